@@ -1,0 +1,1 @@
+"""GWR Toolbox: the numeric core, its reports, and their bridge to QGIS."""

@@ -1,0 +1,1 @@
+"""Tools around a model: tests, comparison, selection and exploration."""

@@ -1,0 +1,39 @@
+"""Small array helpers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+Array = np.ndarray
+
+
+def spans(count: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of at most `size` that cover `count` items."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def spread_sample(count: int, size: int) -> Array:
+    """At most `size` indices, evenly spaced over `count` items."""
+    size = min(size, count)
+    return (2 * np.arange(size) + 1) * count // (2 * size)
+
+
+def ratio(top: Array | float, bottom: Array | float) -> Array:
+    """top / bottom, with NaN wherever that is not a finite number."""
+    with np.errstate(all="ignore"):
+        quotient = np.true_divide(top, bottom)
+    return np.where(np.isfinite(quotient), quotient, np.nan)
+
+
+def root(values: Array | float) -> Array:
+    """Square root of a variance that rounding may have pushed just below zero."""
+    return np.sqrt(np.maximum(values, 0.0))
+
+
+def scatter(values: Array, rows: Array, count: int) -> Array:
+    """`values` placed at `rows` of a longer array that is NaN elsewhere."""
+    full = np.full((count, *values.shape[1:]), np.nan)
+    full[rows] = values
+    return full

@@ -1,0 +1,72 @@
+"""What a table's cell may hold besides a value, and how text is compared."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..errors import GwrError
+
+MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null"})
+INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+
+
+def tidy(text: str) -> str:
+    """Without padding, doubled spaces or invisible marks, and with accents in one form."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(INVISIBLE).split())
+
+
+def folded(text: str) -> str:
+    return tidy(text).casefold()
+
+
+def cell_text(value: object) -> str:
+    """Any cell as tidy text; empty where it is missing."""
+    if value is None:
+        return ""
+    if isinstance(value, (bool, np.bool_)):
+        return "true" if value else "false"
+    if isinstance(value, (float, np.floating)):
+        number = float(value)
+        return "" if not math.isfinite(number) else str(int(number)) if number.is_integer() else repr(number)
+    text = tidy(str(value))
+    return "" if text.casefold() in MISSING_WORDS else text
+
+
+def shorten(text: str, length: int = 40) -> str:
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    """'a', 'b' and 'c'."""
+    quoted = [f"'{name}'" for name in names]
+    if len(quoted) > most:
+        quoted = [*quoted[:most], f"{len(quoted) - most} more"]
+    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+
+
+def counted(count: int, noun: str = "feature") -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def match_name(wanted: str, names: Sequence[str]) -> str | None:
+    """The name meant: an exact match, or else the only one that differs just in case or padding."""
+    if wanted in names:
+        return wanted
+    close = [name for name in names if folded(name) == folded(wanted)]
+    if len(close) > 1:
+        raise GwrError(f"'{wanted}' could mean {listing(close)}. Spell it exactly as the one you want.")
+    return close[0] if close else None
+
+
+def unique_name(wanted: str, taken: set[str]) -> str:
+    """`wanted`, numbered if it is taken in any letter case. `taken` holds folded names, and grows."""
+    name, number = wanted, 1
+    while name.casefold() in taken:
+        number += 1
+        name = f"{wanted}_{number}"
+    taken.add(name.casefold())
+    return name

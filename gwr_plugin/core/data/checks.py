@@ -1,0 +1,106 @@
+"""Data that no bandwidth could fit, refused with the reason."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.cholesky import Cholesky
+from ..engine.points import Points
+from ..errors import GwrError
+from .cells import counted, listing
+from .dataset import OK, Dataset
+from .encoding import Term
+
+
+def skipped_reasons(status: Array) -> str:
+    reasons = Counter(status[status != OK].tolist()).most_common(6)
+    return ", ".join(f"{reason} ({count:,})" for reason, count in reasons)
+
+
+def require_rows(status: Array, needed: int) -> None:
+    usable = int((status == OK).sum())
+    if usable < needed:
+        why = f" Left out: {skipped_reasons(status)}." if usable < len(status) else ""
+        raise GwrError(
+            f"Too few features: {usable:,} of {len(status):,} can be used, and this needs at least {needed}.{why} "
+            "Add features, fill in what is missing, check any selection or filter, or use fewer fields."
+        )
+
+
+def require_spread(points: Points) -> None:
+    if points.span <= 4 * points.tolerance:
+        raise GwrError(
+            "All features have the same location, so nothing can vary over space. "
+            "Check the geometry or the coordinate fields."
+        )
+
+
+def is_constant(values: Array) -> bool:
+    return bool(np.ptp(values) <= 1e-14 * np.abs(values).max())
+
+
+def require_variation(field: str, values: Array, remedy: str) -> None:
+    if is_constant(values):
+        raise GwrError(f"Field '{field}' is constant: it is {values[0]:g} for every usable feature. {remedy}")
+    if np.ptp(values) < 1e-60:
+        raise GwrError(f"The values of field '{field}' are too small to compute with. Rescale the field.")
+
+
+def require_counts(data: Dataset, y: Array) -> None:
+    negative = np.flatnonzero(y < 0)
+    if len(negative):
+        raise GwrError(
+            f"Counts cannot be negative, but '{data.dependent}' is {y[negative[0]]:g} at "
+            f"{data.table.name_row(negative[0])} ({counted(len(negative))} in all). Correct the value, "
+            "set it to NULL, or use Gaussian GWR."
+        )
+
+
+def require_exposure(data: Dataset, exposure: Array) -> None:
+    bad = np.flatnonzero(exposure <= 0)
+    if len(bad):
+        raise GwrError(
+            f"The exposure must be positive, but '{data.exposure}' is {exposure[bad[0]]:g} at "
+            f"{data.table.name_row(bad[0])} ({counted(len(bad))} in all). Give the expected count or population "
+            "itself, not its logarithm, and set it to NULL where nobody is at risk."
+        )
+
+
+def first_dependence(columns: Array) -> tuple[int, list[int]] | None:
+    """The first column that a constant and the earlier columns reproduce, with those it leans on."""
+    centred = columns - columns.mean(axis=0)
+    centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
+    gram = (centred.T @ centred)[:, :, None]
+    # Stricter than at one location, so that what passes here can be estimated somewhere.
+    kept = Cholesky(gram, 10.0).kept[:, 0]
+    if kept.all():
+        return None
+    first = int(kept.argmin())
+    weights = Cholesky(gram[:first, :first]).solve(gram[:first, first])[:, 0] if first else np.empty(0)
+    return first, np.flatnonzero(np.abs(weights) > 1e-4).tolist()
+
+
+def require_independent(terms: Sequence[Term], x: Array) -> None:
+    dependence = first_dependence(x[:, 1:]) if len(terms) > 1 else None
+    if dependence:
+        column, others = dependence
+        raise GwrError(
+            f"'{terms[column + 1].name}' is collinear with {listing(terms[i + 1].name for i in others)}: it can be "
+            "calculated from the rest, so their effects cannot be told apart. Remove one of these fields."
+        )
+
+
+def require_free_gradients(terms: Sequence[Term], x: Array, points: Points) -> None:
+    """A local linear model holds the coordinates already, as the intercept's gradients."""
+    if points.geographic or first_dependence(points.positions):
+        return
+    dependence = first_dependence(np.column_stack([points.positions, x[:, 1:]]))
+    if dependence:
+        raise GwrError(
+            f"'{terms[dependence[0] - 1].name}' follows exactly from the coordinates, and a local linear model "
+            "contains those already, as the intercept's gradients. Remove the field, or use ordinary GWR."
+        )

@@ -1,0 +1,131 @@
+"""Locations, their columns, and the part that each column plays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import GwrError
+from ..limits import require_features
+from .table import Table
+
+OK = "ok"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The input of every function. Make one with `from_arrays` or `from_frame`."""
+
+    coordinates: Array  # (n, 2), NaN where there is no location
+    table: Table
+    dependent: str = ""
+    explanatory: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    exposure: str = ""
+    geographic: bool = False  # coordinates are longitude and latitude, in degrees
+
+    def __post_init__(self) -> None:
+        if self.coordinates.ndim != 2 or self.coordinates.shape[1] != 2:
+            raise GwrError(f"The coordinates have the shape {self.coordinates.shape}. Give one row of x and y each.")
+        require_features(len(self))
+        self.table.require_length(len(self))
+        beyond = np.flatnonzero((np.abs(self.coordinates) > ([360, 90] if self.geographic else 1e30)).any(axis=1))
+        beyond = beyond[np.isfinite(self.coordinates[beyond]).all(axis=1)]
+        if len(beyond):
+            x, y = self.coordinates[beyond[0]]
+            where = f"{self.table.name_row(beyond[0])} is at ({x:g}, {y:g})"
+            if not self.geographic:
+                raise GwrError(f"The location of {where}, which is no real place. Correct or remove it.")
+            raise GwrError(
+                f"The CRS is geographic, but {where}, which is not a longitude and latitude in degrees. If these are "
+                "metres or feet, assign the projected CRS that they are in; if X and Y are swapped, swap them back."
+            )
+
+    @classmethod
+    def from_arrays(
+        cls,
+        coordinates: Any,
+        dependent: Any = None,
+        explanatory: Any = None,
+        *,
+        names: Sequence[str] | None = None,
+        categorical: Mapping[str, Any] | None = None,
+        exposure: Any = None,
+        geographic: bool = False,
+    ) -> Dataset:
+        """`explanatory` is a mapping of columns, or an (n, k) array without an intercept column.
+
+        An array's columns are called `names`, or x1, x2 and so on.
+        """
+        if explanatory is None:
+            explanatory = {}
+        elif not hasattr(explanatory, "keys"):
+            matrix = np.asanyarray(explanatory)
+            matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+            names = names or [f"x{index + 1}" for index in range(matrix.shape[1])]
+            if len(set(names)) != matrix.shape[1]:
+                raise GwrError(f"There are {matrix.shape[1]} explanatory columns. Give as many different names.")
+            explanatory = dict(zip(names, matrix.T))
+        numeric = {str(name): explanatory[name] for name in explanatory}
+        columns = {**numeric, **(categorical or {})}
+        roles = {}
+        for role, values in (("dependent", dependent), ("exposure", exposure)):
+            if values is not None:
+                roles[role] = f"({role})" if role in columns else role
+                columns[roles[role]] = np.ravel(values) if np.ndim(values) == 2 else values
+        return cls(
+            np.asarray(coordinates, dtype=float), Table(columns), roles.get("dependent", ""), tuple(numeric),
+            tuple(categorical or ()), roles.get("exposure", ""), geographic,
+        )  # fmt: skip
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        dependent: str = "",
+        explanatory: Sequence[str] = (),
+        *,
+        x: str,
+        y: str,
+        categorical: Sequence[str] = (),
+        exposure: str = "",
+        geographic: bool = False,
+    ) -> Dataset:
+        """From a pandas data frame, or a dict of columns, whose columns `x` and `y` are coordinates."""
+        table = Table({str(name): frame[name] for name in frame})
+
+        def resolve(names: Sequence[str]) -> tuple[str, ...]:
+            return tuple(map(table.resolve, [names] if isinstance(names, str) else names))
+
+        return cls(
+            np.column_stack([table.numbers(x), table.numbers(y)]), table, dependent and table.resolve(dependent),
+            resolve(explanatory), resolve(categorical), exposure and table.resolve(exposure), geographic,
+        )  # fmt: skip
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def row_status(self, missing: Mapping[str, Array]) -> Array:
+        """'ok' for each row, or why it cannot be used. `missing` has a mask for each field."""
+        status = ok_status(len(self))
+        for name, mask in missing.items():
+            add_status(status, mask, f"missing {name}")
+        add_status(status, ~np.isfinite(self.coordinates).all(axis=1), "no location")
+        return status
+
+
+def ok_status(count: int) -> Array:
+    status = np.empty(count, object)
+    status.fill(OK)
+    return status
+
+
+def add_status(status: Array, rows: Array, reason: str) -> None:
+    if rows.any():
+        earlier = status[rows].tolist()
+        later = {text: reason if text == OK else f"{text}; {reason}" for text in set(earlier)}
+        status[rows] = np.array([later[text] for text in earlier], object)

@@ -1,0 +1,203 @@
+"""The usable rows of a data set as checked numbers, in tile order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, scatter
+from ..engine.families import FAMILIES, Family
+from ..engine.points import Points
+from ..errors import GwrError
+from ..limits import require_memory, require_terms
+from ..monitor import Monitor
+from ..options import INTERCEPT, Options
+from . import checks
+from .cells import counted, listing, match_name
+from .dataset import OK, Dataset
+from .encoding import Term, dummy_terms, encode, with_unique_names
+from .levels import choose_event
+from .table import Messages
+
+
+@dataclass(frozen=True)
+class Design:
+    data: Dataset
+    terms: tuple[Term, ...]  # the intercept first
+    family: Family
+    points: Points
+    x: Array
+    y: Array
+    offset: Array  # log exposure, or 0
+    rows: Array  # each observation's row in `data`
+    status: Array  # for every row of `data`
+    messages: Messages
+    response: Term  # with the event as its level in a logistic model
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def fields(self) -> list[str]:
+        return list(dict.fromkeys(term.field for term in self.terms[1:]))
+
+    def in_input_order(self, values: Array) -> Array:
+        return scatter(values, self.rows, len(self.status))
+
+    def subset(self, chosen: Array) -> Design:
+        """The observations under a mask. A term may be constant among them."""
+        return replace(
+            self, points=Points(self.points.positions[chosen]),
+            x=self.x[chosen], y=self.y[chosen], offset=self.offset[chosen], rows=self.rows[chosen],
+        )  # fmt: skip
+
+    def with_fields(self, fields: Sequence[str]) -> Design:
+        kept = [index for index, term in enumerate(self.terms) if index == 0 or term.field in fields]
+        return replace(self, terms=tuple(self.terms[index] for index in kept), x=self.x[:, kept])
+
+    def shuffled(self, order: Array) -> Design:
+        """Whole rows moved among the locations."""
+        return replace(self, x=self.x[order], y=self.y[order], offset=self.offset[order])
+
+    def held_global(self, options: Options) -> Array:
+        """A mask of the terms that `options` holds constant over space."""
+        fields = {match_name(name, self.fields) for name in options.global_terms}
+        return np.array([options.global_intercept] + [term.field in fields for term in self.terms[1:]])
+
+
+def build_design(data: Dataset, options: Options, monitor: Monitor) -> Design:
+    data, role_notes = _settle_roles(data, options)
+    table = data.table
+    require_terms(1 + len(data.explanatory) + len(data.categorical))
+    y, response = _response(data, options)
+    missing = {data.dependent: np.isnan(y), **{name: np.isnan(table.numbers(name)) for name in data.explanatory}}
+    missing.update({name: table.levels(name).codes < 0 for name in data.categorical})
+    if data.exposure:
+        missing[data.exposure] = np.isnan(table.numbers(data.exposure))
+    status = data.row_status(missing)
+    checks.require_rows(status, 4 + len(data.explanatory) + len(data.categorical))
+    used = np.flatnonzero(status == OK)
+    monitor.check()
+
+    terms = _terms(data, options, used)
+    size = len(terms) * (3 if options.local_linear else 1)
+    require_terms(len(terms))
+    checks.require_rows(status, size + 3)
+    require_memory(
+        8.0 * len(used) * (4 * len(terms) + 8 * size + 24),
+        f"A model of {counted(size, 'term')} on {counted(len(used))}",
+        "Use fewer fields or fewer features.",
+    )
+    x, y = encode(data, terms, used)[0], y[used]
+    offset = log_exposure(data)[used]
+    if np.ptp(offset) == 0 or not y.any():
+        checks.require_variation(data.dependent, y, "There is nothing to explain: choose another dependent field.")
+    checks.require_independent(terms, x)
+    if options.standardize and options.family == "gaussian":
+        response = replace(response, mean=float(y.mean()), scale=float(y.std()))
+
+    points, order = Points.ordered(data.coordinates[used], data.geographic, monitor, _fingerprint(y, offset, x))
+    checks.require_spread(points)
+    if options.local_linear:
+        checks.require_free_gradients(terms, x[order], points)
+    messages = _messages(data, options, terms, response, status, y)
+    messages.notes += role_notes
+    return Design(
+        data, terms, FAMILIES[options.family], points, x[order], y[order], offset[order], used[order], status,
+        messages, response,
+    )  # fmt: skip
+
+
+def log_exposure(data: Dataset) -> Array:
+    if not data.exposure:
+        return np.zeros(len(data))
+    exposure = data.table.numbers(data.exposure)
+    checks.require_exposure(data, exposure)
+    return np.log(exposure)
+
+
+def _settle_roles(data: Dataset, options: Options) -> tuple[Dataset, list[str]]:
+    if not data.dependent:
+        raise GwrError("There is no dependent field. Choose the field to explain (DEPENDENT).")
+    categorical = tuple(dict.fromkeys(data.categorical))
+    held = [data.table.resolve(name) for name in options.global_terms]
+    explanatory = tuple(name for name in dict.fromkeys([*data.explanatory, *held]) if name not in categorical)
+    if data.dependent in explanatory + categorical:
+        raise GwrError(
+            f"'{data.dependent}' is both the dependent field and an explanatory one, so it would explain itself. "
+            "Remove it from the explanatory fields."
+        )
+    if data.exposure and options.family != "poisson":
+        raise GwrError(f"The exposure '{data.exposure}' is for counts. Choose the Poisson family, or clear EXPOSURE.")
+    notes = [f"'{name}' is used as a categorical field only." for name in categorical if name in data.explanatory]
+    notes += [f"'{name}' joins the model as a global term." for name in explanatory if name not in data.explanatory]
+    return replace(data, explanatory=explanatory, categorical=categorical), notes
+
+
+def _response(data: Dataset, options: Options) -> tuple[Array, Term]:
+    response = Term(data.dependent, data.dependent)
+    if options.family != "logistic":
+        y = data.table.numbers(data.dependent)
+        if options.family == "poisson":
+            checks.require_counts(data, y)
+        return y, response
+    levels = data.table.levels(data.dependent)
+    event = choose_event(data.dependent, levels, options.event)
+    place = levels.names.index(event)
+    response = replace(response, level=event, base=levels.names[1 - place])
+    return np.where(levels.codes < 0, np.nan, levels.codes == place), response
+
+
+def _terms(data: Dataset, options: Options, used: Array) -> tuple[Term, ...]:
+    terms = [Term(INTERCEPT)]
+    for name in data.explanatory:
+        values = data.table.numbers(name)[used]
+        checks.require_variation(name, values, "It explains nothing: remove it from the explanatory fields.")
+        if options.standardize and not np.isin(values, (0, 1)).all():
+            ordered = np.sort(values)  # so that row order cannot change the last digit
+            terms.append(Term(name, name, mean=float(ordered.mean()), scale=float(ordered.std())))
+        else:
+            terms.append(Term(name, name))
+    bases = {}
+    for name, level in options.base_levels.items():
+        field = match_name(name, data.categorical)
+        if field is None:
+            raise GwrError(f"BASE_LEVELS names '{name}', which is not a categorical field. Add it there, or remove it.")
+        bases[field] = str(level)
+    for name in data.categorical:
+        terms += dummy_terms(data.table, name, used, bases.get(name))
+    return with_unique_names(terms)
+
+
+def _fingerprint(y: Array, offset: Array, x: Array) -> Array:
+    """One number per row, which orders rows that share a location."""
+    mix = offset.copy()
+    for index, column in enumerate([y, *x.T[1:]]):
+        mix += (column - column.min()) * (np.sqrt(index + 2.0) / (np.ptp(column) or 1.0))
+    return mix
+
+
+def _messages(
+    data: Dataset, options: Options, terms: Sequence[Term], response: Term, status: Array, y: Array
+) -> Messages:
+    messages = data.table.messages.copy()
+    if len(y) < len(data):
+        messages.warnings.append(
+            f"{counted(len(data) - len(y))} of {len(data):,} could not be used: {checks.skipped_reasons(status)}. "
+            "They stay in the output, with NULLs and a status."
+        )
+    bases = {term.field: term.base for term in terms if term.base is not None}
+    messages.notes += [f"The base level of '{field}' is '{base}'." for field, base in bases.items()]
+    renamed = [term for term in terms[1:] if term.level is None and term.name != term.field]
+    messages.notes += [f"The term of field '{term.field}' is called '{term.name}'." for term in renamed]
+    if response.level is not None:
+        messages.notes.append(f"The event is {response.name} = '{response.level}', against '{response.base}'.")
+    fractions = int((np.abs(y - np.round(y)) > 1e-9).sum()) if options.family == "poisson" else 0
+    if fractions:
+        messages.warnings.append(
+            f"{listing([data.dependent])} has non-integer values in {counted(fractions)}, but a Poisson model expects "
+            "counts. If it is a rate, give the count itself and the population as EXPOSURE; otherwise turn on QUASI."
+        )
+    return messages

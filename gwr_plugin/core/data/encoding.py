@@ -1,0 +1,75 @@
+"""Terms, and how a table's fields become their columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import GwrError
+from ..limits import MOST_LEVELS, require_at_most
+from .cells import listing, unique_name
+from .dataset import Dataset, add_status
+from .levels import level_key
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    field: str = ""  # empty for the intercept
+    level: str | None = None  # a dummy's level
+    base: str | None = None  # and the level that it is compared with
+    mean: float = 0.0  # what standardising took away
+    scale: float = 1.0  # and divided by
+    gradient: str = ""  # "east" or "north"
+
+
+def dummy_terms(table: Table, field: str, used: Array, wanted_base: str | None) -> list[Term]:
+    levels = table.levels(field)
+    counts = np.bincount(levels.codes[used], minlength=len(levels.names))
+    present = [name for name, count in zip(levels.names, counts) if count]
+    require_at_most(
+        len(present), MOST_LEVELS, f"levels in field '{field}'",
+        "Merge its rarer levels, or use it as an explanatory field if it is a measurement.",
+    )  # fmt: skip
+    if len(present) < 2:
+        raise GwrError(f"Categorical field '{field}' is constant: always {listing(present)}. Remove it from the model.")
+    place = int(counts.argmax()) if wanted_base is None else levels.find(wanted_base)
+    if place is None or not counts[place]:
+        raise GwrError(f"The base level '{wanted_base}' is not found in '{field}'. Choose one of {listing(present)}.")
+    base = levels.names[place]
+    return [Term(f"{field}_{name}", field, name, base) for name in present if name != base]
+
+
+def with_unique_names(terms: Sequence[Term]) -> tuple[Term, ...]:
+    taken: set[str] = set()
+    return tuple(replace(term, name=unique_name(term.name, taken)) for term in terms)
+
+
+def encode(data: Dataset, terms: Sequence[Term], rows: Array | slice = slice(None)) -> tuple[Array, Array]:
+    """The terms' columns at `rows`, NaN where unknown, and a status for every row of `data`."""
+    table, count = data.table, len(data.coordinates[rows])
+    x = np.ones((count, len(terms)))
+    missing, unseen = {}, {}
+    for index, term in enumerate(terms):
+        if term.level is not None:
+            levels = table.levels(term.field)
+            # Code -1, for missing, reads the extra entry at the end.
+            keys = np.array([*map(level_key, levels.names), None], object)
+            if term.field not in missing:
+                known = {level_key(name or "") for t in terms if t.field == term.field for name in (t.level, t.base)}
+                missing[term.field] = levels.codes < 0
+                unseen[term.field] = np.array([key is not None and key not in known for key in keys])[levels.codes]
+            is_level = (keys == level_key(term.level))[levels.codes]
+            x[:, index] = np.where(missing[term.field] | unseen[term.field], np.nan, is_level)[rows]
+        elif term.field:
+            values = table.numbers(term.field)
+            missing[term.field] = np.isnan(values)
+            x[:, index] = (values[rows] - term.mean) / term.scale
+    status = data.row_status(missing)
+    for field, mask in unseen.items():
+        add_status(status, mask, f"category of {field} never seen in the data")
+    return x, status

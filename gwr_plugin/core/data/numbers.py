@@ -1,0 +1,140 @@
+"""Reading a column as numbers, however they were typed."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import GwrError
+from .cells import cell_text, shorten
+
+NOT_NUMBERS = frozenset({"", "none", "inf", "infinity", "∞", "1.#inf", "1.#qnan", "1.#ind"})
+TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "t": "1", "f": "0", "y": "1", "n": "0"}
+MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2012\u2013\u2014\u2010\u2011\ufe63\uff0d", "-"))
+MISSING_CODES = (-99, -999, -9999, -99999, -999999, -999.9, -999.99, -32767, -32768, 999, 9999, 99999, 999999)
+LARGEST = 1e60  # products of four such values must stay finite
+
+
+class Notation:
+    """A decimal mark, and the marks that may then group thousands."""
+
+    def __init__(self, decimal: str, grouping: str) -> None:
+        mark, groups = re.escape(decimal), f"[{grouping} '\u2019]"
+        whole = rf"(?:[1-9]\d{{0,2}}(?:{groups}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}|\d+)"
+        self._pattern = re.compile(rf"[+-]?(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?")
+        self._plain = str.maketrans({**dict.fromkeys(grouping + " '\u2019", ""), decimal: "."})
+
+    def read(self, text: str) -> float | None:
+        if not self._pattern.fullmatch(text):
+            return None
+        plain = text.translate(self._plain)
+        return float(plain) if plain.count(".") < 2 else None
+
+
+POINT, COMMA = Notation(".", ","), Notation(",", ".")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Array  # NaN where missing
+    decimal_comma: bool = False
+    percent: bool = False
+    could_be_thousands: str = ""  # a cell like 1.234, if no cell of the column rules that reading out
+
+
+def read_numbers(field: str, cells: Array, name_row: Callable[[int], str]) -> Numbers:
+    if cells.dtype.kind in "biuf":
+        numbers = Numbers(cells.astype(float))
+    else:
+        numbers = _read_plain(cells) or _read_typed(field, cells, name_row)
+    values = numbers.values
+    values[~np.isfinite(values)] = np.nan
+    huge = np.flatnonzero(np.abs(values) > LARGEST)
+    if len(huge):
+        raise GwrError(
+            f"Field '{field}' holds {values[huge[0]]:g} at {name_row(huge[0])}, which is too large to compute "
+            "with. If it stands for a missing value, set it to NULL; otherwise rescale the field."
+        )
+    return numbers
+
+
+def likely_missing_code(values: Array) -> float | None:
+    """A value like -9999 that stands far apart from all the others."""
+    values = values[np.isfinite(values)]
+    for extreme in (values.min(initial=0), values.max(initial=0)):
+        if extreme in MISSING_CODES or abs(extreme) > 1e37:
+            rest = values[values != extreme]
+            if len(rest) and np.abs(rest - extreme).min() > (0 if extreme <= -999 and rest.min() >= 0 else np.ptp(rest)):
+                return float(extreme)
+    return None
+
+
+def _read_plain(cells: Array) -> Numbers | None:
+    """The quick way, for columns in which Python reads every cell."""
+    try:
+        values = cells.astype(object).astype(float)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    doubt = ""
+    for cell, value in zip(cells, values):
+        if isinstance(cell, str) and np.isfinite(value):
+            other = COMMA.read(cell.strip())
+            if other is None:
+                doubt = ""
+                break
+            doubt = doubt or (cell if other != value else "")
+    # Python also reads 1_000, which no table means as a number.
+    return None if any(isinstance(cell, str) and "_" in cell for cell in cells) else Numbers(
+        values, could_be_thousands=doubt)  # fmt: skip
+
+
+def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Numbers:
+    texts = [cell_text(cell).translate(MINUS_SIGNS) for cell in cells]
+    present = [text for text in dict.fromkeys(texts) if text.casefold().lstrip("+-") not in NOT_NUMBERS or text in ("-", "+")]
+    bare = {text: text.removesuffix("%").rstrip() for text in present}
+    if all(text.casefold() in TRUTH for text in present):
+        bare = {text: TRUTH[text.casefold()] for text in present}
+    by_point = {text: POINT.read(bare[text]) for text in present}
+    by_comma = {text: COMMA.read(bare[text]) for text in present}
+
+    def example(text: str) -> str:
+        return f"'{shorten(text)}' at {name_row(texts.index(text))}"
+
+    not_point = [text for text in present if by_point[text] is None]
+    not_comma = [text for text in present if by_comma[text] is None]
+    for text in not_point:
+        if by_comma[text] is None:
+            raise GwrError(
+                f"Field '{field}' holds {example(text)}, which is not a number. Correct it or set it to NULL. "
+                "If the field holds categories, choose it as a categorical field (CATEGORICAL)."
+            )
+    if not_point and not_comma:
+        raise GwrError(
+            f"Field '{field}' mixes decimal points ({example(not_comma[0])}) with decimal commas "
+            f"({example(not_point[0])}). Write all its numbers one way."
+        )
+    two_ways = [] if not_point or not_comma else [text for text in present if by_point[text] != by_comma[text]]
+    for text in two_ways:
+        if "," in text:
+            raise ambiguous(field, example(text), "comma")
+    read = by_comma if not_point else by_point
+    percent = [text for text in present if text.endswith("%")]
+    shares = [text for text in present if not text.endswith("%") and read[text]]
+    if percent and shares and all(abs(read[text] or 0) <= 1 for text in shares):
+        raise GwrError(
+            f"Field '{field}' mixes percentages ({example(percent[0])}) with what may be fractions "
+            f"({example(shares[0])}). Write all its numbers one way."
+        )
+    values = np.array([read.get(text, np.nan) for text in texts], dtype=float)
+    return Numbers(values, bool(not_point), bool(percent), two_ways[0] if two_ways else "")
+
+
+def ambiguous(field: str, example: str, mark: str) -> GwrError:
+    return GwrError(
+        f"Field '{field}' is ambiguous: in values like {example}, the {mark} could be a decimal mark or a "
+        "thousands separator. Remove the thousands separators, or convert the field to a numeric type."
+    )

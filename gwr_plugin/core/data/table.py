@@ -1,0 +1,107 @@
+"""Raw columns, read on demand as numbers or categories."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import GwrError
+from .cells import counted, listing, match_name
+from .levels import Levels, read_levels
+from .numbers import Numbers, ambiguous, likely_missing_code, read_numbers
+
+
+@dataclass
+class Messages:
+    """What a user should be told: plain notes, and warnings."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def copy(self) -> Messages:
+        return Messages(list(self.notes), list(self.warnings))
+
+
+class Table:
+    """`ids` name the rows in messages: feature ids, or row numbers from 0 when absent."""
+
+    def __init__(self, columns: Mapping[str, Any], ids: Array | None = None) -> None:
+        self._cells = {name: _as_cells(values) for name, values in columns.items()}
+        self._ids = ids
+        self._numbers: dict[str, Numbers] = {}
+        self._levels: dict[str, Levels] = {}
+        self.messages = Messages()
+
+    def __contains__(self, name: str) -> bool:
+        return match_name(name, list(self._cells)) is not None
+
+    def resolve(self, name: str) -> str:
+        found = match_name(name, list(self._cells))
+        if found is None:
+            raise GwrError(f"There is no field '{name}'. Choose from {listing(self._cells, 30)}.")
+        return found
+
+    def require_length(self, count: int) -> None:
+        for name, cells in self._cells.items():
+            if cells.shape != (count,):
+                raise GwrError(f"'{name}' has the shape {cells.shape}. Give one value for each of the {count} locations.")
+
+    def name_row(self, row: int) -> str:
+        return f"row {row}" if self._ids is None else f"feature {self._ids[row]}"
+
+    def numbers(self, name: str) -> Array:
+        name = self.resolve(name)
+        if name not in self._numbers:
+            self._numbers[name] = read_numbers(name, self._cells[name], self.name_row)
+            self._describe(name, self._numbers[name])
+            self._refuse_doubtful_points()
+        return self._numbers[name].values
+
+    def levels(self, name: str) -> Levels:
+        name = self.resolve(name)
+        if name not in self._levels:
+            levels = self._levels[name] = read_levels(self._cells[name])
+            self._count_missing(name, levels.codes < 0)
+            if levels.merged:
+                self.messages.notes.append(
+                    f"In '{name}', spellings that differ only in letter case count as one: {listing(levels.merged)}."
+                )
+        return self._levels[name]
+
+    def _describe(self, name: str, numbers: Numbers) -> None:
+        self._count_missing(name, np.isnan(numbers.values))
+        if numbers.decimal_comma:
+            self.messages.notes.append(f"Field '{name}' was read with decimal commas.")
+        if numbers.percent:
+            self.messages.notes.append(f"Field '{name}' was read in percentage points: 12% is 12.")
+        code = likely_missing_code(numbers.values)
+        if code is not None:
+            rows = np.flatnonzero(numbers.values == code)
+            self.messages.warnings.append(
+                f"Field '{name}' holds {code:g} in {counted(len(rows))}, first at {self.name_row(rows[0])}. That looks "
+                "like a code for a missing value, but was used as a number. If it is a code, set it to NULL."
+            )
+
+    def _count_missing(self, name: str, missing: Array) -> None:
+        if missing.any():
+            self.messages.notes.append(f"Field '{name}' has {counted(int(missing.sum()), 'missing value')}.")
+
+    def _refuse_doubtful_points(self) -> None:
+        """1.234 is plain enough, except beside columns that use decimal commas."""
+        if any(numbers.decimal_comma for numbers in self._numbers.values()):
+            for name, numbers in self._numbers.items():
+                if numbers.could_be_thousands:
+                    raise ambiguous(name, f"'{numbers.could_be_thousands}'", "point")
+
+
+def _as_cells(values: Any) -> Array:
+    if hasattr(values, "isna") and np.asarray(values).dtype.kind not in "biuf":
+        return np.where(values.isna(), None, np.asarray(values, dtype=object))  # type: ignore[call-overload]
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), None, values.data.astype(object))  # type: ignore[call-overload]
+    cells = np.asarray(values)
+    return cells if cells.dtype.kind in "biufO" else np.array(values if cells.dtype.kind == "U" else cells.astype(str), object)

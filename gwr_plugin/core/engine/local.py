@@ -1,0 +1,162 @@
+"""One window's local regressions, in any family."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from .cholesky import Cholesky
+from .families import Family
+from .fisher import OK, Piece, maximise
+from .moments import LocalDesign, add_moments, local_medians
+from .product import product
+from .windows import Patch, Window
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What each location fits, with one row per observation."""
+
+    design: LocalDesign
+    family: Family
+    y: Array
+    offset: Array
+    extras: Array  # further columns to regress on the design with the same weights
+    start: Array  # (q,) for all, or (target, q): where Fisher scoring begins
+    tolerance: float = 1e-9
+
+
+class LocalFit:
+    """Arrays have locations on the last axis, and coefficients of the centred columns.
+
+    With `inference`, `sandwich` holds X'W²AX and `neighbours` the number of observations in reach.
+    """
+
+    sandwich: Array
+    neighbours: Array
+    own_rss: Array  # Gaussian only: Σ w r², r being the residuals from the location's own fit
+
+    def __init__(self, problem: Problem, window: Window, inference: bool = False) -> None:
+        self.problem, self.window, self.design = problem, window, problem.design
+        self.centre = self.design.centre(window)
+        self.state = np.full(len(window), OK)
+        if problem.family.linear:
+            self._least_squares(inference)
+        else:
+            self._likelihood(inference)
+
+    def row(self, x: Array) -> Array:
+        return self.design.row(x, self.centre)
+
+    def coefficients(self) -> Array:
+        """(location, q), for the user's columns, with 0 for those left out."""
+        return self.design.uncentred(self.beta, self.centre).T
+
+    def contrasts(self) -> Array:
+        return self.design.contrasts(self.centre, len(self.window))
+
+    def unit_variances(self, contrasts: Array) -> Array:
+        """c' H⁻¹ (X'W²AX) H⁻¹ c for contrasts of shape (q, contrast, location)."""
+        solved = self.factor.solve(contrasts)
+        return np.einsum("icn,icn->cn", np.einsum("ijn,jcn->icn", self.sandwich, solved), solved)
+
+    def operator(self, contrast: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """Blocks (rows, observations, values) of c'H⁻¹X'W, which maps the response to c'β."""
+        solved = np.ascontiguousarray(self.factor.solve(contrast).T)
+        for patch in self.window.patches(self._columns, self.design.linear):
+            values = self.design.combine(solved[patch.rows], patch.table, patch.offsets)
+            values *= patch.weights
+            yield patch.rows, patch.sources, values
+
+    def transposed(self, contrast: Array, values: Array) -> tuple[Array, Array]:
+        """This window's part of operator' @ values, as (observations, what to add there)."""
+        parts = [(sources, product(values[rows].T, block).T) for rows, sources, block in self.operator(contrast)]
+        sources, place = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)
+        added = np.concatenate([part[1] for part in parts])
+        return sources, np.column_stack([np.bincount(place, column) for column in added.T])
+
+    def _columns(self, sources: Array) -> Array:
+        return self.design.columns.take(sources, axis=0) - self.centre
+
+    def _least_squares(self, inference: bool) -> None:
+        design, problem, count = self.design, self.problem, len(self.window)
+        level = float(local_medians(self.window, problem.y)) if design.intercept else 0.0
+
+        def sides(sources: Array) -> Array:
+            return np.column_stack([problem.y[sources] - problem.offset[sources] - level, problem.extras[sources]])
+
+        patches = self.window.patches(lambda rows: design.table(self._columns(rows), sides(rows)), design.linear)
+        squares = np.zeros(count)
+        if inference:
+            patches = self._with_inference(patches)
+        sums = design.empty_sums(count, 1 + problem.extras.shape[1])
+        for patch in patches:
+            add_moments(sums, patch.rows, patch.weights, patch.offsets, patch.table)
+            if inference:
+                response = problem.y[patch.sources] - problem.offset[patch.sources] - level
+                squares[patch.rows] += np.einsum("ij,j->i", patch.weights, response * response)
+        self.weight = sums[0, :, -1]
+        self.factor = design.factor(sums, self.window)
+        cross = design.cross(sums)
+        solved = self.factor.solve(cross)
+        self.beta, self.extras = solved[:, 0], solved[:, 1:]
+        if inference:
+            self.own_rss = np.maximum(squares - np.einsum("in,in->n", self.beta, cross[:, 0]), 0.0)
+        self.beta[0] += level
+
+    def _with_inference(self, patches: Iterator[Patch]) -> Iterator[Patch]:
+        """Passes the patches on, summing their squared weights on the way."""
+        sums = self.design.empty_sums(len(self.window), 0)[:, :, :-1]
+        self.neighbours = np.zeros(len(self.window), int)
+        for patch in patches:
+            add_moments(sums, patch.rows, np.square(patch.weights), patch.offsets, patch.table[:, : self.design.pairs])
+            self._count(patch)
+            yield patch
+        self.sandwich = self.design.gram(sums)
+
+    def _count(self, patch: Patch) -> None:
+        # Only small counts matter, so a tile that has plenty is counted no further.
+        if self.neighbours[patch.rows].min() <= self.design.size:
+            self.neighbours[patch.rows] += (patch.weights > 1e-20).sum(axis=1)
+
+    def _likelihood(self, inference: bool) -> None:
+        design, problem, window, count = self.design, self.problem, self.window, len(self.window)
+        patches = window.patches(lambda rows: design.table(self._columns(rows), np.ones((len(rows), 1))), design.linear)
+        pieces = [Piece(patch, patch.table[:, design.pairs : -1], problem.offset[patch.sources]) for patch in patches]
+        plain = design.sum_patches((self._times_response(piece.patch) for piece in pieces), count, 1)
+        self.weight = plain[0, :, -1]
+
+        start = np.tile(problem.start, (count, 1)) if problem.start.ndim == 1 else problem.start[window.rows]
+        centred = np.ascontiguousarray(design.uncentred(start.T, -self.centre).T)
+        sizes = design.sizes(plain, window.sources.tolerance)
+        found = maximise(design, problem.family, pieces, plain, sizes, centred, problem.tolerance, window.monitor)
+        self.beta, self.state = found.beta.T, found.state
+        self.factor = Cholesky(found.gram, found.sizes)
+        self.extras = np.empty((design.size, 0, count))
+        if inference or problem.extras.shape[1]:
+            self._at_maximum(pieces, found.beta)
+
+    def _times_response(self, patch: Patch) -> Patch:
+        table = patch.table.copy()
+        table[:, self.design.pairs : -1] *= self.problem.y[patch.sources, None]
+        return replace(patch, table=table)
+
+    def _at_maximum(self, pieces: list[Piece], beta: Array) -> None:
+        """The sandwich and the extras' regressions, under the final working weights."""
+        design, extras, count = self.design, self.problem.extras, len(self.window)
+        squared = design.empty_sums(count, 1)
+        cross = np.zeros((design.blocks, count, design.levels * extras.shape[1]))
+        self.neighbours = np.zeros(count, int)
+        for piece in pieces:
+            patch = piece.patch
+            working = self.problem.family.weighted(piece.eta(design, beta), patch.weights)[1]
+            add_moments(squared, patch.rows, working * patch.weights, patch.offsets, patch.table)
+            self._count(patch)
+            if extras.shape[1]:
+                table = (piece.x[:, :, None] * extras[patch.sources, None, :]).reshape(len(piece.x), -1)
+                add_moments(cross, patch.rows, working, patch.offsets, table)
+        self.sandwich = design.gram(squared)
+        self.extras = self.factor.solve(cross.transpose(0, 2, 1).reshape(design.size, extras.shape[1], count))

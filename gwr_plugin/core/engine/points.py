@@ -1,0 +1,156 @@
+"""Locations on the plane or the sphere, ordered so that neighbours are stored together."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from ..arrays import Array
+from ..monitor import Monitor
+
+EARTH_RADIUS = 6_371_008.8
+SMALLEST_TILE = 16
+
+
+def embed(coordinates: Array, geographic: bool) -> Array:
+    """Planar coordinates as they are; longitude and latitude as metres in three dimensions."""
+    if not geographic:
+        return np.ascontiguousarray(coordinates, dtype=float)
+    longitude, latitude = np.radians(coordinates).T
+    ring = np.cos(latitude)
+    return EARTH_RADIUS * np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+def halves(count: int, size: float) -> Array:
+    """Bounds of the k-d tree level whose nodes hold about `size` points."""
+    level = max(0, round(np.log2(count / size)))
+    return np.unique((np.arange(2**level + 1, dtype=np.int64) * count) >> level)
+
+
+def kd_order(positions: Array, leaf: float, monitor: Monitor, start: float = np.inf) -> Array:
+    """The order of a balanced k-d tree, split from nodes of `start` points down to `leaf`.
+
+    cKDTree's own nodes are uneven where coordinates tie; here every node is a range of `halves`.
+    """
+    count = len(positions)
+    order = np.arange(count)
+    size = count / (len(halves(count, min(start, count))) - 1)
+    while size > leaf * np.sqrt(2):
+        monitor.check()
+        bounds = halves(count, size)
+        node = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+        placed = positions[order]
+        low = np.minimum.reduceat(placed, bounds[:-1])
+        sides = np.maximum.reduceat(placed, bounds[:-1]) - low
+        axis = sides.argmax(axis=1)
+        nodes = np.arange(len(axis))
+        along = placed[np.arange(count), axis[node]] - low[nodes, axis][node]
+        order = order[np.argsort(node + along * (0.5 / np.maximum(sides[nodes, axis], 1e-300))[node])]
+        size /= 2
+    return order
+
+
+class Points:
+    """Positions in tile order. Any order is correct; `kd_order` makes tiles compact and fast."""
+
+    def __init__(self, positions: Array) -> None:
+        self.positions = positions
+        self.geographic = positions.shape[1] == 3
+        # Distances closer than this differ only by the rounding of the coordinates.
+        self.tolerance = 4 * np.finfo(float).eps * float(np.abs(positions).max(initial=1e-150))
+
+    @classmethod
+    def ordered(
+        cls, coordinates: Array, geographic: bool, monitor: Monitor, tie_breaker: Array | None = None
+    ) -> tuple[Points, Array]:
+        """The points in tile order, and the row that each came from. Row order has no say."""
+        positions = embed(coordinates, geographic)
+        rows = np.argsort(positions[:, 0])
+        if (np.diff(positions[rows, 0]) == 0).any():
+            monitor.check()
+            keys = [*positions.T[::-1]]
+            rows = np.lexsort(keys if tie_breaker is None else [tie_breaker, *keys])
+        rows = rows[kd_order(positions[rows], SMALLEST_TILE, monitor)]
+        return cls(positions[rows]), rows
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @cached_property
+    def tree(self) -> cKDTree:
+        return cKDTree(self.positions, balanced_tree=False, leafsize=32)
+
+    @cached_property
+    def distinct(self) -> Points:
+        """One point for each location."""
+        ordered = self.positions[np.lexsort(self.positions.T)]
+        return Points(ordered[np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]])
+
+    @cached_property
+    def span(self) -> float:
+        """Twice the greatest distance from the centroid: a diameter that rotation does not change."""
+        farthest = cdist(self.positions.mean(axis=0)[None], self.positions).max()
+        return float(self.arc(np.array(2 * farthest)))
+
+    def arc(self, chord: Array) -> Array:
+        """Straight-line distances as distances along the surface."""
+        if not self.geographic:
+            return chord
+        return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS), 1.0))
+
+    def squared_distances(self, origins: Array, others: Array) -> Array:
+        # cdist subtracts before it squares, so that coincident points are at exactly zero.
+        squared = cdist(origins, others, "sqeuclidean")
+        if self.geographic:
+            np.sqrt(squared, out=squared)
+            squared *= 0.5 / EARTH_RADIUS
+            np.arcsin(np.minimum(squared, 1.0, out=squared), out=squared)
+            np.square(squared, out=squared)
+            squared *= 4 * EARTH_RADIUS**2
+        return squared
+
+    def offsets(self, origins: Array, others: Array) -> tuple[Array, Array]:
+        """East and north of each origin; on the sphere, in the origin's tangent plane."""
+        if not self.geographic:
+            return others[:, 0] - origins[:, :1], others[:, 1] - origins[:, 1:]
+        longitude = np.arctan2(origins[:, 1], origins[:, 0])
+        east = np.column_stack([-np.sin(longitude), np.cos(longitude), np.zeros(len(origins))])
+        north = np.cross(origins / EARTH_RADIUS, east)
+        near, own = (others - origins[0]).T, origins - origins[0]
+        return (
+            east @ near - (east * own).sum(axis=1, keepdims=True),
+            north @ near - (north * own).sum(axis=1, keepdims=True),
+        )
+
+    def near_box(self, low: Array, high: Array, reach: float) -> Array:
+        """Ascending indices that include every point within `reach` of a box."""
+        starts, lengths, leaf_low, leaf_high = self._leaves
+        gaps = np.maximum(np.maximum(leaf_low - high[:, None], low[:, None] - leaf_high), 0.0)
+        near = np.flatnonzero(np.einsum("dn,dn->n", gaps, gaps) <= reach * reach)
+        counts = lengths[near]
+        ends = np.cumsum(counts)
+        return np.repeat(starts[near] - ends + counts, counts) + np.arange(ends[-1] if len(near) else 0)
+
+    @cached_property
+    def _leaves(self) -> tuple[Array, Array, Array, Array]:
+        bounds = halves(len(self), max(SMALLEST_TILE, len(self) / 8192))
+        low, high = boxes(self.positions, bounds)
+        return bounds[:-1], np.diff(bounds), low.T.copy(), high.T.copy()
+
+
+def boxes(positions: Array, bounds: Array) -> tuple[Array, Array]:
+    """The low and high corner of each range of positions."""
+    return np.minimum.reduceat(positions, bounds[:-1]), np.maximum.reduceat(positions, bounds[:-1])
+
+
+def squared_gaps(low: Array, high: Array, positions: Array) -> Array:
+    """Squared straight-line distance from each box (rows) to each position (columns)."""
+    total = np.zeros((len(low), len(positions)))
+    for axis, values in enumerate(np.ascontiguousarray(positions.T)):
+        gaps = np.maximum(low[:, axis, None] - values, values - high[:, axis, None])
+        np.maximum(gaps, 0.0, out=gaps)
+        total += np.square(gaps, out=gaps)
+    return total

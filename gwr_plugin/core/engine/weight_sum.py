@@ -1,0 +1,53 @@
+"""The radius at which each location's weights add up to a given sum."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from .windows import Window, no_table
+
+
+def solve_radii(window: Window, total: float, fixed: Array) -> Array:
+    """Starts from the window's own scale, which the `fixed` locations keep."""
+    kernel, radii = window.kernel, window.scale
+    # The sum rises with the radius: widen until it is passed, then close in from both sides.
+    high = np.log(radii * 2 / kernel.width)
+    while True:
+        wide = replace(window, reach=np.exp(high) * kernel.reach)
+        blocks = [
+            (rows, window.sources.squared_distances(window.positions[rows], others))
+            for rows, _, others, _ in wide.blocks(no_table)
+        ]
+        excess = _excess(window, blocks, high, total, ~fixed)
+        if (excess >= 0).all():
+            break
+        high = high + np.where(excess < 0, np.clip(-excess, 0.3, 1.0), 0.0)
+
+    low, latest, slope = np.full(len(window), -np.inf), high, np.full(len(window), 2.0)
+    for attempt in range(200):
+        active = (np.abs(excess) > 1e-13) & (high - low > 1e-14)
+        if not active.any():
+            break
+        guess = latest - np.clip(excess / slope, -2, 2)
+        stray = ~((guess > low) & (guess < high)) | (attempt > 8 and attempt % 3 == 0)
+        guess = np.where(active, np.where(stray, (np.maximum(low, high - 4) + high) / 2, guess), latest)
+        found = _excess(window, blocks, guess, total, active)
+        with np.errstate(all="ignore"):
+            slope = np.clip(np.nan_to_num((found - excess) / (guess - latest), nan=2.0), 1e-12, 1e12)
+        low, high = np.where(found < 0, guess, low), np.where(found > 0, guess, high)
+        latest, excess = guess, found
+    return np.where(fixed, radii, np.exp(latest))
+
+
+def _excess(window: Window, blocks: list[tuple[slice, Array]], log_radii: Array, total: float, active: Array) -> Array:
+    """log(sum of weights / total) at the active locations, and 0 at the others."""
+    sums = np.zeros(len(window))
+    inverse = np.exp(-2 * log_radii)[:, None]
+    for rows, squared in blocks:
+        if active[rows].any():
+            window.monitor.check()
+            sums[rows] += window.kernel.weights(squared * inverse[rows]).sum(axis=1)
+    return np.where(active, np.log(np.maximum(sums, 1e-9) / total), 0.0)

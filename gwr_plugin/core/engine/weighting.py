@@ -1,0 +1,169 @@
+"""A kernel and a bandwidth type, applied between observations and target locations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Callable, TypeVar
+
+import numpy as np
+
+from ..arrays import Array, spread_sample
+from ..errors import GwrError
+from ..monitor import Monitor
+from ..options import Options
+from .kernels import KERNELS, Kernel
+from .nearest import kth_distances, widened
+from .points import Points, halves
+from .weight_sum import solve_radii
+from .windows import Window
+
+Outcome = TypeVar("Outcome")
+
+WINDOW_SIZE = 1024
+# Pairs of location and observation in one window: a bound on time, or on memory if they are kept.
+STREAMED_PAIRS = 1 << 25
+KEPT_PAIRS = 1 << 21
+CACHED_RADII = 1 << 23
+
+
+@dataclass(frozen=True)
+class Weighting:
+    kernel: Kernel
+    kind: str
+
+    @classmethod
+    def of(cls, options: Options) -> Weighting:
+        return cls(KERNELS[options.kernel], options.bandwidth_type)
+
+    @property
+    def whole_numbers(self) -> bool:
+        return self.kind in ("neighbours", "rank")
+
+    def checked(self, bandwidth: float, count: int, name: str = "BANDWIDTH") -> float:
+        """The bandwidth as it will be used with `count` observations."""
+        distance = 'If you meant a distance, choose the bandwidth type "Fixed distance".'
+        if self.kind == "neighbours":
+            if not 2 <= bandwidth < count + 1:
+                raise GwrError(
+                    f"{name} is {bandwidth:g} neighbours, but there are {count:,} usable features. "
+                    f"Give a bandwidth from 2 to {count}. {distance}"
+                )
+            return float(math.floor(bandwidth))
+        if self.kind == "weight_sum" and not 1 < bandwidth < count:
+            raise GwrError(
+                f"{name} asks for weights that sum to {bandwidth:g}, but with {count:,} usable features "
+                f"this bandwidth must be above 1 and below {count}. {distance}"
+            )
+        if not 1e-100 < bandwidth < 1e100:
+            raise GwrError(f"{name} is {bandwidth:g}. Give a bandwidth between 1e-100 and 1e100.")
+        return float(bandwidth)
+
+
+class Neighbourhoods:
+    """Cuts the targets into windows at any bandwidth, and remembers the radii that it measured."""
+
+    def __init__(self, weighting: Weighting, sources: Points, targets: Points | None = None) -> None:
+        self.weighting, self.sources = weighting, sources
+        self.targets = sources if targets is None else targets
+        self._kth: dict[int, Array] = {}
+        self._solved: dict[float, Array] = {}
+
+    def prepare(self, bandwidths: Iterable[float], monitor: Monitor) -> None:
+        """Measures the radii of several bandwidths together, which is cheaper than one by one."""
+        if self.weighting.kind != "fixed":
+            self._measure({self._rank(bandwidth) for bandwidth in bandwidths}, monitor)
+
+    def radii(self, bandwidth: float, monitor: Monitor) -> Array:
+        """The bandwidth at each target, as a distance."""
+        kind, kernel = self.weighting.kind, self.weighting.kernel
+        if kind == "fixed":
+            return np.full(len(self.targets), bandwidth)
+        if kind == "rank":
+            return self._distance_to(min(math.floor(bandwidth) + 1, len(self.sources)), monitor)
+        kth = self._distance_to(self._rank(bandwidth), monitor.part(0, 1 if kind == "neighbours" else 0.1))
+        if bandwidth not in self._solved:
+            radii = widened(self.sources, self.targets, kth)
+            if kind == "weight_sum" and not kernel.includes_edge:
+                coincident = kth <= self.sources.tolerance
+                windows = self._windows(radii, radii * kernel.reach * 2, monitor, KEPT_PAIRS, WINDOW_SIZE)
+                solved = monitor.part(0.1, 1).map(lambda w: solve_radii(w, bandwidth, coincident[w.rows]), windows)
+                radii = np.concatenate(list(solved))
+            self._trim(self._solved, 1)
+            self._solved[bandwidth] = radii
+        return self._solved[bandwidth]
+
+    def windows(self, bandwidth: float, monitor: Monitor, keep: bool = False, size: int = WINDOW_SIZE) -> list[Window]:
+        """With `keep`, windows are small enough for all their patches to be held at once."""
+        kernel, tolerance = self.weighting.kernel, self.sources.tolerance
+        # Observations that tie with the edge fall on the same side of it, whatever their rounding.
+        side = 1 if kernel.includes_edge else -1 if kernel.compact else 0
+        if self.weighting.kind == "rank":
+            scale = np.full(len(self.targets), bandwidth * (1 + side * 1e-14))
+            reach = self._distance_to(self._rank(bandwidth), monitor)
+        else:
+            radii = self.radii(bandwidth, monitor)
+            scale = np.maximum(radii + side * (tolerance + 1e-14 * radii), radii / 2)
+            reach = scale * kernel.reach
+        pairs = KEPT_PAIRS if keep or self.weighting.kind == "rank" else STREAMED_PAIRS
+        return self._windows(scale, reach * (1 + 1e-12) + tolerance, monitor, pairs, size)
+
+    def map(
+        self,
+        work: Callable[[Window], Outcome],
+        bandwidth: float,
+        monitor: Monitor,
+        keep: bool = False,
+        size: int = WINDOW_SIZE,
+    ) -> Iterator[Outcome]:
+        measured = self.weighting.kind == "fixed" or self._rank(bandwidth) in self._kth
+        split = 0.0 if measured else 0.4
+        return monitor.part(split, 1).map(work, self.windows(bandwidth, monitor.part(0, split), keep, size))
+
+    def pair_count(self, bandwidth: float, monitor: Monitor) -> float:
+        """About how many weights are not zero."""
+        reach = np.concatenate([window.reach for window in self.windows(bandwidth, monitor)])
+        return float(self._counts(reach).mean()) * len(self.targets)
+
+    def _windows(self, scale: Array, reach: Array, monitor: Monitor, pairs: int, size: int) -> list[Window]:
+        count = len(self.targets)
+        neighbours = float(len(self.sources)) if len(self.sources) < 600 else float(self._counts(reach).mean())
+        size = int(max(8, min(size, pairs / (neighbours + 300))))
+        tile = min(size, 64 * min(max(count / len(self.sources), 1), 4), 2 * count)
+        if len(self.sources) < 200:
+            tile = min(size, 256)
+        first = Window(
+            self.sources, self.targets.positions, slice(0, count), self.weighting.kernel,
+            scale, reach, self.weighting.kind == "rank", tile, monitor,
+        )  # fmt: skip
+        bounds = halves(count, size).tolist()
+        return [
+            replace(first, rows=rows, positions=first.positions[rows], scale=scale[rows], reach=reach[rows])
+            for rows in map(slice, bounds, bounds[1:])
+        ]
+
+    def _counts(self, reach: Array) -> Array:
+        sample = spread_sample(len(self.targets), 16)
+        return self.sources.tree.query_ball_point(self.targets.positions[sample], reach[sample], return_length=True)
+
+    def _rank(self, bandwidth: float) -> int:
+        """The neighbour whose distance this bandwidth needs."""
+        if self.weighting.kind == "rank":
+            bandwidth = math.floor(bandwidth * self.weighting.kernel.reach) + 1
+        return min(math.ceil(bandwidth), len(self.sources))
+
+    def _distance_to(self, rank: int, monitor: Monitor) -> Array:
+        self._measure({rank}, monitor)
+        return self._kth[rank]
+
+    def _measure(self, ranks: set[int], monitor: Monitor) -> None:
+        if not ranks <= self._kth.keys():
+            self._trim(self._kth, len(ranks))
+            missing = sorted(ranks - self._kth.keys())
+            self._kth.update(zip(missing, kth_distances(self.sources, self.targets, missing, monitor)))
+
+    def _trim(self, cache: dict, coming: int) -> None:
+        """Forgets the oldest radii."""
+        while cache and (len(cache) + coming) * len(self.targets) > CACHED_RADII:
+            del cache[next(iter(cache))]

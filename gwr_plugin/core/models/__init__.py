@@ -1,0 +1,1 @@
+"""The regression models, their bandwidth search and their predictions."""

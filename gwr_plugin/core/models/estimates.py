@@ -1,0 +1,150 @@
+"""Coefficients, linear predictors and their variances, at observations or anywhere else."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.dataset import add_status
+from ..data.encoding import Term
+from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, OK
+from ..engine.local import LocalFit, Problem
+from ..engine.points import Points
+from ..engine.weighting import Neighbourhoods
+from ..engine.windows import Window
+from ..monitor import Monitor
+from .model import Model, Start
+from .smoothing import HeldPart
+
+OUT_OF_REACH = 3
+STATE_TEXT = {
+    NO_MAXIMUM: "no finite estimates: all-zero counts or perfect separation nearby",
+    NOT_CONVERGED: "the local fit did not converge",
+    OUT_OF_REACH: "too little data in reach",
+}
+# Below this total, the weights that were left out as negligible would no longer be so.
+LEAST_WEIGHT = 1e-8
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One row per location. Variances are for a scale of 1; NaN marks what cannot be estimated."""
+
+    coefficients: Array
+    variances: Array
+    eta: Array  # without the exposure
+    eta_variance: Array
+    state: Array
+    leverage: Array  # for a working weight of 1
+    own_rss: Array  # Σ w r², with r the residuals from the location's own Gaussian fit
+    inverse_diagonal: Array  # of X'WX, where local error variances are asked for
+
+    @classmethod
+    def gather(cls, parts: Iterator[Estimates], count: int) -> Estimates:
+        """Windows' estimates end to end, without holding them twice."""
+        arrays: list[Array] = []
+        start = 0
+        for part in parts:
+            values = [getattr(part, field.name) for field in fields(cls)]
+            arrays = arrays or [np.empty((count, *value.shape[1:]), value.dtype) for value in values]
+            for array, value in zip(arrays, values):
+                array[start : start + len(value)] = value
+            start += len(part.eta)
+        return cls(*arrays)
+
+    def explain(self, status: Array, rows: Array, terms: tuple[Term, ...]) -> None:
+        """Adds to `status`, at `rows`, why estimates are missing."""
+        own = status[rows]
+        for state, text in STATE_TEXT.items():
+            add_status(own, self.state == state, text)
+        lacking = np.isnan(self.coefficients) & (self.state == OK)[:, None]
+        affected = np.flatnonzero(lacking.any(axis=1))
+        if len(affected):
+            patterns, which = np.unique(np.packbits(lacking[affected], axis=1), axis=0, return_inverse=True)
+            names = np.array([term.name for term in terms], object)
+            texts = ["cannot estimate " + ", ".join(names[np.unpackbits(p)[: len(terms)] > 0]) for p in patterns]
+            own[affected] = [
+                texts[index] if earlier == "ok" else f"{earlier}; {texts[index]}"
+                for earlier, index in zip(own[affected], which.ravel())
+            ]
+        status[rows] = own
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A model at its chosen bandwidth, with any global coefficients settled."""
+
+    model: Model
+    bandwidth: float
+    held: HeldPart | None
+
+    def at_observations(self, monitor: Monitor, local_start: Array | None = None) -> Estimates:
+        return self._over(self.model.neighbourhoods, self.model.design.x, monitor, local_start)
+
+    def at(self, targets: Points, x: Array, monitor: Monitor) -> Estimates:
+        """`x` holds the terms' values at the targets, with NaN where they are unknown."""
+        own = self.model.neighbourhoods
+        return self._over(Neighbourhoods(own.weighting, own.sources, targets), x, monitor, None)
+
+    def _over(self, neighbourhoods: Neighbourhoods, x: Array, monitor: Monitor, start: Array | None) -> Estimates:
+        model, held = self.model, self.held
+        local_start = model.cold_start.local if start is None else start
+        problem = model.problem(
+            Start(local_start, held.coefficients if held else np.empty(0)),
+            np.column_stack([model.held_columns, held.carriers]) if held else None,
+        )
+        observed = neighbourhoods is model.neighbourhoods
+        parts = model.map(
+            lambda window: self._window(problem, window, x[window.rows], observed), self.bandwidth, monitor, neighbourhoods
+        )
+        return Estimates.gather(parts, len(x))
+
+    def _window(self, problem: Problem, window: Window, x: Array, observed: bool) -> Estimates:
+        model, count, varies = self.model, len(window), self.model.varies
+        fit = LocalFit(problem, window, inference=True)
+        known = np.isfinite(x).all(axis=1)
+        x = np.where(known[:, None], x, 0.0)
+        row = fit.row(x[:, ~model.held])
+        # One contrast for each local coefficient, and a last one for the linear predictor.
+        contrasts = np.concatenate([fit.contrasts(), row[:, None]], axis=1)
+        local = np.r_[varies, True]
+        values, variances = np.zeros((2, len(local), count))
+        values[local] = np.einsum("icn,in->cn", contrasts, fit.beta)
+        variances[local] = fit.unit_variances(contrasts)
+        if self.held:
+            self._add_global_part(self.held, fit, contrasts, x, values, variances)
+
+        state = fit.state
+        if not observed:
+            state = np.where((fit.neighbours < model.local.size) | (fit.weight < LEAST_WEIGHT), OUT_OF_REACH, state)
+        lacking = np.zeros(values.shape, bool)
+        lacking[np.flatnonzero(varies)] = ~fit.factor.kept | (state != OK)
+        if not observed:
+            lacking[:, state == OUT_OF_REACH] = True
+            lacking[-1] = ~(known & (state == OK) & fit.factor.can_estimate(row, fit.weight))
+        values[lacking] = variances[lacking] = np.nan
+
+        inverse = np.empty((0, count))
+        if model.options.variance == "local":
+            inverse = np.square(fit.factor.forward(contrasts[:, :-1])).sum(axis=0)
+        own_rss = fit.own_rss if model.family.linear else np.zeros(count)
+        leverage = np.square(fit.factor.forward(row)).sum(axis=0)
+        return Estimates(values[:-1].T, variances[:-1].T, values[-1], variances[-1], state, leverage, own_rss, inverse.T)
+
+    def _add_global_part(
+        self, held: HeldPart, fit: LocalFit, contrasts: Array, x: Array, values: Array, variances: Array
+    ) -> None:
+        """Each value is c'Cy + d'a, where d is its loading on the global coefficients a, less c'CG."""
+        model, width = self.model, len(held.coefficients)
+        loadings = np.empty((len(values), width, len(x)))
+        loadings[:-1], loadings[-1] = model.loadings[:, :, None], (x[:, model.held] - model.held_centre).T
+        values += np.einsum("cgn,g->cn", loadings, held.coefficients)
+        regressed = np.zeros((len(values), 2 * width, len(x)))
+        regressed[np.r_[model.varies, True]] = np.einsum("icn,ign->cgn", contrasts, fit.extras)
+        net = loadings - regressed[:, :width]
+        spread = 2 * np.einsum("gh,chn->cgn", held.gain, regressed[:, width:])
+        spread += np.einsum("gh,chn->cgn", held.unit_covariance, net)
+        variances += np.einsum("cgn,cgn->cn", net, spread)

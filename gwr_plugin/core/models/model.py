@@ -1,0 +1,122 @@
+"""A design, split into local and global terms, ready to be smoothed at any bandwidth."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Callable, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.design import Design
+from ..data.encoding import Term, with_unique_names
+from ..engine.fisher import OK
+from ..engine.local import LocalFit, Problem
+from ..engine.moments import LocalDesign, typical_spread
+from ..engine.weighting import Neighbourhoods, Weighting
+from ..engine.windows import Window
+from ..errors import GwrError
+from ..monitor import Monitor
+from ..options import Options
+from .global_model import GlobalFit
+
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where iteration begins: local coefficients, (q,) or (n, q), and the global ones."""
+
+    local: Array
+    held: Array
+
+
+class Model:
+    """Family, local design, global terms and weighting: independent values that combine."""
+
+    def __init__(
+        self,
+        design: Design,
+        options: Options,
+        overall: GlobalFit,
+        held: Array | None = None,
+        neighbourhoods: Neighbourhoods | None = None,
+    ) -> None:
+        self.design, self.options, self.overall, self.family = design, options, overall, design.family
+        self.held = design.held_global(options) if held is None else held
+        if self.held.all():
+            raise GwrError(
+                "Every term is held global, so nothing can vary over space. Clear GLOBAL_INTERCEPT, "
+                "or remove a field from GLOBAL_TERMS."
+            )
+        self.neighbourhoods = neighbourhoods or Neighbourhoods(Weighting.of(options), design.points)
+        columns = design.x[:, ~self.held] if self.held.any() else design.x
+        has_intercept = not self.held[0] and not design.terms[0].field
+        self.local = LocalDesign(columns, typical_spread(columns), has_intercept, options.local_linear)
+        # Centred, so that a field's origin moves the intercept and nothing else.
+        self.held_centre = overall.centre[self.held]
+        self.held_columns = design.x[:, self.held] - self.held_centre
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """Every level, then the east gradients, then the north ones."""
+        local = [term for term, held in zip(self.design.terms, self.held) if not held]
+        directions = (("dx", "east"), ("dy", "north")) if self.local.linear else ()
+        gradients = [replace(t, name=f"{t.name}_{end}", gradient=way) for end, way in directions for t in local]
+        return with_unique_names([*self.design.terms, *gradients])
+
+    @property
+    def varies(self) -> Array:
+        """A mask over `terms`."""
+        return np.r_[~self.held, np.ones(self.local.size - self.local.levels, bool)]
+
+    @property
+    def loadings(self) -> Array:
+        """(term, global column): how each reported coefficient depends on the global ones."""
+        loadings = np.zeros((len(self.varies), len(self.held_centre)))
+        loadings[~self.varies] = np.eye(len(self.held_centre))
+        loadings[0] -= self.held_centre
+        return loadings
+
+    @property
+    def cold_start(self) -> Start:
+        coefficients = self.overall.coefficients.copy()
+        if not self.overall.converged:
+            coefficients[:] = 0.0
+            coefficients[0] = self.family.null_intercept(self.design.y, self.design.offset)
+        coefficients[0] += coefficients[self.held] @ self.held_centre
+        gradients = np.zeros(self.local.size - self.local.levels)
+        return Start(np.r_[coefficients[~self.held], gradients], coefficients[self.held])
+
+    def shuffled(self, order: Array) -> Model:
+        other = copy.copy(self)
+        other.design, other.held_columns = self.design.shuffled(order), self.held_columns[order]
+        other.local = LocalDesign(self.local.columns[order], self.local.spread, self.local.intercept, self.local.linear)
+        return other
+
+    def problem(self, start: Start, extras: Array | None = None, tolerance: float = 1e-9) -> Problem:
+        """The local fits, with the global terms as an offset."""
+        offset = self.design.offset + self.held_columns @ start.held if len(start.held) else self.design.offset
+        extras = self.held_columns[:, :0] if extras is None else extras
+        return Problem(self.local, self.family, self.design.y, offset, extras, start.local, tolerance)
+
+    def map(
+        self,
+        work: Callable[[Window], Outcome],
+        bandwidth: float,
+        monitor: Monitor,
+        neighbourhoods: Neighbourhoods | None = None,
+    ) -> Iterator[Outcome]:
+        keep = not self.family.linear  # Fisher scoring holds on to its weights
+        return (neighbourhoods or self.neighbourhoods).map(work, bandwidth, monitor, keep, self.local.window_size)
+
+    def restart(self, fit: LocalFit) -> Array:
+        """A fit's coefficients as the start of a similar one."""
+        return np.where((fit.state == OK)[:, None], fit.coefficients(), self.cold_start.local)
+
+
+def joined(parts: Iterator[tuple[Array, ...]]) -> list[Array]:
+    """Each window's arrays, put end to end."""
+    return [np.concatenate(arrays) for arrays in zip(*parts)]

@@ -1,0 +1,93 @@
+"""A model's side of the bandwidth search: where to look, and the scores there."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import spans, spread_sample
+from ..monitor import Monitor
+from .criteria import Score
+from .grouped import FINE, ROUGH, GroupedScorer, Groupings
+from .model import Model
+from .search import FAR_BEYOND, THOROUGH_UP_TO, Limits, Search, search_bandwidth
+from .smoothing import score, smooth
+
+# From this many weights on, a wide bandwidth is scored on fine cells even in the last comparisons.
+COSTLY_PAIRS = {True: 3e7, False: 3e8}  # by whether the family is linear
+
+
+class ModelScorer:
+    def __init__(self, model: Model, with_cv: bool, groupings: Groupings | None = None) -> None:
+        self.model, self.with_cv, self.count = model, with_cv, len(model.design)
+        self._groupings = groupings or Groupings(model.design.points, model.neighbourhoods.weighting)
+        self._start = model.cold_start
+
+    def exact(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
+        model, scores = self.model, []
+        # Widest first, so that each fit starts from a steadier one.
+        ordered = sorted(bandwidths, reverse=True)
+        tolerance = 1e-7 if self.count <= THOROUGH_UP_TO else 1e-3
+        for some in spans(len(ordered), max(4, (1 << 21) // self.count)):
+            part = monitor.part(some.start / len(ordered), some.stop / len(ordered))
+            model.neighbourhoods.prepare(ordered[some], part.part(0, 0.3))
+            for index, bandwidth in enumerate(ordered[some]):
+                step = part.part(0.3, 1).share(index, some.stop - some.start)
+                fitted = smooth(model, bandwidth, step, self._start, tolerance)
+                if fitted and not model.family.linear and (fitted.held is None or fitted.held.converged):
+                    self._start = fitted.start
+                scores.append(score(model, bandwidth, fitted, self.with_cv, step))
+        return scores
+
+    def close(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
+        wide = [bandwidth for bandwidth in bandwidths if self._costly(bandwidth)]
+        split = len(wide) / len(bandwidths)
+        scores = self._grouped.scores(wide, FINE, monitor.part(0, split)) if wide else []
+        return scores + self.exact([b for b in bandwidths if b not in wide], monitor.part(split, 1))
+
+    def rough(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
+        return self._grouped.scores(bandwidths, ROUGH, monitor)
+
+    def limits(self) -> Limits:
+        """From the smallest bandwidth that supports the model to one that makes it global."""
+        options, weighting = self.model.options, self.model.neighbourhoods.weighting
+        kernel, size, points = weighting.kernel, self.model.local.size, self.model.design.points
+        if weighting.kind == "fixed":
+            places = points.distinct
+            sample = places.positions[spread_sample(len(places), 2000)]
+            distances = places.arc(places.tree.query(sample, [min(size + 1, len(places))])[0])
+            low, high = float(np.quantile(distances, 0.25)) / kernel.width, FAR_BEYOND * points.span
+        elif weighting.kind == "weight_sum":
+            low, high = max(1.5, (size + 2) / 3), self.count - min(1.0, self.count / 100)
+        else:
+            low, high = (size + 2 if kernel.compact else 2) - (weighting.kind == "rank"), self.count
+        if weighting.kind != "fixed":
+            most = high if weighting.kind != "rank" else np.inf
+            fewest = 2 if weighting.kind == "neighbours" else 1.001 if weighting.kind == "weight_sum" else 1
+            if options.search_min:
+                weighting.checked(min(max(options.search_min, fewest), 1e99), self.count, "SEARCH_MIN")
+            given = [value and min(max(value, fewest), most) for value in (options.search_min, options.search_max)]
+            return Limits.between(low, high, given[0], given[1], weighting.whole_numbers)
+        return Limits.between(low, high, options.search_min, options.search_max, False, points.span)
+
+    def search(self, monitor: Monitor, near: float | None = None) -> Search:
+        return search_bandwidth(self, self.limits(), self.model.options.criterion, monitor, near)
+
+    @cached_property
+    def _grouped(self) -> GroupedScorer:
+        return GroupedScorer(self.model, self._groupings)
+
+    def _costly(self, bandwidth: float) -> bool:
+        weighting, points = self.model.neighbourhoods.weighting, self.model.design.points
+        if self.count**2 < COSTLY_PAIRS[self.model.family.linear]:
+            return False
+        if weighting.kind == "fixed":
+            sample = points.positions[spread_sample(self.count, 16)]
+            under_kernel = points.tree.query_ball_point(sample, bandwidth * weighting.kernel.width, return_length=True)
+            covered = float(np.median(under_kernel))
+        else:
+            covered = self._groupings.size(bandwidth, FINE) * FINE
+        in_reach = min(covered * (weighting.kernel.reach / weighting.kernel.width) ** 2 * 2, self.count)
+        return covered >= 4 * FINE and in_reach * self.count > COSTLY_PAIRS[self.model.family.linear]

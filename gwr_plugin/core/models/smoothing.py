@@ -1,0 +1,142 @@
+"""Fitted values and leverages at one bandwidth, the global coefficients of a mixed model included."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.fisher import OK
+from ..engine.local import LocalFit
+from ..engine.windows import Window
+from ..monitor import Monitor
+from .criteria import Score, score_of
+from .model import Model, Start, joined
+
+MOST_ALTERNATIONS = 30
+# Closer to 1 than this, a leverage leaves too few digits for e / (1 - h).
+REFIT_ABOVE_LEVERAGE = 1 - 1e-4
+
+
+@dataclass(frozen=True)
+class HeldPart:
+    """The global coefficients a, which move with the response as δa = gain · carriers' δy."""
+
+    coefficients: Array
+    gain: Array
+    carriers: Array
+    unit_covariance: Array
+    unexplained: Array  # the global columns less their local fit
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Smooth:
+    eta: Array
+    leverage: Array
+    state: Array
+    start: Start
+    held: HeldPart | None = None
+
+
+def smooth(model: Model, bandwidth: float, monitor: Monitor, start: Start, tolerance: float = 1e-9) -> Smooth | None:
+    """None where the local terms leave the global ones nothing to explain.
+
+    Local fits and the global fit alternate, each with the other as an offset. The global step
+    allows for how the local fits will answer it, which makes it Newton's method: exact at once in a
+    Gaussian model, and a few rounds otherwise.
+    """
+    if not model.held.any():
+        return _local_pass(model, bandwidth, monitor, start, tolerance)[0]
+    family, y = model.family, model.design.y
+    for attempt in range(MOST_ALTERNATIONS):
+        part = monitor if family.linear else monitor.step(attempt, 4)
+        local, unexplained, carriers = _local_pass(model, bandwidth, part, start, tolerance)
+        mean = family.mean(local.eta)
+        variance = family.variance(mean)
+        tested = unexplained if family.linear else model.held_columns
+        gain = _inverse((tested.T * variance) @ unexplained, variance @ np.square(model.held_columns))
+        if gain is None:
+            return None
+        step = gain @ (tested.T @ (y - mean))
+        length = float(np.sqrt(np.mean(np.square(unexplained @ step))))
+        step *= 1.0 if family.linear else min(1.0, 1 / max(length, 1e-300))
+        start = Start(local.start.local, start.held + step)
+        converged = family.linear or length < max(tolerance, 1e-8)
+        if converged:
+            break
+    leverage = local.leverage + variance * np.einsum("ij,ij->i", unexplained @ gain, carriers)
+    covariance = gain @ ((carriers.T * variance) @ carriers) @ gain.T
+    held = HeldPart(start.held, gain, carriers, covariance, unexplained, converged)
+    return Smooth(local.eta + unexplained @ step, leverage, local.state, start, held)
+
+
+def score(model: Model, bandwidth: float, fitted: Smooth | None, with_cv: bool, monitor: Monitor) -> Score:
+    design = model.design
+    if fitted is None:
+        return Score(bandwidth, len(design), model.family.linear, math.inf, math.nan)
+    errors = left_out_errors(model, bandwidth, fitted, monitor) if with_cv else None
+    return score_of(model.family, design.y, model.family.mean(fitted.eta), fitted.leverage.sum(), bandwidth, errors)
+
+
+def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, monitor: Monitor) -> Array:
+    """Each observation's error when it is left out of its own fit, at an unchanged radius."""
+    y, family = model.design.y, model.family
+    refit = fitted.leverage > REFIT_ABOVE_LEVERAGE if family.linear else np.ones(len(y), bool)
+    errors = (y - family.mean(fitted.eta)) / np.where(refit, 1.0, 1 - fitted.leverage)
+    if not refit.any():
+        return errors
+    problem = model.problem(fitted.start, tolerance=1e-6)
+
+    def work(window: Window) -> tuple[Array, ...]:
+        chosen = np.flatnonzero(refit[window.rows])
+        rows = window.rows.start + chosen
+        if not len(rows):
+            return rows, np.empty(0)
+        fit = LocalFit(problem, replace(window.subset(chosen), left_out=rows))
+        mean = family.mean(np.einsum("in,in->n", fit.row(model.local.columns[rows]), fit.beta) + problem.offset[rows])
+        # Without a maximum the limit can be infinite, and one such error would decide the search.
+        mean = np.where(fit.state == OK, mean, np.minimum(mean, y.max()))
+        return rows, np.where(fit.weight > 1e-12, y[rows] - mean, model.overall.left_out_errors[rows])
+
+    rows, refitted = joined(model.map(work, bandwidth, monitor))
+    errors[rows] = refitted
+    return errors
+
+
+def _local_pass(
+    model: Model, bandwidth: float, monitor: Monitor, start: Start, tolerance: float
+) -> tuple[Smooth, Array, Array]:
+    family, held = model.family, model.held_columns
+    problem = model.problem(start, held, tolerance)
+
+    def work(window: Window) -> tuple[tuple[Array, ...], tuple[Array, Array] | None]:
+        fit = LocalFit(problem, window)
+        row = fit.row(model.local.columns[window.rows])
+        eta = np.einsum("in,in->n", row, fit.beta) + problem.offset[window.rows]
+        variance = family.variance(family.mean(eta))
+        leverage = variance * np.square(fit.factor.forward(row)).sum(axis=0)
+        unexplained = held[window.rows] - np.einsum("in,ign->ng", row, fit.extras)
+        tested = unexplained if family.linear else held[window.rows]
+        returned = fit.transposed(row, tested * variance[:, None]) if held.size else None
+        restart = np.empty((0, 0)) if family.linear else model.restart(fit)
+        return (eta, leverage, fit.state, unexplained, restart), returned
+
+    parts, carriers = [], np.zeros_like(held)
+    for arrays, returned in model.map(work, bandwidth, monitor):
+        parts.append(arrays)
+        if returned:
+            carriers[returned[0]] -= returned[1]
+    eta, leverage, state, unexplained, restart = joined(iter(parts))
+    carriers += unexplained if family.linear else held
+    return Smooth(eta, leverage, state, start if family.linear else Start(restart, start.held)), unexplained, carriers
+
+
+def _inverse(matrix: Array, sizes: Array) -> Array | None:
+    scale = np.outer(*[1 / np.sqrt(np.maximum(sizes, 1e-300))] * 2)
+    scaled = matrix * scale
+    if not np.isfinite(scaled).all() or np.linalg.svd(scaled, compute_uv=False)[-1] < 1e-12:
+        return None
+    return np.linalg.inv(scaled) * scale

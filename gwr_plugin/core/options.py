@@ -1,0 +1,104 @@
+"""The choices that define a model. Imports no numerics, so dialogs can list them cheaply.
+
+The order of each tuple is the order of the Processing enum: add at the end only.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from .errors import GwrError
+
+KERNELS = ("bisquare", "gaussian", "exponential", "tricube", "epanechnikov", "uniform", "triangular")
+BANDWIDTH_TYPES = ("neighbours", "fixed", "weight_sum", "rank")
+CRITERIA = ("aicc", "cv", "gcv", "bic", "aic")
+FAMILIES = ("gaussian", "poisson", "logistic")
+CORRECTIONS = ("effective", "none", "benjamini_hochberg", "bonferroni")
+VARIANCES = ("pooled", "local")
+LOCAL_R2_FORMS = ("gwr4", "own_fit")
+CONTIGUITIES = ("kernel", "queen", "rook")
+SELECTION_METHODS = ("backward", "forward", "local_to_global")
+MODELS = (
+    "global",
+    "gwr",
+    "local_linear",
+    "mixed_gwr",
+    "mixed_local_linear",
+    "ordinary_kriging",
+    "drift_kriging",
+    "multiscale",
+)
+INTERCEPT = "Intercept"
+
+
+def require_choice(what: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise GwrError(f"'{value}' is not a {what}. Choose one of: {', '.join(choices)}.")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to fit. Each option matches the Processing parameter of the same name in upper case."""
+
+    kernel: str = "bisquare"
+    bandwidth_type: str = "neighbours"
+    bandwidth: float | None = None
+    criterion: str = "aicc"
+    search_min: float | None = None
+    search_max: float | None = None
+    family: str = "gaussian"
+    local_linear: bool = False
+    quasi: bool = False
+    event: str | None = None
+    global_terms: Sequence[str] = ()
+    global_intercept: bool = False
+    multiscale: bool = False
+    bandwidths: Sequence[float] | None = None
+    base_levels: Mapping[str, str] = field(default_factory=dict)
+    standardize: bool = False
+    alpha: float = 0.05
+    correction: str = "effective"
+    variance: str = "pooled"
+    local_r2: str = "gwr4"
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        require_choice("kernel", self.kernel, KERNELS)
+        require_choice("bandwidth type", self.bandwidth_type, BANDWIDTH_TYPES)
+        require_choice("criterion", self.criterion, CRITERIA)
+        require_choice("family", self.family, FAMILIES)
+        require_choice("correction", self.correction, CORRECTIONS)
+        require_choice("variance", self.variance, VARIANCES)
+        require_choice("form of local R²", self.local_r2, LOCAL_R2_FORMS)
+        if not 0 < self.alpha < 1:
+            raise GwrError(f"The significance level (ALPHA) is {self.alpha:g}. Give a value between 0 and 1, as 0.05.")
+        if self.seed < 0:
+            raise GwrError("The random seed (SEED) cannot be negative. Give 0 or more.")
+        self._check_bandwidths()
+        if self.quasi and self.family != "poisson":
+            raise GwrError("Quasi-Poisson errors (QUASI) are for counts. Choose the Poisson family, or turn them off.")
+        if self.multiscale and (self.family != "gaussian" or self.local_linear or self.mixed):
+            raise GwrError(
+                "Multiscale GWR takes a Gaussian response, without local linear gradients or global terms. "
+                "Turn those off: a term that does not vary gets a very wide bandwidth by itself."
+            )
+
+    def _check_bandwidths(self) -> None:
+        given = [("BANDWIDTH", self.bandwidth), ("SEARCH_MIN", self.search_min), ("SEARCH_MAX", self.search_max)]
+        for name, value in given + [("BANDWIDTHS", value) for value in self.bandwidths or ()]:
+            if value is not None and not (value > 0 and math.isfinite(value)):
+                raise GwrError(
+                    f"{name} is {value:g}, but a bandwidth must be a positive number. "
+                    "Give one, or leave it empty to have it chosen."
+                )
+        if self.search_min and self.search_max and self.search_min > self.search_max:
+            raise GwrError(
+                f"The search's lower limit SEARCH_MIN ({self.search_min:g}) is above its upper limit "
+                f"SEARCH_MAX ({self.search_max:g}). Swap them, or leave them empty."
+            )
+
+    @property
+    def mixed(self) -> bool:
+        return bool(self.global_terms) or self.global_intercept
