@@ -58,6 +58,12 @@ class Monitor:
         left = 0.2 ** (1 / expected)
         return self.part(1 - left**index, 1 - left ** (index + 1))
 
+    def alone(self) -> Monitor:
+        """For work inside a worker thread: it starts no threads, and moves no bar."""
+        inner = self.part(0, 0)
+        inner.threads, inner._start = 1, 0.0
+        return inner
+
     def check(self) -> None:
         if self._feedback is not None and self._feedback.isCanceled():
             raise Cancelled

@@ -20,16 +20,17 @@ VARIANCES = ("pooled", "local")
 LOCAL_R2_FORMS = ("gwr4", "own_fit")
 CONTIGUITIES = ("kernel", "queen", "rook")
 SELECTION_METHODS = ("backward", "forward", "local_to_global")
-MODELS = (
-    "global",
-    "gwr",
-    "local_linear",
-    "mixed_gwr",
-    "mixed_local_linear",
-    "ordinary_kriging",
-    "drift_kriging",
-    "multiscale",
-)
+MODEL_LABELS = {
+    "global": "Global",
+    "gwr": "GWR",
+    "local_linear": "Local linear GWR",
+    "mixed_gwr": "Mixed GWR",
+    "mixed_local_linear": "Mixed local linear GWR",
+    "ordinary_kriging": "Ordinary kriging",
+    "drift_kriging": "Kriging with drift",
+    "multiscale": "Multiscale GWR",
+}
+MODELS = tuple(MODEL_LABELS)
 INTERCEPT = "Intercept"
 
 

@@ -21,6 +21,16 @@ def skipped_reasons(status: Array) -> str:
     return ", ".join(f"{reason} ({count:,})" for reason, count in reasons)
 
 
+def skipped_warning(status: Array) -> list[str]:
+    skipped = int((status != OK).sum())
+    if not skipped:
+        return []
+    return [
+        f"{counted(skipped)} of {len(status):,} could not be used: {skipped_reasons(status)}. "
+        "They stay in the output, with NULLs and a status."
+    ]
+
+
 def require_rows(status: Array, needed: int) -> None:
     usable = int((status == OK).sum())
     if usable < needed:
@@ -73,8 +83,13 @@ def require_exposure(data: Dataset, exposure: Array) -> None:
 def first_dependence(columns: Array) -> tuple[int, list[int]] | None:
     """The first column that a constant and the earlier columns reproduce, with those it leans on."""
     centred = columns - columns.mean(axis=0)
-    centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
-    gram = (centred.T @ centred)[:, :, None]
+    return dependence_in(centred.T @ centred)
+
+
+def dependence_in(products: Array) -> tuple[int, list[int]] | None:
+    """The same, from the products of the centred columns."""
+    scale = 1 / np.sqrt(np.maximum(np.diag(products), 1e-150))
+    gram = (products * np.outer(scale, scale))[:, :, None]
     # Stricter than at one location, so that what passes here can be estimated somewhere.
     kept = Cholesky(gram, 10.0).kept[:, 0]
     if kept.all():

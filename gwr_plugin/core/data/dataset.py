@@ -109,6 +109,16 @@ class Dataset:
     def __len__(self) -> int:
         return len(self.coordinates)
 
+    @property
+    def map_coordinates(self) -> Array:
+        """Coordinates to draw by: longitudes do not jump at the antimeridian, and are to scale."""
+        if not self.geographic:
+            return self.coordinates
+        longitude, latitude = self.coordinates.T
+        middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(longitude)))))
+        east = (longitude - middle + 180) % 360 - 180
+        return np.column_stack([east * np.cos(np.radians(np.nanmedian(latitude))), latitude])
+
     def row_status(self, missing: Mapping[str, Array]) -> Array:
         """'ok' for each row, or why it cannot be used. `missing` has a mask for each field."""
         status = ok_status(len(self))

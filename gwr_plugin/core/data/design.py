@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, scatter
 from ..engine.families import FAMILIES, Family
-from ..engine.points import Points
+from ..engine.points import SMALLEST_TILE, Points, kd_order
 from ..errors import GwrError
 from ..limits import require_memory, require_terms
 from ..monitor import Monitor
@@ -46,11 +46,13 @@ class Design:
     def in_input_order(self, values: Array) -> Array:
         return scatter(values, self.rows, len(self.status))
 
-    def subset(self, chosen: Array) -> Design:
+    def subset(self, chosen: Array, monitor: Monitor) -> Design:
         """The observations under a mask. A term may be constant among them."""
+        kept = np.flatnonzero(chosen)
+        kept = kept[kd_order(self.points.positions[kept], SMALLEST_TILE, monitor)]
         return replace(
-            self, points=Points(self.points.positions[chosen]),
-            x=self.x[chosen], y=self.y[chosen], offset=self.offset[chosen], rows=self.rows[chosen],
+            self, points=Points(self.points.positions[kept]),
+            x=self.x[kept], y=self.y[kept], offset=self.offset[kept], rows=self.rows[kept],
         )  # fmt: skip
 
     def with_fields(self, fields: Sequence[str]) -> Design:
@@ -98,7 +100,7 @@ def build_design(data: Dataset, options: Options, monitor: Monitor) -> Design:
     if options.standardize and options.family == "gaussian":
         response = replace(response, mean=float(y.mean()), scale=float(y.std()))
 
-    points, order = Points.ordered(data.coordinates[used], data.geographic, monitor, _fingerprint(y, offset, x))
+    points, order = Points.ordered(data.coordinates[used], data.geographic, monitor, fingerprint([y, offset, *x.T[1:]]))
     checks.require_spread(points)
     if options.local_linear:
         checks.require_free_gradients(terms, x[order], points)
@@ -171,11 +173,11 @@ def _terms(data: Dataset, options: Options, used: Array) -> tuple[Term, ...]:
     return with_unique_names(terms)
 
 
-def _fingerprint(y: Array, offset: Array, x: Array) -> Array:
+def fingerprint(columns: Sequence[Array]) -> Array:
     """One number per row, which orders rows that share a location."""
-    mix = offset.copy()
-    for index, column in enumerate([y, *x.T[1:]]):
-        mix += (column - column.min()) * (np.sqrt(index + 2.0) / (np.ptp(column) or 1.0))
+    mix = np.zeros(len(columns[0]))
+    for index, column in enumerate(columns):
+        mix += (column - column.min()) * (np.log(index + np.pi) / (np.ptp(column) or 1.0))
     return mix
 
 
@@ -183,11 +185,7 @@ def _messages(
     data: Dataset, options: Options, terms: Sequence[Term], response: Term, status: Array, y: Array
 ) -> Messages:
     messages = data.table.messages.copy()
-    if len(y) < len(data):
-        messages.warnings.append(
-            f"{counted(len(data) - len(y))} of {len(data):,} could not be used: {checks.skipped_reasons(status)}. "
-            "They stay in the output, with NULLs and a status."
-        )
+    messages.warnings += checks.skipped_warning(status)
     bases = {term.field: term.base for term in terms if term.base is not None}
     messages.notes += [f"The base level of '{field}' is '{base}'." for field, base in bases.items()]
     renamed = [term for term in terms[1:] if term.level is None and term.name != term.field]

@@ -37,7 +37,7 @@ class Table:
         self.messages = Messages()
 
     def __contains__(self, name: str) -> bool:
-        return match_name(name, list(self._cells)) is not None
+        return bool(name) and match_name(name, list(self._cells)) is not None
 
     def resolve(self, name: str) -> str:
         found = match_name(name, list(self._cells))

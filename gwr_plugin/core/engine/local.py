@@ -73,10 +73,11 @@ class LocalFit:
 
     def transposed(self, contrast: Array, values: Array) -> tuple[Array, Array]:
         """This window's part of operator' @ values, as (observations, what to add there)."""
-        parts = [(sources, product(values[rows].T, block).T) for rows, sources, block in self.operator(contrast)]
-        sources, place = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)
-        added = np.concatenate([part[1] for part in parts])
-        return sources, np.column_stack([np.bincount(place, column) for column in added.T])
+        nearby = self.window.nearby
+        total = np.zeros((len(nearby), values.shape[1]))
+        for rows, sources, block in self.operator(contrast):
+            total[np.searchsorted(nearby, sources)] += product(values[rows].T, block).T
+        return nearby, total
 
     def _columns(self, sources: Array) -> Array:
         return self.design.columns.take(sources, axis=0) - self.centre

@@ -64,12 +64,12 @@ class LocalDesign:
         table[-1] = 1.0
         return np.ascontiguousarray(table.T)
 
-    def empty_sums(self, count: int, sides: int) -> Array:
-        """Zeros of shape (moment, location, table column)."""
-        return np.zeros((6 if self.linear else 1, count, self.pairs + self.levels * sides + 1))
+    def empty_sums(self, count: int, sides: int, tables: int = 1) -> Array:
+        """Zeros of shape (moment, location, column), for so many tables side by side."""
+        return np.zeros((6 if self.linear else 1, count, tables * (self.pairs + self.levels * sides + 1)))
 
-    def sum_patches(self, patches: Iterable[Patch], count: int, sides: int) -> Array:
-        sums = self.empty_sums(count, sides)
+    def sum_patches(self, patches: Iterable[Patch], count: int, sides: int, tables: int = 1) -> Array:
+        sums = self.empty_sums(count, sides, tables)
         for patch in patches:
             add_moments(sums, patch.rows, patch.weights, patch.offsets, patch.table)
         return sums

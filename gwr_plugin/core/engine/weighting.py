@@ -121,6 +121,10 @@ class Neighbourhoods:
         split = 0.0 if measured else 0.4
         return monitor.part(split, 1).map(work, self.windows(bandwidth, monitor.part(0, split), keep, size))
 
+    def sums(self, values: Array, bandwidth: float, monitor: Monitor) -> Array:
+        """Σ w · values at each target, for `values` with one row per observation."""
+        return np.concatenate(list(self.map(lambda window: window.sums(values), bandwidth, monitor)))
+
     def pair_count(self, bandwidth: float, monitor: Monitor) -> float:
         """About how many weights are not zero."""
         reach = np.concatenate([window.reach for window in self.windows(bandwidth, monitor)])

@@ -44,10 +44,18 @@ class Window:
     tile: float
     monitor: Monitor
     left_out: Array | None = None  # an observation that each location must not see
-    whole_rows: bool = False  # one patch per tile, however wide
+    split: bool = True  # whether a tile may have several patches
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    @property
+    def nearby(self) -> Array:
+        """Ascending indices that include every observation with a weight."""
+        return self.sources.near_box(self.positions.min(axis=0), self.positions.max(axis=0), self.reach.max())
+
+    def whole_rows(self) -> Window:
+        return replace(self, split=False)
 
     def subset(self, rows: Array) -> Window:
         return replace(self, positions=self.positions[rows], scale=self.scale[rows], reach=self.reach[rows])
@@ -72,8 +80,8 @@ class Window:
         bounds = halves(len(self), self.tile)
         low, high = boxes(self.positions, bounds)
         reach = np.maximum.reduceat(self.reach, bounds[:-1])
-        nearby = self.sources.near_box(low.min(axis=0), high.max(axis=0), reach.max())
-        unsplit = self.whole_rows or self.by_rank
+        nearby = self.nearby
+        unsplit = self.by_rank or not self.split
         edges = bounds.tolist()
         for part in spans(len(nearby), max(len(nearby), 1) if unsplit else POOL_SIZE):
             pool = nearby[part]

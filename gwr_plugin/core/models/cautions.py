@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.cells import counted
+from ..data.encoding import Term
 from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, OK
 from .criteria import rounding_floor
 from .estimates import Estimates
@@ -30,22 +31,23 @@ def edge_warnings(search: Search | None) -> list[str]:
 
 
 def fit_warnings(fit: Fit, estimates: Estimates) -> list[str]:
-    return [*edge_warnings(fit.search), *_gaps(fit, estimates), *_overall(fit), *_dispersion(fit)]
+    gaps = gap_warnings(fit.terms, estimates, fit.options.family)
+    return [*edge_warnings(fit.search), *gaps, *_overall(fit), *_dispersion(fit)]
 
 
-def _gaps(fit: Fit, estimates: Estimates) -> list[str]:
+def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: str) -> list[str]:
     warnings = []
     endless, stuck = (int((estimates.state == state).sum()) for state in (NO_MAXIMUM, NOT_CONVERGED))
     if endless or stuck:
-        cause = "all-zero counts" if fit.options.family == "poisson" else "perfect separation of the two outcomes"
+        cause = "all-zero counts" if family == "poisson" else "perfect separation of the two outcomes"
         causes = [f"{endless:,} have {cause} nearby"] * bool(endless) + [f"{stuck:,} did not converge"] * bool(stuck)
         warnings.append(
-            f"{counted(endless + stuck)} of {fit.n_used:,} have NULL coefficients: {' and '.join(causes)}. "
+            f"{counted(endless + stuck)} of {len(estimates.state):,} have NULL coefficients: {' and '.join(causes)}. "
             "Use a wider bandwidth, the Gaussian kernel or fewer fields, or hold rare categories global (GLOBAL_TERMS)."
         )
     lacking = np.isnan(estimates.coefficients[estimates.state == OK]).sum(axis=0)
     if lacking.any():
-        counts = ", ".join(f"'{name}' at {counted(count)}" for name, count in zip(fit.names, lacking) if count)
+        counts = ", ".join(f"'{term.name}' at {counted(count)}" for term, count in zip(terms, lacking) if count)
         warnings.append(
             f"Some terms cannot be estimated everywhere, and are NULL there: {counts}. Around those features the term "
             "does not vary, follows from the others, or has too few neighbours; the other terms were fitted without "
@@ -55,13 +57,13 @@ def _gaps(fit: Fit, estimates: Estimates) -> list[str]:
 
 
 def _overall(fit: Fit) -> list[str]:
-    warnings, score = [], fit.diagnostics.score
+    warnings, score, y = [], fit.diagnostics.score, fit.design.y
     if not fit.global_fit.converged:
         warnings.append(
             "The global model has no finite estimates: a field separates the outcomes perfectly, or marks a group "
             "whose counts are all zero. Remove that field, or merge its levels."
         )
-    if score.gaussian and score.deviance <= rounding_floor(fit.design.y):
+    if score.gaussian and score.deviance <= rounding_floor(len(y), y.mean(), y.std()):
         warnings.append(
             "The fit is perfect: the residuals are only rounding, so standard errors, tests and AICc mean nothing. "
             f"Check whether '{fit.design.response.name}' was calculated from the explanatory fields."
@@ -71,7 +73,7 @@ def _overall(fit: Fit) -> list[str]:
             f"The model spends {score.trace_s:,.0f} effective parameters on {counted(score.count)}, so it largely "
             "copies the data. Use a wider bandwidth or fewer fields."
         )
-    if fit.options.variance == "local" and score.gaussian:
+    if fit.options.variance == "local" and score.gaussian and not fit.multiscale:
         warnings.append(
             "The local error variance divides by all features, not by those nearby, so its standard errors are "
             "smaller than they should be at narrow bandwidths. Use one error variance for tests."

@@ -64,16 +64,16 @@ class Score:
         return self.count * (math.log(2 * math.pi * self.deviance / self.count) + 1)
 
 
-def rounding_floor(y: Array) -> float:
+def rounding_floor(count: int, mean: float, spread: float) -> float:
     """The sum of squared errors that rounding alone may leave. A fit that reaches it is perfect."""
-    return len(y) * (1e-11 * float(y.std()) + 1e-15 * abs(float(y.mean()))) ** 2
+    return count * float(1e-11 * spread + 1e-15 * abs(mean)) ** 2
 
 
 def score_of(
     family: Family, y: Array, mean: Array, trace: float, bandwidth: float, errors: Array | None = None
 ) -> Score:
     """`errors` are the leave-one-out errors, where they were worked out."""
-    floor = rounding_floor(y) if family.linear else 0.0
+    floor = rounding_floor(len(y), y.mean(), y.std()) if family.linear else 0.0
     deviance = max(float(family.deviance(y, mean).sum()), floor)
     cv = math.nan if errors is None else max(float(np.square(errors).sum()), floor)
     return Score(bandwidth, len(y), family.linear, deviance, float(trace), cv)

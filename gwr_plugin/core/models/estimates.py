@@ -12,7 +12,6 @@ from ..data.dataset import add_status
 from ..data.encoding import Term
 from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, OK
 from ..engine.local import LocalFit, Problem
-from ..engine.points import Points
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..monitor import Monitor
@@ -84,10 +83,9 @@ class Estimator:
     def at_observations(self, monitor: Monitor, local_start: Array | None = None) -> Estimates:
         return self._over(self.model.neighbourhoods, self.model.design.x, monitor, local_start)
 
-    def at(self, targets: Points, x: Array, monitor: Monitor) -> Estimates:
+    def at(self, around: Neighbourhoods, x: Array, monitor: Monitor) -> Estimates:
         """`x` holds the terms' values at the targets, with NaN where they are unknown."""
-        own = self.model.neighbourhoods
-        return self._over(Neighbourhoods(own.weighting, own.sources, targets), x, monitor, None)
+        return self._over(around, x, monitor, None)
 
     def _over(self, neighbourhoods: Neighbourhoods, x: Array, monitor: Monitor, start: Array | None) -> Estimates:
         model, held = self.model, self.held

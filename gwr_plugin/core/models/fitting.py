@@ -14,7 +14,7 @@ from ..errors import GwrError
 from ..monitor import Monitor
 from ..options import Options
 from .assembly import assemble
-from .criteria import Diagnostics
+from .criteria import Diagnostics, Score
 from .estimates import Estimates, Estimator
 from .global_model import fit_global
 from .model import Model, Start
@@ -67,6 +67,15 @@ def settle(model: Model, bandwidth: float, monitor: Monitor) -> tuple[Estimator,
     return Estimator(model, bandwidth, fitted.held), fitted
 
 
+def require_admissible(scored: Score, residual_df: float) -> None:
+    if not scored.admissible or residual_df < 1e-6:
+        raise GwrError(
+            f"A bandwidth of {scored.bandwidth:g} is too small: the local fits have so few neighbours that they copy "
+            f"the data ({scored.trace_s:,.1f} effective parameters for {counted(scored.count, 'observation')}). Give a "
+            "larger bandwidth, check its type and units, or leave it empty to have it searched."
+        )
+
+
 def solve(model: Model, bandwidth: float, monitor: Monitor, with_cv: bool = True) -> Solution:
     design, family = model.design, model.family
     settled, estimated = (0.5 if model.held.any() else 0.0), (1.0 if family.linear else 0.8)
@@ -84,12 +93,7 @@ def solve(model: Model, bandwidth: float, monitor: Monitor, with_cv: bool = True
     residual_df = len(design) - scored.trace_s
     if family.linear:
         residual_df += float(estimates.eta_variance.sum()) - scored.trace_s  # n - 2 tr S + tr S'S
-    if not scored.admissible or residual_df < 1e-6:
-        raise GwrError(
-            f"A bandwidth of {bandwidth:g} is too small: the local fits have so few neighbours that they copy the "
-            f"data ({scored.trace_s:,.1f} effective parameters for {counted(len(design))}). Give a larger bandwidth, "
-            "check its type and units, or leave it empty to have it searched."
-        )
+    require_admissible(scored, residual_df)
     diagnostics = Diagnostics.of(
         family, design.y, design.offset, family.mean(eta), scored, residual_df, model.options.quasi
     )

@@ -36,8 +36,7 @@ class LocalR2:
         return 1 - ratio(sums[:, 0], self.design.family.null_deviance(sums[:, 1:]))
 
     def at(self, neighbourhoods: Neighbourhoods, bandwidth: float, own_rss: Array, monitor: Monitor) -> Array:
-        sums = neighbourhoods.map(lambda window: window.sums(self.columns), bandwidth, monitor)
-        return self.from_sums(np.concatenate(list(sums)), own_rss)
+        return self.from_sums(neighbourhoods.sums(self.columns, bandwidth, monitor), own_rss)
 
 
 def local_diagnostics(

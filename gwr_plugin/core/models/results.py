@@ -12,7 +12,7 @@ from ..arrays import Array, ratio, root
 from ..data.design import Design
 from ..data.encoding import Term
 from ..data.table import Messages
-from ..engine.points import Points
+from ..engine.weighting import Neighbourhoods
 from ..monitor import Monitor
 from ..options import Options
 from .criteria import Diagnostics
@@ -41,7 +41,7 @@ class Tabular:
 
 
 class Predictor(Protocol):
-    def at(self, targets: Points, x: Array, monitor: Monitor) -> Estimates: ...
+    def at(self, around: Neighbourhoods, x: Array, monitor: Monitor) -> Estimates: ...
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,13 @@ class Search:
             key=lambda score: score.badness(self.criterion),
         )
 
+    def in_units_of(self, unit: float) -> Search:
+        def convert(scores: Iterable[Score]) -> tuple[Score, ...]:
+            return tuple(replace(score, bandwidth=score.bandwidth / unit) for score in scores)
+
+        limits = replace(self.limits, low=self.limits.low / unit, high=self.limits.high / unit)
+        return Search(self.criterion, limits, convert([self.best])[0], convert(self.scores), convert(self.scan))
+
     @property
     def edge(self) -> str:
         """'lower' or 'upper' where the best value lies at an end of the range."""

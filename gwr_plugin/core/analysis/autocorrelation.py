@@ -1,0 +1,135 @@
+"""Moran's I and Geary's C on sparse, row-standardised weights."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_matrix, csr_matrix, diags
+from scipy.special import ndtr
+
+from ..arrays import Array, ratio, spans
+from ..engine.weighting import Neighbourhoods
+from ..engine.windows import Window, no_table
+from ..limits import require_memory
+from ..monitor import Monitor
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """With its mean and variance under random relabelling."""
+
+    value: float
+    expected: float
+    variance: float
+    p_sim: float = math.nan
+
+    @property
+    def z(self) -> float:
+        return (self.value - self.expected) / math.sqrt(self.variance) if self.variance > 1e-14 else math.nan
+
+    @property
+    def p(self) -> float:
+        """Two-sided."""
+        return float(2 * ndtr(-abs(self.z)))
+
+
+def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, monitor: Monitor) -> csr_matrix:
+    pairs = neighbourhoods.pair_count(bandwidth, monitor.part(0, 0.5))
+    require_memory(64 * pairs, f"Moran's I on {pairs:,.0f} pairs of neighbours", "Use a smaller bandwidth or the bisquare kernel.")
+
+    def work(window: Window) -> list[tuple[Array, Array, Array]]:
+        entries = []
+        for patch in window.patches(no_table):
+            row, column = np.nonzero(patch.weights > 1e-12)
+            origins = (row + window.rows.start + patch.rows.start).astype(np.int32)
+            entries.append((origins, patch.sources[column].astype(np.int32), patch.weights[row, column]))
+        return entries
+
+    parts = [entry for part in neighbourhoods.map(work, bandwidth, monitor.part(0.5, 1)) for entry in part]
+    origins, neighbours, weights = map(np.concatenate, zip(*parts))
+    return standardised(origins, neighbours, weights, len(neighbourhoods.sources))
+
+
+def standardised(origins: Array, neighbours: Array, weights: Array, count: int) -> csr_matrix:
+    """Rows that sum to 1, with a zero diagonal. A feature with no neighbour has an empty row."""
+    other = origins != neighbours
+    matrix = coo_matrix((weights[other], (origins[other], neighbours[other])), (count, count)).tocsr()
+    matrix = (diags(np.nan_to_num(ratio(1.0, _sums(matrix, 1)))) @ matrix).tocsr()
+    matrix.sort_indices()
+    return matrix
+
+
+def _sums(matrix: csr_matrix, axis: int) -> Array:
+    return np.asarray(matrix.sum(axis=axis)).ravel()
+
+
+def global_statistics(
+    weights: csr_matrix, z: Array, permutations: int, seed: int, monitor: Monitor
+) -> tuple[Statistic, Statistic]:
+    """Moran's I and Geary's C of the deviations `z`, with the moments of Cliff and Ord (1981).
+
+    As in spdep, features with no neighbour do not count towards n.
+    """
+    ends = _sums(weights, 0) + _sums(weights, 1)
+    n = s0 = float((np.diff(weights.indptr) > 0).sum())
+    squares = float(z @ z)
+    if n < 4 or squares == 0:
+        return (Statistic(math.nan, math.nan, math.nan),) * 2
+    s1, s2 = float(np.square(weights.data).sum() + weights.multiply(weights.T).sum()), float(ends @ ends)
+    kurtosis = len(z) * float(np.square(np.square(z) / squares).sum())
+
+    def both(values: Array) -> Array:
+        cross = np.einsum("nr,nr->r", values, weights @ values)
+        return np.array([cross, (np.einsum("n,nr,nr->r", ends, values, values) - 2 * cross) * (n - 1) / (2 * s0)]) / squares
+
+    observed, tails, random = both(z[:, None]), np.zeros((2, 2)), np.random.default_rng(seed)
+    for some in spans(permutations, max(1, min(64, (1 << 21) // len(z)))):
+        tails += tail_counts(both(np.column_stack([random.permutation(z) for _ in range(some.start, some.stop)])), observed)
+        monitor.report(some.stop / permutations)
+    p_sim = folded_p(tails, permutations)
+
+    moran = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2) - kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
+    moran = moran / ((n - 1) * (n - 2) * (n - 3) * s0**2) - 1 / (n - 1) ** 2
+    geary = (n - 1) * s1 * (n * n - 3 * n + 3 - (n - 1) * kurtosis) + s0**2 * (n * n - 3 - (n - 1) ** 2 * kurtosis)
+    geary = (geary - (n - 1) * s2 * (n * n + 3 * n - 6 - (n * n - n + 2) * kurtosis) / 4) / (n * (n - 2) * (n - 3) * s0**2)
+    return (
+        Statistic(float(observed[0, 0]), -1 / (n - 1), moran, float(p_sim[0])),
+        Statistic(float(observed[1, 0]), 1.0, geary, float(p_sim[1])),
+    )
+
+
+def tail_counts(simulated: Array, observed: Array) -> Array:
+    """How many of each row's simulations are at least, and at most, its observed value (of order 1)."""
+    return np.array([(simulated >= observed - 1e-11).sum(axis=1), (simulated <= observed + 1e-11).sum(axis=1)])
+
+
+def folded_p(tails: Array, permutations: int) -> Array:
+    """The nearer tail's pseudo p value, as in GeoDa and PySAL."""
+    return (1 + tails.min(axis=0)) / (1 + permutations) if permutations else np.full(tails.shape[1], np.nan)
+
+
+def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, monitor: Monitor) -> Array:
+    """Conditional permutations: each feature keeps its value, and its neighbours are drawn from the rest.
+
+    All features share one table of draws from the first n - 1, so their lags are one product.
+    Where a draw is the feature itself, the n-th stands in.
+    """
+    z = z / z.std()
+    count, degrees, lags = len(z), np.diff(weights.indptr), weights @ z
+    most, random, tails = int(degrees.max()), np.random.default_rng(seed), np.zeros((2, count))
+    for some in spans(permutations, max(1, min(1024, (1 << 22) // most))):
+        draws = np.column_stack([random.choice(count - 1, most, replace=False) for _ in range(some.start, some.stop)])
+        drawn, by_feature = z[draws], np.argsort(draws, axis=None, kind="stable")
+        ascending = draws.ravel()[by_feature]
+        for rows in spans(count, max(1, min(256, (1 << 22) // most))):
+            dense = np.zeros((rows.stop - rows.start, most))
+            dense[np.arange(most) < degrees[rows, None]] = weights.data[weights.indptr[rows.start] : weights.indptr[rows.stop]]
+            simulated = dense @ drawn
+            slot, draw = np.unravel_index(by_feature[slice(*np.searchsorted(ascending, [rows.start, rows.stop]))], draws.shape)
+            own = draws[slot, draw]
+            simulated[own - rows.start, draw] += dense[own - rows.start, slot] * (z[-1] - z[own])
+            tails[:, rows] += tail_counts(simulated, lags[rows, None])
+            monitor.report((some.start + draws.shape[1] * rows.stop / count) / permutations)
+    return np.where(degrees > 0, folded_p(tails, permutations), np.nan)

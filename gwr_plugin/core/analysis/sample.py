@@ -1,0 +1,61 @@
+"""Some fields at their locations, for exploring without a model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, scatter, spread_sample
+from ..data import checks
+from ..data.dataset import OK, Dataset
+from ..data.design import fingerprint
+from ..data.table import Messages
+from ..engine.points import Points
+from ..engine.weighting import Weighting
+from ..monitor import Monitor
+
+DEFAULT_NEIGHBOURS = 30
+
+
+@dataclass(frozen=True)
+class Sample:
+    data: Dataset
+    fields: tuple[str, ...]
+    points: Points
+    values: Array  # (observation, field), in tile order
+    rows: Array
+    status: Array
+    messages: Messages
+
+    @classmethod
+    def of(cls, data: Dataset, fields: Sequence[str], monitor: Monitor) -> Sample:
+        columns = {data.table.resolve(name): data.table.numbers(name) for name in fields}
+        status = data.row_status({name: np.isnan(values) for name, values in columns.items()})
+        checks.require_rows(status, 4)
+        used = np.flatnonzero(status == OK)
+        values = np.column_stack(list(columns.values()))[used]
+        points, order = Points.ordered(data.coordinates[used], data.geographic, monitor, fingerprint(list(values.T)))
+        checks.require_spread(points)
+        messages = data.table.messages.copy()
+        messages.warnings += checks.skipped_warning(status)
+        return cls(data, tuple(columns), points, values[order], used[order], status, messages)
+
+    def in_input_order(self, values: Array) -> Array:
+        return scatter(values, self.rows, len(self.status))
+
+    def bandwidth(self, weighting: Weighting, given: float | None) -> float:
+        """With no model to score, the default takes in about 30 neighbours, or half of a small sample."""
+        count = len(self.points)
+        if given is not None:
+            return weighting.checked(given, count)
+        neighbours = min(DEFAULT_NEIGHBOURS, max(count // 2, 4))
+        chosen = float(neighbours // 3 + 1 if weighting.kind == "weight_sum" else neighbours)
+        if weighting.kind == "fixed":
+            places = self.points.distinct
+            some = places.positions[spread_sample(len(places), 2000)]
+            distances = places.arc(places.tree.query(some, [min(neighbours, len(places))])[0])
+            chosen = float(np.median(distances)) / weighting.kernel.width
+        self.messages.notes.append(f"No bandwidth was given, so {chosen:,.6g} is used.")
+        return chosen

@@ -1,0 +1,149 @@
+"""Chooses each term's bandwidth, and fits the multiscale model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.cells import counted, listing
+from ..errors import GwrError
+from ..models.assembly import assemble
+from ..models.criteria import Diagnostics, score_of
+from ..models.fitting import choose_bandwidth, solve
+from ..models.global_model import fit_global
+from ..models.grouped import Groupings
+from ..models.model import Model
+from ..models.results import Fit, Multiscale, TermScale
+from ..models.scorer import ModelScorer
+from ..models.search import THOROUGH_UP_TO, Search, with_supported_range
+from ..monitor import Monitor
+from .backfitting import backfit, backfit_exactly
+from .inference import MultiscalePredictor, probe_count, respond
+from .smoother import TermSmoother
+
+MOST_SEARCH_ROUNDS = 15
+FULL_SEARCH_ROUNDS = 2  # later rounds look only near each term's last bandwidth
+
+
+class Backfitter:
+    """A multiscale model in the making. It starts from GWR."""
+
+    def __init__(self, model: Model, monitor: Monitor) -> None:
+        self.model, design = model, model.design
+        given = self._given_bandwidths()
+        monitor.announce("Fitting GWR, to start from")
+        bandwidth = choose_bandwidth(model, monitor.part(0, 0.1))[0]
+        start = solve(model, bandwidth, monitor.part(0.1, 0.15))
+        self.single = start.diagnostics
+        self.groupings = Groupings(design.points, model.neighbourhoods.weighting)
+        self.level = float(design.y.mean())
+        self.y = (design.y - self.level)[:, None]
+        self.coefficients = np.nan_to_num(start.estimates.coefficients).T[:, :, None].copy()
+        self.coefficients[0] -= self.level
+        self.smoothers = [self._smoother(term, b, monitor.part(0.15, 0.15)) for term, b in enumerate(given)]
+        self.settled = bool(given) or self._search(bandwidth, monitor.part(0.15, 0.85))
+        monitor.announce("Backfitting")
+        self.coefficients, self.converged = backfit_exactly(self.smoothers, self.y, self.coefficients, monitor.part(0.85, 1))
+
+    @property
+    def partials(self) -> Array:
+        fitted = self.model.design.x.T * self.coefficients[:, :, 0]
+        return self.y[:, 0] - fitted.sum(axis=0) + fitted
+
+    @property
+    def surfaces(self) -> MultiscalePredictor:
+        return MultiscalePredictor(self.smoothers, self.partials, self.level)
+
+    def scorer(self, term: int, monitor: Monitor) -> ModelScorer:
+        """GWR of the term's partial residual on that term alone."""
+        design, options = self.model.design, self.model.options
+        alone = replace(design, terms=design.terms[term : term + 1], x=design.x[:, [term]], y=self.partials[term])
+        model = Model(alone, options, fit_global(alone, False, monitor), neighbourhoods=self.model.neighbourhoods)
+        return ModelScorer(model, options.criterion == "cv", self.groupings)
+
+    def supported_range(self, term: int, monitor: Monitor) -> tuple[float, float]:
+        scorer, bandwidth = self.scorer(term, monitor), self.smoothers[term].bandwidth
+        limits, (own,) = scorer.limits(), scorer.close([bandwidth], monitor.part(0, 0.1))
+        limits = replace(limits, low=min(limits.low, bandwidth), high=max(limits.high, bandwidth))
+        return with_supported_range(Search("aicc", limits, own, (own,)), scorer, monitor).supported or (bandwidth,) * 2
+
+    def _given_bandwidths(self) -> list[float]:
+        design, given = self.model.design, self.model.options.bandwidths or ()
+        if given and len(given) != len(design.terms):
+            raise GwrError(
+                f"BANDWIDTHS has {counted(len(given), 'value')}, but the model has {counted(len(design.terms), 'term')}: "
+                f"{listing((term.name for term in design.terms), 100)}. Give one bandwidth for each, in that order."
+            )
+        return [self.model.neighbourhoods.weighting.checked(value, len(design), "BANDWIDTHS") for value in given]
+
+    def _smoother(self, term: int, bandwidth: float, monitor: Monitor) -> TermSmoother:
+        column = np.ascontiguousarray(self.model.design.x[:, term])
+        return TermSmoother(column, bandwidth, self.model.neighbourhoods, self.groupings, monitor)
+
+    def _search(self, start: float, monitor: Monitor) -> bool:
+        """Whether the bandwidths settled."""
+        design, criterion = self.model.design, self.model.options.criterion
+        worthwhile = 1e-3 if len(design) <= THOROUGH_UP_TO else 0.3
+        bandwidths, seen = [start] * len(design.terms), set()
+        for number in range(MOST_SEARCH_ROUNDS):
+            monitor.announce(f"Searching each term's bandwidth: round {number + 1}")
+            for term, last in enumerate(bandwidths):
+                part = monitor.step(number, 3).share(term, len(bandwidths))
+                scorer = self.scorer(term, part)
+                search = scorer.search(part.part(0, 0.9), near=None if number < FULL_SEARCH_ROUNDS else last)
+                stay = min((s.badness(criterion) for s in search.scores if s.bandwidth == last), default=math.inf)
+                if number == 0 or search.best.badness(criterion) < stay - worthwhile:
+                    bandwidths[term] = search.best.bandwidth
+                    self.smoothers[term : term + 1] = [self._smoother(term, bandwidths[term], part.part(0.9, 1))]
+                self.coefficients[term] = self.smoothers[term].quick(self.partials[term][:, None], part)
+            if tuple(bandwidths) in seen and number >= FULL_SEARCH_ROUNDS:
+                return True
+            seen.add(tuple(bandwidths))
+            self.coefficients = backfit(self.smoothers, self.y, self.coefficients, 1e-4, monitor)[0]
+        return False
+
+
+def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
+    design = model.design
+    probes = probe_count(len(design), len(design.terms))
+    state = Backfitter(model, monitor.part(0, 0.55))
+    monitor.announce("Working out standard errors")
+    responses = respond(state.smoothers, probes, model.options.seed, monitor.part(0.55, 0.8))
+    predictor = replace(state.surfaces, responses=responses)
+    estimates = predictor.at(model.neighbourhoods, design.x, monitor.part(0.8, 0.88))
+
+    scales = []
+    for term, smoother in enumerate(state.smoothers):
+        low, high = state.supported_range(term, monitor.part(0.88, 0.96).share(term, len(design.terms)))
+        scales.append(TermScale(smoother.bandwidth, low, high, float(responses.leverages[term].sum())))
+    leverage = np.clip(responses.leverages.sum(axis=0), 0.0 if probes else -np.inf, 0.999 if probes else 1.0)
+    errors = np.where(leverage < 0.999, (design.y - estimates.eta) / np.maximum(1 - leverage, 1e-3), model.overall.left_out_errors)
+    middle = sorted(scale.bandwidth for scale in scales)[(len(scales) - 1) // 2]
+    score = score_of(model.family, design.y, estimates.eta, sum(scale.enp for scale in scales), middle, errors)
+    if not score.admissible:
+        raise GwrError("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
+    diagnostics = Diagnostics.of(model.family, design.y, design.offset, estimates.eta, score, len(design) - score.trace_s, False)
+
+    details = Multiscale(tuple(scales), state.single, state.converged and responses.converged, probes)
+    fit = assemble(model, predictor, estimates, leverage, diagnostics, None, monitor.part(0.96, 1), details)
+    if not details.converged:
+        fit.messages.warnings.append(
+            "Backfitting has not converged, so the coefficients are provisional. Some terms are nearly collinear at "
+            "their bandwidths: keep STANDARDIZE on, remove a field, or raise SEARCH_MIN."
+        )
+    if not state.settled:
+        fit.messages.warnings.append(
+            f"The bandwidths were still changing after {MOST_SEARCH_ROUNDS} rounds. The model is fitted at the last "
+            "ones: read them with their supported ranges, or give BANDWIDTHS yourself."
+        )
+    if probes:
+        fit.messages.notes.append(
+            f"Standard errors, influence and effective parameters are estimated from {probes} random probes "
+            f"(seed {model.options.seed}). The coefficients are not affected."
+        )
+    if model.options.variance != "pooled" or model.options.local_r2 != "gwr4":
+        fit.messages.warnings.append("Multiscale GWR has one error variance and one form of local R²: it ignores VARIANCE and LOCAL_R2.")
+    return fit

@@ -1,0 +1,70 @@
+"""One term's smoother, β = Σ w x r / Σ w x², kept ready for the many rounds of backfitting."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.product import product
+from ..engine.weighting import Neighbourhoods
+from ..engine.windows import Window, no_table
+from ..models.grouped import Grouping, Groupings
+from ..monitor import Monitor
+
+# Above this many weights, rounds use grouped observations, and a few exact passes correct them.
+MOST_KEPT_WEIGHTS = 6e6
+CELLS = 100
+
+
+class TermSmoother:
+    def __init__(
+        self, x: Array, bandwidth: float, neighbourhoods: Neighbourhoods, groupings: Groupings, monitor: Monitor
+    ) -> None:
+        self.x, self.bandwidth, self.neighbourhoods = x, bandwidth, neighbourhoods
+        self.grouping: Grouping | None = None
+        kept, width = neighbourhoods, bandwidth
+        if neighbourhoods.pair_count(bandwidth, monitor.part(0, 0.5)) > MOST_KEPT_WEIGHTS:
+            self.grouping = groupings.at(groupings.size(bandwidth, CELLS), CELLS, monitor)
+            kept, width = self.grouping.neighbourhoods, self.grouping.bandwidth(bandwidth)
+        self._blocks = [block for part in kept.map(_blocks, width, monitor.part(0.5, 1)) for block in part]
+        self._inverse = reciprocal(self._sums(np.square(x)[:, None], monitor), x)
+
+    def quick(self, partial: Array, monitor: Monitor) -> Array:
+        """Coefficients for each column of partial residuals. Exact unless there is a `grouping`."""
+        return self._sums(self.x[:, None] * partial, monitor) * self._inverse
+
+    def exact(self, partial: Array, monitor: Monitor) -> Array:
+        columns = np.column_stack([np.square(self.x), self.x[:, None] * partial])
+        sums = self.neighbourhoods.sums(columns, self.bandwidth, monitor)
+        return sums[:, 1:] * reciprocal(sums[:, :1], self.x)
+
+    def _sums(self, values: Array, monitor: Monitor) -> Array:
+        monitor.check()
+        if self.grouping:
+            values = self.grouping.add_up(values)
+        sums = np.zeros((len(self.x), values.shape[1]))
+        for rows, sources, weights in self._blocks:
+            sums[rows] += product(weights, values.take(sources, axis=0))
+        return sums
+
+    @property
+    def leverage(self) -> Array:
+        """The diagonal of the hat matrix of `quick`."""
+        own = np.zeros(len(self.x))
+        cell = self.grouping.cell if self.grouping else np.arange(len(self.x))
+        for rows, sources, weights in self._blocks:
+            own[rows] += (weights * (cell[rows, None] == sources)).sum(axis=1)
+        return own * np.square(self.x) * self._inverse[:, 0]
+
+
+def reciprocal(squares: Array, x: Array) -> Array:
+    """1 / Σ w x², and 0 where the term is zero all around."""
+    return 1 / np.where(squares > 1e-10 * np.median(np.square(x[x != 0])) if x.any() else False, squares, np.inf)
+
+
+def _blocks(window: Window) -> list[tuple[slice, Array, Array]]:
+    start = window.rows.start
+    return [
+        (slice(start + patch.rows.start, start + patch.rows.stop), patch.sources, patch.weights)
+        for patch in window.patches(no_table)
+    ]

@@ -1,0 +1,1 @@
+"""GWR between rasters, block by block."""

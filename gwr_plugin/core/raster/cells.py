@@ -1,0 +1,104 @@
+"""The figures of each cell's regression, and the direct way to get them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, ratio
+from ..engine.cholesky import Cholesky
+from ..engine.families import FAMILIES
+from ..engine.local import LocalFit, Problem
+from ..engine.moments import LocalDesign
+from ..engine.points import Points
+from ..engine.weighting import Neighbourhoods, Weighting
+from ..engine.windows import Window
+from ..models.estimates import LEAST_WEIGHT
+from ..models.smoothing import REFIT_ABOVE_LEVERAGE
+from ..monitor import Monitor
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each figure of a cell lies on the first axis of an array. Scores need only the first three."""
+
+    terms: int
+    FITTED, LEVERAGE, LEFT_OUT, FITTED_VARIANCE = range(4)
+
+    def size(self, inference: bool) -> int:
+        return 4 * self.terms + 2 if inference else 3
+
+    @property
+    def coefficients(self) -> slice:
+        return slice(4, 4 + self.terms)
+
+    @property
+    def variances(self) -> slice:
+        return slice(4 + self.terms, 4 + 2 * self.terms)
+
+    @property
+    def fitted_without(self) -> slice:
+        """With each predictor dropped in turn."""
+        return slice(4 + 2 * self.terms, 3 + 3 * self.terms)
+
+    @property
+    def leverage_without(self) -> slice:
+        return slice(3 + 3 * self.terms, 2 + 4 * self.terms)
+
+
+def cell_figures(factor: Cholesky, beta: Array, row: Array, centre: Array, sandwich: Array | None) -> Array:
+    """(figure, cell), from a fit on centred columns. LEFT_OUT stays NaN: it is for cells that need a refit."""
+    layout, (terms, count) = Layout(len(beta)), beta.shape
+    figures = np.full((layout.size(sandwich is not None), count), np.nan)
+    fitted = figures[layout.FITTED] = np.einsum("in,in->n", row, beta)
+    if sandwich is None:
+        figures[layout.LEVERAGE] = np.square(factor.forward(row)).sum(axis=0)
+        return figures
+    contrasts = np.empty((terms, terms + 1, count))
+    contrasts[:, :terms], contrasts[1:, 0], contrasts[:, terms] = np.eye(terms)[:, :, None], -centre[1:, None], row
+    solved = factor.solve(contrasts)
+    variances = np.einsum("icn,icn->cn", np.einsum("ijn,jcn->icn", sandwich, solved), solved)
+    leverage = figures[layout.LEVERAGE] = np.einsum("in,in->n", row, solved[:, terms])
+    figures[layout.FITTED_VARIANCE] = variances[terms]
+    figures[layout.coefficients] = np.where(factor.kept, np.einsum("icn,in->cn", contrasts[:, :terms], beta), np.nan)
+    figures[layout.variances] = np.where(factor.kept, variances[:terms], np.nan)
+    # Dropping a column is a rank-one change to the inverse.
+    pull = np.nan_to_num(ratio(solved[1:, terms], np.einsum("iin->in", solved[1:, 1:terms])))
+    figures[layout.fitted_without] = fitted - pull * beta[1:]
+    figures[layout.leverage_without] = leverage - pull * solved[1:, terms]
+    return figures
+
+
+class DirectFit:
+    """The vector engine on cell centres: for any bandwidth type, and wherever convolutions lose digits."""
+
+    def __init__(self, points: Points, values: Array, spread: Array, weighting: Weighting) -> None:
+        """`values` is (observation, raster), in the order of `points`."""
+        design = LocalDesign(np.column_stack([np.ones(len(values)), values[:, 1:]]), spread, True, False)
+        self.problem = Problem(design, FAMILIES["gaussian"], values[:, 0], np.zeros(len(values)), values[:, :0], np.empty(0))
+        self.points, self.weighting = points, weighting
+
+    def around(self, coordinates: Array, monitor: Monitor) -> tuple[Neighbourhoods, Array]:
+        targets, order = Points.ordered(coordinates, self.points.geographic, monitor)
+        return Neighbourhoods(self.weighting, self.points, targets), order
+
+    def figures(self, around: Neighbourhoods, values: Array, bandwidth: float, inference: bool, monitor: Monitor) -> Array:
+        """`values` is (target, raster), with NaN for a dependent value that is to be predicted."""
+        design = self.problem.design
+
+        def work(window: Window) -> Array:
+            fit, gap = LocalFit(self.problem, window, inference=True), np.isnan(values[window.rows, 0])
+            x = np.column_stack([np.ones(len(window)), values[window.rows, 1:]])
+            figures = cell_figures(fit.factor, fit.beta, fit.row(x), fit.centre, fit.sandwich if inference else None)
+            figures[Layout.FITTED, gap & ~fit.factor.can_estimate(fit.row(x), fit.weight)] = np.nan
+            figures[:, gap & ((fit.neighbours < design.size) | (fit.weight < LEAST_WEIGHT))] = np.nan
+            alone = np.flatnonzero(~gap & (figures[Layout.LEVERAGE] > REFIT_ABOVE_LEVERAGE))
+            if len(alone):
+                own = self.points.tree.query(window.positions[alone])[1]
+                refit = LocalFit(self.problem, replace(window.subset(alone), left_out=own))
+                predicted = np.einsum("in,in->n", refit.row(x[alone]), refit.beta)
+                figures[Layout.LEFT_OUT, alone] = np.where(refit.weight > 1e-12, predicted, np.nan)
+            return figures
+
+        return np.concatenate(list(around.map(work, bandwidth, monitor, size=design.window_size)), axis=1)

@@ -1,0 +1,65 @@
+"""Raster GWR through the vector engine: for adaptive bandwidths, and for rasters in degrees."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..api import prepare
+from ..arrays import Array
+from ..data.dataset import Dataset
+from ..engine.families import FAMILIES
+from ..engine.points import EARTH_RADIUS
+from ..limits import MOST_FEATURES, require_at_most, require_memory
+from ..monitor import Monitor
+from ..options import Options
+from .cells import DirectFit, Layout
+from .grid import Block, Grid, Scratch, cell_centres
+
+METRES_PER_DEGREE = EARTH_RADIUS * math.pi / 180
+REMEDY = "Use a fixed bandwidth on rasters in a projected CRS, or resample them to larger cells."
+
+
+def require_room(grid: Grid, valid_cells: int) -> None:
+    require_at_most(valid_cells, MOST_FEATURES, "valid cells, with an adaptive bandwidth or in degrees,", REMEDY)
+    terms = len(grid.names)
+    require_memory(
+        8.0 * (math.prod(grid.shape) * (7 * terms + 12) + valid_cells * (10 * terms + 24)),
+        "Raster GWR with an adaptive bandwidth, or in degrees,", REMEDY,
+    )  # fmt: skip
+
+
+class CentreCells:
+    """The whole grid as one block. Set `bandwidth` before asking for figures."""
+
+    bandwidth: float
+
+    def __init__(self, grid: Grid, options: Options, monitor: Monitor) -> None:
+        self.blocks: list[Block] = [(slice(0, grid.shape[0]), slice(0, grid.shape[1]))]
+        self._values = grid.read(self.blocks[0])
+        self._wanted = np.isfinite(self._values[1:]).all(axis=0)
+        centres, table = cell_centres(grid.transform, *np.nonzero(self._wanted)), self._values[:, self._wanted].T
+        data = Dataset.from_arrays(centres, table[:, 0], table[:, 1:], geographic=grid.geographic)
+        self.model = prepare(data, options, monitor)
+        design = self.model.design
+        self._direct = DirectFit(design.points, table[design.rows], self.model.local.spread, self.model.neighbourhoods.weighting)
+        self._around, self._order = self.model.neighbourhoods, design.rows
+        if len(design) < len(table):
+            self._around, self._order = self._direct.around(centres, monitor)
+        self._table = table[self._order]
+
+    def figures(self, block: Block, inference: bool, monitor: Monitor) -> tuple[Array, Array]:
+        found = self._direct.figures(self._around, self._table, self.bandwidth, inference, monitor)
+        return self._values, self._on_grid(found, Layout(len(self._values)).size(inference))
+
+    def share_sums(self, block: Block, errors: Scratch, monitor: Monitor) -> Array:
+        design = self.model.design
+        null_columns = FAMILIES["gaussian"].null_columns(design.y, design.offset)
+        columns = np.column_stack([errors.read(block)[self._wanted][design.rows], null_columns])
+        return self._on_grid(self._around.sums(columns, self.bandwidth, monitor).T, 4).transpose(1, 2, 0)
+
+    def _on_grid(self, found: Array, layers: int) -> Array:
+        full = np.full((layers, self._wanted.size), np.nan)
+        full[:, np.flatnonzero(self._wanted)[self._order]] = found
+        return full.reshape(layers, *self._wanted.shape)

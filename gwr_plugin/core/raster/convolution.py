@@ -1,0 +1,158 @@
+"""With a fixed bandwidth every cell has the same weights, so the sums are convolutions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter, minimum_filter
+
+from ..arrays import Array, spans
+from ..engine.cholesky import PIVOT_TOLERANCE, Cholesky
+from ..engine.points import Points
+from ..engine.weighting import Weighting
+from ..limits import require_memory
+from ..models.smoothing import REFIT_ABOVE_LEVERAGE
+from ..monitor import Monitor
+from .cells import DirectFit, Layout, cell_figures
+from .grid import Block, Grid, Scratch, blocks, cell_offsets, cell_sides, grown
+
+# An FFT's rounding follows the whole block's values. A pivot below this share of them is not trusted.
+TRUSTED_PIVOT = 1e-7
+CELLS_AT_ONCE = 8192
+
+
+class Convolver:
+    """Kernel-weighted sums over a block with its margin, given back for the block itself."""
+
+    def __init__(self, kernel: Array, outer: Block, inner: Block) -> None:
+        self._inner, self._kernel = inner, kernel
+        self._margin = [length // 2 for length in kernel.shape]
+        # Just long enough that no weight wraps round onto real cells.
+        self._shape = [
+            fft.next_fast_len(max(margin + max(part.stop, whole.stop - whole.start - part.start), 2 * margin + 1), True)
+            for margin, whole, part in zip(self._margin, outer, inner)
+        ]
+
+    def spectrum(self, power: int) -> Array:
+        """Of the weights to a power; power 0 counts the cells in reach."""
+        image = np.zeros(self._shape)
+        image[: self._kernel.shape[0], : self._kernel.shape[1]] = self._kernel**power * (self._kernel > 1e-20)
+        return fft.rfft2(np.roll(image, [-margin for margin in self._margin], (0, 1))).real.copy()
+
+    def sums(self, image: Array, spectra: list[Array]) -> Iterator[Array]:
+        transformed = fft.rfft2(image, self._shape)
+        for spectrum in spectra:
+            rows = fft.ifft(transformed * spectrum, axis=0, overwrite_x=True)[self._inner[0]]
+            yield fft.irfft(rows, self._shape[1], axis=1)[:, self._inner[1]]
+
+
+class ConvolvedCells:
+    def __init__(self, grid: Grid, weighting: Weighting, bandwidth: float, spread: Array, threads: int) -> None:
+        self.grid, self.weighting, self.bandwidth, self.spread = grid, weighting, bandwidth, spread
+        reach, terms = bandwidth * weighting.kernel.reach * (1 + 1e-12), len(grid.names)
+        self.margin = [min(math.floor(reach / side), n - 1) for side, n in zip(cell_sides(grid.transform), grid.shape)]
+        side = 256 if terms > 6 else 512 if max(self.margin) <= 256 else 1024
+        self.blocks = blocks(grid.shape, side)
+        padded = math.prod(min(side, n) + 2 * margin for margin, n in zip(self.margin, grid.shape))
+        require_memory(
+            8.0 * min(threads, len(self.blocks)) * (padded * (2 * terms + 9) + min(side**2, math.prod(grid.shape)) * (terms + 8) * terms),
+            f"A bandwidth that reaches {max(self.margin):,} cells",
+            "Use a smaller bandwidth or the bisquare kernel, or resample the rasters to larger cells.",
+        )
+        rows, columns = (np.arange(-margin, margin + 1) for margin in self.margin)
+        edge = bandwidth * (1 + (1e-12 if weighting.kernel.includes_edge else -1e-12))
+        offsets = cell_offsets(grid.transform, rows[:, None], columns[None]) / edge
+        self.kernel = weighting.kernel.weights(np.square(offsets).sum(axis=-1))
+
+    def figures(self, block: Block, inference: bool, monitor: Monitor) -> tuple[Array, Array]:
+        """The block's raster values, and its figures as (figure, row, column)."""
+        outer, inner = grown(block, self.margin, self.grid.shape)
+        values = self.grid.read(outer)
+        observed, own = np.isfinite(values).all(axis=0), values[(slice(None), *inner)]
+        wanted = np.isfinite(own[1:]).all(axis=0) if inference else observed[inner]
+        figures = np.full((Layout(len(values)).size(inference), *wanted.shape), np.nan)
+        if observed.any() and wanted.any():
+            own_values = own.reshape(len(own), -1)[:, wanted.ravel()]
+            found, doubtful = self._convolved(values, observed, own_values, wanted, (outer, inner), inference, monitor)
+            if doubtful.any():
+                cells = np.argwhere(wanted)[doubtful] + np.array([inner[0].start, inner[1].start])
+                found[:, doubtful] = self._direct(values, observed, cells, inference, monitor)
+            figures.reshape(len(figures), -1)[:, slice(None) if wanted.all() else wanted.ravel()] = found
+        return own, figures
+
+    def share_sums(self, block: Block, errors: Scratch, monitor: Monitor) -> Array:
+        """Σ w e², Σ w, Σ w y and Σ w y², y being centred, on the last axis."""
+        outer, inner = grown(block, self.margin, self.grid.shape)
+        values, convolver = self.grid.read(outer), Convolver(self.kernel, outer, inner)
+        observed = np.isfinite(values).all(axis=0)
+        y = np.where(observed, values[0] - (values[0][observed].mean() if observed.any() else 0.0), 0.0)
+        images, spectra = [errors.read(outer), observed * 1.0, y, y * y], [convolver.spectrum(1)]
+        monitor.check()
+        sums = np.stack([next(convolver.sums(image, spectra)) for image in images], axis=-1)
+        with np.errstate(all="ignore"):
+            flat = ~(sums[..., 3] - sums[..., 2] ** 2 / sums[..., 1] > 1e-11 * self.kernel.sum() * np.sqrt(np.mean(images[3] ** 2)))
+        sums[flat] = np.nan
+        return sums
+
+    def _convolved(
+        self, values: Array, observed: Array, own: Array, wanted: Array, blocks: tuple[Block, Block],
+        inference: bool, monitor: Monitor,
+    ) -> tuple[Array, Array]:  # fmt: skip
+        """The wanted cells' figures, and a mask of those to work out directly."""
+        terms, count = own.shape
+        convolver, pick = Convolver(self.kernel, *blocks), slice(None) if wanted.all() else wanted.ravel()
+        middle = np.array([np.median(layer[observed][::7]) for layer in values])
+        y, *predictors = (np.where(observed, layer - value, 0.0) for layer, value in zip(values, middle))
+        columns, centre = [observed * 1.0, *predictors], np.r_[0.0, middle[1:]]
+        spectra = [convolver.spectrum(power) for power in ((1, 2) if inference else (1,))]
+
+        grams, cross, pair = np.empty((len(spectra), terms * (terms + 1) // 2, count)), np.empty((terms, count)), np.zeros((terms, terms), int)
+        for index, (i, j) in enumerate(combinations_with_replacement(range(terms), 2)):
+            monitor.check()
+            pair[i, j] = pair[j, i] = index
+            for gram, sums in zip(grams, convolver.sums(columns[i] * columns[j], spectra)):
+                gram[index] = sums.ravel()[pick]
+        for index, column in enumerate(columns):
+            cross[index] = next(convolver.sums(column * y, spectra)).ravel()[pick]
+        magnitudes = np.array([np.sqrt(np.mean(np.square(np.square(column)))) for column in columns])
+        sizes = (np.maximum(TRUSTED_PIVOT / PIVOT_TOLERANCE * magnitudes, self.spread**2) * self.kernel.sum())[:, None]
+
+        found, kept = np.empty((Layout(terms).size(inference), count)), np.empty((terms, count), bool)
+        for cells in spans(count, max(256, 9 * CELLS_AT_ONCE // terms**2)):
+            monitor.check()
+            factor = Cholesky(grams[0][:, cells][pair], sizes)
+            beta, row = factor.solve(cross[:, cells]), own[:, cells] - centre[:, None]
+            beta[0], row[0] = beta[0] + middle[0], 1.0
+            found[:, cells] = cell_figures(factor, beta, row, centre, grams[1][:, cells][pair] if inference else None)
+            kept[:, cells] = factor.kept
+
+        gap = np.isnan(own[0])
+        doubtful = ~kept[0] | (~gap & (found[Layout.LEVERAGE] > REFIT_ABOVE_LEVERAGE))
+        for term in np.flatnonzero(~kept[1:].all(axis=1)) + 1:
+            # A predictor that is exactly flat in reach, as over a lake, is rightly left out.
+            size, layer = self.kernel.shape, values[term]
+            least = minimum_filter(np.where(observed, layer, np.inf), size)[blocks[1]].ravel()[pick]
+            most = maximum_filter(np.where(observed, layer, -np.inf), size)[blocks[1]].ravel()[pick]
+            doubtful |= ~kept[term] & ~((least == own[term]) & (most == own[term]))
+        if gap.any():
+            in_reach = next(convolver.sums(columns[0], [convolver.spectrum(0)])).ravel()[pick]
+            unreached = gap & (in_reach < terms - 0.5)
+            found[:, unreached] = np.nan
+            # Squared weights lose their digits first where only the kernel's tail reaches data.
+            doubtful = (doubtful | (gap & (grams[0][0] < 1e-3 * self.kernel.sum()))) & ~unreached
+        return found, doubtful
+
+    def _direct(self, values: Array, observed: Array, cells: Array, inference: bool, monitor: Monitor) -> Array:
+        monitor, transform = monitor.alone(), self.grid.transform
+        near = np.zeros(observed.shape, bool)
+        near[tuple(cells.T)] = True
+        sources = np.argwhere(observed & maximum_filter(near, self.kernel.shape))
+        points, order = Points.ordered(cell_offsets(transform, *sources.T), False, monitor)
+        direct = DirectFit(points, values[:, sources[order, 0], sources[order, 1]].T, self.spread, self.weighting)
+        around, order = direct.around(cell_offsets(transform, *cells.T), monitor)
+        found = direct.figures(around, values[:, cells[order, 0], cells[order, 1]].T, self.bandwidth, inference, monitor)
+        return found[:, np.argsort(order)]

@@ -1,0 +1,83 @@
+"""Aligned rasters as the core sees them: a source of blocks."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array
+
+Block = tuple[slice, slice]  # rows and columns
+
+IN_MEMORY_CELLS = 1 << 22
+
+
+class Grid(Protocol):
+    shape: tuple[int, int]
+    transform: Sequence[float]  # as in GDAL: x0, dx per column, dx per row, y0, dy per column, dy per row
+    names: Sequence[str]  # the dependent raster first
+    geographic: bool
+
+    def read(self, block: Block) -> Array:
+        """(raster, row, column), NaN for NoData and outside the mask. Called from several threads."""
+
+
+def blocks(shape: tuple[int, int], side: int) -> list[Block]:
+    """Blocks that cover the grid, row by row."""
+    rows, columns = ([slice(start, min(start + side, length)) for start in range(0, length, side)] for length in shape)
+    return [(row, column) for row in rows for column in columns]
+
+
+def grown(block: Block, margin: Sequence[int], shape: tuple[int, int]) -> tuple[Block, Block]:
+    """A block with its margin, and the block's place within that."""
+    rows, columns = (slice(max(s.start - m, 0), min(s.stop + m, n)) for s, m, n in zip(block, margin, shape))
+    inner = [slice(s.start - outer.start, s.stop - outer.start) for s, outer in zip(block, (rows, columns))]
+    return (rows, columns), (inner[0], inner[1])
+
+
+def cell_offsets(transform: Sequence[float], rows: Array, columns: Array) -> Array:
+    """How far so many rows and columns lead, in x and y on the last axis."""
+    _, x_by_column, x_by_row, _, y_by_column, y_by_row = transform
+    return np.stack([columns * x_by_column + rows * x_by_row, columns * y_by_column + rows * y_by_row], axis=-1)
+
+
+def cell_centres(transform: Sequence[float], rows: Array, columns: Array) -> Array:
+    return cell_offsets(transform, rows + 0.5, columns + 0.5) + np.array([transform[0], transform[3]])
+
+
+def cell_sides(transform: Sequence[float]) -> tuple[float, float]:
+    """The distance from one row to the next, and from one column to the next."""
+    area = abs(transform[1] * transform[5] - transform[2] * transform[4])
+    return area / math.hypot(transform[1], transform[4]), area / math.hypot(transform[2], transform[5])
+
+
+class Scratch:
+    """One number per cell: in memory for small grids, otherwise in a temporary file."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self._shape = shape
+        small = shape[0] * shape[1] <= IN_MEMORY_CELLS
+        self._array = np.zeros(shape) if small else None
+        self._folder = None if small else tempfile.TemporaryDirectory(prefix="gwr-")
+        if self._folder:
+            self._open("w+")
+
+    def _open(self, mode: str = "r+") -> Array:
+        # Mapped anew each time, so that the pages already visited do not count as this process's memory.
+        if self._folder:
+            return np.memmap(f"{self._folder.name}/cells", float, mode, shape=self._shape)  # type: ignore[call-overload]
+        return np.asarray(self._array)
+
+    def write(self, block: Block, values: Array) -> None:
+        self._open()[block] = values
+
+    def read(self, block: Block) -> Array:
+        return np.array(self._open()[block])
+
+    def close(self) -> None:
+        if self._folder:
+            self._folder.cleanup()

@@ -1,0 +1,90 @@
+"""One pass over the rasters: the checks, and the global regression."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.cells import listing
+from ..data.checks import dependence_in
+from ..data.numbers import LARGEST, likely_missing_code
+from ..engine.moments import typical_spread
+from ..errors import GwrError
+from ..models.criteria import Score, rounding_floor
+from ..monitor import Monitor
+from .grid import Block, Grid, blocks
+
+
+@dataclass(frozen=True)
+class Survey:
+    count: int  # of cells valid in every raster
+    mean: Array
+    products: Array  # of the deviations from the mean
+    spread: Array  # typical, for the intercept and each predictor
+    occupied: list[tuple[Block, int]]  # blocks with their counts
+    warnings: list[str]
+
+    @property
+    def floor(self) -> float:
+        return rounding_floor(self.count, self.mean[0], math.sqrt(self.products[0, 0] / self.count))
+
+    @property
+    def coefficients(self) -> Array:
+        scale = 1 / np.sqrt(np.diag(self.products)[1:])
+        slopes = scale * np.linalg.solve(self.products[1:, 1:] * np.outer(scale, scale), scale * self.products[1:, 0])
+        return np.r_[self.mean[0] - slopes @ self.mean[1:], slopes]
+
+    @property
+    def score(self) -> Score:
+        deviance = self.products[0, 0] - self.coefficients[1:] @ self.products[1:, 0]
+        return Score(math.inf, self.count, True, max(float(deviance), self.floor), len(self.mean))
+
+    def r2(self, deviance: float) -> float:
+        return 1 - deviance / float(self.products[0, 0])
+
+
+def survey(grid: Grid, monitor: Monitor) -> Survey:
+    def work(block: Block) -> tuple[int, Array, Array, Array]:
+        values = grid.read(block).reshape(len(grid.names), -1)
+        values = values[:, np.isfinite(values).all(axis=0)]
+        if not values.size:
+            return 0, np.zeros(len(values)), np.zeros((len(values),) * 2), values
+        for name, layer in zip(grid.names, values):
+            if np.abs(layer).max() > LARGEST:
+                raise GwrError(f"Raster '{name}' holds {np.abs(layer).max():g}. Set that as its NoData value.")
+        mean = values.mean(axis=1)
+        deviations = values - mean[:, None]
+        some = np.column_stack([values[:, :: max(1, values.shape[1] // 509)], values.min(axis=1), values.max(axis=1)])
+        return values.shape[1], mean, np.einsum("in,jn->ij", deviations, deviations), some
+
+    every = blocks(grid.shape, 512)
+    counts, means, products, samples = zip(*monitor.map(work, every))
+    count, sample = sum(counts), np.hstack(samples)
+    if count < len(grid.names) + 3:
+        raise GwrError(
+            f"Too few cells: {count} are valid in every raster and inside the mask. Check that the rasters overlap, "
+            "that each has the right CRS and NoData value, and that the mask is not zero there."
+        )
+    mean = np.average(means, axis=0, weights=counts)
+    shifts = np.array(means) - mean
+    total = sum(products) + (shifts.T * counts) @ shifts
+
+    warnings = []
+    for name, values in zip(grid.names, sample):
+        if np.ptp(values) <= 1e-14 * np.abs(values).max():
+            raise GwrError(f"Raster '{name}' is constant: it is {values[0]:g} in every valid cell. Use another raster.")
+        if (code := likely_missing_code(values)) is not None:
+            warnings.append(
+                f"Raster '{name}' holds {code:g}, which looks like a code for a missing value, but was used as a "
+                "number. If it is a code, set it as the raster's NoData value."
+            )
+    if dependence := dependence_in(total[1:, 1:]):
+        raise GwrError(
+            f"Raster '{grid.names[dependence[0] + 1]}' is collinear with {listing(grid.names[i + 1] for i in dependence[1])}, "
+            "so their effects cannot be told apart. Remove one of these rasters."
+        )
+    occupied = [(block, cells) for block, cells in zip(every, counts) if cells]
+    return Survey(count, mean, total, np.r_[1.0, typical_spread(sample[1:].T)], occupied, warnings)
