@@ -19,6 +19,7 @@ CORRECTIONS = ("effective", "none", "benjamini_hochberg", "bonferroni")
 VARIANCES = ("pooled", "local")
 LOCAL_R2_FORMS = ("gwr4", "own_fit")
 CONTIGUITIES = ("kernel", "queen", "rook")
+VARIOGRAMS = ("exponential", "spherical")
 SELECTION_METHODS = ("backward", "forward", "local_to_global")
 MODEL_LABELS = {
     "global": "Global",
@@ -63,6 +64,7 @@ class Options:
     correction: str = "effective"
     variance: str = "pooled"
     local_r2: str = "gwr4"
+    variogram: str = "exponential"
     seed: int = 1
 
     def __post_init__(self) -> None:
@@ -73,6 +75,7 @@ class Options:
         require_choice("correction", self.correction, CORRECTIONS)
         require_choice("variance", self.variance, VARIANCES)
         require_choice("form of local R²", self.local_r2, LOCAL_R2_FORMS)
+        require_choice("variogram", self.variogram, VARIOGRAMS)
         if not 0 < self.alpha < 1:
             raise GwrError(f"The significance level (ALPHA) is {self.alpha:g}. Give a value between 0 and 1, as 0.05.")
         if self.seed < 0:

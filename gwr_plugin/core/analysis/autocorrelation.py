@@ -37,7 +37,9 @@ class Statistic:
 
 def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, monitor: Monitor) -> csr_matrix:
     pairs = neighbourhoods.pair_count(bandwidth, monitor.part(0, 0.5))
-    require_memory(64 * pairs, f"Moran's I on {pairs:,.0f} pairs of neighbours", "Use a smaller bandwidth or the bisquare kernel.")
+    require_memory(
+        64 * pairs, f"Moran's I on {pairs:,.0f} pairs of neighbours", "Use a smaller bandwidth or the bisquare kernel."
+    )
 
     def work(window: Window) -> list[tuple[Array, Array, Array]]:
         entries = []
@@ -82,18 +84,25 @@ def global_statistics(
 
     def both(values: Array) -> Array:
         cross = np.einsum("nr,nr->r", values, weights @ values)
-        return np.array([cross, (np.einsum("n,nr,nr->r", ends, values, values) - 2 * cross) * (n - 1) / (2 * s0)]) / squares
+        return (
+            np.array([cross, (np.einsum("n,nr,nr->r", ends, values, values) - 2 * cross) * (n - 1) / (2 * s0)])
+            / squares
+        )
 
     observed, tails, random = both(z[:, None]), np.zeros((2, 2)), np.random.default_rng(seed)
     for some in spans(permutations, max(1, min(64, (1 << 21) // len(z)))):
-        tails += tail_counts(both(np.column_stack([random.permutation(z) for _ in range(some.start, some.stop)])), observed)
+        tails += tail_counts(
+            both(np.column_stack([random.permutation(z) for _ in range(some.start, some.stop)])), observed
+        )
         monitor.report(some.stop / permutations)
     p_sim = folded_p(tails, permutations)
 
     moran = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2) - kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
     moran = moran / ((n - 1) * (n - 2) * (n - 3) * s0**2) - 1 / (n - 1) ** 2
     geary = (n - 1) * s1 * (n * n - 3 * n + 3 - (n - 1) * kurtosis) + s0**2 * (n * n - 3 - (n - 1) ** 2 * kurtosis)
-    geary = (geary - (n - 1) * s2 * (n * n + 3 * n - 6 - (n * n - n + 2) * kurtosis) / 4) / (n * (n - 2) * (n - 3) * s0**2)
+    geary = (geary - (n - 1) * s2 * (n * n + 3 * n - 6 - (n * n - n + 2) * kurtosis) / 4) / (
+        n * (n - 2) * (n - 3) * s0**2
+    )
     return (
         Statistic(float(observed[0, 0]), -1 / (n - 1), moran, float(p_sim[0])),
         Statistic(float(observed[1, 0]), 1.0, geary, float(p_sim[1])),
@@ -125,9 +134,13 @@ def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, 
         ascending = draws.ravel()[by_feature]
         for rows in spans(count, max(1, min(256, (1 << 22) // most))):
             dense = np.zeros((rows.stop - rows.start, most))
-            dense[np.arange(most) < degrees[rows, None]] = weights.data[weights.indptr[rows.start] : weights.indptr[rows.stop]]
+            dense[np.arange(most) < degrees[rows, None]] = weights.data[
+                weights.indptr[rows.start] : weights.indptr[rows.stop]
+            ]
             simulated = dense @ drawn
-            slot, draw = np.unravel_index(by_feature[slice(*np.searchsorted(ascending, [rows.start, rows.stop]))], draws.shape)
+            slot, draw = np.unravel_index(
+                by_feature[slice(*np.searchsorted(ascending, [rows.start, rows.stop]))], draws.shape
+            )
             own = draws[slot, draw]
             simulated[own - rows.start, draw] += dense[own - rows.start, slot] * (z[-1] - z[own])
             tails[:, rows] += tail_counts(simulated, lags[rows, None])

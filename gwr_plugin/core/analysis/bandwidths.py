@@ -71,4 +71,6 @@ def select_bandwidth(
         kernels[kernel] = ModelScorer(other, options.criterion == "cv").search(monitor.share(number, 1 + len(others)))
     messages = model.design.messages.copy()
     messages.warnings += edge_warnings(search)
+    if options.bandwidth is not None:
+        messages.notes.append("The given BANDWIDTH is ignored, since this tool's job is to choose one.")
     return BandwidthChoice(model, search, kernels, messages)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Contender:
     def rmse(self) -> float:
         return math.sqrt(np.mean(self.errors**2))
 
-    def record(self) -> dict[str, object]:
+    def record(self) -> dict[str, Any]:
         own = self.diagnostics
         figures = (own.score.trace_s, own.score.aicc, own.r2, own.score.deviance) if own else (math.nan,) * 4
         return {
@@ -96,7 +97,11 @@ def compare(
     design = build_design(data, replace(options, local_linear=False), monitor)
     messages = design.messages.copy()
     names = _applicable(models, options, messages)
-    trials = [_validation_trial(design, validation, messages, monitor)] if validation is not None else _folds(design, folds, options.seed, monitor)
+    trials = (
+        [_validation_trial(design, validation, messages, monitor)]
+        if validation is not None
+        else _folds(design, folds, options.seed, monitor)
+    )
     contenders, failure = [], None
     for number, name in enumerate(names):
         monitor.announce(f"Trying: {MODEL_LABELS[name]}")
@@ -156,6 +161,7 @@ def _validation_trial(design: Design, data: Dataset, messages: Messages, monitor
     usable = np.flatnonzero(np.isfinite(np.column_stack([y, targets.offset, targets.x, data.coordinates])).all(axis=1))
     if y is None or not len(usable):
         raise GwrError("No validation feature has a location and all the model's fields. Fill them in, or use folds.")
+    messages.include(data.table.messages, "Validation data: ")
     if len(usable) < len(data):
         messages.warnings.append(
             f"{counted(len(data) - len(usable), 'validation feature')} could not be used: "
@@ -195,7 +201,15 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
         eta = stand_in = overall.linear_predictor(trial.x, 0 * trial.offset)[0]
         if name in KRIGING:
             drift = slice(1 if name == "ordinary_kriging" else None)
-            eta, variogram = krige(training.points, training.y, training.x[:, drift], trial.targets.positions, trial.x[:, drift], part)
+            eta, variogram = krige(
+                training.points,
+                training.y,
+                training.x[:, drift],
+                trial.targets.positions,
+                trial.x[:, drift],
+                options.variogram,
+                part,
+            )
         elif name != "global":
             known = contender.bandwidth if training is design else options.bandwidth
             eta = _local_prediction(trial, replace(options, bandwidth=known), len(design), part)

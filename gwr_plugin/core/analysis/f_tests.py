@@ -104,7 +104,11 @@ def _answers(solved: Solution, probes: Array, monitor: Monitor) -> tuple[Array, 
                 answer[rows] += product(block, rest.take(sources, axis=0))
         answers[-1] -= rest[window.rows]
         answers[:-1] *= fit.factor.kept[:, :, None]
-        return answers, fit.factor.kept, [fit.transposed(c, kept[:, None] * 1.0) for c, kept in zip(contrasts, fit.factor.kept)]
+        return (
+            answers,
+            fit.factor.kept,
+            [fit.transposed(c, kept[:, None] * 1.0) for c, kept in zip(contrasts, fit.factor.kept)],
+        )
 
     products, totals = np.zeros((size + 1, width, width)), np.zeros((size, width))
     counts, rows = np.zeros(size), np.zeros((size, len(probes)))

@@ -41,11 +41,13 @@ class Variogram:
         return min(share, 1 - 1e-8) * (1 - _rise(self.shape, distances / self.range))
 
 
-def fit_variogram(points: Points, values: Array, shapes: tuple[str, ...] = ("exponential", "spherical")) -> Variogram:
-    """The best of `shapes`, by least squares over 15 lags to a third of the diagonal, weighted by pairs / lag²."""
+def fit_variogram(points: Points, values: Array, shape: str) -> Variogram:
+    """By least squares over 15 lags to a third of the diagonal, weighted by pairs / lag²."""
     sample = spread_sample(len(values), VARIOGRAM_SAMPLE)
     distances, squares = pdist(points.positions[sample]), pdist(values[sample, None], "sqeuclidean") / 2
-    cutoff = max(float(np.linalg.norm(np.ptp(points.positions, axis=0))) / 3, float(np.quantile(distances, 0.1)), 1e-100)
+    cutoff = max(
+        float(np.linalg.norm(np.ptp(points.positions, axis=0))) / 3, float(np.quantile(distances, 0.1)), 1e-100
+    )
     near = distances <= cutoff
     lag = np.minimum(distances[near] * (LAGS / cutoff), LAGS - 1).astype(int)
     pairs = np.bincount(lag)
@@ -53,29 +55,26 @@ def fit_variogram(points: Points, values: Array, shapes: tuple[str, ...] = ("exp
     weights = np.sqrt(pairs[pairs > 0]) / np.maximum(h / cutoff, 1e-3)
     unit = float(gamma.max()) or 1.0
 
-    def with_range(shape: str, log_share: float) -> Variogram:
+    def with_range(log_share: float) -> Variogram:
         reach = cutoff * float(np.exp(log_share))
         basis = np.column_stack([np.ones(len(h)), _rise(shape, h / reach)])
         (nugget, sill), misfit = nnls(basis * weights[:, None], gamma / unit * weights)
         return Variogram(shape, nugget * unit, sill * unit, reach, misfit)
 
-    def best_of(shape: str) -> Variogram:
-        start = min(np.linspace(-5, 2, 29), key=lambda share: with_range(shape, share).misfit)
-        bounds = (start - 0.25, start + 0.25)
-        return with_range(shape, minimize_scalar(lambda s: with_range(shape, s).misfit, bounds=bounds, method="bounded").x)
-
-    return min(map(best_of, shapes), key=lambda variogram: variogram.misfit)
+    start = min(np.linspace(-5, 2, 29), key=lambda share: with_range(share).misfit)
+    bounds = (start - 0.25, start + 0.25)
+    return with_range(minimize_scalar(lambda share: with_range(share).misfit, bounds=bounds, method="bounded").x)
 
 
 def krige(
-    points: Points, y: Array, drift: Array, targets: Array, target_drift: Array, monitor: Monitor
+    points: Points, y: Array, drift: Array, targets: Array, target_drift: Array, shape: str, monitor: Monitor
 ) -> tuple[Array, Variogram]:
     """`drift` starts with a column of ones, and for ordinary kriging has no other."""
     centre, scale = np.r_[0.0, drift[:, 1:].mean(axis=0)], np.where(drift.std(axis=0) > 0, drift.std(axis=0), 1.0)
     drift, target_drift = (drift - centre) / scale, (target_drift - centre) / scale
     trend = np.linalg.lstsq(drift, y, rcond=None)[0]
     residuals = y - drift @ trend
-    variogram = fit_variogram(points, residuals)
+    variogram = fit_variogram(points, residuals, shape)
     everywhere = len(y) <= ALL_POINTS_UP_TO
     if everywhere:
         system = _system(variogram, cdist(points.positions, points.positions)[None], drift[None], 1e-10)[0]

@@ -56,7 +56,13 @@ class Moran(Tabular):
         return kind
 
     def columns(self) -> Columns:
-        return {"local_i": self.local_i, "lag": self.lag, "p_sim": self.p_sim, "cluster": self.cluster, "status": self.status}
+        return {
+            "local_i": self.local_i,
+            "lag": self.lag,
+            "p_sim": self.p_sim,
+            "cluster": self.cluster,
+            "status": self.status,
+        }
 
     def curve(self, monitor: Monitor) -> tuple[Array, Array]:
         """Moran's I at narrower and wider bandwidths, as far as that is quick."""
@@ -108,7 +114,9 @@ def moran(
     lag, status = sample.in_input_order(np.where(alone, np.nan, weights @ z)), sample.status.copy()
     add_status(status, (status == OK) & np.isnan(lag), NO_NEIGHBOURS)
     if alone.any():
-        sample.messages.warnings.append(f"No neighbours were found for {counted(int(alone.sum()))}, kept and marked. {remedy}.")
+        sample.messages.warnings.append(
+            f"No neighbours were found for {counted(int(alone.sum()))}, kept and marked. {remedy}."
+        )
     return Moran(
         sample, options, bandwidth, permutations, moran_i, geary_c,
         sample.in_input_order(z), lag, sample.in_input_order(p_sim), status,

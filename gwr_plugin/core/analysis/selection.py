@@ -68,11 +68,12 @@ def select_variables(
 
 
 def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
+    """Over the full model's Pearson dispersion, as in R's anova and Collins (2010)."""
     small, large = reduced.diagnostics, full.diagnostics
     dropped = small.residual_df - large.residual_df
-    if dropped < 0.5 or large.score.deviance <= 0:
+    if dropped < 0.5 or not large.dispersion > 0:
         return FTest.of(math.nan, 0, 0)
-    f = (small.score.deviance - large.score.deviance) / dropped / (large.score.deviance / large.residual_df)
+    f = (small.score.deviance - large.score.deviance) / dropped / large.dispersion
     return FTest.of(f, dropped, large.residual_df)
 
 
@@ -82,7 +83,9 @@ def _backward(model: Model, monitor: Monitor) -> Selection:
     current, steps = model.overall, [Step("start", "", model.overall.diagnostics.score)]
 
     def removal(field: str, larger: GlobalFit) -> tuple[Step, GlobalFit]:
-        smaller = fit_global(design.with_fields([f for f in larger.design.fields if f != field]), options.quasi, monitor)
+        smaller = fit_global(
+            design.with_fields([f for f in larger.design.fields if f != field]), options.quasi, monitor
+        )
         test, score = drop_in_deviance(smaller, larger), smaller.diagnostics.score
         p = test.p
         if not (design.family.linear or options.quasi):  # the scale is known, so the drop itself is χ²
@@ -147,7 +150,9 @@ def _local_to_global(model: Model, monitor: Monitor) -> Selection:
         monitor.announce(f"Choosing global field {len(steps)}")
         part, last = monitor.step(len(steps), len(design.fields)), steps[-1].score
         aiccs = {
-            field: aicc_holding(model, held | (fields == field), last.bandwidth, part.part(0, 0.3).share(i, len(remaining)))
+            field: aicc_holding(
+                model, held | (fields == field), last.bandwidth, part.part(0, 0.3).share(i, len(remaining))
+            )
             for i, field in enumerate(remaining)
         }
         field = min(aiccs, key=aiccs.__getitem__)
@@ -156,7 +161,9 @@ def _local_to_global(model: Model, monitor: Monitor) -> Selection:
         held = held | (fields == field)
         score = model.overall.diagnostics.score
         if not held.all():
-            score = _best_score(Model(design, model.options, model.overall, held, model.neighbourhoods), part.part(0.3, 1))
+            score = _best_score(
+                Model(design, model.options, model.overall, held, model.neighbourhoods), part.part(0.3, 1)
+            )
         steps.append(Step("make global", field, score))
     chosen = tuple(field for field in design.fields if held[fields == field].any())
     return Selection(model, "local_to_global", tuple(steps), chosen, design.messages.copy())

@@ -91,7 +91,9 @@ def stationarity(
     model = prepare(data, options, monitor)
     design, options = model.design, model.options
     if options.multiscale:
-        raise GwrError("These tests are for one bandwidth. In multiscale GWR, read each term's supported range instead.")
+        raise GwrError(
+            "These tests are for one bandwidth. In multiscale GWR, read each term's supported range instead."
+        )
     monitor.announce("Fitting the model")
     bandwidth, search = choose_bandwidth(model, monitor.part(0, 0.15))
     solved = solve(model, bandwidth, monitor.part(0.15, 0.17), with_cv=False)
@@ -108,7 +110,9 @@ def stationarity(
         variance = float(np.nanvar(values)) if np.isfinite(values).any() else math.nan
         difference = differences[index] if index < len(differences) else math.nan
         f3 = overall.f3[index] if overall else None
-        tests.append(TermTest(model.terms[place], variance / unit, shuffled[:, index] / unit, f3, difference, options.alpha))
+        tests.append(
+            TermTest(model.terms[place], variance / unit, shuffled[:, index] / unit, f3, difference, options.alpha)
+        )
 
     messages = design.messages.copy()
     messages.warnings += [*edge_warnings(search), *gap_warnings(model.terms, solved.estimates, options.family)]
@@ -117,7 +121,9 @@ def stationarity(
             f"With {permutations} permutations no p value can reach {options.alpha:g}. Use 999 permutations."
         )
     if overall and overall.probes:
-        messages.notes.append(f"The F tests' degrees of freedom are estimated from {overall.probes} seeded random probes.")
+        messages.notes.append(
+            f"The F tests' degrees of freedom are estimated from {overall.probes} seeded random probes."
+        )
     return Stationarity(model, bandwidth, aicc, tuple(tests), overall, _quadrants(design, options, monitor), messages)
 
 
@@ -141,7 +147,12 @@ def _quadrants(design: Design, options: Options, monitor: Monitor) -> dict[str, 
     """The global model in each quarter of the area, split at the median coordinates."""
     coordinates = design.data.map_coordinates[design.rows]
     east, north = (coordinates > np.median(coordinates, axis=0)).T
-    parts = {"North-west": ~east & north, "North-east": east & north, "South-west": ~east & ~north, "South-east": east & ~north}
+    parts = {
+        "North-west": ~east & north,
+        "North-east": east & north,
+        "South-west": ~east & ~north,
+        "South-east": east & ~north,
+    }
     fits: dict[str, GlobalFit | None] = {}
     for name, inside in parts.items():
         usable = inside.sum() >= len(design.terms) + 3 and np.ptp(design.y[inside]) > 0

@@ -47,16 +47,22 @@ def summarise(
     sample = Sample.of(data, fields, monitor)
     subjects = [(statistic, field) for field in sample.fields for statistic in STATISTICS]
     described = [*subjects, *(("corr", *pair) for pair in combinations(sample.fields, 2))]
-    require_memory(24.0 * len(data) * len(described), f"A table of {len(described):,} statistics", "Choose fewer fields.")
+    require_memory(
+        24.0 * len(data) * len(described), f"A table of {len(described):,} statistics", "Choose fewer fields."
+    )
     weighting = Weighting.of(options)
     bandwidth = sample.bandwidth(weighting, options.bandwidth)
     below = np.column_stack([_next_below(column) for column in sample.values.T])
     table = np.hstack([sample.values, below])
-    parts = Neighbourhoods(weighting, sample.points).map(lambda w: _window(w, table, len(described)), bandwidth, monitor, keep=True)
+    parts = Neighbourhoods(weighting, sample.points).map(
+        lambda w: _window(w, table, len(described)), bandwidth, monitor, keep=True
+    )
     values, status = sample.in_input_order(np.concatenate(list(parts))), sample.status.copy()
     add_status(status, (status == OK) & np.isnan(values).any(axis=1), "a field is constant or averages zero nearby")
     taken: set[str] = set()
-    return Summaries(sample, options, bandwidth, {unique_name("_".join(s), taken): s for s in described}, values, status)
+    return Summaries(
+        sample, options, bandwidth, {unique_name("_".join(s), taken): s for s in described}, values, status
+    )
 
 
 def _next_below(column: Array) -> Array:
@@ -79,7 +85,13 @@ def _window(window: Window, table: Array, width: int) -> Array:
             mean, sd = own[:, field] + shift, np.sqrt(np.einsum("ij,ij,ij->i", weights, deviations, deviations))
             deviations *= ratio(1.0, sd)[:, None]
             skew = np.einsum("ij,ij,ij->i", weights * deviations, deviations, deviations)
-            columns += [mean, sd, skew, ratio(sd, mean), *_quartiles(weights, patch.table[:, field], patch.table[:, fields + field])]
+            columns += [
+                mean,
+                sd,
+                skew,
+                ratio(sd, mean),
+                *_quartiles(weights, patch.table[:, field], patch.table[:, fields + field]),
+            ]
             scores.append(deviations)
         columns += [np.clip(np.einsum("ij,ij,ij->i", weights, a, b), -1, 1) for a, b in combinations(scores, 2)]
         result[patch.rows] = np.column_stack(columns)

@@ -68,7 +68,9 @@ def likely_missing_code(values: Array) -> float | None:
     for extreme in (values.min(initial=0), values.max(initial=0)):
         if extreme in MISSING_CODES or abs(extreme) > 1e37:
             rest = values[values != extreme]
-            if len(rest) and np.abs(rest - extreme).min() > (0 if extreme <= -999 and rest.min() >= 0 else np.ptp(rest)):
+            if len(rest) and np.abs(rest - extreme).min() > (
+                0 if extreme <= -999 and rest.min() >= 0 else np.ptp(rest)
+            ):
                 return float(extreme)
     return None
 
@@ -94,7 +96,9 @@ def _read_plain(cells: Array) -> Numbers | None:
 
 def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Numbers:
     texts = [cell_text(cell).translate(MINUS_SIGNS) for cell in cells]
-    present = [text for text in dict.fromkeys(texts) if text.casefold().lstrip("+-") not in NOT_NUMBERS or text in ("-", "+")]
+    present = [
+        text for text in dict.fromkeys(texts) if text.casefold().lstrip("+-") not in NOT_NUMBERS or text in ("-", "+")
+    ]
     bare = {text: text.removesuffix("%").rstrip() for text in present}
     if all(text.casefold() in TRUTH for text in present):
         bare = {text: TRUTH[text.casefold()] for text in present}

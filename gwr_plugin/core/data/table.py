@@ -25,6 +25,10 @@ class Messages:
     def copy(self) -> Messages:
         return Messages(list(self.notes), list(self.warnings))
 
+    def include(self, other: Messages, prefix: str = "") -> None:
+        self.notes += [prefix + note for note in other.notes]
+        self.warnings += [prefix + warning for warning in other.warnings]
+
 
 class Table:
     """`ids` name the rows in messages: feature ids, or row numbers from 0 when absent."""
@@ -48,7 +52,9 @@ class Table:
     def require_length(self, count: int) -> None:
         for name, cells in self._cells.items():
             if cells.shape != (count,):
-                raise GwrError(f"'{name}' has the shape {cells.shape}. Give one value for each of the {count} locations.")
+                raise GwrError(
+                    f"'{name}' has the shape {cells.shape}. Give one value for each of the {count} locations."
+                )
 
     def name_row(self, row: int) -> str:
         return f"row {row}" if self._ids is None else f"feature {self._ids[row]}"
@@ -104,4 +110,8 @@ def _as_cells(values: Any) -> Array:
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), None, values.data.astype(object))  # type: ignore[call-overload]
     cells = np.asarray(values)
-    return cells if cells.dtype.kind in "biufO" else np.array(values if cells.dtype.kind == "U" else cells.astype(str), object)
+    return (
+        cells
+        if cells.dtype.kind in "biufO"
+        else np.array(values if cells.dtype.kind == "U" else cells.astype(str), object)
+    )

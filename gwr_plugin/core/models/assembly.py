@@ -28,7 +28,9 @@ def assemble(
     r2, condition, inflation = local_diagnostics(fit_share, model.neighbourhoods, bandwidth, estimates.own_rss, monitor)
 
     coefficients, errors = reported(estimates, design, options, varies, diagnostics.scale)
-    tests = [s.enp for s in multiscale.scales] if multiscale else [diagnostics.score.trace_s / len(varies)] * len(varies)
+    tests = (
+        [s.enp for s in multiscale.scales] if multiscale else [diagnostics.score.trace_s / len(varies)] * len(varies)
+    )
     levels = [
         level_of_tests(options.correction, options.alpha, ratio(b, se), diagnostics.residual_df, count)
         if local
@@ -41,7 +43,9 @@ def assemble(
     add_status(status, (status == OK) & (full(leverage) >= 1 - 1e-9), "fitted exactly, so no standardised residual")
     add_status(status, (status == OK) & np.isnan(full(r2)), "the response is constant nearby, so no local R2")
     if inflation.shape[1] > 1:
-        add_status(status, (status == OK) & np.isnan(full(inflation)).any(axis=1), "a field is constant nearby, so no VIF")
+        add_status(
+            status, (status == OK) & np.isnan(full(inflation)).any(axis=1), "a field is constant nearby, so no VIF"
+        )
 
     fit = Fit(
         design, options, model.terms, varies, bandwidth, search, diagnostics, model.overall,

@@ -96,7 +96,10 @@ class Estimator:
         )
         observed = neighbourhoods is model.neighbourhoods
         parts = model.map(
-            lambda window: self._window(problem, window, x[window.rows], observed), self.bandwidth, monitor, neighbourhoods
+            lambda window: self._window(problem, window, x[window.rows], observed),
+            self.bandwidth,
+            monitor,
+            neighbourhoods,
         )
         return Estimates.gather(parts, len(x))
 
@@ -130,7 +133,9 @@ class Estimator:
             inverse = np.square(fit.factor.forward(contrasts[:, :-1])).sum(axis=0)
         own_rss = fit.own_rss if model.family.linear else np.zeros(count)
         leverage = np.square(fit.factor.forward(row)).sum(axis=0)
-        return Estimates(values[:-1].T, variances[:-1].T, values[-1], variances[-1], state, leverage, own_rss, inverse.T)
+        return Estimates(
+            values[:-1].T, variances[:-1].T, values[-1], variances[-1], state, leverage, own_rss, inverse.T
+        )
 
     def _add_global_part(
         self, held: HeldPart, fit: LocalFit, contrasts: Array, x: Array, values: Array, variances: Array

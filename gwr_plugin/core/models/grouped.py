@@ -154,7 +154,9 @@ class GroupedScorer:
         if not family.linear:
             eta = self._eta = np.clip(eta, self._eta - LONGEST_STEP, self._eta + LONGEST_STEP)
         mean = family.mean(eta)
-        errors = np.where(leverage < 0.999, (design.y - mean) / np.maximum(1 - leverage, 1e-3), model.overall.left_out_errors)
+        errors = np.where(
+            leverage < 0.999, (design.y - mean) / np.maximum(1 - leverage, 1e-3), model.overall.left_out_errors
+        )
         return score_of(family, design.y, mean, leverage.sum() + held, bandwidth, errors)
 
     def _smooth(
@@ -177,4 +179,6 @@ class GroupedScorer:
             fitted = np.einsum("in,isn->ns", solved[:, 0], solved)
             return fitted[:, 1:], np.minimum(fitted[:, 0] * variance[window.rows] * grouping.own_weights(window), 1.0)
 
-        return joined(grouping.neighbourhoods.map(work, grouping.bandwidth(bandwidth), monitor, size=2 * local.window_size))
+        return joined(
+            grouping.neighbourhoods.map(work, grouping.bandwidth(bandwidth), monitor, size=2 * local.window_size)
+        )

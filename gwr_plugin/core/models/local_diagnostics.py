@@ -57,7 +57,9 @@ def local_diagnostics(
         squared = np.zeros((1, len(window), local.pairs))
         for patch in window.patches(table):
             add_moments(sums, patch.rows, patch.weights, (), patch.table)
-            add_moments(squared, patch.rows, np.square(patch.weights, out=patch.weights), (), patch.table[:, : local.pairs])
+            add_moments(
+                squared, patch.rows, np.square(patch.weights, out=patch.weights), (), patch.table[:, : local.pairs]
+            )
         inflation, kept = _variance_inflation(local, sums, window)
         r2 = fit_share.from_sums(sums[0, :, local.pairs :], own_rss[window.rows])
         return r2, _condition_numbers(local.gram(squared), centre, kept), inflation

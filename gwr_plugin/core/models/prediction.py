@@ -26,6 +26,7 @@ from .results import Columns, Fit, Tabular, reported, term_columns
 from .significance import critical_t
 
 TARGETS_AT_ONCE = 1 << 16
+BAND_KINDS = ("b", "se", "t", "sig")
 
 
 @dataclass(frozen=True)
@@ -100,14 +101,17 @@ class Evaluation:
     forecast: Forecast
     local_r2: Array
 
-    def bands(self, fit: Fit, predictions: bool) -> Columns:
-        """The layers of a surface, by name."""
+    def bands(self, fit: Fit) -> Columns:
         t = ratio(self.coefficients, self.standard_errors)
-        bands = term_columns(fit.names, {"b": self.coefficients, "se": self.standard_errors, "t": t, "sig": fit.signs(t)})
-        bands["local_r2"] = self.local_r2
-        if predictions:
-            bands.update(predicted=self.forecast.predicted, pred_se=self.forecast.se)
-        return bands
+        bands = term_columns(
+            fit.names, dict(zip(BAND_KINDS, (self.coefficients, self.standard_errors, t, fit.signs(t))))
+        )
+        return {**bands, "local_r2": self.local_r2, "predicted": self.forecast.predicted, "pred_se": self.forecast.se}
+
+
+def band_names(fit: Fit, predictions: bool) -> list[str]:
+    names = [f"{kind}_{term}" for term in fit.names for kind in BAND_KINDS]
+    return [*names, "local_r2", *(("predicted", "pred_se") if predictions else ())]
 
 
 def evaluate(
@@ -187,8 +191,7 @@ def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Predi
 
     messages = fit.messages.copy()
     if targets.table is not design.data.table:
-        messages.notes += [f"Targets: {note}" for note in targets.table.messages.notes]
-        messages.warnings += [f"Targets: {warning}" for warning in targets.table.messages.warnings]
+        messages.include(targets.table.messages, "Targets: ")
     if design.data.exposure and design.data.exposure not in targets.table:
         messages.warnings.append(
             f"The targets have no field '{design.data.exposure}', so the predictions are rates per unit of exposure, "

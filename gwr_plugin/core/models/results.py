@@ -193,7 +193,9 @@ def reported(
     variances = estimates.variances * scale
     if estimates.inverse_diagonal.size and design.family.linear:
         own_variance = estimates.own_rss[:, None] / (len(design) - len(design.terms))
-        variances[:, varies] = np.where(np.isnan(variances[:, varies]), np.nan, estimates.inverse_diagonal * own_variance)
+        variances[:, varies] = np.where(
+            np.isnan(variances[:, varies]), np.nan, estimates.inverse_diagonal * own_variance
+        )
     coefficients = estimates.coefficients
     if options.standardize:
         coefficients = (coefficients - np.r_[design.response.mean, np.zeros(len(varies) - 1)]) / design.response.scale

@@ -72,8 +72,8 @@ class ModelScorer:
             return Limits.between(low, high, given[0], given[1], weighting.whole_numbers)
         return Limits.between(low, high, options.search_min, options.search_max, False, points.span)
 
-    def search(self, monitor: Monitor, near: float | None = None) -> Search:
-        return search_bandwidth(self, self.limits(), self.model.options.criterion, monitor, near)
+    def search(self, monitor: Monitor) -> Search:
+        return search_bandwidth(self, self.limits(), self.model.options.criterion, monitor)
 
     @cached_property
     def _grouped(self) -> GroupedScorer:

@@ -18,7 +18,7 @@ from ..models.grouped import Groupings
 from ..models.model import Model
 from ..models.results import Fit, Multiscale, TermScale
 from ..models.scorer import ModelScorer
-from ..models.search import THOROUGH_UP_TO, Search, with_supported_range
+from ..models.search import THOROUGH_UP_TO, Search, search_bandwidth, with_supported_range
 from ..monitor import Monitor
 from .backfitting import backfit, backfit_exactly
 from .inference import MultiscalePredictor, probe_count, respond
@@ -39,6 +39,8 @@ class Backfitter:
         start = solve(model, bandwidth, monitor.part(0.1, 0.15))
         self.single = start.diagnostics
         self.groupings = Groupings(design.points, model.neighbourhoods.weighting)
+        # A term alone could take a narrower bandwidth, but not while the others need data too.
+        self.limits = ModelScorer(model, with_cv=False).limits()
         self.level = float(design.y.mean())
         self.y = (design.y - self.level)[:, None]
         self.coefficients = np.nan_to_num(start.estimates.coefficients).T[:, :, None].copy()
@@ -46,7 +48,9 @@ class Backfitter:
         self.smoothers = [self._smoother(term, b, monitor.part(0.15, 0.15)) for term, b in enumerate(given)]
         self.settled = bool(given) or self._search(bandwidth, monitor.part(0.15, 0.85))
         monitor.announce("Backfitting")
-        self.coefficients, self.converged = backfit_exactly(self.smoothers, self.y, self.coefficients, monitor.part(0.85, 1))
+        self.coefficients, self.converged = backfit_exactly(
+            self.smoothers, self.y, self.coefficients, monitor.part(0.85, 1)
+        )
 
     @property
     def partials(self) -> Array:
@@ -66,7 +70,7 @@ class Backfitter:
 
     def supported_range(self, term: int, monitor: Monitor) -> tuple[float, float]:
         scorer, bandwidth = self.scorer(term, monitor), self.smoothers[term].bandwidth
-        limits, (own,) = scorer.limits(), scorer.close([bandwidth], monitor.part(0, 0.1))
+        limits, (own,) = self.limits, scorer.close([bandwidth], monitor.part(0, 0.1))
         limits = replace(limits, low=min(limits.low, bandwidth), high=max(limits.high, bandwidth))
         return with_supported_range(Search("aicc", limits, own, (own,)), scorer, monitor).supported or (bandwidth,) * 2
 
@@ -93,7 +97,8 @@ class Backfitter:
             for term, last in enumerate(bandwidths):
                 part = monitor.step(number, 3).share(term, len(bandwidths))
                 scorer = self.scorer(term, part)
-                search = scorer.search(part.part(0, 0.9), near=None if number < FULL_SEARCH_ROUNDS else last)
+                near = None if number < FULL_SEARCH_ROUNDS else last
+                search = search_bandwidth(scorer, self.limits, criterion, part.part(0, 0.9), near)
                 stay = min((s.badness(criterion) for s in search.scores if s.bandwidth == last), default=math.inf)
                 if number == 0 or search.best.badness(criterion) < stay - worthwhile:
                     bandwidths[term] = search.best.bandwidth
@@ -120,12 +125,16 @@ def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
         low, high = state.supported_range(term, monitor.part(0.88, 0.96).share(term, len(design.terms)))
         scales.append(TermScale(smoother.bandwidth, low, high, float(responses.leverages[term].sum())))
     leverage = np.clip(responses.leverages.sum(axis=0), 0.0 if probes else -np.inf, 0.999 if probes else 1.0)
-    errors = np.where(leverage < 0.999, (design.y - estimates.eta) / np.maximum(1 - leverage, 1e-3), model.overall.left_out_errors)
+    errors = np.where(
+        leverage < 0.999, (design.y - estimates.eta) / np.maximum(1 - leverage, 1e-3), model.overall.left_out_errors
+    )
     middle = sorted(scale.bandwidth for scale in scales)[(len(scales) - 1) // 2]
     score = score_of(model.family, design.y, estimates.eta, sum(scale.enp for scale in scales), middle, errors)
     if not score.admissible:
         raise GwrError("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
-    diagnostics = Diagnostics.of(model.family, design.y, design.offset, estimates.eta, score, len(design) - score.trace_s, False)
+    diagnostics = Diagnostics.of(
+        model.family, design.y, design.offset, estimates.eta, score, len(design) - score.trace_s, False
+    )
 
     details = Multiscale(tuple(scales), state.single, state.converged and responses.converged, probes)
     fit = assemble(model, predictor, estimates, leverage, diagnostics, None, monitor.part(0.96, 1), details)
@@ -145,5 +154,7 @@ def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
             f"(seed {model.options.seed}). The coefficients are not affected."
         )
     if model.options.variance != "pooled" or model.options.local_r2 != "gwr4":
-        fit.messages.warnings.append("Multiscale GWR has one error variance and one form of local R²: it ignores VARIANCE and LOCAL_R2.")
+        fit.messages.warnings.append(
+            "Multiscale GWR has one error variance and one form of local R²: it ignores VARIANCE and LOCAL_R2."
+        )
     return fit

@@ -129,7 +129,9 @@ class MultiscalePredictor:
 
         return np.concatenate(list(around.map(work, smoother.bandwidth, monitor)))
 
-    def _variances(self, responses: Responses, targets: Points, x: Array, own_variances: Array, monitor: Monitor) -> tuple[Array, Array]:
+    def _variances(
+        self, responses: Responses, targets: Points, x: Array, own_variances: Array, monitor: Monitor
+    ) -> tuple[Array, Array]:
         probes, width = responses.probes, responses.partials.shape[2]
         variances, eta = np.empty_like(own_variances), np.zeros((len(targets), width))
         for term, smoother in enumerate(self.smoothers):
@@ -146,5 +148,7 @@ class MultiscalePredictor:
             eta += x[:, term, None] * answers[:, :width]
             variances[term] = np.square(answers[:, :width]).sum(axis=1)
             if probes is not None:
-                variances[term] = own_variances[term] * ratio(variances[term], np.square(answers[:, width:]).sum(axis=1))
+                variances[term] = own_variances[term] * ratio(
+                    variances[term], np.square(answers[:, width:]).sum(axis=1)
+                )
         return variances, np.square(eta).sum(axis=1) / (1 if probes is None else width)

@@ -76,14 +76,18 @@ class DirectFit:
     def __init__(self, points: Points, values: Array, spread: Array, weighting: Weighting) -> None:
         """`values` is (observation, raster), in the order of `points`."""
         design = LocalDesign(np.column_stack([np.ones(len(values)), values[:, 1:]]), spread, True, False)
-        self.problem = Problem(design, FAMILIES["gaussian"], values[:, 0], np.zeros(len(values)), values[:, :0], np.empty(0))
+        self.problem = Problem(
+            design, FAMILIES["gaussian"], values[:, 0], np.zeros(len(values)), values[:, :0], np.empty(0)
+        )
         self.points, self.weighting = points, weighting
 
     def around(self, coordinates: Array, monitor: Monitor) -> tuple[Neighbourhoods, Array]:
         targets, order = Points.ordered(coordinates, self.points.geographic, monitor)
         return Neighbourhoods(self.weighting, self.points, targets), order
 
-    def figures(self, around: Neighbourhoods, values: Array, bandwidth: float, inference: bool, monitor: Monitor) -> Array:
+    def figures(
+        self, around: Neighbourhoods, values: Array, bandwidth: float, inference: bool, monitor: Monitor
+    ) -> Array:
         """`values` is (target, raster), with NaN for a dependent value that is to be predicted."""
         design = self.problem.design
 

@@ -43,7 +43,9 @@ class CentreCells:
         data = Dataset.from_arrays(centres, table[:, 0], table[:, 1:], geographic=grid.geographic)
         self.model = prepare(data, options, monitor)
         design = self.model.design
-        self._direct = DirectFit(design.points, table[design.rows], self.model.local.spread, self.model.neighbourhoods.weighting)
+        self._direct = DirectFit(
+            design.points, table[design.rows], self.model.local.spread, self.model.neighbourhoods.weighting
+        )
         self._around, self._order = self.model.neighbourhoods, design.rows
         if len(design) < len(table):
             self._around, self._order = self._direct.around(centres, monitor)

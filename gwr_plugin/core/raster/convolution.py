@@ -59,7 +59,9 @@ class ConvolvedCells:
         self.blocks = blocks(grid.shape, side)
         padded = math.prod(min(side, n) + 2 * margin for margin, n in zip(self.margin, grid.shape))
         require_memory(
-            8.0 * min(threads, len(self.blocks)) * (padded * (2 * terms + 9) + min(side**2, math.prod(grid.shape)) * (terms + 8) * terms),
+            8.0
+            * min(threads, len(self.blocks))
+            * (padded * (2 * terms + 9) + min(side**2, math.prod(grid.shape)) * (terms + 8) * terms),
             f"A bandwidth that reaches {max(self.margin):,} cells",
             "Use a smaller bandwidth or the bisquare kernel, or resample the rasters to larger cells.",
         )
@@ -94,7 +96,10 @@ class ConvolvedCells:
         monitor.check()
         sums = np.stack([next(convolver.sums(image, spectra)) for image in images], axis=-1)
         with np.errstate(all="ignore"):
-            flat = ~(sums[..., 3] - sums[..., 2] ** 2 / sums[..., 1] > 1e-11 * self.kernel.sum() * np.sqrt(np.mean(images[3] ** 2)))
+            flat = ~(
+                sums[..., 3] - sums[..., 2] ** 2 / sums[..., 1]
+                > 1e-11 * self.kernel.sum() * np.sqrt(np.mean(images[3] ** 2))
+            )
         sums[flat] = np.nan
         return sums
 
@@ -110,7 +115,11 @@ class ConvolvedCells:
         columns, centre = [observed * 1.0, *predictors], np.r_[0.0, middle[1:]]
         spectra = [convolver.spectrum(power) for power in ((1, 2) if inference else (1,))]
 
-        grams, cross, pair = np.empty((len(spectra), terms * (terms + 1) // 2, count)), np.empty((terms, count)), np.zeros((terms, terms), int)
+        grams, cross, pair = (
+            np.empty((len(spectra), terms * (terms + 1) // 2, count)),
+            np.empty((terms, count)),
+            np.zeros((terms, terms), int),
+        )
         for index, (i, j) in enumerate(combinations_with_replacement(range(terms), 2)):
             monitor.check()
             pair[i, j] = pair[j, i] = index
@@ -154,5 +163,7 @@ class ConvolvedCells:
         points, order = Points.ordered(cell_offsets(transform, *sources.T), False, monitor)
         direct = DirectFit(points, values[:, sources[order, 0], sources[order, 1]].T, self.spread, self.weighting)
         around, order = direct.around(cell_offsets(transform, *cells.T), monitor)
-        found = direct.figures(around, values[:, cells[order, 0], cells[order, 1]].T, self.bandwidth, inference, monitor)
+        found = direct.figures(
+            around, values[:, cells[order, 0], cells[order, 1]].T, self.bandwidth, inference, monitor
+        )
         return found[:, np.argsort(order)]

@@ -67,11 +67,17 @@ def term_names(grid: Grid) -> list[str]:
 
 
 def band_names(grid: Grid) -> list[str]:
-    return [f"{kind}_{term}" for kind in ("b", "se") for term in term_names(grid)] + ["predicted", "residual", "local_r2"]
+    return [f"{kind}_{term}" for kind in ("b", "se") for term in term_names(grid)] + [
+        "predicted",
+        "residual",
+        "local_r2",
+    ]
 
 
 def check_request(grid: Grid, options: Options) -> None:
-    require_at_most(math.prod(grid.shape), MOST_CELLS, "raster cells", "Clip the rasters, or resample them to larger cells.")
+    require_at_most(
+        math.prod(grid.shape), MOST_CELLS, "raster cells", "Clip the rasters, or resample them to larger cells."
+    )
     require_terms(len(grid.names))
     if len(grid.names) < 2:
         raise GwrError("There is no explanatory raster. Choose at least one (EXPLANATORY_RASTERS).")
@@ -108,7 +114,9 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
             block, part = cells.blocks[index], _within(rest.part(0.5, 0.9), cells)
             values, figures = kept.pop(index) if keep else cells.figures(block, True, part)
             sums, fitted = cells.share_sums(block, errors, part).reshape(-1, 4), figures[layout.FITTED]
-            r2 = 1 - ratio(np.maximum(sums[:, 0], 0), FAMILIES["gaussian"].null_deviance(sums[:, 1:])).reshape(fitted.shape)
+            r2 = 1 - ratio(np.maximum(sums[:, 0], 0), FAMILIES["gaussian"].null_deviance(sums[:, 1:])).reshape(
+                fitted.shape
+            )
             r2[np.isnan(figures[layout.LEVERAGE])] = np.nan
             errors_of = root(figures[layout.variances] * variance)
             return np.concatenate([figures[layout.coefficients], errors_of, [fitted, values[0] - fitted, r2]])
@@ -126,7 +134,17 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
     ]
     without = [replace(score, deviance=max(d, overall.floor), trace_s=t) for d, t in zip(deviances, traces)]
     diagnostics = Diagnostics(score, residual_df, variance, variance, overall.r2(score.deviance))
-    return RasterFit(terms, options, bandwidth, search, diagnostics, overall, without, math.prod(grid.shape) - overall.count, messages)
+    return RasterFit(
+        terms,
+        options,
+        bandwidth,
+        search,
+        diagnostics,
+        overall,
+        without,
+        math.prod(grid.shape) - overall.count,
+        messages,
+    )
 
 
 def _within(monitor: Monitor, cells: Cells) -> Monitor:
@@ -143,7 +161,10 @@ def _totals(values: Array, figures: Array, overall: Survey) -> Array:
     y, leverage = values[0], figures[layout.LEVERAGE]
     residuals, refit = y - figures[layout.FITTED], leverage > REFIT_ABOVE_LEVERAGE
     left_out = residuals / np.where(refit, 1.0, 1 - leverage)
-    refitted, overall_fit = figures[layout.LEFT_OUT, refit], overall.coefficients[0] + overall.coefficients[1:] @ values[1:, refit]
+    refitted, overall_fit = (
+        figures[layout.LEFT_OUT, refit],
+        overall.coefficients[0] + overall.coefficients[1:] @ values[1:, refit],
+    )
     left_out[refit] = y[refit] - np.where(np.isnan(refitted), overall_fit, refitted)
     totals = [len(y), np.square(residuals).sum(), leverage.sum(), np.square(left_out).sum()]
     if len(figures) == layout.size(False):
@@ -175,7 +196,9 @@ def _choose_cells(
     require_room(grid, overall.count)
     unit = METRES_PER_DEGREE if weighting.kind == "fixed" else 1.0
     if unit != 1:
-        messages.notes.append("The rasters are in degrees, so the bandwidth is in degrees of great-circle arc (111.2 km each).")
+        messages.notes.append(
+            "The rasters are in degrees, so the bandwidth is in degrees of great-circle arc (111.2 km each)."
+        )
     cells = CentreCells(grid, replace(options, bandwidth=options.bandwidth and options.bandwidth * unit), monitor)
     cells.bandwidth, search = choose_bandwidth(cells.model, monitor)
     return cells, cells.bandwidth / unit, search and search.in_units_of(unit)
@@ -209,5 +232,7 @@ class _ConvolutionScorer:
 
     def _one(self, bandwidth: float, monitor: Monitor) -> Score:
         cells = ConvolvedCells(self.grid, Weighting.of(self.options), bandwidth, self.overall.spread, monitor.threads)
-        parts = monitor.map(lambda block: _totals(*cells.figures(block, False, monitor.alone()), self.overall), self.blocks)
+        parts = monitor.map(
+            lambda block: _totals(*cells.figures(block, False, monitor.alone()), self.overall), self.blocks
+        )
         return _score(np.sum(list(parts), axis=0), bandwidth, self.overall)

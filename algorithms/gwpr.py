@@ -1,0 +1,40 @@
+"""gwr:gwpr, Poisson GWR."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from ..gwr_plugin.translation import tr
+from .base import Parameters
+from .fit import FitAlgorithm, fit_outputs, reading_a_fit
+from .model_parameters import exposure, local_linear, model_settings, variables
+
+
+class PoissonGwr(FitAlgorithm):
+    ID = "gwpr"
+    TAGS = "regression,counts,rates,disease,gwpr,quasi-poisson,offset,glm"
+    MODEL: ClassVar[Mapping[str, Any]] = {"family": "poisson"}
+
+    def displayName(self) -> str:
+        return tr("Poisson GWR (counts)")
+
+    def shortHelpString(self) -> str:
+        return (
+            tr(
+                "<p>GWR for counts, such as cases, deaths or accidents.</p>"
+                "<p><b>Use it</b> with the population or the expected count as the exposure, so that the model is for"
+                " the rate. A coefficient <i>b</i> means that one more unit multiplies the rate by exp(<i>b</i>); the"
+                " report lists these rate ratios, and says if you need quasi-Poisson errors.</p>"
+            )
+            + reading_a_fit()
+        )
+
+    def parameters(self) -> Parameters:
+        return [
+            *variables(tr("Dependent field (counts)")),
+            *exposure(),
+            local_linear(),
+            *model_settings(),
+            *fit_outputs(),
+        ]

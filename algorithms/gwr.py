@@ -1,0 +1,31 @@
+"""gwr:gwr, Gaussian GWR."""
+
+from __future__ import annotations
+
+from ..gwr_plugin.translation import tr
+from .base import Parameters
+from .fit import FitAlgorithm, fit_outputs, reading_a_fit
+from .model_parameters import model_settings, variables
+
+
+class Gwr(FitAlgorithm):
+    ID = "gwr"
+    TAGS = "regression,local,coefficients,mixed,semiparametric"
+
+    def displayName(self) -> str:
+        return tr("Geographically weighted regression (GWR)")
+
+    def shortHelpString(self) -> str:
+        return (
+            tr(
+                "<p>Fits a regression around every feature, giving nearer features more weight, to show how a "
+                "relationship changes from place to place.</p>"
+                "<p><b>Use it</b> for a measured outcome, such as a price or a concentration. Choose the layer and "
+                "the fields, and press Run: the bandwidth, which is the size of the neighbourhood, is found for "
+                "you.</p>"
+            )
+            + reading_a_fit()
+        )
+
+    def parameters(self) -> Parameters:
+        return [*variables(), *model_settings(), *fit_outputs()]

@@ -1,0 +1,35 @@
+"""gwr:llgwr, local linear GWR."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from ..gwr_plugin.translation import tr
+from .base import Parameters
+from .fit import FitAlgorithm, fit_outputs, reading_a_fit
+from .model_parameters import model_settings, variables
+
+
+class LocalLinearGwr(FitAlgorithm):
+    ID = "llgwr"
+    TAGS = "regression,gradient,trend,edge bias"
+    MODEL: ClassVar[Mapping[str, Any]] = {"local_linear": True}
+
+    def displayName(self) -> str:
+        return tr("Local linear GWR")
+
+    def shortHelpString(self) -> str:
+        return (
+            tr(
+                "<p>GWR in which every coefficient may also slope to the east and to the north within the "
+                "neighbourhood.</p>"
+                "<p><b>Use it</b> when the coefficients change steadily across the area: it is less biased at the "
+                "edges than plain GWR, but needs more data. Fields ending in <i>_dx</i> and <i>_dy</i> hold the "
+                "change in a coefficient per unit of distance east and north.</p>"
+            )
+            + reading_a_fit()
+        )
+
+    def parameters(self) -> Parameters:
+        return [*variables(), *model_settings(), *fit_outputs()]

@@ -1,0 +1,95 @@
+"""gwr:moran, global and local Moran's I."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from ..gwr_plugin import core
+from ..gwr_plugin.core.limits import require_permutations
+from ..gwr_plugin.translation import tr
+from .base import Algorithm, Parameters, Results
+from .model_parameters import (
+    alpha,
+    coordinates,
+    input_layer,
+    permutations,
+    weighting,
+)
+from .parameters import (
+    advanced,
+    choice,
+    field,
+    layer_output,
+)
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Moran(Algorithm):
+    ID, GROUP = "moran", "explore"
+    TAGS = "moran,lisa,autocorrelation,geary,hot spot,cluster,outlier,residuals"
+
+    def displayName(self) -> str:
+        return tr("Moran's I and cluster map")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "<p>Measures whether neighbouring features have similar values, overall and around each feature.</p>"
+            "<p><b>Use it</b> on a field before modelling, or on a model's residuals afterwards.</p>"
+            "<p><b>Reading the result.</b> Moran's I is near 0 with no pattern, and nears 1 as values cluster. On"
+            " the map, red is high among high, blue is low among low, pale colours are unlike their neighbours, "
+            "and grey is not significant.</p>"
+        )
+
+    def parameters(self) -> Parameters:
+        weights = [
+            tr("By the kernel below"),
+            tr("Queen: polygons that share a point"),
+            tr("Rook: polygons that share an edge"),
+        ]
+        return [
+            input_layer(),
+            field("FIELD", tr("Field"), tr("The values to test.")),
+            choice(
+                "WEIGHTS",
+                tr("Neighbours"),
+                weights,
+                tr("Queen and rook need polygons, and ignore the kernel and the bandwidth."),
+            ),
+            *weighting(tr("Bandwidth, in the type's units (not set: about 30 neighbours)")),
+            *permutations(),
+            *advanced(alpha()),
+            *coordinates(),
+            layer_output(tr("Clusters"), tr("Every feature, with its local I, p value and cluster type.")),
+        ]
+
+    def numbers(self) -> Mapping[str, str]:
+        return {
+            "MORAN_I": tr("Moran's I"),
+            "Z_SCORE": tr("Its z score"),
+            "P_VALUE": tr("Its two-sided analytic p value"),
+            "P_SIM": tr("Its permutation p value"),
+            "GEARY_C": tr("Geary's C"),
+            "BANDWIDTH_USED": tr("Bandwidth used"),
+        }
+
+    def work(self, job: Job) -> Results:
+        from ..gwr_plugin.layers.contiguity import touching_pairs
+        from ..gwr_plugin.report.exploration_reports import moran_findings, moran_report
+
+        values, options = job.values, job.values.options()
+        weights, shuffles, name = values.choice("WEIGHTS"), values.read("Int", "PERMUTATIONS"), values.text("FIELD")
+        require_permutations(shuffles)
+        features, data = job.read()
+        pairs = None if weights == "kernel" else touching_pairs(features, weights == "rook", job.monitor.part(0, 0.3))
+        result = core.moran(data, name, options, job.monitor.part(0.3, 1), permutations=shuffles, neighbours=pairs)
+        job.log(moran_findings(result), result.sample.messages)
+        job.report(lambda monitor: moran_report(result, weights, job.unit, monitor))
+        job.write_layer(f"Clusters of {name}", features, result.columns())
+        own = result.moran_i
+        return {
+            "MORAN_I": own.value, "Z_SCORE": own.z, "P_VALUE": own.p, "P_SIM": own.p_sim,
+            "GEARY_C": result.geary_c.value, "BANDWIDTH_USED": result.bandwidth,
+        }  # fmt: skip

@@ -1,0 +1,95 @@
+"""gwr:predict, prediction at the features of another layer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from ..gwr_plugin import core
+from ..gwr_plugin.translation import tr
+from .base import Algorithm, Parameters, Results
+from .model_parameters import (
+    any_model,
+    fit_numbers,
+    multiscale,
+    variables,
+)
+from .parameters import (
+    field,
+    layer_output,
+    source,
+)
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Predict(Algorithm):
+    ID, GROUP = "predict", "predict"
+    TAGS = "prediction,validation,interval,out of sample,targets"
+
+    def displayName(self) -> str:
+        return tr("Predict at other features")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "<p>Fits the model to the input layer, and predicts the dependent field at the features of another "
+            "layer, with intervals.</p>"
+            "<p><b>Use it</b> to value unsold houses or unsampled sites, or to check a model on data that it has "
+            "not seen.</p>"
+            "<p><b>Reading the result.</b> <i>predicted</i> lies between <i>pred_lo</i> and <i>pred_hi</i>; "
+            "<i>status</i> explains any NULL. If the targets hold the true value, the report compares the errors "
+            "with the global model's.</p>"
+        )
+
+    def parameters(self) -> Parameters:
+        return [
+            *variables(),
+            source(
+                "TARGETS",
+                tr("Features to predict at"),
+                tr("In any CRS. They need the explanatory and categorical fields."),
+            ),
+            field(
+                "TARGET_FIELDS",
+                tr("Their fields, if named differently"),
+                tr(
+                    "One for each explanatory field, then each categorical field, then any exposure, in the same order."
+                ),
+                True,
+                True,
+                "TARGETS",
+            ),
+            *any_model(),
+            *multiscale(),
+            layer_output(tr("Predictions"), tr("Every target, with its coefficients, prediction and interval.")),
+        ]
+
+    def numbers(self) -> Mapping[str, str]:
+        return {
+            **fit_numbers(),
+            "RMSE": tr("Root mean square error at the targets"),
+            "MAE": tr("Mean absolute error at the targets"),
+        }
+
+    def work(self, job: Job) -> Results:
+        from ..gwr_plugin.core.api import fit_model, prepare
+        from ..gwr_plugin.layers.reading import counterparts
+        from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report
+        from ..gwr_plugin.report.wording import fit_findings
+        from .job import fit_results
+
+        options = job.values.options()
+        features, data = job.read()
+        model, layer = prepare(data, options, job.monitor), job.values.source("TARGETS", "target layer")
+        names = counterparts(layer, model.design.data, job.values.fields("TARGET_FIELDS"))
+        target_features, targets = job.read_targets(layer, names, features.crs)
+
+        fit = fit_model(model, job.monitor.part(0, 0.7))
+        job.monitor.announce("Predicting")
+        result = core.predict(fit, targets, job.monitor.part(0.7, 1))
+        job.log([*fit_findings(fit, job.unit), *prediction_findings(result)], result.messages)
+        job.report(lambda monitor: prediction_report(result, job.unit, monitor))
+        job.write_layer(f"Predicted {data.dependent}", target_features, result.columns())
+        accuracy = result.accuracy
+        return {**fit_results(fit), "RMSE": accuracy and accuracy[0].rmse, "MAE": accuracy and accuracy[0].mae}

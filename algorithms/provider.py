@@ -1,0 +1,48 @@
+"""The Processing provider."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from .bandwidth import SelectBandwidth
+from .base import icon
+from .compare import Compare
+from .gwlr import LogisticGwr
+from .gwpr import PoissonGwr
+from .gwr import Gwr
+from .llgwr import LocalLinearGwr
+from .mgwr import MultiscaleGwr
+from .moran import Moran
+from .predict import Predict
+from .rastergwr import RasterGwr
+from .selectvariables import SelectVariables
+from .stationarity import Stationarity
+from .summary import Summary
+from .surfaces import Surfaces
+
+ALGORITHMS = (
+    Gwr, LocalLinearGwr, PoissonGwr, LogisticGwr, MultiscaleGwr, Surfaces, Predict, RasterGwr,
+    SelectBandwidth, Stationarity, Compare, SelectVariables, Moran, Summary,
+)  # fmt: skip
+
+
+class GwrProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "gwr"
+
+    def name(self) -> str:
+        return "GWR Toolbox"
+
+    def icon(self) -> QIcon:
+        return QIcon(icon("gwr"))
+
+    def svgIconPath(self) -> str:
+        return icon("gwr")
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in ALGORITHMS:
+            self.addAlgorithm(algorithm())

@@ -1,0 +1,85 @@
+"""gwr:stationarity, which coefficients really vary."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from ..gwr_plugin import core
+from ..gwr_plugin.core.limits import require_permutations
+from ..gwr_plugin.translation import tr
+from .base import Algorithm, Parameters, Results
+from .model_parameters import (
+    any_model,
+    permutations,
+    variables,
+)
+from .parameters import (
+    table_output,
+)
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Stationarity(Algorithm):
+    ID, GROUP = "stationarity", "choose"
+    TAGS = "stationarity,non-stationarity,monte carlo,permutation,leung,f test,anova"
+
+    def displayName(self) -> str:
+        return tr("Test which coefficients vary")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "<p>Local coefficients always differ a little by chance. This tests, term by term, whether they "
+            "differ by more.</p>"
+            "<p><b>Use it</b> before you interpret a coefficient map, and to choose the global terms of a mixed "
+            "model.</p>"
+            "<p><b>Reading the result.</b> A term <i>varies</i> if shuffling the features seldom gives as much "
+            "variation, and letting it vary also improves AICc. It is <i>constant</i> if neither holds, and "
+            "<i>unclear</i> if the two disagree.</p>"
+        )
+
+    def parameters(self) -> Parameters:
+        return [
+            *variables(),
+            *any_model(),
+            *permutations(),
+            table_output("OUTPUT", tr("Tests of stationarity"), tr("A row per term, with its tests and verdict.")),
+        ]
+
+    def numbers(self) -> Mapping[str, str]:
+        return {
+            "BANDWIDTH_USED": tr("Bandwidth used"),
+            "F1": tr("Leung's F1"),
+            "P_F1": tr("p of F1"),
+            "F2": tr("Leung's F2"),
+            "P_F2": tr("p of F2"),
+            "F_ANOVA": tr("F of the ANOVA"),
+            "P_ANOVA": tr("p of the ANOVA"),
+        }
+
+    def texts(self) -> Mapping[str, str]:
+        return {"STATIONARY_FIELDS": tr("Fields that do not vary, for GLOBAL_TERMS")}
+
+    def work(self, job: Job) -> Results:
+        from ..gwr_plugin.report.stationarity_report import stationarity_findings, stationarity_report
+
+        options, shuffles = job.values.options(), job.values.read("Int", "PERMUTATIONS")
+        require_permutations(shuffles)
+        data = job.read()[1]
+        result = core.stationarity(data, options, job.monitor, permutations=shuffles)
+        job.log(stationarity_findings(result), result.messages)
+        job.report(lambda _: stationarity_report(result, job.unit))
+        job.write_table("OUTPUT", f"Stationarity of {data.dependent}", result.columns())
+        results: Results = dict.fromkeys(self.numbers())
+        if whole := result.overall:
+            results.update(
+                F1=whole.f1.f,
+                P_F1=whole.f1.p,
+                F2=whole.f2.f,
+                P_F2=whole.f2.p,
+                F_ANOVA=whole.anova.f,
+                P_ANOVA=whole.anova.p,
+            )
+        return {**results, "BANDWIDTH_USED": result.bandwidth, "STATIONARY_FIELDS": ";".join(result.stationary_fields)}

@@ -1,0 +1,71 @@
+"""gwr:summary, geographically weighted summary statistics."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from ..gwr_plugin import core
+from ..gwr_plugin.translation import tr
+from .base import Algorithm, Parameters, Results
+from .model_parameters import (
+    coordinates,
+    input_layer,
+    weighting,
+)
+from .parameters import (
+    field,
+    layer_output,
+)
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Summary(Algorithm):
+    ID, GROUP = "summary", "explore"
+    TAGS = "gwss,mean,median,standard deviation,correlation,skewness,smoothing"
+
+    def displayName(self) -> str:
+        return tr("Local summary statistics")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "<p>Gives each feature the weighted mean, standard deviation, skewness, coefficient of variation, "
+            "median and interquartile range of its neighbourhood, and the local correlation of each pair of "
+            "fields.</p>"
+            "<p><b>Use it</b> before modelling: a correlation that changes sign across the map is a good reason "
+            "to try GWR.</p>"
+            "<p><b>Reading the result.</b> The layer opens on the first field's local mean. Right-click it and "
+            "open <i>Styles</i> for the other statistics.</p>"
+        )
+
+    def parameters(self) -> Parameters:
+        return [
+            input_layer(),
+            field(
+                "FIELDS",
+                tr("Fields"),
+                tr("A feature that lacks any of them is kept, with NULL results."),
+                multiple=True,
+            ),
+            *weighting(tr("Bandwidth, in the type's units (not set: about 30 neighbours)")),
+            *coordinates(),
+            layer_output(tr("Local statistics"), tr("Every feature, with each field's local statistics.")),
+        ]
+
+    def numbers(self) -> Mapping[str, str]:
+        return {"BANDWIDTH_USED": tr("Bandwidth used")}
+
+    def work(self, job: Job) -> Results:
+        from ..gwr_plugin.report.exploration_reports import summary_findings, summary_report
+        from ..gwr_plugin.report.maps import summary_styles, summary_titles
+
+        options = job.values.options()
+        features, data = job.read()
+        result = core.summarise(data, job.values.fields("FIELDS"), options, job.monitor)
+        job.log(summary_findings(result, job.unit), result.sample.messages)
+        job.report(lambda _: summary_report(result, job.unit))
+        title = f"Local statistics of {', '.join(result.sample.fields[:3])}"
+        job.write_layer(title, features, result.columns(), lambda: summary_styles(result), summary_titles(result))
+        return {"BANDWIDTH_USED": result.bandwidth}

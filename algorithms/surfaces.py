@@ -1,0 +1,127 @@
+"""gwr:surfaces, coefficient and prediction rasters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from qgis.core import QgsProcessingParameterExtent
+
+from ..gwr_plugin.translation import tr
+from .base import Algorithm, Parameters, Results
+from .model_parameters import (
+    any_model,
+    fit_numbers,
+    multiscale,
+    variables,
+)
+from .parameters import (
+    SourceType,
+    advanced,
+    helped,
+    number,
+    raster,
+    raster_output,
+    rasters,
+    source,
+)
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Surfaces(Algorithm):
+    ID, GROUP = "surfaces", "predict"
+    TAGS = "raster,grid,surface,interpolation,prediction,map"
+
+    def displayName(self) -> str:
+        return tr("Coefficient and prediction surfaces")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "<p>Fits the local model at the centre of every cell of a grid, and writes the coefficients as one "
+            "raster with named bands.</p>"
+            "<p><b>Use it</b> for continuous maps of the coefficients. Add a raster for each explanatory field, "
+            "such as a DEM for elevation, to get the predicted surface and its standard error too.</p>"
+            "<p><b>Reading the result.</b> The raster opens on one coefficient, red where positive and blue where"
+            " negative. Right-click it and open <i>Styles</i> for the other bands. Cells outside the mask, or "
+            "with too little data in reach, are NoData.</p>"
+        )
+
+    def parameters(self) -> Parameters:
+        return [
+            *variables(),
+            rasters(
+                "PREDICTOR_RASTERS",
+                tr("Rasters of the explanatory fields, to predict"),
+                tr(
+                    "One for each explanatory field and then each categorical field, in the same order. Any CRS and cell size will do."
+                ),
+                True,
+            ),
+            helped(
+                QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
+                tr("By default, that of the features."),
+            ),
+            number(
+                "CELL_SIZE",
+                tr("Cell size, in layer units (not set: 250 cells across)"),
+                tr("In degrees, if the layer's CRS is."),
+            ),
+            source(
+                "MASK",
+                tr("Mask polygons"),
+                tr("Cells whose centres lie outside these become NoData."),
+                True,
+                SourceType.TypeVectorPolygon,
+            ),
+            *any_model(),
+            *advanced(
+                raster(
+                    "EXPOSURE_RASTER",
+                    tr("Raster of the exposure"),
+                    tr("Each cell's population or expected count. Without it, a Poisson model predicts the rate."),
+                    True,
+                )
+            ),
+            *multiscale(),
+            raster_output(
+                tr("Surfaces"), tr("A GeoTIFF with a named band for each coefficient, standard error and test.")
+            ),
+        ]
+
+    def numbers(self) -> Mapping[str, str]:
+        return fit_numbers()
+
+    def work(self, job: Job) -> Results:
+        from ..gwr_plugin.core.api import fit_model, prepare
+        from ..gwr_plugin.core.models.prediction import band_names
+        from ..gwr_plugin.layers import surfaces
+        from ..gwr_plugin.layers.raster_reading import PolygonMask
+        from ..gwr_plugin.report.prediction_reports import surfaces_findings, surfaces_report
+        from ..gwr_plugin.report.wording import fit_findings
+        from .job import fit_results
+
+        values, options = job.values, job.values.options()
+        features, data = job.read()
+        model = prepare(data, options, job.monitor)
+        extent = values.read("Extent", "EXTENT", features.crs) if values.given("EXTENT") else None
+        frame = surfaces.frame_for(data, extent, values.number("CELL_SIZE"), features.crs)
+        predictors = surfaces.open_predictors(
+            model.design, values.rasters("PREDICTOR_RASTERS"), values.raster("EXPOSURE_RASTER"), frame
+        )
+        mask = (
+            PolygonMask(values.source("MASK", "mask"), frame, job.context.transformContext())
+            if values.given("MASK")
+            else None
+        )
+
+        fit = fit_model(model, job.monitor.part(0, 0.3))
+        job.monitor.announce(f"Fitting {frame.shape[1]:,} × {frame.shape[0]:,} cells")
+        predicting = all(name in predictors for name in model.design.fields)
+        with job.raster(f"Surfaces of {data.dependent}", frame, band_names(fit, predicting)) as writer:
+            filled = surfaces.write_surfaces(fit, frame, predictors, mask, writer, job.monitor.part(0.3, 1))
+        findings = surfaces_findings(frame.shape, frame.transform[1], filled[0], filled[1] if predicting else None)
+        job.log([*fit_findings(fit, job.unit), *findings], fit.messages)
+        job.report(lambda monitor: surfaces_report(fit, findings, writer.preview, frame.transform, job.unit, monitor))
+        return fit_results(fit)

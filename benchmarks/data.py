@@ -1,0 +1,41 @@
+"""Seeded data for the benchmarks: the same arrays for us and for mgwr."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+PREDICTORS = ["x1", "x2", "x3", "x4"]
+
+Table = dict[str, np.ndarray]
+
+
+def clustered(count: int, varying: bool = True, poisson: bool = False, seed: int = 7) -> Table:
+    """Four fifths of the points in 25 towns of different sizes, on 100 km at UTM-sized coordinates."""
+    random = np.random.default_rng(seed)
+    centres, spreads = random.uniform(0.1, 0.9, (25, 2)), random.uniform(0.01, 0.06, 25)
+    town = random.choice(25, count, p=random.dirichlet(np.full(25, 2.0)))
+    places = centres[town] + spreads[town, None] * random.normal(size=(count, 2))
+    places[::5] = random.uniform(0, 1, (len(places[::5]), 2))
+    u, v = places.T * varying
+    x = random.normal(size=(4, count))
+    slopes = [1 + np.sin(5 * u) * np.cos(4 * v), 2 * u - v, np.full(count, 0.5), np.cos(9 * (u + v)) / 2]
+    mean = 2 + 2 * v + np.sin(6 * u) + (x * slopes).sum(axis=0)
+    response = random.poisson(np.exp(1 + mean / 4)) * 1.0 if poisson else mean + random.normal(size=count)
+    east, north = (places * 1e5 + [5e5, 4.5e6]).T
+    return {"east": east, "north": north, "y": response, **dict(zip(PREDICTORS, x))}
+
+
+def lucas() -> Table:
+    """Log price on log living area, log lot size, age and bathrooms."""
+    sales = np.genfromtxt(SHARED / "lucas_house" / "house.csv", delimiter=",", names=True)
+    x = [np.log(sales["TLA"]), np.log(sales["lotsize"]), sales["age"], sales["baths"]]
+    return {"east": sales["x"], "north": sales["y"], "y": np.log(sales["price"]), **dict(zip(PREDICTORS, x))}
+
+
+def georgia() -> Table:
+    counties = np.genfromtxt(SHARED / "georgia" / "GData_utm.csv", delimiter=",", names=True)
+    x = [counties[name] for name in ("PctRural", "PctPov", "PctBlack")]
+    return {"east": counties["X"], "north": counties["Y"], "y": counties["PctBach"], **dict(zip(PREDICTORS, x))}

@@ -1,0 +1,34 @@
+"""mgwr's search and fit with n_jobs=2, in mgwr's own environment: peer.py TABLE.npz MODEL."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+
+import numpy as np
+from mgwr.gwr import GWR, MGWR
+from mgwr.sel_bw import Sel_BW
+from spglm.family import Poisson
+
+
+def main(path: str, model: str) -> None:
+    table = np.load(path)
+    places, y = np.column_stack([table["east"], table["north"]]), table["y"][:, None]
+    x = np.column_stack([table[name] for name in sorted(table) if name.startswith("x")])
+    settings = {"gaussian": {"kernel": "gaussian", "fixed": True}, "poisson": {"family": Poisson()}}.get(model, {})
+    start = time.perf_counter()
+    if model == "multiscale":
+        x = (x - x.mean(axis=0)) / x.std(axis=0)
+        selector = Sel_BW(places, y, x, multi=True, n_jobs=2)
+        bandwidth = selector.search().tolist()
+        result = MGWR(places, y, x, selector, n_jobs=2).fit()
+    else:
+        bandwidth = float(Sel_BW(places, y, x, n_jobs=2, **settings).search())
+        result = GWR(places, y, x, bandwidth, n_jobs=2, **settings).fit()
+    aicc = float(result.aicc)
+    print(json.dumps({"seconds": time.perf_counter() - start, "aicc": aicc, "bandwidth": bandwidth}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,36 @@
+"""Everything that differs between the supported versions of QGIS and Qt."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import Qgis, QgsApplication, QgsField, QgsProcessingAlgorithm, QgsProcessingContext
+from qgis.PyQt.QtCore import QMetaType, QVariant
+
+if Qgis.QGIS_VERSION_INT >= 33800:
+    REAL, INTEGER, TEXT = QMetaType.Type.Double, QMetaType.Type.Int, QMetaType.Type.QString
+else:
+    REAL, INTEGER, TEXT = QVariant.Double, QVariant.Int, QVariant.String
+
+
+def is_null(value: object) -> bool:
+    """NULL is a QVariant on Qt5, and None on Qt6."""
+    return value is None or (isinstance(value, QVariant) and value.isNull())
+
+
+def is_text(field: QgsField) -> bool:
+    return bool(field.type() == TEXT)
+
+
+def field_list(
+    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], name: str, context: QgsProcessingContext
+) -> list[str]:
+    read = getattr(algorithm, "parameterAsStrings", None) or algorithm.parameterAsFields
+    return [field for field in read(parameters, name, context) if field]
+
+
+def thread_limit(context: QgsProcessingContext) -> int | None:
+    """The user's limit on threads, if there is one."""
+    limit = context.maximumThreads() if hasattr(context, "maximumThreads") else -1
+    limit = limit if limit > 0 else QgsApplication.maxThreads()
+    return limit if limit > 0 else None

@@ -1,0 +1,178 @@
+"""Features to arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsField,
+    QgsProcessingFeatureSource,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import Qt
+
+from ..core.arrays import Array
+from ..core.data.cells import counted, folded, listing, match_name
+from ..core.data.dataset import Dataset
+from ..core.data.table import Table
+from ..core.errors import GwrError
+from ..core.limits import require_features, require_memory
+from ..core.monitor import Monitor
+from .compat import is_null
+from .locations import Check, Locator, crs_warnings
+from .text_files import HEADER_FIRST, SAVE_AS_UTF8, misreading
+
+BATCH = 4096
+UNREADABLE = "\ufffd"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A vector layer as Processing hands it over, with its selection and filter."""
+
+    features: QgsProcessingFeatureSource
+    label: str  # what messages call it
+    path: str
+    check: Check
+    notes: tuple[str, ...] = ()
+
+    @property
+    def has_geometry(self) -> bool:
+        return bool(self.features.wkbType() != QgsWkbTypes.Type.NoGeometry)
+
+    def find(self, name: str) -> str | None:
+        return match_name(name, self.features.fields().names())
+
+    def field(self, name: str) -> str:
+        """The field's exact name, or an error that says why it is missing."""
+        found = self.find(name)
+        if found is None:
+            names = self.features.fields().names()
+            reason = misreading(self.path, name) or self._misplaced_header(name)
+            if not reason and any(UNREADABLE in other for other in names):
+                reason = f"Some field names are unreadable, so the layer's encoding is wrong. {SAVE_AS_UTF8}."
+            raise GwrError(f"The {self.label} has no field '{name}'. {reason or f'Choose from {listing(names, 30)}.'}")
+        return found
+
+    def iterate(self, request: QgsFeatureRequest | None = None) -> Iterator[QgsFeature]:
+        # QGIS's own check aborts in a way that can crash the next algorithm; Locator does it instead.
+        skip_checks = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        return self.features.getFeatures(request or QgsFeatureRequest(), skip_checks)
+
+    def _misplaced_header(self, name: str) -> str:
+        for feature in list(self.iterate(QgsFeatureRequest().setLimit(20))):
+            if any(isinstance(value, str) and folded(value) == folded(name) for value in feature.attributes()):
+                return f"That name stands among the values, so QGIS has missed the header, or there is a title above it. {HEADER_FIRST}"
+        return ""
+
+
+@dataclass(frozen=True)
+class Features:
+    """What was read from a source, one row per feature."""
+
+    source: Source
+    ids: Array
+    coordinates: Array
+    crs: QgsCoordinateReferenceSystem  # of the coordinates
+    table: Table
+    keys: Array | None  # a field called fid, which a GeoPackage would take for its primary key
+
+
+def counterparts(source: Source, data: Dataset, given: Sequence[str]) -> dict[str, str]:
+    """For each of a model's fields, the field that stands for it in another layer."""
+    needed = list(dict.fromkeys([*data.explanatory, *data.categorical]))
+    if given and len(given) not in (len(needed), len(needed) + bool(data.exposure)):
+        raise GwrError(
+            f"TARGET_FIELDS has {counted(len(given), 'field')}, but the model has {len(needed)}: {listing(needed, 100)}. "
+            "Choose one for each, in that order."
+        )
+    optional = {name: found for name in (data.dependent, data.exposure) if name and (found := source.find(name))}
+    return {**optional, **dict(zip([*needed, data.exposure], map(source.field, given or needed)))}
+
+
+def read_features(
+    source: Source, fields: Mapping[str, str], xy: Sequence[str], xy_crs: QgsCoordinateReferenceSystem, monitor: Monitor
+) -> Features:
+    """`fields` maps the table's names to the layer's. `xy` is empty, or names two coordinate fields."""
+    if not xy and not source.has_geometry:
+        raise GwrError(
+            f"The {source.label} has no geometry. Choose its coordinate fields as X_FIELD and Y_FIELD, "
+            "under Advanced Parameters."
+        )
+    xy = [source.field(name) for name in xy]
+    fields = {**{name: name for name in xy}, **fields}
+    key = next((name for name in source.features.fields().names() if name.lower() == "fid"), None)
+    ids, coordinates, columns, locator = _read(source, [*fields.values(), *filter(None, [key])], not xy, monitor)
+    for name in fields.values():
+        _require_readable(name, columns[name], ids)
+
+    table, own_crs = Table({name: columns[field] for name, field in fields.items()}, ids), source.features.sourceCrs()
+    crs = xy_crs if xy_crs.isValid() and (xy or not own_crs.isValid()) else own_crs
+    if xy:
+        coordinates = np.column_stack([table.numbers(name) for name in xy])
+    table.messages.warnings += [*source.notes, *locator.warnings(), *crs_warnings(crs, xy[0] if xy else "")]
+    return Features(source, ids, coordinates, crs, table, columns[key] if key else None)
+
+
+def _read(
+    source: Source, names: Sequence[str], located: bool, monitor: Monitor
+) -> tuple[Array, Array, dict[str, Array], Locator]:
+    layout, expected = source.features.fields(), source.features.featureCount()
+    require_features(expected)
+    places = {name: layout.indexOf(name) for name in names}
+    cell_bytes = sum(24 if layout[place].isNumeric() else 90 for place in places.values())
+    require_memory(expected * (64.0 + cell_bytes), f"Reading {expected:,} features", "Use fewer fields or features.")
+    request = QgsFeatureRequest().setSubsetOfAttributes(list(places.values()))
+    if not located:
+        request.setFlags(request.flags() | QgsFeatureRequest.Flag.NoGeometry)
+
+    locator, features = Locator(source.check, source.features.sourceCrs()), source.iterate(request)
+    ids, points, count = [], [], 0
+    parts: dict[str, list[Array]] = {name: [] for name in places}
+    # Centroids and validity checks of large polygons are slow, so those come in small batches.
+    simple = not located or source.features.wkbType() == QgsWkbTypes.Type.Point
+    while batch := list(islice(features, BATCH if simple else 64)):
+        count += len(batch)
+        require_features(count)
+        monitor.report(count / max(expected, count))
+        ids.append(np.array([feature.id() for feature in batch], np.int64))
+        points.append(np.array(list(map(locator, batch)) if located else []).reshape(-1, 2))
+        rows = [feature.attributes() for feature in batch]
+        for name, place in places.items():
+            parts[name].append(_column([row[place] for row in rows], layout[place]))
+    if not count:
+        raise GwrError(f"The {source.label} has no features. Check the file, and any selection or filter.")
+    columns = {name: np.concatenate(parts.pop(name)) for name in places}
+    return np.concatenate(ids), np.concatenate(points), columns, locator
+
+
+def _column(values: list[Any], field: QgsField) -> Array:
+    if field.isNumeric():
+        try:
+            return np.array([value if isinstance(value, (int, float, str)) else None for value in values], float)
+        except ValueError:  # SQLite and spreadsheets can hold text in a numeric field
+            pass
+    return np.array([value if isinstance(value, (str, int, float)) else _as_text(value) for value in values], object)
+
+
+def _as_text(value: Any) -> str | None:
+    if is_null(value):
+        return None
+    return value.toString(Qt.DateFormat.ISODate) or None if hasattr(value, "toString") else str(value)
+
+
+def _require_readable(name: str, cells: Array, ids: Array) -> None:
+    """Letters lost to a wrong encoding could merge different categories."""
+    for row, cell in enumerate(cells if cells.dtype == object else ()):
+        if isinstance(cell, str) and UNREADABLE in cell:
+            raise GwrError(
+                f"Field '{name}' has unreadable characters at feature {ids[row]}, so the layer's encoding is wrong. "
+                "Choose the right one under Layer Properties > Source, or save the file as UTF-8."
+            )

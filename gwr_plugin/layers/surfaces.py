@@ -1,0 +1,135 @@
+"""A fitted model on a grid, block by block."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem, QgsRasterLayer, QgsRectangle
+
+from ..core.arrays import Array
+from ..core.data.cells import counted, listing
+from ..core.data.dataset import Dataset
+from ..core.data.design import Design
+from ..core.data.encoding import encode
+from ..core.data.table import Table
+from ..core.errors import GwrError
+from ..core.limits import MOST_CELLS, require_at_most
+from ..core.models.prediction import evaluate
+from ..core.models.results import Fit
+from ..core.monitor import Monitor
+from ..core.raster.grid import blocks, cell_centres
+from .raster_reading import AlignedRaster, Frame, PolygonMask
+from .raster_writing import RasterWriter
+
+DEFAULT_CELLS = 250
+BLOCK_SIDE = 256
+
+
+def frame_for(
+    data: Dataset, extent: QgsRectangle | None, cell: float | None, crs: QgsCoordinateReferenceSystem
+) -> Frame:
+    """Square cells from the top left corner of `extent`, or of the data."""
+    if cell is not None and not 0 < cell < math.inf:
+        raise GwrError(f"CELL_SIZE is {cell:g}. Give a positive size in the layer's units, or leave it empty.")
+    if extent is not None:
+        west, south, east, north = extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()
+    else:
+        x, y = data.coordinates[np.isfinite(data.coordinates).all(axis=1)].T
+        if data.geographic and np.ptp(x % 360) < np.ptp(x) - 1e-6:  # the data lie across the antimeridian
+            x = x % 360
+        west, south, east, north = float(x.min()), float(y.min()), float(x.max()), float(y.max())
+    longer = max(east - west, north - south)
+    if not 0 < longer < math.inf:
+        raise GwrError("The EXTENT has no area. Give a larger one, or leave it empty to cover the data.")
+    cell = cell or longer / DEFAULT_CELLS
+    rows, columns = (max(1.0, float(np.ceil(side / cell - 1e-6))) for side in (north - south, east - west))
+    require_at_most(rows * columns, MOST_CELLS, "raster cells", "Give a larger CELL_SIZE or a smaller EXTENT.")
+    return Frame((int(rows), int(columns)), (west, cell, 0.0, north, 0.0, -cell), crs)
+
+
+def open_predictors(
+    design: Design, layers: Sequence[QgsRasterLayer], exposure: QgsRasterLayer | None, frame: Frame
+) -> dict[str, AlignedRaster]:
+    """The rasters by the field that each stands for."""
+    data, fields = design.data, design.fields
+    if layers and len(layers) != len(fields):
+        raise GwrError(
+            f"PREDICTOR_RASTERS has {counted(len(layers), 'raster')}, but the model has {counted(len(fields), 'field')}: "
+            f"{listing(fields, 100)}. Give one raster for each, in that order, or none."
+        )
+    if exposure is not None and not data.exposure:
+        raise GwrError("There is an EXPOSURE_RASTER, but the model has no EXPOSURE field. Choose that field too.")
+    by_field = dict(zip(fields, layers))
+    design.messages.notes += [f"Raster '{layer.name()}' stands for '{field}'." for field, layer in by_field.items()]
+    if layers:
+        _require_coded_levels(design)
+    if exposure is not None:
+        by_field[data.exposure] = exposure
+    elif data.exposure and len(layers) == len(fields):
+        design.messages.warnings.append(
+            "With no EXPOSURE_RASTER, the predictions are rates per unit of exposure, not counts."
+        )
+    return {
+        field: AlignedRaster(layer, frame, field in data.categorical, design.messages)
+        for field, layer in by_field.items()
+    }
+
+
+def _require_coded_levels(design: Design) -> None:
+    for term in design.terms:
+        try:
+            float(term.level or 0), float(term.base or 0)
+        except ValueError:
+            raise GwrError(
+                f"The categories of '{term.field}' are text, like '{term.level}', but a raster holds numbers. "
+                'Use a field with the raster\'s own codes, or predict at points with "Predict at other features".'
+            ) from None
+
+
+def write_surfaces(
+    fit: Fit, frame: Frame, rasters: Mapping[str, AlignedRaster], mask: PolygonMask | None,
+    writer: RasterWriter, monitor: Monitor,
+) -> tuple[int, int]:  # fmt: skip
+    """`rasters` are by field, the exposure's too. Returns how many cells got coefficients, and predictions."""
+    design, every = fit.design, blocks(frame.shape, BLOCK_SIDE)
+    fitted = predicted = 0
+    for number, block in enumerate(every):
+        part = monitor.share(number, len(every))
+        rows, columns = np.mgrid[block]
+        centres = cell_centres(frame.transform, rows.ravel(), columns.ravel())
+        if design.data.geographic:
+            centres[:, 0] = (centres[:, 0] + 180) % 360 - 180
+            centres[np.abs(centres[:, 1]) > 90] = np.nan
+        if mask:
+            centres[~mask.read(block).ravel()] = np.nan
+        if not np.isnan(centres).all():
+            x, offset = _predictors(
+                design, centres, {name: raster.read(block).ravel() for name, raster in rasters.items()}
+            )
+            found = evaluate(fit, centres, x, offset, part, with_r2=True)
+            bands = found.bands(fit)
+            writer.write(block, np.array([bands[name] for name in writer.names]).reshape(-1, *rows.shape))
+            fitted += int(np.isfinite(found.coefficients).any(axis=1).sum())
+            predicted += int(np.isfinite(found.forecast.predicted).sum())
+        part.report(1)
+    if not fitted:
+        raise GwrError(
+            "No cell could be fitted: the grid lies outside the mask, or out of the data's reach. "
+            "Check the EXTENT and the MASK with their CRS, or use a wider bandwidth."
+        )
+    if "predicted" in writer.names and not predicted:
+        fit.messages.warnings.append(
+            "No cell got a prediction. Check that the predictor rasters cover the grid, and have the right CRS."
+        )
+    return fitted, predicted
+
+
+def _predictors(design: Design, centres: Array, values: Mapping[str, Array]) -> tuple[Array, Array]:
+    exposure = values.get(design.data.exposure, np.ones(len(centres)))
+    offset = np.log(np.where(exposure > 0, exposure, np.nan))
+    if not all(field in values for field in design.fields):
+        return np.full((len(centres), len(design.terms)), np.nan), offset
+    return encode(replace(design.data, coordinates=centres, table=Table(values)), design.terms)[0], offset

@@ -1,0 +1,1 @@
+"""Results as plain words, HTML and charts. Needs no QGIS."""

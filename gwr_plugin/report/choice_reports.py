@@ -1,0 +1,191 @@
+"""The reports of bandwidth selection, model comparison and variable selection."""
+
+from __future__ import annotations
+
+import math
+
+from ..core.analysis.bandwidths import BandwidthChoice
+from ..core.analysis.comparison import KRIGING, Comparison
+from ..core.analysis.selection import Selection
+from ..core.data.cells import listing
+from ..core.options import CRITERIA
+from . import charts, wording
+from .charts import CRITERION_NAMES
+from .document import Part, Report, Section, Table, decimals, number, p_phrase, p_text, percent
+from .fit_report import search_sections, settings_section
+
+
+def bandwidth_findings(result: BandwidthChoice, unit: str) -> list[str]:
+    search, options = result.search, result.model.options
+    name, overall = CRITERION_NAMES[search.criterion], result.model.overall.diagnostics.score
+    low, high = search.supported or (result.bandwidth,) * 2
+    findings = [
+        f"The best bandwidth is {wording.bandwidth_text(result.bandwidth, options, unit)}, where {name} is {number(search.best.value(search.criterion), 6)}.",
+        f"The data support anything from {number(low)} to {number(high)}: there AICc stays within 3 of its value at the best.",
+        f"At that bandwidth AICc is {decimals(search.best.aicc, 1)}, against {decimals(overall.aicc, 1)} for the global model; lower is better.",
+    ]
+    rivals = ", ".join(
+        f"{number(s.bandwidth)} ({name} {number(s.value(search.criterion), 6)})" for s in search.rivals[:4]
+    )
+    findings.append(
+        f"The curve has rival valleys, near {rivals}. Several scales may be at work."
+        if rivals
+        else "The curve has no rival valley."
+    )
+    if result.kernels:
+        kernel = min(result.kernels, key=lambda key: result.kernels[key].best.value(search.criterion))
+        best = wording.bandwidth_text(result.kernels[kernel].best.bandwidth, options, unit)
+        findings.append(f"Of all the kernels, the {wording.kernel_name(kernel)} one scores best, at {best}.")
+    return findings
+
+
+def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
+    search, design, options = result.search, result.model.design, result.model.options
+    axis = wording.bandwidth_unit(options, unit)
+    others = [
+        charts.bandwidth_curve(CRITERION_NAMES[c], search, c, axis, (5.4, 2.4))
+        for c in CRITERIA
+        if c != search.criterion
+    ]
+    sections = [
+        *search_sections(search, options, unit),
+        Section("The other criteria", ["The band is the supported range.", *others]),
+    ]
+    if result.kernels:
+        rows = [
+            [
+                wording.capital(kernel),
+                number(found.best.bandwidth, 5),
+                number(found.best.value(search.criterion), 6),
+                decimals(found.best.trace_s),
+            ]
+            for kernel, found in result.kernels.items()
+        ]
+        header = ["Kernel", f"Best bandwidth ({axis})", CRITERION_NAMES[search.criterion], "Effective parameters"]
+        sections.append(Section("Every kernel at its own best bandwidth", [Table(header, rows)]))
+    sections.append(settings_section(design, options, wording.bandwidth_text(result.bandwidth, options, unit)))
+    return Report(f"Bandwidth for {design.response.name}", bandwidth_findings(result, unit), result.messages, sections)
+
+
+def comparison_findings(result: Comparison) -> list[str]:
+    best, ranked = result.best, sorted(result.contenders, key=lambda contender: contender.rmse)
+    where = f"in {result.folds}-fold cross-validation" if result.folds else "on the validation layer"
+    findings = [f"{best.label} predicts best {where}, with an RMSE of {number(best.rmse)}."]
+    if len(ranked) > 1 and best.rmse > 0:
+        excess = ranked[1].rmse / best.rmse - 1
+        findings.append(
+            f"{ranked[1].label} comes next, with {percent(excess)} more error{', which is as good as a tie' * (excess < 0.02)}."
+        )
+    scored = {contender.label: contender.diagnostics.score.aicc for contender in ranked if contender.diagnostics}
+    if len(scored) > 1:
+        label = min(scored, key=scored.__getitem__)
+        findings.append(f"Among the regressions, AICc prefers {label} ({decimals(scored[label], 1)}).")
+    if best.name in KRIGING:
+        findings.append("To fill a map, use kriging for these data. GWR can still show how the relationships change.")
+    return findings
+
+
+def comparison_report(result: Comparison, unit: str) -> Report:
+    rows = [
+        [
+            r["model"],
+            r["bandwidth"],
+            decimals(r["trace_s"], 1),
+            decimals(r["aicc"], 1),
+            decimals(r["r2"], 3),
+            decimals(r["moran_i"], 3),
+            r["rmse"],
+            r["mae"],
+        ]
+        for r in (contender.record() for contender in result.contenders)
+    ]
+    header = [
+        "Model",
+        f"Bandwidth ({wording.bandwidth_unit(result.options, unit)})",
+        "Effective parameters",
+        "AICc",
+        "R²",
+        "Residual Moran's I",
+        "RMSE",
+        "MAE",
+    ]
+    boxes: list[Part] = [
+        charts.box_plots(
+            "Errors on the held-out data, outliers not drawn.",
+            {c.label: c.errors for c in result.contenders},
+            "Observed less predicted",
+        )
+    ]
+    if residuals := {c.label: c.residuals for c in result.contenders if c.residuals is not None}:
+        boxes.append(charts.box_plots("Residuals of the fit to all the data.", residuals, "Residual"))
+    sections = [
+        Section("The models", [
+            Table(header, rows),
+            "RMSE and MAE come from data that the model did not see, not even to choose its bandwidth. The other figures describe the fit to all the data.",
+        ]),
+        Section("Errors", boxes),
+    ]  # fmt: skip
+    if variograms := [
+        [c.label, v.shape, v.nugget, v.partial_sill, v.range] for c in result.contenders if (v := c.variogram)
+    ]:
+        note = "Fitted to the last fold's training data." if result.folds else "Fitted to the input layer."
+        sections.append(
+            Section(
+                "Variograms", [note, Table(["Model", "Shape", "Nugget", "Partial sill", f"Range ({unit})"], variograms)]
+            )
+        )
+    given = result.options.bandwidth
+    sections.append(
+        settings_section(
+            result.design,
+            result.options,
+            wording.bandwidth_text(given, result.options, unit) if given else "each model's own",
+        )
+    )
+    return Report(
+        f"Models of {result.design.response.name} compared", comparison_findings(result), result.messages, sections
+    )
+
+
+def selection_findings(result: Selection) -> list[str]:
+    rest = listing([field for field in result.model.design.fields if field not in result.fields], 100)
+    chosen = listing(result.fields, 100) or "no field"
+    if result.method == "local_to_global":
+        findings = [f"Hold {chosen} global." + (f" Let {rest} vary." if rest else "")]
+    else:
+        findings = [f"Keep {chosen}." + (f" Leave out {rest}." if rest else "")]
+    if len(result.steps) > 1:
+        findings.append(
+            f"AICc goes from {decimals(result.steps[0].score.aicc, 1)} to {decimals(result.steps[-1].score.aicc, 1)}; lower is better."
+        )
+    if (test := result.drop_in_deviance) and math.isfinite(test.p):
+        verdict = "loses nothing significant" if test.p > result.model.options.alpha else "fits significantly worse"
+        findings.append(
+            f"Against the full model, the chosen one {verdict}: drop-in-deviance F = {decimals(test.f, 3)} on "
+            f"{test.df1:.0f} and {test.df2:.0f} degrees of freedom, {p_phrase(test.p)}."
+        )
+    return [*findings, "Fields chosen on these data look more significant in a later fit than they are."]
+
+
+def selection_report(result: Selection) -> Report:
+    design, options = result.model.design, result.model.options
+    rule = {
+        "backward": f"From the global model with every field, the least significant is removed until all have p ≤ {options.alpha:g}.",
+        "forward": "From the intercept alone, the field that lowers GWR's AICc most is added, until none does.",
+        "local_to_global": "The field whose being held global lowers AICc most is made global, until none does.",
+    }[result.method]
+    rows = [
+        [
+            index,
+            step.action,
+            step.field,
+            step.score.bandwidth,
+            decimals(step.score.aicc),
+            number(step.score.deviance, 6),
+            p_text(step.p),
+        ]
+        for index, step in enumerate(result.steps)
+    ]
+    steps = Section("Steps", [rule, Table(["Step", "Action", "Field", "Bandwidth", "AICc", "Deviance", "p"], rows)])
+    settings = settings_section(design, options, "" if result.method == "backward" else "as in each step")
+    return Report(f"Fields for {design.response.name}", selection_findings(result), result.messages, [steps, settings])

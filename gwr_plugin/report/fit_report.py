@@ -1,0 +1,182 @@
+"""The report of a fitted model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..core.analysis.moran import RESIDUAL_NEIGHBOURS, residual_moran
+from ..core.data.design import Design
+from ..core.models.criteria import Diagnostics
+from ..core.models.results import Fit
+from ..core.models.search import Search
+from ..core.monitor import Monitor
+from ..core.options import Options
+from . import charts, wording
+from .document import Part, Report, Section, Table, decimals, number, p_text, percent
+from .maps import term_styles
+
+
+def fit_report(fit: Fit, unit: str, monitor: Monitor) -> Report:
+    design, overall, columns = fit.design, fit.global_fit, fit.columns()
+    patterns = residual_moran(design, [overall.fitted, fit.predicted[design.rows]], monitor)
+    messages = fit.messages.copy()
+    messages.warnings += wording.fit_cautions(fit)
+    models = {"Global": overall.diagnostics, **({"GWR": fit.multiscale.single} if fit.multiscale else {})}
+    models[wording.capital(wording.model_name(fit.options))] = fit.diagnostics
+    moran_rows = [
+        [name, decimals(s.value, 3), decimals(s.z), p_text(s.p)] for name, s in zip(("Global", "Local"), patterns)
+    ]
+    coordinates = design.data.map_coordinates
+    maps = [charts.point_map(style, coordinates, columns) for style in term_styles(columns)[: charts.MOST_MAPS]]
+    sections = [
+        settings_section(design, fit.options, "one per term" if fit.multiscale else wording.bandwidth_text(fit.bandwidth, fit.options, unit)),
+        _global_section(fit),
+        diagnostics_section(models),
+        coefficients_section(fit, unit),
+        *(_scale_sections(fit, unit) or search_sections(fit.search, fit.options, unit)),
+        Section("Residuals", [
+            *charts.residual_charts(fit.predicted, fit.std_residuals),
+            Table(["Model", "Moran's I of the residuals", "z", "p"], moran_rows),
+            f"Moran's I compares each residual with its {RESIDUAL_NEIGHBOURS} nearest neighbours'. Near 0 means no pattern; "
+            "towards 1, errors that cluster. Its p value is a guide only, since residuals are not independent.",
+        ]),
+        Section("Maps of the coefficients", ["Red is positive, blue negative, and grey not significant.", *maps]),
+        Section("Methods, for a paper", [wording.methods_paragraph(fit, unit)]),
+    ]  # fmt: skip
+    findings = [*wording.fit_findings(fit, unit), wording.residual_pattern(*patterns)]
+    return Report(
+        f"{wording.capital(wording.model_name(fit.options))} of {design.response.name}", findings, messages, sections
+    )
+
+
+def settings_section(design: Design, options: Options, bandwidth: str) -> Section:
+    held = [*(["Intercept"] if options.global_intercept else []), *options.global_terms]
+    rows = [
+        ("Model", wording.capital(wording.model_name(options))),
+        ("Dependent field", design.response.name),
+        ("Explanatory fields", ", ".join(design.fields) or "none"),
+        ("Exposure", design.data.exposure),
+        ("Held global", ", ".join(held)),
+        ("Features used", f"{len(design):,} of {len(design.status):,}"),
+        ("Kernel", f"{wording.kernel_name(options.kernel)}, {wording.BANDWIDTH_TYPES[options.bandwidth_type]}"),
+        ("Bandwidth", bandwidth),
+        ("Distances", "great-circle" if design.data.geographic else "planar"),
+        ("Standardised", "yes" if options.standardize else ""),
+        ("Significance level", f"{options.alpha:g}, {wording.CORRECTIONS[options.correction]}"),
+    ]
+    return Section("Settings", [Table((), [row for row in rows if row[1]])])
+
+
+def diagnostics_section(models: Mapping[str, Diagnostics]) -> Section:
+    fits = list(models.values())
+    gaussian = fits[0].score.gaussian
+    rows = [
+        ["AICc (lower is better)", *(decimals(own.score.aicc, 3) for own in fits)],
+        ["AIC", *(decimals(own.score.aic, 3) for own in fits)],
+        ["BIC", *(decimals(own.score.bic, 3) for own in fits)],
+        ["R²" if gaussian else "Share of deviance explained", *(decimals(own.r2, 4) for own in fits)],
+        *([["Adjusted R²", *(decimals(own.adjusted_r2, 4) for own in fits)]] * gaussian),
+        ["Residual sum of squares" if gaussian else "Deviance", *(number(own.score.deviance, 6) for own in fits)],
+        [
+            "Residual standard deviation (σ)" if gaussian else "Dispersion",
+            *(number(own.sigma if gaussian else own.dispersion) for own in fits),
+        ],
+        *([["Leave-one-out squared error (CV)", *(number(own.score.cv, 6) for own in fits)]] * gaussian),
+        ["Effective parameters", *(decimals(own.score.trace_s) for own in fits)],
+        ["Residual degrees of freedom", *(decimals(own.residual_df) for own in fits)],
+    ]
+    return Section("Global against local", [Table(["", *models], rows)])
+
+
+def _ratio_name(fit: Fit) -> str:
+    return {"poisson": "Rate ratio", "logistic": "Odds ratio"}.get(fit.options.family, "")
+
+
+def _exp(value: float) -> float:
+    return float(np.exp(value)) if value < 700 else float("inf")
+
+
+def _global_section(fit: Fit) -> Section:
+    overall, ratio = fit.global_fit, _ratio_name(fit)
+    if not overall.converged:
+        return Section("The global regression", ["It has no finite estimates for these data."])
+    rows = [
+        [name, b, se, decimals(t), p_text(p), *([_exp(b)] if ratio else [])]
+        for name, b, se, t, p in zip(
+            fit.names, overall.reported, overall.standard_errors, overall.t_values, overall.p_values
+        )
+    ]
+    header = ["Term", "Estimate", "Standard error", "t", "p", *([ratio] if ratio else [])]
+    return Section("The global regression", ["One set of coefficients for the whole area.", Table(header, rows)])
+
+
+def coefficients_section(fit: Fit, unit: str) -> Section:
+    summary, ratio = fit.summary, _ratio_name(fit)
+    five = np.column_stack([summary[key] for key in ("min", "q1", "median", "q3", "max")]).tolist()
+    header = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
+    local, first = np.flatnonzero(fit.varies), int(np.isfinite(fit.predicted).argmax())
+    rows = [[fit.names[i], *five[i], percent(summary["share_sig"][i]), number(fit.test_levels[i], 2)] for i in local]
+    parts: list[Part] = [Table(["Term", *header, "Significant", "at p ≤"], rows)]
+    if not fit.varies.all():
+        figures = (fit.coefficients[first], fit.standard_errors[first], fit.t_values[first], fit.p_values[first])
+        held = [
+            [n, b, se, decimals(t), p_text(p)]
+            for n, varies, b, se, t, p in zip(fit.names, fit.varies, *figures)
+            if not varies
+        ]
+        parts += ["These coefficients are held global:", Table(["Term", "Estimate", "Standard error", "t", "p"], held)]
+    if ratio:
+        what = "expected count" if fit.options.family == "poisson" else "odds of the event"
+        ratios = [[term.name, *map(_exp, five[i])] for i, term in enumerate(fit.design.terms) if i]
+        parts += [
+            f"{ratio}s: one more unit of the term multiplies the {what} by this, so 1 means no effect.",
+            Table(["Term", *header], ratios),
+        ]
+    if fit.options.local_linear:
+        parts.append(
+            f"Terms ending in _dx and _dy are gradients: how much the coefficient changes for each unit of distance ({unit}) "
+            "to the east and to the north. Their units are the coefficient's own, divided by that distance. "
+            "A significant gradient says that the coefficient is rising or falling at that place."
+        )
+    return Section("The local coefficients", parts)
+
+
+def search_sections(search: Search | None, options: Options, unit: str) -> list[Section]:
+    if search is None:
+        return []
+    rough = (
+        " Points far from the best were scored quickly, and are approximate."
+        if any(not s.exact for s in search.curve)
+        else ""
+    )
+    caption = f"Lower is better; the line marks the choice.{rough}"
+    return [
+        Section(
+            "The bandwidth curve",
+            [charts.bandwidth_curve(caption, search, search.criterion, wording.bandwidth_unit(options, unit))],
+        )
+    ]
+
+
+def _scale_sections(fit: Fit, unit: str) -> list[Section]:
+    if not (details := fit.multiscale):
+        return []
+    rows = [
+        [i + 1, name, s.bandwidth, s.low, s.high, decimals(s.enp)]
+        for i, (name, s) in enumerate(zip(fit.names, details.scales))
+    ]
+    chart = charts.scale_chart(
+        "Each term's bandwidth with its supported range, numbered as in the table. The line is GWR's one bandwidth.",
+        np.array([row[2:5] for row in rows], float), details.single.score.bandwidth, wording.bandwidth_unit(fit.options, unit),
+    )  # fmt: skip
+    inference = f"estimated from {details.probes} seeded random probes" if details.probes else "exact"
+    return [
+        Section("Each term's scale", [
+            "A small bandwidth means that the effect changes over short distances; a very wide one, that it is about the same everywhere.",
+            Table(["", "Term", "Bandwidth", "Supported from", "to", "Effective parameters"], rows),
+            chart,
+            f"Backfitting has {'' if details.converged else 'not '}converged. Standard errors and effective parameters are {inference}.",
+        ])
+    ]  # fmt: skip

@@ -1,0 +1,98 @@
+"""Readable names for the result columns, and the map that suits each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from ..core.analysis.summaries import Summaries
+from ..core.arrays import Array
+from .palette import (
+    CLUSTERS,
+    SIGNS,
+    MapStyle,
+    category_style,
+    diverging_style,
+    residual_style,
+    sequential_style,
+)
+
+TITLES = {
+    "predicted": "Predicted value",
+    "residual": "Residual",
+    "std_resid": "Standardised residual",
+    "local_r2": "Local R²",
+    "influence": "Influence (leverage)",
+    "cooks_d": "Cook's distance",
+    "cond_num": "Local condition number",
+    "radius": "Kernel radius",
+    "status": "Status",
+    "pred_se": "Standard error of the prediction",
+    "pred_lo": "Interval: lower end",
+    "pred_hi": "Interval: upper end",
+    "local_i": "Local Moran's I",
+    "lag": "Neighbours' mean, less the overall mean",
+    "p_sim": "Permutation p value",
+    "cluster": "Cluster type",
+}
+PER_TERM = {
+    "b": "coefficient", "se": "standard error", "t": "t value", "p": "p value (uncorrected)",
+    "sig": "significance (-1, 0, 1)", "vif": "variance inflation",
+}  # fmt: skip
+STATISTICS = {
+    "mean": "local mean", "sd": "local standard deviation", "skew": "local skewness", "median": "local median",
+    "cv": "local coefficient of variation", "iqr": "local interquartile range", "corr": "local correlation",
+}  # fmt: skip
+
+
+def title(column: str) -> str:
+    kind, _, term = column.partition("_")
+    return TITLES.get(column) or (f"{term}: {PER_TERM[kind]}" if kind in PER_TERM else column)
+
+
+def titles(columns: Iterable[str]) -> dict[str, str]:
+    return {column: title(column) for column in columns}
+
+
+def style_of(column: str, columns: Mapping[str, Array]) -> MapStyle:
+    values, (kind, _, term) = columns[column], column.partition("_")
+    if column == "std_resid":
+        return residual_style(title(column), column, values)
+    if column == "cluster" or kind == "sig":
+        return category_style(title(column), column, SIGNS if kind == "sig" else CLUSTERS)
+    if kind in ("b", "t") or column in ("residual", "local_i"):
+        return diverging_style(title(column), column, values, f"sig_{term}" if f"sig_{term}" in columns else "")
+    return sequential_style(title(column), column, values)
+
+
+def term_styles(columns: Mapping[str, Array]) -> list[MapStyle]:
+    return [style_of(column, columns) for column in columns if column.startswith("b_")]
+
+
+def layer_styles(columns: Mapping[str, Array]) -> list[MapStyle]:
+    """The one to show first, then a map per term, then other useful ones."""
+    wanted = ("std_resid", "cluster", "predicted", "pred_se", "local_r2", "local_i")
+    styles = [style_of(column, columns) for column in wanted if column in columns]
+    return [styles[0], *term_styles(columns), *styles[1:]]
+
+
+def band_styles(bands: Mapping[str, Array]) -> list[MapStyle]:
+    """One for every band. The first explanatory term's coefficient is shown, or else the intercept."""
+    coefficients = [name for name in bands if name.startswith("b_")]
+    shown = coefficients[min(1, len(coefficients) - 1)]
+    return [style_of(name, bands) for name in sorted(bands, key=lambda name: name != shown)]
+
+
+def summary_titles(result: Summaries) -> dict[str, str]:
+    return {
+        column: f"{' and '.join(fields)}: {STATISTICS[kind]}" for column, (kind, *fields) in result.subjects.items()
+    }
+
+
+def summary_styles(result: Summaries, most: int = 120) -> list[MapStyle]:
+    columns = result.columns()
+    return [
+        (diverging_style if result.subjects[column][0] in ("skew", "corr") else sequential_style)(
+            name, column, columns[column]
+        )
+        for column, name in list(summary_titles(result).items())[:most]
+    ]

@@ -1,0 +1,121 @@
+"""Colours and class breaks, shared by the report's maps and the layers' styles.
+
+The ramps are ColorBrewer's RdBu and YlGnBu (Cynthia Brewer), both safe for colour-blind readers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+
+BLUES = ("#d1e5f0", "#92c5de", "#4393c3", "#2166ac")
+REDS = ("#fddbc7", "#f4a582", "#d6604d", "#b2182b")
+NEUTRAL, GREY, NO_VALUE = "#f7f7f7", "#bdbdbd", "#3b3b3b"
+SEQUENTIAL = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#2c7fb8", "#253494")
+
+Category = tuple[object, str, str]  # value, colour, label
+CLUSTERS: tuple[Category, ...] = (
+    ("HH", "#d7191c", "High among high"),
+    ("LL", "#2c7bb6", "Low among low"),
+    ("HL", "#f7b6a8", "High among low"),
+    ("LH", "#abd9e9", "Low among high"),
+    ("not significant", "#d4d4d4", "Not significant"),
+    ("no neighbours", "#808080", "No neighbours"),
+)
+SIGNS: tuple[Category, ...] = ((-1, BLUES[-1], "Negative"), (0, GREY, "Not significant"), (1, REDS[-1], "Positive"))
+
+
+@dataclass(frozen=True)
+class ColourClass:
+    low: float  # exclusive
+    high: float
+    colour: str
+    strength: int = 0
+
+    @property
+    def label(self) -> str:
+        if math.isinf(self.low):
+            return "All values" if math.isinf(self.high) else f"Up to {self.high:.10g}"
+        return f"Above {self.low:.10g}" if math.isinf(self.high) else f"{self.low:.10g} to {self.high:.10g}"
+
+
+@dataclass(frozen=True)
+class MapStyle:
+    name: str
+    column: str
+    classes: tuple[ColourClass, ...] = ()  # for features
+    stops: tuple[tuple[float, str], ...] = ()  # for rasters
+    categories: tuple[Category, ...] = ()
+    significance: str = ""  # a column whose zeros are greyed
+    has_gaps: bool = False
+
+
+def residual_style(name: str, column: str, values: Array) -> MapStyle:
+    colours = (*BLUES[:0:-1], NEUTRAL, *REDS[1:])
+    classes = _classes([-2.5, -1.5, -0.5, 0.5, 1.5, 2.5], colours, (3, 2, 1, 0, 1, 2, 3))
+    return MapStyle(name, column, classes, has_gaps=bool(np.isnan(values).any()))
+
+
+def diverging_style(name: str, column: str, values: Array, significance: str = "") -> MapStyle:
+    """Blue below zero and red above. With one sign only, that half of the ramp spans the values."""
+    low, high = _range(values)
+    if low < 0 < high:
+        step = _rounded(max(-low, high) / 4, max(-low, high) / 4)
+        breaks = [_rounded(step * k, step) for k in range(-3, 4)]
+        colours: Sequence[str] = (*BLUES[::-1], *REDS)
+        ends = np.linspace(-4 * step, 4 * step, 9), (*BLUES[::-1], NEUTRAL, *REDS)
+    else:
+        half = REDS if high > 0 else BLUES[::-1]
+        inner = _inner_breaks(low, high, 4)
+        shades = half if len(inner) == 3 else (half[2 if high > 0 else 1],) * (len(inner) + 1)
+        # Zero stays a break, for the few values on its other side.
+        breaks, colours = ([0.0, *inner], (BLUES[1], *shades)) if high > 0 else ([*inner, 0.0], (*shades, REDS[1]))
+        ends = np.linspace(low, high if high > low else low + 1, 4), half
+    strengths = [(BLUES if colour in BLUES else REDS).index(colour) for colour in colours]
+    known = values[np.isfinite(values)]
+    used = [
+        c
+        for c in _classes(breaks, colours, strengths)
+        if not len(known) or (c.low < known.max() and c.high >= known.min())
+    ]
+    return MapStyle(
+        name, column, tuple(used), tuple(zip(ends[0].tolist(), ends[1])), (), significance, len(known) < values.size
+    )
+
+
+def sequential_style(name: str, column: str, values: Array) -> MapStyle:
+    low, high = _range(values)
+    breaks = _inner_breaks(low, high, len(SEQUENTIAL))
+    stops = zip(np.linspace(low, high if high > low else low + 1, len(SEQUENTIAL)).tolist(), SEQUENTIAL)
+    classes = _classes(breaks, SEQUENTIAL[-len(breaks) - 1 :], [0] * len(SEQUENTIAL))
+    return MapStyle(name, column, classes, tuple(stops), has_gaps=bool(np.isnan(values).any()))
+
+
+def category_style(name: str, column: str, categories: tuple[Category, ...]) -> MapStyle:
+    stops = tuple((float(value), colour) for value, colour, _ in categories if isinstance(value, int))
+    return MapStyle(name, column, stops=stops, categories=categories)
+
+
+def _range(values: Array) -> tuple[float, float]:
+    """Without the wildest values, which would leave the rest one colour."""
+    known = values[np.isfinite(values)]
+    low, high = np.quantile(known, [0.02, 0.98]) if len(known) else (0.0, 1.0)
+    return float(low), float(high)
+
+
+def _rounded(value: float, step: float) -> float:
+    return round(value, 1 - math.floor(math.log10(step))) + 0.0
+
+
+def _inner_breaks(low: float, high: float, count: int) -> list[float]:
+    step = (high - low) / count
+    return [_rounded(low + step * k, step) for k in range(1, count)] if step > 1e-9 * max(abs(low), abs(high)) else []
+
+
+def _classes(breaks: Sequence[float], colours: Sequence[str], strengths: Sequence[int]) -> tuple[ColourClass, ...]:
+    return tuple(map(ColourClass, [-math.inf, *breaks], [*breaks, math.inf], colours, strengths))

@@ -1,0 +1,146 @@
+"""The reports of predictions, surfaces and raster GWR."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.data.cells import counted
+from ..core.models.criteria import Diagnostics
+from ..core.models.prediction import Prediction
+from ..core.models.results import Fit
+from ..core.monitor import Monitor
+from ..core.raster.fitting import RasterFit
+from . import charts, wording
+from .document import Part, Report, Section, Table, decimals, number, percent
+from .fit_report import diagnostics_section, fit_report, search_sections
+from .maps import style_of
+
+
+def prediction_findings(result: Prediction) -> list[str]:
+    fit, made = result.fit, int(np.isfinite(result.predicted).sum())
+    findings = [f"'{fit.design.response.name}' was predicted at {made:,} of {counted(len(result.status), 'target')}."]
+    if accuracy := result.accuracy:
+        own, overall = accuracy
+        better = "better" if own.rmse < overall.rmse else "no better"
+        findings.append(
+            f"At the {counted(own.count, 'target')} with a true value, the RMSE is {number(own.rmse)} and the MAE {number(own.mae)}: "
+            f"{better} than the global model, with {number(overall.rmse)} and {number(overall.mae)}."
+        )
+        if fit.design.family.linear:
+            findings.append(
+                f"The {percent(1 - fit.options.alpha)} intervals hold {percent(own.coverage)} of the true values."
+            )
+    if not fit.design.family.linear:
+        findings.append(
+            "The intervals are for the expected value, not for a single observation, so they hold fewer of the true values."
+        )
+    return findings
+
+
+def prediction_report(result: Prediction, unit: str, monitor: Monitor) -> Report:
+    sections = []
+    if (accuracy := result.accuracy) and result.observed is not None:
+        names = (wording.capital(wording.model_name(result.fit.options)), "Global")
+        parts: list[Part] = [
+            Table(
+                ["Model", "RMSE", "MAE", "Interval coverage"],
+                [[n, a.rmse, a.mae, percent(a.coverage)] for n, a in zip(names, accuracy)],
+            ),
+            *(
+                charts.scatter(
+                    f"{name}: predicted against observed.",
+                    result.observed,
+                    forecast.predicted,
+                    ("Observed", "Predicted"),
+                    1.0,
+                )
+                for name, forecast in zip(names, (result.forecast, result.global_forecast))
+            ),
+        ]
+        sections.append(Section("Predicted against observed", parts))
+    return _led_by(
+        replace(result.fit, messages=result.messages),
+        "Prediction",
+        prediction_findings(result),
+        sections,
+        unit,
+        monitor,
+    )
+
+
+def surfaces_findings(shape: tuple[int, int], cell: float, fitted: int, predicted: int | None) -> list[str]:
+    made = "" if predicted is None else f", and {predicted:,} a prediction"
+    return [
+        f"The grid has {shape[1]:,} × {shape[0]:,} cells of size {number(cell)}. Of these, {fitted:,} have coefficients{made}; "
+        "any others are outside the mask, lack a predictor, or have too little data in reach."
+    ]
+
+
+def surfaces_report(
+    fit: Fit,
+    findings: Sequence[str],
+    bands: Mapping[str, Array],
+    transform: Sequence[float],
+    unit: str,
+    monitor: Monitor,
+) -> Report:
+    return _led_by(fit, "Surfaces", findings, [_band_maps(bands, transform)], unit, monitor)
+
+
+def _led_by(
+    fit: Fit, what: str, findings: Sequence[str], sections: Sequence[Section], unit: str, monitor: Monitor
+) -> Report:
+    """The fit's own report, behind what was made from it."""
+    report = fit_report(fit, unit, monitor)
+    return Report(
+        f"{what}: {report.title}", [*findings, *report.findings], report.messages, [*sections, *report.sections]
+    )
+
+
+def _band_maps(bands: Mapping[str, Array], transform: Sequence[float]) -> Section:
+    shown = [name for name in bands if not name.startswith(("se_", "t_", "sig_"))][-charts.MOST_MAPS :]
+    return Section("Surfaces", [charts.raster_map(style_of(name, bands), bands[name], transform) for name in shown])
+
+
+def raster_findings(result: RasterFit, unit: str) -> list[str]:
+    overall, summary = result.overall.score, result.summary
+    strongest = int(np.argmax(summary["r2_gain"]))
+    size = f"{number(result.bandwidth, 5)} {unit if result.options.bandwidth_type == 'fixed' else 'nearest cells'}"
+    return [
+        wording.against_global("GWR", result.diagnostics, overall, result.overall.r2(overall.deviance)),
+        f"The bandwidth is {size}, on {counted(overall.count, 'cell')}.",
+        f"Given the other rasters, '{summary['term'][strongest]}' adds most: {decimals(summary['r2_gain'][strongest], 4)} to R².",
+        "Neighbouring cells are seldom independent, so AICc favours narrow bandwidths. Choose a scale that suits the process, too.",
+    ]
+
+
+def raster_report(
+    result: RasterFit, name: str, bands: Mapping[str, Array], transform: Sequence[float], unit: str
+) -> Report:
+    overall, options, summary = result.overall.score, result.options, result.summary
+    df = overall.count - overall.trace_s
+    global_figures = Diagnostics(
+        overall, df, overall.deviance / df, overall.deviance / df, result.overall.r2(overall.deviance)
+    )
+    settings = [
+        ("Dependent raster", name),
+        ("Explanatory rasters", ", ".join(result.terms[1:])),
+        ("Cells used", f"{overall.count:,} of {overall.count + result.skipped:,}"),
+        ("Kernel", f"{wording.kernel_name(options.kernel)}, {wording.BANDWIDTH_TYPES[options.bandwidth_type]}"),
+        ("Bandwidth", wording.bandwidth_text(result.bandwidth, options, unit)),
+    ]
+    sections = [
+        Section("Settings", [Table((), settings)]),
+        diagnostics_section({"Global": global_figures, "GWR": result.diagnostics}),
+        Section("What each raster adds", [
+            "Each row compares the model with and without that raster. There are no p values: with this many cells, everything is significant.",
+            Table(["Raster", "Global coefficient", "R² gained", "AIC gained", "F"], list(zip(*summary.values()))),
+        ]),
+        *search_sections(result.search, options, unit),
+        _band_maps(bands, transform),
+    ]  # fmt: skip
+    return Report(f"Raster GWR of {name}", raster_findings(result, unit), result.messages, sections)
