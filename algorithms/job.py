@@ -9,7 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Callable
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+)
 
 from ..gwr_plugin.core import GwrError, Monitor
 from ..gwr_plugin.core.data.dataset import Dataset
@@ -40,7 +46,13 @@ class Job:
         self.outputs = Outputs(self.values)
         self._whole = Monitor(feedback, thread_limit(context))
         self.unit = "map units"
-        self.monitor = self._whole.part(0.08, 0.75)  # the core's stretch of the progress bar
+        # Writing features takes a good part of a run; writing a small table, or a raster's last block, does not.
+        definition = algorithm.parameterDefinition("OUTPUT")
+        joined = definition.type() == "sink" and definition.dataType() != QgsProcessing.SourceType.TypeVector
+        self.monitor, self._writing = (
+            self._whole.part(0.08, 0.7 if joined else 0.92),
+            self._whole.part(0.7 if joined else 0.92, 1),
+        )
         try:
             self.outputs.reserve()
             if "REPORT" in self.outputs:
@@ -99,7 +111,7 @@ class Job:
     def report(self, build: Callable[[Monitor], Report]) -> None:
         if "REPORT" in self.outputs:
             self._whole.announce("Writing the report")
-            page = render(build(self._whole.part(0.75, 0.78)), self._whole.part(0.78, 0.82))
+            page = render(build(self._writing.part(0, 0.1)), self._writing.part(0.1, 0.3))
             Path(self.outputs.file("REPORT")).write_text(page, "utf-8")
 
     def write_table(self, name: str, title: str, columns: Columns) -> None:
@@ -111,7 +123,7 @@ class Job:
         self, title: str, features: Features, columns: Columns,
         styles: Callable[[], Sequence[MapStyle]] | None = None, aliases: Mapping[str, str] | None = None,
     ) -> None:  # fmt: skip
-        monitor = self._whole.part(0.82, 1)
+        monitor = self._writing.part(0.3, 1)
         monitor.check()
         names = self._write("OUTPUT", columns, features, monitor if self.outputs.can_abandon("OUTPUT") else Monitor())
         titles, make_styles = {**maps.titles(columns), **(aliases or {})}, styles or partial(maps.layer_styles, columns)

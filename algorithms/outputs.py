@@ -37,6 +37,7 @@ class Output:
     title: str = ""
     dress: Callable[[], Dress] | None = None  # worked out only if the layer will be loaded
     written: bool = False
+    in_database: bool = False
 
 
 class Outputs:
@@ -60,7 +61,7 @@ class Outputs:
             database = re.search(r"dbname='([^']+\.(gpkg|sqlite))'", path)
             if database and not Path(database[1]).parent.is_dir():
                 raise unwritable(database[1], "its folder does not exist")
-            return Output(path)
+            return Output(path, in_database=not path.startswith(("memory:", QgsProcessing.TEMPORARY_OUTPUT)))
         if path == QgsProcessing.TEMPORARY_OUTPUT:
             path = QgsProcessingUtils.generateTempFilename(f"{definition.name()}.{extension}")
         if not Path(path).suffix and not Path(path).is_dir():
@@ -82,8 +83,7 @@ class Outputs:
 
     def can_abandon(self, name: str) -> bool:
         """False for a database table, which a stop would leave half written."""
-        output = self._outputs[name]
-        return bool(output.staged) or output.result.startswith(("memory:", QgsProcessing.TEMPORARY_OUTPUT))
+        return not self._outputs[name].in_database
 
     def sink(self, name: str) -> Destination:
         output, values = self._outputs[name], self._values

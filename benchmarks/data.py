@@ -30,12 +30,12 @@ def clustered(count: int, varying: bool = True, poisson: bool = False, seed: int
 
 def lucas() -> Table:
     """Log price on log living area, log lot size, age and bathrooms."""
-    sales = np.genfromtxt(SHARED / "lucas_house" / "house.csv", delimiter=",", names=True)
+    sales: np.ndarray = np.genfromtxt(SHARED / "lucas_house" / "house.csv", delimiter=",", names=True)
     x = [np.log(sales["TLA"]), np.log(sales["lotsize"]), sales["age"], sales["baths"]]
     return {"east": sales["x"], "north": sales["y"], "y": np.log(sales["price"]), **dict(zip(PREDICTORS, x))}
 
 
 def georgia() -> Table:
-    counties = np.genfromtxt(SHARED / "georgia" / "GData_utm.csv", delimiter=",", names=True)
+    counties: np.ndarray = np.genfromtxt(SHARED / "georgia" / "GData_utm.csv", delimiter=",", names=True)
     x = [counties[name] for name in ("PctRural", "PctPov", "PctBlack")]
     return {"east": counties["X"], "north": counties["Y"], "y": counties["PctBach"], **dict(zip(PREDICTORS, x))}

@@ -3,6 +3,7 @@ ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 VENV=${GWR_VENV:-$ROOT/.venv}
 PYTHON=$VENV/bin/python
 export QT_QPA_PLATFORM=${QT_QPA_PLATFORM:-offscreen}
+[ -n "${XDG_RUNTIME_DIR:-}" ] || export XDG_RUNTIME_DIR=${TMPDIR:-/tmp}/runtime-$(id -un)
 export PYTHONPATH=/usr/share/qgis/python/plugins${PYTHONPATH:+:$PYTHONPATH}
 
 as_root() {
@@ -38,4 +39,11 @@ need_development_tools() {
     fi
     "$PYTHON" -m pip install --quiet -r "$ROOT/requirements-dev.txt" "$plugin" >&2
     cp "$ROOT/requirements-dev.txt" "$VENV/"
+}
+
+# Sets LINKS to a temporary folder in which the checkout is called gwr_toolbox, as in QGIS.
+link_as_package() {
+    LINKS=$(mktemp -d)
+    trap 'rm -r "$LINKS"' EXIT
+    ln -s "$ROOT" "$LINKS/gwr_toolbox"
 }

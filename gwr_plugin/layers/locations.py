@@ -29,7 +29,7 @@ Check = QgsFeatureRequest.InvalidGeometryCheck
 class Locator:
     """Centroids, honouring the user's setting for invalid geometry without QGIS's own fatal check."""
 
-    def __init__(self, check: Check, crs: QgsCoordinateReferenceSystem) -> None:
+    def __init__(self, check: QgsFeatureRequest.InvalidGeometryCheck, crs: QgsCoordinateReferenceSystem) -> None:
         self._check, self._geographic = check, crs.isGeographic()
         self.invalid: list[int] = []
 

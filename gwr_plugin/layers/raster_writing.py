@@ -27,7 +27,7 @@ class RasterWriter:
     def __init__(self, path: str, frame: Frame, names: Sequence[str], threads: int) -> None:
         self.names, self._name, (height, width) = list(names), Path(path).name, frame.shape
         double = height * width <= DOUBLE_UP_TO
-        self._dtype, self._kind = (np.float64, gdal.GDT_Float64) if double else (np.float32, gdal.GDT_Float32)
+        self._dtype, self._kind = ("float64", gdal.GDT_Float64) if double else ("float32", gdal.GDT_Float32)
         needed, free = (
             height * width * len(names) * np.dtype(self._dtype).itemsize / 2,
             shutil.disk_usage(Path(path).parent).free,

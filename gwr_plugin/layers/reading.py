@@ -26,7 +26,7 @@ from ..core.errors import GwrError
 from ..core.limits import require_features, require_memory
 from ..core.monitor import Monitor
 from .compat import is_null
-from .locations import Check, Locator, crs_warnings
+from .locations import Locator, crs_warnings
 from .text_files import HEADER_FIRST, SAVE_AS_UTF8, misreading
 
 BATCH = 4096
@@ -40,7 +40,7 @@ class Source:
     features: QgsProcessingFeatureSource
     label: str  # what messages call it
     path: str
-    check: Check
+    check: QgsFeatureRequest.InvalidGeometryCheck
     notes: tuple[str, ...] = ()
 
     @property

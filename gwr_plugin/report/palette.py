@@ -68,7 +68,7 @@ def diverging_style(name: str, column: str, values: Array, significance: str = "
         step = _rounded(max(-low, high) / 4, max(-low, high) / 4)
         breaks = [_rounded(step * k, step) for k in range(-3, 4)]
         colours: Sequence[str] = (*BLUES[::-1], *REDS)
-        ends = np.linspace(-4 * step, 4 * step, 9), (*BLUES[::-1], NEUTRAL, *REDS)
+        ends: tuple[Array, Sequence[str]] = np.linspace(-4 * step, 4 * step, 9), (*BLUES[::-1], NEUTRAL, *REDS)
     else:
         half = REDS if high > 0 else BLUES[::-1]
         inner = _inner_breaks(low, high, 4)

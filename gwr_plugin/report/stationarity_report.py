@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..core.analysis.stationarity import CONSTANT, UNCLEAR, VARIES, Stationarity
 from ..core.data.cells import listing
+from ..core.models.global_model import GlobalFit
 from . import charts, wording
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text
 from .fit_report import settings_section
@@ -82,16 +83,14 @@ def stationarity_report(result: Stationarity, unit: str) -> Report:
 
 def _quadrants(result: Stationarity) -> Section:
     fits = {"Whole area": result.model.overall, **result.quadrants}
-    rows: list[list[object]] = [
-        [term.name]
-        + [
-            f"{number(fit.reported[index], 3)} ± {number(fit.standard_errors[index], 2)}"
-            if fit and fit.standard_errors[index] > 0
-            else "n/a"
-            for fit in fits.values()
-        ]
-        for index, term in enumerate(result.model.design.terms)
-    ]
-    rows.append(["Features", *(len(fit.design) if fit else "too few" for fit in fits.values())])
+
+    def estimate(fit: GlobalFit | None, index: int) -> str:
+        if fit is None or not fit.standard_errors[index] > 0:
+            return "n/a"
+        return f"{number(fit.reported[index], 3)} ± {number(fit.standard_errors[index], 2)}"
+
+    terms = result.model.design.terms
+    rows = [[term.name, *(estimate(fit, index) for fit in fits.values())] for index, term in enumerate(terms)]
+    rows.append(["Features", *(f"{len(fit.design):,}" if fit else "too few" for fit in fits.values())])
     text = "Estimates ± standard errors, with the area split at its median coordinates. Gaps of several standard errors point to real variation."
     return Section("The global model in four quadrants", [text, Table(["Term", *fits], rows)])

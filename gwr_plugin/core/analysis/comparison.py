@@ -155,11 +155,11 @@ def _folds(design: Design, folds: int, seed: int, monitor: Monitor) -> list[Tria
 def _validation_trial(design: Design, data: Dataset, messages: Messages, monitor: Monitor) -> Trial:
     targets = Targets.of(design, data)
     y = targets.observed(design)
-    for field in filter(None, (design.data.dependent, design.data.exposure)):
-        if field not in data.table:
-            raise GwrError(f"The validation data have no field '{field}'. Add it, or compare on folds instead.")
+    lacking = [field for field in (design.data.dependent, design.data.exposure) if field and field not in data.table]
+    if lacking or y is None:
+        raise GwrError(f"The validation data have no field '{lacking[0]}'. Add it, or compare on folds instead.")
     usable = np.flatnonzero(np.isfinite(np.column_stack([y, targets.offset, targets.x, data.coordinates])).all(axis=1))
-    if y is None or not len(usable):
+    if not len(usable):
         raise GwrError("No validation feature has a location and all the model's fields. Fill them in, or use folds.")
     messages.include(data.table.messages, "Validation data: ")
     if len(usable) < len(data):

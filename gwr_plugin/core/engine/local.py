@@ -29,6 +29,17 @@ class Problem:
     tolerance: float = 1e-9
 
 
+def sandwich_variances(sandwich: Array, solved: Array, sizes: Array) -> tuple[Array, Array]:
+    """The variances, and the locations where rounding may have spoilt them.
+
+    `sizes` (q, location) is what the sandwich's diagonal was rounded against. Squaring the weights
+    doubles the digits that are lost where one observation outweighs the rest.
+    """
+    variances = np.einsum("icn,icn->cn", np.einsum("ijn,jcn->icn", sandwich, solved), solved)
+    bound = np.square((np.abs(solved) * np.sqrt(np.abs(sizes))[:, None]).sum(axis=0))
+    return variances, (bound > 1e7 * variances).any(axis=0)
+
+
 class LocalFit:
     """Arrays have locations on the last axis, and coefficients of the centred columns.
 
@@ -58,10 +69,27 @@ class LocalFit:
     def contrasts(self) -> Array:
         return self.design.contrasts(self.centre, len(self.window))
 
-    def unit_variances(self, contrasts: Array) -> Array:
-        """c' H⁻¹ (X'W²AX) H⁻¹ c for contrasts of shape (q, contrast, location)."""
-        solved = self.factor.solve(contrasts)
-        return np.einsum("icn,icn->cn", np.einsum("ijn,jcn->icn", self.sandwich, solved), solved)
+    def unit_variances(self, solved: Array) -> Array:
+        """c'H⁻¹ (X'W²AX) H⁻¹c, given H⁻¹c of shape (q, contrast, location)."""
+        variances, shaky = sandwich_variances(self.sandwich, solved, np.einsum("iin->in", self.sandwich))
+        rows = np.flatnonzero(shaky & (self.state == OK))
+        if len(rows):
+            variances[:, rows] = self._summed_squares(solved[:, :, rows].T, rows)
+        return variances
+
+    def _summed_squares(self, solved: Array, rows: Array) -> Array:
+        """The same variances, observation by observation: slower, but nothing cancels."""
+        design, family, beta = self.design, self.problem.family, self.beta.T[rows]
+        variances = np.zeros((solved.shape[1], len(rows)))
+        for patch in self.window.subset(rows).patches(self._columns, design.linear):
+            squared = np.square(patch.weights)
+            if not family.linear:
+                eta = design.combine(beta[patch.rows], patch.table, patch.offsets) + self.problem.offset[patch.sources]
+                squared *= family.variance(family.mean(eta))
+            for index, variance in enumerate(variances):
+                pull = design.combine(solved[patch.rows, index], patch.table, patch.offsets)
+                variance[patch.rows] += np.einsum("ij,ij,ij->i", pull, pull, squared)
+        return variances
 
     def operator(self, contrast: Array) -> Iterator[tuple[slice, Array, Array]]:
         """Blocks (rows, observations, values) of c'H⁻¹X'W, which maps the response to c'β."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from functools import cached_property
 
 import numpy as np
@@ -60,7 +61,7 @@ class Points:
         self.positions = positions
         self.geographic = positions.shape[1] == 3
         # Distances closer than this differ only by the rounding of the coordinates.
-        self.tolerance = 4 * np.finfo(float).eps * float(np.abs(positions).max(initial=1e-150))
+        self.tolerance = 4 * sys.float_info.epsilon * float(np.abs(positions).max(initial=1e-150))
 
     @classmethod
     def ordered(

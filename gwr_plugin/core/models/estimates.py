@@ -114,7 +114,7 @@ class Estimator:
         local = np.r_[varies, True]
         values, variances = np.zeros((2, len(local), count))
         values[local] = np.einsum("icn,in->cn", contrasts, fit.beta)
-        variances[local] = fit.unit_variances(contrasts)
+        variances[local] = fit.unit_variances(fit.factor.solve(contrasts))
         if self.held:
             self._add_global_part(self.held, fit, contrasts, x, values, variances)
 

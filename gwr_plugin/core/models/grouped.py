@@ -20,7 +20,7 @@ from ..arrays import Array, spans
 from ..engine.moments import LocalDesign
 from ..engine.points import EARTH_RADIUS, SMALLEST_TILE, Points, halves, kd_order
 from ..engine.weighting import Neighbourhoods, Weighting
-from ..engine.windows import Window
+from ..engine.windows import Table, Window
 from ..monitor import Monitor
 from .criteria import Score, score_of
 from .model import Model, joined
@@ -167,7 +167,7 @@ class GroupedScorer:
         def products(rows: slice | Array) -> Array:
             return local.table(self._x[rows], sides[rows]) * variance[rows, None]
 
-        table = products
+        table: Table = products
         if grouping.neighbourhoods.sources is not self.groupings.points:
             chunks = spans(len(sides), max(1024, (1 << 21) // (local.pairs + local.levels)))
             table = np.asarray(sum(grouping.add_up(products(rows), rows) for rows in chunks)).__getitem__

@@ -84,11 +84,15 @@ class Search:
 
     @property
     def rivals(self) -> list[Score]:
-        """Other valleys, best first: those that a ridge of at least 0.5 parts from the best."""
-        curve = self.curve
+        """Other valleys, best first. A curve over whole numbers is jagged, so there a dip must be deeper."""
+        curve, ridge = self.curve, 0.5 if self.limits.whole_numbers or self.scan else 0.05
         values = [score.badness(self.criterion) for score in curve]
         return sorted(
-            (curve[i] for i in _valleys(values, 0.5) if abs(math.log(curve[i].bandwidth / self.best.bandwidth)) > 0.2),
+            (
+                curve[i]
+                for i in _valleys(values, ridge)
+                if abs(math.log(curve[i].bandwidth / self.best.bandwidth)) > 0.2
+            ),
             key=lambda score: score.badness(self.criterion),
         )
 

@@ -58,7 +58,7 @@ def smooth(model: Model, bandwidth: float, monitor: Monitor, start: Start, toler
         variance = family.variance(mean)
         tested = unexplained if family.linear else model.held_columns
         gain = _inverse((tested.T * variance) @ unexplained, variance @ np.square(model.held_columns))
-        if gain is None:
+        if np.isnan(gain).any():
             return None
         step = gain @ (tested.T @ (y - mean))
         length = float(np.sqrt(np.mean(np.square(unexplained @ step))))
@@ -134,9 +134,10 @@ def _local_pass(
     return Smooth(eta, leverage, state, start if family.linear else Start(restart, start.held)), unexplained, carriers
 
 
-def _inverse(matrix: Array, sizes: Array) -> Array | None:
+def _inverse(matrix: Array, sizes: Array) -> Array:
+    """NaN where the matrix is singular, measured against its columns' sizes."""
     scale = np.outer(*[1 / np.sqrt(np.maximum(sizes, 1e-300))] * 2)
     scaled = matrix * scale
     if not np.isfinite(scaled).all() or np.linalg.svd(scaled, compute_uv=False)[-1] < 1e-12:
-        return None
+        return np.full_like(matrix, np.nan)
     return np.linalg.inv(scaled) * scale

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Callable
 
 import numpy as np
 
@@ -47,18 +48,20 @@ class Layout:
         return slice(3 + 3 * self.terms, 2 + 4 * self.terms)
 
 
-def cell_figures(factor: Cholesky, beta: Array, row: Array, centre: Array, sandwich: Array | None) -> Array:
+def cell_figures(
+    factor: Cholesky, beta: Array, row: Array, centre: Array, variances_of: Callable[[Array], Array] | None
+) -> Array:
     """(figure, cell), from a fit on centred columns. LEFT_OUT stays NaN: it is for cells that need a refit."""
     layout, (terms, count) = Layout(len(beta)), beta.shape
-    figures = np.full((layout.size(sandwich is not None), count), np.nan)
+    figures = np.full((layout.size(variances_of is not None), count), np.nan)
     fitted = figures[layout.FITTED] = np.einsum("in,in->n", row, beta)
-    if sandwich is None:
+    if variances_of is None:
         figures[layout.LEVERAGE] = np.square(factor.forward(row)).sum(axis=0)
         return figures
     contrasts = np.empty((terms, terms + 1, count))
     contrasts[:, :terms], contrasts[1:, 0], contrasts[:, terms] = np.eye(terms)[:, :, None], -centre[1:, None], row
     solved = factor.solve(contrasts)
-    variances = np.einsum("icn,icn->cn", np.einsum("ijn,jcn->icn", sandwich, solved), solved)
+    variances = variances_of(solved)
     leverage = figures[layout.LEVERAGE] = np.einsum("in,in->n", row, solved[:, terms])
     figures[layout.FITTED_VARIANCE] = variances[terms]
     figures[layout.coefficients] = np.where(factor.kept, np.einsum("icn,in->cn", contrasts[:, :terms], beta), np.nan)
@@ -94,7 +97,9 @@ class DirectFit:
         def work(window: Window) -> Array:
             fit, gap = LocalFit(self.problem, window, inference=True), np.isnan(values[window.rows, 0])
             x = np.column_stack([np.ones(len(window)), values[window.rows, 1:]])
-            figures = cell_figures(fit.factor, fit.beta, fit.row(x), fit.centre, fit.sandwich if inference else None)
+            figures = cell_figures(
+                fit.factor, fit.beta, fit.row(x), fit.centre, fit.unit_variances if inference else None
+            )
             figures[Layout.FITTED, gap & ~fit.factor.can_estimate(fit.row(x), fit.weight)] = np.nan
             figures[:, gap & ((fit.neighbours < design.size) | (fit.weight < LEAST_WEIGHT))] = np.nan
             alone = np.flatnonzero(~gap & (figures[Layout.LEVERAGE] > REFIT_ABOVE_LEVERAGE))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 
 from ..arrays import Array, spans
 from ..engine.cholesky import PIVOT_TOLERANCE, Cholesky
+from ..engine.local import sandwich_variances
 from ..engine.points import Points
 from ..engine.weighting import Weighting
 from ..limits import require_memory
@@ -23,13 +25,15 @@ from .grid import Block, Grid, Scratch, blocks, cell_offsets, cell_sides, grown
 # An FFT's rounding follows the whole block's values. A pivot below this share of them is not trusted.
 TRUSTED_PIVOT = 1e-7
 CELLS_AT_ONCE = 8192
+BLOCK_SIDE = 512
 
 
 class Convolver:
-    """Kernel-weighted sums over a block with its margin, given back for the block itself."""
+    """Kernel-weighted sums over a block with its margin, given back in a row for the block's wanted cells."""
 
-    def __init__(self, kernel: Array, outer: Block, inner: Block) -> None:
+    def __init__(self, kernel: Array, outer: Block, inner: Block, wanted: Array | None = None) -> None:
         self._inner, self._kernel = inner, kernel
+        self._pick = slice(None) if wanted is None or wanted.all() else wanted.ravel()
         self._margin = [length // 2 for length in kernel.shape]
         # Just long enough that no weight wraps round onto real cells.
         self._shape = [
@@ -47,7 +51,25 @@ class Convolver:
         transformed = fft.rfft2(image, self._shape)
         for spectrum in spectra:
             rows = fft.ifft(transformed * spectrum, axis=0, overwrite_x=True)[self._inner[0]]
-            yield fft.irfft(rows, self._shape[1], axis=1)[:, self._inner[1]]
+            yield fft.irfft(rows, self._shape[1], axis=1)[:, self._inner[1]].ravel()[self._pick]
+
+    def wanted(self, image: Array) -> Array:
+        return image[self._inner].ravel()[self._pick]
+
+    def products(
+        self, columns: list[Array], y: Array, powers: tuple[int, ...], monitor: Monitor
+    ) -> tuple[Array, Array, Array]:
+        """Sums of column products as (power, pair, cell), the pair of each gram entry, and X'Wy."""
+        spectra = [self.spectrum(power) for power in powers]
+        cross = np.array([next(self.sums(column * y, spectra)) for column in columns])
+        pairs = list(combinations_with_replacement(range(len(columns)), 2))
+        grams, pair = np.empty((len(powers), len(pairs), cross.shape[1])), np.zeros((len(columns),) * 2, int)
+        for index, (i, j) in enumerate(pairs):
+            monitor.check()
+            pair[i, j] = pair[j, i] = index
+            for gram, sums in zip(grams, self.sums(columns[i] * columns[j], spectra)):
+                gram[index] = sums
+        return grams, pair, cross
 
 
 class ConvolvedCells:
@@ -55,7 +77,7 @@ class ConvolvedCells:
         self.grid, self.weighting, self.bandwidth, self.spread = grid, weighting, bandwidth, spread
         reach, terms = bandwidth * weighting.kernel.reach * (1 + 1e-12), len(grid.names)
         self.margin = [min(math.floor(reach / side), n - 1) for side, n in zip(cell_sides(grid.transform), grid.shape)]
-        side = 256 if terms > 6 else 512 if max(self.margin) <= 256 else 1024
+        side = BLOCK_SIDE // 2 if terms > 6 else BLOCK_SIDE * (1 if max(self.margin) <= 256 else 2)
         self.blocks = blocks(grid.shape, side)
         padded = math.prod(min(side, n) + 2 * margin for margin, n in zip(self.margin, grid.shape))
         require_memory(
@@ -78,8 +100,10 @@ class ConvolvedCells:
         wanted = np.isfinite(own[1:]).all(axis=0) if inference else observed[inner]
         figures = np.full((Layout(len(values)).size(inference), *wanted.shape), np.nan)
         if observed.any() and wanted.any():
-            own_values = own.reshape(len(own), -1)[:, wanted.ravel()]
-            found, doubtful = self._convolved(values, observed, own_values, wanted, (outer, inner), inference, monitor)
+            convolver = Convolver(self.kernel, outer, inner, wanted)
+            found, doubtful = self._convolved(
+                values, np.array(list(map(convolver.wanted, values))), convolver, inference, monitor
+            )
             if doubtful.any():
                 cells = np.argwhere(wanted)[doubtful] + np.array([inner[0].start, inner[1].start])
                 found[:, doubtful] = self._direct(values, observed, cells, inference, monitor)
@@ -104,56 +128,46 @@ class ConvolvedCells:
         return sums
 
     def _convolved(
-        self, values: Array, observed: Array, own: Array, wanted: Array, blocks: tuple[Block, Block],
-        inference: bool, monitor: Monitor,
-    ) -> tuple[Array, Array]:  # fmt: skip
-        """The wanted cells' figures, and a mask of those to work out directly."""
+        self, values: Array, own: Array, convolver: Convolver, inference: bool, monitor: Monitor
+    ) -> tuple[Array, Array]:
+        """The figures of the cells whose values are `own`, and a mask of those to work out directly."""
         terms, count = own.shape
-        convolver, pick = Convolver(self.kernel, *blocks), slice(None) if wanted.all() else wanted.ravel()
+        observed = np.isfinite(values).all(axis=0)
         middle = np.array([np.median(layer[observed][::7]) for layer in values])
         y, *predictors = (np.where(observed, layer - value, 0.0) for layer, value in zip(values, middle))
         columns, centre = [observed * 1.0, *predictors], np.r_[0.0, middle[1:]]
-        spectra = [convolver.spectrum(power) for power in ((1, 2) if inference else (1,))]
+        grams, pair, cross = convolver.products(columns, y, (1, 2) if inference else (1,), monitor)
+        magnitudes = np.array([[np.sqrt(np.mean(np.square(np.square(column))))] for column in columns])
+        sizes = np.maximum(TRUSTED_PIVOT / PIVOT_TOLERANCE * magnitudes, self.spread[:, None] ** 2) * self.kernel.sum()
+        squared_sizes = magnitudes * np.square(self.kernel).sum()
+        kept, doubtful = np.empty((terms, count), bool), np.zeros(count, bool)
 
-        grams, cross, pair = (
-            np.empty((len(spectra), terms * (terms + 1) // 2, count)),
-            np.empty((terms, count)),
-            np.zeros((terms, terms), int),
-        )
-        for index, (i, j) in enumerate(combinations_with_replacement(range(terms), 2)):
-            monitor.check()
-            pair[i, j] = pair[j, i] = index
-            for gram, sums in zip(grams, convolver.sums(columns[i] * columns[j], spectra)):
-                gram[index] = sums.ravel()[pick]
-        for index, column in enumerate(columns):
-            cross[index] = next(convolver.sums(column * y, spectra)).ravel()[pick]
-        magnitudes = np.array([np.sqrt(np.mean(np.square(np.square(column)))) for column in columns])
-        sizes = (np.maximum(TRUSTED_PIVOT / PIVOT_TOLERANCE * magnitudes, self.spread**2) * self.kernel.sum())[:, None]
+        def variances(cells: slice, solved: Array) -> Array:
+            found, doubtful[cells] = sandwich_variances(grams[1][:, cells][pair], solved, squared_sizes)
+            return found
 
-        found, kept = np.empty((Layout(terms).size(inference), count)), np.empty((terms, count), bool)
+        figures = np.empty((Layout(terms).size(inference), count))
         for cells in spans(count, max(256, 9 * CELLS_AT_ONCE // terms**2)):
             monitor.check()
             factor = Cholesky(grams[0][:, cells][pair], sizes)
             beta, row = factor.solve(cross[:, cells]), own[:, cells] - centre[:, None]
             beta[0], row[0] = beta[0] + middle[0], 1.0
-            found[:, cells] = cell_figures(factor, beta, row, centre, grams[1][:, cells][pair] if inference else None)
+            figures[:, cells] = cell_figures(
+                factor, beta, row, centre, partial(variances, cells) if inference else None
+            )
             kept[:, cells] = factor.kept
 
         gap = np.isnan(own[0])
-        doubtful = ~kept[0] | (~gap & (found[Layout.LEVERAGE] > REFIT_ABOVE_LEVERAGE))
+        doubtful |= ~kept[0] | (~gap & (figures[Layout.LEVERAGE] > REFIT_ABOVE_LEVERAGE))
         for term in np.flatnonzero(~kept[1:].all(axis=1)) + 1:
             # A predictor that is exactly flat in reach, as over a lake, is rightly left out.
-            size, layer = self.kernel.shape, values[term]
-            least = minimum_filter(np.where(observed, layer, np.inf), size)[blocks[1]].ravel()[pick]
-            most = maximum_filter(np.where(observed, layer, -np.inf), size)[blocks[1]].ravel()[pick]
+            least = convolver.wanted(minimum_filter(np.where(observed, values[term], np.inf), self.kernel.shape))
+            most = convolver.wanted(maximum_filter(np.where(observed, values[term], -np.inf), self.kernel.shape))
             doubtful |= ~kept[term] & ~((least == own[term]) & (most == own[term]))
         if gap.any():
-            in_reach = next(convolver.sums(columns[0], [convolver.spectrum(0)])).ravel()[pick]
-            unreached = gap & (in_reach < terms - 0.5)
-            found[:, unreached] = np.nan
-            # Squared weights lose their digits first where only the kernel's tail reaches data.
-            doubtful = (doubtful | (gap & (grams[0][0] < 1e-3 * self.kernel.sum()))) & ~unreached
-        return found, doubtful
+            unreached = gap & (next(convolver.sums(columns[0], [convolver.spectrum(0)])) < terms - 0.5)
+            figures[:, unreached], doubtful[unreached] = np.nan, False
+        return figures, doubtful
 
     def _direct(self, values: Array, observed: Array, cells: Array, inference: bool, monitor: Monitor) -> Array:
         monitor, transform = monitor.alone(), self.grid.transform

@@ -161,11 +161,8 @@ def _totals(values: Array, figures: Array, overall: Survey) -> Array:
     y, leverage = values[0], figures[layout.LEVERAGE]
     residuals, refit = y - figures[layout.FITTED], leverage > REFIT_ABOVE_LEVERAGE
     left_out = residuals / np.where(refit, 1.0, 1 - leverage)
-    refitted, overall_fit = (
-        figures[layout.LEFT_OUT, refit],
-        overall.coefficients[0] + overall.coefficients[1:] @ values[1:, refit],
-    )
-    left_out[refit] = y[refit] - np.where(np.isnan(refitted), overall_fit, refitted)
+    refitted = figures[layout.LEFT_OUT, refit]
+    left_out[refit] = np.where(np.isnan(refitted), overall.left_out_errors(values[:, refit]), y[refit] - refitted)
     totals = [len(y), np.square(residuals).sum(), leverage.sum(), np.square(left_out).sum()]
     if len(figures) == layout.size(False):
         return np.array(totals)

@@ -42,6 +42,16 @@ class Survey:
         deviance = self.products[0, 0] - self.coefficients[1:] @ self.products[1:, 0]
         return Score(math.inf, self.count, True, max(float(deviance), self.floor), len(self.mean))
 
+    def left_out_errors(self, values: Array) -> Array:
+        """The global model's, at cells given as (raster, cell)."""
+        deviations = values - self.mean[:, None]
+        scale = 1 / np.sqrt(np.diag(self.products)[1:, None])
+        scaled = deviations[1:] * scale
+        leverage = 1 / self.count + (scaled * np.linalg.solve(self.products[1:, 1:] * scale * scale.T, scaled)).sum(
+            axis=0
+        )
+        return (deviations[0] - self.coefficients[1:] @ deviations[1:]) / np.maximum(1 - leverage, 1e-8)
+
     def r2(self, deviance: float) -> float:
         return 1 - deviance / float(self.products[0, 0])
 

@@ -1,0 +1,89 @@
+"""Runs the cases, each in a new process, and prints a Markdown table."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from .cases import CASES
+from .data import SHARED
+
+ROOT = Path(__file__).resolve().parents[1]
+WORK = ROOT / "build" / "bench"
+QUICK = 20  # seconds: a case that takes less is run three times, and its median is shown
+
+
+def measure(*command: object) -> dict[str, Any]:
+    """The figures that the command prints, and the peak memory of its largest process."""
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, env=environment)
+    printed = process.stdout.read() if process.stdout else ""
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"This failed: {' '.join(map(str, command))}")
+    return {**json.loads(printed.splitlines()[-1]), "megabytes": usage.ru_maxrss / 1024}
+
+
+def ours(name: str, folder: Path, once: bool) -> dict[str, Any]:
+    command = (sys.executable, "-m", f"{__package__}.ours", name, folder)
+    runs = [measure(*command)]
+    if runs[0]["seconds"] < QUICK and not once:
+        runs += [measure(*command), measure(*command)]
+    return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
+
+
+def peer(model: str, folder: Path, reuse: bool) -> dict[str, Any]:
+    saved = folder / f"mgwr-{model}.json"
+    if not (reuse and saved.exists()):
+        python = ROOT / ".venv-mgwr" / "bin" / "python"
+        saved.write_text(
+            json.dumps(measure(python, "-I", ROOT / "benchmarks" / "peer.py", folder / "table.npz", model))
+        )
+    return json.loads(saved.read_text())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/bench", description=__doc__, epilog=f"Cases: {', '.join(CASES)}")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help="default: all, which takes about 40 minutes")
+    parser.add_argument("--reuse-mgwr", action="store_true", help="take mgwr's figures from its last run")
+    parser.add_argument("--no-mgwr", action="store_true")
+    parser.add_argument("--once", action="store_true", help="do not repeat quick cases")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - CASES.keys():
+        parser.error(f"no such case: {', '.join(unknown)}")
+
+    print("| case | seconds | peak MB | bandwidth | AICc | beside it |\n|---|--:|--:|--:|--:|---|")
+    seconds = {}
+    for name in arguments.cases or CASES:
+        case = CASES[name]
+        if case.source in ("lucas", "georgia") and not SHARED.is_dir():
+            print(f"| {name} | | | | | skipped: needs ../shared/data |")
+            continue
+        folder = WORK / case.source
+        if not folder.is_dir():
+            subprocess.run([sys.executable, "-m", f"{__package__}.inputs", case.source, str(folder)], check=True)
+        own, notes = ours(name, folder, arguments.once), []
+        seconds[name] = own["seconds"]
+        if case.peer and not arguments.no_mgwr:
+            other = peer(case.peer, folder, arguments.reuse_mgwr)
+            notes.append(
+                f"mgwr: {other['seconds']:.0f} s, {other['megabytes']:,.0f} MB, AICc {other['aicc']:.2f}. "
+                f"**{other['seconds'] / own['seconds']:.0f} times faster**"
+            )
+        if case.beside in seconds:
+            notes.append(f"{own['seconds'] / seconds[case.beside]:.2f} times {case.beside}")
+        if own["wait"]:
+            notes.append(f"Cancel waits at most {own['wait']:.1f} s")
+        figures = [f"{own[key]:{form}}" if own[key] else "" for key, form in (("bandwidth", ",.0f"), ("aicc", ".2f"))]
+        print(
+            f"| {name} | {own['seconds']:.2f} | {own['megabytes']:,.0f} | {' | '.join(figures)} | {'; '.join(notes)} |",
+            flush=True,
+        )
+
+
+main()

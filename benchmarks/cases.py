@@ -1,0 +1,60 @@
+"""What is measured."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Callable
+
+from . import data
+
+TABLES: dict[str, Callable[[], data.Table]] = {
+    "2k": partial(data.clustered, 2000),
+    "counts": partial(data.clustered, 3000, poisson=True),
+    "10k": partial(data.clustered, 10_000),
+    "25k": partial(data.clustered, 25_000),
+    "100k": partial(data.clustered, 100_000),
+    "flat": partial(data.clustered, 100_000, varying=False),
+    "1m": partial(data.clustered, 1_000_000),
+    "lucas": data.lucas,
+    "georgia": data.georgia,
+}
+RASTER_SIDES = {"1m-cells": 1000, "100m-cells": 10_000}
+
+
+@dataclass(frozen=True)
+class Case:
+    algorithm: str
+    source: str  # a key of TABLES or RASTER_SIDES
+    parameters: dict[str, Any] = field(default_factory=dict)
+    peer: str = ""  # the model for mgwr to fit beside ours
+    beside: str = ""  # another case of ours to compare times with
+    to_file: bool = False
+    threads: int = 0
+    slow_numpy: bool = False
+    watch: bool = False  # measure the longest wait for Cancel to be noticed
+
+
+GIVEN = {"BANDWIDTH": 200}
+CASES = {
+    "bisquare-10k": Case("gwr", "10k", peer="bisquare"),
+    "gaussian-10k": Case("gwr", "10k", {"KERNEL": 1, "BANDWIDTH_TYPE": 1}, peer="gaussian"),
+    "poisson-3k": Case("gwpr", "counts", peer="poisson"),
+    "multiscale-2k": Case("mgwr", "2k", peer="multiscale"),
+    "lucas": Case("gwr", "lucas", peer="bisquare"),
+    "local-linear-10k": Case("llgwr", "10k", beside="bisquare-10k"),
+    "slow-numpy-10k": Case("gwr", "10k", slow_numpy=True, beside="bisquare-10k"),
+    "search-100k": Case("gwr", "100k"),
+    "one-thread-100k": Case("gwr", "100k", threads=1, beside="search-100k"),
+    "flat-100k": Case("gwr", "flat"),
+    "given-100k": Case("gwr", "100k", GIVEN, to_file=True),
+    "given-1m": Case("gwr", "1m", GIVEN, to_file=True, beside="given-100k", watch=True),
+    "surface-1m-cells": Case("surfaces", "10k", {"EXTENT": "500000,600000,4500000,4600000", "CELL_SIZE": 100}),
+    "raster-1m-cells": Case("rastergwr", "1m-cells", {"BANDWIDTH": 600}),
+    "raster-100m-cells": Case("rastergwr", "100m-cells", {"BANDWIDTH": 600}),
+    "permutations-georgia": Case("stationarity", "georgia"),
+    "permutations-10k": Case("stationarity", "10k"),
+    "f-tests-25k": Case("stationarity", "25k", {"PERMUTATIONS": 0}),
+    "moran-lucas": Case("moran", "lucas", {"FIELD": "y", "BANDWIDTH": 30}),
+    "multiscale-lucas": Case("mgwr", "lucas"),
+}

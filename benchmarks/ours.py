@@ -1,0 +1,68 @@
+"""One case through processing.run, as the first run in a new QGIS: ours.py CASE FOLDER."""
+
+from __future__ import annotations
+
+import json
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..scripts.headless import start_qgis
+from .cases import CASES, RASTER_SIDES, Case
+
+
+def parameters_for(case: Case, folder: Path, scratch: str) -> dict[str, Any]:
+    if case.source in RASTER_SIDES:
+        y, *x = (str(folder / f"{name}.tif") for name in ("y", "x1", "x2"))
+        return {"DEPENDENT_RASTER": y, "EXPLANATORY_RASTERS": x, "OUTPUT": f"{scratch}/out.tif", **case.parameters}
+    fields = [name for name in np.load(folder / "table.npz") if name.startswith("x")]
+    output = f"{scratch}/out.gpkg" if case.to_file else "TEMPORARY_OUTPUT"
+    return {
+        "INPUT": str(folder / "points.gpkg"),
+        "DEPENDENT": "y",
+        "EXPLANATORY": fields,
+        "OUTPUT": output,
+        **case.parameters,
+    }
+
+
+def main(case: Case, folder: Path) -> None:
+    sys.modules["threadpoolctl"] = None  # type: ignore[assignment]
+    start_qgis()
+    import processing
+    from qgis.core import QgsApplication, QgsProcessingFeedback
+
+    class Watcher(QgsProcessingFeedback):
+        """Cancel is noticed when the run next asks, so the longest gap between two asks bounds the wait."""
+
+        last, longest = 0.0, 0.0
+
+        def isCanceled(self) -> bool:
+            now = time.perf_counter()
+            self.longest, self.last = max(self.longest, now - (self.last or now)), now
+            return False
+
+    if case.threads:
+        QgsApplication.setMaxThreads(case.threads)
+    if case.slow_numpy:  # plain loops, as in a numpy built without BLAS
+        vars(np)["matmul"] = lambda left, right, out=None: np.einsum("...ij,jk->...ik", left, right, out=out)
+    watcher = Watcher() if case.watch else QgsProcessingFeedback()
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        parameters = parameters_for(case, folder, scratch)
+        start = time.perf_counter()
+        results = processing.run(f"gwr:{case.algorithm}", parameters, feedback=watcher)
+        seconds = time.perf_counter() - start
+    figures = {
+        "aicc": results.get("AICC"),
+        "bandwidth": results.get("BANDWIDTH_USED"),
+        "wait": getattr(watcher, "longest", None),
+    }
+    print(json.dumps({"seconds": seconds, **figures}), flush=True)
+
+
+if __name__ == "__main__":
+    main(CASES[sys.argv[1]], Path(sys.argv[2]))

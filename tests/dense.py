@@ -1,0 +1,156 @@
+"""The formulas of docs/methods.md, written plainly with n × n matrices. Shares no code with the core."""
+
+from types import SimpleNamespace
+
+import numpy as np
+from scipy.optimize import brentq, root
+from scipy.stats import rankdata
+
+RADIUS = 6_371_008.8
+KERNELS = {
+    "bisquare": lambda u: np.where(u < 1, (1 - u**2) ** 2, 0),
+    "gaussian": lambda u: np.exp(-(u**2) / 2),
+    "exponential": lambda u: np.exp(-u),
+    "tricube": lambda u: np.where(u < 1, (1 - u**3) ** 3, 0),
+    "epanechnikov": lambda u: np.where(u < 1, 1 - u**2, 0),
+    "uniform": lambda u: np.where(u <= 1, 1.0, 0),
+    "triangular": lambda u: np.where(u < 1, 1 - u, 0),
+}
+
+
+def distances(targets, places, geographic=False):
+    if not geographic:
+        return np.hypot(*(targets[:, None] - places[None]).transpose(2, 0, 1))
+    (lon0, lat0), (lon, lat) = np.radians(targets).T[:, :, None], np.radians(places).T
+    haversine = np.sin((lat - lat0) / 2) ** 2 + np.cos(lat0) * np.cos(lat) * np.sin((lon - lon0) / 2) ** 2
+    return 2 * RADIUS * np.arcsin(np.sqrt(haversine))
+
+
+def offsets(target, places, geographic=False):
+    if not geographic:
+        return (places - target).T
+    (lon0, lat0), (lon, lat) = np.radians(target), np.radians(places).T
+    north = np.cos(lat0) * np.sin(lat) - np.sin(lat0) * np.cos(lat) * np.cos(lon - lon0)
+    return RADIUS * np.cos(lat) * np.sin(lon - lon0), RADIUS * north
+
+
+def weights(places, bandwidth, kernel="bisquare", kind="neighbours", geographic=False, targets=None):
+    shape, rows = KERNELS[kernel], []
+    for d in distances(places if targets is None else targets, places, geographic):
+        b = bandwidth
+        if kind == "rank":
+            d = rankdata(d, method="min") - 1.0
+        elif kind == "neighbours" or (kind == "weight_sum" and kernel == "uniform"):
+            b = np.sort(d)[int(np.ceil(bandwidth)) - 1] or d[d > 0].min()
+        elif kind == "weight_sum":
+            b = brentq(lambda r, d=d: shape(d / r).sum() - bandwidth, 1e-9 * d.max(), 1e4 * d.max(), xtol=1e-13)
+        rows.append(shape(d / b))
+    return np.array(rows)
+
+
+def link(family, eta):
+    """The mean and the variance."""
+    if family == "gaussian":
+        return eta, np.ones_like(eta)
+    mean = np.exp(eta) if family == "poisson" else 1 / (1 + np.exp(-eta))
+    return mean, mean if family == "poisson" else mean * (1 - mean)
+
+
+def deviances(family, y, mean):
+    def term(a, b):
+        return np.where(a > 0, a * np.log(np.where(a > 0, a, 1) / b), 0)
+
+    if family == "gaussian":
+        return (y - mean) ** 2
+    return 2 * (term(y, mean) - y + mean) if family == "poisson" else 2 * (term(y, mean) + term(1 - y, 1 - mean))
+
+
+def regress(z, y, w, family="gaussian", offset=0.0):
+    """One weighted fit: its coefficients, H⁻¹Z'W, and its working weights."""
+    beta, used = np.zeros(z.shape[1]), w > 0
+    for _ in range(100):
+        mean, variance = link(family, np.where(used, z @ beta + offset, 0))
+        weighted = z * np.sqrt(w * variance)[:, None]
+        scale = np.linalg.norm(weighted, axis=0)
+        operator = np.linalg.pinv(weighted / scale) * np.sqrt(w / variance) / scale[:, None]
+        step = operator @ (y - mean)
+        size = np.abs(z[used] @ step).max()
+        beta = beta + (step if family == "gaussian" else step / max(1, size / 3))
+        if size < 1e-11 * (1 + np.abs(y).max()):
+            break
+    return beta, operator, variance
+
+
+def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), geographic=False):
+    """`x` includes the intercept. Columns in `held` are global. Terms come in the toolbox's order."""
+    n, p = x.shape
+    offset = np.zeros(n) if offset is None else offset
+    local = [j for j in range(p) if j not in held]
+    centre = np.r_[0, x[:, 1:].mean(axis=0)][list(held)]
+    g, a = x[:, list(held)] - centre, np.zeros(len(held))
+    designs = [
+        np.hstack([x[:, local] * part[:, None] for part in (np.ones(n), *offsets(place, places, geographic))])
+        if linear
+        else x[:, local]
+        for place in places
+    ]
+
+    def local_fits(a):
+        fits = [regress(z, y, row, family, offset + g @ a) for z, row in zip(designs, w)]
+        return fits, np.array([z[i] @ fit[0] for i, (z, fit) in enumerate(zip(designs, fits))]) + offset + g @ a
+
+    def alternation(a):
+        """How far a global fit, with the local part as its offset, moves the global coefficients."""
+        return regress(g, y, np.ones(n), family, local_fits(a)[1] - g @ a)[0] - a
+
+    if held and family != "gaussian":
+        a = root(alternation, a, tol=1e-12).x
+    for _ in range(2 if held and family == "gaussian" else 1):
+        fits, eta = local_fits(a)
+        response = np.array([z[i] @ fit[1] for i, (z, fit) in enumerate(zip(designs, fits))])
+        pulled = np.array([fit[1] * fit[2] @ g for fit in fits])
+        rest = g - np.array([z[i] @ part for i, (z, part) in enumerate(zip(designs, pulled))])
+        if held and family == "gaussian":
+            a = np.linalg.lstsq(rest, y - response @ y, rcond=None)[0]
+    mean, variance = link(family, eta)
+    tested = rest if family == "gaussian" else g
+    to_global = np.linalg.solve((tested.T * variance) @ rest, tested.T @ (np.eye(n) - variance[:, None] * response))
+    hat = variance[:, None] * (response + rest @ to_global)
+
+    varying = [*local, *range(p, p + 2 * len(local) * linear)]
+    operators, coefficients = np.zeros((n, len(varying) + len(held), n)), np.zeros((n, len(varying) + len(held)))
+    operators[:, varying] = np.array([fit[1] for fit in fits]) - pulled @ to_global
+    operators[:, list(held)], coefficients[:, list(held)] = to_global, a
+    coefficients[:, varying] = [fit[0] for fit in fits]
+    operators[:, 0] -= centre @ to_global
+    coefficients[:, 0] -= centre @ a
+
+    deviance, trace = deviances(family, y, mean).sum(), np.trace(hat)
+    if family == "gaussian":
+        df = n - 2 * trace + (hat**2).sum()
+        aicc = n * np.log(2 * np.pi * deviance / n) + n * (n + trace) / (n - 2 - trace)
+        variances = (operators**2).sum(axis=2) * deviance / df
+    else:
+        df, aicc = n - trace, deviance + 2 * trace + 2 * trace * (trace + 1) / (n - trace - 1)
+        working = np.array([variance if held else fit[2] for fit in fits])
+        variances = (operators**2 * working[:, None]).sum(axis=2)
+    return SimpleNamespace(
+        coefficients=coefficients, errors=np.sqrt(variances), predicted=mean, hat=hat, operators=operators,
+        deviance=deviance, df=df, aicc=aicc, designs=designs, offset=offset + g @ a,
+    )  # fmt: skip
+
+
+def left_out_score(fit, y, w, family="gaussian"):
+    total = 0.0
+    for i, (z, row) in enumerate(zip(fit.designs, w)):
+        beta = regress(z, y, np.where(np.arange(len(y)) == i, 0, row), family, fit.offset)[0]
+        total += (y[i] - link(family, z[i] @ beta + fit.offset[i])[0]) ** 2
+    return total
+
+
+def multiscale(x, y, term_weights):
+    """Backfitting's fixed point as one linear system: each term's map from y to its coefficients."""
+    n, p = x.shape
+    smoothers = [w * column / (w @ column**2)[:, None] for w, column in zip(term_weights, x.T)]
+    system = np.block([[np.eye(n) if i == j else smoothers[i] * x[:, j] for j in range(p)] for i in range(p)])
+    return np.linalg.solve(system, np.vstack(smoothers)).reshape(p, n, n)

@@ -1,0 +1,114 @@
+"""Layers in, runs through processing.run, and arrays out."""
+
+import numpy as np
+import processing
+from osgeo import gdal, osr
+from qgis.core import QgsFeature, QgsField, QgsGeometry, QgsProcessingFeedback, QgsProject, QgsVectorLayer
+from qgis.PyQt.QtCore import QVariant
+from samples import SOIL, simulate
+
+SOIL_MODEL = {"INPUT": str(SOIL), "X_FIELD": "u", "Y_FIELD": "v", "DEPENDENT": "water", "EXPLANATORY": ["clay"]}
+UTM = "EPSG:32632"
+FIELD_TYPES = {float: QVariant.Double, int: QVariant.Int, bool: QVariant.Bool, str: QVariant.String}
+
+
+class Log(QgsProcessingFeedback):
+    def __init__(self, cancel_at=None):
+        super().__init__()
+        self.notes, self.warnings = [], []
+        if cancel_at is not None:
+            self.progressChanged.connect(lambda percent: percent >= cancel_at and self.cancel())
+
+    def pushInfo(self, text):
+        self.notes.append(text)
+
+    def pushWarning(self, text):
+        self.warnings.append(text)
+
+    def __contains__(self, words):
+        return any(words in line for line in self.notes + self.warnings)
+
+
+def run(name, parameters, log=None, context=None, **more):
+    return processing.run(f"gwr:{name}", {**parameters, **more}, feedback=log or Log(), context=context)
+
+
+def run_and_load(name, parameters, **more):
+    """The output layer, loaded into the project as from a dialog."""
+    before = set(QgsProject.instance().mapLayers())
+    processing.runAndLoadResults(f"gwr:{name}", {"OUTPUT": "TEMPORARY_OUTPUT", **parameters, **more}, feedback=Log())
+    (new,) = set(QgsProject.instance().mapLayers()) - before
+    return QgsProject.instance().mapLayer(new)
+
+
+def make_layer(shapes, fields, crs=UTM, kind="Point"):
+    """`shapes` are coordinates, or WKT with None for no geometry."""
+    layer = QgsVectorLayer(f"{kind}?crs={crs}", "sample", "memory")
+    layer.setCrs(type(layer.crs())(crs))
+    cells = {name: values.tolist() if hasattr(values, "tolist") else list(values) for name, values in fields.items()}
+    types = {name: type(next(value for value in values if value is not None)) for name, values in cells.items()}
+    layer.dataProvider().addAttributes([QgsField(name, FIELD_TYPES[kind]) for name, kind in types.items()])
+    layer.updateFields()
+    features = []
+    for shape, values in zip(shapes, zip(*cells.values())):
+        features.append(QgsFeature(layer.fields()))
+        features[-1].setAttributes(list(values))
+        if shape is not None:
+            wkt = shape if isinstance(shape, str) else "Point({!r} {!r})".format(*map(float, shape))
+            features[-1].setGeometry(QgsGeometry.fromWkt(wkt))
+    assert layer.dataProvider().addFeatures(features)[0]
+    layer.updateExtents()
+    return layer
+
+
+def sample_fields(sample):
+    return {"y": sample.y, "a": sample.x[:, 1], "b": sample.x[:, 2]}
+
+
+def model_on(layer, **more):
+    return {"INPUT": layer, "DEPENDENT": "y", "EXPLANATORY": ["a", "b"], "BANDWIDTH": 60, **more}
+
+
+def sample_model(count=120, family="gaussian", **more):
+    sample = simulate(count, family)
+    return model_on(make_layer(sample.places, sample_fields(sample)), **more)
+
+
+def as_layer(output):
+    layer = QgsVectorLayer(output, "output", "ogr") if isinstance(output, str) else output
+    assert layer.isValid()
+    return layer
+
+
+def columns(output):
+    """Numeric fields as floats with NaN for NULL; others as objects with None."""
+    layer = as_layer(output)
+    rows = [[None if isinstance(value, QVariant) else value for value in f.attributes()] for f in layer.getFeatures()]
+    return {
+        field.name(): np.array(values, float if field.isNumeric() else object)
+        for field, values in zip(layer.fields(), zip(*rows))
+    }
+
+
+def write_raster(path, values, transform, epsg=32632, no_data=-9999.0):
+    dataset = gdal.GetDriverByName("GTiff").Create(str(path), values.shape[1], values.shape[0], 1, gdal.GDT_Float64)
+    dataset.SetGeoTransform(transform)
+    if epsg:
+        crs = osr.SpatialReference()
+        crs.ImportFromEPSG(epsg)
+        dataset.SetProjection(crs.ExportToWkt())
+    if no_data is not None:
+        dataset.GetRasterBand(1).SetNoDataValue(no_data)
+    dataset.GetRasterBand(1).WriteArray(values if no_data is None else np.where(np.isnan(values), no_data, values))
+    return str(path)
+
+
+def bands(path):
+    dataset = gdal.Open(path)
+    every = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
+    return {b.GetDescription(): np.where(b.ReadAsArray() == b.GetNoDataValue(), np.nan, b.ReadAsArray()) for b in every}
+
+
+def centres(transform, shape):
+    rows, across = np.indices(shape) + 0.5
+    return transform[0] + across * transform[1], transform[3] + rows * transform[5]

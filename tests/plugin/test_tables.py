@@ -1,0 +1,213 @@
+"""Tables and fields as people have them, in and out."""
+
+import csv
+
+import numpy as np
+import pytest
+from harness import (
+    SOIL_MODEL,
+    Log,
+    as_layer,
+    columns,
+    make_layer,
+    model_on,
+    run,
+    run_and_load,
+    sample_fields,
+    sample_model,
+)
+from qgis.core import QgsProcessingException, QgsVectorFileWriter, QgsVectorLayer
+from samples import SOIL, close, simulate
+
+CLEAN = SOIL.read_text()
+SAMPLE = simulate()
+
+
+@pytest.fixture(scope="module")
+def soil_slopes(plugin):
+    return columns(run("gwr", SOIL_MODEL, BANDWIDTH=30)["OUTPUT"])["b_clay"]
+
+
+@pytest.fixture(scope="module")
+def slopes(plugin):
+    return columns(run("gwr", sample_model())["OUTPUT"])["b_a"]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "field"),
+    [
+        (CLEAN.replace(",", ";").replace(".", ","), "utf-8", "clay"),
+        (CLEAN.replace(",", "\t"), "utf-8", "clay"),
+        (CLEAN.replace("\n", "\r\n"), "utf-8-sig", "clay"),
+        (CLEAN.replace("clay", "argile_été"), "cp1252", "argile_été"),
+        (CLEAN.replace("clay", "глина %"), "utf-8", "глина %"),
+        (CLEAN.replace("clay", "CLAY").replace(",", " , "), "utf-8", "clay"),
+        (CLEAN.replace("\n", "\n\n", 5) + ",,,\n,,,\n", "utf-8", "clay"),
+    ],
+    ids=["semicolons", "tabs", "bom", "cp1252", "cyrillic", "case and padding", "empty rows"],
+)
+def test_csv_files(tmp_path, soil_slopes, text, encoding, field):
+    path = tmp_path / "soil.csv"
+    path.write_bytes(text.encode(encoding))
+    found = columns(run("gwr", SOIL_MODEL, INPUT=str(path), EXPLANATORY=[field], BANDWIDTH=30)["OUTPUT"])
+    (slope,) = [values for name, values in found.items() if name.lower().strip() == f"b_{field}"]
+    close(slope[np.isfinite(slope)], soil_slopes)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "message"),
+    [
+        (CLEAN, "utf-16", "UTF-16"),
+        ("Soil survey, 1991\n\n" + CLEAN, "utf-8", "line 3.*title"),
+        ("Survey\n" + CLEAN, "utf-8", "title"),
+    ],
+    ids=["utf-16", "title", "short title"],
+)
+def test_files_that_qgis_misreads(tmp_path, text, encoding, message):
+    path = tmp_path / "soil.csv"
+    path.write_bytes(text.encode(encoding))
+    with pytest.raises(QgsProcessingException, match=message):
+        run("gwr", SOIL_MODEL, INPUT=str(path))
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "ods"])
+def test_spreadsheets(tmp_path, soil_slopes, suffix):
+    typed = QgsVectorLayer(SOIL.as_uri() + "?type=csv&geomType=none", "soil", "delimitedtext")
+    options, path = QgsVectorFileWriter.SaveVectorOptions(), str(tmp_path / f"soil.{suffix}")
+    options.driverName = suffix.upper()
+    QgsVectorFileWriter.writeAsVectorFormatV3(typed, path, typed.transformContext(), options)
+    close(columns(run("gwr", SOIL_MODEL, INPUT=path, BANDWIDTH=30)["OUTPUT"])["b_clay"], soil_slopes)
+
+
+def test_missing_values_stay_as_rows_with_a_status():
+    fields, log = sample_fields(SAMPLE), Log()
+    gappy = {
+        "y": [None, np.nan, np.inf, *fields["y"][3:].tolist()],
+        "a": [*map(str, fields["a"][:-2]), "N/A", ""],
+        "b": fields["b"],
+    }
+    results = run("gwr", model_on(make_layer(SAMPLE.places, gappy)), log)
+    clean = run(
+        "gwr", model_on(make_layer(SAMPLE.places[3:-2], {name: values[3:-2] for name, values in fields.items()}))
+    )
+    found = columns(results["OUTPUT"])
+    close(found["b_a"], np.r_[[np.nan] * 3, columns(clean["OUTPUT"])["b_a"], [np.nan] * 2])
+    assert list(found["status"][[0, 1, 2, 3, -1]]) == ["missing y"] * 3 + ["ok", "missing a"]
+    assert (results["N_USED"], results["N_SKIPPED"]) == (115, 5)
+    assert "'a' has 2 missing values" in log
+
+
+def test_boolean_fields():
+    flag = SAMPLE.x[:, 1] > 0
+    as_bool, as_number = (
+        run("gwr", model_on(make_layer(SAMPLE.places, {**sample_fields(SAMPLE), "a": a}))) for a in (flag, flag * 1)
+    )
+    assert as_bool["AICC"] == as_number["AICC"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"EXPLANATORY": ["a", "Y"]}, "'y' is both the dependent field and an explanatory one"),
+        ({"EXPLANATORY": ["c"]}, "no field 'c'. Choose from 'y', 'a' and 'b'"),
+        ({"X_FIELD": "a"}, "both X_FIELD and Y_FIELD"),
+        ({"BASE_LEVELS": "a"}, "field=level"),
+        ({"BANDWIDTH": 0}, "positive"),
+        ({"INPUT": str(SOIL), "DEPENDENT": "water", "EXPLANATORY": []}, "no geometry.*X_FIELD"),
+    ],
+)
+def test_mistakes_get_a_message_and_no_traceback(changes, message):
+    with pytest.raises(QgsProcessingException, match=message) as error:
+        run("gwr", sample_model(**changes))
+    assert "Traceback" not in str(error.value)
+
+
+def test_a_run_on_our_own_output(slopes):
+    first = run("gwr", sample_model())["OUTPUT"]
+    second = run_and_load("gwr", model_on(first, BANDWIDTH=30))
+    found = columns(second)
+    close(found["b_a"], slopes)
+    close(found["b_a_2"], columns(run("gwr", sample_model(BANDWIDTH=30))["OUTPUT"])["b_a"])
+    assert second.renderer().classAttribute() == "std_resid_2"
+    second.styleManager().setCurrentStyle("a: coefficient")
+    assert '"b_a_2"' in second.renderer().dump()
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "csv"])
+def test_output_formats_keep_every_row_and_value(tmp_path, slopes, suffix):
+    fields = {**sample_fields(SAMPLE), "fid": np.arange(120) % 7, "B": np.arange(120), "geom": ["x"] * 120}
+    fields["a"] = fields["a"] * 1e20
+    results = run("gwr", model_on(make_layer(SAMPLE.places, fields)), OUTPUT=str(tmp_path / f"out.{suffix}"))
+    found = columns(results["OUTPUT"])
+    close(found["b_a"].astype(float) * 1e20, slopes)
+    assert list(found["fid_2" if suffix == "gpkg" else "fid"].astype(int)) == list(fields["fid"])
+    assert list(found["B_2"].astype(int)) == list(range(120))
+    assert not [path for path in tmp_path.iterdir() if path.name.startswith(".")]
+
+
+def test_shapefile_names_are_short_unique_and_in_the_log(tmp_path):
+    fields = {"y": SAMPLE.y, "population_1990": SAMPLE.x[:, 1], "population_2000": SAMPLE.x[:, 2]}
+    parameters, log = model_on(make_layer(SAMPLE.places, fields), EXPLANATORY=list(fields)[1:]), Log()
+    short = columns(run("llgwr", parameters, log, OUTPUT=str(tmp_path / "out.shp"))["OUTPUT"])
+    full = columns(run("llgwr", parameters)["OUTPUT"])
+    assert len({name.lower() for name in short}) == len(full)
+    assert {"b_Intercep", "b_popul990", "b_popul000", "b_Inter_dx"} <= set(short)
+    for (name, values), (new_name, stored) in list(zip(full.items(), short.items()))[:-1]:
+        close(stored, values)
+        assert name == new_name or f"{name} → {new_name}" in log
+
+
+def test_names_and_values_stay_text(tmp_path):
+    name, kinds = "=<b>\"x'{{7*7}}$\\q$", np.array(["<script>alert(1)</script>", "@SUM(A1)", "-5"])[np.arange(120) % 3]
+    parameters = model_on(
+        make_layer(SAMPLE.places, {"y": SAMPLE.y, name: SAMPLE.x[:, 1], "k": kinds}),
+        EXPLANATORY=[name],
+        CATEGORICAL=["k"],
+    )
+    paths = {
+        key: str(tmp_path / file) for key, file in (("OUTPUT", "o.csv"), ("SUMMARY", "s.csv"), ("REPORT", "r.html"))
+    }
+    run("gwr", parameters, **paths)
+    page = (tmp_path / "r.html").read_text()
+    assert "<script>" not in page
+    assert "&lt;script&gt;" in page
+    assert "{{7*7}}" in page
+    cells = {
+        cell
+        for file in ("o.csv", "s.csv")
+        for row in csv.reader((tmp_path / file).read_text().splitlines())
+        for cell in row
+    }
+    assert {"'" + name, "'@SUM(A1)", "-5"} <= cells
+    assert not [cell for cell in cells if cell.startswith(("=", "@"))]
+
+    layer = run_and_load("gwr", parameters)
+    layer.styleManager().setCurrentStyle(f"{name}: coefficient")
+    matched = [len(list(layer.getFeatures(rule.filterExpression()))) for rule in layer.renderer().rootRule().children()]
+    assert sum(matched) == 120
+
+
+def test_a_table_gets_points_and_the_summary_has_a_row_per_term():
+    results = run("gwr", SOIL_MODEL, XY_CRS="EPSG:32616", SUMMARY="TEMPORARY_OUTPUT")
+    layer, summary = as_layer(results["OUTPUT"]), columns(results["SUMMARY"])
+    assert layer.crs().authid() == "EPSG:32616"
+    assert [list(f.geometry().asPoint()) for f in layer.getFeatures()] == [
+        [float(f["u"]), float(f["v"])] for f in layer.getFeatures()
+    ]
+    assert list(summary) == ["term", "global", "min", "q1", "median", "q3", "max", "share_sig"]
+    assert summary["median"][1] == pytest.approx(np.median(columns(layer)["b_clay"]))
+
+
+def test_king_county_runs_with_default_settings(shared):
+    parameters = {
+        "INPUT": str(shared / "king_county/kc_house.csv"), "X_FIELD": "long", "Y_FIELD": "lat", "XY_CRS": "EPSG:4326",
+        "DEPENDENT": "price", "EXPLANATORY": ["sqft_living", "grade", "waterfront"],
+    }  # fmt: skip
+    log = Log()
+    results = run("gwr", parameters, log)
+    found = columns(results["OUTPUT"])
+    gaps = np.isnan(found["b_waterfront"])
+    assert results["R2"] > results["GLOBAL_R2"] + 0.2
+    assert np.isfinite(found["predicted"]).sum() == 21_613
+    assert all("waterfront" in status for status in found["status"][gaps])
+    assert f"'waterfront' at {gaps.sum():,} features" in log

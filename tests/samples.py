@@ -1,0 +1,65 @@
+"""Seeded data, and the published tables."""
+
+import csv
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from gwr_plugin.core import Dataset
+
+ROOT = Path(__file__).resolve().parents[1]
+SOIL = ROOT / "gwr_plugin" / "examples" / "soil.csv"
+FIXED_GAUSSIAN = {"kernel": "gaussian", "bandwidth_type": "fixed"}
+GEORGIA = ["PctRural", "PctPov", "PctBlack"]
+
+
+def simulate(count=120, family="gaussian", seed=0, geographic=False, varying=1.0):
+    """Two predictors, on 10 km at UTM-sized coordinates or across the antimeridian."""
+    random = np.random.default_rng(seed)
+    unit = random.uniform(size=(count, 2))
+    unit[: count // 3] = 0.3 + 0.08 * random.normal(size=(count // 3, 2))
+    places = unit * 1e4 + [612_000, 5_340_000]
+    if geographic:
+        places = np.column_stack([(unit[:, 0] * 8 + 356) % 360 - 180, 58 + 4 * unit[:, 1]])
+    x = np.column_stack([np.ones(count), random.normal(size=count), 3 + random.normal(size=count)])
+    u, v = unit.T * varying
+    eta = u - 0.5 + (0.6 * np.sin(4 * v) - 0.2) * x[:, 1] + 0.3 * (x[:, 2] - 3)
+    exposure = random.uniform(5, 20, count) if family == "poisson" else None
+    if family == "gaussian":
+        y = eta + 0.3 * random.normal(size=count)
+    else:
+        y = (
+            random.poisson(exposure * np.exp(eta))
+            if family == "poisson"
+            else random.random(count) < 1 / (1 + np.exp(-eta))
+        )
+    data = Dataset.from_arrays(places, y * 1.0, x[:, 1:], exposure=exposure, geographic=geographic)
+    offset = np.zeros(count) if exposure is None else np.log(exposure)
+    return SimpleNamespace(places=places, x=x, y=y * 1.0, offset=offset, exposure=exposure, data=data)
+
+
+def read_csv(path):
+    """Columns by name: numbers where every cell is one."""
+    with open(path, newline="", encoding="utf-8") as file:
+        header, *rows = (row for row in csv.reader(file, skipinitialspace=True) if row)
+    columns = {}
+    for name, cells in zip(header, zip(*rows)):
+        try:
+            columns[name] = np.array(cells, float)
+        except ValueError:
+            columns[name] = np.array(cells, object)
+    return columns
+
+
+def printed(figure):
+    """Equal to a published figure, to the digits printed."""
+    return pytest.approx(float(figure), abs=0.5000001 * 10.0 ** -len(figure.partition(".")[2]))
+
+
+def close(actual, expected, tolerance=1e-8):
+    """Relative to each column's largest value, so that a coefficient passing through zero is no exception."""
+    scale = np.nanmax(np.abs(expected), axis=0)
+    scale = np.where(scale > 0, scale, 1.0)
+    np.testing.assert_allclose(np.asarray(actual) / scale, expected / scale, rtol=0, atol=tolerance)
