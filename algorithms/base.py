@@ -97,9 +97,13 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> Results:
         try:
             require_libraries()
+            from ..gwr_plugin.core.engine.blas import one_blas_thread
             from .job import Job
 
-            with closing(Job(self, _with_output(parameters), context, feedback or QgsProcessingFeedback())) as job:
+            with (
+                one_blas_thread(),
+                closing(Job(self, _with_output(parameters), context, feedback or QgsProcessingFeedback())) as job,
+            ):
                 return job.finish(self.work(job))
         except GwrError as error:
             message = str(error)

@@ -88,14 +88,16 @@ class Outputs:
     def sink(self, name: str) -> Destination:
         output, values = self._outputs[name], self._values
 
-        def create(fields: QgsFields, geometry: Any, crs: QgsCoordinateReferenceSystem) -> QgsFeatureSink:
+        def create(
+            fields: QgsFields, geometry: Any, crs: QgsCoordinateReferenceSystem, options: list[str]
+        ) -> QgsFeatureSink:
             value = values.parameters[name]
             if output.staged:
                 staged = QgsProcessingOutputLayerDefinition(QgsProperty.fromValue(output.staged))
                 staged.createOptions = getattr(value, "createOptions", {})
                 value = staged
             sink, identifier = values.algorithm.parameterAsSink(
-                {name: value}, name, values.context, fields, geometry, crs
+                {name: value}, name, values.context, fields, geometry, crs, layerOptions=options
             )
             if sink is None:
                 raise unwritable(output.result, "it could not be created")
@@ -103,7 +105,7 @@ class Outputs:
             return sink
 
         database = ".gpkg" if ".gpkg" in output.result.lower() else "" if self.can_abandon(name) else ".sqlite"
-        return Destination(output.result, Path(output.staged).suffix.lower() or database, create)
+        return Destination(output.result, Path(output.staged).suffix.lower() or database, create, output.staged)
 
     def on_load(self, name: str, title: str, dress: Callable[[], Dress] | None = None) -> None:
         self._outputs[name].title, self._outputs[name].dress = title, dress

@@ -30,6 +30,14 @@ def parameters_for(case: Case, folder: Path, scratch: str) -> dict[str, Any]:
     }
 
 
+def _without_blas(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """Extended precision has no BLAS, so numpy falls back on its plain loops."""
+    result = (left.astype(np.longdouble) @ right.astype(np.longdouble)).astype(float)
+    if out is not None:
+        out[...] = result
+    return result
+
+
 def main(case: Case, folder: Path) -> None:
     sys.modules["threadpoolctl"] = None  # type: ignore[assignment]
     start_qgis()
@@ -48,8 +56,8 @@ def main(case: Case, folder: Path) -> None:
 
     if case.threads:
         QgsApplication.setMaxThreads(case.threads)
-    if case.slow_numpy:  # plain loops, as in a numpy built without BLAS
-        vars(np)["matmul"] = lambda left, right, out=None: np.einsum("...ij,jk->...ik", left, right, out=out)
+    if case.slow_numpy:
+        vars(np)["matmul"] = _without_blas
     watcher = Watcher() if case.watch else QgsProcessingFeedback()
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         parameters = parameters_for(case, folder, scratch)

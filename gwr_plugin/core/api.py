@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from .data.dataset import Dataset
 from .data.design import build_design
+from .engine.blas import one_blas_thread
 from .models.fitting import build_model, fit_single
 from .models.model import Model
 from .models.results import Fit
@@ -21,6 +22,7 @@ def fit_model(model: Model, monitor: Monitor) -> Fit:
     return fit_multiscale(model, monitor) if model.options.multiscale else fit_single(model, monitor)
 
 
+@one_blas_thread()
 def fit(data: Dataset, options: Options | None = None, monitor: Monitor | None = None) -> Fit:
     """Fits the model that `options` describes, searching for its bandwidth unless one is given."""
     monitor = monitor or Monitor()

@@ -14,6 +14,11 @@ def spans(count: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
+def even_spans(count: int, size: int) -> Iterator[slice]:
+    """As few as `spans` would give, but of equal length."""
+    return spans(count, -(-count // -(-count // size)) if count else 1)
+
+
 def spread_sample(count: int, size: int) -> Array:
     """At most `size` indices, evenly spaced over `count` items."""
     size = min(size, count)

@@ -26,6 +26,7 @@ from ..core.monitor import Monitor
 from .compat import INTEGER, REAL, TEXT, is_text
 from .field_names import as_cell_text, shapefile_names, unique_names
 from .reading import Features
+from .spatial_index import DEFERRED_FROM, WITHOUT_INDEX, build_spatial_index
 from .staging import unwritable
 
 VALUES_AT_ONCE = 100_000
@@ -37,7 +38,8 @@ SPREADSHEETS = (".csv", ".tsv", ".ods")
 class Destination:
     path: str  # for messages
     suffix: str  # the format, as a file ending in lower case; empty for a layer in memory
-    create: Callable[[QgsFields, Any, QgsCoordinateReferenceSystem], QgsFeatureSink]
+    create: Callable[[QgsFields, Any, QgsCoordinateReferenceSystem, list[str]], QgsFeatureSink]
+    file: str = ""  # where it is really written, if that is a file of its own
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,8 @@ def write_columns(destination: Destination, columns: Columns, features: Features
     text_places = [place for place, field in enumerate(fields) if is_text(field) and destination.suffix in SPREADSHEETS]
 
     count, done, guarded = len(next(iter(columns.values()))), 0, 0
-    sink = destination.create(fields, geometry, crs)
+    index_later = bool(features) and destination.file.lower().endswith(".gpkg") and count >= DEFERRED_FROM
+    sink = destination.create(fields, geometry, crs, WITHOUT_INDEX if index_later else [])
     try:
         for batch, rows in _batches(features, count, max(16, min(2048, VALUES_AT_ONCE // len(fields)))):
             for feature, values in zip(batch, _values(columns, rows)):
@@ -69,13 +72,15 @@ def write_columns(destination: Destination, columns: Columns, features: Features
             if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
                 raise unwritable(destination.path, sink.lastError() or "a feature was refused")
             done += len(batch)
-            monitor.report(done / count)
+            monitor.report(done / count * (0.7 if index_later else 1))
         if done != count:
             raise _changed()
         if not sink.flushBuffer():
             raise unwritable(destination.path, sink.lastError())
     finally:
         del sink  # closes the file, even while an exception holds on to this frame
+    if index_later:
+        build_spatial_index(destination.file, monitor)
     if guarded:
         written.notes.append(
             f"{guarded:,} text cells got a leading apostrophe, so that a spreadsheet does not run them as formulas."

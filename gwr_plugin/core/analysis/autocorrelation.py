@@ -44,9 +44,10 @@ def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, monitor: Mo
     def work(window: Window) -> list[tuple[Array, Array, Array]]:
         entries = []
         for patch in window.patches(no_table):
-            row, column = np.nonzero(patch.weights > 1e-12)
-            origins = (row + window.rows.start + patch.rows.start).astype(np.int32)
-            entries.append((origins, patch.sources[column].astype(np.int32), patch.weights[row, column]))
+            for tile in patch.tiles():
+                row, column = np.nonzero(tile.weights > 1e-12)
+                origins = (tile.rows[row] + window.rows.start).astype(np.int32)
+                entries.append((origins, tile.sources[column].astype(np.int32), tile.weights[row, column]))
         return entries
 
     parts = [entry for part in neighbourhoods.map(work, bandwidth, monitor.part(0.5, 1)) for entry in part]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from ..api import prepare
 from ..data.dataset import Dataset
 from ..data.table import Messages
+from ..engine.blas import one_blas_thread
 from ..errors import GwrError
 from ..models.cautions import edge_warnings
 from ..models.model import Model
@@ -43,6 +44,7 @@ class BandwidthChoice(Tabular):
         )
 
 
+@one_blas_thread()
 def select_bandwidth(
     data: Dataset, options: Options | None = None, monitor: Monitor | None = None,
     *, step: float | None = None, every_kernel: bool = False,

@@ -15,6 +15,7 @@ from ..data.cells import counted
 from ..data.dataset import Dataset
 from ..data.design import Design, build_design
 from ..data.table import Messages
+from ..engine.blas import one_blas_thread
 from ..engine.points import Points
 from ..engine.weighting import Neighbourhoods
 from ..errors import Cancelled, GwrError
@@ -88,6 +89,7 @@ class Comparison(Tabular):
         return table_of([contender.record() for contender in self.contenders])
 
 
+@one_blas_thread()
 def compare(
     data: Dataset, options: Options | None = None, monitor: Monitor | None = None,
     *, models: Sequence[str] = (), validation: Dataset | None = None, folds: int = 5,

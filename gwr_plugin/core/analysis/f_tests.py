@@ -100,8 +100,8 @@ def _answers(solved: Solution, probes: Array, monitor: Monitor) -> tuple[Array, 
         contrasts = [*fit.contrasts().transpose(1, 0, 2), fit.row(model.local.columns[window.rows])]
         answers = np.zeros((size + 1, len(window), width))
         for answer, contrast in zip(answers, contrasts):
-            for rows, sources, block in fit.operator(contrast):
-                answer[rows] += product(block, rest.take(sources, axis=0))
+            for patch in fit.operator(contrast):
+                answer[patch.rows] += product(patch.weights, rest.take(patch.sources, axis=0))
         answers[-1] -= rest[window.rows]
         answers[:-1] *= fit.factor.kept[:, :, None]
         return (

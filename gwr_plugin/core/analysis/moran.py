@@ -14,6 +14,7 @@ from ..data import checks
 from ..data.cells import counted
 from ..data.dataset import OK, Dataset, add_status
 from ..data.design import Design
+from ..engine.blas import one_blas_thread
 from ..engine.kernels import KERNELS
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..errors import Cancelled, GwrError
@@ -85,6 +86,7 @@ class Moran(Tabular):
         return bandwidths[: len(values)], np.array(values)
 
 
+@one_blas_thread()
 def moran(
     data: Dataset, field: str, options: Options | None = None, monitor: Monitor | None = None,
     *, permutations: int = 999, neighbours: Array | None = None,

@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 from ..api import prepare
 from ..data.dataset import Dataset
 from ..data.table import Messages
+from ..engine.blas import one_blas_thread
 from ..errors import Cancelled, GwrError
 from ..models.criteria import Score
 from ..models.fitting import choose_bandwidth
@@ -55,6 +56,7 @@ class Selection(Tabular):
         )  # fmt: skip
 
 
+@one_blas_thread()
 def select_variables(
     data: Dataset, options: Options | None = None, monitor: Monitor | None = None, *, method: str = "backward"
 ) -> Selection:

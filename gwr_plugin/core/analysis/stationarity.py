@@ -13,6 +13,7 @@ from ..data.dataset import Dataset
 from ..data.design import Design
 from ..data.encoding import Term
 from ..data.table import Messages
+from ..engine.blas import one_blas_thread
 from ..errors import GwrError
 from ..limits import require_permutations
 from ..models.cautions import edge_warnings, gap_warnings
@@ -82,6 +83,7 @@ class Stationarity(Tabular):
         return table_of(rows)
 
 
+@one_blas_thread()
 def stationarity(
     data: Dataset, options: Options | None = None, monitor: Monitor | None = None, *, permutations: int = 999
 ) -> Stationarity:

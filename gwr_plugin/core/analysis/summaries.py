@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array, ratio
 from ..data.cells import unique_name
 from ..data.dataset import OK, Dataset, add_status
+from ..engine.blas import one_blas_thread
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
 from ..errors import GwrError
@@ -36,6 +37,7 @@ class Summaries(Tabular):
         return {**dict(zip(self.subjects, self.values.T)), "status": self.status}
 
 
+@one_blas_thread()
 def summarise(
     data: Dataset, fields: Sequence[str], options: Options | None = None, monitor: Monitor | None = None
 ) -> Summaries:
@@ -73,7 +75,7 @@ def _next_below(column: Array) -> Array:
 
 def _window(window: Window, table: Array, width: int) -> Array:
     result, fields = np.empty((len(window), width)), table.shape[1] // 2
-    for patch in window.whole_rows().patches(table.__getitem__):
+    for patch in (tile for stack in window.whole_rows().patches(table.__getitem__) for tile in stack.tiles()):
         weights = np.maximum(patch.weights, 0.0) / patch.weights.sum(axis=1, keepdims=True)
         own = table[window.rows][patch.rows]
         columns, scores = [], []

@@ -46,7 +46,7 @@ class Gaussian:
         return np.square(y - mean)
 
     def weighted(self, eta: Array, weights: Array) -> tuple[Array, Array, Array]:
-        return weights * eta, weights, (weights * eta * eta).sum(axis=1) / 2
+        return weights * eta, weights, (weights * eta * eta).sum(axis=-1) / 2
 
     def null_intercept(self, y: Array, offset: Array) -> float:
         return float(np.mean(y - offset))
@@ -77,7 +77,7 @@ class Poisson:
     def weighted(self, eta: Array, weights: Array) -> tuple[Array, Array, Array]:
         means = np.exp(np.minimum(eta, self.LARGEST_ETA, out=eta), out=eta)
         means *= weights
-        return means, means, means.sum(axis=1)
+        return means, means, means.sum(axis=-1)
 
     def null_intercept(self, y: Array, offset: Array) -> float:
         return float(np.log(y.sum() / np.exp(offset).sum()))
@@ -112,7 +112,7 @@ class Logistic:
         miss = np.reciprocal(np.add(odds, 1.0, out=capped), out=capped)
         odds *= miss
         odds *= weights
-        return odds, np.multiply(odds, miss, out=miss), np.einsum("ij,ij->i", weights, eta)
+        return odds, np.multiply(odds, miss, out=miss), np.einsum("...j,...j->...", weights, eta)
 
     def null_intercept(self, y: Array, offset: Array) -> float:
         return float(logit(y.mean()))

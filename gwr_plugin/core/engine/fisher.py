@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,18 +20,13 @@ MOST_ITERATIONS = 60
 LONGEST_STEP = 8.0
 
 
-@dataclass(frozen=True)
-class Piece:
-    """A patch that is kept between iterations, with its observations' centred columns and offsets."""
-
-    patch: Patch
-    x: Array
-    offset: Array
-
-    def eta(self, design: LocalDesign, beta: Array, some: slice | Array = slice(None)) -> Array:
-        eta = design.combine(beta[self.patch.rows][some], self.x, [part[some] for part in self.patch.offsets])
-        eta += self.offset
-        return eta
+def predictor(design: LocalDesign, patch: Patch, beta: Array, offset: Array) -> Array:
+    """η of every pair, for a patch whose table is the design's with ones as its side."""
+    eta = design.combine(beta[patch.rows], patch.table[..., design.pairs : -1], patch.offsets)
+    shift = offset[patch.sources]
+    if shift.any():
+        eta += shift[..., None, :]
+    return eta
 
 
 @dataclass(frozen=True)
@@ -42,7 +38,7 @@ class Maximum:
 
 
 def maximise(
-    design: LocalDesign, family: Family, pieces: list[Piece], plain: Array, sizes: Array,
+    design: LocalDesign, family: Family, patches: list[Patch], offset: Array, plain: Array, sizes: Array,
     start: Array, tolerance: float, monitor: Monitor,
 ) -> Maximum:  # fmt: skip
     """`plain` holds the sums under the kernel weights alone, with the response as the one side."""
@@ -61,7 +57,7 @@ def maximise(
     gram, usual_variance = np.zeros_like(plain_gram), np.ones(count)
     state, active = np.full(count, NOT_CONVERGED), np.ones(count, bool)
     for iteration in range(MOST_ITERATIONS):
-        sums, expected, cumulant = _evaluate(design, family, pieces, beta, active, monitor)
+        sums, expected, cumulant = _evaluate(design, family, patches, offset, beta, active, monitor)
         rows = np.flatnonzero(active)
         gain = np.einsum("in,ni->n", observed[:, rows], beta[rows])
         likelihood = gain - cumulant[rows]
@@ -93,27 +89,34 @@ def maximise(
 
 
 def _evaluate(
-    design: LocalDesign, family: Family, pieces: list[Piece], beta: Array, active: Array, monitor: Monitor
+    design: LocalDesign,
+    family: Family,
+    patches: list[Patch],
+    offset: Array,
+    beta: Array,
+    active: Array,
+    monitor: Monitor,
 ) -> tuple[Array, Array, Array]:
     """At the active locations: the sums under w × variance, X'Wμ, and Σ w × cumulant."""
     count = len(beta)
     sums, cumulant = design.empty_sums(count, 1), np.zeros(count)
     expected = np.zeros((design.blocks, count, design.levels))
-    for piece in pieces:
-        patch = piece.patch
-        chosen = active[patch.rows].nonzero()[0]
-        if not len(chosen):
-            continue
+    for patch in _still_active(patches, active):
         monitor.check()
-        most = 4 * len(chosen) > 3 * len(patch.weights)
-        some: slice | Array = slice(None) if most else chosen
-        rows = patch.rows if most else patch.rows.start + chosen
-        offsets = [part[some] for part in patch.offsets]
-        means, variances, cumulants = family.weighted(piece.eta(design, beta, some), patch.weights[some])
-        cumulant[rows] += cumulants
-        add_moments(sums, rows, variances, offsets, patch.table)
+        means, variances, cumulants = family.weighted(predictor(design, patch, beta, offset), patch.weights)
+        cumulant[patch.rows] += cumulants
+        add_moments(sums, patch.rows, variances, patch.offsets, patch.table)
         if means is not variances:
-            add_moments(expected, rows, means, offsets, piece.x)
+            add_moments(expected, patch.rows, means, patch.offsets, patch.table[..., design.pairs : -1])
     if expected.any():
         return sums, expected.transpose(0, 2, 1).reshape(design.size, count), cumulant
     return sums, design.cross(sums)[:, 0], cumulant
+
+
+def _still_active(patches: list[Patch], active: Array) -> Iterator[Patch]:
+    for patch in patches:
+        chosen = active[patch.rows]
+        if chosen.mean() > 0.5:
+            yield patch
+        else:
+            yield from (patch.part(tile, chosen[tile].nonzero()[0]) for tile in np.flatnonzero(chosen.any(axis=1)))

@@ -18,6 +18,7 @@ class Kernel:
     reach: float = 1.0  # the u beyond which the weight is zero
     width: float = 1.0  # how wide it smooths, the bisquare kernel being 1
     includes_edge: bool = False
+    smooth: bool = False  # in u², and flat at its edge, so that a rounding error in u² does no harm
 
     def weights(self, squared: Array) -> Array:
         """Overwrites `squared`."""
@@ -74,8 +75,8 @@ def _triangular(squared: Array, _reach: float) -> Array:
 
 
 KERNELS = {
-    "bisquare": Kernel(_bisquare),
-    "gaussian": Kernel(_gaussian, reach=float(np.sqrt(-2 * np.log(NEGLIGIBLE_WEIGHT))), width=2.6),
+    "bisquare": Kernel(_bisquare, smooth=True),
+    "gaussian": Kernel(_gaussian, reach=float(np.sqrt(-2 * np.log(NEGLIGIBLE_WEIGHT))), width=2.6, smooth=True),
     "exponential": Kernel(_exponential, reach=float(-np.log(NEGLIGIBLE_WEIGHT)), width=4.5),
     "tricube": Kernel(_tricube),
     "epanechnikov": Kernel(_epanechnikov),

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from .cholesky import Cholesky
 from .families import Family
-from .fisher import OK, Piece, maximise
+from .fisher import OK, maximise, predictor
 from .moments import LocalDesign, add_moments, local_medians
 from .product import product
 from .windows import Patch, Window
@@ -84,27 +84,29 @@ class LocalFit:
         for patch in self.window.subset(rows).patches(self._columns, design.linear):
             squared = np.square(patch.weights)
             if not family.linear:
-                eta = design.combine(beta[patch.rows], patch.table, patch.offsets) + self.problem.offset[patch.sources]
+                eta = (
+                    design.combine(beta[patch.rows], patch.table, patch.offsets)
+                    + self.problem.offset[patch.sources][:, None]
+                )
                 squared *= family.variance(family.mean(eta))
             for index, variance in enumerate(variances):
                 pull = design.combine(solved[patch.rows, index], patch.table, patch.offsets)
-                variance[patch.rows] += np.einsum("ij,ij,ij->i", pull, pull, squared)
+                variance[patch.rows] += np.einsum("tij,tij,tij->ti", pull, pull, squared)
         return variances
 
-    def operator(self, contrast: Array) -> Iterator[tuple[slice, Array, Array]]:
-        """Blocks (rows, observations, values) of c'H⁻¹X'W, which maps the response to c'β."""
+    def operator(self, contrast: Array) -> Iterator[Patch]:
+        """Patches whose weights are those of c'H⁻¹X'W, which maps the response to c'β."""
         solved = np.ascontiguousarray(self.factor.solve(contrast).T)
         for patch in self.window.patches(self._columns, self.design.linear):
             values = self.design.combine(solved[patch.rows], patch.table, patch.offsets)
-            values *= patch.weights
-            yield patch.rows, patch.sources, values
+            yield replace(patch, weights=np.multiply(values, patch.weights, out=values))
 
     def transposed(self, contrast: Array, values: Array) -> tuple[Array, Array]:
         """This window's part of operator' @ values, as (observations, what to add there)."""
         nearby = self.window.nearby
         total = np.zeros((len(nearby), values.shape[1]))
-        for rows, sources, block in self.operator(contrast):
-            total[np.searchsorted(nearby, sources)] += product(values[rows].T, block).T
+        for tile in (tile for patch in self.operator(contrast) for tile in patch.tiles()):
+            total[np.searchsorted(nearby, tile.sources)] += product(values[tile.rows].T, tile.weights).T
         return nearby, total
 
     def _columns(self, sources: Array) -> Array:
@@ -126,7 +128,7 @@ class LocalFit:
             add_moments(sums, patch.rows, patch.weights, patch.offsets, patch.table)
             if inference:
                 response = problem.y[patch.sources] - problem.offset[patch.sources] - level
-                squares[patch.rows] += np.einsum("ij,j->i", patch.weights, response * response)
+                squares[patch.rows] += product(patch.weights, np.square(response)[:, :, None])[:, :, 0]
         self.weight = sums[0, :, -1]
         self.factor = design.factor(sums, self.window)
         cross = design.cross(sums)
@@ -141,51 +143,58 @@ class LocalFit:
         sums = self.design.empty_sums(len(self.window), 0)[:, :, :-1]
         self.neighbours = np.zeros(len(self.window), int)
         for patch in patches:
-            add_moments(sums, patch.rows, np.square(patch.weights), patch.offsets, patch.table[:, : self.design.pairs])
-            self._count(patch)
+            add_moments(
+                sums, patch.rows, np.square(patch.weights), patch.offsets, patch.table[..., : self.design.pairs]
+            )
+            self._count(patch, sums[0, patch.rows, 0] if self.design.intercept else np.zeros(1))
             yield patch
         self.sandwich = self.design.gram(sums)
 
-    def _count(self, patch: Patch) -> None:
-        # Only small counts matter, so a tile that has plenty is counted no further.
-        if self.neighbours[patch.rows].min() <= self.design.size:
-            self.neighbours[patch.rows] += (patch.weights > 1e-20).sum(axis=1)
+    def _count(self, patch: Patch, weight: Array) -> None:
+        # Only small counts matter, and no weight is above 1, so a large sum of weights says enough.
+        plenty = weight.min() > self.design.size
+        self.neighbours[patch.rows] += self.design.size if plenty else (patch.weights > 1e-20).sum(axis=-1)
 
     def _likelihood(self, inference: bool) -> None:
         design, problem, window, count = self.design, self.problem, self.window, len(self.window)
-        patches = window.patches(lambda rows: design.table(self._columns(rows), np.ones((len(rows), 1))), design.linear)
-        pieces = [Piece(patch, patch.table[:, design.pairs : -1], problem.offset[patch.sources]) for patch in patches]
-        plain = design.sum_patches((self._times_response(piece.patch) for piece in pieces), count, 1)
+        patches = list(
+            window.patches(lambda rows: design.table(self._columns(rows), np.ones((len(rows), 1))), design.linear)
+        )
+        plain = design.sum_patches(map(self._times_response, patches), count, 1)
         self.weight = plain[0, :, -1]
 
         start = np.tile(problem.start, (count, 1)) if problem.start.ndim == 1 else problem.start[window.rows]
         centred = np.ascontiguousarray(design.uncentred(start.T, -self.centre).T)
         sizes = design.sizes(plain, window.sources.tolerance)
-        found = maximise(design, problem.family, pieces, plain, sizes, centred, problem.tolerance, window.monitor)
+        found = maximise(
+            design, problem.family, patches, problem.offset, plain, sizes, centred, problem.tolerance, window.monitor
+        )
         self.beta, self.state = found.beta.T, found.state
         self.factor = Cholesky(found.gram, found.sizes)
         self.extras = np.empty((design.size, 0, count))
         if inference or problem.extras.shape[1]:
-            self._at_maximum(pieces, found.beta)
+            self._at_maximum(patches, found.beta)
 
     def _times_response(self, patch: Patch) -> Patch:
         table = patch.table.copy()
-        table[:, self.design.pairs : -1] *= self.problem.y[patch.sources, None]
+        table[..., self.design.pairs : -1] *= self.problem.y[patch.sources, None]
         return replace(patch, table=table)
 
-    def _at_maximum(self, pieces: list[Piece], beta: Array) -> None:
+    def _at_maximum(self, patches: list[Patch], beta: Array) -> None:
         """The sandwich and the extras' regressions, under the final working weights."""
         design, extras, count = self.design, self.problem.extras, len(self.window)
         squared = design.empty_sums(count, 1)
         cross = np.zeros((design.blocks, count, design.levels * extras.shape[1]))
         self.neighbours = np.zeros(count, int)
-        for piece in pieces:
-            patch = piece.patch
-            working = self.problem.family.weighted(piece.eta(design, beta), patch.weights)[1]
+        for patch in patches:
+            self.window.monitor.check()
+            working = self.problem.family.weighted(predictor(design, patch, beta, self.problem.offset), patch.weights)[
+                1
+            ]
             add_moments(squared, patch.rows, working * patch.weights, patch.offsets, patch.table)
-            self._count(patch)
+            self._count(patch, self.weight[patch.rows])
             if extras.shape[1]:
-                table = (piece.x[:, :, None] * extras[patch.sources, None, :]).reshape(len(piece.x), -1)
-                add_moments(cross, patch.rows, working, patch.offsets, table)
+                table = patch.table[..., design.pairs : -1, None] * extras[patch.sources][..., None, :]
+                add_moments(cross, patch.rows, working, patch.offsets, table.reshape(*patch.sources.shape, -1))
         self.sandwich = design.gram(squared)
         self.extras = self.factor.solve(cross.transpose(0, 2, 1).reshape(design.size, extras.shape[1], count))

@@ -43,7 +43,7 @@ class LocalDesign:
     @property
     def window_size(self) -> int:
         """Locations per window, fewer where their matrices are large."""
-        return max(16, min(1024, (1 << 21) // self.size**2))
+        return max(16, min(4096, (1 << 20) // self.size**2))
 
     def centre(self, window: Window) -> Array:
         if not self.intercept:
@@ -115,9 +115,10 @@ class LocalDesign:
 
     def combine(self, coefficients: Array, x: Array, offsets: Sequence[Array]) -> Array:
         """Each location's coefficients (location, q) applied to each observation's centred row."""
-        total = product(coefficients[:, : self.levels], x.T)
+        columns = x.swapaxes(-1, -2)
+        total = product(coefficients[..., : self.levels], columns)
         for block, offset in enumerate(offsets, 1):
-            total += offset * product(coefficients[:, block * self.levels : (block + 1) * self.levels], x.T)
+            total += offset * product(coefficients[..., block * self.levels : (block + 1) * self.levels], columns)
         return total
 
     @cached_property
@@ -128,7 +129,7 @@ class LocalDesign:
         return moment, np.tile(np.maximum(pair, pair.T), (self.blocks, self.blocks))
 
 
-def add_moments(sums: Array, rows: slice | Array, weights: Array, offsets: Sequence[Array], table: Array) -> None:
+def add_moments(sums: Array, rows: Array, weights: Array, offsets: Sequence[Array], table: Array) -> None:
     """Adds weights @ table to `sums`, and with offsets as many of its moments as `sums` holds."""
     sums[0, rows] += product(weights, table)
     if offsets:

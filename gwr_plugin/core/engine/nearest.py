@@ -9,17 +9,20 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array, spans
 from ..monitor import Monitor
-from .points import Points, boxes, halves, squared_gaps
+from .order_statistics import smallest
+from .points import Points, halves
+from .tiles import Tiles, batch_size, padded, squared_chords, with_far_point
 
 TREE_IS_FASTER_UP_TO = 12
-LARGEST_BLOCK = 1 << 19
+LARGEST_BLOCK = 1 << 17
 FIRST_GUESS = 1.2
+TILE = 32
 
 
 def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], monitor: Monitor) -> Array:
     """An array (rank, target), for ascending ranks. Rank 1 is the nearest observation."""
-    tile = 32 * min(max(len(targets) / len(sources), 1), 8) * (2 if ranks[-1] > 150 else 1)
-    batches = halves(len(targets), 1024 if ranks[-1] < 2000 else 256)
+    tile = TILE * min(max(len(targets) / len(sources), 1), 8)
+    batches = halves(len(targets), min(batch_size(len(targets)), max(128, (1 << 22) // ranks[-1])))
     tree = sources.tree
 
     def measure(index: int) -> Array:
@@ -33,39 +36,46 @@ def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], monito
 
 def _batch(sources: Points, positions: Array, ranks: Array, tile: float, monitor: Monitor) -> Array:
     """Squared distances. Only a ring of observations around each tile can hold its k-th nearest."""
-    bounds = halves(len(positions), tile)
-    low, high = boxes(positions, bounds)
-    centres, half_diagonals = (low + high) / 2, np.linalg.norm(high - low, axis=1) / 2
-    inner, outer = _from_centres(sources, centres, ranks[[0, -1]])
+    tiles = Tiles(positions, tile)
+    tile_radii = tiles.largest(tiles.away)
+    inner, outer = _from_centres(sources, tiles.centres, ranks[[0, -1]])
     slack = sources.tolerance + 1e-12 * outer
-    guesses = np.minimum(FIRST_GUESS * outer, outer + half_diagonals) + slack
-    surely_nearer = np.maximum(inner - 2 * half_diagonals - slack, 0.0)
+    guesses = np.minimum(FIRST_GUESS * outer, outer + tile_radii) + tile_radii + slack
 
-    pool = sources.positions[sources.near_box(low.min(axis=0), high.max(axis=0), guesses.max())]
-    near = squared_gaps(low, high, pool) <= guesses[:, None] ** 2
-    passed = np.zeros(len(low), int)
-    if surely_nearer.any():
-        inside = cdist(centres, pool, "sqeuclidean") < surely_nearer[:, None] ** 2
-        passed = inside.sum(axis=1)
-        near &= ~inside
-
+    pool = sources.positions.take(sources.near(tiles.centres, guesses), axis=0)
+    from_centres = cdist(tiles.centres, pool, "sqeuclidean")
+    within = from_centres <= np.square(guesses)[:, None]
+    inside = from_centres < np.square(np.maximum(inner - 2 * tile_radii - slack, 0.0))[:, None]
+    counts, nearer = within.sum(axis=1), inside.sum(axis=1)
+    order, groups = tiles.stacks(counts - nearer)
+    # Each tile of a stack passes over as many inner observations, so that the stack shares its ranks.
+    passed = np.concatenate([np.full(group.stop - group.start, nearer[order[group]].min()) for group in groups])
+    ring, inside, counts = within[order], inside[order], counts[order] - passed
+    if passed.any():
+        ring ^= (
+            inside if len(groups) == len(order) else inside & (inside.cumsum(axis=1, dtype=np.int32) <= passed[:, None])
+        )
+    picks, others, origins = padded(ring, counts), with_far_point(pool), positions[tiles.rows[order]]
+    found = []
+    for group in groups:
+        monitor.check()
+        block = squared_chords(origins[group], others.take(picks[group, : counts[group].max()], axis=0))
+        found.append(smallest(block.reshape(-1, block.shape[2]), ranks - (passed[group.start] + 1)))
     squared = np.empty((len(ranks), len(positions)))
-    for index in range(len(low)):
-        rows = slice(bounds[index], bounds[index + 1])
-        squared[:, rows] = _select(positions[rows], pool.compress(near[index], axis=0), ranks - passed[index], monitor)
+    squared[:, tiles.rows[order].ravel()] = np.concatenate(found).T
 
     # Where the guess fell short, what was found is an upper bound, so a second look is certain.
-    short = squared[-1] > np.repeat(guesses, np.diff(bounds)) ** 2
-    for index in np.flatnonzero(np.logical_or.reduceat(short, bounds[:-1])):
-        again = bounds[index] + np.flatnonzero(short[bounds[index] : bounds[index + 1]])
-        reach = np.sqrt(squared[-1, again].max()) + slack[index]
-        wider = sources.near_box(positions[again].min(axis=0), positions[again].max(axis=0), reach)
-        squared[:, again] = _select(positions[again], sources.positions[wider], ranks, monitor)
+    short = np.sqrt(squared[-1]) + tiles.away > np.repeat(guesses, np.diff(tiles.bounds))
+    again = np.flatnonzero(short)
+    for rows in spans(len(again), 32):
+        origins = positions[again[rows]]
+        wider = sources.near(origins, np.sqrt(squared[-1, again[rows]]) + slack.max())
+        squared[:, again[rows]] = _select(origins, sources.positions.take(wider, axis=0), ranks, monitor)
     return squared
 
 
 def _from_centres(sources: Points, centres: Array, ranks: Array) -> Array:
-    if ranks[-1] * 25 < len(sources):
+    if ranks[-1] * 40 < len(sources):
         return sources.tree.query(centres, ranks.tolist())[0].T
     return np.sqrt(_select(centres, sources.positions, ranks, Monitor(threads=1)))
 
@@ -74,22 +84,8 @@ def _select(origins: Array, others: Array, ranks: Array, monitor: Monitor) -> Ar
     found = np.empty((len(ranks), len(origins)))
     for rows in spans(len(origins), max(1, LARGEST_BLOCK // len(others))):
         monitor.check()
-        block = cdist(origins[rows], others, "sqeuclidean")
-        if len(ranks) > 12:
-            block.sort(axis=1)
-        else:
-            _partition(block, (ranks - 1).tolist())
-        found[:, rows] = block[:, ranks - 1].T
+        found[:, rows] = smallest(cdist(origins[rows], others, "sqeuclidean"), ranks - 1).T
     return found
-
-
-def _partition(block: Array, places: list[int]) -> None:
-    """Puts each of the ascending `places` in order, every step on a narrower stretch."""
-    if places:
-        middle = places[-1] if 2 * places[-1] < block.shape[1] else places[len(places) // 2]
-        block.partition(middle, axis=1)
-        _partition(block[:, :middle], [place for place in places if place < middle])
-        _partition(block[:, middle + 1 :], [place - middle - 1 for place in places if place > middle])
 
 
 def widened(sources: Points, targets: Points, radii: Array) -> Array:

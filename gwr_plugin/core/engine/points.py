@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array
 from ..monitor import Monitor
+from .product import product
 
 EARTH_RADIUS = 6_371_008.8
 SMALLEST_TILE = 16
@@ -102,35 +103,34 @@ class Points:
             return chord
         return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS), 1.0))
 
-    def squared_distances(self, origins: Array, others: Array) -> Array:
-        # cdist subtracts before it squares, so that coincident points are at exactly zero.
-        squared = cdist(origins, others, "sqeuclidean")
-        if self.geographic:
-            np.sqrt(squared, out=squared)
-            squared *= 0.5 / EARTH_RADIUS
-            np.arcsin(np.minimum(squared, 1.0, out=squared), out=squared)
-            np.square(squared, out=squared)
-            squared *= 4 * EARTH_RADIUS**2
-        return squared
+    @staticmethod
+    def square_arcs(squared: Array) -> None:
+        """Squared chords to squared great-circle distances, in place."""
+        np.sqrt(np.abs(squared, out=squared), out=squared)
+        squared *= 0.5 / EARTH_RADIUS
+        np.arcsin(np.minimum(squared, 1.0, out=squared), out=squared)
+        np.square(squared, out=squared)
+        squared *= 4 * EARTH_RADIUS**2
 
-    def offsets(self, origins: Array, others: Array) -> tuple[Array, Array]:
-        """East and north of each origin; on the sphere, in the origin's tangent plane."""
+    def offsets(self, origins: Array, others: Array) -> tuple[Array, ...]:
+        """East and north as (tile, origin, other); on the sphere, in each origin's tangent plane."""
         if not self.geographic:
-            return others[:, 0] - origins[:, :1], others[:, 1] - origins[:, 1:]
-        longitude = np.arctan2(origins[:, 1], origins[:, 0])
-        east = np.column_stack([-np.sin(longitude), np.cos(longitude), np.zeros(len(origins))])
-        north = np.cross(origins / EARTH_RADIUS, east)
-        near, own = (others - origins[0]).T, origins - origins[0]
-        return (
-            east @ near - (east * own).sum(axis=1, keepdims=True),
-            north @ near - (north * own).sum(axis=1, keepdims=True),
-        )
+            axes = np.ascontiguousarray(others.transpose(2, 0, 1))
+            return tuple(axes[axis, :, None] - origins[:, :, axis, None] for axis in (0, 1))
+        longitude = np.arctan2(origins[..., 1], origins[..., 0])
+        east = np.stack([-np.sin(longitude), np.cos(longitude), np.zeros_like(longitude)], axis=-1)
+        near, own = (others - origins[:, :1]).transpose(0, 2, 1), origins - origins[:, :1]
+        directions = (east, np.cross(origins / EARTH_RADIUS, east))
+        return tuple(product(way, near) - (way * own).sum(axis=-1, keepdims=True) for way in directions)
 
-    def near_box(self, low: Array, high: Array, reach: float) -> Array:
-        """Ascending indices that include every point within `reach` of a box."""
-        starts, lengths, leaf_low, leaf_high = self._leaves
-        gaps = np.maximum(np.maximum(leaf_low - high[:, None], low[:, None] - leaf_high), 0.0)
-        near = np.flatnonzero(np.einsum("dn,dn->n", gaps, gaps) <= reach * reach)
+    def near(self, centres: Array, reach: Array) -> Array:
+        """Ascending indices that include every point within `reach` of any of the `centres`."""
+        starts, lengths, leaf_centres, leaf_radii = self._leaves
+        middle = centres[len(centres) // 2, None]
+        overall = (cdist(middle, centres)[0] + reach).max() + self.tolerance
+        near = np.flatnonzero(cdist(middle, leaf_centres)[0] - leaf_radii <= overall)
+        gaps = cdist(centres, leaf_centres[near]) - leaf_radii[near]
+        near = near[(gaps <= reach[:, None] + self.tolerance).any(axis=0)]
         counts = lengths[near]
         ends = np.cumsum(counts)
         return np.repeat(starts[near] - ends + counts, counts) + np.arange(ends[-1] if len(near) else 0)
@@ -138,20 +138,12 @@ class Points:
     @cached_property
     def _leaves(self) -> tuple[Array, Array, Array, Array]:
         bounds = halves(len(self), max(SMALLEST_TILE, len(self) / 8192))
-        low, high = boxes(self.positions, bounds)
-        return bounds[:-1], np.diff(bounds), low.T.copy(), high.T.copy()
+        centres, away = tile_circles(self.positions, bounds)
+        return bounds[:-1], np.diff(bounds), centres, np.maximum.reduceat(away, bounds[:-1])
 
 
-def boxes(positions: Array, bounds: Array) -> tuple[Array, Array]:
-    """The low and high corner of each range of positions."""
-    return np.minimum.reduceat(positions, bounds[:-1]), np.maximum.reduceat(positions, bounds[:-1])
-
-
-def squared_gaps(low: Array, high: Array, positions: Array) -> Array:
-    """Squared straight-line distance from each box (rows) to each position (columns)."""
-    total = np.zeros((len(low), len(positions)))
-    for axis, values in enumerate(np.ascontiguousarray(positions.T)):
-        gaps = np.maximum(low[:, axis, None] - values, values - high[:, axis, None])
-        np.maximum(gaps, 0.0, out=gaps)
-        total += np.square(gaps, out=gaps)
-    return total
+def tile_circles(positions: Array, bounds: Array) -> tuple[Array, Array]:
+    """The centre of each range of positions, and each position's straight-line distance from its centre."""
+    centres = (np.minimum.reduceat(positions, bounds[:-1]) + np.maximum.reduceat(positions, bounds[:-1])) / 2
+    away = positions - np.repeat(centres, np.diff(bounds), axis=0)
+    return centres, np.sqrt(np.einsum("ij,ij->i", away, away))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import time
+import timeit
 from functools import cache
 from typing import Callable
 
@@ -10,52 +10,56 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from ..arrays import Array, spans
+from .blas import is_limited
 
-# OpenBLAS starts its own threads above this many multiplications, and they fight with ours.
+# Where it cannot be told otherwise, OpenBLAS starts its own threads above this many multiplications.
 ONE_THREAD_WORK = 262_144
 FEWEST_ROWS = 8
 
 
 def product(left: Array, right: Array) -> Array:
-    """left @ right for two matrices, kept on the calling thread where that is cheap."""
+    """left @ right for two matrices or two stacks of them, kept on the calling thread where that is cheap."""
     return _multiplier()(left, right)
 
 
 def _numpy_product(left: Array, right: Array) -> Array:
-    rows, inner = left.shape
-    piece = _rows_at_once(left, right)
+    rows, piece = left.shape[-2], _rows_at_once(left, right)
     if piece >= rows:
         return np.matmul(left, right)
+    result = np.empty((*left.shape[:-1], right.shape[-1]), left.dtype)
     whole = rows - rows % piece
-    result = np.empty((rows, right.shape[1]))
-    np.matmul(left[:whole].reshape(-1, piece, inner), right, out=result[:whole].reshape(-1, piece, right.shape[1]))
+
+    def in_pieces(matrix: Array) -> Array:
+        return matrix[..., :whole, :].reshape(*matrix.shape[:-2], -1, piece, matrix.shape[-1])
+
+    np.matmul(in_pieces(left), right[..., None, :, :], out=in_pieces(result))
     if whole < rows:
-        np.matmul(left[whole:], right, out=result[whole:])
+        start = min(whole, rows - 2)  # a single row would go to a routine that is quick to start threads
+        np.matmul(left[..., start:, :], right, out=result[..., start:, :])
     return result
 
 
 def _scipy_product(left: Array, right: Array) -> Array:
-    # BLAS is column-major, so the transposed product needs no copies.
-    pieces = [dgemm(1.0, right.T, left[rows].T).T for rows in spans(len(left), _rows_at_once(left, right))]
-    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    result = np.empty((*left.shape[:-1], right.shape[-1]), left.dtype)
+    for index in np.ndindex(left.shape[:-2]):
+        for rows in spans(left.shape[-2], _rows_at_once(left, right)):
+            # BLAS is column-major, so the transposed product needs no copies.
+            result[index][rows] = dgemm(1.0, right[index].T, left[index][rows].T).T
+    return result
 
 
 def _rows_at_once(left: Array, right: Array) -> int:
-    piece = ONE_THREAD_WORK // max(right.size, 1) // FEWEST_ROWS * FEWEST_ROWS
-    return piece or len(left)
+    piece = ONE_THREAD_WORK // max(right.shape[-2] * right.shape[-1], 1) // FEWEST_ROWS * FEWEST_ROWS
+    return piece if piece and not is_limited() else max(left.shape[-2], 1)
 
 
 @cache
 def _multiplier() -> Callable[[Array, Array], Array]:
     """numpy's product, unless it lacks a BLAS, as in some Windows builds of QGIS."""
     left, right = np.ones((32, 256)), np.ones((256, 24))
+    slow = best_time(lambda: _numpy_product(left, right)) > 4 * best_time(lambda: _scipy_product(left, right))
+    return _scipy_product if slow else _numpy_product
 
-    def best_time(multiply: Callable[[Array, Array], Array]) -> float:
-        times = []
-        for _ in range(5):
-            start = time.perf_counter()
-            multiply(left, right)
-            times.append(time.perf_counter() - start)
-        return min(times)
 
-    return _scipy_product if best_time(_numpy_product) > 4 * best_time(_scipy_product) else _numpy_product
+def best_time(work: Callable[[], object]) -> float:
+    return min(timeit.repeat(work, number=1, repeat=5))

@@ -17,10 +17,7 @@ def solve_radii(window: Window, total: float, fixed: Array) -> Array:
     high = np.log(radii * 2 / kernel.width)
     while True:
         wide = replace(window, reach=np.exp(high) * kernel.reach)
-        blocks = [
-            (rows, window.sources.squared_distances(window.positions[rows], others))
-            for rows, _, others, _ in wide.blocks(no_table)
-        ]
+        blocks = [(patch.rows, patch.weights) for patch in wide.scaled_squares(no_table)]
         excess = _excess(window, blocks, high, total, ~fixed)
         if (excess >= 0).all():
             break
@@ -42,12 +39,12 @@ def solve_radii(window: Window, total: float, fixed: Array) -> Array:
     return np.where(fixed, radii, np.exp(latest))
 
 
-def _excess(window: Window, blocks: list[tuple[slice, Array]], log_radii: Array, total: float, active: Array) -> Array:
+def _excess(window: Window, blocks: list[tuple[Array, Array]], log_radii: Array, total: float, active: Array) -> Array:
     """log(sum of weights / total) at the active locations, and 0 at the others."""
     sums = np.zeros(len(window))
-    inverse = np.exp(-2 * log_radii)[:, None]
+    inverse = np.square(window.scale / np.exp(log_radii))[:, None]
     for rows, squared in blocks:
         if active[rows].any():
             window.monitor.check()
-            sums[rows] += window.kernel.weights(squared * inverse[rows]).sum(axis=1)
+            sums[rows] += window.kernel.weights(squared * inverse[rows]).sum(axis=-1)
     return np.where(active, np.log(np.maximum(sums, 1e-9) / total), 0.0)

@@ -16,16 +16,18 @@ from ..options import Options
 from .kernels import KERNELS, Kernel
 from .nearest import kth_distances, widened
 from .points import Points, halves
+from .tiles import batch_size
 from .weight_sum import solve_radii
 from .windows import Window
 
 Outcome = TypeVar("Outcome")
 
-WINDOW_SIZE = 1024
+WINDOW_SIZE = 4096
+TILE = 32
 # Pairs of location and observation in one window: a bound on time, or on memory if they are kept.
 STREAMED_PAIRS = 1 << 25
 KEPT_PAIRS = 1 << 21
-CACHED_RADII = 1 << 23
+CACHED_RADII = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,8 @@ class Weighting:
                 f"{name} asks for weights that sum to {bandwidth:g}, but with {count:,} usable features "
                 f"this bandwidth must be above 1 and below {count}. {distance}"
             )
-        if not 1e-100 < bandwidth < 1e100:
-            raise GwrError(f"{name} is {bandwidth:g}. Give a bandwidth between 1e-100 and 1e100.")
+        if not 1e-30 < bandwidth < 1e30:
+            raise GwrError(f"{name} is {bandwidth:g}. Give a bandwidth between 1e-30 and 1e30.")
         return float(bandwidth)
 
 
@@ -133,8 +135,8 @@ class Neighbourhoods:
     def _windows(self, scale: Array, reach: Array, monitor: Monitor, pairs: int, size: int) -> list[Window]:
         count = len(self.targets)
         neighbours = float(len(self.sources)) if len(self.sources) < 600 else float(self._counts(reach).mean())
-        size = int(max(8, min(size, pairs / (neighbours + 300))))
-        tile = min(size, 64 * min(max(count / len(self.sources), 1), 4), 2 * count)
+        size = int(max(8, min(size, batch_size(count), pairs / (neighbours + 300))))
+        tile = min(size, TILE * min(max(count / len(self.sources), 1), 8), 2 * count)
         if len(self.sources) < 200:
             tile = min(size, 256)
         first = Window(
@@ -169,5 +171,5 @@ class Neighbourhoods:
 
     def _trim(self, cache: dict, coming: int) -> None:
         """Forgets the oldest radii."""
-        while cache and (len(cache) + coming) * len(self.targets) > CACHED_RADII:
+        while cache and len(cache) + coming > max(CACHED_RADII / len(self.targets), 8):
             del cache[next(iter(cache))]

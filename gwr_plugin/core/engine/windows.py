@@ -4,32 +4,55 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Callable
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from ..arrays import Array, spans
+from ..arrays import Array, even_spans
 from ..monitor import Monitor
 from .kernels import Kernel
-from .points import Points, boxes, halves, squared_gaps
+from .points import Points
 from .product import product
+from .tiles import FAR, Tiles, lifted, padded, squared_chords, with_far_point
 
-# Sizes that keep a patch and its table in the processor's cache.
-POOL_SIZE = 8192
-PATCH_WIDTH = 1200
+POOL_SIZE = 4096  # observations whose table is worked out at once, at the least
+# Beyond so many bandwidths from its window's middle, a location's distances would lose digits as a product.
+PRODUCT_RANGE = 60
 
 Table = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
 class Patch:
-    """The weights that one tile of locations gives to some observations."""
+    """The weights that a stack of tiles gives to the observations in reach of each.
 
-    rows: slice  # within the window
-    sources: Array  # ascending
-    weights: Array
-    table: Array  # the caller's table, at `sources`
-    offsets: tuple[Array, ...]  # east and north of each pair, where asked for
+    Every array has the tiles on its first axis. Padding has the weight 0, and a short tile repeats
+    its last row, which `sums[rows] += ...` takes once.
+    """
+
+    rows: Array  # (tile, row), within the window
+    pool: Array  # observations, the last being there again for the padding
+    picks: Array  # (tile, observation), within the pool
+    weights: Array  # (tile, row, observation)
+    table: Array  # the caller's table at `picks`
+    offsets: tuple[Array, ...] = ()  # east and north of each pair, where asked for
+
+    @cached_property
+    def sources(self) -> Array:
+        return self.pool.take(self.picks)
+
+    def part(self, tile: int, rows: slice | Array) -> Patch:
+        """Some rows of one tile, without padding, and without the first axis."""
+        real = slice(np.searchsorted(self.picks[tile], len(self.pool) - 1))
+        offsets = tuple(offset[tile, rows, real] for offset in self.offsets)
+        weights, table = self.weights[tile, rows, real], self.table[tile, real]
+        return Patch(self.rows[tile, rows], self.pool, self.picks[tile, real], weights, table, offsets)
+
+    def tiles(self) -> Iterator[Patch]:
+        for tile, rows in enumerate(self.rows):
+            yield self.part(tile, slice(rows[-1] - rows[0] + 1))
 
 
 @dataclass(frozen=True)
@@ -44,15 +67,10 @@ class Window:
     tile: float
     monitor: Monitor
     left_out: Array | None = None  # an observation that each location must not see
-    split: bool = True  # whether a tile may have several patches
+    split: bool = True  # whether a tile may appear in several patches
 
     def __len__(self) -> int:
         return len(self.positions)
-
-    @property
-    def nearby(self) -> Array:
-        """Ascending indices that include every observation with a weight."""
-        return self.sources.near_box(self.positions.min(axis=0), self.positions.max(axis=0), self.reach.max())
 
     def whole_rows(self) -> Window:
         return replace(self, split=False)
@@ -60,42 +78,71 @@ class Window:
     def subset(self, rows: Array) -> Window:
         return replace(self, positions=self.positions[rows], scale=self.scale[rows], reach=self.reach[rows])
 
+    @cached_property
+    def tiles(self) -> Tiles:
+        return Tiles(self.positions, self.tile)
+
+    @property
+    def nearby(self) -> Array:
+        """Ascending indices that include every observation with a weight."""
+        return self.sources.near(self.tiles.centres, self.tiles.largest(self.tiles.away + self.reach))
+
     def patches(self, table: Table, offsets: bool = False) -> Iterator[Patch]:
         """`table` gives one row of values for each observation index; it is called pool by pool."""
-        inverse = 1 / np.square(self.scale)[:, None]
-        for rows, sources, others, values in self.blocks(table):
-            squared = self.sources.squared_distances(self.positions[rows], others)
-            if self.by_rank:
-                squared = np.square(_ranks(np.sqrt(squared), self.sources.tolerance))
-            squared *= inverse[rows]
-            weights = self.kernel.weights(squared)
+        for patch in self.scaled_squares(table):
+            weights = self.kernel.weights(patch.weights)
             if self.left_out is not None:
-                weights[self.left_out[rows, None] == sources] = 0.0
-            yield Patch(
-                rows, sources, weights, values, self.sources.offsets(self.positions[rows], others) if offsets else ()
-            )
+                weights[self.left_out[patch.rows][:, :, None] == patch.sources[:, None]] = 0.0
+            if offsets:
+                others = self.sources.positions.take(patch.sources, axis=0)
+                patch = replace(patch, offsets=self.sources.offsets(self.positions[patch.rows], others))
+            yield patch
 
-    def blocks(self, table: Table) -> Iterator[tuple[slice, Array, Array, Array]]:
-        """Each tile's rows, with the indices, positions and table of observations in its reach."""
-        bounds = halves(len(self), self.tile)
-        low, high = boxes(self.positions, bounds)
-        reach = np.maximum.reduceat(self.reach, bounds[:-1])
-        nearby = self.nearby
-        unsplit = self.by_rank or not self.split
-        edges = bounds.tolist()
-        for part in spans(len(nearby), max(len(nearby), 1) if unsplit else POOL_SIZE):
-            pool = nearby[part]
-            positions, values = self.sources.positions.take(pool, axis=0), table(pool)
-            near = squared_gaps(low, high, positions) <= np.square(reach)[:, None]
-            for index, (start, stop) in enumerate(zip(edges, edges[1:])):
+    def scaled_squares(self, table: Table) -> Iterator[Patch]:
+        """Patches that hold (distance / scale)², or the same of ranks, in place of weights."""
+        tiles, nearby, geographic = self.tiles, self.nearby, self.sources.geographic
+        reach, inverse = np.square(tiles.largest(tiles.away + self.reach))[:, None], 1 / np.square(self.scale)[:, None]
+        middle = np.median(tiles.centres, axis=0)
+        origins = lifted(self.positions - middle, True)
+        by_product = tiles.largest(origins[:, -1] * inverse[:, 0]) < PRODUCT_RANGE**2
+        by_product &= self.kernel.smooth and not self.by_rank
+        origins = origins if geographic else origins * inverse
+
+        for part in even_spans(
+            len(nearby), max(POOL_SIZE, 3 * len(self)) if self.split and not self.by_rank else len(nearby)
+        ):
+            pool, places = np.r_[nearby[part], nearby[part.stop - 1]], self.sources.positions.take(nearby[part], axis=0)
+            near = cdist(tiles.centres, places, "sqeuclidean") <= reach
+            counts, values, places = near.sum(axis=1), table(pool), with_far_point(places)
+            others = np.ascontiguousarray(lifted(places - middle, False).T)
+            order, groups = tiles.stacks(counts)
+            every_pick, every_row = padded(near[order], counts[order]), tiles.rows[order]
+            widths, quick, own = counts[order].tolist(), by_product[order].tolist(), origins[every_row]
+            for group in groups:
                 self.monitor.check()
-                picks = near[index].nonzero()[0]
-                for piece in spans(len(picks), len(pool) if unsplit else PATCH_WIDTH):
-                    if len(picks) == len(pool):
-                        yield slice(start, stop), pool[piece], positions[piece], values[piece]
-                    else:
-                        some = picks[piece]
-                        yield slice(start, stop), pool.take(some), positions.take(some, 0), values.take(some, 0)
+                rows, picks = every_row[group], every_pick[group, : widths[group.start]]
+                whole = picks.shape == (1, len(pool) - 1)
+                if all(quick[group]):
+                    squared = product(
+                        own[group], others[None, :, :-1] if whole else others.take(picks, 1).swapaxes(0, 1)
+                    )
+                else:
+                    squared = squared_chords(self.positions[rows], places.take(picks, 0))
+                if geographic or self.by_rank:
+                    squared = self._as_measured(squared, picks == len(pool) - 1)
+                if geographic or not all(quick[group]):
+                    squared *= inverse[rows]
+                yield Patch(rows, pool, picks, squared, values[None, :-1] if whole else values.take(picks, 0))
+
+    def _as_measured(self, squared: Array, padding: Array) -> Array:
+        """Squared chords as squared ranks, or as squared distances along the sphere."""
+        if self.by_rank:
+            squared = np.square(_ranks(np.sqrt(squared), self.sources.tolerance))
+        else:
+            self.sources.square_arcs(squared)
+        if padding.any():
+            squared += FAR * padding[:, None]
+        return squared
 
     def sums(self, values: Array) -> Array:
         """Σ w · values at each location, for `values` with one row per observation."""
@@ -112,9 +159,9 @@ def no_table(sources: Array) -> Array:
 
 def _ranks(distances: Array, tolerance: float) -> Array:
     """0 for the nearest in each row, ties sharing the lowest rank."""
-    order = np.argsort(distances, axis=1)
-    ascending = np.take_along_axis(distances, order, axis=1)
-    steps = np.diff(ascending, axis=1, prepend=-np.inf) > tolerance + 1e-14 * ascending
+    order = np.argsort(distances)
+    ascending = np.take_along_axis(distances, order, -1)
+    steps = np.diff(ascending, prepend=-np.inf) > tolerance + 1e-14 * ascending
     ranks = np.empty_like(distances)
-    np.put_along_axis(ranks, order, np.maximum.accumulate(steps * np.arange(steps.shape[1]), axis=1), axis=1)
+    np.put_along_axis(ranks, order, np.maximum.accumulate(steps * np.arange(steps.shape[-1]), -1), -1)
     return ranks

@@ -179,6 +179,4 @@ class GroupedScorer:
             fitted = np.einsum("in,isn->ns", solved[:, 0], solved)
             return fitted[:, 1:], np.minimum(fitted[:, 0] * variance[window.rows] * grouping.own_weights(window), 1.0)
 
-        return joined(
-            grouping.neighbourhoods.map(work, grouping.bandwidth(bandwidth), monitor, size=2 * local.window_size)
-        )
+        return joined(grouping.neighbourhoods.map(work, grouping.bandwidth(bandwidth), monitor, size=local.window_size))

@@ -58,7 +58,7 @@ def local_diagnostics(
         for patch in window.patches(table):
             add_moments(sums, patch.rows, patch.weights, (), patch.table)
             add_moments(
-                squared, patch.rows, np.square(patch.weights, out=patch.weights), (), patch.table[:, : local.pairs]
+                squared, patch.rows, np.square(patch.weights, out=patch.weights), (), patch.table[..., : local.pairs]
             )
         inflation, kept = _variance_inflation(local, sums, window)
         r2 = fit_share.from_sums(sums[0, :, local.pairs :], own_rss[window.rows])

@@ -16,6 +16,7 @@ from ..data.encoding import encode
 from ..data.levels import level_key
 from ..data.table import Messages
 from ..engine import fisher
+from ..engine.blas import one_blas_thread
 from ..engine.points import Points, embed
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..errors import GwrError
@@ -177,6 +178,7 @@ class Prediction(Tabular):
         return {**columns, "status": self.status}
 
 
+@one_blas_thread()
 def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Prediction:
     """Coefficients and predictions at `targets`, whose table has the model's fields under the same names."""
     design, overall = fit.design, fit.global_fit

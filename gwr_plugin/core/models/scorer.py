@@ -50,10 +50,10 @@ class ModelScorer:
     def rough(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
         return self._grouped.scores(bandwidths, ROUGH, monitor)
 
-    def limits(self) -> Limits:
-        """From the smallest bandwidth that supports the model to one that makes it global."""
+    def limits(self, support: int = 0) -> Limits:
+        """From the smallest bandwidth that supports the model, or takes in `support` neighbours, to a global one."""
         options, weighting = self.model.options, self.model.neighbourhoods.weighting
-        kernel, size, points = weighting.kernel, self.model.local.size, self.model.design.points
+        kernel, size, points = weighting.kernel, max(self.model.local.size, support - 2), self.model.design.points
         if weighting.kind == "fixed":
             places = points.distinct
             sample = places.positions[spread_sample(len(places), 2000)]
@@ -62,12 +62,12 @@ class ModelScorer:
         elif weighting.kind == "weight_sum":
             low, high = max(1.5, (size + 2) / 3), self.count - min(1.0, self.count / 100)
         else:
-            low, high = (size + 2 if kernel.compact else 2) - (weighting.kind == "rank"), self.count
+            low, high = max(2, int((size + 2) / kernel.width**2)) - (weighting.kind == "rank"), self.count
         if weighting.kind != "fixed":
             most = high if weighting.kind != "rank" else np.inf
             fewest = 2 if weighting.kind == "neighbours" else 1.001 if weighting.kind == "weight_sum" else 1
             if options.search_min:
-                weighting.checked(min(max(options.search_min, fewest), 1e99), self.count, "SEARCH_MIN")
+                weighting.checked(min(max(options.search_min, fewest), 1e29), self.count, "SEARCH_MIN")
             given = [value and min(max(value, fewest), most) for value in (options.search_min, options.search_max)]
             return Limits.between(low, high, given[0], given[1], weighting.whole_numbers)
         return Limits.between(low, high, options.search_min, options.search_max, False, points.span)

@@ -16,6 +16,7 @@ from .criteria import Score
 EXHAUSTIVE_UP_TO = 500  # observations for which every whole number is tried
 THOROUGH_UP_TO = 1000  # and for which the scan is exact and fine
 FAR_BEYOND = 20.0  # times the data's span: a distance that makes any kernel flat
+FINE_STEP, ROUGH_STEP = 1.12, 1.6  # from one bandwidth of the scan to the next
 MOST_VALLEYS = 3
 SUPPORT = 3.0  # of AICc
 
@@ -126,17 +127,24 @@ def search_bandwidth(
     elif near is not None:
         walk.descend(near, 0.06, monitor)
     elif scorer.count <= THOROUGH_UP_TO:
-        ladder = limits.ladder(1.12)
+        ladder = limits.ladder(FINE_STEP)
         values = walk.visit(ladder, monitor.part(0, 0.6))
         for number, index in enumerate(_valleys(values)[:MOST_VALLEYS]):
             part = monitor.part(0.6, 1).share(number, MOST_VALLEYS)
             walk.polish(ladder[max(index - 1, 0)], ladder[min(index + 1, len(ladder) - 1)], part)
     else:
-        scan = scorer.rough(limits.ladder(1.6), monitor.part(0, 0.5))[::-1]
+        scan = scorer.rough(limits.ladder(ROUGH_STEP), monitor.part(0, 0.5))[::-1]
         starts = _starts(scan, criterion)
         for number, start in enumerate(starts):
             walk.descend(start, 0.07, monitor.part(0.5, 1).share(number, len(starts)))
     return replace(walk.outcome(), scan=tuple(scan))
+
+
+def first_guess(scorer: Scorer, limits: Limits, criterion: str, monitor: Monitor) -> float:
+    """The best bandwidth or, for a large data set, the rough scan's."""
+    if scorer.count <= THOROUGH_UP_TO:
+        return search_bandwidth(scorer, limits, criterion, monitor).best.bandwidth
+    return limits.snap(_starts(scorer.rough(limits.ladder(ROUGH_STEP), monitor)[::-1], criterion)[0])
 
 
 def score_steps(scorer: Scorer, limits: Limits, criterion: str, step: float, monitor: Monitor) -> Search:
@@ -283,9 +291,9 @@ class _Walk:
         if vertex is None:
             return [math.sqrt(here * other) for other in around if other != here and width > 0.03]
         lowest, value, curvature = vertex
-        if self.value(here) - value < enough / 3 and rise < 10 * enough:
+        if self.value(here) - value < enough / 3 and rise < 4 * enough:
             return []
-        spread = min(math.sqrt(2 * enough / curvature), width / 5)
+        spread = min(math.sqrt(enough / curvature), width / 5)
         if self.limits.whole_numbers:
             spread = max(spread, 1 / lowest)
         return [lowest * math.exp(-spread), lowest, lowest * math.exp(spread)]
@@ -298,11 +306,16 @@ class _Walk:
             beyond = next((index for index, b in enumerate(way) if index and self.value(b) > level), None)
             inside = way[-1 if beyond is None else beyond - 1]
             if beyond is None:
-                trial = inside * math.exp(math.copysign(max(0.05, abs(math.log(inside / start))), end - start))
-            elif abs(math.log(way[beyond] / inside)) < precision:
-                break
+                trial = inside * math.exp(math.copysign(max(0.25, abs(math.log(inside / start))), end - start))
             else:
-                trial = math.sqrt(inside * way[beyond])
+                # About a valley's bottom, the root of the rise is close to linear in log bandwidth.
+                near, far = (math.sqrt(max(self.value(b) - level + SUPPORT, 0.0)) for b in (inside, way[beyond]))
+                share, gap = (math.sqrt(SUPPORT) - near) / (far - near), math.log(way[beyond] / inside)
+                if abs(gap) < precision:
+                    break
+                if not self.thorough and 0 < share * (1 - share) * abs(gap) < 0.03:
+                    return self.limits.snap(inside * math.exp(share * gap))
+                trial = inside * math.exp(gap * (0.5 if self.thorough or not share else share))
             if self.limits.whole_numbers and round(trial) == inside:
                 trial = inside + math.copysign(1, end - start)
             if inside == end or self.limits.snap(trial) in self.scores:

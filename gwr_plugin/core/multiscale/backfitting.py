@@ -11,7 +11,7 @@ from ..monitor import Monitor
 from .smoother import TermSmoother
 
 MOST_ROUNDS = 200
-MEMORY = 6  # earlier rounds that the acceleration draws on
+MEMORY = (5, 25)  # earlier rounds that the acceleration draws on: more where they are small
 
 
 def backfit(
@@ -23,37 +23,32 @@ def backfit(
     Anderson's acceleration extrapolates from the last few rounds; the fixed point is unchanged.
     """
     x = np.array([smoother.x for smoother in smoothers])[:, :, None]
-    coefficients = start
-    outcomes: list[Array] = []
-    changes: list[Array] = []
-    products = np.empty((0, 0))
-    for _ in range(MOST_ROUNDS):
-        swept = coefficients.copy()
-        residuals = responses - np.einsum("jn,jnr->nr", x[:, :, 0], swept)
+    memory = int(np.clip(2e7 / start.size / start.shape[2], *MEMORY))
+    outcomes, changes = np.empty((memory, *start.shape), start.dtype), np.empty((memory, start.size), start.dtype)
+    ridge = max(1e-12, 100 * np.finfo(start.dtype).eps)
+    products, coefficients = np.empty((memory, memory)), start
+    for number in range(MOST_ROUNDS):
+        slot, known = number % memory, min(number + 1, memory)
+        swept, change = outcomes[slot], changes[slot].reshape(start.shape)
+        residuals = responses - np.einsum("jn,jnr->nr", x[:, :, 0], coefficients)
         for term, smoother in enumerate(smoothers):
-            residuals += x[term] * swept[term]
-            swept[term] = smoother.quick(residuals, monitor)
+            swept[term] = smoother.quick(residuals + x[term] * coefficients[term], monitor)
             if corrections is not None:
                 swept[term] += corrections[term]
-            residuals -= x[term] * swept[term]
-        change = (x * (swept - coefficients)).ravel()
-        outcomes, changes = [*outcomes[-MEMORY:], swept], [*changes[-MEMORY:], change]
-        latest = np.array([np.einsum("i,i->", change, earlier) for earlier in changes])
-        if latest[-1] <= tolerance**2 * np.square(responses - residuals).sum():
-            return swept, True
-        products = np.block([[products[-MEMORY:, -MEMORY:], latest[:-1, None]], [latest[None]]])
-        scale = 1 / np.sqrt(np.diag(products))
-        mix = scale * np.linalg.solve(products * np.outer(scale, scale) + 1e-10 * np.eye(len(scale)), scale)
-        coefficients = np.zeros_like(swept)
-        for share, outcome in zip(mix / mix.sum(), outcomes):
-            coefficients += share * outcome
-    return swept, False
+            residuals -= np.multiply(swept[term] - coefficients[term], x[term], out=change[term])
+        products[slot, :known] = products[:known, slot] = changes[:known] @ changes[slot]
+        if products[slot, slot] <= tolerance**2 * np.square(responses - residuals).sum():
+            return swept.copy(), True
+        scale = 1 / np.sqrt(np.diag(products)[:known])
+        mix = scale * np.linalg.solve(products[:known, :known] * np.outer(scale, scale) + ridge * np.eye(known), scale)
+        coefficients = np.tensordot((mix / mix.sum()).astype(start.dtype), outcomes[:known], 1)
+    return swept.copy(), False
 
 
 def backfit_exactly(smoothers: Sequence[TermSmoother], y: Array, start: Array, monitor: Monitor) -> tuple[Array, bool]:
     """The fixed point of the exact smoothers: quick rounds, corrected by what the quick ones miss."""
     x = np.array([smoother.x for smoother in smoothers])[:, :, None]
-    coefficients, converged = backfit(smoothers, y, start, 1e-8, monitor)
+    coefficients, converged = backfit(smoothers, y, start, 1e-7, monitor)
     if not any(smoother.grouping for smoother in smoothers):
         return coefficients, converged
     corrections = np.zeros_like(coefficients)

@@ -18,12 +18,14 @@ from ..models.grouped import Groupings
 from ..models.model import Model
 from ..models.results import Fit, Multiscale, TermScale
 from ..models.scorer import ModelScorer
-from ..models.search import THOROUGH_UP_TO, Search, search_bandwidth, with_supported_range
+from ..models.search import THOROUGH_UP_TO, Search, first_guess, search_bandwidth, with_supported_range
 from ..monitor import Monitor
 from .backfitting import backfit, backfit_exactly
 from .inference import MultiscalePredictor, probe_count, respond
 from .smoother import TermSmoother
 
+# Narrower than this, a field that is smooth in space and the intercept can trade places without end.
+FEWEST_NEIGHBOURS = 44
 MOST_SEARCH_ROUNDS = 15
 FULL_SEARCH_ROUNDS = 2  # later rounds look only near each term's last bandwidth
 
@@ -39,8 +41,8 @@ class Backfitter:
         start = solve(model, bandwidth, monitor.part(0.1, 0.15))
         self.single = start.diagnostics
         self.groupings = Groupings(design.points, model.neighbourhoods.weighting)
-        # A term alone could take a narrower bandwidth, but not while the others need data too.
-        self.limits = ModelScorer(model, with_cv=False).limits()
+        limits = ModelScorer(model, with_cv=False).limits(min(FEWEST_NEIGHBOURS, len(design) // 4))
+        self.limits = replace(limits, low=min(limits.low, bandwidth))
         self.level = float(design.y.mean())
         self.y = (design.y - self.level)[:, None]
         self.coefficients = np.nan_to_num(start.estimates.coefficients).T[:, :, None].copy()
@@ -90,24 +92,28 @@ class Backfitter:
     def _search(self, start: float, monitor: Monitor) -> bool:
         """Whether the bandwidths settled."""
         design, criterion = self.model.design, self.model.options.criterion
-        worthwhile = 1e-3 if len(design) <= THOROUGH_UP_TO else 0.3
+        worthwhile = 1e-3 if len(design) <= THOROUGH_UP_TO else 0.1
         bandwidths, seen = [start] * len(design.terms), set()
         for number in range(MOST_SEARCH_ROUNDS):
             monitor.announce(f"Searching each term's bandwidth: round {number + 1}")
             for term, last in enumerate(bandwidths):
                 part = monitor.step(number, 3).share(term, len(bandwidths))
                 scorer = self.scorer(term, part)
-                near = None if number < FULL_SEARCH_ROUNDS else last
-                search = search_bandwidth(scorer, self.limits, criterion, part.part(0, 0.9), near)
-                stay = min((s.badness(criterion) for s in search.scores if s.bandwidth == last), default=math.inf)
-                if number == 0 or search.best.badness(criterion) < stay - worthwhile:
-                    bandwidths[term] = search.best.bandwidth
+                if number == 0:  # the other terms are about to change, so a rough choice will do
+                    bandwidths[term] = first_guess(scorer, self.limits, criterion, part.part(0, 0.9))
+                else:
+                    near = None if number < FULL_SEARCH_ROUNDS else last
+                    search = search_bandwidth(scorer, self.limits, criterion, part.part(0, 0.9), near)
+                    stay = min((s.badness(criterion) for s in search.scores if s.bandwidth == last), default=math.inf)
+                    if search.best.badness(criterion) < stay - worthwhile:
+                        bandwidths[term] = search.best.bandwidth
+                if number == 0 or bandwidths[term] != last:
                     self.smoothers[term : term + 1] = [self._smoother(term, bandwidths[term], part.part(0.9, 1))]
                 self.coefficients[term] = self.smoothers[term].quick(self.partials[term][:, None], part)
             if tuple(bandwidths) in seen and number >= FULL_SEARCH_ROUNDS:
                 return True
             seen.add(tuple(bandwidths))
-            self.coefficients = backfit(self.smoothers, self.y, self.coefficients, 1e-4, monitor)[0]
+            self.coefficients = backfit(self.smoothers, self.y, self.coefficients, 1e-3, monitor)[0]
         return False
 
 
@@ -142,6 +148,12 @@ def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
         fit.messages.warnings.append(
             "Backfitting has not converged, so the coefficients are provisional. Some terms are nearly collinear at "
             "their bandwidths: keep STANDARDIZE on, remove a field, or raise SEARCH_MIN."
+        )
+    narrowest = [term.name for term, scale in zip(design.terms, scales) if scale.bandwidth <= state.limits.low]
+    if narrowest and not model.options.bandwidths:
+        fit.messages.warnings.append(
+            f"The bandwidth of {listing(narrowest)} lies at the lower end of the search range, {state.limits.low:,.6g}, so "
+            "the true scale may be finer. A lower SEARCH_MIN looks further, but may not converge."
         )
     if not state.settled:
         fit.messages.warnings.append(

@@ -34,7 +34,7 @@ def probe_count(count: int, terms: int) -> int:
     affordable = int(1.5e8 / (count * (terms + 1))) // COLUMNS_AT_ONCE * COLUMNS_AT_ONCE
     probes = 0 if count <= EXACT_UP_TO else min(PROBES, max(FEWEST_PROBES, affordable))
     require_memory(
-        count * terms * (4.0 * (probes or count) + 8 * 400 + 8 * 40 * _columns_at_once(count, terms)),
+        count * terms * (4.0 * (probes or count) + 8 * 400 + 4 * 40 * _columns_at_once(count, terms)),
         f"Multiscale GWR with {terms} terms on {count:,} features",
         "Use fewer fields or features, or GWR with global terms.",
     )
@@ -42,7 +42,7 @@ def probe_count(count: int, terms: int) -> int:
 
 
 def _columns_at_once(count: int, terms: int) -> int:
-    return max(1, min(COLUMNS_AT_ONCE, int(1.5e6 / (count * terms))))
+    return max(1, min(COLUMNS_AT_ONCE, int(2.1e6 / (count * terms))))
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,8 @@ class Responses:
 
 
 def respond(smoothers: Sequence[TermSmoother], probe_total: int, seed: int, monitor: Monitor) -> Responses:
+    own = [smoother.leverage(monitor.part(0, 0.1)) for smoother in smoothers] if probe_total else []
+    smoothers = [smoother.in_single_precision() for smoother in smoothers] if probe_total else smoothers
     x = np.array([smoother.x for smoother in smoothers])[:, :, None]
     terms, count = x.shape[:2]
     signs = 2 * np.random.default_rng(seed).integers(0, 2, (count, probe_total), np.int8) - 1
@@ -63,8 +65,8 @@ def respond(smoothers: Sequence[TermSmoother], probe_total: int, seed: int, moni
 
     def work(columns: slice) -> tuple[Array, bool]:
         width = columns.stop - columns.start
-        probes = signs[:, columns].astype(float) if probe_total else np.eye(count, width, -columns.start)
-        start = np.zeros((terms, count, width))
+        probes = signs[:, columns].astype(x.dtype) if probe_total else np.eye(count, width, -columns.start)
+        start = np.zeros((terms, count, width), x.dtype)
         coefficients, converged = backfit(smoothers, probes, start, 1e-3 if probe_total else 1e-6, monitor)
         fitted = x * coefficients
         partials[:, :, columns] = probes - fitted.sum(axis=0) + fitted
@@ -76,7 +78,7 @@ def respond(smoothers: Sequence[TermSmoother], probe_total: int, seed: int, moni
     for part, settled in monitor.map(work, list(spans(partials.shape[2], _columns_at_once(count, terms)))):
         leverages, converged = leverages + part, converged and settled
     if probe_total:
-        leverages = leverages / probe_total + [smoother.leverage for smoother in smoothers]
+        leverages = leverages / probe_total + own
     return Responses(signs if probe_total else None, partials, leverages, converged)
 
 
@@ -102,7 +104,7 @@ class MultiscalePredictor:
 
         variances, eta_variance = np.full((terms, count), np.nan), np.full(count, np.nan)
         if responses := self.responses:
-            for rows in spans(count, max(1024, (1 << 22) // responses.partials.shape[2])):
+            for rows in spans(count, max(1024, (1 << 21) // responses.partials.shape[2])):
                 part = monitor.part(0.5, 1).part(rows.start / count, rows.stop / count)
                 targets = Points(around.targets.positions[rows])
                 found = self._variances(responses, targets, x[rows], own_variances[:, rows], part)
@@ -124,7 +126,7 @@ class MultiscalePredictor:
             sums = np.zeros((len(window), 4))
             for patch in window.patches(columns.__getitem__):
                 sums[patch.rows, :3] += product(patch.weights, patch.table)
-                sums[patch.rows, 3:] += product(np.square(patch.weights, out=patch.weights), patch.table[:, 1:2])
+                sums[patch.rows, 3:] += product(np.square(patch.weights, out=patch.weights), patch.table[..., 1:2])
             return sums
 
         return np.concatenate(list(around.map(work, smoother.bandwidth, monitor)))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from ..arrays import Array
@@ -12,8 +14,8 @@ from ..models.grouped import Grouping, Groupings
 from ..monitor import Monitor
 
 # Above this many weights, rounds use grouped observations, and a few exact passes correct them.
-MOST_KEPT_WEIGHTS = 6e6
-CELLS = 100
+MOST_KEPT_WEIGHTS = 4e6
+CELLS = 40
 
 
 class TermSmoother:
@@ -41,20 +43,23 @@ class TermSmoother:
     def _sums(self, values: Array, monitor: Monitor) -> Array:
         monitor.check()
         if self.grouping:
-            values = self.grouping.add_up(values)
-        sums = np.zeros((len(self.x), values.shape[1]))
+            values = self.grouping.add_up(values).astype(values.dtype)
+        sums = np.zeros((len(self.x), values.shape[1]), values.dtype)
         for rows, sources, weights in self._blocks:
             sums[rows] += product(weights, values.take(sources, axis=0))
         return sums
 
-    @property
-    def leverage(self) -> Array:
-        """The diagonal of the hat matrix of `quick`."""
-        own = np.zeros(len(self.x))
-        cell = self.grouping.cell if self.grouping else np.arange(len(self.x))
-        for rows, sources, weights in self._blocks:
-            own[rows] += (weights * (cell[rows, None] == sources)).sum(axis=1)
-        return own * np.square(self.x) * self._inverse[:, 0]
+    def leverage(self, monitor: Monitor) -> Array:
+        """The diagonal of the exact smoother's hat matrix."""
+        squares = np.square(self.x)
+        return squares * reciprocal(self.neighbourhoods.sums(squares[:, None], self.bandwidth, monitor)[:, 0], self.x)
+
+    def in_single_precision(self) -> TermSmoother:
+        """For random probes, whose own error is far above the rounding. Reading the weights is what takes time."""
+        other, scale = copy.copy(self), float(np.abs(self.x).max())
+        other.x, other._inverse = (self.x / scale).astype(np.float32), (self._inverse * scale**2).astype(np.float32)
+        other._blocks = [(rows, sources, weights.astype(np.float32)) for rows, sources, weights in self._blocks]
+        return other
 
 
 def reciprocal(squares: Array, x: Array) -> Array:
@@ -62,9 +67,5 @@ def reciprocal(squares: Array, x: Array) -> Array:
     return 1 / np.where(squares > 1e-10 * np.median(np.square(x[x != 0])) if x.any() else False, squares, np.inf)
 
 
-def _blocks(window: Window) -> list[tuple[slice, Array, Array]]:
-    start = window.rows.start
-    return [
-        (slice(start + patch.rows.start, start + patch.rows.stop), patch.sources, patch.weights)
-        for patch in window.patches(no_table)
-    ]
+def _blocks(window: Window) -> list[tuple[Array, Array, Array]]:
+    return [(window.rows.start + patch.rows, patch.sources, patch.weights) for patch in window.patches(no_table)]

@@ -1,0 +1,72 @@
+"""Tiles of nearby locations, stacked so that one numpy call serves several.
+
+Threads hand the interpreter lock over at every call, so only long calls let them work side by side.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Array
+from .points import halves, tile_circles
+
+STACK_SIZE = 250_000  # pairs: about what a processor's cache holds
+FAR = 1e100  # the squared distance of padding
+
+
+def batch_size(count: int) -> int:
+    """Locations in one task. It must not depend on the thread count, or results would."""
+    return min(4096, max(1000, count // 4))
+
+
+class Tiles:
+    def __init__(self, positions: Array, size: float) -> None:
+        self.positions, self.bounds = positions, halves(len(positions), size)
+        self.centres, self.away = tile_circles(positions, self.bounds)
+        # (tile, row); a short tile repeats its last row.
+        self.rows = np.minimum(
+            self.bounds[:-1, None] + np.arange(np.diff(self.bounds).max()), self.bounds[1:, None] - 1
+        )
+
+    def largest(self, values: Array) -> Array:
+        return np.maximum.reduceat(values, self.bounds[:-1])
+
+    def stacks(self, counts: Array) -> tuple[Array, list[slice]]:
+        """The tiles in descending order of `counts`, cut into groups in which little is padding."""
+        order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        pairs, groups, start = (counts[order] * self.rows.shape[1]).tolist(), [], 0
+        while start < len(pairs):
+            stop, most = start + 1, min(len(pairs), start + STACK_SIZE // pairs[start])
+            while stop < most and (pairs[start] - pairs[stop]) * (stop - start) < STACK_SIZE / 6:
+                stop += 1
+            groups.append(slice(start, stop))
+            start = stop
+        return order, groups
+
+
+def padded(chosen: Array, counts: Array) -> Array:
+    """The columns chosen in each row of a mask, filled up with the index one past the last column."""
+    picks = np.full((len(chosen), counts.max(initial=0)), chosen.shape[1])
+    starts = np.repeat(np.arange(len(counts)) * chosen.shape[1], counts)
+    picks[np.arange(picks.shape[1]) < counts[:, None]] = chosen.ravel().nonzero()[0] - starts
+    return picks
+
+
+def with_far_point(positions: Array) -> Array:
+    """The positions, and a last one for `padded` indices to land on."""
+    return np.vstack([positions, np.full(positions.shape[1], np.sqrt(FAR))])
+
+
+def squared_chords(origins: Array, others: Array) -> Array:
+    """(tile, origin, other). Subtracts before it squares, so coincident points are at exactly zero."""
+    squared = np.empty((*origins.shape[:2], others.shape[1]))
+    for own, theirs, block in zip(origins, others, squared):
+        cdist(own, theirs, "sqeuclidean", out=block)
+    return squared
+
+
+def lifted(positions: Array, as_origins: bool) -> Array:
+    """Rows whose dot product, of an origin with another, is their squared distance, give or take rounding."""
+    squares, ones = np.einsum("ij,ij->i", positions, positions), np.ones(len(positions))
+    return np.column_stack([-2 * positions, ones, squares] if as_origins else [positions, squares, ones])
