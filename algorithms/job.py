@@ -39,9 +39,12 @@ from .values import Values
 
 class Job:
     def __init__(
-        self, algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any],
-        context: QgsProcessingContext, feedback: QgsProcessingFeedback,
-    ) -> None:  # fmt: skip
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> None:
         self.values, self.context, self.feedback = Values(algorithm, parameters, context), context, feedback
         self.outputs = Outputs(self.values)
         self._whole = Monitor(feedback, thread_limit(context))
@@ -76,9 +79,14 @@ class Job:
         )
         self.unit = distance_unit(features.crs)
         data = Dataset(
-            features.coordinates, features.table, "".join(chosen["DEPENDENT"]), chosen["EXPLANATORY"],
-            chosen["CATEGORICAL"], "".join(chosen["EXPOSURE"]), features.crs.isGeographic(),
-        )  # fmt: skip
+            features.coordinates,
+            features.table,
+            "".join(chosen["DEPENDENT"]),
+            chosen["EXPLANATORY"],
+            chosen["CATEGORICAL"],
+            "".join(chosen["EXPOSURE"]),
+            features.crs.isGeographic(),
+        )
         return features, data
 
     def _fields(self, name: str) -> list[str]:
@@ -96,7 +104,7 @@ class Job:
         part = self._whole.part(0.06, 0.08)
         features = read_features(source, fields, xy if by_fields else (), crs, part)
         coordinates = features.coordinates
-        if not by_fields and crs.isValid() != source.features.sourceCrs().isValid():
+        if not by_fields and crs.isValid() != source.crs.isValid():
             features.table.messages.warnings.append("Of the two layers one has no CRS, so they are taken to share one.")
         elif features.crs != crs and crs.isValid():
             coordinates = transformed(coordinates, features.crs, crs, self.context.transformContext(), part)
@@ -120,9 +128,13 @@ class Job:
             self.outputs.on_load(name, title)
 
     def write_layer(
-        self, title: str, features: Features, columns: Columns,
-        styles: Callable[[], Sequence[MapStyle]] | None = None, aliases: Mapping[str, str] | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        title: str,
+        features: Features,
+        columns: Columns,
+        styles: Callable[[], Sequence[MapStyle]] | None = None,
+        aliases: Mapping[str, str] | None = None,
+    ) -> None:
         monitor = self._writing.part(0.3, 1)
         monitor.check()
         names = self._write("OUTPUT", columns, features, monitor if self.outputs.can_abandon("OUTPUT") else Monitor())
@@ -164,7 +176,16 @@ def fit_results(fit: Fit) -> dict[str, float]:
 
 def figures(own: Diagnostics, bandwidth: float, overall: Score, global_r2: float, skipped: int) -> dict[str, float]:
     return {
-        "BANDWIDTH_USED": bandwidth, "AICC": own.score.aicc, "CV": own.score.cv, "R2": own.r2,
-        "DEVIANCE": own.score.deviance, "SIGMA": own.sigma, "TRACE_S": own.score.trace_s, "RESIDUAL_DF": own.residual_df,
-        "GLOBAL_AICC": overall.aicc, "GLOBAL_R2": global_r2, "N_USED": own.score.count, "N_SKIPPED": skipped,
-    }  # fmt: skip
+        "BANDWIDTH_USED": bandwidth,
+        "AICC": own.score.aicc,
+        "CV": own.score.cv,
+        "R2": own.r2,
+        "DEVIANCE": own.score.deviance,
+        "SIGMA": own.sigma,
+        "TRACE_S": own.score.trace_s,
+        "RESIDUAL_DF": own.residual_df,
+        "GLOBAL_AICC": overall.aicc,
+        "GLOBAL_R2": global_r2,
+        "N_USED": own.score.count,
+        "N_SKIPPED": skipped,
+    }

@@ -26,7 +26,8 @@ def variables(dependent_label: str = "") -> list[Parameter]:
             "DEPENDENT",
             dependent_label or tr("Dependent field (what to explain)"),
             tr(
-                "The outcome. Numbers stored as text are read too. Features with a missing value are kept, with NULL results."
+                "The outcome. Numbers stored as text are read too. Features with a missing value are kept, with "
+                "NULL results."
             ),
         ),
         field(
@@ -89,7 +90,8 @@ def weighting(when_empty: str = "") -> list[Parameter]:
             "BANDWIDTH",
             when_empty or tr("Bandwidth, in the type's units (not set: find the best)"),
             tr(
-                "For nearest neighbours, a count that includes the feature itself. For a fixed distance, a length in the "
+                "For nearest neighbours, a count that includes the feature itself. For a fixed distance, a "
+                "length in the "
                 "layer's units, or in metres if its CRS is in degrees."
             ),
         ),
@@ -185,7 +187,8 @@ def model_settings(standardize: bool = False) -> list[Parameter]:
             tr("Correction for multiple tests"),
             corrections,
             tr(
-                "A test at every feature would flag many by chance. This sets the sig_ fields; the p_ fields stay uncorrected."
+                "A test at every feature would flag many by chance. This sets the sig_ fields; the p_ fields "
+                "stay uncorrected."
             ),
         ),
         choice(
@@ -193,7 +196,8 @@ def model_settings(standardize: bool = False) -> list[Parameter]:
             tr("Error variance (Gaussian models)"),
             [tr("One for the whole area"), tr("Local")],
             tr(
-                "One variance is the usual choice. The local form follows Lloyd's textbook, and gives smaller standard errors."
+                "One variance is the usual choice. The local form follows Lloyd's textbook, and gives smaller "
+                "standard errors."
             ),
         ),
         choice(
@@ -214,7 +218,8 @@ def local_linear() -> Parameter:
         "LOCAL_LINEAR",
         tr("Local linear (coefficients get gradients)"),
         tr(
-            "Lets each coefficient slope east and north within the kernel. It reduces bias at the edges, and needs more data."
+            "Lets each coefficient slope east and north within the kernel. It reduces bias at the edges, and "
+            "needs more data."
         ),
     )
 
@@ -231,7 +236,8 @@ def exposure() -> list[Parameter]:
             "QUASI",
             tr("Quasi-Poisson errors"),
             tr(
-                "Scales the standard errors by the dispersion. Turn it on when the counts vary more, or less, than Poisson counts do."
+                "Scales the standard errors by the dispersion. Turn it on when the counts vary more, or less, "
+                "than Poisson counts do."
             ),
         ),
     ]
@@ -271,7 +277,8 @@ def multiscale() -> list[Parameter]:
             "MULTISCALE",
             tr("Multiscale (a bandwidth for each term)"),
             tr(
-                "For Gaussian responses. Turn on standardising too, as the Multiscale GWR tool does, to get the same model."
+                "For Gaussian responses. Turn on standardising too, as the Multiscale GWR tool does, to get the "
+                "same model."
             ),
         ),
         bandwidths(),

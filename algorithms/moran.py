@@ -90,6 +90,10 @@ class Moran(Algorithm):
         job.write_layer(f"Clusters of {name}", features, result.columns())
         own = result.moran_i
         return {
-            "MORAN_I": own.value, "Z_SCORE": own.z, "P_VALUE": own.p, "P_SIM": own.p_sim,
-            "GEARY_C": result.geary_c.value, "BANDWIDTH_USED": result.bandwidth,
-        }  # fmt: skip
+            "MORAN_I": own.value,
+            "Z_SCORE": own.z,
+            "P_VALUE": own.p,
+            "P_SIM": own.p_sim,
+            "GEARY_C": result.geary_c.value,
+            "BANDWIDTH_USED": result.bandwidth,
+        }

@@ -101,6 +101,8 @@ class Outputs:
             )
             if sink is None:
                 raise unwritable(output.result, "it could not be created")
+            if not crs.isValid() and (layer := values.context.temporaryLayerStore().mapLayer(identifier)):
+                layer.setCrs(crs)  # QGIS 3.22 gives a layer in memory WGS 84 when it is given no CRS
             output.result, output.written = output.result if output.staged else identifier, True
             return sink
 
@@ -126,13 +128,15 @@ class Outputs:
             context.addLayerToLoadOnCompletion(
                 output.result,
                 QgsProcessingContext.LayerDetails(
-                    value.destinationName or definition.description(), value.destinationProject, name,
+                    value.destinationName or definition.description(),
+                    value.destinationProject,
+                    name,
                     hints.Vector if definition.type() == "sink" else hints.Raster,
                 ),
-            )  # fmt: skip
+            )
         if context.willLoadLayerOnCompletion(output.result):
             details = context.layerToLoadOnCompletionDetails(output.result)
-            if details.name == definition.description():  # a model's own name for its output stands
+            if not getattr(value, "destinationName", ""):  # a model's own name for its output stands
                 details.name = output.title
                 details.forceName = output.result.startswith(QgsProcessingUtils.tempFolder())
             if output.dress:

@@ -22,9 +22,21 @@ from .summary import Summary
 from .surfaces import Surfaces
 
 ALGORITHMS = (
-    Gwr, LocalLinearGwr, PoissonGwr, LogisticGwr, MultiscaleGwr, Surfaces, Predict, RasterGwr,
-    SelectBandwidth, Stationarity, Compare, SelectVariables, Moran, Summary,
-)  # fmt: skip
+    Gwr,
+    LocalLinearGwr,
+    PoissonGwr,
+    LogisticGwr,
+    MultiscaleGwr,
+    Surfaces,
+    Predict,
+    RasterGwr,
+    SelectBandwidth,
+    Stationarity,
+    Compare,
+    SelectVariables,
+    Moran,
+    Summary,
+)
 
 
 class GwrProvider(QgsProcessingProvider):

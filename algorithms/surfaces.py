@@ -55,7 +55,8 @@ class Surfaces(Algorithm):
                 "PREDICTOR_RASTERS",
                 tr("Rasters of the explanatory fields, to predict"),
                 tr(
-                    "One for each explanatory field and then each categorical field, in the same order. Any CRS and cell size will do."
+                    "One for each explanatory field and then each categorical field, in the same order. Any CRS "
+                    "and cell size will do."
                 ),
                 True,
             ),

@@ -128,9 +128,11 @@ class Values:
         if self.given("SEED"):
             found["seed"] = self.read("Int", "SEED")
         found.update(
-            event=self.text("EVENT") or None, global_terms=self.fields("GLOBAL_TERMS"),
-            base_levels=self._base_levels(), bandwidths=self._bandwidths(),
-        )  # fmt: skip
+            event=self.text("EVENT") or None,
+            global_terms=self.fields("GLOBAL_TERMS"),
+            base_levels=self._base_levels(),
+            bandwidths=self._bandwidths(),
+        )
         if found["bandwidths"] and self.has("MULTISCALE") and not found["multiscale"]:
             raise GwrError("BANDWIDTHS is for the multiscale model. Turn on MULTISCALE, or clear it and use BANDWIDTH.")
         return Options(**{**found, **fixed})

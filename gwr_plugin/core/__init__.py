@@ -39,9 +39,21 @@ _HOMES = {
 }
 
 __all__ = [
-    "Cancelled", "Dataset", "Fit", "GwrError", "Monitor", "Options", "compare", "fit", "moran", "predict",
-    "select_bandwidth", "select_variables", "stationarity", "summarise",
-]  # fmt: skip
+    "Cancelled",
+    "Dataset",
+    "Fit",
+    "GwrError",
+    "Monitor",
+    "Options",
+    "compare",
+    "fit",
+    "moran",
+    "predict",
+    "select_bandwidth",
+    "select_variables",
+    "stationarity",
+    "summarise",
+]
 
 
 def __getattr__(name: str) -> Any:

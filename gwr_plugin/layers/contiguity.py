@@ -17,7 +17,7 @@ def touching_pairs(features: Features, shared_edge: bool, monitor: Monitor) -> A
     source = features.source
     if QgsWkbTypes.geometryType(source.features.wkbType()) != QgsWkbTypes.GeometryType.PolygonGeometry:
         raise GwrError("Queen and rook contiguity need polygons. Choose a polygon layer, or kernel weights.")
-    locator, index = Locator(source.check, source.features.sourceCrs()), QgsSpatialIndex()
+    locator, index = Locator(source.check, source.crs), QgsSpatialIndex()
     row_of = {feature_id: row for row, feature_id in enumerate(features.ids.tolist())}
     shapes: dict[int, QgsGeometry] = {}
     pairs = []

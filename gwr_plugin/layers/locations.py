@@ -79,9 +79,12 @@ def _across_antimeridian(geometry: QgsGeometry) -> QgsGeometry:
 
 
 def transformed(
-    coordinates: Array, source: QgsCoordinateReferenceSystem, target: QgsCoordinateReferenceSystem,
-    context: QgsCoordinateTransformContext, monitor: Monitor,
-) -> Array:  # fmt: skip
+    coordinates: Array,
+    source: QgsCoordinateReferenceSystem,
+    target: QgsCoordinateReferenceSystem,
+    context: QgsCoordinateTransformContext,
+    monitor: Monitor,
+) -> Array:
     """NaN where a point has no place in the target system."""
     transform, result = QgsCoordinateTransform(source, target, context), np.full(coordinates.shape, np.nan)
     for row in np.flatnonzero(np.isfinite(coordinates).all(axis=1)):

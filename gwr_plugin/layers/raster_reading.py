@@ -135,11 +135,18 @@ class AlignedRaster:
             "", self._dataset, format="VRT", bandList=[1], maskBand="mask,1" if stored is not None else None
         )
         done = gdal.Warp(
-            target, first_band, srcSRS=self._crs[0], dstSRS=self._crs[1], resampleAlg=self._resampling,
-            srcNodata=no_data, dstNodata=np.nan, errorThreshold=0, workingType=gdal.GDT_Float64,
+            target,
+            first_band,
+            srcSRS=self._crs[0],
+            dstSRS=self._crs[1],
+            resampleAlg=self._resampling,
+            srcNodata=no_data,
+            dstNodata=np.nan,
+            errorThreshold=0,
+            workingType=gdal.GDT_Float64,
             # A fixed scale gives the value at the cell's centre, the same in every block.
             warpOptions=["XSCALE=1", "YSCALE=1"],
-        )  # fmt: skip
+        )
         return (
             _pixels(target.GetRasterBand(1), (0, 0, target.RasterXSize, target.RasterYSize), gdal.GDT_Float64)
             if done
@@ -182,7 +189,7 @@ class PolygonMask:
         self._frame = frame
         self._store = (ogr.GetDriverByName("Memory") or ogr.GetDriverByName("MEM")).CreateDataSource("")
         self._layer = self._store.CreateLayer("mask")
-        transform = QgsCoordinateTransform(source.features.sourceCrs(), frame.crs, context)
+        transform = QgsCoordinateTransform(source.crs, frame.crs, context)
         for feature in source.iterate():
             shape = feature.geometry()
             if shape.isEmpty():

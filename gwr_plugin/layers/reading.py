@@ -47,6 +47,12 @@ class Source:
     def has_geometry(self) -> bool:
         return bool(self.features.wkbType() != QgsWkbTypes.Type.NoGeometry)
 
+    @property
+    def crs(self) -> QgsCoordinateReferenceSystem:
+        """Invalid where there is none, which a GeoPackage records as an "undefined" one."""
+        crs = self.features.sourceCrs()
+        return QgsCoordinateReferenceSystem() if crs.description().startswith("Undefined ") else crs
+
     def find(self, name: str) -> str | None:
         return match_name(name, self.features.fields().names())
 
@@ -90,7 +96,8 @@ def counterparts(source: Source, data: Dataset, given: Sequence[str]) -> dict[st
     needed = list(dict.fromkeys([*data.explanatory, *data.categorical]))
     if given and len(given) not in (len(needed), len(needed) + bool(data.exposure)):
         raise GwrError(
-            f"TARGET_FIELDS has {counted(len(given), 'field')}, but the model has {len(needed)}: {listing(needed, 100)}. "
+            f"TARGET_FIELDS has {counted(len(given), 'field')}, but the model has {len(needed)}: "
+            f"{listing(needed, 100)}. "
             "Choose one for each, in that order."
         )
     optional = {name: found for name in (data.dependent, data.exposure) if name and (found := source.find(name))}
@@ -113,7 +120,7 @@ def read_features(
     for name in fields.values():
         _require_readable(name, columns[name], ids)
 
-    table, own_crs = Table({name: columns[field] for name, field in fields.items()}, ids), source.features.sourceCrs()
+    table, own_crs = Table({name: columns[field] for name, field in fields.items()}, ids), source.crs
     crs = xy_crs if xy_crs.isValid() and (xy or not own_crs.isValid()) else own_crs
     if xy:
         coordinates = np.column_stack([table.numbers(name) for name in xy])
@@ -133,7 +140,7 @@ def _read(
     if not located:
         request.setFlags(request.flags() | QgsFeatureRequest.Flag.NoGeometry)
 
-    locator, features = Locator(source.check, source.features.sourceCrs()), source.iterate(request)
+    locator, features = Locator(source.check, source.crs), source.iterate(request)
     ids, points, count = [], [], 0
     parts: dict[str, list[Array]] = {name: [] for name in places}
     # Centroids and validity checks of large polygons are slow, so those come in small batches.

@@ -104,8 +104,7 @@ def _vector_renderer(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str,
             names[style.column], [*kinds, QgsRendererCategory(None, _symbol(layer, NO_VALUE, 0), "No value")]
         )
 
-    # Strong colours are drawn last, so that they are not hidden in a crowd.
-    symbols = [_symbol(layer, kind.colour, 1 + kind.strength) for kind in style.classes]
+    symbols = [_symbol(layer, kind.colour, 1) for kind in style.classes]
     if not (style.significance or style.has_gaps):
         renderer = QgsGraduatedSymbolRenderer(
             names[style.column],
@@ -133,5 +132,5 @@ def _vector_renderer(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str,
                 QgsRuleBasedRenderer.Rule(_symbol(layer, NO_VALUE, 0), 0, 0, f"{field} IS NULL", "No value: see status")
             )
         renderer = QgsRuleBasedRenderer(root)
-    renderer.setUsingSymbolLevels(True)
+        renderer.setUsingSymbolLevels(True)  # grey goes underneath
     return renderer

@@ -57,7 +57,8 @@ def open_predictors(
     data, fields = design.data, design.fields
     if layers and len(layers) != len(fields):
         raise GwrError(
-            f"PREDICTOR_RASTERS has {counted(len(layers), 'raster')}, but the model has {counted(len(fields), 'field')}: "
+            f"PREDICTOR_RASTERS has {counted(len(layers), 'raster')}, but the model has "
+            f"{counted(len(fields), 'field')}: "
             f"{listing(fields, 100)}. Give one raster for each, in that order, or none."
         )
     if exposure is not None and not data.exposure:
@@ -90,9 +91,13 @@ def _require_coded_levels(design: Design) -> None:
 
 
 def write_surfaces(
-    fit: Fit, frame: Frame, rasters: Mapping[str, AlignedRaster], mask: PolygonMask | None,
-    writer: RasterWriter, monitor: Monitor,
-) -> tuple[int, int]:  # fmt: skip
+    fit: Fit,
+    frame: Frame,
+    rasters: Mapping[str, AlignedRaster],
+    mask: PolygonMask | None,
+    writer: RasterWriter,
+    monitor: Monitor,
+) -> tuple[int, int]:
     """`rasters` are by field, the exposure's too. Returns how many cells got coefficients, and predictions."""
     design, every = fit.design, blocks(frame.shape, BLOCK_SIDE)
     fitted = predicted = 0

@@ -55,7 +55,7 @@ def write_columns(destination: Destination, columns: Columns, features: Features
     if features:
         source = features.source
         geometry = source.features.wkbType() if source.has_geometry else QgsWkbTypes.Type.Point
-        crs = source.features.sourceCrs() if source.has_geometry else features.crs
+        crs = source.crs if source.has_geometry else features.crs
     text_places = [place for place, field in enumerate(fields) if is_text(field) and destination.suffix in SPREADSHEETS]
 
     count, done, guarded = len(next(iter(columns.values()))), 0, 0
@@ -169,7 +169,7 @@ def _is_primary_key(features: Features, fields: list[QgsField]) -> bool:
 
 def _field(name: str, values: Array, suffix: str) -> QgsField:
     if values.dtype == object:
-        return QgsField(name, TEXT)
+        return QgsField(name, TEXT, len=254 if suffix == ".shp" else 0)
     field = QgsField(name, INTEGER if _is_whole(name) else REAL)
     sizes = np.abs(values[np.isfinite(values) & (values != 0)]) if suffix == ".shp" and not _is_whole(name) else ()
     if len(sizes):  # a Shapefile stores fixed decimals, so very small and very large numbers need room

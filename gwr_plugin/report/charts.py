@@ -52,6 +52,7 @@ def scatter(
         if len(some):
             ends = np.array([x[some].min(), x[some].max()])
             axes.plot(ends, slope * ends, color=ACCENT, linewidth=1)
+        axes.locator_params(axis="x", nbins=4)
         if cross:
             axes.axhline(0, color=GREY, linewidth=0.8)
             axes.axvline(0, color=GREY, linewidth=0.8)
@@ -175,30 +176,21 @@ def point_map(style: MapStyle, coordinates: Array, columns: Mapping[str, Array])
         some = located[spread_sample(len(located), MOST_POINTS)]
         values = columns[style.column][some]
         if style.categories:
-            groups = [
-                (values == value, colour, label, -index)
-                for index, (value, colour, label) in enumerate(style.categories)
-            ]
+            groups = [(values == value, colour, label) for value, colour, label in style.categories]
         else:
             grey = columns[style.significance][some] == 0 if style.significance else np.zeros(len(some), bool)
-            groups = [
-                (~grey & (values > c.low) & (values <= c.high), c.colour, c.label, c.strength)
-                for c in style.classes[::-1]
-            ]
-            groups += [(grey, GREY, "Not significant", -1), (np.isnan(values), NO_VALUE, "No value", -2)]
-        size = _dot_size(len(some))
-        for chosen, colour, label, level in groups:
+            groups = [(~grey & (values > c.low) & (values <= c.high), c.colour, c.label) for c in style.classes[::-1]]
+            groups += [(grey, GREY, "Not significant"), (np.isnan(values), NO_VALUE, "No value")]
+        colours, size = np.full(len(some), NO_VALUE), _dot_size(len(some))
+        for chosen, colour, label in groups:
+            colours[chosen] = colour
             if chosen.any():
-                axes.scatter(*coordinates[some[chosen]].T, s=size, color=colour, label=label, zorder=10 + level,
-                             edgecolors="#777777", linewidths=0.25 if size > 6 else 0)  # fmt: skip
-        axes.legend(
-            fontsize=7,
-            frameon=False,
-            loc="center left",
-            bbox_to_anchor=(1, 0.5),
-            markerscale=5.5 / size**0.5,
-            handletextpad=0.1,
-        )
+                axes.scatter([], [], s=30, color=colour, label=label, edgecolors="#777777", linewidths=0.25)
+        # Grey underneath; the rest in the data's order, so that neither sign hides the other.
+        order = np.argsort(~np.isin(colours, (GREY, NO_VALUE)), kind="stable")
+        outline = 0.25 if size > 6 else 0
+        axes.scatter(*coordinates[some[order]].T, s=size, c=colours[order], edgecolors="#777777", linewidths=outline)
+        axes.legend(fontsize=7, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0.1)
         axes.set_aspect("equal", "datalim")
         axes.axis("off")
 
@@ -211,9 +203,14 @@ def raster_map(style: MapStyle, values: Array, transform: Sequence[float]) -> Ch
 
         ramp = LinearSegmentedColormap.from_list("", [colour for _, colour in style.stops])
         image = axes.imshow(
-            values, cmap=ramp, vmin=style.stops[0][0], vmax=style.stops[-1][0], interpolation="nearest",
-            origin="upper" if transform[5] < 0 else "lower", aspect=abs(transform[5] / transform[1]) if transform[1] * transform[5] else 1,
-        )  # fmt: skip
+            values,
+            cmap=ramp,
+            vmin=style.stops[0][0],
+            vmax=style.stops[-1][0],
+            interpolation="nearest",
+            origin="upper" if transform[5] < 0 else "lower",
+            aspect=abs(transform[5] / transform[1]) if transform[1] * transform[5] else 1,
+        )
         axes.figure.colorbar(image, ax=axes, shrink=0.85).ax.tick_params(labelsize=8)
         axes.axis("off")
 

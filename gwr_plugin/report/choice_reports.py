@@ -20,9 +20,12 @@ def bandwidth_findings(result: BandwidthChoice, unit: str) -> list[str]:
     name, overall = CRITERION_NAMES[search.criterion], result.model.overall.diagnostics.score
     low, high = search.supported or (result.bandwidth,) * 2
     findings = [
-        f"The best bandwidth is {wording.bandwidth_text(result.bandwidth, options, unit)}, where {name} is {number(search.best.value(search.criterion), 6)}.",
-        f"The data support anything from {number(low)} to {number(high)}: there AICc stays within 3 of its value at the best.",
-        f"At that bandwidth AICc is {decimals(search.best.aicc, 1)}, against {decimals(overall.aicc, 1)} for the global model; lower is better.",
+        f"The best bandwidth is {wording.bandwidth_text(result.bandwidth, options, unit)}, where {name} is "
+        f"{number(search.best.value(search.criterion), 6)}.",
+        f"The data support anything from {number(low)} to {number(high)}: there AICc stays within 3 of its value "
+        "at the best.",
+        f"At that bandwidth AICc is {decimals(search.best.aicc, 1)}, against {decimals(overall.aicc, 1)} for the "
+        "global model; lower is better.",
     ]
     rivals = ", ".join(
         f"{number(s.bandwidth)} ({name} {number(s.value(search.criterion), 6)})" for s in search.rivals[:4]
@@ -74,7 +77,8 @@ def comparison_findings(result: Comparison) -> list[str]:
     if len(ranked) > 1 and best.rmse > 0:
         excess = ranked[1].rmse / best.rmse - 1
         findings.append(
-            f"{ranked[1].label} comes next, with {percent(excess)} more error{', which is as good as a tie' * (excess < 0.02)}."
+            f"{ranked[1].label} comes next, with {percent(excess)} more "
+            f"error{', which is as good as a tie' * (excess < 0.02)}."
         )
     scored = {contender.label: contender.diagnostics.score.aicc for contender in ranked if contender.diagnostics}
     if len(scored) > 1:
@@ -119,12 +123,16 @@ def comparison_report(result: Comparison, unit: str) -> Report:
     if residuals := {c.label: c.residuals for c in result.contenders if c.residuals is not None}:
         boxes.append(charts.box_plots("Residuals of the fit to all the data.", residuals, "Residual"))
     sections = [
-        Section("The models", [
-            Table(header, rows),
-            "RMSE and MAE come from data that the model did not see, not even to choose its bandwidth. The other figures describe the fit to all the data.",
-        ]),
+        Section(
+            "The models",
+            [
+                Table(header, rows),
+                "RMSE and MAE come from data that the model did not see, not even to choose its bandwidth. The "
+                "other figures describe the fit to all the data.",
+            ],
+        ),
         Section("Errors", boxes),
-    ]  # fmt: skip
+    ]
     if variograms := [
         [c.label, v.shape, v.nugget, v.partial_sill, v.range] for c in result.contenders if (v := c.variogram)
     ]:
@@ -156,7 +164,8 @@ def selection_findings(result: Selection) -> list[str]:
         findings = [f"Keep {chosen}." + (f" Leave out {rest}." if rest else "")]
     if len(result.steps) > 1:
         findings.append(
-            f"AICc goes from {decimals(result.steps[0].score.aicc, 1)} to {decimals(result.steps[-1].score.aicc, 1)}; lower is better."
+            f"AICc goes from {decimals(result.steps[0].score.aicc, 1)} to "
+            f"{decimals(result.steps[-1].score.aicc, 1)}; lower is better."
         )
     if (test := result.drop_in_deviance) and math.isfinite(test.p):
         verdict = "loses nothing significant" if test.p > result.model.options.alpha else "fits significantly worse"

@@ -26,13 +26,16 @@ def moran_findings(result: Moran) -> list[str]:
             else "is dispersed: neighbours have unlike values"
         )
     findings = [
-        f"'{result.sample.fields[0]}' {pattern} (Moran's I = {decimals(own.value, 3)}, z = {decimals(own.z, 1)}, {p_phrase(own.p)})."
+        f"'{result.sample.fields[0]}' {pattern} (Moran's I = {decimals(own.value, 3)}, z = {decimals(own.z, 1)}, "
+        f"{p_phrase(own.p)})."
     ]
     if result.permutations:
         high, low, *outliers = (int((cluster == kind).sum()) for kind in ("HH", "LL", "HL", "LH"))
         findings += [
-            f"High among high neighbours: {counted(high)}. Low among low: {low:,}. Unlike their neighbours: {sum(outliers):,}.",
-            f"Local p values are one-tailed and uncorrected, so chance alone would mark about {2 * alpha * len(result.sample.rows):,.0f} features.",
+            f"High among high neighbours: {counted(high)}. Low among low: {low:,}. Unlike their neighbours: "
+            f"{sum(outliers):,}.",
+            "Local p values are one-tailed and uncorrected, so chance alone would mark about "
+            f"{2 * alpha * len(result.sample.rows):,.0f} features.",
         ]
     return findings
 
@@ -50,25 +53,56 @@ def moran_report(result: Moran, weights: str, unit: str, monitor: Monitor) -> Re
     ]
     axis = f"Bandwidth ({wording.bandwidth_unit(options, unit)})"
     sections = [
-        Section("Global statistics", [
-            f"Neighbours come from {weights}, row-standardised. Clustering raises I and lowers C.",
-            Table(["", "Value", "Expected", "z", "p (analytic, two-sided)", f"p ({result.permutations:,} permutations)"], rows),
-            charts.scatter("The Moran scatter plot. The line's slope is I.", result.deviations, result.lag,
-                           ("Value, less the mean", "Neighbours' mean, less the mean"), result.moran_i.value, cross=True),
-            charts.line("I against bandwidth, on kernel weights: how far the likeness reaches.", *result.curve(monitor), (axis, "Moran's I"), result.bandwidth),
-        ]),
-        Section("Clusters", [
-            Table(["Type", "Features"], [[label, int((columns["cluster"] == value).sum())] for value, _, label in CLUSTERS]),
-            charts.point_map(style_of("cluster", columns), result.sample.data.map_coordinates, columns),
-        ]),
-    ]  # fmt: skip
+        Section(
+            "Global statistics",
+            [
+                f"Neighbours come from {weights}, row-standardised. Clustering raises I and lowers C.",
+                Table(
+                    [
+                        "",
+                        "Value",
+                        "Expected",
+                        "z",
+                        "p (analytic, two-sided)",
+                        f"p ({result.permutations:,} permutations)",
+                    ],
+                    rows,
+                ),
+                charts.scatter(
+                    "The Moran scatter plot. The line's slope is I.",
+                    result.deviations,
+                    result.lag,
+                    ("Value, less the mean", "Neighbours' mean, less the mean"),
+                    result.moran_i.value,
+                    cross=True,
+                ),
+                charts.line(
+                    "I against bandwidth, on kernel weights: how far the likeness reaches.",
+                    *result.curve(monitor),
+                    (axis, "Moran's I"),
+                    result.bandwidth,
+                ),
+            ],
+        ),
+        Section(
+            "Clusters",
+            [
+                Table(
+                    ["Type", "Features"],
+                    [[label, int((columns["cluster"] == value).sum())] for value, _, label in CLUSTERS],
+                ),
+                charts.point_map(style_of("cluster", columns), result.sample.data.map_coordinates, columns),
+            ],
+        ),
+    ]
     return Report(f"Spatial autocorrelation of {field}", moran_findings(result), result.sample.messages, sections)
 
 
 def summary_findings(result: Summaries, unit: str, most: int = 8) -> list[str]:
     columns, titles, options = result.columns(), summary_titles(result), result.options
     findings = [
-        f"The statistics use the {wording.kernel_name(options.kernel)} kernel at {wording.bandwidth_text(result.bandwidth, options, unit)}."
+        f"The statistics use the {wording.kernel_name(options.kernel)} kernel at "
+        f"{wording.bandwidth_text(result.bandwidth, options, unit)}."
     ]
     for kind in ("mean", "corr"):
         for column in [name for name, subject in result.subjects.items() if subject[0] == kind][:most]:

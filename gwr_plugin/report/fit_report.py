@@ -31,20 +31,28 @@ def fit_report(fit: Fit, unit: str, monitor: Monitor) -> Report:
     coordinates = design.data.map_coordinates
     maps = [charts.point_map(style, coordinates, columns) for style in term_styles(columns)[: charts.MOST_MAPS]]
     sections = [
-        settings_section(design, fit.options, "one per term" if fit.multiscale else wording.bandwidth_text(fit.bandwidth, fit.options, unit)),
+        settings_section(
+            design,
+            fit.options,
+            "one per term" if fit.multiscale else wording.bandwidth_text(fit.bandwidth, fit.options, unit),
+        ),
         _global_section(fit),
         diagnostics_section(models),
         coefficients_section(fit, unit),
         *(_scale_sections(fit, unit) or search_sections(fit.search, fit.options, unit)),
-        Section("Residuals", [
-            *charts.residual_charts(fit.predicted, fit.std_residuals),
-            Table(["Model", "Moran's I of the residuals", "z", "p"], moran_rows),
-            f"Moran's I compares each residual with its {RESIDUAL_NEIGHBOURS} nearest neighbours'. Near 0 means no pattern; "
-            "towards 1, errors that cluster. Its p value is a guide only, since residuals are not independent.",
-        ]),
+        Section(
+            "Residuals",
+            [
+                *charts.residual_charts(fit.predicted, fit.std_residuals),
+                Table(["Model", "Moran's I of the residuals", "z", "p"], moran_rows),
+                f"Moran's I compares each residual with its {RESIDUAL_NEIGHBOURS} nearest neighbours'. Near 0 "
+                "means no pattern; "
+                "towards 1, errors that cluster. Its p value is a guide only, since residuals are not independent.",
+            ],
+        ),
         Section("Maps of the coefficients", ["Red is positive, blue negative, and grey not significant.", *maps]),
         Section("Methods, for a paper", [wording.methods_paragraph(fit, unit)]),
-    ]  # fmt: skip
+    ]
     findings = [*wording.fit_findings(fit, unit), wording.residual_pattern(*patterns)]
     return Report(
         f"{wording.capital(wording.model_name(fit.options))} of {design.response.name}", findings, messages, sections
@@ -136,7 +144,8 @@ def coefficients_section(fit: Fit, unit: str) -> Section:
         ]
     if fit.options.local_linear:
         parts.append(
-            f"Terms ending in _dx and _dy are gradients: how much the coefficient changes for each unit of distance ({unit}) "
+            "Terms ending in _dx and _dy are gradients: how much the coefficient changes for each unit of "
+            f"distance ({unit}) "
             "to the east and to the north. Their units are the coefficient's own, divided by that distance. "
             "A significant gradient says that the coefficient is rising or falling at that place."
         )
@@ -169,14 +178,21 @@ def _scale_sections(fit: Fit, unit: str) -> list[Section]:
     ]
     chart = charts.scale_chart(
         "Each term's bandwidth with its supported range, numbered as in the table. The line is GWR's one bandwidth.",
-        np.array([row[2:5] for row in rows], float), details.single.score.bandwidth, wording.bandwidth_unit(fit.options, unit),
-    )  # fmt: skip
+        np.array([row[2:5] for row in rows], float),
+        details.single.score.bandwidth,
+        wording.bandwidth_unit(fit.options, unit),
+    )
     inference = f"estimated from {details.probes} seeded random probes" if details.probes else "exact"
     return [
-        Section("Each term's scale", [
-            "A small bandwidth means that the effect changes over short distances; a very wide one, that it is about the same everywhere.",
-            Table(["", "Term", "Bandwidth", "Supported from", "to", "Effective parameters"], rows),
-            chart,
-            f"Backfitting has {'' if details.converged else 'not '}converged. Standard errors and effective parameters are {inference}.",
-        ])
-    ]  # fmt: skip
+        Section(
+            "Each term's scale",
+            [
+                "A small bandwidth means that the effect changes over short distances; a very wide one, that it "
+                "is about the same everywhere.",
+                Table(["", "Term", "Bandwidth", "Supported from", "to", "Effective parameters"], rows),
+                chart,
+                f"Backfitting has {'' if details.converged else 'not '}converged. Standard errors and effective "
+                f"parameters are {inference}.",
+            ],
+        )
+    ]

@@ -35,13 +35,22 @@ TITLES = {
     "cluster": "Cluster type",
 }
 PER_TERM = {
-    "b": "coefficient", "se": "standard error", "t": "t value", "p": "p value (uncorrected)",
-    "sig": "significance (-1, 0, 1)", "vif": "variance inflation",
-}  # fmt: skip
+    "b": "coefficient",
+    "se": "standard error",
+    "t": "t value",
+    "p": "p value (uncorrected)",
+    "sig": "significance (-1, 0, 1)",
+    "vif": "variance inflation",
+}
 STATISTICS = {
-    "mean": "local mean", "sd": "local standard deviation", "skew": "local skewness", "median": "local median",
-    "cv": "local coefficient of variation", "iqr": "local interquartile range", "corr": "local correlation",
-}  # fmt: skip
+    "mean": "local mean",
+    "sd": "local standard deviation",
+    "skew": "local skewness",
+    "median": "local median",
+    "cv": "local coefficient of variation",
+    "iqr": "local interquartile range",
+    "corr": "local correlation",
+}
 
 
 def title(column: str) -> str:

@@ -35,7 +35,6 @@ class ColourClass:
     low: float  # exclusive
     high: float
     colour: str
-    strength: int = 0
 
     @property
     def label(self) -> str:
@@ -57,7 +56,7 @@ class MapStyle:
 
 def residual_style(name: str, column: str, values: Array) -> MapStyle:
     colours = (*BLUES[:0:-1], NEUTRAL, *REDS[1:])
-    classes = _classes([-2.5, -1.5, -0.5, 0.5, 1.5, 2.5], colours, (3, 2, 1, 0, 1, 2, 3))
+    classes = _classes([-2.5, -1.5, -0.5, 0.5, 1.5, 2.5], colours)
     return MapStyle(name, column, classes, has_gaps=bool(np.isnan(values).any()))
 
 
@@ -76,13 +75,8 @@ def diverging_style(name: str, column: str, values: Array, significance: str = "
         # Zero stays a break, for the few values on its other side.
         breaks, colours = ([0.0, *inner], (BLUES[1], *shades)) if high > 0 else ([*inner, 0.0], (*shades, REDS[1]))
         ends = np.linspace(low, high if high > low else low + 1, 4), half
-    strengths = [(BLUES if colour in BLUES else REDS).index(colour) for colour in colours]
     known = values[np.isfinite(values)]
-    used = [
-        c
-        for c in _classes(breaks, colours, strengths)
-        if not len(known) or (c.low < known.max() and c.high >= known.min())
-    ]
+    used = [c for c in _classes(breaks, colours) if not len(known) or (c.low < known.max() and c.high >= known.min())]
     return MapStyle(
         name, column, tuple(used), tuple(zip(ends[0].tolist(), ends[1])), (), significance, len(known) < values.size
     )
@@ -92,7 +86,7 @@ def sequential_style(name: str, column: str, values: Array) -> MapStyle:
     low, high = _range(values)
     breaks = _inner_breaks(low, high, len(SEQUENTIAL))
     stops = zip(np.linspace(low, high if high > low else low + 1, len(SEQUENTIAL)).tolist(), SEQUENTIAL)
-    classes = _classes(breaks, SEQUENTIAL[-len(breaks) - 1 :], [0] * len(SEQUENTIAL))
+    classes = _classes(breaks, SEQUENTIAL[-len(breaks) - 1 :])
     return MapStyle(name, column, classes, tuple(stops), has_gaps=bool(np.isnan(values).any()))
 
 
@@ -117,5 +111,5 @@ def _inner_breaks(low: float, high: float, count: int) -> list[float]:
     return [_rounded(low + step * k, step) for k in range(1, count)] if step > 1e-9 * max(abs(low), abs(high)) else []
 
 
-def _classes(breaks: Sequence[float], colours: Sequence[str], strengths: Sequence[int]) -> tuple[ColourClass, ...]:
-    return tuple(map(ColourClass, [-math.inf, *breaks], [*breaks, math.inf], colours, strengths))
+def _classes(breaks: Sequence[float], colours: Sequence[str]) -> tuple[ColourClass, ...]:
+    return tuple(map(ColourClass, [-math.inf, *breaks], [*breaks, math.inf], colours))

@@ -27,7 +27,8 @@ def prediction_findings(result: Prediction) -> list[str]:
         own, overall = accuracy
         better = "better" if own.rmse < overall.rmse else "no better"
         findings.append(
-            f"At the {counted(own.count, 'target')} with a true value, the RMSE is {number(own.rmse)} and the MAE {number(own.mae)}: "
+            f"At the {counted(own.count, 'target')} with a true value, the RMSE is {number(own.rmse)} and the MAE "
+            f"{number(own.mae)}: "
             f"{better} than the global model, with {number(overall.rmse)} and {number(overall.mae)}."
         )
         if fit.design.family.linear:
@@ -36,7 +37,8 @@ def prediction_findings(result: Prediction) -> list[str]:
             )
     if not fit.design.family.linear:
         findings.append(
-            "The intervals are for the expected value, not for a single observation, so they hold fewer of the true values."
+            "The intervals are for the expected value, not for a single observation, so they hold fewer of the "
+            "true values."
         )
     return findings
 
@@ -75,7 +77,8 @@ def prediction_report(result: Prediction, unit: str, monitor: Monitor) -> Report
 def surfaces_findings(shape: tuple[int, int], cell: float, fitted: int, predicted: int | None) -> list[str]:
     made = "" if predicted is None else f", and {predicted:,} a prediction"
     return [
-        f"The grid has {shape[1]:,} × {shape[0]:,} cells of size {number(cell)}. Of these, {fitted:,} have coefficients{made}; "
+        f"The grid has {shape[1]:,} × {shape[0]:,} cells of size {number(cell)}. Of these, {fitted:,} have "
+        f"coefficients{made}; "
         "any others are outside the mask, lack a predictor, or have too little data in reach."
     ]
 
@@ -113,8 +116,10 @@ def raster_findings(result: RasterFit, unit: str) -> list[str]:
     return [
         wording.against_global("GWR", result.diagnostics, overall, result.overall.r2(overall.deviance)),
         f"The bandwidth is {size}, on {counted(overall.count, 'cell')}.",
-        f"Given the other rasters, '{summary['term'][strongest]}' adds most: {decimals(summary['r2_gain'][strongest], 4)} to R².",
-        "Neighbouring cells are seldom independent, so AICc favours narrow bandwidths. Choose a scale that suits the process, too.",
+        f"Given the other rasters, '{summary['term'][strongest]}' adds most: "
+        f"{decimals(summary['r2_gain'][strongest], 4)} to R².",
+        "Neighbouring cells are seldom independent, so AICc favours narrow bandwidths. Choose a scale that suits "
+        "the process, too.",
     ]
 
 
@@ -136,11 +141,15 @@ def raster_report(
     sections = [
         Section("Settings", [Table((), settings)]),
         diagnostics_section({"Global": global_figures, "GWR": result.diagnostics}),
-        Section("What each raster adds", [
-            "Each row compares the model with and without that raster. There are no p values: with this many cells, everything is significant.",
-            Table(["Raster", "Global coefficient", "R² gained", "AIC gained", "F"], list(zip(*summary.values()))),
-        ]),
+        Section(
+            "What each raster adds",
+            [
+                "Each row compares the model with and without that raster. There are no p values: with this many "
+                "cells, everything is significant.",
+                Table(["Raster", "Global coefficient", "R² gained", "AIC gained", "F"], list(zip(*summary.values()))),
+            ],
+        ),
         *search_sections(result.search, options, unit),
         _band_maps(bands, transform),
-    ]  # fmt: skip
+    ]
     return Report(f"Raster GWR of {name}", raster_findings(result, unit), result.messages, sections)

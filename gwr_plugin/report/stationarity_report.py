@@ -21,7 +21,8 @@ def stationarity_findings(result: Stationarity) -> list[str]:
     if result.overall and result.overall.anova.p >= 0:
         p = result.overall.anova.p
         findings.append(
-            f"As a whole, the local model is {'not ' * (p > result.model.options.alpha)}significantly better than the global one (ANOVA, {p_phrase(p)})."
+            f"As a whole, the local model is {'not ' * (p > result.model.options.alpha)}significantly better than "
+            f"the global one (ANOVA, {p_phrase(p)})."
         )
     return findings
 
@@ -55,16 +56,25 @@ def stationarity_report(result: Stationarity, unit: str) -> Report:
         if len(test.shuffled)
     ]
     sections = [
-        Section("Each term", [
-            Table(header, rows),
-            f"The rule: a term varies if its Monte Carlo p is at most {options.alpha:g} and its AICc difference is below -3, so that "
-            "letting it vary pays. It is constant if neither holds, and unclear if only one does. A gradient has no AICc "
-            "difference, so its Monte Carlo test decides.",
-            "Shuffling removes all spatial structure at once. So where some terms vary, the Monte Carlo test of another "
-            "can be too cautious or, if their fields are correlated, can flag it wrongly.",
-        ]),
-        Section("What chance alone would give", ["Bars: the variance after shuffling the rows among the locations. Line: the real one.", *nulls]),
-    ]  # fmt: skip
+        Section(
+            "Each term",
+            [
+                Table(header, rows),
+                f"The rule: a term varies if its Monte Carlo p is at most {options.alpha:g} and its AICc "
+                "difference is below -3, so that "
+                "letting it vary pays. It is constant if neither holds, and unclear if only one does. A gradient "
+                "has no AICc "
+                "difference, so its Monte Carlo test decides.",
+                "Shuffling removes all spatial structure at once. So where some terms vary, the Monte Carlo test "
+                "of another "
+                "can be too cautious or, if their fields are correlated, can flag it wrongly.",
+            ],
+        ),
+        Section(
+            "What chance alone would give",
+            ["Bars: the variance after shuffling the rows among the locations. Line: the real one.", *nulls],
+        ),
+    ]
     if overall := result.overall:
         tests = {"F1 (small favours GWR)": overall.f1, "F2": overall.f2, "ANOVA": overall.anova}
         rows = [[name, decimals(t.f, 4), decimals(t.df1), decimals(t.df2), p_text(t.p)] for name, t in tests.items()]

@@ -88,8 +88,10 @@ def _scale(fit: Fit, unit: str) -> list[str]:
         by_scale = sorted(zip(fit.names, fit.multiscale.scales), key=lambda pair: pair[1].bandwidth)
         scales = ", ".join(f"'{name}' {number(scale.bandwidth, 5)}" for name, scale in by_scale)
         return [
-            f"From the most local to the most global, the bandwidths ({bandwidth_unit(fit.options, unit)}) are: {scales}.",
-            f"GWR with one bandwidth, {bandwidth_text(single.bandwidth, fit.options, unit)}, has an AICc of {decimals(single.aicc, 1)}.",
+            f"From the most local to the most global, the bandwidths ({bandwidth_unit(fit.options, unit)}) are: "
+            f"{scales}.",
+            f"GWR with one bandwidth, {bandwidth_text(single.bandwidth, fit.options, unit)}, has an AICc of "
+            f"{decimals(single.aicc, 1)}.",
         ]
     how = f"chosen by {CRITERION_NAMES[fit.options.criterion]}" if fit.search else "as given"
     text = f"The bandwidth is {bandwidth_text(fit.bandwidth, fit.options, unit)}, {how}."
@@ -130,12 +132,14 @@ def fit_cautions(fit: Fit) -> list[str]:
         )
     elif (high := int((fit.cond_num > HIGH_CONDITION_NUMBER).sum())) > 0.05 * fit.n_used:
         cautions.append(
-            f"The local condition number is above {HIGH_CONDITION_NUMBER} at {counted(high)}. The VIFs are mostly low, so "
+            f"The local condition number is above {HIGH_CONDITION_NUMBER} at {counted(high)}. The VIFs are mostly "
+            "low, so "
             "some field varies little about its local mean: read the intercept with care, or turn on STANDARDIZE."
         )
     if outliers := int((np.abs(fit.std_residuals) > 4).sum()):
         cautions.append(
-            f"The standardised residual is beyond ±4 at {counted(outliers)}. Outliers pull on the coefficients around them: check their values."
+            f"The standardised residual is beyond ±4 at {counted(outliers)}. Outliers pull on the coefficients "
+            "around them: check their values."
         )
     return cautions
 
@@ -169,12 +173,14 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
         bandwidths = f"The bandwidth, {bandwidth_text(fit.bandwidth, options, unit)}, {chosen}."
     held = [term for term, varies in zip(fit.names, fit.varies) if not varies]
     sentences = [
-        f"We modelled {design.response.name} on {fields} at {fit.n_used:,} locations with {name} ({source}), using GWR Toolbox for QGIS.",
+        f"We modelled {design.response.name} on {fields} at {fit.n_used:,} locations with {name} ({source}), "
+        "using GWR Toolbox for QGIS.",
         f"The exposure was {design.data.exposure}." if design.data.exposure else "",
         "Continuous variables were standardised." if options.standardize else "",
         "Each local coefficient was given an east and a north gradient (Miller 2008)." if options.local_linear else "",
         f"Held constant over space: {', '.join(held)}." if held else "",
-        f"Weights came from the {kernel_name(options.kernel)} kernel on {'great-circle' if design.data.geographic else 'planar'} "
+        f"Weights came from the {kernel_name(options.kernel)} kernel on "
+        f"{'great-circle' if design.data.geographic else 'planar'} "
         f"distances, with the bandwidth type {BANDWIDTH_TYPES[options.bandwidth_type]}.",
         bandwidths,
         f"The model had {decimals(own.score.trace_s, 1)} effective parameters and an AICc of {decimals(fit.aicc, 1)}, "

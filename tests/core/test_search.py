@@ -20,7 +20,7 @@ def test_a_small_search_finds_the_best_whole_number(criterion):
                 "aicc": own.aicc, "cv": dense.left_out_score(own, sample.y, w) if criterion == "cv" else 0,
                 "gcv": own.deviance / (n - trace) ** 2, "bic": misfit + trace * np.log(n), "aic": misfit + 2 * trace,
             }[criterion]  # fmt: skip
-    assert fit(sample.data, Options(criterion=criterion)).bandwidth == min(values, key=values.get)
+    assert fit(sample.data, Options(criterion=criterion, search_min=5)).bandwidth == min(values, key=values.get)
 
 
 @pytest.mark.parametrize(
@@ -95,3 +95,9 @@ def test_cv_scores_every_observation_where_leverage_is_one():
     lone = y[-1] - x[-1] @ np.linalg.lstsq(x[:-1], y[:-1], rcond=None)[0]
     result = fit(data, Options(bandwidth_type="fixed", bandwidth=6000))
     assert result.diagnostics.score.cv == pytest.approx(mainland + 2 * (y[-2] - y[-3]) ** 2 + lone**2)
+
+
+def test_bic_is_kept_from_copying_the_data():
+    data = simulate(varying=0).data
+    assert fit(data, Options(criterion="bic", search_min=5)).bandwidth < 8
+    assert fit(data, Options(criterion="bic")).bandwidth > 100

@@ -1,3 +1,6 @@
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
 from harness import Log, columns, make_layer, model_on, run, sample_fields, sample_model
@@ -119,3 +122,20 @@ def test_lloyds_nine_cells_by_rook_and_queen():
     assert queen["lag"][4] == pytest.approx(np.delete(values, 4).mean() - values.mean())
     with pytest.raises(QgsProcessingException, match="need polygons"):
         run("moran", {"INPUT": sample_model()["INPUT"], "FIELD": "y", "WEIGHTS": 1})
+
+
+@pytest.mark.parametrize("file", [None, "out.gpkg", "out.shp"])
+def test_an_output_with_no_crs_stays_planar_for_the_next_run(tmp_path, file):
+    first = run("gwr", model_on(make_layer(SAMPLE.places, FIELDS, "")), OUTPUT=file and str(tmp_path / file))
+    log = Log()
+    assert run("gwr", model_on(first["OUTPUT"]), log)["AICC"] == pytest.approx(first["AICC"])
+    assert "map units" in log
+
+
+def test_a_large_geopackage_gets_its_spatial_index(tmp_path, monkeypatch):
+    from gwr_toolbox.gwr_plugin.layers import writing
+
+    monkeypatch.setattr(writing, "DEFERRED_FROM", 100)
+    path = run("gwr", sample_model(), OUTPUT=str(tmp_path / "it's.gpkg"))["OUTPUT"]
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute('SELECT count(*) FROM "rtree_it\'s_geom"').fetchall() == [(120,)]

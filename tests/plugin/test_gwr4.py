@@ -42,7 +42,7 @@ def rerun(algorithm, folder, name, parameters, tolerance):
         BANDWIDTH=figure("Bandwidth size"),
     )
     assert_listwise(results["OUTPUT"], folder / "gwr4" / f"{name}_listwise.csv", tolerance)
-    assert results["AICC"] == pytest.approx(figure("AICc"), **{"rel": tolerance["rtol"], "abs": 1e-5})
+    assert results["AICC"] == pytest.approx(figure("AICc"), rel=tolerance["rtol"], abs=1e-5)
     assert results["GLOBAL_AICC"] == pytest.approx(figure("AICc", 0), abs=1e-5)
     return results, figure
 

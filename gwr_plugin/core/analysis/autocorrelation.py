@@ -93,7 +93,7 @@ def global_statistics(
     observed, tails, random = both(z[:, None]), np.zeros((2, 2)), np.random.default_rng(seed)
     for some in spans(permutations, max(1, min(64, (1 << 21) // len(z)))):
         tails += tail_counts(
-            both(np.column_stack([random.permutation(z) for _ in range(some.start, some.stop)])), observed
+            both(np.column_stack([generator.permutation(z) for _ in range(some.start, some.stop)])), observed
         )
         monitor.report(some.stop / permutations)
     p_sim = folded_p(tails, permutations)
@@ -128,9 +128,11 @@ def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, 
     """
     z = z / z.std()
     count, degrees, lags = len(z), np.diff(weights.indptr), weights @ z
-    most, random, tails = int(degrees.max()), np.random.default_rng(seed), np.zeros((2, count))
+    most, generator, tails = int(degrees.max()), np.random.default_rng(seed), np.zeros((2, count))
     for some in spans(permutations, max(1, min(1024, (1 << 22) // most))):
-        draws = np.column_stack([random.choice(count - 1, most, replace=False) for _ in range(some.start, some.stop)])
+        draws = np.column_stack(
+            [generator.choice(count - 1, most, replace=False) for _ in range(some.start, some.stop)]
+        )
         drawn, by_feature = z[draws], np.argsort(draws, axis=None, kind="stable")
         ascending = draws.ravel()[by_feature]
         for rows in spans(count, max(1, min(256, (1 << 22) // most))):

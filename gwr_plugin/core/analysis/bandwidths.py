@@ -46,9 +46,13 @@ class BandwidthChoice(Tabular):
 
 @one_blas_thread()
 def select_bandwidth(
-    data: Dataset, options: Options | None = None, monitor: Monitor | None = None,
-    *, step: float | None = None, every_kernel: bool = False,
-) -> BandwidthChoice:  # fmt: skip
+    data: Dataset,
+    options: Options | None = None,
+    monitor: Monitor | None = None,
+    *,
+    step: float | None = None,
+    every_kernel: bool = False,
+) -> BandwidthChoice:
     """Searches the bandwidth or, with `step`, scores every step between the search's limits."""
     monitor = monitor or Monitor()
     if step is not None and not step > 0:

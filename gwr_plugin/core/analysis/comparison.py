@@ -67,9 +67,13 @@ class Contender:
         own = self.diagnostics
         figures = (own.score.trace_s, own.score.aicc, own.r2, own.score.deviance) if own else (math.nan,) * 4
         return {
-            "model": self.label, "bandwidth": self.bandwidth, **dict(zip(("trace_s", "aicc", "r2", "deviance"), figures)),
-            "moran_i": self.moran_i, "rmse": self.rmse, "mae": np.mean(np.abs(self.errors)),
-        }  # fmt: skip
+            "model": self.label,
+            "bandwidth": self.bandwidth,
+            **dict(zip(("trace_s", "aicc", "r2", "deviance"), figures)),
+            "moran_i": self.moran_i,
+            "rmse": self.rmse,
+            "mae": np.mean(np.abs(self.errors)),
+        }
 
 
 @dataclass(frozen=True)
@@ -91,9 +95,14 @@ class Comparison(Tabular):
 
 @one_blas_thread()
 def compare(
-    data: Dataset, options: Options | None = None, monitor: Monitor | None = None,
-    *, models: Sequence[str] = (), validation: Dataset | None = None, folds: int = 5,
-) -> Comparison:  # fmt: skip
+    data: Dataset,
+    options: Options | None = None,
+    monitor: Monitor | None = None,
+    *,
+    models: Sequence[str] = (),
+    validation: Dataset | None = None,
+    folds: int = 5,
+) -> Comparison:
     """With no `models` named: all that suit the options, except multiscale GWR."""
     monitor, options = monitor or Monitor(), options or Options()
     design = build_design(data, replace(options, local_linear=False), monitor)
@@ -235,9 +244,12 @@ def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) ->
         diagnostics, mean = solved.diagnostics, solved.mean
     bandwidth = diagnostics.score.bandwidth
     return replace(
-        contender, bandwidth=bandwidth if math.isfinite(bandwidth) else math.nan, diagnostics=diagnostics,
-        residuals=design.y - mean, moran_i=residual_moran(design, [mean], monitor)[0].value,
-    )  # fmt: skip
+        contender,
+        bandwidth=bandwidth if math.isfinite(bandwidth) else math.nan,
+        diagnostics=diagnostics,
+        residuals=design.y - mean,
+        moran_i=residual_moran(design, [mean], monitor)[0].value,
+    )
 
 
 def _local_prediction(trial: Trial, options: Options, full_count: int, monitor: Monitor) -> Array:
@@ -245,10 +257,11 @@ def _local_prediction(trial: Trial, options: Options, full_count: int, monitor: 
     if options.bandwidth_type in ("neighbours", "weight_sum") and len(trial.training) < full_count:
         most = len(trial.training) - (options.bandwidth_type == "weight_sum")
         options = replace(
-            options, bandwidth=options.bandwidth and min(options.bandwidth, most),
+            options,
+            bandwidth=options.bandwidth and min(options.bandwidth, most),
             search_min=options.search_min and min(options.search_min, most),
             bandwidths=options.bandwidths and [min(value, most) for value in options.bandwidths],
-        )  # fmt: skip
+        )
     model = build_model(trial.training, options, monitor)
     around = Neighbourhoods(model.neighbourhoods.weighting, trial.training.points, trial.targets)
     if options.multiscale:

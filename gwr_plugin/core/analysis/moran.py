@@ -88,9 +88,14 @@ class Moran(Tabular):
 
 @one_blas_thread()
 def moran(
-    data: Dataset, field: str, options: Options | None = None, monitor: Monitor | None = None,
-    *, permutations: int = 999, neighbours: Array | None = None,
-) -> Moran:  # fmt: skip
+    data: Dataset,
+    field: str,
+    options: Options | None = None,
+    monitor: Monitor | None = None,
+    *,
+    permutations: int = 999,
+    neighbours: Array | None = None,
+) -> Moran:
     """Global and local Moran's I, on the kernel in `options` or on `neighbours`: pairs of adjacent rows."""
     monitor, options = monitor or Monitor(), options or Options()
     require_permutations(permutations)
@@ -120,9 +125,17 @@ def moran(
             f"No neighbours were found for {counted(int(alone.sum()))}, kept and marked. {remedy}."
         )
     return Moran(
-        sample, options, bandwidth, permutations, moran_i, geary_c,
-        sample.in_input_order(z), lag, sample.in_input_order(p_sim), status,
-    )  # fmt: skip
+        sample,
+        options,
+        bandwidth,
+        permutations,
+        moran_i,
+        geary_c,
+        sample.in_input_order(z),
+        lag,
+        sample.in_input_order(p_sim),
+        status,
+    )
 
 
 def _adjacent(sample: Sample, pairs: Array) -> csr_matrix:

@@ -47,13 +47,19 @@ class Selection(Tabular):
         return table_of(
             [
                 {
-                    "step": number, "action": step.action, "field": step.field, "bandwidth": step.score.bandwidth,
-                    "aicc": step.score.aicc, "deviance": step.score.deviance, "trace_s": step.score.trace_s,
-                    "f": step.f, "p": step.p,
+                    "step": number,
+                    "action": step.action,
+                    "field": step.field,
+                    "bandwidth": step.score.bandwidth,
+                    "aicc": step.score.aicc,
+                    "deviance": step.score.deviance,
+                    "trace_s": step.score.trace_s,
+                    "f": step.f,
+                    "p": step.p,
                 }
                 for number, step in enumerate(self.steps)
             ]
-        )  # fmt: skip
+        )
 
 
 @one_blas_thread()

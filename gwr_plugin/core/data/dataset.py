@@ -78,9 +78,14 @@ class Dataset:
                 roles[role] = f"({role})" if role in columns else role
                 columns[roles[role]] = np.ravel(values) if np.ndim(values) == 2 else values
         return cls(
-            np.asarray(coordinates, dtype=float), Table(columns), roles.get("dependent", ""), tuple(numeric),
-            tuple(categorical or ()), roles.get("exposure", ""), geographic,
-        )  # fmt: skip
+            np.asarray(coordinates, dtype=float),
+            Table(columns),
+            roles.get("dependent", ""),
+            tuple(numeric),
+            tuple(categorical or ()),
+            roles.get("exposure", ""),
+            geographic,
+        )
 
     @classmethod
     def from_frame(
@@ -102,9 +107,14 @@ class Dataset:
             return tuple(map(table.resolve, [names] if isinstance(names, str) else names))
 
         return cls(
-            np.column_stack([table.numbers(x), table.numbers(y)]), table, dependent and table.resolve(dependent),
-            resolve(explanatory), resolve(categorical), exposure and table.resolve(exposure), geographic,
-        )  # fmt: skip
+            np.column_stack([table.numbers(x), table.numbers(y)]),
+            table,
+            dependent and table.resolve(dependent),
+            resolve(explanatory),
+            resolve(categorical),
+            exposure and table.resolve(exposure),
+            geographic,
+        )
 
     def __len__(self) -> int:
         return len(self.coordinates)

@@ -51,9 +51,13 @@ class Design:
         kept = np.flatnonzero(chosen)
         kept = kept[kd_order(self.points.positions[kept], SMALLEST_TILE, monitor)]
         return replace(
-            self, points=Points(self.points.positions[kept]),
-            x=self.x[kept], y=self.y[kept], offset=self.offset[kept], rows=self.rows[kept],
-        )  # fmt: skip
+            self,
+            points=Points(self.points.positions[kept]),
+            x=self.x[kept],
+            y=self.y[kept],
+            offset=self.offset[kept],
+            rows=self.rows[kept],
+        )
 
     def with_fields(self, fields: Sequence[str]) -> Design:
         kept = [index for index, term in enumerate(self.terms) if index == 0 or term.field in fields]
@@ -107,9 +111,18 @@ def build_design(data: Dataset, options: Options, monitor: Monitor) -> Design:
     messages = _messages(data, options, terms, response, status, y)
     messages.notes += role_notes
     return Design(
-        data, terms, FAMILIES[options.family], points, x[order], y[order], offset[order], used[order], status,
-        messages, response,
-    )  # fmt: skip
+        data,
+        terms,
+        FAMILIES[options.family],
+        points,
+        x[order],
+        y[order],
+        offset[order],
+        used[order],
+        status,
+        messages,
+        response,
+    )
 
 
 def log_exposure(data: Dataset) -> Array:

@@ -32,9 +32,11 @@ def dummy_terms(table: Table, field: str, used: Array, wanted_base: str | None) 
     counts = np.bincount(levels.codes[used], minlength=len(levels.names))
     present = [name for name, count in zip(levels.names, counts) if count]
     require_at_most(
-        len(present), MOST_LEVELS, f"levels in field '{field}'",
+        len(present),
+        MOST_LEVELS,
+        f"levels in field '{field}'",
         "Merge its rarer levels, or use it as an explanatory field if it is a measurement.",
-    )  # fmt: skip
+    )
     if len(present) < 2:
         raise GwrError(f"Categorical field '{field}' is constant: always {listing(present)}. Remove it from the model.")
     place = int(counts.argmax()) if wanted_base is None else levels.find(wanted_base)

@@ -34,8 +34,9 @@ def level_key(text: str) -> str:
 
 def read_levels(cells: Array) -> Levels:
     if cells.dtype.kind in "biuf":
-        distinct, places = np.unique(np.where(np.isfinite(cells), cells, np.inf) if cells.dtype.kind == "f" else cells,
-                                     return_inverse=True)  # fmt: skip
+        distinct, places = np.unique(
+            np.where(np.isfinite(cells), cells, np.inf) if cells.dtype.kind == "f" else cells, return_inverse=True
+        )
         values = distinct.tolist()
     else:
         seen: dict[str, int] = {}

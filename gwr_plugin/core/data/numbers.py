@@ -90,8 +90,11 @@ def _read_plain(cells: Array) -> Numbers | None:
                 break
             doubt = doubt or (cell if other != value else "")
     # Python also reads 1_000, which no table means as a number.
-    return None if any(isinstance(cell, str) and "_" in cell for cell in cells) else Numbers(
-        values, could_be_thousands=doubt)  # fmt: skip
+    return (
+        None
+        if any(isinstance(cell, str) and "_" in cell for cell in cells)
+        else Numbers(values, could_be_thousands=doubt)
+    )
 
 
 def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Numbers:

@@ -38,9 +38,16 @@ class Maximum:
 
 
 def maximise(
-    design: LocalDesign, family: Family, patches: list[Patch], offset: Array, plain: Array, sizes: Array,
-    start: Array, tolerance: float, monitor: Monitor,
-) -> Maximum:  # fmt: skip
+    design: LocalDesign,
+    family: Family,
+    patches: list[Patch],
+    offset: Array,
+    plain: Array,
+    sizes: Array,
+    start: Array,
+    tolerance: float,
+    monitor: Monitor,
+) -> Maximum:
     """`plain` holds the sums under the kernel weights alone, with the response as the one side."""
     count = len(start)
     plain_gram, observed = design.gram(plain), design.cross(plain)[:, 0]

@@ -140,9 +140,16 @@ class Neighbourhoods:
         if len(self.sources) < 200:
             tile = min(size, 256)
         first = Window(
-            self.sources, self.targets.positions, slice(0, count), self.weighting.kernel,
-            scale, reach, self.weighting.kind == "rank", tile, monitor,
-        )  # fmt: skip
+            self.sources,
+            self.targets.positions,
+            slice(0, count),
+            self.weighting.kernel,
+            scale,
+            reach,
+            self.weighting.kind == "rank",
+            tile,
+            monitor,
+        )
         bounds = halves(count, size).tolist()
         return [
             replace(first, rows=rows, positions=first.positions[rows], scale=scale[rows], reach=reach[rows])

@@ -18,9 +18,15 @@ from .significance import level_of_tests
 
 
 def assemble(
-    model: Model, predictor: Predictor, estimates: Estimates, leverage: Array, diagnostics: Diagnostics,
-    search: Search | None, monitor: Monitor, multiscale: Multiscale | None = None,
-) -> Fit:  # fmt: skip
+    model: Model,
+    predictor: Predictor,
+    estimates: Estimates,
+    leverage: Array,
+    diagnostics: Diagnostics,
+    search: Search | None,
+    monitor: Monitor,
+    multiscale: Multiscale | None = None,
+) -> Fit:
     design, options, varies = model.design, model.options, model.varies
     bandwidth, full = diagnostics.score.bandwidth, design.in_input_order
     mean = model.family.mean(estimates.eta + design.offset)
@@ -48,10 +54,28 @@ def assemble(
         )
 
     fit = Fit(
-        design, options, model.terms, varies, bandwidth, search, diagnostics, model.overall,
-        full(coefficients), full(errors), np.array(levels), full(mean), full(leverage), full(r2), full(condition),
-        full(inflation), full(model.neighbourhoods.radii(bandwidth, monitor)), status, design.messages.copy(),
-        predictor, fit_share, multiscale,
-    )  # fmt: skip
+        design,
+        options,
+        model.terms,
+        varies,
+        bandwidth,
+        search,
+        diagnostics,
+        model.overall,
+        full(coefficients),
+        full(errors),
+        np.array(levels),
+        full(mean),
+        full(leverage),
+        full(r2),
+        full(condition),
+        full(inflation),
+        full(model.neighbourhoods.radii(bandwidth, monitor)),
+        status,
+        design.messages.copy(),
+        predictor,
+        fit_share,
+        multiscale,
+    )
     fit.messages.warnings += fit_warnings(fit, estimates)
     return fit

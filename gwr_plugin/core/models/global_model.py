@@ -90,7 +90,13 @@ def fit_global(design: Design, quasi: bool, monitor: Monitor) -> GlobalFit:
     uncentre = np.eye(len(beta))
     uncentre[0] -= centre
     return GlobalFit(
-        design, uncentre @ beta, uncentre @ inverse @ uncentre.T, centre, inverse, mean, errors,
+        design,
+        uncentre @ beta,
+        uncentre @ inverse @ uncentre.T,
+        centre,
+        inverse,
+        mean,
+        errors,
         converged and bool(family.linear or family.variance(mean).max() > 1e-8),
         Diagnostics.of(family, y, design.offset, mean, score, len(y) - rank, quasi),
-    )  # fmt: skip
+    )

@@ -116,9 +116,14 @@ def band_names(fit: Fit, predictions: bool) -> list[str]:
 
 
 def evaluate(
-    fit: Fit, coordinates: Array, x: Array, offset: Array, monitor: Monitor,
-    status: Array | None = None, with_r2: bool = False,
-) -> Evaluation:  # fmt: skip
+    fit: Fit,
+    coordinates: Array,
+    x: Array,
+    offset: Array,
+    monitor: Monitor,
+    status: Array | None = None,
+    with_r2: bool = False,
+) -> Evaluation:
     """Fits the local model at each finite pair of coordinates, and adds reasons for gaps to `status`."""
     design, count = fit.design, len(coordinates)
     coefficients, errors = np.full((2, count, len(fit.terms)), np.nan)
@@ -221,6 +226,7 @@ def _far_warning(points: Points, targets: Dataset) -> list[str]:
     if not far.any():
         return []
     return [
-        f"{counted(int(far.sum()), 'target')} lie far outside the data, up to {float(points.arc(gaps.max())):,.6g} from "
+        f"{counted(int(far.sum()), 'target')} lie far outside the data, up to "
+        f"{float(points.arc(gaps.max())):,.6g} from "
         "the nearest observation. Predictions there are extrapolations: check both layers' CRS, and trust them little."
     ]

@@ -142,14 +142,22 @@ class Fit(Tabular):
     def columns(self) -> Columns:
         """The output fields, by name."""
         per_term = {
-            "b": self.coefficients, "se": self.standard_errors, "t": self.t_values,
-            "p": self.p_values, "sig": self.significance,
-        }  # fmt: skip
+            "b": self.coefficients,
+            "se": self.standard_errors,
+            "t": self.t_values,
+            "p": self.p_values,
+            "sig": self.significance,
+        }
         columns = term_columns(self.names, per_term)
         columns.update(
-            predicted=self.predicted, residual=self.residuals, std_resid=self.std_residuals, local_r2=self.local_r2,
-            influence=self.influence, cooks_d=self.cooks_d, cond_num=self.cond_num,
-        )  # fmt: skip
+            predicted=self.predicted,
+            residual=self.residuals,
+            std_resid=self.std_residuals,
+            local_r2=self.local_r2,
+            influence=self.influence,
+            cooks_d=self.cooks_d,
+            cond_num=self.cond_num,
+        )
         if self.vif.shape[1] > 1:
             columns.update(term_columns(self.names[1 : 1 + self.vif.shape[1]], {"vif": self.vif}))
         return {**columns, "radius": self.radius, "status": self.status}

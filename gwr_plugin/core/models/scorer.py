@@ -53,6 +53,8 @@ class ModelScorer:
     def limits(self, support: int = 0) -> Limits:
         """From the smallest bandwidth that supports the model, or takes in `support` neighbours, to a global one."""
         options, weighting = self.model.options, self.model.neighbourhoods.weighting
+        if options.criterion in ("aic", "bic"):  # these fall without end as a model comes to copy the data
+            support = max(support, min(5 * self.model.local.size, self.count // 2))
         kernel, size, points = weighting.kernel, max(self.model.local.size, support - 2), self.model.design.points
         if weighting.kind == "fixed":
             places = points.distinct

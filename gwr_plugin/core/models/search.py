@@ -42,9 +42,14 @@ class Limits:
 
     @classmethod
     def between(
-        cls, low: float, high: float, given_low: float | None, given_high: float | None,
-        whole_numbers: bool, flat_from: float = math.inf,
-    ) -> Limits:  # fmt: skip
+        cls,
+        low: float,
+        high: float,
+        given_low: float | None,
+        given_high: float | None,
+        whole_numbers: bool,
+        flat_from: float = math.inf,
+    ) -> Limits:
         """The user's limits where given; a default limit gives way to them."""
         low, high = given_low or min(low, high), given_high or high
         if low > high:

@@ -15,9 +15,13 @@ MEMORY = (5, 25)  # earlier rounds that the acceleration draws on: more where th
 
 
 def backfit(
-    smoothers: Sequence[TermSmoother], responses: Array, start: Array, tolerance: float, monitor: Monitor,
+    smoothers: Sequence[TermSmoother],
+    responses: Array,
+    start: Array,
+    tolerance: float,
+    monitor: Monitor,
     corrections: Array | None = None,
-) -> tuple[Array, bool]:  # fmt: skip
+) -> tuple[Array, bool]:
     """Coefficients (term, observation, response), and whether they converged.
 
     Anderson's acceleration extrapolates from the last few rounds; the fixed point is unchanged.

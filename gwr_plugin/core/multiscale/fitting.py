@@ -80,7 +80,8 @@ class Backfitter:
         design, given = self.model.design, self.model.options.bandwidths or ()
         if given and len(given) != len(design.terms):
             raise GwrError(
-                f"BANDWIDTHS has {counted(len(given), 'value')}, but the model has {counted(len(design.terms), 'term')}: "
+                f"BANDWIDTHS has {counted(len(given), 'value')}, but the model has "
+                f"{counted(len(design.terms), 'term')}: "
                 f"{listing((term.name for term in design.terms), 100)}. Give one bandwidth for each, in that order."
             )
         return [self.model.neighbourhoods.weighting.checked(value, len(design), "BANDWIDTHS") for value in given]
@@ -152,7 +153,8 @@ def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
     narrowest = [term.name for term, scale in zip(design.terms, scales) if scale.bandwidth <= state.limits.low]
     if narrowest and not model.options.bandwidths:
         fit.messages.warnings.append(
-            f"The bandwidth of {listing(narrowest)} lies at the lower end of the search range, {state.limits.low:,.6g}, so "
+            f"The bandwidth of {listing(narrowest)} lies at the lower end of the search range, "
+            f"{state.limits.low:,.6g}, so "
             "the true scale may be finer. A lower SEARCH_MIN looks further, but may not converge."
         )
     if not state.settled:

@@ -26,8 +26,9 @@ def require_room(grid: Grid, valid_cells: int) -> None:
     terms = len(grid.names)
     require_memory(
         8.0 * (math.prod(grid.shape) * (7 * terms + 12) + valid_cells * (10 * terms + 24)),
-        "Raster GWR with an adaptive bandwidth, or in degrees,", REMEDY,
-    )  # fmt: skip
+        "Raster GWR with an adaptive bandwidth, or in degrees,",
+        REMEDY,
+    )
 
 
 class CentreCells:

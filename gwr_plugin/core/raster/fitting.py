@@ -167,9 +167,12 @@ def _totals(values: Array, figures: Array, overall: Survey) -> Array:
     if len(figures) == layout.size(False):
         return np.array(totals)
     return np.r_[
-        totals, figures[layout.FITTED_VARIANCE].sum(), np.isnan(figures[layout.coefficients][1:]).sum(axis=1),
-        np.square(y - figures[layout.fitted_without]).sum(axis=1), figures[layout.leverage_without].sum(axis=1),
-    ]  # fmt: skip
+        totals,
+        figures[layout.FITTED_VARIANCE].sum(),
+        np.isnan(figures[layout.coefficients][1:]).sum(axis=1),
+        np.square(y - figures[layout.fitted_without]).sum(axis=1),
+        figures[layout.leverage_without].sum(axis=1),
+    ]
 
 
 def _score(totals: Array, bandwidth: float, overall: Survey) -> Score:

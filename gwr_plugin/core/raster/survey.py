@@ -93,7 +93,8 @@ def survey(grid: Grid, monitor: Monitor) -> Survey:
             )
     if dependence := dependence_in(total[1:, 1:]):
         raise GwrError(
-            f"Raster '{grid.names[dependence[0] + 1]}' is collinear with {listing(grid.names[i + 1] for i in dependence[1])}, "
+            f"Raster '{grid.names[dependence[0] + 1]}' is collinear with "
+            f"{listing(grid.names[i + 1] for i in dependence[1])}, "
             "so their effects cannot be told apart. Remove one of these rasters."
         )
     occupied = [(block, cells) for block, cells in zip(every, counts) if cells]
