@@ -21,7 +21,10 @@ def require_libraries() -> None:
 
 def install_advice(name: str, platform: str) -> str:
     if platform == "win32":
-        return f"Run OSGeo4W Setup and install python3-{name}, or open the OSGeo4W Shell and run: python -m pip install {name}."
+        return (
+            f"Run OSGeo4W Setup and install python3-{name}, or open the OSGeo4W Shell "
+            f"and run: python -m pip install {name}."
+        )
     if platform == "darwin":
         return (
             "Install the current QGIS from qgis.org, which includes it, or run QGIS's own Python in Terminal: "

@@ -75,7 +75,10 @@ class Source:
     def _misplaced_header(self, name: str) -> str:
         for feature in list(self.iterate(QgsFeatureRequest().setLimit(20))):
             if any(isinstance(value, str) and folded(value) == folded(name) for value in feature.attributes()):
-                return f"That name stands among the values, so QGIS has missed the header, or there is a title above it. {HEADER_FIRST}"
+                return (
+                    f"That name stands among the values, so QGIS has missed the header, or there "
+                    f"is a title above it. {HEADER_FIRST}"
+                )
         return ""
 
 

@@ -51,10 +51,11 @@ def misreading(path: str, wanted: str = "") -> str:
 def adopt_legacy_encoding(layer: QgsVectorLayer) -> bool:
     """Reads a CSV file that is not UTF-8 as Windows-1252, the commonest alternative."""
     start = _start(file_of(layer), 1 << 26) if layer.providerType() == "ogr" else b""
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        if b"\0" not in start:
-            layer.setProviderEncoding("windows-1252")
-            return True
-    return False
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    # With sound accents beside the bad bytes, it is damaged UTF-8, and reading it otherwise would hide that.
+    legacy = (
+        "\ufffd" in text and "\0" not in text and len(re.findall("[^\0-\x7f\ufffd]", text)) <= text.count("\ufffd") / 2
+    )
+    if legacy:
+        layer.setProviderEncoding("windows-1252")
+    return legacy

@@ -179,7 +179,10 @@ def selection_findings(result: Selection) -> list[str]:
 def selection_report(result: Selection) -> Report:
     design, options = result.model.design, result.model.options
     rule = {
-        "backward": f"From the global model with every field, the least significant is removed until all have p ≤ {options.alpha:g}.",
+        "backward": (
+            f"From the global model with every field, the least significant is removed "
+            f"until all have p ≤ {options.alpha:g}."
+        ),
         "forward": "From the intercept alone, the field that lowers GWR's AICc most is added, until none does.",
         "local_to_global": "The field whose being held global lowers AICc most is made global, until none does.",
     }[result.method]

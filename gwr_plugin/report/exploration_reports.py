@@ -43,7 +43,8 @@ def moran_findings(result: Moran) -> list[str]:
 def moran_report(result: Moran, weights: str, unit: str, monitor: Monitor) -> Report:
     options, columns, field = result.options, result.columns(), result.sample.fields[0]
     if math.isfinite(result.bandwidth):
-        weights = f"the {wording.kernel_name(options.kernel)} kernel at {wording.bandwidth_text(result.bandwidth, options, unit)}"
+        size = wording.bandwidth_text(result.bandwidth, options, unit)
+        weights = f"the {wording.kernel_name(options.kernel)} kernel at {size}"
     else:
         weights = f"{weights} contiguity"
     statistics = {"Moran's I": result.moran_i, "Geary's C": result.geary_c}

@@ -14,7 +14,9 @@ def stationarity_findings(result: Stationarity) -> list[str]:
     sentences = {
         VARIES: "Really varying over space: {}.",
         CONSTANT: "No sign of varying: {}. Such terms can be held global in a mixed model.",
-        UNCLEAR: "Unclear, because the two tests disagree: {}. Keep such terms local, and claim little from their maps.",
+        UNCLEAR: (
+            "Unclear, because the two tests disagree: {}. Keep such terms local, and claim little from their maps."
+        ),
     }
     groups = {verdict: [test.term.name for test in result.tests if test.verdict == verdict] for verdict in sentences}
     findings = [sentences[verdict].format(listing(names, 100)) for verdict, names in groups.items() if names]
@@ -102,5 +104,8 @@ def _quadrants(result: Stationarity) -> Section:
     terms = result.model.design.terms
     rows = [[term.name, *(estimate(fit, index) for fit in fits.values())] for index, term in enumerate(terms)]
     rows.append(["Features", *(f"{len(fit.design):,}" if fit else "too few" for fit in fits.values())])
-    text = "Estimates ± standard errors, with the area split at its median coordinates. Gaps of several standard errors point to real variation."
+    text = (
+        "Estimates ± standard errors, with the area split at its median coordinates. Gaps "
+        "of several standard errors point to real variation."
+    )
     return Section("The global model in four quadrants", [text, Table(["Term", *fits], rows)])

@@ -68,7 +68,10 @@ def against_global(name: str, local: Diagnostics, overall: Score, global_r2: flo
             f"{capital(name)} is no better than the global model ({figures}), so the simpler global model will do."
         )
     what = "variance (R²)" if overall.gaussian else "deviance"
-    return f"{verdict} The local model explains {percent(local.r2)} of the {what}, and the global one {percent(global_r2)}."
+    return (
+        f"{verdict} The local model explains {percent(local.r2)} of the {what}, and "
+        f"the global one {percent(global_r2)}."
+    )
 
 
 def fit_findings(fit: Fit, unit: str) -> list[str]:
@@ -147,11 +150,20 @@ def fit_cautions(fit: Fit) -> list[str]:
 def residual_pattern(overall: Statistic, local: Statistic) -> str:
     if math.isnan(local.z):
         return "Moran's I of the residuals could not be worked out for these data."
-    figures = f"Moran's I of the residuals is {decimals(overall.value, 3)} for the global model and {decimals(local.value, 3)} for the local one ({p_phrase(local.p)})."
+    figures = (
+        f"Moran's I of the residuals is {decimals(overall.value, 3)} for the global "
+        f"model and {decimals(local.value, 3)} for the local one ({p_phrase(local.p)})."
+    )
     if local.z > 1.96:
-        return f"{figures} Neighbouring errors are still alike, so a field may be missing, and the tests overstate significance."
+        return (
+            f"{figures} Neighbouring errors are still alike, so a field may be missing, "
+            f"and the tests overstate significance."
+        )
     if local.z < -1.96:
-        return f"{figures} Neighbouring errors tend to be opposite: a little of that is normal for a local fit, and much means overfitting."
+        return (
+            f"{figures} Neighbouring errors tend to be opposite: a little of that is "
+            f"normal for a local fit, and much means overfitting."
+        )
     return f"{figures} No spatial pattern is left in the local model's errors."
 
 

@@ -16,11 +16,19 @@ from gwr_plugin.core.options import BANDWIDTH_TYPES, KERNELS
 seeds = st.integers(0, 1000)
 models = st.builds(
     lambda kernel, kind, family, linear, held: Options(
-        kernel, kind, {"fixed": 7000, "weight_sum": 30}.get(kind, 70), family=family, local_linear=linear, global_terms=held
+        kernel,
+        kind,
+        {"fixed": 7000, "weight_sum": 30}.get(kind, 70),
+        family=family,
+        local_linear=linear,
+        global_terms=held,
     ),
-    st.sampled_from(KERNELS), st.sampled_from(BANDWIDTH_TYPES), st.sampled_from(["gaussian", "poisson"]),
-    st.booleans(), st.sampled_from([(), ("x2",)]),
-)  # fmt: skip
+    st.sampled_from(KERNELS),
+    st.sampled_from(BANDWIDTH_TYPES),
+    st.sampled_from(["gaussian", "poisson"]),
+    st.booleans(),
+    st.sampled_from([(), ("x2",)]),
+)
 
 
 def refit(sample, options, places=None, x=None, rows=slice(None)):

@@ -97,7 +97,7 @@ def test_cv_scores_every_observation_where_leverage_is_one():
     assert result.diagnostics.score.cv == pytest.approx(mainland + 2 * (y[-2] - y[-3]) ** 2 + lone**2)
 
 
-def test_bic_is_kept_from_copying_the_data():
-    data = simulate(varying=0).data
-    assert fit(data, Options(criterion="bic", search_min=5)).bandwidth < 8
-    assert fit(data, Options(criterion="bic")).bandwidth > 100
+def test_aic_is_kept_from_copying_the_data():
+    data = simulate().data
+    assert fit(data, Options(criterion="aic", search_min=5)).bandwidth < 8
+    assert fit(data, Options(criterion="aic")).bandwidth >= 15

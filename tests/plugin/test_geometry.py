@@ -19,7 +19,8 @@ Check = QgsFeatureRequest.InvalidGeometryCheck
 
 
 def square(x, y, half=10):
-    return f"(({x - half} {y - half}, {x + half} {y - half}, {x + half} {y + half}, {x - half} {y + half}, {x - half} {y - half}))"
+    corners = [(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]
+    return "(({}))".format(", ".join(f"{x + east * half} {y + north * half}" for east, north in corners))
 
 
 def slopes(layer, log=None, context=None, **more):

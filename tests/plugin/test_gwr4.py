@@ -61,11 +61,16 @@ def georgia(shared, x="X", y="Y"):
 def test_georgia(shared, name):
     results, figure = rerun("gwr", shared / "georgia", f"georgia_{name}", georgia(shared), {"rtol": 0, "atol": 1e-5})
     expected = {
-        "CV": figure("CV") * 159, "R2": figure("R square"), "GLOBAL_R2": figure("R square", 0),
-        "DEVIANCE": figure("Residual sum of squares"), "SIGMA": figure("Unbiased sigma estimate"),
+        "CV": figure("CV") * 159,
+        "R2": figure("R square"),
+        "GLOBAL_R2": figure("R square", 0),
+        "DEVIANCE": figure("Residual sum of squares"),
+        "SIGMA": figure("Unbiased sigma estimate"),
         "TRACE_S": figure("Effective number of parameters (model: trace(S))"),
-        "RESIDUAL_DF": figure("Degree of freedom (residual: n - 2trace(S) + trace(S'S))"), "N_USED": 159, "N_SKIPPED": 0,
-    }  # fmt: skip
+        "RESIDUAL_DF": figure("Degree of freedom (residual: n - 2trace(S) + trace(S'S))"),
+        "N_USED": 159,
+        "N_SKIPPED": 0,
+    }
     assert {name: results[name] for name in expected} == pytest.approx(expected, rel=1e-7, abs=1e-5)
 
 
@@ -77,9 +82,13 @@ def test_georgia_in_degrees(shared):
 @pytest.mark.parametrize("name", [*RUNS, "BS_NN_OFF"])
 def test_tokyo(shared, name):
     parameters = {
-        "INPUT": str(shared / "tokyo/tokyo.csv"), "X_FIELD": "X_CENTROID", "Y_FIELD": "Y_CENTROID", "DEPENDENT": "db2564",
-        "EXPLANATORY": ["OCC_TEC", "OWNH", "POP65", "UNEMP"], "EXPOSURE": "eb2564" if "OFF" in name else None,
-    }  # fmt: skip
+        "INPUT": str(shared / "tokyo/tokyo.csv"),
+        "X_FIELD": "X_CENTROID",
+        "Y_FIELD": "Y_CENTROID",
+        "DEPENDENT": "db2564",
+        "EXPLANATORY": ["OCC_TEC", "OWNH", "POP65", "UNEMP"],
+        "EXPOSURE": "eb2564" if "OFF" in name else None,
+    }
     rerun("gwpr", shared / "tokyo", f"tokyo_{name}", parameters, {"rtol": 1e-5, "atol": 1e-5})
 
 

@@ -34,10 +34,18 @@ EXTENT = {"EXTENT": f"612000,622000,5340000,5350000 [{UTM}]", "CELL_SIZE": 500}
 @pytest.mark.parametrize(("linear", "bandwidth", "rmse"), [(False, 0.55, "5.8006"), (True, 1.3, "5.8654")])
 def test_jura(shared, tmp_path, linear, bandwidth, rmse):
     parameters = {
-        "INPUT": str(shared / "jura/jura_prediction.csv"), "TARGETS": str(shared / "jura/jura_validation.csv"),
-        "X_FIELD": "Xloc", "Y_FIELD": "Yloc", "DEPENDENT": "Cr", "EXPLANATORY": ["Cd", "Ni"], "CATEGORICAL": ["Landuse"],
-        "KERNEL": 1, "BANDWIDTH_TYPE": 1, "BANDWIDTH": bandwidth, "LOCAL_LINEAR": linear,
-    }  # fmt: skip
+        "INPUT": str(shared / "jura/jura_prediction.csv"),
+        "TARGETS": str(shared / "jura/jura_validation.csv"),
+        "X_FIELD": "Xloc",
+        "Y_FIELD": "Yloc",
+        "DEPENDENT": "Cr",
+        "EXPLANATORY": ["Cd", "Ni"],
+        "CATEGORICAL": ["Landuse"],
+        "KERNEL": 1,
+        "BANDWIDTH_TYPE": 1,
+        "BANDWIDTH": bandwidth,
+        "LOCAL_LINEAR": linear,
+    }
     assert run("predict", parameters, REPORT=str(tmp_path / "r.html"))["RMSE"] == printed(rmse)
     assert "<td>Global</td><td>6.188</td>" in (tmp_path / "r.html").read_text()
 
@@ -66,9 +74,14 @@ def test_targets_in_another_crs_with_other_names():
 
 @pytest.mark.parametrize(
     ("algorithm", "family", "more"),
-    [("gwr", 0, {}), ("llgwr", 0, {"LOCAL_LINEAR": True}), ("gwpr", 1, {"EXPOSURE": "e", "GLOBAL_TERMS": ["b"]}), ("gwlr", 2, {}),
-     ("mgwr", 0, {"MULTISCALE": True, "STANDARDIZE": True, "BANDWIDTHS": "60, 80, 400"})],
-)  # fmt: skip
+    [
+        ("gwr", 0, {}),
+        ("llgwr", 0, {"LOCAL_LINEAR": True}),
+        ("gwpr", 1, {"EXPOSURE": "e", "GLOBAL_TERMS": ["b"]}),
+        ("gwlr", 2, {}),
+        ("mgwr", 0, {"MULTISCALE": True, "STANDARDIZE": True, "BANDWIDTHS": "60, 80, 400"}),
+    ],
+)
 def test_a_cell_centred_on_an_observation_equals_its_fit(tmp_path, algorithm, family, more):
     sample = simulate(400, ["gaussian", "poisson", "logistic"][family])
     fields = {**sample_fields(sample), "e": np.exp(sample.offset)}

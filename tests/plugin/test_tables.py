@@ -211,3 +211,15 @@ def test_king_county_runs_with_default_settings(shared):
     assert np.isfinite(found["predicted"]).sum() == 21_613
     assert all("waterfront" in status for status in found["status"][gaps])
     assert f"'waterfront' at {gaps.sum():,} features" in log
+
+
+def test_a_stray_byte_names_its_feature_and_a_lone_level_is_warned_of(tmp_path):
+    header, *rows = CLEAN.splitlines()
+    text = "\n".join([f"{header},k", *(f"{row},{'forêt' if i % 2 else 'pré'}" for i, row in enumerate(rows))]).encode()
+    path, log = tmp_path / "soil.csv", Log()
+    path.write_bytes(text.replace(b"for", b"f\xffr", 1))
+    with pytest.raises(QgsProcessingException, match="unreadable characters at feature 2"):
+        run("gwr", SOIL_MODEL, INPUT=str(path), CATEGORICAL=["k"])
+    path.with_stem("typo").write_bytes(text.replace(b"for", b"fr", 1))
+    run("gwr", SOIL_MODEL, log, INPUT=str(path.with_stem("typo")), CATEGORICAL=["k"])
+    assert "only one feature has each of these levels: 'frêt'" in log

@@ -90,7 +90,7 @@ def global_statistics(
             / squares
         )
 
-    observed, tails, random = both(z[:, None]), np.zeros((2, 2)), np.random.default_rng(seed)
+    observed, tails, generator = both(z[:, None]), np.zeros((2, 2)), np.random.default_rng(seed)
     for some in spans(permutations, max(1, min(64, (1 << 21) // len(z)))):
         tails += tail_counts(
             both(np.column_stack([generator.permutation(z) for _ in range(some.start, some.stop)])), observed

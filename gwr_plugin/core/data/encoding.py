@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import GwrError
 from ..limits import MOST_LEVELS, require_at_most
-from .cells import listing, unique_name
+from .cells import listing, shorten, unique_name
 from .dataset import Dataset, add_status
 from .levels import level_key
 from .table import Table
@@ -43,6 +43,12 @@ def dummy_terms(table: Table, field: str, used: Array, wanted_base: str | None) 
     if place is None or not counts[place]:
         raise GwrError(f"The base level '{wanted_base}' is not found in '{field}'. Choose one of {listing(present)}.")
     base = levels.names[place]
+    if lone := [name for name, count in zip(levels.names, counts) if count == 1]:
+        table.messages.warnings.append(
+            f"In '{field}', only one feature has each of these levels: {listing(map(shorten, lone))}. Such a "
+            "feature is "
+            "fitted exactly. Check the spelling, or merge rare levels."
+        )
     return [Term(f"{field}_{name}", field, name, base) for name in present if name != base]
 
 

@@ -14,7 +14,7 @@ from .cells import cell_text, shorten
 
 NOT_NUMBERS = frozenset({"", "none", "inf", "infinity", "∞", "1.#inf", "1.#qnan", "1.#ind"})
 TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "t": "1", "f": "0", "y": "1", "n": "0"}
-MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2012\u2013\u2014\u2010\u2011\ufe63\uff0d", "-"))
+PLAIN_SIGNS = str.maketrans("\u2212\u2012\u2013\u2014\u2010\u2011\ufe63\uff0d\uff0e\uff05", "--------.%")
 MISSING_CODES = (-99, -999, -9999, -99999, -999999, -999.9, -999.99, -32767, -32768, 999, 9999, 99999, 999999)
 LARGEST = 1e60  # products of four such values must stay finite
 
@@ -98,7 +98,7 @@ def _read_plain(cells: Array) -> Numbers | None:
 
 
 def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Numbers:
-    texts = [cell_text(cell).translate(MINUS_SIGNS) for cell in cells]
+    texts = [cell_text(cell).translate(PLAIN_SIGNS) for cell in cells]
     present = [
         text for text in dict.fromkeys(texts) if text.casefold().lstrip("+-") not in NOT_NUMBERS or text in ("-", "+")
     ]

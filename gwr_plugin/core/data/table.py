@@ -23,7 +23,7 @@ class Messages:
     warnings: list[str] = field(default_factory=list)
 
     def copy(self) -> Messages:
-        return Messages(list(self.notes), list(self.warnings))
+        return Messages(list(dict.fromkeys(self.notes)), list(dict.fromkeys(self.warnings)))
 
     def include(self, other: Messages, prefix: str = "") -> None:
         self.notes += [prefix + note for note in other.notes]

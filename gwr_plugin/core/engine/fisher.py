@@ -76,7 +76,7 @@ def maximise(
         best[rows] = likelihood[better]
         if iteration == 0:
             # Capped, because a poor start can put the means, and so the variances, far too high.
-            usual_variance = np.minimum(sums[0, :, -1] / weight, 1.0)
+            usual_variance = np.clip(sums[0, :, -1] / weight, 1e-100, 1.0)
 
         information = design.gram(sums[:, rows])
         factor = Cholesky(information, sizes[:, rows] * usual_variance[rows])

@@ -48,6 +48,7 @@ def assemble(
     estimates.explain(status, design.rows, model.terms)
     add_status(status, (status == OK) & (full(leverage) >= 1 - 1e-9), "fitted exactly, so no standardised residual")
     add_status(status, (status == OK) & np.isnan(full(r2)), "the response is constant nearby, so no local R2")
+    add_status(status, (status == OK) & (full(errors) == 0).any(axis=1), "no error variance nearby, so no test")
     if inflation.shape[1] > 1:
         add_status(
             status, (status == OK) & np.isnan(full(inflation)).any(axis=1), "a field is constant nearby, so no VIF"

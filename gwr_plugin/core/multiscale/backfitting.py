@@ -29,7 +29,7 @@ def backfit(
     x = np.array([smoother.x for smoother in smoothers])[:, :, None]
     memory = int(np.clip(2e7 / start.size / start.shape[2], *MEMORY))
     outcomes, changes = np.empty((memory, *start.shape), start.dtype), np.empty((memory, start.size), start.dtype)
-    ridge = max(1e-12, 100 * np.finfo(start.dtype).eps)
+    ridge = max(1e-12, 100 * float(np.finfo(start.dtype).eps))
     products, coefficients = np.empty((memory, memory)), start
     for number in range(MOST_ROUNDS):
         slot, known = number % memory, min(number + 1, memory)
