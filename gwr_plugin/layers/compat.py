@@ -31,6 +31,5 @@ def field_list(
 
 def thread_limit(context: QgsProcessingContext) -> int | None:
     """The user's limit on threads, if there is one."""
-    limit = context.maximumThreads() if hasattr(context, "maximumThreads") else -1
-    limit = limit if limit > 0 else QgsApplication.maxThreads()
-    return limit if limit > 0 else None
+    limits = (QgsApplication.maxThreads(), context.maximumThreads() if hasattr(context, "maximumThreads") else -1)
+    return min((limit for limit in limits if limit > 0), default=None)
