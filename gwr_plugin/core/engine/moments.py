@@ -43,7 +43,7 @@ class LocalDesign:
     @property
     def window_size(self) -> int:
         """Locations per window, fewer where their matrices are large."""
-        return max(16, min(4096, (1 << 20) // self.size**2))
+        return max(16, min(8192, (1 << 20) // self.size**2))
 
     def centre(self, window: Window) -> Array:
         if not self.intercept:

@@ -17,12 +17,13 @@ TREE_IS_FASTER_UP_TO = 12
 LARGEST_BLOCK = 1 << 17
 FIRST_GUESS = 1.2
 TILE = 32
+BATCH = 64  # tiles
 
 
 def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], monitor: Monitor) -> Array:
     """An array (rank, target), for ascending ranks. Rank 1 is the nearest observation."""
     tile = TILE * min(max(len(targets) / len(sources), 1), 8)
-    batches = halves(len(targets), min(batch_size(len(targets)), max(128, (1 << 22) // ranks[-1])))
+    batches = halves(len(targets), min(batch_size(len(targets)), BATCH * tile, max(128, (1 << 22) // ranks[-1])))
     tree = sources.tree
 
     def measure(index: int) -> Array:
@@ -38,7 +39,7 @@ def _batch(sources: Points, positions: Array, ranks: Array, tile: float, monitor
     """Squared distances. Only a ring of observations around each tile can hold its k-th nearest."""
     tiles = Tiles(positions, tile)
     tile_radii = tiles.largest(tiles.away)
-    inner, outer = _from_centres(sources, tiles.centres, ranks[[0, -1]])
+    inner, outer = _from_centres(sources, tiles.centres, np.unique(ranks[[0, -1]]), monitor)[[0, -1]]
     slack = sources.tolerance + 1e-12 * outer
     guesses = np.minimum(FIRST_GUESS * outer, outer + tile_radii) + tile_radii + slack
 
@@ -46,20 +47,20 @@ def _batch(sources: Points, positions: Array, ranks: Array, tile: float, monitor
     from_centres = cdist(tiles.centres, pool, "sqeuclidean")
     within = from_centres <= np.square(guesses)[:, None]
     inside = from_centres < np.square(np.maximum(inner - 2 * tile_radii - slack, 0.0))[:, None]
-    counts, nearer = within.sum(axis=1), inside.sum(axis=1)
-    order, groups = tiles.stacks(counts - nearer)
-    # Each tile of a stack passes over as many inner observations, so that the stack shares its ranks.
+    within ^= inside
+    counts, nearer = within.sum(axis=1, dtype=np.int32), inside.sum(axis=1, dtype=np.int32)
+    order, groups = tiles.stacks(counts)
+    # A stack shares its ranks, so a tile that passes over more inner observations gets stand-ins for the excess.
     passed = np.concatenate([np.full(group.stop - group.start, nearer[order[group]].min()) for group in groups])
-    ring, inside, counts = within[order], inside[order], counts[order] - passed
-    if passed.any():
-        ring ^= (
-            inside if len(groups) == len(order) else inside & (inside.cumsum(axis=1, dtype=np.int32) <= passed[:, None])
-        )
-    picks, others, origins = padded(ring, counts), with_far_point(pool), positions[tiles.rows[order]]
+    counts, widths = counts[order], counts[order] + nearer[order] - passed
+    picks = padded(within[order], counts, widths.max())
+    column = np.arange(picks.shape[1])
+    np.copyto(picks, inside.argmax(axis=1)[order, None], where=(column >= counts[:, None]) & (column < widths[:, None]))
+    others, origins = with_far_point(pool), positions[tiles.rows[order]]
     found = []
     for group in groups:
         monitor.check()
-        block = squared_chords(origins[group], others.take(picks[group, : counts[group].max()], axis=0))
+        block = squared_chords(origins[group], others.take(picks[group, : widths[group].max()], axis=0))
         found.append(smallest(block.reshape(-1, block.shape[2]), ranks - (passed[group.start] + 1)))
     squared = np.empty((len(ranks), len(positions)))
     squared[:, tiles.rows[order].ravel()] = np.concatenate(found).T
@@ -74,10 +75,12 @@ def _batch(sources: Points, positions: Array, ranks: Array, tile: float, monitor
     return squared
 
 
-def _from_centres(sources: Points, centres: Array, ranks: Array) -> Array:
+def _from_centres(sources: Points, centres: Array, ranks: Array, monitor: Monitor) -> Array:
+    if len(centres) > 16 and ranks[-1] > 250:  # the tiles' centres are a small batch of their own
+        return np.sqrt(_batch(sources, centres, ranks, 8, monitor))
     if ranks[-1] * 40 < len(sources):
         return sources.tree.query(centres, ranks.tolist())[0].T
-    return np.sqrt(_select(centres, sources.positions, ranks, Monitor(threads=1)))
+    return np.sqrt(_select(centres, sources.positions, ranks, monitor))
 
 
 def _select(origins: Array, others: Array, ranks: Array, monitor: Monitor) -> Array:

@@ -17,7 +17,7 @@ FAR = 1e100  # the squared distance of padding
 
 def batch_size(count: int) -> int:
     """Locations in one task. It must not depend on the thread count, or results would."""
-    return min(4096, max(1000, count // 4))
+    return max(1000, count // 2)
 
 
 class Tiles:
@@ -45,9 +45,9 @@ class Tiles:
         return order, groups
 
 
-def padded(chosen: Array, counts: Array) -> Array:
+def padded(chosen: Array, counts: Array, width: int) -> Array:
     """The columns chosen in each row of a mask, filled up with the index one past the last column."""
-    picks = np.full((len(chosen), counts.max(initial=0)), chosen.shape[1])
+    picks = np.full((len(chosen), width), chosen.shape[1])
     starts = np.repeat(np.arange(len(counts)) * chosen.shape[1], counts)
     picks[np.arange(picks.shape[1]) < counts[:, None]] = chosen.ravel().nonzero()[0] - starts
     return picks

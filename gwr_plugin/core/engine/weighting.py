@@ -22,7 +22,8 @@ from .windows import Window
 
 Outcome = TypeVar("Outcome")
 
-WINDOW_SIZE = 4096
+WINDOW_SIZE = 8192
+TILES_IN_WINDOW = 128
 TILE = 32
 # Pairs of location and observation in one window: a bound on time, or on memory if they are kept.
 STREAMED_PAIRS = 1 << 25
@@ -135,10 +136,9 @@ class Neighbourhoods:
     def _windows(self, scale: Array, reach: Array, monitor: Monitor, pairs: int, size: int) -> list[Window]:
         count = len(self.targets)
         neighbours = float(len(self.sources)) if len(self.sources) < 600 else float(self._counts(reach).mean())
-        size = int(max(8, min(size, batch_size(count), pairs / (neighbours + 300))))
-        tile = min(size, TILE * min(max(count / len(self.sources), 1), 8), 2 * count)
-        if len(self.sources) < 200:
-            tile = min(size, 256)
+        tile = 256 if len(self.sources) < 200 else TILE * min(max(count / len(self.sources), 1), 8)
+        size = int(max(8, min(size, batch_size(count), TILES_IN_WINDOW * tile, pairs / (neighbours + 300))))
+        tile = min(tile, size)
         first = Window(
             self.sources,
             self.targets.positions,

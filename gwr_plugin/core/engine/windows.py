@@ -113,10 +113,10 @@ class Window:
         ):
             pool, places = np.r_[nearby[part], nearby[part.stop - 1]], self.sources.positions.take(nearby[part], axis=0)
             near = cdist(tiles.centres, places, "sqeuclidean") <= reach
-            counts, values, places = near.sum(axis=1), table(pool), with_far_point(places)
+            counts, values, places = near.sum(axis=1, dtype=np.int32), table(pool), with_far_point(places)
             others = np.ascontiguousarray(lifted(places - middle, False).T)
             order, groups = tiles.stacks(counts)
-            every_pick, every_row = padded(near[order], counts[order]), tiles.rows[order]
+            every_pick, every_row = padded(near[order], counts[order], counts.max()), tiles.rows[order]
             widths, quick, own = counts[order].tolist(), by_product[order].tolist(), origins[every_row]
             for group in groups:
                 self.monitor.check()

@@ -25,7 +25,7 @@ from ..monitor import Monitor
 from .criteria import Score, score_of
 from .model import Model, joined
 
-ROUGH, FINE = 24, 400  # the fewest cells under one kernel
+ROUGH, FINE = 24, 200  # the fewest cells under one kernel
 LONGEST_STEP = 3.0
 
 
@@ -123,11 +123,15 @@ class GroupedScorer:
         self._cold = local.columns @ start.local[: local.levels] + model.problem(start).offset
         self._eta = self._cold
 
-    def scores(self, bandwidths: Sequence[float], cells: int, monitor: Monitor) -> list[Score]:
-        """In descending order of bandwidth."""
+    def scores(
+        self, bandwidths: Sequence[float], cells: int, monitor: Monitor, cell_size: float | None = None
+    ) -> list[Score]:
+        """In descending order of bandwidth. Each gets the cells that suit it, unless `cell_size` is given."""
         scores: list[Score] = []
         self._eta = self._cold
-        for size, alike in groupby(sorted(bandwidths, reverse=True), lambda b: self.groupings.size(b, cells)):
+        for size, alike in groupby(
+            sorted(bandwidths, reverse=True), lambda b: cell_size or self.groupings.size(b, cells)
+        ):
             grouping, group = self.groupings.at(size, cells, monitor), list(alike)
             part = monitor.part(len(scores) / len(bandwidths), (len(scores) + len(group)) / len(bandwidths))
             grouping.neighbourhoods.prepare(map(grouping.bandwidth, group), part.part(0, 0.3))

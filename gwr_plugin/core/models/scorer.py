@@ -24,6 +24,8 @@ class ModelScorer:
         self.model, self.with_cv, self.count = model, with_cv, len(model.design)
         self._groupings = groupings or Groupings(model.design.points, model.neighbourhoods.weighting)
         self._start = model.cold_start
+        self._decided_at = 0.0
+        self._cell_size: float | None = None
 
     def exact(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
         model, scores = self.model, []
@@ -42,10 +44,14 @@ class ModelScorer:
         return scores
 
     def close(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
-        wide = [bandwidth for bandwidth in bandwidths if self._costly(bandwidth)]
-        split = len(wide) / len(bandwidths)
-        scores = self._grouped.scores(wide, FINE, monitor.part(0, split)) if wide else []
-        return scores + self.exact([b for b in bandwidths if b not in wide], monitor.part(split, 1))
+        # Neighbouring bandwidths are scored alike, or the change of method would look like a valley.
+        middle = sorted(bandwidths)[len(bandwidths) // 2]
+        if not self._decided_at / 1.7 < middle < self._decided_at * 1.7:
+            self._decided_at = middle
+            self._cell_size = self._groupings.size(middle, FINE) if self._costly(middle) else None
+        if self._cell_size is None:
+            return self.exact(bandwidths, monitor)
+        return self._grouped.scores(bandwidths, FINE, monitor, self._cell_size)
 
     def rough(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
         return self._grouped.scores(bandwidths, ROUGH, monitor)
