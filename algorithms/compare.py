@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from qgis.core import QgsProcessingParameterEnum
 
 from ..gwr_plugin import core
-from ..gwr_plugin.core.options import MODEL_LABELS, MODELS
+from ..gwr_plugin.core.options import MODELS
 from ..gwr_plugin.translation import tr
 from .base import Algorithm, Parameters, Results
 from .model_parameters import (
@@ -49,7 +49,16 @@ class Compare(Algorithm):
         )
 
     def parameters(self) -> Parameters:
-        labels = [tr(label) for label in MODEL_LABELS.values()]
+        labels = [
+            tr("Global"),
+            tr("GWR"),
+            tr("Local linear GWR"),
+            tr("Mixed GWR"),
+            tr("Mixed local linear GWR"),
+            tr("Ordinary kriging"),
+            tr("Kriging with drift"),
+            tr("Multiscale GWR"),
+        ]
         models = QgsProcessingParameterEnum(
             "MODELS", tr("Models"), labels, True, list(range(MODELS.index("multiscale"))), True
         )
@@ -97,7 +106,7 @@ class Compare(Algorithm):
             layer = values.source("VALIDATION", "validation layer")
             fields = replace(data, explanatory=(*data.explanatory, *map(data.table.resolve, options.global_terms)))
             validation = job.read_targets(layer, counterparts(layer, fields, ()), features.crs)[1]
-        models = [MODELS[index] for index in values.read("Enums", "MODELS")]
+        models = values.choices("MODELS")
         result = core.compare(
             data, options, job.monitor, models=models, validation=validation, folds=values.read("Int", "FOLDS")
         )

@@ -52,10 +52,8 @@ class Job:
         # Writing features takes a good part of a run; writing a small table, or a raster's last block, does not.
         definition = algorithm.parameterDefinition("OUTPUT")
         joined = definition.type() == "sink" and definition.dataType() != QgsProcessing.SourceType.TypeVector
-        self.monitor, self._writing = (
-            self._whole.part(0.08, 0.7 if joined else 0.92),
-            self._whole.part(0.7 if joined else 0.92, 1),
-        )
+        split = (0.4 if self.values.given("BANDWIDTH") else 0.75) if joined else 0.92
+        self.monitor, self._writing = self._whole.part(0.08, split), self._whole.part(split, 1)
         try:
             self.outputs.reserve()
             if "REPORT" in self.outputs:

@@ -29,6 +29,7 @@ ENUMS = {
     "VARIOGRAM": options.VARIOGRAMS,
     "WEIGHTS": options.CONTIGUITIES,
     "METHOD": options.SELECTION_METHODS,
+    "MODELS": options.MODELS,
 }
 
 
@@ -67,6 +68,9 @@ class Values:
 
     def choice(self, name: str) -> str:
         return ENUMS[name][self.read("Enum", name)]
+
+    def choices(self, name: str) -> list[str]:
+        return [ENUMS[name][index] for index in self.read("Enums", name)]
 
     def fields(self, name: str) -> list[str]:
         return field_list(self.algorithm, self.parameters, name, self.context) if self.given(name) else []

@@ -71,8 +71,9 @@ def main() -> None:
         seconds[name] = own["seconds"]
         if case.peer and not arguments.no_mgwr:
             other = peer(case.peer, folder, arguments.reuse_mgwr)
+            outcome = f"AICc {other['aicc']:.2f}" if other["aicc"] else "stopped by a singular matrix"
             notes.append(
-                f"mgwr: {other['seconds']:.0f} s, {other['megabytes']:,.0f} MB, AICc {other['aicc']:.2f}. "
+                f"mgwr: {other['seconds']:.0f} s, {other['megabytes']:,.0f} MB, {outcome}. "
                 f"**{other['seconds'] / own['seconds']:.0f} times faster**"
             )
         if case.beside in seconds:

@@ -18,16 +18,18 @@ def main(path: str, model: str) -> None:
     x = np.column_stack([table[name] for name in sorted(table) if name.startswith("x")])
     settings = {"gaussian": {"kernel": "gaussian", "fixed": True}, "poisson": {"family": Poisson()}}.get(model, {})
     start = time.perf_counter()
-    if model == "multiscale":
-        x = (x - x.mean(axis=0)) / x.std(axis=0)
-        selector = Sel_BW(places, y, x, multi=True, n_jobs=2)
-        bandwidth = selector.search().tolist()
-        result = MGWR(places, y, x, selector, n_jobs=2).fit()
-    else:
-        bandwidth = float(Sel_BW(places, y, x, n_jobs=2, **settings).search())
-        result = GWR(places, y, x, bandwidth, n_jobs=2, **settings).fit()
-    aicc = float(result.aicc)
-    print(json.dumps({"seconds": time.perf_counter() - start, "aicc": aicc, "bandwidth": bandwidth}))
+    try:
+        if model == "multiscale":
+            x = (x - x.mean(axis=0)) / x.std(axis=0)
+            selector = Sel_BW(places, y, x, multi=True, n_jobs=2)
+            selector.search()
+            aicc = float(MGWR(places, y, x, selector, n_jobs=2).fit().aicc)
+        else:
+            bandwidth = Sel_BW(places, y, x, n_jobs=2, **settings).search()
+            aicc = float(GWR(places, y, x, bandwidth, n_jobs=2, **settings).fit().aicc)
+    except np.linalg.LinAlgError:
+        aicc = None
+    print(json.dumps({"seconds": time.perf_counter() - start, "aicc": aicc}))
 
 
 if __name__ == "__main__":

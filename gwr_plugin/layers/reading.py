@@ -103,7 +103,10 @@ def counterparts(source: Source, data: Dataset, given: Sequence[str]) -> dict[st
             f"{listing(needed, 100)}. "
             "Choose one for each, in that order."
         )
-    optional = {name: found for name in (data.dependent, data.exposure) if name and (found := source.find(name))}
+    names = source.features.fields().names()
+    optional = {
+        name: found for name in (data.dependent, data.exposure) if (found := data.table.counterpart(name, names))
+    }
     return {**optional, **dict(zip([*needed, data.exposure], map(source.field, given or needed)))}
 
 

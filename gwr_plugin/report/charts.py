@@ -139,8 +139,8 @@ def line(caption: str, x: Array, y: Array, labels: tuple[str, str], mark: float)
     return Chart(caption, draw)
 
 
-def _row_names(axes: Any, names: Sequence[str], first: int) -> None:
-    axes.set_yticks(range(first, first + len(names)))
+def _row_names(axes: Any, names: Sequence[str]) -> None:
+    axes.set_yticks(range(len(names)))
     axes.set_yticklabels([name[:28] for name in names])
     axes.invert_yaxis()
 
@@ -153,7 +153,7 @@ def scale_chart(caption: str, ranges: Array, single: float, unit: str) -> Chart:
         axes.plot(ranges[:, 0], range(len(ranges)), "o", color=INK)
         axes.axvline(single, color=ACCENT, linewidth=1.2)
         axes.set_ylim(-0.6, len(ranges) - 0.4)
-        _row_names(axes, [str(index + 1) for index in range(len(ranges))], 0)
+        _row_names(axes, [str(index + 1) for index in range(len(ranges))])
         _log_x(axes)
         _labels(axes, f"Bandwidth ({unit})", "Term")
 
@@ -162,9 +162,15 @@ def scale_chart(caption: str, ranges: Array, single: float, unit: str) -> Chart:
 
 def box_plots(caption: str, groups: Mapping[str, Array], label: str) -> Chart:
     def draw(axes: Any) -> None:
-        axes.boxplot(list(groups.values()), vert=False, showfliers=False, medianprops={"color": ACCENT})
+        low, first, median, third, high = np.array(
+            [np.quantile(g, [0.05, 0.25, 0.5, 0.75, 0.95]) for g in groups.values()]
+        ).T
+        rows = np.arange(len(groups))
+        axes.hlines(rows, low, high, color=INK, linewidth=1, zorder=1)
+        axes.barh(rows, third - first, 0.55, first, color=BLUES[0], edgecolor=INK, zorder=2)
+        axes.vlines(median, rows - 0.275, rows + 0.275, color=ACCENT, zorder=3)
         axes.axvline(0, color=GREY, linewidth=0.8)
-        _row_names(axes, list(groups), 1)
+        _row_names(axes, list(groups))
         _labels(axes, label, "")
 
     return Chart(caption, draw, (5.4, 1.1 + 0.35 * len(groups)))

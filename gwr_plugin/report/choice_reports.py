@@ -115,7 +115,7 @@ def comparison_report(result: Comparison, unit: str) -> Report:
     ]
     boxes: list[Part] = [
         charts.box_plots(
-            "Errors on the held-out data, outliers not drawn.",
+            "Errors on the held-out data. Whiskers reach the 5th and 95th percentiles.",
             {c.label: c.errors for c in result.contenders},
             "Observed less predicted",
         )

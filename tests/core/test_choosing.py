@@ -6,7 +6,7 @@ from samples import FIXED_GAUSSIAN, close, printed, read_csv, simulate
 from scipy import stats
 
 from gwr_plugin.core import Dataset, Monitor, Options, compare, fit, select_variables
-from gwr_plugin.core.analysis import comparison, kriging
+from gwr_plugin.core.analysis import comparison, kriging, trials
 from gwr_plugin.core.api import prepare
 
 
@@ -51,7 +51,7 @@ def test_folds_choose_their_bandwidth_without_the_held_out_rows():
     result = compare(sample.data, models=["gwr"], folds=3)
     design = prepare(sample.data, None, Monitor()).design
     errors, bandwidths = [], set()
-    for trial in comparison._folds(design, 3, 1, Monitor()):
+    for trial in trials.fold_trials(design, 3, 1, Monitor()):
         kept, out = trial.training.rows, np.setdiff1d(np.arange(90), trial.training.rows)
         training, held_out = (Dataset.from_arrays(sample.places[r], sample.y[r], sample.x[r, 1:]) for r in (kept, out))
         alone = compare(training, models=["gwr"], validation=held_out).best

@@ -208,3 +208,12 @@ def test_raster_gwr_aligns_masks_and_fills(tmp_path, kind, bandwidth):
     )
     assert list(columns(results["SUMMARY"])["term"]) == ["a", "b"]
     assert "'b' is on another grid" in log
+
+
+def test_a_coordinate_called_capital_y_is_not_the_true_value_of_y():
+    sample = simulate()
+    fields = {**sample_fields(sample), "X": sample.places[:, 0], "Y": sample.places[:, 1]}
+    targets = make_layer(sample.places, {name: values for name, values in fields.items() if name != "y"})
+    results = run("predict", model_on(make_layer(sample.places, fields)), TARGETS=targets, X_FIELD="X", Y_FIELD="Y")
+    assert results["RMSE"] is None
+    assert "residual" not in columns(results["OUTPUT"])

@@ -16,32 +16,20 @@ from ..data.dataset import Dataset
 from ..data.design import Design, build_design
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
-from ..engine.points import Points
 from ..engine.weighting import Neighbourhoods
 from ..errors import Cancelled, GwrError
 from ..models.criteria import Diagnostics
 from ..models.fitting import build_model, choose_bandwidth, settle, solve
 from ..models.global_model import fit_global
-from ..models.prediction import Targets
 from ..models.results import Columns, Tabular, table_of
 from ..monitor import Monitor
 from ..multiscale.fitting import Backfitter, fit_multiscale
 from ..options import MODEL_LABELS, MODELS, Options, require_choice
 from .kriging import Variogram, krige
 from .moran import residual_moran
+from .trials import Trial, centred, fold_trials, validation_trial
 
 KRIGING = ("ordinary_kriging", "drift_kriging")
-
-
-@dataclass(frozen=True)
-class Trial:
-    """Observations to learn from, and others to predict."""
-
-    training: Design
-    targets: Points
-    x: Array
-    offset: Array
-    y: Array
 
 
 @dataclass(frozen=True)
@@ -109,9 +97,9 @@ def compare(
     messages = design.messages.copy()
     names = _applicable(models, options, messages)
     trials = (
-        [_validation_trial(design, validation, messages, monitor)]
+        [validation_trial(design, validation, messages, monitor)]
         if validation is not None
-        else _folds(design, folds, options.seed, monitor)
+        else fold_trials(design, folds, options.seed, monitor)
     )
     contenders, failure = [], None
     for number, name in enumerate(names):
@@ -150,50 +138,10 @@ def _applicable(models: Sequence[str], options: Options, messages: Messages) -> 
     return names
 
 
-def _folds(design: Design, folds: int, seed: int, monitor: Monitor) -> list[Trial]:
-    if not 2 <= folds <= min(len(design), 100):
-        raise GwrError(f"FOLDS is {folds}. Give from 2 to {min(len(design), 100)} folds, or a validation layer.")
-    if len(design) - math.ceil(len(design) / folds) < len(design.terms) + 3:
-        raise GwrError("Too few features are left to fit once a fold is held out. Use more FOLDS, or fewer fields.")
-    fold = np.random.default_rng(seed).permutation(len(design)) % folds
-    held_out = [design.subset(fold == number, monitor) for number in range(folds)]
-    return [
-        Trial(design.subset(fold != number, monitor), out.points, out.x, out.offset, out.y)
-        for number, out in enumerate(held_out)
-    ]
-
-
-def _validation_trial(design: Design, data: Dataset, messages: Messages, monitor: Monitor) -> Trial:
-    targets = Targets.of(design, data)
-    y = targets.observed(design)
-    lacking = [field for field in (design.data.dependent, design.data.exposure) if field and field not in data.table]
-    if lacking or y is None:
-        raise GwrError(f"The validation data have no field '{lacking[0]}'. Add it, or compare on folds instead.")
-    usable = np.flatnonzero(np.isfinite(np.column_stack([y, targets.offset, targets.x, data.coordinates])).all(axis=1))
-    if not len(usable):
-        raise GwrError("No validation feature has a location and all the model's fields. Fill them in, or use folds.")
-    messages.include(data.table.messages, "Validation data: ")
-    if len(usable) < len(data):
-        messages.warnings.append(
-            f"{counted(len(data) - len(usable), 'validation feature')} could not be used: "
-            f"{checks.skipped_reasons(targets.status) or 'missing ' + design.data.dependent}."
-        )
-    points, order = Points.ordered(data.coordinates[usable], data.geographic, monitor)
-    rows = usable[order]
-    return Trial(design, points, targets.x[rows], targets.offset[rows], y[rows])
-
-
 def _options_for(name: str, options: Options) -> Options:
     if not name.startswith("mixed"):
         options = replace(options, global_terms=(), global_intercept=False)
     return replace(options, local_linear=name.endswith("local_linear"), multiscale=name == "multiscale")
-
-
-def _standardised(trial: Trial) -> Trial:
-    """Centred on the training means, as multiscale GWR is by default; scale makes no difference."""
-    x = trial.training.x
-    centre = np.where(np.isin(x, (0, 1)).all(axis=0), 0.0, x.mean(axis=0))
-    return replace(trial, training=replace(trial.training, x=x - centre), x=trial.x - centre)
 
 
 def _contender(name: str, design: Design, options: Options, trials: Sequence[Trial], monitor: Monitor) -> Contender:
@@ -202,7 +150,7 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
     if options.local_linear:
         checks.require_free_gradients(design.terms, design.x, design.points)
     if options.multiscale:
-        whole, trials = _standardised(whole), [_standardised(trial) for trial in trials]
+        whole, trials = centred(whole), [centred(trial) for trial in trials]
     contender = _in_sample(name, whole.training, options, monitor.share(0, len(trials) + 1))
 
     errors, unpredicted, variogram = [], 0, None

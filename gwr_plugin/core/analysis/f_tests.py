@@ -17,6 +17,7 @@ from ..arrays import Array, ratio
 from ..engine.local import LocalFit
 from ..engine.product import product
 from ..engine.windows import Window
+from ..limits import require_memory
 from ..models.fitting import Solution
 from ..monitor import Monitor
 
@@ -51,6 +52,7 @@ def f_tests(solved: Solution, seed: int, monitor: Monitor) -> FTests:
     model, own = solved.estimator.model, solved.diagnostics
     count, overall = len(model.design), model.overall
     exact = count <= EXACT_UP_TO
+    require_memory(24.0 * count * PROBES, f"Working out the F tests for {count:,} features", "Test a sample of them.")
     probes = np.eye(count) if exact else 2.0 * np.random.default_rng(seed).integers(0, 2, (count, PROBES), np.int8) - 1
 
     def trace_of_square(products: Array) -> float:

@@ -129,6 +129,10 @@ class Dataset:
         east = (longitude - middle + 180) % 360 - 180
         return np.column_stack([east * np.cos(np.radians(np.nanmedian(latitude))), latitude])
 
+    def holds(self, field: str, of: Dataset) -> bool:
+        """Whether these data have a field of another data set."""
+        return bool(of.table.counterpart(field, self.table.names))
+
     def row_status(self, missing: Mapping[str, Array]) -> Array:
         """'ok' for each row, or why it cannot be used. `missing` has a mask for each field."""
         status = ok_status(len(self))

@@ -68,9 +68,10 @@ def likely_missing_code(values: Array) -> float | None:
     for extreme in (values.min(initial=0), values.max(initial=0)):
         if extreme in MISSING_CODES or abs(extreme) > 1e37:
             rest = values[values != extreme]
-            if len(rest) and np.abs(rest - extreme).min() > (
-                0 if extreme <= -999 and rest.min() >= 0 else np.ptp(rest)
-            ):
+            if not len(rest):
+                continue
+            impossible = extreme <= -999 and rest.min() >= 0
+            if impossible or np.abs(rest - extreme).min() > np.ptp(rest):
                 return float(extreme)
     return None
 
@@ -81,6 +82,8 @@ def _read_plain(cells: Array) -> Numbers | None:
         values = cells.astype(object).astype(float)
     except (TypeError, ValueError, OverflowError):
         return None
+    if any(isinstance(cell, str) and "_" in cell for cell in cells):  # Python reads 1_000, but no table means it
+        return None
     doubt = ""
     for cell, value in zip(cells, values):
         if isinstance(cell, str) and np.isfinite(value):
@@ -89,12 +92,7 @@ def _read_plain(cells: Array) -> Numbers | None:
                 doubt = ""
                 break
             doubt = doubt or (cell if other != value else "")
-    # Python also reads 1_000, which no table means as a number.
-    return (
-        None
-        if any(isinstance(cell, str) and "_" in cell for cell in cells)
-        else Numbers(values, could_be_thousands=doubt)
-    )
+    return Numbers(values, could_be_thousands=doubt)
 
 
 def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Numbers:

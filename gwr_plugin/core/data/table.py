@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,8 +40,14 @@ class Table:
         self._levels: dict[str, Levels] = {}
         self.messages = Messages()
 
-    def __contains__(self, name: str) -> bool:
-        return bool(name) and match_name(name, list(self._cells)) is not None
+    @property
+    def names(self) -> list[str]:
+        return list(self._cells)
+
+    def counterpart(self, name: str, others: Sequence[str]) -> str:
+        """Which of another table's fields is this one's `name`, if any. Its 'Y' is not our 'y' if we have both."""
+        free = [other for other in others if other == name or other not in self._cells]
+        return (match_name(name, free) or "") if name else ""
 
     def resolve(self, name: str) -> str:
         found = match_name(name, list(self._cells))

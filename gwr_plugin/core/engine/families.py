@@ -24,7 +24,8 @@ class Family(Protocol):
     def weighted(self, eta: Array, weights: Array) -> tuple[Array, Array, Array]:
         """w × mean, w × variance, and each row's Σ w × cumulant. May overwrite `eta`."""
 
-    def null_intercept(self, y: Array, offset: Array) -> float: ...
+    def null_intercept(self, y: Array, offset: Array) -> float:
+        """Finite even where a held-out fold leaves only zeros."""
 
     def null_columns(self, y: Array, offset: Array) -> Array:
         """Columns whose weighted sums `null_deviance` needs."""
@@ -80,7 +81,7 @@ class Poisson:
         return means, means, means.sum(axis=-1)
 
     def null_intercept(self, y: Array, offset: Array) -> float:
-        return float(np.log(y.sum() / np.exp(offset).sum()))
+        return float(np.log(max(y.sum(), 1e-9) / np.exp(offset).sum()))
 
     def null_columns(self, y: Array, offset: Array) -> Array:
         expected = np.exp(offset + self.null_intercept(y, offset))
@@ -115,7 +116,7 @@ class Logistic:
         return odds, np.multiply(odds, miss, out=miss), np.einsum("...j,...j->...", weights, eta)
 
     def null_intercept(self, y: Array, offset: Array) -> float:
-        return float(logit(y.mean()))
+        return float(logit(np.clip(y.mean(), 1e-9, 1 - 1e-9)))
 
     def null_columns(self, y: Array, offset: Array) -> Array:
         return np.column_stack([y, 1 - y])

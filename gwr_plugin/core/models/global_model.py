@@ -58,9 +58,7 @@ def fit_global(design: Design, quasi: bool, monitor: Monitor) -> GlobalFit:
     centre = np.r_[0.0, design.x[:, 1:].mean(axis=0)]
     x = design.x - centre
     beta = np.zeros(x.shape[1])
-    beta[0] = (
-        family.null_intercept(y, design.offset) if np.ptp(y) > 0 or (y[0] > 0 and family.name != "logistic") else 0.0
-    )
+    beta[0] = family.null_intercept(y, design.offset)
 
     def deviance_at(coefficients: Array) -> float:
         return float(family.deviance(y, family.mean(x @ coefficients + design.offset)).sum())
@@ -73,10 +71,10 @@ def fit_global(design: Design, quasi: bool, monitor: Monitor) -> GlobalFit:
         step = factor.solve((x.T @ (y - mean))[:, None])[:, 0]
         # A second least-squares step wins back the digits that the normal equations lose.
         converged = iteration == 1 if family.linear else float(np.abs(x @ step).max()) < 1e-9
-        before = math.inf if family.linear or converged else deviance_at(beta) * (1 + 1e-12)
-        beta += next(
-            (part for part in (step / 2**k for k in range(30)) if deviance_at(beta + part) <= before), 0 * step
-        )
+        if not (family.linear or converged):
+            before = deviance_at(beta) * (1 + 1e-12)
+            step = next((step / 2**k for k in range(30) if deviance_at(beta + step / 2**k) <= before), 0 * step)
+        beta += step
         if converged:
             break
 

@@ -76,7 +76,7 @@ class Targets:
         if data.geographic != design.data.geographic:
             raise GwrError("The targets and the data must both be in degrees, or both be projected.")
         x, status = encode(data, design.terms)
-        exposure = design.data.exposure if design.data.exposure in data.table else ""
+        exposure = design.data.exposure if data.holds(design.data.exposure, design.data) else ""
         offset = log_exposure(replace(data, exposure=exposure))
         add_status(status, np.isnan(offset), f"missing {exposure}")
         return cls(data, x, offset, status)
@@ -84,7 +84,7 @@ class Targets:
     def observed(self, design: Design) -> Array | None:
         """The true values, where the targets hold the dependent field."""
         response, table = design.response, self.data.table
-        if response.field not in table:
+        if not self.data.holds(response.field, design.data):
             return None
         if response.level is None:
             return table.numbers(response.field)
@@ -199,7 +199,7 @@ def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Predi
     messages = fit.messages.copy()
     if targets.table is not design.data.table:
         messages.include(targets.table.messages, "Targets: ")
-    if design.data.exposure and design.data.exposure not in targets.table:
+    if design.data.exposure and not targets.holds(design.data.exposure, design.data):
         messages.warnings.append(
             f"The targets have no field '{design.data.exposure}', so the predictions are rates per unit of exposure, "
             "not counts. Add that field, or name its counterpart last in TARGET_FIELDS."

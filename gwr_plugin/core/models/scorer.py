@@ -12,8 +12,10 @@ from ..monitor import Monitor
 from .criteria import Score
 from .grouped import FINE, ROUGH, GroupedScorer, Groupings
 from .model import Model
-from .search import FAR_BEYOND, THOROUGH_UP_TO, Limits, Search, search_bandwidth
+from .search import Search, search_bandwidth
+from .search_range import FAR_BEYOND, Limits
 from .smoothing import score, smooth
+from .walk import THOROUGH_UP_TO
 
 # From this many weights on, a wide bandwidth is scored on fine cells even in the last comparisons.
 COSTLY_PAIRS = {True: 3e7, False: 3e8}  # by whether the family is linear

@@ -18,7 +18,8 @@ from ..models.grouped import Groupings
 from ..models.model import Model
 from ..models.results import Fit, Multiscale, TermScale
 from ..models.scorer import ModelScorer
-from ..models.search import THOROUGH_UP_TO, Search, first_guess, search_bandwidth, with_supported_range
+from ..models.search import Search, first_guess, search_bandwidth, with_supported_range
+from ..models.walk import THOROUGH_UP_TO
 from ..monitor import Monitor
 from .backfitting import backfit, backfit_exactly
 from .inference import MultiscalePredictor, probe_count, respond
@@ -156,6 +157,11 @@ def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
             f"The bandwidth of {listing(narrowest)} lies at the lower end of the search range, "
             f"{state.limits.low:,.6g}, so "
             "the true scale may be finer. A lower SEARCH_MIN looks further, but may not converge."
+        )
+    if (np.abs(design.x[:, 1:].mean(axis=0)) > 2 * design.x[:, 1:].std(axis=0)).any():
+        fit.messages.warnings.append(
+            "A multiscale model depends on where each field's zero lies, and a field far from zero takes over the "
+            "intercept's role. Turn on STANDARDIZE, or centre the fields."
         )
     if not state.settled:
         fit.messages.warnings.append(

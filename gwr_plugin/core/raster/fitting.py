@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Callable, Union
 
 import numpy as np
 
-from ..arrays import Array, ratio, root, spread_sample
+from ..arrays import Array, ratio, root
 from ..data.cells import counted, unique_name
 from ..data.table import Messages
 from ..engine.families import FAMILIES
@@ -21,20 +20,17 @@ from ..models.cautions import edge_warnings
 from ..models.criteria import Diagnostics, Score
 from ..models.fitting import choose_bandwidth, require_admissible
 from ..models.results import Columns, table_of
-from ..models.search import FAR_BEYOND, Limits, Search, search_bandwidth
-from ..models.smoothing import REFIT_ABOVE_LEVERAGE
+from ..models.search import Search
 from ..monitor import Monitor
 from ..options import INTERCEPT, Options
 from .cells import Layout
 from .centres import METRES_PER_DEGREE, CentreCells, require_room
 from .convolution import ConvolvedCells
-from .grid import IN_MEMORY_CELLS, Block, Grid, Scratch, cell_sides
+from .grid import IN_MEMORY_CELLS, Block, Grid, Scratch
+from .scoring import ConvolutionScorer, block_totals, score_from
 from .survey import Survey, survey
 
 Cells = Union[ConvolvedCells, CentreCells]
-
-SEARCHED_CELLS = 1_200_000  # a larger raster's search scores a fixed sample of its blocks
-SEARCHED_REACH = 1024  # cells, on such a raster
 
 
 @dataclass(frozen=True)
@@ -103,10 +99,10 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
             errors.write(cells.blocks[index], np.nan_to_num(np.square(values[0] - figures[layout.FITTED])))
             if keep:
                 kept[index] = values, figures
-            return _totals(values, figures, overall)
+            return block_totals(values, figures, overall)
 
         totals = np.sum(list(rest.part(0, 0.5).map(add_up, range(len(cells.blocks)))), axis=0)
-        score, residual_df = _score(totals, bandwidth, overall), overall.count - 2 * totals[2] + totals[4]
+        score, residual_df = score_from(totals, bandwidth, overall), overall.count - 2 * totals[2] + totals[4]
         require_admissible(score, residual_df)
         variance = score.deviance / residual_df
 
@@ -152,34 +148,6 @@ def _within(monitor: Monitor, cells: Cells) -> Monitor:
     return monitor if len(cells.blocks) == 1 else monitor.alone()
 
 
-def _totals(values: Array, figures: Array, overall: Survey) -> Array:
-    """n, RSS, tr S and CV; with inference, tr S'S and per predictor its gaps, and RSS and tr S without it."""
-    layout, observed = Layout(len(values)), np.isfinite(values).all(axis=0).ravel()
-    values, figures = (layers.reshape(len(layers), -1) for layers in (values, figures))
-    if not observed.all():
-        values, figures = values[:, observed], figures[:, observed]
-    y, leverage = values[0], figures[layout.LEVERAGE]
-    residuals, refit = y - figures[layout.FITTED], leverage > REFIT_ABOVE_LEVERAGE
-    left_out = residuals / np.where(refit, 1.0, 1 - leverage)
-    refitted = figures[layout.LEFT_OUT, refit]
-    left_out[refit] = np.where(np.isnan(refitted), overall.left_out_errors(values[:, refit]), y[refit] - refitted)
-    totals = [len(y), np.square(residuals).sum(), leverage.sum(), np.square(left_out).sum()]
-    if len(figures) == layout.size(False):
-        return np.array(totals)
-    return np.r_[
-        totals,
-        figures[layout.FITTED_VARIANCE].sum(),
-        np.isnan(figures[layout.coefficients][1:]).sum(axis=1),
-        np.square(y - figures[layout.fitted_without]).sum(axis=1),
-        figures[layout.leverage_without].sum(axis=1),
-    ]
-
-
-def _score(totals: Array, bandwidth: float, overall: Survey) -> Score:
-    count, deviance, trace, cv = totals[:4].tolist()
-    return Score(bandwidth, int(count), True, max(deviance, overall.floor), trace, max(cv, overall.floor))
-
-
 def _choose_cells(
     grid: Grid, options: Options, overall: Survey, messages: Messages, monitor: Monitor
 ) -> tuple[Cells, float, Search | None]:
@@ -189,7 +157,7 @@ def _choose_cells(
         monitor.announce("Searching for the best bandwidth")
     if weighting.kind == "fixed" and not grid.geographic:
         if options.bandwidth is None:
-            search = _ConvolutionScorer(grid, options, overall, messages).search(monitor)
+            search = ConvolutionScorer(grid, options, overall, messages).search(monitor)
         bandwidth = search.best.bandwidth if search else weighting.checked(options.bandwidth or 0, overall.count)
         return ConvolvedCells(grid, weighting, bandwidth, overall.spread, monitor.threads), bandwidth, search
 
@@ -202,37 +170,3 @@ def _choose_cells(
     cells = CentreCells(grid, replace(options, bandwidth=options.bandwidth and options.bandwidth * unit), monitor)
     cells.bandwidth, search = choose_bandwidth(cells.model, monitor)
     return cells, cells.bandwidth / unit, search and search.in_units_of(unit)
-
-
-class _ConvolutionScorer:
-    def __init__(self, grid: Grid, options: Options, overall: Survey, messages: Messages) -> None:
-        self.grid, self.options, self.overall = grid, options, overall
-        self.blocks, self.count = [block for block, _ in overall.occupied], overall.count
-        self.sampled = math.prod(grid.shape) > SEARCHED_CELLS
-        if self.count > SEARCHED_CELLS:
-            # Spread evenly over the valid cells, so that nearly empty blocks are seldom taken.
-            ends = np.cumsum([cells for _, cells in overall.occupied])
-            chosen = np.unique(np.searchsorted(ends, spread_sample(self.count, 4), "right"))
-            self.blocks, self.count = [self.blocks[i] for i in chosen], sum(overall.occupied[i][1] for i in chosen)
-            messages.notes.append(f"The bandwidth was searched on a fixed sample of {self.count:,} cells.")
-
-    def search(self, monitor: Monitor) -> Search:
-        kernel, sides = Weighting.of(self.options).kernel, cell_sides(self.grid.transform)
-        span = math.hypot(*(side * length for side, length in zip(sides, self.grid.shape)))
-        low = max(sides) * max(1.1, math.sqrt((len(self.grid.names) + 1) / math.pi)) / kernel.width
-        high = SEARCHED_REACH * min(sides) / kernel.reach if self.sampled else FAR_BEYOND * span
-        limits = Limits.between(low, high, self.options.search_min, self.options.search_max, False, span / kernel.width)
-        return search_bandwidth(self, limits, self.options.criterion, monitor)
-
-    def exact(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
-        ordered = sorted(bandwidths, reverse=True)
-        return [self._one(bandwidth, monitor.share(index, len(ordered))) for index, bandwidth in enumerate(ordered)]
-
-    close = rough = exact
-
-    def _one(self, bandwidth: float, monitor: Monitor) -> Score:
-        cells = ConvolvedCells(self.grid, Weighting.of(self.options), bandwidth, self.overall.spread, monitor.threads)
-        parts = monitor.map(
-            lambda block: _totals(*cells.figures(block, False, monitor.alone()), self.overall), self.blocks
-        )
-        return _score(np.sum(list(parts), axis=0), bandwidth, self.overall)

@@ -1,0 +1,87 @@
+"""A raster fit's scores, added up block by block, and the search for a fixed bandwidth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array, spread_sample
+from ..data.table import Messages
+from ..engine.weighting import Weighting
+from ..models.criteria import Score
+from ..models.search import Search, search_bandwidth
+from ..models.search_range import FAR_BEYOND, Limits
+from ..models.smoothing import REFIT_ABOVE_LEVERAGE
+from ..monitor import Monitor
+from ..options import Options
+from .cells import Layout
+from .convolution import ConvolvedCells
+from .grid import Grid, cell_sides
+from .survey import Survey
+
+SEARCHED_CELLS = 1_200_000  # a larger raster's search scores a fixed sample of its blocks
+SEARCHED_REACH = 1024  # cells, on such a raster
+
+
+def block_totals(values: Array, figures: Array, overall: Survey) -> Array:
+    """n, RSS, tr S and CV; with inference, tr S'S and per predictor its gaps, and RSS and tr S without it."""
+    layout, observed = Layout(len(values)), np.isfinite(values).all(axis=0).ravel()
+    values, figures = (layers.reshape(len(layers), -1) for layers in (values, figures))
+    if not observed.all():
+        values, figures = values[:, observed], figures[:, observed]
+    y, leverage = values[0], figures[layout.LEVERAGE]
+    residuals, refit = y - figures[layout.FITTED], leverage > REFIT_ABOVE_LEVERAGE
+    left_out = residuals / np.where(refit, 1.0, 1 - leverage)
+    refitted = figures[layout.LEFT_OUT, refit]
+    left_out[refit] = np.where(np.isnan(refitted), overall.left_out_errors(values[:, refit]), y[refit] - refitted)
+    totals = [len(y), np.square(residuals).sum(), leverage.sum(), np.square(left_out).sum()]
+    if len(figures) == layout.size(False):
+        return np.array(totals)
+    return np.r_[
+        totals,
+        figures[layout.FITTED_VARIANCE].sum(),
+        np.isnan(figures[layout.coefficients][1:]).sum(axis=1),
+        np.square(y - figures[layout.fitted_without]).sum(axis=1),
+        figures[layout.leverage_without].sum(axis=1),
+    ]
+
+
+def score_from(totals: Array, bandwidth: float, overall: Survey) -> Score:
+    count, deviance, trace, cv = totals[:4].tolist()
+    return Score(bandwidth, int(count), True, max(deviance, overall.floor), trace, max(cv, overall.floor))
+
+
+class ConvolutionScorer:
+    def __init__(self, grid: Grid, options: Options, overall: Survey, messages: Messages) -> None:
+        self.grid, self.options, self.overall = grid, options, overall
+        self.blocks, self.count = [block for block, _ in overall.occupied], overall.count
+        self.sampled = math.prod(grid.shape) > SEARCHED_CELLS
+        if self.count > SEARCHED_CELLS:
+            # Spread evenly over the valid cells, so that nearly empty blocks are seldom taken.
+            ends = np.cumsum([cells for _, cells in overall.occupied])
+            chosen = np.unique(np.searchsorted(ends, spread_sample(self.count, 4), "right"))
+            self.blocks, self.count = [self.blocks[i] for i in chosen], sum(overall.occupied[i][1] for i in chosen)
+            messages.notes.append(f"The bandwidth was searched on a fixed sample of {self.count:,} cells.")
+
+    def search(self, monitor: Monitor) -> Search:
+        kernel, sides = Weighting.of(self.options).kernel, cell_sides(self.grid.transform)
+        span = math.hypot(*(side * length for side, length in zip(sides, self.grid.shape)))
+        low = max(sides) * max(1.1, math.sqrt((len(self.grid.names) + 1) / math.pi)) / kernel.width
+        high = SEARCHED_REACH * min(sides) / kernel.reach if self.sampled else FAR_BEYOND * span
+        limits = Limits.between(low, high, self.options.search_min, self.options.search_max, False, span / kernel.width)
+        return search_bandwidth(self, limits, self.options.criterion, monitor)
+
+    def exact(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
+        ordered = sorted(bandwidths, reverse=True)
+        return [self._one(bandwidth, monitor.share(index, len(ordered))) for index, bandwidth in enumerate(ordered)]
+
+    close = rough = exact
+
+    def _one(self, bandwidth: float, monitor: Monitor) -> Score:
+        cells = ConvolvedCells(self.grid, Weighting.of(self.options), bandwidth, self.overall.spread, monitor.threads)
+        parts = monitor.map(
+            lambda block: block_totals(*cells.figures(block, False, monitor.alone()), self.overall), self.blocks
+        )
+        return score_from(np.sum(list(parts), axis=0), bandwidth, self.overall)
