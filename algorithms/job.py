@@ -115,6 +115,7 @@ class Job:
             self.feedback.pushWarning(warning)
 
     def report(self, build: Callable[[Monitor], Report]) -> None:
+        self._whole.check()
         if "REPORT" in self.outputs:
             self._whole.announce("Writing the report")
             page = render(build(self._writing.part(0, 0.1)), self._writing.part(0.1, 0.3))

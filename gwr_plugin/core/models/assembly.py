@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, ratio
+from ..arrays import Array, ratio, spans
 from ..data.dataset import OK, add_status
 from ..monitor import Monitor
 from .cautions import fit_warnings
@@ -14,7 +14,7 @@ from .local_diagnostics import LocalR2, local_diagnostics
 from .model import Model
 from .results import Fit, Multiscale, Predictor, reported
 from .search import Search
-from .significance import level_of_tests
+from .significance import level_of_tests, p_values
 
 
 def assemble(
@@ -44,6 +44,11 @@ def assemble(
         for b, se, local, count in zip(coefficients.T, errors.T, varies, tests)
     ]
 
+    def p_of(rows: slice) -> Array:
+        return p_values(ratio(coefficients[rows], errors[rows]), diagnostics.residual_df)
+
+    p = np.concatenate(list(monitor.part(1, 1).map(p_of, list(spans(len(design), 1 << 15)))))
+
     status = design.status.copy()
     estimates.explain(status, design.rows, model.terms)
     add_status(status, (status == OK) & (full(leverage) >= 1 - 1e-9), "fitted exactly, so no standardised residual")
@@ -54,6 +59,7 @@ def assemble(
             status, (status == OK) & np.isnan(full(inflation)).any(axis=1), "a field is constant nearby, so no VIF"
         )
 
+    monitor.check()
     fit = Fit(
         design,
         options,
@@ -65,6 +71,7 @@ def assemble(
         model.overall,
         full(coefficients),
         full(errors),
+        full(p),
         np.array(levels),
         full(mean),
         full(leverage),

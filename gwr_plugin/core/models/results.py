@@ -20,7 +20,7 @@ from .estimates import Estimates
 from .global_model import GlobalFit
 from .local_diagnostics import LocalR2
 from .search import Search
-from .significance import critical_t, p_values, signs
+from .significance import critical_t, signs
 
 if TYPE_CHECKING:
     import pandas
@@ -76,6 +76,7 @@ class Fit(Tabular):
     global_fit: GlobalFit
     coefficients: Array  # (row, term)
     standard_errors: Array
+    p_values: Array
     test_levels: Array  # per term: the p value up to which an estimate is significant
     predicted: Array
     influence: Array
@@ -108,10 +109,6 @@ class Fit(Tabular):
     @cached_property
     def t_values(self) -> Array:
         return ratio(self.coefficients, self.standard_errors)
-
-    @cached_property
-    def p_values(self) -> Array:
-        return p_values(self.t_values, self.diagnostics.residual_df)
 
     @cached_property
     def significance(self) -> Array:
