@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 class SelectBandwidth(Algorithm):
     ID, GROUP = "bandwidth", "choose"
+    SELDOM_NEEDED = ("BANDWIDTH",)
     TAGS = "bandwidth,aicc,cross-validation,kernel,scale,search"
 
     def displayName(self) -> str:

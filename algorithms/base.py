@@ -22,7 +22,7 @@ from ..gwr_plugin.core import GwrError
 from ..gwr_plugin.layers.text_files import misreading
 from ..gwr_plugin.translation import ROOT, tr
 from .libraries import require_libraries
-from .parameters import report_file
+from .parameters import advanced, report_file
 
 if TYPE_CHECKING:
     from .job import Job
@@ -39,6 +39,7 @@ class Algorithm(QgsProcessingAlgorithm):
     """A subclass names itself, lists its parameters and outputs, and does its `work`."""
 
     ID = GROUP = TAGS = ""
+    SELDOM_NEEDED: tuple[str, ...] = ()  # shared parameters that this dialog moves to its Advanced section
 
     def parameters(self) -> Parameters:
         raise NotImplementedError
@@ -79,6 +80,8 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in [*self.parameters(), report_file()]:
+            if parameter.name() in self.SELDOM_NEEDED:
+                advanced(parameter)
             self.addParameter(parameter)
         for name, label in self.numbers().items():
             self.addOutput(QgsProcessingOutputNumber(name, label))

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 class Compare(Algorithm):
     ID, GROUP = "compare", "choose"
+    SELDOM_NEEDED = ("LOCAL_LINEAR",)
     TAGS = "comparison,cross-validation,kriging,rmse,validation,model choice"
 
     def displayName(self) -> str:

@@ -14,6 +14,7 @@ from .parameters import advanced
 
 class MultiscaleGwr(FitAlgorithm):
     ID = "mgwr"
+    SELDOM_NEEDED = ("BANDWIDTH",)
     TAGS = "regression,mgwr,multiscale,backfitting,scale"
     MODEL: ClassVar[Mapping[str, Any]] = {"multiscale": True}
 

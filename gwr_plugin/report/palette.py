@@ -55,7 +55,7 @@ class MapStyle:
 
 
 def residual_style(name: str, column: str, values: Array) -> MapStyle:
-    colours = (*BLUES[:0:-1], NEUTRAL, *REDS[1:])
+    colours = (*BLUES[:0:-1], "#e6e6e6", *REDS[1:])  # a middle that shows on white without an outline
     classes = _classes([-2.5, -1.5, -0.5, 0.5, 1.5, 2.5], colours)
     return MapStyle(name, column, classes, has_gaps=bool(np.isnan(values).any()))
 
