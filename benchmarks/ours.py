@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 import tempfile
 import time
@@ -42,7 +43,7 @@ def main(case: Case, folder: Path) -> None:
     sys.modules["threadpoolctl"] = None  # type: ignore[assignment]
     start_qgis()
     import processing
-    from qgis.core import QgsApplication, QgsProcessingFeedback
+    from qgis.core import QgsProcessingFeedback
 
     class Watcher(QgsProcessingFeedback):
         """Cancel is noticed when the run next asks, so the longest gap between two asks bounds the wait."""
@@ -54,8 +55,8 @@ def main(case: Case, folder: Path) -> None:
             self.longest, self.last = max(self.longest, now - (self.last or now)), now
             return False
 
-    if case.threads:
-        QgsApplication.setMaxThreads(case.threads)
+    if case.threads:  # QGIS's own setting cannot go below two in every version
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: case.threads])
     if case.slow_numpy:
         vars(np)["matmul"] = _without_blas
     watcher = Watcher() if case.watch else QgsProcessingFeedback()

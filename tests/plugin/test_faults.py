@@ -85,10 +85,13 @@ def test_two_runs_at_once(tmp_path):
 def test_qgis_thread_setting_is_respected():
     from gwr_toolbox.gwr_plugin.layers.compat import thread_limit
 
-    before = QgsApplication.maxThreads()
-    QgsApplication.setMaxThreads(1)
+    before, context = QgsApplication.maxThreads(), QgsProcessingContext()
+    if hasattr(context, "setMaximumThreads"):  # newer versions keep at least two for the application itself
+        context.setMaximumThreads(1)
+    else:
+        QgsApplication.setMaxThreads(1)
     try:
-        assert thread_limit(QgsProcessingContext()) == 1
+        assert thread_limit(context) == 1
     finally:
         QgsApplication.setMaxThreads(before)
 

@@ -50,7 +50,8 @@ def kd_order(positions: Array, leaf: float, monitor: Monitor, start: float = np.
         axis = sides.argmax(axis=1)
         nodes = np.arange(len(axis))
         along = placed[np.arange(count), axis[node]] - low[nodes, axis][node]
-        order = order[np.argsort(node + along * (0.5 / np.maximum(sides[nodes, axis], 1e-300))[node])]
+        key = node + along * (0.5 / np.maximum(sides[nodes, axis], 1e-300))[node]
+        order = order[np.argsort(key, kind="stable")]  # or ties, and so seeded results, would depend on numpy's version
         size /= 2
     return order
 
