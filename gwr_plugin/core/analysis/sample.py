@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, scatter, spread_sample
+from ..arrays import Array, scatter
 from ..data import checks
 from ..data.dataset import OK, Dataset
 from ..data.design import fingerprint
@@ -53,9 +53,6 @@ class Sample:
         neighbours = min(DEFAULT_NEIGHBOURS, max(count // 2, 4))
         chosen = float(neighbours // 3 + 1 if weighting.kind == "weight_sum" else neighbours)
         if weighting.kind == "fixed":
-            places = self.points.distinct
-            some = places.positions[spread_sample(len(places), 2000)]
-            distances = places.arc(places.tree.query(some, [min(neighbours, len(places))])[0])
-            chosen = float(np.median(distances)) / weighting.kernel.width
+            chosen = float(np.median(self.points.spacing(neighbours))) / weighting.kernel.width
         self.messages.notes.append(f"No bandwidth was given, so {chosen:,.6g} is used.")
         return chosen

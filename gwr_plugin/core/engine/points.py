@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array
+from ..arrays import Array, spread_sample
 from ..monitor import Monitor
 from .product import product
 
@@ -97,6 +97,12 @@ class Points:
         """Twice the greatest distance from the centroid: a diameter that rotation does not change."""
         farthest = cdist(self.positions.mean(axis=0)[None], self.positions).max()
         return float(self.arc(np.array(2 * farthest)))
+
+    def spacing(self, rank: int) -> Array:
+        """From a spread sample of the distinct locations, the distance to the `rank`-th, itself being the first."""
+        places = self.distinct
+        sample = places.positions[spread_sample(len(places), 2000)]
+        return places.arc(places.tree.query(sample, [min(rank, len(places))])[0])
 
     def arc(self, chord: Array) -> Array:
         """Straight-line distances as distances along the surface."""

@@ -158,9 +158,7 @@ class GroupedScorer:
         if not family.linear:
             eta = self._eta = np.clip(eta, self._eta - LONGEST_STEP, self._eta + LONGEST_STEP)
         mean = family.mean(eta)
-        errors = np.where(
-            leverage < 0.999, (design.y - mean) / np.maximum(1 - leverage, 1e-3), model.overall.left_out_errors
-        )
+        errors = model.shortcut_errors(mean, leverage)
         return score_of(family, design.y, mean, leverage.sum() + held, bandwidth, errors)
 
     def _smooth(

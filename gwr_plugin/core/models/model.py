@@ -112,6 +112,11 @@ class Model:
         keep = not self.family.linear  # Fisher scoring holds on to its weights
         return (neighbourhoods or self.neighbourhoods).map(work, bandwidth, monitor, keep, self.local.window_size)
 
+    def shortcut_errors(self, mean: Array, leverage: Array) -> Array:
+        """Leave-one-out errors where no refit is at hand: e / (1 - h), or the global model's where h is near 1."""
+        own = (self.design.y - mean) / np.maximum(1 - leverage, 1e-3)
+        return np.where(leverage < 0.999, own, self.overall.left_out_errors)
+
     def restart(self, fit: LocalFit) -> Array:
         """A fit's coefficients as the start of a similar one."""
         return np.where((fit.state == OK)[:, None], fit.coefficients(), self.cold_start.local)

@@ -65,10 +65,7 @@ class ModelScorer:
             support = max(support, min(5 * self.model.local.size, self.count // 2))
         kernel, size, points = weighting.kernel, max(self.model.local.size, support - 2), self.model.design.points
         if weighting.kind == "fixed":
-            places = points.distinct
-            sample = places.positions[spread_sample(len(places), 2000)]
-            distances = places.arc(places.tree.query(sample, [min(size + 1, len(places))])[0])
-            low, high = float(np.quantile(distances, 0.25)) / kernel.width, FAR_BEYOND * points.span
+            low, high = float(np.quantile(points.spacing(size + 1), 0.25)) / kernel.width, FAR_BEYOND * points.span
         elif weighting.kind == "weight_sum":
             low, high = max(1.5, (size + 2) / 3), self.count - min(1.0, self.count / 100)
         else:

@@ -133,9 +133,7 @@ def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
         low, high = state.supported_range(term, monitor.part(0.88, 0.96).share(term, len(design.terms)))
         scales.append(TermScale(smoother.bandwidth, low, high, float(responses.leverages[term].sum())))
     leverage = np.clip(responses.leverages.sum(axis=0), 0.0 if probes else -np.inf, 0.999 if probes else 1.0)
-    errors = np.where(
-        leverage < 0.999, (design.y - estimates.eta) / np.maximum(1 - leverage, 1e-3), model.overall.left_out_errors
-    )
+    errors = model.shortcut_errors(estimates.eta, leverage)
     middle = sorted(scale.bandwidth for scale in scales)[(len(scales) - 1) // 2]
     score = score_of(model.family, design.y, estimates.eta, sum(scale.enp for scale in scales), middle, errors)
     if not score.admissible:
