@@ -1,1 +1,1 @@
-"""The Processing provider, its shared parameters, and one short file per algorithm."""
+"""The Processing provider, and one short file per algorithm."""

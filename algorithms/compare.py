@@ -11,14 +11,14 @@ from qgis.core import QgsProcessingParameterEnum
 from ..gwr_plugin import core
 from ..gwr_plugin.core.options import MODELS
 from ..gwr_plugin.translation import tr
-from .base import Algorithm, Parameters, Results
-from .model_parameters import (
+from .framework.base import Algorithm, Parameters, Results
+from .framework.model_parameters import (
     any_model,
     bandwidths,
     seed,
     variables,
 )
-from .parameters import (
+from .framework.parameters import (
     advanced,
     choice,
     helped,
@@ -28,7 +28,7 @@ from .parameters import (
 )
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .framework.job import Job
 
 
 class Compare(Algorithm):

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..gwr_plugin.translation import tr
-from .base import Parameters
-from .fit import FitAlgorithm, fit_outputs, reading_a_fit
-from .model_parameters import model_settings, variables
+from .framework.base import Parameters
+from .framework.fit import FitAlgorithm, fit_outputs, reading_a_fit
+from .framework.model_parameters import model_settings, variables
 
 
 class Gwr(FitAlgorithm):

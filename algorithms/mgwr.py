@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ..gwr_plugin.translation import tr
-from .base import Parameters
-from .fit import FitAlgorithm, fit_outputs, reading_a_fit
-from .model_parameters import bandwidths, model_settings, seed, variables
-from .parameters import advanced
+from .framework.base import Parameters
+from .framework.fit import FitAlgorithm, fit_outputs, reading_a_fit
+from .framework.model_parameters import bandwidths, model_settings, seed, variables
+from .framework.parameters import advanced
 
 
 class MultiscaleGwr(FitAlgorithm):

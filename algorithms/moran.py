@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 from ..gwr_plugin import core
 from ..gwr_plugin.core.limits import require_permutations
 from ..gwr_plugin.translation import tr
-from .base import Algorithm, Parameters, Results
-from .model_parameters import (
+from .framework.base import Algorithm, Parameters, Results
+from .framework.model_parameters import (
     alpha,
     coordinates,
     input_layer,
     permutations,
     weighting,
 )
-from .parameters import (
+from .framework.parameters import (
     advanced,
     choice,
     field,
@@ -24,7 +24,7 @@ from .parameters import (
 )
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .framework.job import Job
 
 
 class Moran(Algorithm):

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING
 
 from ..gwr_plugin import core
 from ..gwr_plugin.translation import tr
-from .base import Algorithm, Parameters, Results
-from .model_parameters import (
+from .framework.base import Algorithm, Parameters, Results
+from .framework.model_parameters import (
     any_model,
     fit_numbers,
     multiscale,
     variables,
 )
-from .parameters import (
+from .framework.parameters import (
     field,
     layer_output,
     source,
 )
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .framework.job import Job
 
 
 class Predict(Algorithm):
@@ -73,11 +73,12 @@ class Predict(Algorithm):
         }
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.core.api import fit_model, prepare
+        from ..gwr_plugin.core.api import fit_model
+        from ..gwr_plugin.core.fitting.preparation import prepare
         from ..gwr_plugin.layers.reading import counterparts
         from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report
         from ..gwr_plugin.report.wording import fit_findings
-        from .job import fit_results
+        from .framework.job import fit_results
 
         options = job.values.options()
         features, data = job.read()

@@ -6,8 +6,8 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .bandwidth import SelectBandwidth
-from .base import icon
 from .compare import Compare
+from .framework.base import icon
 from .gwlr import LogisticGwr
 from .gwpr import PoissonGwr
 from .gwr import Gwr

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ..gwr_plugin.translation import tr
-from .base import Algorithm, Parameters, Results
-from .model_parameters import (
+from .framework.base import Algorithm, Parameters, Results
+from .framework.model_parameters import (
     criterion,
     fit_numbers,
     kernel,
     search_limits,
 )
-from .parameters import (
+from .framework.parameters import (
     choice,
     number,
     raster,
@@ -23,7 +23,7 @@ from .parameters import (
 )
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .framework.job import Job
 
 
 class RasterGwr(Algorithm):
@@ -95,7 +95,7 @@ class RasterGwr(Algorithm):
         from ..gwr_plugin.layers.locations import distance_unit
         from ..gwr_plugin.layers.raster_reading import RasterStack
         from ..gwr_plugin.report.prediction_reports import raster_findings, raster_report
-        from .job import figures
+        from .framework.job import figures
 
         values, options = job.values, job.values.options()
         grid = RasterStack(

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 from ..gwr_plugin import core
 from ..gwr_plugin.translation import tr
-from .base import Algorithm, Parameters, Results
-from .model_parameters import (
+from .framework.base import Algorithm, Parameters, Results
+from .framework.model_parameters import (
     any_model,
     variables,
 )
-from .parameters import (
+from .framework.parameters import (
     choice,
     table_output,
 )
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .framework.job import Job
 
 
 class SelectVariables(Algorithm):

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 from qgis.core import QgsProcessingParameterExtent
 
 from ..gwr_plugin.translation import tr
-from .base import Algorithm, Parameters, Results
-from .model_parameters import (
+from .framework.base import Algorithm, Parameters, Results
+from .framework.model_parameters import (
     any_model,
     fit_numbers,
     multiscale,
     variables,
 )
-from .parameters import (
+from .framework.parameters import (
     SourceType,
     advanced,
     helped,
@@ -27,7 +27,7 @@ from .parameters import (
 )
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .framework.job import Job
 
 
 class Surfaces(Algorithm):
@@ -95,13 +95,14 @@ class Surfaces(Algorithm):
         return fit_numbers()
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.core.api import fit_model, prepare
-        from ..gwr_plugin.core.models.prediction import band_names
+        from ..gwr_plugin.core.api import fit_model
+        from ..gwr_plugin.core.fitting.preparation import prepare
+        from ..gwr_plugin.core.prediction.evaluation import band_names
         from ..gwr_plugin.layers import surfaces
         from ..gwr_plugin.layers.raster_reading import PolygonMask
         from ..gwr_plugin.report.prediction_reports import surfaces_findings, surfaces_report
         from ..gwr_plugin.report.wording import fit_findings
-        from .job import fit_results
+        from .framework.job import fit_results
 
         values, options = job.values, job.values.options()
         features, data = job.read()

@@ -14,28 +14,28 @@ from .monitor import Monitor
 from .options import Options
 
 if TYPE_CHECKING:
-    from .analysis.bandwidths import select_bandwidth
-    from .analysis.comparison import compare
-    from .analysis.moran import moran
-    from .analysis.selection import select_variables
-    from .analysis.stationarity import stationarity
-    from .analysis.summaries import summarise
     from .api import fit
+    from .comparison.bandwidths import select_bandwidth
+    from .comparison.contenders import compare
+    from .comparison.variables import select_variables
     from .data.dataset import Dataset
-    from .models.prediction import predict
-    from .models.results import Fit
+    from .exploration.moran import moran
+    from .exploration.summaries import summarise
+    from .fitting.results import Fit
+    from .prediction.at_targets import predict
+    from .variation.stationarity import stationarity
 
 _HOMES = {
     "Dataset": "data.dataset",
-    "Fit": "models.results",
-    "compare": "analysis.comparison",
+    "Fit": "fitting.results",
+    "compare": "comparison.contenders",
     "fit": "api",
-    "moran": "analysis.moran",
-    "predict": "models.prediction",
-    "select_bandwidth": "analysis.bandwidths",
-    "select_variables": "analysis.selection",
-    "stationarity": "analysis.stationarity",
-    "summarise": "analysis.summaries",
+    "moran": "exploration.moran",
+    "predict": "prediction.at_targets",
+    "select_bandwidth": "comparison.bandwidths",
+    "select_variables": "comparison.variables",
+    "stationarity": "variation.stationarity",
+    "summarise": "exploration.summaries",
 }
 
 __all__ = [

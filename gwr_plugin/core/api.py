@@ -3,19 +3,14 @@
 from __future__ import annotations
 
 from .data.dataset import Dataset
-from .data.design import build_design
 from .engine.blas import one_blas_thread
-from .models.fitting import build_model, fit_single
+from .fitting.preparation import prepare
+from .fitting.results import Fit
+from .fitting.single import fit_single
 from .models.model import Model
-from .models.results import Fit
 from .monitor import Monitor
 from .multiscale.fitting import fit_multiscale
 from .options import Options
-
-
-def prepare(data: Dataset, options: Options | None, monitor: Monitor) -> Model:
-    options = options or Options()
-    return build_model(build_design(data, options, monitor), options, monitor)
 
 
 def fit_model(model: Model, monitor: Monitor) -> Fit:

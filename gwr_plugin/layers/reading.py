@@ -19,12 +19,13 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 
 from ..core.arrays import Array
-from ..core.data.cells import counted, folded, listing, match_name
+from ..core.data.cells import folded, match_name
 from ..core.data.dataset import Dataset
 from ..core.data.table import Table
 from ..core.errors import GwrError
 from ..core.limits import require_features, require_memory
 from ..core.monitor import Monitor
+from ..core.words import counted, listing
 from .compat import is_null
 from .locations import Locator, crs_warnings
 from .text_files import HEADER_FIRST, SAVE_AS_UTF8, misreading

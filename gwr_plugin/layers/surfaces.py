@@ -10,17 +10,17 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsRasterLayer, QgsRectangle
 
 from ..core.arrays import Array
-from ..core.data.cells import counted, listing
 from ..core.data.dataset import Dataset
 from ..core.data.design import Design
 from ..core.data.encoding import encode
 from ..core.data.table import Table
 from ..core.errors import GwrError
+from ..core.fitting.results import Fit
 from ..core.limits import MOST_CELLS, require_at_most
-from ..core.models.prediction import evaluate
-from ..core.models.results import Fit
 from ..core.monitor import Monitor
+from ..core.prediction.evaluation import evaluate
 from ..core.raster.grid import blocks, cell_centres
+from ..core.words import counted, listing
 from .raster_reading import AlignedRaster, Frame, PolygonMask
 from .raster_writing import RasterWriter
 

@@ -21,8 +21,8 @@ from qgis.core import (
 
 from ..core.arrays import Array
 from ..core.errors import GwrError
-from ..core.models.results import Columns
 from ..core.monitor import Monitor
+from ..core.tabular import Columns
 from .compat import INTEGER, REAL, TEXT, is_text
 from .field_names import as_cell_text, shapefile_names, unique_names
 from .reading import Features

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..core.arrays import Array, spread_sample
-from ..core.models.search import Search
+from ..core.search.outcome import Search
 from .document import Chart
 from .palette import BLUES, GREY, NO_VALUE, REDS, MapStyle
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from ..core.analysis.bandwidths import BandwidthChoice
-from ..core.analysis.comparison import KRIGING, Comparison
-from ..core.analysis.selection import Selection
-from ..core.data.cells import listing
+from ..core.comparison.bandwidths import BandwidthChoice
+from ..core.comparison.contenders import KRIGING, Comparison
+from ..core.comparison.variables import Selection
 from ..core.options import CRITERIA
+from ..core.words import listing
 from . import charts, wording
 from .charts import CRITERION_NAMES
 from .document import Part, Report, Section, Table, decimals, number, p_phrase, p_text, percent

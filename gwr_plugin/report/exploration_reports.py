@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ..core.analysis.moran import Moran
-from ..core.analysis.summaries import Summaries
-from ..core.data.cells import counted
+from ..core.exploration.moran import Moran
+from ..core.exploration.summaries import Summaries
 from ..core.monitor import Monitor
+from ..core.words import counted
 from . import charts, wording
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text
 from .maps import style_of, summary_styles, summary_titles

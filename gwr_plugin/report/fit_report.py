@@ -6,13 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.analysis.moran import RESIDUAL_NEIGHBOURS, residual_moran
 from ..core.data.design import Design
-from ..core.models.criteria import Diagnostics
-from ..core.models.results import Fit
-from ..core.models.search import Search
+from ..core.exploration.moran import RESIDUAL_NEIGHBOURS, residual_moran
+from ..core.fitting.results import Fit
+from ..core.models.diagnostics import Diagnostics
 from ..core.monitor import Monitor
 from ..core.options import Options
+from ..core.search.outcome import Search
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_text, percent
 from .maps import term_styles

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from ..core.analysis.summaries import Summaries
 from ..core.arrays import Array
+from ..core.exploration.summaries import Summaries
 from .palette import (
     CLUSTERS,
     SIGNS,

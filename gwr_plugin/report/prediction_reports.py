@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.data.cells import counted
-from ..core.models.criteria import Diagnostics
-from ..core.models.prediction import Prediction
-from ..core.models.results import Fit
+from ..core.fitting.results import Fit
+from ..core.models.diagnostics import Diagnostics
 from ..core.monitor import Monitor
+from ..core.prediction.at_targets import Prediction
 from ..core.raster.fitting import RasterFit
+from ..core.words import counted
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, percent
 from .fit_report import diagnostics_section, fit_report, search_sections

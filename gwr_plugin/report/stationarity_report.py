@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..core.analysis.stationarity import CONSTANT, UNCLEAR, VARIES, Stationarity
-from ..core.data.cells import listing
 from ..core.models.global_model import GlobalFit
+from ..core.variation.stationarity import CONSTANT, UNCLEAR, VARIES, Stationarity
+from ..core.words import listing
 from . import charts, wording
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text
 from .fit_report import settings_section

@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 
-from ..core.analysis.autocorrelation import Statistic
-from ..core.data.cells import counted, listing
-from ..core.models.cautions import HIGH_CONDITION_NUMBER
-from ..core.models.criteria import Diagnostics, Score
-from ..core.models.results import Fit
+from ..core.criteria import Score
+from ..core.exploration.autocorrelation import Statistic
+from ..core.fitting.cautions import HIGH_CONDITION_NUMBER
+from ..core.fitting.results import Fit
+from ..core.models.diagnostics import Diagnostics
 from ..core.options import Options
+from ..core.words import counted, listing
 from .charts import CRITERION_NAMES
 from .document import decimals, number, p_phrase, percent
 

@@ -6,8 +6,9 @@ from samples import FIXED_GAUSSIAN, close, printed, read_csv, simulate
 from scipy import stats
 
 from gwr_plugin.core import Dataset, Monitor, Options, compare, fit, select_variables
-from gwr_plugin.core.analysis import comparison, kriging, trials
 from gwr_plugin.core.api import prepare
+from gwr_plugin.core.baselines import kriging
+from gwr_plugin.core.comparison import contenders, trials
 
 
 @pytest.fixture
@@ -36,7 +37,7 @@ def test_kriging_beats_gwr_on_jura(jura):
 @pytest.mark.parametrize("variogram", ["exponential", "spherical"])
 def test_local_kriging_comes_close_to_kriging_on_all_points(jura, variogram, monkeypatch):
     def errors():
-        return compare(jura[0], Options(variogram=variogram), validation=jura[1], models=comparison.KRIGING).columns()[
+        return compare(jura[0], Options(variogram=variogram), validation=jura[1], models=contenders.KRIGING).columns()[
             "rmse"
         ]
 

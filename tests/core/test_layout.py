@@ -4,10 +4,13 @@ import ast
 
 from samples import ROOT
 
+CORE = [
+    "api", "raster", "comparison", "variation", "exploration", "baselines", "prediction", "multiscale", "fitting",
+    "search", "models", "data", "engine", "families",
+]  # fmt: skip
 ORDER = [
-    "algorithms", "gwr_plugin.plugin", "gwr_plugin.translation", "gwr_plugin.layers", "gwr_plugin.report",
-    "gwr_plugin.core.raster", "gwr_plugin.core.analysis", "gwr_plugin.core.api", "gwr_plugin.core.multiscale",
-    "gwr_plugin.core.models", "gwr_plugin.core.data", "gwr_plugin.core.engine", "gwr_plugin.core", "gwr_plugin",
+    "algorithms", "gwr_plugin.plugin", "gwr_plugin.gui", "gwr_plugin.translation", "gwr_plugin.layers",
+    "gwr_plugin.report", *(f"gwr_plugin.core.{name}" for name in CORE), "gwr_plugin.core", "gwr_plugin",
 ]  # fmt: skip
 
 

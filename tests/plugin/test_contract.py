@@ -43,7 +43,7 @@ def test_the_python_api():
 
 @pytest.mark.parametrize("name", CONTRACT["algorithms"])
 def test_dialogs_have_help_icons_and_a_label_for_every_choice(name):
-    from gwr_toolbox.algorithms.values import ENUMS
+    from gwr_toolbox.algorithms.framework.values import ENUMS
 
     algorithm = QgsApplication.processingRegistry().algorithmById(f"gwr:{name}")
     assert "Use it" in algorithm.shortHelpString()

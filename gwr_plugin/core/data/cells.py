@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..errors import GwrError
+from ..words import listing
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null"})
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
@@ -34,22 +35,6 @@ def cell_text(value: object) -> str:
         return "" if not math.isfinite(number) else str(int(number)) if number.is_integer() else repr(number)
     text = tidy(str(value))
     return "" if text.casefold() in MISSING_WORDS else text
-
-
-def shorten(text: str, length: int = 40) -> str:
-    return text if len(text) <= length else text[: length - 1] + "…"
-
-
-def listing(names: Iterable[str], most: int = 12) -> str:
-    """'a', 'b' and 'c'."""
-    quoted = [f"'{name}'" for name in names]
-    if len(quoted) > most:
-        quoted = [*quoted[:most], f"{len(quoted) - most} more"]
-    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
-
-
-def counted(count: int, noun: str = "feature") -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def match_name(wanted: str, names: Sequence[str]) -> str | None:

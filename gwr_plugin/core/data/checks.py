@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..engine.cholesky import Cholesky
 from ..engine.points import Points
 from ..errors import GwrError
-from .cells import counted, listing
+from ..words import counted, listing
 from .dataset import OK, Dataset
 from .encoding import Term
 

@@ -14,8 +14,9 @@ from ..errors import GwrError
 from ..limits import require_memory, require_terms
 from ..monitor import Monitor
 from ..options import INTERCEPT, Options
+from ..words import counted, listing
 from . import checks
-from .cells import counted, listing, match_name
+from .cells import match_name
 from .dataset import OK, Dataset
 from .encoding import Term, dummy_terms, encode, with_unique_names
 from .levels import choose_event

@@ -10,7 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import GwrError
 from ..limits import MOST_LEVELS, require_at_most
-from .cells import listing, shorten, unique_name
+from ..words import listing, shorten
+from .cells import unique_name
 from .dataset import Dataset, add_status
 from .levels import level_key
 from .table import Table

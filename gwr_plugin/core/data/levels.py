@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import GwrError
-from .cells import cell_text, listing
+from ..words import listing
+from .cells import cell_text
 
 WHOLE_NUMBER = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+")
 EVENT_WORDS = ("1", "true", "yes", "t", "y", "present", "presence", "positive", "case", "event", "success")

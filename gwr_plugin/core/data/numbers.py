@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import GwrError
-from .cells import cell_text, shorten
+from ..words import shorten
+from .cells import cell_text
 
 NOT_NUMBERS = frozenset({"", "none", "inf", "infinity", "∞", "1.#inf", "1.#qnan", "1.#ind"})
 TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "t": "1", "f": "0", "y": "1", "n": "0"}

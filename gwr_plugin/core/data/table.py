@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import GwrError
-from .cells import counted, listing, match_name
+from ..words import counted, listing
+from .cells import match_name
 from .levels import Levels, read_levels
 from .numbers import Numbers, ambiguous, likely_missing_code, read_numbers
 

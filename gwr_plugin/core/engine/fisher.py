@@ -14,7 +14,7 @@ from .families import Family
 from .moments import LocalDesign, add_moments
 from .windows import Patch
 
-OK, NO_MAXIMUM, NOT_CONVERGED = 0, 1, 2
+SOLVED, NO_MAXIMUM, NOT_CONVERGED = 0, 1, 2
 MOST_ITERATIONS = 60
 # No step moves the linear predictor by more than this, as a weighted root mean square.
 LONGEST_STEP = 8.0
@@ -87,12 +87,12 @@ def maximise(
         sound = ~drained | (iteration == 0)
         gram[:, :, rows[sound]], accepted[rows[sound]] = information[:, :, sound], beta[rows[sound]]
         beta[rows] += (step * (LONGEST_STEP / np.maximum(length, LONGEST_STEP))).T
-        state[rows[length < tolerance]] = OK
+        state[rows[length < tolerance]] = SOLVED
         state[rows[drained]] = NO_MAXIMUM
         active = state == NOT_CONVERGED
         if not active.any():
             break
-    return Maximum(np.where((state == OK)[:, None], beta, accepted), gram, sizes * usual_variance / 4, state)
+    return Maximum(np.where((state == SOLVED)[:, None], beta, accepted), gram, sizes * usual_variance / 4, state)
 
 
 def _evaluate(

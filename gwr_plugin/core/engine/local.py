@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from .cholesky import Cholesky
 from .families import Family
-from .fisher import OK, maximise, predictor
+from .fisher import SOLVED, maximise, predictor
 from .moments import LocalDesign, add_moments, local_medians
 from .product import product
 from .windows import Patch, Window
@@ -53,7 +53,7 @@ class LocalFit:
     def __init__(self, problem: Problem, window: Window, inference: bool = False) -> None:
         self.problem, self.window, self.design = problem, window, problem.design
         self.centre = self.design.centre(window)
-        self.state = np.full(len(window), OK)
+        self.state = np.full(len(window), SOLVED)
         if problem.family.linear:
             self._least_squares(inference)
         else:
@@ -72,7 +72,7 @@ class LocalFit:
     def unit_variances(self, solved: Array) -> Array:
         """c'H⁻¹ (X'W²AX) H⁻¹c, given H⁻¹c of shape (q, contrast, location)."""
         variances, shaky = sandwich_variances(self.sandwich, solved, np.einsum("iin->in", self.sandwich))
-        rows = np.flatnonzero(shaky & (self.state == OK))
+        rows = np.flatnonzero(shaky & (self.state == SOLVED))
         if len(rows):
             variances[:, rows] = self._summed_squares(solved[:, :, rows].T, rows)
         return variances

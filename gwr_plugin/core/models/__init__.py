@@ -1,1 +1,1 @@
-"""The regression models, their bandwidth search and their predictions."""
+"""A model, and its solution at a given bandwidth."""

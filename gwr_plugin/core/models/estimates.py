@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..data.dataset import add_status
 from ..data.encoding import Term
-from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, OK
+from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, SOLVED
 from ..engine.local import LocalFit, Problem
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
@@ -59,7 +59,7 @@ class Estimates:
         own = status[rows]
         for state, text in STATE_TEXT.items():
             add_status(own, self.state == state, text)
-        lacking = np.isnan(self.coefficients) & (self.state == OK)[:, None]
+        lacking = np.isnan(self.coefficients) & (self.state == SOLVED)[:, None]
         affected = np.flatnonzero(lacking.any(axis=1))
         if len(affected):
             patterns, which = np.unique(np.packbits(lacking[affected], axis=1), axis=0, return_inverse=True)
@@ -122,10 +122,10 @@ class Estimator:
         if not observed:
             state = np.where((fit.neighbours < model.local.size) | (fit.weight < LEAST_WEIGHT), OUT_OF_REACH, state)
         lacking = np.zeros(values.shape, bool)
-        lacking[np.flatnonzero(varies)] = ~fit.factor.kept | (state != OK)
+        lacking[np.flatnonzero(varies)] = ~fit.factor.kept | (state != SOLVED)
         if not observed:
             lacking[:, state == OUT_OF_REACH] = True
-            lacking[-1] = ~(known & (state == OK) & fit.factor.can_estimate(row, fit.weight))
+            lacking[-1] = ~(known & (state == SOLVED) & fit.factor.can_estimate(row, fit.weight))
         values[lacking] = variances[lacking] = np.nan
 
         inverse = np.empty((0, count))

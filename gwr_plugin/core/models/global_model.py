@@ -11,7 +11,7 @@ from ..arrays import Array, ratio, root
 from ..data.design import Design
 from ..engine.cholesky import Cholesky
 from ..monitor import Monitor
-from .criteria import Diagnostics, score_of
+from .diagnostics import Diagnostics, score_of
 from .significance import p_values
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..data.design import Design
 from ..data.encoding import Term, with_unique_names
-from ..engine.fisher import OK
+from ..engine.fisher import SOLVED
 from ..engine.local import LocalFit, Problem
 from ..engine.moments import LocalDesign, typical_spread
 from ..engine.weighting import Neighbourhoods, Weighting
@@ -119,7 +119,7 @@ class Model:
 
     def restart(self, fit: LocalFit) -> Array:
         """A fit's coefficients as the start of a similar one."""
-        return np.where((fit.state == OK)[:, None], fit.coefficients(), self.cold_start.local)
+        return np.where((fit.state == SOLVED)[:, None], fit.coefficients(), self.cold_start.local)
 
 
 def joined(parts: Iterator[tuple[Array, ...]]) -> list[Array]:

@@ -8,19 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..data.cells import counted, listing
+from ..engine.grouping import Groupings
 from ..errors import GwrError
-from ..models.assembly import assemble
-from ..models.criteria import Diagnostics, score_of
-from ..models.fitting import choose_bandwidth, solve
+from ..fitting.assembly import assemble
+from ..fitting.results import Fit, Multiscale, TermScale
+from ..fitting.scorer import ModelScorer
+from ..fitting.single import choose_bandwidth
+from ..models.diagnostics import Diagnostics, score_of
 from ..models.global_model import fit_global
-from ..models.grouped import Groupings
 from ..models.model import Model
-from ..models.results import Fit, Multiscale, TermScale
-from ..models.scorer import ModelScorer
-from ..models.search import Search, first_guess, search_bandwidth, with_supported_range
-from ..models.walk import THOROUGH_UP_TO
+from ..models.solution import solve
 from ..monitor import Monitor
+from ..search.outcome import Search
+from ..search.scan import first_guess, search_bandwidth, with_supported_range
+from ..search.walk import THOROUGH_UP_TO
+from ..words import counted, listing
 from .backfitting import backfit, backfit_exactly
 from .inference import MultiscalePredictor, probe_count, respond
 from .smoother import TermSmoother

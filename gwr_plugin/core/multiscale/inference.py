@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, ratio, spans
-from ..engine.fisher import OK
+from ..engine.fisher import SOLVED
 from ..engine.points import Points
 from ..engine.product import product
 from ..engine.weighting import Neighbourhoods
@@ -114,7 +114,7 @@ class MultiscalePredictor:
         variances[np.isnan(coefficients)] = np.nan
         eta = np.where(x == 0, 0.0, x * coefficients.T).sum(axis=1)
         nothing = np.zeros(count)
-        state = np.where(reached, OK, OUT_OF_REACH)
+        state = np.where(reached, SOLVED, OUT_OF_REACH)
         return Estimates(coefficients.T, variances.T, eta, eta_variance, state, nothing, nothing, np.empty((count, 0)))
 
     def _own_sums(self, around: Neighbourhoods, term: int, monitor: Monitor) -> Array:

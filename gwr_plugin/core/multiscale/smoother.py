@@ -7,10 +7,10 @@ import copy
 import numpy as np
 
 from ..arrays import Array
+from ..engine.grouping import Grouping, Groupings
 from ..engine.product import product
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window, no_table
-from ..models.grouped import Grouping, Groupings
 from ..monitor import Monitor
 
 # Above this many weights, rounds use grouped observations, and a few exact passes correct them.

@@ -16,7 +16,7 @@ from ..engine.points import Points
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
 from ..models.estimates import LEAST_WEIGHT
-from ..models.smoothing import REFIT_ABOVE_LEVERAGE
+from ..models.left_out import REFIT_ABOVE_LEVERAGE
 from ..monitor import Monitor
 
 

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..api import prepare
 from ..arrays import Array
 from ..data.dataset import Dataset
 from ..engine.families import FAMILIES
 from ..engine.points import EARTH_RADIUS
+from ..fitting.preparation import prepare
 from ..limits import MOST_FEATURES, require_at_most, require_memory
 from ..monitor import Monitor
 from ..options import Options

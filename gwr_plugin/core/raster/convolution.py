@@ -17,7 +17,7 @@ from ..engine.local import sandwich_variances
 from ..engine.points import Points
 from ..engine.weighting import Weighting
 from ..limits import require_memory
-from ..models.smoothing import REFIT_ABOVE_LEVERAGE
+from ..models.left_out import REFIT_ABOVE_LEVERAGE
 from ..monitor import Monitor
 from .cells import DirectFit, Layout, cell_figures
 from .grid import Block, Grid, Scratch, blocks, cell_offsets, cell_sides, grown

@@ -10,19 +10,22 @@ from typing import Callable, Union
 import numpy as np
 
 from ..arrays import Array, ratio, root
-from ..data.cells import counted, unique_name
+from ..criteria import Score
+from ..data.cells import unique_name
 from ..data.table import Messages
 from ..engine.families import FAMILIES
 from ..engine.weighting import Weighting
 from ..errors import GwrError
+from ..fitting.cautions import edge_warnings
+from ..fitting.single import choose_bandwidth
 from ..limits import MOST_CELLS, require_at_most, require_terms
-from ..models.cautions import edge_warnings
-from ..models.criteria import Diagnostics, Score
-from ..models.fitting import choose_bandwidth, require_admissible
-from ..models.results import Columns, table_of
-from ..models.search import Search
+from ..models.diagnostics import Diagnostics
+from ..models.solution import require_admissible
 from ..monitor import Monitor
 from ..options import INTERCEPT, Options
+from ..search.outcome import Search
+from ..tabular import Columns, table_of
+from ..words import counted
 from .cells import Layout
 from .centres import METRES_PER_DEGREE, CentreCells, require_room
 from .convolution import ConvolvedCells

@@ -8,14 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, spread_sample
+from ..criteria import Score
 from ..data.table import Messages
 from ..engine.weighting import Weighting
-from ..models.criteria import Score
-from ..models.search import Search, search_bandwidth
-from ..models.search_range import FAR_BEYOND, Limits
-from ..models.smoothing import REFIT_ABOVE_LEVERAGE
+from ..models.left_out import REFIT_ABOVE_LEVERAGE
 from ..monitor import Monitor
 from ..options import Options
+from ..search.limits import FAR_BEYOND, Limits
+from ..search.outcome import Search
+from ..search.scan import search_bandwidth
 from .cells import Layout
 from .convolution import ConvolvedCells
 from .grid import Grid, cell_sides

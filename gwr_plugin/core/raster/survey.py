@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..data.cells import listing
+from ..criteria import Score
 from ..data.checks import dependence_in
 from ..data.numbers import LARGEST, likely_missing_code
 from ..engine.moments import typical_spread
 from ..errors import GwrError
-from ..models.criteria import Score, rounding_floor
+from ..models.diagnostics import rounding_floor
 from ..monitor import Monitor
+from ..words import listing
 from .grid import Block, Grid, blocks
 
 

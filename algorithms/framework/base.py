@@ -1,0 +1,125 @@
+"""What all the algorithms share. Nothing here imports numerics, so QGIS starts quickly."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...gwr_plugin.core import GwrError
+from ...gwr_plugin.layers.text_files import misreading
+from ...gwr_plugin.translation import ROOT, tr
+from .libraries import require_libraries
+from .parameters import advanced, report_file
+
+if TYPE_CHECKING:
+    from .job import Job
+
+Parameters = Sequence[QgsProcessingParameterDefinition]
+Results = dict[str, Any]
+
+
+def icon(name: str) -> str:
+    return str(ROOT / "icons" / f"{name}.svg")
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass names itself, lists its parameters and outputs, and does its `work`."""
+
+    ID = GROUP = TAGS = ""
+    SELDOM_NEEDED: tuple[str, ...] = ()  # shared parameters that this dialog moves to its Advanced section
+
+    def parameters(self) -> Parameters:
+        raise NotImplementedError
+
+    def numbers(self) -> Mapping[str, str]:
+        """The numeric outputs, with their labels."""
+        return {}
+
+    def texts(self) -> Mapping[str, str]:
+        return {}
+
+    def work(self, job: Job) -> Results:
+        """Imports what it needs, reads, calls the core once, and writes."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.ID
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return {"fit": tr("Fit"), "predict": tr("Predict"), "choose": tr("Choose and test"), "explore": tr("Explore")}[
+            self.GROUP
+        ]
+
+    def tags(self) -> list[str]:
+        return ["gwr", "geographically weighted", "spatial statistics", *self.TAGS.split(",")]
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon(self.ID)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for parameter in [*self.parameters(), report_file()]:
+            if parameter.name() in self.SELDOM_NEEDED:
+                advanced(parameter)
+            self.addParameter(parameter)
+        for name, label in self.numbers().items():
+            self.addOutput(QgsProcessingOutputNumber(name, label))
+        for name, label in self.texts().items():
+            self.addOutput(QgsProcessingOutputString(name, label))
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
+        accepted, message = super().checkParameterValues(_with_output(parameters), context)
+        path = parameters.get("INPUT")
+        if not accepted and isinstance(path, str):
+            message = f"{message}. {misreading(path, str(parameters.get('DEPENDENT') or ''))}".strip()
+        return accepted, message
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> Results:
+        try:
+            require_libraries()
+            from ...gwr_plugin.core.engine.blas import one_blas_thread
+            from .job import Job
+
+            with (
+                one_blas_thread(),
+                closing(Job(self, _with_output(parameters), context, feedback or QgsProcessingFeedback())) as job,
+            ):
+                return job.finish(self.work(job))
+        except GwrError as error:
+            message = str(error)
+        except MemoryError:
+            message = (
+                "There is not enough memory for this run. Use fewer features, fields or cells, or a smaller bandwidth."
+            )
+        except OSError as error:
+            message = f"A file could not be read or written: {error}. Check the path and the free disk space."
+        # Raised out here, so that QGIS shows the message without the chain of causes.
+        raise QgsProcessingException(message)
+
+
+def _with_output(parameters: dict[str, Any]) -> dict[str, Any]:
+    """A script need not name an output."""
+    return {**parameters, "OUTPUT": parameters.get("OUTPUT") or QgsProcessing.TEMPORARY_OUTPUT}

@@ -1,0 +1,60 @@
+"""The work that the five Fit algorithms share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from ...gwr_plugin import core
+from ...gwr_plugin.translation import tr
+from .base import Algorithm, Parameters, Results
+from .model_parameters import fit_numbers
+from .parameters import layer_output, table_output
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+def fit_outputs() -> Parameters:
+    return [
+        layer_output(
+            tr("Coefficients"), tr("Every input feature, with its local coefficients, tests and diagnostics.")
+        ),
+        table_output(
+            "SUMMARY",
+            tr("Summary of the terms"),
+            tr("A row per term: its global estimate, five numbers and significant share."),
+        ),
+    ]
+
+
+def reading_a_fit() -> str:
+    return tr(
+        "<p><b>Reading the result.</b> The layer opens coloured by standardised residual: red where the model guesses "
+        "too low, blue too high. Right-click it and open <i>Styles</i> for a map of each coefficient, grey where not "
+        "significant. The <i>status</i> field explains any NULL. The report, in the Results Viewer, starts with the "
+        "findings in plain words.</p>"
+    )
+
+
+class FitAlgorithm(Algorithm):
+    GROUP = "fit"
+    MODEL: ClassVar[Mapping[str, Any]] = {}  # the options that make it this algorithm
+
+    def numbers(self) -> Mapping[str, str]:
+        return fit_numbers()
+
+    def work(self, job: Job) -> Results:
+        from ...gwr_plugin.report import wording
+        from ...gwr_plugin.report.fit_report import fit_report
+        from .job import fit_results
+
+        options = job.values.options(**self.MODEL)
+        features, data = job.read()
+        fit = core.fit(data, options, job.monitor)
+        job.log(wording.fit_findings(fit, job.unit), fit.messages)
+        job.report(lambda monitor: fit_report(fit, job.unit, monitor))
+        title = f"{wording.capital(wording.model_name(options))} of {data.dependent}"
+        job.write_layer(title, features, fit.columns())
+        job.write_table("SUMMARY", f"{title}: terms", fit.summary)
+        return fit_results(fit)

@@ -1,0 +1,192 @@
+"""One run of an algorithm: its inputs, its log, and its outputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+)
+
+from ...gwr_plugin.core import GwrError, Monitor
+from ...gwr_plugin.core.criteria import Score
+from ...gwr_plugin.core.data.dataset import Dataset
+from ...gwr_plugin.core.data.table import Messages
+from ...gwr_plugin.core.fitting.results import Fit
+from ...gwr_plugin.core.limits import require_terms
+from ...gwr_plugin.core.models.diagnostics import Diagnostics
+from ...gwr_plugin.core.tabular import Columns
+from ...gwr_plugin.layers.compat import thread_limit
+from ...gwr_plugin.layers.locations import distance_unit, transformed
+from ...gwr_plugin.layers.raster_reading import Frame
+from ...gwr_plugin.layers.raster_writing import RasterWriter
+from ...gwr_plugin.layers.reading import Features, Source, read_features
+from ...gwr_plugin.layers.styles import style_raster, style_vector
+from ...gwr_plugin.layers.writing import write_columns
+from ...gwr_plugin.report import maps
+from ...gwr_plugin.report.document import Report, render, require_templates
+from ...gwr_plugin.report.palette import MapStyle
+from .outputs import Outputs
+from .values import Values
+
+
+class Job:
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> None:
+        self.values, self.context, self.feedback = Values(algorithm, parameters, context), context, feedback
+        self.outputs = Outputs(self.values)
+        self._whole = Monitor(feedback, thread_limit(context))
+        self.unit = "map units"
+        # Writing features takes a good part of a run; writing a small table, or a raster's last block, does not.
+        definition = algorithm.parameterDefinition("OUTPUT")
+        joined = definition.type() == "sink" and definition.dataType() != QgsProcessing.SourceType.TypeVector
+        split = (0.4 if self.values.given("BANDWIDTH") else 0.75) if joined else 0.92
+        self.monitor, self._writing = self._whole.part(0.08, split), self._whole.part(split, 1)
+        try:
+            self.outputs.reserve()
+            if "REPORT" in self.outputs:
+                require_templates()
+        except GwrError:
+            self.close()
+            raise
+
+    def read(self) -> tuple[Features, Dataset]:
+        """The input layer, with every field that a parameter names."""
+        source, values = self.values.source("INPUT", "input layer"), self.values
+        xy = [values.text("X_FIELD"), values.text("Y_FIELD")]
+        if any(xy) and not all(xy):
+            raise GwrError("Only one coordinate field is chosen. Choose both X_FIELD and Y_FIELD, or neither.")
+        names = ("DEPENDENT", "EXPLANATORY", "CATEGORICAL", "EXPOSURE", "GLOBAL_TERMS", "FIELD", "FIELDS")
+        chosen = {name: tuple(map(source.field, self._fields(name))) for name in names}
+        require_terms(1 + len({*chosen["EXPLANATORY"], *chosen["CATEGORICAL"]}))
+        fields = {field: field for group in chosen.values() for field in group}
+        features = read_features(
+            source, fields, xy if all(xy) else (), values.read("Crs", "XY_CRS"), self._whole.part(0, 0.06)
+        )
+        self.unit = distance_unit(features.crs)
+        data = Dataset(
+            features.coordinates,
+            features.table,
+            "".join(chosen["DEPENDENT"]),
+            chosen["EXPLANATORY"],
+            chosen["CATEGORICAL"],
+            "".join(chosen["EXPOSURE"]),
+            features.crs.isGeographic(),
+        )
+        return features, data
+
+    def _fields(self, name: str) -> list[str]:
+        definition = self.values.algorithm.parameterDefinition(name)
+        if definition is not None and definition.allowMultiple():
+            return self.values.fields(name)
+        return [field for field in [self.values.text(name)] if field]
+
+    def read_targets(
+        self, source: Source, fields: Mapping[str, str], crs: QgsCoordinateReferenceSystem
+    ) -> tuple[Features, Dataset]:
+        """Another layer, placed in `crs`. The coordinate fields serve it too, if it has them."""
+        xy = [self.values.text("X_FIELD"), self.values.text("Y_FIELD")]
+        by_fields = all(xy) and (all(map(source.find, xy)) or not source.has_geometry)
+        part = self._whole.part(0.06, 0.08)
+        features = read_features(source, fields, xy if by_fields else (), crs, part)
+        coordinates = features.coordinates
+        if not by_fields and crs.isValid() != source.crs.isValid():
+            features.table.messages.warnings.append("Of the two layers one has no CRS, so they are taken to share one.")
+        elif features.crs != crs and crs.isValid():
+            coordinates = transformed(coordinates, features.crs, crs, self.context.transformContext(), part)
+        return features, Dataset(coordinates, features.table, geographic=crs.isGeographic())
+
+    def log(self, findings: Iterable[str], messages: Messages) -> None:
+        for line in [*messages.notes, *findings]:
+            self.feedback.pushInfo(line)
+        for warning in messages.warnings:
+            self.feedback.pushWarning(warning)
+
+    def report(self, build: Callable[[Monitor], Report]) -> None:
+        self._whole.check()
+        if "REPORT" in self.outputs:
+            self._whole.announce("Writing the report")
+            page = render(build(self._writing.part(0, 0.1)), self._writing.part(0.1, 0.3))
+            Path(self.outputs.file("REPORT")).write_text(page, "utf-8")
+
+    def write_table(self, name: str, title: str, columns: Columns) -> None:
+        if name in self.outputs:
+            self._write(name, columns, None, Monitor())
+            self.outputs.on_load(name, title)
+
+    def write_layer(
+        self,
+        title: str,
+        features: Features,
+        columns: Columns,
+        styles: Callable[[], Sequence[MapStyle]] | None = None,
+        aliases: Mapping[str, str] | None = None,
+    ) -> None:
+        monitor = self._writing.part(0.3, 1)
+        monitor.check()
+        names = self._write("OUTPUT", columns, features, monitor if self.outputs.can_abandon("OUTPUT") else Monitor())
+        titles, make_styles = {**maps.titles(columns), **(aliases or {})}, styles or partial(maps.layer_styles, columns)
+        self.outputs.on_load(
+            "OUTPUT", title, lambda: partial(style_vector, styles=make_styles(), aliases=titles, names=names)
+        )
+
+    def _write(self, name: str, columns: Columns, features: Features | None, monitor: Monitor) -> dict[str, str]:
+        written = write_columns(self.outputs.sink(name), columns, features, monitor)
+        self.log(written.notes, Messages())
+        return written.names
+
+    def raster(self, title: str, frame: Frame, bands: Sequence[str]) -> closing[RasterWriter]:
+        writer = RasterWriter(self.outputs.file("OUTPUT"), frame, bands, self.monitor.threads)
+        self.outputs.on_load(
+            "OUTPUT", title, lambda: partial(style_raster, styles=maps.band_styles(writer.preview), bands=bands)
+        )
+        return closing(writer)
+
+    def finish(self, results: Mapping[str, Any]) -> dict[str, Any]:
+        """Puts the outputs in place. Numbers are plain Python ones, and None where there is none."""
+        if self.outputs.can_abandon("OUTPUT"):
+            self._whole.report(1)
+        plain = {
+            name: (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value
+            for name, value in results.items()
+        }
+        return {**plain, **self.outputs.commit()}
+
+    def close(self) -> None:
+        self.outputs.close()
+
+
+def fit_results(fit: Fit) -> dict[str, float]:
+    overall = fit.global_fit.diagnostics
+    return figures(fit.diagnostics, fit.bandwidth, overall.score, overall.r2, len(fit.status) - fit.n_used)
+
+
+def figures(own: Diagnostics, bandwidth: float, overall: Score, global_r2: float, skipped: int) -> dict[str, float]:
+    return {
+        "BANDWIDTH_USED": bandwidth,
+        "AICC": own.score.aicc,
+        "CV": own.score.cv,
+        "R2": own.r2,
+        "DEVIANCE": own.score.deviance,
+        "SIGMA": own.sigma,
+        "TRACE_S": own.score.trace_s,
+        "RESIDUAL_DF": own.residual_df,
+        "GLOBAL_AICC": overall.aicc,
+        "GLOBAL_R2": global_r2,
+        "N_USED": own.score.count,
+        "N_SKIPPED": skipped,
+    }

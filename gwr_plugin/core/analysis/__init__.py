@@ -1,1 +1,0 @@
-"""Tools around a model: tests, comparison, selection and exploration."""

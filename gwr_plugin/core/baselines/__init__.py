@@ -1,0 +1,1 @@
+"""The rivals that a local model is compared with."""

@@ -1,0 +1,1 @@
+"""Choosing among bandwidths, models and variables."""

@@ -1,0 +1,83 @@
+"""The bandwidth on its own: every criterion's curve, and the kernels side by side."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..data.dataset import Dataset
+from ..data.table import Messages
+from ..engine.blas import one_blas_thread
+from ..errors import GwrError
+from ..fitting.cautions import edge_warnings
+from ..fitting.preparation import prepare
+from ..fitting.scorer import ModelScorer
+from ..models.model import Model
+from ..monitor import Monitor
+from ..options import CRITERIA, KERNELS, Options
+from ..search.outcome import Search
+from ..search.scan import score_steps, with_supported_range
+from ..tabular import Columns, Tabular, table_of
+
+
+@dataclass(frozen=True)
+class BandwidthChoice(Tabular):
+    model: Model
+    search: Search
+    kernels: dict[str, Search]  # each kernel at its own best bandwidth, where that was asked for
+    messages: Messages
+
+    @property
+    def bandwidth(self) -> float:
+        return self.search.best.bandwidth
+
+    def columns(self) -> Columns:
+        return table_of(
+            [
+                {
+                    "bandwidth": score.bandwidth,
+                    **{criterion: score.value(criterion) for criterion in CRITERIA},
+                    "trace_s": score.trace_s,
+                    "deviance": score.deviance,
+                    "exact": score.exact,
+                }
+                for score in self.search.curve
+            ]
+        )
+
+
+@one_blas_thread()
+def select_bandwidth(
+    data: Dataset,
+    options: Options | None = None,
+    monitor: Monitor | None = None,
+    *,
+    step: float | None = None,
+    every_kernel: bool = False,
+) -> BandwidthChoice:
+    """Searches the bandwidth or, with `step`, scores every step between the search's limits."""
+    monitor = monitor or Monitor()
+    if step is not None and not step > 0:
+        raise GwrError(f"STEP is {step:g}. Give a positive step, or leave it empty to search.")
+    model = prepare(data, options, monitor)
+    options, others = model.options, [k for k in KERNELS if every_kernel and k != model.options.kernel]
+    scorer, part = ModelScorer(model, with_cv=True), monitor.share(0, 1 + len(others))
+    monitor.announce("Scoring bandwidths")
+    if step is None:
+        search = scorer.search(part.part(0, 0.8))
+    else:
+        limits = scorer.limits()
+        if not options.search_max:
+            limits = replace(limits, high=max(limits.low, min(limits.high, limits.flat_from)))
+        search = score_steps(scorer, limits, options.criterion, step, part.part(0, 0.8))
+    search = with_supported_range(search, scorer, part.part(0.8, 1))
+
+    kernels = {options.kernel: search} if others else {}
+    for number, kernel in enumerate(others, 1):
+        monitor.announce(f"Searching with the {kernel} kernel")
+        other = Model(model.design, replace(options, kernel=kernel), model.overall)
+        kernels[kernel] = ModelScorer(other, options.criterion == "cv").search(monitor.share(number, 1 + len(others)))
+    messages = model.design.messages.copy()
+    messages.warnings += edge_warnings(search)
+    if options.bandwidth is not None:
+        messages.notes.append("The given BANDWIDTH is ignored, since this tool's job is to choose one.")
+    return BandwidthChoice(model, search, kernels, messages)

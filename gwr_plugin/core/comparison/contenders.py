@@ -1,0 +1,220 @@
+"""Models side by side, judged by their errors on data that they have not seen."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..baselines.kriging import Variogram, krige
+from ..data import checks
+from ..data.dataset import Dataset
+from ..data.design import Design, build_design
+from ..data.table import Messages
+from ..engine.blas import one_blas_thread
+from ..engine.weighting import Neighbourhoods
+from ..errors import Cancelled, GwrError
+from ..exploration.moran import residual_moran
+from ..fitting.preparation import build_model
+from ..fitting.single import choose_bandwidth
+from ..models.diagnostics import Diagnostics
+from ..models.global_model import fit_global
+from ..models.solution import settle, solve
+from ..monitor import Monitor
+from ..multiscale.fitting import Backfitter, fit_multiscale
+from ..options import MODEL_LABELS, MODELS, Options, require_choice
+from ..tabular import Columns, Tabular, table_of
+from ..words import counted
+from .trials import Trial, centred, fold_trials, validation_trial
+
+KRIGING = ("ordinary_kriging", "drift_kriging")
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    errors: Array  # observed less predicted, on the held-out data
+    unpredicted: int  # held-out features for which the global model had to stand in
+    bandwidth: float = math.nan
+    diagnostics: Diagnostics | None = None
+    residuals: Array | None = None
+    moran_i: float = math.nan
+    variogram: Variogram | None = None
+
+    @property
+    def label(self) -> str:
+        return MODEL_LABELS[self.name]
+
+    @property
+    def rmse(self) -> float:
+        return math.sqrt(np.mean(self.errors**2))
+
+    def record(self) -> dict[str, Any]:
+        own = self.diagnostics
+        figures = (own.score.trace_s, own.score.aicc, own.r2, own.score.deviance) if own else (math.nan,) * 4
+        return {
+            "model": self.label,
+            "bandwidth": self.bandwidth,
+            **dict(zip(("trace_s", "aicc", "r2", "deviance"), figures)),
+            "moran_i": self.moran_i,
+            "rmse": self.rmse,
+            "mae": np.mean(np.abs(self.errors)),
+        }
+
+
+@dataclass(frozen=True)
+class Comparison(Tabular):
+    design: Design
+    options: Options
+    contenders: tuple[Contender, ...]
+    folds: int  # 0 where validation data were given
+    messages: Messages
+
+    @property
+    def best(self) -> Contender:
+        """The one with the lowest RMSE on held-out data."""
+        return min(self.contenders, key=lambda contender: contender.rmse)
+
+    def columns(self) -> Columns:
+        return table_of([contender.record() for contender in self.contenders])
+
+
+@one_blas_thread()
+def compare(
+    data: Dataset,
+    options: Options | None = None,
+    monitor: Monitor | None = None,
+    *,
+    models: Sequence[str] = (),
+    validation: Dataset | None = None,
+    folds: int = 5,
+) -> Comparison:
+    """With no `models` named: all that suit the options, except multiscale GWR."""
+    monitor, options = monitor or Monitor(), options or Options()
+    design = build_design(data, replace(options, local_linear=False), monitor)
+    messages = design.messages.copy()
+    names = _applicable(models, options, messages)
+    trials = (
+        [validation_trial(design, validation, messages, monitor)]
+        if validation is not None
+        else fold_trials(design, folds, options.seed, monitor)
+    )
+    contenders, failure = [], None
+    for number, name in enumerate(names):
+        monitor.announce(f"Trying: {MODEL_LABELS[name]}")
+        try:
+            contenders.append(_contender(name, design, options, trials, monitor.share(number, len(names))))
+        except Cancelled:
+            raise
+        except GwrError as error:
+            failure = error
+            messages.warnings.append(f"{MODEL_LABELS[name]} is left out. {error}")
+    if failure and all(contender.name in ("global", *KRIGING) for contender in contenders):
+        raise failure
+    messages.warnings += [
+        f"{contender.label} could not predict {counted(contender.unpredicted, 'held-out feature')}; "
+        "the global model's prediction stands in there."
+        for contender in contenders
+        if contender.unpredicted
+    ]
+    return Comparison(design, options, tuple(contenders), 0 if validation is not None else len(trials), messages)
+
+
+def _applicable(models: Sequence[str], options: Options, messages: Messages) -> list[str]:
+    for name in models:
+        require_choice("model", name, MODELS)
+    names = []
+    for name in [name for name in MODELS if name in models] or MODELS[: MODELS.index("multiscale")]:
+        needs = "global terms (GLOBAL_TERMS)" if name.startswith("mixed") and not options.mixed else ""
+        needs = "a Gaussian response" if name in (*KRIGING, "multiscale") and options.family != "gaussian" else needs
+        if needs:
+            messages.notes.append(f"{MODEL_LABELS[name]} is left out: it needs {needs}.")
+        else:
+            names.append(name)
+    if not names:
+        raise GwrError(f"None of the chosen MODELS applies. {messages.notes[-1]}")
+    return names
+
+
+def _options_for(name: str, options: Options) -> Options:
+    if not name.startswith("mixed"):
+        options = replace(options, global_terms=(), global_intercept=False)
+    return replace(options, local_linear=name.endswith("local_linear"), multiscale=name == "multiscale")
+
+
+def _contender(name: str, design: Design, options: Options, trials: Sequence[Trial], monitor: Monitor) -> Contender:
+    options = _options_for(name, options)
+    whole = Trial(design, design.points, design.x, design.offset, design.y)
+    if options.local_linear:
+        checks.require_free_gradients(design.terms, design.x, design.points)
+    if options.multiscale:
+        whole, trials = centred(whole), [centred(trial) for trial in trials]
+    contender = _in_sample(name, whole.training, options, monitor.share(0, len(trials) + 1))
+
+    errors, unpredicted, variogram = [], 0, None
+    for number, trial in enumerate(trials, 1):
+        part, training = monitor.share(number, len(trials) + 1), trial.training
+        overall = fit_global(training, options.quasi, part)
+        eta = stand_in = overall.linear_predictor(trial.x, 0 * trial.offset)[0]
+        if name in KRIGING:
+            drift = slice(1 if name == "ordinary_kriging" else None)
+            eta, variogram = krige(
+                training.points,
+                training.y,
+                training.x[:, drift],
+                trial.targets.positions,
+                trial.x[:, drift],
+                options.variogram,
+                part,
+            )
+        elif name != "global":
+            known = contender.bandwidth if training is design else options.bandwidth
+            eta = _local_prediction(trial, replace(options, bandwidth=known), len(design), part)
+        unpredicted += int(np.isnan(eta).sum())
+        errors.append(trial.y - design.family.mean(np.where(np.isnan(eta), stand_in, eta) + trial.offset))
+    return replace(contender, errors=np.concatenate(errors), unpredicted=unpredicted, variogram=variogram)
+
+
+def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) -> Contender:
+    contender = Contender(name, np.empty(0), 0)
+    if name in KRIGING:
+        return contender
+    model = build_model(design, options, monitor)
+    if name == "global":
+        diagnostics, mean = model.overall.diagnostics, model.overall.fitted
+    elif options.multiscale:
+        fit = fit_multiscale(model, monitor)
+        diagnostics, mean = fit.diagnostics, fit.predicted[design.rows]
+    else:
+        solved = solve(model, choose_bandwidth(model, monitor.part(0, 0.8))[0], monitor.part(0.8, 1), with_cv=False)
+        diagnostics, mean = solved.diagnostics, solved.mean
+    bandwidth = diagnostics.score.bandwidth
+    return replace(
+        contender,
+        bandwidth=bandwidth if math.isfinite(bandwidth) else math.nan,
+        diagnostics=diagnostics,
+        residuals=design.y - mean,
+        moran_i=residual_moran(design, [mean], monitor)[0].value,
+    )
+
+
+def _local_prediction(trial: Trial, options: Options, full_count: int, monitor: Monitor) -> Array:
+    """Any search sees the training data alone."""
+    if options.bandwidth_type in ("neighbours", "weight_sum") and len(trial.training) < full_count:
+        most = len(trial.training) - (options.bandwidth_type == "weight_sum")
+        options = replace(
+            options,
+            bandwidth=options.bandwidth and min(options.bandwidth, most),
+            search_min=options.search_min and min(options.search_min, most),
+            bandwidths=options.bandwidths and [min(value, most) for value in options.bandwidths],
+        )
+    model = build_model(trial.training, options, monitor)
+    around = Neighbourhoods(model.neighbourhoods.weighting, trial.training.points, trial.targets)
+    if options.multiscale:
+        return Backfitter(model, monitor.part(0, 0.9)).surfaces.at(around, trial.x, monitor.part(0.9, 1)).eta
+    estimator = settle(model, choose_bandwidth(model, monitor.part(0, 0.8))[0], monitor.part(0.8, 0.9))[0]
+    return estimator.at(around, trial.x, monitor.part(0.9, 1)).eta

@@ -1,0 +1,72 @@
+"""Splits of the data into observations to learn from and others to predict."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..data import checks
+from ..data.dataset import Dataset
+from ..data.design import Design
+from ..data.table import Messages
+from ..engine.points import Points
+from ..errors import GwrError
+from ..monitor import Monitor
+from ..prediction.targets import Targets
+from ..words import counted
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Observations to learn from, and others to predict."""
+
+    training: Design
+    targets: Points
+    x: Array
+    offset: Array
+    y: Array
+
+
+def fold_trials(design: Design, folds: int, seed: int, monitor: Monitor) -> list[Trial]:
+    if not 2 <= folds <= min(len(design), 100):
+        raise GwrError(f"FOLDS is {folds}. Give from 2 to {min(len(design), 100)} folds, or a validation layer.")
+    if len(design) - math.ceil(len(design) / folds) < len(design.terms) + 3:
+        raise GwrError("Too few features are left to fit once a fold is held out. Use more FOLDS, or fewer fields.")
+    fold = np.random.default_rng(seed).permutation(len(design)) % folds
+    held_out = [design.subset(fold == number, monitor) for number in range(folds)]
+    return [
+        Trial(design.subset(fold != number, monitor), out.points, out.x, out.offset, out.y)
+        for number, out in enumerate(held_out)
+    ]
+
+
+def validation_trial(design: Design, data: Dataset, messages: Messages, monitor: Monitor) -> Trial:
+    targets = Targets.of(design, data)
+    y = targets.observed(design)
+    lacking = [
+        field for field in (design.data.dependent, design.data.exposure) if field and not data.holds(field, design.data)
+    ]
+    if lacking or y is None:
+        raise GwrError(f"The validation data have no field '{lacking[0]}'. Add it, or compare on folds instead.")
+    usable = np.flatnonzero(np.isfinite(np.column_stack([y, targets.offset, targets.x, data.coordinates])).all(axis=1))
+    if not len(usable):
+        raise GwrError("No validation feature has a location and all the model's fields. Fill them in, or use folds.")
+    messages.include(data.table.messages, "Validation data: ")
+    if len(usable) < len(data):
+        messages.warnings.append(
+            f"{counted(len(data) - len(usable), 'validation feature')} could not be used: "
+            f"{checks.skipped_reasons(targets.status) or 'missing ' + design.data.dependent}."
+        )
+    points, order = Points.ordered(data.coordinates[usable], data.geographic, monitor)
+    rows = usable[order]
+    return Trial(design, points, targets.x[rows], targets.offset[rows], y[rows])
+
+
+def centred(trial: Trial) -> Trial:
+    """Centred on the training means, as multiscale GWR is by default; scale makes no difference."""
+    x = trial.training.x
+    centre = np.where(np.isin(x, (0, 1)).all(axis=0), 0.0, x.mean(axis=0))
+    return replace(trial, training=replace(trial.training, x=x - centre), x=trial.x - centre)

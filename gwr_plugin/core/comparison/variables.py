@@ -1,0 +1,176 @@
+"""Stepwise choice of fields. A categorical field enters or leaves whole."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ..criteria import Score
+from ..data.dataset import Dataset
+from ..data.table import Messages
+from ..engine.blas import one_blas_thread
+from ..errors import Cancelled, GwrError
+from ..fitting.preparation import prepare
+from ..fitting.scorer import ModelScorer, aicc_holding
+from ..fitting.single import choose_bandwidth
+from ..models.global_model import GlobalFit, fit_global
+from ..models.model import Model
+from ..monitor import Monitor
+from ..options import SELECTION_METHODS, Options, require_choice
+from ..tabular import Columns, Tabular, table_of
+from ..variation.f_tests import FTest
+
+
+@dataclass(frozen=True)
+class Step:
+    action: str  # start, remove, add or make global
+    field: str
+    score: Score  # of the model after the step
+    f: float = math.nan
+    p: float = math.nan
+
+
+@dataclass(frozen=True)
+class Selection(Tabular):
+    model: Model  # with every candidate field
+    method: str
+    steps: tuple[Step, ...]
+    fields: tuple[str, ...]  # those to keep or, for local to global, to hold global
+    messages: Messages
+    drop_in_deviance: FTest | None = None  # backward: the chosen model against the full one
+
+    def columns(self) -> Columns:
+        return table_of(
+            [
+                {
+                    "step": number,
+                    "action": step.action,
+                    "field": step.field,
+                    "bandwidth": step.score.bandwidth,
+                    "aicc": step.score.aicc,
+                    "deviance": step.score.deviance,
+                    "trace_s": step.score.trace_s,
+                    "f": step.f,
+                    "p": step.p,
+                }
+                for number, step in enumerate(self.steps)
+            ]
+        )
+
+
+@one_blas_thread()
+def select_variables(
+    data: Dataset, options: Options | None = None, monitor: Monitor | None = None, *, method: str = "backward"
+) -> Selection:
+    """`method` is backward (on the global model), forward (by GWR's AICc) or local_to_global."""
+    monitor = monitor or Monitor()
+    require_choice("selection method", method, SELECTION_METHODS)
+    model = prepare(data, options, monitor)
+    if not model.design.fields:
+        raise GwrError("There is nothing to select from. Choose the candidate fields as EXPLANATORY or CATEGORICAL.")
+    return {"backward": _backward, "forward": _forward, "local_to_global": _local_to_global}[method](model, monitor)
+
+
+def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
+    """Over the full model's Pearson dispersion, as in R's anova and Collins (2010)."""
+    small, large = reduced.diagnostics, full.diagnostics
+    dropped = small.residual_df - large.residual_df
+    if dropped < 0.5 or not large.dispersion > 0:
+        return FTest.of(math.nan, 0, 0)
+    f = (small.score.deviance - large.score.deviance) / dropped / large.dispersion
+    return FTest.of(f, dropped, large.residual_df)
+
+
+def _backward(model: Model, monitor: Monitor) -> Selection:
+    """Removes the least significant field until all that remain are significant."""
+    design, options = model.design, model.options
+    current, steps = model.overall, [Step("start", "", model.overall.diagnostics.score)]
+
+    def removal(field: str, larger: GlobalFit) -> tuple[Step, GlobalFit]:
+        smaller = fit_global(
+            design.with_fields([f for f in larger.design.fields if f != field]), options.quasi, monitor
+        )
+        test, score = drop_in_deviance(smaller, larger), smaller.diagnostics.score
+        p = test.p
+        if not (design.family.linear or options.quasi):  # the scale is known, so the drop itself is χ²
+            dropped = len(larger.design.terms) - len(smaller.design.terms)
+            p = float(chdtrc(dropped, max(score.deviance - larger.diagnostics.score.deviance, 0.0)))
+        return Step("remove", field, score, test.f, p), smaller
+
+    while current.design.fields:
+        monitor.report(len(steps) / (len(design.fields) + 1))
+        step, smaller = max((removal(field, current) for field in current.design.fields), key=lambda pair: pair[0].p)
+        if not step.p > options.alpha:
+            break
+        current = smaller
+        steps.append(step)
+    test = drop_in_deviance(current, model.overall)
+    return Selection(model, "backward", tuple(steps), tuple(current.design.fields), design.messages.copy(), test)
+
+
+def _best_score(model: Model, monitor: Monitor) -> Score:
+    bandwidth, search = choose_bandwidth(model, monitor)
+    return search.best if search else ModelScorer(model, with_cv=False).exact([bandwidth], monitor)[0]
+
+
+def _forward(model: Model, monitor: Monitor) -> Selection:
+    """Adds the field that lowers AICc most, each model at its own bandwidth."""
+    design, options = model.design, model.options
+
+    def score_with(fields: list[str], part: Monitor) -> Score:
+        smaller = design.with_fields(fields)
+        overall = fit_global(smaller, options.quasi, part)
+        if smaller.held_global(options).all():
+            return overall.diagnostics.score
+        try:
+            return _best_score(Model(smaller, options, overall, neighbourhoods=model.neighbourhoods), part)
+        except Cancelled:
+            raise
+        except GwrError:  # too many terms for any bandwidth in range
+            if not fields:
+                raise
+            return replace(overall.diagnostics.score, deviance=math.inf)
+
+    chosen: list[str] = []
+    steps = [Step("start", "", score_with(chosen, monitor.part(0, 0)))]
+    while remaining := [field for field in design.fields if field not in chosen]:
+        monitor.announce(f"Choosing field {len(chosen) + 1}")
+        part = monitor.step(len(chosen), max(len(design.fields) / 2, 1))
+        scores = {f: score_with([*chosen, f], part.share(i, len(remaining))) for i, f in enumerate(remaining)}
+        field = min(scores, key=lambda name: scores[name].aicc)
+        if scores[field].aicc >= steps[-1].score.aicc:
+            break
+        chosen.append(field)
+        steps.append(Step("add", field, scores[field]))
+    return Selection(model, "forward", tuple(steps), tuple(chosen), design.messages.copy())
+
+
+def _local_to_global(model: Model, monitor: Monitor) -> Selection:
+    """Holds global the field that lowers AICc most at the present bandwidth, then searches again."""
+    design, held = model.design, model.held
+    fields = np.array([term.field for term in design.terms], object)
+    steps = [Step("start", "", _best_score(model, monitor.step(0, len(design.fields))))]
+    while remaining := [field for field in design.fields if not held[fields == field].any()]:
+        monitor.announce(f"Choosing global field {len(steps)}")
+        part, last = monitor.step(len(steps), len(design.fields)), steps[-1].score
+        aiccs = {
+            field: aicc_holding(
+                model, held | (fields == field), last.bandwidth, part.part(0, 0.3).share(i, len(remaining))
+            )
+            for i, field in enumerate(remaining)
+        }
+        field = min(aiccs, key=aiccs.__getitem__)
+        if aiccs[field] >= last.aicc:
+            break
+        held = held | (fields == field)
+        score = model.overall.diagnostics.score
+        if not held.all():
+            score = _best_score(
+                Model(design, model.options, model.overall, held, model.neighbourhoods), part.part(0.3, 1)
+            )
+        steps.append(Step("make global", field, score))
+    chosen = tuple(field for field in design.fields if held[fields == field].any())
+    return Selection(model, "local_to_global", tuple(steps), chosen, design.messages.copy())

@@ -1,0 +1,59 @@
+"""How well a model scores: deviance against effective parameters."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Score:
+    bandwidth: float
+    count: int
+    gaussian: bool
+    deviance: float  # the residual sum of squares in a Gaussian model
+    trace_s: float
+    cv: float = math.nan
+    exact: bool = True  # False where observations were grouped to score a wide bandwidth quickly
+
+    @property
+    def admissible(self) -> bool:
+        return math.isfinite(self.deviance) and self.count - 2 - self.trace_s > 1e-9
+
+    @property
+    def aic(self) -> float:
+        return self._misfit + 2 * self._parameters
+
+    @property
+    def aicc(self) -> float:
+        if not self.admissible:
+            return math.inf
+        return self.aic + 2 * self._parameters * (self._parameters + 1) / (self.count - self._parameters - 1)
+
+    @property
+    def bic(self) -> float:
+        return self._misfit + self._parameters * math.log(self.count)
+
+    @property
+    def gcv(self) -> float:
+        return self.count * self.deviance / (self.count - self.trace_s) ** 2 if self.admissible else math.inf
+
+    def value(self, criterion: str) -> float:
+        return float(getattr(self, criterion)) if self.admissible else math.inf
+
+    def badness(self, criterion: str) -> float:
+        """The criterion on the scale of AIC, on which a difference below 1 hardly matters."""
+        value = self.value(criterion)
+        if math.isnan(value):
+            return math.inf
+        return self.count * math.log(max(value, 1e-300)) if criterion in ("cv", "gcv") else value
+
+    @property
+    def _parameters(self) -> float:
+        return self.trace_s + self.gaussian  # the error variance counts too
+
+    @property
+    def _misfit(self) -> float:
+        if not self.gaussian:
+            return self.deviance
+        return self.count * (math.log(2 * math.pi * self.deviance / self.count) + 1)

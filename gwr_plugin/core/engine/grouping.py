@@ -1,0 +1,102 @@
+"""Observations grouped into small cells, so that a location meets about as many however wide the bandwidth is."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csc_matrix
+
+from ..arrays import Array
+from ..monitor import Monitor
+from .points import EARTH_RADIUS, SMALLEST_TILE, Points, halves, kd_order
+from .weighting import Neighbourhoods, Weighting
+from .windows import Window
+
+ROUGH, FINE = 24, 200  # the fewest cells under one kernel
+
+
+@dataclass(frozen=True)
+class Grouping:
+    neighbourhoods: Neighbourhoods  # from cells to observations
+    cell: Array  # each observation's cell
+    share: float  # cells per observation, or 1 where the bandwidth is a distance
+
+    def bandwidth(self, bandwidth: float) -> float:
+        scaled = bandwidth * self.share
+        return float(round(scaled)) if self.neighbourhoods.weighting.whole_numbers else scaled
+
+    def add_up(self, values: Array, rows: slice = slice(None)) -> Array:
+        """Sums by cell of `values`, which belong to the observations in `rows`."""
+        cell = self.cell[rows]
+        shape = (len(self.neighbourhoods.sources), len(cell))
+        return csc_matrix((np.ones(len(cell)), cell, np.arange(len(cell) + 1)), shape) @ values
+
+    def own_weights(self, window: Window) -> Array:
+        """The weight that each location gives to the cell that holds it."""
+        if window.by_rank:
+            return np.ones(len(window))
+        chord = np.linalg.norm(window.positions - window.sources.positions[self.cell[window.rows]], axis=1)
+        return window.kernel.weights(np.square(window.sources.arc(chord) / window.scale))
+
+
+class Groupings:
+    """The cells that suit each bandwidth, made once."""
+
+    def __init__(self, points: Points, weighting: Weighting) -> None:
+        self.points, self.weighting = points, weighting
+        self._made: dict[tuple[float, int], Grouping] = {}
+        self._order: Array | None = None
+
+    def size(self, bandwidth: float, cells: int) -> float:
+        """Observations per cell, or for a fixed distance the side of a cell."""
+        width, kind = self.weighting.kernel.width, self.weighting.kind
+        if kind == "fixed":
+            side = min(bandwidth * width, self.points.span) * math.sqrt(math.pi / cells)
+            return self.points.span * 2.0 ** math.floor(math.log2(side / self.points.span))
+        covered = bandwidth * {"neighbours": width**2, "rank": width, "weight_sum": 3}[kind]
+        most = min(min(covered, len(self.points)) / cells, 3 * bandwidth / cells)
+        return 4.0 ** max(0, math.floor(math.log(most, 4)))
+
+    def at(self, size: float, cells: int, monitor: Monitor) -> Grouping:
+        if (size, cells) not in self._made:
+            if len(self._made) > 7:
+                del self._made[next(iter(self._made))]
+            self._made[size, cells] = self._group(size, cells, monitor)
+        return self._made[size, cells]
+
+    def _group(self, size: float, cells: int, monitor: Monitor) -> Grouping:
+        kernel, positions = self.weighting.kernel, self.points.positions
+        if not kernel.compact:
+            kernel = replace(kernel, reach=kernel.width * (1.7 if cells == ROUGH else 2.3))
+        weighting = replace(self.weighting, kernel=kernel)
+        fixed = weighting.kind == "fixed"
+        cell = self._squares(size) if fixed else self._leaves(size, monitor)
+        counts = np.bincount(cell)
+        if len(counts) > 0.6 * len(cell):
+            return Grouping(Neighbourhoods(weighting, self.points), np.arange(len(cell)), 1.0)
+        centroids = np.column_stack([np.bincount(cell, axis) for axis in positions.T]) / counts[:, None]
+        if self.points.geographic:
+            centroids *= EARTH_RADIUS / np.maximum(np.linalg.norm(centroids, axis=1, keepdims=True), 1.0)
+        if fixed:
+            order = kd_order(centroids, SMALLEST_TILE, monitor)
+            centroids, cell = centroids[order], np.argsort(order)[cell]
+        share = 1.0 if fixed else len(counts) / len(cell)
+        return Grouping(Neighbourhoods(weighting, Points(centroids), self.points), cell, share)
+
+    def _squares(self, side: float) -> Array:
+        steps = np.floor((self.points.positions - self.points.positions.min(axis=0)) / side)
+        order = np.lexsort(steps.T)
+        cell = np.empty(len(steps), int)
+        cell[order] = np.r_[0, np.cumsum(np.diff(steps[order], axis=0).any(axis=1))]
+        return cell
+
+    def _leaves(self, size: float, monitor: Monitor) -> Array:
+        if self._order is None:
+            self._order = kd_order(self.points.positions, 4, monitor, start=SMALLEST_TILE)
+        count = len(self.points)
+        bounds = halves(count, size) if size > 1 else np.arange(count + 1)
+        cell = np.empty(count, int)
+        cell[self._order] = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+        return cell

@@ -1,0 +1,1 @@
+"""Looking at fields without a model: Moran's I and local summaries."""

@@ -1,0 +1,160 @@
+"""Spatial autocorrelation of a field, or of a model's residuals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..arrays import Array, ratio
+from ..data import checks
+from ..data.dataset import OK, Dataset, add_status
+from ..data.design import Design
+from ..engine.blas import one_blas_thread
+from ..engine.kernels import KERNELS
+from ..engine.weighting import Neighbourhoods, Weighting
+from ..errors import Cancelled, GwrError
+from ..limits import require_permutations
+from ..monitor import Monitor
+from ..options import Options
+from ..tabular import Columns, Tabular
+from ..words import counted
+from .autocorrelation import Statistic, global_statistics, kernel_weights, local_p_values, standardised
+from .sample import Sample
+
+RESIDUAL_NEIGHBOURS = 8
+NOT_SIGNIFICANT, NO_NEIGHBOURS = "not significant", "no neighbours"
+
+
+@dataclass(frozen=True)
+class Moran(Tabular):
+    """Arrays have a row for every input row."""
+
+    sample: Sample
+    options: Options
+    bandwidth: float  # NaN with contiguity weights
+    permutations: int
+    moran_i: Statistic
+    geary_c: Statistic
+    deviations: Array  # from the mean
+    lag: Array  # the neighbours' weighted mean deviation
+    p_sim: Array
+    status: Array
+
+    @property
+    def local_i(self) -> Array:
+        return self.deviations * self.lag / np.nanvar(self.deviations, ddof=1)
+
+    @property
+    def cluster(self) -> Array:
+        kind = np.array(["LL", "LH", "HL", "HH"], object)[2 * (self.deviations > 0) + (self.lag > 0)]
+        kind[~(self.p_sim <= self.options.alpha)] = NOT_SIGNIFICANT
+        kind[np.isnan(self.lag)] = NO_NEIGHBOURS
+        kind[np.isnan(self.deviations)] = None
+        return kind
+
+    def columns(self) -> Columns:
+        return {
+            "local_i": self.local_i,
+            "lag": self.lag,
+            "p_sim": self.p_sim,
+            "cluster": self.cluster,
+            "status": self.status,
+        }
+
+    def curve(self, monitor: Monitor) -> tuple[Array, Array]:
+        """Moran's I at narrower and wider bandwidths, as far as that is quick."""
+        points, z = self.sample.points, self.deviations[self.sample.rows]
+        around = Neighbourhoods(Weighting.of(self.options), points)
+        middle = self.bandwidth if math.isfinite(self.bandwidth) else 8.0
+        bandwidths = middle * 2 ** np.arange(-2.5, 4.5, 0.5)
+        if around.weighting.kind != "fixed":
+            bandwidths = np.unique(np.clip(np.round(bandwidths), 3, len(points) - 1))
+        values: list[float] = []
+        for index, bandwidth in enumerate(bandwidths):
+            if index > 2 and (bandwidth > 2 * points.span > 0 and around.weighting.kind == "fixed"):
+                break
+            columns, part = np.column_stack([np.ones(len(z)), z]), monitor.share(index, len(bandwidths))
+            others = around.sums(columns, bandwidth, part) - columns
+            lags = ratio(others[:, 1], np.where(others[:, 0] > 1e-9, others[:, 0], 0.0))
+            values.append(float(np.nansum(z * lags) / (z @ z)) if np.isfinite(lags).any() else math.nan)
+            if around.pair_count(bandwidth, part) > 2e7:
+                break
+        return bandwidths[: len(values)], np.array(values)
+
+
+@one_blas_thread()
+def moran(
+    data: Dataset,
+    field: str,
+    options: Options | None = None,
+    monitor: Monitor | None = None,
+    *,
+    permutations: int = 999,
+    neighbours: Array | None = None,
+) -> Moran:
+    """Global and local Moran's I, on the kernel in `options` or on `neighbours`: pairs of adjacent rows."""
+    monitor, options = monitor or Monitor(), options or Options()
+    require_permutations(permutations)
+    sample = Sample.of(data, [field], monitor)
+    checks.require_variation(field, sample.values[:, 0], "It has no pattern to measure: choose another field.")
+    bandwidth = math.nan
+    if neighbours is None:
+        weighting = Weighting.of(options)
+        bandwidth = sample.bandwidth(weighting, options.bandwidth)
+        weights = kernel_weights(Neighbourhoods(weighting, sample.points), bandwidth, monitor.part(0, 0.2))
+    else:
+        weights = _adjacent(sample, np.asarray(neighbours, int).reshape(-1, 2))
+    alone = np.diff(weights.indptr) == 0
+    remedy = "Use a larger bandwidth" if neighbours is None else "Snap the polygons together, or use kernel weights"
+    if (~alone).sum() < 4:
+        raise GwrError(f"Too few features have a neighbour ({int((~alone).sum())}; at least 4 are needed). {remedy}.")
+
+    z = sample.values[:, 0] - sample.values[0, 0]
+    z -= z.mean()
+    monitor.announce(f"Permuting {permutations:,} times")
+    moran_i, geary_c = global_statistics(weights, z, permutations, options.seed, monitor.part(0.2, 0.6))
+    p_sim = local_p_values(weights, z, permutations, options.seed, monitor.part(0.6, 1))
+    lag, status = sample.in_input_order(np.where(alone, np.nan, weights @ z)), sample.status.copy()
+    add_status(status, (status == OK) & np.isnan(lag), NO_NEIGHBOURS)
+    if alone.any():
+        sample.messages.warnings.append(
+            f"No neighbours were found for {counted(int(alone.sum()))}, kept and marked. {remedy}."
+        )
+    return Moran(
+        sample,
+        options,
+        bandwidth,
+        permutations,
+        moran_i,
+        geary_c,
+        sample.in_input_order(z),
+        lag,
+        sample.in_input_order(p_sim),
+        status,
+    )
+
+
+def _adjacent(sample: Sample, pairs: Array) -> csr_matrix:
+    place = np.full(len(sample.status), -1)
+    place[sample.rows] = np.arange(len(sample.rows))
+    pairs = place[np.concatenate([pairs, pairs[:, ::-1]])]
+    pairs = pairs[(pairs >= 0).all(axis=1)]
+    pairs = np.unique(pairs, axis=0) if len(pairs) else pairs
+    return standardised(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)), len(sample.rows))
+
+
+def residual_moran(design: Design, means: Sequence[Array], monitor: Monitor) -> list[Statistic]:
+    """For several models' fitted means, on the same weights: the eight nearest neighbours, equally."""
+    around = Neighbourhoods(Weighting(KERNELS["uniform"], "neighbours"), design.points)
+    try:
+        weights = kernel_weights(around, min(RESIDUAL_NEIGHBOURS + 1, len(design) - 1), monitor)
+    except Cancelled:
+        raise
+    except GwrError:  # so many features share a location that the pairs do not fit in memory
+        return [Statistic(math.nan, math.nan, math.nan)] * len(means)
+    residuals = [np.sign(design.y - mean) * np.sqrt(design.family.deviance(design.y, mean)) for mean in means]
+    return [global_statistics(weights, values - values.mean(), 0, 0, monitor)[0] for values in residuals]

@@ -1,0 +1,117 @@
+"""Geographically weighted summary statistics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Array, ratio
+from ..data.cells import unique_name
+from ..data.dataset import OK, Dataset, add_status
+from ..engine.blas import one_blas_thread
+from ..engine.weighting import Neighbourhoods, Weighting
+from ..engine.windows import Window
+from ..errors import GwrError
+from ..limits import require_memory, require_terms
+from ..monitor import Monitor
+from ..options import Options
+from ..tabular import Columns, Tabular
+from .sample import Sample
+
+STATISTICS = ("mean", "sd", "skew", "cv", "median", "iqr")
+
+
+@dataclass(frozen=True)
+class Summaries(Tabular):
+    sample: Sample
+    options: Options
+    bandwidth: float
+    subjects: dict[str, tuple[str, ...]]  # each column's statistic, then its field or fields
+    values: Array  # (input row, column)
+    status: Array
+
+    def columns(self) -> Columns:
+        return {**dict(zip(self.subjects, self.values.T)), "status": self.status}
+
+
+@one_blas_thread()
+def summarise(
+    data: Dataset, fields: Sequence[str], options: Options | None = None, monitor: Monitor | None = None
+) -> Summaries:
+    """Each field's local moments and quartiles, and each pair's local correlation."""
+    monitor, options = monitor or Monitor(), options or Options()
+    if not fields:
+        raise GwrError("There is nothing to summarise. Choose at least one field (FIELDS).")
+    require_terms(len(fields))
+    sample = Sample.of(data, fields, monitor)
+    subjects = [(statistic, field) for field in sample.fields for statistic in STATISTICS]
+    described = [*subjects, *(("corr", *pair) for pair in combinations(sample.fields, 2))]
+    require_memory(
+        24.0 * len(data) * len(described), f"A table of {len(described):,} statistics", "Choose fewer fields."
+    )
+    weighting = Weighting.of(options)
+    bandwidth = sample.bandwidth(weighting, options.bandwidth)
+    below = np.column_stack([_next_below(column) for column in sample.values.T])
+    table = np.hstack([sample.values, below])
+    parts = Neighbourhoods(weighting, sample.points).map(
+        lambda w: _window(w, table, len(described)), bandwidth, monitor, keep=True
+    )
+    values, status = sample.in_input_order(np.concatenate(list(parts))), sample.status.copy()
+    add_status(status, (status == OK) & np.isnan(values).any(axis=1), "a field is constant or averages zero nearby")
+    taken: set[str] = set()
+    return Summaries(
+        sample, options, bandwidth, {unique_name("_".join(s), taken): s for s in described}, values, status
+    )
+
+
+def _next_below(column: Array) -> Array:
+    """For each value, the one before its last occurrence when the whole column is sorted."""
+    ascending = np.sort(column)
+    return ascending[np.maximum(np.searchsorted(ascending, column, "right") - 2, 0)]
+
+
+def _window(window: Window, table: Array, width: int) -> Array:
+    result, fields = np.empty((len(window), width)), table.shape[1] // 2
+    for patch in (tile for stack in window.whole_rows().patches(table.__getitem__) for tile in stack.tiles()):
+        weights = np.maximum(patch.weights, 0.0) / patch.weights.sum(axis=1, keepdims=True)
+        own = table[window.rows][patch.rows]
+        columns, scores = [], []
+        for field in range(fields):
+            # About the location's own value, a large mean costs no digits and a constant is exactly flat.
+            deviations = patch.table[:, field] - own[:, field, None]
+            shift = np.einsum("ij,ij->i", weights, deviations)
+            deviations -= shift[:, None]
+            mean, sd = own[:, field] + shift, np.sqrt(np.einsum("ij,ij,ij->i", weights, deviations, deviations))
+            deviations *= ratio(1.0, sd)[:, None]
+            skew = np.einsum("ij,ij,ij->i", weights * deviations, deviations, deviations)
+            columns += [
+                mean,
+                sd,
+                skew,
+                ratio(sd, mean),
+                *_quartiles(weights, patch.table[:, field], patch.table[:, fields + field]),
+            ]
+            scores.append(deviations)
+        columns += [np.clip(np.einsum("ij,ij,ij->i", weights, a, b), -1, 1) for a, b in combinations(scores, 2)]
+        result[patch.rows] = np.column_stack(columns)
+    return result
+
+
+def _quartiles(weights: Array, values: Array, below: Array) -> tuple[Array, Array]:
+    """The median, and the interquartile range as GWmodel takes it.
+
+    GWmodel's quartile is the last value, in the whole layer's order, at which the cumulative weight
+    has not passed its share. Here it never falls below the neighbourhood's own least value.
+    """
+    order = np.argsort(values)
+    values, below, cumulative = values[order], below[order], np.cumsum(weights[:, order], axis=1)
+
+    def passing(share: float) -> Array:
+        return (cumulative > share).argmax(axis=1)
+
+    median = (values[passing(0.5 - 1e-12)] + values[passing(0.5 + 1e-12)]) / 2
+    first, third = (np.maximum(below[passing(share + 1e-12)], values[passing(1e-12)]) for share in (0.25, 0.75))
+    return median, third - first

@@ -1,0 +1,1 @@
+"""Search, then solve, then diagnose: the one road that every model takes."""

@@ -1,0 +1,89 @@
+"""From estimates at the observations to a finished fit, for every kind of model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, ratio, spans
+from ..data.dataset import OK, add_status
+from ..models.diagnostics import Diagnostics
+from ..models.estimates import Estimates
+from ..models.model import Model
+from ..models.significance import level_of_tests, p_values
+from ..monitor import Monitor
+from ..search.outcome import Search
+from .cautions import fit_warnings
+from .local_diagnostics import LocalR2, local_diagnostics
+from .results import Fit, Multiscale, Predictor, reported
+
+
+def assemble(
+    model: Model,
+    predictor: Predictor,
+    estimates: Estimates,
+    leverage: Array,
+    diagnostics: Diagnostics,
+    search: Search | None,
+    monitor: Monitor,
+    multiscale: Multiscale | None = None,
+) -> Fit:
+    design, options, varies = model.design, model.options, model.varies
+    bandwidth, full = diagnostics.score.bandwidth, design.in_input_order
+    mean = model.family.mean(estimates.eta + design.offset)
+    fit_share = LocalR2.of(design, mean, options.local_r2 == "own_fit" and model.family.linear and not multiscale)
+    r2, condition, inflation = local_diagnostics(fit_share, model.neighbourhoods, bandwidth, estimates.own_rss, monitor)
+
+    coefficients, errors = reported(estimates, design, options, varies, diagnostics.scale)
+    tests = (
+        [s.enp for s in multiscale.scales] if multiscale else [diagnostics.score.trace_s / len(varies)] * len(varies)
+    )
+    levels = [
+        level_of_tests(options.correction, options.alpha, ratio(b, se), diagnostics.residual_df, count)
+        if local
+        else options.alpha  # one coefficient, so one test
+        for b, se, local, count in zip(coefficients.T, errors.T, varies, tests)
+    ]
+
+    def p_of(rows: slice) -> Array:
+        return p_values(ratio(coefficients[rows], errors[rows]), diagnostics.residual_df)
+
+    p = np.concatenate(list(monitor.part(1, 1).map(p_of, list(spans(len(design), 1 << 15)))))
+
+    status = design.status.copy()
+    estimates.explain(status, design.rows, model.terms)
+    add_status(status, (status == OK) & (full(leverage) >= 1 - 1e-9), "fitted exactly, so no standardised residual")
+    add_status(status, (status == OK) & np.isnan(full(r2)), "the response is constant nearby, so no local R2")
+    add_status(status, (status == OK) & (full(errors) == 0).any(axis=1), "no error variance nearby, so no test")
+    if inflation.shape[1] > 1:
+        add_status(
+            status, (status == OK) & np.isnan(full(inflation)).any(axis=1), "a field is constant nearby, so no VIF"
+        )
+
+    monitor.check()
+    fit = Fit(
+        design,
+        options,
+        model.terms,
+        varies,
+        bandwidth,
+        search,
+        diagnostics,
+        model.overall,
+        full(coefficients),
+        full(errors),
+        full(p),
+        np.array(levels),
+        full(mean),
+        full(leverage),
+        full(r2),
+        full(condition),
+        full(inflation),
+        full(model.neighbourhoods.radii(bandwidth, monitor)),
+        status,
+        design.messages.copy(),
+        predictor,
+        fit_share,
+        multiscale,
+    )
+    fit.messages.warnings += fit_warnings(fit, estimates)
+    return fit

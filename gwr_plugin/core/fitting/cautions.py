@@ -1,0 +1,92 @@
+"""What to warn of after a fit, each with its remedy."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..data.encoding import Term
+from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, SOLVED
+from ..models.diagnostics import rounding_floor
+from ..models.estimates import Estimates
+from ..search.outcome import Search
+from ..words import counted
+from .results import Fit
+
+HIGH_CONDITION_NUMBER = 30
+
+
+def edge_warnings(search: Search | None) -> list[str]:
+    if search is None or not search.edge:
+        return []
+    start = f"The best bandwidth, {search.best.bandwidth:,.6g}, lies at the {search.edge} end of the search range. "
+    if search.edge == "upper":
+        return [
+            start + "If you set SEARCH_MAX, raise it. Otherwise the relationships hardly vary over space, "
+            "and the global model may be all you need."
+        ]
+    return [
+        start + "If you set SEARCH_MIN, lower it. Otherwise the model is following single features: look for a "
+        "missing explanatory field, repeated features or outliers, and trust the local coefficients little."
+    ]
+
+
+def fit_warnings(fit: Fit, estimates: Estimates) -> list[str]:
+    gaps = gap_warnings(fit.terms, estimates, fit.options.family)
+    return [*edge_warnings(fit.search), *gaps, *_overall(fit), *_dispersion(fit)]
+
+
+def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: str) -> list[str]:
+    warnings = []
+    endless, stuck = (int((estimates.state == state).sum()) for state in (NO_MAXIMUM, NOT_CONVERGED))
+    if endless or stuck:
+        cause = "all-zero counts" if family == "poisson" else "perfect separation of the two outcomes"
+        causes = [f"{endless:,} have {cause} nearby"] * bool(endless) + [f"{stuck:,} did not converge"] * bool(stuck)
+        warnings.append(
+            f"{counted(endless + stuck)} of {len(estimates.state):,} have NULL coefficients: {' and '.join(causes)}. "
+            "Use a wider bandwidth, the Gaussian kernel or fewer fields, or hold rare categories global (GLOBAL_TERMS)."
+        )
+    lacking = np.isnan(estimates.coefficients[estimates.state == SOLVED]).sum(axis=0)
+    if lacking.any():
+        counts = ", ".join(f"'{term.name}' at {counted(count)}" for term, count in zip(terms, lacking) if count)
+        warnings.append(
+            f"Some terms cannot be estimated everywhere, and are NULL there: {counts}. Around those features the term "
+            "does not vary, follows from the others, or has too few neighbours; the other terms were fitted without "
+            "it. Use a wider bandwidth, or hold the field global (GLOBAL_TERMS)."
+        )
+    return warnings
+
+
+def _overall(fit: Fit) -> list[str]:
+    warnings, score, y = [], fit.diagnostics.score, fit.design.y
+    if not fit.global_fit.converged:
+        warnings.append(
+            "The global model has no finite estimates: a field separates the outcomes perfectly, or marks a group "
+            "whose counts are all zero. Remove that field, or merge its levels."
+        )
+    if score.gaussian and score.deviance <= rounding_floor(len(y), y.mean(), y.std()):
+        warnings.append(
+            "The fit is perfect: the residuals are only rounding, so standard errors, tests and AICc mean nothing. "
+            f"Check whether '{fit.design.response.name}' was calculated from the explanatory fields."
+        )
+    elif score.trace_s > score.count / 2:
+        warnings.append(
+            f"The model spends {score.trace_s:,.0f} effective parameters on {counted(score.count)}, so it largely "
+            "copies the data. Use a wider bandwidth or fewer fields."
+        )
+    if fit.options.variance == "local" and score.gaussian and not fit.multiscale:
+        warnings.append(
+            "The local error variance divides by all features, not by those nearby, so its standard errors are "
+            "smaller than they should be at narrow bandwidths. Use one error variance for tests."
+        )
+    return warnings
+
+
+def _dispersion(fit: Fit) -> list[str]:
+    dispersion = fit.diagnostics.dispersion
+    if fit.options.family != "poisson" or fit.options.quasi or 2 / 3 <= dispersion <= 1.5:
+        return []
+    kind, size = ("over", "small") if dispersion > 1 else ("under", "large")
+    return [
+        f"The counts are {kind}-dispersed: the dispersion is {dispersion:.3g}, where a Poisson model expects 1, so the "
+        f"standard errors are too {size}. Turn on quasi-Poisson errors (QUASI), and check the exposure."
+    ]

@@ -1,0 +1,96 @@
+"""Quick scores for wide bandwidths, from observations grouped into small cells.
+
+A cell stands at its centroid with the summed products of its members, so a location meets about
+the same number of cells however wide the bandwidth is. The result is a smoother of its own, with
+its own trace, whose score is close to the exact one. Counts and binary data take Fisher steps from
+the fit at the last bandwidth.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from ..arrays import Array, spans
+from ..criteria import Score
+from ..engine.grouping import ROUGH, Grouping, Groupings
+from ..engine.moments import LocalDesign
+from ..engine.windows import Table, Window
+from ..models.diagnostics import score_of
+from ..models.model import Model, joined
+from ..monitor import Monitor
+
+LONGEST_STEP = 3.0
+
+
+class GroupedScorer:
+    def __init__(self, model: Model, groupings: Groupings) -> None:
+        self.model, self.groupings = model, groupings
+        local = model.local
+        self._x = local.columns - (np.r_[0.0, np.median(local.columns[:, 1:], axis=0)] if local.intercept else 0.0)
+        start = model.cold_start
+        self._cold = local.columns @ start.local[: local.levels] + model.problem(start).offset
+        self._eta = self._cold
+
+    def scores(
+        self, bandwidths: Sequence[float], cells: int, monitor: Monitor, cell_size: float | None = None
+    ) -> list[Score]:
+        """In descending order of bandwidth. Each gets the cells that suit it, unless `cell_size` is given."""
+        scores: list[Score] = []
+        self._eta = self._cold
+        for size, alike in groupby(
+            sorted(bandwidths, reverse=True), lambda b: cell_size or self.groupings.size(b, cells)
+        ):
+            grouping, group = self.groupings.at(size, cells, monitor), list(alike)
+            part = monitor.part(len(scores) / len(bandwidths), (len(scores) + len(group)) / len(bandwidths))
+            grouping.neighbourhoods.prepare(map(grouping.bandwidth, group), part.part(0, 0.3))
+            for index, bandwidth in enumerate(group):
+                steps = 1 if self.model.family.linear or (cells == ROUGH and scores) else 4
+                for _ in range(steps):
+                    score = self._step(grouping, bandwidth, part.part(0.3, 1).share(index, len(group)))
+                scores.append(replace(score, exact=False))
+        return scores
+
+    def _step(self, grouping: Grouping, bandwidth: float, monitor: Monitor) -> Score:
+        model, design, family = self.model, self.model.design, self.model.family
+        mean = family.mean(self._eta)
+        variance = np.maximum(family.variance(mean), 1e-6)
+        # The change from the global fit is what is smoothed: it is small, so no digits are lost.
+        working = self._eta - self._cold + (design.y - mean) / variance
+        sides = np.column_stack([working, model.held_columns])
+        smoothed, leverage = self._smooth(grouping, bandwidth, sides, variance, monitor)
+        change, held = smoothed[:, 0], model.held_columns.shape[1]
+        if held:
+            rest = (sides - smoothed) * np.sqrt(variance)[:, None]
+            change = change + (sides - smoothed)[:, 1:] @ np.linalg.lstsq(rest[:, 1:], rest[:, 0], rcond=None)[0]
+        eta = self._cold + change
+        if not family.linear:
+            eta = self._eta = np.clip(eta, self._eta - LONGEST_STEP, self._eta + LONGEST_STEP)
+        mean = family.mean(eta)
+        errors = model.shortcut_errors(mean, leverage)
+        return score_of(family, design.y, mean, leverage.sum() + held, bandwidth, errors)
+
+    def _smooth(
+        self, grouping: Grouping, bandwidth: float, sides: Array, variance: Array, monitor: Monitor
+    ) -> list[Array]:
+        local: LocalDesign = self.model.local
+
+        def products(rows: slice | Array) -> Array:
+            return local.table(self._x[rows], sides[rows]) * variance[rows, None]
+
+        table: Table = products
+        if grouping.neighbourhoods.sources is not self.groupings.points:
+            chunks = spans(len(sides), max(1024, (1 << 21) // (local.pairs + local.levels)))
+            table = np.asarray(sum(grouping.add_up(products(rows), rows) for rows in chunks)).__getitem__
+
+        def work(window: Window) -> tuple[Array, ...]:
+            sums = local.sum_patches(window.patches(table, local.linear), len(window), sides.shape[1])
+            row = local.row(self._x[window.rows], np.zeros(local.levels))
+            solved = local.factor(sums, window).forward(np.concatenate([row[:, None], local.cross(sums)], axis=1))
+            fitted = np.einsum("in,isn->ns", solved[:, 0], solved)
+            return fitted[:, 1:], np.minimum(fitted[:, 0] * variance[window.rows] * grouping.own_weights(window), 1.0)
+
+        return joined(grouping.neighbourhoods.map(work, grouping.bandwidth(bandwidth), monitor, size=local.window_size))

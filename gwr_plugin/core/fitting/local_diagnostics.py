@@ -1,0 +1,89 @@
+"""How well the model fits around each location, and how entangled the terms are there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, ratio
+from ..data.design import Design
+from ..engine.moments import LocalDesign, add_moments, typical_spread
+from ..engine.weighting import Neighbourhoods
+from ..engine.windows import Window
+from ..models.model import joined
+from ..monitor import Monitor
+
+
+@dataclass(frozen=True)
+class LocalR2:
+    """Local R² from the kernel-weighted sums of a few columns."""
+
+    design: Design
+    columns: Array
+    own_fit: bool
+
+    @classmethod
+    def of(cls, design: Design, mean: Array, own_fit: bool) -> LocalR2:
+        family, y = design.family, design.y
+        if own_fit:
+            return cls(design, np.square(y - y.mean())[:, None], True)
+        return cls(design, np.column_stack([family.deviance(y, mean), family.null_columns(y, design.offset)]), False)
+
+    def from_sums(self, sums: Array, own_rss: Array) -> Array:
+        if self.own_fit:
+            return 1 - ratio(own_rss, sums[:, 0])
+        return 1 - ratio(sums[:, 0], self.design.family.null_deviance(sums[:, 1:]))
+
+    def at(self, neighbourhoods: Neighbourhoods, bandwidth: float, own_rss: Array, monitor: Monitor) -> Array:
+        return self.from_sums(neighbourhoods.sums(self.columns, bandwidth, monitor), own_rss)
+
+
+def local_diagnostics(
+    fit_share: LocalR2, neighbourhoods: Neighbourhoods, bandwidth: float, own_rss: Array, monitor: Monitor
+) -> list[Array]:
+    """Local R², the condition number, and each explanatory term's variance inflation."""
+    x, extra = fit_share.design.x, fit_share.columns
+    local = LocalDesign(x, typical_spread(x), intercept=True, linear=False)
+
+    def work(window: Window) -> tuple[Array, ...]:
+        centre = local.centre(window)
+
+        def table(rows: Array) -> Array:
+            products = local.table(x.take(rows, axis=0) - centre, np.empty((len(rows), 0)))
+            return np.column_stack([products[:, :-1], extra[rows]])
+
+        sums = np.zeros((1, len(window), local.pairs + extra.shape[1]))
+        squared = np.zeros((1, len(window), local.pairs))
+        for patch in window.patches(table):
+            add_moments(sums, patch.rows, patch.weights, (), patch.table)
+            add_moments(
+                squared, patch.rows, np.square(patch.weights, out=patch.weights), (), patch.table[..., : local.pairs]
+            )
+        inflation, kept = _variance_inflation(local, sums, window)
+        r2 = fit_share.from_sums(sums[0, :, local.pairs :], own_rss[window.rows])
+        return r2, _condition_numbers(local.gram(squared), centre, kept), inflation
+
+    return joined(neighbourhoods.map(work, bandwidth, monitor, size=local.window_size))
+
+
+def _variance_inflation(local: LocalDesign, sums: Array, window: Window) -> tuple[Array, Array]:
+    gram = local.gram(sums)
+    factor = local.factor(sums[:, :, np.r_[: local.pairs, 0]], window)
+    identity = local.contrasts(np.zeros(local.levels), len(window))
+    inverse_diagonal = np.square(factor.forward(identity)).sum(axis=0)
+    about_mean = np.einsum("iin->in", gram) - ratio(np.square(gram[0]), gram[0, 0])
+    return np.where(factor.kept, inverse_diagonal * about_mean, np.nan)[1:].T, factor.kept
+
+
+def _condition_numbers(gram: Array, centre: Array, kept: Array) -> Array:
+    """Of WX with unit-length columns, among the columns that can be estimated."""
+    shift = np.eye(len(centre))
+    shift[:, 0] += centre
+    raw = np.einsum("ij,jkn->ikn", shift, np.einsum("kl,jln->jkn", shift, gram))
+    scale = np.where(kept, 1 / np.sqrt(np.maximum(np.einsum("iin->in", raw), 1e-300)), 0.0)
+    raw *= scale[:, None]
+    raw *= scale[None]
+    raw[np.arange(len(centre)), np.arange(len(centre))] = 1.0
+    eigenvalues = np.linalg.eigvalsh(raw.transpose(2, 0, 1))
+    return np.sqrt(eigenvalues[:, -1] / np.maximum(eigenvalues[:, 0], 1e-16))

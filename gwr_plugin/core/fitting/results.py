@@ -1,0 +1,180 @@
+"""What a fit returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array, ratio, root
+from ..data.design import Design
+from ..data.encoding import Term
+from ..data.table import Messages
+from ..engine.weighting import Neighbourhoods
+from ..models.diagnostics import Diagnostics
+from ..models.estimates import Estimates
+from ..models.global_model import GlobalFit
+from ..models.significance import critical_t, signs
+from ..monitor import Monitor
+from ..options import Options
+from ..search.outcome import Search
+from ..tabular import Columns, Tabular, term_columns
+from .local_diagnostics import LocalR2
+
+
+class Predictor(Protocol):
+    def at(self, around: Neighbourhoods, x: Array, monitor: Monitor) -> Estimates: ...
+
+
+@dataclass(frozen=True)
+class TermScale:
+    """One term of a multiscale model."""
+
+    bandwidth: float
+    low: float
+    high: float
+    enp: float
+
+
+@dataclass(frozen=True)
+class Multiscale:
+    scales: tuple[TermScale, ...]
+    single: Diagnostics  # of GWR with one bandwidth
+    converged: bool
+    probes: int  # random probes behind the inference; 0 where it is exact
+
+
+@dataclass(frozen=True)
+class Fit(Tabular):
+    """A fitted model. Arrays have a row for every input row, in input order, and NaN for NULL."""
+
+    design: Design
+    options: Options
+    terms: tuple[Term, ...]
+    varies: Array  # which terms are local
+    bandwidth: float
+    search: Search | None
+    diagnostics: Diagnostics
+    global_fit: GlobalFit
+    coefficients: Array  # (row, term)
+    standard_errors: Array
+    p_values: Array
+    test_levels: Array  # per term: the p value up to which an estimate is significant
+    predicted: Array
+    influence: Array
+    local_r2: Array
+    cond_num: Array
+    vif: Array  # (row, explanatory term)
+    radius: Array
+    status: Array
+    messages: Messages
+    predictor: Predictor
+    fit_share: LocalR2
+    multiscale: Multiscale | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [term.name for term in self.terms]
+
+    @property
+    def aicc(self) -> float:
+        return self.diagnostics.score.aicc
+
+    @property
+    def r2(self) -> float:
+        return self.diagnostics.r2
+
+    @property
+    def n_used(self) -> int:
+        return len(self.design)
+
+    @cached_property
+    def t_values(self) -> Array:
+        return ratio(self.coefficients, self.standard_errors)
+
+    @cached_property
+    def significance(self) -> Array:
+        return self.signs(self.t_values)
+
+    @cached_property
+    def observed(self) -> Array:
+        return self.design.in_input_order(self.design.y)
+
+    @property
+    def residuals(self) -> Array:
+        return self.observed - self.predicted
+
+    @cached_property
+    def std_residuals(self) -> Array:
+        deviance = self.design.family.deviance(self.observed, self.predicted)
+        free = np.where(self.influence < 1 - 1e-9, 1 - self.influence, np.nan)
+        return np.sign(self.residuals) * root(ratio(deviance, self.diagnostics.scale * free))
+
+    @property
+    def cooks_d(self) -> Array:
+        return ratio(self.std_residuals**2 * self.influence, (1 - self.influence) * self.diagnostics.score.trace_s)
+
+    def signs(self, t: Array) -> Array:
+        """-1, 0 or 1 for t values of shape (row, term), after the correction for multiple tests."""
+        return signs(t, critical_t(self.test_levels, self.diagnostics.residual_df))
+
+    def columns(self) -> Columns:
+        """The output fields, by name."""
+        per_term = {
+            "b": self.coefficients,
+            "se": self.standard_errors,
+            "t": self.t_values,
+            "p": self.p_values,
+            "sig": self.significance,
+        }
+        columns = term_columns(self.names, per_term)
+        columns.update(
+            predicted=self.predicted,
+            residual=self.residuals,
+            std_resid=self.std_residuals,
+            local_r2=self.local_r2,
+            influence=self.influence,
+            cooks_d=self.cooks_d,
+            cond_num=self.cond_num,
+        )
+        if self.vif.shape[1] > 1:
+            columns.update(term_columns(self.names[1 : 1 + self.vif.shape[1]], {"vif": self.vif}))
+        return {**columns, "radius": self.radius, "status": self.status}
+
+    @cached_property
+    def summary(self) -> Columns:
+        """A row per term: its global estimate, five numbers and significant share."""
+        overall = np.full(len(self.terms), np.nan)
+        if self.global_fit.converged:
+            overall[: len(self.design.terms)] = self.global_fit.reported
+        rows = []
+        for values, sign in zip(self.coefficients.T, self.significance.T):
+            known = np.isfinite(values)
+            five = np.quantile(values[known], [0, 0.25, 0.5, 0.75, 1]) if known.any() else [np.nan] * 5
+            rows.append([*five, np.mean(np.abs(sign[known]) == 1) if known.any() else np.nan])
+        table = {"term": np.array(self.names, object), "global": overall}
+        table.update(zip(("min", "q1", "median", "q3", "max", "share_sig"), np.array(rows).T))
+        if self.multiscale:
+            scales = np.array([(s.bandwidth, s.low, s.high, s.enp) for s in self.multiscale.scales])
+            table.update(zip(("bandwidth", "bw_low", "bw_high", "enp"), scales.T))
+        return table
+
+
+def reported(
+    estimates: Estimates, design: Design, options: Options, varies: Array, scale: float
+) -> tuple[Array, Array]:
+    """Coefficients and standard errors as users see them."""
+    variances = estimates.variances * scale
+    if estimates.inverse_diagonal.size and design.family.linear:
+        own_variance = estimates.own_rss[:, None] / (len(design) - len(design.terms))
+        variances[:, varies] = np.where(
+            np.isnan(variances[:, varies]), np.nan, estimates.inverse_diagonal * own_variance
+        )
+    coefficients = estimates.coefficients
+    if options.standardize:
+        coefficients = (coefficients - np.r_[design.response.mean, np.zeros(len(varies) - 1)]) / design.response.scale
+    errors = root(variances)
+    errors /= design.response.scale
+    return coefficients, errors

@@ -1,0 +1,60 @@
+"""A fitted model's overall figures."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..criteria import Score
+from ..engine.families import Family
+
+
+def rounding_floor(count: int, mean: float, spread: float) -> float:
+    """The sum of squared errors that rounding alone may leave. A fit that reaches it is perfect."""
+    return count * float(1e-11 * spread + 1e-15 * abs(mean)) ** 2
+
+
+def score_of(
+    family: Family, y: Array, mean: Array, trace: float, bandwidth: float, errors: Array | None = None
+) -> Score:
+    """`errors` are the leave-one-out errors, where they were worked out."""
+    floor = rounding_floor(len(y), y.mean(), y.std()) if family.linear else 0.0
+    deviance = max(float(family.deviance(y, mean).sum()), floor)
+    cv = math.nan if errors is None else max(float(np.square(errors).sum()), floor)
+    return Score(bandwidth, len(y), family.linear, deviance, float(trace), cv)
+
+
+def null_deviance(family: Family, y: Array, offset: Array) -> float:
+    return float(family.deviance(y, family.mean(offset + family.null_intercept(y, offset))).sum())
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """A fitted model's overall figures."""
+
+    score: Score
+    residual_df: float
+    dispersion: float  # σ² in a Gaussian model, else Pearson's χ² over the residual degrees of freedom
+    scale: float  # what variances are multiplied by
+    r2: float  # the share of deviance explained
+
+    @classmethod
+    def of(
+        cls, family: Family, y: Array, offset: Array, mean: Array, score: Score, residual_df: float, quasi: bool
+    ) -> Diagnostics:
+        pearson = score.deviance if family.linear else float((np.square(y - mean) / family.variance(mean)).sum())
+        dispersion = pearson / residual_df if residual_df > 1e-9 else math.nan
+        total = null_deviance(family, y, offset)
+        r2 = 1 - score.deviance / total if total > 0 else math.nan
+        return cls(score, residual_df, dispersion, dispersion if family.linear or quasi else 1.0, r2)
+
+    @property
+    def sigma(self) -> float:
+        return math.sqrt(self.dispersion)
+
+    @property
+    def adjusted_r2(self) -> float:
+        return 1 - (1 - self.r2) * (self.score.count - 1) / (self.residual_df - 1) if self.residual_df > 1 else math.nan

@@ -1,0 +1,43 @@
+"""Each observation's error when it is left out of its own fit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.fisher import SOLVED
+from ..engine.local import LocalFit
+from ..engine.windows import Window
+from ..monitor import Monitor
+from .model import Model, joined
+from .smoothing import Smooth
+
+# Closer to 1 than this, a leverage leaves too few digits for e / (1 - h).
+REFIT_ABOVE_LEVERAGE = 1 - 1e-4
+
+
+def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, monitor: Monitor) -> Array:
+    """Each observation's error when it is left out of its own fit, at an unchanged radius."""
+    y, family = model.design.y, model.family
+    refit = fitted.leverage > REFIT_ABOVE_LEVERAGE if family.linear else np.ones(len(y), bool)
+    errors = (y - family.mean(fitted.eta)) / np.where(refit, 1.0, 1 - fitted.leverage)
+    if not refit.any():
+        return errors
+    problem = model.problem(fitted.start, tolerance=1e-6)
+
+    def work(window: Window) -> tuple[Array, ...]:
+        chosen = np.flatnonzero(refit[window.rows])
+        rows = window.rows.start + chosen
+        if not len(rows):
+            return rows, np.empty(0)
+        fit = LocalFit(problem, replace(window.subset(chosen), left_out=rows))
+        mean = family.mean(np.einsum("in,in->n", fit.row(model.local.columns[rows]), fit.beta) + problem.offset[rows])
+        # Without a maximum the limit can be infinite, and one such error would decide the search.
+        mean = np.where(fit.state == SOLVED, mean, np.minimum(mean, y.max()))
+        return rows, np.where(fit.weight > 1e-12, y[rows] - mean, model.overall.left_out_errors[rows])
+
+    rows, refitted = joined(model.map(work, bandwidth, monitor))
+    errors[rows] = refitted
+    return errors

@@ -1,0 +1,91 @@
+"""A model solved at its observations, at one bandwidth."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..criteria import Score
+from ..engine.fisher import SOLVED
+from ..errors import GwrError
+from ..monitor import Monitor
+from ..words import counted, listing
+from .diagnostics import Diagnostics, score_of
+from .estimates import Estimates, Estimator
+from .left_out import left_out_errors
+from .model import Model, Start
+from .smoothing import Smooth, smooth
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A model solved at its observations, short of the local diagnostics."""
+
+    estimator: Estimator
+    estimates: Estimates
+    leverage: Array
+    diagnostics: Diagnostics
+
+    @property
+    def mean(self) -> Array:
+        design = self.estimator.model.design
+        return design.family.mean(self.estimates.eta + design.offset)
+
+
+def settle(model: Model, bandwidth: float, monitor: Monitor) -> tuple[Estimator, Smooth | None]:
+    """Finds the global coefficients, if there are any."""
+    if not model.held.any():
+        return Estimator(model, bandwidth, None), None
+    fitted = smooth(model, bandwidth, monitor, model.cold_start)
+    if fitted is None:
+        names = listing(term.name for term, held in zip(model.design.terms, model.held) if held)
+        raise GwrError(
+            f"At a bandwidth of {bandwidth:g} the global coefficients of {names} cannot be estimated: the local "
+            "terms explain those fields entirely, or a field separates the outcomes. Use a wider bandwidth, "
+            "or remove the field."
+        )
+    return Estimator(model, bandwidth, fitted.held), fitted
+
+
+def score(model: Model, bandwidth: float, fitted: Smooth | None, with_cv: bool, monitor: Monitor) -> Score:
+    design = model.design
+    if fitted is None:
+        return Score(bandwidth, len(design), model.family.linear, math.inf, math.nan)
+    errors = left_out_errors(model, bandwidth, fitted, monitor) if with_cv else None
+    return score_of(model.family, design.y, model.family.mean(fitted.eta), fitted.leverage.sum(), bandwidth, errors)
+
+
+def require_admissible(scored: Score, residual_df: float) -> None:
+    if not scored.admissible or residual_df < 1e-6:
+        raise GwrError(
+            f"A bandwidth of {scored.bandwidth:g} is too small: the local fits have so few neighbours that they copy "
+            f"the data ({scored.trace_s:,.1f} effective parameters for {counted(scored.count, 'observation')}). Give a "
+            "larger bandwidth, check its type and units, or leave it empty to have it searched."
+        )
+
+
+def solve(model: Model, bandwidth: float, monitor: Monitor, with_cv: bool = True) -> Solution:
+    design, family = model.design, model.family
+    settled, estimated = (0.5 if model.held.any() else 0.0), (1.0 if family.linear else 0.8)
+    estimator, fitted = settle(model, bandwidth, monitor.part(0, settled))
+    restart = None if fitted is None or family.linear else fitted.start.local
+    estimates = estimator.at_observations(monitor.part(settled, estimated), restart)
+    eta = estimates.eta + design.offset
+    if fitted is None:
+        start = model.cold_start
+        if not family.linear:
+            usable = (estimates.state == SOLVED)[:, None]
+            start = Start(np.where(usable, np.nan_to_num(estimates.coefficients), start.local), start.held)
+        fitted = Smooth(eta, estimates.leverage * family.variance(family.mean(eta)), estimates.state, start)
+    scored = score(model, bandwidth, fitted, with_cv, monitor.part(estimated, 1))
+    residual_df = len(design) - scored.trace_s
+    if family.linear:
+        residual_df += float(estimates.eta_variance.sum()) - scored.trace_s  # n - 2 tr S + tr S'S
+    require_admissible(scored, residual_df)
+    diagnostics = Diagnostics.of(
+        family, design.y, design.offset, family.mean(eta), scored, residual_df, model.options.quasi
+    )
+    return Solution(estimator, estimates, fitted.leverage, diagnostics)

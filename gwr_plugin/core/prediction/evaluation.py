@@ -1,0 +1,78 @@
+"""The local model fitted at any coordinates: for targets and for the cells of a surface."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, ratio, spans
+from ..engine.fisher import SOLVED
+from ..engine.points import Points
+from ..engine.weighting import Neighbourhoods, Weighting
+from ..fitting.results import Fit, reported
+from ..monitor import Monitor
+from ..tabular import Columns, term_columns
+from .forecast import Forecast
+
+TARGETS_AT_ONCE = 1 << 16
+
+
+BAND_KINDS = ("b", "se", "t", "sig")
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One row per target, NaN where nothing can be said."""
+
+    coefficients: Array
+    standard_errors: Array
+    forecast: Forecast
+    local_r2: Array
+
+    def bands(self, fit: Fit) -> Columns:
+        t = ratio(self.coefficients, self.standard_errors)
+        bands = term_columns(
+            fit.names, dict(zip(BAND_KINDS, (self.coefficients, self.standard_errors, t, fit.signs(t))))
+        )
+        return {**bands, "local_r2": self.local_r2, "predicted": self.forecast.predicted, "pred_se": self.forecast.se}
+
+
+def band_names(fit: Fit, predictions: bool) -> list[str]:
+    names = [f"{kind}_{term}" for term in fit.names for kind in BAND_KINDS]
+    return [*names, "local_r2", *(("predicted", "pred_se") if predictions else ())]
+
+
+def evaluate(
+    fit: Fit,
+    coordinates: Array,
+    x: Array,
+    offset: Array,
+    monitor: Monitor,
+    status: Array | None = None,
+    with_r2: bool = False,
+) -> Evaluation:
+    """Fits the local model at each finite pair of coordinates, and adds reasons for gaps to `status`."""
+    design, count = fit.design, len(coordinates)
+    coefficients, errors = np.full((2, count, len(fit.terms)), np.nan)
+    eta, variance, r2 = np.full((3, count), np.nan)
+    located = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
+    if len(located):
+        points, order = Points.ordered(coordinates[located], design.data.geographic, monitor)
+        located = located[order]
+    # Halving keeps the chunks aligned with the tiles.
+    size = math.ceil(len(located) / 2 ** max(0, math.ceil(math.log2(max(len(located), 1) / TARGETS_AT_ONCE))))
+    for chunk in spans(len(located), max(size, 1)):
+        part, rows = monitor.part(chunk.start / len(located), chunk.stop / len(located)), located[chunk]
+        around = Neighbourhoods(Weighting.of(fit.options), design.points, Points(points.positions[chunk]))
+        estimates = fit.predictor.at(around, x[rows], part.part(0, 0.8 if with_r2 else 1))
+        coefficients[rows], errors[rows] = reported(estimates, design, fit.options, fit.varies, fit.diagnostics.scale)
+        eta[rows], variance[rows] = estimates.eta + offset[rows], estimates.eta_variance
+        if with_r2:
+            shares = fit.fit_share.at(around, fit.bandwidth, estimates.own_rss, part.part(0.8, 1))
+            r2[rows] = np.where(estimates.state == SOLVED, shares, np.nan)
+        if status is not None:
+            estimates.explain(status, rows, fit.terms)
+    variance[np.isnan(eta)] = np.nan
+    return Evaluation(coefficients, errors, Forecast.of(design, eta, variance, fit.diagnostics, fit.options.alpha), r2)

@@ -1,0 +1,1 @@
+"""Ranges, scans and refinement of any score. Knows no model."""

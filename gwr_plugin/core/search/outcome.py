@@ -1,0 +1,58 @@
+"""What a search found."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..criteria import Score
+from .curve import valleys
+from .limits import Limits
+
+
+@dataclass(frozen=True)
+class Search:
+    criterion: str
+    limits: Limits
+    best: Score
+    scores: tuple[Score, ...]  # what the choice was made on, in order of bandwidth
+    scan: tuple[Score, ...] = ()  # the rough scan of a large data set
+    supported: tuple[float, float] | None = None  # where AICc stays within 3 of the best bandwidth's
+
+    @property
+    def curve(self) -> list[Score]:
+        """The scores, extended by the rough scan where there are none nearby."""
+        known = np.log([score.bandwidth for score in self.scores])
+        far = [score for score in self.scan if np.abs(known - math.log(score.bandwidth)).min() > 0.15]
+        return sorted([*self.scores, *far], key=lambda score: score.bandwidth)
+
+    @property
+    def rivals(self) -> list[Score]:
+        """Other valleys, best first. A curve over whole numbers is jagged, so there a dip must be deeper."""
+        curve, ridge = self.curve, 0.5 if self.limits.whole_numbers or self.scan else 0.05
+        values = [score.badness(self.criterion) for score in curve]
+        return sorted(
+            (curve[i] for i in valleys(values, ridge) if abs(math.log(curve[i].bandwidth / self.best.bandwidth)) > 0.2),
+            key=lambda score: score.badness(self.criterion),
+        )
+
+    def in_units_of(self, unit: float) -> Search:
+        def convert(scores: Iterable[Score]) -> tuple[Score, ...]:
+            return tuple(replace(score, bandwidth=score.bandwidth / unit) for score in scores)
+
+        limits = replace(self.limits, low=self.limits.low / unit, high=self.limits.high / unit)
+        return Search(self.criterion, limits, convert([self.best])[0], convert(self.scores), convert(self.scan))
+
+    @property
+    def edge(self) -> str:
+        """'lower' or 'upper' where the best value lies at an end of the range."""
+        if self.limits.low < self.limits.high:
+            admissible = [score.bandwidth for score in self.curve if score.admissible]
+            if self.best.bandwidth >= self.limits.high * 0.999:
+                return "upper"
+            if self.best.bandwidth <= min(admissible) * 1.001:
+                return "lower"
+        return ""

@@ -1,0 +1,129 @@
+"""The F tests of Leung, Mei and Zhang (2000), and the ANOVA of Brunsdon and others (1999).
+
+Their degrees of freedom need tr M² for several n × n matrices M. For probes z, the products
+z'Mz* need only the model's answer to each probe. The identity's columns as probes give M itself;
+for random ±1 probes the mean square of the products of different probes estimates tr M².
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtr, fdtrc
+
+from ..arrays import Array, ratio
+from ..engine.local import LocalFit
+from ..engine.product import product
+from ..engine.windows import Window
+from ..limits import require_memory
+from ..models.solution import Solution
+from ..monitor import Monitor
+
+EXACT_UP_TO = 1000
+PROBES = 256
+
+
+@dataclass(frozen=True)
+class FTest:
+    f: float
+    df1: float
+    df2: float
+    p: float
+
+    @classmethod
+    def of(cls, f: float, df1: float, df2: float, lower_tail: bool = False) -> FTest:
+        if not (math.isfinite(f) and df1 > 0 and df2 > 0):
+            return cls(math.nan, math.nan, math.nan, math.nan)
+        return cls(float(f), float(df1), float(df2), float((fdtr if lower_tail else fdtrc)(df1, df2, max(f, 0.0))))
+
+
+@dataclass(frozen=True)
+class FTests:
+    f1: FTest
+    f2: FTest
+    anova: FTest
+    f3: tuple[FTest, ...]  # for each local term
+    probes: int  # 0 where the degrees of freedom are exact
+
+
+def f_tests(solved: Solution, seed: int, monitor: Monitor) -> FTests:
+    model, own = solved.estimator.model, solved.diagnostics
+    count, overall = len(model.design), model.overall
+    exact = count <= EXACT_UP_TO
+    require_memory(24.0 * count * PROBES, f"Working out the F tests for {count:,} features", "Test a sample of them.")
+    probes = np.eye(count) if exact else 2.0 * np.random.default_rng(seed).integers(0, 2, (count, PROBES), np.int8) - 1
+
+    def trace_of_square(products: Array) -> float:
+        squares = np.square(products)
+        return float(squares.sum() if exact else (squares.sum() - squares.trace()) / (PROBES * (PROBES - 1)))
+
+    residual_products, spreads, mean_rows = _answers(solved, probes, monitor)
+    projected = (model.design.x - overall.centre).T @ probes
+    global_products = probes.T @ probes - projected.T @ overall.centred_covariance @ projected
+    global_df, delta1 = overall.diagnostics.residual_df, own.residual_df
+    nu1, nu2 = global_df - delta1, trace_of_square(global_products - residual_products)
+    error_df = delta1**2 / (nu2 - global_df + 2 * delta1)
+    gain = (overall.diagnostics.score.deviance - own.score.deviance) / nu1 if nu1 > 1e-6 else math.nan
+    gain_df = float(ratio(nu1**2, nu2))
+
+    f3 = []
+    for values, variances, spread, mean_row in zip(
+        solved.estimates.coefficients.T[model.varies], solved.estimates.variances.T[model.varies], spreads, mean_rows
+    ):
+        known = np.isfinite(values)
+        if known.sum() < 2 or nu1 <= 1e-6:
+            f3.append(FTest.of(math.nan, 0, 0))
+            continue
+        trace = variances[known].mean() - mean_row @ mean_row
+        # The probes' own trace shares its error with their trace of the square.
+        df = ratio((spread.trace() / (1 if exact else PROBES)) ** 2, trace_of_square(spread))
+        f3.append(FTest.of(float(ratio(values[known].var(), trace * own.scale)), float(df), error_df))
+    return FTests(
+        FTest.of(own.scale / overall.diagnostics.scale, error_df, global_df, lower_tail=True),
+        FTest.of(gain / overall.diagnostics.scale, gain_df, global_df),
+        FTest.of(gain / own.scale, gain_df, error_df),
+        tuple(f3),
+        0 if exact else PROBES,
+    )
+
+
+def _answers(solved: Solution, probes: Array, monitor: Monitor) -> tuple[Array, list[Array], list[Array]]:
+    """Z'R₁Z; and for each local term with estimates By, Z'MZ and the mean row of B."""
+    model, held = solved.estimator.model, solved.estimator.held
+    size, width = model.local.size, probes.shape[1]
+    gain_carriers = held.gain @ held.carriers.T if held else np.empty((0, len(probes)))
+    rest = probes - model.held_columns @ (gain_carriers @ probes) if held else probes
+    problem = model.problem(model.cold_start)
+
+    def work(window: Window) -> tuple[Array, Array, list[tuple[Array, Array]]]:
+        fit = LocalFit(problem, window)
+        contrasts = [*fit.contrasts().transpose(1, 0, 2), fit.row(model.local.columns[window.rows])]
+        answers = np.zeros((size + 1, len(window), width))
+        for answer, contrast in zip(answers, contrasts):
+            for patch in fit.operator(contrast):
+                answer[patch.rows] += product(patch.weights, rest.take(patch.sources, axis=0))
+        answers[-1] -= rest[window.rows]
+        answers[:-1] *= fit.factor.kept[:, :, None]
+        return (
+            answers,
+            fit.factor.kept,
+            [fit.transposed(c, kept[:, None] * 1.0) for c, kept in zip(contrasts, fit.factor.kept)],
+        )
+
+    products, totals = np.zeros((size + 1, width, width)), np.zeros((size, width))
+    counts, rows = np.zeros(size), np.zeros((size, len(probes)))
+    at_once = max(16, min(model.local.window_size, (1 << 21) // (size * width)))
+    for answers, kept, returned in model.neighbourhoods.map(work, solved.estimator.bandwidth, monitor, size=at_once):
+        for total, answer in zip(products, answers):
+            total += answer.T @ answer
+        totals, counts = totals + answers[:-1].sum(axis=1), counts + kept.sum(axis=1)
+        for row, (sources, added) in zip(rows, returned):
+            row[sources] += added[:, 0]
+
+    counts = np.maximum(counts, 1)
+    means, rows = totals / counts[:, None], rows / counts[:, None]
+    rows += (model.loadings[model.varies] - rows @ model.held_columns) @ gain_carriers
+    spreads = [total / count - np.outer(mean, mean) for total, count, mean in zip(products, counts, means)]
+    return products[-1], spreads, list(rows)

@@ -1,0 +1,79 @@
+"""How much the coefficients vary when whole rows are shuffled among the locations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, ratio, spans
+from ..engine.fisher import SOLVED
+from ..engine.local import LocalFit
+from ..engine.windows import Window
+from ..models.model import Model
+from ..models.smoothing import smooth
+from ..monitor import Monitor
+
+
+def shuffled_variances(model: Model, bandwidth: float, permutations: int, seed: int, monitor: Monitor) -> Array:
+    """(permutation, local term): the variance of the term's estimates, in the design's units."""
+    random, count, local = np.random.default_rng(seed), len(model.design), model.local
+    stacked = model.family.linear and not model.held.any()
+    columns = local.pairs + local.levels + 1
+    at_once = max(1, min(1024 // columns, 4096 // local.size**2, (1 << 22) // count)) if stacked else 1
+    variances = np.empty((permutations, local.size))
+    for some in spans(permutations, at_once):
+        orders = np.column_stack([random.permutation(count) for _ in range(some.start, some.stop)])
+        part = monitor.part(some.start / permutations, some.stop / permutations)
+        if stacked:
+            totals = _stacked(model, bandwidth, orders, part)
+        else:
+            totals = _refitted(model.shuffled(orders[:, 0]), bandwidth, part)
+        variances[some] = (ratio(totals[2], totals[0]) - ratio(totals[1], totals[0]) ** 2).T
+    return variances
+
+
+def _totals(departures: Array, known: Array) -> Array:
+    """The count, sum and sum of squares over axis 1, the locations."""
+    departures = np.where(known, departures, 0.0)
+    return np.array([known.sum(axis=1), departures.sum(axis=1), np.square(departures).sum(axis=1)])
+
+
+def _stacked(model: Model, bandwidth: float, orders: Array, monitor: Monitor) -> Array:
+    """Many shuffles in one product: they share the weights, and differ only in the table."""
+    local, shuffles = model.local, orders.shape[1]
+    centre = np.r_[0.0, np.median(local.columns[:, 1:], axis=0)]
+    # Smoothing the global residuals gives each coefficient's departure from the global one.
+    x, residuals = local.columns - centre, (model.design.y - model.overall.fitted)[:, None]
+    overall = local.uncentred(model.cold_start.local, -centre)
+
+    def table(sources: Array) -> Array:
+        rows = orders[sources].ravel()
+        return local.table(x.take(rows, axis=0), residuals.take(rows, axis=0)).reshape(len(sources), -1)
+
+    def work(window: Window) -> Array:
+        sums = local.sum_patches(window.patches(table, local.linear), len(window), 1, shuffles)
+        sums = sums.reshape(len(sums), len(window) * shuffles, -1)
+        factor, cross = local.factor(sums, window), local.cross(sums)[:, 0]
+        if factor.kept.all():
+            departures = factor.solve(cross)
+        else:  # where a term is left out, the others must take over its global share too
+            departures = factor.solve(cross + np.einsum("ijn,j->in", local.gram(sums), overall)) - overall[:, None]
+        shape = (local.size, len(window), shuffles)
+        return _totals(local.uncentred(departures, centre).reshape(shape), factor.kept.reshape(shape))
+
+    return np.sum(list(model.neighbourhoods.map(work, bandwidth, monitor, size=min(512, local.window_size))), axis=0)
+
+
+def _refitted(model: Model, bandwidth: float, monitor: Monitor) -> Array:
+    start = cold = model.cold_start
+    if model.held.any():
+        fitted = smooth(model, bandwidth, monitor, cold, 1e-4)
+        if fitted is None:
+            return np.zeros((3, model.local.size, 1))
+        start = fitted.start
+    problem = model.problem(start, tolerance=1e-4)
+
+    def work(window: Window) -> Array:
+        fit = LocalFit(problem, window)
+        return _totals((fit.coefficients() - cold.local).T, fit.factor.kept & (fit.state == SOLVED))
+
+    return np.sum(list(model.map(work, bandwidth, monitor)), axis=0)[:, :, None]

@@ -1,0 +1,141 @@
+"""Which coefficients really vary over space."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.dataset import Dataset
+from ..data.encoding import Term
+from ..data.table import Messages
+from ..engine.blas import one_blas_thread
+from ..errors import GwrError
+from ..fitting.cautions import edge_warnings, gap_warnings
+from ..fitting.preparation import prepare
+from ..fitting.scorer import aicc_holding
+from ..fitting.single import choose_bandwidth
+from ..limits import require_permutations
+from ..models.global_model import GlobalFit
+from ..models.model import Model
+from ..models.solution import solve
+from ..monitor import Monitor
+from ..options import Options
+from ..tabular import Columns, Tabular, table_of
+from .f_tests import FTest, FTests, f_tests
+from .monte_carlo import shuffled_variances
+from .quadrants import quadrant_fits
+
+AICC_EVIDENCE = -3.0
+VARIES, CONSTANT, UNCLEAR, HELD = "varies", "constant", "unclear", "held global"
+
+
+@dataclass(frozen=True)
+class TermTest:
+    term: Term
+    variance: float
+    shuffled: Array  # the variance under each shuffle
+    f3: FTest | None
+    aicc_diff: float
+    alpha: float
+
+    @property
+    def p_mc(self) -> float:
+        shuffled = self.shuffled[np.isfinite(self.shuffled)]
+        if not len(shuffled) or math.isnan(self.variance):
+            return math.nan
+        return (1 + int((shuffled >= self.variance * (1 - 1e-9)).sum())) / (1 + len(shuffled))
+
+    @property
+    def verdict(self) -> str:
+        """The Monte Carlo test and AICc must agree; where only one exists, it decides."""
+        pairs = ((self.p_mc, self.p_mc <= self.alpha), (self.aicc_diff, self.aicc_diff < AICC_EVIDENCE))
+        votes = {says_varies for figure, says_varies in pairs if not math.isnan(figure)}
+        return VARIES if votes == {True} else CONSTANT if votes == {False} else UNCLEAR
+
+
+@dataclass(frozen=True)
+class Stationarity(Tabular):
+    model: Model
+    bandwidth: float
+    aicc: float
+    tests: tuple[TermTest, ...]  # for each local term
+    overall: FTests | None
+    quadrants: dict[str, GlobalFit | None]
+    messages: Messages
+
+    @property
+    def stationary_fields(self) -> list[str]:
+        """Fields with no sign of variation in any of their levels, and those already held global."""
+        doubtful = {test.term.field for test in self.tests if test.verdict != CONSTANT and not test.term.gradient}
+        return [field for field in self.model.design.fields if field not in doubtful]
+
+    def columns(self) -> Columns:
+        tests, rows = {test.term: test for test in self.tests}, []
+        for term in self.model.terms:
+            row = dict.fromkeys(("term", "variance", "p_mc", "f3", "p_f3", "aicc_diff", "verdict"), math.nan)
+            found: dict[str, object] = {"term": term.name, "verdict": HELD}
+            if test := tests.get(term):
+                found.update(variance=test.variance, p_mc=test.p_mc, aicc_diff=test.aicc_diff, verdict=test.verdict)
+                found.update({"f3": test.f3.f, "p_f3": test.f3.p} if test.f3 else {})
+            rows.append({**row, **found})
+        return table_of(rows)
+
+
+@one_blas_thread()
+def stationarity(
+    data: Dataset, options: Options | None = None, monitor: Monitor | None = None, *, permutations: int = 999
+) -> Stationarity:
+    """The Monte Carlo test, the F tests and the AICc difference, for each local term."""
+    monitor = monitor or Monitor()
+    require_permutations(permutations)
+    model = prepare(data, options, monitor)
+    design, options = model.design, model.options
+    if options.multiscale:
+        raise GwrError(
+            "These tests are for one bandwidth. In multiscale GWR, read each term's supported range instead."
+        )
+    monitor.announce("Fitting the model")
+    bandwidth, search = choose_bandwidth(model, monitor.part(0, 0.15))
+    solved = solve(model, bandwidth, monitor.part(0.15, 0.17), with_cv=False)
+    overall = f_tests(solved, options.seed, monitor.part(0.17, 0.25)) if model.family.linear else None
+    monitor.announce("Holding each term global in turn")
+    aicc = solved.diagnostics.score.aicc
+    differences = [aicc - other for other in _held_in_turn(model, bandwidth, monitor.part(0.25, 0.3))]
+    monitor.announce(f"Shuffling {permutations:,} times")
+    shuffled = shuffled_variances(model, bandwidth, permutations, options.seed, monitor.part(0.3, 1))
+
+    tests, unit = [], design.response.scale**2
+    for index, place in enumerate(np.flatnonzero(model.varies)):
+        values = solved.estimates.coefficients[:, place]
+        variance = float(np.nanvar(values)) if np.isfinite(values).any() else math.nan
+        difference = differences[index] if index < len(differences) else math.nan
+        f3 = overall.f3[index] if overall else None
+        tests.append(
+            TermTest(model.terms[place], variance / unit, shuffled[:, index] / unit, f3, difference, options.alpha)
+        )
+
+    messages = design.messages.copy()
+    messages.warnings += [*edge_warnings(search), *gap_warnings(model.terms, solved.estimates, options.family)]
+    if 0 < permutations < 1 / options.alpha - 1:
+        messages.warnings.append(
+            f"With {permutations} permutations no p value can reach {options.alpha:g}. Use 999 permutations."
+        )
+    if overall and overall.probes:
+        messages.notes.append(
+            f"The F tests' degrees of freedom are estimated from {overall.probes} seeded random probes."
+        )
+    return Stationarity(
+        model, bandwidth, aicc, tuple(tests), overall, quadrant_fits(design, options, monitor), messages
+    )
+
+
+def _held_in_turn(model: Model, bandwidth: float, monitor: Monitor) -> list[float]:
+    local, scores = np.flatnonzero(~model.held), []
+    for number, term in enumerate(local):
+        held = model.held | (np.arange(len(model.held)) == term)
+        aicc = aicc_holding(model, held, bandwidth, monitor.share(number, len(local)))
+        scores.append(aicc if math.isfinite(aicc) else math.nan)
+    return scores

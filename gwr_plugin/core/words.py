@@ -1,0 +1,21 @@
+"""Names and counts within a sentence. Imports no numerics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+
+def shorten(text: str, length: int = 40) -> str:
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    """'a', 'b' and 'c'."""
+    quoted = [f"'{name}'" for name in names]
+    if len(quoted) > most:
+        quoted = [*quoted[:most], f"{len(quoted) - most} more"]
+    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+
+
+def counted(count: int, noun: str = "feature") -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
