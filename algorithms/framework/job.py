@@ -21,6 +21,7 @@ from ...gwr_plugin.core import GwrError, Monitor
 from ...gwr_plugin.core.criteria import Score
 from ...gwr_plugin.core.data.dataset import Dataset
 from ...gwr_plugin.core.data.table import Messages
+from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.core.fitting.results import Fit
 from ...gwr_plugin.core.limits import require_terms
 from ...gwr_plugin.core.models.diagnostics import Diagnostics
@@ -69,7 +70,7 @@ class Job:
         source, values = self.values.source("INPUT", "input layer"), self.values
         xy = [values.text("X_FIELD"), values.text("Y_FIELD")]
         if any(xy) and not all(xy):
-            raise GwrError("Only one coordinate field is chosen. Choose both X_FIELD and Y_FIELD, or neither.")
+            raise Refusal("Only one coordinate field is chosen. Choose both X_FIELD and Y_FIELD, or neither.")
         names = ("DEPENDENT", "EXPLANATORY", "CATEGORICAL", "EXPOSURE", "GLOBAL_TERMS", "FIELD", "FIELDS")
         chosen = {name: tuple(map(source.field, self._fields(name))) for name in names}
         require_terms(1 + len({*chosen["EXPLANATORY"], *chosen["CATEGORICAL"]}))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from importlib import import_module
 
-from ...gwr_plugin.core import GwrError
+from ...gwr_plugin.core.errors import Refusal
 
 
 def require_libraries() -> None:
@@ -13,7 +13,7 @@ def require_libraries() -> None:
         try:
             import_module(name)
         except ImportError:
-            raise GwrError(
+            raise Refusal(
                 f"GWR Toolbox needs the Python package {name}, which this QGIS lacks. "
                 f"{install_advice(name, sys.platform)} Then restart QGIS."
             ) from None

@@ -20,7 +20,7 @@ from qgis.core import (
     QgsVectorFileWriter,
 )
 
-from ...gwr_plugin.core import GwrError
+from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.layers.loading import OnLoad
 from ...gwr_plugin.layers.staging import Staging, unwritable
 from ...gwr_plugin.layers.writing import Destination
@@ -69,9 +69,9 @@ class Outputs:
         suffix = Path(path).suffix.lower()
         staged = path if path.startswith("/vsi") else self._staging.reserve(path)
         if kind == "rasterDestination" and suffix not in (".tif", ".tiff"):
-            raise GwrError(f"Cannot write '{path}': the raster is a GeoTIFF. End its name in .tif.")
+            raise Refusal(f"Cannot write '{path}': the raster is a GeoTIFF. End its name in .tif.")
         if kind == "sink" and not QgsVectorFileWriter.driverForExtension(suffix):
-            raise GwrError(
+            raise Refusal(
                 f"Cannot write '{path}': QGIS knows no such format. End its name in .gpkg, .shp, .geojson or .csv."
             )
         return Output(path, staged)

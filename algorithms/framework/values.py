@@ -13,7 +13,8 @@ from qgis.core import (
     QgsRasterLayer,
 )
 
-from ...gwr_plugin.core import GwrError, Options, options
+from ...gwr_plugin.core import Options, options
+from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.layers.compat import field_list, is_null
 from ...gwr_plugin.layers.reading import Source
 from ...gwr_plugin.layers.text_files import adopt_legacy_encoding, file_of
@@ -78,7 +79,7 @@ class Values:
     def raster(self, name: str) -> QgsRasterLayer | None:
         layer = self.read("RasterLayer", name) if self.given(name) else None
         if self.given(name) and layer is None:
-            raise GwrError(f"{name} could not be loaded as a raster. Check its path.")
+            raise Refusal(f"{name} could not be loaded as a raster. Check its path.")
         return layer
 
     def rasters(self, name: str) -> list[QgsRasterLayer]:
@@ -86,7 +87,7 @@ class Values:
         if not all(isinstance(layer, QgsRasterLayer) for layer in layers) or (
             isinstance(asked, list) and len(asked) != len(layers)
         ):
-            raise GwrError(f"Some of {name} could not be loaded as rasters. Check their paths.")
+            raise Refusal(f"Some of {name} could not be loaded as rasters. Check their paths.")
         return layers
 
     def source(self, name: str, label: str) -> Source:
@@ -108,7 +109,7 @@ class Values:
             )
         features = self.read("Source", name)
         if features is None:
-            raise GwrError(f"The {label} ({name}) could not be loaded. Check its path.")
+            raise Refusal(f"The {label} ({name}) could not be loaded. Check its path.")
         return Source(features, label, file_of(layer), check, tuple(notes))
 
     def options(self, **fixed: Any) -> Options:
@@ -138,14 +139,14 @@ class Values:
             bandwidths=self._bandwidths(),
         )
         if found["bandwidths"] and self.has("MULTISCALE") and not found["multiscale"]:
-            raise GwrError("BANDWIDTHS is for the multiscale model. Turn on MULTISCALE, or clear it and use BANDWIDTH.")
+            raise Refusal("BANDWIDTHS is for the multiscale model. Turn on MULTISCALE, or clear it and use BANDWIDTH.")
         return Options(**{**found, **fixed})
 
     def _base_levels(self) -> dict[str, str]:
         pairs = [part.partition("=") for part in self.text("BASE_LEVELS").split(";") if part.strip()]
         for field, _, level in pairs:
             if not level.strip():
-                raise GwrError(f"BASE_LEVELS has '{field}' without a level. Write it as field=level;field=level.")
+                raise Refusal(f"BASE_LEVELS has '{field}' without a level. Write it as field=level;field=level.")
         return {field.strip(): level.strip() for field, _, level in pairs}
 
     def _bandwidths(self) -> list[float] | None:
@@ -154,4 +155,4 @@ class Values:
         try:
             return [float(part) for part in re.split(r"[,;\s]+", text) if part] or None
         except ValueError:
-            raise GwrError(f"BANDWIDTHS is '{text}'. Give numbers separated by commas, as 92, 101, 136.") from None
+            raise Refusal(f"BANDWIDTHS is '{text}'. Give numbers separated by commas, as 92, 101, 136.") from None

@@ -9,7 +9,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import Cancelled, GwrError
+from .errors import Cancelled, GwrError, Refusal
 from .monitor import Monitor
 from .options import Options
 
@@ -45,6 +45,7 @@ __all__ = [
     "GwrError",
     "Monitor",
     "Options",
+    "Refusal",
     "compare",
     "fit",
     "moran",

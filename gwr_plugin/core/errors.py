@@ -2,6 +2,10 @@
 
 
 class GwrError(Exception):
+    """A run that ends without a result."""
+
+
+class Refusal(GwrError):
     """A request that cannot be met. The message names the cause and the remedy."""
 
 

@@ -6,7 +6,7 @@ import ctypes
 import sys
 from pathlib import Path
 
-from .errors import GwrError
+from .errors import Refusal
 
 MOST_FEATURES = 10_000_000
 MOST_TERMS = 100
@@ -17,7 +17,7 @@ MOST_PERMUTATIONS = 99_999
 
 def require_at_most(count: float, limit: int, what: str, remedy: str) -> None:
     if count > limit:
-        raise GwrError(f"{count:,.0f} {what} exceed the limit of {limit:,}. {remedy}")
+        raise Refusal(f"{count:,.0f} {what} exceed the limit of {limit:,}. {remedy}")
 
 
 def require_features(count: int) -> None:
@@ -31,13 +31,13 @@ def require_terms(count: int) -> None:
 def require_permutations(count: int) -> None:
     require_at_most(count, MOST_PERMUTATIONS, "permutations", "Lower PERMUTATIONS; 999 is usually enough.")
     if count < 0:
-        raise GwrError("The number of permutations cannot be negative. 999 is usually enough.")
+        raise Refusal("The number of permutations cannot be negative. 999 is usually enough.")
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
     free = free_memory()
     if needed > free:
-        raise GwrError(
+        raise Refusal(
             f"{what} needs about {needed / 1e9:.1f} GB of memory, and {max(free, 0) / 1e9:.1f} GB is free. {remedy}"
         )
 

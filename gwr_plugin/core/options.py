@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from .errors import GwrError
+from .errors import Refusal
 
 KERNELS = ("bisquare", "gaussian", "exponential", "tricube", "epanechnikov", "uniform", "triangular")
 BANDWIDTH_TYPES = ("neighbours", "fixed", "weight_sum", "rank")
@@ -37,7 +37,7 @@ INTERCEPT = "Intercept"
 
 def require_choice(what: str, value: str, choices: Sequence[str]) -> None:
     if value not in choices:
-        raise GwrError(f"'{value}' is not a {what}. Choose one of: {', '.join(choices)}.")
+        raise Refusal(f"'{value}' is not a {what}. Choose one of: {', '.join(choices)}.")
 
 
 @dataclass(frozen=True)
@@ -77,14 +77,14 @@ class Options:
         require_choice("form of local R²", self.local_r2, LOCAL_R2_FORMS)
         require_choice("variogram", self.variogram, VARIOGRAMS)
         if not 0 < self.alpha < 1:
-            raise GwrError(f"The significance level (ALPHA) is {self.alpha:g}. Give a value between 0 and 1, as 0.05.")
+            raise Refusal(f"The significance level (ALPHA) is {self.alpha:g}. Give a value between 0 and 1, as 0.05.")
         if self.seed < 0:
-            raise GwrError("The random seed (SEED) cannot be negative. Give 0 or more.")
+            raise Refusal("The random seed (SEED) cannot be negative. Give 0 or more.")
         self._check_bandwidths()
         if self.quasi and self.family != "poisson":
-            raise GwrError("Quasi-Poisson errors (QUASI) are for counts. Choose the Poisson family, or turn them off.")
+            raise Refusal("Quasi-Poisson errors (QUASI) are for counts. Choose the Poisson family, or turn them off.")
         if self.multiscale and (self.family != "gaussian" or self.local_linear or self.mixed):
-            raise GwrError(
+            raise Refusal(
                 "Multiscale GWR takes a Gaussian response, without local linear gradients or global terms. "
                 "Turn those off: a term that does not vary gets a very wide bandwidth by itself."
             )
@@ -93,12 +93,12 @@ class Options:
         given = [("BANDWIDTH", self.bandwidth), ("SEARCH_MIN", self.search_min), ("SEARCH_MAX", self.search_max)]
         for name, value in given + [("BANDWIDTHS", value) for value in self.bandwidths or ()]:
             if value is not None and not (value > 0 and math.isfinite(value)):
-                raise GwrError(
+                raise Refusal(
                     f"{name} is {value:g}, but a bandwidth must be a positive number. "
                     "Give one, or leave it empty to have it chosen."
                 )
         if self.search_min and self.search_max and self.search_min > self.search_max:
-            raise GwrError(
+            raise Refusal(
                 f"The search's lower limit SEARCH_MIN ({self.search_min:g}) is above its upper limit "
                 f"SEARCH_MAX ({self.search_max:g}). Swap them, or leave them empty."
             )

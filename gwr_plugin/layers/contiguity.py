@@ -6,7 +6,7 @@ import numpy as np
 from qgis.core import QgsFeatureRequest, QgsGeometry, QgsSpatialIndex, QgsWkbTypes
 
 from ..core.arrays import Array
-from ..core.errors import GwrError
+from ..core.errors import Refusal
 from ..core.monitor import Monitor
 from .locations import Locator
 from .reading import Features
@@ -16,7 +16,7 @@ def touching_pairs(features: Features, shared_edge: bool, monitor: Monitor) -> A
     """Pairs of rows that share a point (queen), or with `shared_edge` a line or an area (rook)."""
     source = features.source
     if QgsWkbTypes.geometryType(source.features.wkbType()) != QgsWkbTypes.GeometryType.PolygonGeometry:
-        raise GwrError("Queen and rook contiguity need polygons. Choose a polygon layer, or kernel weights.")
+        raise Refusal("Queen and rook contiguity need polygons. Choose a polygon layer, or kernel weights.")
     locator, index = Locator(source.check, source.crs), QgsSpatialIndex()
     row_of = {feature_id: row for row, feature_id in enumerate(features.ids.tolist())}
     shapes: dict[int, QgsGeometry] = {}

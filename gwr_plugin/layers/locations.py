@@ -19,7 +19,7 @@ from qgis.core import (
 )
 
 from ..core.arrays import Array
-from ..core.errors import GwrError
+from ..core.errors import Refusal
 from ..core.monitor import Monitor
 
 NOWHERE = (math.nan, math.nan)
@@ -53,7 +53,7 @@ class Locator:
         if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.PolygonGeometry or geometry.isGeosValid():
             return geometry
         if self._check == Check.GeometryAbortOnInvalid:
-            raise GwrError(
+            raise Refusal(
                 f'The geometry of feature {feature.id()} is invalid. Repair the layer with "Fix geometries", or set '
                 '"Invalid features filtering" (the spanner beside the layer) to "Do not filter" or "Skip".'
             )

@@ -18,7 +18,7 @@ from qgis.core import (
 
 from ..core.arrays import Array
 from ..core.data.table import Messages
-from ..core.errors import GwrError
+from ..core.errors import Refusal
 from ..core.raster.grid import Block, cell_offsets
 from .locations import crs_warnings
 from .reading import Source
@@ -71,7 +71,7 @@ def _open(layer: QgsRasterLayer) -> gdal.Dataset:
     except RuntimeError:
         dataset = None
     if dataset is None or not dataset.RasterCount:
-        raise GwrError(f"Raster '{layer.name()}' cannot be read as a file. Export it as a GeoTIFF, and use that.")
+        raise Refusal(f"Raster '{layer.name()}' cannot be read as a file. Export it as a GeoTIFF, and use that.")
     return dataset
 
 
@@ -107,7 +107,7 @@ class AlignedRaster:
         except RuntimeError:
             values = None
         if values is None:
-            raise GwrError(
+            raise Refusal(
                 f"Raster '{self.name}' could not be read: {gdal.GetLastErrorMsg()}. Check the file and its CRS."
             )
         for low, high in self._excluded:
@@ -198,7 +198,7 @@ class PolygonMask:
             try:
                 shape.transform(transform)
             except QgsCsException:
-                raise GwrError(
+                raise Refusal(
                     f"Feature {feature.id()} of the mask has no place in the data's CRS. Check the mask's CRS."
                 ) from None
             record = ogr.Feature(self._layer.GetLayerDefn())

@@ -11,7 +11,7 @@ import numpy as np
 from osgeo import gdal
 
 from ..core.arrays import Array
-from ..core.errors import GwrError
+from ..core.errors import Refusal
 from ..core.raster.grid import Block
 from .raster_reading import Frame
 from .staging import unwritable
@@ -33,7 +33,7 @@ class RasterWriter:
             shutil.disk_usage(Path(path).parent).free,
         )
         if needed > free:
-            raise GwrError(
+            raise Refusal(
                 f"The raster needs roughly {needed / 1e9:.1f} GB of disk space, and {free / 1e9:.1f} GB is free. "
                 "Use larger cells or a smaller extent, or choose another drive."
             )

@@ -22,7 +22,7 @@ from ..core.arrays import Array
 from ..core.data.cells import folded, match_name
 from ..core.data.dataset import Dataset
 from ..core.data.table import Table
-from ..core.errors import GwrError
+from ..core.errors import Refusal
 from ..core.limits import require_features, require_memory
 from ..core.monitor import Monitor
 from ..core.words import counted, listing
@@ -65,7 +65,7 @@ class Source:
             reason = misreading(self.path, name) or self._misplaced_header(name)
             if not reason and any(UNREADABLE in other for other in names):
                 reason = f"Some field names are unreadable, so the layer's encoding is wrong. {SAVE_AS_UTF8}."
-            raise GwrError(f"The {self.label} has no field '{name}'. {reason or f'Choose from {listing(names, 30)}.'}")
+            raise Refusal(f"The {self.label} has no field '{name}'. {reason or f'Choose from {listing(names, 30)}.'}")
         return found
 
     def iterate(self, request: QgsFeatureRequest | None = None) -> Iterator[QgsFeature]:
@@ -99,7 +99,7 @@ def counterparts(source: Source, data: Dataset, given: Sequence[str]) -> dict[st
     """For each of a model's fields, the field that stands for it in another layer."""
     needed = list(dict.fromkeys([*data.explanatory, *data.categorical]))
     if given and len(given) not in (len(needed), len(needed) + bool(data.exposure)):
-        raise GwrError(
+        raise Refusal(
             f"TARGET_FIELDS has {counted(len(given), 'field')}, but the model has {len(needed)}: "
             f"{listing(needed, 100)}. "
             "Choose one for each, in that order."
@@ -116,7 +116,7 @@ def read_features(
 ) -> Features:
     """`fields` maps the table's names to the layer's. `xy` is empty, or names two coordinate fields."""
     if not xy and not source.has_geometry:
-        raise GwrError(
+        raise Refusal(
             f"The {source.label} has no geometry. Choose its coordinate fields as X_FIELD and Y_FIELD, "
             "under Advanced Parameters."
         )
@@ -162,7 +162,7 @@ def _read(
         for name, place in places.items():
             parts[name].append(_column([row[place] for row in rows], layout[place]))
     if not count:
-        raise GwrError(f"The {source.label} has no features. Check the file, and any selection or filter.")
+        raise Refusal(f"The {source.label} has no features. Check the file, and any selection or filter.")
     columns = {name: np.concatenate(parts.pop(name)) for name in places}
     return np.concatenate(ids), np.concatenate(points), columns, locator
 
@@ -186,7 +186,7 @@ def _require_readable(name: str, cells: Array, ids: Array) -> None:
     """Letters lost to a wrong encoding could merge different categories."""
     for row, cell in enumerate(cells if cells.dtype == object else ()):
         if isinstance(cell, str) and UNREADABLE in cell:
-            raise GwrError(
+            raise Refusal(
                 f"Field '{name}' has unreadable characters at feature {ids[row]}, so the layer's encoding is wrong. "
                 "Choose the right one under Layer Properties > Source, or save the file as UTF-8."
             )

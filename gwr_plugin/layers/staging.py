@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ..core.errors import GwrError
+from ..core.errors import Refusal
 
 # Left over from an earlier file of the same name, these would describe the wrong data.
 STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
@@ -22,15 +22,15 @@ class Staging:
         """The path to write to. Fails now, not after the work, if the destination cannot be written."""
         path = Path(os.path.realpath(destination))
         if path in self._folders:
-            raise GwrError(f"Two outputs are both set to '{destination}'. Give each a file of its own.")
+            raise Refusal(f"Two outputs are both set to '{destination}'. Give each a file of its own.")
         try:
             if path.is_dir():
-                raise GwrError(f"Cannot write '{destination}': it is a folder. Give a file name.")
+                raise Refusal(f"Cannot write '{destination}': it is a folder. Give a file name.")
             if path.exists():
                 path.open("r+b").close()
             self._folders[path] = Path(tempfile.mkdtemp(prefix=".gwr-", dir=path.parent))
         except FileNotFoundError:
-            raise GwrError(
+            raise Refusal(
                 f"Cannot write '{destination}': its folder does not exist. Create it, or choose another."
             ) from None
         except OSError as error:
@@ -57,8 +57,8 @@ class Staging:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def unwritable(destination: str, cause: object) -> GwrError:
-    return GwrError(
+def unwritable(destination: str, cause: object) -> Refusal:
+    return Refusal(
         f"Cannot write '{destination}': {getattr(cause, 'strerror', None) or cause}. Close the file if it is open "
         "elsewhere, check the free disk space, or choose another destination."
     )

@@ -14,7 +14,7 @@ from ..core.data.dataset import Dataset
 from ..core.data.design import Design
 from ..core.data.encoding import encode
 from ..core.data.table import Table
-from ..core.errors import GwrError
+from ..core.errors import Refusal
 from ..core.fitting.results import Fit
 from ..core.limits import MOST_CELLS, require_at_most
 from ..core.monitor import Monitor
@@ -33,7 +33,7 @@ def frame_for(
 ) -> Frame:
     """Square cells from the top left corner of `extent`, or of the data."""
     if cell is not None and not 0 < cell < math.inf:
-        raise GwrError(f"CELL_SIZE is {cell:g}. Give a positive size in the layer's units, or leave it empty.")
+        raise Refusal(f"CELL_SIZE is {cell:g}. Give a positive size in the layer's units, or leave it empty.")
     if extent is not None:
         west, south, east, north = extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()
     else:
@@ -43,7 +43,7 @@ def frame_for(
         west, south, east, north = float(x.min()), float(y.min()), float(x.max()), float(y.max())
     longer = max(east - west, north - south)
     if not 0 < longer < math.inf:
-        raise GwrError("The EXTENT has no area. Give a larger one, or leave it empty to cover the data.")
+        raise Refusal("The EXTENT has no area. Give a larger one, or leave it empty to cover the data.")
     cell = cell or longer / DEFAULT_CELLS
     rows, columns = (max(1.0, float(np.ceil(side / cell - 1e-6))) for side in (north - south, east - west))
     require_at_most(rows * columns, MOST_CELLS, "raster cells", "Give a larger CELL_SIZE or a smaller EXTENT.")
@@ -56,13 +56,13 @@ def open_predictors(
     """The rasters by the field that each stands for."""
     data, fields = design.data, design.fields
     if layers and len(layers) != len(fields):
-        raise GwrError(
+        raise Refusal(
             f"PREDICTOR_RASTERS has {counted(len(layers), 'raster')}, but the model has "
             f"{counted(len(fields), 'field')}: "
             f"{listing(fields, 100)}. Give one raster for each, in that order, or none."
         )
     if exposure is not None and not data.exposure:
-        raise GwrError("There is an EXPOSURE_RASTER, but the model has no EXPOSURE field. Choose that field too.")
+        raise Refusal("There is an EXPOSURE_RASTER, but the model has no EXPOSURE field. Choose that field too.")
     by_field = dict(zip(fields, layers))
     design.messages.notes += [f"Raster '{layer.name()}' stands for '{field}'." for field, layer in by_field.items()]
     if layers:
@@ -84,7 +84,7 @@ def _require_coded_levels(design: Design) -> None:
         try:
             float(term.level or 0), float(term.base or 0)
         except ValueError:
-            raise GwrError(
+            raise Refusal(
                 f"The categories of '{term.field}' are text, like '{term.level}', but a raster holds numbers. "
                 'Use a field with the raster\'s own codes, or predict at points with "Predict at other features".'
             ) from None
@@ -121,7 +121,7 @@ def write_surfaces(
             predicted += int(np.isfinite(found.forecast.predicted).sum())
         part.report(1)
     if not fitted:
-        raise GwrError(
+        raise Refusal(
             "No cell could be fitted: the grid lies outside the mask, or out of the data's reach. "
             "Check the EXTENT and the MASK with their CRS, or use a wider bandwidth."
         )

@@ -20,7 +20,7 @@ from qgis.core import (
 )
 
 from ..core.arrays import Array
-from ..core.errors import GwrError
+from ..core.errors import Refusal
 from ..core.monitor import Monitor
 from ..core.tabular import Columns
 from .compat import INTEGER, REAL, TEXT, is_text
@@ -88,8 +88,8 @@ def write_columns(destination: Destination, columns: Columns, features: Features
     return written
 
 
-def _changed() -> GwrError:
-    return GwrError("The layer changed while it was being analysed. Finish editing it, and run again.")
+def _changed() -> Refusal:
+    return Refusal("The layer changed while it was being analysed. Finish editing it, and run again.")
 
 
 def _batches(features: Features | None, count: int, size: int) -> Iterator[tuple[list[QgsFeature], Array]]:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Callable, Union
 
 from ..core.data.table import Messages
-from ..core.errors import GwrError
+from ..core.errors import Refusal
 from ..core.monitor import Monitor
 
 _drawing = threading.Lock()  # matplotlib shares its fonts between threads
@@ -83,7 +83,7 @@ def require_templates() -> None:
     try:
         import jinja2  # noqa: F401
     except ImportError:
-        raise GwrError(
+        raise Refusal(
             "Reports need the Python package Jinja2, which this QGIS lacks. Install it, or skip the report."
         ) from None
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import close, simulate
 
-from gwr_plugin.core import Cancelled, Dataset, Monitor, Options, fit, moran, stationarity
+from gwr_plugin.core import Cancelled, Dataset, GwrError, Monitor, Options, Refusal, compare, fit, moran, stationarity
 from gwr_plugin.core.engine import product
 from gwr_plugin.core.options import BANDWIDTH_TYPES, KERNELS
 
@@ -148,3 +148,13 @@ def test_progress_rises_to_the_end_and_cancel_stops_it():
         fit(data, monitor=Monitor(watcher))
     assert watcher.seen[-1] < 25
     assert threading.active_count() == before
+
+
+def test_a_cancel_is_no_refusal_and_both_are_gwr_errors():
+    data = simulate().data
+    with pytest.raises(GwrError) as stopped:
+        compare(data, monitor=Monitor(Watcher(20)))  # which carries on past a model that is refused
+    with pytest.raises(GwrError) as refused:
+        fit(data, Options(bandwidth=1000))
+    assert (stopped.type, refused.type) == (Cancelled, Refusal)
+    assert not issubclass(Cancelled, Refusal)

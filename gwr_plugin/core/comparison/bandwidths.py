@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ..data.dataset import Dataset
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
-from ..errors import GwrError
+from ..errors import Refusal
 from ..fitting.cautions import edge_warnings
 from ..fitting.preparation import prepare
 from ..fitting.scorer import ModelScorer
@@ -57,7 +57,7 @@ def select_bandwidth(
     """Searches the bandwidth or, with `step`, scores every step between the search's limits."""
     monitor = monitor or Monitor()
     if step is not None and not step > 0:
-        raise GwrError(f"STEP is {step:g}. Give a positive step, or leave it empty to search.")
+        raise Refusal(f"STEP is {step:g}. Give a positive step, or leave it empty to search.")
     model = prepare(data, options, monitor)
     options, others = model.options, [k for k in KERNELS if every_kernel and k != model.options.kernel]
     scorer, part = ModelScorer(model, with_cv=True), monitor.share(0, 1 + len(others))

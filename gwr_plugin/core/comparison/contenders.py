@@ -17,7 +17,7 @@ from ..data.design import Design, build_design
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..engine.weighting import Neighbourhoods
-from ..errors import Cancelled, GwrError
+from ..errors import Refusal
 from ..exploration.moran import residual_moran
 from ..fitting.preparation import build_model
 from ..fitting.single import choose_bandwidth
@@ -108,9 +108,7 @@ def compare(
         monitor.announce(f"Trying: {MODEL_LABELS[name]}")
         try:
             contenders.append(_contender(name, design, options, trials, monitor.share(number, len(names))))
-        except Cancelled:
-            raise
-        except GwrError as error:
+        except Refusal as error:
             failure = error
             messages.warnings.append(f"{MODEL_LABELS[name]} is left out. {error}")
     if failure and all(contender.name in ("global", *KRIGING) for contender in contenders):
@@ -136,7 +134,7 @@ def _applicable(models: Sequence[str], options: Options, messages: Messages) -> 
         else:
             names.append(name)
     if not names:
-        raise GwrError(f"None of the chosen MODELS applies. {messages.notes[-1]}")
+        raise Refusal(f"None of the chosen MODELS applies. {messages.notes[-1]}")
     return names
 
 

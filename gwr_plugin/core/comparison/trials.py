@@ -13,7 +13,7 @@ from ..data.dataset import Dataset
 from ..data.design import Design
 from ..data.table import Messages
 from ..engine.points import Points
-from ..errors import GwrError
+from ..errors import Refusal
 from ..monitor import Monitor
 from ..prediction.targets import Targets
 from ..words import counted
@@ -32,9 +32,9 @@ class Trial:
 
 def fold_trials(design: Design, folds: int, seed: int, monitor: Monitor) -> list[Trial]:
     if not 2 <= folds <= min(len(design), 100):
-        raise GwrError(f"FOLDS is {folds}. Give from 2 to {min(len(design), 100)} folds, or a validation layer.")
+        raise Refusal(f"FOLDS is {folds}. Give from 2 to {min(len(design), 100)} folds, or a validation layer.")
     if len(design) - math.ceil(len(design) / folds) < len(design.terms) + 3:
-        raise GwrError("Too few features are left to fit once a fold is held out. Use more FOLDS, or fewer fields.")
+        raise Refusal("Too few features are left to fit once a fold is held out. Use more FOLDS, or fewer fields.")
     fold = np.random.default_rng(seed).permutation(len(design)) % folds
     held_out = [design.subset(fold == number, monitor) for number in range(folds)]
     return [
@@ -50,10 +50,10 @@ def validation_trial(design: Design, data: Dataset, messages: Messages, monitor:
         field for field in (design.data.dependent, design.data.exposure) if field and not data.holds(field, design.data)
     ]
     if lacking or y is None:
-        raise GwrError(f"The validation data have no field '{lacking[0]}'. Add it, or compare on folds instead.")
+        raise Refusal(f"The validation data have no field '{lacking[0]}'. Add it, or compare on folds instead.")
     usable = np.flatnonzero(np.isfinite(np.column_stack([y, targets.offset, targets.x, data.coordinates])).all(axis=1))
     if not len(usable):
-        raise GwrError("No validation feature has a location and all the model's fields. Fill them in, or use folds.")
+        raise Refusal("No validation feature has a location and all the model's fields. Fill them in, or use folds.")
     messages.include(data.table.messages, "Validation data: ")
     if len(usable) < len(data):
         messages.warnings.append(

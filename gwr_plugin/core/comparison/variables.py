@@ -12,7 +12,7 @@ from ..criteria import Score
 from ..data.dataset import Dataset
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
-from ..errors import Cancelled, GwrError
+from ..errors import Refusal
 from ..fitting.preparation import prepare
 from ..fitting.scorer import ModelScorer, aicc_holding
 from ..fitting.single import choose_bandwidth
@@ -70,7 +70,7 @@ def select_variables(
     require_choice("selection method", method, SELECTION_METHODS)
     model = prepare(data, options, monitor)
     if not model.design.fields:
-        raise GwrError("There is nothing to select from. Choose the candidate fields as EXPLANATORY or CATEGORICAL.")
+        raise Refusal("There is nothing to select from. Choose the candidate fields as EXPLANATORY or CATEGORICAL.")
     return {"backward": _backward, "forward": _forward, "local_to_global": _local_to_global}[method](model, monitor)
 
 
@@ -127,9 +127,7 @@ def _forward(model: Model, monitor: Monitor) -> Selection:
             return overall.diagnostics.score
         try:
             return _best_score(Model(smaller, options, overall, neighbourhoods=model.neighbourhoods), part)
-        except Cancelled:
-            raise
-        except GwrError:  # too many terms for any bandwidth in range
+        except Refusal:  # too many terms for any bandwidth in range
             if not fields:
                 raise
             return replace(overall.diagnostics.score, deviance=math.inf)

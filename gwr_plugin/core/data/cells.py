@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import GwrError
+from ..errors import Refusal
 from ..words import listing
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null"})
@@ -43,7 +43,7 @@ def match_name(wanted: str, names: Sequence[str]) -> str | None:
         return wanted
     close = [name for name in names if folded(name) == folded(wanted)]
     if len(close) > 1:
-        raise GwrError(f"'{wanted}' could mean {listing(close)}. Spell it exactly as the one you want.")
+        raise Refusal(f"'{wanted}' could mean {listing(close)}. Spell it exactly as the one you want.")
     return close[0] if close else None
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.cholesky import Cholesky
 from ..engine.points import Points
-from ..errors import GwrError
+from ..errors import Refusal
 from ..words import counted, listing
 from .dataset import OK, Dataset
 from .encoding import Term
@@ -35,7 +35,7 @@ def require_rows(status: Array, needed: int) -> None:
     usable = int((status == OK).sum())
     if usable < needed:
         why = f" Left out: {skipped_reasons(status)}." if usable < len(status) else ""
-        raise GwrError(
+        raise Refusal(
             f"Too few features: {usable:,} of {len(status):,} can be used, and this needs at least {needed}.{why} "
             "Add features, fill in what is missing, check any selection or filter, or use fewer fields."
         )
@@ -43,7 +43,7 @@ def require_rows(status: Array, needed: int) -> None:
 
 def require_spread(points: Points) -> None:
     if points.span <= 4 * points.tolerance:
-        raise GwrError(
+        raise Refusal(
             "All features have the same location, so nothing can vary over space. "
             "Check the geometry or the coordinate fields."
         )
@@ -55,15 +55,15 @@ def is_constant(values: Array) -> bool:
 
 def require_variation(field: str, values: Array, remedy: str) -> None:
     if is_constant(values):
-        raise GwrError(f"Field '{field}' is constant: it is {values[0]:g} for every usable feature. {remedy}")
+        raise Refusal(f"Field '{field}' is constant: it is {values[0]:g} for every usable feature. {remedy}")
     if np.ptp(values) < 1e-60:
-        raise GwrError(f"The values of field '{field}' are too small to compute with. Rescale the field.")
+        raise Refusal(f"The values of field '{field}' are too small to compute with. Rescale the field.")
 
 
 def require_counts(data: Dataset, y: Array) -> None:
     negative = np.flatnonzero(y < 0)
     if len(negative):
-        raise GwrError(
+        raise Refusal(
             f"Counts cannot be negative, but '{data.dependent}' is {y[negative[0]]:g} at "
             f"{data.table.name_row(negative[0])} ({counted(len(negative))} in all). Correct the value, "
             "set it to NULL, or use Gaussian GWR."
@@ -73,7 +73,7 @@ def require_counts(data: Dataset, y: Array) -> None:
 def require_exposure(data: Dataset, exposure: Array) -> None:
     bad = np.flatnonzero(exposure <= 0)
     if len(bad):
-        raise GwrError(
+        raise Refusal(
             f"The exposure must be positive, but '{data.exposure}' is {exposure[bad[0]]:g} at "
             f"{data.table.name_row(bad[0])} ({counted(len(bad))} in all). Give the expected count or population "
             "itself, not its logarithm, and set it to NULL where nobody is at risk."
@@ -103,7 +103,7 @@ def require_independent(terms: Sequence[Term], x: Array) -> None:
     dependence = first_dependence(x[:, 1:]) if len(terms) > 1 else None
     if dependence:
         column, others = dependence
-        raise GwrError(
+        raise Refusal(
             f"'{terms[column + 1].name}' is collinear with {listing(terms[i + 1].name for i in others)}: it can be "
             "calculated from the rest, so their effects cannot be told apart. Remove one of these fields."
         )
@@ -115,7 +115,7 @@ def require_free_gradients(terms: Sequence[Term], x: Array, points: Points) -> N
         return
     dependence = first_dependence(np.column_stack([points.positions, x[:, 1:]]))
     if dependence:
-        raise GwrError(
+        raise Refusal(
             f"'{terms[dependence[0] - 1].name}' follows exactly from the coordinates, and a local linear model "
             "contains those already, as the intercept's gradients. Remove the field, or use ordinary GWR."
         )

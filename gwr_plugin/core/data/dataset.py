@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import GwrError
+from ..errors import Refusal
 from ..limits import require_features
 from .table import Table
 
@@ -30,7 +30,7 @@ class Dataset:
 
     def __post_init__(self) -> None:
         if self.coordinates.ndim != 2 or self.coordinates.shape[1] != 2:
-            raise GwrError(f"The coordinates have the shape {self.coordinates.shape}. Give one row of x and y each.")
+            raise Refusal(f"The coordinates have the shape {self.coordinates.shape}. Give one row of x and y each.")
         require_features(len(self))
         self.table.require_length(len(self))
         beyond = np.flatnonzero((np.abs(self.coordinates) > ([360, 90] if self.geographic else 1e30)).any(axis=1))
@@ -39,8 +39,8 @@ class Dataset:
             x, y = self.coordinates[beyond[0]]
             where = f"{self.table.name_row(beyond[0])} is at ({x:g}, {y:g})"
             if not self.geographic:
-                raise GwrError(f"The location of {where}, which is no real place. Correct or remove it.")
-            raise GwrError(
+                raise Refusal(f"The location of {where}, which is no real place. Correct or remove it.")
+            raise Refusal(
                 f"The CRS is geographic, but {where}, which is not a longitude and latitude in degrees. If these are "
                 "metres or feet, assign the projected CRS that they are in; if X and Y are swapped, swap them back."
             )
@@ -68,7 +68,7 @@ class Dataset:
             matrix = matrix[:, None] if matrix.ndim == 1 else matrix
             names = names or [f"x{index + 1}" for index in range(matrix.shape[1])]
             if len(set(names)) != matrix.shape[1]:
-                raise GwrError(f"There are {matrix.shape[1]} explanatory columns. Give as many different names.")
+                raise Refusal(f"There are {matrix.shape[1]} explanatory columns. Give as many different names.")
             explanatory = dict(zip(names, matrix.T))
         numeric = {str(name): explanatory[name] for name in explanatory}
         columns = {**numeric, **(categorical or {})}

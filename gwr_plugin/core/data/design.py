@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, scatter
 from ..engine.families import FAMILIES, Family
 from ..engine.points import SMALLEST_TILE, Points, kd_order
-from ..errors import GwrError
+from ..errors import Refusal
 from ..limits import require_memory, require_terms
 from ..monitor import Monitor
 from ..options import INTERCEPT, Options
@@ -136,17 +136,17 @@ def log_exposure(data: Dataset) -> Array:
 
 def _settle_roles(data: Dataset, options: Options) -> tuple[Dataset, list[str]]:
     if not data.dependent:
-        raise GwrError("There is no dependent field. Choose the field to explain (DEPENDENT).")
+        raise Refusal("There is no dependent field. Choose the field to explain (DEPENDENT).")
     categorical = tuple(dict.fromkeys(data.categorical))
     held = [data.table.resolve(name) for name in options.global_terms]
     explanatory = tuple(name for name in dict.fromkeys([*data.explanatory, *held]) if name not in categorical)
     if data.dependent in explanatory + categorical:
-        raise GwrError(
+        raise Refusal(
             f"'{data.dependent}' is both the dependent field and an explanatory one, so it would explain itself. "
             "Remove it from the explanatory fields."
         )
     if data.exposure and options.family != "poisson":
-        raise GwrError(f"The exposure '{data.exposure}' is for counts. Choose the Poisson family, or clear EXPOSURE.")
+        raise Refusal(f"The exposure '{data.exposure}' is for counts. Choose the Poisson family, or clear EXPOSURE.")
     notes = [f"'{name}' is used as a categorical field only." for name in categorical if name in data.explanatory]
     notes += [f"'{name}' joins the model as a global term." for name in explanatory if name not in data.explanatory]
     return replace(data, explanatory=explanatory, categorical=categorical), notes
@@ -180,7 +180,7 @@ def _terms(data: Dataset, options: Options, used: Array) -> tuple[Term, ...]:
     for name, level in options.base_levels.items():
         field = match_name(name, data.categorical)
         if field is None:
-            raise GwrError(f"BASE_LEVELS names '{name}', which is not a categorical field. Add it there, or remove it.")
+            raise Refusal(f"BASE_LEVELS names '{name}', which is not a categorical field. Add it there, or remove it.")
         bases[field] = str(level)
     for name in data.categorical:
         terms += dummy_terms(data.table, name, used, bases.get(name))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..errors import GwrError
+from ..errors import Refusal
 from ..limits import MOST_LEVELS, require_at_most
 from ..words import listing, shorten
 from .cells import unique_name
@@ -39,10 +39,10 @@ def dummy_terms(table: Table, field: str, used: Array, wanted_base: str | None) 
         "Merge its rarer levels, or use it as an explanatory field if it is a measurement.",
     )
     if len(present) < 2:
-        raise GwrError(f"Categorical field '{field}' is constant: always {listing(present)}. Remove it from the model.")
+        raise Refusal(f"Categorical field '{field}' is constant: always {listing(present)}. Remove it from the model.")
     place = int(counts.argmax()) if wanted_base is None else levels.find(wanted_base)
     if place is None or not counts[place]:
-        raise GwrError(f"The base level '{wanted_base}' is not found in '{field}'. Choose one of {listing(present)}.")
+        raise Refusal(f"The base level '{wanted_base}' is not found in '{field}'. Choose one of {listing(present)}.")
     base = levels.names[place]
     if lone := [name for name, count in zip(levels.names, counts) if count == 1]:
         table.messages.warnings.append(

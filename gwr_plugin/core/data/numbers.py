@@ -9,7 +9,7 @@ from typing import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..errors import GwrError
+from ..errors import Refusal
 from ..words import shorten
 from .cells import cell_text
 
@@ -56,7 +56,7 @@ def read_numbers(field: str, cells: Array, name_row: Callable[[int], str]) -> Nu
     values[~np.isfinite(values)] = np.nan
     huge = np.flatnonzero(np.abs(values) > LARGEST)
     if len(huge):
-        raise GwrError(
+        raise Refusal(
             f"Field '{field}' holds {values[huge[0]]:g} at {name_row(huge[0])}, which is too large to compute "
             "with. If it stands for a missing value, set it to NULL; otherwise rescale the field."
         )
@@ -114,12 +114,12 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
     not_comma = [text for text in present if by_comma[text] is None]
     for text in not_point:
         if by_comma[text] is None:
-            raise GwrError(
+            raise Refusal(
                 f"Field '{field}' holds {example(text)}, which is not a number. Correct it or set it to NULL. "
                 "If the field holds categories, choose it as a categorical field (CATEGORICAL)."
             )
     if not_point and not_comma:
-        raise GwrError(
+        raise Refusal(
             f"Field '{field}' mixes decimal points ({example(not_comma[0])}) with decimal commas "
             f"({example(not_point[0])}). Write all its numbers one way."
         )
@@ -131,7 +131,7 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
     percent = [text for text in present if text.endswith("%")]
     shares = [text for text in present if not text.endswith("%") and read[text]]
     if percent and shares and all(abs(read[text] or 0) <= 1 for text in shares):
-        raise GwrError(
+        raise Refusal(
             f"Field '{field}' mixes percentages ({example(percent[0])}) with what may be fractions "
             f"({example(shares[0])}). Write all its numbers one way."
         )
@@ -139,8 +139,8 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
     return Numbers(values, bool(not_point), bool(percent), two_ways[0] if two_ways else "")
 
 
-def ambiguous(field: str, example: str, mark: str) -> GwrError:
-    return GwrError(
+def ambiguous(field: str, example: str, mark: str) -> Refusal:
+    return Refusal(
         f"Field '{field}' is ambiguous: in values like {example}, the {mark} could be a decimal mark or a "
         "thousands separator. Remove the thousands separators, or convert the field to a numeric type."
     )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import GwrError
+from ..errors import Refusal
 from ..words import counted, listing
 from .cells import match_name
 from .levels import Levels, read_levels
@@ -53,13 +53,13 @@ class Table:
     def resolve(self, name: str) -> str:
         found = match_name(name, list(self._cells))
         if found is None:
-            raise GwrError(f"There is no field '{name}'. Choose from {listing(self._cells, 30)}.")
+            raise Refusal(f"There is no field '{name}'. Choose from {listing(self._cells, 30)}.")
         return found
 
     def require_length(self, count: int) -> None:
         for name, cells in self._cells.items():
             if cells.shape != (count,):
-                raise GwrError(
+                raise Refusal(
                     f"'{name}' has the shape {cells.shape}. Give one value for each of the {count} locations."
                 )
 

@@ -10,7 +10,7 @@ from typing import Callable, TypeVar
 import numpy as np
 
 from ..arrays import Array, spread_sample
-from ..errors import GwrError
+from ..errors import Refusal
 from ..monitor import Monitor
 from ..options import Options
 from .kernels import KERNELS, Kernel
@@ -49,18 +49,18 @@ class Weighting:
         distance = 'If you meant a distance, choose the bandwidth type "Fixed distance".'
         if self.kind == "neighbours":
             if not 2 <= bandwidth < count + 1:
-                raise GwrError(
+                raise Refusal(
                     f"{name} is {bandwidth:g} neighbours, but there are {count:,} usable features. "
                     f"Give a bandwidth from 2 to {count}. {distance}"
                 )
             return float(math.floor(bandwidth))
         if self.kind == "weight_sum" and not 1 < bandwidth < count:
-            raise GwrError(
+            raise Refusal(
                 f"{name} asks for weights that sum to {bandwidth:g}, but with {count:,} usable features "
                 f"this bandwidth must be above 1 and below {count}. {distance}"
             )
         if not 1e-30 < bandwidth < 1e30:
-            raise GwrError(f"{name} is {bandwidth:g}. Give a bandwidth between 1e-30 and 1e30.")
+            raise Refusal(f"{name} is {bandwidth:g}. Give a bandwidth between 1e-30 and 1e30.")
         return float(bandwidth)
 
 

@@ -16,7 +16,7 @@ from ..data.design import Design
 from ..engine.blas import one_blas_thread
 from ..engine.kernels import KERNELS
 from ..engine.weighting import Neighbourhoods, Weighting
-from ..errors import Cancelled, GwrError
+from ..errors import Refusal
 from ..limits import require_permutations
 from ..monitor import Monitor
 from ..options import Options
@@ -111,7 +111,7 @@ def moran(
     alone = np.diff(weights.indptr) == 0
     remedy = "Use a larger bandwidth" if neighbours is None else "Snap the polygons together, or use kernel weights"
     if (~alone).sum() < 4:
-        raise GwrError(f"Too few features have a neighbour ({int((~alone).sum())}; at least 4 are needed). {remedy}.")
+        raise Refusal(f"Too few features have a neighbour ({int((~alone).sum())}; at least 4 are needed). {remedy}.")
 
     z = sample.values[:, 0] - sample.values[0, 0]
     z -= z.mean()
@@ -152,9 +152,7 @@ def residual_moran(design: Design, means: Sequence[Array], monitor: Monitor) -> 
     around = Neighbourhoods(Weighting(KERNELS["uniform"], "neighbours"), design.points)
     try:
         weights = kernel_weights(around, min(RESIDUAL_NEIGHBOURS + 1, len(design) - 1), monitor)
-    except Cancelled:
-        raise
-    except GwrError:  # so many features share a location that the pairs do not fit in memory
+    except Refusal:  # so many features share a location that the pairs do not fit in memory
         return [Statistic(math.nan, math.nan, math.nan)] * len(means)
     residuals = [np.sign(design.y - mean) * np.sqrt(design.family.deviance(design.y, mean)) for mean in means]
     return [global_statistics(weights, values - values.mean(), 0, 0, monitor)[0] for values in residuals]

@@ -14,7 +14,7 @@ from ..data.dataset import OK, Dataset, add_status
 from ..engine.blas import one_blas_thread
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
-from ..errors import GwrError
+from ..errors import Refusal
 from ..limits import require_memory, require_terms
 from ..monitor import Monitor
 from ..options import Options
@@ -44,7 +44,7 @@ def summarise(
     """Each field's local moments and quartiles, and each pair's local correlation."""
     monitor, options = monitor or Monitor(), options or Options()
     if not fields:
-        raise GwrError("There is nothing to summarise. Choose at least one field (FIELDS).")
+        raise Refusal("There is nothing to summarise. Choose at least one field (FIELDS).")
     require_terms(len(fields))
     sample = Sample.of(data, fields, monitor)
     subjects = [(statistic, field) for field in sample.fields for statistic in STATISTICS]

@@ -17,7 +17,7 @@ from ..engine.local import LocalFit, Problem
 from ..engine.moments import LocalDesign, typical_spread
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
-from ..errors import GwrError
+from ..errors import Refusal
 from ..monitor import Monitor
 from ..options import Options
 from .global_model import GlobalFit
@@ -47,7 +47,7 @@ class Model:
         self.design, self.options, self.overall, self.family = design, options, overall, design.family
         self.held = design.held_global(options) if held is None else held
         if self.held.all():
-            raise GwrError(
+            raise Refusal(
                 "Every term is held global, so nothing can vary over space. Clear GLOBAL_INTERCEPT, "
                 "or remove a field from GLOBAL_TERMS."
             )

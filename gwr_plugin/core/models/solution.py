@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..criteria import Score
 from ..engine.fisher import SOLVED
-from ..errors import GwrError
+from ..errors import Refusal
 from ..monitor import Monitor
 from ..words import counted, listing
 from .diagnostics import Diagnostics, score_of
@@ -42,7 +42,7 @@ def settle(model: Model, bandwidth: float, monitor: Monitor) -> tuple[Estimator,
     fitted = smooth(model, bandwidth, monitor, model.cold_start)
     if fitted is None:
         names = listing(term.name for term, held in zip(model.design.terms, model.held) if held)
-        raise GwrError(
+        raise Refusal(
             f"At a bandwidth of {bandwidth:g} the global coefficients of {names} cannot be estimated: the local "
             "terms explain those fields entirely, or a field separates the outcomes. Use a wider bandwidth, "
             "or remove the field."
@@ -60,7 +60,7 @@ def score(model: Model, bandwidth: float, fitted: Smooth | None, with_cv: bool, 
 
 def require_admissible(scored: Score, residual_df: float) -> None:
     if not scored.admissible or residual_df < 1e-6:
-        raise GwrError(
+        raise Refusal(
             f"A bandwidth of {scored.bandwidth:g} is too small: the local fits have so few neighbours that they copy "
             f"the data ({scored.trace_s:,.1f} effective parameters for {counted(scored.count, 'observation')}). Give a "
             "larger bandwidth, check its type and units, or leave it empty to have it searched."

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.grouping import Groupings
-from ..errors import GwrError
+from ..errors import Refusal
 from ..fitting.assembly import assemble
 from ..fitting.results import Fit, Multiscale, TermScale
 from ..fitting.scorer import ModelScorer
@@ -82,7 +82,7 @@ class Backfitter:
     def _given_bandwidths(self) -> list[float]:
         design, given = self.model.design, self.model.options.bandwidths or ()
         if given and len(given) != len(design.terms):
-            raise GwrError(
+            raise Refusal(
                 f"BANDWIDTHS has {counted(len(given), 'value')}, but the model has "
                 f"{counted(len(design.terms), 'term')}: "
                 f"{listing((term.name for term in design.terms), 100)}. Give one bandwidth for each, in that order."
@@ -139,7 +139,7 @@ def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
     middle = sorted(scale.bandwidth for scale in scales)[(len(scales) - 1) // 2]
     score = score_of(model.family, design.y, estimates.eta, sum(scale.enp for scale in scales), middle, errors)
     if not score.admissible:
-        raise GwrError("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
+        raise Refusal("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
     diagnostics = Diagnostics.of(
         model.family, design.y, design.offset, estimates.eta, score, len(design) - score.trace_s, False
     )

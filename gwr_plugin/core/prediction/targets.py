@@ -11,7 +11,7 @@ from ..data.dataset import Dataset, add_status
 from ..data.design import Design, log_exposure
 from ..data.encoding import encode
 from ..data.levels import level_key
-from ..errors import GwrError
+from ..errors import Refusal
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Targets:
     @classmethod
     def of(cls, design: Design, data: Dataset) -> Targets:
         if data.geographic != design.data.geographic:
-            raise GwrError("The targets and the data must both be in degrees, or both be projected.")
+            raise Refusal("The targets and the data must both be in degrees, or both be projected.")
         x, status = encode(data, design.terms)
         exposure = design.data.exposure if data.holds(design.data.exposure, design.data) else ""
         offset = log_exposure(replace(data, exposure=exposure))

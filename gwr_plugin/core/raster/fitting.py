@@ -15,7 +15,7 @@ from ..data.cells import unique_name
 from ..data.table import Messages
 from ..engine.families import FAMILIES
 from ..engine.weighting import Weighting
-from ..errors import GwrError
+from ..errors import Refusal
 from ..fitting.cautions import edge_warnings
 from ..fitting.single import choose_bandwidth
 from ..limits import MOST_CELLS, require_at_most, require_terms
@@ -79,9 +79,9 @@ def check_request(grid: Grid, options: Options) -> None:
     )
     require_terms(len(grid.names))
     if len(grid.names) < 2:
-        raise GwrError("There is no explanatory raster. Choose at least one (EXPLANATORY_RASTERS).")
+        raise Refusal("There is no explanatory raster. Choose at least one (EXPLANATORY_RASTERS).")
     if options.bandwidth_type not in ("neighbours", "fixed"):
-        raise GwrError("Raster GWR takes a fixed distance or a number of nearest cells as its bandwidth type.")
+        raise Refusal("Raster GWR takes a fixed distance or a number of nearest cells as its bandwidth type.")
 
 
 def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], None], monitor: Monitor) -> RasterFit:

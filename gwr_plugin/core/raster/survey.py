@@ -12,7 +12,7 @@ from ..criteria import Score
 from ..data.checks import dependence_in
 from ..data.numbers import LARGEST, likely_missing_code
 from ..engine.moments import typical_spread
-from ..errors import GwrError
+from ..errors import Refusal
 from ..models.diagnostics import rounding_floor
 from ..monitor import Monitor
 from ..words import listing
@@ -65,7 +65,7 @@ def survey(grid: Grid, monitor: Monitor) -> Survey:
             return 0, np.zeros(len(values)), np.zeros((len(values),) * 2), values
         for name, layer in zip(grid.names, values):
             if np.abs(layer).max() > LARGEST:
-                raise GwrError(f"Raster '{name}' holds {np.abs(layer).max():g}. Set that as its NoData value.")
+                raise Refusal(f"Raster '{name}' holds {np.abs(layer).max():g}. Set that as its NoData value.")
         mean = values.mean(axis=1)
         deviations = values - mean[:, None]
         some = np.column_stack([values[:, :: max(1, values.shape[1] // 509)], values.min(axis=1), values.max(axis=1)])
@@ -75,7 +75,7 @@ def survey(grid: Grid, monitor: Monitor) -> Survey:
     counts, means, products, samples = zip(*monitor.map(work, every))
     count, sample = sum(counts), np.hstack(samples)
     if count < len(grid.names) + 3:
-        raise GwrError(
+        raise Refusal(
             f"Too few cells: {count} are valid in every raster and inside the mask. Check that the rasters overlap, "
             "that each has the right CRS and NoData value, and that the mask is not zero there."
         )
@@ -86,14 +86,14 @@ def survey(grid: Grid, monitor: Monitor) -> Survey:
     warnings = []
     for name, values in zip(grid.names, sample):
         if np.ptp(values) <= 1e-14 * np.abs(values).max():
-            raise GwrError(f"Raster '{name}' is constant: it is {values[0]:g} in every valid cell. Use another raster.")
+            raise Refusal(f"Raster '{name}' is constant: it is {values[0]:g} in every valid cell. Use another raster.")
         if (code := likely_missing_code(values)) is not None:
             warnings.append(
                 f"Raster '{name}' holds {code:g}, which looks like a code for a missing value, but was used as a "
                 "number. If it is a code, set it as the raster's NoData value."
             )
     if dependence := dependence_in(total[1:, 1:]):
-        raise GwrError(
+        raise Refusal(
             f"Raster '{grid.names[dependence[0] + 1]}' is collinear with "
             f"{listing(grid.names[i + 1] for i in dependence[1])}, "
             "so their effects cannot be told apart. Remove one of these rasters."

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..criteria import Score
-from ..errors import GwrError
+from ..errors import Refusal
 from ..monitor import Monitor
 from .curve import parabola, valleys
 from .limits import Limits
@@ -56,7 +56,7 @@ def score_steps(scorer: Scorer, limits: Limits, criterion: str, step: float, mon
     """Every `step` from the lower limit to the upper one."""
     count = math.floor((limits.high - limits.low) / step + 1e-9) + 1
     if count > 10_000:
-        raise GwrError(
+        raise Refusal(
             f"A STEP of {step:g} gives {count:,} bandwidths from {limits.low:g} to {limits.high:g}, above the limit "
             "of 10,000. Take a larger step, or set SEARCH_MIN and SEARCH_MAX closer together."
         )
@@ -76,7 +76,7 @@ def with_supported_range(search: Search, scorer: Scorer, monitor: Monitor) -> Se
 def _outcome(walk: Walk) -> Search:
     best = walk.scores[walk.lowest(walk.scores)]
     if not math.isfinite(best.badness(walk.criterion)):
-        raise GwrError(
+        raise Refusal(
             f"No bandwidth from {walk.limits.low:g} to {walk.limits.high:g} leaves enough features to fit this "
             "model. Raise SEARCH_MAX or leave it empty, use fewer fields, or add features."
         )

@@ -12,7 +12,7 @@ from ..data.dataset import Dataset
 from ..data.encoding import Term
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
-from ..errors import GwrError
+from ..errors import Refusal
 from ..fitting.cautions import edge_warnings, gap_warnings
 from ..fitting.preparation import prepare
 from ..fitting.scorer import aicc_holding
@@ -94,9 +94,7 @@ def stationarity(
     model = prepare(data, options, monitor)
     design, options = model.design, model.options
     if options.multiscale:
-        raise GwrError(
-            "These tests are for one bandwidth. In multiscale GWR, read each term's supported range instead."
-        )
+        raise Refusal("These tests are for one bandwidth. In multiscale GWR, read each term's supported range instead.")
     monitor.announce("Fitting the model")
     bandwidth, search = choose_bandwidth(model, monitor.part(0, 0.15))
     solved = solve(model, bandwidth, monitor.part(0.15, 0.17), with_cv=False)
