@@ -17,6 +17,7 @@ from .framework.parameters import (
     switch,
     table_output,
 )
+from .framework.stages import COMPUTING
 
 if TYPE_CHECKING:
     from .framework.job import Job
@@ -71,7 +72,11 @@ class SelectBandwidth(Algorithm):
         options = job.values.options()
         data = job.read()[1]
         result = core.select_bandwidth(
-            data, options, job.monitor, step=job.values.number("STEP"), every_kernel=job.values.switch("ALL_KERNELS")
+            data,
+            options,
+            job.begin(COMPUTING),
+            step=job.values.number("STEP"),
+            every_kernel=job.values.switch("ALL_KERNELS"),
         )
         job.log(bandwidth_findings(result, job.unit), result.messages)
         job.report(lambda _: bandwidth_report(result, job.unit))

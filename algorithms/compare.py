@@ -26,6 +26,7 @@ from .framework.parameters import (
     source,
     table_output,
 )
+from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING
 
 if TYPE_CHECKING:
     from .framework.job import Job
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 class Compare(Algorithm):
     ID, GROUP = "compare", "choose"
+    STAGES = (READING, READING_TARGETS, COMPUTING, *REPORTING)
     SELDOM_NEEDED = ("LOCAL_LINEAR",)
     TAGS = "comparison,cross-validation,kriging,rmse,validation,model choice"
 
@@ -109,7 +111,7 @@ class Compare(Algorithm):
             validation = job.read_targets(layer, counterparts(layer, fields, ()), features.crs)[1]
         models = values.choices("MODELS")
         result = core.compare(
-            data, options, job.monitor, models=models, validation=validation, folds=values.read("Int", "FOLDS")
+            data, options, job.begin(COMPUTING), models=models, validation=validation, folds=values.read("Int", "FOLDS")
         )
         job.log(comparison_findings(result), result.messages)
         job.report(lambda _: comparison_report(result, job.unit))

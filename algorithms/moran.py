@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..gwr_plugin import core
 from ..gwr_plugin.core.limits import require_permutations
+from ..gwr_plugin.core.monitor import Stage
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Parameters, Results
 from .framework.model_parameters import (
@@ -22,13 +23,17 @@ from .framework.parameters import (
     field,
     layer_output,
 )
+from .framework.stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
     from .framework.job import Job
 
+TOUCHING = Stage("Finding which polygons touch", share=25)
+
 
 class Moran(Algorithm):
     ID, GROUP = "moran", "explore"
+    STAGES = (READING, TOUCHING, COMPUTING, *REPORTING, WRITING_FEATURES)
     TAGS = "moran,lisa,autocorrelation,geary,hot spot,cluster,outlier,residuals"
 
     def displayName(self) -> str:
@@ -83,10 +88,10 @@ class Moran(Algorithm):
         weights, shuffles, name = values.choice("WEIGHTS"), values.read("Int", "PERMUTATIONS"), values.text("FIELD")
         require_permutations(shuffles)
         features, data = job.read()
-        pairs = None if weights == "kernel" else touching_pairs(features, weights == "rook", job.monitor.part(0, 0.3))
-        result = core.moran(data, name, options, job.monitor.part(0.3, 1), permutations=shuffles, neighbours=pairs)
+        pairs = None if weights == "kernel" else touching_pairs(features, weights == "rook", job.begin(TOUCHING))
+        result = core.moran(data, name, options, job.begin(COMPUTING), permutations=shuffles, neighbours=pairs)
         job.log(moran_findings(result), result.sample.messages)
-        job.report(lambda monitor: moran_report(result, weights, job.unit, monitor))
+        job.report(lambda ticker: moran_report(result, weights, job.unit, ticker))
         job.write_layer(f"Clusters of {name}", features, result.columns())
         own = result.moran_i
         return {

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ..gwr_plugin import core
+from ..gwr_plugin.core.monitor import Stage
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Parameters, Results
 from .framework.model_parameters import (
@@ -19,13 +20,17 @@ from .framework.parameters import (
     layer_output,
     source,
 )
+from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
     from .framework.job import Job
 
+PREDICTING = Stage("Predicting", share=25)
+
 
 class Predict(Algorithm):
     ID, GROUP = "predict", "predict"
+    STAGES = (READING, READING_TARGETS, COMPUTING, PREDICTING, *REPORTING, WRITING_FEATURES)
     TAGS = "prediction,validation,interval,out of sample,targets"
 
     def displayName(self) -> str:
@@ -82,15 +87,14 @@ class Predict(Algorithm):
 
         options = job.values.options()
         features, data = job.read()
-        model, layer = prepare(data, options, job.monitor), job.values.source("TARGETS", "target layer")
+        model, layer = prepare(data, options, job.begin(COMPUTING)), job.values.source("TARGETS", "target layer")
         names = counterparts(layer, model.design.data, job.values.fields("TARGET_FIELDS"))
         target_features, targets = job.read_targets(layer, names, features.crs)
 
-        fit = fit_model(model, job.monitor.part(0, 0.7))
-        job.monitor.announce("Predicting")
-        result = core.predict(fit, targets, job.monitor.part(0.7, 1))
+        fit = fit_model(model, job.begin(COMPUTING))
+        result = core.predict(fit, targets, job.begin(PREDICTING))
         job.log([*fit_findings(fit, job.unit), *prediction_findings(result)], result.messages)
-        job.report(lambda monitor: prediction_report(result, job.unit, monitor))
+        job.report(lambda ticker: prediction_report(result, job.unit, ticker))
         job.write_layer(f"Predicted {data.dependent}", target_features, result.columns())
         accuracy = result.accuracy
         return {**fit_results(fit), "RMSE": accuracy and accuracy[0].rmse, "MAE": accuracy and accuracy[0].mae}

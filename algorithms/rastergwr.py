@@ -21,6 +21,7 @@ from .framework.parameters import (
     rasters,
     table_output,
 )
+from .framework.stages import COMPUTING, REPORTING
 
 if TYPE_CHECKING:
     from .framework.job import Job
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 class RasterGwr(Algorithm):
     ID, GROUP = "rastergwr", "predict"
+    STAGES = (COMPUTING, *REPORTING)
     TAGS = "raster,r.gwr,downscaling,gap filling,regression"
 
     def displayName(self) -> str:
@@ -104,7 +106,7 @@ class RasterGwr(Algorithm):
         check_request(grid, options)
         name, unit = grid.names[0], "degrees" if grid.geographic else distance_unit(grid.frame.crs)
         with job.raster(f"Raster GWR of {name}", grid.frame, band_names(grid)) as writer:
-            result = fit_raster(grid, options, writer.write, job.monitor)
+            result = fit_raster(grid, options, writer.write, job.begin(COMPUTING))
         result.messages.include(grid.messages)
         job.log(raster_findings(result, unit), result.messages)
         job.report(lambda _: raster_report(result, name, writer.preview, grid.transform, unit))

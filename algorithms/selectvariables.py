@@ -16,6 +16,7 @@ from .framework.parameters import (
     choice,
     table_output,
 )
+from .framework.stages import COMPUTING
 
 if TYPE_CHECKING:
     from .framework.job import Job
@@ -69,7 +70,7 @@ class SelectVariables(Algorithm):
 
         options = job.values.options()
         data = job.read()[1]
-        result = core.select_variables(data, options, job.monitor, method=job.values.choice("METHOD"))
+        result = core.select_variables(data, options, job.begin(COMPUTING), method=job.values.choice("METHOD"))
         job.log(selection_findings(result), result.messages)
         job.report(lambda _: selection_report(result))
         job.write_table("OUTPUT", f"Fields for {data.dependent}", result.columns())

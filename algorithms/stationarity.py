@@ -17,6 +17,7 @@ from .framework.model_parameters import (
 from .framework.parameters import (
     table_output,
 )
+from .framework.stages import COMPUTING
 
 if TYPE_CHECKING:
     from .framework.job import Job
@@ -68,7 +69,7 @@ class Stationarity(Algorithm):
         options, shuffles = job.values.options(), job.values.read("Int", "PERMUTATIONS")
         require_permutations(shuffles)
         data = job.read()[1]
-        result = core.stationarity(data, options, job.monitor, permutations=shuffles)
+        result = core.stationarity(data, options, job.begin(COMPUTING), permutations=shuffles)
         job.log(stationarity_findings(result), result.messages)
         job.report(lambda _: stationarity_report(result, job.unit))
         job.write_table("OUTPUT", f"Stationarity of {data.dependent}", result.columns())

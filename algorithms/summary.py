@@ -17,6 +17,7 @@ from .framework.parameters import (
     field,
     layer_output,
 )
+from .framework.stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
     from .framework.job import Job
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 class Summary(Algorithm):
     ID, GROUP = "summary", "explore"
+    STAGES = (READING, COMPUTING, *REPORTING, WRITING_FEATURES)
     TAGS = "gwss,mean,median,standard deviation,correlation,skewness,smoothing"
 
     def displayName(self) -> str:
@@ -63,7 +65,7 @@ class Summary(Algorithm):
 
         options = job.values.options()
         features, data = job.read()
-        result = core.summarise(data, job.values.fields("FIELDS"), options, job.monitor)
+        result = core.summarise(data, job.values.fields("FIELDS"), options, job.begin(COMPUTING))
         job.log(summary_findings(result, job.unit), result.sample.messages)
         job.report(lambda _: summary_report(result, job.unit))
         title = f"Local statistics of {', '.join(result.sample.fields[:3])}"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from qgis.core import QgsProcessingParameterExtent
 
+from ..gwr_plugin.core.monitor import Stage
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Parameters, Results
 from .framework.model_parameters import (
@@ -25,13 +26,17 @@ from .framework.parameters import (
     rasters,
     source,
 )
+from .framework.stages import COMPUTING, READING, REPORTING
 
 if TYPE_CHECKING:
     from .framework.job import Job
 
+FITTING_CELLS = Stage("Fitting the cells", share=140)
+
 
 class Surfaces(Algorithm):
     ID, GROUP = "surfaces", "predict"
+    STAGES = (READING, COMPUTING, FITTING_CELLS, *REPORTING)
     TAGS = "raster,grid,surface,interpolation,prediction,map"
 
     def displayName(self) -> str:
@@ -106,7 +111,7 @@ class Surfaces(Algorithm):
 
         values, options = job.values, job.values.options()
         features, data = job.read()
-        model = prepare(data, options, job.monitor)
+        model = prepare(data, options, job.begin(COMPUTING))
         extent = values.read("Extent", "EXTENT", features.crs) if values.given("EXTENT") else None
         frame = surfaces.frame_for(data, extent, values.number("CELL_SIZE"), features.crs)
         predictors = surfaces.open_predictors(
@@ -118,12 +123,11 @@ class Surfaces(Algorithm):
             else None
         )
 
-        fit = fit_model(model, job.monitor.part(0, 0.3))
-        job.monitor.announce(f"Fitting {frame.shape[1]:,} × {frame.shape[0]:,} cells")
+        fit = fit_model(model, job.begin(COMPUTING))
         predicting = all(name in predictors for name in model.design.fields)
         with job.raster(f"Surfaces of {data.dependent}", frame, band_names(fit, predicting)) as writer:
-            filled = surfaces.write_surfaces(fit, frame, predictors, mask, writer, job.monitor.part(0.3, 1))
+            filled = surfaces.write_surfaces(fit, frame, predictors, mask, writer, job.begin(FITTING_CELLS))
         findings = surfaces_findings(frame.shape, frame.transform[1], filled[0], filled[1] if predicting else None)
         job.log([*fit_findings(fit, job.unit), *findings], fit.messages)
-        job.report(lambda monitor: surfaces_report(fit, findings, writer.preview, frame.transform, job.unit, monitor))
+        job.report(lambda ticker: surfaces_report(fit, findings, writer.preview, frame.transform, job.unit, ticker))
         return fit_results(fit)

@@ -19,10 +19,12 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ...gwr_plugin.core import GwrError
+from ...gwr_plugin.core.monitor import Stage
 from ...gwr_plugin.layers.text_files import misreading
 from ...gwr_plugin.translation import ROOT, tr
 from .libraries import require_libraries
 from .parameters import advanced, report_file
+from .stages import COMPUTING, READING, REPORTING
 
 if TYPE_CHECKING:
     from .job import Job
@@ -39,6 +41,7 @@ class Algorithm(QgsProcessingAlgorithm):
     """A subclass names itself, lists its parameters and outputs, and does its `work`."""
 
     ID = GROUP = TAGS = ""
+    STAGES: tuple[Stage, ...] = (READING, COMPUTING, *REPORTING)
     SELDOM_NEEDED: tuple[str, ...] = ()  # shared parameters that this dialog moves to its Advanced section
 
     def parameters(self) -> Parameters:
@@ -105,7 +108,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
             with (
                 one_blas_thread(),
-                closing(Job(self, _with_output(parameters), context, feedback or QgsProcessingFeedback())) as job,
+                closing(
+                    Job(self, _with_output(parameters), context, feedback or QgsProcessingFeedback(), self.STAGES)
+                ) as job,
             ):
                 return job.finish(self.work(job))
         except GwrError as error:

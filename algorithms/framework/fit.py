@@ -10,6 +10,7 @@ from ...gwr_plugin.translation import tr
 from .base import Algorithm, Parameters, Results
 from .model_parameters import fit_numbers
 from .parameters import layer_output, table_output
+from .stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
     from .job import Job
@@ -39,6 +40,7 @@ def reading_a_fit() -> str:
 
 class FitAlgorithm(Algorithm):
     GROUP = "fit"
+    STAGES = (READING, COMPUTING, *REPORTING, WRITING_FEATURES)
     MODEL: ClassVar[Mapping[str, Any]] = {}  # the options that make it this algorithm
 
     def numbers(self) -> Mapping[str, str]:
@@ -51,9 +53,9 @@ class FitAlgorithm(Algorithm):
 
         options = job.values.options(**self.MODEL)
         features, data = job.read()
-        fit = core.fit(data, options, job.monitor)
+        fit = core.fit(data, options, job.begin(COMPUTING))
         job.log(wording.fit_findings(fit, job.unit), fit.messages)
-        job.report(lambda monitor: fit_report(fit, job.unit, monitor))
+        job.report(lambda ticker: fit_report(fit, job.unit, ticker))
         title = f"{wording.capital(wording.model_name(options))} of {data.dependent}"
         job.write_layer(title, features, fit.columns())
         job.write_table("SUMMARY", f"{title}: terms", fit.summary)

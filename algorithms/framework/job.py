@@ -11,7 +11,6 @@ from typing import Any, Callable
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -25,7 +24,9 @@ from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.core.fitting.results import Fit
 from ...gwr_plugin.core.limits import require_terms
 from ...gwr_plugin.core.models.diagnostics import Diagnostics
+from ...gwr_plugin.core.monitor import Stage
 from ...gwr_plugin.core.tabular import Columns
+from ...gwr_plugin.core.ticker import Ticker
 from ...gwr_plugin.layers.compat import thread_limit
 from ...gwr_plugin.layers.locations import distance_unit, transformed
 from ...gwr_plugin.layers.raster_reading import Frame
@@ -37,6 +38,7 @@ from ...gwr_plugin.report import maps
 from ...gwr_plugin.report.document import Report, render, require_templates
 from ...gwr_plugin.report.palette import MapStyle
 from .outputs import Outputs
+from .stages import DRAWING_REPORT, PREPARING_REPORT, READING, READING_TARGETS, WRITING_FEATURES
 from .values import Values
 
 
@@ -47,16 +49,13 @@ class Job:
         parameters: dict[str, Any],
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
+        stages: Sequence[Stage],
     ) -> None:
         self.values, self.context, self.feedback = Values(algorithm, parameters, context), context, feedback
         self.outputs = Outputs(self.values)
-        self._whole = Monitor(feedback, thread_limit(context))
+        self._monitor = Monitor(feedback, thread_limit(context))
+        self._plan = self._monitor.plan(*stages)
         self.unit = "map units"
-        # Writing features takes a good part of a run; writing a small table, or a raster's last block, does not.
-        definition = algorithm.parameterDefinition("OUTPUT")
-        joined = definition.type() == "sink" and definition.dataType() != QgsProcessing.SourceType.TypeVector
-        split = (0.4 if self.values.given("BANDWIDTH") else 0.75) if joined else 0.92
-        self.monitor, self._writing = self._whole.part(0.08, split), self._whole.part(split, 1)
         try:
             self.outputs.reserve()
             if "REPORT" in self.outputs:
@@ -64,6 +63,9 @@ class Job:
         except GwrError:
             self.close()
             raise
+
+    def begin(self, stage: Stage) -> Monitor:
+        return self._plan.begin(stage)
 
     def read(self) -> tuple[Features, Dataset]:
         """The input layer, with every field that a parameter names."""
@@ -76,7 +78,7 @@ class Job:
         require_terms(1 + len({*chosen["EXPLANATORY"], *chosen["CATEGORICAL"]}))
         fields = {field: field for group in chosen.values() for field in group}
         features = read_features(
-            source, fields, xy if all(xy) else (), values.read("Crs", "XY_CRS"), self._whole.part(0, 0.06)
+            source, fields, xy if all(xy) else (), values.read("Crs", "XY_CRS"), self.begin(READING)
         )
         self.unit = distance_unit(features.crs)
         data = Dataset(
@@ -102,13 +104,13 @@ class Job:
         """Another layer, placed in `crs`. The coordinate fields serve it too, if it has them."""
         xy = [self.values.text("X_FIELD"), self.values.text("Y_FIELD")]
         by_fields = all(xy) and (all(map(source.find, xy)) or not source.has_geometry)
-        part = self._whole.part(0.06, 0.08)
-        features = read_features(source, fields, xy if by_fields else (), crs, part)
+        ticker = self.begin(READING_TARGETS)
+        features = read_features(source, fields, xy if by_fields else (), crs, ticker)
         coordinates = features.coordinates
         if not by_fields and crs.isValid() != source.crs.isValid():
             features.table.messages.warnings.append("Of the two layers one has no CRS, so they are taken to share one.")
         elif features.crs != crs and crs.isValid():
-            coordinates = transformed(coordinates, features.crs, crs, self.context.transformContext(), part)
+            coordinates = transformed(coordinates, features.crs, crs, self.context.transformContext(), ticker)
         return features, Dataset(coordinates, features.table, geographic=crs.isGeographic())
 
     def log(self, findings: Iterable[str], messages: Messages) -> None:
@@ -117,11 +119,9 @@ class Job:
         for warning in messages.warnings:
             self.feedback.pushWarning(warning)
 
-    def report(self, build: Callable[[Monitor], Report]) -> None:
-        self._whole.check()
+    def report(self, build: Callable[[Ticker], Report]) -> None:
         if "REPORT" in self.outputs:
-            self._whole.announce("Writing the report")
-            page = render(build(self._writing.part(0, 0.1)), self._writing.part(0.1, 0.3))
+            page = render(build(self.begin(PREPARING_REPORT)), self.begin(DRAWING_REPORT))
             Path(self.outputs.file("REPORT")).write_text(page, "utf-8")
 
     def write_table(self, name: str, title: str, columns: Columns) -> None:
@@ -137,8 +137,7 @@ class Job:
         styles: Callable[[], Sequence[MapStyle]] | None = None,
         aliases: Mapping[str, str] | None = None,
     ) -> None:
-        monitor = self._writing.part(0.3, 1)
-        monitor.check()
+        monitor = self.begin(WRITING_FEATURES)
         names = self._write("OUTPUT", columns, features, monitor if self.outputs.can_abandon("OUTPUT") else Monitor())
         titles, make_styles = {**maps.titles(columns), **(aliases or {})}, styles or partial(maps.layer_styles, columns)
         self.outputs.on_load(
@@ -151,7 +150,7 @@ class Job:
         return written.names
 
     def raster(self, title: str, frame: Frame, bands: Sequence[str]) -> closing[RasterWriter]:
-        writer = RasterWriter(self.outputs.file("OUTPUT"), frame, bands, self.monitor.threads)
+        writer = RasterWriter(self.outputs.file("OUTPUT"), frame, bands, self._monitor.threads)
         self.outputs.on_load(
             "OUTPUT", title, lambda: partial(style_raster, styles=maps.band_styles(writer.preview), bands=bands)
         )
@@ -160,7 +159,7 @@ class Job:
     def finish(self, results: Mapping[str, Any]) -> dict[str, Any]:
         """Puts the outputs in place. Numbers are plain Python ones, and None where there is none."""
         if self.outputs.can_abandon("OUTPUT"):
-            self._whole.report(1)
+            self._plan.finish()
         plain = {
             name: (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value
             for name, value in results.items()

@@ -1,31 +1,23 @@
-"""Progress, cancellation and worker threads."""
+"""A job's progress, declared once as named stages with shares."""
 
 from __future__ import annotations
 
 import copy
 import os
-from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Callable, Protocol, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from .errors import Cancelled
+from .ticker import Bar, Feedback, Ticker
 
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
-
-# Beyond this the threads mostly wait for the interpreter lock.
-MOST_THREADS = 8
+MOST_THREADS = 8  # more would mostly wait for the interpreter lock
+WHOLE_BAR = 100.0
 
 
-class Feedback(Protocol):
-    """What the core needs from its caller. QgsProcessingFeedback fits as it is."""
-
-    def isCanceled(self) -> bool: ...
-
-    def setProgress(self, progress: float) -> None: ...
-
-    def setProgressText(self, text: str) -> None: ...
+@dataclass(frozen=True)
+class Stage:
+    title: str  # for the log; empty where the stages inside it speak for themselves
+    share: float  # of the job's time, against the other stages' shares
+    loops: int = 1  # about how many loops it runs, one after another
 
 
 def available_cores() -> int:
@@ -34,70 +26,49 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-class Monitor:
-    """One stretch of a run's progress bar, and the threads that may work on it."""
+class Monitor(Ticker):
+    """A run's progress bar, its Cancel button, and the threads that may work on it."""
 
     def __init__(self, feedback: Feedback | None = None, threads: int | None = None) -> None:
-        self.threads = threads if threads and threads > 0 else min(available_cores(), MOST_THREADS)
-        self._feedback = feedback
-        self._start, self._width = 0.0, 100.0
-        self._shown = [0.0]  # shared with every part, so that the bar never moves back
-
-    def part(self, start: float, stop: float) -> Monitor:
-        """The stretch between two fractions of this one."""
-        part = copy.copy(self)
-        part._start, part._width = self._start + start * self._width, (stop - start) * self._width
-        return part
-
-    def share(self, index: int, count: int) -> Monitor:
-        """One of `count` equal stretches."""
-        return self.part(index / count, (index + 1) / count)
-
-    def step(self, index: int, expected: float) -> Monitor:
-        """The stretch for one step of a loop whose length can only be guessed."""
-        left = 0.2 ** (1 / expected)
-        return self.part(1 - left**index, 1 - left ** (index + 1))
-
-    def alone(self) -> Monitor:
-        """For work inside a worker thread: it starts no threads, and moves no bar."""
-        inner = self.part(0, 0)
-        inner.threads, inner._start = 1, 0.0
-        return inner
-
-    def check(self) -> None:
-        if self._feedback is not None and self._feedback.isCanceled():
-            raise Cancelled
-
-    def report(self, fraction: float) -> None:
-        self.check()
-        percent = self._start + min(fraction, 1.0) * self._width
-        if self._feedback is not None and percent >= self._shown[0] + 0.1:
-            self._shown[0] = percent
-            self._feedback.setProgress(percent)
+        threads = threads if threads and threads > 0 else min(available_cores(), MOST_THREADS)
+        super().__init__(Bar(feedback), threads, WHOLE_BAR, loops=1)
 
     def announce(self, text: str) -> None:
-        if self._feedback is not None:
-            self._feedback.setProgressText(text)
+        self._bar.next_title = text
+        self._bar.show_title()
 
-    def map(self, work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
-        """Outcomes in the order of `items`, so that sums do not depend on the thread count."""
-        for done, outcome in enumerate(self._outcomes(work, items), 1):
-            self.report(done / len(items))
-            yield outcome
+    def plan(self, *stages: Stage) -> Plan:
+        return Plan(self, stages, self._next_stop())
 
-    def _outcomes(self, work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
-        if self.threads == 1 or len(items) == 1:
-            yield from map(work, items)
-            return
-        waiting: deque[Future[Outcome]] = deque()
-        with ThreadPoolExecutor(self.threads) as executor:
-            try:
-                for item in items:
-                    waiting.append(executor.submit(work, item))
-                    if len(waiting) > 3 * self.threads:
-                        yield waiting.popleft().result()
-                while waiting:
-                    yield waiting.popleft().result()
-            finally:
-                for future in waiting:
-                    future.cancel()
+    def _through(self, stage: Stage, stop: float, fraction: float) -> Monitor:
+        """For a stage that takes a fraction of the way from here to `stop`."""
+        inner = copy.copy(self)
+        inner._stop, inner._loops = self._bar.position + (stop - self._bar.position) * fraction, stage.loops
+        self._bar.next_title = stage.title
+        return inner
+
+    def _reach(self, stop: float) -> None:
+        self._bar.move_to(stop)
+        self.tick()
+
+
+class Plan:
+    """Stages in order. What one leaves unused, or a skipped one would have had, goes to those after it."""
+
+    def __init__(self, monitor: Monitor, stages: Sequence[Stage], stop: float) -> None:
+        self._monitor, self._stages, self._stop = monitor, stages, stop
+
+    def begin(self, stage: Stage) -> Monitor:
+        self._monitor.tick()
+        ahead = sum(later.share for later in self._stages[self._stages.index(stage) :])
+        return self._monitor._through(stage, self._stop, stage.share / ahead)
+
+    def finish(self) -> None:
+        self._monitor._reach(self._stop)
+
+    def __enter__(self) -> Plan:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if error is None:
+            self.finish()

@@ -7,12 +7,12 @@ from qgis.core import QgsFeatureRequest, QgsGeometry, QgsSpatialIndex, QgsWkbTyp
 
 from ..core.arrays import Array
 from ..core.errors import Refusal
-from ..core.monitor import Monitor
+from ..core.ticker import Ticker
 from .locations import Locator
 from .reading import Features
 
 
-def touching_pairs(features: Features, shared_edge: bool, monitor: Monitor) -> Array:
+def touching_pairs(features: Features, shared_edge: bool, ticker: Ticker) -> Array:
     """Pairs of rows that share a point (queen), or with `shared_edge` a line or an area (rook)."""
     source = features.source
     if QgsWkbTypes.geometryType(source.features.wkbType()) != QgsWkbTypes.GeometryType.PolygonGeometry:
@@ -21,8 +21,7 @@ def touching_pairs(features: Features, shared_edge: bool, monitor: Monitor) -> A
     row_of = {feature_id: row for row, feature_id in enumerate(features.ids.tolist())}
     shapes: dict[int, QgsGeometry] = {}
     pairs = []
-    for done, feature in enumerate(source.iterate(QgsFeatureRequest().setNoAttributes())):
-        monitor.report(done / len(row_of))
+    for feature in ticker.each(source.iterate(QgsFeatureRequest().setNoAttributes()), len(row_of)):
         shape, row = locator.usable(feature), row_of[feature.id()]
         if shape.isEmpty():
             continue

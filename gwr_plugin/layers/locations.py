@@ -20,7 +20,7 @@ from qgis.core import (
 
 from ..core.arrays import Array
 from ..core.errors import Refusal
-from ..core.monitor import Monitor
+from ..core.ticker import Ticker
 
 NOWHERE = (math.nan, math.nan)
 Check = QgsFeatureRequest.InvalidGeometryCheck
@@ -83,13 +83,13 @@ def transformed(
     source: QgsCoordinateReferenceSystem,
     target: QgsCoordinateReferenceSystem,
     context: QgsCoordinateTransformContext,
-    monitor: Monitor,
+    ticker: Ticker,
 ) -> Array:
     """NaN where a point has no place in the target system."""
     transform, result = QgsCoordinateTransform(source, target, context), np.full(coordinates.shape, np.nan)
     for row in np.flatnonzero(np.isfinite(coordinates).all(axis=1)):
         if row % 4096 == 0:
-            monitor.check()
+            ticker.tick()
         try:
             point = transform.transform(*coordinates[row].tolist())
         except QgsCsException:

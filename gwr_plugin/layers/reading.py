@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -24,13 +25,14 @@ from ..core.data.dataset import Dataset
 from ..core.data.table import Table
 from ..core.errors import Refusal
 from ..core.limits import require_features, require_memory
-from ..core.monitor import Monitor
+from ..core.ticker import Ticker
 from ..core.words import counted, listing
 from .compat import is_null
 from .locations import Locator, crs_warnings
 from .text_files import HEADER_FIRST, SAVE_AS_UTF8, misreading
 
-BATCH = 4096
+BATCH = 4096  # features between two ticks
+SHAPES_AT_ONCE = 64  # fewer, because centroids and validity checks of large polygons are slow
 UNREADABLE = "\ufffd"
 
 
@@ -112,7 +114,7 @@ def counterparts(source: Source, data: Dataset, given: Sequence[str]) -> dict[st
 
 
 def read_features(
-    source: Source, fields: Mapping[str, str], xy: Sequence[str], xy_crs: QgsCoordinateReferenceSystem, monitor: Monitor
+    source: Source, fields: Mapping[str, str], xy: Sequence[str], xy_crs: QgsCoordinateReferenceSystem, ticker: Ticker
 ) -> Features:
     """`fields` maps the table's names to the layer's. `xy` is empty, or names two coordinate fields."""
     if not xy and not source.has_geometry:
@@ -123,7 +125,7 @@ def read_features(
     xy = [source.field(name) for name in xy]
     fields = {**{name: name for name in xy}, **fields}
     key = next((name for name in source.features.fields().names() if name.lower() == "fid"), None)
-    ids, coordinates, columns, locator = _read(source, [*fields.values(), *filter(None, [key])], not xy, monitor)
+    ids, coordinates, columns, locator = _read(source, [*fields.values(), *filter(None, [key])], not xy, ticker)
     for name in fields.values():
         _require_readable(name, columns[name], ids)
 
@@ -136,7 +138,7 @@ def read_features(
 
 
 def _read(
-    source: Source, names: Sequence[str], located: bool, monitor: Monitor
+    source: Source, names: Sequence[str], located: bool, ticker: Ticker
 ) -> tuple[Array, Array, dict[str, Array], Locator]:
     layout, expected = source.features.fields(), source.features.featureCount()
     require_features(expected)
@@ -150,12 +152,11 @@ def _read(
     locator, features = Locator(source.check, source.crs), source.iterate(request)
     ids, points, count = [], [], 0
     parts: dict[str, list[Array]] = {name: [] for name in places}
-    # Centroids and validity checks of large polygons are slow, so those come in small batches.
     simple = not located or source.features.wkbType() == QgsWkbTypes.Type.Point
-    while batch := list(islice(features, BATCH if simple else 64)):
+    size = BATCH if simple else SHAPES_AT_ONCE
+    for batch in ticker.each(batches(features, size), math.ceil(expected / size)):
         count += len(batch)
         require_features(count)
-        monitor.report(count / max(expected, count))
         ids.append(np.array([feature.id() for feature in batch], np.int64))
         points.append(np.array(list(map(locator, batch)) if located else []).reshape(-1, 2))
         rows = [feature.attributes() for feature in batch]
@@ -165,6 +166,11 @@ def _read(
         raise Refusal(f"The {source.label} has no features. Check the file, and any selection or filter.")
     columns = {name: np.concatenate(parts.pop(name)) for name in places}
     return np.concatenate(ids), np.concatenate(points), columns, locator
+
+
+def batches(features: Iterator[QgsFeature], size: int) -> Iterator[list[QgsFeature]]:
+    while batch := list(islice(features, size)):
+        yield batch
 
 
 def _column(values: list[Any], field: QgsField) -> Array:

@@ -9,14 +9,14 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from osgeo import gdal
 
-from ..core.monitor import Monitor
+from ..core.ticker import Ticker
 from .staging import unwritable
 
 DEFERRED_FROM = 30_000  # features
 WITHOUT_INDEX = ["SPATIAL_INDEX=NO"]
 
 
-def build_spatial_index(path: str, monitor: Monitor) -> None:
+def build_spatial_index(path: str, ticker: Ticker) -> None:
     dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_UPDATE)
     if dataset is None:
         raise unwritable(path, gdal.GetLastErrorMsg())
@@ -34,7 +34,7 @@ def build_spatial_index(path: str, monitor: Monitor) -> None:
         building = executor.submit(build)
         try:
             while not wait([building], 0.1).done:
-                monitor.check()
+                ticker.tick()
         finally:
             while not wait([building], 0.02).done:
                 dataset.AbortSQL()

@@ -17,9 +17,9 @@ from ..core.data.table import Table
 from ..core.errors import Refusal
 from ..core.fitting.results import Fit
 from ..core.limits import MOST_CELLS, require_at_most
-from ..core.monitor import Monitor
 from ..core.prediction.evaluation import evaluate
 from ..core.raster.grid import blocks, cell_centres
+from ..core.ticker import Ticker
 from ..core.words import counted, listing
 from .raster_reading import AlignedRaster, Frame, PolygonMask
 from .raster_writing import RasterWriter
@@ -96,13 +96,12 @@ def write_surfaces(
     rasters: Mapping[str, AlignedRaster],
     mask: PolygonMask | None,
     writer: RasterWriter,
-    monitor: Monitor,
+    ticker: Ticker,
 ) -> tuple[int, int]:
     """`rasters` are by field, the exposure's too. Returns how many cells got coefficients, and predictions."""
     design, every = fit.design, blocks(frame.shape, BLOCK_SIDE)
     fitted = predicted = 0
-    for number, block in enumerate(every):
-        part = monitor.share(number, len(every))
+    for block in ticker.each(every):
         rows, columns = np.mgrid[block]
         centres = cell_centres(frame.transform, rows.ravel(), columns.ravel())
         if design.data.geographic:
@@ -114,12 +113,11 @@ def write_surfaces(
             x, offset = _predictors(
                 design, centres, {name: raster.read(block).ravel() for name, raster in rasters.items()}
             )
-            found = evaluate(fit, centres, x, offset, part, with_r2=True)
+            found = evaluate(fit, centres, x, offset, ticker, with_r2=True)
             bands = found.bands(fit)
             writer.write(block, np.array([bands[name] for name in writer.names]).reshape(-1, *rows.shape))
             fitted += int(np.isfinite(found.coefficients).any(axis=1).sum())
             predicted += int(np.isfinite(found.forecast.predicted).sum())
-        part.report(1)
     if not fitted:
         raise Refusal(
             "No cell could be fitted: the grid lies outside the mask, or out of the data's reach. "

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any, Callable
 
 import numpy as np
@@ -21,15 +21,16 @@ from qgis.core import (
 
 from ..core.arrays import Array
 from ..core.errors import Refusal
-from ..core.monitor import Monitor
 from ..core.tabular import Columns
+from ..core.ticker import Ticker
 from .compat import INTEGER, REAL, TEXT, is_text
 from .field_names import as_cell_text, shapefile_names, unique_names
-from .reading import Features
+from .reading import Features, batches
 from .spatial_index import DEFERRED_FROM, WITHOUT_INDEX, build_spatial_index
 from .staging import unwritable
 
-VALUES_AT_ONCE = 100_000
+# A batch is long enough to spread the cost of a call to the sink, and short enough for Cancel to answer.
+VALUES_AT_ONCE, FEWEST_AT_ONCE, MOST_AT_ONCE = 100_000, 16, 2048
 WHOLE_NUMBER_FIELDS = ("step", "exact")
 SPREADSHEETS = (".csv", ".tsv", ".ods")
 
@@ -48,7 +49,7 @@ class Written:
     notes: list[str]
 
 
-def write_columns(destination: Destination, columns: Columns, features: Features | None, monitor: Monitor) -> Written:
+def write_columns(destination: Destination, columns: Columns, features: Features | None, ticker: Ticker) -> Written:
     """The columns joined to every one of `features`, or with none, as a plain table."""
     fields, written = _layout(destination.suffix, columns, features)
     geometry, crs = QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
@@ -62,7 +63,8 @@ def write_columns(destination: Destination, columns: Columns, features: Features
     index_later = bool(features) and destination.file.lower().endswith(".gpkg") and count >= DEFERRED_FROM
     sink = destination.create(fields, geometry, crs, WITHOUT_INDEX if index_later else [])
     try:
-        for batch, rows in _batches(features, count, max(16, min(2048, VALUES_AT_ONCE // len(fields)))):
+        size = max(FEWEST_AT_ONCE, min(MOST_AT_ONCE, VALUES_AT_ONCE // len(fields)))
+        for batch, rows in ticker.each(_batches(features, count, size), math.ceil(count / size)):
             for feature, values in zip(batch, _values(columns, rows)):
                 attributes = feature.attributes() + values
                 for place in text_places:
@@ -72,7 +74,6 @@ def write_columns(destination: Destination, columns: Columns, features: Features
             if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
                 raise unwritable(destination.path, sink.lastError() or "a feature was refused")
             done += len(batch)
-            monitor.report(done / count * (0.7 if index_later else 1))
         if done != count:
             raise _changed()
         if not sink.flushBuffer():
@@ -80,7 +81,7 @@ def write_columns(destination: Destination, columns: Columns, features: Features
     finally:
         del sink  # closes the file, even while an exception holds on to this frame
     if index_later:
-        build_spatial_index(destination.file, monitor)
+        build_spatial_index(destination.file, ticker)
     if guarded:
         written.notes.append(
             f"{guarded:,} text cells got a leading apostrophe, so that a spreadsheet does not run them as formulas."
@@ -96,7 +97,7 @@ def _batches(features: Features | None, count: int, size: int) -> Iterator[tuple
     """Features to write, with their rows in the results."""
     stream = features.source.iterate() if features else (QgsFeature() for _ in range(count))
     start, by_id = 0, None
-    while batch := list(islice(stream, size)):
+    for batch in batches(stream, size):
         rows = np.arange(start, start + len(batch))
         start += len(batch)
         if features:

@@ -13,7 +13,7 @@ from typing import Any, Callable, Union
 
 from ..core.data.table import Messages
 from ..core.errors import Refusal
-from ..core.monitor import Monitor
+from ..core.ticker import Ticker
 
 _drawing = threading.Lock()  # matplotlib shares its fonts between threads
 
@@ -88,15 +88,13 @@ def require_templates() -> None:
         ) from None
 
 
-def render(report: Report, monitor: Monitor | None = None) -> str:
+def render(report: Report, ticker: Ticker) -> str:
     import jinja2
 
-    monitor = monitor or Monitor()
     charts = [part for section in report.sections for part in section.parts if isinstance(part, Chart)]
     images = {}
     try:
-        for done, chart in enumerate(charts):
-            monitor.report(done / len(charts))
+        for chart in ticker.each(charts):
             images[id(chart)] = _png(chart)
         missing = False
     except ImportError:

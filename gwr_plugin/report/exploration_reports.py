@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.exploration.moran import Moran
 from ..core.exploration.summaries import Summaries
-from ..core.monitor import Monitor
+from ..core.ticker import Ticker
 from ..core.words import counted
 from . import charts, wording
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text
@@ -40,7 +40,7 @@ def moran_findings(result: Moran) -> list[str]:
     return findings
 
 
-def moran_report(result: Moran, weights: str, unit: str, monitor: Monitor) -> Report:
+def moran_report(result: Moran, weights: str, unit: str, ticker: Ticker) -> Report:
     options, columns, field = result.options, result.columns(), result.sample.fields[0]
     if math.isfinite(result.bandwidth):
         size = wording.bandwidth_text(result.bandwidth, options, unit)
@@ -79,7 +79,7 @@ def moran_report(result: Moran, weights: str, unit: str, monitor: Monitor) -> Re
                 ),
                 charts.line(
                     "I against bandwidth, on kernel weights: how far the likeness reaches.",
-                    *result.curve(monitor),
+                    *result.curve(ticker),
                     (axis, "Moran's I"),
                     result.bandwidth,
                 ),

@@ -10,17 +10,17 @@ from ..core.data.design import Design
 from ..core.exploration.moran import RESIDUAL_NEIGHBOURS, residual_moran
 from ..core.fitting.results import Fit
 from ..core.models.diagnostics import Diagnostics
-from ..core.monitor import Monitor
 from ..core.options import Options
 from ..core.search.outcome import Search
+from ..core.ticker import Ticker
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_text, percent
 from .maps import term_styles
 
 
-def fit_report(fit: Fit, unit: str, monitor: Monitor) -> Report:
+def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     design, overall, columns = fit.design, fit.global_fit, fit.columns()
-    patterns = residual_moran(design, [overall.fitted, fit.predicted[design.rows]], monitor)
+    patterns = residual_moran(design, [overall.fitted, fit.predicted[design.rows]], ticker)
     messages = fit.messages.copy()
     messages.warnings += wording.fit_cautions(fit)
     models = {"Global": overall.diagnostics, **({"GWR": fit.multiscale.single} if fit.multiscale else {})}

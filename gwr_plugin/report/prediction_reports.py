@@ -10,9 +10,9 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.fitting.results import Fit
 from ..core.models.diagnostics import Diagnostics
-from ..core.monitor import Monitor
 from ..core.prediction.at_targets import Prediction
 from ..core.raster.fitting import RasterFit
+from ..core.ticker import Ticker
 from ..core.words import counted
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, percent
@@ -43,7 +43,7 @@ def prediction_findings(result: Prediction) -> list[str]:
     return findings
 
 
-def prediction_report(result: Prediction, unit: str, monitor: Monitor) -> Report:
+def prediction_report(result: Prediction, unit: str, ticker: Ticker) -> Report:
     sections = []
     if (accuracy := result.accuracy) and result.observed is not None:
         names = (wording.capital(wording.model_name(result.fit.options)), "Global")
@@ -70,7 +70,7 @@ def prediction_report(result: Prediction, unit: str, monitor: Monitor) -> Report
         prediction_findings(result),
         sections,
         unit,
-        monitor,
+        ticker,
     )
 
 
@@ -89,16 +89,16 @@ def surfaces_report(
     bands: Mapping[str, Array],
     transform: Sequence[float],
     unit: str,
-    monitor: Monitor,
+    ticker: Ticker,
 ) -> Report:
-    return _led_by(fit, "Surfaces", findings, [_band_maps(bands, transform)], unit, monitor)
+    return _led_by(fit, "Surfaces", findings, [_band_maps(bands, transform)], unit, ticker)
 
 
 def _led_by(
-    fit: Fit, what: str, findings: Sequence[str], sections: Sequence[Section], unit: str, monitor: Monitor
+    fit: Fit, what: str, findings: Sequence[str], sections: Sequence[Section], unit: str, ticker: Ticker
 ) -> Report:
     """The fit's own report, behind what was made from it."""
-    report = fit_report(fit, unit, monitor)
+    report = fit_report(fit, unit, ticker)
     return Report(
         f"{what}: {report.title}", [*findings, *report.findings], report.messages, [*sections, *report.sections]
     )

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from ..arrays import Array, spans, spread_sample
 from ..engine.points import Points
-from ..monitor import Monitor
+from ..ticker import Ticker
 
 LAGS = 15
 VARIOGRAM_SAMPLE = 2500
@@ -67,7 +67,7 @@ def fit_variogram(points: Points, values: Array, shape: str) -> Variogram:
 
 
 def krige(
-    points: Points, y: Array, drift: Array, targets: Array, target_drift: Array, shape: str, monitor: Monitor
+    points: Points, y: Array, drift: Array, targets: Array, target_drift: Array, shape: str, ticker: Ticker
 ) -> tuple[Array, Variogram]:
     """`drift` starts with a column of ones, and for ordinary kriging has no other."""
     centre, scale = np.r_[0.0, drift[:, 1:].mean(axis=0)], np.where(drift.std(axis=0) > 0, drift.std(axis=0), 1.0)
@@ -91,7 +91,7 @@ def krige(
         duals = np.linalg.solve(systems, np.hstack([residuals[nearest], 0 * target_drift[rows]])[:, :, None])[:, :, 0]
         return (np.hstack([variogram.correlation(distances), target_drift[rows]]) * duals).sum(axis=1)
 
-    return np.concatenate(list(monitor.map(work, list(spans(len(targets), 256))))) + target_drift @ trend, variogram
+    return np.concatenate(list(ticker.map(work, spans(len(targets), 256)))) + target_drift @ trend, variogram
 
 
 def _system(variogram: Variogram, distances: Array, drift: Array, ridge: float) -> Array:

@@ -12,11 +12,15 @@ from ..fitting.cautions import edge_warnings
 from ..fitting.preparation import prepare
 from ..fitting.scorer import ModelScorer
 from ..models.model import Model
-from ..monitor import Monitor
+from ..monitor import Monitor, Stage
 from ..options import CRITERIA, KERNELS, Options
 from ..search.outcome import Search
 from ..search.scan import score_steps, with_supported_range
 from ..tabular import Columns, Tabular, table_of
+
+SCORING = Stage("Scoring bandwidths", share=8, loops=2)
+SUPPORTING = Stage("Finding the supported range", share=2, loops=4)
+OTHER_KERNELS = Stage("Searching with the other kernels", share=60)
 
 
 @dataclass(frozen=True)
@@ -60,22 +64,24 @@ def select_bandwidth(
         raise Refusal(f"STEP is {step:g}. Give a positive step, or leave it empty to search.")
     model = prepare(data, options, monitor)
     options, others = model.options, [k for k in KERNELS if every_kernel and k != model.options.kernel]
-    scorer, part = ModelScorer(model, with_cv=True), monitor.share(0, 1 + len(others))
-    monitor.announce("Scoring bandwidths")
+    scorer = ModelScorer(model, with_cv=True)
+    plan = monitor.plan(SCORING, SUPPORTING, *[OTHER_KERNELS] * bool(others))
     if step is None:
-        search = scorer.search(part.part(0, 0.8))
+        search = scorer.search(plan.begin(SCORING))
     else:
         limits = scorer.limits()
         if not options.search_max:
             limits = replace(limits, high=max(limits.low, min(limits.high, limits.flat_from)))
-        search = score_steps(scorer, limits, options.criterion, step, part.part(0, 0.8))
-    search = with_supported_range(search, scorer, part.part(0.8, 1))
+        search = score_steps(scorer, limits, options.criterion, step, plan.begin(SCORING))
+    search = with_supported_range(search, scorer, plan.begin(SUPPORTING))
 
     kernels = {options.kernel: search} if others else {}
-    for number, kernel in enumerate(others, 1):
-        monitor.announce(f"Searching with the {kernel} kernel")
-        other = Model(model.design, replace(options, kernel=kernel), model.overall)
-        kernels[kernel] = ModelScorer(other, options.criterion == "cv").search(monitor.share(number, 1 + len(others)))
+    if others:
+        ticker = plan.begin(OTHER_KERNELS)
+        for kernel in ticker.each(others):
+            other = Model(model.design, replace(options, kernel=kernel), model.overall)
+            kernels[kernel] = ModelScorer(other, options.criterion == "cv").search(ticker)
+    plan.finish()
     messages = model.design.messages.copy()
     messages.warnings += edge_warnings(search)
     if options.bandwidth is not None:

@@ -24,14 +24,15 @@ from ..fitting.single import choose_bandwidth
 from ..models.diagnostics import Diagnostics
 from ..models.global_model import fit_global
 from ..models.solution import settle, solve
-from ..monitor import Monitor
-from ..multiscale.fitting import Backfitter, fit_multiscale
+from ..monitor import Monitor, Stage
+from ..multiscale.fitting import BACKFITTER_STAGES, Backfitter, fit_multiscale
 from ..options import MODEL_LABELS, MODELS, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
 from ..words import counted
 from .trials import Trial, centred, fold_trials, validation_trial
 
 KRIGING = ("ordinary_kriging", "drift_kriging")
+ALL_DATA, HELD_OUT = Stage("", share=1, loops=3), Stage("", share=4)  # of each model's turn
 
 
 @dataclass(frozen=True)
@@ -104,10 +105,10 @@ def compare(
         else fold_trials(design, folds, options.seed, monitor)
     )
     contenders, failure = [], None
-    for number, name in enumerate(names):
+    for name in monitor.each(names):
         monitor.announce(f"Trying: {MODEL_LABELS[name]}")
         try:
-            contenders.append(_contender(name, design, options, trials, monitor.share(number, len(names))))
+            contenders.append(_contender(name, design, options, trials, monitor))
         except Refusal as error:
             failure = error
             messages.warnings.append(f"{MODEL_LABELS[name]} is left out. {error}")
@@ -151,12 +152,14 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
         checks.require_free_gradients(design.terms, design.x, design.points)
     if options.multiscale:
         whole, trials = centred(whole), [centred(trial) for trial in trials]
-    contender = _in_sample(name, whole.training, options, monitor.share(0, len(trials) + 1))
+    plan = monitor.plan(ALL_DATA, HELD_OUT)
+    contender = _in_sample(name, whole.training, options, plan.begin(ALL_DATA))
+    monitor = plan.begin(HELD_OUT)
 
     errors, unpredicted, variogram = [], 0, None
-    for number, trial in enumerate(trials, 1):
-        part, training = monitor.share(number, len(trials) + 1), trial.training
-        overall = fit_global(training, options.quasi, part)
+    for trial in monitor.each(trials):
+        training = trial.training
+        overall = fit_global(training, options.quasi, monitor)
         eta = stand_in = overall.linear_predictor(trial.x, 0 * trial.offset)[0]
         if name in KRIGING:
             drift = slice(1 if name == "ordinary_kriging" else None)
@@ -167,11 +170,11 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
                 trial.targets.positions,
                 trial.x[:, drift],
                 options.variogram,
-                part,
+                monitor,
             )
         elif name != "global":
             known = contender.bandwidth if training is design else options.bandwidth
-            eta = _local_prediction(trial, replace(options, bandwidth=known), len(design), part)
+            eta = _local_prediction(trial, replace(options, bandwidth=known), len(design), monitor)
         unpredicted += int(np.isnan(eta).sum())
         errors.append(trial.y - design.family.mean(np.where(np.isnan(eta), stand_in, eta) + trial.offset))
     return replace(contender, errors=np.concatenate(errors), unpredicted=unpredicted, variogram=variogram)
@@ -188,7 +191,7 @@ def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) ->
         fit = fit_multiscale(model, monitor)
         diagnostics, mean = fit.diagnostics, fit.predicted[design.rows]
     else:
-        solved = solve(model, choose_bandwidth(model, monitor.part(0, 0.8))[0], monitor.part(0.8, 1), with_cv=False)
+        solved = solve(model, choose_bandwidth(model, monitor)[0], monitor, with_cv=False)
         diagnostics, mean = solved.diagnostics, solved.mean
     bandwidth = diagnostics.score.bandwidth
     return replace(
@@ -213,6 +216,6 @@ def _local_prediction(trial: Trial, options: Options, full_count: int, monitor: 
     model = build_model(trial.training, options, monitor)
     around = Neighbourhoods(model.neighbourhoods.weighting, trial.training.points, trial.targets)
     if options.multiscale:
-        return Backfitter(model, monitor.part(0, 0.9)).surfaces.at(around, trial.x, monitor.part(0.9, 1)).eta
-    estimator = settle(model, choose_bandwidth(model, monitor.part(0, 0.8))[0], monitor.part(0.8, 0.9))[0]
-    return estimator.at(around, trial.x, monitor.part(0.9, 1)).eta
+        return Backfitter(model, monitor.plan(*BACKFITTER_STAGES)).surfaces.at(around, trial.x, monitor).eta
+    estimator = settle(model, choose_bandwidth(model, monitor)[0], monitor)[0]
+    return estimator.at(around, trial.x, monitor).eta

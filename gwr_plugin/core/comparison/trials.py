@@ -14,8 +14,8 @@ from ..data.design import Design
 from ..data.table import Messages
 from ..engine.points import Points
 from ..errors import Refusal
-from ..monitor import Monitor
 from ..prediction.targets import Targets
+from ..ticker import Ticker
 from ..words import counted
 
 
@@ -30,20 +30,20 @@ class Trial:
     y: Array
 
 
-def fold_trials(design: Design, folds: int, seed: int, monitor: Monitor) -> list[Trial]:
+def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker) -> list[Trial]:
     if not 2 <= folds <= min(len(design), 100):
         raise Refusal(f"FOLDS is {folds}. Give from 2 to {min(len(design), 100)} folds, or a validation layer.")
     if len(design) - math.ceil(len(design) / folds) < len(design.terms) + 3:
         raise Refusal("Too few features are left to fit once a fold is held out. Use more FOLDS, or fewer fields.")
     fold = np.random.default_rng(seed).permutation(len(design)) % folds
-    held_out = [design.subset(fold == number, monitor) for number in range(folds)]
+    held_out = [design.subset(fold == number, ticker) for number in range(folds)]
     return [
-        Trial(design.subset(fold != number, monitor), out.points, out.x, out.offset, out.y)
+        Trial(design.subset(fold != number, ticker), out.points, out.x, out.offset, out.y)
         for number, out in enumerate(held_out)
     ]
 
 
-def validation_trial(design: Design, data: Dataset, messages: Messages, monitor: Monitor) -> Trial:
+def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: Ticker) -> Trial:
     targets = Targets.of(design, data)
     y = targets.observed(design)
     lacking = [
@@ -60,7 +60,7 @@ def validation_trial(design: Design, data: Dataset, messages: Messages, monitor:
             f"{counted(len(data) - len(usable), 'validation feature')} could not be used: "
             f"{checks.skipped_reasons(targets.status) or 'missing ' + design.data.dependent}."
         )
-    points, order = Points.ordered(data.coordinates[usable], data.geographic, monitor)
+    points, order = Points.ordered(data.coordinates[usable], data.geographic, ticker)
     rows = usable[order]
     return Trial(design, points, targets.x[rows], targets.offset[rows], y[rows])
 

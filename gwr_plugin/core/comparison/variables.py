@@ -18,10 +18,13 @@ from ..fitting.scorer import ModelScorer, aicc_holding
 from ..fitting.single import choose_bandwidth
 from ..models.global_model import GlobalFit, fit_global
 from ..models.model import Model
-from ..monitor import Monitor
+from ..monitor import Monitor, Stage
 from ..options import SELECTION_METHODS, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
+from ..ticker import Ticker
 from ..variation.f_tests import FTest
+
+CHOOSING = Stage("Choosing fields", share=1, loops=5)
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,9 @@ def select_variables(
     model = prepare(data, options, monitor)
     if not model.design.fields:
         raise Refusal("There is nothing to select from. Choose the candidate fields as EXPLANATORY or CATEGORICAL.")
-    return {"backward": _backward, "forward": _forward, "local_to_global": _local_to_global}[method](model, monitor)
+    select = {"backward": _backward, "forward": _forward, "local_to_global": _local_to_global}[method]
+    with monitor.plan(CHOOSING) as plan:
+        return select(model, plan.begin(CHOOSING))
 
 
 def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
@@ -84,15 +89,13 @@ def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
     return FTest.of(f, dropped, large.residual_df)
 
 
-def _backward(model: Model, monitor: Monitor) -> Selection:
+def _backward(model: Model, ticker: Ticker) -> Selection:
     """Removes the least significant field until all that remain are significant."""
     design, options = model.design, model.options
     current, steps = model.overall, [Step("start", "", model.overall.diagnostics.score)]
 
     def removal(field: str, larger: GlobalFit) -> tuple[Step, GlobalFit]:
-        smaller = fit_global(
-            design.with_fields([f for f in larger.design.fields if f != field]), options.quasi, monitor
-        )
+        smaller = fit_global(design.with_fields([f for f in larger.design.fields if f != field]), options.quasi, ticker)
         test, score = drop_in_deviance(smaller, larger), smaller.diagnostics.score
         p = test.p
         if not (design.family.linear or options.quasi):  # the scale is known, so the drop itself is χ²
@@ -101,8 +104,9 @@ def _backward(model: Model, monitor: Monitor) -> Selection:
         return Step("remove", field, score, test.f, p), smaller
 
     while current.design.fields:
-        monitor.report(len(steps) / (len(design.fields) + 1))
-        step, smaller = max((removal(field, current) for field in current.design.fields), key=lambda pair: pair[0].p)
+        step, smaller = max(
+            (removal(field, current) for field in ticker.each(current.design.fields)), key=lambda pair: pair[0].p
+        )
         if not step.p > options.alpha:
             break
         current = smaller
@@ -111,33 +115,31 @@ def _backward(model: Model, monitor: Monitor) -> Selection:
     return Selection(model, "backward", tuple(steps), tuple(current.design.fields), design.messages.copy(), test)
 
 
-def _best_score(model: Model, monitor: Monitor) -> Score:
-    bandwidth, search = choose_bandwidth(model, monitor)
-    return search.best if search else ModelScorer(model, with_cv=False).exact([bandwidth], monitor)[0]
+def _best_score(model: Model, ticker: Ticker) -> Score:
+    bandwidth, search = choose_bandwidth(model, ticker)
+    return search.best if search else ModelScorer(model, with_cv=False).exact([bandwidth], ticker)[0]
 
 
-def _forward(model: Model, monitor: Monitor) -> Selection:
+def _forward(model: Model, ticker: Ticker) -> Selection:
     """Adds the field that lowers AICc most, each model at its own bandwidth."""
     design, options = model.design, model.options
 
-    def score_with(fields: list[str], part: Monitor) -> Score:
+    def score_with(fields: list[str]) -> Score:
         smaller = design.with_fields(fields)
-        overall = fit_global(smaller, options.quasi, part)
+        overall = fit_global(smaller, options.quasi, ticker)
         if smaller.held_global(options).all():
             return overall.diagnostics.score
         try:
-            return _best_score(Model(smaller, options, overall, neighbourhoods=model.neighbourhoods), part)
+            return _best_score(Model(smaller, options, overall, neighbourhoods=model.neighbourhoods), ticker)
         except Refusal:  # too many terms for any bandwidth in range
             if not fields:
                 raise
             return replace(overall.diagnostics.score, deviance=math.inf)
 
     chosen: list[str] = []
-    steps = [Step("start", "", score_with(chosen, monitor.part(0, 0)))]
+    steps = [Step("start", "", score_with(chosen))]
     while remaining := [field for field in design.fields if field not in chosen]:
-        monitor.announce(f"Choosing field {len(chosen) + 1}")
-        part = monitor.step(len(chosen), max(len(design.fields) / 2, 1))
-        scores = {f: score_with([*chosen, f], part.share(i, len(remaining))) for i, f in enumerate(remaining)}
+        scores = {field: score_with([*chosen, field]) for field in ticker.each(remaining)}
         field = min(scores, key=lambda name: scores[name].aicc)
         if scores[field].aicc >= steps[-1].score.aicc:
             break
@@ -146,19 +148,16 @@ def _forward(model: Model, monitor: Monitor) -> Selection:
     return Selection(model, "forward", tuple(steps), tuple(chosen), design.messages.copy())
 
 
-def _local_to_global(model: Model, monitor: Monitor) -> Selection:
+def _local_to_global(model: Model, ticker: Ticker) -> Selection:
     """Holds global the field that lowers AICc most at the present bandwidth, then searches again."""
     design, held = model.design, model.held
     fields = np.array([term.field for term in design.terms], object)
-    steps = [Step("start", "", _best_score(model, monitor.step(0, len(design.fields))))]
+    steps = [Step("start", "", _best_score(model, ticker))]
     while remaining := [field for field in design.fields if not held[fields == field].any()]:
-        monitor.announce(f"Choosing global field {len(steps)}")
-        part, last = monitor.step(len(steps), len(design.fields)), steps[-1].score
+        last = steps[-1].score
         aiccs = {
-            field: aicc_holding(
-                model, held | (fields == field), last.bandwidth, part.part(0, 0.3).share(i, len(remaining))
-            )
-            for i, field in enumerate(remaining)
+            field: aicc_holding(model, held | (fields == field), last.bandwidth, ticker)
+            for field in ticker.each(remaining)
         }
         field = min(aiccs, key=aiccs.__getitem__)
         if aiccs[field] >= last.aicc:
@@ -166,9 +165,7 @@ def _local_to_global(model: Model, monitor: Monitor) -> Selection:
         held = held | (fields == field)
         score = model.overall.diagnostics.score
         if not held.all():
-            score = _best_score(
-                Model(design, model.options, model.overall, held, model.neighbourhoods), part.part(0.3, 1)
-            )
+            score = _best_score(Model(design, model.options, model.overall, held, model.neighbourhoods), ticker)
         steps.append(Step("make global", field, score))
     chosen = tuple(field for field in design.fields if held[fields == field].any())
     return Selection(model, "local_to_global", tuple(steps), chosen, design.messages.copy())

@@ -12,8 +12,8 @@ from ..engine.families import FAMILIES, Family
 from ..engine.points import SMALLEST_TILE, Points, kd_order
 from ..errors import Refusal
 from ..limits import require_memory, require_terms
-from ..monitor import Monitor
 from ..options import INTERCEPT, Options
+from ..ticker import Ticker
 from ..words import counted, listing
 from . import checks
 from .cells import match_name
@@ -47,10 +47,10 @@ class Design:
     def in_input_order(self, values: Array) -> Array:
         return scatter(values, self.rows, len(self.status))
 
-    def subset(self, chosen: Array, monitor: Monitor) -> Design:
+    def subset(self, chosen: Array, ticker: Ticker) -> Design:
         """The observations under a mask. A term may be constant among them."""
         kept = np.flatnonzero(chosen)
-        kept = kept[kd_order(self.points.positions[kept], SMALLEST_TILE, monitor)]
+        kept = kept[kd_order(self.points.positions[kept], SMALLEST_TILE, ticker)]
         return replace(
             self,
             points=Points(self.points.positions[kept]),
@@ -74,7 +74,7 @@ class Design:
         return np.array([options.global_intercept] + [term.field in fields for term in self.terms[1:]])
 
 
-def build_design(data: Dataset, options: Options, monitor: Monitor) -> Design:
+def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     data, role_notes = _settle_roles(data, options)
     table = data.table
     require_terms(1 + len(data.explanatory) + len(data.categorical))
@@ -86,7 +86,7 @@ def build_design(data: Dataset, options: Options, monitor: Monitor) -> Design:
     status = data.row_status(missing)
     checks.require_rows(status, 4 + len(data.explanatory) + len(data.categorical))
     used = np.flatnonzero(status == OK)
-    monitor.check()
+    ticker.tick()
 
     terms = _terms(data, options, used)
     size = len(terms) * (3 if options.local_linear else 1)
@@ -105,7 +105,7 @@ def build_design(data: Dataset, options: Options, monitor: Monitor) -> Design:
     if options.standardize and options.family == "gaussian":
         response = replace(response, mean=float(y.mean()), scale=float(y.std()))
 
-    points, order = Points.ordered(data.coordinates[used], data.geographic, monitor, fingerprint([y, offset, *x.T[1:]]))
+    points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, fingerprint([y, offset, *x.T[1:]]))
     checks.require_spread(points)
     if options.local_linear:
         checks.require_free_gradients(terms, x[order], points)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .cholesky import Cholesky
 from .families import Family
 from .moments import LocalDesign, add_moments
@@ -46,7 +46,7 @@ def maximise(
     sizes: Array,
     start: Array,
     tolerance: float,
-    monitor: Monitor,
+    ticker: Ticker,
 ) -> Maximum:
     """`plain` holds the sums under the kernel weights alone, with the response as the one side."""
     count = len(start)
@@ -64,7 +64,7 @@ def maximise(
     gram, usual_variance = np.zeros_like(plain_gram), np.ones(count)
     state, active = np.full(count, NOT_CONVERGED), np.ones(count, bool)
     for iteration in range(MOST_ITERATIONS):
-        sums, expected, cumulant = _evaluate(design, family, patches, offset, beta, active, monitor)
+        sums, expected, cumulant = _evaluate(design, family, patches, offset, beta, active, ticker)
         rows = np.flatnonzero(active)
         gain = np.einsum("in,ni->n", observed[:, rows], beta[rows])
         likelihood = gain - cumulant[rows]
@@ -102,14 +102,14 @@ def _evaluate(
     offset: Array,
     beta: Array,
     active: Array,
-    monitor: Monitor,
+    ticker: Ticker,
 ) -> tuple[Array, Array, Array]:
     """At the active locations: the sums under w × variance, X'Wμ, and Σ w × cumulant."""
     count = len(beta)
     sums, cumulant = design.empty_sums(count, 1), np.zeros(count)
     expected = np.zeros((design.blocks, count, design.levels))
     for patch in _still_active(patches, active):
-        monitor.check()
+        ticker.tick()
         means, variances, cumulants = family.weighted(predictor(design, patch, beta, offset), patch.weights)
         cumulant[patch.rows] += cumulants
         add_moments(sums, patch.rows, variances, patch.offsets, patch.table)

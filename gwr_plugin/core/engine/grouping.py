@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csc_matrix
 
 from ..arrays import Array
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .points import EARTH_RADIUS, SMALLEST_TILE, Points, halves, kd_order
 from .weighting import Neighbourhoods, Weighting
 from .windows import Window
@@ -59,20 +59,20 @@ class Groupings:
         most = min(min(covered, len(self.points)) / cells, 3 * bandwidth / cells)
         return 4.0 ** max(0, math.floor(math.log(most, 4)))
 
-    def at(self, size: float, cells: int, monitor: Monitor) -> Grouping:
+    def at(self, size: float, cells: int, ticker: Ticker) -> Grouping:
         if (size, cells) not in self._made:
             if len(self._made) > 7:
                 del self._made[next(iter(self._made))]
-            self._made[size, cells] = self._group(size, cells, monitor)
+            self._made[size, cells] = self._group(size, cells, ticker)
         return self._made[size, cells]
 
-    def _group(self, size: float, cells: int, monitor: Monitor) -> Grouping:
+    def _group(self, size: float, cells: int, ticker: Ticker) -> Grouping:
         kernel, positions = self.weighting.kernel, self.points.positions
         if not kernel.compact:
             kernel = replace(kernel, reach=kernel.width * (1.7 if cells == ROUGH else 2.3))
         weighting = replace(self.weighting, kernel=kernel)
         fixed = weighting.kind == "fixed"
-        cell = self._squares(size) if fixed else self._leaves(size, monitor)
+        cell = self._squares(size) if fixed else self._leaves(size, ticker)
         counts = np.bincount(cell)
         if len(counts) > 0.6 * len(cell):
             return Grouping(Neighbourhoods(weighting, self.points), np.arange(len(cell)), 1.0)
@@ -80,7 +80,7 @@ class Groupings:
         if self.points.geographic:
             centroids *= EARTH_RADIUS / np.maximum(np.linalg.norm(centroids, axis=1, keepdims=True), 1.0)
         if fixed:
-            order = kd_order(centroids, SMALLEST_TILE, monitor)
+            order = kd_order(centroids, SMALLEST_TILE, ticker)
             centroids, cell = centroids[order], np.argsort(order)[cell]
         share = 1.0 if fixed else len(counts) / len(cell)
         return Grouping(Neighbourhoods(weighting, Points(centroids), self.points), cell, share)
@@ -92,9 +92,9 @@ class Groupings:
         cell[order] = np.r_[0, np.cumsum(np.diff(steps[order], axis=0).any(axis=1))]
         return cell
 
-    def _leaves(self, size: float, monitor: Monitor) -> Array:
+    def _leaves(self, size: float, ticker: Ticker) -> Array:
         if self._order is None:
-            self._order = kd_order(self.points.positions, 4, monitor, start=SMALLEST_TILE)
+            self._order = kd_order(self.points.positions, 4, ticker, start=SMALLEST_TILE)
         count = len(self.points)
         bounds = halves(count, size) if size > 1 else np.arange(count + 1)
         cell = np.empty(count, int)

@@ -167,7 +167,7 @@ class LocalFit:
         centred = np.ascontiguousarray(design.uncentred(start.T, -self.centre).T)
         sizes = design.sizes(plain, window.sources.tolerance)
         found = maximise(
-            design, problem.family, patches, problem.offset, plain, sizes, centred, problem.tolerance, window.monitor
+            design, problem.family, patches, problem.offset, plain, sizes, centred, problem.tolerance, window.ticker
         )
         self.beta, self.state = found.beta.T, found.state
         self.factor = Cholesky(found.gram, found.sizes)
@@ -187,7 +187,7 @@ class LocalFit:
         cross = np.zeros((design.blocks, count, design.levels * extras.shape[1]))
         self.neighbours = np.zeros(count, int)
         for patch in patches:
-            self.window.monitor.check()
+            self.window.ticker.tick()
             working = self.problem.family.weighted(predictor(design, patch, beta, self.problem.offset), patch.weights)[
                 1
             ]

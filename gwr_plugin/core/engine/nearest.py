@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array, spans
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .order_statistics import smallest
 from .points import Points, halves
 from .tiles import Tiles, batch_size, padded, squared_chords, with_far_point
@@ -20,7 +20,7 @@ TILE = 32
 BATCH = 64  # tiles
 
 
-def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], monitor: Monitor) -> Array:
+def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], ticker: Ticker) -> Array:
     """An array (rank, target), for ascending ranks. Rank 1 is the nearest observation."""
     tile = TILE * min(max(len(targets) / len(sources), 1), 8)
     batches = halves(len(targets), min(batch_size(len(targets)), BATCH * tile, max(128, (1 << 22) // ranks[-1])))
@@ -30,16 +30,16 @@ def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], monito
         positions = targets.positions[batches[index] : batches[index + 1]]
         if ranks[-1] <= TREE_IS_FASTER_UP_TO:
             return tree.query(positions, list(ranks))[0].T
-        return np.sqrt(_batch(sources, positions, np.asarray(ranks), tile, monitor))
+        return np.sqrt(_batch(sources, positions, np.asarray(ranks), tile, ticker))
 
-    return sources.arc(np.concatenate(list(monitor.map(measure, range(len(batches) - 1))), axis=1))
+    return sources.arc(np.concatenate(list(ticker.map(measure, range(len(batches) - 1))), axis=1))
 
 
-def _batch(sources: Points, positions: Array, ranks: Array, tile: float, monitor: Monitor) -> Array:
+def _batch(sources: Points, positions: Array, ranks: Array, tile: float, ticker: Ticker) -> Array:
     """Squared distances. Only a ring of observations around each tile can hold its k-th nearest."""
     tiles = Tiles(positions, tile)
     tile_radii = tiles.largest(tiles.away)
-    inner, outer = _from_centres(sources, tiles.centres, np.unique(ranks[[0, -1]]), monitor)[[0, -1]]
+    inner, outer = _from_centres(sources, tiles.centres, np.unique(ranks[[0, -1]]), ticker)[[0, -1]]
     slack = sources.tolerance + 1e-12 * outer
     guesses = np.minimum(FIRST_GUESS * outer, outer + tile_radii) + tile_radii + slack
 
@@ -59,7 +59,7 @@ def _batch(sources: Points, positions: Array, ranks: Array, tile: float, monitor
     others, origins = with_far_point(pool), positions[tiles.rows[order]]
     found = []
     for group in groups:
-        monitor.check()
+        ticker.tick()
         block = squared_chords(origins[group], others.take(picks[group, : widths[group].max()], axis=0))
         found.append(smallest(block.reshape(-1, block.shape[2]), ranks - (passed[group.start] + 1)))
     squared = np.empty((len(ranks), len(positions)))
@@ -71,22 +71,22 @@ def _batch(sources: Points, positions: Array, ranks: Array, tile: float, monitor
     for rows in spans(len(again), 32):
         origins = positions[again[rows]]
         wider = sources.near(origins, np.sqrt(squared[-1, again[rows]]) + slack.max())
-        squared[:, again[rows]] = _select(origins, sources.positions.take(wider, axis=0), ranks, monitor)
+        squared[:, again[rows]] = _select(origins, sources.positions.take(wider, axis=0), ranks, ticker)
     return squared
 
 
-def _from_centres(sources: Points, centres: Array, ranks: Array, monitor: Monitor) -> Array:
+def _from_centres(sources: Points, centres: Array, ranks: Array, ticker: Ticker) -> Array:
     if len(centres) > 16 and ranks[-1] > 250:  # the tiles' centres are a small batch of their own
-        return np.sqrt(_batch(sources, centres, ranks, 8, monitor))
+        return np.sqrt(_batch(sources, centres, ranks, 8, ticker))
     if ranks[-1] * 40 < len(sources):
         return sources.tree.query(centres, ranks.tolist())[0].T
-    return np.sqrt(_select(centres, sources.positions, ranks, monitor))
+    return np.sqrt(_select(centres, sources.positions, ranks, ticker))
 
 
-def _select(origins: Array, others: Array, ranks: Array, monitor: Monitor) -> Array:
+def _select(origins: Array, others: Array, ranks: Array, ticker: Ticker) -> Array:
     found = np.empty((len(ranks), len(origins)))
     for rows in spans(len(origins), max(1, LARGEST_BLOCK // len(others))):
-        monitor.check()
+        ticker.tick()
         found[:, rows] = smallest(cdist(origins[rows], others, "sqeuclidean"), ranks - 1).T
     return found
 

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array, spread_sample
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .product import product
 
 EARTH_RADIUS = 6_371_008.8
@@ -32,7 +32,7 @@ def halves(count: int, size: float) -> Array:
     return np.unique((np.arange(2**level + 1, dtype=np.int64) * count) >> level)
 
 
-def kd_order(positions: Array, leaf: float, monitor: Monitor, start: float = np.inf) -> Array:
+def kd_order(positions: Array, leaf: float, ticker: Ticker, start: float = np.inf) -> Array:
     """The order of a balanced k-d tree, split from nodes of `start` points down to `leaf`.
 
     cKDTree's own nodes are uneven where coordinates tie; here every node is a range of `halves`.
@@ -41,7 +41,7 @@ def kd_order(positions: Array, leaf: float, monitor: Monitor, start: float = np.
     order = np.arange(count)
     size = count / (len(halves(count, min(start, count))) - 1)
     while size > leaf * np.sqrt(2):
-        monitor.check()
+        ticker.tick()
         bounds = halves(count, size)
         node = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
         placed = positions[order]
@@ -67,16 +67,16 @@ class Points:
 
     @classmethod
     def ordered(
-        cls, coordinates: Array, geographic: bool, monitor: Monitor, tie_breaker: Array | None = None
+        cls, coordinates: Array, geographic: bool, ticker: Ticker, tie_breaker: Array | None = None
     ) -> tuple[Points, Array]:
         """The points in tile order, and the row that each came from. Row order has no say."""
         positions = embed(coordinates, geographic)
         rows = np.argsort(positions[:, 0])
         if (np.diff(positions[rows, 0]) == 0).any():
-            monitor.check()
+            ticker.tick()
             keys = [*positions.T[::-1]]
             rows = np.lexsort(keys if tie_breaker is None else [tie_breaker, *keys])
-        rows = rows[kd_order(positions[rows], SMALLEST_TILE, monitor)]
+        rows = rows[kd_order(positions[rows], SMALLEST_TILE, ticker)]
         return cls(positions[rows]), rows
 
     def __len__(self) -> int:

@@ -45,6 +45,6 @@ def _excess(window: Window, blocks: list[tuple[Array, Array]], log_radii: Array,
     inverse = np.square(window.scale / np.exp(log_radii))[:, None]
     for rows, squared in blocks:
         if active[rows].any():
-            window.monitor.check()
+            window.ticker.tick()
             sums[rows] += window.kernel.weights(squared * inverse[rows]).sum(axis=-1)
     return np.where(active, np.log(np.maximum(sums, 1e-9) / total), 0.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Callable, TypeVar
 
@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Array, spread_sample
 from ..errors import Refusal
-from ..monitor import Monitor
 from ..options import Options
+from ..ticker import Ticker
 from .kernels import KERNELS, Kernel
 from .nearest import kth_distances, widened
 from .points import Points, halves
@@ -28,7 +28,8 @@ TILE = 32
 # Pairs of location and observation in one window: a bound on time, or on memory if they are kept.
 STREAMED_PAIRS = 1 << 25
 KEPT_PAIRS = 1 << 21
-CACHED_RADII = 1 << 21
+CACHED_RADII = 1 << 21  # 16 MB
+FEWEST_IN_BATCH, FEWEST_CACHED = 4, 8  # bandwidths, however large the layer: a search step compares that many
 
 
 @dataclass(frozen=True)
@@ -73,67 +74,73 @@ class Neighbourhoods:
         self._kth: dict[int, Array] = {}
         self._solved: dict[float, Array] = {}
 
-    def prepare(self, bandwidths: Iterable[float], monitor: Monitor) -> None:
+    def prepare(self, bandwidths: Iterable[float], ticker: Ticker) -> None:
         """Measures the radii of several bandwidths together, which is cheaper than one by one."""
         if self.weighting.kind != "fixed":
-            self._measure({self._rank(bandwidth) for bandwidth in bandwidths}, monitor)
+            self._measure({self._rank(bandwidth) for bandwidth in bandwidths}, ticker)
 
-    def radii(self, bandwidth: float, monitor: Monitor) -> Array:
+    def through(self, bandwidths: Sequence[float], ticker: Ticker) -> Iterator[float]:
+        """The bandwidths in turn, prepared in batches that the cache of radii can hold."""
+        batch = max(FEWEST_IN_BATCH, CACHED_RADII // len(self.targets))
+        for index, bandwidth in enumerate(ticker.each(bandwidths)):
+            if index % batch == 0:
+                self.prepare(bandwidths[index : index + batch], ticker)
+            yield bandwidth
+
+    def radii(self, bandwidth: float, ticker: Ticker) -> Array:
         """The bandwidth at each target, as a distance."""
         kind, kernel = self.weighting.kind, self.weighting.kernel
         if kind == "fixed":
             return np.full(len(self.targets), bandwidth)
         if kind == "rank":
-            return self._distance_to(min(math.floor(bandwidth) + 1, len(self.sources)), monitor)
-        kth = self._distance_to(self._rank(bandwidth), monitor.part(0, 1 if kind == "neighbours" else 0.1))
+            return self._distance_to(min(math.floor(bandwidth) + 1, len(self.sources)), ticker)
+        kth = self._distance_to(self._rank(bandwidth), ticker)
         if bandwidth not in self._solved:
             radii = widened(self.sources, self.targets, kth)
             if kind == "weight_sum" and not kernel.includes_edge:
                 coincident = kth <= self.sources.tolerance
-                windows = self._windows(radii, radii * kernel.reach * 2, monitor, KEPT_PAIRS, WINDOW_SIZE)
-                solved = monitor.part(0.1, 1).map(lambda w: solve_radii(w, bandwidth, coincident[w.rows]), windows)
+                windows = self._windows(radii, radii * kernel.reach * 2, ticker, KEPT_PAIRS, WINDOW_SIZE)
+                solved = ticker.map(lambda w: solve_radii(w, bandwidth, coincident[w.rows]), windows)
                 radii = np.concatenate(list(solved))
             self._trim(self._solved, 1)
             self._solved[bandwidth] = radii
         return self._solved[bandwidth]
 
-    def windows(self, bandwidth: float, monitor: Monitor, keep: bool = False, size: int = WINDOW_SIZE) -> list[Window]:
+    def windows(self, bandwidth: float, ticker: Ticker, keep: bool = False, size: int = WINDOW_SIZE) -> list[Window]:
         """With `keep`, windows are small enough for all their patches to be held at once."""
         kernel, tolerance = self.weighting.kernel, self.sources.tolerance
         # Observations that tie with the edge fall on the same side of it, whatever their rounding.
         side = 1 if kernel.includes_edge else -1 if kernel.compact else 0
         if self.weighting.kind == "rank":
             scale = np.full(len(self.targets), bandwidth * (1 + side * 1e-14))
-            reach = self._distance_to(self._rank(bandwidth), monitor)
+            reach = self._distance_to(self._rank(bandwidth), ticker)
         else:
-            radii = self.radii(bandwidth, monitor)
+            radii = self.radii(bandwidth, ticker)
             scale = np.maximum(radii + side * (tolerance + 1e-14 * radii), radii / 2)
             reach = scale * kernel.reach
         pairs = KEPT_PAIRS if keep or self.weighting.kind == "rank" else STREAMED_PAIRS
-        return self._windows(scale, reach * (1 + 1e-12) + tolerance, monitor, pairs, size)
+        return self._windows(scale, reach * (1 + 1e-12) + tolerance, ticker, pairs, size)
 
     def map(
         self,
         work: Callable[[Window], Outcome],
         bandwidth: float,
-        monitor: Monitor,
+        ticker: Ticker,
         keep: bool = False,
         size: int = WINDOW_SIZE,
     ) -> Iterator[Outcome]:
-        measured = self.weighting.kind == "fixed" or self._rank(bandwidth) in self._kth
-        split = 0.0 if measured else 0.4
-        return monitor.part(split, 1).map(work, self.windows(bandwidth, monitor.part(0, split), keep, size))
+        return ticker.map(work, self.windows(bandwidth, ticker, keep, size))
 
-    def sums(self, values: Array, bandwidth: float, monitor: Monitor) -> Array:
+    def sums(self, values: Array, bandwidth: float, ticker: Ticker) -> Array:
         """Σ w · values at each target, for `values` with one row per observation."""
-        return np.concatenate(list(self.map(lambda window: window.sums(values), bandwidth, monitor)))
+        return np.concatenate(list(self.map(lambda window: window.sums(values), bandwidth, ticker)))
 
-    def pair_count(self, bandwidth: float, monitor: Monitor) -> float:
+    def pair_count(self, bandwidth: float, ticker: Ticker) -> float:
         """About how many weights are not zero."""
-        reach = np.concatenate([window.reach for window in self.windows(bandwidth, monitor)])
+        reach = np.concatenate([window.reach for window in self.windows(bandwidth, ticker)])
         return float(self._counts(reach).mean()) * len(self.targets)
 
-    def _windows(self, scale: Array, reach: Array, monitor: Monitor, pairs: int, size: int) -> list[Window]:
+    def _windows(self, scale: Array, reach: Array, ticker: Ticker, pairs: int, size: int) -> list[Window]:
         count = len(self.targets)
         neighbours = float(len(self.sources)) if len(self.sources) < 600 else float(self._counts(reach).mean())
         tile = 256 if len(self.sources) < 200 else TILE * min(max(count / len(self.sources), 1), 8)
@@ -148,7 +155,7 @@ class Neighbourhoods:
             reach,
             self.weighting.kind == "rank",
             tile,
-            monitor,
+            ticker,
         )
         bounds = halves(count, size).tolist()
         return [
@@ -166,17 +173,17 @@ class Neighbourhoods:
             bandwidth = math.floor(bandwidth * self.weighting.kernel.reach) + 1
         return min(math.ceil(bandwidth), len(self.sources))
 
-    def _distance_to(self, rank: int, monitor: Monitor) -> Array:
-        self._measure({rank}, monitor)
+    def _distance_to(self, rank: int, ticker: Ticker) -> Array:
+        self._measure({rank}, ticker)
         return self._kth[rank]
 
-    def _measure(self, ranks: set[int], monitor: Monitor) -> None:
+    def _measure(self, ranks: set[int], ticker: Ticker) -> None:
         if not ranks <= self._kth.keys():
             self._trim(self._kth, len(ranks))
             missing = sorted(ranks - self._kth.keys())
-            self._kth.update(zip(missing, kth_distances(self.sources, self.targets, missing, monitor)))
+            self._kth.update(zip(missing, kth_distances(self.sources, self.targets, missing, ticker)))
 
     def _trim(self, cache: dict, coming: int) -> None:
         """Forgets the oldest radii."""
-        while cache and len(cache) + coming > max(CACHED_RADII / len(self.targets), 8):
+        while cache and len(cache) + coming > max(CACHED_RADII / len(self.targets), FEWEST_CACHED):
             del cache[next(iter(cache))]

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array, even_spans
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .kernels import Kernel
 from .points import Points
 from .product import product
@@ -65,7 +65,7 @@ class Window:
     reach: Array  # the distance beyond which each location's weights are zero
     by_rank: bool
     tile: float
-    monitor: Monitor
+    ticker: Ticker
     left_out: Array | None = None  # an observation that each location must not see
     split: bool = True  # whether a tile may appear in several patches
 
@@ -119,7 +119,7 @@ class Window:
             every_pick, every_row = padded(near[order], counts[order], counts.max()), tiles.rows[order]
             widths, quick, own = counts[order].tolist(), by_product[order].tolist(), origins[every_row]
             for group in groups:
-                self.monitor.check()
+                self.ticker.tick()
                 rows, picks = every_row[group], every_pick[group, : widths[group.start]]
                 whole = picks.shape == (1, len(pool) - 1)
                 if all(quick[group]):

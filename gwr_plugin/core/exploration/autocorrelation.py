@@ -13,7 +13,7 @@ from ..arrays import Array, ratio, spans
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window, no_table
 from ..limits import require_memory
-from ..monitor import Monitor
+from ..ticker import Ticker
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Statistic:
         return float(2 * ndtr(-abs(self.z)))
 
 
-def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, monitor: Monitor) -> csr_matrix:
-    pairs = neighbourhoods.pair_count(bandwidth, monitor.part(0, 0.5))
+def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, ticker: Ticker) -> csr_matrix:
+    pairs = neighbourhoods.pair_count(bandwidth, ticker)
     require_memory(
         64 * pairs, f"Moran's I on {pairs:,.0f} pairs of neighbours", "Use a smaller bandwidth or the bisquare kernel."
     )
@@ -50,7 +50,7 @@ def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, monitor: Mo
                 entries.append((origins, tile.sources[column].astype(np.int32), tile.weights[row, column]))
         return entries
 
-    parts = [entry for part in neighbourhoods.map(work, bandwidth, monitor.part(0.5, 1)) for entry in part]
+    parts = [entry for part in neighbourhoods.map(work, bandwidth, ticker) for entry in part]
     origins, neighbours, weights = map(np.concatenate, zip(*parts))
     return standardised(origins, neighbours, weights, len(neighbourhoods.sources))
 
@@ -69,7 +69,7 @@ def _sums(matrix: csr_matrix, axis: int) -> Array:
 
 
 def global_statistics(
-    weights: csr_matrix, z: Array, permutations: int, seed: int, monitor: Monitor
+    weights: csr_matrix, z: Array, permutations: int, seed: int, ticker: Ticker
 ) -> tuple[Statistic, Statistic]:
     """Moran's I and Geary's C of the deviations `z`, with the moments of Cliff and Ord (1981).
 
@@ -91,11 +91,10 @@ def global_statistics(
         )
 
     observed, tails, generator = both(z[:, None]), np.zeros((2, 2)), np.random.default_rng(seed)
-    for some in spans(permutations, max(1, min(64, (1 << 21) // len(z)))):
+    for some in ticker.each(spans(permutations, max(1, min(64, (1 << 21) // len(z))))):
         tails += tail_counts(
             both(np.column_stack([generator.permutation(z) for _ in range(some.start, some.stop)])), observed
         )
-        monitor.report(some.stop / permutations)
     p_sim = folded_p(tails, permutations)
 
     moran = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2) - kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
@@ -120,7 +119,7 @@ def folded_p(tails: Array, permutations: int) -> Array:
     return (1 + tails.min(axis=0)) / (1 + permutations) if permutations else np.full(tails.shape[1], np.nan)
 
 
-def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, monitor: Monitor) -> Array:
+def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, ticker: Ticker) -> Array:
     """Conditional permutations: each feature keeps its value, and its neighbours are drawn from the rest.
 
     All features share one table of draws from the first n - 1, so their lags are one product.
@@ -129,13 +128,13 @@ def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, 
     z = z / z.std()
     count, degrees, lags = len(z), np.diff(weights.indptr), weights @ z
     most, generator, tails = int(degrees.max()), np.random.default_rng(seed), np.zeros((2, count))
-    for some in spans(permutations, max(1, min(1024, (1 << 22) // most))):
+    for some in ticker.each(spans(permutations, max(1, min(1024, (1 << 22) // most)))):
         draws = np.column_stack(
             [generator.choice(count - 1, most, replace=False) for _ in range(some.start, some.stop)]
         )
         drawn, by_feature = z[draws], np.argsort(draws, axis=None, kind="stable")
         ascending = draws.ravel()[by_feature]
-        for rows in spans(count, max(1, min(256, (1 << 22) // most))):
+        for rows in ticker.each(spans(count, max(1, min(256, (1 << 22) // most)))):
             dense = np.zeros((rows.stop - rows.start, most))
             dense[np.arange(most) < degrees[rows, None]] = weights.data[
                 weights.indptr[rows.start] : weights.indptr[rows.stop]
@@ -147,5 +146,4 @@ def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, 
             own = draws[slot, draw]
             simulated[own - rows.start, draw] += dense[own - rows.start, slot] * (z[-1] - z[own])
             tails[:, rows] += tail_counts(simulated, lags[rows, None])
-            monitor.report((some.start + draws.shape[1] * rows.stop / count) / permutations)
     return np.where(degrees > 0, folded_p(tails, permutations), np.nan)

@@ -18,15 +18,19 @@ from ..engine.kernels import KERNELS
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..errors import Refusal
 from ..limits import require_permutations
-from ..monitor import Monitor
+from ..monitor import Monitor, Stage
 from ..options import Options
 from ..tabular import Columns, Tabular
+from ..ticker import Ticker
 from ..words import counted
 from .autocorrelation import Statistic, global_statistics, kernel_weights, local_p_values, standardised
 from .sample import Sample
 
 RESIDUAL_NEIGHBOURS = 8
 NOT_SIGNIFICANT, NO_NEIGHBOURS = "not significant", "no neighbours"
+WEIGHING = Stage("Finding the neighbours", share=1, loops=2)
+PERMUTING_ALL = Stage("Permuting the whole layer", share=2)
+PERMUTING_LOCALLY = Stage("Permuting around each feature", share=2)
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ class Moran(Tabular):
             "status": self.status,
         }
 
-    def curve(self, monitor: Monitor) -> tuple[Array, Array]:
+    def curve(self, ticker: Ticker) -> tuple[Array, Array]:
         """Moran's I at narrower and wider bandwidths, as far as that is quick."""
         points, z = self.sample.points, self.deviations[self.sample.rows]
         around = Neighbourhoods(Weighting.of(self.options), points)
@@ -74,14 +78,14 @@ class Moran(Tabular):
         if around.weighting.kind != "fixed":
             bandwidths = np.unique(np.clip(np.round(bandwidths), 3, len(points) - 1))
         values: list[float] = []
-        for index, bandwidth in enumerate(bandwidths):
+        for index, bandwidth in enumerate(ticker.each(bandwidths)):
             if index > 2 and (bandwidth > 2 * points.span > 0 and around.weighting.kind == "fixed"):
                 break
-            columns, part = np.column_stack([np.ones(len(z)), z]), monitor.share(index, len(bandwidths))
-            others = around.sums(columns, bandwidth, part) - columns
+            columns = np.column_stack([np.ones(len(z)), z])
+            others = around.sums(columns, bandwidth, ticker) - columns
             lags = ratio(others[:, 1], np.where(others[:, 0] > 1e-9, others[:, 0], 0.0))
             values.append(float(np.nansum(z * lags) / (z @ z)) if np.isfinite(lags).any() else math.nan)
-            if around.pair_count(bandwidth, part) > 2e7:
+            if around.pair_count(bandwidth, ticker) > 2e7:
                 break
         return bandwidths[: len(values)], np.array(values)
 
@@ -101,11 +105,11 @@ def moran(
     require_permutations(permutations)
     sample = Sample.of(data, [field], monitor)
     checks.require_variation(field, sample.values[:, 0], "It has no pattern to measure: choose another field.")
-    bandwidth = math.nan
+    bandwidth, plan = math.nan, monitor.plan(WEIGHING, PERMUTING_ALL, PERMUTING_LOCALLY)
     if neighbours is None:
         weighting = Weighting.of(options)
         bandwidth = sample.bandwidth(weighting, options.bandwidth)
-        weights = kernel_weights(Neighbourhoods(weighting, sample.points), bandwidth, monitor.part(0, 0.2))
+        weights = kernel_weights(Neighbourhoods(weighting, sample.points), bandwidth, plan.begin(WEIGHING))
     else:
         weights = _adjacent(sample, np.asarray(neighbours, int).reshape(-1, 2))
     alone = np.diff(weights.indptr) == 0
@@ -115,9 +119,9 @@ def moran(
 
     z = sample.values[:, 0] - sample.values[0, 0]
     z -= z.mean()
-    monitor.announce(f"Permuting {permutations:,} times")
-    moran_i, geary_c = global_statistics(weights, z, permutations, options.seed, monitor.part(0.2, 0.6))
-    p_sim = local_p_values(weights, z, permutations, options.seed, monitor.part(0.6, 1))
+    moran_i, geary_c = global_statistics(weights, z, permutations, options.seed, plan.begin(PERMUTING_ALL))
+    p_sim = local_p_values(weights, z, permutations, options.seed, plan.begin(PERMUTING_LOCALLY))
+    plan.finish()
     lag, status = sample.in_input_order(np.where(alone, np.nan, weights @ z)), sample.status.copy()
     add_status(status, (status == OK) & np.isnan(lag), NO_NEIGHBOURS)
     if alone.any():
@@ -147,12 +151,12 @@ def _adjacent(sample: Sample, pairs: Array) -> csr_matrix:
     return standardised(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)), len(sample.rows))
 
 
-def residual_moran(design: Design, means: Sequence[Array], monitor: Monitor) -> list[Statistic]:
+def residual_moran(design: Design, means: Sequence[Array], ticker: Ticker) -> list[Statistic]:
     """For several models' fitted means, on the same weights: the eight nearest neighbours, equally."""
     around = Neighbourhoods(Weighting(KERNELS["uniform"], "neighbours"), design.points)
     try:
-        weights = kernel_weights(around, min(RESIDUAL_NEIGHBOURS + 1, len(design) - 1), monitor)
+        weights = kernel_weights(around, min(RESIDUAL_NEIGHBOURS + 1, len(design) - 1), ticker)
     except Refusal:  # so many features share a location that the pairs do not fit in memory
         return [Statistic(math.nan, math.nan, math.nan)] * len(means)
     residuals = [np.sign(design.y - mean) * np.sqrt(design.family.deviance(design.y, mean)) for mean in means]
-    return [global_statistics(weights, values - values.mean(), 0, 0, monitor)[0] for values in residuals]
+    return [global_statistics(weights, values - values.mean(), 0, 0, ticker)[0] for values in residuals]

@@ -14,7 +14,7 @@ from ..data.design import fingerprint
 from ..data.table import Messages
 from ..engine.points import Points
 from ..engine.weighting import Weighting
-from ..monitor import Monitor
+from ..ticker import Ticker
 
 DEFAULT_NEIGHBOURS = 30
 
@@ -30,13 +30,13 @@ class Sample:
     messages: Messages
 
     @classmethod
-    def of(cls, data: Dataset, fields: Sequence[str], monitor: Monitor) -> Sample:
+    def of(cls, data: Dataset, fields: Sequence[str], ticker: Ticker) -> Sample:
         columns = {data.table.resolve(name): data.table.numbers(name) for name in fields}
         status = data.row_status({name: np.isnan(values) for name, values in columns.items()})
         checks.require_rows(status, 4)
         used = np.flatnonzero(status == OK)
         values = np.column_stack(list(columns.values()))[used]
-        points, order = Points.ordered(data.coordinates[used], data.geographic, monitor, fingerprint(list(values.T)))
+        points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, fingerprint(list(values.T)))
         checks.require_spread(points)
         messages = data.table.messages.copy()
         messages.warnings += checks.skipped_warning(status)

@@ -16,12 +16,13 @@ from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
 from ..errors import Refusal
 from ..limits import require_memory, require_terms
-from ..monitor import Monitor
+from ..monitor import Monitor, Stage
 from ..options import Options
 from ..tabular import Columns, Tabular
 from .sample import Sample
 
 STATISTICS = ("mean", "sd", "skew", "cv", "median", "iqr")
+SUMMING = Stage("Working out the local statistics", share=1, loops=2)
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,10 @@ def summarise(
     bandwidth = sample.bandwidth(weighting, options.bandwidth)
     below = np.column_stack([_next_below(column) for column in sample.values.T])
     table = np.hstack([sample.values, below])
-    parts = Neighbourhoods(weighting, sample.points).map(
-        lambda w: _window(w, table, len(described)), bandwidth, monitor, keep=True
-    )
-    values, status = sample.in_input_order(np.concatenate(list(parts))), sample.status.copy()
+    with monitor.plan(SUMMING) as plan:
+        around = Neighbourhoods(weighting, sample.points)
+        parts = list(around.map(lambda w: _window(w, table, len(described)), bandwidth, plan.begin(SUMMING), keep=True))
+    values, status = sample.in_input_order(np.concatenate(parts)), sample.status.copy()
     add_status(status, (status == OK) & np.isnan(values).any(axis=1), "a field is constant or averages zero nearby")
     taken: set[str] = set()
     return Summaries(

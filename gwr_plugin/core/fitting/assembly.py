@@ -10,8 +10,8 @@ from ..models.diagnostics import Diagnostics
 from ..models.estimates import Estimates
 from ..models.model import Model
 from ..models.significance import level_of_tests, p_values
-from ..monitor import Monitor
 from ..search.outcome import Search
+from ..ticker import Ticker
 from .cautions import fit_warnings
 from .local_diagnostics import LocalR2, local_diagnostics
 from .results import Fit, Multiscale, Predictor, reported
@@ -24,14 +24,14 @@ def assemble(
     leverage: Array,
     diagnostics: Diagnostics,
     search: Search | None,
-    monitor: Monitor,
+    ticker: Ticker,
     multiscale: Multiscale | None = None,
 ) -> Fit:
     design, options, varies = model.design, model.options, model.varies
     bandwidth, full = diagnostics.score.bandwidth, design.in_input_order
     mean = model.family.mean(estimates.eta + design.offset)
     fit_share = LocalR2.of(design, mean, options.local_r2 == "own_fit" and model.family.linear and not multiscale)
-    r2, condition, inflation = local_diagnostics(fit_share, model.neighbourhoods, bandwidth, estimates.own_rss, monitor)
+    r2, condition, inflation = local_diagnostics(fit_share, model.neighbourhoods, bandwidth, estimates.own_rss, ticker)
 
     coefficients, errors = reported(estimates, design, options, varies, diagnostics.scale)
     tests = (
@@ -47,7 +47,7 @@ def assemble(
     def p_of(rows: slice) -> Array:
         return p_values(ratio(coefficients[rows], errors[rows]), diagnostics.residual_df)
 
-    p = np.concatenate(list(monitor.part(1, 1).map(p_of, list(spans(len(design), 1 << 15)))))
+    p = np.concatenate(list(ticker.map(p_of, spans(len(design), 1 << 15))))
 
     status = design.status.copy()
     estimates.explain(status, design.rows, model.terms)
@@ -59,7 +59,7 @@ def assemble(
             status, (status == OK) & np.isnan(full(inflation)).any(axis=1), "a field is constant nearby, so no VIF"
         )
 
-    monitor.check()
+    ticker.tick()
     fit = Fit(
         design,
         options,
@@ -78,7 +78,7 @@ def assemble(
         full(r2),
         full(condition),
         full(inflation),
-        full(model.neighbourhoods.radii(bandwidth, monitor)),
+        full(model.neighbourhoods.radii(bandwidth, ticker)),
         status,
         design.messages.copy(),
         predictor,

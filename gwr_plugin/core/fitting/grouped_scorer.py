@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
@@ -21,9 +20,10 @@ from ..engine.moments import LocalDesign
 from ..engine.windows import Table, Window
 from ..models.diagnostics import score_of
 from ..models.model import Model, joined
-from ..monitor import Monitor
+from ..ticker import Ticker
 
-LONGEST_STEP = 3.0
+LONGEST_STEP = 3.0  # of the linear predictor: these steps are not checked against the likelihood
+COLD_STEPS = 4  # Fisher steps where no fit at a nearby bandwidth is at hand, or the score must be close
 
 
 class GroupedScorer:
@@ -36,32 +36,32 @@ class GroupedScorer:
         self._eta = self._cold
 
     def scores(
-        self, bandwidths: Sequence[float], cells: int, monitor: Monitor, cell_size: float | None = None
+        self, bandwidths: Sequence[float], cells: int, ticker: Ticker, cell_size: float | None = None
     ) -> list[Score]:
         """In descending order of bandwidth. Each gets the cells that suit it, unless `cell_size` is given."""
+        sizes = {b: cell_size or self.groupings.size(b, cells) for b in sorted(bandwidths, reverse=True)}
         scores: list[Score] = []
-        self._eta = self._cold
-        for size, alike in groupby(
-            sorted(bandwidths, reverse=True), lambda b: cell_size or self.groupings.size(b, cells)
-        ):
-            grouping, group = self.groupings.at(size, cells, monitor), list(alike)
-            part = monitor.part(len(scores) / len(bandwidths), (len(scores) + len(group)) / len(bandwidths))
-            grouping.neighbourhoods.prepare(map(grouping.bandwidth, group), part.part(0, 0.3))
-            for index, bandwidth in enumerate(group):
-                steps = 1 if self.model.family.linear or (cells == ROUGH and scores) else 4
-                for _ in range(steps):
-                    score = self._step(grouping, bandwidth, part.part(0.3, 1).share(index, len(group)))
-                scores.append(replace(score, exact=False))
+        self._eta, last_size = self._cold, None
+        for bandwidth, size in ticker.each(sizes.items()):
+            grouping = self.groupings.at(size, cells, ticker)
+            if size != last_size:
+                alike = [grouping.bandwidth(other) for other in sizes if sizes[other] == size]
+                grouping.neighbourhoods.prepare(alike, ticker)
+            warm = self.model.family.linear or (cells == ROUGH and scores)
+            for _ in range(1 if warm else COLD_STEPS):
+                score = self._step(grouping, bandwidth, ticker)
+            scores.append(replace(score, exact=False))
+            last_size = size
         return scores
 
-    def _step(self, grouping: Grouping, bandwidth: float, monitor: Monitor) -> Score:
+    def _step(self, grouping: Grouping, bandwidth: float, ticker: Ticker) -> Score:
         model, design, family = self.model, self.model.design, self.model.family
         mean = family.mean(self._eta)
         variance = np.maximum(family.variance(mean), 1e-6)
         # The change from the global fit is what is smoothed: it is small, so no digits are lost.
         working = self._eta - self._cold + (design.y - mean) / variance
         sides = np.column_stack([working, model.held_columns])
-        smoothed, leverage = self._smooth(grouping, bandwidth, sides, variance, monitor)
+        smoothed, leverage = self._smooth(grouping, bandwidth, sides, variance, ticker)
         change, held = smoothed[:, 0], model.held_columns.shape[1]
         if held:
             rest = (sides - smoothed) * np.sqrt(variance)[:, None]
@@ -74,7 +74,7 @@ class GroupedScorer:
         return score_of(family, design.y, mean, leverage.sum() + held, bandwidth, errors)
 
     def _smooth(
-        self, grouping: Grouping, bandwidth: float, sides: Array, variance: Array, monitor: Monitor
+        self, grouping: Grouping, bandwidth: float, sides: Array, variance: Array, ticker: Ticker
     ) -> list[Array]:
         local: LocalDesign = self.model.local
 
@@ -93,4 +93,4 @@ class GroupedScorer:
             fitted = np.einsum("in,isn->ns", solved[:, 0], solved)
             return fitted[:, 1:], np.minimum(fitted[:, 0] * variance[window.rows] * grouping.own_weights(window), 1.0)
 
-        return joined(grouping.neighbourhoods.map(work, grouping.bandwidth(bandwidth), monitor, size=local.window_size))
+        return joined(grouping.neighbourhoods.map(work, grouping.bandwidth(bandwidth), ticker, size=local.window_size))

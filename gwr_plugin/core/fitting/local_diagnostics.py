@@ -12,7 +12,7 @@ from ..engine.moments import LocalDesign, add_moments, typical_spread
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..models.model import joined
-from ..monitor import Monitor
+from ..ticker import Ticker
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ class LocalR2:
             return 1 - ratio(own_rss, sums[:, 0])
         return 1 - ratio(sums[:, 0], self.design.family.null_deviance(sums[:, 1:]))
 
-    def at(self, neighbourhoods: Neighbourhoods, bandwidth: float, own_rss: Array, monitor: Monitor) -> Array:
-        return self.from_sums(neighbourhoods.sums(self.columns, bandwidth, monitor), own_rss)
+    def at(self, neighbourhoods: Neighbourhoods, bandwidth: float, own_rss: Array, ticker: Ticker) -> Array:
+        return self.from_sums(neighbourhoods.sums(self.columns, bandwidth, ticker), own_rss)
 
 
 def local_diagnostics(
-    fit_share: LocalR2, neighbourhoods: Neighbourhoods, bandwidth: float, own_rss: Array, monitor: Monitor
+    fit_share: LocalR2, neighbourhoods: Neighbourhoods, bandwidth: float, own_rss: Array, ticker: Ticker
 ) -> list[Array]:
     """Local R², the condition number, and each explanatory term's variance inflation."""
     x, extra = fit_share.design.x, fit_share.columns
@@ -64,7 +64,7 @@ def local_diagnostics(
         r2 = fit_share.from_sums(sums[0, :, local.pairs :], own_rss[window.rows])
         return r2, _condition_numbers(local.gram(squared), centre, kept), inflation
 
-    return joined(neighbourhoods.map(work, bandwidth, monitor, size=local.window_size))
+    return joined(neighbourhoods.map(work, bandwidth, ticker, size=local.window_size))
 
 
 def _variance_inflation(local: LocalDesign, sums: Array, window: Window) -> tuple[Array, Array]:

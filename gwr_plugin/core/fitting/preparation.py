@@ -6,14 +6,14 @@ from ..data.dataset import Dataset
 from ..data.design import Design, build_design
 from ..models.global_model import fit_global
 from ..models.model import Model
-from ..monitor import Monitor
 from ..options import Options
+from ..ticker import Ticker
 
 
-def prepare(data: Dataset, options: Options | None, monitor: Monitor) -> Model:
+def prepare(data: Dataset, options: Options | None, ticker: Ticker) -> Model:
     options = options or Options()
-    return build_model(build_design(data, options, monitor), options, monitor)
+    return build_model(build_design(data, options, ticker), options, ticker)
 
 
-def build_model(design: Design, options: Options, monitor: Monitor) -> Model:
-    return Model(design, options, fit_global(design, options.quasi, monitor))
+def build_model(design: Design, options: Options, ticker: Ticker) -> Model:
+    return Model(design, options, fit_global(design, options.quasi, ticker))

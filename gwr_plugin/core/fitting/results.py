@@ -17,15 +17,15 @@ from ..models.diagnostics import Diagnostics
 from ..models.estimates import Estimates
 from ..models.global_model import GlobalFit
 from ..models.significance import critical_t, signs
-from ..monitor import Monitor
 from ..options import Options
 from ..search.outcome import Search
 from ..tabular import Columns, Tabular, term_columns
+from ..ticker import Ticker
 from .local_diagnostics import LocalR2
 
 
 class Predictor(Protocol):
-    def at(self, around: Neighbourhoods, x: Array, monitor: Monitor) -> Estimates: ...
+    def at(self, around: Neighbourhoods, x: Array, ticker: Ticker) -> Estimates: ...
 
 
 @dataclass(frozen=True)

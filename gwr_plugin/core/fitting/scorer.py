@@ -7,17 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, spans, spread_sample
+from ..arrays import Array, spread_sample
 from ..criteria import Score
 from ..engine.grouping import FINE, ROUGH, Groupings
 from ..models.model import Model
 from ..models.smoothing import smooth
 from ..models.solution import score
-from ..monitor import Monitor
 from ..search.limits import FAR_BEYOND, Limits
 from ..search.outcome import Search
 from ..search.scan import search_bandwidth
 from ..search.walk import THOROUGH_UP_TO
+from ..ticker import Ticker
 from .grouped_scorer import GroupedScorer
 
 # From this many weights on, a wide bandwidth is scored on fine cells even in the last comparisons.
@@ -32,34 +32,29 @@ class ModelScorer:
         self._decided_at = 0.0
         self._cell_size: float | None = None
 
-    def exact(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
+    def exact(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
         model, scores = self.model, []
-        # Widest first, so that each fit starts from a steadier one.
-        ordered = sorted(bandwidths, reverse=True)
         tolerance = 1e-7 if self.count <= THOROUGH_UP_TO else 1e-3
-        for some in spans(len(ordered), max(4, (1 << 21) // self.count)):
-            part = monitor.part(some.start / len(ordered), some.stop / len(ordered))
-            model.neighbourhoods.prepare(ordered[some], part.part(0, 0.3))
-            for index, bandwidth in enumerate(ordered[some]):
-                step = part.part(0.3, 1).share(index, some.stop - some.start)
-                fitted = smooth(model, bandwidth, step, self._start, tolerance)
-                if fitted and not model.family.linear and (fitted.held is None or fitted.held.converged):
-                    self._start = fitted.start
-                scores.append(score(model, bandwidth, fitted, self.with_cv, step))
+        # Widest first, so that each fit starts from a steadier one.
+        for bandwidth in model.neighbourhoods.through(sorted(bandwidths, reverse=True), ticker):
+            fitted = smooth(model, bandwidth, ticker, self._start, tolerance)
+            if fitted and not model.family.linear and (fitted.held is None or fitted.held.converged):
+                self._start = fitted.start
+            scores.append(score(model, bandwidth, fitted, self.with_cv, ticker))
         return scores
 
-    def close(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
+    def close(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
         # Neighbouring bandwidths are scored alike, or the change of method would look like a valley.
         middle = sorted(bandwidths)[len(bandwidths) // 2]
         if not self._decided_at / 1.7 < middle < self._decided_at * 1.7:
             self._decided_at = middle
             self._cell_size = self._groupings.size(middle, FINE) if self._costly(middle) else None
         if self._cell_size is None:
-            return self.exact(bandwidths, monitor)
-        return self._grouped.scores(bandwidths, FINE, monitor, self._cell_size)
+            return self.exact(bandwidths, ticker)
+        return self._grouped.scores(bandwidths, FINE, ticker, self._cell_size)
 
-    def rough(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
-        return self._grouped.scores(bandwidths, ROUGH, monitor)
+    def rough(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
+        return self._grouped.scores(bandwidths, ROUGH, ticker)
 
     def limits(self, support: int = 0) -> Limits:
         """From the smallest bandwidth that supports the model, or takes in `support` neighbours, to a global one."""
@@ -82,8 +77,8 @@ class ModelScorer:
             return Limits.between(low, high, given[0], given[1], weighting.whole_numbers)
         return Limits.between(low, high, options.search_min, options.search_max, False, points.span)
 
-    def search(self, monitor: Monitor) -> Search:
-        return search_bandwidth(self, self.limits(), self.model.options.criterion, monitor)
+    def search(self, ticker: Ticker) -> Search:
+        return search_bandwidth(self, self.limits(), self.model.options.criterion, ticker)
 
     @cached_property
     def _grouped(self) -> GroupedScorer:
@@ -103,8 +98,8 @@ class ModelScorer:
         return covered >= 4 * FINE and in_reach * self.count > COSTLY_PAIRS[self.model.family.linear]
 
 
-def aicc_holding(model: Model, held: Array, bandwidth: float, monitor: Monitor) -> float:
+def aicc_holding(model: Model, held: Array, bandwidth: float, ticker: Ticker) -> float:
     if held.all():
         return model.overall.diagnostics.score.aicc
     mixed = Model(model.design, model.options, model.overall, held, model.neighbourhoods)
-    return ModelScorer(mixed, with_cv=False).exact([bandwidth], monitor)[0].aicc
+    return ModelScorer(mixed, with_cv=False).exact([bandwidth], ticker)[0].aicc

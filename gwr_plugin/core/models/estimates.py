@@ -14,7 +14,7 @@ from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, SOLVED
 from ..engine.local import LocalFit, Problem
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .model import Model, Start
 from .smoothing import HeldPart
 
@@ -80,14 +80,14 @@ class Estimator:
     bandwidth: float
     held: HeldPart | None
 
-    def at_observations(self, monitor: Monitor, local_start: Array | None = None) -> Estimates:
-        return self._over(self.model.neighbourhoods, self.model.design.x, monitor, local_start)
+    def at_observations(self, ticker: Ticker, local_start: Array | None = None) -> Estimates:
+        return self._over(self.model.neighbourhoods, self.model.design.x, ticker, local_start)
 
-    def at(self, around: Neighbourhoods, x: Array, monitor: Monitor) -> Estimates:
+    def at(self, around: Neighbourhoods, x: Array, ticker: Ticker) -> Estimates:
         """`x` holds the terms' values at the targets, with NaN where they are unknown."""
-        return self._over(around, x, monitor, None)
+        return self._over(around, x, ticker, None)
 
-    def _over(self, neighbourhoods: Neighbourhoods, x: Array, monitor: Monitor, start: Array | None) -> Estimates:
+    def _over(self, neighbourhoods: Neighbourhoods, x: Array, ticker: Ticker, start: Array | None) -> Estimates:
         model, held = self.model, self.held
         local_start = model.cold_start.local if start is None else start
         problem = model.problem(
@@ -98,7 +98,7 @@ class Estimator:
         parts = model.map(
             lambda window: self._window(problem, window, x[window.rows], observed),
             self.bandwidth,
-            monitor,
+            ticker,
             neighbourhoods,
         )
         return Estimates.gather(parts, len(x))

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, ratio, root
 from ..data.design import Design
 from ..engine.cholesky import Cholesky
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .diagnostics import Diagnostics, score_of
 from .significance import p_values
 
@@ -53,7 +53,7 @@ class GlobalFit:
         return x @ self.coefficients + offset, np.einsum("ij,ij->i", centred @ self.centred_covariance, centred)
 
 
-def fit_global(design: Design, quasi: bool, monitor: Monitor) -> GlobalFit:
+def fit_global(design: Design, quasi: bool, ticker: Ticker) -> GlobalFit:
     family, y = design.family, design.y
     centre = np.r_[0.0, design.x[:, 1:].mean(axis=0)]
     x = design.x - centre
@@ -65,7 +65,7 @@ def fit_global(design: Design, quasi: bool, monitor: Monitor) -> GlobalFit:
 
     converged = False
     for iteration in range(30):
-        monitor.check()
+        ticker.tick()
         mean = family.mean(x @ beta + design.offset)
         factor = Cholesky(((x.T * family.variance(mean)) @ x)[:, :, None])
         step = factor.solve((x.T @ (y - mean))[:, None])[:, 0]

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..engine.fisher import SOLVED
 from ..engine.local import LocalFit
 from ..engine.windows import Window
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .model import Model, joined
 from .smoothing import Smooth
 
@@ -18,7 +18,7 @@ from .smoothing import Smooth
 REFIT_ABOVE_LEVERAGE = 1 - 1e-4
 
 
-def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, monitor: Monitor) -> Array:
+def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, ticker: Ticker) -> Array:
     """Each observation's error when it is left out of its own fit, at an unchanged radius."""
     y, family = model.design.y, model.family
     refit = fitted.leverage > REFIT_ABOVE_LEVERAGE if family.linear else np.ones(len(y), bool)
@@ -38,6 +38,6 @@ def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, monitor: Mon
         mean = np.where(fit.state == SOLVED, mean, np.minimum(mean, y.max()))
         return rows, np.where(fit.weight > 1e-12, y[rows] - mean, model.overall.left_out_errors[rows])
 
-    rows, refitted = joined(model.map(work, bandwidth, monitor))
+    rows, refitted = joined(model.map(work, bandwidth, ticker))
     errors[rows] = refitted
     return errors

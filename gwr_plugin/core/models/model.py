@@ -18,8 +18,8 @@ from ..engine.moments import LocalDesign, typical_spread
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
 from ..errors import Refusal
-from ..monitor import Monitor
 from ..options import Options
+from ..ticker import Ticker
 from .global_model import GlobalFit
 
 Outcome = TypeVar("Outcome")
@@ -106,11 +106,11 @@ class Model:
         self,
         work: Callable[[Window], Outcome],
         bandwidth: float,
-        monitor: Monitor,
+        ticker: Ticker,
         neighbourhoods: Neighbourhoods | None = None,
     ) -> Iterator[Outcome]:
         keep = not self.family.linear  # Fisher scoring holds on to its weights
-        return (neighbourhoods or self.neighbourhoods).map(work, bandwidth, monitor, keep, self.local.window_size)
+        return (neighbourhoods or self.neighbourhoods).map(work, bandwidth, ticker, keep, self.local.window_size)
 
     def shortcut_errors(self, mean: Array, leverage: Array) -> Array:
         """Leave-one-out errors where no refit is at hand: e / (1 - h), or the global model's where h is near 1."""

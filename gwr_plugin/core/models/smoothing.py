@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.local import LocalFit
 from ..engine.windows import Window
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .model import Model, Start, joined
 
 MOST_ALTERNATIONS = 30
@@ -36,7 +36,7 @@ class Smooth:
     held: HeldPart | None = None
 
 
-def smooth(model: Model, bandwidth: float, monitor: Monitor, start: Start, tolerance: float = 1e-9) -> Smooth | None:
+def smooth(model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float = 1e-9) -> Smooth | None:
     """None where the local terms leave the global ones nothing to explain.
 
     Local fits and the global fit alternate, each with the other as an offset. The global step
@@ -44,11 +44,10 @@ def smooth(model: Model, bandwidth: float, monitor: Monitor, start: Start, toler
     Gaussian model, and a few rounds otherwise.
     """
     if not model.held.any():
-        return _local_pass(model, bandwidth, monitor, start, tolerance)[0]
+        return _local_pass(model, bandwidth, ticker, start, tolerance)[0]
     family, y = model.family, model.design.y
-    for attempt in range(MOST_ALTERNATIONS):
-        part = monitor if family.linear else monitor.step(attempt, 4)
-        local, unexplained, carriers = _local_pass(model, bandwidth, part, start, tolerance)
+    for _ in range(MOST_ALTERNATIONS):
+        local, unexplained, carriers = _local_pass(model, bandwidth, ticker, start, tolerance)
         mean = family.mean(local.eta)
         variance = family.variance(mean)
         tested = unexplained if family.linear else model.held_columns
@@ -69,7 +68,7 @@ def smooth(model: Model, bandwidth: float, monitor: Monitor, start: Start, toler
 
 
 def _local_pass(
-    model: Model, bandwidth: float, monitor: Monitor, start: Start, tolerance: float
+    model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float
 ) -> tuple[Smooth, Array, Array]:
     family, held = model.family, model.held_columns
     problem = model.problem(start, held, tolerance)
@@ -87,7 +86,7 @@ def _local_pass(
         return (eta, leverage, fit.state, unexplained, restart), returned
 
     parts, carriers = [], np.zeros_like(held)
-    for arrays, returned in model.map(work, bandwidth, monitor):
+    for arrays, returned in model.map(work, bandwidth, ticker):
         parts.append(arrays)
         if returned:
             carriers[returned[0]] -= returned[1]

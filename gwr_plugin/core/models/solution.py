@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..criteria import Score
 from ..engine.fisher import SOLVED
 from ..errors import Refusal
-from ..monitor import Monitor
+from ..ticker import Ticker
 from ..words import counted, listing
 from .diagnostics import Diagnostics, score_of
 from .estimates import Estimates, Estimator
@@ -35,11 +35,11 @@ class Solution:
         return design.family.mean(self.estimates.eta + design.offset)
 
 
-def settle(model: Model, bandwidth: float, monitor: Monitor) -> tuple[Estimator, Smooth | None]:
+def settle(model: Model, bandwidth: float, ticker: Ticker) -> tuple[Estimator, Smooth | None]:
     """Finds the global coefficients, if there are any."""
     if not model.held.any():
         return Estimator(model, bandwidth, None), None
-    fitted = smooth(model, bandwidth, monitor, model.cold_start)
+    fitted = smooth(model, bandwidth, ticker, model.cold_start)
     if fitted is None:
         names = listing(term.name for term, held in zip(model.design.terms, model.held) if held)
         raise Refusal(
@@ -50,11 +50,11 @@ def settle(model: Model, bandwidth: float, monitor: Monitor) -> tuple[Estimator,
     return Estimator(model, bandwidth, fitted.held), fitted
 
 
-def score(model: Model, bandwidth: float, fitted: Smooth | None, with_cv: bool, monitor: Monitor) -> Score:
+def score(model: Model, bandwidth: float, fitted: Smooth | None, with_cv: bool, ticker: Ticker) -> Score:
     design = model.design
     if fitted is None:
         return Score(bandwidth, len(design), model.family.linear, math.inf, math.nan)
-    errors = left_out_errors(model, bandwidth, fitted, monitor) if with_cv else None
+    errors = left_out_errors(model, bandwidth, fitted, ticker) if with_cv else None
     return score_of(model.family, design.y, model.family.mean(fitted.eta), fitted.leverage.sum(), bandwidth, errors)
 
 
@@ -67,12 +67,11 @@ def require_admissible(scored: Score, residual_df: float) -> None:
         )
 
 
-def solve(model: Model, bandwidth: float, monitor: Monitor, with_cv: bool = True) -> Solution:
+def solve(model: Model, bandwidth: float, ticker: Ticker, with_cv: bool = True) -> Solution:
     design, family = model.design, model.family
-    settled, estimated = (0.5 if model.held.any() else 0.0), (1.0 if family.linear else 0.8)
-    estimator, fitted = settle(model, bandwidth, monitor.part(0, settled))
+    estimator, fitted = settle(model, bandwidth, ticker)
     restart = None if fitted is None or family.linear else fitted.start.local
-    estimates = estimator.at_observations(monitor.part(settled, estimated), restart)
+    estimates = estimator.at_observations(ticker, restart)
     eta = estimates.eta + design.offset
     if fitted is None:
         start = model.cold_start
@@ -80,7 +79,7 @@ def solve(model: Model, bandwidth: float, monitor: Monitor, with_cv: bool = True
             usable = (estimates.state == SOLVED)[:, None]
             start = Start(np.where(usable, np.nan_to_num(estimates.coefficients), start.local), start.held)
         fitted = Smooth(eta, estimates.leverage * family.variance(family.mean(eta)), estimates.state, start)
-    scored = score(model, bandwidth, fitted, with_cv, monitor.part(estimated, 1))
+    scored = score(model, bandwidth, fitted, with_cv, ticker)
     residual_df = len(design) - scored.trace_s
     if family.linear:
         residual_df += float(estimates.eta_variance.sum()) - scored.trace_s  # n - 2 tr S + tr S'S

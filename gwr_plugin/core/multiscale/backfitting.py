@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .smoother import TermSmoother
 
 MOST_ROUNDS = 200
@@ -19,7 +19,7 @@ def backfit(
     responses: Array,
     start: Array,
     tolerance: float,
-    monitor: Monitor,
+    ticker: Ticker,
     corrections: Array | None = None,
 ) -> tuple[Array, bool]:
     """Coefficients (term, observation, response), and whether they converged.
@@ -36,7 +36,7 @@ def backfit(
         swept, change = outcomes[slot], changes[slot].reshape(start.shape)
         residuals = responses - np.einsum("jn,jnr->nr", x[:, :, 0], coefficients)
         for term, smoother in enumerate(smoothers):
-            swept[term] = smoother.quick(residuals + x[term] * coefficients[term], monitor)
+            swept[term] = smoother.quick(residuals + x[term] * coefficients[term], ticker)
             if corrections is not None:
                 swept[term] += corrections[term]
             residuals -= np.multiply(swept[term] - coefficients[term], x[term], out=change[term])
@@ -49,22 +49,21 @@ def backfit(
     return swept.copy(), False
 
 
-def backfit_exactly(smoothers: Sequence[TermSmoother], y: Array, start: Array, monitor: Monitor) -> tuple[Array, bool]:
+def backfit_exactly(smoothers: Sequence[TermSmoother], y: Array, start: Array, ticker: Ticker) -> tuple[Array, bool]:
     """The fixed point of the exact smoothers: quick rounds, corrected by what the quick ones miss."""
     x = np.array([smoother.x for smoother in smoothers])[:, :, None]
-    coefficients, converged = backfit(smoothers, y, start, 1e-7, monitor)
+    coefficients, converged = backfit(smoothers, y, start, 1e-7, ticker)
     if not any(smoother.grouping for smoother in smoothers):
         return coefficients, converged
     corrections = np.zeros_like(coefficients)
-    for attempt in range(12):
+    for _ in range(12):
         residuals = y - (x * coefficients).sum(axis=0)
         for term, smoother in enumerate(smoothers):
             if smoother.grouping:
                 partial = residuals + x[term] * coefficients[term]
-                part = monitor.step(attempt, 3).share(term, len(smoothers))
-                corrections[term] = smoother.exact(partial, part) - smoother.quick(partial, part)
+                corrections[term] = smoother.exact(partial, ticker) - smoother.quick(partial, ticker)
         before = coefficients
-        coefficients, converged = backfit(smoothers, y, before, 1e-7, monitor, corrections)
+        coefficients, converged = backfit(smoothers, y, before, 1e-7, ticker, corrections)
         if np.linalg.norm(x * (coefficients - before)) <= 1e-5 * np.linalg.norm(y - residuals):
             return coefficients, converged
     return coefficients, False

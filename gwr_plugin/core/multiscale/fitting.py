@@ -18,10 +18,11 @@ from ..models.diagnostics import Diagnostics, score_of
 from ..models.global_model import fit_global
 from ..models.model import Model
 from ..models.solution import solve
-from ..monitor import Monitor
+from ..monitor import Monitor, Plan, Stage
 from ..search.outcome import Search
 from ..search.scan import first_guess, search_bandwidth, with_supported_range
 from ..search.walk import THOROUGH_UP_TO
+from ..ticker import Ticker
 from ..words import counted, listing
 from .backfitting import backfit, backfit_exactly
 from .inference import MultiscalePredictor, probe_count, respond
@@ -31,17 +32,25 @@ from .smoother import TermSmoother
 FEWEST_NEIGHBOURS = 44
 MOST_SEARCH_ROUNDS = 15
 FULL_SEARCH_ROUNDS = 2  # later rounds look only near each term's last bandwidth
+STARTING = Stage("Fitting GWR, to start from", share=8, loops=4)
+SEARCHING_TERMS = Stage("Searching each term's bandwidth", share=39, loops=3)
+BACKFITTING = Stage("Backfitting", share=8, loops=8)
+INFERRING = Stage("Working out standard errors", share=25)
+ESTIMATING = Stage("", share=8, loops=8)
+BOUNDING = Stage("Finding each term's supported range", share=8)
+FINISHING = Stage("Working out the local diagnostics", share=4, loops=2)
+BACKFITTER_STAGES = (STARTING, SEARCHING_TERMS, BACKFITTING)
 
 
 class Backfitter:
     """A multiscale model in the making. It starts from GWR."""
 
-    def __init__(self, model: Model, monitor: Monitor) -> None:
+    def __init__(self, model: Model, plan: Plan) -> None:
         self.model, design = model, model.design
         given = self._given_bandwidths()
-        monitor.announce("Fitting GWR, to start from")
-        bandwidth = choose_bandwidth(model, monitor.part(0, 0.1))[0]
-        start = solve(model, bandwidth, monitor.part(0.1, 0.15))
+        starting = plan.begin(STARTING)
+        bandwidth = choose_bandwidth(model, starting)[0]
+        start = solve(model, bandwidth, starting)
         self.single = start.diagnostics
         self.groupings = Groupings(design.points, model.neighbourhoods.weighting)
         limits = ModelScorer(model, with_cv=False).limits(min(FEWEST_NEIGHBOURS, len(design) // 4))
@@ -50,11 +59,10 @@ class Backfitter:
         self.y = (design.y - self.level)[:, None]
         self.coefficients = np.nan_to_num(start.estimates.coefficients).T[:, :, None].copy()
         self.coefficients[0] -= self.level
-        self.smoothers = [self._smoother(term, b, monitor.part(0.15, 0.15)) for term, b in enumerate(given)]
-        self.settled = bool(given) or self._search(bandwidth, monitor.part(0.15, 0.85))
-        monitor.announce("Backfitting")
+        self.smoothers = [self._smoother(term, b, starting) for term, b in enumerate(given)]
+        self.settled = bool(given) or self._search(bandwidth, plan.begin(SEARCHING_TERMS))
         self.coefficients, self.converged = backfit_exactly(
-            self.smoothers, self.y, self.coefficients, monitor.part(0.85, 1)
+            self.smoothers, self.y, self.coefficients, plan.begin(BACKFITTING)
         )
 
     @property
@@ -66,18 +74,18 @@ class Backfitter:
     def surfaces(self) -> MultiscalePredictor:
         return MultiscalePredictor(self.smoothers, self.partials, self.level)
 
-    def scorer(self, term: int, monitor: Monitor) -> ModelScorer:
+    def scorer(self, term: int, ticker: Ticker) -> ModelScorer:
         """GWR of the term's partial residual on that term alone."""
         design, options = self.model.design, self.model.options
         alone = replace(design, terms=design.terms[term : term + 1], x=design.x[:, [term]], y=self.partials[term])
-        model = Model(alone, options, fit_global(alone, False, monitor), neighbourhoods=self.model.neighbourhoods)
+        model = Model(alone, options, fit_global(alone, False, ticker), neighbourhoods=self.model.neighbourhoods)
         return ModelScorer(model, options.criterion == "cv", self.groupings)
 
-    def supported_range(self, term: int, monitor: Monitor) -> tuple[float, float]:
-        scorer, bandwidth = self.scorer(term, monitor), self.smoothers[term].bandwidth
-        limits, (own,) = self.limits, scorer.close([bandwidth], monitor.part(0, 0.1))
+    def supported_range(self, term: int, ticker: Ticker) -> tuple[float, float]:
+        scorer, bandwidth = self.scorer(term, ticker), self.smoothers[term].bandwidth
+        limits, (own,) = self.limits, scorer.close([bandwidth], ticker)
         limits = replace(limits, low=min(limits.low, bandwidth), high=max(limits.high, bandwidth))
-        return with_supported_range(Search("aicc", limits, own, (own,)), scorer, monitor).supported or (bandwidth,) * 2
+        return with_supported_range(Search("aicc", limits, own, (own,)), scorer, ticker).supported or (bandwidth,) * 2
 
     def _given_bandwidths(self) -> list[float]:
         design, given = self.model.design, self.model.options.bandwidths or ()
@@ -89,50 +97,49 @@ class Backfitter:
             )
         return [self.model.neighbourhoods.weighting.checked(value, len(design), "BANDWIDTHS") for value in given]
 
-    def _smoother(self, term: int, bandwidth: float, monitor: Monitor) -> TermSmoother:
+    def _smoother(self, term: int, bandwidth: float, ticker: Ticker) -> TermSmoother:
         column = np.ascontiguousarray(self.model.design.x[:, term])
-        return TermSmoother(column, bandwidth, self.model.neighbourhoods, self.groupings, monitor)
+        return TermSmoother(column, bandwidth, self.model.neighbourhoods, self.groupings, ticker)
 
-    def _search(self, start: float, monitor: Monitor) -> bool:
+    def _search(self, start: float, ticker: Ticker) -> bool:
         """Whether the bandwidths settled."""
         design, criterion = self.model.design, self.model.options.criterion
         worthwhile = 1e-3 if len(design) <= THOROUGH_UP_TO else 0.1
         bandwidths, seen = [start] * len(design.terms), set()
         for number in range(MOST_SEARCH_ROUNDS):
-            monitor.announce(f"Searching each term's bandwidth: round {number + 1}")
-            for term, last in enumerate(bandwidths):
-                part = monitor.step(number, 3).share(term, len(bandwidths))
-                scorer = self.scorer(term, part)
+            for term, last in ticker.each(enumerate(bandwidths)):
+                scorer = self.scorer(term, ticker)
                 if number == 0:  # the other terms are about to change, so a rough choice will do
-                    bandwidths[term] = first_guess(scorer, self.limits, criterion, part.part(0, 0.9))
+                    bandwidths[term] = first_guess(scorer, self.limits, criterion, ticker)
                 else:
                     near = None if number < FULL_SEARCH_ROUNDS else last
-                    search = search_bandwidth(scorer, self.limits, criterion, part.part(0, 0.9), near)
+                    search = search_bandwidth(scorer, self.limits, criterion, ticker, near)
                     stay = min((s.badness(criterion) for s in search.scores if s.bandwidth == last), default=math.inf)
                     if search.best.badness(criterion) < stay - worthwhile:
                         bandwidths[term] = search.best.bandwidth
                 if number == 0 or bandwidths[term] != last:
-                    self.smoothers[term : term + 1] = [self._smoother(term, bandwidths[term], part.part(0.9, 1))]
-                self.coefficients[term] = self.smoothers[term].quick(self.partials[term][:, None], part)
+                    self.smoothers[term : term + 1] = [self._smoother(term, bandwidths[term], ticker)]
+                self.coefficients[term] = self.smoothers[term].quick(self.partials[term][:, None], ticker)
             if tuple(bandwidths) in seen and number >= FULL_SEARCH_ROUNDS:
                 return True
             seen.add(tuple(bandwidths))
-            self.coefficients = backfit(self.smoothers, self.y, self.coefficients, 1e-3, monitor)[0]
+            self.coefficients = backfit(self.smoothers, self.y, self.coefficients, 1e-3, ticker)[0]
         return False
 
 
 def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
     design = model.design
     probes = probe_count(len(design), len(design.terms))
-    state = Backfitter(model, monitor.part(0, 0.55))
-    monitor.announce("Working out standard errors")
-    responses = respond(state.smoothers, probes, model.options.seed, monitor.part(0.55, 0.8))
+    plan = monitor.plan(*BACKFITTER_STAGES, INFERRING, ESTIMATING, BOUNDING, FINISHING)
+    state = Backfitter(model, plan)
+    responses = respond(state.smoothers, probes, model.options.seed, plan.begin(INFERRING))
     predictor = replace(state.surfaces, responses=responses)
-    estimates = predictor.at(model.neighbourhoods, design.x, monitor.part(0.8, 0.88))
+    estimates = predictor.at(model.neighbourhoods, design.x, plan.begin(ESTIMATING))
 
     scales = []
-    for term, smoother in enumerate(state.smoothers):
-        low, high = state.supported_range(term, monitor.part(0.88, 0.96).share(term, len(design.terms)))
+    bounding = plan.begin(BOUNDING)
+    for term, smoother in bounding.each(enumerate(state.smoothers)):
+        low, high = state.supported_range(term, bounding)
         scales.append(TermScale(smoother.bandwidth, low, high, float(responses.leverages[term].sum())))
     leverage = np.clip(responses.leverages.sum(axis=0), 0.0 if probes else -np.inf, 0.999 if probes else 1.0)
     errors = model.shortcut_errors(estimates.eta, leverage)
@@ -145,7 +152,8 @@ def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
     )
 
     details = Multiscale(tuple(scales), state.single, state.converged and responses.converged, probes)
-    fit = assemble(model, predictor, estimates, leverage, diagnostics, None, monitor.part(0.96, 1), details)
+    fit = assemble(model, predictor, estimates, leverage, diagnostics, None, plan.begin(FINISHING), details)
+    plan.finish()
     if not details.converged:
         fit.messages.warnings.append(
             "Backfitting has not converged, so the coefficients are provisional. Some terms are nearly collinear at "

@@ -20,7 +20,7 @@ from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..limits import require_memory
 from ..models.estimates import LEAST_WEIGHT, OUT_OF_REACH, Estimates
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .backfitting import backfit
 from .smoother import TermSmoother, reciprocal
 
@@ -55,9 +55,11 @@ class Responses:
     converged: bool
 
 
-def respond(smoothers: Sequence[TermSmoother], probe_total: int, seed: int, monitor: Monitor) -> Responses:
-    own = [smoother.leverage(monitor.part(0, 0.1)) for smoother in smoothers] if probe_total else []
-    smoothers = [smoother.in_single_precision() for smoother in smoothers] if probe_total else smoothers
+def respond(smoothers: Sequence[TermSmoother], probe_total: int, seed: int, ticker: Ticker) -> Responses:
+    exact, smoothers = (
+        smoothers,
+        [smoother.in_single_precision() for smoother in smoothers] if probe_total else smoothers,
+    )
     x = np.array([smoother.x for smoother in smoothers])[:, :, None]
     terms, count = x.shape[:2]
     signs = 2 * np.random.default_rng(seed).integers(0, 2, (count, probe_total), np.int8) - 1
@@ -67,18 +69,18 @@ def respond(smoothers: Sequence[TermSmoother], probe_total: int, seed: int, moni
         width = columns.stop - columns.start
         probes = signs[:, columns].astype(x.dtype) if probe_total else np.eye(count, width, -columns.start)
         start = np.zeros((terms, count, width), x.dtype)
-        coefficients, converged = backfit(smoothers, probes, start, 1e-3 if probe_total else 1e-6, monitor)
+        coefficients, converged = backfit(smoothers, probes, start, 1e-3 if probe_total else 1e-6, ticker)
         fitted = x * coefficients
         partials[:, :, columns] = probes - fitted.sum(axis=0) + fitted
         if probe_total:
-            fitted -= x * np.array([smoother.quick(probes, monitor) for smoother in smoothers])
+            fitted -= x * np.array([smoother.quick(probes, ticker) for smoother in smoothers])
         return np.einsum("jnr,nr->jn", fitted, probes), converged
 
     leverages, converged = np.zeros((terms, count)), True
-    for part, settled in monitor.map(work, list(spans(partials.shape[2], _columns_at_once(count, terms)))):
+    for part, settled in ticker.map(work, spans(partials.shape[2], _columns_at_once(count, terms))):
         leverages, converged = leverages + part, converged and settled
     if probe_total:
-        leverages = leverages / probe_total + own
+        leverages = leverages / probe_total + [smoother.leverage(ticker) for smoother in exact]
     return Responses(signs if probe_total else None, partials, leverages, converged)
 
 
@@ -91,11 +93,11 @@ class MultiscalePredictor:
     level: float  # taken from the response before backfitting
     responses: Responses | None = None  # without them there are no variances
 
-    def at(self, around: Neighbourhoods, x: Array, monitor: Monitor) -> Estimates:
+    def at(self, around: Neighbourhoods, x: Array, ticker: Ticker) -> Estimates:
         count, terms = x.shape
         coefficients, own_variances, reached = np.empty((terms, count)), np.empty((terms, count)), np.ones(count, bool)
         for term, smoother in enumerate(self.smoothers):
-            sums = self._own_sums(around, term, monitor.part(0, 0.5).share(term, terms))
+            sums = self._own_sums(around, term, ticker)
             inverse = reciprocal(sums[:, 1], smoother.x)
             coefficients[term] = np.where(inverse > 0, sums[:, 2] * inverse, np.nan)
             own_variances[term] = sums[:, 3] * inverse**2
@@ -104,10 +106,9 @@ class MultiscalePredictor:
 
         variances, eta_variance = np.full((terms, count), np.nan), np.full(count, np.nan)
         if responses := self.responses:
-            for rows in spans(count, max(1024, (1 << 21) // responses.partials.shape[2])):
-                part = monitor.part(0.5, 1).part(rows.start / count, rows.stop / count)
+            for rows in ticker.each(spans(count, max(1024, (1 << 21) // responses.partials.shape[2]))):
                 targets = Points(around.targets.positions[rows])
-                found = self._variances(responses, targets, x[rows], own_variances[:, rows], part)
+                found = self._variances(responses, targets, x[rows], own_variances[:, rows], ticker)
                 variances[:, rows], eta_variance[rows] = found
 
         coefficients[:, ~reached] = np.nan
@@ -117,7 +118,7 @@ class MultiscalePredictor:
         state = np.where(reached, SOLVED, OUT_OF_REACH)
         return Estimates(coefficients.T, variances.T, eta, eta_variance, state, nothing, nothing, np.empty((count, 0)))
 
-    def _own_sums(self, around: Neighbourhoods, term: int, monitor: Monitor) -> Array:
+    def _own_sums(self, around: Neighbourhoods, term: int, ticker: Ticker) -> Array:
         """Σ w, Σ w x², Σ w x r and Σ w² x²."""
         smoother = self.smoothers[term]
         columns = np.column_stack([np.ones(len(smoother.x)), np.square(smoother.x), smoother.x * self.partials[term]])
@@ -129,10 +130,10 @@ class MultiscalePredictor:
                 sums[patch.rows, 3:] += product(np.square(patch.weights, out=patch.weights), patch.table[..., 1:2])
             return sums
 
-        return np.concatenate(list(around.map(work, smoother.bandwidth, monitor)))
+        return np.concatenate(list(around.map(work, smoother.bandwidth, ticker)))
 
     def _variances(
-        self, responses: Responses, targets: Points, x: Array, own_variances: Array, monitor: Monitor
+        self, responses: Responses, targets: Points, x: Array, own_variances: Array, ticker: Ticker
     ) -> tuple[Array, Array]:
         probes, width = responses.probes, responses.partials.shape[2]
         variances, eta = np.empty_like(own_variances), np.zeros((len(targets), width))
@@ -144,7 +145,7 @@ class MultiscalePredictor:
             sums = Neighbourhoods(own.weighting, own.sources, targets).sums(
                 grouping.add_up(values) if grouping else values,
                 grouping.bandwidth(smoother.bandwidth) if grouping else smoother.bandwidth,
-                monitor.share(term, len(self.smoothers)),
+                ticker,
             )
             answers = sums[:, 1:] * reciprocal(sums[:, :1], smoother.x)
             eta += x[:, term, None] * answers[:, :width]

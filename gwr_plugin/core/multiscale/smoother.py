@@ -11,7 +11,7 @@ from ..engine.grouping import Grouping, Groupings
 from ..engine.product import product
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window, no_table
-from ..monitor import Monitor
+from ..ticker import Ticker
 
 # Above this many weights, rounds use grouped observations, and a few exact passes correct them.
 MOST_KEPT_WEIGHTS = 4e6
@@ -20,28 +20,28 @@ CELLS = 40
 
 class TermSmoother:
     def __init__(
-        self, x: Array, bandwidth: float, neighbourhoods: Neighbourhoods, groupings: Groupings, monitor: Monitor
+        self, x: Array, bandwidth: float, neighbourhoods: Neighbourhoods, groupings: Groupings, ticker: Ticker
     ) -> None:
         self.x, self.bandwidth, self.neighbourhoods = x, bandwidth, neighbourhoods
         self.grouping: Grouping | None = None
         kept, width = neighbourhoods, bandwidth
-        if neighbourhoods.pair_count(bandwidth, monitor.part(0, 0.5)) > MOST_KEPT_WEIGHTS:
-            self.grouping = groupings.at(groupings.size(bandwidth, CELLS), CELLS, monitor)
+        if neighbourhoods.pair_count(bandwidth, ticker) > MOST_KEPT_WEIGHTS:
+            self.grouping = groupings.at(groupings.size(bandwidth, CELLS), CELLS, ticker)
             kept, width = self.grouping.neighbourhoods, self.grouping.bandwidth(bandwidth)
-        self._blocks = [block for part in kept.map(_blocks, width, monitor.part(0.5, 1)) for block in part]
-        self._inverse = reciprocal(self._sums(np.square(x)[:, None], monitor), x)
+        self._blocks = [block for part in kept.map(_blocks, width, ticker) for block in part]
+        self._inverse = reciprocal(self._sums(np.square(x)[:, None], ticker), x)
 
-    def quick(self, partial: Array, monitor: Monitor) -> Array:
+    def quick(self, partial: Array, ticker: Ticker) -> Array:
         """Coefficients for each column of partial residuals. Exact unless there is a `grouping`."""
-        return self._sums(self.x[:, None] * partial, monitor) * self._inverse
+        return self._sums(self.x[:, None] * partial, ticker) * self._inverse
 
-    def exact(self, partial: Array, monitor: Monitor) -> Array:
+    def exact(self, partial: Array, ticker: Ticker) -> Array:
         columns = np.column_stack([np.square(self.x), self.x[:, None] * partial])
-        sums = self.neighbourhoods.sums(columns, self.bandwidth, monitor)
+        sums = self.neighbourhoods.sums(columns, self.bandwidth, ticker)
         return sums[:, 1:] * reciprocal(sums[:, :1], self.x)
 
-    def _sums(self, values: Array, monitor: Monitor) -> Array:
-        monitor.check()
+    def _sums(self, values: Array, ticker: Ticker) -> Array:
+        ticker.tick()
         if self.grouping:
             values = self.grouping.add_up(values).astype(values.dtype)
         sums = np.zeros((len(self.x), values.shape[1]), values.dtype)
@@ -49,10 +49,10 @@ class TermSmoother:
             sums[rows] += product(weights, values.take(sources, axis=0))
         return sums
 
-    def leverage(self, monitor: Monitor) -> Array:
+    def leverage(self, ticker: Ticker) -> Array:
         """The diagonal of the exact smoother's hat matrix."""
         squares = np.square(self.x)
-        return squares * reciprocal(self.neighbourhoods.sums(squares[:, None], self.bandwidth, monitor)[:, 0], self.x)
+        return squares * reciprocal(self.neighbourhoods.sums(squares[:, None], self.bandwidth, ticker)[:, 0], self.x)
 
     def in_single_precision(self) -> TermSmoother:
         """For random probes, whose own error is far above the rounding. Reading the weights is what takes time."""

@@ -12,8 +12,8 @@ from ..engine.fisher import SOLVED
 from ..engine.points import Points
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..fitting.results import Fit, reported
-from ..monitor import Monitor
 from ..tabular import Columns, term_columns
+from ..ticker import Ticker
 from .forecast import Forecast
 
 TARGETS_AT_ONCE = 1 << 16
@@ -49,7 +49,7 @@ def evaluate(
     coordinates: Array,
     x: Array,
     offset: Array,
-    monitor: Monitor,
+    ticker: Ticker,
     status: Array | None = None,
     with_r2: bool = False,
 ) -> Evaluation:
@@ -59,18 +59,18 @@ def evaluate(
     eta, variance, r2 = np.full((3, count), np.nan)
     located = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
     if len(located):
-        points, order = Points.ordered(coordinates[located], design.data.geographic, monitor)
+        points, order = Points.ordered(coordinates[located], design.data.geographic, ticker)
         located = located[order]
     # Halving keeps the chunks aligned with the tiles.
     size = math.ceil(len(located) / 2 ** max(0, math.ceil(math.log2(max(len(located), 1) / TARGETS_AT_ONCE))))
-    for chunk in spans(len(located), max(size, 1)):
-        part, rows = monitor.part(chunk.start / len(located), chunk.stop / len(located)), located[chunk]
+    for chunk in ticker.each(spans(len(located), max(size, 1))):
+        rows = located[chunk]
         around = Neighbourhoods(Weighting.of(fit.options), design.points, Points(points.positions[chunk]))
-        estimates = fit.predictor.at(around, x[rows], part.part(0, 0.8 if with_r2 else 1))
+        estimates = fit.predictor.at(around, x[rows], ticker)
         coefficients[rows], errors[rows] = reported(estimates, design, fit.options, fit.varies, fit.diagnostics.scale)
         eta[rows], variance[rows] = estimates.eta + offset[rows], estimates.eta_variance
         if with_r2:
-            shares = fit.fit_share.at(around, fit.bandwidth, estimates.own_rss, part.part(0.8, 1))
+            shares = fit.fit_share.at(around, fit.bandwidth, estimates.own_rss, ticker)
             r2[rows] = np.where(estimates.state == SOLVED, shares, np.nan)
         if status is not None:
             estimates.explain(status, rows, fit.terms)

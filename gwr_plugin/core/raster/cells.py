@@ -17,7 +17,7 @@ from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
 from ..models.estimates import LEAST_WEIGHT
 from ..models.left_out import REFIT_ABOVE_LEVERAGE
-from ..monitor import Monitor
+from ..ticker import Ticker
 
 
 @dataclass(frozen=True)
@@ -84,12 +84,12 @@ class DirectFit:
         )
         self.points, self.weighting = points, weighting
 
-    def around(self, coordinates: Array, monitor: Monitor) -> tuple[Neighbourhoods, Array]:
-        targets, order = Points.ordered(coordinates, self.points.geographic, monitor)
+    def around(self, coordinates: Array, ticker: Ticker) -> tuple[Neighbourhoods, Array]:
+        targets, order = Points.ordered(coordinates, self.points.geographic, ticker)
         return Neighbourhoods(self.weighting, self.points, targets), order
 
     def figures(
-        self, around: Neighbourhoods, values: Array, bandwidth: float, inference: bool, monitor: Monitor
+        self, around: Neighbourhoods, values: Array, bandwidth: float, inference: bool, ticker: Ticker
     ) -> Array:
         """`values` is (target, raster), with NaN for a dependent value that is to be predicted."""
         design = self.problem.design
@@ -110,4 +110,4 @@ class DirectFit:
                 figures[Layout.LEFT_OUT, alone] = np.where(refit.weight > 1e-12, predicted, np.nan)
             return figures
 
-        return np.concatenate(list(around.map(work, bandwidth, monitor, size=design.window_size)), axis=1)
+        return np.concatenate(list(around.map(work, bandwidth, ticker, size=design.window_size)), axis=1)

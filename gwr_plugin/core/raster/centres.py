@@ -12,8 +12,8 @@ from ..engine.families import FAMILIES
 from ..engine.points import EARTH_RADIUS
 from ..fitting.preparation import prepare
 from ..limits import MOST_FEATURES, require_at_most, require_memory
-from ..monitor import Monitor
 from ..options import Options
+from ..ticker import Ticker
 from .cells import DirectFit, Layout
 from .grid import Block, Grid, Scratch, cell_centres
 
@@ -36,31 +36,31 @@ class CentreCells:
 
     bandwidth: float
 
-    def __init__(self, grid: Grid, options: Options, monitor: Monitor) -> None:
+    def __init__(self, grid: Grid, options: Options, ticker: Ticker) -> None:
         self.blocks: list[Block] = [(slice(0, grid.shape[0]), slice(0, grid.shape[1]))]
         self._values = grid.read(self.blocks[0])
         self._wanted = np.isfinite(self._values[1:]).all(axis=0)
         centres, table = cell_centres(grid.transform, *np.nonzero(self._wanted)), self._values[:, self._wanted].T
         data = Dataset.from_arrays(centres, table[:, 0], table[:, 1:], geographic=grid.geographic)
-        self.model = prepare(data, options, monitor)
+        self.model = prepare(data, options, ticker)
         design = self.model.design
         self._direct = DirectFit(
             design.points, table[design.rows], self.model.local.spread, self.model.neighbourhoods.weighting
         )
         self._around, self._order = self.model.neighbourhoods, design.rows
         if len(design) < len(table):
-            self._around, self._order = self._direct.around(centres, monitor)
+            self._around, self._order = self._direct.around(centres, ticker)
         self._table = table[self._order]
 
-    def figures(self, block: Block, inference: bool, monitor: Monitor) -> tuple[Array, Array]:
-        found = self._direct.figures(self._around, self._table, self.bandwidth, inference, monitor)
+    def figures(self, block: Block, inference: bool, ticker: Ticker) -> tuple[Array, Array]:
+        found = self._direct.figures(self._around, self._table, self.bandwidth, inference, ticker)
         return self._values, self._on_grid(found, Layout(len(self._values)).size(inference))
 
-    def share_sums(self, block: Block, errors: Scratch, monitor: Monitor) -> Array:
+    def share_sums(self, block: Block, errors: Scratch, ticker: Ticker) -> Array:
         design = self.model.design
         null_columns = FAMILIES["gaussian"].null_columns(design.y, design.offset)
         columns = np.column_stack([errors.read(block)[self._wanted][design.rows], null_columns])
-        return self._on_grid(self._around.sums(columns, self.bandwidth, monitor).T, 4).transpose(1, 2, 0)
+        return self._on_grid(self._around.sums(columns, self.bandwidth, ticker).T, 4).transpose(1, 2, 0)
 
     def _on_grid(self, found: Array, layers: int) -> Array:
         full = np.full((layers, self._wanted.size), np.nan)

@@ -18,7 +18,7 @@ from ..engine.points import Points
 from ..engine.weighting import Weighting
 from ..limits import require_memory
 from ..models.left_out import REFIT_ABOVE_LEVERAGE
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .cells import DirectFit, Layout, cell_figures
 from .grid import Block, Grid, Scratch, blocks, cell_offsets, cell_sides, grown
 
@@ -57,7 +57,7 @@ class Convolver:
         return image[self._inner].ravel()[self._pick]
 
     def products(
-        self, columns: list[Array], y: Array, powers: tuple[int, ...], monitor: Monitor
+        self, columns: list[Array], y: Array, powers: tuple[int, ...], ticker: Ticker
     ) -> tuple[Array, Array, Array]:
         """Sums of column products as (power, pair, cell), the pair of each gram entry, and X'Wy."""
         spectra = [self.spectrum(power) for power in powers]
@@ -65,7 +65,7 @@ class Convolver:
         pairs = list(combinations_with_replacement(range(len(columns)), 2))
         grams, pair = np.empty((len(powers), len(pairs), cross.shape[1])), np.zeros((len(columns),) * 2, int)
         for index, (i, j) in enumerate(pairs):
-            monitor.check()
+            ticker.tick()
             pair[i, j] = pair[j, i] = index
             for gram, sums in zip(grams, self.sums(columns[i] * columns[j], spectra)):
                 gram[index] = sums
@@ -92,7 +92,7 @@ class ConvolvedCells:
         offsets = cell_offsets(grid.transform, rows[:, None], columns[None]) / edge
         self.kernel = weighting.kernel.weights(np.square(offsets).sum(axis=-1))
 
-    def figures(self, block: Block, inference: bool, monitor: Monitor) -> tuple[Array, Array]:
+    def figures(self, block: Block, inference: bool, ticker: Ticker) -> tuple[Array, Array]:
         """The block's raster values, and its figures as (figure, row, column)."""
         outer, inner = grown(block, self.margin, self.grid.shape)
         values = self.grid.read(outer)
@@ -102,22 +102,22 @@ class ConvolvedCells:
         if observed.any() and wanted.any():
             convolver = Convolver(self.kernel, outer, inner, wanted)
             found, doubtful = self._convolved(
-                values, np.array(list(map(convolver.wanted, values))), convolver, inference, monitor
+                values, np.array(list(map(convolver.wanted, values))), convolver, inference, ticker
             )
             if doubtful.any():
                 cells = np.argwhere(wanted)[doubtful] + np.array([inner[0].start, inner[1].start])
-                found[:, doubtful] = self._direct(values, observed, cells, inference, monitor)
+                found[:, doubtful] = self._direct(values, observed, cells, inference, ticker)
             figures.reshape(len(figures), -1)[:, slice(None) if wanted.all() else wanted.ravel()] = found
         return own, figures
 
-    def share_sums(self, block: Block, errors: Scratch, monitor: Monitor) -> Array:
+    def share_sums(self, block: Block, errors: Scratch, ticker: Ticker) -> Array:
         """Σ w e², Σ w, Σ w y and Σ w y², y being centred, on the last axis."""
         outer, inner = grown(block, self.margin, self.grid.shape)
         values, convolver = self.grid.read(outer), Convolver(self.kernel, outer, inner)
         observed = np.isfinite(values).all(axis=0)
         y = np.where(observed, values[0] - (values[0][observed].mean() if observed.any() else 0.0), 0.0)
         images, spectra = [errors.read(outer), observed * 1.0, y, y * y], [convolver.spectrum(1)]
-        monitor.check()
+        ticker.tick()
         sums = np.stack([next(convolver.sums(image, spectra)) for image in images], axis=-1)
         with np.errstate(all="ignore"):
             flat = ~(
@@ -128,7 +128,7 @@ class ConvolvedCells:
         return sums
 
     def _convolved(
-        self, values: Array, own: Array, convolver: Convolver, inference: bool, monitor: Monitor
+        self, values: Array, own: Array, convolver: Convolver, inference: bool, ticker: Ticker
     ) -> tuple[Array, Array]:
         """The figures of the cells whose values are `own`, and a mask of those to work out directly."""
         terms, count = own.shape
@@ -136,7 +136,7 @@ class ConvolvedCells:
         middle = np.array([np.median(layer[observed][::7]) for layer in values])
         y, *predictors = (np.where(observed, layer - value, 0.0) for layer, value in zip(values, middle))
         columns, centre = [observed * 1.0, *predictors], np.r_[0.0, middle[1:]]
-        grams, pair, cross = convolver.products(columns, y, (1, 2) if inference else (1,), monitor)
+        grams, pair, cross = convolver.products(columns, y, (1, 2) if inference else (1,), ticker)
         magnitudes = np.array([[np.sqrt(np.mean(np.square(np.square(column))))] for column in columns])
         sizes = np.maximum(TRUSTED_PIVOT / PIVOT_TOLERANCE * magnitudes, self.spread[:, None] ** 2) * self.kernel.sum()
         squared_sizes = magnitudes * np.square(self.kernel).sum()
@@ -148,7 +148,7 @@ class ConvolvedCells:
 
         figures = np.empty((Layout(terms).size(inference), count))
         for cells in spans(count, max(256, 9 * CELLS_AT_ONCE // terms**2)):
-            monitor.check()
+            ticker.tick()
             factor = Cholesky(grams[0][:, cells][pair], sizes)
             beta, row = factor.solve(cross[:, cells]), own[:, cells] - centre[:, None]
             beta[0], row[0] = beta[0] + middle[0], 1.0
@@ -169,15 +169,13 @@ class ConvolvedCells:
             figures[:, unreached], doubtful[unreached] = np.nan, False
         return figures, doubtful
 
-    def _direct(self, values: Array, observed: Array, cells: Array, inference: bool, monitor: Monitor) -> Array:
-        monitor, transform = monitor.alone(), self.grid.transform
+    def _direct(self, values: Array, observed: Array, cells: Array, inference: bool, ticker: Ticker) -> Array:
+        transform = self.grid.transform
         near = np.zeros(observed.shape, bool)
         near[tuple(cells.T)] = True
         sources = np.argwhere(observed & maximum_filter(near, self.kernel.shape))
-        points, order = Points.ordered(cell_offsets(transform, *sources.T), False, monitor)
+        points, order = Points.ordered(cell_offsets(transform, *sources.T), False, ticker)
         direct = DirectFit(points, values[:, sources[order, 0], sources[order, 1]].T, self.spread, self.weighting)
-        around, order = direct.around(cell_offsets(transform, *cells.T), monitor)
-        found = direct.figures(
-            around, values[:, cells[order, 0], cells[order, 1]].T, self.bandwidth, inference, monitor
-        )
+        around, order = direct.around(cell_offsets(transform, *cells.T), ticker)
+        found = direct.figures(around, values[:, cells[order, 0], cells[order, 1]].T, self.bandwidth, inference, ticker)
         return found[:, np.argsort(order)]

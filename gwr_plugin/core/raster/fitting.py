@@ -17,14 +17,15 @@ from ..engine.families import FAMILIES
 from ..engine.weighting import Weighting
 from ..errors import Refusal
 from ..fitting.cautions import edge_warnings
-from ..fitting.single import choose_bandwidth
+from ..fitting.single import SEARCHING, choose_bandwidth
 from ..limits import MOST_CELLS, require_at_most, require_terms
 from ..models.diagnostics import Diagnostics
 from ..models.solution import require_admissible
-from ..monitor import Monitor
+from ..monitor import Monitor, Stage
 from ..options import INTERCEPT, Options
 from ..search.outcome import Search
 from ..tabular import Columns, table_of
+from ..ticker import Ticker
 from ..words import counted
 from .cells import Layout
 from .centres import METRES_PER_DEGREE, CentreCells, require_room
@@ -34,6 +35,9 @@ from .scoring import ConvolutionScorer, block_totals, score_from
 from .survey import Survey, survey
 
 Cells = Union[ConvolvedCells, CentreCells]
+SURVEYING = Stage("Reading the rasters", share=5)
+SCORING = Stage("Fitting the cells", share=20)
+WRITING_BANDS = Stage("Writing the bands", share=20)
 
 
 @dataclass(frozen=True)
@@ -87,32 +91,32 @@ def check_request(grid: Grid, options: Options) -> None:
 def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], None], monitor: Monitor) -> RasterFit:
     """Hands each block's bands, in the order of `band_names`, to `write`."""
     check_request(grid, options)
-    overall = survey(grid, monitor.part(0, 0.05))
-    messages, searched = Messages(warnings=list(overall.warnings)), 0.05 if options.bandwidth else 0.6
-    cells, bandwidth, search = _choose_cells(grid, options, overall, messages, monitor.part(0.05, searched))
-    monitor.announce(f"Fitting at a bandwidth of {bandwidth:,.6g}")
-    rest, layout = monitor.part(searched, 1), Layout(len(grid.names))
+    plan = monitor.plan(SURVEYING, SEARCHING, SCORING, WRITING_BANDS)
+    overall = survey(grid, plan.begin(SURVEYING))
+    messages = Messages(warnings=list(overall.warnings))
+    cells, bandwidth, search = _choose_cells(grid, options, overall, messages, plan.begin(SEARCHING))
+    ticker, layout = plan.begin(SCORING), Layout(len(grid.names))
     kept: dict[int, tuple[Array, Array]] = {}
     keep = len(cells.blocks) == 1 or math.prod(grid.shape) * layout.size(True) <= 8 * IN_MEMORY_CELLS
 
     with closing(Scratch(grid.shape)) as errors:
 
         def add_up(index: int) -> Array:
-            values, figures = cells.figures(cells.blocks[index], True, _within(rest.part(0, 0.5), cells))
+            values, figures = cells.figures(cells.blocks[index], True, ticker)
             errors.write(cells.blocks[index], np.nan_to_num(np.square(values[0] - figures[layout.FITTED])))
             if keep:
                 kept[index] = values, figures
             return block_totals(values, figures, overall)
 
-        totals = np.sum(list(rest.part(0, 0.5).map(add_up, range(len(cells.blocks)))), axis=0)
+        totals = np.sum(list(ticker.map(add_up, range(len(cells.blocks)))), axis=0)
         score, residual_df = score_from(totals, bandwidth, overall), overall.count - 2 * totals[2] + totals[4]
         require_admissible(score, residual_df)
         variance = score.deviance / residual_df
 
         def bands(index: int) -> Array:
-            block, part = cells.blocks[index], _within(rest.part(0.5, 0.9), cells)
-            values, figures = kept.pop(index) if keep else cells.figures(block, True, part)
-            sums, fitted = cells.share_sums(block, errors, part).reshape(-1, 4), figures[layout.FITTED]
+            block = cells.blocks[index]
+            values, figures = kept.pop(index) if keep else cells.figures(block, True, ticker)
+            sums, fitted = cells.share_sums(block, errors, ticker).reshape(-1, 4), figures[layout.FITTED]
             r2 = 1 - ratio(np.maximum(sums[:, 0], 0), FAMILIES["gaussian"].null_deviance(sums[:, 1:])).reshape(
                 fitted.shape
             )
@@ -120,8 +124,10 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
             errors_of = root(figures[layout.variances] * variance)
             return np.concatenate([figures[layout.coefficients], errors_of, [fitted, values[0] - fitted, r2]])
 
-        for block, found in zip(cells.blocks, rest.part(0.5, 1).map(bands, range(len(cells.blocks)))):
-            write(block, found)
+        ticker = plan.begin(WRITING_BANDS)
+        for index, found in enumerate(ticker.map(bands, range(len(cells.blocks)))):
+            write(cells.blocks[index], found)
+    plan.finish()
 
     terms, (lacking, deviances, traces) = term_names(grid), totals[5:].reshape(3, -1)
     messages.warnings += edge_warnings(search)
@@ -146,23 +152,16 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
     )
 
 
-def _within(monitor: Monitor, cells: Cells) -> Monitor:
-    """Threads go to the blocks, or where there is one block, to the work inside it."""
-    return monitor if len(cells.blocks) == 1 else monitor.alone()
-
-
 def _choose_cells(
-    grid: Grid, options: Options, overall: Survey, messages: Messages, monitor: Monitor
+    grid: Grid, options: Options, overall: Survey, messages: Messages, ticker: Ticker
 ) -> tuple[Cells, float, Search | None]:
     """The way to fit the cells, with the bandwidth in the user's units."""
     weighting, search = Weighting.of(options), None
-    if options.bandwidth is None:
-        monitor.announce("Searching for the best bandwidth")
     if weighting.kind == "fixed" and not grid.geographic:
         if options.bandwidth is None:
-            search = ConvolutionScorer(grid, options, overall, messages).search(monitor)
+            search = ConvolutionScorer(grid, options, overall, messages).search(ticker)
         bandwidth = search.best.bandwidth if search else weighting.checked(options.bandwidth or 0, overall.count)
-        return ConvolvedCells(grid, weighting, bandwidth, overall.spread, monitor.threads), bandwidth, search
+        return ConvolvedCells(grid, weighting, bandwidth, overall.spread, ticker.threads), bandwidth, search
 
     require_room(grid, overall.count)
     unit = METRES_PER_DEGREE if weighting.kind == "fixed" else 1.0
@@ -170,6 +169,6 @@ def _choose_cells(
         messages.notes.append(
             "The rasters are in degrees, so the bandwidth is in degrees of great-circle arc (111.2 km each)."
         )
-    cells = CentreCells(grid, replace(options, bandwidth=options.bandwidth and options.bandwidth * unit), monitor)
-    cells.bandwidth, search = choose_bandwidth(cells.model, monitor)
+    cells = CentreCells(grid, replace(options, bandwidth=options.bandwidth and options.bandwidth * unit), ticker)
+    cells.bandwidth, search = choose_bandwidth(cells.model, ticker)
     return cells, cells.bandwidth / unit, search and search.in_units_of(unit)

@@ -12,11 +12,11 @@ from ..criteria import Score
 from ..data.table import Messages
 from ..engine.weighting import Weighting
 from ..models.left_out import REFIT_ABOVE_LEVERAGE
-from ..monitor import Monitor
 from ..options import Options
 from ..search.limits import FAR_BEYOND, Limits
 from ..search.outcome import Search
 from ..search.scan import search_bandwidth
+from ..ticker import Ticker
 from .cells import Layout
 from .convolution import ConvolvedCells
 from .grid import Grid, cell_sides
@@ -66,23 +66,20 @@ class ConvolutionScorer:
             self.blocks, self.count = [self.blocks[i] for i in chosen], sum(overall.occupied[i][1] for i in chosen)
             messages.notes.append(f"The bandwidth was searched on a fixed sample of {self.count:,} cells.")
 
-    def search(self, monitor: Monitor) -> Search:
+    def search(self, ticker: Ticker) -> Search:
         kernel, sides = Weighting.of(self.options).kernel, cell_sides(self.grid.transform)
         span = math.hypot(*(side * length for side, length in zip(sides, self.grid.shape)))
         low = max(sides) * max(1.1, math.sqrt((len(self.grid.names) + 1) / math.pi)) / kernel.width
         high = SEARCHED_REACH * min(sides) / kernel.reach if self.sampled else FAR_BEYOND * span
         limits = Limits.between(low, high, self.options.search_min, self.options.search_max, False, span / kernel.width)
-        return search_bandwidth(self, limits, self.options.criterion, monitor)
+        return search_bandwidth(self, limits, self.options.criterion, ticker)
 
-    def exact(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
-        ordered = sorted(bandwidths, reverse=True)
-        return [self._one(bandwidth, monitor.share(index, len(ordered))) for index, bandwidth in enumerate(ordered)]
+    def exact(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
+        return [self._one(bandwidth, ticker) for bandwidth in ticker.each(sorted(bandwidths, reverse=True))]
 
     close = rough = exact
 
-    def _one(self, bandwidth: float, monitor: Monitor) -> Score:
-        cells = ConvolvedCells(self.grid, Weighting.of(self.options), bandwidth, self.overall.spread, monitor.threads)
-        parts = monitor.map(
-            lambda block: block_totals(*cells.figures(block, False, monitor.alone()), self.overall), self.blocks
-        )
+    def _one(self, bandwidth: float, ticker: Ticker) -> Score:
+        cells = ConvolvedCells(self.grid, Weighting.of(self.options), bandwidth, self.overall.spread, ticker.threads)
+        parts = ticker.map(lambda block: block_totals(*cells.figures(block, False, ticker), self.overall), self.blocks)
         return score_from(np.sum(list(parts), axis=0), bandwidth, self.overall)

@@ -14,7 +14,7 @@ from ..data.numbers import LARGEST, likely_missing_code
 from ..engine.moments import typical_spread
 from ..errors import Refusal
 from ..models.diagnostics import rounding_floor
-from ..monitor import Monitor
+from ..ticker import Ticker
 from ..words import listing
 from .grid import Block, Grid, blocks
 
@@ -57,7 +57,7 @@ class Survey:
         return 1 - deviance / float(self.products[0, 0])
 
 
-def survey(grid: Grid, monitor: Monitor) -> Survey:
+def survey(grid: Grid, ticker: Ticker) -> Survey:
     def work(block: Block) -> tuple[int, Array, Array, Array]:
         values = grid.read(block).reshape(len(grid.names), -1)
         values = values[:, np.isfinite(values).all(axis=0)]
@@ -72,7 +72,7 @@ def survey(grid: Grid, monitor: Monitor) -> Survey:
         return values.shape[1], mean, np.einsum("in,jn->ij", deviations, deviations), some
 
     every = blocks(grid.shape, 512)
-    counts, means, products, samples = zip(*monitor.map(work, every))
+    counts, means, products, samples = zip(*ticker.map(work, every))
     count, sample = sum(counts), np.hstack(samples)
     if count < len(grid.names) + 3:
         raise Refusal(

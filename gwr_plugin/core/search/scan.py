@@ -10,7 +10,7 @@ import numpy as np
 
 from ..criteria import Score
 from ..errors import Refusal
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .curve import parabola, valleys
 from .limits import Limits
 from .outcome import Search
@@ -22,37 +22,35 @@ MOST_VALLEYS = 3
 
 
 def search_bandwidth(
-    scorer: Scorer, limits: Limits, criterion: str, monitor: Monitor, near: float | None = None
+    scorer: Scorer, limits: Limits, criterion: str, ticker: Ticker, near: float | None = None
 ) -> Search:
     """With `near`, looks only downhill from that bandwidth."""
     walk = Walk(scorer, limits, criterion)
     scan: list[Score] = []
     if limits.whole_numbers and scorer.count <= EXHAUSTIVE_UP_TO and limits.high - limits.low < 2000:
-        walk.visit(np.arange(limits.low, limits.high + 1).tolist(), monitor)
+        walk.visit(np.arange(limits.low, limits.high + 1).tolist(), ticker)
     elif near is not None:
-        walk.descend(near, 0.06, monitor)
+        walk.descend(near, 0.06, ticker)
     elif scorer.count <= THOROUGH_UP_TO:
         ladder = limits.ladder(FINE_STEP)
-        values = walk.visit(ladder, monitor.part(0, 0.6))
-        for number, index in enumerate(valleys(values)[:MOST_VALLEYS]):
-            part = monitor.part(0.6, 1).share(number, MOST_VALLEYS)
-            walk.polish(ladder[max(index - 1, 0)], ladder[min(index + 1, len(ladder) - 1)], part)
+        values = walk.visit(ladder, ticker)
+        for index in valleys(values)[:MOST_VALLEYS]:
+            walk.polish(ladder[max(index - 1, 0)], ladder[min(index + 1, len(ladder) - 1)], ticker)
     else:
-        scan = scorer.rough(limits.ladder(ROUGH_STEP), monitor.part(0, 0.5))[::-1]
-        starts = _starts(scan, criterion)
-        for number, start in enumerate(starts):
-            walk.descend(start, 0.07, monitor.part(0.5, 1).share(number, len(starts)))
+        scan = scorer.rough(limits.ladder(ROUGH_STEP), ticker)[::-1]
+        for start in _starts(scan, criterion):
+            walk.descend(start, 0.07, ticker)
     return replace(_outcome(walk), scan=tuple(scan))
 
 
-def first_guess(scorer: Scorer, limits: Limits, criterion: str, monitor: Monitor) -> float:
+def first_guess(scorer: Scorer, limits: Limits, criterion: str, ticker: Ticker) -> float:
     """The best bandwidth or, for a large data set, the rough scan's."""
     if scorer.count <= THOROUGH_UP_TO:
-        return search_bandwidth(scorer, limits, criterion, monitor).best.bandwidth
-    return limits.snap(_starts(scorer.rough(limits.ladder(ROUGH_STEP), monitor)[::-1], criterion)[0])
+        return search_bandwidth(scorer, limits, criterion, ticker).best.bandwidth
+    return limits.snap(_starts(scorer.rough(limits.ladder(ROUGH_STEP), ticker)[::-1], criterion)[0])
 
 
-def score_steps(scorer: Scorer, limits: Limits, criterion: str, step: float, monitor: Monitor) -> Search:
+def score_steps(scorer: Scorer, limits: Limits, criterion: str, step: float, ticker: Ticker) -> Search:
     """Every `step` from the lower limit to the upper one."""
     count = math.floor((limits.high - limits.low) / step + 1e-9) + 1
     if count > 10_000:
@@ -61,15 +59,15 @@ def score_steps(scorer: Scorer, limits: Limits, criterion: str, step: float, mon
             "of 10,000. Take a larger step, or set SEARCH_MIN and SEARCH_MAX closer together."
         )
     bandwidths = {limits.snap(limits.low + index * step) for index in range(count)}
-    walk = Walk(scorer, replace(limits, high=max(bandwidths)), criterion, scorer.exact(sorted(bandwidths), monitor))
+    walk = Walk(scorer, replace(limits, high=max(bandwidths)), criterion, scorer.exact(sorted(bandwidths), ticker))
     return _outcome(walk)
 
 
-def with_supported_range(search: Search, scorer: Scorer, monitor: Monitor) -> Search:
+def with_supported_range(search: Search, scorer: Scorer, ticker: Ticker) -> Search:
     walk = Walk(scorer, search.limits, "aicc", search.scores)
     level = search.best.aicc + SUPPORT
-    low = walk.crossing(search.best.bandwidth, search.limits.low, level, monitor.part(0, 0.5))
-    high = walk.crossing(search.best.bandwidth, search.limits.high, level, monitor.part(0.5, 1))
+    low = walk.crossing(search.best.bandwidth, search.limits.low, level, ticker)
+    high = walk.crossing(search.best.bandwidth, search.limits.high, level, ticker)
     return replace(search, supported=(low, high))
 
 

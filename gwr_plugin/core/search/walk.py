@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ..criteria import Score
-from ..monitor import Monitor
+from ..ticker import Ticker
 from .curve import parabola
 from .limits import Limits
 
@@ -20,12 +20,12 @@ SUPPORT = 3.0  # of AICc
 class Scorer(Protocol):
     count: int
 
-    def exact(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]: ...
+    def exact(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]: ...
 
-    def close(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
+    def close(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
         """Exact, or near enough to choose by."""
 
-    def rough(self, bandwidths: Sequence[float], monitor: Monitor) -> list[Score]:
+    def rough(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
         """Near enough to find the valleys."""
 
 
@@ -40,24 +40,24 @@ class Walk:
     def value(self, bandwidth: float) -> float:
         return self.scores[bandwidth].badness(self.criterion)
 
-    def visit(self, bandwidths: Iterable[float], monitor: Monitor) -> list[float]:
+    def visit(self, bandwidths: Iterable[float], ticker: Ticker) -> list[float]:
         wanted = [self.limits.snap(bandwidth) for bandwidth in bandwidths]
         new = sorted(set(wanted) - self.scores.keys())
         if new:
-            self.scores.update({score.bandwidth: score for score in self.scorer.close(new, monitor)})
+            self.scores.update({score.bandwidth: score for score in self.scorer.close(new, ticker)})
         return [self.value(bandwidth) for bandwidth in wanted]
 
     def lowest(self, bandwidths: Iterable[float]) -> float:
         """Of equally good bandwidths, the widest."""
         return min(bandwidths, key=lambda bandwidth: (self.value(bandwidth), -bandwidth))
 
-    def polish(self, low: float, high: float, monitor: Monitor) -> None:
+    def polish(self, low: float, high: float, ticker: Ticker) -> None:
         """Finds the minimum between two bandwidths to full precision."""
         if self.limits.whole_numbers:
             inside = [bandwidth for bandwidth in self.scores if low <= bandwidth <= high]
             while True:
                 grid = sorted({self.limits.snap(value) for value in np.linspace(low, high, 15).tolist()})
-                self.visit(grid, monitor)
+                self.visit(grid, ticker)
                 if high - low < 15:
                     return
                 inside, spacing = [self.lowest(inside + grid)], math.ceil((high - low) / 14)
@@ -65,12 +65,12 @@ class Walk:
         from scipy.optimize import minimize_scalar  # slow to import, and large data sets never need it
 
         def objective(step: float) -> float:
-            return min(self.visit([low * math.exp(step)], monitor)[0], 1e30)
+            return min(self.visit([low * math.exp(step)], ticker)[0], 1e30)
 
         if high > low:
             minimize_scalar(objective, bounds=(0, math.log(high / low)), method="bounded", options={"xatol": 1e-7})
 
-    def descend(self, start: float, step: float, monitor: Monitor) -> None:
+    def descend(self, start: float, step: float, ticker: Ticker) -> None:
         """Walks downhill from `start` until a further gain would not matter."""
         here = self.limits.snap(start)
         if self.limits.whole_numbers:
@@ -80,7 +80,7 @@ class Walk:
             trials = [self.limits.snap(trial) for trial in trials]
             if attempt and all(trial in self.scores for trial in trials):
                 return
-            self.visit(trials, monitor.step(attempt, 2))
+            self.visit(trials, ticker)
             here = self.lowest([here, *trials])
             known = sorted(self.scores)
             place = known.index(here)
@@ -112,10 +112,10 @@ class Walk:
             spread = max(spread, 1 / lowest)
         return [lowest * math.exp(-spread), lowest, lowest * math.exp(spread)]
 
-    def crossing(self, start: float, end: float, level: float, monitor: Monitor) -> float:
+    def crossing(self, start: float, end: float, level: float, ticker: Ticker) -> float:
         """The last bandwidth on the way from `start` to `end` whose value is still within `level`."""
         precision = 1e-4 if self.thorough else 0.01
-        for attempt in range(60):
+        for _ in range(60):
             way = sorted((b for b in self.scores if min(start, end) <= b <= max(start, end)), reverse=end < start)
             beyond = next((index for index, b in enumerate(way) if index and self.value(b) > level), None)
             inside = way[-1 if beyond is None else beyond - 1]
@@ -134,5 +134,5 @@ class Walk:
                 trial = inside + math.copysign(1, end - start)
             if inside == end or self.limits.snap(trial) in self.scores:
                 break
-            self.visit([trial], monitor.step(attempt, 6))
+            self.visit([trial], ticker)
         return inside

@@ -19,7 +19,7 @@ from ..engine.product import product
 from ..engine.windows import Window
 from ..limits import require_memory
 from ..models.solution import Solution
-from ..monitor import Monitor
+from ..ticker import Ticker
 
 EXACT_UP_TO = 1000
 PROBES = 256
@@ -48,7 +48,7 @@ class FTests:
     probes: int  # 0 where the degrees of freedom are exact
 
 
-def f_tests(solved: Solution, seed: int, monitor: Monitor) -> FTests:
+def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
     model, own = solved.estimator.model, solved.diagnostics
     count, overall = len(model.design), model.overall
     exact = count <= EXACT_UP_TO
@@ -59,7 +59,7 @@ def f_tests(solved: Solution, seed: int, monitor: Monitor) -> FTests:
         squares = np.square(products)
         return float(squares.sum() if exact else (squares.sum() - squares.trace()) / (PROBES * (PROBES - 1)))
 
-    residual_products, spreads, mean_rows = _answers(solved, probes, monitor)
+    residual_products, spreads, mean_rows = _answers(solved, probes, ticker)
     projected = (model.design.x - overall.centre).T @ probes
     global_products = probes.T @ probes - projected.T @ overall.centred_covariance @ projected
     global_df, delta1 = overall.diagnostics.residual_df, own.residual_df
@@ -89,7 +89,7 @@ def f_tests(solved: Solution, seed: int, monitor: Monitor) -> FTests:
     )
 
 
-def _answers(solved: Solution, probes: Array, monitor: Monitor) -> tuple[Array, list[Array], list[Array]]:
+def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, list[Array], list[Array]]:
     """Z'R₁Z; and for each local term with estimates By, Z'MZ and the mean row of B."""
     model, held = solved.estimator.model, solved.estimator.held
     size, width = model.local.size, probes.shape[1]
@@ -115,7 +115,7 @@ def _answers(solved: Solution, probes: Array, monitor: Monitor) -> tuple[Array, 
     products, totals = np.zeros((size + 1, width, width)), np.zeros((size, width))
     counts, rows = np.zeros(size), np.zeros((size, len(probes)))
     at_once = max(16, min(model.local.window_size, (1 << 21) // (size * width)))
-    for answers, kept, returned in model.neighbourhoods.map(work, solved.estimator.bandwidth, monitor, size=at_once):
+    for answers, kept, returned in model.neighbourhoods.map(work, solved.estimator.bandwidth, ticker, size=at_once):
         for total, answer in zip(products, answers):
             total += answer.T @ answer
         totals, counts = totals + answers[:-1].sum(axis=1), counts + kept.sum(axis=1)

@@ -10,23 +10,22 @@ from ..engine.local import LocalFit
 from ..engine.windows import Window
 from ..models.model import Model
 from ..models.smoothing import smooth
-from ..monitor import Monitor
+from ..ticker import Ticker
 
 
-def shuffled_variances(model: Model, bandwidth: float, permutations: int, seed: int, monitor: Monitor) -> Array:
+def shuffled_variances(model: Model, bandwidth: float, permutations: int, seed: int, ticker: Ticker) -> Array:
     """(permutation, local term): the variance of the term's estimates, in the design's units."""
     random, count, local = np.random.default_rng(seed), len(model.design), model.local
     stacked = model.family.linear and not model.held.any()
     columns = local.pairs + local.levels + 1
     at_once = max(1, min(1024 // columns, 4096 // local.size**2, (1 << 22) // count)) if stacked else 1
     variances = np.empty((permutations, local.size))
-    for some in spans(permutations, at_once):
+    for some in ticker.each(spans(permutations, at_once)):
         orders = np.column_stack([random.permutation(count) for _ in range(some.start, some.stop)])
-        part = monitor.part(some.start / permutations, some.stop / permutations)
         if stacked:
-            totals = _stacked(model, bandwidth, orders, part)
+            totals = _stacked(model, bandwidth, orders, ticker)
         else:
-            totals = _refitted(model.shuffled(orders[:, 0]), bandwidth, part)
+            totals = _refitted(model.shuffled(orders[:, 0]), bandwidth, ticker)
         variances[some] = (ratio(totals[2], totals[0]) - ratio(totals[1], totals[0]) ** 2).T
     return variances
 
@@ -37,7 +36,7 @@ def _totals(departures: Array, known: Array) -> Array:
     return np.array([known.sum(axis=1), departures.sum(axis=1), np.square(departures).sum(axis=1)])
 
 
-def _stacked(model: Model, bandwidth: float, orders: Array, monitor: Monitor) -> Array:
+def _stacked(model: Model, bandwidth: float, orders: Array, ticker: Ticker) -> Array:
     """Many shuffles in one product: they share the weights, and differ only in the table."""
     local, shuffles = model.local, orders.shape[1]
     centre = np.r_[0.0, np.median(local.columns[:, 1:], axis=0)]
@@ -60,13 +59,13 @@ def _stacked(model: Model, bandwidth: float, orders: Array, monitor: Monitor) ->
         shape = (local.size, len(window), shuffles)
         return _totals(local.uncentred(departures, centre).reshape(shape), factor.kept.reshape(shape))
 
-    return np.sum(list(model.neighbourhoods.map(work, bandwidth, monitor, size=min(512, local.window_size))), axis=0)
+    return np.sum(list(model.neighbourhoods.map(work, bandwidth, ticker, size=min(512, local.window_size))), axis=0)
 
 
-def _refitted(model: Model, bandwidth: float, monitor: Monitor) -> Array:
+def _refitted(model: Model, bandwidth: float, ticker: Ticker) -> Array:
     start = cold = model.cold_start
     if model.held.any():
-        fitted = smooth(model, bandwidth, monitor, cold, 1e-4)
+        fitted = smooth(model, bandwidth, ticker, cold, 1e-4)
         if fitted is None:
             return np.zeros((3, model.local.size, 1))
         start = fitted.start
@@ -76,4 +75,4 @@ def _refitted(model: Model, bandwidth: float, monitor: Monitor) -> Array:
         fit = LocalFit(problem, window)
         return _totals((fit.coefficients() - cold.local).T, fit.factor.kept & (fit.state == SOLVED))
 
-    return np.sum(list(model.map(work, bandwidth, monitor)), axis=0)[:, :, None]
+    return np.sum(list(model.map(work, bandwidth, ticker)), axis=0)[:, :, None]

@@ -21,15 +21,20 @@ from ..limits import require_permutations
 from ..models.global_model import GlobalFit
 from ..models.model import Model
 from ..models.solution import solve
-from ..monitor import Monitor
+from ..monitor import Monitor, Stage
 from ..options import Options
 from ..tabular import Columns, Tabular, table_of
+from ..ticker import Ticker
 from .f_tests import FTest, FTests, f_tests
 from .monte_carlo import shuffled_variances
 from .quadrants import quadrant_fits
 
 AICC_EVIDENCE = -3.0
 VARIES, CONSTANT, UNCLEAR, HELD = "varies", "constant", "unclear", "held global"
+FITTING = Stage("Fitting the model", share=17, loops=3)
+F_TESTS = Stage("Working out the F tests", share=8)
+HOLDING = Stage("Holding each term global in turn", share=5)
+SHUFFLING = Stage("Shuffling the rows among the locations", share=70)
 
 
 @dataclass(frozen=True)
@@ -95,15 +100,15 @@ def stationarity(
     design, options = model.design, model.options
     if options.multiscale:
         raise Refusal("These tests are for one bandwidth. In multiscale GWR, read each term's supported range instead.")
-    monitor.announce("Fitting the model")
-    bandwidth, search = choose_bandwidth(model, monitor.part(0, 0.15))
-    solved = solve(model, bandwidth, monitor.part(0.15, 0.17), with_cv=False)
-    overall = f_tests(solved, options.seed, monitor.part(0.17, 0.25)) if model.family.linear else None
-    monitor.announce("Holding each term global in turn")
+    plan = monitor.plan(FITTING, F_TESTS, HOLDING, SHUFFLING)
+    fitting = plan.begin(FITTING)
+    bandwidth, search = choose_bandwidth(model, fitting)
+    solved = solve(model, bandwidth, fitting, with_cv=False)
+    overall = f_tests(solved, options.seed, plan.begin(F_TESTS)) if model.family.linear else None
     aicc = solved.diagnostics.score.aicc
-    differences = [aicc - other for other in _held_in_turn(model, bandwidth, monitor.part(0.25, 0.3))]
-    monitor.announce(f"Shuffling {permutations:,} times")
-    shuffled = shuffled_variances(model, bandwidth, permutations, options.seed, monitor.part(0.3, 1))
+    differences = [aicc - other for other in _held_in_turn(model, bandwidth, plan.begin(HOLDING))]
+    shuffled = shuffled_variances(model, bandwidth, permutations, options.seed, plan.begin(SHUFFLING))
+    plan.finish()
 
     tests, unit = [], design.response.scale**2
     for index, place in enumerate(np.flatnonzero(model.varies)):
@@ -130,10 +135,10 @@ def stationarity(
     )
 
 
-def _held_in_turn(model: Model, bandwidth: float, monitor: Monitor) -> list[float]:
+def _held_in_turn(model: Model, bandwidth: float, ticker: Ticker) -> list[float]:
     local, scores = np.flatnonzero(~model.held), []
-    for number, term in enumerate(local):
+    for term in ticker.each(local):
         held = model.held | (np.arange(len(model.held)) == term)
-        aicc = aicc_holding(model, held, bandwidth, monitor.share(number, len(local)))
+        aicc = aicc_holding(model, held, bandwidth, ticker)
         scores.append(aicc if math.isfinite(aicc) else math.nan)
     return scores

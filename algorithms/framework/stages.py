@@ -1,0 +1,13 @@
+"""The stages that algorithms share. Each algorithm lists its own once, in order, as its STAGES."""
+
+from __future__ import annotations
+
+from ...gwr_plugin.core.monitor import Stage
+
+READING = Stage("Reading the features", share=8)
+READING_TARGETS = Stage("Reading the other layer", share=2)
+COMPUTING = Stage("", share=60)
+PREPARING_REPORT = Stage("Writing the report", share=2, loops=2)
+DRAWING_REPORT = Stage("", share=5)
+REPORTING = (PREPARING_REPORT, DRAWING_REPORT)
+WRITING_FEATURES = Stage("Writing the features", share=25)
