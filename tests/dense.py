@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from scipy.optimize import brentq, root
-from scipy.stats import rankdata
+from scipy.stats import norm, rankdata
 
 RADIUS = 6_371_008.8
 KERNELS = {
@@ -49,11 +49,19 @@ def weights(places, bandwidth, kernel="bisquare", kind="neighbours", geographic=
 
 
 def link(family, eta):
-    """The mean and the variance."""
+    """The mean and the working weight, which under a canonical link is the variance."""
+    if family == "probit":
+        return norm.cdf(eta), norm.pdf(eta) ** 2 / (norm.cdf(eta) * norm.sf(eta))
     if family == "gaussian":
         return eta, np.ones_like(eta)
     mean = np.exp(eta) if family == "poisson" else 1 / (1 + np.exp(-eta))
     return mean, mean if family == "poisson" else mean * (1 - mean)
+
+
+def scores(family, y, eta):
+    """The log likelihood's derivatives by η."""
+    mean, working = link(family, eta)
+    return (y - mean) * (working / norm.pdf(eta) if family == "probit" else 1)
 
 
 def deviances(family, y, mean):
@@ -69,11 +77,12 @@ def regress(z, y, w, family="gaussian", offset=0.0):
     """One weighted fit: its coefficients, H⁻¹Z'W, and its working weights."""
     beta, used = np.zeros(z.shape[1]), w > 0
     for _ in range(100):
-        mean, variance = link(family, np.where(used, z @ beta + offset, 0))
+        eta = np.where(used, z @ beta + offset, 0)
+        variance = link(family, eta)[1]
         weighted = z * np.sqrt(w * variance)[:, None]
         scale = np.linalg.norm(weighted, axis=0)
         operator = np.linalg.pinv(weighted / scale) * np.sqrt(w / variance) / scale[:, None]
-        step = operator @ (y - mean)
+        step = operator @ scores(family, y, eta)
         size = np.abs(z[used] @ step).max()
         beta = beta + (step if family == "gaussian" else step / max(1, size / 3))
         if size < 1e-11 * (1 + np.abs(y).max()):

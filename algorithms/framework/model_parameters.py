@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterCrs
 
+from ...gwr_plugin.core.families import FAMILY_LABELS
 from ...gwr_plugin.translation import tr
 from .parameters import Parameter, advanced, choice, field, helped, integer, number, source, switch, text
 
@@ -255,7 +256,7 @@ def event() -> list[Parameter]:
 
 def any_model() -> list[Parameter]:
     """The settings of a tool that serves every family."""
-    families = [tr("Gaussian: measurements"), tr("Poisson: counts"), tr("Logistic: yes or no")]
+    families = [tr(label) for label in FAMILY_LABELS.values()]
     family = choice("FAMILY", tr("Kind of dependent field"), families, tr("Decides the kind of regression."))
     return [family, local_linear(), *model_settings(), *advanced(*exposure()), *event()]
 

@@ -8,6 +8,8 @@ import numpy as np
 
 Array = np.ndarray
 
+TINY = 1e-300  # a floor that keeps a divisor from zero, and is far below any real value
+
 
 def spans(count: int, size: int) -> Iterator[slice]:
     """Consecutive slices of at most `size` that cover `count` items."""

@@ -5,12 +5,17 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from .arrays import TINY
+
+TRACE_ROUNDING = 1e-9  # fewer degrees of freedom than this are none
+SUPPORT = 3.0  # of AICc: by convention, a smaller difference is a tie
+
 
 @dataclass(frozen=True)
 class Score:
     bandwidth: float
     count: int
-    gaussian: bool
+    least_squares: bool  # so that the error variance is a parameter too
     deviance: float  # the residual sum of squares in a Gaussian model
     trace_s: float
     cv: float = math.nan
@@ -18,7 +23,7 @@ class Score:
 
     @property
     def admissible(self) -> bool:
-        return math.isfinite(self.deviance) and self.count - 2 - self.trace_s > 1e-9
+        return math.isfinite(self.deviance) and self.count - 2 - self.trace_s > TRACE_ROUNDING
 
     @property
     def aic(self) -> float:
@@ -46,14 +51,14 @@ class Score:
         value = self.value(criterion)
         if math.isnan(value):
             return math.inf
-        return self.count * math.log(max(value, 1e-300)) if criterion in ("cv", "gcv") else value
+        return self.count * math.log(max(value, TINY)) if criterion in ("cv", "gcv") else value
 
     @property
     def _parameters(self) -> float:
-        return self.trace_s + self.gaussian  # the error variance counts too
+        return self.trace_s + self.least_squares
 
     @property
     def _misfit(self) -> float:
-        if not self.gaussian:
+        if not self.least_squares:
             return self.deviance
         return self.count * (math.log(2 * math.pi * self.deviance / self.count) + 1)

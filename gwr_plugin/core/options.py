@@ -10,11 +10,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from .errors import Refusal
+from .families import FAMILY_LABELS, family_named
 
 KERNELS = ("bisquare", "gaussian", "exponential", "tricube", "epanechnikov", "uniform", "triangular")
 BANDWIDTH_TYPES = ("neighbours", "fixed", "weight_sum", "rank")
 CRITERIA = ("aicc", "cv", "gcv", "bic", "aic")
-FAMILIES = ("gaussian", "poisson", "logistic")
+FAMILIES = tuple(FAMILY_LABELS)
 CORRECTIONS = ("effective", "none", "benjamini_hochberg", "bonferroni")
 VARIANCES = ("pooled", "local")
 LOCAL_R2_FORMS = ("gwr4", "own_fit")
@@ -71,7 +72,7 @@ class Options:
         require_choice("kernel", self.kernel, KERNELS)
         require_choice("bandwidth type", self.bandwidth_type, BANDWIDTH_TYPES)
         require_choice("criterion", self.criterion, CRITERIA)
-        require_choice("family", self.family, FAMILIES)
+        require_choice("family", self.family, tuple(FAMILY_LABELS))
         require_choice("correction", self.correction, CORRECTIONS)
         require_choice("variance", self.variance, VARIANCES)
         require_choice("form of local R²", self.local_r2, LOCAL_R2_FORMS)
@@ -81,9 +82,10 @@ class Options:
         if self.seed < 0:
             raise Refusal("The random seed (SEED) cannot be negative. Give 0 or more.")
         self._check_bandwidths()
-        if self.quasi and self.family != "poisson":
+        family = family_named(self.family)
+        if self.quasi and not family.counts:
             raise Refusal("Quasi-Poisson errors (QUASI) are for counts. Choose the Poisson family, or turn them off.")
-        if self.multiscale and (self.family != "gaussian" or self.local_linear or self.mixed):
+        if self.multiscale and (not family.linear or self.local_linear or self.mixed):
             raise Refusal(
                 "Multiscale GWR takes a Gaussian response, without local linear gradients or global terms. "
                 "Turn those off: a term that does not vary gets a very wide bandwidth by itself."

@@ -79,27 +79,23 @@ def settings_section(design: Design, options: Options, bandwidth: str) -> Sectio
 
 def diagnostics_section(models: Mapping[str, Diagnostics]) -> Section:
     fits = list(models.values())
-    gaussian = fits[0].score.gaussian
+    least_squares = fits[0].score.least_squares
     rows = [
         ["AICc (lower is better)", *(decimals(own.score.aicc, 3) for own in fits)],
         ["AIC", *(decimals(own.score.aic, 3) for own in fits)],
         ["BIC", *(decimals(own.score.bic, 3) for own in fits)],
-        ["R²" if gaussian else "Share of deviance explained", *(decimals(own.r2, 4) for own in fits)],
-        *([["Adjusted R²", *(decimals(own.adjusted_r2, 4) for own in fits)]] * gaussian),
-        ["Residual sum of squares" if gaussian else "Deviance", *(number(own.score.deviance, 6) for own in fits)],
+        ["R²" if least_squares else "Share of deviance explained", *(decimals(own.r2, 4) for own in fits)],
+        *([["Adjusted R²", *(decimals(own.adjusted_r2, 4) for own in fits)]] * least_squares),
+        ["Residual sum of squares" if least_squares else "Deviance", *(number(own.score.deviance, 6) for own in fits)],
         [
-            "Residual standard deviation (σ)" if gaussian else "Dispersion",
-            *(number(own.sigma if gaussian else own.dispersion) for own in fits),
+            "Residual standard deviation (σ)" if least_squares else "Dispersion",
+            *(number(own.sigma if least_squares else own.dispersion) for own in fits),
         ],
-        *([["Leave-one-out squared error (CV)", *(number(own.score.cv, 6) for own in fits)]] * gaussian),
+        *([["Leave-one-out squared error (CV)", *(number(own.score.cv, 6) for own in fits)]] * least_squares),
         ["Effective parameters", *(decimals(own.score.trace_s) for own in fits)],
         ["Residual degrees of freedom", *(decimals(own.residual_df) for own in fits)],
     ]
     return Section("Global against local", [Table(["", *models], rows)])
-
-
-def _ratio_name(fit: Fit) -> str:
-    return {"poisson": "Rate ratio", "logistic": "Odds ratio"}.get(fit.options.family, "")
 
 
 def _exp(value: float) -> float:
@@ -107,7 +103,7 @@ def _exp(value: float) -> float:
 
 
 def _global_section(fit: Fit) -> Section:
-    overall, ratio = fit.global_fit, _ratio_name(fit)
+    overall, ratio = fit.global_fit, fit.design.family.words.ratio
     if not overall.converged:
         return Section("The global regression", ["It has no finite estimates for these data."])
     rows = [
@@ -121,7 +117,7 @@ def _global_section(fit: Fit) -> Section:
 
 
 def coefficients_section(fit: Fit, unit: str) -> Section:
-    summary, ratio = fit.summary, _ratio_name(fit)
+    summary, ratio = fit.summary, fit.design.family.words.ratio
     five = np.column_stack([summary[key] for key in ("min", "q1", "median", "q3", "max")]).tolist()
     header = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
     local, first = np.flatnonzero(fit.varies), int(np.isfinite(fit.predicted).argmax())
@@ -136,7 +132,7 @@ def coefficients_section(fit: Fit, unit: str) -> Section:
         ]
         parts += ["These coefficients are held global:", Table(["Term", "Estimate", "Standard error", "t", "p"], held)]
     if ratio:
-        what = "expected count" if fit.options.family == "poisson" else "odds of the event"
+        what = fit.design.family.words.ratio_of
         ratios = [[term.name, *map(_exp, five[i])] for i, term in enumerate(fit.design.terms) if i]
         parts += [
             f"{ratio}s: one more unit of the term multiplies the {what} by this, so 1 means no effect.",

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.criteria import Score
 from ..core.exploration.autocorrelation import Statistic
+from ..core.families import family_named
 from ..core.fitting.cautions import HIGH_CONDITION_NUMBER
 from ..core.fitting.results import Fit
 from ..core.models.diagnostics import Diagnostics
@@ -40,7 +41,7 @@ def kernel_name(kernel: str) -> str:
 
 
 def model_name(options: Options) -> str:
-    family = {"poisson": "quasi-Poisson" if options.quasi else "Poisson", "logistic": "logistic"}.get(options.family)
+    family = "quasi-" * options.quasi + family_named(options.family).words.model
     traits = ["multiscale" * options.multiscale, "mixed" * options.mixed, "local linear" * options.local_linear, family]
     return " ".join(filter(None, [*traits, "GWR"]))
 
@@ -68,7 +69,7 @@ def against_global(name: str, local: Diagnostics, overall: Score, global_r2: flo
         verdict = (
             f"{capital(name)} is no better than the global model ({figures}), so the simpler global model will do."
         )
-    what = "variance (R²)" if overall.gaussian else "deviance"
+    what = "variance (R²)" if overall.least_squares else "deviance"
     return (
         f"{verdict} The local model explains {percent(local.r2)} of the {what}, and "
         f"the global one {percent(global_r2)}."
@@ -78,7 +79,7 @@ def against_global(name: str, local: Diagnostics, overall: Score, global_r2: flo
 def fit_findings(fit: Fit, unit: str) -> list[str]:
     overall, name = fit.global_fit.diagnostics, model_name(fit.options)
     findings = [against_global(name, fit.diagnostics, overall.score, overall.r2), *_scale(fit, unit), *_terms(fit)]
-    if fit.options.family == "poisson":
+    if fit.design.family.counts:
         allowed = "The standard errors allow for it." if fit.options.quasi else "A Poisson model expects about 1."
         findings.append(f"The dispersion is {number(fit.diagnostics.dispersion, 3)}. {allowed}")
     if (response := fit.design.response).level is not None:
@@ -170,8 +171,7 @@ def residual_pattern(overall: Statistic, local: Statistic) -> str:
 
 def methods_paragraph(fit: Fit, unit: str) -> str:
     design, options, own = fit.design, fit.options, fit.diagnostics
-    source = "Fotheringham, Yang and Kang 2017" if options.multiscale else "Fotheringham, Brunsdon and Charlton 2002"
-    source = source if design.family.linear else "Nakaya, Fotheringham, Brunsdon and Charlton 2005"
+    source = "Fotheringham, Yang and Kang 2017" if options.multiscale else design.family.words.source
     name = model_name(options).replace("GWR", "geographically weighted regression")
     fields = listing(design.fields, 100).replace("'", "") or "an intercept alone"
     criterion = "the leave-one-out error" if options.criterion == "cv" else CRITERION_NAMES[options.criterion]

@@ -6,7 +6,7 @@ from samples import ROOT
 
 CORE = [
     "api", "raster", "comparison", "variation", "exploration", "baselines", "prediction", "multiscale", "fitting",
-    "search", "models", "data", "engine", "families",
+    "search", "models", "data", "engine", "options", "families",
 ]  # fmt: skip
 ORDER = [
     "algorithms", "gwr_plugin.plugin", "gwr_plugin.gui", "gwr_plugin.translation", "gwr_plugin.layers",

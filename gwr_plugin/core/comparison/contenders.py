@@ -19,6 +19,7 @@ from ..engine.blas import one_blas_thread
 from ..engine.weighting import Neighbourhoods
 from ..errors import Refusal
 from ..exploration.moran import residual_moran
+from ..families.family import Family
 from ..fitting.preparation import build_model
 from ..fitting.single import choose_bandwidth
 from ..models.diagnostics import Diagnostics
@@ -98,7 +99,7 @@ def compare(
     monitor, options = monitor or Monitor(), options or Options()
     design = build_design(data, replace(options, local_linear=False), monitor)
     messages = design.messages.copy()
-    names = _applicable(models, options, messages)
+    names = _applicable(models, options.mixed, design.family, messages)
     trials = (
         [validation_trial(design, validation, messages, monitor)]
         if validation is not None
@@ -123,13 +124,13 @@ def compare(
     return Comparison(design, options, tuple(contenders), 0 if validation is not None else len(trials), messages)
 
 
-def _applicable(models: Sequence[str], options: Options, messages: Messages) -> list[str]:
+def _applicable(models: Sequence[str], mixed: bool, family: Family, messages: Messages) -> list[str]:
     for name in models:
         require_choice("model", name, MODELS)
     names = []
     for name in [name for name in MODELS if name in models] or MODELS[: MODELS.index("multiscale")]:
-        needs = "global terms (GLOBAL_TERMS)" if name.startswith("mixed") and not options.mixed else ""
-        needs = "a Gaussian response" if name in (*KRIGING, "multiscale") and options.family != "gaussian" else needs
+        needs = "global terms (GLOBAL_TERMS)" if name.startswith("mixed") and not mixed else ""
+        needs = "a Gaussian response" if name in (*KRIGING, "multiscale") and not family.linear else needs
         if needs:
             messages.notes.append(f"{MODEL_LABELS[name]} is left out: it needs {needs}.")
         else:
@@ -159,7 +160,7 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
     errors, unpredicted, variogram = [], 0, None
     for trial in monitor.each(trials):
         training = trial.training
-        overall = fit_global(training, options.quasi, monitor)
+        overall = fit_global(training, monitor)
         eta = stand_in = overall.linear_predictor(trial.x, 0 * trial.offset)[0]
         if name in KRIGING:
             drift = slice(1 if name == "ordinary_kriging" else None)

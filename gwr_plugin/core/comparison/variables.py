@@ -95,10 +95,10 @@ def _backward(model: Model, ticker: Ticker) -> Selection:
     current, steps = model.overall, [Step("start", "", model.overall.diagnostics.score)]
 
     def removal(field: str, larger: GlobalFit) -> tuple[Step, GlobalFit]:
-        smaller = fit_global(design.with_fields([f for f in larger.design.fields if f != field]), options.quasi, ticker)
+        smaller = fit_global(design.with_fields([f for f in larger.design.fields if f != field]), ticker)
         test, score = drop_in_deviance(smaller, larger), smaller.diagnostics.score
         p = test.p
-        if not (design.family.linear or options.quasi):  # the scale is known, so the drop itself is χ²
+        if not design.family.estimates_dispersion:  # the scale is known, so the drop itself is χ²
             dropped = len(larger.design.terms) - len(smaller.design.terms)
             p = float(chdtrc(dropped, max(score.deviance - larger.diagnostics.score.deviance, 0.0)))
         return Step("remove", field, score, test.f, p), smaller
@@ -126,7 +126,7 @@ def _forward(model: Model, ticker: Ticker) -> Selection:
 
     def score_with(fields: list[str]) -> Score:
         smaller = design.with_fields(fields)
-        overall = fit_global(smaller, options.quasi, ticker)
+        overall = fit_global(smaller, ticker)
         if smaller.held_global(options).all():
             return overall.diagnostics.score
         try:

@@ -60,16 +60,6 @@ def require_variation(field: str, values: Array, remedy: str) -> None:
         raise Refusal(f"The values of field '{field}' are too small to compute with. Rescale the field.")
 
 
-def require_counts(data: Dataset, y: Array) -> None:
-    negative = np.flatnonzero(y < 0)
-    if len(negative):
-        raise Refusal(
-            f"Counts cannot be negative, but '{data.dependent}' is {y[negative[0]]:g} at "
-            f"{data.table.name_row(negative[0])} ({counted(len(negative))} in all). Correct the value, "
-            "set it to NULL, or use Gaussian GWR."
-        )
-
-
 def require_exposure(data: Dataset, exposure: Array) -> None:
     bad = np.flatnonzero(exposure <= 0)
     if len(bad):

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, scatter
-from ..engine.families import FAMILIES, Family
 from ..engine.points import SMALLEST_TILE, Points, kd_order
 from ..errors import Refusal
+from ..families import family_named
+from ..families.family import Family
 from ..limits import require_memory, require_terms
 from ..options import INTERCEPT, Options
 from ..ticker import Ticker
-from ..words import counted, listing
+from ..words import counted
 from . import checks
 from .cells import match_name
 from .dataset import OK, Dataset
@@ -75,10 +76,11 @@ class Design:
 
 
 def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
-    data, role_notes = _settle_roles(data, options)
+    family = family_named(options.family, options.quasi)
+    data, role_notes = _settle_roles(data, options.global_terms, family)
     table = data.table
     require_terms(1 + len(data.explanatory) + len(data.categorical))
-    y, response = _response(data, options)
+    y, response = _response(data, family, options.event)
     missing = {data.dependent: np.isnan(y), **{name: np.isnan(table.numbers(name)) for name in data.explanatory}}
     missing.update({name: table.levels(name).codes < 0 for name in data.categorical})
     if data.exposure:
@@ -102,19 +104,20 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     if np.ptp(offset) == 0 or not y.any():
         checks.require_variation(data.dependent, y, "There is nothing to explain: choose another dependent field.")
     checks.require_independent(terms, x)
-    if options.standardize and options.family == "gaussian":
+    if options.standardize and family.linear:
         response = replace(response, mean=float(y.mean()), scale=float(y.std()))
 
     points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, fingerprint([y, offset, *x.T[1:]]))
     checks.require_spread(points)
     if options.local_linear:
         checks.require_free_gradients(terms, x[order], points)
-    messages = _messages(data, options, terms, response, status, y)
+    messages = _messages(data, terms, response, status)
+    messages.warnings += family.response_warnings(y, data.dependent)
     messages.notes += role_notes
     return Design(
         data,
         terms,
-        FAMILIES[options.family],
+        family,
         points,
         x[order],
         y[order],
@@ -134,33 +137,32 @@ def log_exposure(data: Dataset) -> Array:
     return np.log(exposure)
 
 
-def _settle_roles(data: Dataset, options: Options) -> tuple[Dataset, list[str]]:
+def _settle_roles(data: Dataset, global_terms: Sequence[str], family: Family) -> tuple[Dataset, list[str]]:
     if not data.dependent:
         raise Refusal("There is no dependent field. Choose the field to explain (DEPENDENT).")
     categorical = tuple(dict.fromkeys(data.categorical))
-    held = [data.table.resolve(name) for name in options.global_terms]
+    held = [data.table.resolve(name) for name in global_terms]
     explanatory = tuple(name for name in dict.fromkeys([*data.explanatory, *held]) if name not in categorical)
     if data.dependent in explanatory + categorical:
         raise Refusal(
             f"'{data.dependent}' is both the dependent field and an explanatory one, so it would explain itself. "
             "Remove it from the explanatory fields."
         )
-    if data.exposure and options.family != "poisson":
+    if data.exposure and not family.counts:
         raise Refusal(f"The exposure '{data.exposure}' is for counts. Choose the Poisson family, or clear EXPOSURE.")
     notes = [f"'{name}' is used as a categorical field only." for name in categorical if name in data.explanatory]
     notes += [f"'{name}' joins the model as a global term." for name in explanatory if name not in data.explanatory]
     return replace(data, explanatory=explanatory, categorical=categorical), notes
 
 
-def _response(data: Dataset, options: Options) -> tuple[Array, Term]:
+def _response(data: Dataset, family: Family, event: str | None) -> tuple[Array, Term]:
     response = Term(data.dependent, data.dependent)
-    if options.family != "logistic":
+    if not family.binary:
         y = data.table.numbers(data.dependent)
-        if options.family == "poisson":
-            checks.require_counts(data, y)
+        family.require_valid(y, data.dependent, data.table.name_row)
         return y, response
     levels = data.table.levels(data.dependent)
-    event = choose_event(data.dependent, levels, options.event)
+    event = choose_event(data.dependent, levels, event)
     place = levels.names.index(event)
     response = replace(response, level=event, base=levels.names[1 - place])
     return np.where(levels.codes < 0, np.nan, levels.codes == place), response
@@ -195,9 +197,7 @@ def fingerprint(columns: Sequence[Array]) -> Array:
     return mix
 
 
-def _messages(
-    data: Dataset, options: Options, terms: Sequence[Term], response: Term, status: Array, y: Array
-) -> Messages:
+def _messages(data: Dataset, terms: Sequence[Term], response: Term, status: Array) -> Messages:
     messages = data.table.messages.copy()
     messages.warnings += checks.skipped_warning(status)
     bases = {term.field: term.base for term in terms if term.base is not None}
@@ -206,10 +206,4 @@ def _messages(
     messages.notes += [f"The term of field '{term.field}' is called '{term.name}'." for term in renamed]
     if response.level is not None:
         messages.notes.append(f"The event is {response.name} = '{response.level}', against '{response.base}'.")
-    fractions = int((np.abs(y - np.round(y)) > 1e-9).sum()) if options.family == "poisson" else 0
-    if fractions:
-        messages.warnings.append(
-            f"{listing([data.dependent])} has non-integer values in {counted(fractions)}, but a Poisson model expects "
-            "counts. If it is a rate, give the count itself and the population as EXPOSURE; otherwise turn on QUASI."
-        )
     return messages

@@ -1,129 +1,90 @@
-"""Fisher scoring of every location's own weighted likelihood, a whole window in step."""
+"""Fisher scoring with step halving, for every location of a window in step."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..ticker import Ticker
+from ..arrays import TINY, Array
 from .cholesky import Cholesky
-from .families import Family
-from .moments import LocalDesign, add_moments
-from .windows import Patch
+from .likelihood import LocalLikelihood, Slope
 
 SOLVED, NO_MAXIMUM, NOT_CONVERGED = 0, 1, 2
-MOST_ITERATIONS = 60
-# No step moves the linear predictor by more than this, as a weighted root mean square.
-LONGEST_STEP = 8.0
 
-
-def predictor(design: LocalDesign, patch: Patch, beta: Array, offset: Array) -> Array:
-    """η of every pair, for a patch whose table is the design's with ones as its side."""
-    eta = design.combine(beta[patch.rows], patch.table[..., design.pairs : -1], patch.offsets)
-    shift = offset[patch.sources]
-    if shift.any():
-        eta += shift[..., None, :]
-    return eta
+MOST_ITERATIONS = 60  # a fit takes under ten, but running off to infinity takes dozens to show
+LONGEST_STEP = 8.0  # of η, as a weighted root mean square: a longer one overshoots into overflow
+# Working weights set the scale on which a column has lost its information. A poor start can make them absurd.
+USUAL_WORKING_WEIGHT = (1e-100, 1.0)
+FINAL_LENIENCY = 4  # so that rounding leaves out no column at the end that the iteration kept
 
 
 @dataclass(frozen=True)
 class Maximum:
     beta: Array  # (location, q): where there is no maximum, the last point on the way to the limit
-    gram: Array  # X'WAX
-    sizes: Array
+    information: Cholesky  # of X'WAX
     state: Array
 
 
-def maximise(
-    design: LocalDesign,
-    family: Family,
-    patches: list[Patch],
-    offset: Array,
-    plain: Array,
-    sizes: Array,
-    start: Array,
-    tolerance: float,
-    ticker: Ticker,
-) -> Maximum:
-    """`plain` holds the sums under the kernel weights alone, with the response as the one side."""
-    count = len(start)
-    plain_gram, observed = design.gram(plain), design.cross(plain)[:, 0]
-    weight = np.maximum(plain[0, :, -1], 1e-300)
-    plain_factor = Cholesky(plain_gram, sizes)
-    estimable = plain_factor.kept
-    sizes = np.where(estimable, sizes, np.inf)
-    if not estimable.all():
-        # The start must not lean on a column that is left out.
-        start = plain_factor.solve(np.einsum("ijn,nj->in", plain_gram, start)).T
-
-    beta, accepted = start.copy(), start.copy()
-    best = np.full(count, -np.inf)
-    gram, usual_variance = np.zeros_like(plain_gram), np.ones(count)
-    state, active = np.full(count, NOT_CONVERGED), np.ones(count, bool)
-    for iteration in range(MOST_ITERATIONS):
-        sums, expected, cumulant = _evaluate(design, family, patches, offset, beta, active, ticker)
-        rows = np.flatnonzero(active)
-        gain = np.einsum("in,ni->n", observed[:, rows], beta[rows])
-        likelihood = gain - cumulant[rows]
-        better = likelihood >= best[rows] - 1e-11 * (np.abs(gain) + cumulant[rows])
-        worse, rows = rows[~better], rows[better]
-        beta[worse] = (beta[worse] + accepted[worse]) / 2
-        if not len(rows):
-            continue
-        best[rows] = likelihood[better]
-        if iteration == 0:
-            # Capped, because a poor start can put the means, and so the variances, far too high.
-            usual_variance = np.clip(sums[0, :, -1] / weight, 1e-100, 1.0)
-
-        information = design.gram(sums[:, rows])
-        factor = Cholesky(information, sizes[:, rows] * usual_variance[rows])
-        step = factor.solve(observed[:, rows] - expected[:, rows])
-        length = np.sqrt(np.abs(np.einsum("in,ijn,jn->n", step, plain_gram[:, :, rows], step)) / weight[rows])
-        # Information that the data had, and that has drained away, means the estimates run to infinity.
-        drained = (estimable[:, rows] & ~factor.kept).any(axis=0)
-        sound = ~drained | (iteration == 0)
-        gram[:, :, rows[sound]], accepted[rows[sound]] = information[:, :, sound], beta[rows[sound]]
-        beta[rows] += (step * (LONGEST_STEP / np.maximum(length, LONGEST_STEP))).T
-        state[rows[length < tolerance]] = SOLVED
-        state[rows[drained]] = NO_MAXIMUM
-        active = state == NOT_CONVERGED
-        if not active.any():
-            break
-    return Maximum(np.where((state == SOLVED)[:, None], beta, accepted), gram, sizes * usual_variance / 4, state)
+def maximise(likelihood: LocalLikelihood, start: Array, tolerance: float) -> Maximum:
+    """β ← β + information⁻¹ score, until a step moves η by less than `tolerance`."""
+    ascent = _Ascent(likelihood, start)
+    while ascent.goes_on():
+        slope = likelihood.at(ascent.beta, ascent.active)
+        rose = slope.value >= ascent.best[slope.rows] - slope.rounding
+        ascent.halve_last_step(slope.rows[~rose])
+        if rose.any():
+            slope = slope.where(rose)
+            information = ascent.accept(slope)
+            ascent.step(slope.rows, information.solve(slope.score), tolerance)
+    return ascent.maximum()
 
 
-def _evaluate(
-    design: LocalDesign,
-    family: Family,
-    patches: list[Patch],
-    offset: Array,
-    beta: Array,
-    active: Array,
-    ticker: Ticker,
-) -> tuple[Array, Array, Array]:
-    """At the active locations: the sums under w × variance, X'Wμ, and Σ w × cumulant."""
-    count = len(beta)
-    sums, cumulant = design.empty_sums(count, 1), np.zeros(count)
-    expected = np.zeros((design.blocks, count, design.levels))
-    for patch in _still_active(patches, active):
-        ticker.tick()
-        means, variances, cumulants = family.weighted(predictor(design, patch, beta, offset), patch.weights)
-        cumulant[patch.rows] += cumulants
-        add_moments(sums, patch.rows, variances, patch.offsets, patch.table)
-        if means is not variances:
-            add_moments(expected, patch.rows, means, patch.offsets, patch.table[..., design.pairs : -1])
-    if expected.any():
-        return sums, expected.transpose(0, 2, 1).reshape(design.size, count), cumulant
-    return sums, design.cross(sums)[:, 0], cumulant
+class _Ascent:
+    """The books of the iteration: where each location stands, the last point that it trusts, and its state."""
 
+    def __init__(self, likelihood: LocalLikelihood, start: Array) -> None:
+        count, self._gram, self._weight = len(start), likelihood.gram, np.maximum(likelihood.weight, TINY)
+        data = Cholesky(self._gram, likelihood.sizes)
+        self._estimable, self._sizes = data.kept, np.where(data.kept, likelihood.sizes, np.inf)
+        if not data.kept.all():  # the start must not lean on a column that is left out
+            start = data.solve(np.einsum("ijn,nj->in", self._gram, start)).T
+        self.beta, self._trusted = start.copy(), start.copy()
+        self.best = np.full(count, -np.inf)
+        self._information = np.zeros_like(self._gram)
+        self._state, self._iteration = np.full(count, NOT_CONVERGED), 0
 
-def _still_active(patches: list[Patch], active: Array) -> Iterator[Patch]:
-    for patch in patches:
-        chosen = active[patch.rows]
-        if chosen.mean() > 0.5:
-            yield patch
-        else:
-            yield from (patch.part(tile, chosen[tile].nonzero()[0]) for tile in np.flatnonzero(chosen.any(axis=1)))
+    @property
+    def active(self) -> Array:
+        return self._state == NOT_CONVERGED
+
+    def goes_on(self) -> bool:
+        self._iteration += 1
+        return self._iteration <= MOST_ITERATIONS and bool(self.active.any())
+
+    def halve_last_step(self, rows: Array) -> None:
+        self.beta[rows] = (self.beta[rows] + self._trusted[rows]) / 2
+
+    def accept(self, slope: Slope) -> Cholesky:
+        """Takes the present coefficients as the best so far, and factors their information."""
+        rows, first = slope.rows, self._iteration == 1
+        self.best[rows] = slope.value
+        if first:
+            self._sizes[:, rows] *= np.clip(slope.working_weight / self._weight[rows], *USUAL_WORKING_WEIGHT)
+        information = Cholesky(slope.information, self._sizes[:, rows])
+        # Information that the data had, and that has drained away, means that the estimates run to infinity.
+        drained = (self._estimable[:, rows] & ~information.kept).any(axis=0)
+        self._state[rows[drained]] = NO_MAXIMUM
+        sound = ~drained | first
+        self._information[:, :, rows[sound]] = slope.information[:, :, sound]
+        self._trusted[rows[sound]] = self.beta[rows[sound]]
+        return information
+
+    def step(self, rows: Array, step: Array, tolerance: float) -> None:
+        length = np.sqrt(np.abs(np.einsum("in,ijn,jn->n", step, self._gram[:, :, rows], step)) / self._weight[rows])
+        self.beta[rows] += (step * (LONGEST_STEP / np.maximum(length, LONGEST_STEP))).T
+        self._state[rows[(length < tolerance) & self.active[rows]]] = SOLVED
+
+    def maximum(self) -> Maximum:
+        beta = np.where((self._state == SOLVED)[:, None], self.beta, self._trusted)
+        return Maximum(beta, Cholesky(self._information, self._sizes / FINAL_LENIENCY), self._state)

@@ -8,12 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from .cholesky import Cholesky
-from .families import Family
-from .fisher import SOLVED, maximise, predictor
+from ..families.family import Family
+from .fisher import SOLVED, maximise
+from .likelihood import LocalLikelihood
 from .moments import LocalDesign, add_moments, local_medians
 from .product import product
-from .windows import Patch, Window
+from .windows import Patch, Table, Window
+
+FULL_PRECISION = 1e-9  # of η: Fisher scoring about doubles its digits at each step
+MOST_CANCELLATION = 1e7  # a variance that is a smaller share of its summands has fewer than nine digits left
+IN_REACH_WEIGHT = 1e-20  # anything less is the rounding of a weight of zero
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,8 @@ class Problem:
     offset: Array
     extras: Array  # further columns to regress on the design with the same weights
     start: Array  # (q,) for all, or (target, q): where Fisher scoring begins
-    tolerance: float = 1e-9
+    tolerance: float = FULL_PRECISION
+    weights: Array | None = None  # each observation's own, as in weighted least squares
 
 
 def sandwich_variances(sandwich: Array, solved: Array, sizes: Array) -> tuple[Array, Array]:
@@ -37,7 +42,7 @@ def sandwich_variances(sandwich: Array, solved: Array, sizes: Array) -> tuple[Ar
     """
     variances = np.einsum("icn,icn->cn", np.einsum("ijn,jcn->icn", sandwich, solved), solved)
     bound = np.square((np.abs(solved) * np.sqrt(np.abs(sizes))[:, None]).sum(axis=0))
-    return variances, (bound > 1e7 * variances).any(axis=0)
+    return variances, (bound > MOST_CANCELLATION * variances).any(axis=0)
 
 
 class LocalFit:
@@ -81,14 +86,14 @@ class LocalFit:
         """The same variances, observation by observation: slower, but nothing cancels."""
         design, family, beta = self.design, self.problem.family, self.beta.T[rows]
         variances = np.zeros((solved.shape[1], len(rows)))
-        for patch in self.window.subset(rows).patches(self._columns, design.linear):
-            squared = np.square(patch.weights)
+        for patch in self._patches(self._columns, self.window.subset(rows)):
+            squared = patch.weights * self._kernel_weights(patch)
             if not family.linear:
                 eta = (
                     design.combine(beta[patch.rows], patch.table, patch.offsets)
                     + self.problem.offset[patch.sources][:, None]
                 )
-                squared *= family.variance(family.mean(eta))
+                squared *= family.working_weight(eta)
             for index, variance in enumerate(variances):
                 pull = design.combine(solved[patch.rows, index], patch.table, patch.offsets)
                 variance[patch.rows] += np.einsum("tij,tij,tij->ti", pull, pull, squared)
@@ -97,7 +102,7 @@ class LocalFit:
     def operator(self, contrast: Array) -> Iterator[Patch]:
         """Patches whose weights are those of c'H⁻¹X'W, which maps the response to c'β."""
         solved = np.ascontiguousarray(self.factor.solve(contrast).T)
-        for patch in self.window.patches(self._columns, self.design.linear):
+        for patch in self._patches(self._columns, self.window):
             values = self.design.combine(solved[patch.rows], patch.table, patch.offsets)
             yield replace(patch, weights=np.multiply(values, patch.weights, out=values))
 
@@ -109,6 +114,20 @@ class LocalFit:
             total[np.searchsorted(nearby, tile.sources)] += product(values[tile.rows].T, tile.weights).T
         return nearby, total
 
+    def _patches(self, table: Table, window: Window) -> Iterator[Patch]:
+        """Whose weights are the kernel's times the observations' own."""
+        for patch in window.patches(table, self.design.linear):
+            if self.problem.weights is not None:
+                np.multiply(patch.weights, self.problem.weights[patch.sources][:, None], out=patch.weights)
+            yield patch
+
+    def _kernel_weights(self, patch: Patch) -> Array:
+        """An observation's own weight lowers its variance, so it enters the sandwich only once."""
+        if self.problem.weights is None:
+            return patch.weights
+        own = self.problem.weights[patch.sources][:, None]
+        return patch.weights / np.where(own > 0, own, 1.0)
+
     def _columns(self, sources: Array) -> Array:
         return self.design.columns.take(sources, axis=0) - self.centre
 
@@ -119,7 +138,7 @@ class LocalFit:
         def sides(sources: Array) -> Array:
             return np.column_stack([problem.y[sources] - problem.offset[sources] - level, problem.extras[sources]])
 
-        patches = self.window.patches(lambda rows: design.table(self._columns(rows), sides(rows)), design.linear)
+        patches = self._patches(lambda rows: design.table(self._columns(rows), sides(rows)), self.window)
         squares = np.zeros(count)
         if inference:
             patches = self._with_inference(patches)
@@ -144,43 +163,34 @@ class LocalFit:
         self.neighbours = np.zeros(len(self.window), int)
         for patch in patches:
             add_moments(
-                sums, patch.rows, np.square(patch.weights), patch.offsets, patch.table[..., : self.design.pairs]
+                sums,
+                patch.rows,
+                patch.weights * self._kernel_weights(patch),
+                patch.offsets,
+                patch.table[..., : self.design.pairs],
             )
             self._count(patch, sums[0, patch.rows, 0] if self.design.intercept else np.zeros(1))
             yield patch
         self.sandwich = self.design.gram(sums)
 
     def _count(self, patch: Patch, weight: Array) -> None:
-        # Only small counts matter, and no weight is above 1, so a large sum of weights says enough.
-        plenty = weight.min() > self.design.size
-        self.neighbours[patch.rows] += self.design.size if plenty else (patch.weights > 1e-20).sum(axis=-1)
+        # Only small counts matter, and no kernel weight is above 1, so a large sum of weights says enough.
+        plenty = self.problem.weights is None and weight.min() > self.design.size
+        self.neighbours[patch.rows] += self.design.size if plenty else (patch.weights > IN_REACH_WEIGHT).sum(axis=-1)
 
     def _likelihood(self, inference: bool) -> None:
         design, problem, window, count = self.design, self.problem, self.window, len(self.window)
-        patches = list(
-            window.patches(lambda rows: design.table(self._columns(rows), np.ones((len(rows), 1))), design.linear)
-        )
-        plain = design.sum_patches(map(self._times_response, patches), count, 1)
-        self.weight = plain[0, :, -1]
-
+        patches = list(self._patches(lambda rows: design.table(self._columns(rows), np.ones((len(rows), 1))), window))
+        likelihood = LocalLikelihood(design, problem.family, problem.y, problem.offset, patches, window)
         start = np.tile(problem.start, (count, 1)) if problem.start.ndim == 1 else problem.start[window.rows]
-        centred = np.ascontiguousarray(design.uncentred(start.T, -self.centre).T)
-        sizes = design.sizes(plain, window.sources.tolerance)
-        found = maximise(
-            design, problem.family, patches, problem.offset, plain, sizes, centred, problem.tolerance, window.ticker
-        )
-        self.beta, self.state = found.beta.T, found.state
-        self.factor = Cholesky(found.gram, found.sizes)
+        found = maximise(likelihood, np.ascontiguousarray(design.uncentred(start.T, -self.centre).T), problem.tolerance)
+        self.weight, self.beta, self.state = likelihood.weight, found.beta.T, found.state
+        self.factor = found.information
         self.extras = np.empty((design.size, 0, count))
         if inference or problem.extras.shape[1]:
-            self._at_maximum(patches, found.beta)
+            self._at_maximum(likelihood, patches, found.beta)
 
-    def _times_response(self, patch: Patch) -> Patch:
-        table = patch.table.copy()
-        table[..., self.design.pairs : -1] *= self.problem.y[patch.sources, None]
-        return replace(patch, table=table)
-
-    def _at_maximum(self, patches: list[Patch], beta: Array) -> None:
+    def _at_maximum(self, likelihood: LocalLikelihood, patches: list[Patch], beta: Array) -> None:
         """The sandwich and the extras' regressions, under the final working weights."""
         design, extras, count = self.design, self.problem.extras, len(self.window)
         squared = design.empty_sums(count, 1)
@@ -188,10 +198,8 @@ class LocalFit:
         self.neighbours = np.zeros(count, int)
         for patch in patches:
             self.window.ticker.tick()
-            working = self.problem.family.weighted(predictor(design, patch, beta, self.problem.offset), patch.weights)[
-                1
-            ]
-            add_moments(squared, patch.rows, working * patch.weights, patch.offsets, patch.table)
+            working = likelihood.working_weights(patch, beta)
+            add_moments(squared, patch.rows, working * self._kernel_weights(patch), patch.offsets, patch.table)
             self._count(patch, self.weight[patch.rows])
             if extras.shape[1]:
                 table = patch.table[..., design.pairs : -1, None] * extras[patch.sources][..., None, :]

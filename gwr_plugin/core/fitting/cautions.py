@@ -6,13 +6,15 @@ import numpy as np
 
 from ..data.encoding import Term
 from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, SOLVED
+from ..families.family import Family
 from ..models.diagnostics import rounding_floor
 from ..models.estimates import Estimates
 from ..search.outcome import Search
 from ..words import counted
 from .results import Fit
 
-HIGH_CONDITION_NUMBER = 30
+HIGH_CONDITION_NUMBER = 30  # the usual rule of thumb
+UNUSUAL_DISPERSION = 1.5  # at which standard errors are off by about a fifth
 
 
 def edge_warnings(search: Search | None) -> list[str]:
@@ -31,15 +33,20 @@ def edge_warnings(search: Search | None) -> list[str]:
 
 
 def fit_warnings(fit: Fit, estimates: Estimates) -> list[str]:
-    gaps = gap_warnings(fit.terms, estimates, fit.options.family)
-    return [*edge_warnings(fit.search), *gaps, *_overall(fit), *_dispersion(fit)]
+    gaps = gap_warnings(fit.terms, estimates, fit.design.family)
+    return [
+        *edge_warnings(fit.search),
+        *gaps,
+        *_overall(fit),
+        *_dispersion(fit.design.family, fit.diagnostics.dispersion),
+    ]
 
 
-def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: str) -> list[str]:
+def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: Family) -> list[str]:
     warnings = []
     endless, stuck = (int((estimates.state == state).sum()) for state in (NO_MAXIMUM, NOT_CONVERGED))
     if endless or stuck:
-        cause = "all-zero counts" if family == "poisson" else "perfect separation of the two outcomes"
+        cause = family.words.no_maximum
         causes = [f"{endless:,} have {cause} nearby"] * bool(endless) + [f"{stuck:,} did not converge"] * bool(stuck)
         warnings.append(
             f"{counted(endless + stuck)} of {len(estimates.state):,} have NULL coefficients: {' and '.join(causes)}. "
@@ -63,7 +70,7 @@ def _overall(fit: Fit) -> list[str]:
             "The global model has no finite estimates: a field separates the outcomes perfectly, or marks a group "
             "whose counts are all zero. Remove that field, or merge its levels."
         )
-    if score.gaussian and score.deviance <= rounding_floor(len(y), y.mean(), y.std()):
+    if score.least_squares and score.deviance <= rounding_floor(len(y), y.mean(), y.std()):
         warnings.append(
             "The fit is perfect: the residuals are only rounding, so standard errors, tests and AICc mean nothing. "
             f"Check whether '{fit.design.response.name}' was calculated from the explanatory fields."
@@ -73,7 +80,7 @@ def _overall(fit: Fit) -> list[str]:
             f"The model spends {score.trace_s:,.0f} effective parameters on {counted(score.count)}, so it largely "
             "copies the data. Use a wider bandwidth or fewer fields."
         )
-    if fit.options.variance == "local" and score.gaussian and not fit.multiscale:
+    if fit.options.variance == "local" and score.least_squares and not fit.multiscale:
         warnings.append(
             "The local error variance divides by all features, not by those nearby, so its standard errors are "
             "smaller than they should be at narrow bandwidths. Use one error variance for tests."
@@ -81,9 +88,8 @@ def _overall(fit: Fit) -> list[str]:
     return warnings
 
 
-def _dispersion(fit: Fit) -> list[str]:
-    dispersion = fit.diagnostics.dispersion
-    if fit.options.family != "poisson" or fit.options.quasi or 2 / 3 <= dispersion <= 1.5:
+def _dispersion(family: Family, dispersion: float) -> list[str]:
+    if not family.counts or family.quasi or 1 / UNUSUAL_DISPERSION <= dispersion <= UNUSUAL_DISPERSION:
         return []
     kind, size = ("over", "small") if dispersion > 1 else ("under", "large")
     return [

@@ -23,6 +23,7 @@ from ..models.model import Model, joined
 from ..ticker import Ticker
 
 LONGEST_STEP = 3.0  # of the linear predictor: these steps are not checked against the likelihood
+LEAST_WORKING_WEIGHT = 1e-6  # keeps a working response finite where a mean has run to its limit
 COLD_STEPS = 4  # Fisher steps where no fit at a nearby bandwidth is at hand, or the score must be close
 
 
@@ -56,15 +57,14 @@ class GroupedScorer:
 
     def _step(self, grouping: Grouping, bandwidth: float, ticker: Ticker) -> Score:
         model, design, family = self.model, self.model.design, self.model.family
-        mean = family.mean(self._eta)
-        variance = np.maximum(family.variance(mean), 1e-6)
+        weights = np.maximum(family.working_weight(self._eta), LEAST_WORKING_WEIGHT)
         # The change from the global fit is what is smoothed: it is small, so no digits are lost.
-        working = self._eta - self._cold + (design.y - mean) / variance
+        working = self._eta - self._cold + family.score(design.y, self._eta) / weights
         sides = np.column_stack([working, model.held_columns])
-        smoothed, leverage = self._smooth(grouping, bandwidth, sides, variance, ticker)
+        smoothed, leverage = self._smooth(grouping, bandwidth, sides, weights, ticker)
         change, held = smoothed[:, 0], model.held_columns.shape[1]
         if held:
-            rest = (sides - smoothed) * np.sqrt(variance)[:, None]
+            rest = (sides - smoothed) * np.sqrt(weights)[:, None]
             change = change + (sides - smoothed)[:, 1:] @ np.linalg.lstsq(rest[:, 1:], rest[:, 0], rcond=None)[0]
         eta = self._cold + change
         if not family.linear:
@@ -74,12 +74,12 @@ class GroupedScorer:
         return score_of(family, design.y, mean, leverage.sum() + held, bandwidth, errors)
 
     def _smooth(
-        self, grouping: Grouping, bandwidth: float, sides: Array, variance: Array, ticker: Ticker
+        self, grouping: Grouping, bandwidth: float, sides: Array, weights: Array, ticker: Ticker
     ) -> list[Array]:
         local: LocalDesign = self.model.local
 
         def products(rows: slice | Array) -> Array:
-            return local.table(self._x[rows], sides[rows]) * variance[rows, None]
+            return local.table(self._x[rows], sides[rows]) * weights[rows, None]
 
         table: Table = products
         if grouping.neighbourhoods.sources is not self.groupings.points:
@@ -91,6 +91,6 @@ class GroupedScorer:
             row = local.row(self._x[window.rows], np.zeros(local.levels))
             solved = local.factor(sums, window).forward(np.concatenate([row[:, None], local.cross(sums)], axis=1))
             fitted = np.einsum("in,isn->ns", solved[:, 0], solved)
-            return fitted[:, 1:], np.minimum(fitted[:, 0] * variance[window.rows] * grouping.own_weights(window), 1.0)
+            return fitted[:, 1:], np.minimum(fitted[:, 0] * weights[window.rows] * grouping.own_weights(window), 1.0)
 
         return joined(grouping.neighbourhoods.map(work, grouping.bandwidth(bandwidth), ticker, size=local.window_size))

@@ -16,4 +16,4 @@ def prepare(data: Dataset, options: Options | None, ticker: Ticker) -> Model:
 
 
 def build_model(design: Design, options: Options, ticker: Ticker) -> Model:
-    return Model(design, options, fit_global(design, options.quasi, ticker))
+    return Model(design, options, fit_global(design, ticker))

@@ -8,13 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..criteria import Score
-from ..engine.families import Family
+from ..criteria import TRACE_ROUNDING, Score
+from ..families.family import Family
+
+SPREAD_ROUNDING = 1e-11  # of the response's spread: what the normal equations may lose
+MEAN_ROUNDING = 1e-15  # of its mean: what storing it loses
 
 
 def rounding_floor(count: int, mean: float, spread: float) -> float:
     """The sum of squared errors that rounding alone may leave. A fit that reaches it is perfect."""
-    return count * float(1e-11 * spread + 1e-15 * abs(mean)) ** 2
+    return count * float(SPREAD_ROUNDING * spread + MEAN_ROUNDING * abs(mean)) ** 2
 
 
 def score_of(
@@ -42,14 +45,12 @@ class Diagnostics:
     r2: float  # the share of deviance explained
 
     @classmethod
-    def of(
-        cls, family: Family, y: Array, offset: Array, mean: Array, score: Score, residual_df: float, quasi: bool
-    ) -> Diagnostics:
-        pearson = score.deviance if family.linear else float((np.square(y - mean) / family.variance(mean)).sum())
-        dispersion = pearson / residual_df if residual_df > 1e-9 else math.nan
+    def of(cls, family: Family, y: Array, offset: Array, mean: Array, score: Score, residual_df: float) -> Diagnostics:
+        pearson = score.deviance if family.linear else float(family.pearson(y, mean).sum())
+        dispersion = pearson / residual_df if residual_df > TRACE_ROUNDING else math.nan
         total = null_deviance(family, y, offset)
         r2 = 1 - score.deviance / total if total > 0 else math.nan
-        return cls(score, residual_df, dispersion, dispersion if family.linear or quasi else 1.0, r2)
+        return cls(score, residual_df, dispersion, dispersion if family.estimates_dispersion else 1.0, r2)
 
     @property
     def sigma(self) -> float:

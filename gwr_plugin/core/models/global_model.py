@@ -9,10 +9,13 @@ import numpy as np
 
 from ..arrays import Array, ratio, root
 from ..data.design import Design
-from ..engine.cholesky import Cholesky
+from ..engine.glm import fit_glm
 from ..ticker import Ticker
 from .diagnostics import Diagnostics, score_of
 from .significance import p_values
+
+LEAST_FREEDOM = 1e-8  # 1 - leverage: less leaves no digits for a leave-one-out error
+LEAST_INFORMATION = 1e-8  # where no observation has more, the outcomes are perfectly separated
 
 
 @dataclass(frozen=True)
@@ -53,48 +56,29 @@ class GlobalFit:
         return x @ self.coefficients + offset, np.einsum("ij,ij->i", centred @ self.centred_covariance, centred)
 
 
-def fit_global(design: Design, quasi: bool, ticker: Ticker) -> GlobalFit:
+def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
     family, y = design.family, design.y
     centre = np.r_[0.0, design.x[:, 1:].mean(axis=0)]
-    x = design.x - centre
-    beta = np.zeros(x.shape[1])
-    beta[0] = family.null_intercept(y, design.offset)
+    x, identity = design.x - centre, np.eye(len(centre))
+    glm = fit_glm(family, x, y, design.offset, ticker)
 
-    def deviance_at(coefficients: Array) -> float:
-        return float(family.deviance(y, family.mean(x @ coefficients + design.offset)).sum())
-
-    converged = False
-    for iteration in range(30):
-        ticker.tick()
-        mean = family.mean(x @ beta + design.offset)
-        factor = Cholesky(((x.T * family.variance(mean)) @ x)[:, :, None])
-        step = factor.solve((x.T @ (y - mean))[:, None])[:, 0]
-        # A second least-squares step wins back the digits that the normal equations lose.
-        converged = iteration == 1 if family.linear else float(np.abs(x @ step).max()) < 1e-9
-        if not (family.linear or converged):
-            before = deviance_at(beta) * (1 + 1e-12)
-            step = next((step / 2**k for k in range(30) if deviance_at(beta + step / 2**k) <= before), 0 * step)
-        beta += step
-        if converged:
-            break
-
-    inverse = factor.solve(np.eye(len(beta))[:, :, None])[:, :, 0]
-    mean = family.mean(x @ beta + design.offset)
-    leverage = family.variance(mean) * np.einsum("ij,ij->i", x @ inverse, x)
+    inverse = glm.information.solve(identity[:, :, None])[:, :, 0]
+    eta = x @ glm.beta + design.offset
+    mean, working = family.mean(eta), family.working_weight(eta)
+    free = 1 - working * np.einsum("ij,ij->i", x @ inverse, x)
     # A row that alone fixes a coefficient cannot be predicted from the others but by their mean.
-    errors = np.where(leverage < 1 - 1e-8, (y - mean) / np.maximum(1 - leverage, 1e-8), y - y.mean())
-    rank = int(factor.kept.sum()) if converged else len(beta)
+    errors = np.where(free > LEAST_FREEDOM, (y - mean) / np.maximum(free, LEAST_FREEDOM), y - y.mean())
+    rank = int(glm.information.kept.sum()) if glm.converged else len(centre)
     score = score_of(family, y, mean, rank, math.inf, errors)
-    uncentre = np.eye(len(beta))
-    uncentre[0] -= centre
+    uncentre = identity - np.outer(identity[0], centre)
     return GlobalFit(
         design,
-        uncentre @ beta,
+        uncentre @ glm.beta,
         uncentre @ inverse @ uncentre.T,
         centre,
         inverse,
         mean,
         errors,
-        converged and bool(family.linear or family.variance(mean).max() > 1e-8),
-        Diagnostics.of(family, y, design.offset, mean, score, len(y) - rank, quasi),
+        glm.converged and bool(working.max() > LEAST_INFORMATION),
+        Diagnostics.of(family, y, design.offset, mean, score, len(y) - rank),
     )

@@ -17,7 +17,7 @@ MOST_ALTERNATIONS = 30
 
 @dataclass(frozen=True)
 class HeldPart:
-    """The global coefficients a, which move with the response as δa = gain · carriers' δy."""
+    """The global coefficients a, which move with the observations' scores u as δa = gain · carriers' δu."""
 
     coefficients: Array
     gain: Array
@@ -48,21 +48,20 @@ def smooth(model: Model, bandwidth: float, ticker: Ticker, start: Start, toleran
     family, y = model.family, model.design.y
     for _ in range(MOST_ALTERNATIONS):
         local, unexplained, carriers = _local_pass(model, bandwidth, ticker, start, tolerance)
-        mean = family.mean(local.eta)
-        variance = family.variance(mean)
+        working = family.working_weight(local.eta)
         tested = unexplained if family.linear else model.held_columns
-        gain = _inverse((tested.T * variance) @ unexplained, variance @ np.square(model.held_columns))
+        gain = _inverse((tested.T * working) @ unexplained, working @ np.square(model.held_columns))
         if np.isnan(gain).any():
             return None
-        step = gain @ (tested.T @ (y - mean))
+        step = gain @ (tested.T @ family.score(y, local.eta))
         length = float(np.sqrt(np.mean(np.square(unexplained @ step))))
         step *= 1.0 if family.linear else min(1.0, 1 / max(length, 1e-300))
         start = Start(local.start.local, start.held + step)
         converged = family.linear or length < max(tolerance, 1e-8)
         if converged:
             break
-    leverage = local.leverage + variance * np.einsum("ij,ij->i", unexplained @ gain, carriers)
-    covariance = gain @ ((carriers.T * variance) @ carriers) @ gain.T
+    leverage = local.leverage + working * np.einsum("ij,ij->i", unexplained @ gain, carriers)
+    covariance = gain @ ((carriers.T * working) @ carriers) @ gain.T
     held = HeldPart(start.held, gain, carriers, covariance, unexplained, converged)
     return Smooth(local.eta + unexplained @ step, leverage, local.state, start, held)
 
@@ -77,11 +76,11 @@ def _local_pass(
         fit = LocalFit(problem, window)
         row = fit.row(model.local.columns[window.rows])
         eta = np.einsum("in,in->n", row, fit.beta) + problem.offset[window.rows]
-        variance = family.variance(family.mean(eta))
-        leverage = variance * np.square(fit.factor.forward(row)).sum(axis=0)
+        working = family.working_weight(eta)
+        leverage = working * np.square(fit.factor.forward(row)).sum(axis=0)
         unexplained = held[window.rows] - np.einsum("in,ign->ng", row, fit.extras)
         tested = unexplained if family.linear else held[window.rows]
-        returned = fit.transposed(row, tested * variance[:, None]) if held.size else None
+        returned = fit.transposed(row, tested * working[:, None]) if held.size else None
         restart = np.empty((0, 0)) if family.linear else model.restart(fit)
         return (eta, leverage, fit.state, unexplained, restart), returned
 

@@ -78,13 +78,11 @@ def solve(model: Model, bandwidth: float, ticker: Ticker, with_cv: bool = True) 
         if not family.linear:
             usable = (estimates.state == SOLVED)[:, None]
             start = Start(np.where(usable, np.nan_to_num(estimates.coefficients), start.local), start.held)
-        fitted = Smooth(eta, estimates.leverage * family.variance(family.mean(eta)), estimates.state, start)
+        fitted = Smooth(eta, estimates.leverage * family.working_weight(eta), estimates.state, start)
     scored = score(model, bandwidth, fitted, with_cv, ticker)
     residual_df = len(design) - scored.trace_s
     if family.linear:
         residual_df += float(estimates.eta_variance.sum()) - scored.trace_s  # n - 2 tr S + tr S'S
     require_admissible(scored, residual_df)
-    diagnostics = Diagnostics.of(
-        family, design.y, design.offset, family.mean(eta), scored, residual_df, model.options.quasi
-    )
+    diagnostics = Diagnostics.of(family, design.y, design.offset, family.mean(eta), scored, residual_df)
     return Solution(estimator, estimates, fitted.leverage, diagnostics)

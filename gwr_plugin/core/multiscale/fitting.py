@@ -78,7 +78,7 @@ class Backfitter:
         """GWR of the term's partial residual on that term alone."""
         design, options = self.model.design, self.model.options
         alone = replace(design, terms=design.terms[term : term + 1], x=design.x[:, [term]], y=self.partials[term])
-        model = Model(alone, options, fit_global(alone, False, ticker), neighbourhoods=self.model.neighbourhoods)
+        model = Model(alone, options, fit_global(alone, ticker), neighbourhoods=self.model.neighbourhoods)
         return ModelScorer(model, options.criterion == "cv", self.groupings)
 
     def supported_range(self, term: int, ticker: Ticker) -> tuple[float, float]:
@@ -148,7 +148,7 @@ def fit_multiscale(model: Model, monitor: Monitor) -> Fit:
     if not score.admissible:
         raise Refusal("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
     diagnostics = Diagnostics.of(
-        model.family, design.y, design.offset, estimates.eta, score, len(design) - score.trace_s, False
+        model.family, design.y, design.offset, estimates.eta, score, len(design) - score.trace_s
     )
 
     details = Multiscale(tuple(scales), state.single, state.converged and responses.converged, probes)

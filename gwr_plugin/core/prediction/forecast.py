@@ -28,7 +28,7 @@ class Forecast:
         se = root((unit_variance + family.linear) * diagnostics.scale)
         margin = critical_t(alpha, diagnostics.residual_df) * se
         mean = family.mean(eta)
-        return cls(mean, se * family.variance(mean), family.mean(eta - margin), family.mean(eta + margin))
+        return cls(mean, se * family.link.slope(eta), family.mean(eta - margin), family.mean(eta + margin))
 
 
 @dataclass(frozen=True)

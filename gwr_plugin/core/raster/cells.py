@@ -9,12 +9,12 @@ import numpy as np
 
 from ..arrays import Array, ratio
 from ..engine.cholesky import Cholesky
-from ..engine.families import FAMILIES
 from ..engine.local import LocalFit, Problem
 from ..engine.moments import LocalDesign
 from ..engine.points import Points
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
+from ..families import gaussian
 from ..models.estimates import LEAST_WEIGHT
 from ..models.left_out import REFIT_ABOVE_LEVERAGE
 from ..ticker import Ticker
@@ -79,9 +79,7 @@ class DirectFit:
     def __init__(self, points: Points, values: Array, spread: Array, weighting: Weighting) -> None:
         """`values` is (observation, raster), in the order of `points`."""
         design = LocalDesign(np.column_stack([np.ones(len(values)), values[:, 1:]]), spread, True, False)
-        self.problem = Problem(
-            design, FAMILIES["gaussian"], values[:, 0], np.zeros(len(values)), values[:, :0], np.empty(0)
-        )
+        self.problem = Problem(design, gaussian.FAMILY, values[:, 0], np.zeros(len(values)), values[:, :0], np.empty(0))
         self.points, self.weighting = points, weighting
 
     def around(self, coordinates: Array, ticker: Ticker) -> tuple[Neighbourhoods, Array]:

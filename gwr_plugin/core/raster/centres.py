@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.dataset import Dataset
-from ..engine.families import FAMILIES
 from ..engine.points import EARTH_RADIUS
+from ..families import gaussian
 from ..fitting.preparation import prepare
 from ..limits import MOST_FEATURES, require_at_most, require_memory
 from ..options import Options
@@ -58,7 +58,7 @@ class CentreCells:
 
     def share_sums(self, block: Block, errors: Scratch, ticker: Ticker) -> Array:
         design = self.model.design
-        null_columns = FAMILIES["gaussian"].null_columns(design.y, design.offset)
+        null_columns = gaussian.FAMILY.null_columns(design.y, design.offset)
         columns = np.column_stack([errors.read(block)[self._wanted][design.rows], null_columns])
         return self._on_grid(self._around.sums(columns, self.bandwidth, ticker).T, 4).transpose(1, 2, 0)
 

@@ -13,9 +13,9 @@ from ..arrays import Array, ratio, root
 from ..criteria import Score
 from ..data.cells import unique_name
 from ..data.table import Messages
-from ..engine.families import FAMILIES
 from ..engine.weighting import Weighting
 from ..errors import Refusal
+from ..families import gaussian
 from ..fitting.cautions import edge_warnings
 from ..fitting.single import SEARCHING, choose_bandwidth
 from ..limits import MOST_CELLS, require_at_most, require_terms
@@ -117,9 +117,7 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
             block = cells.blocks[index]
             values, figures = kept.pop(index) if keep else cells.figures(block, True, ticker)
             sums, fitted = cells.share_sums(block, errors, ticker).reshape(-1, 4), figures[layout.FITTED]
-            r2 = 1 - ratio(np.maximum(sums[:, 0], 0), FAMILIES["gaussian"].null_deviance(sums[:, 1:])).reshape(
-                fitted.shape
-            )
+            r2 = 1 - ratio(np.maximum(sums[:, 0], 0), gaussian.FAMILY.null_deviance(sums[:, 1:])).reshape(fitted.shape)
             r2[np.isnan(figures[layout.LEVERAGE])] = np.nan
             errors_of = root(figures[layout.variances] * variance)
             return np.concatenate([figures[layout.coefficients], errors_of, [fitted, values[0] - fitted, r2]])

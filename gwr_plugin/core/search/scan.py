@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..criteria import Score
+from ..criteria import SUPPORT, Score
 from ..errors import Refusal
 from ..ticker import Ticker
 from .curve import parabola, valleys
 from .limits import Limits
 from .outcome import Search
-from .walk import SUPPORT, THOROUGH_UP_TO, Scorer, Walk
+from .walk import THOROUGH_UP_TO, Scorer, Walk
 
 EXHAUSTIVE_UP_TO = 500  # observations for which every whole number is tried
 FINE_STEP, ROUGH_STEP = 1.12, 1.6  # from one bandwidth of the scan to the next

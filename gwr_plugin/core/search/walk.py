@@ -8,13 +8,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ..criteria import Score
+from ..criteria import SUPPORT, Score
 from ..ticker import Ticker
 from .curve import parabola
 from .limits import Limits
 
 THOROUGH_UP_TO = 1000  # observations for which every score is exact, and the minimum is found to full precision
-SUPPORT = 3.0  # of AICc
 
 
 class Scorer(Protocol):

@@ -6,11 +6,10 @@ import numpy as np
 
 from ..data.design import Design
 from ..models.global_model import GlobalFit, fit_global
-from ..options import Options
 from ..ticker import Ticker
 
 
-def quadrant_fits(design: Design, options: Options, ticker: Ticker) -> dict[str, GlobalFit | None]:
+def quadrant_fits(design: Design, ticker: Ticker) -> dict[str, GlobalFit | None]:
     """The global model in each quarter of the area, split at the median coordinates."""
     coordinates = design.data.map_coordinates[design.rows]
     east, north = (coordinates > np.median(coordinates, axis=0)).T
@@ -23,6 +22,6 @@ def quadrant_fits(design: Design, options: Options, ticker: Ticker) -> dict[str,
     fits: dict[str, GlobalFit | None] = {}
     for name, inside in parts.items():
         usable = inside.sum() >= len(design.terms) + 3 and np.ptp(design.y[inside]) > 0
-        fit = fit_global(design.subset(inside, ticker), options.quasi, ticker) if usable else None
+        fit = fit_global(design.subset(inside, ticker), ticker) if usable else None
         fits[name] = fit if fit and fit.converged else None
     return fits

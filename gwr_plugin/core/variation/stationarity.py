@@ -121,7 +121,7 @@ def stationarity(
         )
 
     messages = design.messages.copy()
-    messages.warnings += [*edge_warnings(search), *gap_warnings(model.terms, solved.estimates, options.family)]
+    messages.warnings += [*edge_warnings(search), *gap_warnings(model.terms, solved.estimates, design.family)]
     if 0 < permutations < 1 / options.alpha - 1:
         messages.warnings.append(
             f"With {permutations} permutations no p value can reach {options.alpha:g}. Use 999 permutations."
@@ -130,9 +130,7 @@ def stationarity(
         messages.notes.append(
             f"The F tests' degrees of freedom are estimated from {overall.probes} seeded random probes."
         )
-    return Stationarity(
-        model, bandwidth, aicc, tuple(tests), overall, quadrant_fits(design, options, monitor), messages
-    )
+    return Stationarity(model, bandwidth, aicc, tuple(tests), overall, quadrant_fits(design, monitor), messages)
 
 
 def _held_in_turn(model: Model, bandwidth: float, ticker: Ticker) -> list[float]:

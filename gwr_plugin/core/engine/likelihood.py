@@ -1,0 +1,104 @@
+"""Each location's kernel-weighted log likelihood, with its score and information, under any link."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..families.family import Family
+from .moments import LocalDesign, add_moments
+from .windows import Patch, Window
+
+ROUNDING = 1e-11  # of the sums behind a log likelihood: a smaller fall is no fall
+
+
+@dataclass(frozen=True)
+class Slope:
+    """The likelihood at the present coefficients of some locations, which are on the last axis."""
+
+    rows: Array
+    value: Array
+    rounding: Array
+    score: Array
+    information: Array  # X'WAX, with A the working weights
+    working_weight: Array  # Σ w a
+
+    def where(self, chosen: Array) -> Slope:
+        return self if chosen.all() else Slope(*(values[..., chosen] for values in vars(self).values()))
+
+
+class LocalLikelihood:
+    """For `patches` whose table is the design's, with ones as its side.
+
+    `gram`, `weight` and `sizes` describe each location's data under the weights alone.
+    """
+
+    def __init__(
+        self, design: LocalDesign, family: Family, y: Array, offset: Array, patches: list[Patch], window: Window
+    ) -> None:
+        self._design, self._family, self._y, self._offset = design, family, y, offset
+        self._patches, self._ticker = patches, window.ticker
+        sums = design.sum_patches(map(self._times_response, patches), len(window), 1)
+        self.gram, self.weight = design.gram(sums), sums[0, :, -1]
+        self.sizes = design.sizes(sums, window.sources.tolerance)
+        # Under a canonical link the response enters only through X'Wy, which is summed once.
+        self._observed = design.cross(sums)[:, 0] * (family.canonical_sums is not None)
+
+    def at(self, beta: Array, active: Array) -> Slope:
+        """The value is β'observed - cost, and the score is observed - expected."""
+        design, count = self._design, len(beta)
+        sums, cost = design.empty_sums(count, 1), np.zeros(count)
+        expected, separate = np.zeros((design.blocks, count, design.levels)), False
+        for patch in _still_active(self._patches, active):
+            self._ticker.tick()
+            pulls, working, costs = self._pair_terms(patch, beta)
+            cost[patch.rows] += costs
+            add_moments(sums, patch.rows, working, patch.offsets, patch.table)
+            if pulls is not working:
+                add_moments(expected, patch.rows, pulls, patch.offsets, patch.table[..., design.pairs : -1])
+                separate = True
+        rows = np.flatnonzero(active)
+        expected = expected.transpose(0, 2, 1).reshape(design.size, count) if separate else design.cross(sums)[:, 0]
+        gain = np.einsum("in,ni->n", self._observed[:, rows], beta[rows])
+        return Slope(
+            rows,
+            gain - cost[rows],
+            ROUNDING * (np.abs(gain) + cost[rows]),
+            self._observed[:, rows] - expected[:, rows],
+            design.gram(sums[:, rows]),
+            sums[0, rows, -1],
+        )
+
+    def working_weights(self, patch: Patch, beta: Array) -> Array:
+        """w a for every pair."""
+        return self._pair_terms(patch, beta)[1]
+
+    def _pair_terms(self, patch: Patch, beta: Array) -> tuple[Array, Array, Array]:
+        """Each pair's part in `expected`, its w a, and each location's cost."""
+        design, family = self._design, self._family
+        eta = design.combine(beta[patch.rows], patch.table[..., design.pairs : -1], patch.offsets)
+        offset = self._offset[patch.sources]
+        if offset.any():
+            eta += offset[..., None, :]
+        if family.canonical_sums:
+            return family.canonical_sums(eta, patch.weights)
+        y = self._y[patch.sources][..., None, :]
+        half_deviance = (patch.weights * family.deviance(y, family.mean(eta))).sum(axis=-1) / 2
+        return -patch.weights * family.score(y, eta), patch.weights * family.working_weight(eta), half_deviance
+
+    def _times_response(self, patch: Patch) -> Patch:
+        table = patch.table.copy()
+        table[..., self._design.pairs : -1] *= self._y[patch.sources, None]
+        return replace(patch, table=table)
+
+
+def _still_active(patches: list[Patch], active: Array) -> Iterator[Patch]:
+    for patch in patches:
+        chosen = active[patch.rows]
+        if 2 * chosen.sum() > chosen.size:  # picking out the rows would cost more than it saves
+            yield patch
+        else:
+            yield from (patch.part(tile, chosen[tile].nonzero()[0]) for tile in np.flatnonzero(chosen.any(axis=1)))

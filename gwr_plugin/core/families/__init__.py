@@ -1,0 +1,28 @@
+"""The response families, one file each. This page imports no numerics, so that dialogs can list them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .family import Family
+
+
+def tr(label: str) -> str:
+    """Marks a label for pylupdate. The dialog translates it."""
+    return label
+
+
+# Each family's file, with its label in dialogs. The order is the Processing enum's: add at the end only.
+FAMILY_LABELS = {
+    "gaussian": tr("Gaussian: measurements"),
+    "poisson": tr("Poisson: counts"),
+    "logistic": tr("Logistic: yes or no"),
+}
+
+
+def family_named(name: str, quasi: bool = False) -> Family:
+    family: Family = import_module(f".{name}", __name__).FAMILY
+    return replace(family, quasi=quasi)

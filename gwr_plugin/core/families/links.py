@@ -1,0 +1,57 @@
+"""Links: how the linear predictor η gives the mean μ."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..arrays import Array
+
+
+class Link(Protocol):
+    def eta(self, mean: Array) -> Array: ...
+
+    def mean(self, eta: Array) -> Array: ...
+
+    def slope(self, eta: Array) -> Array:
+        """dμ/dη."""
+
+
+class Identity:
+    def eta(self, mean: Array) -> Array:
+        return mean
+
+    def mean(self, eta: Array) -> Array:
+        return eta
+
+    def slope(self, eta: Array) -> Array:
+        return np.ones_like(eta)
+
+
+class Log:
+    LARGEST_ETA = 100.0  # keeps a wild extrapolation finite, so that its weight of zero can cancel it
+
+    def eta(self, mean: Array) -> Array:
+        return np.log(mean)
+
+    def mean(self, eta: Array) -> Array:
+        return np.exp(np.clip(eta, -self.LARGEST_ETA, self.LARGEST_ETA))
+
+    def slope(self, eta: Array) -> Array:
+        return self.mean(eta)
+
+
+class Logit:
+    LARGEST_ETA = 36.0  # beyond it a probability rounds to 1
+
+    def eta(self, mean: Array) -> Array:
+        return logit(mean)
+
+    def mean(self, eta: Array) -> Array:
+        return expit(np.clip(eta, -self.LARGEST_ETA, self.LARGEST_ETA))
+
+    def slope(self, eta: Array) -> Array:
+        mean = self.mean(eta)
+        return mean * (1 - mean)

@@ -1,0 +1,77 @@
+"""Counts."""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+from scipy.special import xlogy
+
+from ..arrays import TINY, Array
+from ..errors import Refusal
+from ..words import counted
+from .family import SMALLEST_MEAN, CanonicalSums, Family, Words, above_rounding
+from .links import Log
+
+WHOLE_NUMBER_ROUNDING = 1e-9  # a count that was calculated, as rate × population, may be off by this
+
+
+class Poisson(Family):
+    counts = True
+
+    def variance(self, mean: Array) -> Array:
+        return mean
+
+    def deviance(self, y: Array, mean: Array) -> Array:
+        return np.maximum(2 * (xlogy(y, y / mean) - y + mean), 0.0)
+
+    def null_intercept(self, y: Array, offset: Array) -> float:
+        return float(np.log(max(y.sum(), SMALLEST_MEAN) / np.exp(offset).sum()))
+
+    def null_columns(self, y: Array, offset: Array) -> Array:
+        expected = np.exp(offset + self.null_intercept(y, offset))
+        return np.column_stack([y, expected, xlogy(y, y / expected)])
+
+    def null_deviance(self, sums: Array) -> Array:
+        counts, expected, saturated = sums.T
+        return above_rounding(2 * (saturated - xlogy(counts, counts / np.maximum(expected, TINY))), counts)
+
+    def require_valid(self, y: Array, field: str, name_row: Callable[[int], str]) -> None:
+        negative = np.flatnonzero(y < 0)
+        if len(negative):
+            raise Refusal(
+                f"Counts cannot be negative, but '{field}' is {y[negative[0]]:g} at {name_row(negative[0])} "
+                f"({counted(len(negative))} in all). Correct the value, set it to NULL, or use Gaussian GWR."
+            )
+
+    def response_warnings(self, y: Array, field: str) -> list[str]:
+        fractions = int((np.abs(y - np.round(y)) > WHOLE_NUMBER_ROUNDING).sum())
+        if not fractions:
+            return []
+        return [
+            f"'{field}' has non-integer values in {counted(fractions)}, but a Poisson model expects counts. "
+            "If it is a rate, give the count itself and the population as EXPOSURE; otherwise turn on QUASI."
+        ]
+
+    @property
+    def canonical_sums(self) -> CanonicalSums | None:
+        return _log_link_sums if isinstance(self.link, Log) else None
+
+
+def _log_link_sums(eta: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The mean, the variance and the cumulant are all exp(η)."""
+    means = np.exp(np.minimum(eta, Log.LARGEST_ETA, out=eta), out=eta)
+    means *= weights
+    return means, means, means.sum(axis=-1)
+
+
+FAMILY = Poisson(
+    Log(),
+    Words(
+        model="Poisson",
+        source="Nakaya, Fotheringham, Brunsdon and Charlton 2005",
+        ratio="Rate ratio",
+        ratio_of="expected count",
+        no_maximum="all-zero counts",
+    ),
+)
