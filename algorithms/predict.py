@@ -91,7 +91,7 @@ class Predict(Algorithm):
         names = counterparts(layer, model.design.data, job.values.fields("TARGET_FIELDS"))
         target_features, targets = job.read_targets(layer, names, features.crs)
 
-        fit = fit_model(model, job.begin(COMPUTING))
+        fit = fit_model(model, options, job.begin(COMPUTING))
         result = core.predict(fit, targets, job.begin(PREDICTING))
         job.log([*fit_findings(fit, job.unit), *prediction_findings(result)], result.messages)
         job.report(lambda ticker: prediction_report(result, job.unit, ticker))

@@ -123,7 +123,7 @@ class Surfaces(Algorithm):
             else None
         )
 
-        fit = fit_model(model, job.begin(COMPUTING))
+        fit = fit_model(model, options, job.begin(COMPUTING))
         predicting = all(name in predictors for name in model.design.fields)
         with job.raster(f"Surfaces of {data.dependent}", frame, band_names(fit, predicting)) as writer:
             filled = surfaces.write_surfaces(fit, frame, predictors, mask, writer, job.begin(FITTING_CELLS))

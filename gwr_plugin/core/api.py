@@ -13,12 +13,12 @@ from .multiscale.fitting import fit_multiscale
 from .options import Options
 
 
-def fit_model(model: Model, monitor: Monitor) -> Fit:
-    return fit_multiscale(model, monitor) if model.options.multiscale else fit_single(model, monitor)
+def fit_model(model: Model, options: Options, monitor: Monitor) -> Fit:
+    return (fit_multiscale if options.multiscale else fit_single)(model, options, monitor)
 
 
 @one_blas_thread()
 def fit(data: Dataset, options: Options | None = None, monitor: Monitor | None = None) -> Fit:
     """Fits the model that `options` describes, searching for its bandwidth unless one is given."""
-    monitor = monitor or Monitor()
-    return fit_model(prepare(data, options, monitor), monitor)
+    monitor, options = monitor or Monitor(), options or Options()
+    return fit_model(prepare(data, options, monitor), options, monitor)

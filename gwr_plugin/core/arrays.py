@@ -9,6 +9,9 @@ import numpy as np
 Array = np.ndarray
 
 TINY = 1e-300  # a floor that keeps a divisor from zero, and is far below any real value
+TINY_ROOT = 1e-150  # the same, for a value that will be squared
+BATCH_NUMBERS = 1 << 21  # 16 MB: long enough for numpy's calls to pay, short enough for Cancel to answer
+FEWEST_ROWS_AT_ONCE = 1024  # however long they are
 
 
 def spans(count: int, size: int) -> Iterator[slice]:

@@ -13,6 +13,8 @@ MOST_TERMS = 100
 MOST_LEVELS = 50
 MOST_CELLS = 1_000_000_000
 MOST_PERMUTATIONS = 99_999
+DOUBLE, KILOBYTE, GIGABYTE = 8.0, 1024, 1e9  # bytes
+SPARE_COLUMNS = 24  # that any job holds per row beside those of its terms: locations, orders, residuals
 
 
 def require_at_most(count: float, limit: int, what: str, remedy: str) -> None:
@@ -38,7 +40,8 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
     free = free_memory()
     if needed > free:
         raise Refusal(
-            f"{what} needs about {needed / 1e9:.1f} GB of memory, and {max(free, 0) / 1e9:.1f} GB is free. {remedy}"
+            f"{what} needs about {needed / GIGABYTE:.1f} GB of memory, "
+            f"and {max(free, 0) / GIGABYTE:.1f} GB is free. {remedy}"
         )
 
 
@@ -71,4 +74,4 @@ def _read(path: str) -> str:
 
 def _kilobytes(path: str, key: str) -> int:
     """The bytes that a /proc file gives in kilobytes, or 0."""
-    return sum(int(line.split()[1]) * 1024 for line in _read(path).splitlines() if line.startswith(key + ":"))
+    return sum(int(line.split()[1]) * KILOBYTE for line in _read(path).splitlines() if line.startswith(key + ":"))

@@ -42,6 +42,20 @@ def require_choice(what: str, value: str, choices: Sequence[str]) -> None:
 
 
 @dataclass(frozen=True)
+class BandwidthRule:
+    """A bandwidth, or how to choose one."""
+
+    given: float | None = None
+    criterion: str = "aicc"
+    search_min: float | None = None
+    search_max: float | None = None
+
+    @property
+    def needs_cv(self) -> bool:
+        return self.criterion == "cv"
+
+
+@dataclass(frozen=True)
 class Options:
     """How to fit. Each option matches the Processing parameter of the same name in upper case."""
 
@@ -104,6 +118,10 @@ class Options:
                 f"The search's lower limit SEARCH_MIN ({self.search_min:g}) is above its upper limit "
                 f"SEARCH_MAX ({self.search_max:g}). Swap them, or leave them empty."
             )
+
+    @property
+    def bandwidth_rule(self) -> BandwidthRule:
+        return BandwidthRule(self.bandwidth, self.criterion, self.search_min, self.search_max)
 
     @property
     def mixed(self) -> bool:

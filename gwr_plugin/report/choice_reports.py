@@ -14,14 +14,16 @@ from .charts import CRITERION_NAMES
 from .document import Part, Report, Section, Table, decimals, number, p_phrase, p_text, percent
 from .fit_report import search_sections, settings_section
 
+TIED_RMSE = 0.02  # less than another choice of folds would change
+
 
 def bandwidth_findings(result: BandwidthChoice, unit: str) -> list[str]:
-    search, options = result.search, result.model.options
+    search, options = result.search, result.options
     name, overall = CRITERION_NAMES[search.criterion], result.model.overall.diagnostics.score
     low, high = search.supported or (result.bandwidth,) * 2
     findings = [
-        f"The best bandwidth is {wording.bandwidth_text(result.bandwidth, options, unit)}, where {name} is "
-        f"{number(search.best.value(search.criterion), 6)}.",
+        f"The best bandwidth is {wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit)}, "
+        f"where {name} is {number(search.best.value(search.criterion), 6)}.",
         f"The data support anything from {number(low)} to {number(high)}: there AICc stays within 3 of its value "
         "at the best.",
         f"At that bandwidth AICc is {decimals(search.best.aicc, 1)}, against {decimals(overall.aicc, 1)} for the "
@@ -37,14 +39,14 @@ def bandwidth_findings(result: BandwidthChoice, unit: str) -> list[str]:
     )
     if result.kernels:
         kernel = min(result.kernels, key=lambda key: result.kernels[key].best.value(search.criterion))
-        best = wording.bandwidth_text(result.kernels[kernel].best.bandwidth, options, unit)
+        best = wording.bandwidth_text(result.kernels[kernel].best.bandwidth, options.bandwidth_type, unit)
         findings.append(f"Of all the kernels, the {wording.kernel_name(kernel)} one scores best, at {best}.")
     return findings
 
 
 def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
-    search, design, options = result.search, result.model.design, result.model.options
-    axis = wording.bandwidth_unit(options, unit)
+    search, design, options = result.search, result.model.design, result.options
+    axis = wording.bandwidth_unit(options.bandwidth_type, unit)
     others = [
         charts.bandwidth_curve(CRITERION_NAMES[c], search, c, axis, (5.4, 2.4))
         for c in CRITERIA
@@ -66,7 +68,9 @@ def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
         ]
         header = ["Kernel", f"Best bandwidth ({axis})", CRITERION_NAMES[search.criterion], "Effective parameters"]
         sections.append(Section("Every kernel at its own best bandwidth", [Table(header, rows)]))
-    sections.append(settings_section(design, options, wording.bandwidth_text(result.bandwidth, options, unit)))
+    sections.append(
+        settings_section(design, options, wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit))
+    )
     return Report(f"Bandwidth for {design.response.name}", bandwidth_findings(result, unit), result.messages, sections)
 
 
@@ -78,7 +82,7 @@ def comparison_findings(result: Comparison) -> list[str]:
         excess = ranked[1].rmse / best.rmse - 1
         findings.append(
             f"{ranked[1].label} comes next, with {percent(excess)} more "
-            f"error{', which is as good as a tie' * (excess < 0.02)}."
+            f"error{', which is as good as a tie' * (excess < TIED_RMSE)}."
         )
     scored = {contender.label: contender.diagnostics.score.aicc for contender in ranked if contender.diagnostics}
     if len(scored) > 1:
@@ -105,7 +109,7 @@ def comparison_report(result: Comparison, unit: str) -> Report:
     ]
     header = [
         "Model",
-        f"Bandwidth ({wording.bandwidth_unit(result.options, unit)})",
+        f"Bandwidth ({wording.bandwidth_unit(result.options.bandwidth_type, unit)})",
         "Effective parameters",
         "AICc",
         "R²",
@@ -147,7 +151,7 @@ def comparison_report(result: Comparison, unit: str) -> Report:
         settings_section(
             result.design,
             result.options,
-            wording.bandwidth_text(given, result.options, unit) if given else "each model's own",
+            wording.bandwidth_text(given, result.options.bandwidth_type, unit) if given else "each model's own",
         )
     )
     return Report(
@@ -168,7 +172,7 @@ def selection_findings(result: Selection) -> list[str]:
             f"{decimals(result.steps[-1].score.aicc, 1)}; lower is better."
         )
     if (test := result.drop_in_deviance) and math.isfinite(test.p):
-        verdict = "loses nothing significant" if test.p > result.model.options.alpha else "fits significantly worse"
+        verdict = "loses nothing significant" if test.p > result.options.alpha else "fits significantly worse"
         findings.append(
             f"Against the full model, the chosen one {verdict}: drop-in-deviance F = {decimals(test.f, 3)} on "
             f"{test.df1:.0f} and {test.df2:.0f} degrees of freedom, {p_phrase(test.p)}."
@@ -177,7 +181,7 @@ def selection_findings(result: Selection) -> list[str]:
 
 
 def selection_report(result: Selection) -> Report:
-    design, options = result.model.design, result.model.options
+    design, options = result.model.design, result.options
     rule = {
         "backward": (
             f"From the global model with every field, the least significant is removed "

@@ -43,7 +43,7 @@ def moran_findings(result: Moran) -> list[str]:
 def moran_report(result: Moran, weights: str, unit: str, ticker: Ticker) -> Report:
     options, columns, field = result.options, result.columns(), result.sample.fields[0]
     if math.isfinite(result.bandwidth):
-        size = wording.bandwidth_text(result.bandwidth, options, unit)
+        size = wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit)
         weights = f"the {wording.kernel_name(options.kernel)} kernel at {size}"
     else:
         weights = f"{weights} contiguity"
@@ -52,7 +52,7 @@ def moran_report(result: Moran, weights: str, unit: str, ticker: Ticker) -> Repo
         [name, decimals(s.value, 4), decimals(s.expected, 4), decimals(s.z), p_text(s.p), p_text(s.p_sim)]
         for name, s in statistics.items()
     ]
-    axis = f"Bandwidth ({wording.bandwidth_unit(options, unit)})"
+    axis = f"Bandwidth ({wording.bandwidth_unit(options.bandwidth_type, unit)})"
     sections = [
         Section(
             "Global statistics",
@@ -103,7 +103,7 @@ def summary_findings(result: Summaries, unit: str, most: int = 8) -> list[str]:
     columns, titles, options = result.columns(), summary_titles(result), result.options
     findings = [
         f"The statistics use the {wording.kernel_name(options.kernel)} kernel at "
-        f"{wording.bandwidth_text(result.bandwidth, options, unit)}."
+        f"{wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit)}."
     ]
     for kind in ("mean", "corr"):
         for column in [name for name, subject in result.subjects.items() if subject[0] == kind][:most]:

@@ -17,6 +17,8 @@ from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_text, percent
 from .maps import term_styles
 
+LARGEST_EXPONENT = 700  # exp() overflows just above
+
 
 def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     design, overall, columns = fit.design, fit.global_fit, fit.columns()
@@ -34,7 +36,9 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
         settings_section(
             design,
             fit.options,
-            "one per term" if fit.multiscale else wording.bandwidth_text(fit.bandwidth, fit.options, unit),
+            "one per term"
+            if fit.multiscale
+            else wording.bandwidth_text(fit.bandwidth, fit.options.bandwidth_type, unit),
         ),
         _global_section(fit),
         diagnostics_section(models),
@@ -99,7 +103,7 @@ def diagnostics_section(models: Mapping[str, Diagnostics]) -> Section:
 
 
 def _exp(value: float) -> float:
-    return float(np.exp(value)) if value < 700 else float("inf")
+    return float(np.exp(value)) if value < LARGEST_EXPONENT else float("inf")
 
 
 def _global_section(fit: Fit) -> Section:
@@ -160,7 +164,11 @@ def search_sections(search: Search | None, options: Options, unit: str) -> list[
     return [
         Section(
             "The bandwidth curve",
-            [charts.bandwidth_curve(caption, search, search.criterion, wording.bandwidth_unit(options, unit))],
+            [
+                charts.bandwidth_curve(
+                    caption, search, search.criterion, wording.bandwidth_unit(options.bandwidth_type, unit)
+                )
+            ],
         )
     ]
 
@@ -176,7 +184,7 @@ def _scale_sections(fit: Fit, unit: str) -> list[Section]:
         "Each term's bandwidth with its supported range, numbered as in the table. The line is GWR's one bandwidth.",
         np.array([row[2:5] for row in rows], float),
         details.single.score.bandwidth,
-        wording.bandwidth_unit(fit.options, unit),
+        wording.bandwidth_unit(fit.options.bandwidth_type, unit),
     )
     inference = f"estimated from {details.probes} seeded random probes" if details.probes else "exact"
     return [

@@ -136,7 +136,7 @@ def raster_report(
         ("Explanatory rasters", ", ".join(result.terms[1:])),
         ("Cells used", f"{overall.count:,} of {overall.count + result.skipped:,}"),
         ("Kernel", f"{wording.kernel_name(options.kernel)}, {wording.BANDWIDTH_TYPES[options.bandwidth_type]}"),
-        ("Bandwidth", wording.bandwidth_text(result.bandwidth, options, unit)),
+        ("Bandwidth", wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit)),
     ]
     sections = [
         Section("Settings", [Table((), settings)]),

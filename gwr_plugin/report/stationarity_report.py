@@ -23,14 +23,14 @@ def stationarity_findings(result: Stationarity) -> list[str]:
     if result.overall and result.overall.anova.p >= 0:
         p = result.overall.anova.p
         findings.append(
-            f"As a whole, the local model is {'not ' * (p > result.model.options.alpha)}significantly better than "
+            f"As a whole, the local model is {'not ' * (p > result.options.alpha)}significantly better than "
             f"the global one (ANOVA, {p_phrase(p)})."
         )
     return findings
 
 
 def stationarity_report(result: Stationarity, unit: str) -> Report:
-    design, options = result.model.design, result.model.options
+    design, options = result.model.design, result.options
     rows = [
         [
             t.term.name,
@@ -83,7 +83,7 @@ def stationarity_report(result: Stationarity, unit: str) -> Report:
         sections.append(Section("The model as a whole", [Table(["Test", "F", "df 1", "df 2", "p"], rows)]))
     sections += [
         _quadrants(result),
-        settings_section(design, options, wording.bandwidth_text(result.bandwidth, options, unit)),
+        settings_section(design, options, wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit)),
     ]
     return Report(
         f"Does the model of {design.response.name} really vary?",

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..core.criteria import Score
+from ..core.criteria import SUPPORT, Score
 from ..core.exploration.autocorrelation import Statistic
 from ..core.families import family_named
 from ..core.fitting.cautions import HIGH_CONDITION_NUMBER
@@ -29,7 +29,11 @@ CORRECTIONS = {
     "benjamini_hochberg": "with each term's false discovery rate controlled (Benjamini and Hochberg 1995)",
     "bonferroni": "with the Bonferroni correction",
 }
-CLEAR_DIFFERENCE = 3.0  # of AICc
+DECISIVE_DIFFERENCE = 10.0  # of AICc, beyond which the worse model has essentially no support
+HIGH_VIF = 10  # the usual rule of thumb
+WIDESPREAD = 0.05  # of the features: fewer do not deserve a caution
+OUTLIER = 4  # standardised residuals, which chance gives once in 16,000
+SIGNIFICANT_Z = 1.96  # two-sided, at 5%
 
 
 def capital(text: str) -> str:
@@ -46,24 +50,24 @@ def model_name(options: Options) -> str:
     return " ".join(filter(None, [*traits, "GWR"]))
 
 
-def bandwidth_unit(options: Options, distance_unit: str) -> str:
-    return {"neighbours": "neighbours", "weight_sum": "sum of weights", "rank": "ranks"}.get(
-        options.bandwidth_type, distance_unit
-    )
+def bandwidth_unit(kind: str, distance_unit: str) -> str:
+    return {"neighbours": "neighbours", "weight_sum": "sum of weights", "rank": "ranks"}.get(kind, distance_unit)
 
 
-def bandwidth_text(bandwidth: float, options: Options, distance_unit: str) -> str:
-    if options.bandwidth_type == "weight_sum":
+def bandwidth_text(bandwidth: float, kind: str, distance_unit: str) -> str:
+    if kind == "weight_sum":
         return f"weights that sum to {number(bandwidth, 5)}"
-    return f"{number(bandwidth, 5)} {bandwidth_unit(options, distance_unit)}"
+    return f"{number(bandwidth, 5)} {bandwidth_unit(kind, distance_unit)}"
 
 
 def against_global(name: str, local: Diagnostics, overall: Score, global_r2: float) -> str:
     gain = overall.aicc - local.score.aicc
     figures = f"AICc {decimals(local.score.aicc, 1)} against {decimals(overall.aicc, 1)}; lower is better"
-    if gain > CLEAR_DIFFERENCE:
-        verdict = f"{capital(name)} fits {'clearly ' * (gain > 10)}better than the global model ({figures})."
-    elif gain < -CLEAR_DIFFERENCE:
+    if gain > SUPPORT:
+        verdict = (
+            f"{capital(name)} fits {'clearly ' * (gain > DECISIVE_DIFFERENCE)}better than the global model ({figures})."
+        )
+    elif gain < -SUPPORT:
         verdict = f"The global model is better than {name} ({figures}), so prefer it."
     else:
         verdict = (
@@ -88,18 +92,18 @@ def fit_findings(fit: Fit, unit: str) -> list[str]:
 
 
 def _scale(fit: Fit, unit: str) -> list[str]:
+    kind = fit.options.bandwidth_type
     if fit.multiscale:
         single = fit.multiscale.single.score
         by_scale = sorted(zip(fit.names, fit.multiscale.scales), key=lambda pair: pair[1].bandwidth)
         scales = ", ".join(f"'{name}' {number(scale.bandwidth, 5)}" for name, scale in by_scale)
         return [
-            f"From the most local to the most global, the bandwidths ({bandwidth_unit(fit.options, unit)}) are: "
-            f"{scales}.",
-            f"GWR with one bandwidth, {bandwidth_text(single.bandwidth, fit.options, unit)}, has an AICc of "
+            f"From the most local to the most global, the bandwidths ({bandwidth_unit(kind, unit)}) are: {scales}.",
+            f"GWR with one bandwidth, {bandwidth_text(single.bandwidth, kind, unit)}, has an AICc of "
             f"{decimals(single.aicc, 1)}.",
         ]
     how = f"chosen by {CRITERION_NAMES[fit.options.criterion]}" if fit.search else "as given"
-    text = f"The bandwidth is {bandwidth_text(fit.bandwidth, fit.options, unit)}, {how}."
+    text = f"The bandwidth is {bandwidth_text(fit.bandwidth, fit.options.bandwidth_type, unit)}, {how}."
     radius = float(np.nanmedian(fit.radius))
     if fit.options.bandwidth_type != "fixed":
         text += f" That is typically a radius of {number(radius, 3)} {unit}."
@@ -129,21 +133,21 @@ def _terms(fit: Fit, most: int = 8) -> list[str]:
 def fit_cautions(fit: Fit) -> list[str]:
     """What a reader should know, beyond the fit's own warnings."""
     cautions = []
-    inflated = (fit.vif > 10).any(axis=1).sum() if fit.vif.shape[1] > 1 else 0
-    if inflated > 0.05 * fit.n_used:
+    inflated = (fit.vif > HIGH_VIF).any(axis=1).sum() if fit.vif.shape[1] > 1 else 0
+    if inflated > WIDESPREAD * fit.n_used:
         cautions.append(
-            f"The explanatory fields are locally collinear at {counted(int(inflated))} (a VIF above 10), so their "
-            "separate coefficients are unstable there. Drop or combine related fields, or widen the bandwidth."
+            f"The explanatory fields are locally collinear at {counted(int(inflated))} (a VIF above {HIGH_VIF}), "
+            "so their separate coefficients are unstable there. Drop or combine related fields, or widen the bandwidth."
         )
-    elif (high := int((fit.cond_num > HIGH_CONDITION_NUMBER).sum())) > 0.05 * fit.n_used:
+    elif (high := int((fit.cond_num > HIGH_CONDITION_NUMBER).sum())) > WIDESPREAD * fit.n_used:
         cautions.append(
             f"The local condition number is above {HIGH_CONDITION_NUMBER} at {counted(high)}. The VIFs are mostly "
             "low, so "
             "some field varies little about its local mean: read the intercept with care, or turn on STANDARDIZE."
         )
-    if outliers := int((np.abs(fit.std_residuals) > 4).sum()):
+    if outliers := int((np.abs(fit.std_residuals) > OUTLIER).sum()):
         cautions.append(
-            f"The standardised residual is beyond ±4 at {counted(outliers)}. Outliers pull on the coefficients "
+            f"The standardised residual is beyond ±{OUTLIER} at {counted(outliers)}. Outliers pull on the coefficients "
             "around them: check their values."
         )
     return cautions
@@ -156,12 +160,12 @@ def residual_pattern(overall: Statistic, local: Statistic) -> str:
         f"Moran's I of the residuals is {decimals(overall.value, 3)} for the global "
         f"model and {decimals(local.value, 3)} for the local one ({p_phrase(local.p)})."
     )
-    if local.z > 1.96:
+    if local.z > SIGNIFICANT_Z:
         return (
             f"{figures} Neighbouring errors are still alike, so a field may be missing, "
             f"and the tests overstate significance."
         )
-    if local.z < -1.96:
+    if local.z < -SIGNIFICANT_Z:
         return (
             f"{figures} Neighbouring errors tend to be opposite: a little of that is "
             f"normal for a local fit, and much means overfitting."
@@ -180,10 +184,10 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
             f"{number(scale.bandwidth, 5)} for {term}" for term, scale in zip(fit.names, fit.multiscale.scales)
         )
         chosen = "were set beforehand" if options.bandwidths else f"were chosen by {criterion} during backfitting"
-        bandwidths = f"The bandwidths ({bandwidth_unit(options, unit)}) {chosen}: {values}."
+        bandwidths = f"The bandwidths ({bandwidth_unit(options.bandwidth_type, unit)}) {chosen}: {values}."
     else:
         chosen = f"was chosen by minimising {criterion}" if fit.search else "was set beforehand"
-        bandwidths = f"The bandwidth, {bandwidth_text(fit.bandwidth, options, unit)}, {chosen}."
+        bandwidths = f"The bandwidth, {bandwidth_text(fit.bandwidth, options.bandwidth_type, unit)}, {chosen}."
     held = [term for term, varies in zip(fit.names, fit.varies) if not varies]
     sentences = [
         f"We modelled {design.response.name} on {fields} at {fit.n_used:,} locations with {name} ({source}), "

@@ -1,8 +1,11 @@
-"""Imports run one way: algorithms, plugin, layers, report, core."""
+"""The shape of the code: which way imports run, and what each layer may know."""
 
 import ast
+import re
 
 from samples import ROOT
+
+from gwr_plugin.core.options import FAMILIES
 
 CORE = [
     "api", "raster", "comparison", "variation", "exploration", "baselines", "prediction", "multiscale", "fitting",
@@ -41,3 +44,28 @@ def test_the_core_and_reports_need_no_qgis_and_own_imports_are_relative():
     assert [pair for pair in absolute if pair[1] in ("gwr_plugin", "gwr_toolbox", "algorithms")] == []
     without_qgis = [pair for pair in absolute if level(pair[0]) >= level("gwr_plugin.report")]
     assert [pair for pair in without_qgis if pair[1] in ("qgis", "osgeo", "processing")] == []
+
+
+def test_numeric_code_sees_neither_the_options_nor_the_progress_plan():
+    numeric = tuple(f"gwr_plugin.core.{name}." for name in ("search", "models", "engine", "families"))
+    names = {target.rpartition(".")[2] for module, target, _ in imports() if module.startswith(numeric)}
+    assert "Ticker" in names
+    assert not names & {"Options", "Monitor", "Stage"}
+
+
+def test_no_code_asks_for_a_family_by_name():
+    # "gaussian" is also a kernel, so it counts only in a comparison with a family.
+    named = re.compile(rf'"({"|".join(FAMILIES[1:])})"|family[\w.]* (==|!=|in|not in) ')
+    files = [path for path in (ROOT / "gwr_plugin").rglob("*.py") if path.parent.name != "families"]
+    assert [(path.name, found[0]) for path in files if (found := named.search(path.read_text("utf-8")))] == []
+
+
+def test_the_cores_thresholds_have_names():
+    """Inside a function stand only a formula's own small numbers, and degrees."""
+    allowed, unnamed = {*range(10), 0.5, 180, 360}, []
+    for path in (ROOT / "gwr_plugin" / "core").rglob("*.py"):
+        functions = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.FunctionDef)]
+        for node in (node for function in functions for line in function.body for node in ast.walk(line)):
+            if isinstance(node, ast.Constant) and isinstance(node.value, (int, float)) and node.value not in allowed:
+                unnamed.append((path.name, node.lineno))
+    assert unnamed == []

@@ -13,10 +13,16 @@ from ..arrays import Array, spans, spread_sample
 from ..engine.points import Points
 from ..ticker import Ticker
 
-LAGS = 15
-VARIOGRAM_SAMPLE = 2500
-ALL_POINTS_UP_TO = 1500
-NEIGHBOURS = 48
+LAGS = 15  # as in gstat
+VARIOGRAM_SAMPLE = 2500  # three million pairs
+ALL_POINTS_UP_TO = 1500  # beyond it, one system for all the points takes seconds
+NEIGHBOURS = 48  # which screen off nearly all the rest
+LEAST_NUGGET = 1e-8  # of the sill, or repeated locations would make the system singular
+NEAREST_PAIRS = 0.1  # the share of pairs that the lags take in at the least, for points in far-apart clusters
+SHORTEST_CUTOFF, SHORTEST_LAG = 1e-100, 1e-3  # keep coincident points from an endless weight
+LOG_RANGES = np.linspace(-5, 2, 29)  # tried first, over the cutoff: from under one lag to a straight line
+GLOBAL_RIDGE, LOCAL_RIDGE = 1e-10, 1e-2  # keep a drift term that is constant among the points at its global value
+TARGETS_AT_ONCE = 256  # each has a system of its own to hold
 
 
 def _rise(shape: str, scaled: Array) -> Array:
@@ -24,7 +30,7 @@ def _rise(shape: str, scaled: Array) -> Array:
     if shape == "exponential":
         return -np.expm1(-scaled)
     scaled = np.minimum(scaled, 1.0)
-    return scaled * (1.5 - 0.5 * scaled**2)
+    return scaled * (3 - scaled**2) / 2
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Variogram:
     def correlation(self, distances: Array) -> Array:
         """Between different observations, even where they share a location."""
         share = self.partial_sill / (self.partial_sill + self.nugget or 1.0)
-        return min(share, 1 - 1e-8) * (1 - _rise(self.shape, distances / self.range))
+        return min(share, 1 - LEAST_NUGGET) * (1 - _rise(self.shape, distances / self.range))
 
 
 def fit_variogram(points: Points, values: Array, shape: str) -> Variogram:
@@ -46,13 +52,15 @@ def fit_variogram(points: Points, values: Array, shape: str) -> Variogram:
     sample = spread_sample(len(values), VARIOGRAM_SAMPLE)
     distances, squares = pdist(points.positions[sample]), pdist(values[sample, None], "sqeuclidean") / 2
     cutoff = max(
-        float(np.linalg.norm(np.ptp(points.positions, axis=0))) / 3, float(np.quantile(distances, 0.1)), 1e-100
+        float(np.linalg.norm(np.ptp(points.positions, axis=0))) / 3,
+        float(np.quantile(distances, NEAREST_PAIRS)),
+        SHORTEST_CUTOFF,
     )
     near = distances <= cutoff
     lag = np.minimum(distances[near] * (LAGS / cutoff), LAGS - 1).astype(int)
     pairs = np.bincount(lag)
     h, gamma = (np.bincount(lag, column[near])[pairs > 0] / pairs[pairs > 0] for column in (distances, squares))
-    weights = np.sqrt(pairs[pairs > 0]) / np.maximum(h / cutoff, 1e-3)
+    weights = np.sqrt(pairs[pairs > 0]) / np.maximum(h / cutoff, SHORTEST_LAG)
     unit = float(gamma.max()) or 1.0
 
     def with_range(log_share: float) -> Variogram:
@@ -61,8 +69,9 @@ def fit_variogram(points: Points, values: Array, shape: str) -> Variogram:
         (nugget, sill), misfit = nnls(basis * weights[:, None], gamma / unit * weights)
         return Variogram(shape, nugget * unit, sill * unit, reach, misfit)
 
-    start = min(np.linspace(-5, 2, 29), key=lambda share: with_range(share).misfit)
-    bounds = (start - 0.25, start + 0.25)
+    start = min(LOG_RANGES, key=lambda share: with_range(share).misfit)
+    spacing = LOG_RANGES[1] - LOG_RANGES[0]
+    bounds = (start - spacing, start + spacing)
     return with_range(minimize_scalar(lambda share: with_range(share).misfit, bounds=bounds, method="bounded").x)
 
 
@@ -77,7 +86,7 @@ def krige(
     variogram = fit_variogram(points, residuals, shape)
     everywhere = len(y) <= ALL_POINTS_UP_TO
     if everywhere:
-        system = _system(variogram, cdist(points.positions, points.positions)[None], drift[None], 1e-10)[0]
+        system = _system(variogram, cdist(points.positions, points.positions)[None], drift[None], GLOBAL_RIDGE)[0]
         dual = lu_solve(lu_factor(system), np.r_[residuals, np.zeros(drift.shape[1])])
 
     def work(rows: slice) -> Array:
@@ -86,12 +95,13 @@ def krige(
         distances, nearest = points.tree.query(targets[rows], NEIGHBOURS + drift.shape[1])
         around = points.positions[nearest]
         between = np.sqrt(sum(np.square(axis[:, :, None] - axis[:, None]) for axis in around.transpose(2, 0, 1)))
-        # The ridge keeps a drift term that is constant among the neighbours at its global value.
-        systems = _system(variogram, between, drift[nearest], 1e-2)
+        systems = _system(variogram, between, drift[nearest], LOCAL_RIDGE)
         duals = np.linalg.solve(systems, np.hstack([residuals[nearest], 0 * target_drift[rows]])[:, :, None])[:, :, 0]
         return (np.hstack([variogram.correlation(distances), target_drift[rows]]) * duals).sum(axis=1)
 
-    return np.concatenate(list(ticker.map(work, spans(len(targets), 256)))) + target_drift @ trend, variogram
+    return np.concatenate(
+        list(ticker.map(work, spans(len(targets), TARGETS_AT_ONCE)))
+    ) + target_drift @ trend, variogram
 
 
 def _system(variogram: Variogram, distances: Array, drift: Array, ridge: float) -> Array:

@@ -8,14 +8,16 @@ from ..data.dataset import Dataset
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
+from ..fitting.bandwidth import best_bandwidth, search_limits
 from ..fitting.cautions import edge_warnings
-from ..fitting.preparation import prepare
+from ..fitting.preparation import build_model, prepare
 from ..fitting.scorer import ModelScorer
 from ..models.model import Model
 from ..monitor import Monitor, Stage
 from ..options import CRITERIA, KERNELS, Options
 from ..search.outcome import Search
-from ..search.scan import score_steps, with_supported_range
+from ..search.scan import score_steps, search_bandwidth
+from ..search.support import with_supported_range
 from ..tabular import Columns, Tabular, table_of
 
 SCORING = Stage("Scoring bandwidths", share=8, loops=2)
@@ -26,6 +28,7 @@ OTHER_KERNELS = Stage("Searching with the other kernels", share=60)
 @dataclass(frozen=True)
 class BandwidthChoice(Tabular):
     model: Model
+    options: Options
     search: Search
     kernels: dict[str, Search]  # each kernel at its own best bandwidth, where that was asked for
     messages: Messages
@@ -59,17 +62,18 @@ def select_bandwidth(
     every_kernel: bool = False,
 ) -> BandwidthChoice:
     """Searches the bandwidth or, with `step`, scores every step between the search's limits."""
-    monitor = monitor or Monitor()
+    monitor, options = monitor or Monitor(), options or Options()
     if step is not None and not step > 0:
         raise Refusal(f"STEP is {step:g}. Give a positive step, or leave it empty to search.")
     model = prepare(data, options, monitor)
-    options, others = model.options, [k for k in KERNELS if every_kernel and k != model.options.kernel]
+    others = [kernel for kernel in KERNELS if every_kernel and kernel != options.kernel]
+    rule = replace(options.bandwidth_rule, given=None)
+    limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
     scorer = ModelScorer(model, with_cv=True)
     plan = monitor.plan(SCORING, SUPPORTING, *[OTHER_KERNELS] * bool(others))
     if step is None:
-        search = scorer.search(plan.begin(SCORING))
+        search = search_bandwidth(scorer, limits, rule.criterion, plan.begin(SCORING))
     else:
-        limits = scorer.limits()
         if not options.search_max:
             limits = replace(limits, high=max(limits.low, min(limits.high, limits.flat_from)))
         search = score_steps(scorer, limits, options.criterion, step, plan.begin(SCORING))
@@ -79,11 +83,11 @@ def select_bandwidth(
     if others:
         ticker = plan.begin(OTHER_KERNELS)
         for kernel in ticker.each(others):
-            other = Model(model.design, replace(options, kernel=kernel), model.overall)
-            kernels[kernel] = ModelScorer(other, options.criterion == "cv").search(ticker)
+            other = build_model(model.design, replace(options, kernel=kernel), ticker)
+            kernels[kernel] = best_bandwidth(other, rule, ticker)
     plan.finish()
     messages = model.design.messages.copy()
     messages.warnings += edge_warnings(search)
     if options.bandwidth is not None:
         messages.notes.append("The given BANDWIDTH is ignored, since this tool's job is to choose one.")
-    return BandwidthChoice(model, search, kernels, messages)
+    return BandwidthChoice(model, options, search, kernels, messages)

@@ -20,13 +20,14 @@ from ..engine.weighting import Neighbourhoods
 from ..errors import Refusal
 from ..exploration.moran import residual_moran
 from ..families.family import Family
+from ..fitting.bandwidth import choose_bandwidth
 from ..fitting.preparation import build_model
-from ..fitting.single import choose_bandwidth
 from ..models.diagnostics import Diagnostics
 from ..models.global_model import fit_global
 from ..models.solution import settle, solve
 from ..monitor import Monitor, Stage
-from ..multiscale.fitting import BACKFITTER_STAGES, Backfitter, fit_multiscale
+from ..multiscale.bandwidths import BACKFITTER_STAGES, Backfitter
+from ..multiscale.fitting import fit_multiscale
 from ..options import MODEL_LABELS, MODELS, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
 from ..words import counted
@@ -189,10 +190,10 @@ def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) ->
     if name == "global":
         diagnostics, mean = model.overall.diagnostics, model.overall.fitted
     elif options.multiscale:
-        fit = fit_multiscale(model, monitor)
+        fit = fit_multiscale(model, options, monitor)
         diagnostics, mean = fit.diagnostics, fit.predicted[design.rows]
     else:
-        solved = solve(model, choose_bandwidth(model, monitor)[0], monitor, with_cv=False)
+        solved = solve(model, choose_bandwidth(model, options.bandwidth_rule, monitor)[0], monitor, with_cv=False)
         diagnostics, mean = solved.diagnostics, solved.mean
     bandwidth = diagnostics.score.bandwidth
     return replace(
@@ -215,8 +216,12 @@ def _local_prediction(trial: Trial, options: Options, full_count: int, monitor: 
             bandwidths=options.bandwidths and [min(value, most) for value in options.bandwidths],
         )
     model = build_model(trial.training, options, monitor)
-    around = Neighbourhoods(model.neighbourhoods.weighting, trial.training.points, trial.targets)
+    around = Neighbourhoods(model.weighting, trial.training.points, trial.targets)
     if options.multiscale:
-        return Backfitter(model, monitor.plan(*BACKFITTER_STAGES)).surfaces.at(around, trial.x, monitor).eta
-    estimator = settle(model, choose_bandwidth(model, monitor)[0], monitor)[0]
+        return (
+            Backfitter(model, options.bandwidth_rule, options.bandwidths, monitor.plan(*BACKFITTER_STAGES))
+            .surfaces.at(around, trial.x, monitor)
+            .eta
+        )
+    estimator = settle(model, choose_bandwidth(model, options.bandwidth_rule, monitor)[0], monitor)[0]
     return estimator.at(around, trial.x, monitor).eta

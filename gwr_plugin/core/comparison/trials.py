@@ -18,6 +18,8 @@ from ..prediction.targets import Targets
 from ..ticker import Ticker
 from ..words import counted
 
+MOST_FOLDS = 100  # each is a search of its own
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -31,8 +33,8 @@ class Trial:
 
 
 def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker) -> list[Trial]:
-    if not 2 <= folds <= min(len(design), 100):
-        raise Refusal(f"FOLDS is {folds}. Give from 2 to {min(len(design), 100)} folds, or a validation layer.")
+    if not 2 <= folds <= min(len(design), MOST_FOLDS):
+        raise Refusal(f"FOLDS is {folds}. Give from 2 to {min(len(design), MOST_FOLDS)} folds, or a validation layer.")
     if len(design) - math.ceil(len(design) / folds) < len(design.terms) + 3:
         raise Refusal("Too few features are left to fit once a fold is held out. Use more FOLDS, or fewer fields.")
     fold = np.random.default_rng(seed).permutation(len(design)) % folds

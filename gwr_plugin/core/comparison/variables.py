@@ -13,13 +13,13 @@ from ..data.dataset import Dataset
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
+from ..fitting.bandwidth import aicc_holding, choose_bandwidth
 from ..fitting.preparation import prepare
-from ..fitting.scorer import ModelScorer, aicc_holding
-from ..fitting.single import choose_bandwidth
+from ..fitting.scorer import ModelScorer
 from ..models.global_model import GlobalFit, fit_global
 from ..models.model import Model
 from ..monitor import Monitor, Stage
-from ..options import SELECTION_METHODS, Options, require_choice
+from ..options import SELECTION_METHODS, BandwidthRule, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
 from ..ticker import Ticker
 from ..variation.f_tests import FTest
@@ -39,6 +39,7 @@ class Step:
 @dataclass(frozen=True)
 class Selection(Tabular):
     model: Model  # with every candidate field
+    options: Options
     method: str
     steps: tuple[Step, ...]
     fields: tuple[str, ...]  # those to keep or, for local to global, to hold global
@@ -69,14 +70,14 @@ def select_variables(
     data: Dataset, options: Options | None = None, monitor: Monitor | None = None, *, method: str = "backward"
 ) -> Selection:
     """`method` is backward (on the global model), forward (by GWR's AICc) or local_to_global."""
-    monitor = monitor or Monitor()
+    monitor, options = monitor or Monitor(), options or Options()
     require_choice("selection method", method, SELECTION_METHODS)
     model = prepare(data, options, monitor)
     if not model.design.fields:
         raise Refusal("There is nothing to select from. Choose the candidate fields as EXPLANATORY or CATEGORICAL.")
     select = {"backward": _backward, "forward": _forward, "local_to_global": _local_to_global}[method]
     with monitor.plan(CHOOSING) as plan:
-        return select(model, plan.begin(CHOOSING))
+        return select(model, options, plan.begin(CHOOSING))
 
 
 def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
@@ -89,9 +90,9 @@ def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
     return FTest.of(f, dropped, large.residual_df)
 
 
-def _backward(model: Model, ticker: Ticker) -> Selection:
+def _backward(model: Model, options: Options, ticker: Ticker) -> Selection:
     """Removes the least significant field until all that remain are significant."""
-    design, options = model.design, model.options
+    design = model.design
     current, steps = model.overall, [Step("start", "", model.overall.diagnostics.score)]
 
     def removal(field: str, larger: GlobalFit) -> tuple[Step, GlobalFit]:
@@ -112,25 +113,32 @@ def _backward(model: Model, ticker: Ticker) -> Selection:
         current = smaller
         steps.append(step)
     test = drop_in_deviance(current, model.overall)
-    return Selection(model, "backward", tuple(steps), tuple(current.design.fields), design.messages.copy(), test)
+    return Selection(
+        model, options, "backward", tuple(steps), tuple(current.design.fields), design.messages.copy(), test
+    )
 
 
-def _best_score(model: Model, ticker: Ticker) -> Score:
-    bandwidth, search = choose_bandwidth(model, ticker)
+def _best_score(model: Model, rule: BandwidthRule, ticker: Ticker) -> Score:
+    bandwidth, search = choose_bandwidth(model, rule, ticker)
     return search.best if search else ModelScorer(model, with_cv=False).exact([bandwidth], ticker)[0]
 
 
-def _forward(model: Model, ticker: Ticker) -> Selection:
+def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
     """Adds the field that lowers AICc most, each model at its own bandwidth."""
-    design, options = model.design, model.options
+    design = model.design
 
     def score_with(fields: list[str]) -> Score:
         smaller = design.with_fields(fields)
         overall = fit_global(smaller, ticker)
-        if smaller.held_global(options).all():
+        held = smaller.terms_of(options.global_terms, options.global_intercept)
+        if held.all():
             return overall.diagnostics.score
         try:
-            return _best_score(Model(smaller, options, overall, neighbourhoods=model.neighbourhoods), ticker)
+            return _best_score(
+                Model(smaller, overall, model.neighbourhoods, held, options.local_linear),
+                options.bandwidth_rule,
+                ticker,
+            )
         except Refusal:  # too many terms for any bandwidth in range
             if not fields:
                 raise
@@ -145,14 +153,14 @@ def _forward(model: Model, ticker: Ticker) -> Selection:
             break
         chosen.append(field)
         steps.append(Step("add", field, scores[field]))
-    return Selection(model, "forward", tuple(steps), tuple(chosen), design.messages.copy())
+    return Selection(model, options, "forward", tuple(steps), tuple(chosen), design.messages.copy())
 
 
-def _local_to_global(model: Model, ticker: Ticker) -> Selection:
+def _local_to_global(model: Model, options: Options, ticker: Ticker) -> Selection:
     """Holds global the field that lowers AICc most at the present bandwidth, then searches again."""
     design, held = model.design, model.held
     fields = np.array([term.field for term in design.terms], object)
-    steps = [Step("start", "", _best_score(model, ticker))]
+    steps = [Step("start", "", _best_score(model, options.bandwidth_rule, ticker))]
     while remaining := [field for field in design.fields if not held[fields == field].any()]:
         last = steps[-1].score
         aiccs = {
@@ -165,7 +173,7 @@ def _local_to_global(model: Model, ticker: Ticker) -> Selection:
         held = held | (fields == field)
         score = model.overall.diagnostics.score
         if not held.all():
-            score = _best_score(Model(design, model.options, model.overall, held, model.neighbourhoods), ticker)
+            score = _best_score(model.holding(held), options.bandwidth_rule, ticker)
         steps.append(Step("make global", field, score))
     chosen = tuple(field for field in design.fields if held[fields == field].any())
-    return Selection(model, "local_to_global", tuple(steps), chosen, design.messages.copy())
+    return Selection(model, options, "local_to_global", tuple(steps), chosen, design.messages.copy())

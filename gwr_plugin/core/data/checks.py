@@ -7,13 +7,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY_ROOT, Array
 from ..engine.cholesky import Cholesky
 from ..engine.points import Points
 from ..errors import Refusal
 from ..words import counted, listing
 from .dataset import OK, Dataset
 from .encoding import Term
+
+CONSTANT_ROUNDING = 1e-14  # of a field's size: a smaller range is only rounding
+SMALLEST_RANGE = 1e-60  # products of four such values must stay above zero
+STRICTER = 10.0  # than at one location, so that what passes here can be estimated somewhere
+LEANS_ON = 1e-4  # a smaller standardised weight is not worth naming as a cause
 
 
 def skipped_reasons(status: Array) -> str:
@@ -50,13 +55,13 @@ def require_spread(points: Points) -> None:
 
 
 def is_constant(values: Array) -> bool:
-    return bool(np.ptp(values) <= 1e-14 * np.abs(values).max())
+    return bool(np.ptp(values) <= CONSTANT_ROUNDING * np.abs(values).max())
 
 
 def require_variation(field: str, values: Array, remedy: str) -> None:
     if is_constant(values):
         raise Refusal(f"Field '{field}' is constant: it is {values[0]:g} for every usable feature. {remedy}")
-    if np.ptp(values) < 1e-60:
+    if np.ptp(values) < SMALLEST_RANGE:
         raise Refusal(f"The values of field '{field}' are too small to compute with. Rescale the field.")
 
 
@@ -78,15 +83,14 @@ def first_dependence(columns: Array) -> tuple[int, list[int]] | None:
 
 def dependence_in(products: Array) -> tuple[int, list[int]] | None:
     """The same, from the products of the centred columns."""
-    scale = 1 / np.sqrt(np.maximum(np.diag(products), 1e-150))
+    scale = 1 / np.sqrt(np.maximum(np.diag(products), TINY_ROOT))
     gram = (products * np.outer(scale, scale))[:, :, None]
-    # Stricter than at one location, so that what passes here can be estimated somewhere.
-    kept = Cholesky(gram, 10.0).kept[:, 0]
+    kept = Cholesky(gram, STRICTER).kept[:, 0]
     if kept.all():
         return None
     first = int(kept.argmin())
     weights = Cholesky(gram[:first, :first]).solve(gram[:first, first])[:, 0] if first else np.empty(0)
-    return first, np.flatnonzero(np.abs(weights) > 1e-4).tolist()
+    return first, np.flatnonzero(np.abs(weights) > LEANS_ON).tolist()
 
 
 def require_independent(terms: Sequence[Term], x: Array) -> None:

@@ -14,6 +14,8 @@ from ..limits import require_features
 from .table import Table
 
 OK = "ok"
+LARGEST_DEGREES = (360, 90)  # longitudes may run from 0 to 360
+LARGEST_COORDINATE = 1e30  # beyond it stand only codes for "no value"
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,9 @@ class Dataset:
             raise Refusal(f"The coordinates have the shape {self.coordinates.shape}. Give one row of x and y each.")
         require_features(len(self))
         self.table.require_length(len(self))
-        beyond = np.flatnonzero((np.abs(self.coordinates) > ([360, 90] if self.geographic else 1e30)).any(axis=1))
+        beyond = np.flatnonzero(
+            (np.abs(self.coordinates) > (LARGEST_DEGREES if self.geographic else LARGEST_COORDINATE)).any(axis=1)
+        )
         beyond = beyond[np.isfinite(self.coordinates[beyond]).all(axis=1)]
         if len(beyond):
             x, y = self.coordinates[beyond[0]]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..engine.points import SMALLEST_TILE, Points, kd_order
 from ..errors import Refusal
 from ..families import family_named
 from ..families.family import Family
-from ..limits import require_memory, require_terms
+from ..limits import DOUBLE, SPARE_COLUMNS, require_memory, require_terms
 from ..options import INTERCEPT, Options
 from ..ticker import Ticker
 from ..words import counted
@@ -69,10 +69,10 @@ class Design:
         """Whole rows moved among the locations."""
         return replace(self, x=self.x[order], y=self.y[order], offset=self.offset[order])
 
-    def held_global(self, options: Options) -> Array:
-        """A mask of the terms that `options` holds constant over space."""
-        fields = {match_name(name, self.fields) for name in options.global_terms}
-        return np.array([options.global_intercept] + [term.field in fields for term in self.terms[1:]])
+    def terms_of(self, names: Sequence[str], intercept: bool = False) -> Array:
+        """A mask of the terms that stand for these fields."""
+        fields = {match_name(name, self.fields) for name in names}
+        return np.array([intercept] + [term.field in fields for term in self.terms[1:]])
 
 
 def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
@@ -90,12 +90,12 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     used = np.flatnonzero(status == OK)
     ticker.tick()
 
-    terms = _terms(data, options, used)
+    terms = _terms(data, used, options.standardize, options.base_levels)
     size = len(terms) * (3 if options.local_linear else 1)
     require_terms(len(terms))
     checks.require_rows(status, size + 3)
     require_memory(
-        8.0 * len(used) * (4 * len(terms) + 8 * size + 24),
+        DOUBLE * len(used) * (4 * len(terms) + 8 * size + SPARE_COLUMNS),
         f"A model of {counted(size, 'term')} on {counted(len(used))}",
         "Use fewer fields or fewer features.",
     )
@@ -168,18 +168,18 @@ def _response(data: Dataset, family: Family, event: str | None) -> tuple[Array, 
     return np.where(levels.codes < 0, np.nan, levels.codes == place), response
 
 
-def _terms(data: Dataset, options: Options, used: Array) -> tuple[Term, ...]:
+def _terms(data: Dataset, used: Array, standardize: bool, base_levels: Mapping[str, str]) -> tuple[Term, ...]:
     terms = [Term(INTERCEPT)]
     for name in data.explanatory:
         values = data.table.numbers(name)[used]
         checks.require_variation(name, values, "It explains nothing: remove it from the explanatory fields.")
-        if options.standardize and not np.isin(values, (0, 1)).all():
+        if standardize and not np.isin(values, (0, 1)).all():
             ordered = np.sort(values)  # so that row order cannot change the last digit
             terms.append(Term(name, name, mean=float(ordered.mean()), scale=float(ordered.std())))
         else:
             terms.append(Term(name, name))
     bases = {}
-    for name, level in options.base_levels.items():
+    for name, level in base_levels.items():
         field = match_name(name, data.categorical)
         if field is None:
             raise Refusal(f"BASE_LEVELS names '{name}', which is not a categorical field. Add it there, or remove it.")

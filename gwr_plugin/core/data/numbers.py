@@ -18,6 +18,8 @@ TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "t": "1", "f": "0", "
 PLAIN_SIGNS = str.maketrans("\u2212\u2012\u2013\u2014\u2010\u2011\ufe63\uff0d\uff0e\uff05", "--------.%")
 MISSING_CODES = (-99, -999, -9999, -99999, -999999, -999.9, -999.99, -32767, -32768, 999, 9999, 99999, 999999)
 LARGEST = 1e60  # products of four such values must stay finite
+NO_DATA_SIZE = 1e37  # single precision ends near here, which rasters use for NoData
+NO_NEGATIVE_MEASURE = -999  # a code this low is suspect among values that are otherwise not negative
 
 
 class Notation:
@@ -67,11 +69,11 @@ def likely_missing_code(values: Array) -> float | None:
     """A value like -9999 that stands far apart from all the others."""
     values = values[np.isfinite(values)]
     for extreme in (values.min(initial=0), values.max(initial=0)):
-        if extreme in MISSING_CODES or abs(extreme) > 1e37:
+        if extreme in MISSING_CODES or abs(extreme) > NO_DATA_SIZE:
             rest = values[values != extreme]
             if not len(rest):
                 continue
-            impossible = extreme <= -999 and rest.min() >= 0
+            impossible = extreme <= NO_NEGATIVE_MEASURE and rest.min() >= 0
             if impossible or np.abs(rest - extreme).min() > np.ptp(rest):
                 return float(extreme)
     return None

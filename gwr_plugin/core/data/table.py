@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import Refusal
-from ..words import counted, listing
+from ..words import FIELDS_TO_OFFER, counted, listing
 from .cells import match_name
 from .levels import Levels, read_levels
 from .numbers import Numbers, ambiguous, likely_missing_code, read_numbers
@@ -53,7 +53,7 @@ class Table:
     def resolve(self, name: str) -> str:
         found = match_name(name, list(self._cells))
         if found is None:
-            raise Refusal(f"There is no field '{name}'. Choose from {listing(self._cells, 30)}.")
+            raise Refusal(f"There is no field '{name}'. Choose from {listing(self._cells, FIELDS_TO_OFFER)}.")
         return found
 
     def require_length(self, count: int) -> None:

@@ -16,6 +16,8 @@ _lock = threading.Lock()
 _runs = 0
 _restore: Callable[[], object] | None = None
 
+LARGE_BLOCK = 30 << 20  # bytes: just under the most that glibc will agree to keep
+
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
@@ -26,7 +28,7 @@ def one_blas_thread() -> Iterator[None]:
             _restore = _limit_with_threadpoolctl() or _limit_openblas()
         _runs += 1
     # Freeing one large block tells glibc to keep such memory, not to map and zero it for every patch.
-    np.empty(30 << 20, np.uint8)
+    np.empty(LARGE_BLOCK, np.uint8)
     try:
         yield
     finally:

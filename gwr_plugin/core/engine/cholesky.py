@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 
 # A pivot below this share of its column's size marks a column that depends on those before it.
 PIVOT_TOLERANCE = 1e-10
+# How far a row may depart from a dependence among the columns: in deviations of a dropped pivot, and by rounding.
+PIVOT_NOISE, ROW_ROUNDING = 10, 1e-6
 
 
 class Cholesky:
@@ -56,7 +58,7 @@ class Cholesky:
         solved = self.forward(row)
         for j in np.flatnonzero(~self.kept.all(axis=1)):
             parts = self._lower[j, :j] * solved[:j]
-            noise = 10 * np.sqrt(self._floor[j] / np.maximum(total_weight, 1e-300))
-            noise += 1e-6 * np.abs(parts).sum(axis=0)
+            noise = PIVOT_NOISE * np.sqrt(self._floor[j] / np.maximum(total_weight, TINY))
+            noise += ROW_ROUNDING * np.abs(parts).sum(axis=0)
             able &= self.kept[j] | (np.abs(row[j] - parts.sum(axis=0)) <= noise)
         return able

@@ -11,10 +11,13 @@ from scipy.sparse import csc_matrix
 from ..arrays import Array
 from ..ticker import Ticker
 from .points import EARTH_RADIUS, SMALLEST_TILE, Points, halves, kd_order
-from .weighting import Neighbourhoods, Weighting
+from .weighting import NEIGHBOURS_PER_WEIGHT, Neighbourhoods, Weighting
 from .windows import Window
 
 ROUGH, FINE = 24, 200  # the fewest cells under one kernel
+KEPT_GROUPINGS = 8  # a scan's worth
+ROUGH_REACH, FINE_REACH = 1.7, 2.3  # in kernel widths: the weights beyond matter less than the grouping
+WORTH_GROUPING = 0.6  # cells per observation, above which grouping saves too little
 
 
 @dataclass(frozen=True)
@@ -55,13 +58,13 @@ class Groupings:
         if kind == "fixed":
             side = min(bandwidth * width, self.points.span) * math.sqrt(math.pi / cells)
             return self.points.span * 2.0 ** math.floor(math.log2(side / self.points.span))
-        covered = bandwidth * {"neighbours": width**2, "rank": width, "weight_sum": 3}[kind]
+        covered = bandwidth * {"neighbours": width**2, "rank": width, "weight_sum": NEIGHBOURS_PER_WEIGHT}[kind]
         most = min(min(covered, len(self.points)) / cells, 3 * bandwidth / cells)
         return 4.0 ** max(0, math.floor(math.log(most, 4)))
 
     def at(self, size: float, cells: int, ticker: Ticker) -> Grouping:
         if (size, cells) not in self._made:
-            if len(self._made) > 7:
+            if len(self._made) >= KEPT_GROUPINGS:
                 del self._made[next(iter(self._made))]
             self._made[size, cells] = self._group(size, cells, ticker)
         return self._made[size, cells]
@@ -69,12 +72,12 @@ class Groupings:
     def _group(self, size: float, cells: int, ticker: Ticker) -> Grouping:
         kernel, positions = self.weighting.kernel, self.points.positions
         if not kernel.compact:
-            kernel = replace(kernel, reach=kernel.width * (1.7 if cells == ROUGH else 2.3))
+            kernel = replace(kernel, reach=kernel.width * (ROUGH_REACH if cells == ROUGH else FINE_REACH))
         weighting = replace(self.weighting, kernel=kernel)
         fixed = weighting.kind == "fixed"
         cell = self._squares(size) if fixed else self._leaves(size, ticker)
         counts = np.bincount(cell)
-        if len(counts) > 0.6 * len(cell):
+        if len(counts) > WORTH_GROUPING * len(cell):
             return Grouping(Neighbourhoods(weighting, self.points), np.arange(len(cell)), 1.0)
         centroids = np.column_stack([np.bincount(cell, axis) for axis in positions.T]) / counts[:, None]
         if self.points.geographic:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 
-NEGLIGIBLE_WEIGHT = 1e-14
+NEGLIGIBLE_WEIGHT = 1e-14  # where an endless kernel is cut off: near the rounding of a sum of weights
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,14 @@ import numpy as np
 from ..arrays import Array, spread_sample
 from .cholesky import Cholesky
 from .product import product
-from .windows import Patch, Window
+from .windows import WINDOW_SIZE, Patch, Window
 
 # Where the sums of w·1, w·e, w·n, w·e², w·e·n and w·n² (e east, n north) go in a local linear gram.
 MOMENT_OF_BLOCK = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+GRAM_NUMBERS = 1 << 20  # in one window's stack of matrices, so that it stays near the processor's cache
+SMALLEST_WINDOW = 16  # locations, however large their matrices
+NO_GRADIENT = 1e6  # times the rounding of the coordinates: smaller offsets carry no gradient
+MEDIAN_SAMPLE = 15  # any typical value keeps the digits
 
 
 def typical_spread(columns: Array) -> Array:
@@ -43,7 +47,7 @@ class LocalDesign:
     @property
     def window_size(self) -> int:
         """Locations per window, fewer where their matrices are large."""
-        return max(16, min(8192, (1 << 20) // self.size**2))
+        return max(SMALLEST_WINDOW, min(WINDOW_SIZE, GRAM_NUMBERS // self.size**2))
 
     def centre(self, window: Window) -> Array:
         if not self.intercept:
@@ -90,8 +94,7 @@ class LocalDesign:
         sizes = np.square(self.spread)[:, None] * weight
         if not self.linear:
             return sizes
-        # Offsets as small as the rounding of the coordinates carry no gradient.
-        area = sums[3, :, -1] + sums[5, :, -1] + weight * (1e6 * tolerance) ** 2
+        area = sums[3, :, -1] + sums[5, :, -1] + weight * (NO_GRADIENT * tolerance) ** 2
         return np.concatenate([sizes, *[np.square(self.spread)[:, None] * area] * 2])
 
     def factor(self, sums: Array, window: Window) -> Cholesky:
@@ -145,5 +148,5 @@ def add_moments(sums: Array, rows: Array, weights: Array, offsets: Sequence[Arra
 
 def local_medians(window: Window, values: Array) -> Array:
     """Medians of `values` (one row per observation) around a window."""
-    nearest = window.sources.tree.query(window.positions[spread_sample(len(window), 15)])[1]
+    nearest = window.sources.tree.query(window.positions[spread_sample(len(window), MEDIAN_SAMPLE)])[1]
     return np.sort(values[nearest], axis=0)[len(nearest) // 2]

@@ -10,20 +10,25 @@ from scipy.spatial.distance import cdist
 from ..arrays import Array, spans
 from ..ticker import Ticker
 from .order_statistics import smallest
-from .points import Points, halves
-from .tiles import Tiles, batch_size, padded, squared_chords, with_far_point
+from .points import REACH_SLACK, Points, halves
+from .tiles import TILE, Tiles, batch_size, padded, squared_chords, tile_size, with_far_point
 
-TREE_IS_FASTER_UP_TO = 12
-LARGEST_BLOCK = 1 << 17
-FIRST_GUESS = 1.2
-TILE = 32
+TREE_IS_FASTER_UP_TO = 12  # neighbours
+LARGEST_BLOCK = 1 << 17  # distances: about what a processor's cache holds
+FIRST_GUESS = 1.2  # times the radius at a tile's centre, which few of its locations exceed
 BATCH = 64  # tiles
+SMALLEST_BATCH, BATCH_PAIRS = 128, 1 << 22  # locations in a task, and the distances that it may hold
+MANY_CENTRES, HIGH_RANK, CENTRE_TILE = 16, 250, 8  # from which the tiles' centres pay as a small batch of their own
+TREE_SHARE = 40  # the tree is quicker than all the distances for ranks below 1 / 40 of the observations
+NEXT_PLACES = 16  # searched for a wider radius: enough to pass the ties of a regular grid
 
 
 def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], ticker: Ticker) -> Array:
     """An array (rank, target), for ascending ranks. Rank 1 is the nearest observation."""
-    tile = TILE * min(max(len(targets) / len(sources), 1), 8)
-    batches = halves(len(targets), min(batch_size(len(targets)), BATCH * tile, max(128, (1 << 22) // ranks[-1])))
+    tile = tile_size(len(targets), len(sources))
+    batches = halves(
+        len(targets), min(batch_size(len(targets)), BATCH * tile, max(SMALLEST_BATCH, BATCH_PAIRS // ranks[-1]))
+    )
     tree = sources.tree
 
     def measure(index: int) -> Array:
@@ -40,7 +45,7 @@ def _batch(sources: Points, positions: Array, ranks: Array, tile: float, ticker:
     tiles = Tiles(positions, tile)
     tile_radii = tiles.largest(tiles.away)
     inner, outer = _from_centres(sources, tiles.centres, np.unique(ranks[[0, -1]]), ticker)[[0, -1]]
-    slack = sources.tolerance + 1e-12 * outer
+    slack = sources.tolerance + REACH_SLACK * outer
     guesses = np.minimum(FIRST_GUESS * outer, outer + tile_radii) + tile_radii + slack
 
     pool = sources.positions.take(sources.near(tiles.centres, guesses), axis=0)
@@ -68,7 +73,7 @@ def _batch(sources: Points, positions: Array, ranks: Array, tile: float, ticker:
     # Where the guess fell short, what was found is an upper bound, so a second look is certain.
     short = np.sqrt(squared[-1]) + tiles.away > np.repeat(guesses, np.diff(tiles.bounds))
     again = np.flatnonzero(short)
-    for rows in spans(len(again), 32):
+    for rows in spans(len(again), TILE):
         origins = positions[again[rows]]
         wider = sources.near(origins, np.sqrt(squared[-1, again[rows]]) + slack.max())
         squared[:, again[rows]] = _select(origins, sources.positions.take(wider, axis=0), ranks, ticker)
@@ -76,9 +81,9 @@ def _batch(sources: Points, positions: Array, ranks: Array, tile: float, ticker:
 
 
 def _from_centres(sources: Points, centres: Array, ranks: Array, ticker: Ticker) -> Array:
-    if len(centres) > 16 and ranks[-1] > 250:  # the tiles' centres are a small batch of their own
-        return np.sqrt(_batch(sources, centres, ranks, 8, ticker))
-    if ranks[-1] * 40 < len(sources):
+    if len(centres) > MANY_CENTRES and ranks[-1] > HIGH_RANK:
+        return np.sqrt(_batch(sources, centres, ranks, CENTRE_TILE, ticker))
+    if ranks[-1] * TREE_SHARE < len(sources):
         return sources.tree.query(centres, ranks.tolist())[0].T
     return np.sqrt(_select(centres, sources.positions, ranks, ticker))
 
@@ -98,7 +103,9 @@ def widened(sources: Points, targets: Points, radii: Array) -> Array:
     if not len(stuck):
         return radii
     places = sources.distinct
-    found = sources.arc(places.tree.query(targets.positions[stuck], list(range(1, min(len(places), 16) + 1)))[0])
+    found = sources.arc(
+        places.tree.query(targets.positions[stuck], list(range(1, min(len(places), NEXT_PLACES) + 1)))[0]
+    )
     beyond = np.where(found > radii[stuck, None] + 2 * sources.tolerance, found, np.inf).min(axis=1)
     radii = radii.copy()
     radii[stuck] = np.where(np.isfinite(beyond), beyond, 2 * radii[stuck] + 4 * sources.tolerance)

@@ -11,6 +11,7 @@ from ..arrays import Array
 from .product import best_time
 
 MOST_PLACES = 12  # for more, one full sort is quicker
+TRIAL_SHAPE, TRIAL_PLACES = (32, 600), (200, 250)  # like a tile in a search
 
 
 def smallest(block: Array, places: Array) -> Array:
@@ -55,5 +56,5 @@ def _by_rounded_sort(block: Array, places: Array) -> Array:
 
 @cache
 def _selector() -> Callable[[Array, Array], Array]:
-    block, places = np.random.default_rng(0).random((32, 600)), np.array([200, 250])
+    block, places = np.random.default_rng(0).random(TRIAL_SHAPE), np.array(TRIAL_PLACES)
     return min((_by_partition, _by_rounded_sort), key=lambda way: best_time(lambda: way(block.copy(), places)))

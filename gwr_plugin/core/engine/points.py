@@ -9,12 +9,17 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, spread_sample
+from ..arrays import TINY, TINY_ROOT, Array, spread_sample
 from ..ticker import Ticker
 from .product import product
 
-EARTH_RADIUS = 6_371_008.8
-SMALLEST_TILE = 16
+EARTH_RADIUS = 6_371_008.8  # the mean radius, in metres
+SMALLEST_TILE = 16  # points: half a usual tile, so ordering any finer gains nothing
+TIE_ROUNDING = 1e-14  # of a distance: two that differ by less are tied
+REACH_SLACK = 1e-12  # of a reach, so that rounding loses no observation at its edge
+TREE_LEAF = 32  # points: twice scipy's default, which builds faster and answers as fast
+SPACING_SAMPLE = 2000  # locations: enough for a quantile
+MOST_LEAVES = 8192  # every window measures its distance to each
 
 
 def embed(coordinates: Array, geographic: bool) -> Array:
@@ -50,7 +55,7 @@ def kd_order(positions: Array, leaf: float, ticker: Ticker, start: float = np.in
         axis = sides.argmax(axis=1)
         nodes = np.arange(len(axis))
         along = placed[np.arange(count), axis[node]] - low[nodes, axis][node]
-        key = node + along * (0.5 / np.maximum(sides[nodes, axis], 1e-300))[node]
+        key = node + along * (0.5 / np.maximum(sides[nodes, axis], TINY))[node]
         order = order[np.argsort(key, kind="stable")]  # or ties, and so seeded results, would depend on numpy's version
         size /= 2
     return order
@@ -63,7 +68,7 @@ class Points:
         self.positions = positions
         self.geographic = positions.shape[1] == 3
         # Distances closer than this differ only by the rounding of the coordinates.
-        self.tolerance = 4 * sys.float_info.epsilon * float(np.abs(positions).max(initial=1e-150))
+        self.tolerance = 4 * sys.float_info.epsilon * float(np.abs(positions).max(initial=TINY_ROOT))
 
     @classmethod
     def ordered(
@@ -84,7 +89,7 @@ class Points:
 
     @cached_property
     def tree(self) -> cKDTree:
-        return cKDTree(self.positions, balanced_tree=False, leafsize=32)
+        return cKDTree(self.positions, balanced_tree=False, leafsize=TREE_LEAF)
 
     @cached_property
     def distinct(self) -> Points:
@@ -101,7 +106,7 @@ class Points:
     def spacing(self, rank: int) -> Array:
         """From a spread sample of the distinct locations, the distance to the `rank`-th, itself being the first."""
         places = self.distinct
-        sample = places.positions[spread_sample(len(places), 2000)]
+        sample = places.positions[spread_sample(len(places), SPACING_SAMPLE)]
         return places.arc(places.tree.query(sample, [min(rank, len(places))])[0])
 
     def arc(self, chord: Array) -> Array:
@@ -144,7 +149,7 @@ class Points:
 
     @cached_property
     def _leaves(self) -> tuple[Array, Array, Array, Array]:
-        bounds = halves(len(self), max(SMALLEST_TILE, len(self) / 8192))
+        bounds = halves(len(self), max(SMALLEST_TILE, len(self) / MOST_LEAVES))
         centres, away = tile_circles(self.positions, bounds)
         return bounds[:-1], np.diff(bounds), centres, np.maximum.reduceat(away, bounds[:-1])
 

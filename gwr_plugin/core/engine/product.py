@@ -14,7 +14,9 @@ from .blas import is_limited
 
 # Where it cannot be told otherwise, OpenBLAS starts its own threads above this many multiplications.
 ONE_THREAD_WORK = 262_144
-FEWEST_ROWS = 8
+FEWEST_ROWS = 8  # BLAS works on this many at once
+TRIAL_SHAPES, TRIALS = ((32, 256), (256, 24)), 5  # like a tile and its table
+WITHOUT_BLAS = 4  # times slower than scipy's product, which no BLAS is
 
 
 def product(left: Array, right: Array) -> Array:
@@ -56,10 +58,12 @@ def _rows_at_once(left: Array, right: Array) -> int:
 @cache
 def _multiplier() -> Callable[[Array, Array], Array]:
     """numpy's product, unless it lacks a BLAS, as in some Windows builds of QGIS."""
-    left, right = np.ones((32, 256)), np.ones((256, 24))
-    slow = best_time(lambda: _numpy_product(left, right)) > 4 * best_time(lambda: _scipy_product(left, right))
+    left, right = map(np.ones, TRIAL_SHAPES)
+    slow = best_time(lambda: _numpy_product(left, right)) > WITHOUT_BLAS * best_time(
+        lambda: _scipy_product(left, right)
+    )
     return _scipy_product if slow else _numpy_product
 
 
 def best_time(work: Callable[[], object]) -> float:
-    return min(timeit.repeat(work, number=1, repeat=5))
+    return min(timeit.repeat(work, number=1, repeat=TRIALS))

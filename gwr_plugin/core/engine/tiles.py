@@ -13,11 +13,19 @@ from .points import halves, tile_circles
 
 STACK_SIZE = 250_000  # pairs: about what a processor's cache holds
 FAR = 1e100  # the squared distance of padding
+TILE = 32  # locations: more share too few of their neighbours, and fewer make the products too small
+MOST_TILE_GROWTH = 8  # where targets are denser than the observations, more of them share their neighbours
+SMALLEST_BATCH = 1000  # locations, below which starting a thread costs more than it saves
+MOST_PADDING = STACK_SIZE / 6  # pairs, which cost about as much as another call
 
 
 def batch_size(count: int) -> int:
     """Locations in one task. It must not depend on the thread count, or results would."""
-    return max(1000, count // 2)
+    return max(SMALLEST_BATCH, count // 2)
+
+
+def tile_size(targets: int, sources: int) -> float:
+    return TILE * min(max(targets / sources, 1), MOST_TILE_GROWTH)
 
 
 class Tiles:
@@ -38,7 +46,7 @@ class Tiles:
         pairs, groups, start = (counts[order] * self.rows.shape[1]).tolist(), [], 0
         while start < len(pairs):
             stop, most = start + 1, min(len(pairs), start + STACK_SIZE // pairs[start])
-            while stop < most and (pairs[start] - pairs[stop]) * (stop - start) < STACK_SIZE / 6:
+            while stop < most and (pairs[start] - pairs[stop]) * (stop - start) < MOST_PADDING:
                 stop += 1
             groups.append(slice(start, stop))
             start = stop

@@ -11,25 +11,29 @@ import numpy as np
 
 from ..arrays import Array, spread_sample
 from ..errors import Refusal
-from ..options import Options
 from ..ticker import Ticker
 from .kernels import KERNELS, Kernel
 from .nearest import kth_distances, widened
-from .points import Points, halves
-from .tiles import batch_size
+from .points import REACH_SLACK, TIE_ROUNDING, Points, halves
+from .tiles import batch_size, tile_size
 from .weight_sum import solve_radii
-from .windows import Window
+from .windows import WINDOW_SIZE, Window
 
 Outcome = TypeVar("Outcome")
 
-WINDOW_SIZE = 8192
-TILES_IN_WINDOW = 128
-TILE = 32
+TILES_IN_WINDOW = 128  # each is measured against every observation near the window
 # Pairs of location and observation in one window: a bound on time, or on memory if they are kept.
 STREAMED_PAIRS = 1 << 25
 KEPT_PAIRS = 1 << 21
 CACHED_RADII = 1 << 21  # 16 MB
 FEWEST_IN_BATCH, FEWEST_CACHED = 4, 8  # bandwidths, however large the layer: a search step compares that many
+SMALLEST_BANDWIDTH, LARGEST_BANDWIDTH = 1e-30, 1e30  # their squares must divide distances without overflow
+NEIGHBOURS_PER_WEIGHT = 3  # under the bisquare kernel, whose mean weight is a third
+COUNTED_LOCATIONS = 16  # enough for a rough count of the neighbours
+ALL_IN_REACH_BELOW = 600  # observations: counting would cost more than assuming the worst
+ONE_TILE_BELOW, LARGE_TILE = 200, 256  # observations so few that every location shares them all
+TILE_MARGIN = 300  # observations that a tile meets beyond one location's own
+FEWEST_IN_WINDOW = 8  # however many neighbours each has
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,8 @@ class Weighting:
     kind: str
 
     @classmethod
-    def of(cls, options: Options) -> Weighting:
-        return cls(KERNELS[options.kernel], options.bandwidth_type)
+    def named(cls, kernel: str, kind: str) -> Weighting:
+        return cls(KERNELS[kernel], kind)
 
     @property
     def whole_numbers(self) -> bool:
@@ -60,7 +64,7 @@ class Weighting:
                 f"{name} asks for weights that sum to {bandwidth:g}, but with {count:,} usable features "
                 f"this bandwidth must be above 1 and below {count}. {distance}"
             )
-        if not 1e-30 < bandwidth < 1e30:
+        if not SMALLEST_BANDWIDTH < bandwidth < LARGEST_BANDWIDTH:
             raise Refusal(f"{name} is {bandwidth:g}. Give a bandwidth between 1e-30 and 1e30.")
         return float(bandwidth)
 
@@ -112,14 +116,14 @@ class Neighbourhoods:
         # Observations that tie with the edge fall on the same side of it, whatever their rounding.
         side = 1 if kernel.includes_edge else -1 if kernel.compact else 0
         if self.weighting.kind == "rank":
-            scale = np.full(len(self.targets), bandwidth * (1 + side * 1e-14))
+            scale = np.full(len(self.targets), bandwidth * (1 + side * TIE_ROUNDING))
             reach = self._distance_to(self._rank(bandwidth), ticker)
         else:
             radii = self.radii(bandwidth, ticker)
-            scale = np.maximum(radii + side * (tolerance + 1e-14 * radii), radii / 2)
+            scale = np.maximum(radii + side * (tolerance + TIE_ROUNDING * radii), radii / 2)
             reach = scale * kernel.reach
         pairs = KEPT_PAIRS if keep or self.weighting.kind == "rank" else STREAMED_PAIRS
-        return self._windows(scale, reach * (1 + 1e-12) + tolerance, ticker, pairs, size)
+        return self._windows(scale, reach * (1 + REACH_SLACK) + tolerance, ticker, pairs, size)
 
     def map(
         self,
@@ -142,9 +146,16 @@ class Neighbourhoods:
 
     def _windows(self, scale: Array, reach: Array, ticker: Ticker, pairs: int, size: int) -> list[Window]:
         count = len(self.targets)
-        neighbours = float(len(self.sources)) if len(self.sources) < 600 else float(self._counts(reach).mean())
-        tile = 256 if len(self.sources) < 200 else TILE * min(max(count / len(self.sources), 1), 8)
-        size = int(max(8, min(size, batch_size(count), TILES_IN_WINDOW * tile, pairs / (neighbours + 300))))
+        neighbours = (
+            float(len(self.sources)) if len(self.sources) < ALL_IN_REACH_BELOW else float(self._counts(reach).mean())
+        )
+        tile = LARGE_TILE if len(self.sources) < ONE_TILE_BELOW else tile_size(count, len(self.sources))
+        size = int(
+            max(
+                FEWEST_IN_WINDOW,
+                min(size, batch_size(count), TILES_IN_WINDOW * tile, pairs / (neighbours + TILE_MARGIN)),
+            )
+        )
         tile = min(tile, size)
         first = Window(
             self.sources,
@@ -164,7 +175,7 @@ class Neighbourhoods:
         ]
 
     def _counts(self, reach: Array) -> Array:
-        sample = spread_sample(len(self.targets), 16)
+        sample = spread_sample(len(self.targets), COUNTED_LOCATIONS)
         return self.sources.tree.query_ball_point(self.targets.positions[sample], reach[sample], return_length=True)
 
     def _rank(self, bandwidth: float) -> int:

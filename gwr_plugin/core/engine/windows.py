@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from ..arrays import Array, even_spans
 from ..ticker import Ticker
 from .kernels import Kernel
-from .points import Points
+from .points import TIE_ROUNDING, Points
 from .product import product
 from .tiles import FAR, Tiles, lifted, padded, squared_chords, with_far_point
 
@@ -22,6 +22,7 @@ POOL_SIZE = 4096  # observations whose table is worked out at once, at the least
 PRODUCT_RANGE = 60
 
 Table = Callable[[Array], Array]
+WINDOW_SIZE = 8192  # locations at the most, so that threads share the work evenly
 
 
 @dataclass(frozen=True)
@@ -161,7 +162,7 @@ def _ranks(distances: Array, tolerance: float) -> Array:
     """0 for the nearest in each row, ties sharing the lowest rank."""
     order = np.argsort(distances)
     ascending = np.take_along_axis(distances, order, -1)
-    steps = np.diff(ascending, prepend=-np.inf) > tolerance + 1e-14 * ascending
+    steps = np.diff(ascending, prepend=-np.inf) > tolerance + TIE_ROUNDING * ascending
     ranks = np.empty_like(distances)
     np.put_along_axis(ranks, order, np.maximum.accumulate(steps * np.arange(steps.shape[-1]), -1), -1)
     return ranks

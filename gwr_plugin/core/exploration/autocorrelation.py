@@ -9,11 +9,18 @@ import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix, diags
 from scipy.special import ndtr
 
-from ..arrays import Array, ratio, spans
+from ..arrays import BATCH_NUMBERS, Array, ratio, spans
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window, no_table
 from ..limits import require_memory
 from ..ticker import Ticker
+
+NO_VARIANCE = 1e-14  # the rounding of the moments, which is all that is left where all are neighbours
+BYTES_PER_PAIR = 64  # while the sparse matrix is built
+LEAST_NEIGHBOUR_WEIGHT = 1e-12  # less would store pairs that change no digit
+TIE = 1e-11  # a permutation that equals the data may differ from them by this
+# Batches of whole-layer permutations, of local draws, and of the features that share those.
+SHUFFLES_AT_ONCE, DRAWS_AT_ONCE, FEATURES_AT_ONCE = 64, 1024, 256
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Statistic:
 
     @property
     def z(self) -> float:
-        return (self.value - self.expected) / math.sqrt(self.variance) if self.variance > 1e-14 else math.nan
+        return (self.value - self.expected) / math.sqrt(self.variance) if self.variance > NO_VARIANCE else math.nan
 
     @property
     def p(self) -> float:
@@ -38,14 +45,16 @@ class Statistic:
 def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, ticker: Ticker) -> csr_matrix:
     pairs = neighbourhoods.pair_count(bandwidth, ticker)
     require_memory(
-        64 * pairs, f"Moran's I on {pairs:,.0f} pairs of neighbours", "Use a smaller bandwidth or the bisquare kernel."
+        BYTES_PER_PAIR * pairs,
+        f"Moran's I on {pairs:,.0f} pairs of neighbours",
+        "Use a smaller bandwidth or the bisquare kernel.",
     )
 
     def work(window: Window) -> list[tuple[Array, Array, Array]]:
         entries = []
         for patch in window.patches(no_table):
             for tile in patch.tiles():
-                row, column = np.nonzero(tile.weights > 1e-12)
+                row, column = np.nonzero(tile.weights > LEAST_NEIGHBOUR_WEIGHT)
                 origins = (tile.rows[row] + window.rows.start).astype(np.int32)
                 entries.append((origins, tile.sources[column].astype(np.int32), tile.weights[row, column]))
         return entries
@@ -91,7 +100,7 @@ def global_statistics(
         )
 
     observed, tails, generator = both(z[:, None]), np.zeros((2, 2)), np.random.default_rng(seed)
-    for some in ticker.each(spans(permutations, max(1, min(64, (1 << 21) // len(z))))):
+    for some in ticker.each(spans(permutations, max(1, min(SHUFFLES_AT_ONCE, BATCH_NUMBERS // len(z))))):
         tails += tail_counts(
             both(np.column_stack([generator.permutation(z) for _ in range(some.start, some.stop)])), observed
         )
@@ -111,7 +120,7 @@ def global_statistics(
 
 def tail_counts(simulated: Array, observed: Array) -> Array:
     """How many of each row's simulations are at least, and at most, its observed value (of order 1)."""
-    return np.array([(simulated >= observed - 1e-11).sum(axis=1), (simulated <= observed + 1e-11).sum(axis=1)])
+    return np.array([(simulated >= observed - TIE).sum(axis=1), (simulated <= observed + TIE).sum(axis=1)])
 
 
 def folded_p(tails: Array, permutations: int) -> Array:
@@ -128,13 +137,13 @@ def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, 
     z = z / z.std()
     count, degrees, lags = len(z), np.diff(weights.indptr), weights @ z
     most, generator, tails = int(degrees.max()), np.random.default_rng(seed), np.zeros((2, count))
-    for some in ticker.each(spans(permutations, max(1, min(1024, (1 << 22) // most)))):
+    for some in ticker.each(spans(permutations, max(1, min(DRAWS_AT_ONCE, 2 * BATCH_NUMBERS // most)))):
         draws = np.column_stack(
             [generator.choice(count - 1, most, replace=False) for _ in range(some.start, some.stop)]
         )
         drawn, by_feature = z[draws], np.argsort(draws, axis=None, kind="stable")
         ascending = draws.ravel()[by_feature]
-        for rows in ticker.each(spans(count, max(1, min(256, (1 << 22) // most)))):
+        for rows in ticker.each(spans(count, max(1, min(FEATURES_AT_ONCE, 2 * BATCH_NUMBERS // most)))):
             dense = np.zeros((rows.stop - rows.start, most))
             dense[np.arange(most) < degrees[rows, None]] = weights.data[
                 weights.indptr[rows.start] : weights.indptr[rows.stop]

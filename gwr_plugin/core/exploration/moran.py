@@ -26,11 +26,14 @@ from ..words import counted
 from .autocorrelation import Statistic, global_statistics, kernel_weights, local_p_values, standardised
 from .sample import Sample
 
-RESIDUAL_NEIGHBOURS = 8
+RESIDUAL_NEIGHBOURS = 8  # as on a grid, by the queen's move
 NOT_SIGNIFICANT, NO_NEIGHBOURS = "not significant", "no neighbours"
 WEIGHING = Stage("Finding the neighbours", share=1, loops=2)
 PERMUTING_ALL = Stage("Permuting the whole layer", share=2)
 PERMUTING_LOCALLY = Stage("Permuting around each feature", share=2)
+CURVE_FACTORS = 2 ** np.arange(-2.5, 4.5, 0.5)  # of the bandwidth: more above it, where the likeness fades
+CURVE_PAIRS = 2e7  # beyond it, a point of the curve takes longer than the test
+NO_WEIGHT = 1e-9  # what rounding leaves of a sum of weights, less the feature's own
 
 
 @dataclass(frozen=True)
@@ -72,9 +75,9 @@ class Moran(Tabular):
     def curve(self, ticker: Ticker) -> tuple[Array, Array]:
         """Moran's I at narrower and wider bandwidths, as far as that is quick."""
         points, z = self.sample.points, self.deviations[self.sample.rows]
-        around = Neighbourhoods(Weighting.of(self.options), points)
-        middle = self.bandwidth if math.isfinite(self.bandwidth) else 8.0
-        bandwidths = middle * 2 ** np.arange(-2.5, 4.5, 0.5)
+        around = Neighbourhoods(Weighting.named(self.options.kernel, self.options.bandwidth_type), points)
+        middle = self.bandwidth if math.isfinite(self.bandwidth) else float(RESIDUAL_NEIGHBOURS)
+        bandwidths = middle * CURVE_FACTORS
         if around.weighting.kind != "fixed":
             bandwidths = np.unique(np.clip(np.round(bandwidths), 3, len(points) - 1))
         values: list[float] = []
@@ -83,9 +86,9 @@ class Moran(Tabular):
                 break
             columns = np.column_stack([np.ones(len(z)), z])
             others = around.sums(columns, bandwidth, ticker) - columns
-            lags = ratio(others[:, 1], np.where(others[:, 0] > 1e-9, others[:, 0], 0.0))
+            lags = ratio(others[:, 1], np.where(others[:, 0] > NO_WEIGHT, others[:, 0], 0.0))
             values.append(float(np.nansum(z * lags) / (z @ z)) if np.isfinite(lags).any() else math.nan)
-            if around.pair_count(bandwidth, ticker) > 2e7:
+            if around.pair_count(bandwidth, ticker) > CURVE_PAIRS:
                 break
         return bandwidths[: len(values)], np.array(values)
 
@@ -107,7 +110,7 @@ def moran(
     checks.require_variation(field, sample.values[:, 0], "It has no pattern to measure: choose another field.")
     bandwidth, plan = math.nan, monitor.plan(WEIGHING, PERMUTING_ALL, PERMUTING_LOCALLY)
     if neighbours is None:
-        weighting = Weighting.of(options)
+        weighting = Weighting.named(options.kernel, options.bandwidth_type)
         bandwidth = sample.bandwidth(weighting, options.bandwidth)
         weights = kernel_weights(Neighbourhoods(weighting, sample.points), bandwidth, plan.begin(WEIGHING))
     else:

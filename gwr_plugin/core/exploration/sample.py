@@ -13,10 +13,10 @@ from ..data.dataset import OK, Dataset
 from ..data.design import fingerprint
 from ..data.table import Messages
 from ..engine.points import Points
-from ..engine.weighting import Weighting
+from ..engine.weighting import NEIGHBOURS_PER_WEIGHT, Weighting
 from ..ticker import Ticker
 
-DEFAULT_NEIGHBOURS = 30
+DEFAULT_NEIGHBOURS = 30  # enough for a steady mean, and still local
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Sample:
         if given is not None:
             return weighting.checked(given, count)
         neighbours = min(DEFAULT_NEIGHBOURS, max(count // 2, 4))
-        chosen = float(neighbours // 3 + 1 if weighting.kind == "weight_sum" else neighbours)
+        chosen = float(neighbours // NEIGHBOURS_PER_WEIGHT + 1 if weighting.kind == "weight_sum" else neighbours)
         if weighting.kind == "fixed":
             chosen = float(np.median(self.points.spacing(neighbours))) / weighting.kernel.width
         self.messages.notes.append(f"No bandwidth was given, so {chosen:,.6g} is used.")

@@ -15,7 +15,7 @@ from ..engine.blas import one_blas_thread
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
 from ..errors import Refusal
-from ..limits import require_memory, require_terms
+from ..limits import DOUBLE, require_memory, require_terms
 from ..monitor import Monitor, Stage
 from ..options import Options
 from ..tabular import Columns, Tabular
@@ -23,6 +23,8 @@ from .sample import Sample
 
 STATISTICS = ("mean", "sd", "skew", "cv", "median", "iqr")
 SUMMING = Stage("Working out the local statistics", share=1, loops=2)
+QUARTILES = (0.25, 0.75)
+TIE = 1e-12  # the rounding of a cumulative weight that should equal its share
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,9 @@ def summarise(
     subjects = [(statistic, field) for field in sample.fields for statistic in STATISTICS]
     described = [*subjects, *(("corr", *pair) for pair in combinations(sample.fields, 2))]
     require_memory(
-        24.0 * len(data) * len(described), f"A table of {len(described):,} statistics", "Choose fewer fields."
+        3 * DOUBLE * len(data) * len(described), f"A table of {len(described):,} statistics", "Choose fewer fields."
     )
-    weighting = Weighting.of(options)
+    weighting = Weighting.named(options.kernel, options.bandwidth_type)
     bandwidth = sample.bandwidth(weighting, options.bandwidth)
     below = np.column_stack([_next_below(column) for column in sample.values.T])
     table = np.hstack([sample.values, below])
@@ -113,6 +115,6 @@ def _quartiles(weights: Array, values: Array, below: Array) -> tuple[Array, Arra
     def passing(share: float) -> Array:
         return (cumulative > share).argmax(axis=1)
 
-    median = (values[passing(0.5 - 1e-12)] + values[passing(0.5 + 1e-12)]) / 2
-    first, third = (np.maximum(below[passing(share + 1e-12)], values[passing(1e-12)]) for share in (0.25, 0.75))
+    median = (values[passing(0.5 - TIE)] + values[passing(0.5 + TIE)]) / 2
+    first, third = (np.maximum(below[passing(share + TIE)], values[passing(TIE)]) for share in QUARTILES)
     return median, third - first

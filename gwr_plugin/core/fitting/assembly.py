@@ -10,15 +10,19 @@ from ..models.diagnostics import Diagnostics
 from ..models.estimates import Estimates
 from ..models.model import Model
 from ..models.significance import level_of_tests, p_values
+from ..options import Options
 from ..search.outcome import Search
 from ..ticker import Ticker
 from .cautions import fit_warnings
 from .local_diagnostics import LocalR2, local_diagnostics
-from .results import Fit, Multiscale, Predictor, reported
+from .results import FITTED_EXACTLY, Fit, Multiscale, Predictor, reported
+
+ROWS_AT_ONCE = 1 << 15  # of p values, which are slow enough to need threads and ticks
 
 
 def assemble(
     model: Model,
+    options: Options,
     predictor: Predictor,
     estimates: Estimates,
     leverage: Array,
@@ -27,13 +31,13 @@ def assemble(
     ticker: Ticker,
     multiscale: Multiscale | None = None,
 ) -> Fit:
-    design, options, varies = model.design, model.options, model.varies
+    design, varies = model.design, model.varies
     bandwidth, full = diagnostics.score.bandwidth, design.in_input_order
     mean = model.family.mean(estimates.eta + design.offset)
     fit_share = LocalR2.of(design, mean, options.local_r2 == "own_fit" and model.family.linear and not multiscale)
     r2, condition, inflation = local_diagnostics(fit_share, model.neighbourhoods, bandwidth, estimates.own_rss, ticker)
 
-    coefficients, errors = reported(estimates, design, options, varies, diagnostics.scale)
+    coefficients, errors = reported(estimates, design, varies, diagnostics.scale)
     tests = (
         [s.enp for s in multiscale.scales] if multiscale else [diagnostics.score.trace_s / len(varies)] * len(varies)
     )
@@ -47,11 +51,13 @@ def assemble(
     def p_of(rows: slice) -> Array:
         return p_values(ratio(coefficients[rows], errors[rows]), diagnostics.residual_df)
 
-    p = np.concatenate(list(ticker.map(p_of, spans(len(design), 1 << 15))))
+    p = np.concatenate(list(ticker.map(p_of, spans(len(design), ROWS_AT_ONCE))))
 
     status = design.status.copy()
     estimates.explain(status, design.rows, model.terms)
-    add_status(status, (status == OK) & (full(leverage) >= 1 - 1e-9), "fitted exactly, so no standardised residual")
+    add_status(
+        status, (status == OK) & (full(leverage) >= FITTED_EXACTLY), "fitted exactly, so no standardised residual"
+    )
     add_status(status, (status == OK) & np.isnan(full(r2)), "the response is constant nearby, so no local R2")
     add_status(status, (status == OK) & (full(errors) == 0).any(axis=1), "no error variance nearby, so no test")
     if inflation.shape[1] > 1:

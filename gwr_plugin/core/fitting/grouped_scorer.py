@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, spans
+from ..arrays import BATCH_NUMBERS, FEWEST_ROWS_AT_ONCE, Array, spans
 from ..criteria import Score
 from ..engine.grouping import ROUGH, Grouping, Groupings
 from ..engine.moments import LocalDesign
@@ -83,7 +83,7 @@ class GroupedScorer:
 
         table: Table = products
         if grouping.neighbourhoods.sources is not self.groupings.points:
-            chunks = spans(len(sides), max(1024, (1 << 21) // (local.pairs + local.levels)))
+            chunks = spans(len(sides), max(FEWEST_ROWS_AT_ONCE, BATCH_NUMBERS // (local.pairs + local.levels)))
             table = np.asarray(sum(grouping.add_up(products(rows), rows) for rows in chunks)).__getitem__
 
         def work(window: Window) -> tuple[Array, ...]:

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, ratio
+from ..arrays import TINY, Array, ratio
 from ..data.design import Design
 from ..engine.moments import LocalDesign, add_moments, typical_spread
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..models.model import joined
 from ..ticker import Ticker
+
+LEAST_EIGENVALUE = 1e-16  # the rounding of a matrix with a unit diagonal
 
 
 @dataclass(frozen=True)
@@ -81,9 +83,9 @@ def _condition_numbers(gram: Array, centre: Array, kept: Array) -> Array:
     shift = np.eye(len(centre))
     shift[:, 0] += centre
     raw = np.einsum("ij,jkn->ikn", shift, np.einsum("kl,jln->jkn", shift, gram))
-    scale = np.where(kept, 1 / np.sqrt(np.maximum(np.einsum("iin->in", raw), 1e-300)), 0.0)
+    scale = np.where(kept, 1 / np.sqrt(np.maximum(np.einsum("iin->in", raw), TINY)), 0.0)
     raw *= scale[:, None]
     raw *= scale[None]
     raw[np.arange(len(centre)), np.arange(len(centre))] = 1.0
     eigenvalues = np.linalg.eigvalsh(raw.transpose(2, 0, 1))
-    return np.sqrt(eigenvalues[:, -1] / np.maximum(eigenvalues[:, 0], 1e-16))
+    return np.sqrt(eigenvalues[:, -1] / np.maximum(eigenvalues[:, 0], LEAST_EIGENVALUE))

@@ -23,6 +23,9 @@ from ..tabular import Columns, Tabular, term_columns
 from ..ticker import Ticker
 from .local_diagnostics import LocalR2
 
+FITTED_EXACTLY = 1 - 1e-9  # a leverage that is 1 but for rounding
+FIVE_NUMBERS = (0, 0.25, 0.5, 0.75, 1)
+
 
 class Predictor(Protocol):
     def at(self, around: Neighbourhoods, x: Array, ticker: Ticker) -> Estimates: ...
@@ -109,7 +112,7 @@ class Fit(Tabular):
     @cached_property
     def std_residuals(self) -> Array:
         deviance = self.design.family.deviance(self.observed, self.predicted)
-        free = np.where(self.influence < 1 - 1e-9, 1 - self.influence, np.nan)
+        free = np.where(self.influence < FITTED_EXACTLY, 1 - self.influence, np.nan)
         return np.sign(self.residuals) * root(ratio(deviance, self.diagnostics.scale * free))
 
     @property
@@ -152,7 +155,7 @@ class Fit(Tabular):
         rows = []
         for values, sign in zip(self.coefficients.T, self.significance.T):
             known = np.isfinite(values)
-            five = np.quantile(values[known], [0, 0.25, 0.5, 0.75, 1]) if known.any() else [np.nan] * 5
+            five = np.quantile(values[known], FIVE_NUMBERS) if known.any() else [np.nan] * len(FIVE_NUMBERS)
             rows.append([*five, np.mean(np.abs(sign[known]) == 1) if known.any() else np.nan])
         table = {"term": np.array(self.names, object), "global": overall}
         table.update(zip(("min", "q1", "median", "q3", "max", "share_sig"), np.array(rows).T))
@@ -162,9 +165,7 @@ class Fit(Tabular):
         return table
 
 
-def reported(
-    estimates: Estimates, design: Design, options: Options, varies: Array, scale: float
-) -> tuple[Array, Array]:
+def reported(estimates: Estimates, design: Design, varies: Array, scale: float) -> tuple[Array, Array]:
     """Coefficients and standard errors as users see them."""
     variances = estimates.variances * scale
     if estimates.inverse_diagonal.size and design.family.linear:
@@ -173,7 +174,7 @@ def reported(
             np.isnan(variances[:, varies]), np.nan, estimates.inverse_diagonal * own_variance
         )
     coefficients = estimates.coefficients
-    if options.standardize:
+    if (design.response.mean, design.response.scale) != (0, 1):  # standardised
         coefficients = (coefficients - np.r_[design.response.mean, np.zeros(len(varies) - 1)]) / design.response.scale
     errors = root(variances)
     errors /= design.response.scale

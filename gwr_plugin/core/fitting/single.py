@@ -5,32 +5,23 @@ from __future__ import annotations
 from ..models.model import Model
 from ..models.solution import solve
 from ..monitor import Monitor, Stage
-from ..search.outcome import Search
-from ..ticker import Ticker
+from ..options import Options
 from .assembly import assemble
+from .bandwidth import choose_bandwidth
 from .results import Fit
-from .scorer import ModelScorer
 
 SEARCHING = Stage("Searching for the best bandwidth", share=65, loops=2)
 SOLVING = Stage("Fitting the local regressions", share=23, loops=2)
 DIAGNOSING = Stage("Working out the local diagnostics", share=12, loops=2)
 
 
-def choose_bandwidth(model: Model, ticker: Ticker) -> tuple[float, Search | None]:
-    """The bandwidth that was given, or else the best one."""
-    given = model.options.bandwidth
-    if given is None:
-        search = ModelScorer(model, model.options.criterion == "cv").search(ticker)
-        return search.best.bandwidth, search
-    return model.neighbourhoods.weighting.checked(given, len(model.design)), None
-
-
-def fit_single(model: Model, monitor: Monitor) -> Fit:
+def fit_single(model: Model, options: Options, monitor: Monitor) -> Fit:
     with monitor.plan(SEARCHING, SOLVING, DIAGNOSING) as plan:
-        bandwidth, search = choose_bandwidth(model, plan.begin(SEARCHING))
-        solved = solve(model, bandwidth, plan.begin(SOLVING))
+        bandwidth, search = choose_bandwidth(model, options.bandwidth_rule, plan.begin(SEARCHING))
+        solved = solve(model, bandwidth, plan.begin(SOLVING), variance=options.variance)
         fit = assemble(
             model,
+            options,
             solved.estimator,
             solved.estimates,
             solved.leverage,
@@ -38,8 +29,8 @@ def fit_single(model: Model, monitor: Monitor) -> Fit:
             search,
             plan.begin(DIAGNOSING),
         )
-    if model.options.bandwidth not in (None, bandwidth):
-        fit.messages.notes.append(f"A bandwidth of {model.options.bandwidth:g} neighbours means {bandwidth:g}.")
+    if options.bandwidth not in (None, bandwidth):
+        fit.messages.notes.append(f"A bandwidth of {options.bandwidth:g} neighbours means {bandwidth:g}.")
     if solved.estimator.held and not solved.estimator.held.converged:
         fit.messages.warnings.append(
             "The global coefficients did not converge, so do not rely on them. Use a wider bandwidth, "

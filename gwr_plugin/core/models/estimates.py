@@ -79,6 +79,7 @@ class Estimator:
     model: Model
     bandwidth: float
     held: HeldPart | None
+    variance: str = "pooled"  # the kind of standard errors to prepare for
 
     def at_observations(self, ticker: Ticker, local_start: Array | None = None) -> Estimates:
         return self._over(self.model.neighbourhoods, self.model.design.x, ticker, local_start)
@@ -129,7 +130,7 @@ class Estimator:
         values[lacking] = variances[lacking] = np.nan
 
         inverse = np.empty((0, count))
-        if model.options.variance == "local":
+        if self.variance == "local":
             inverse = np.square(fit.factor.forward(contrasts[:, :-1])).sum(axis=0)
         own_rss = fit.own_rss if model.family.linear else np.zeros(count)
         leverage = np.square(fit.factor.forward(row)).sum(axis=0)

@@ -16,6 +16,8 @@ from .smoothing import Smooth
 
 # Closer to 1 than this, a leverage leaves too few digits for e / (1 - h).
 REFIT_ABOVE_LEVERAGE = 1 - 1e-4
+REFIT_TOLERANCE = 1e-6  # the last Fisher step then leaves an error of about its square
+ALONE_BELOW = 1e-12  # a total weight that is only the tail of a kernel
 
 
 def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, ticker: Ticker) -> Array:
@@ -25,7 +27,7 @@ def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, ticker: Tick
     errors = (y - family.mean(fitted.eta)) / np.where(refit, 1.0, 1 - fitted.leverage)
     if not refit.any():
         return errors
-    problem = model.problem(fitted.start, tolerance=1e-6)
+    problem = model.problem(fitted.start, tolerance=REFIT_TOLERANCE)
 
     def work(window: Window) -> tuple[Array, ...]:
         chosen = np.flatnonzero(refit[window.rows])
@@ -36,7 +38,7 @@ def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, ticker: Tick
         mean = family.mean(np.einsum("in,in->n", fit.row(model.local.columns[rows]), fit.beta) + problem.offset[rows])
         # Without a maximum the limit can be infinite, and one such error would decide the search.
         mean = np.where(fit.state == SOLVED, mean, np.minimum(mean, y.max()))
-        return rows, np.where(fit.weight > 1e-12, y[rows] - mean, model.overall.left_out_errors[rows])
+        return rows, np.where(fit.weight > ALONE_BELOW, y[rows] - mean, model.overall.left_out_errors[rows])
 
     rows, refitted = joined(model.map(work, bandwidth, ticker))
     errors[rows] = refitted

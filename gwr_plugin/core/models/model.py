@@ -13,16 +13,16 @@ from ..arrays import Array
 from ..data.design import Design
 from ..data.encoding import Term, with_unique_names
 from ..engine.fisher import SOLVED
-from ..engine.local import LocalFit, Problem
+from ..engine.local import FULL_PRECISION, LocalFit, Problem
 from ..engine.moments import LocalDesign, typical_spread
-from ..engine.weighting import Neighbourhoods, Weighting
+from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..errors import Refusal
-from ..options import Options
 from ..ticker import Ticker
 from .global_model import GlobalFit
 
 Outcome = TypeVar("Outcome")
+HIGHEST_LEVERAGE = 0.999  # that an estimate of it can be trusted at, in e / (1 - h)
 
 
 @dataclass(frozen=True)
@@ -39,22 +39,22 @@ class Model:
     def __init__(
         self,
         design: Design,
-        options: Options,
         overall: GlobalFit,
-        held: Array | None = None,
-        neighbourhoods: Neighbourhoods | None = None,
+        neighbourhoods: Neighbourhoods,
+        held: Array,
+        local_linear: bool = False,
     ) -> None:
-        self.design, self.options, self.overall, self.family = design, options, overall, design.family
-        self.held = design.held_global(options) if held is None else held
+        """`held` is a mask of the terms that are held global."""
+        self.design, self.overall, self.family = design, overall, design.family
+        self.neighbourhoods, self.weighting, self.held = neighbourhoods, neighbourhoods.weighting, held
         if self.held.all():
             raise Refusal(
                 "Every term is held global, so nothing can vary over space. Clear GLOBAL_INTERCEPT, "
                 "or remove a field from GLOBAL_TERMS."
             )
-        self.neighbourhoods = neighbourhoods or Neighbourhoods(Weighting.of(options), design.points)
         columns = design.x[:, ~self.held] if self.held.any() else design.x
         has_intercept = not self.held[0] and not design.terms[0].field
-        self.local = LocalDesign(columns, typical_spread(columns), has_intercept, options.local_linear)
+        self.local = LocalDesign(columns, typical_spread(columns), has_intercept, local_linear)
         # Centred, so that a field's origin moves the intercept and nothing else.
         self.held_centre = overall.centre[self.held]
         self.held_columns = design.x[:, self.held] - self.held_centre
@@ -90,13 +90,16 @@ class Model:
         gradients = np.zeros(self.local.size - self.local.levels)
         return Start(np.r_[coefficients[~self.held], gradients], coefficients[self.held])
 
+    def holding(self, held: Array) -> Model:
+        return Model(self.design, self.overall, self.neighbourhoods, held, self.local.linear)
+
     def shuffled(self, order: Array) -> Model:
         other = copy.copy(self)
         other.design, other.held_columns = self.design.shuffled(order), self.held_columns[order]
         other.local = LocalDesign(self.local.columns[order], self.local.spread, self.local.intercept, self.local.linear)
         return other
 
-    def problem(self, start: Start, extras: Array | None = None, tolerance: float = 1e-9) -> Problem:
+    def problem(self, start: Start, extras: Array | None = None, tolerance: float = FULL_PRECISION) -> Problem:
         """The local fits, with the global terms as an offset."""
         offset = self.design.offset + self.held_columns @ start.held if len(start.held) else self.design.offset
         extras = self.held_columns[:, :0] if extras is None else extras
@@ -114,8 +117,8 @@ class Model:
 
     def shortcut_errors(self, mean: Array, leverage: Array) -> Array:
         """Leave-one-out errors where no refit is at hand: e / (1 - h), or the global model's where h is near 1."""
-        own = (self.design.y - mean) / np.maximum(1 - leverage, 1e-3)
-        return np.where(leverage < 0.999, own, self.overall.left_out_errors)
+        own = (self.design.y - mean) / np.maximum(1 - leverage, 1 - HIGHEST_LEVERAGE)
+        return np.where(leverage < HIGHEST_LEVERAGE, own, self.overall.left_out_errors)
 
     def restart(self, fit: LocalFit) -> Array:
         """A fit's coefficients as the start of a similar one."""

@@ -7,6 +7,8 @@ from scipy.special import stdtr, stdtrit
 
 from ..arrays import Array
 
+SMALLEST_LEVEL = 1e-200  # below it scipy's t quantile fails
+
 
 def p_values(t: Array, df: float) -> Array:
     return 2 * stdtr(df, -np.abs(t))
@@ -14,7 +16,7 @@ def p_values(t: Array, df: float) -> Array:
 
 def critical_t(level: Array | float, df: float) -> Array:
     """The |t| from which a two-sided test at `level` rejects; infinite at level 0."""
-    return np.where(np.asarray(level) > 0, -stdtrit(df, np.maximum(level, 1e-200) / 2), np.inf)
+    return np.where(np.asarray(level) > 0, -stdtrit(df, np.maximum(level, SMALLEST_LEVEL) / 2), np.inf)
 
 
 def level_of_tests(correction: str, alpha: float, t: Array, df: float, effective_tests: float) -> float:

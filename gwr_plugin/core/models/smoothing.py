@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..engine.local import LocalFit
+from ..arrays import TINY, Array
+from ..engine.local import FULL_PRECISION, LocalFit
 from ..engine.windows import Window
 from ..ticker import Ticker
 from .model import Model, Start, joined
 
-MOST_ALTERNATIONS = 30
+MOST_ALTERNATIONS = 30  # Newton's method takes about five
+GLOBAL_PRECISION = 1e-8  # of η: the local fits' own errors allow no finer
+SINGULAR = 1e-12  # of a global column's sum of squares: less is left only by rounding
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,9 @@ class Smooth:
     held: HeldPart | None = None
 
 
-def smooth(model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float = 1e-9) -> Smooth | None:
+def smooth(
+    model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float = FULL_PRECISION
+) -> Smooth | None:
     """None where the local terms leave the global ones nothing to explain.
 
     Local fits and the global fit alternate, each with the other as an offset. The global step
@@ -55,9 +59,9 @@ def smooth(model: Model, bandwidth: float, ticker: Ticker, start: Start, toleran
             return None
         step = gain @ (tested.T @ family.score(y, local.eta))
         length = float(np.sqrt(np.mean(np.square(unexplained @ step))))
-        step *= 1.0 if family.linear else min(1.0, 1 / max(length, 1e-300))
+        step *= 1.0 if family.linear else min(1.0, 1 / max(length, TINY))
         start = Start(local.start.local, start.held + step)
-        converged = family.linear or length < max(tolerance, 1e-8)
+        converged = family.linear or length < max(tolerance, GLOBAL_PRECISION)
         if converged:
             break
     leverage = local.leverage + working * np.einsum("ij,ij->i", unexplained @ gain, carriers)
@@ -96,8 +100,8 @@ def _local_pass(
 
 def _inverse(matrix: Array, sizes: Array) -> Array:
     """NaN where the matrix is singular, measured against its columns' sizes."""
-    scale = np.outer(*[1 / np.sqrt(np.maximum(sizes, 1e-300))] * 2)
+    scale = np.outer(*[1 / np.sqrt(np.maximum(sizes, TINY))] * 2)
     scaled = matrix * scale
-    if not np.isfinite(scaled).all() or np.linalg.svd(scaled, compute_uv=False)[-1] < 1e-12:
+    if not np.isfinite(scaled).all() or np.linalg.svd(scaled, compute_uv=False)[-1] < SINGULAR:
         return np.full_like(matrix, np.nan)
     return np.linalg.inv(scaled) * scale

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from .left_out import left_out_errors
 from .model import Model, Start
 from .smoothing import Smooth, smooth
 
+LEAST_RESIDUAL_DF = 1e-6  # fewer are only the rounding of two traces
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -28,11 +30,7 @@ class Solution:
     estimates: Estimates
     leverage: Array
     diagnostics: Diagnostics
-
-    @property
-    def mean(self) -> Array:
-        design = self.estimator.model.design
-        return design.family.mean(self.estimates.eta + design.offset)
+    mean: Array
 
 
 def settle(model: Model, bandwidth: float, ticker: Ticker) -> tuple[Estimator, Smooth | None]:
@@ -59,7 +57,7 @@ def score(model: Model, bandwidth: float, fitted: Smooth | None, with_cv: bool, 
 
 
 def require_admissible(scored: Score, residual_df: float) -> None:
-    if not scored.admissible or residual_df < 1e-6:
+    if not scored.admissible or residual_df < LEAST_RESIDUAL_DF:
         raise Refusal(
             f"A bandwidth of {scored.bandwidth:g} is too small: the local fits have so few neighbours that they copy "
             f"the data ({scored.trace_s:,.1f} effective parameters for {counted(scored.count, 'observation')}). Give a "
@@ -67,9 +65,10 @@ def require_admissible(scored: Score, residual_df: float) -> None:
         )
 
 
-def solve(model: Model, bandwidth: float, ticker: Ticker, with_cv: bool = True) -> Solution:
+def solve(model: Model, bandwidth: float, ticker: Ticker, with_cv: bool = True, variance: str = "pooled") -> Solution:
     design, family = model.design, model.family
     estimator, fitted = settle(model, bandwidth, ticker)
+    estimator = replace(estimator, variance=variance)
     restart = None if fitted is None or family.linear else fitted.start.local
     estimates = estimator.at_observations(ticker, restart)
     eta = estimates.eta + design.offset
@@ -85,4 +84,4 @@ def solve(model: Model, bandwidth: float, ticker: Ticker, with_cv: bool = True) 
         residual_df += float(estimates.eta_variance.sum()) - scored.trace_s  # n - 2 tr S + tr S'S
     require_admissible(scored, residual_df)
     diagnostics = Diagnostics.of(family, design.y, design.offset, family.mean(eta), scored, residual_df)
-    return Solution(estimator, estimates, fitted.leverage, diagnostics)
+    return Solution(estimator, estimates, fitted.leverage, diagnostics, family.mean(eta))

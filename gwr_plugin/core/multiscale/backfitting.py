@@ -10,8 +10,12 @@ from ..arrays import Array
 from ..ticker import Ticker
 from .smoother import TermSmoother
 
-MOST_ROUNDS = 200
+MOST_ROUNDS = 200  # with acceleration, what converges at all does so in dozens
 MEMORY = (5, 25)  # earlier rounds that the acceleration draws on: more where they are small
+MEMORY_NUMBERS = 2e7  # that those rounds may hold
+LEAST_RIDGE, RIDGE_ROUNDINGS = 1e-12, 100  # steady the acceleration, whose rounds become collinear as they converge
+QUICK_TOLERANCE, EXACT_TOLERANCE = 1e-7, 1e-5  # of the fitted values; corrections cost a pass over all the pairs
+MOST_CORRECTIONS = 12  # each gains about a digit
 
 
 def backfit(
@@ -27,9 +31,9 @@ def backfit(
     Anderson's acceleration extrapolates from the last few rounds; the fixed point is unchanged.
     """
     x = np.array([smoother.x for smoother in smoothers])[:, :, None]
-    memory = int(np.clip(2e7 / start.size / start.shape[2], *MEMORY))
+    memory = int(np.clip(MEMORY_NUMBERS / start.size / start.shape[2], *MEMORY))
     outcomes, changes = np.empty((memory, *start.shape), start.dtype), np.empty((memory, start.size), start.dtype)
-    ridge = max(1e-12, 100 * float(np.finfo(start.dtype).eps))
+    ridge = max(LEAST_RIDGE, RIDGE_ROUNDINGS * float(np.finfo(start.dtype).eps))
     products, coefficients = np.empty((memory, memory)), start
     for number in range(MOST_ROUNDS):
         slot, known = number % memory, min(number + 1, memory)
@@ -52,18 +56,18 @@ def backfit(
 def backfit_exactly(smoothers: Sequence[TermSmoother], y: Array, start: Array, ticker: Ticker) -> tuple[Array, bool]:
     """The fixed point of the exact smoothers: quick rounds, corrected by what the quick ones miss."""
     x = np.array([smoother.x for smoother in smoothers])[:, :, None]
-    coefficients, converged = backfit(smoothers, y, start, 1e-7, ticker)
+    coefficients, converged = backfit(smoothers, y, start, QUICK_TOLERANCE, ticker)
     if not any(smoother.grouping for smoother in smoothers):
         return coefficients, converged
     corrections = np.zeros_like(coefficients)
-    for _ in range(12):
+    for _ in range(MOST_CORRECTIONS):
         residuals = y - (x * coefficients).sum(axis=0)
         for term, smoother in enumerate(smoothers):
             if smoother.grouping:
                 partial = residuals + x[term] * coefficients[term]
                 corrections[term] = smoother.exact(partial, ticker) - smoother.quick(partial, ticker)
         before = coefficients
-        coefficients, converged = backfit(smoothers, y, before, 1e-7, ticker, corrections)
-        if np.linalg.norm(x * (coefficients - before)) <= 1e-5 * np.linalg.norm(y - residuals):
+        coefficients, converged = backfit(smoothers, y, before, QUICK_TOLERANCE, ticker, corrections)
+        if np.linalg.norm(x * (coefficients - before)) <= EXACT_TOLERANCE * np.linalg.norm(y - residuals):
             return coefficients, converged
     return coefficients, False

@@ -12,29 +12,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, ratio, spans
+from ..arrays import BATCH_NUMBERS, FEWEST_ROWS_AT_ONCE, Array, ratio, spans
 from ..engine.fisher import SOLVED
 from ..engine.points import Points
 from ..engine.product import product
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
-from ..limits import require_memory
+from ..limits import DOUBLE, require_memory
 from ..models.estimates import LEAST_WEIGHT, OUT_OF_REACH, Estimates
 from ..ticker import Ticker
 from .backfitting import backfit
 from .smoother import TermSmoother, reciprocal
 
-EXACT_UP_TO = 1500
-PROBES, FEWEST_PROBES = 256, 64
-COLUMNS_AT_ONCE = 32
+EXACT_UP_TO = 1500  # observations: exact inference backfits n columns, and takes minutes beyond this
+PROBES, FEWEST_PROBES = 256, 64  # docs/validation.md has their error
+COLUMNS_AT_ONCE = 32  # which share one reading of the weights
+PROBE_NUMBERS, ROUND_NUMBERS = 1.5e8, 2.1e6  # held for all the probes, and for one round of backfitting
+KEPT_WEIGHTS, KEPT_ROUNDS = 400, 40  # per observation and term, for the estimate of memory
+PROBE_TOLERANCE, IDENTITY_TOLERANCE = 1e-3, 1e-6  # of backfitting: random probes have larger errors of their own
 
 
 def probe_count(count: int, terms: int) -> int:
     """0 for exact inference. Refuses a model whose arrays cannot fit."""
-    affordable = int(1.5e8 / (count * (terms + 1))) // COLUMNS_AT_ONCE * COLUMNS_AT_ONCE
+    affordable = int(PROBE_NUMBERS / (count * (terms + 1))) // COLUMNS_AT_ONCE * COLUMNS_AT_ONCE
     probes = 0 if count <= EXACT_UP_TO else min(PROBES, max(FEWEST_PROBES, affordable))
     require_memory(
-        count * terms * (4.0 * (probes or count) + 8 * 400 + 4 * 40 * _columns_at_once(count, terms)),
+        count
+        * terms
+        * (4.0 * (probes or count) + DOUBLE * KEPT_WEIGHTS + 4 * KEPT_ROUNDS * _columns_at_once(count, terms)),
         f"Multiscale GWR with {terms} terms on {count:,} features",
         "Use fewer fields or features, or GWR with global terms.",
     )
@@ -42,7 +47,7 @@ def probe_count(count: int, terms: int) -> int:
 
 
 def _columns_at_once(count: int, terms: int) -> int:
-    return max(1, min(COLUMNS_AT_ONCE, int(2.1e6 / (count * terms))))
+    return max(1, min(COLUMNS_AT_ONCE, int(ROUND_NUMBERS / (count * terms))))
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,9 @@ def respond(smoothers: Sequence[TermSmoother], probe_total: int, seed: int, tick
         width = columns.stop - columns.start
         probes = signs[:, columns].astype(x.dtype) if probe_total else np.eye(count, width, -columns.start)
         start = np.zeros((terms, count, width), x.dtype)
-        coefficients, converged = backfit(smoothers, probes, start, 1e-3 if probe_total else 1e-6, ticker)
+        coefficients, converged = backfit(
+            smoothers, probes, start, PROBE_TOLERANCE if probe_total else IDENTITY_TOLERANCE, ticker
+        )
         fitted = x * coefficients
         partials[:, :, columns] = probes - fitted.sum(axis=0) + fitted
         if probe_total:
@@ -106,7 +113,9 @@ class MultiscalePredictor:
 
         variances, eta_variance = np.full((terms, count), np.nan), np.full(count, np.nan)
         if responses := self.responses:
-            for rows in ticker.each(spans(count, max(1024, (1 << 21) // responses.partials.shape[2]))):
+            for rows in ticker.each(
+                spans(count, max(FEWEST_ROWS_AT_ONCE, BATCH_NUMBERS // responses.partials.shape[2]))
+            ):
                 targets = Points(around.targets.positions[rows])
                 found = self._variances(responses, targets, x[rows], own_variances[:, rows], ticker)
                 variances[:, rows], eta_variance[rows] = found

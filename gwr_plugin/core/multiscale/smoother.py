@@ -7,6 +7,7 @@ import copy
 import numpy as np
 
 from ..arrays import Array
+from ..engine.cholesky import PIVOT_TOLERANCE
 from ..engine.grouping import Grouping, Groupings
 from ..engine.product import product
 from ..engine.weighting import Neighbourhoods
@@ -15,7 +16,7 @@ from ..ticker import Ticker
 
 # Above this many weights, rounds use grouped observations, and a few exact passes correct them.
 MOST_KEPT_WEIGHTS = 4e6
-CELLS = 40
+CELLS = 40  # under one kernel: close enough for the corrections to converge
 
 
 class TermSmoother:
@@ -64,7 +65,9 @@ class TermSmoother:
 
 def reciprocal(squares: Array, x: Array) -> Array:
     """1 / Σ w x², and 0 where the term is zero all around."""
-    return 1 / np.where(squares > 1e-10 * np.median(np.square(x[x != 0])) if x.any() else False, squares, np.inf)
+    return 1 / np.where(
+        squares > PIVOT_TOLERANCE * np.median(np.square(x[x != 0])) if x.any() else False, squares, np.inf
+    )
 
 
 def _blocks(window: Window) -> list[tuple[Array, Array, Array]]:

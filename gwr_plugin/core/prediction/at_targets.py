@@ -13,13 +13,16 @@ from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..engine.points import Points, embed
 from ..fitting.results import Fit
-from ..limits import require_memory
+from ..limits import DOUBLE, SPARE_COLUMNS, require_memory
 from ..monitor import Monitor
 from ..tabular import Columns, Tabular, term_columns
 from ..words import counted
 from .evaluation import evaluate
 from .forecast import Accuracy, Forecast
 from .targets import Targets
+
+SPACING_SAMPLE, WIDE_SPACING = 5000, 0.95  # a quantile of the gaps between observations
+FAR_SPACINGS, FAR_SHARE = 3, 0.15  # a far target is beyond so many wide gaps, and this share of the data's span
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,9 @@ def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Predi
     """Coefficients and predictions at `targets`, whose table has the model's fields under the same names."""
     design, overall = fit.design, fit.global_fit
     require_memory(
-        8.0 * len(targets) * (3 * len(fit.terms) + 20), f"Predicting at {counted(len(targets))}", "Split the targets."
+        DOUBLE * len(targets) * (3 * len(fit.terms) + SPARE_COLUMNS),
+        f"Predicting at {counted(len(targets))}",
+        "Split the targets.",
     )
     encoded = Targets.of(design, targets)
     observed, status = encoded.observed(design), encoded.status
@@ -92,10 +97,10 @@ def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Predi
 
 def _far_warning(points: Points, targets: Dataset) -> list[str]:
     places = points.distinct
-    spacing = places.tree.query(places.positions[spread_sample(len(places), 5000)], [2])[0]
+    spacing = places.tree.query(places.positions[spread_sample(len(places), SPACING_SAMPLE)], [2])[0]
     located = targets.coordinates[np.isfinite(targets.coordinates).all(axis=1)]
     gaps = points.tree.query(embed(located, targets.geographic))[0] if len(located) else np.empty(0)
-    far = gaps > max(3 * np.quantile(spacing, 0.95), 0.15 * points.span)
+    far = gaps > max(FAR_SPACINGS * np.quantile(spacing, WIDE_SPACING), FAR_SHARE * points.span)
     if not far.any():
         return []
     return [

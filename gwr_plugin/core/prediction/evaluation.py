@@ -16,7 +16,7 @@ from ..tabular import Columns, term_columns
 from ..ticker import Ticker
 from .forecast import Forecast
 
-TARGETS_AT_ONCE = 1 << 16
+TARGETS_AT_ONCE = 1 << 16  # bounds the memory of a large surface
 
 
 BAND_KINDS = ("b", "se", "t", "sig")
@@ -65,9 +65,13 @@ def evaluate(
     size = math.ceil(len(located) / 2 ** max(0, math.ceil(math.log2(max(len(located), 1) / TARGETS_AT_ONCE))))
     for chunk in ticker.each(spans(len(located), max(size, 1))):
         rows = located[chunk]
-        around = Neighbourhoods(Weighting.of(fit.options), design.points, Points(points.positions[chunk]))
+        around = Neighbourhoods(
+            Weighting.named(fit.options.kernel, fit.options.bandwidth_type),
+            design.points,
+            Points(points.positions[chunk]),
+        )
         estimates = fit.predictor.at(around, x[rows], ticker)
-        coefficients[rows], errors[rows] = reported(estimates, design, fit.options, fit.varies, fit.diagnostics.scale)
+        coefficients[rows], errors[rows] = reported(estimates, design, fit.varies, fit.diagnostics.scale)
         eta[rows], variance[rows] = estimates.eta + offset[rows], estimates.eta_variance
         if with_r2:
             shares = fit.fit_share.at(around, fit.bandwidth, estimates.own_rss, ticker)

@@ -16,7 +16,7 @@ from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
 from ..families import gaussian
 from ..models.estimates import LEAST_WEIGHT
-from ..models.left_out import REFIT_ABOVE_LEVERAGE
+from ..models.left_out import ALONE_BELOW, REFIT_ABOVE_LEVERAGE
 from ..ticker import Ticker
 
 
@@ -105,7 +105,7 @@ class DirectFit:
                 own = self.points.tree.query(window.positions[alone])[1]
                 refit = LocalFit(self.problem, replace(window.subset(alone), left_out=own))
                 predicted = np.einsum("in,in->n", refit.row(x[alone]), refit.beta)
-                figures[Layout.LEFT_OUT, alone] = np.where(refit.weight > 1e-12, predicted, np.nan)
+                figures[Layout.LEFT_OUT, alone] = np.where(refit.weight > ALONE_BELOW, predicted, np.nan)
             return figures
 
         return np.concatenate(list(around.map(work, bandwidth, ticker, size=design.window_size)), axis=1)

@@ -8,16 +8,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.dataset import Dataset
+from ..data.design import build_design
 from ..engine.points import EARTH_RADIUS
+from ..engine.weighting import Neighbourhoods, Weighting
 from ..families import gaussian
-from ..fitting.preparation import prepare
-from ..limits import MOST_FEATURES, require_at_most, require_memory
+from ..limits import DOUBLE, MOST_FEATURES, SPARE_COLUMNS, require_at_most, require_memory
+from ..models.global_model import fit_global
+from ..models.model import Model
 from ..options import Options
 from ..ticker import Ticker
 from .cells import DirectFit, Layout
 from .grid import Block, Grid, Scratch, cell_centres
 
 METRES_PER_DEGREE = EARTH_RADIUS * math.pi / 180
+COLUMNS_PER_TERM = 10  # that the vector engine holds for each valid cell
 REMEDY = "Use a fixed bandwidth on rasters in a projected CRS, or resample them to larger cells."
 
 
@@ -25,7 +29,11 @@ def require_room(grid: Grid, valid_cells: int) -> None:
     require_at_most(valid_cells, MOST_FEATURES, "valid cells, with an adaptive bandwidth or in degrees,", REMEDY)
     terms = len(grid.names)
     require_memory(
-        8.0 * (math.prod(grid.shape) * (7 * terms + 12) + valid_cells * (10 * terms + 24)),
+        DOUBLE
+        * (
+            math.prod(grid.shape) * (7 * terms + SPARE_COLUMNS / 2)
+            + valid_cells * (COLUMNS_PER_TERM * terms + SPARE_COLUMNS)
+        ),
         "Raster GWR with an adaptive bandwidth, or in degrees,",
         REMEDY,
     )
@@ -36,17 +44,17 @@ class CentreCells:
 
     bandwidth: float
 
-    def __init__(self, grid: Grid, options: Options, ticker: Ticker) -> None:
+    def __init__(self, grid: Grid, weighting: Weighting, ticker: Ticker) -> None:
         self.blocks: list[Block] = [(slice(0, grid.shape[0]), slice(0, grid.shape[1]))]
         self._values = grid.read(self.blocks[0])
         self._wanted = np.isfinite(self._values[1:]).all(axis=0)
         centres, table = cell_centres(grid.transform, *np.nonzero(self._wanted)), self._values[:, self._wanted].T
         data = Dataset.from_arrays(centres, table[:, 0], table[:, 1:], geographic=grid.geographic)
-        self.model = prepare(data, options, ticker)
-        design = self.model.design
-        self._direct = DirectFit(
-            design.points, table[design.rows], self.model.local.spread, self.model.neighbourhoods.weighting
+        design = build_design(data, Options(), ticker)
+        self.model = Model(
+            design, fit_global(design, ticker), Neighbourhoods(weighting, design.points), design.terms_of(())
         )
+        self._direct = DirectFit(design.points, table[design.rows], self.model.local.spread, self.model.weighting)
         self._around, self._order = self.model.neighbourhoods, design.rows
         if len(design) < len(table):
             self._around, self._order = self._direct.around(centres, ticker)

@@ -13,10 +13,10 @@ from scipy.ndimage import maximum_filter, minimum_filter
 
 from ..arrays import Array, spans
 from ..engine.cholesky import PIVOT_TOLERANCE, Cholesky
-from ..engine.local import sandwich_variances
-from ..engine.points import Points
+from ..engine.local import IN_REACH_WEIGHT, sandwich_variances
+from ..engine.points import REACH_SLACK, Points
 from ..engine.weighting import Weighting
-from ..limits import require_memory
+from ..limits import DOUBLE, require_memory
 from ..models.left_out import REFIT_ABOVE_LEVERAGE
 from ..ticker import Ticker
 from .cells import DirectFit, Layout, cell_figures
@@ -24,8 +24,12 @@ from .grid import Block, Grid, Scratch, blocks, cell_offsets, cell_sides, grown
 
 # An FFT's rounding follows the whole block's values. A pivot below this share of them is not trusted.
 TRUSTED_PIVOT = 1e-7
-CELLS_AT_ONCE = 8192
-BLOCK_SIDE = 512
+CELLS_AT_ONCE = 8192  # of three terms: about what a processor's cache holds
+BLOCK_SIDE = 512  # cells: a usual margin adds little, and the FFTs stay quick
+MANY_TERMS = 6  # beyond it blocks are halved, to hold the products of all the pairs
+FEWEST_CELLS_AT_ONCE = 256  # however many terms they have
+FLAT = 1e-11  # of the block's squares: a smaller local variance is the FFT's rounding
+MEDIAN_STRIDE = 7  # any typical value keeps the digits; a prime does not follow the grid's columns
 
 
 class Convolver:
@@ -44,7 +48,7 @@ class Convolver:
     def spectrum(self, power: int) -> Array:
         """Of the weights to a power; power 0 counts the cells in reach."""
         image = np.zeros(self._shape)
-        image[: self._kernel.shape[0], : self._kernel.shape[1]] = self._kernel**power * (self._kernel > 1e-20)
+        image[: self._kernel.shape[0], : self._kernel.shape[1]] = self._kernel**power * (self._kernel > IN_REACH_WEIGHT)
         return fft.rfft2(np.roll(image, [-margin for margin in self._margin], (0, 1))).real.copy()
 
     def sums(self, image: Array, spectra: list[Array]) -> Iterator[Array]:
@@ -75,20 +79,20 @@ class Convolver:
 class ConvolvedCells:
     def __init__(self, grid: Grid, weighting: Weighting, bandwidth: float, spread: Array, threads: int) -> None:
         self.grid, self.weighting, self.bandwidth, self.spread = grid, weighting, bandwidth, spread
-        reach, terms = bandwidth * weighting.kernel.reach * (1 + 1e-12), len(grid.names)
+        reach, terms = bandwidth * weighting.kernel.reach * (1 + REACH_SLACK), len(grid.names)
         self.margin = [min(math.floor(reach / side), n - 1) for side, n in zip(cell_sides(grid.transform), grid.shape)]
-        side = BLOCK_SIDE // 2 if terms > 6 else BLOCK_SIDE * (1 if max(self.margin) <= 256 else 2)
+        side = BLOCK_SIDE // 2 if terms > MANY_TERMS else BLOCK_SIDE * (1 if max(self.margin) <= BLOCK_SIDE // 2 else 2)
         self.blocks = blocks(grid.shape, side)
         padded = math.prod(min(side, n) + 2 * margin for margin, n in zip(self.margin, grid.shape))
         require_memory(
-            8.0
+            DOUBLE
             * min(threads, len(self.blocks))
             * (padded * (2 * terms + 9) + min(side**2, math.prod(grid.shape)) * (terms + 8) * terms),
             f"A bandwidth that reaches {max(self.margin):,} cells",
             "Use a smaller bandwidth or the bisquare kernel, or resample the rasters to larger cells.",
         )
         rows, columns = (np.arange(-margin, margin + 1) for margin in self.margin)
-        edge = bandwidth * (1 + (1e-12 if weighting.kernel.includes_edge else -1e-12))
+        edge = bandwidth * (1 + (REACH_SLACK if weighting.kernel.includes_edge else -REACH_SLACK))
         offsets = cell_offsets(grid.transform, rows[:, None], columns[None]) / edge
         self.kernel = weighting.kernel.weights(np.square(offsets).sum(axis=-1))
 
@@ -122,7 +126,7 @@ class ConvolvedCells:
         with np.errstate(all="ignore"):
             flat = ~(
                 sums[..., 3] - sums[..., 2] ** 2 / sums[..., 1]
-                > 1e-11 * self.kernel.sum() * np.sqrt(np.mean(images[3] ** 2))
+                > FLAT * self.kernel.sum() * np.sqrt(np.mean(images[3] ** 2))
             )
         sums[flat] = np.nan
         return sums
@@ -133,7 +137,7 @@ class ConvolvedCells:
         """The figures of the cells whose values are `own`, and a mask of those to work out directly."""
         terms, count = own.shape
         observed = np.isfinite(values).all(axis=0)
-        middle = np.array([np.median(layer[observed][::7]) for layer in values])
+        middle = np.array([np.median(layer[observed][::MEDIAN_STRIDE]) for layer in values])
         y, *predictors = (np.where(observed, layer - value, 0.0) for layer, value in zip(values, middle))
         columns, centre = [observed * 1.0, *predictors], np.r_[0.0, middle[1:]]
         grams, pair, cross = convolver.products(columns, y, (1, 2) if inference else (1,), ticker)
@@ -147,7 +151,7 @@ class ConvolvedCells:
             return found
 
         figures = np.empty((Layout(terms).size(inference), count))
-        for cells in spans(count, max(256, 9 * CELLS_AT_ONCE // terms**2)):
+        for cells in spans(count, max(FEWEST_CELLS_AT_ONCE, 9 * CELLS_AT_ONCE // terms**2)):
             ticker.tick()
             factor = Cholesky(grams[0][:, cells][pair], sizes)
             beta, row = factor.solve(cross[:, cells]), own[:, cells] - centre[:, None]

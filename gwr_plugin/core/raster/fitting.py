@@ -16,8 +16,9 @@ from ..data.table import Messages
 from ..engine.weighting import Weighting
 from ..errors import Refusal
 from ..families import gaussian
+from ..fitting.bandwidth import choose_bandwidth
 from ..fitting.cautions import edge_warnings
-from ..fitting.single import SEARCHING, choose_bandwidth
+from ..fitting.single import SEARCHING
 from ..limits import MOST_CELLS, require_at_most, require_terms
 from ..models.diagnostics import Diagnostics
 from ..models.solution import require_admissible
@@ -154,10 +155,10 @@ def _choose_cells(
     grid: Grid, options: Options, overall: Survey, messages: Messages, ticker: Ticker
 ) -> tuple[Cells, float, Search | None]:
     """The way to fit the cells, with the bandwidth in the user's units."""
-    weighting, search = Weighting.of(options), None
+    weighting, search = Weighting.named(options.kernel, options.bandwidth_type), None
     if weighting.kind == "fixed" and not grid.geographic:
         if options.bandwidth is None:
-            search = ConvolutionScorer(grid, options, overall, messages).search(ticker)
+            search = ConvolutionScorer(grid, weighting, overall, messages).search(options.bandwidth_rule, ticker)
         bandwidth = search.best.bandwidth if search else weighting.checked(options.bandwidth or 0, overall.count)
         return ConvolvedCells(grid, weighting, bandwidth, overall.spread, ticker.threads), bandwidth, search
 
@@ -167,6 +168,7 @@ def _choose_cells(
         messages.notes.append(
             "The rasters are in degrees, so the bandwidth is in degrees of great-circle arc (111.2 km each)."
         )
-    cells = CentreCells(grid, replace(options, bandwidth=options.bandwidth and options.bandwidth * unit), ticker)
-    cells.bandwidth, search = choose_bandwidth(cells.model, ticker)
+    cells = CentreCells(grid, weighting, ticker)
+    rule = replace(options.bandwidth_rule, given=options.bandwidth and options.bandwidth * unit)
+    cells.bandwidth, search = choose_bandwidth(cells.model, rule, ticker)
     return cells, cells.bandwidth / unit, search and search.in_units_of(unit)

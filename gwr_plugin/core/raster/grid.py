@@ -13,7 +13,7 @@ from ..arrays import Array
 
 Block = tuple[slice, slice]  # rows and columns
 
-IN_MEMORY_CELLS = 1 << 22
+IN_MEMORY_CELLS = 1 << 22  # 32 MB a layer
 
 
 class Grid(Protocol):

@@ -12,7 +12,7 @@ from ..criteria import Score
 from ..data.table import Messages
 from ..engine.weighting import Weighting
 from ..models.left_out import REFIT_ABOVE_LEVERAGE
-from ..options import Options
+from ..options import BandwidthRule
 from ..search.limits import FAR_BEYOND, Limits
 from ..search.outcome import Search
 from ..search.scan import search_bandwidth
@@ -24,6 +24,8 @@ from .survey import Survey
 
 SEARCHED_CELLS = 1_200_000  # a larger raster's search scores a fixed sample of its blocks
 SEARCHED_REACH = 1024  # cells, on such a raster
+NEXT_CELL = 1.1  # cell sides: the least bandwidth that gives the adjoining cells a weight
+SEARCHED_BLOCKS = 4  # about a million cells
 
 
 def block_totals(values: Array, figures: Array, overall: Survey) -> Array:
@@ -55,24 +57,24 @@ def score_from(totals: Array, bandwidth: float, overall: Survey) -> Score:
 
 
 class ConvolutionScorer:
-    def __init__(self, grid: Grid, options: Options, overall: Survey, messages: Messages) -> None:
-        self.grid, self.options, self.overall = grid, options, overall
+    def __init__(self, grid: Grid, weighting: Weighting, overall: Survey, messages: Messages) -> None:
+        self.grid, self.weighting, self.overall = grid, weighting, overall
         self.blocks, self.count = [block for block, _ in overall.occupied], overall.count
         self.sampled = math.prod(grid.shape) > SEARCHED_CELLS
         if self.count > SEARCHED_CELLS:
             # Spread evenly over the valid cells, so that nearly empty blocks are seldom taken.
             ends = np.cumsum([cells for _, cells in overall.occupied])
-            chosen = np.unique(np.searchsorted(ends, spread_sample(self.count, 4), "right"))
+            chosen = np.unique(np.searchsorted(ends, spread_sample(self.count, SEARCHED_BLOCKS), "right"))
             self.blocks, self.count = [self.blocks[i] for i in chosen], sum(overall.occupied[i][1] for i in chosen)
             messages.notes.append(f"The bandwidth was searched on a fixed sample of {self.count:,} cells.")
 
-    def search(self, ticker: Ticker) -> Search:
-        kernel, sides = Weighting.of(self.options).kernel, cell_sides(self.grid.transform)
+    def search(self, rule: BandwidthRule, ticker: Ticker) -> Search:
+        kernel, sides = self.weighting.kernel, cell_sides(self.grid.transform)
         span = math.hypot(*(side * length for side, length in zip(sides, self.grid.shape)))
-        low = max(sides) * max(1.1, math.sqrt((len(self.grid.names) + 1) / math.pi)) / kernel.width
+        low = max(sides) * max(NEXT_CELL, math.sqrt((len(self.grid.names) + 1) / math.pi)) / kernel.width
         high = SEARCHED_REACH * min(sides) / kernel.reach if self.sampled else FAR_BEYOND * span
-        limits = Limits.between(low, high, self.options.search_min, self.options.search_max, False, span / kernel.width)
-        return search_bandwidth(self, limits, self.options.criterion, ticker)
+        limits = Limits.between(low, high, rule.search_min, rule.search_max, False, span / kernel.width)
+        return search_bandwidth(self, limits, rule.criterion, ticker)
 
     def exact(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
         return [self._one(bandwidth, ticker) for bandwidth in ticker.each(sorted(bandwidths, reverse=True))]
@@ -80,6 +82,6 @@ class ConvolutionScorer:
     close = rough = exact
 
     def _one(self, bandwidth: float, ticker: Ticker) -> Score:
-        cells = ConvolvedCells(self.grid, Weighting.of(self.options), bandwidth, self.overall.spread, ticker.threads)
+        cells = ConvolvedCells(self.grid, self.weighting, bandwidth, self.overall.spread, ticker.threads)
         parts = ticker.map(lambda block: block_totals(*cells.figures(block, False, ticker), self.overall), self.blocks)
         return score_from(np.sum(list(parts), axis=0), bandwidth, self.overall)

@@ -9,14 +9,18 @@ import numpy as np
 
 from ..arrays import Array
 from ..criteria import Score
-from ..data.checks import dependence_in
+from ..data.checks import dependence_in, is_constant
 from ..data.numbers import LARGEST, likely_missing_code
 from ..engine.moments import typical_spread
 from ..errors import Refusal
 from ..models.diagnostics import rounding_floor
+from ..models.global_model import LEAST_FREEDOM
 from ..ticker import Ticker
 from ..words import listing
 from .grid import Block, Grid, blocks
+
+BLOCK_SIDE = 512  # cells, as the convolutions' blocks
+BLOCK_SAMPLE = 509  # values kept of each block; a prime does not follow the grid's columns
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Survey:
         leverage = 1 / self.count + (scaled * np.linalg.solve(self.products[1:, 1:] * scale * scale.T, scaled)).sum(
             axis=0
         )
-        return (deviations[0] - self.coefficients[1:] @ deviations[1:]) / np.maximum(1 - leverage, 1e-8)
+        return (deviations[0] - self.coefficients[1:] @ deviations[1:]) / np.maximum(1 - leverage, LEAST_FREEDOM)
 
     def r2(self, deviance: float) -> float:
         return 1 - deviance / float(self.products[0, 0])
@@ -68,10 +72,12 @@ def survey(grid: Grid, ticker: Ticker) -> Survey:
                 raise Refusal(f"Raster '{name}' holds {np.abs(layer).max():g}. Set that as its NoData value.")
         mean = values.mean(axis=1)
         deviations = values - mean[:, None]
-        some = np.column_stack([values[:, :: max(1, values.shape[1] // 509)], values.min(axis=1), values.max(axis=1)])
+        some = np.column_stack(
+            [values[:, :: max(1, values.shape[1] // BLOCK_SAMPLE)], values.min(axis=1), values.max(axis=1)]
+        )
         return values.shape[1], mean, np.einsum("in,jn->ij", deviations, deviations), some
 
-    every = blocks(grid.shape, 512)
+    every = blocks(grid.shape, BLOCK_SIDE)
     counts, means, products, samples = zip(*ticker.map(work, every))
     count, sample = sum(counts), np.hstack(samples)
     if count < len(grid.names) + 3:
@@ -85,7 +91,7 @@ def survey(grid: Grid, ticker: Ticker) -> Survey:
 
     warnings = []
     for name, values in zip(grid.names, sample):
-        if np.ptp(values) <= 1e-14 * np.abs(values).max():
+        if is_constant(values):
             raise Refusal(f"Raster '{name}' is constant: it is {values[0]:g} in every valid cell. Use another raster.")
         if (code := likely_missing_code(values)) is not None:
             warnings.append(

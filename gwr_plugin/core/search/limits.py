@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 FAR_BEYOND = 20.0  # times the data's span: a distance that makes any kernel flat
+ROOM_ABOVE = 10  # times a SEARCH_MIN that lies beyond the default range
+MOST_RUNGS = 200  # a range of absurd width gets wider steps, not an endless scan
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Limits:
         """The user's limits where given; a default limit gives way to them."""
         low, high = given_low or min(low, high), given_high or high
         if low > high:
-            low, high = (low, low * 10) if given_low else (high if whole_numbers else high / 2, high)
+            low, high = (low, low * ROOM_ABOVE) if given_low else (high if whole_numbers else high / 2, high)
         if whole_numbers:
             low, high = min(math.ceil(low), math.floor(high)), math.floor(high)
         return cls(float(low), float(high), whole_numbers, flat_from)
@@ -45,5 +47,5 @@ class Limits:
 
 
 def _geometric(low: float, high: float, ratio: float) -> list[float]:
-    steps = min(math.ceil(math.log(high / low) / math.log(ratio)), 200)
+    steps = min(math.ceil(math.log(high / low) / math.log(ratio)), MOST_RUNGS)
     return [low, *np.geomspace(low, high, steps + 1)[1:-1].tolist(), high]

@@ -12,6 +12,10 @@ from ..criteria import Score
 from .curve import valleys
 from .limits import Limits
 
+NEARBY, SAME_VALLEY = 0.15, 0.2  # in log bandwidth: closer scores would only show the methods' difference
+JAGGED_RIDGE, SMOOTH_RIDGE = 0.5, 0.05  # of AICc: a shallower dip is noise, not a rival
+AT_THE_END = 1e-3  # as a share of the limit: refinement stops about this far short of it
+
 
 @dataclass(frozen=True)
 class Search:
@@ -26,16 +30,20 @@ class Search:
     def curve(self) -> list[Score]:
         """The scores, extended by the rough scan where there are none nearby."""
         known = np.log([score.bandwidth for score in self.scores])
-        far = [score for score in self.scan if np.abs(known - math.log(score.bandwidth)).min() > 0.15]
+        far = [score for score in self.scan if np.abs(known - math.log(score.bandwidth)).min() > NEARBY]
         return sorted([*self.scores, *far], key=lambda score: score.bandwidth)
 
     @property
     def rivals(self) -> list[Score]:
         """Other valleys, best first. A curve over whole numbers is jagged, so there a dip must be deeper."""
-        curve, ridge = self.curve, 0.5 if self.limits.whole_numbers or self.scan else 0.05
+        curve, ridge = self.curve, JAGGED_RIDGE if self.limits.whole_numbers or self.scan else SMOOTH_RIDGE
         values = [score.badness(self.criterion) for score in curve]
         return sorted(
-            (curve[i] for i in valleys(values, ridge) if abs(math.log(curve[i].bandwidth / self.best.bandwidth)) > 0.2),
+            (
+                curve[i]
+                for i in valleys(values, ridge)
+                if abs(math.log(curve[i].bandwidth / self.best.bandwidth)) > SAME_VALLEY
+            ),
             key=lambda score: score.badness(self.criterion),
         )
 
@@ -51,8 +59,8 @@ class Search:
         """'lower' or 'upper' where the best value lies at an end of the range."""
         if self.limits.low < self.limits.high:
             admissible = [score.bandwidth for score in self.curve if score.admissible]
-            if self.best.bandwidth >= self.limits.high * 0.999:
+            if self.best.bandwidth >= self.limits.high * (1 - AT_THE_END):
                 return "upper"
-            if self.best.bandwidth <= min(admissible) * 1.001:
+            if self.best.bandwidth <= min(admissible) * (1 + AT_THE_END):
                 return "lower"
         return ""

@@ -8,39 +8,47 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..criteria import SUPPORT, Score
+from ..criteria import Score
 from ..errors import Refusal
 from ..ticker import Ticker
 from .curve import parabola, valleys
+from .descent import descend
 from .limits import Limits
 from .outcome import Search
-from .walk import THOROUGH_UP_TO, Scorer, Walk
+from .polish import polish
+from .trail import THOROUGH_UP_TO, Scorer, Trail
 
 EXHAUSTIVE_UP_TO = 500  # observations for which every whole number is tried
 FINE_STEP, ROUGH_STEP = 1.12, 1.6  # from one bandwidth of the scan to the next
-MOST_VALLEYS = 3
+MOST_VALLEYS = 3  # each costs a dozen scores, and curves seldom have more
+WIDEST_EXHAUSTIVE_RANGE = 2000  # ranks can run far beyond n
+STEP_NEAR, STEP_FROM_SCAN = 0.06, 0.07  # in log bandwidth: about how far each kind of start is from the minimum
+SCAN_RIDGE = 1.0  # of AICc: a shallower dip in the rough scan is its own noise
+SCAN_ERROR, SCAN_ERROR_PER_PARAMETER = 10, 0.1  # of AICc: how far the rough scan may misjudge a valley
+MOST_STEPS = 10_000  # more are surely a slip in STEP's units
+STEP_ROUNDING = 1e-9  # so that a range of whole steps keeps its last one
 
 
 def search_bandwidth(
     scorer: Scorer, limits: Limits, criterion: str, ticker: Ticker, near: float | None = None
 ) -> Search:
     """With `near`, looks only downhill from that bandwidth."""
-    walk = Walk(scorer, limits, criterion)
+    trail = Trail(scorer, limits, criterion)
     scan: list[Score] = []
-    if limits.whole_numbers and scorer.count <= EXHAUSTIVE_UP_TO and limits.high - limits.low < 2000:
-        walk.visit(np.arange(limits.low, limits.high + 1).tolist(), ticker)
+    if limits.whole_numbers and scorer.count <= EXHAUSTIVE_UP_TO and limits.high - limits.low < WIDEST_EXHAUSTIVE_RANGE:
+        trail.visit(np.arange(limits.low, limits.high + 1).tolist(), ticker)
     elif near is not None:
-        walk.descend(near, 0.06, ticker)
+        descend(trail, near, STEP_NEAR, ticker)
     elif scorer.count <= THOROUGH_UP_TO:
         ladder = limits.ladder(FINE_STEP)
-        values = walk.visit(ladder, ticker)
+        values = trail.visit(ladder, ticker)
         for index in valleys(values)[:MOST_VALLEYS]:
-            walk.polish(ladder[max(index - 1, 0)], ladder[min(index + 1, len(ladder) - 1)], ticker)
+            polish(trail, ladder[max(index - 1, 0)], ladder[min(index + 1, len(ladder) - 1)], ticker)
     else:
         scan = scorer.rough(limits.ladder(ROUGH_STEP), ticker)[::-1]
         for start in _starts(scan, criterion):
-            walk.descend(start, 0.07, ticker)
-    return replace(_outcome(walk), scan=tuple(scan))
+            descend(trail, start, STEP_FROM_SCAN, ticker)
+    return replace(_outcome(trail), scan=tuple(scan))
 
 
 def first_guess(scorer: Scorer, limits: Limits, criterion: str, ticker: Ticker) -> float:
@@ -52,42 +60,36 @@ def first_guess(scorer: Scorer, limits: Limits, criterion: str, ticker: Ticker) 
 
 def score_steps(scorer: Scorer, limits: Limits, criterion: str, step: float, ticker: Ticker) -> Search:
     """Every `step` from the lower limit to the upper one."""
-    count = math.floor((limits.high - limits.low) / step + 1e-9) + 1
-    if count > 10_000:
+    count = math.floor((limits.high - limits.low) / step + STEP_ROUNDING) + 1
+    if count > MOST_STEPS:
         raise Refusal(
             f"A STEP of {step:g} gives {count:,} bandwidths from {limits.low:g} to {limits.high:g}, above the limit "
-            "of 10,000. Take a larger step, or set SEARCH_MIN and SEARCH_MAX closer together."
+            f"of {MOST_STEPS:,}. Take a larger step, or set SEARCH_MIN and SEARCH_MAX closer together."
         )
     bandwidths = {limits.snap(limits.low + index * step) for index in range(count)}
-    walk = Walk(scorer, replace(limits, high=max(bandwidths)), criterion, scorer.exact(sorted(bandwidths), ticker))
-    return _outcome(walk)
+    trail = Trail(scorer, replace(limits, high=max(bandwidths)), criterion, scorer.exact(sorted(bandwidths), ticker))
+    return _outcome(trail)
 
 
-def with_supported_range(search: Search, scorer: Scorer, ticker: Ticker) -> Search:
-    walk = Walk(scorer, search.limits, "aicc", search.scores)
-    level = search.best.aicc + SUPPORT
-    low = walk.crossing(search.best.bandwidth, search.limits.low, level, ticker)
-    high = walk.crossing(search.best.bandwidth, search.limits.high, level, ticker)
-    return replace(search, supported=(low, high))
-
-
-def _outcome(walk: Walk) -> Search:
-    best = walk.scores[walk.lowest(walk.scores)]
-    if not math.isfinite(best.badness(walk.criterion)):
+def _outcome(trail: Trail) -> Search:
+    best = trail.scores[trail.lowest(trail.scores)]
+    if not math.isfinite(best.badness(trail.criterion)):
         raise Refusal(
-            f"No bandwidth from {walk.limits.low:g} to {walk.limits.high:g} leaves enough features to fit this "
+            f"No bandwidth from {trail.limits.low:g} to {trail.limits.high:g} leaves enough features to fit this "
             "model. Raise SEARCH_MAX or leave it empty, use fewer fields, or add features."
         )
-    return Search(walk.criterion, walk.limits, best, tuple(walk.scores[key] for key in sorted(walk.scores)))
+    return Search(trail.criterion, trail.limits, best, tuple(trail.scores[key] for key in sorted(trail.scores)))
 
 
 def _starts(scan: Sequence[Score], criterion: str) -> list[float]:
     """The bottom of each rough valley that, given the scan's error, could be the best."""
     values = [score.badness(criterion) for score in scan]
-    lowest = valleys(values, 1.0)[:MOST_VALLEYS]
+    lowest = valleys(values, SCAN_RIDGE)[:MOST_VALLEYS]
     starts = []
     for index in lowest:
-        if values[index] <= values[lowest[0]] + 10 + 0.1 * max(scan[index].trace_s, scan[lowest[0]].trace_s):
+        if values[index] <= values[lowest[0]] + SCAN_ERROR + SCAN_ERROR_PER_PARAMETER * max(
+            scan[index].trace_s, scan[lowest[0]].trace_s
+        ):
             around = range(max(index - 1, 0), min(index + 2, len(scan)))
             vertex = parabola([(scan[i].bandwidth, values[i]) for i in around])
             starts.append(vertex[0] if vertex else scan[index].bandwidth)

@@ -13,16 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtr, fdtrc
 
-from ..arrays import Array, ratio
+from ..arrays import BATCH_NUMBERS, Array, ratio
 from ..engine.local import LocalFit
+from ..engine.moments import SMALLEST_WINDOW
 from ..engine.product import product
 from ..engine.windows import Window
-from ..limits import require_memory
+from ..limits import DOUBLE, require_memory
 from ..models.solution import Solution
 from ..ticker import Ticker
 
-EXACT_UP_TO = 1000
-PROBES = 256
+EXACT_UP_TO = 1000  # observations: the exact traces need n × n matrices
+PROBES = 256  # which give the degrees of freedom to about a tenth
+LEAST_EXTRA_DF = 1e-6  # a local model that spends fewer is the global one
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,9 @@ def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
     model, own = solved.estimator.model, solved.diagnostics
     count, overall = len(model.design), model.overall
     exact = count <= EXACT_UP_TO
-    require_memory(24.0 * count * PROBES, f"Working out the F tests for {count:,} features", "Test a sample of them.")
+    require_memory(
+        3 * DOUBLE * count * PROBES, f"Working out the F tests for {count:,} features", "Test a sample of them."
+    )
     probes = np.eye(count) if exact else 2.0 * np.random.default_rng(seed).integers(0, 2, (count, PROBES), np.int8) - 1
 
     def trace_of_square(products: Array) -> float:
@@ -65,7 +69,7 @@ def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
     global_df, delta1 = overall.diagnostics.residual_df, own.residual_df
     nu1, nu2 = global_df - delta1, trace_of_square(global_products - residual_products)
     error_df = delta1**2 / (nu2 - global_df + 2 * delta1)
-    gain = (overall.diagnostics.score.deviance - own.score.deviance) / nu1 if nu1 > 1e-6 else math.nan
+    gain = (overall.diagnostics.score.deviance - own.score.deviance) / nu1 if nu1 > LEAST_EXTRA_DF else math.nan
     gain_df = float(ratio(nu1**2, nu2))
 
     f3 = []
@@ -73,7 +77,7 @@ def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
         solved.estimates.coefficients.T[model.varies], solved.estimates.variances.T[model.varies], spreads, mean_rows
     ):
         known = np.isfinite(values)
-        if known.sum() < 2 or nu1 <= 1e-6:
+        if known.sum() < 2 or nu1 <= LEAST_EXTRA_DF:
             f3.append(FTest.of(math.nan, 0, 0))
             continue
         trace = variances[known].mean() - mean_row @ mean_row
@@ -114,7 +118,7 @@ def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, li
 
     products, totals = np.zeros((size + 1, width, width)), np.zeros((size, width))
     counts, rows = np.zeros(size), np.zeros((size, len(probes)))
-    at_once = max(16, min(model.local.window_size, (1 << 21) // (size * width)))
+    at_once = max(SMALLEST_WINDOW, min(model.local.window_size, BATCH_NUMBERS // (size * width)))
     for answers, kept, returned in model.neighbourhoods.map(work, solved.estimator.bandwidth, ticker, size=at_once):
         for total, answer in zip(products, answers):
             total += answer.T @ answer

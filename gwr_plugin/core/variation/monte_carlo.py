@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, ratio, spans
+from ..arrays import BATCH_NUMBERS, Array, ratio, spans
 from ..engine.fisher import SOLVED
 from ..engine.local import LocalFit
 from ..engine.windows import Window
@@ -12,13 +12,21 @@ from ..models.model import Model
 from ..models.smoothing import smooth
 from ..ticker import Ticker
 
+# What stacked shuffles may take up: columns of one table, entries of one location's matrices, and locations.
+STACKED_COLUMNS, STACKED_ENTRIES, STACKED_WINDOW = 1024, 4096, 512
+SHUFFLE_TOLERANCE = 1e-4  # of Fisher scoring: a variance needs only to be ranked
+
 
 def shuffled_variances(model: Model, bandwidth: float, permutations: int, seed: int, ticker: Ticker) -> Array:
     """(permutation, local term): the variance of the term's estimates, in the design's units."""
     random, count, local = np.random.default_rng(seed), len(model.design), model.local
     stacked = model.family.linear and not model.held.any()
     columns = local.pairs + local.levels + 1
-    at_once = max(1, min(1024 // columns, 4096 // local.size**2, (1 << 22) // count)) if stacked else 1
+    at_once = (
+        max(1, min(STACKED_COLUMNS // columns, STACKED_ENTRIES // local.size**2, 2 * BATCH_NUMBERS // count))
+        if stacked
+        else 1
+    )
     variances = np.empty((permutations, local.size))
     for some in ticker.each(spans(permutations, at_once)):
         orders = np.column_stack([random.permutation(count) for _ in range(some.start, some.stop)])
@@ -59,17 +67,19 @@ def _stacked(model: Model, bandwidth: float, orders: Array, ticker: Ticker) -> A
         shape = (local.size, len(window), shuffles)
         return _totals(local.uncentred(departures, centre).reshape(shape), factor.kept.reshape(shape))
 
-    return np.sum(list(model.neighbourhoods.map(work, bandwidth, ticker, size=min(512, local.window_size))), axis=0)
+    return np.sum(
+        list(model.neighbourhoods.map(work, bandwidth, ticker, size=min(STACKED_WINDOW, local.window_size))), axis=0
+    )
 
 
 def _refitted(model: Model, bandwidth: float, ticker: Ticker) -> Array:
     start = cold = model.cold_start
     if model.held.any():
-        fitted = smooth(model, bandwidth, ticker, cold, 1e-4)
+        fitted = smooth(model, bandwidth, ticker, cold, SHUFFLE_TOLERANCE)
         if fitted is None:
             return np.zeros((3, model.local.size, 1))
         start = fitted.start
-    problem = model.problem(start, tolerance=1e-4)
+    problem = model.problem(start, tolerance=SHUFFLE_TOLERANCE)
 
     def work(window: Window) -> Array:
         fit = LocalFit(problem, window)

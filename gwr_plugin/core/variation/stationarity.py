@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..criteria import SUPPORT
 from ..data.dataset import Dataset
 from ..data.encoding import Term
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
+from ..fitting.bandwidth import aicc_holding, choose_bandwidth
 from ..fitting.cautions import edge_warnings, gap_warnings
 from ..fitting.preparation import prepare
-from ..fitting.scorer import aicc_holding
-from ..fitting.single import choose_bandwidth
 from ..limits import require_permutations
 from ..models.global_model import GlobalFit
 from ..models.model import Model
@@ -29,7 +29,7 @@ from .f_tests import FTest, FTests, f_tests
 from .monte_carlo import shuffled_variances
 from .quadrants import quadrant_fits
 
-AICC_EVIDENCE = -3.0
+TIE = 1e-9  # a shuffle that equals the data may differ from them by this share
 VARIES, CONSTANT, UNCLEAR, HELD = "varies", "constant", "unclear", "held global"
 FITTING = Stage("Fitting the model", share=17, loops=3)
 F_TESTS = Stage("Working out the F tests", share=8)
@@ -51,12 +51,12 @@ class TermTest:
         shuffled = self.shuffled[np.isfinite(self.shuffled)]
         if not len(shuffled) or math.isnan(self.variance):
             return math.nan
-        return (1 + int((shuffled >= self.variance * (1 - 1e-9)).sum())) / (1 + len(shuffled))
+        return (1 + int((shuffled >= self.variance * (1 - TIE)).sum())) / (1 + len(shuffled))
 
     @property
     def verdict(self) -> str:
         """The Monte Carlo test and AICc must agree; where only one exists, it decides."""
-        pairs = ((self.p_mc, self.p_mc <= self.alpha), (self.aicc_diff, self.aicc_diff < AICC_EVIDENCE))
+        pairs = ((self.p_mc, self.p_mc <= self.alpha), (self.aicc_diff, self.aicc_diff < -SUPPORT))
         votes = {says_varies for figure, says_varies in pairs if not math.isnan(figure)}
         return VARIES if votes == {True} else CONSTANT if votes == {False} else UNCLEAR
 
@@ -64,6 +64,7 @@ class TermTest:
 @dataclass(frozen=True)
 class Stationarity(Tabular):
     model: Model
+    options: Options
     bandwidth: float
     aicc: float
     tests: tuple[TermTest, ...]  # for each local term
@@ -94,15 +95,15 @@ def stationarity(
     data: Dataset, options: Options | None = None, monitor: Monitor | None = None, *, permutations: int = 999
 ) -> Stationarity:
     """The Monte Carlo test, the F tests and the AICc difference, for each local term."""
-    monitor = monitor or Monitor()
+    monitor, options = monitor or Monitor(), options or Options()
     require_permutations(permutations)
     model = prepare(data, options, monitor)
-    design, options = model.design, model.options
+    design = model.design
     if options.multiscale:
         raise Refusal("These tests are for one bandwidth. In multiscale GWR, read each term's supported range instead.")
     plan = monitor.plan(FITTING, F_TESTS, HOLDING, SHUFFLING)
     fitting = plan.begin(FITTING)
-    bandwidth, search = choose_bandwidth(model, fitting)
+    bandwidth, search = choose_bandwidth(model, options.bandwidth_rule, fitting)
     solved = solve(model, bandwidth, fitting, with_cv=False)
     overall = f_tests(solved, options.seed, plan.begin(F_TESTS)) if model.family.linear else None
     aicc = solved.diagnostics.score.aicc
@@ -130,7 +131,9 @@ def stationarity(
         messages.notes.append(
             f"The F tests' degrees of freedom are estimated from {overall.probes} seeded random probes."
         )
-    return Stationarity(model, bandwidth, aicc, tuple(tests), overall, quadrant_fits(design, monitor), messages)
+    return Stationarity(
+        model, options, bandwidth, aicc, tuple(tests), overall, quadrant_fits(design, monitor), messages
+    )
 
 
 def _held_in_turn(model: Model, bandwidth: float, ticker: Ticker) -> list[float]:
