@@ -3,30 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
 from ..gwr_plugin.translation import tr
-from .framework.base import Algorithm, Parameters, Results
-from .framework.model_parameters import (
-    any_model,
-    variables,
-)
-from .framework.parameters import (
-    number,
-    switch,
-    table_output,
-)
+from .framework.base import Algorithm, Results
+from .framework.data_parameters import VARIABLES
+from .framework.destinations import TableOutput
+from .framework.kernel_parameters import BANDWIDTH
+from .framework.model_parameters import ANY_MODEL
+from .framework.parameters import Number, Switch, advanced, varied
 from .framework.stages import COMPUTING
 
 if TYPE_CHECKING:
     from .framework.job import Job
 
 
+STEP = Number(
+    "STEP",
+    tr("Step between bandwidths (not set: search)"),
+    tr("Scores every step from the smallest bandwidth to try to the largest, instead of searching."),
+)
+ALL_KERNELS = Switch(
+    "ALL_KERNELS",
+    tr("Compare every kernel"),
+    tr("Adds a table to the report, with each kernel at its own best bandwidth."),
+)
+
+
 class SelectBandwidth(Algorithm):
     ID, GROUP = "bandwidth", "choose"
-    SELDOM_NEEDED = ("BANDWIDTH",)
     TAGS = "bandwidth,aicc,cross-validation,kernel,scale,search"
+    PARAMETERS = (
+        *VARIABLES,
+        *varied(ANY_MODEL, *advanced(BANDWIDTH)),
+        STEP,
+        ALL_KERNELS,
+        TableOutput("OUTPUT", tr("Bandwidth scores"), tr("A row per bandwidth, with every criterion.")),
+    )
+    NUMBERS: ClassVar[Mapping[str, str]] = {
+        "BANDWIDTH_USED": tr("Best bandwidth"),
+        "SCORE": tr("Its score"),
+        "BANDWIDTH_LOW": tr("Smallest supported bandwidth"),
+        "BANDWIDTH_HIGH": tr("Largest supported bandwidth"),
+    }
 
     def displayName(self) -> str:
         return tr("Choose a bandwidth")
@@ -41,31 +61,6 @@ class SelectBandwidth(Algorithm):
             "Multiscale GWR.</p>"
         )
 
-    def parameters(self) -> Parameters:
-        return [
-            *variables(),
-            *any_model(),
-            number(
-                "STEP",
-                tr("Step between bandwidths (not set: search)"),
-                tr("Scores every step from the smallest bandwidth to try to the largest, instead of searching."),
-            ),
-            switch(
-                "ALL_KERNELS",
-                tr("Compare every kernel"),
-                tr("Adds a table to the report, with each kernel at its own best bandwidth."),
-            ),
-            table_output("OUTPUT", tr("Bandwidth scores"), tr("A row per bandwidth, with every criterion.")),
-        ]
-
-    def numbers(self) -> Mapping[str, str]:
-        return {
-            "BANDWIDTH_USED": tr("Best bandwidth"),
-            "SCORE": tr("Its score"),
-            "BANDWIDTH_LOW": tr("Smallest supported bandwidth"),
-            "BANDWIDTH_HIGH": tr("Largest supported bandwidth"),
-        }
-
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.report.choice_reports import bandwidth_findings, bandwidth_report
 
@@ -75,8 +70,8 @@ class SelectBandwidth(Algorithm):
             data,
             options,
             job.begin(COMPUTING),
-            step=job.values.number("STEP"),
-            every_kernel=job.values.switch("ALL_KERNELS"),
+            step=job.values[STEP],
+            every_kernel=job.values[ALL_KERNELS],
         )
         job.log(bandwidth_findings(result, job.unit), result.messages)
         job.report(lambda _: bandwidth_report(result, job.unit))

@@ -4,39 +4,81 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
-
-from qgis.core import QgsProcessingParameterEnum
+from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
-from ..gwr_plugin.core.options import MODELS
+from ..gwr_plugin.core.options import MODELS as MODEL_NAMES
+from ..gwr_plugin.core.options import USUAL_MODELS, VARIOGRAMS
 from ..gwr_plugin.translation import tr
-from .framework.base import Algorithm, Parameters, Results
-from .framework.model_parameters import (
-    any_model,
-    bandwidths,
-    seed,
-    variables,
-)
-from .framework.parameters import (
-    advanced,
-    choice,
-    helped,
-    integer,
-    source,
-    table_output,
-)
+from .framework.base import Algorithm, Results
+from .framework.data_parameters import VARIABLES
+from .framework.destinations import TableOutput
+from .framework.kernel_parameters import BANDWIDTHS
+from .framework.model_parameters import ANY_MODEL, LOCAL_LINEAR, SEED
+from .framework.parameters import Choice, Choices, Integer, Layer, advanced, varied
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING
 
 if TYPE_CHECKING:
     from .framework.job import Job
 
 
+MODELS = Choices(
+    "MODELS",
+    tr("Models"),
+    tr("Kriging and multiscale GWR need a Gaussian response, and mixed models need global terms."),
+    optional=True,
+    words=MODEL_NAMES,
+    labels={
+        "global": tr("Global"),
+        "gwr": tr("GWR"),
+        "local_linear": tr("Local linear GWR"),
+        "mixed_gwr": tr("Mixed GWR"),
+        "mixed_local_linear": tr("Mixed local linear GWR"),
+        "ordinary_kriging": tr("Ordinary kriging"),
+        "drift_kriging": tr("Kriging with drift"),
+        "multiscale": tr("Multiscale GWR"),
+    },
+    default=USUAL_MODELS,
+)
+VALIDATION = Layer(
+    "VALIDATION",
+    tr("Validation layer (not set: use folds)"),
+    tr("Other features with the same fields, in any CRS."),
+    optional=True,
+    noun="validation layer",
+)
+FOLDS = Integer(
+    "FOLDS",
+    tr("Folds"),
+    tr("With no validation layer, the features are split at random, and each part is held out in turn."),
+    default=5,
+)
+VARIOGRAM = Choice(
+    "VARIOGRAM",
+    tr("Variogram for kriging"),
+    tr("Either is fitted with a nugget."),
+    advanced=True,
+    words=VARIOGRAMS,
+    labels={"exponential": tr("Exponential"), "spherical": tr("Spherical")},
+)
+
+
 class Compare(Algorithm):
     ID, GROUP = "compare", "choose"
     STAGES = (READING, READING_TARGETS, COMPUTING, *REPORTING)
-    SELDOM_NEEDED = ("LOCAL_LINEAR",)
     TAGS = "comparison,cross-validation,kriging,rmse,validation,model choice"
+    PARAMETERS = (
+        *VARIABLES,
+        MODELS,
+        VALIDATION,
+        FOLDS,
+        *varied(ANY_MODEL, *advanced(LOCAL_LINEAR)),
+        VARIOGRAM,
+        *advanced(BANDWIDTHS),
+        SEED,
+        TableOutput("OUTPUT", tr("Model comparison"), tr("A row per model, with its fit and its errors.")),
+    )
+    TEXTS: ClassVar[Mapping[str, str]] = {"BEST_MODEL": tr("The model with the lowest held-out RMSE")}
 
     def displayName(self) -> str:
         return tr("Compare models")
@@ -51,67 +93,19 @@ class Compare(Algorithm):
             " for its complexity. A residual Moran's I near 0 means that little spatial pattern is left.</p>"
         )
 
-    def parameters(self) -> Parameters:
-        labels = [
-            tr("Global"),
-            tr("GWR"),
-            tr("Local linear GWR"),
-            tr("Mixed GWR"),
-            tr("Mixed local linear GWR"),
-            tr("Ordinary kriging"),
-            tr("Kriging with drift"),
-            tr("Multiscale GWR"),
-        ]
-        models = QgsProcessingParameterEnum(
-            "MODELS", tr("Models"), labels, True, list(range(MODELS.index("multiscale"))), True
-        )
-        return [
-            *variables(),
-            helped(
-                models, tr("Kriging and multiscale GWR need a Gaussian response, and mixed models need global terms.")
-            ),
-            source(
-                "VALIDATION",
-                tr("Validation layer (not set: use folds)"),
-                tr("Other features with the same fields, in any CRS."),
-                True,
-            ),
-            integer(
-                "FOLDS",
-                tr("Folds"),
-                tr("With no validation layer, the features are split at random, and each part is held out in turn."),
-                5,
-            ),
-            *any_model(),
-            *advanced(
-                choice(
-                    "VARIOGRAM",
-                    tr("Variogram for kriging"),
-                    [tr("Exponential"), tr("Spherical")],
-                    tr("Either is fitted with a nugget."),
-                ),
-                bandwidths(),
-                seed(),
-            ),
-            table_output("OUTPUT", tr("Model comparison"), tr("A row per model, with its fit and its errors.")),
-        ]
-
-    def texts(self) -> Mapping[str, str]:
-        return {"BEST_MODEL": tr("The model with the lowest held-out RMSE")}
-
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.layers.reading import counterparts
         from ..gwr_plugin.report.choice_reports import comparison_findings, comparison_report
 
         values, options, validation = job.values, job.values.options(), None
         features, data = job.read()
-        if values.given("VALIDATION"):
-            layer = values.source("VALIDATION", "validation layer")
+        if values.given(VALIDATION):
+            layer = values[VALIDATION]
             fields = replace(data, explanatory=(*data.explanatory, *map(data.table.resolve, options.global_terms)))
             validation = job.read_targets(layer, counterparts(layer, fields, ()), features.crs)[1]
-        models = values.choices("MODELS")
+        models = values[MODELS]
         result = core.compare(
-            data, options, job.begin(COMPUTING), models=models, validation=validation, folds=values.read("Int", "FOLDS")
+            data, options, job.begin(COMPUTING), models=models, validation=validation, folds=values[FOLDS]
         )
         job.log(comparison_findings(result), result.messages)
         job.report(lambda _: comparison_report(result, job.unit))

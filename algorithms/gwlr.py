@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from ..gwr_plugin.translation import tr
-from .framework.base import Parameters
-from .framework.fit import FitAlgorithm, fit_outputs, reading_a_fit
-from .framework.model_parameters import event, local_linear, model_settings, variables
+from .framework.data_parameters import DEPENDENT, VARIABLES
+from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
+from .framework.model_parameters import EVENT, LOCAL_LINEAR, MODEL_SETTINGS
+from .framework.parameters import varied
 
 
 class LogisticGwr(FitAlgorithm):
     ID = "gwlr"
     TAGS = "regression,binary,binomial,presence,probability,odds,glm"
     MODEL: ClassVar[Mapping[str, Any]] = {"family": "logistic"}
+    PARAMETERS = (
+        *varied(VARIABLES, replace(DEPENDENT, label=tr("Dependent field (two values)"))),
+        LOCAL_LINEAR,
+        *MODEL_SETTINGS,
+        EVENT,
+        *FIT_OUTPUTS,
+    )
 
     def displayName(self) -> str:
         return tr("Logistic GWR (yes or no)")
@@ -29,12 +38,3 @@ class LogisticGwr(FitAlgorithm):
             )
             + reading_a_fit()
         )
-
-    def parameters(self) -> Parameters:
-        return [
-            *variables(tr("Dependent field (two values)")),
-            local_linear(),
-            *model_settings(),
-            *event(),
-            *fit_outputs(),
-        ]

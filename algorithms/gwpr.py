@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from ..gwr_plugin.translation import tr
-from .framework.base import Parameters
-from .framework.fit import FitAlgorithm, fit_outputs, reading_a_fit
-from .framework.model_parameters import exposure, local_linear, model_settings, variables
+from .framework.data_parameters import DEPENDENT, EXPOSURE, VARIABLES
+from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
+from .framework.model_parameters import LOCAL_LINEAR, MODEL_SETTINGS, QUASI
+from .framework.parameters import varied
 
 
 class PoissonGwr(FitAlgorithm):
     ID = "gwpr"
     TAGS = "regression,counts,rates,disease,gwpr,quasi-poisson,offset,glm"
     MODEL: ClassVar[Mapping[str, Any]] = {"family": "poisson"}
+    PARAMETERS = (
+        *varied(VARIABLES, replace(DEPENDENT, label=tr("Dependent field (counts)"))),
+        EXPOSURE,
+        QUASI,
+        LOCAL_LINEAR,
+        *MODEL_SETTINGS,
+        *FIT_OUTPUTS,
+    )
 
     def displayName(self) -> str:
         return tr("Poisson GWR (counts)")
@@ -29,12 +39,3 @@ class PoissonGwr(FitAlgorithm):
             )
             + reading_a_fit()
         )
-
-    def parameters(self) -> Parameters:
-        return [
-            *variables(tr("Dependent field (counts)")),
-            *exposure(),
-            local_linear(),
-            *model_settings(),
-            *fit_outputs(),
-        ]

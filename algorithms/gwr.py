@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from ..gwr_plugin.translation import tr
-from .framework.base import Parameters
-from .framework.fit import FitAlgorithm, fit_outputs, reading_a_fit
-from .framework.model_parameters import model_settings, variables
+from .framework.data_parameters import VARIABLES
+from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
+from .framework.model_parameters import MODEL_SETTINGS
 
 
 class Gwr(FitAlgorithm):
     ID = "gwr"
     TAGS = "regression,local,coefficients,mixed,semiparametric"
+    PARAMETERS = (*VARIABLES, *MODEL_SETTINGS, *FIT_OUTPUTS)
 
     def displayName(self) -> str:
         return tr("Geographically weighted regression (GWR)")
@@ -26,6 +27,3 @@ class Gwr(FitAlgorithm):
             )
             + reading_a_fit()
         )
-
-    def parameters(self) -> Parameters:
-        return [*variables(), *model_settings(), *fit_outputs()]

@@ -6,15 +6,16 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ..gwr_plugin.translation import tr
-from .framework.base import Parameters
-from .framework.fit import FitAlgorithm, fit_outputs, reading_a_fit
-from .framework.model_parameters import model_settings, variables
+from .framework.data_parameters import VARIABLES
+from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
+from .framework.model_parameters import MODEL_SETTINGS
 
 
 class LocalLinearGwr(FitAlgorithm):
     ID = "llgwr"
     TAGS = "regression,gradient,trend,edge bias"
     MODEL: ClassVar[Mapping[str, Any]] = {"local_linear": True}
+    PARAMETERS = (*VARIABLES, *MODEL_SETTINGS, *FIT_OUTPUTS)
 
     def displayName(self) -> str:
         return tr("Local linear GWR")
@@ -30,6 +31,3 @@ class LocalLinearGwr(FitAlgorithm):
             )
             + reading_a_fit()
         )
-
-    def parameters(self) -> Parameters:
-        return [*variables(), *model_settings(), *fit_outputs()]

@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from ..gwr_plugin.translation import tr
-from .framework.base import Parameters
-from .framework.fit import FitAlgorithm, fit_outputs, reading_a_fit
-from .framework.model_parameters import bandwidths, model_settings, seed, variables
-from .framework.parameters import advanced
+from .framework.data_parameters import VARIABLES
+from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
+from .framework.kernel_parameters import BANDWIDTH, BANDWIDTHS
+from .framework.model_parameters import MODEL_SETTINGS, SEED, STANDARDIZE
+from .framework.parameters import advanced, varied
 
 
 class MultiscaleGwr(FitAlgorithm):
     ID = "mgwr"
-    SELDOM_NEEDED = ("BANDWIDTH",)
     TAGS = "regression,mgwr,multiscale,backfitting,scale"
     MODEL: ClassVar[Mapping[str, Any]] = {"multiscale": True}
+    PARAMETERS = (
+        *VARIABLES,
+        BANDWIDTHS,
+        *varied(MODEL_SETTINGS, *advanced(BANDWIDTH), replace(STANDARDIZE, default=True)),
+        SEED,
+        *FIT_OUTPUTS,
+    )
 
     def displayName(self) -> str:
         return tr("Multiscale GWR (MGWR)")
@@ -32,6 +40,3 @@ class MultiscaleGwr(FitAlgorithm):
             )
             + reading_a_fit()
         )
-
-    def parameters(self) -> Parameters:
-        return [*variables(), bandwidths(), *model_settings(standardize=True), *advanced(seed()), *fit_outputs()]

@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
 from ..gwr_plugin.core.limits import require_permutations
 from ..gwr_plugin.core.monitor import Stage
+from ..gwr_plugin.core.options import CONTIGUITIES
 from ..gwr_plugin.translation import tr
-from .framework.base import Algorithm, Parameters, Results
-from .framework.model_parameters import (
-    alpha,
-    coordinates,
-    input_layer,
-    permutations,
-    weighting,
-)
-from .framework.parameters import (
-    advanced,
-    choice,
-    field,
-    layer_output,
-)
+from .framework.base import Algorithm, Results
+from .framework.data_parameters import COORDINATES, INPUT
+from .framework.destinations import LayerOutput
+from .framework.kernel_parameters import WEIGHTING_WITHOUT_SEARCH
+from .framework.model_parameters import ALPHA, PERMUTATIONS, SEED
+from .framework.parameters import Choice, Field
 from .framework.stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
@@ -31,10 +24,43 @@ if TYPE_CHECKING:
 TOUCHING = Stage("Finding which polygons touch", share=25)
 
 
+FIELD = Field("FIELD", tr("Field"), tr("The values to test."))
+WEIGHTS = Choice(
+    "WEIGHTS",
+    tr("Neighbours"),
+    tr("Queen and rook need polygons, and ignore the kernel and the bandwidth."),
+    words=CONTIGUITIES,
+    labels={
+        "kernel": tr("By the kernel below"),
+        "queen": tr("Queen: polygons that share a point"),
+        "rook": tr("Rook: polygons that share an edge"),
+    },
+)
+
+
 class Moran(Algorithm):
     ID, GROUP = "moran", "explore"
     STAGES = (READING, TOUCHING, COMPUTING, *REPORTING, WRITING_FEATURES)
     TAGS = "moran,lisa,autocorrelation,geary,hot spot,cluster,outlier,residuals"
+    PARAMETERS = (
+        INPUT,
+        FIELD,
+        WEIGHTS,
+        *WEIGHTING_WITHOUT_SEARCH,
+        PERMUTATIONS,
+        SEED,
+        ALPHA,
+        *COORDINATES,
+        LayerOutput("OUTPUT", tr("Clusters"), tr("Every feature, with its local I, p value and cluster type.")),
+    )
+    NUMBERS: ClassVar[Mapping[str, str]] = {
+        "MORAN_I": tr("Moran's I"),
+        "Z_SCORE": tr("Its z score"),
+        "P_VALUE": tr("Its two-sided analytic p value"),
+        "P_SIM": tr("Its permutation p value"),
+        "GEARY_C": tr("Geary's C"),
+        "BANDWIDTH_USED": tr("Bandwidth used"),
+    }
 
     def displayName(self) -> str:
         return tr("Moran's I and cluster map")
@@ -48,44 +74,12 @@ class Moran(Algorithm):
             "and grey is not significant.</p>"
         )
 
-    def parameters(self) -> Parameters:
-        weights = [
-            tr("By the kernel below"),
-            tr("Queen: polygons that share a point"),
-            tr("Rook: polygons that share an edge"),
-        ]
-        return [
-            input_layer(),
-            field("FIELD", tr("Field"), tr("The values to test.")),
-            choice(
-                "WEIGHTS",
-                tr("Neighbours"),
-                weights,
-                tr("Queen and rook need polygons, and ignore the kernel and the bandwidth."),
-            ),
-            *weighting(tr("Bandwidth, in the type's units (not set: about 30 neighbours)")),
-            *permutations(),
-            *advanced(alpha()),
-            *coordinates(),
-            layer_output(tr("Clusters"), tr("Every feature, with its local I, p value and cluster type.")),
-        ]
-
-    def numbers(self) -> Mapping[str, str]:
-        return {
-            "MORAN_I": tr("Moran's I"),
-            "Z_SCORE": tr("Its z score"),
-            "P_VALUE": tr("Its two-sided analytic p value"),
-            "P_SIM": tr("Its permutation p value"),
-            "GEARY_C": tr("Geary's C"),
-            "BANDWIDTH_USED": tr("Bandwidth used"),
-        }
-
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.layers.contiguity import touching_pairs
         from ..gwr_plugin.report.exploration_reports import moran_findings, moran_report
 
         values, options = job.values, job.values.options()
-        weights, shuffles, name = values.choice("WEIGHTS"), values.read("Int", "PERMUTATIONS"), values.text("FIELD")
+        weights, shuffles, name = values[WEIGHTS], values[PERMUTATIONS], values[FIELD]
         require_permutations(shuffles)
         features, data = job.read()
         pairs = None if weights == "kernel" else touching_pairs(features, weights == "rook", job.begin(TOUCHING))

@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
 from ..gwr_plugin.core.monitor import Stage
 from ..gwr_plugin.translation import tr
-from .framework.base import Algorithm, Parameters, Results
-from .framework.model_parameters import (
-    any_model,
-    fit_numbers,
-    multiscale,
-    variables,
-)
-from .framework.parameters import (
-    field,
-    layer_output,
-    source,
-)
+from .framework.base import Algorithm, Results
+from .framework.data_parameters import VARIABLES
+from .framework.destinations import LayerOutput
+from .framework.fit_numbers import FIT_NUMBERS, fit_results
+from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS
+from .framework.parameters import Fields, Layer
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
@@ -28,10 +22,38 @@ if TYPE_CHECKING:
 PREDICTING = Stage("Predicting", share=25)
 
 
+TARGETS = Layer(
+    "TARGETS",
+    tr("Features to predict at"),
+    tr("In any CRS. They need the explanatory and categorical fields."),
+    noun="target layer",
+)
+TARGET_FIELDS = Fields(
+    "TARGET_FIELDS",
+    tr("Their fields, if named differently"),
+    tr("One for each explanatory field, then each categorical field, then any exposure, in the same order."),
+    optional=True,
+    layer="TARGETS",
+)
+
+
 class Predict(Algorithm):
     ID, GROUP = "predict", "predict"
     STAGES = (READING, READING_TARGETS, COMPUTING, PREDICTING, *REPORTING, WRITING_FEATURES)
     TAGS = "prediction,validation,interval,out of sample,targets"
+    PARAMETERS = (
+        *VARIABLES,
+        TARGETS,
+        TARGET_FIELDS,
+        *ANY_MODEL,
+        *MULTISCALE_SETTINGS,
+        LayerOutput("OUTPUT", tr("Predictions"), tr("Every target, with its coefficients, prediction and interval.")),
+    )
+    NUMBERS: ClassVar[Mapping[str, str]] = {
+        **FIT_NUMBERS,
+        "RMSE": tr("Root mean square error at the targets"),
+        "MAE": tr("Mean absolute error at the targets"),
+    }
 
     def displayName(self) -> str:
         return tr("Predict at other features")
@@ -47,48 +69,17 @@ class Predict(Algorithm):
             "with the global model's.</p>"
         )
 
-    def parameters(self) -> Parameters:
-        return [
-            *variables(),
-            source(
-                "TARGETS",
-                tr("Features to predict at"),
-                tr("In any CRS. They need the explanatory and categorical fields."),
-            ),
-            field(
-                "TARGET_FIELDS",
-                tr("Their fields, if named differently"),
-                tr(
-                    "One for each explanatory field, then each categorical field, then any exposure, in the same order."
-                ),
-                True,
-                True,
-                "TARGETS",
-            ),
-            *any_model(),
-            *multiscale(),
-            layer_output(tr("Predictions"), tr("Every target, with its coefficients, prediction and interval.")),
-        ]
-
-    def numbers(self) -> Mapping[str, str]:
-        return {
-            **fit_numbers(),
-            "RMSE": tr("Root mean square error at the targets"),
-            "MAE": tr("Mean absolute error at the targets"),
-        }
-
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.core.api import fit_model
         from ..gwr_plugin.core.fitting.preparation import prepare
         from ..gwr_plugin.layers.reading import counterparts
         from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report
         from ..gwr_plugin.report.wording import fit_findings
-        from .framework.job import fit_results
 
         options = job.values.options()
         features, data = job.read()
-        model, layer = prepare(data, options, job.begin(COMPUTING)), job.values.source("TARGETS", "target layer")
-        names = counterparts(layer, model.design.data, job.values.fields("TARGET_FIELDS"))
+        model, layer = prepare(data, options, job.begin(COMPUTING)), job.values[TARGETS]
+        names = counterparts(layer, model.design.data, job.values[TARGET_FIELDS])
         target_features, targets = job.read_targets(layer, names, features.crs)
 
         fit = fit_model(model, options, job.begin(COMPUTING))

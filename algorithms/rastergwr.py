@@ -2,35 +2,67 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..gwr_plugin.translation import tr
-from .framework.base import Algorithm, Parameters, Results
-from .framework.model_parameters import (
-    criterion,
-    fit_numbers,
-    kernel,
-    search_limits,
-)
-from .framework.parameters import (
-    choice,
-    number,
-    raster,
-    raster_output,
-    rasters,
-    table_output,
-)
+from .framework.base import Algorithm, Results
+from .framework.destinations import RasterOutput, TableOutput
+from .framework.fit_numbers import FIT_NUMBERS, figures
+from .framework.kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, KERNEL, SEARCH
+from .framework.parameters import Raster, Rasters
 from .framework.stages import COMPUTING, REPORTING
 
 if TYPE_CHECKING:
     from .framework.job import Job
 
 
+DEPENDENT_RASTER = Raster(
+    "DEPENDENT_RASTER", tr("Dependent raster (what to explain)"), tr("Its first band. The output has the same cells.")
+)
+EXPLANATORY_RASTERS = Rasters(
+    "EXPLANATORY_RASTERS", tr("Explanatory rasters"), tr("The first band of each, in any CRS and cell size.")
+)
+MASK_RASTER = Raster(
+    "MASK_RASTER", tr("Mask raster"), tr("Cells where it is zero or NoData are left out."), optional=True
+)
+CELL_BANDWIDTH_TYPE = replace(
+    BANDWIDTH_TYPE,
+    help=tr("Nearest cells widens the kernel around gaps, and is slower."),
+    words=("neighbours", "fixed"),
+    labels={
+        "neighbours": tr("Nearest cells: the bandwidth is a number of valid cells"),
+        "fixed": tr("Fixed distance: the bandwidth is in map units"),
+    },
+    default=1,
+)
+
+
 class RasterGwr(Algorithm):
     ID, GROUP = "rastergwr", "predict"
     STAGES = (COMPUTING, *REPORTING)
     TAGS = "raster,r.gwr,downscaling,gap filling,regression"
+    PARAMETERS = (
+        DEPENDENT_RASTER,
+        EXPLANATORY_RASTERS,
+        MASK_RASTER,
+        KERNEL,
+        CELL_BANDWIDTH_TYPE,
+        replace(BANDWIDTH, help=tr("A distance is in map units, not cells: for 20 cells of 30 m, give 600.")),
+        *SEARCH,
+        RasterOutput(
+            "OUTPUT",
+            tr("Coefficients"),
+            tr("A GeoTIFF with coefficients, standard errors, predictions, residuals and local R²."),
+        ),
+        TableOutput(
+            "SUMMARY",
+            tr("What each raster adds"),
+            tr("A row per raster: the R² and AIC gained by including it, and its F."),
+            optional=True,
+        ),
+    )
+    NUMBERS = FIT_NUMBERS
 
     def displayName(self) -> str:
         return tr("GWR between rasters")
@@ -46,63 +78,14 @@ class RasterGwr(Algorithm):
             "<i>Styles</i> for the other bands. The summary shows what each raster adds, given the others.</p>"
         )
 
-    def parameters(self) -> Parameters:
-        kinds = [
-            tr("Nearest cells: the bandwidth is a number of valid cells"),
-            tr("Fixed distance: the bandwidth is in map units"),
-        ]
-        return [
-            raster(
-                "DEPENDENT_RASTER",
-                tr("Dependent raster (what to explain)"),
-                tr("Its first band. The output has the same cells."),
-            ),
-            rasters(
-                "EXPLANATORY_RASTERS",
-                tr("Explanatory rasters"),
-                tr("The first band of each, in any CRS and cell size."),
-            ),
-            raster("MASK_RASTER", tr("Mask raster"), tr("Cells where it is zero or NoData are left out."), True),
-            kernel(),
-            choice(
-                "BANDWIDTH_TYPE",
-                tr("Bandwidth type"),
-                kinds,
-                tr("Nearest cells widens the kernel around gaps, and is slower."),
-                1,
-            ),
-            number(
-                "BANDWIDTH",
-                tr("Bandwidth, in the type's units (not set: find the best)"),
-                tr("A distance is in map units, not cells: for 20 cells of 30 m, give 600."),
-            ),
-            criterion(),
-            *search_limits(),
-            raster_output(
-                tr("Coefficients"),
-                tr("A GeoTIFF with coefficients, standard errors, predictions, residuals and local R²."),
-            ),
-            table_output(
-                "SUMMARY",
-                tr("What each raster adds"),
-                tr("A row per raster: the R² and AIC gained by including it, and its F."),
-            ),
-        ]
-
-    def numbers(self) -> Mapping[str, str]:
-        return fit_numbers()
-
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.core.raster.fitting import band_names, check_request, fit_raster
         from ..gwr_plugin.layers.locations import distance_unit
         from ..gwr_plugin.layers.raster_reading import RasterStack
         from ..gwr_plugin.report.prediction_reports import raster_findings, raster_report
-        from .framework.job import figures
 
         values, options = job.values, job.values.options()
-        grid = RasterStack(
-            [values.raster("DEPENDENT_RASTER"), *values.rasters("EXPLANATORY_RASTERS")], values.raster("MASK_RASTER")
-        )
+        grid = RasterStack([values[DEPENDENT_RASTER], *values[EXPLANATORY_RASTERS]], values[MASK_RASTER])
         check_request(grid, options)
         name, unit = grid.names[0], "degrees" if grid.geographic else distance_unit(grid.frame.crs)
         with job.raster(f"Raster GWR of {name}", grid.frame, band_names(grid)) as writer:

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
 from ..gwr_plugin.core.limits import require_permutations
 from ..gwr_plugin.translation import tr
-from .framework.base import Algorithm, Parameters, Results
-from .framework.model_parameters import (
-    any_model,
-    permutations,
-    variables,
-)
-from .framework.parameters import (
-    table_output,
-)
+from .framework.base import Algorithm, Results
+from .framework.data_parameters import VARIABLES
+from .framework.destinations import TableOutput
+from .framework.model_parameters import ANY_MODEL, PERMUTATIONS, SEED
 from .framework.stages import COMPUTING
 
 if TYPE_CHECKING:
@@ -26,6 +21,23 @@ if TYPE_CHECKING:
 class Stationarity(Algorithm):
     ID, GROUP = "stationarity", "choose"
     TAGS = "stationarity,non-stationarity,monte carlo,permutation,leung,f test,anova"
+    PARAMETERS = (
+        *VARIABLES,
+        *ANY_MODEL,
+        PERMUTATIONS,
+        SEED,
+        TableOutput("OUTPUT", tr("Tests of stationarity"), tr("A row per term, with its tests and verdict.")),
+    )
+    NUMBERS: ClassVar[Mapping[str, str]] = {
+        "BANDWIDTH_USED": tr("Bandwidth used"),
+        "F1": tr("Leung's F1"),
+        "P_F1": tr("p of F1"),
+        "F2": tr("Leung's F2"),
+        "P_F2": tr("p of F2"),
+        "F_ANOVA": tr("F of the ANOVA"),
+        "P_ANOVA": tr("p of the ANOVA"),
+    }
+    TEXTS: ClassVar[Mapping[str, str]] = {"STATIONARY_FIELDS": tr("Fields that do not vary, for GLOBAL_TERMS")}
 
     def displayName(self) -> str:
         return tr("Test which coefficients vary")
@@ -41,39 +53,17 @@ class Stationarity(Algorithm):
             "<i>unclear</i> if the two disagree.</p>"
         )
 
-    def parameters(self) -> Parameters:
-        return [
-            *variables(),
-            *any_model(),
-            *permutations(),
-            table_output("OUTPUT", tr("Tests of stationarity"), tr("A row per term, with its tests and verdict.")),
-        ]
-
-    def numbers(self) -> Mapping[str, str]:
-        return {
-            "BANDWIDTH_USED": tr("Bandwidth used"),
-            "F1": tr("Leung's F1"),
-            "P_F1": tr("p of F1"),
-            "F2": tr("Leung's F2"),
-            "P_F2": tr("p of F2"),
-            "F_ANOVA": tr("F of the ANOVA"),
-            "P_ANOVA": tr("p of the ANOVA"),
-        }
-
-    def texts(self) -> Mapping[str, str]:
-        return {"STATIONARY_FIELDS": tr("Fields that do not vary, for GLOBAL_TERMS")}
-
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.report.stationarity_report import stationarity_findings, stationarity_report
 
-        options, shuffles = job.values.options(), job.values.read("Int", "PERMUTATIONS")
+        options, shuffles = job.values.options(), job.values[PERMUTATIONS]
         require_permutations(shuffles)
         data = job.read()[1]
         result = core.stationarity(data, options, job.begin(COMPUTING), permutations=shuffles)
         job.log(stationarity_findings(result), result.messages)
         job.report(lambda _: stationarity_report(result, job.unit))
         job.write_table("OUTPUT", f"Stationarity of {data.dependent}", result.columns())
-        results: Results = dict.fromkeys(self.numbers())
+        results: Results = dict.fromkeys(self.NUMBERS)
         if whole := result.overall:
             results.update(
                 F1=whole.f1.f,

@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
 from ..gwr_plugin.translation import tr
-from .framework.base import Algorithm, Parameters, Results
-from .framework.model_parameters import (
-    coordinates,
-    input_layer,
-    weighting,
-)
-from .framework.parameters import (
-    field,
-    layer_output,
-)
+from .framework.base import Algorithm, Results
+from .framework.data_parameters import COORDINATES, INPUT
+from .framework.destinations import LayerOutput
+from .framework.kernel_parameters import WEIGHTING_WITHOUT_SEARCH
+from .framework.parameters import Fields
 from .framework.stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
     from .framework.job import Job
 
 
+FIELDS = Fields("FIELDS", tr("Fields"), tr("A feature that lacks any of them is kept, with NULL results."))
+
+
 class Summary(Algorithm):
     ID, GROUP = "summary", "explore"
     STAGES = (READING, COMPUTING, *REPORTING, WRITING_FEATURES)
     TAGS = "gwss,mean,median,standard deviation,correlation,skewness,smoothing"
+    PARAMETERS = (
+        INPUT,
+        FIELDS,
+        *WEIGHTING_WITHOUT_SEARCH,
+        *COORDINATES,
+        LayerOutput("OUTPUT", tr("Local statistics"), tr("Every feature, with each field's local statistics.")),
+    )
+    NUMBERS: ClassVar[Mapping[str, str]] = {"BANDWIDTH_USED": tr("Bandwidth used")}
 
     def displayName(self) -> str:
         return tr("Local summary statistics")
@@ -42,30 +48,13 @@ class Summary(Algorithm):
             "open <i>Styles</i> for the other statistics.</p>"
         )
 
-    def parameters(self) -> Parameters:
-        return [
-            input_layer(),
-            field(
-                "FIELDS",
-                tr("Fields"),
-                tr("A feature that lacks any of them is kept, with NULL results."),
-                multiple=True,
-            ),
-            *weighting(tr("Bandwidth, in the type's units (not set: about 30 neighbours)")),
-            *coordinates(),
-            layer_output(tr("Local statistics"), tr("Every feature, with each field's local statistics.")),
-        ]
-
-    def numbers(self) -> Mapping[str, str]:
-        return {"BANDWIDTH_USED": tr("Bandwidth used")}
-
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.report.exploration_reports import summary_findings, summary_report
         from ..gwr_plugin.report.maps import summary_styles, summary_titles
 
         options = job.values.options()
         features, data = job.read()
-        result = core.summarise(data, job.values.fields("FIELDS"), options, job.begin(COMPUTING))
+        result = core.summarise(data, job.values[FIELDS], options, job.begin(COMPUTING))
         job.log(summary_findings(result, job.unit), result.sample.messages)
         job.report(lambda _: summary_report(result, job.unit))
         title = f"Local statistics of {', '.join(result.sample.fields[:3])}"

@@ -2,30 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
-
-from qgis.core import QgsProcessingParameterExtent
 
 from ..gwr_plugin.core.monitor import Stage
 from ..gwr_plugin.translation import tr
-from .framework.base import Algorithm, Parameters, Results
-from .framework.model_parameters import (
-    any_model,
-    fit_numbers,
-    multiscale,
-    variables,
-)
-from .framework.parameters import (
-    SourceType,
-    advanced,
-    helped,
-    number,
-    raster,
-    raster_output,
-    rasters,
-    source,
-)
+from .framework.base import Algorithm, Results
+from .framework.data_parameters import VARIABLES
+from .framework.destinations import RasterOutput
+from .framework.fit_numbers import FIT_NUMBERS, fit_results
+from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS
+from .framework.parameters import Extent, Layer, Number, Raster, Rasters, SourceType
 from .framework.stages import COMPUTING, READING, REPORTING
 
 if TYPE_CHECKING:
@@ -34,10 +20,54 @@ if TYPE_CHECKING:
 FITTING_CELLS = Stage("Fitting the cells", share=140)
 
 
+PREDICTOR_RASTERS = Rasters(
+    "PREDICTOR_RASTERS",
+    tr("Rasters of the explanatory fields, to predict"),
+    tr(
+        "One for each explanatory field and then each categorical field, in the same order. Any CRS "
+        "and cell size will do."
+    ),
+    optional=True,
+)
+EXTENT = Extent("EXTENT", tr("Extent"), tr("By default, that of the features."), optional=True)
+CELL_SIZE = Number(
+    "CELL_SIZE", tr("Cell size, in layer units (not set: 250 cells across)"), tr("In degrees, if the layer's CRS is.")
+)
+MASK = Layer(
+    "MASK",
+    tr("Mask polygons"),
+    tr("Cells whose centres lie outside these become NoData."),
+    optional=True,
+    noun="mask",
+    kind=SourceType.TypeVectorPolygon,
+)
+EXPOSURE_RASTER = Raster(
+    "EXPOSURE_RASTER",
+    tr("Raster of the exposure"),
+    tr("Each cell's population or expected count. Without it, a Poisson model predicts the rate."),
+    advanced=True,
+    optional=True,
+)
+
+
 class Surfaces(Algorithm):
     ID, GROUP = "surfaces", "predict"
     STAGES = (READING, COMPUTING, FITTING_CELLS, *REPORTING)
     TAGS = "raster,grid,surface,interpolation,prediction,map"
+    PARAMETERS = (
+        *VARIABLES,
+        PREDICTOR_RASTERS,
+        EXTENT,
+        CELL_SIZE,
+        MASK,
+        *ANY_MODEL,
+        EXPOSURE_RASTER,
+        *MULTISCALE_SETTINGS,
+        RasterOutput(
+            "OUTPUT", tr("Surfaces"), tr("A GeoTIFF with a named band for each coefficient, standard error and test.")
+        ),
+    )
+    NUMBERS = FIT_NUMBERS
 
     def displayName(self) -> str:
         return tr("Coefficient and prediction surfaces")
@@ -53,52 +83,6 @@ class Surfaces(Algorithm):
             "with too little data in reach, are NoData.</p>"
         )
 
-    def parameters(self) -> Parameters:
-        return [
-            *variables(),
-            rasters(
-                "PREDICTOR_RASTERS",
-                tr("Rasters of the explanatory fields, to predict"),
-                tr(
-                    "One for each explanatory field and then each categorical field, in the same order. Any CRS "
-                    "and cell size will do."
-                ),
-                True,
-            ),
-            helped(
-                QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
-                tr("By default, that of the features."),
-            ),
-            number(
-                "CELL_SIZE",
-                tr("Cell size, in layer units (not set: 250 cells across)"),
-                tr("In degrees, if the layer's CRS is."),
-            ),
-            source(
-                "MASK",
-                tr("Mask polygons"),
-                tr("Cells whose centres lie outside these become NoData."),
-                True,
-                SourceType.TypeVectorPolygon,
-            ),
-            *any_model(),
-            *advanced(
-                raster(
-                    "EXPOSURE_RASTER",
-                    tr("Raster of the exposure"),
-                    tr("Each cell's population or expected count. Without it, a Poisson model predicts the rate."),
-                    True,
-                )
-            ),
-            *multiscale(),
-            raster_output(
-                tr("Surfaces"), tr("A GeoTIFF with a named band for each coefficient, standard error and test.")
-            ),
-        ]
-
-    def numbers(self) -> Mapping[str, str]:
-        return fit_numbers()
-
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.core.api import fit_model
         from ..gwr_plugin.core.fitting.preparation import prepare
@@ -107,21 +91,13 @@ class Surfaces(Algorithm):
         from ..gwr_plugin.layers.raster_reading import PolygonMask
         from ..gwr_plugin.report.prediction_reports import surfaces_findings, surfaces_report
         from ..gwr_plugin.report.wording import fit_findings
-        from .framework.job import fit_results
 
         values, options = job.values, job.values.options()
         features, data = job.read()
         model = prepare(data, options, job.begin(COMPUTING))
-        extent = values.read("Extent", "EXTENT", features.crs) if values.given("EXTENT") else None
-        frame = surfaces.frame_for(data, extent, values.number("CELL_SIZE"), features.crs)
-        predictors = surfaces.open_predictors(
-            model.design, values.rasters("PREDICTOR_RASTERS"), values.raster("EXPOSURE_RASTER"), frame
-        )
-        mask = (
-            PolygonMask(values.source("MASK", "mask"), frame, job.context.transformContext())
-            if values.given("MASK")
-            else None
-        )
+        frame = surfaces.frame_for(data, EXTENT.read_in(features.crs, values), values[CELL_SIZE], features.crs)
+        predictors = surfaces.open_predictors(model.design, values[PREDICTOR_RASTERS], values[EXPOSURE_RASTER], frame)
+        mask = PolygonMask(values[MASK], frame, job.context.transformContext()) if values.given(MASK) else None
 
         fit = fit_model(model, options, job.begin(COMPUTING))
         predicting = all(name in predictors for name in model.design.fields)

@@ -4,30 +4,20 @@ from __future__ import annotations
 
 from typing import Any, Callable
 
-from qgis.core import QgsApplication, QgsProcessingProvider, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtCore import QCoreApplication, QUrl
-from qgis.PyQt.QtGui import QIcon
+from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.PyQt.QtCore import QCoreApplication
 
-from .translation import ROOT, load_translator, tr
+from .layers.example import soil_layer
+from .translation import load_translator
 
-MENU = "&GWR Toolbox"
-EXAMPLES = ROOT / "gwr_plugin" / "examples"
-
-
-def soil_layer() -> QgsVectorLayer:
-    """Soil water and clay at 58 points of a field (Clarke and Dane 1991). Metres, with no CRS."""
-    uri = QUrl.fromLocalFile(str(EXAMPLES / "soil.csv")).toString() + "?type=csv&xField=u&yField=v"
-    options = QgsVectorLayer.LayerOptions()
-    options.skipCrsValidation = True
-    return QgsVectorLayer(uri, tr("Soil example"), "delimitedtext", options)
+__all__ = ["GwrPlugin", "soil_layer"]  # scripts import the example from here
 
 
 class GwrPlugin:
     def __init__(self, iface: Any, make_provider: Callable[[], QgsProcessingProvider]) -> None:
         self.iface, self._make_provider = iface, make_provider
         self.provider: QgsProcessingProvider | None = None
-        self.action: Any = None
-        self.dialog: Any = None
+        self.menu: Any = None
         self._translator = load_translator()
         if self._translator:
             QCoreApplication.installTranslator(self._translator)
@@ -38,34 +28,16 @@ class GwrPlugin:
             QgsApplication.processingRegistry().addProvider(self.provider)
 
     def initGui(self) -> None:
-        from qgis.PyQt.QtWidgets import QAction
+        from .gui.menu import Menu  # qgis_process has no widgets
 
         self.initProcessing()
-        self.action = QAction(
-            QIcon(str(ROOT / "icons" / "gwr.svg")), tr("Try GWR on the soil example…"), self.iface.mainWindow()
-        )
-        self.action.triggered.connect(self.open_example)
-        self.iface.addPluginToMenu(MENU, self.action)
+        self.menu = Menu(self.iface)
 
     def unload(self) -> None:
-        if self.dialog is not None:
-            self.dialog.close()
-        if self.action is not None:
-            self.iface.removePluginMenu(MENU, self.action)
-            self.action.deleteLater()
+        if self.menu is not None:
+            self.menu.remove()
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider("gwr")
         if self._translator:
             QCoreApplication.removeTranslator(self._translator)
-        self.provider = self.action = self.dialog = None
-
-    def open_example(self) -> None:
-        """Loads the soil layer, and opens GWR filled in for it: only Run is left to press."""
-        import processing
-
-        layer = QgsProject.instance().addMapLayer(soil_layer())
-        self.dialog = processing.createAlgorithmDialog(
-            "gwr:gwr", {"INPUT": layer, "DEPENDENT": "water", "EXPLANATORY": ["clay"]}
-        )
-        self.dialog.destroyed.connect(lambda: setattr(self, "dialog", None))
-        self.dialog.show()
+        self.provider = self.menu = None

@@ -63,3 +63,17 @@ def close(actual, expected, tolerance=1e-8):
     scale = np.nanmax(np.abs(expected), axis=0)
     scale = np.where(scale > 0, scale, 1.0)
     np.testing.assert_allclose(np.asarray(actual) / scale, expected / scale, rtol=0, atol=tolerance)
+
+
+class Watcher:
+    def __init__(self, stop_at=101):
+        self.stop_at, self.seen, self.texts = stop_at, [0], []
+
+    def isCanceled(self):
+        return self.seen[-1] >= self.stop_at
+
+    def setProgress(self, progress):
+        self.seen.append(progress)
+
+    def setProgressText(self, text):
+        self.texts.append(text)

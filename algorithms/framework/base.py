@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from qgis.core import (
     QgsProcessing,
@@ -14,7 +14,6 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
-    QgsProcessingParameterDefinition,
 )
 from qgis.PyQt.QtGui import QIcon
 
@@ -22,14 +21,14 @@ from ...gwr_plugin.core import GwrError
 from ...gwr_plugin.core.monitor import Stage
 from ...gwr_plugin.layers.text_files import misreading
 from ...gwr_plugin.translation import ROOT, tr
+from .destinations import REPORT
 from .libraries import require_libraries
-from .parameters import advanced, report_file
+from .parameters import Block
 from .stages import COMPUTING, READING, REPORTING
 
 if TYPE_CHECKING:
     from .job import Job
 
-Parameters = Sequence[QgsProcessingParameterDefinition]
 Results = dict[str, Any]
 
 
@@ -42,17 +41,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     ID = GROUP = TAGS = ""
     STAGES: tuple[Stage, ...] = (READING, COMPUTING, *REPORTING)
-    SELDOM_NEEDED: tuple[str, ...] = ()  # shared parameters that this dialog moves to its Advanced section
-
-    def parameters(self) -> Parameters:
-        raise NotImplementedError
-
-    def numbers(self) -> Mapping[str, str]:
-        """The numeric outputs, with their labels."""
-        return {}
-
-    def texts(self) -> Mapping[str, str]:
-        return {}
+    PARAMETERS: Block = ()
+    NUMBERS: ClassVar[Mapping[str, str]] = {}  # the numeric outputs, with their labels
+    TEXTS: ClassVar[Mapping[str, str]] = {}
 
     def work(self, job: Job) -> Results:
         """Imports what it needs, reads, calls the core once, and writes."""
@@ -82,13 +73,11 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        for parameter in [*self.parameters(), report_file()]:
-            if parameter.name() in self.SELDOM_NEEDED:
-                advanced(parameter)
-            self.addParameter(parameter)
-        for name, label in self.numbers().items():
+        for parameter in [*self.PARAMETERS, REPORT]:
+            self.addParameter(parameter.definition())
+        for name, label in self.NUMBERS.items():
             self.addOutput(QgsProcessingOutputNumber(name, label))
-        for name, label in self.texts().items():
+        for name, label in self.TEXTS.items():
             self.addOutput(QgsProcessingOutputString(name, label))
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
@@ -108,9 +97,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
             with (
                 one_blas_thread(),
-                closing(
-                    Job(self, _with_output(parameters), context, feedback or QgsProcessingFeedback(), self.STAGES)
-                ) as job,
+                closing(Job(self, _with_output(parameters), context, feedback or QgsProcessingFeedback())) as job,
             ):
                 return job.finish(self.work(job))
         except GwrError as error:

@@ -7,26 +7,26 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...gwr_plugin import core
 from ...gwr_plugin.translation import tr
-from .base import Algorithm, Parameters, Results
-from .model_parameters import fit_numbers
-from .parameters import layer_output, table_output
+from .base import Algorithm, Results
+from .destinations import LayerOutput, TableOutput
+from .fit_numbers import FIT_NUMBERS, fit_results
 from .stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
     from .job import Job
 
 
-def fit_outputs() -> Parameters:
-    return [
-        layer_output(
-            tr("Coefficients"), tr("Every input feature, with its local coefficients, tests and diagnostics.")
-        ),
-        table_output(
-            "SUMMARY",
-            tr("Summary of the terms"),
-            tr("A row per term: its global estimate, five numbers and significant share."),
-        ),
-    ]
+FIT_OUTPUTS = (
+    LayerOutput(
+        "OUTPUT", tr("Coefficients"), tr("Every input feature, with its local coefficients, tests and diagnostics.")
+    ),
+    TableOutput(
+        "SUMMARY",
+        tr("Summary of the terms"),
+        tr("A row per term: its global estimate, five numbers and significant share."),
+        optional=True,
+    ),
+)
 
 
 def reading_a_fit() -> str:
@@ -41,15 +41,12 @@ def reading_a_fit() -> str:
 class FitAlgorithm(Algorithm):
     GROUP = "fit"
     STAGES = (READING, COMPUTING, *REPORTING, WRITING_FEATURES)
+    NUMBERS = FIT_NUMBERS
     MODEL: ClassVar[Mapping[str, Any]] = {}  # the options that make it this algorithm
-
-    def numbers(self) -> Mapping[str, str]:
-        return fit_numbers()
 
     def work(self, job: Job) -> Results:
         from ...gwr_plugin.report import wording
         from ...gwr_plugin.report.fit_report import fit_report
-        from .job import fit_results
 
         options = job.values.options(**self.MODEL)
         features, data = job.read()

@@ -7,23 +7,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any, Callable
+from typing import TYPE_CHECKING, Any, Callable
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeedback,
 )
 
 from ...gwr_plugin.core import GwrError, Monitor
-from ...gwr_plugin.core.criteria import Score
 from ...gwr_plugin.core.data.dataset import Dataset
 from ...gwr_plugin.core.data.table import Messages
 from ...gwr_plugin.core.errors import Refusal
-from ...gwr_plugin.core.fitting.results import Fit
 from ...gwr_plugin.core.limits import require_terms
-from ...gwr_plugin.core.models.diagnostics import Diagnostics
 from ...gwr_plugin.core.monitor import Stage
 from ...gwr_plugin.core.tabular import Columns
 from ...gwr_plugin.core.ticker import Ticker
@@ -37,24 +33,27 @@ from ...gwr_plugin.layers.writing import write_columns
 from ...gwr_plugin.report import maps
 from ...gwr_plugin.report.document import Report, render, require_templates
 from ...gwr_plugin.report.palette import MapStyle
+from .data_parameters import CATEGORICAL, DEPENDENT, EXPLANATORY, EXPOSURE, INPUT, X_FIELD, XY_CRS, Y_FIELD
 from .outputs import Outputs
 from .stages import DRAWING_REPORT, PREPARING_REPORT, READING, READING_TARGETS, WRITING_FEATURES
 from .values import Values
+
+if TYPE_CHECKING:
+    from .base import Algorithm
 
 
 class Job:
     def __init__(
         self,
-        algorithm: QgsProcessingAlgorithm,
+        algorithm: Algorithm,
         parameters: dict[str, Any],
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
-        stages: Sequence[Stage],
     ) -> None:
         self.values, self.context, self.feedback = Values(algorithm, parameters, context), context, feedback
         self.outputs = Outputs(self.values)
         self._monitor = Monitor(feedback, thread_limit(context))
-        self._plan = self._monitor.plan(*stages)
+        self._plan = self._monitor.plan(*algorithm.STAGES)
         self.unit = "map units"
         try:
             self.outputs.reserve()
@@ -69,40 +68,34 @@ class Job:
 
     def read(self) -> tuple[Features, Dataset]:
         """The input layer, with every field that a parameter names."""
-        source, values = self.values.source("INPUT", "input layer"), self.values
-        xy = [values.text("X_FIELD"), values.text("Y_FIELD")]
+        source, values = self.values[INPUT], self.values
+        xy = [values[X_FIELD], values[Y_FIELD]]
         if any(xy) and not all(xy):
             raise Refusal("Only one coordinate field is chosen. Choose both X_FIELD and Y_FIELD, or neither.")
-        names = ("DEPENDENT", "EXPLANATORY", "CATEGORICAL", "EXPOSURE", "GLOBAL_TERMS", "FIELD", "FIELDS")
-        chosen = {name: tuple(map(source.field, self._fields(name))) for name in names}
-        require_terms(1 + len({*chosen["EXPLANATORY"], *chosen["CATEGORICAL"]}))
-        fields = {field: field for group in chosen.values() for field in group}
-        features = read_features(
-            source, fields, xy if all(xy) else (), values.read("Crs", "XY_CRS"), self.begin(READING)
+        chosen = {name: tuple(map(source.field, names)) for name, names in values.input_fields().items()}
+        dependent, explanatory, categorical, exposure = (
+            chosen.get(role.name, ()) for role in (DEPENDENT, EXPLANATORY, CATEGORICAL, EXPOSURE)
         )
+        require_terms(1 + len({*explanatory, *categorical}))
+        fields = {field: field for group in chosen.values() for field in group}
+        features = read_features(source, fields, xy if all(xy) else (), values[XY_CRS], self.begin(READING))
         self.unit = distance_unit(features.crs)
         data = Dataset(
             features.coordinates,
             features.table,
-            "".join(chosen["DEPENDENT"]),
-            chosen["EXPLANATORY"],
-            chosen["CATEGORICAL"],
-            "".join(chosen["EXPOSURE"]),
+            "".join(dependent),
+            explanatory,
+            categorical,
+            "".join(exposure),
             features.crs.isGeographic(),
         )
         return features, data
-
-    def _fields(self, name: str) -> list[str]:
-        definition = self.values.algorithm.parameterDefinition(name)
-        if definition is not None and definition.allowMultiple():
-            return self.values.fields(name)
-        return [field for field in [self.values.text(name)] if field]
 
     def read_targets(
         self, source: Source, fields: Mapping[str, str], crs: QgsCoordinateReferenceSystem
     ) -> tuple[Features, Dataset]:
         """Another layer, placed in `crs`. The coordinate fields serve it too, if it has them."""
-        xy = [self.values.text("X_FIELD"), self.values.text("Y_FIELD")]
+        xy = [self.values[X_FIELD], self.values[Y_FIELD]]
         by_fields = all(xy) and (all(map(source.find, xy)) or not source.has_geometry)
         ticker = self.begin(READING_TARGETS)
         features = read_features(source, fields, xy if by_fields else (), crs, ticker)
@@ -168,25 +161,3 @@ class Job:
 
     def close(self) -> None:
         self.outputs.close()
-
-
-def fit_results(fit: Fit) -> dict[str, float]:
-    overall = fit.global_fit.diagnostics
-    return figures(fit.diagnostics, fit.bandwidth, overall.score, overall.r2, len(fit.status) - fit.n_used)
-
-
-def figures(own: Diagnostics, bandwidth: float, overall: Score, global_r2: float, skipped: int) -> dict[str, float]:
-    return {
-        "BANDWIDTH_USED": bandwidth,
-        "AICC": own.score.aicc,
-        "CV": own.score.cv,
-        "R2": own.r2,
-        "DEVIANCE": own.score.deviance,
-        "SIGMA": own.sigma,
-        "TRACE_S": own.score.trace_s,
-        "RESIDUAL_DF": own.residual_df,
-        "GLOBAL_AICC": overall.aicc,
-        "GLOBAL_R2": global_r2,
-        "N_USED": own.score.count,
-        "N_SKIPPED": skipped,
-    }

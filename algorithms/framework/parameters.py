@@ -1,103 +1,237 @@
-"""Short ways to declare parameters. Every one has a tooltip."""
+"""The kinds of parameter. A declaration gives both the dialog's entry and the reading of its value.
+
+Imports no numerics, because QGIS loads the declarations at start-up.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Callable, Generic, Optional, TypeVar
 
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsProcessing,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
-    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
-    QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
-    QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
+    QgsRasterLayer,
+    QgsRectangle,
 )
-from qgis.core import QgsProcessingParameterDefinition as Parameter
+from qgis.core import QgsProcessingParameterDefinition as Definition
 
-from ...gwr_plugin.translation import tr
+from ...gwr_plugin.core.errors import Refusal
+from ...gwr_plugin.layers.compat import field_list
 
+if TYPE_CHECKING:
+    from ...gwr_plugin.layers.reading import Source
+    from .values import Values
+
+Value = TypeVar("Value", covariant=True)
 SourceType = QgsProcessing.SourceType
+NumberType = QgsProcessingParameterNumber.Type
 
 
-def helped(parameter: Parameter, tooltip: str) -> Parameter:
-    parameter.setHelp(tooltip)
-    return parameter
+@dataclass(frozen=True)
+class Parameter(Generic[Value]):
+    name: str
+    label: str
+    help: str
+    advanced: bool = False
+    optional: bool = False
+
+    def definition(self) -> Definition:
+        definition = self._define()
+        definition.setHelp(self.help)
+        if self.advanced:
+            definition.setFlags(definition.flags() | Definition.Flag.FlagAdvanced)
+        return definition
+
+    def _define(self) -> Definition:
+        raise NotImplementedError
+
+    def read(self, values: Values) -> Value:
+        raise NotImplementedError
 
 
-def advanced(*parameters: Parameter) -> list[Parameter]:
-    for parameter in parameters:
-        parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
-    return list(parameters)
+Block = Sequence[Parameter[Any]]
 
 
-def source(name: str, label: str, tooltip: str, optional: bool = False, kind: Any = SourceType.TypeVector) -> Parameter:
-    return helped(QgsProcessingParameterFeatureSource(name, label, [kind], optional=optional), tooltip)
+def advanced(*parameters: Parameter[Any]) -> list[Parameter[Any]]:
+    """For a dialog in which these are seldom needed."""
+    return [replace(parameter, advanced=True) for parameter in parameters]
 
 
-def field(
-    name: str, label: str, tooltip: str, optional: bool = False, multiple: bool = False, layer: str = "INPUT"
-) -> Parameter:
-    """Of any type, since numbers are often stored as text."""
-    return helped(
-        QgsProcessingParameterField(name, label, None, layer, allowMultiple=multiple, optional=optional), tooltip
-    )
+def varied(block: Block, *variants: Parameter[Any]) -> list[Parameter[Any]]:
+    """A block of parameters, with an algorithm's own variants in the places of their namesakes."""
+    own = {variant.name: variant for variant in variants}
+    return [own.get(parameter.name, parameter) for parameter in block]
 
 
-def choice(name: str, label: str, options: Sequence[str], tooltip: str, default: int = 0) -> Parameter:
-    return helped(QgsProcessingParameterEnum(name, label, list(options), defaultValue=default), tooltip)
+@dataclass(frozen=True)
+class Switch(Parameter[bool]):
+    default: bool = False
+
+    def _define(self) -> Definition:
+        return QgsProcessingParameterBoolean(self.name, self.label, self.default)
+
+    def read(self, values: Values) -> bool:
+        return values.convert("Boolean", self.name)
 
 
-def number(name: str, label: str, tooltip: str, default: float | None = None) -> Parameter:
+@dataclass(frozen=True)
+class Number(Parameter[Optional[float]]):
     """Optional where it has no default. The core checks its range, and says what to do."""
-    kind = QgsProcessingParameterNumber.Type.Double
-    return helped(QgsProcessingParameterNumber(name, label, kind, default, optional=default is None), tooltip)
+
+    default: float | None = None
+
+    def _define(self) -> Definition:
+        return QgsProcessingParameterNumber(
+            self.name, self.label, NumberType.Double, self.default, self.default is None
+        )
+
+    def read(self, values: Values) -> float | None:
+        return values.convert("Double", self.name) if values.given(self) else self.default
 
 
-def integer(name: str, label: str, tooltip: str, default: int) -> Parameter:
-    return helped(
-        QgsProcessingParameterNumber(name, label, QgsProcessingParameterNumber.Type.Integer, default), tooltip
-    )
+@dataclass(frozen=True)
+class Integer(Parameter[int]):
+    default: int = 0
+
+    def _define(self) -> Definition:
+        return QgsProcessingParameterNumber(self.name, self.label, NumberType.Integer, self.default)
+
+    def read(self, values: Values) -> int:
+        return values.convert("Int", self.name) if values.given(self) else self.default
 
 
-def switch(name: str, label: str, tooltip: str, default: bool = False) -> Parameter:
-    return helped(QgsProcessingParameterBoolean(name, label, default), tooltip)
+@dataclass(frozen=True)
+class Text(Parameter[Any]):
+    """Optional. `parse` makes the value of the text, which is empty where none is given."""
+
+    parse: Callable[[str], Any] = str
+
+    def _define(self) -> Definition:
+        return QgsProcessingParameterString(self.name, self.label, optional=True)
+
+    def read(self, values: Values) -> Any:
+        given = values.parameters.get(self.name)
+        return self.parse(",".join(map(str, given)) if isinstance(given, (list, tuple)) else values.text(self))
 
 
-def text(name: str, label: str, tooltip: str) -> Parameter:
-    return helped(QgsProcessingParameterString(name, label, optional=True), tooltip)
+@dataclass(frozen=True)
+class _Enum(Parameter[Value]):
+    words: Sequence[str] = ()  # the core's names, in the order of their numbers
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def _options(self) -> list[str]:
+        return [self.labels[word] for word in self.words]
 
 
-def raster(name: str, label: str, tooltip: str, optional: bool = False) -> Parameter:
-    return helped(QgsProcessingParameterRasterLayer(name, label, optional=optional), tooltip)
+@dataclass(frozen=True)
+class Choice(_Enum[str]):
+    default: int = 0
+
+    def _define(self) -> Definition:
+        return QgsProcessingParameterEnum(self.name, self.label, self._options, defaultValue=self.default)
+
+    def read(self, values: Values) -> str:
+        return self.words[values.convert("Enum", self.name)]
 
 
-def rasters(name: str, label: str, tooltip: str, optional: bool = False) -> Parameter:
-    return helped(QgsProcessingParameterMultipleLayers(name, label, SourceType.TypeRaster, optional=optional), tooltip)
+@dataclass(frozen=True)
+class Choices(_Enum[list[str]]):
+    default: Sequence[str] = ()
+
+    def _define(self) -> Definition:
+        chosen = [self.words.index(word) for word in self.default]
+        return QgsProcessingParameterEnum(self.name, self.label, self._options, True, chosen, self.optional)
+
+    def read(self, values: Values) -> list[str]:
+        return [self.words[number] for number in values.convert("Enums", self.name)]
 
 
-def layer_output(label: str, tooltip: str) -> Parameter:
-    return helped(QgsProcessingParameterFeatureSink("OUTPUT", label), tooltip)
+@dataclass(frozen=True)
+class Field(Parameter[str]):
+    """Of the input layer, and of any type, since numbers are often stored as text."""
+
+    def _define(self) -> Definition:
+        return QgsProcessingParameterField(self.name, self.label, None, "INPUT", optional=self.optional)
+
+    def read(self, values: Values) -> str:
+        return values.text(self)
 
 
-def table_output(name: str, label: str, tooltip: str) -> Parameter:
-    main = name == "OUTPUT"
-    return helped(
-        QgsProcessingParameterFeatureSink(name, label, SourceType.TypeVector, optional=not main, createByDefault=main),
-        tooltip,
-    )
+@dataclass(frozen=True)
+class Fields(Parameter[list[str]]):
+    layer: str = "INPUT"
+
+    def _define(self) -> Definition:
+        return QgsProcessingParameterField(
+            self.name, self.label, None, self.layer, allowMultiple=True, optional=self.optional
+        )
+
+    def read(self, values: Values) -> list[str]:
+        return field_list(values.algorithm, values.parameters, self.name, values.context) if values.given(self) else []
 
 
-def raster_output(label: str, tooltip: str) -> Parameter:
-    return helped(QgsProcessingParameterRasterDestination("OUTPUT", label), tooltip)
+@dataclass(frozen=True)
+class Layer(Parameter["Source"]):
+    noun: str = "layer"  # what messages call it
+    kind: Any = SourceType.TypeVector
+
+    def _define(self) -> Definition:
+        return QgsProcessingParameterFeatureSource(self.name, self.label, [self.kind], optional=self.optional)
+
+    def read(self, values: Values) -> Source:
+        return values.source(self.name, self.noun)
 
 
-def report_file() -> Parameter:
-    parameter = QgsProcessingParameterFileDestination("REPORT", tr("Report"), "HTML files (*.html)", optional=True)
-    return helped(parameter, tr("One self-contained HTML page that opens with the findings in plain words."))
+class Raster(Parameter[Optional[QgsRasterLayer]]):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterRasterLayer(self.name, self.label, optional=self.optional)
+
+    def read(self, values: Values) -> QgsRasterLayer | None:
+        layer = values.convert("RasterLayer", self.name) if values.given(self) else None
+        if values.given(self) and layer is None:
+            raise Refusal(f"{self.name} could not be loaded as a raster. Check its path.")
+        return layer
+
+
+class Rasters(Parameter[list[QgsRasterLayer]]):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterMultipleLayers(
+            self.name, self.label, SourceType.TypeRaster, optional=self.optional
+        )
+
+    def read(self, values: Values) -> list[QgsRasterLayer]:
+        layers = values.convert("LayerList", self.name) if values.given(self) else []
+        asked = values.parameters.get(self.name)
+        lost = isinstance(asked, list) and len(asked) != len(layers)
+        if lost or not all(isinstance(layer, QgsRasterLayer) for layer in layers):
+            raise Refusal(f"Some of {self.name} could not be loaded as rasters. Check their paths.")
+        return layers
+
+
+class Crs(Parameter[QgsCoordinateReferenceSystem]):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterCrs(self.name, self.label, optional=self.optional)
+
+    def read(self, values: Values) -> QgsCoordinateReferenceSystem:
+        return values.convert("Crs", self.name)
+
+
+class Extent(Parameter[None]):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterExtent(self.name, self.label, optional=self.optional)
+
+    def read_in(self, crs: QgsCoordinateReferenceSystem, values: Values) -> QgsRectangle | None:
+        return values.convert("Extent", self.name, crs) if values.given(self) else None

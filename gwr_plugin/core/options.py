@@ -33,6 +33,7 @@ MODEL_LABELS = {
     "multiscale": "Multiscale GWR",
 }
 MODELS = tuple(MODEL_LABELS)
+USUAL_MODELS = MODELS[: MODELS.index("multiscale")]  # the rest are slow, and compared only on request
 INTERCEPT = "Intercept"
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import close, simulate
+from samples import Watcher, close, simulate
 
 from gwr_plugin.core import Cancelled, Dataset, GwrError, Monitor, Options, Refusal, compare, fit, moran, stationarity
 from gwr_plugin.core.engine import product
@@ -121,20 +121,6 @@ def test_a_slow_numpy_product_is_replaced(monkeypatch):
         assert not calls
     finally:
         product._multiplier.cache_clear()
-
-
-class Watcher:
-    def __init__(self, stop_at=101):
-        self.stop_at, self.seen = stop_at, [0]
-
-    def isCanceled(self):
-        return self.seen[-1] >= self.stop_at
-
-    def setProgress(self, progress):
-        self.seen.append(progress)
-
-    def setProgressText(self, text):
-        pass
 
 
 def test_progress_rises_to_the_end_and_cancel_stops_it():

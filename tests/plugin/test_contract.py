@@ -11,6 +11,12 @@ from gwr_plugin import core
 from gwr_plugin.core import options
 
 CONTRACT = json.loads(Path(__file__).with_name("contract.json").read_text())
+ENUMS = {
+    "KERNEL": options.KERNELS, "BANDWIDTH_TYPE": options.BANDWIDTH_TYPES, "CRITERION": options.CRITERIA,
+    "FAMILY": options.FAMILIES, "CORRECTION": options.CORRECTIONS, "VARIANCE": options.VARIANCES,
+    "LOCAL_R2": options.LOCAL_R2_FORMS, "VARIOGRAM": options.VARIOGRAMS, "WEIGHTS": options.CONTIGUITIES,
+    "METHOD": options.SELECTION_METHODS, "MODELS": options.MODELS,
+}  # fmt: skip
 
 
 @pytest.mark.parametrize("name", CONTRACT["algorithms"])
@@ -43,8 +49,6 @@ def test_the_python_api():
 
 @pytest.mark.parametrize("name", CONTRACT["algorithms"])
 def test_dialogs_have_help_icons_and_a_label_for_every_choice(name):
-    from gwr_toolbox.algorithms.framework.values import ENUMS
-
     algorithm = QgsApplication.processingRegistry().algorithmById(f"gwr:{name}")
     assert "Use it" in algorithm.shortHelpString()
     assert "Reading the result" in algorithm.shortHelpString()

@@ -28,7 +28,7 @@ from ..models.solution import settle, solve
 from ..monitor import Monitor, Stage
 from ..multiscale.bandwidths import BACKFITTER_STAGES, Backfitter
 from ..multiscale.fitting import fit_multiscale
-from ..options import MODEL_LABELS, MODELS, Options, require_choice
+from ..options import MODEL_LABELS, MODELS, USUAL_MODELS, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
 from ..words import counted
 from .trials import Trial, centred, fold_trials, validation_trial
@@ -129,7 +129,7 @@ def _applicable(models: Sequence[str], mixed: bool, family: Family, messages: Me
     for name in models:
         require_choice("model", name, MODELS)
     names = []
-    for name in [name for name in MODELS if name in models] or MODELS[: MODELS.index("multiscale")]:
+    for name in [name for name in MODELS if name in models] or USUAL_MODELS:
         needs = "global terms (GLOBAL_TERMS)" if name.startswith("mixed") and not mixed else ""
         needs = "a Gaussian response" if name in (*KRIGING, "multiscale") and not family.linear else needs
         if needs:

@@ -1,0 +1,63 @@
+"""The parameters that say which data to use."""
+
+from __future__ import annotations
+
+from ...gwr_plugin.translation import tr
+from .parameters import Block, Crs, Field, Fields, Layer
+
+INPUT = Layer(
+    "INPUT",
+    tr("Input layer"),
+    tr(
+        "Any vector layer. Lines, polygons and multipoints stand at their centroids. "
+        "For a table, choose its coordinate fields under Advanced Parameters."
+    ),
+    noun="input layer",
+)
+DEPENDENT = Field(
+    "DEPENDENT",
+    tr("Dependent field (what to explain)"),
+    tr("The outcome. Numbers stored as text are read too. Features with a missing value are kept, with NULL results."),
+)
+EXPLANATORY = Fields(
+    "EXPLANATORY",
+    tr("Explanatory fields (numbers)"),
+    tr("The measurements that may explain the outcome. With none, the model is a local average."),
+    optional=True,
+)
+CATEGORICAL = Fields(
+    "CATEGORICAL",
+    tr("Categorical fields (classes, such as land use)"),
+    tr("Each level but the base level gets a coefficient: its difference from the base level."),
+    optional=True,
+)
+EXPOSURE = Field(
+    "EXPOSURE",
+    tr("Exposure for counts (population or expected count)"),
+    tr("The size of what is at risk, not its logarithm. The model is then for the rate."),
+    optional=True,
+)
+X_FIELD = Field(
+    "X_FIELD",
+    tr("X or longitude field"),
+    tr("With the Y field, gives the locations instead of the geometry."),
+    advanced=True,
+    optional=True,
+)
+Y_FIELD = Field(
+    "Y_FIELD",
+    tr("Y or latitude field"),
+    tr("With the X field, gives the locations instead of the geometry."),
+    advanced=True,
+    optional=True,
+)
+XY_CRS = Crs(
+    "XY_CRS",
+    tr("CRS of the X and Y fields"),
+    tr("By default the layer's own. Choose EPSG:4326 for longitude and latitude."),
+    advanced=True,
+    optional=True,
+)
+
+VARIABLES: Block = (INPUT, DEPENDENT, EXPLANATORY, CATEGORICAL)
+COORDINATES: Block = (X_FIELD, Y_FIELD, XY_CRS)

@@ -1,0 +1,40 @@
+"""The kinds of output parameter. `outputs.py` reads their values, and writes to them."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingParameterDefinition as Definition
+from qgis.core import (
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterRasterDestination,
+)
+
+from ...gwr_plugin.translation import tr
+from .parameters import Parameter, SourceType
+
+
+class LayerOutput(Parameter[None]):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterFeatureSink(self.name, self.label)
+
+
+class TableOutput(Parameter[None]):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterFeatureSink(
+            self.name, self.label, SourceType.TypeVector, optional=self.optional, createByDefault=not self.optional
+        )
+
+
+class RasterOutput(Parameter[None]):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterRasterDestination(self.name, self.label)
+
+
+class PageOutput(Parameter[None]):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterFileDestination(self.name, self.label, "HTML files (*.html)", optional=True)
+
+
+REPORT = PageOutput(
+    "REPORT", tr("Report"), tr("One self-contained HTML page that opens with the findings in plain words.")
+)

@@ -1,0 +1,49 @@
+"""The numbers that every fit returns: their labels, and their values."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ...gwr_plugin.translation import tr
+
+if TYPE_CHECKING:
+    from ...gwr_plugin.core.criteria import Score
+    from ...gwr_plugin.core.fitting.results import Fit
+    from ...gwr_plugin.core.models.diagnostics import Diagnostics
+
+FIT_NUMBERS = {
+    "BANDWIDTH_USED": tr("Bandwidth used"),
+    "AICC": tr("AICc"),
+    "CV": tr("Sum of squared leave-one-out errors"),
+    "R2": tr("R², or share of deviance explained"),
+    "DEVIANCE": tr("Deviance, or residual sum of squares"),
+    "SIGMA": tr("Residual standard deviation, or root of the dispersion"),
+    "TRACE_S": tr("Effective number of parameters"),
+    "RESIDUAL_DF": tr("Residual degrees of freedom"),
+    "GLOBAL_AICC": tr("AICc of the global model"),
+    "GLOBAL_R2": tr("R² of the global model"),
+    "N_USED": tr("Observations used"),
+    "N_SKIPPED": tr("Observations skipped"),
+}
+
+
+def fit_results(fit: Fit) -> dict[str, float]:
+    overall = fit.global_fit.diagnostics
+    return figures(fit.diagnostics, fit.bandwidth, overall.score, overall.r2, len(fit.status) - fit.n_used)
+
+
+def figures(own: Diagnostics, bandwidth: float, overall: Score, global_r2: float, skipped: int) -> dict[str, float]:
+    return {
+        "BANDWIDTH_USED": bandwidth,
+        "AICC": own.score.aicc,
+        "CV": own.score.cv,
+        "R2": own.r2,
+        "DEVIANCE": own.score.deviance,
+        "SIGMA": own.sigma,
+        "TRACE_S": own.score.trace_s,
+        "RESIDUAL_DF": own.residual_df,
+        "GLOBAL_AICC": overall.aicc,
+        "GLOBAL_R2": global_r2,
+        "N_USED": own.score.count,
+        "N_SKIPPED": skipped,
+    }

@@ -1,0 +1,1 @@
+"""The only widgets: the menu."""
