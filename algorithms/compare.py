@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
+from ..gwr_plugin.core.options import FOLD_TYPES, USUAL_MODELS, VARIOGRAMS
 from ..gwr_plugin.core.options import MODELS as MODEL_NAMES
-from ..gwr_plugin.core.options import USUAL_MODELS, VARIOGRAMS
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES
@@ -50,8 +50,18 @@ VALIDATION = Layer(
 FOLDS = Integer(
     "FOLDS",
     tr("Folds"),
-    tr("With no validation layer, the features are split at random, and each part is held out in turn."),
+    tr("With no validation layer, the features are split into so many parts, and each is held out in turn."),
     default=5,
+)
+FOLD_TYPE = Choice(
+    "FOLD_TYPE",
+    tr("How to make the folds"),
+    tr(
+        "Random folds measure how well a model fills in between the features. Spatial blocks measure how well it "
+        "predicts in areas that have no data. Either way, features that share a location stay together."
+    ),
+    words=FOLD_TYPES,
+    labels={"random": tr("At random"), "blocks": tr("In spatial blocks")},
 )
 VARIOGRAM = Choice(
     "VARIOGRAM",
@@ -72,6 +82,7 @@ class Compare(Algorithm):
         MODELS,
         VALIDATION,
         FOLDS,
+        FOLD_TYPE,
         *varied(ANY_MODEL, *advanced(LOCAL_LINEAR)),
         VARIOGRAM,
         *advanced(BANDWIDTHS),

@@ -9,6 +9,12 @@ settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")
+def cases(shared):
+    """Small simulated tables, each with one ordinary trait."""
+    return shared.parent / "cases"
+
+
+@pytest.fixture(scope="session")
 def shared():
     """The folder of published data sets and results."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -149,12 +149,21 @@ def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), 
     )  # fmt: skip
 
 
-def left_out_score(fit, y, w, family="gaussian"):
-    total = 0.0
+def left_out_score(fit, y, w, family="gaussian", groups=None):
+    total, groups = 0.0, np.arange(len(y)) if groups is None else groups
     for i, (z, row) in enumerate(zip(fit.designs, w)):
-        beta = regress(z, y, np.where(np.arange(len(y)) == i, 0, row), family, fit.offset)[0]
+        beta = regress(z, y, np.where(groups == groups[i], 0, row), family, fit.offset)[0]
         total += (y[i] - link(family, z[i] @ beta + fit.offset[i])[0]) ** 2
     return total
+
+
+def without_groups(residual_maker, residuals, groups):
+    """(Q_bb)⁻¹ e_b for each group b."""
+    found = np.empty(len(residuals))
+    for group in np.unique(groups):
+        rows = np.flatnonzero(groups == group)
+        found[rows] = np.linalg.solve(residual_maker[np.ix_(rows, rows)], residuals[rows])
+    return found
 
 
 def multiscale(x, y, term_weights):

@@ -40,6 +40,24 @@ def simulate(count=120, family="gaussian", seed=0, geographic=False, varying=1.0
     return SimpleNamespace(places=places, x=x, y=y * 1.0, offset=offset, exposure=exposure, data=data)
 
 
+def revisited(count=120, family="gaussian"):
+    """A sample whose sites have from one to many observations. `site` numbers them."""
+    sample = simulate(count, family)
+    sample.site = np.random.default_rng(0).integers(0, count // 3, count)
+    sample.places = sample.places[::3][sample.site]
+    sample.data = Dataset.from_arrays(sample.places, sample.y, sample.x[:, 1:], exposure=sample.exposure)
+    return sample
+
+
+def dataset_of(world):
+    """From benchmarks.worlds."""
+    return Dataset.from_arrays(world.places, world.y, world.fields, categorical=world.classes)
+
+
+def read_case(folder, name):
+    return Dataset.from_frame(read_csv(folder / f"{name}.csv"), "y", ["a", "b"], x="east", y="north")
+
+
 def read_csv(path):
     """Columns by name: numbers where every cell is one."""
     with open(path, newline="", encoding="utf-8") as file:

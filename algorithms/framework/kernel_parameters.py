@@ -73,7 +73,7 @@ CRITERION = Choice(
     tr("Choose the bandwidth by"),
     tr(
         "AICc balances fit against complexity, and suits most work. CV minimises the leave-one-out error. "
-        "BIC prefers smoother maps."
+        "BIC prefers smoother maps. Where features share locations, as sites visited every year do, choose the last."
     ),
     words=CRITERIA,
     labels={
@@ -82,6 +82,7 @@ CRITERION = Choice(
         "gcv": tr("Generalised cross-validation (GCV)"),
         "bic": tr("BIC"),
         "aic": tr("AIC"),
+        "location_cv": tr("CV that leaves out a whole location"),
     },
 )
 SEARCH_MIN = Number(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from .arrays import TINY
 
+ERROR_CRITERIA = ("cv", "gcv", "location_cv")  # sums of squared errors; the rest are information criteria
 TRACE_ROUNDING = 1e-9  # fewer degrees of freedom than this are none
 SUPPORT = 3.0  # of AICc: by convention, a smaller difference is a tie
 
@@ -19,6 +20,7 @@ class Score:
     deviance: float  # the residual sum of squares in a Gaussian model
     trace_s: float
     cv: float = math.nan
+    location_cv: float = math.nan  # CV that leaves out all the observations at a location together
     exact: bool = True  # False where observations were grouped to score a wide bandwidth quickly
 
     @property
@@ -51,7 +53,7 @@ class Score:
         value = self.value(criterion)
         if math.isnan(value):
             return math.inf
-        return self.count * math.log(max(value, TINY)) if criterion in ("cv", "gcv") else value
+        return self.count * math.log(max(value, TINY)) if criterion in ERROR_CRITERIA else value
 
     @property
     def _parameters(self) -> float:

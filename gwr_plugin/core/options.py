@@ -14,7 +14,7 @@ from .families import FAMILY_LABELS, family_named
 
 KERNELS = ("bisquare", "gaussian", "exponential", "tricube", "epanechnikov", "uniform", "triangular")
 BANDWIDTH_TYPES = ("neighbours", "fixed", "weight_sum", "rank")
-CRITERIA = ("aicc", "cv", "gcv", "bic", "aic")
+CRITERIA = ("aicc", "cv", "gcv", "bic", "aic", "location_cv")
 FAMILIES = tuple(FAMILY_LABELS)
 CORRECTIONS = ("effective", "none", "benjamini_hochberg", "bonferroni")
 VARIANCES = ("pooled", "local")
@@ -22,6 +22,7 @@ LOCAL_R2_FORMS = ("gwr4", "own_fit")
 CONTIGUITIES = ("kernel", "queen", "rook")
 VARIOGRAMS = ("exponential", "spherical")
 SELECTION_METHODS = ("backward", "forward", "local_to_global")
+FOLD_TYPES = ("random", "blocks")
 MODEL_LABELS = {
     "global": "Global",
     "gwr": "GWR",
@@ -51,10 +52,6 @@ class BandwidthRule:
     search_min: float | None = None
     search_max: float | None = None
 
-    @property
-    def needs_cv(self) -> bool:
-        return self.criterion == "cv"
-
 
 @dataclass(frozen=True)
 class Options:
@@ -82,6 +79,7 @@ class Options:
     local_r2: str = "gwr4"
     variogram: str = "exponential"
     seed: int = 1
+    fold_type: str = "random"
 
     def __post_init__(self) -> None:
         require_choice("kernel", self.kernel, KERNELS)
@@ -92,6 +90,7 @@ class Options:
         require_choice("variance", self.variance, VARIANCES)
         require_choice("form of local R²", self.local_r2, LOCAL_R2_FORMS)
         require_choice("variogram", self.variogram, VARIOGRAMS)
+        require_choice("fold type", self.fold_type, FOLD_TYPES)
         if not 0 < self.alpha < 1:
             raise Refusal(f"The significance level (ALPHA) is {self.alpha:g}. Give a value between 0 and 1, as 0.05.")
         if self.seed < 0:

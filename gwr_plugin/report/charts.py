@@ -16,7 +16,14 @@ from .palette import BLUES, GREY, NO_VALUE, REDS, MapStyle
 INK, ACCENT = BLUES[-1], REDS[-1]
 MOST_POINTS = 30_000
 MOST_MAPS = 36
-CRITERION_NAMES = {"aicc": "AICc", "cv": "CV", "gcv": "GCV", "bic": "BIC", "aic": "AIC"}
+CRITERION_NAMES = {
+    "aicc": "AICc",
+    "cv": "CV",
+    "gcv": "GCV",
+    "bic": "BIC",
+    "aic": "AIC",
+    "location_cv": "CV by location",
+}
 
 
 def _labels(axes: Any, x: str, y: str) -> None:

@@ -50,7 +50,7 @@ def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
     others = [
         charts.bandwidth_curve(CRITERION_NAMES[c], search, c, axis, (5.4, 2.4))
         for c in CRITERIA
-        if c != search.criterion
+        if c != search.criterion and (c != "location_cv" or design.points.repeats)
     ]
     sections = [
         *search_sections(search, options, unit),
@@ -77,6 +77,10 @@ def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
 def comparison_findings(result: Comparison) -> list[str]:
     best, ranked = result.best, sorted(result.contenders, key=lambda contender: contender.rmse)
     where = f"in {result.folds}-fold cross-validation" if result.folds else "on the validation layer"
+    if result.folds and result.options.fold_type == "blocks":
+        where += " on spatial blocks"
+    elif result.folds and result.design.points.repeats:
+        where += " that keeps each location's features together"
     findings = [f"{best.label} predicts best {where}, with an RMSE of {number(best.rmse)}."]
     if len(ranked) > 1 and best.rmse > 0:
         excess = ranked[1].rmse / best.rmse - 1

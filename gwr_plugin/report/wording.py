@@ -23,6 +23,7 @@ BANDWIDTH_TYPES = {
     "weight_sum": "adaptive (constant sum of weights)",
     "rank": "adaptive (rank of distance)",
 }
+LEFT_OUT = {"cv": "the leave-one-out error", "location_cv": "the error when each location is left out whole"}
 CORRECTIONS = {
     "effective": "corrected for the effective number of tests (da Silva and Fotheringham 2016)",
     "none": "with no correction for multiple tests",
@@ -178,7 +179,7 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
     source = "Fotheringham, Yang and Kang 2017" if options.multiscale else design.family.words.source
     name = model_name(options).replace("GWR", "geographically weighted regression")
     fields = listing(design.fields, 100).replace("'", "") or "an intercept alone"
-    criterion = "the leave-one-out error" if options.criterion == "cv" else CRITERION_NAMES[options.criterion]
+    criterion = LEFT_OUT.get(options.criterion, CRITERION_NAMES[options.criterion])
     if fit.multiscale:
         values = ", ".join(
             f"{number(scale.bandwidth, 5)} for {term}" for term, scale in zip(fit.names, fit.multiscale.scales)

@@ -17,7 +17,8 @@ def test_a_small_search_finds_the_best_whole_number(criterion):
         trace, misfit = np.trace(own.hat), n * np.log(own.deviance)
         if n - 2 - trace > 0:
             values[k] = {
-                "aicc": own.aicc, "cv": dense.left_out_score(own, sample.y, w) if criterion == "cv" else 0,
+                "aicc": own.aicc, "cv": (cv := dense.left_out_score(own, sample.y, w) if "cv" in criterion else 0),
+                "location_cv": cv,
                 "gcv": own.deviance / (n - trace) ** 2, "bic": misfit + trace * np.log(n), "aic": misfit + 2 * trace,
             }[criterion]  # fmt: skip
     assert fit(sample.data, Options(criterion=criterion, search_min=5)).bandwidth == min(values, key=values.get)

@@ -42,10 +42,11 @@ class BandwidthChoice(Tabular):
             [
                 {
                     "bandwidth": score.bandwidth,
-                    **{criterion: score.value(criterion) for criterion in CRITERIA},
+                    **{criterion: score.value(criterion) for criterion in CRITERIA if criterion != "location_cv"},
                     "trace_s": score.trace_s,
                     "deviance": score.deviance,
                     "exact": score.exact,
+                    "location_cv": score.value("location_cv"),
                 }
                 for score in self.search.curve
             ]
@@ -69,7 +70,7 @@ def select_bandwidth(
     others = [kernel for kernel in KERNELS if every_kernel and kernel != options.kernel]
     rule = replace(options.bandwidth_rule, given=None)
     limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
-    scorer = ModelScorer(model, with_cv=True)
+    scorer = ModelScorer(model, CRITERIA)
     plan = monitor.plan(SCORING, SUPPORTING, *[OTHER_KERNELS] * bool(others))
     if step is None:
         search = search_bandwidth(scorer, limits, rule.criterion, plan.begin(SCORING))

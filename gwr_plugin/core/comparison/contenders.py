@@ -104,7 +104,7 @@ def compare(
     trials = (
         [validation_trial(design, validation, messages, monitor)]
         if validation is not None
-        else fold_trials(design, folds, options.seed, monitor)
+        else fold_trials(design, folds, options.seed, monitor, options.fold_type)
     )
     contenders, failure = [], None
     for name in monitor.each(names):

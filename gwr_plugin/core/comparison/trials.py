@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..data import checks
 from ..data.dataset import Dataset
 from ..data.design import Design
 from ..data.table import Messages
+from ..engine.blocks import spatial_blocks
 from ..engine.points import Points
 from ..errors import Refusal
 from ..prediction.targets import Targets
@@ -19,6 +19,7 @@ from ..ticker import Ticker
 from ..words import counted
 
 MOST_FOLDS = 100  # each is a search of its own
+BLOCKS_PER_FOLD = 3  # at least, so that no fold is one whole side of the map
 
 
 @dataclass(frozen=True)
@@ -32,17 +33,23 @@ class Trial:
     y: Array
 
 
-def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker) -> list[Trial]:
-    if not 2 <= folds <= min(len(design), MOST_FOLDS):
-        raise Refusal(f"FOLDS is {folds}. Give from 2 to {min(len(design), MOST_FOLDS)} folds, or a validation layer.")
-    if len(design) - math.ceil(len(design) / folds) < len(design.terms) + 3:
+def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker, kind: str = "random") -> list[Trial]:
+    """Each fold holds whole locations: one by one at random, or in spatial blocks."""
+    group = design.points.locations
+    most = min(design.points.location_count, MOST_FOLDS)
+    if not 2 <= folds <= most:
+        raise Refusal(f"FOLDS is {folds}. Give from 2 to {most} folds, or a validation layer.")
+    if kind == "blocks":
+        group = spatial_blocks(design.points, len(design) / (BLOCKS_PER_FOLD * folds))
+    fold = (np.random.default_rng(seed).permutation(group.max() + 1) % folds)[group]
+    if len(design) - np.bincount(fold).max() < len(design.terms) + 3:
         raise Refusal("Too few features are left to fit once a fold is held out. Use more FOLDS, or fewer fields.")
-    fold = np.random.default_rng(seed).permutation(len(design)) % folds
-    held_out = [design.subset(fold == number, ticker) for number in range(folds)]
-    return [
-        Trial(design.subset(fold != number, ticker), out.points, out.x, out.offset, out.y)
-        for number, out in enumerate(held_out)
-    ]
+    return [split(design, fold == number, ticker) for number in range(folds)]
+
+
+def split(design: Design, held_out: Array, ticker: Ticker) -> Trial:
+    out = design.subset(held_out, ticker)
+    return Trial(design.subset(~held_out, ticker), out.points, out.x, out.offset, out.y)
 
 
 def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: Ticker) -> Trial:

@@ -120,7 +120,7 @@ def _backward(model: Model, options: Options, ticker: Ticker) -> Selection:
 
 def _best_score(model: Model, rule: BandwidthRule, ticker: Ticker) -> Score:
     bandwidth, search = choose_bandwidth(model, rule, ticker)
-    return search.best if search else ModelScorer(model, with_cv=False).exact([bandwidth], ticker)[0]
+    return search.best if search else ModelScorer(model).exact([bandwidth], ticker)[0]
 
 
 def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:

@@ -49,16 +49,14 @@ class Design:
         return scatter(values, self.rows, len(self.status))
 
     def subset(self, chosen: Array, ticker: Ticker) -> Design:
-        """The observations under a mask. A term may be constant among them."""
+        """The observations under a mask, in tile order. A term may be constant among them."""
         kept = np.flatnonzero(chosen)
-        kept = kept[kd_order(self.points.positions[kept], SMALLEST_TILE, ticker)]
+        return self.at(kept[kd_order(self.points.positions[kept], SMALLEST_TILE, ticker)])
+
+    def at(self, kept: Array) -> Design:
+        points = Points(self.points.positions[kept])
         return replace(
-            self,
-            points=Points(self.points.positions[kept]),
-            x=self.x[kept],
-            y=self.y[kept],
-            offset=self.offset[kept],
-            rows=self.rows[kept],
+            self, points=points, x=self.x[kept], y=self.y[kept], offset=self.offset[kept], rows=self.rows[kept]
         )
 
     def with_fields(self, fields: Sequence[str]) -> Design:

@@ -98,6 +98,25 @@ class Points:
         return Points(ordered[np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]])
 
     @cached_property
+    def locations(self) -> Array:
+        """Each point's location, numbered in order of first appearance."""
+        if (np.diff(np.sort(self.positions[:, 0])) != 0).all():
+            return np.arange(len(self))
+        order = np.lexsort(self.positions.T)
+        starts = np.r_[True, np.diff(self.positions[order], axis=0).any(axis=1)]
+        first = np.empty(len(self), int)
+        first[order] = order[starts][np.cumsum(starts) - 1]
+        return np.cumsum(first == np.arange(len(self)))[first] - 1
+
+    @cached_property
+    def location_count(self) -> int:
+        return int(self.locations.max()) + 1
+
+    @property
+    def repeats(self) -> bool:
+        return self.location_count < len(self)
+
+    @cached_property
     def span(self) -> float:
         """Twice the greatest distance from the centroid: a diameter that rotation does not change."""
         farthest = cdist(self.positions.mean(axis=0)[None], self.positions).max()

@@ -68,6 +68,7 @@ class Window:
     tile: float
     ticker: Ticker
     left_out: Array | None = None  # an observation that each location must not see
+    whole_location: bool = False  # nor any other that stands where that one does
     split: bool = True  # whether a tile may appear in several patches
 
     def __len__(self) -> int:
@@ -93,7 +94,10 @@ class Window:
         for patch in self.scaled_squares(table):
             weights = self.kernel.weights(patch.weights)
             if self.left_out is not None:
-                weights[self.left_out[patch.rows][:, :, None] == patch.sources[:, None]] = 0.0
+                own, others = self.left_out[patch.rows], patch.sources
+                if self.whole_location:
+                    own, others = self.sources.locations[own], self.sources.locations[others]
+                weights[own[:, :, None] == others[:, None]] = 0.0
             if offsets:
                 others = self.sources.positions.take(patch.sources, axis=0)
                 patch = replace(patch, offsets=self.sources.offsets(self.positions[patch.rows], others))

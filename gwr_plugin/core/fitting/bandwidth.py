@@ -36,7 +36,7 @@ def choose_bandwidth(model: Model, rule: BandwidthRule, ticker: Ticker) -> tuple
 
 def best_bandwidth(model: Model, rule: BandwidthRule, ticker: Ticker) -> Search:
     limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
-    return search_bandwidth(ModelScorer(model, rule.needs_cv), limits, rule.criterion, ticker)
+    return search_bandwidth(ModelScorer(model, [rule.criterion]), limits, rule.criterion, ticker)
 
 
 def search_limits(rule: BandwidthRule, weighting: Weighting, points: Points, columns: int, support: int = 0) -> Limits:
@@ -45,6 +45,9 @@ def search_limits(rule: BandwidthRule, weighting: Weighting, points: Points, col
     if rule.criterion in COPYING_CRITERIA:
         support = max(support, min(NEIGHBOURS_PER_COLUMN * columns, count // 2))
     neighbours = max(columns + SPARE_NEIGHBOURS, support)
+    if rule.criterion == "location_cv" and points.repeats and kind != "fixed":
+        # The other locations alone must support the model.
+        neighbours = max(neighbours, min(round((columns + SPARE_NEIGHBOURS) * count / points.location_count), count))
     if kind == "fixed":
         low = float(np.quantile(points.spacing(neighbours - 1), DENSER_QUARTER)) / width
         return Limits.between(low, FAR_BEYOND * points.span, rule.search_min, rule.search_max, False, points.span)
@@ -66,4 +69,4 @@ def aicc_holding(model: Model, held: Array, bandwidth: float, ticker: Ticker) ->
     """With other terms held global, at the same bandwidth."""
     if held.all():
         return model.overall.diagnostics.score.aicc
-    return ModelScorer(model.holding(held), with_cv=False).exact([bandwidth], ticker)[0].aicc
+    return ModelScorer(model.holding(held)).exact([bandwidth], ticker)[0].aicc

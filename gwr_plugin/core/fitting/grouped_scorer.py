@@ -13,13 +13,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import BATCH_NUMBERS, FEWEST_ROWS_AT_ONCE, Array, spans
+from ..arrays import BATCH_NUMBERS, FEWEST_ROWS_AT_ONCE, Array, ratio, spans
 from ..criteria import Score
 from ..engine.grouping import ROUGH, Grouping, Groupings
 from ..engine.moments import LocalDesign
 from ..engine.windows import Table, Window
 from ..models.diagnostics import score_of
-from ..models.model import Model, joined
+from ..models.hat import HatRows
+from ..models.model import HIGHEST_LEVERAGE, Model, joined
 from ..ticker import Ticker
 
 LONGEST_STEP = 3.0  # of the linear predictor: these steps are not checked against the likelihood
@@ -28,8 +29,8 @@ COLD_STEPS = 4  # Fisher steps where no fit at a nearby bandwidth is at hand, or
 
 
 class GroupedScorer:
-    def __init__(self, model: Model, groupings: Groupings) -> None:
-        self.model, self.groupings = model, groupings
+    def __init__(self, model: Model, groupings: Groupings, by_location: bool) -> None:
+        self.model, self.groupings, self._by_location = model, groupings, by_location
         local = model.local
         self._x = local.columns - (np.r_[0.0, np.median(local.columns[:, 1:], axis=0)] if local.intercept else 0.0)
         start = model.cold_start
@@ -61,7 +62,7 @@ class GroupedScorer:
         # The change from the global fit is what is smoothed: it is small, so no digits are lost.
         working = self._eta - self._cold + family.score(design.y, self._eta) / weights
         sides = np.column_stack([working, model.held_columns])
-        smoothed, leverage = self._smooth(grouping, bandwidth, sides, weights, ticker)
+        smoothed, leverage, whitened = self._smooth(grouping, bandwidth, sides, weights, ticker)
         change, held = smoothed[:, 0], model.held_columns.shape[1]
         if held:
             rest = (sides - smoothed) * np.sqrt(weights)[:, None]
@@ -70,8 +71,13 @@ class GroupedScorer:
         if not family.linear:
             eta = self._eta = np.clip(eta, self._eta - LONGEST_STEP, self._eta + LONGEST_STEP)
         mean = family.mean(eta)
-        errors = model.shortcut_errors(mean, leverage)
-        return score_of(family, design.y, mean, leverage.sum() + held, bandwidth, errors)
+        errors = location_errors = model.shortcut_errors(mean, leverage)
+        if self._by_location:
+            own = ratio(leverage, np.square(whitened).sum(axis=1))  # the working weight, times that of its cell
+            hat = HatRows(np.nan_to_num(own)[:, None] * whitened, whitened)
+            found = hat.without_locations(design.y - mean, design.points.locations, HIGHEST_LEVERAGE)
+            location_errors = np.where(np.isnan(found), model.overall.location_errors, found)
+        return score_of(design, mean, leverage.sum() + held, bandwidth, cv=errors, location_cv=location_errors)
 
     def _smooth(
         self, grouping: Grouping, bandwidth: float, sides: Array, weights: Array, ticker: Ticker
@@ -91,6 +97,7 @@ class GroupedScorer:
             row = local.row(self._x[window.rows], np.zeros(local.levels))
             solved = local.factor(sums, window).forward(np.concatenate([row[:, None], local.cross(sums)], axis=1))
             fitted = np.einsum("in,isn->ns", solved[:, 0], solved)
-            return fitted[:, 1:], np.minimum(fitted[:, 0] * weights[window.rows] * grouping.own_weights(window), 1.0)
+            leverage = np.minimum(fitted[:, 0] * weights[window.rows] * grouping.own_weights(window), 1.0)
+            return fitted[:, 1:], leverage, solved[:, 0].T if self._by_location else np.empty((0, 0))
 
         return joined(grouping.neighbourhoods.map(work, grouping.bandwidth(bandwidth), ticker, size=local.window_size))

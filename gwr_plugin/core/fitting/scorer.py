@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -26,8 +26,9 @@ THOROUGH_TOLERANCE, QUICK_TOLERANCE = 1e-7, 1e-3  # of Fisher scoring; the score
 
 
 class ModelScorer:
-    def __init__(self, model: Model, with_cv: bool, groupings: Groupings | None = None) -> None:
-        self.model, self.with_cv, self.count = model, with_cv, len(model.design)
+    def __init__(self, model: Model, criteria: Collection[str] = (), groupings: Groupings | None = None) -> None:
+        self.model, self.criteria, self.count = model, criteria, len(model.design)
+        self._by_location = "location_cv" in criteria and model.design.points.repeats
         self._groupings = groupings or Groupings(model.design.points, model.weighting)
         self._start = model.cold_start
         self._decided_at = 0.0
@@ -38,10 +39,10 @@ class ModelScorer:
         tolerance = THOROUGH_TOLERANCE if self.count <= THOROUGH_UP_TO else QUICK_TOLERANCE
         # Widest first, so that each fit starts from a steadier one.
         for bandwidth in model.neighbourhoods.through(sorted(bandwidths, reverse=True), ticker):
-            fitted = smooth(model, bandwidth, ticker, self._start, tolerance)
+            fitted = smooth(model, bandwidth, ticker, self._start, tolerance, self._by_location)
             if fitted and not model.family.linear and (fitted.held is None or fitted.held.converged):
                 self._start = fitted.start
-            scores.append(score(model, bandwidth, fitted, self.with_cv, ticker))
+            scores.append(score(model, bandwidth, fitted, self.criteria, ticker))
         return scores
 
     def close(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
@@ -59,7 +60,7 @@ class ModelScorer:
 
     @cached_property
     def _grouped(self) -> GroupedScorer:
-        return GroupedScorer(self.model, self._groupings)
+        return GroupedScorer(self.model, self._groupings, self._by_location)
 
     def _costly(self, bandwidth: float) -> bool:
         weighting, points = self.model.weighting, self.model.design.points

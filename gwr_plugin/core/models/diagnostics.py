@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..criteria import TRACE_ROUNDING, Score
+from ..data.design import Design
 from ..families.family import Family
 
 SPREAD_ROUNDING = 1e-11  # of the response's spread: what the normal equations may lose
@@ -20,14 +21,21 @@ def rounding_floor(count: int, mean: float, spread: float) -> float:
     return count * float(SPREAD_ROUNDING * spread + MEAN_ROUNDING * abs(mean)) ** 2
 
 
-def score_of(
-    family: Family, y: Array, mean: Array, trace: float, bandwidth: float, errors: Array | None = None
-) -> Score:
-    """`errors` are the leave-one-out errors, where they were worked out."""
+def score_of(design: Design, mean: Array, trace: float, bandwidth: float, **errors: Array) -> Score:
+    """`errors` are those behind `cv` and `location_cv`, where they were worked out."""
+    family, y = design.family, design.y
     floor = rounding_floor(len(y), y.mean(), y.std()) if family.linear else 0.0
     deviance = max(float(family.deviance(y, mean).sum()), floor)
-    cv = math.nan if errors is None else max(float(np.square(errors).sum()), floor)
-    return Score(bandwidth, len(y), family.linear, deviance, float(trace), cv)
+    sums = {criterion: max(float(np.square(own).sum()), floor) for criterion, own in errors.items()}
+    return Score(
+        bandwidth,
+        len(y),
+        family.linear,
+        deviance,
+        float(trace),
+        sums.get("cv", math.nan),
+        sums.get("location_cv", math.nan),
+    )
 
 
 def null_deviance(family: Family, y: Array, offset: Array) -> float:
@@ -45,10 +53,11 @@ class Diagnostics:
     r2: float  # the share of deviance explained
 
     @classmethod
-    def of(cls, family: Family, y: Array, offset: Array, mean: Array, score: Score, residual_df: float) -> Diagnostics:
+    def of(cls, design: Design, mean: Array, score: Score, residual_df: float) -> Diagnostics:
+        family, y = design.family, design.y
         pearson = score.deviance if family.linear else float(family.pearson(y, mean).sum())
         dispersion = pearson / residual_df if residual_df > TRACE_ROUNDING else math.nan
-        total = null_deviance(family, y, offset)
+        total = null_deviance(family, y, design.offset)
         r2 = 1 - score.deviance / total if total > 0 else math.nan
         return cls(score, residual_df, dispersion, dispersion if family.estimates_dispersion else 1.0, r2)
 

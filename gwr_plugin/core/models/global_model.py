@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..data.design import Design
 from ..engine.glm import fit_glm
 from ..ticker import Ticker
 from .diagnostics import Diagnostics, score_of
+from .hat import HatRows
 from .significance import p_values
 
 LEAST_FREEDOM = 1e-8  # 1 - leverage: less leaves no digits for a leave-one-out error
@@ -50,6 +52,16 @@ class GlobalFit:
     def p_values(self) -> Array:
         return p_values(self.t_values, self.diagnostics.residual_df)
 
+    @cached_property
+    def location_errors(self) -> Array:
+        """As `left_out_errors`, with each location left out whole."""
+        design, centred = self.design, self.design.x - self.centre
+        slope = design.family.link.slope(design.x @ self.coefficients + design.offset)
+        per_error = slope / design.family.variance(self.fitted)
+        hat = HatRows(slope[:, None] * (centred @ self.centred_covariance), per_error[:, None] * centred)
+        errors = hat.without_locations(design.y - self.fitted, design.points.locations, 1 - LEAST_FREEDOM)
+        return np.where(np.isnan(errors), design.y - design.y.mean(), errors)
+
     def linear_predictor(self, x: Array, offset: Array) -> tuple[Array, Array]:
         """η at other rows, and its variance for a unit scale."""
         centred = x - self.centre
@@ -69,7 +81,7 @@ def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
     # A row that alone fixes a coefficient cannot be predicted from the others but by their mean.
     errors = np.where(free > LEAST_FREEDOM, (y - mean) / np.maximum(free, LEAST_FREEDOM), y - y.mean())
     rank = int(glm.information.kept.sum()) if glm.converged else len(centre)
-    score = score_of(family, y, mean, rank, math.inf, errors)
+    score = score_of(design, mean, rank, math.inf, cv=errors)
     uncentre = identity - np.outer(identity[0], centre)
     return GlobalFit(
         design,
@@ -80,5 +92,5 @@ def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
         mean,
         errors,
         glm.converged and bool(working.max() > LEAST_INFORMATION),
-        Diagnostics.of(family, y, design.offset, mean, score, len(y) - rank),
+        Diagnostics.of(design, mean, score, len(y) - rank),
     )

@@ -1,4 +1,4 @@
-"""Each observation's error when it is left out of its own fit."""
+"""Each observation's error when it, or its whole location, is left out of its own fit."""
 
 from __future__ import annotations
 
@@ -20,11 +20,18 @@ REFIT_TOLERANCE = 1e-6  # the last Fisher step then leaves an error of about its
 ALONE_BELOW = 1e-12  # a total weight that is only the tail of a kernel
 
 
-def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, ticker: Ticker) -> Array:
-    """Each observation's error when it is left out of its own fit, at an unchanged radius."""
+def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, whole_location: bool, ticker: Ticker) -> Array:
+    """At an unchanged radius: from the hat matrix in a Gaussian model where that keeps its digits, else by refits."""
     y, family = model.design.y, model.family
-    refit = fitted.leverage > REFIT_ABOVE_LEVERAGE if family.linear else np.ones(len(y), bool)
-    errors = (y - family.mean(fitted.eta)) / np.where(refit, 1.0, 1 - fitted.leverage)
+    errors = np.full(len(y), np.nan)
+    if family.linear and not whole_location:
+        errors = (y - fitted.eta) / np.where(fitted.leverage > REFIT_ABOVE_LEVERAGE, np.nan, 1 - fitted.leverage)
+    elif family.linear and fitted.hat:
+        errors = fitted.hat.without_locations(y - fitted.eta, model.design.points.locations, REFIT_ABOVE_LEVERAGE)
+    refit, stand_in = (
+        np.isnan(errors),
+        model.overall.location_errors if whole_location else model.overall.left_out_errors,
+    )
     if not refit.any():
         return errors
     problem = model.problem(fitted.start, tolerance=REFIT_TOLERANCE)
@@ -34,11 +41,11 @@ def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, ticker: Tick
         rows = window.rows.start + chosen
         if not len(rows):
             return rows, np.empty(0)
-        fit = LocalFit(problem, replace(window.subset(chosen), left_out=rows))
+        fit = LocalFit(problem, replace(window.subset(chosen), left_out=rows, whole_location=whole_location))
         mean = family.mean(np.einsum("in,in->n", fit.row(model.local.columns[rows]), fit.beta) + problem.offset[rows])
         # Without a maximum the limit can be infinite, and one such error would decide the search.
         mean = np.where(fit.state == SOLVED, mean, np.minimum(mean, y.max()))
-        return rows, np.where(fit.weight > ALONE_BELOW, y[rows] - mean, model.overall.left_out_errors[rows])
+        return rows, np.where(fit.weight > ALONE_BELOW, y[rows] - mean, stand_in[rows])
 
     rows, refitted = joined(model.map(work, bandwidth, ticker))
     errors[rows] = refitted

@@ -10,6 +10,7 @@ from ..arrays import TINY, Array
 from ..engine.local import FULL_PRECISION, LocalFit
 from ..engine.windows import Window
 from ..ticker import Ticker
+from .hat import HatRows
 from .model import Model, Start, joined
 
 MOST_ALTERNATIONS = 30  # Newton's method takes about five
@@ -36,10 +37,16 @@ class Smooth:
     state: Array
     start: Start
     held: HeldPart | None = None
+    hat: HatRows | None = None  # where it was asked for
 
 
 def smooth(
-    model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float = FULL_PRECISION
+    model: Model,
+    bandwidth: float,
+    ticker: Ticker,
+    start: Start,
+    tolerance: float = FULL_PRECISION,
+    with_hat: bool = False,
 ) -> Smooth | None:
     """None where the local terms leave the global ones nothing to explain.
 
@@ -48,10 +55,10 @@ def smooth(
     Gaussian model, and a few rounds otherwise.
     """
     if not model.held.any():
-        return _local_pass(model, bandwidth, ticker, start, tolerance)[0]
+        return _local_pass(model, bandwidth, ticker, start, tolerance, with_hat)[0]
     family, y = model.family, model.design.y
     for _ in range(MOST_ALTERNATIONS):
-        local, unexplained, carriers = _local_pass(model, bandwidth, ticker, start, tolerance)
+        local, unexplained, carriers = _local_pass(model, bandwidth, ticker, start, tolerance, with_hat)
         working = family.working_weight(local.eta)
         tested = unexplained if family.linear else model.held_columns
         gain = _inverse((tested.T * working) @ unexplained, working @ np.square(model.held_columns))
@@ -67,11 +74,14 @@ def smooth(
     leverage = local.leverage + working * np.einsum("ij,ij->i", unexplained @ gain, carriers)
     covariance = gain @ ((carriers.T * working) @ carriers) @ gain.T
     held = HeldPart(start.held, gain, carriers, covariance, unexplained, converged)
-    return Smooth(local.eta + unexplained @ step, leverage, local.state, start, held)
+    hat = local.hat and HatRows(
+        np.hstack([local.hat.left, working[:, None] * (unexplained @ gain)]), np.hstack([local.hat.right, carriers])
+    )
+    return Smooth(local.eta + unexplained @ step, leverage, local.state, start, held, hat)
 
 
 def _local_pass(
-    model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float
+    model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float, with_hat: bool
 ) -> tuple[Smooth, Array, Array]:
     family, held = model.family, model.held_columns
     problem = model.problem(start, held, tolerance)
@@ -81,21 +91,24 @@ def _local_pass(
         row = fit.row(model.local.columns[window.rows])
         eta = np.einsum("in,in->n", row, fit.beta) + problem.offset[window.rows]
         working = family.working_weight(eta)
-        leverage = working * np.square(fit.factor.forward(row)).sum(axis=0)
+        whitened = fit.factor.forward(row)
+        leverage = working * np.square(whitened).sum(axis=0)
         unexplained = held[window.rows] - np.einsum("in,ign->ng", row, fit.extras)
         tested = unexplained if family.linear else held[window.rows]
         returned = fit.transposed(row, tested * working[:, None]) if held.size else None
         restart = np.empty((0, 0)) if family.linear else model.restart(fit)
-        return (eta, leverage, fit.state, unexplained, restart), returned
+        return (eta, leverage, fit.state, unexplained, restart, whitened.T if with_hat else np.empty((0, 0))), returned
 
     parts, carriers = [], np.zeros_like(held)
     for arrays, returned in model.map(work, bandwidth, ticker):
         parts.append(arrays)
         if returned:
             carriers[returned[0]] -= returned[1]
-    eta, leverage, state, unexplained, restart = joined(iter(parts))
+    eta, leverage, state, unexplained, restart, whitened = joined(iter(parts))
     carriers += unexplained if family.linear else held
-    return Smooth(eta, leverage, state, start if family.linear else Start(restart, start.held)), unexplained, carriers
+    hat = HatRows(family.working_weight(eta)[:, None] * whitened, whitened) if with_hat else None
+    start = start if family.linear else Start(restart, start.held)
+    return Smooth(eta, leverage, state, start, None, hat), unexplained, carriers
 
 
 def _inverse(matrix: Array, sizes: Array) -> Array:

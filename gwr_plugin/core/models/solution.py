@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -48,12 +50,18 @@ def settle(model: Model, bandwidth: float, ticker: Ticker) -> tuple[Estimator, S
     return Estimator(model, bandwidth, fitted.held), fitted
 
 
-def score(model: Model, bandwidth: float, fitted: Smooth | None, with_cv: bool, ticker: Ticker) -> Score:
+def score(model: Model, bandwidth: float, fitted: Smooth | None, criteria: Collection[str], ticker: Ticker) -> Score:
+    """The leave-out criteria are worked out only if they are among `criteria`."""
     design = model.design
     if fitted is None:
         return Score(bandwidth, len(design), model.family.linear, math.inf, math.nan)
-    errors = left_out_errors(model, bandwidth, fitted, ticker) if with_cv else None
-    return score_of(model.family, design.y, model.family.mean(fitted.eta), fitted.leverage.sum(), bandwidth, errors)
+    left_out = cache(lambda whole_location: left_out_errors(model, bandwidth, fitted, whole_location, ticker))
+    errors = {}
+    if "cv" in criteria:
+        errors["cv"] = left_out(False)
+    if "location_cv" in criteria:
+        errors["location_cv"] = left_out(design.points.repeats)
+    return score_of(design, model.family.mean(fitted.eta), fitted.leverage.sum(), bandwidth, **errors)
 
 
 def require_admissible(scored: Score, residual_df: float) -> None:
@@ -78,10 +86,10 @@ def solve(model: Model, bandwidth: float, ticker: Ticker, with_cv: bool = True, 
             usable = (estimates.state == SOLVED)[:, None]
             start = Start(np.where(usable, np.nan_to_num(estimates.coefficients), start.local), start.held)
         fitted = Smooth(eta, estimates.leverage * family.working_weight(eta), estimates.state, start)
-    scored = score(model, bandwidth, fitted, with_cv, ticker)
+    scored = score(model, bandwidth, fitted, ["cv"] * with_cv, ticker)
     residual_df = len(design) - scored.trace_s
     if family.linear:
         residual_df += float(estimates.eta_variance.sum()) - scored.trace_s  # n - 2 tr S + tr S'S
     require_admissible(scored, residual_df)
-    diagnostics = Diagnostics.of(family, design.y, design.offset, family.mean(eta), scored, residual_df)
+    diagnostics = Diagnostics.of(design, family.mean(eta), scored, residual_df)
     return Solution(estimator, estimates, fitted.leverage, diagnostics, family.mean(eta))

@@ -82,7 +82,7 @@ class Backfitter:
         design = self.model.design
         alone = replace(design, terms=design.terms[term : term + 1], x=design.x[:, [term]], y=self.partials[term])
         model = Model(alone, fit_global(alone, ticker), self.model.neighbourhoods, held=np.zeros(1, bool))
-        return ModelScorer(model, self.rule.needs_cv, self.groupings)
+        return ModelScorer(model, [self.rule.criterion], self.groupings)
 
     def supported_range(self, term: int, ticker: Ticker) -> tuple[float, float]:
         scorer, bandwidth = self.scorer(term, ticker), self.smoothers[term].bandwidth

@@ -63,10 +63,10 @@ def _scales(state: Backfitter, leverages: Array, ticker: Ticker) -> tuple[TermSc
 def _diagnostics(model: Model, fitted: Array, leverage: Array, scales: Sequence[TermScale]) -> Diagnostics:
     design, errors = model.design, model.shortcut_errors(fitted, leverage)
     middle = sorted(scale.bandwidth for scale in scales)[(len(scales) - 1) // 2]
-    score = score_of(design.family, design.y, fitted, sum(scale.enp for scale in scales), middle, errors)
+    score = score_of(design, fitted, sum(scale.enp for scale in scales), middle, cv=errors)
     if not score.admissible:
         raise Refusal("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
-    return Diagnostics.of(design.family, design.y, design.offset, fitted, score, len(design) - score.trace_s)
+    return Diagnostics.of(design, fitted, score, len(design) - score.trace_s)
 
 
 def _warnings(design: Design, options: Options, details: Multiscale, lowest: float, settled: bool) -> Iterator[str]:

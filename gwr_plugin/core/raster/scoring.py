@@ -53,7 +53,8 @@ def block_totals(values: Array, figures: Array, overall: Survey) -> Array:
 
 def score_from(totals: Array, bandwidth: float, overall: Survey) -> Score:
     count, deviance, trace, cv = totals[:4].tolist()
-    return Score(bandwidth, int(count), True, max(deviance, overall.floor), trace, max(cv, overall.floor))
+    cv = max(cv, overall.floor)  # each cell is a location of its own
+    return Score(bandwidth, int(count), True, max(deviance, overall.floor), trace, cv, location_cv=cv)
 
 
 class ConvolutionScorer:

@@ -1,0 +1,124 @@
+"""Simulated data whose truth is known: y = 1 + a + b / 2 + e, changed by any combination of traits."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+Array = np.ndarray
+
+TOWNS, TOWN_SPREAD, IN_TOWNS = 12, 0.05, 0.7
+VISITS = 10  # of each site in a panel
+WAVES = 300  # of a random field: enough for it to be close to normal
+
+TRAITS = {
+    "trend": "add sin(2π north)",
+    "unequal": "e times exp(a/2 - 1/4)",
+    "curved": "add 0.3 a²; a and b are smooth",
+    "correlated": "half of e's variance has covariance exp(-d/0.1); a and b are smooth",
+    "panel": "each place ten times; a, b and e are a site's own value plus noise of sd 0.5",
+    "poisson": "counts with the mean exp(2 + 0.4 (y - e))",
+    "spread": "the same, negative binomial of size 2",
+    "mild": "the same, of size 20",
+    "binary": "yes or no, with the log odds y - e - 1",
+    "weak": "a's slope is 1 + 0.4 cos(π east)",
+    "strong": "a's slope is 1 + cos(π east)",
+    "smooth": "80% of the variance of a and of b has covariance exp(-(d/0.2)²)",
+    "collinear": "b has a correlation of 0.8 with a",
+    "heavy": "e is Student's t with 3 degrees of freedom",
+    "patchy": "e is three times as large in the east as in the west",
+    "kinked": "add max(a, 0); a and b are smooth",
+    "levelling": "a acts through 2 tanh(a); a and b are smooth",
+    "interacting": "add 0.3 ab; a and b are smooth",
+    "skewed": "the outcome is exp(y / 2)",
+    "jittered": "a panel whose coordinates differ by 1e-4 between visits",
+    "classes": "add a field of four classes with constant effects, one of them rare",
+    "many": "add eight more fields with constant effects",
+}
+SMOOTH_FIELDS = {"smooth", "curved", "correlated", "kinked", "levelling", "interacting"}
+NEGATIVE_BINOMIAL_SIZES = {"spread": 2, "mild": 20}
+
+
+@dataclass(frozen=True)
+class World:
+    places: Array
+    y: Array
+    fields: dict[str, Array]
+    classes: dict[str, Array]
+    family: str
+    slope: Array  # of a, on the scale of the link
+
+
+def draw(traits: Collection[str], seed: int, count: int = 520, real: tuple[Array, Array] | None = None) -> World:
+    """`real` gives the places, and a and b as two columns, in place of simulated ones."""
+    traits, random = set(traits), np.random.default_rng([seed, *sorted(map(list(TRAITS).index, traits))])
+    places, a, b, e = _ingredients(traits, random, count, real)
+    east, north = places.T
+    slope = 1 + (0.4 * ("weak" in traits) + ("strong" in traits)) * np.cos(np.pi * east)
+    changes = {
+        "trend": np.sin(2 * np.pi * north),
+        "curved": 0.3 * a**2,
+        "kinked": np.maximum(a, 0),
+        "levelling": 2 * np.tanh(a) - a,
+        "interacting": 0.3 * a * b,
+    }
+    mean = 1 + slope * a + b / 2 + sum(change for trait, change in changes.items() if trait in traits)
+    fields, classes = {"a": a, "b": b}, {}
+    if "many" in traits:
+        fields.update({f"x{number}": random.normal(size=len(a)) for number in range(8)})
+        mean = mean + 0.3 * np.sum(list(fields.values())[2:], axis=0)
+    if "classes" in traits:
+        classes["kind"] = random.choice(4, len(a), p=[0.5, 0.3, 0.17, 0.03])
+        mean = mean + np.array([0, 0.5, -0.5, 1])[classes["kind"]]
+
+    if "binary" in traits:
+        return World(places, 1.0 * (random.logistic(size=len(a)) < mean - 1), fields, classes, "logistic", slope)
+    if traits & {"poisson", *NEGATIVE_BINOMIAL_SIZES}:
+        # A site's own error, or one shared with its neighbours, acts on the rate.
+        rate = np.exp(2 + 0.4 * (mean + e * bool(traits & {"panel", "correlated"})))
+        for size in (size for trait, size in NEGATIVE_BINOMIAL_SIZES.items() if trait in traits):
+            rate = rate * random.gamma(size, 1 / size, len(a))
+        return World(places, 1.0 * random.poisson(rate), fields, classes, "poisson", 0.4 * slope)
+    return World(places, np.exp((mean + e) / 2) if "skewed" in traits else mean + e, fields, classes, "gaussian", slope)
+
+
+def _ingredients(
+    traits: set[str], random: np.random.Generator, count: int, real: tuple[Array, Array] | None
+) -> tuple[Array, Array, Array, Array]:
+    visits = VISITS if traits & {"panel", "jittered"} else 1
+    places = _towns(random, count // visits) if real is None else real[0]
+    a, b, e = random.normal(size=(3, len(places)))
+    if traits & SMOOTH_FIELDS:
+        a, b = (np.sqrt(0.2) * own + np.sqrt(0.8) * _field(random, places, 0.2, rough=False) for own in (a, b))
+    if real is not None:
+        a, b = real[1].T
+    if "heavy" in traits:
+        e = random.standard_t(3, len(e)) / np.sqrt(3)
+    if "correlated" in traits:
+        e = (e + _field(random, places, 0.1, rough=True)) / np.sqrt(2)
+    if visits > 1:
+        a, b, e = (np.repeat(own, visits) + 0.5 * random.normal(size=len(own) * visits) for own in (a, b, e))
+        places = np.repeat(places, visits, axis=0) + ("jittered" in traits) * 1e-4 * random.normal(size=(len(a), 2))
+    if "collinear" in traits:
+        b = 0.8 * a + 0.6 * b
+    if "unequal" in traits:
+        e = e * np.exp(a / 2 - 1 / 4)
+    if "patchy" in traits:
+        e = e * (0.5 + places[:, 0].clip(0, 1))
+    return places, a, b, e
+
+
+def _towns(random: np.random.Generator, count: int) -> Array:
+    towns = random.uniform(0.1, 0.9, (TOWNS, 2))[random.integers(0, TOWNS, count)]
+    in_town = random.random((count, 1)) < IN_TOWNS
+    return np.where(in_town, towns + TOWN_SPREAD * random.normal(size=(count, 2)), random.random((count, 2)))
+
+
+def _field(random: np.random.Generator, places: Array, reach: float, rough: bool) -> Array:
+    """With the covariance exp(-d / reach) if rough, else exp(-(d / reach)²), as a sum of random waves."""
+    waves = random.normal(size=(2, WAVES)) / reach
+    waves = waves / np.abs(random.normal(size=WAVES)) if rough else waves * np.sqrt(2)
+    phases = random.uniform(0, 2 * np.pi, WAVES)
+    return np.sqrt(2 / WAVES) * sum(np.cos(places @ wave + phase) for wave, phase in zip(waves.T, phases))
