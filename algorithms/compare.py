@@ -60,6 +60,7 @@ FOLD_TYPE = Choice(
         "Random folds measure how well a model fills in between the features. Spatial blocks measure how well it "
         "predicts in areas that have no data. Either way, features that share a location stay together."
     ),
+    optional=True,
     words=FOLD_TYPES,
     labels={"random": tr("At random"), "blocks": tr("In spatial blocks")},
 )
@@ -112,7 +113,10 @@ class Compare(Algorithm):
         features, data = job.read()
         if values.given(VALIDATION):
             layer = values[VALIDATION]
-            fields = replace(data, explanatory=(*data.explanatory, *map(data.table.resolve, options.global_terms)))
+            fields = replace(
+                data,
+                explanatory=(*data.explanatory, *map(data.table.resolve, [*options.global_terms, *options.log_fields])),
+            )
             validation = job.read_targets(layer, counterparts(layer, fields, ()), features.crs)[1]
         models = values[MODELS]
         result = core.compare(

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 from ..gwr_plugin.translation import tr
 from .framework.data_parameters import DEPENDENT, VARIABLES
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
-from .framework.model_parameters import EVENT, LOCAL_LINEAR, MODEL_SETTINGS
-from .framework.parameters import varied
+from .framework.model_parameters import EVENT, LOCAL_LINEAR, MODEL_SETTINGS, TESTING, TRANSFORM
+from .framework.parameters import advanced, varied
 
 
 class LogisticGwr(FitAlgorithm):
@@ -20,8 +20,9 @@ class LogisticGwr(FitAlgorithm):
     PARAMETERS = (
         *varied(VARIABLES, replace(DEPENDENT, label=tr("Dependent field (two values)"))),
         LOCAL_LINEAR,
-        *MODEL_SETTINGS,
+        *varied(MODEL_SETTINGS, *advanced(TRANSFORM)),
         EVENT,
+        *TESTING,
         *FIT_OUTPUTS,
     )
 

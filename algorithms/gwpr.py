@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 from ..gwr_plugin.translation import tr
 from .framework.data_parameters import DEPENDENT, EXPOSURE, VARIABLES
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
-from .framework.model_parameters import LOCAL_LINEAR, MODEL_SETTINGS, QUASI
-from .framework.parameters import varied
+from .framework.model_parameters import LOCAL_LINEAR, MODEL_SETTINGS, QUASI, TESTING, TRANSFORM
+from .framework.parameters import advanced, varied
 
 
 class PoissonGwr(FitAlgorithm):
@@ -22,7 +22,8 @@ class PoissonGwr(FitAlgorithm):
         EXPOSURE,
         QUASI,
         LOCAL_LINEAR,
-        *MODEL_SETTINGS,
+        *varied(MODEL_SETTINGS, *advanced(TRANSFORM)),
+        *TESTING,
         *FIT_OUTPUTS,
     )
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from ..gwr_plugin.translation import tr
 from .framework.data_parameters import VARIABLES
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
-from .framework.model_parameters import MODEL_SETTINGS
+from .framework.model_parameters import MODEL_SETTINGS, TESTING
 
 
 class Gwr(FitAlgorithm):
     ID = "gwr"
     TAGS = "regression,local,coefficients,mixed,semiparametric"
-    PARAMETERS = (*VARIABLES, *MODEL_SETTINGS, *FIT_OUTPUTS)
+    PARAMETERS = (*VARIABLES, *MODEL_SETTINGS, *TESTING, *FIT_OUTPUTS)
 
     def displayName(self) -> str:
         return tr("Geographically weighted regression (GWR)")

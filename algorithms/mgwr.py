@@ -10,7 +10,7 @@ from ..gwr_plugin.translation import tr
 from .framework.data_parameters import VARIABLES
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
 from .framework.kernel_parameters import BANDWIDTH, BANDWIDTHS
-from .framework.model_parameters import MODEL_SETTINGS, SEED, STANDARDIZE
+from .framework.model_parameters import MODEL_SETTINGS, STANDARDIZE, TESTING
 from .framework.parameters import advanced, varied
 
 
@@ -22,7 +22,7 @@ class MultiscaleGwr(FitAlgorithm):
         *VARIABLES,
         BANDWIDTHS,
         *varied(MODEL_SETTINGS, *advanced(BANDWIDTH), replace(STANDARDIZE, default=True)),
-        SEED,
+        *TESTING,
         *FIT_OUTPUTS,
     )
 

@@ -11,8 +11,8 @@ from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES
 from .framework.destinations import LayerOutput
-from .framework.fit_numbers import FIT_NUMBERS, fit_results
-from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS
+from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
+from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS, TESTING
 from .framework.parameters import Fields, Layer
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING, WRITING_FEATURES
 
@@ -47,6 +47,7 @@ class Predict(Algorithm):
         TARGET_FIELDS,
         *ANY_MODEL,
         *MULTISCALE_SETTINGS,
+        *TESTING,
         LayerOutput("OUTPUT", tr("Predictions"), tr("Every target, with its coefficients, prediction and interval.")),
     )
     NUMBERS: ClassVar[Mapping[str, str]] = {
@@ -54,6 +55,7 @@ class Predict(Algorithm):
         "RMSE": tr("Root mean square error at the targets"),
         "MAE": tr("Mean absolute error at the targets"),
     }
+    TEXTS = FIT_TEXTS
 
     def displayName(self) -> str:
         return tr("Predict at other features")
@@ -73,8 +75,9 @@ class Predict(Algorithm):
         from ..gwr_plugin.core.api import fit_model
         from ..gwr_plugin.core.fitting.preparation import prepare
         from ..gwr_plugin.layers.reading import counterparts
+        from ..gwr_plugin.report.findings import fit_findings
+        from ..gwr_plugin.report.headline import map_notes
         from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report
-        from ..gwr_plugin.report.wording import fit_findings
 
         options = job.values.options()
         features, data = job.read()
@@ -86,6 +89,6 @@ class Predict(Algorithm):
         result = core.predict(fit, targets, job.begin(PREDICTING))
         job.log([*fit_findings(fit, job.unit), *prediction_findings(result)], result.messages)
         job.report(lambda ticker: prediction_report(result, job.unit, ticker))
-        job.write_layer(f"Predicted {data.dependent}", target_features, result.columns())
+        job.write_layer(f"Predicted {data.dependent}", target_features, result.columns(), notes=map_notes(fit))
         accuracy = result.accuracy
         return {**fit_results(fit), "RMSE": accuracy and accuracy[0].rmse, "MAE": accuracy and accuracy[0].mae}

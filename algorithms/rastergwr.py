@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.destinations import RasterOutput, TableOutput
-from .framework.fit_numbers import FIT_NUMBERS, figures
+from .framework.fit_numbers import FIGURES, figures
 from .framework.kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, KERNEL, SEARCH
 from .framework.parameters import Raster, Rasters
 from .framework.stages import COMPUTING, REPORTING
@@ -62,7 +62,7 @@ class RasterGwr(Algorithm):
             optional=True,
         ),
     )
-    NUMBERS = FIT_NUMBERS
+    NUMBERS = FIGURES
 
     def displayName(self) -> str:
         return tr("GWR between rasters")

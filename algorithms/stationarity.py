@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
@@ -11,6 +12,7 @@ from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES
 from .framework.destinations import TableOutput
+from .framework.fit_numbers import FIT_TEXTS
 from .framework.model_parameters import ANY_MODEL, PERMUTATIONS, SEED
 from .framework.stages import COMPUTING
 
@@ -24,7 +26,7 @@ class Stationarity(Algorithm):
     PARAMETERS = (
         *VARIABLES,
         *ANY_MODEL,
-        PERMUTATIONS,
+        replace(PERMUTATIONS, help=tr("For the Monte Carlo test. 999 gives p values down to 0.001. At most 99,999.")),
         SEED,
         TableOutput("OUTPUT", tr("Tests of stationarity"), tr("A row per term, with its tests and verdict.")),
     )
@@ -37,7 +39,10 @@ class Stationarity(Algorithm):
         "F_ANOVA": tr("F of the ANOVA"),
         "P_ANOVA": tr("p of the ANOVA"),
     }
-    TEXTS: ClassVar[Mapping[str, str]] = {"STATIONARY_FIELDS": tr("Fields that do not vary, for GLOBAL_TERMS")}
+    TEXTS: ClassVar[Mapping[str, str]] = {
+        "STATIONARY_FIELDS": tr("Fields with no evidence that they vary, for GLOBAL_TERMS"),
+        **FIT_TEXTS,
+    }
 
     def displayName(self) -> str:
         return tr("Test which coefficients vary")
@@ -48,9 +53,10 @@ class Stationarity(Algorithm):
             "differ by more.</p>"
             "<p><b>Use it</b> before you interpret a coefficient map, and to choose the global terms of a mixed "
             "model.</p>"
-            "<p><b>Reading the result.</b> A term <i>varies</i> if shuffling the features seldom gives as much "
-            "variation, and letting it vary also improves AICc. It is <i>constant</i> if neither holds, and "
-            "<i>unclear</i> if the two disagree.</p>"
+            "<p><b>Reading the result.</b> The verdict rests on <i>p_vary</i>, from the block sign test. An effect "
+            "<i>varies</i> if that stays significant after allowing for the number of fields, and is <i>unclear</i> if "
+            "it is significant only before. <i>Constant</i> means no evidence that it varies. The classic tests stand "
+            "beside it; they take curves, unequal variance and correlated errors for variation.</p>"
         )
 
     def work(self, job: Job) -> Results:
@@ -73,4 +79,9 @@ class Stationarity(Algorithm):
                 F_ANOVA=whole.anova.f,
                 P_ANOVA=whole.anova.p,
             )
-        return {**results, "BANDWIDTH_USED": result.bandwidth, "STATIONARY_FIELDS": ";".join(result.stationary_fields)}
+        return {
+            **results,
+            "BANDWIDTH_USED": result.bandwidth,
+            "STATIONARY_FIELDS": ";".join(result.stationary_fields),
+            "VARYING_FIELDS": ";".join(result.varying_fields),
+        }

@@ -9,8 +9,8 @@ from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES
 from .framework.destinations import RasterOutput
-from .framework.fit_numbers import FIT_NUMBERS, fit_results
-from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS
+from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
+from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS, TESTING
 from .framework.parameters import Extent, Layer, Number, Raster, Rasters, SourceType
 from .framework.stages import COMPUTING, READING, REPORTING
 
@@ -63,11 +63,13 @@ class Surfaces(Algorithm):
         *ANY_MODEL,
         EXPOSURE_RASTER,
         *MULTISCALE_SETTINGS,
+        *TESTING,
         RasterOutput(
             "OUTPUT", tr("Surfaces"), tr("A GeoTIFF with a named band for each coefficient, standard error and test.")
         ),
     )
     NUMBERS = FIT_NUMBERS
+    TEXTS = FIT_TEXTS
 
     def displayName(self) -> str:
         return tr("Coefficient and prediction surfaces")
@@ -89,8 +91,9 @@ class Surfaces(Algorithm):
         from ..gwr_plugin.core.prediction.evaluation import band_names
         from ..gwr_plugin.layers import surfaces
         from ..gwr_plugin.layers.raster_reading import PolygonMask
+        from ..gwr_plugin.report.findings import fit_findings
+        from ..gwr_plugin.report.headline import map_notes
         from ..gwr_plugin.report.prediction_reports import surfaces_findings, surfaces_report
-        from ..gwr_plugin.report.wording import fit_findings
 
         values, options = job.values, job.values.options()
         features, data = job.read()
@@ -101,7 +104,7 @@ class Surfaces(Algorithm):
 
         fit = fit_model(model, options, job.begin(COMPUTING))
         predicting = all(name in predictors for name in model.design.fields)
-        with job.raster(f"Surfaces of {data.dependent}", frame, band_names(fit, predicting)) as writer:
+        with job.raster(f"Surfaces of {data.dependent}", frame, band_names(fit, predicting), map_notes(fit)) as writer:
             filled = surfaces.write_surfaces(fit, frame, predictors, mask, writer, job.begin(FITTING_CELLS))
         findings = surfaces_findings(frame.shape, frame.transform[1], filled[0], filled[1] if predicting else None)
         job.log([*fit_findings(fit, job.unit), *findings], fit.messages)

@@ -22,22 +22,26 @@ TRAITS = {
     "poisson": "counts with the mean exp(2 + 0.4 (y - e))",
     "spread": "the same, negative binomial of size 2",
     "mild": "the same, of size 20",
+    "large": "counts a hundred times as large",
+    "rare": "counts a twentieth as large",
     "binary": "yes or no, with the log odds y - e - 1",
     "weak": "a's slope is 1 + 0.4 cos(π east)",
     "strong": "a's slope is 1 + cos(π east)",
     "smooth": "80% of the variance of a and of b has covariance exp(-(d/0.2)²)",
     "collinear": "b has a correlation of 0.8 with a",
     "heavy": "e is Student's t with 3 degrees of freedom",
+    "exact": "e is a twentieth as large",
     "patchy": "e is three times as large in the east as in the west",
     "kinked": "add max(a, 0); a and b are smooth",
     "levelling": "a acts through 2 tanh(a); a and b are smooth",
+    "logarithmic": "the field given is exp(a); a and b are smooth",
     "interacting": "add 0.3 ab; a and b are smooth",
     "skewed": "the outcome is exp(y / 2)",
     "jittered": "a panel whose coordinates differ by 1e-4 between visits",
     "classes": "add a field of four classes with constant effects, one of them rare",
     "many": "add eight more fields with constant effects",
 }
-SMOOTH_FIELDS = {"smooth", "curved", "correlated", "kinked", "levelling", "interacting"}
+SMOOTH_FIELDS = {"smooth", "curved", "correlated", "kinked", "levelling", "logarithmic", "interacting"}
 NEGATIVE_BINOMIAL_SIZES = {"spread": 2, "mild": 20}
 
 
@@ -53,7 +57,7 @@ class World:
 
 def draw(traits: Collection[str], seed: int, count: int = 520, real: tuple[Array, Array] | None = None) -> World:
     """`real` gives the places, and a and b as two columns, in place of simulated ones."""
-    traits, random = set(traits), np.random.default_rng([seed, *sorted(map(list(TRAITS).index, traits))])
+    traits, random = set(traits), np.random.default_rng([seed, *"+".join(sorted(traits)).encode()])
     places, a, b, e = _ingredients(traits, random, count, real)
     east, north = places.T
     slope = 1 + (0.4 * ("weak" in traits) + ("strong" in traits)) * np.cos(np.pi * east)
@@ -65,7 +69,7 @@ def draw(traits: Collection[str], seed: int, count: int = 520, real: tuple[Array
         "interacting": 0.3 * a * b,
     }
     mean = 1 + slope * a + b / 2 + sum(change for trait, change in changes.items() if trait in traits)
-    fields, classes = {"a": a, "b": b}, {}
+    fields, classes = {"a": np.exp(a) if "logarithmic" in traits else a, "b": b}, {}
     if "many" in traits:
         fields.update({f"x{number}": random.normal(size=len(a)) for number in range(8)})
         mean = mean + 0.3 * np.sum(list(fields.values())[2:], axis=0)
@@ -78,6 +82,7 @@ def draw(traits: Collection[str], seed: int, count: int = 520, real: tuple[Array
     if traits & {"poisson", *NEGATIVE_BINOMIAL_SIZES}:
         # A site's own error, or one shared with its neighbours, acts on the rate.
         rate = np.exp(2 + 0.4 * (mean + e * bool(traits & {"panel", "correlated"})))
+        rate = rate * (100 if "large" in traits else 1 / 20 if "rare" in traits else 1)
         for size in (size for trait, size in NEGATIVE_BINOMIAL_SIZES.items() if trait in traits):
             rate = rate * random.gamma(size, 1 / size, len(a))
         return World(places, 1.0 * random.poisson(rate), fields, classes, "poisson", 0.4 * slope)
@@ -105,6 +110,8 @@ def _ingredients(
         b = 0.8 * a + 0.6 * b
     if "unequal" in traits:
         e = e * np.exp(a / 2 - 1 / 4)
+    if "exact" in traits:
+        e = e / 20
     if "patchy" in traits:
         e = e * (0.5 + places[:, 0].clip(0, 1))
     return places, a, b, e

@@ -172,3 +172,46 @@ def multiscale(x, y, term_weights):
     smoothers = [w * column / (w @ column**2)[:, None] for w, column in zip(term_weights, x.T)]
     system = np.block([[np.eye(n) if i == j else smoothers[i] * x[:, j] for j in range(p)] for i in range(p)])
     return np.linalg.solve(system, np.vstack(smoothers)).reshape(p, n, n)
+
+
+def halved_blocks(places):
+    """Each observation's block, for the block sign test."""
+    distinct, location, counts = np.unique(places, axis=0, return_inverse=True, return_counts=True)
+
+    def halves(members):
+        if len(members) == 1 or counts[members].sum() <= 1.5 * len(distinct) ** (1 / 3):
+            return [members]
+        members = members[np.argsort(distinct[members, np.ptp(distinct[members], axis=0).argmax()], kind="stable")]
+        return halves(members[: len(members) // 2]) + halves(members[len(members) // 2 :])
+
+    block = np.empty(len(distinct), int)
+    for number, members in enumerate(halves(np.arange(len(distinct)))):
+        block[members] = number
+    return block[location.ravel()]
+
+
+def block_sign_test(places, y, local, tested, curves, signs, ridge=0.0):
+    """The p value for the columns `tested`. `signs` is (draw, block)."""
+    n, block = len(y), halved_blocks(places)
+    per_site = n / len(np.unique(places, axis=0))
+    w = weights(places, min(n, round(max(60, 25 * per_site))))
+    rest = np.eye(n) - np.array([row @ regress(local, y, own)[1] for row, own in zip(local, w)])
+    left = rest @ np.hstack([tested, curves])
+    q = rest - left @ np.linalg.pinv(left) @ rest
+    e, g, left_out = q @ y, rest @ tested, np.empty(n)
+    for rows in (np.flatnonzero(block == number) for number in range(block.max() + 1)):
+        own = q[np.ix_(rows, rows)]
+        left_out[rows] = np.linalg.solve(own.T @ own + ridge**2 * np.eye(len(rows)), own.T @ e[rows])
+    if per_site >= 2:
+        drawn = sum(np.square(q @ (left_out * (block == number))).sum() for number in range(block.max() + 1))
+        left_out *= min(1, np.sqrt(e @ e / drawn))
+    residuals, statistics = np.column_stack([e, q @ (signs[:, block] * left_out).T]), []
+    for share in (1 / 16, 1 / 4, 1):
+        total = 0
+        for row in weights(places, int(max(share * n, 3 * per_site))):
+            scores = (g.T * row) @ residuals
+            total = total + (scores * np.linalg.solve((g.T * row) @ g, scores)).sum(axis=0)
+        statistics.append(np.cbrt(total))
+    statistics = np.array(statistics).T
+    largest = ((statistics - statistics[1:].mean(axis=0)) / statistics[1:].std(axis=0)).max(axis=1)
+    return np.mean(largest >= largest[0])

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ...gwr_plugin.core.fitting.results import Fit
     from ...gwr_plugin.core.models.diagnostics import Diagnostics
 
-FIT_NUMBERS = {
+FIGURES = {
     "BANDWIDTH_USED": tr("Bandwidth used"),
     "AICC": tr("AICc"),
     "CV": tr("Sum of squared leave-one-out errors"),
@@ -25,11 +25,14 @@ FIT_NUMBERS = {
     "N_USED": tr("Observations used"),
     "N_SKIPPED": tr("Observations skipped"),
 }
+FIT_NUMBERS = {**FIGURES, "QAICC": tr("For counts: AICc that allows for overdispersion")}
+FIT_TEXTS = {"VARYING_FIELDS": tr("Fields whose effect varies")}
 
 
-def fit_results(fit: Fit) -> dict[str, float]:
+def fit_results(fit: Fit) -> dict[str, float | str]:
     overall = fit.global_fit.diagnostics
-    return figures(fit.diagnostics, fit.bandwidth, overall.score, overall.r2, len(fit.status) - fit.n_used)
+    numbers = figures(fit.diagnostics, fit.bandwidth, overall.score, overall.r2, len(fit.status) - fit.n_used)
+    return {**numbers, "QAICC": fit.qaicc, "VARYING_FIELDS": ";".join(fit.varying_fields)}
 
 
 def figures(own: Diagnostics, bandwidth: float, overall: Score, global_r2: float, skipped: int) -> dict[str, float]:

@@ -107,7 +107,8 @@ class Job:
         return features, Dataset(coordinates, features.table, geographic=crs.isGeographic())
 
     def log(self, findings: Iterable[str], messages: Messages) -> None:
-        for line in [*messages.notes, *findings]:
+        messages = messages.copy()  # which says each thing once
+        for line in [*findings, *messages.notes]:
             self.feedback.pushInfo(line)
         for warning in messages.warnings:
             self.feedback.pushWarning(warning)
@@ -129,12 +130,17 @@ class Job:
         columns: Columns,
         styles: Callable[[], Sequence[MapStyle]] | None = None,
         aliases: Mapping[str, str] | None = None,
+        notes: Mapping[str, str] | None = None,
     ) -> None:
         monitor = self.begin(WRITING_FEATURES)
         names = self._write("OUTPUT", columns, features, monitor if self.outputs.can_abandon("OUTPUT") else Monitor())
         titles, make_styles = {**maps.titles(columns), **(aliases or {})}, styles or partial(maps.layer_styles, columns)
         self.outputs.on_load(
-            "OUTPUT", title, lambda: partial(style_vector, styles=make_styles(), aliases=titles, names=names)
+            "OUTPUT",
+            title,
+            lambda: partial(
+                style_vector, styles=maps.with_notes(make_styles(), notes or {}), aliases=titles, names=names
+            ),
         )
 
     def _write(self, name: str, columns: Columns, features: Features | None, monitor: Monitor) -> dict[str, str]:
@@ -142,10 +148,16 @@ class Job:
         self.log(written.notes, Messages())
         return written.names
 
-    def raster(self, title: str, frame: Frame, bands: Sequence[str]) -> closing[RasterWriter]:
+    def raster(
+        self, title: str, frame: Frame, bands: Sequence[str], notes: Mapping[str, str] | None = None
+    ) -> closing[RasterWriter]:
         writer = RasterWriter(self.outputs.file("OUTPUT"), frame, bands, self._monitor.threads)
         self.outputs.on_load(
-            "OUTPUT", title, lambda: partial(style_raster, styles=maps.band_styles(writer.preview), bands=bands)
+            "OUTPUT",
+            title,
+            lambda: partial(
+                style_raster, styles=maps.with_notes(maps.band_styles(writer.preview), notes or {}), bands=bands
+            ),
         )
         return closing(writer)
 

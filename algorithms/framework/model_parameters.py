@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.core.families import FAMILY_LABELS
-from ...gwr_plugin.core.options import CORRECTIONS, FAMILIES, LOCAL_R2_FORMS, VARIANCES, Options
+from ...gwr_plugin.core.options import CORRECTIONS, FAMILIES, LOCAL_R2_FORMS, TRANSFORMS, VARIANCES, Options
 from ...gwr_plugin.translation import tr
 from .data_parameters import COORDINATES, EXPOSURE
 from .kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, BANDWIDTHS, KERNEL, SEARCH
@@ -77,6 +77,35 @@ BASE_LEVELS = Text(
     advanced=True,
     parse=_base_levels,
 )
+TRANSFORM = Choice(
+    "TRANSFORM",
+    tr("Transform the dependent field (Gaussian models)"),
+    tr(
+        "The logarithm suits prices, incomes and concentrations: positive values whose errors grow with their size. "
+        "Coefficients are then on the log scale, where 0.01 is about 1%. Predictions stay in your units."
+    ),
+    optional=True,
+    words=TRANSFORMS,
+    labels={"none": tr("No"), "log": tr("Model its logarithm")},
+)
+LOG_FIELDS = Fields(
+    "LOG_FIELDS",
+    tr("Explanatory fields to take the logarithm of"),
+    tr("For positive fields whose effect levels off, such as area or distance. The term is called ln_FIELD."),
+    advanced=True,
+    optional=True,
+)
+TEST_VARIATION = Switch(
+    "TEST_VARIATION",
+    tr("Test which effects vary"),
+    tr(
+        "Runs the block sign test, and checks for what can pass for variation. Without it, the findings cannot say "
+        "whether any effect varies."
+    ),
+    advanced=True,
+    optional=True,
+    default=Options.test_variation,
+)
 STANDARDIZE = Switch(
     "STANDARDIZE",
     tr("Standardise the variables"),
@@ -126,7 +155,12 @@ LOCAL_R2 = Choice(
     labels={"gwr4": tr("As GWR4 and mgwr"), "own_fit": tr("The local regression's own fit")},
 )
 SEED = Integer(
-    "SEED", tr("Random seed"), tr("The same seed gives the same result."), advanced=True, default=Options.seed
+    "SEED",
+    tr("Random seed"),
+    tr("The same seed gives the same result."),
+    advanced=True,
+    optional=True,
+    default=Options.seed,
 )
 PERMUTATIONS = Integer(
     "PERMUTATIONS", tr("Permutations"), tr("999 gives p values down to 0.001. At most 99,999."), default=999
@@ -134,6 +168,7 @@ PERMUTATIONS = Integer(
 
 # Everything after the variables; and the same for a tool that serves every family.
 MODEL_SETTINGS: Block = (
+    TRANSFORM,
     KERNEL,
     BANDWIDTH_TYPE,
     BANDWIDTH,
@@ -141,6 +176,7 @@ MODEL_SETTINGS: Block = (
     GLOBAL_TERMS,
     GLOBAL_INTERCEPT,
     BASE_LEVELS,
+    LOG_FIELDS,
     STANDARDIZE,
     ALPHA,
     CORRECTION,
@@ -149,4 +185,5 @@ MODEL_SETTINGS: Block = (
     *COORDINATES,
 )
 ANY_MODEL: Block = (FAMILY, LOCAL_LINEAR, *MODEL_SETTINGS, *advanced(EXPOSURE, QUASI), EVENT)
-MULTISCALE_SETTINGS: Block = (MULTISCALE, *advanced(BANDWIDTHS), SEED)
+MULTISCALE_SETTINGS: Block = (MULTISCALE, *advanced(BANDWIDTHS))
+TESTING: Block = (TEST_VARIATION, SEED)

@@ -45,7 +45,7 @@ class Parameter(Generic[Value]):
     label: str
     help: str
     advanced: bool = False
-    optional: bool = False
+    optional: bool = False  # a parameter added after a release must be, or the modeler rejects the saved models
 
     def definition(self) -> Definition:
         definition = self._define()
@@ -80,10 +80,10 @@ class Switch(Parameter[bool]):
     default: bool = False
 
     def _define(self) -> Definition:
-        return QgsProcessingParameterBoolean(self.name, self.label, self.default)
+        return QgsProcessingParameterBoolean(self.name, self.label, self.default, self.optional)
 
     def read(self, values: Values) -> bool:
-        return values.convert("Boolean", self.name)
+        return values.convert("Boolean", self.name) if values.given(self) else self.default
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Integer(Parameter[int]):
     default: int = 0
 
     def _define(self) -> Definition:
-        return QgsProcessingParameterNumber(self.name, self.label, NumberType.Integer, self.default)
+        return QgsProcessingParameterNumber(self.name, self.label, NumberType.Integer, self.default, self.optional)
 
     def read(self, values: Values) -> int:
         return values.convert("Int", self.name) if values.given(self) else self.default
@@ -141,10 +141,12 @@ class Choice(_Enum[str]):
     default: int = 0
 
     def _define(self) -> Definition:
-        return QgsProcessingParameterEnum(self.name, self.label, self._options, defaultValue=self.default)
+        return QgsProcessingParameterEnum(
+            self.name, self.label, self._options, defaultValue=self.default, optional=self.optional
+        )
 
     def read(self, values: Values) -> str:
-        return self.words[values.convert("Enum", self.name)]
+        return self.words[values.convert("Enum", self.name) if values.given(self) else self.default]
 
 
 @dataclass(frozen=True)

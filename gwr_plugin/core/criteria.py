@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .arrays import TINY
 
@@ -22,6 +22,9 @@ class Score:
     cv: float = math.nan
     location_cv: float = math.nan  # CV that leaves out all the observations at a location together
     exact: bool = True  # False where observations were grouped to score a wide bandwidth quickly
+    jacobian: float = 0.0  # for a transformed response
+    pearson: float = math.nan  # χ², where the deviance is not that already
+    phi: float = 1.0  # the overdispersion that `value` allows for; `aic`, `aicc` and `bic` never do
 
     @property
     def admissible(self) -> bool:
@@ -46,7 +49,23 @@ class Score:
         return self.count * self.deviance / (self.count - self.trace_s) ** 2 if self.admissible else math.inf
 
     def value(self, criterion: str) -> float:
-        return float(getattr(self, criterion)) if self.admissible else math.inf
+        scaled = (
+            self if criterion in ERROR_CRITERIA or self.phi == 1 else replace(self, deviance=self.deviance / self.phi)
+        )
+        return float(getattr(scaled, criterion)) if self.admissible else math.inf
+
+    @property
+    def qaicc(self) -> float:
+        """AICc, unless `phi` is set."""
+        return self.value("aicc")
+
+    @property
+    def overdispersion(self) -> float:
+        """Pearson's dispersion, but at least 1."""
+        return max(1.0, self.pearson / (self.count - self.trace_s)) if self.admissible else 1.0
+
+    def allowing(self, phi: float) -> Score:
+        return replace(self, phi=phi)
 
     def badness(self, criterion: str) -> float:
         """The criterion on the scale of AIC, on which a difference below 1 hardly matters."""
@@ -63,4 +82,4 @@ class Score:
     def _misfit(self) -> float:
         if not self.least_squares:
             return self.deviance
-        return self.count * (math.log(2 * math.pi * self.deviance / self.count) + 1)
+        return self.count * (math.log(2 * math.pi * self.deviance / self.count) + 1) + self.jacobian

@@ -22,6 +22,7 @@ LOCAL_R2_FORMS = ("gwr4", "own_fit")
 CONTIGUITIES = ("kernel", "queen", "rook")
 VARIOGRAMS = ("exponential", "spherical")
 SELECTION_METHODS = ("backward", "forward", "local_to_global")
+TRANSFORMS = ("none", "log")
 FOLD_TYPES = ("random", "blocks")
 MODEL_LABELS = {
     "global": "Global",
@@ -51,6 +52,7 @@ class BandwidthRule:
     criterion: str = "aicc"
     search_min: float | None = None
     search_max: float | None = None
+    phi: float | None = None  # with quasi errors: the overdispersion to allow for, if not the winner's own
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,9 @@ class Options:
     variogram: str = "exponential"
     seed: int = 1
     fold_type: str = "random"
+    transform: str = "none"
+    log_fields: Sequence[str] = ()
+    test_variation: bool = True
 
     def __post_init__(self) -> None:
         require_choice("kernel", self.kernel, KERNELS)
@@ -91,6 +96,7 @@ class Options:
         require_choice("form of local R²", self.local_r2, LOCAL_R2_FORMS)
         require_choice("variogram", self.variogram, VARIOGRAMS)
         require_choice("fold type", self.fold_type, FOLD_TYPES)
+        require_choice("transform", self.transform, TRANSFORMS)
         if not 0 < self.alpha < 1:
             raise Refusal(f"The significance level (ALPHA) is {self.alpha:g}. Give a value between 0 and 1, as 0.05.")
         if self.seed < 0:
@@ -99,6 +105,11 @@ class Options:
         family = family_named(self.family)
         if self.quasi and not family.counts:
             raise Refusal("Quasi-Poisson errors (QUASI) are for counts. Choose the Poisson family, or turn them off.")
+        if self.transform != "none" and not family.linear:
+            raise Refusal(
+                f"TRANSFORM is for measurements. A {family.words.model} model has a link of its own for that job, "
+                "so set TRANSFORM to none."
+            )
         if self.multiscale and (not family.linear or self.local_linear or self.mixed):
             raise Refusal(
                 "Multiscale GWR takes a Gaussian response, without local linear gradients or global terms. "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 FIELDS_TO_OFFER = 30  # in a message: more would bury the remedy
 
@@ -16,7 +16,11 @@ def listing(names: Iterable[str], most: int = 12) -> str:
     quoted = [f"'{name}'" for name in names]
     if len(quoted) > most:
         quoted = [*quoted[:most], f"{len(quoted) - most} more"]
-    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+    return joined_by(quoted)
+
+
+def joined_by(phrases: Sequence[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
 
 
 def counted(count: int, noun: str = "feature") -> str:

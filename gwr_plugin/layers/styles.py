@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
+    QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsExpression,
     QgsFeatureRenderer,
@@ -59,6 +60,10 @@ def style_raster(layer: QgsRasterLayer, styles: Sequence[MapStyle], bands: Seque
                 for (value, colour), label in zip(style.stops, labels)
             ]
         )
+        if style.note:
+            legend = QgsColorRampLegendNodeSettings()
+            legend.setMaximumLabel(f"{high:.3g}. {style.note}")
+            ramp.setLegendSettings(legend)
         shader = QgsRasterShader(low, high)
         shader.setRasterShaderFunction(ramp)
         renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), bands.index(style.column) + 1, shader)
@@ -105,7 +110,7 @@ def _vector_renderer(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str,
         )
 
     symbols = [_symbol(layer, kind.colour, 1) for kind in style.classes]
-    if not (style.significance or style.has_gaps):
+    if not (style.significance or style.has_gaps or style.note):
         renderer = QgsGraduatedSymbolRenderer(
             names[style.column],
             [
@@ -115,6 +120,10 @@ def _vector_renderer(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str,
         )
     else:  # a graduated renderer can neither grey some features nor draw NULLs
         root, sign = QgsRuleBasedRenderer.Rule(None), QgsExpression.quotedColumnRef(names.get(style.significance, ""))
+        if style.note:  # a rule that matches nothing is a line of text in the legend
+            blank = _symbol(layer, NO_VALUE, 0)
+            blank.setOpacity(0)
+            root.appendChild(QgsRuleBasedRenderer.Rule(blank, 0, 0, "FALSE", style.note))
         for kind, symbol in zip(style.classes, symbols):
             tests = [
                 f"{field} {test} {bound!r}"

@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..core.data.dataset import Dataset
 from ..core.data.design import Design
 from ..core.data.encoding import encode
-from ..core.data.table import Table
+from ..core.data.table import Messages, Table
 from ..core.errors import Refusal
 from ..core.fitting.results import Fit
 from ..core.limits import MOST_CELLS, require_at_most
@@ -111,7 +111,7 @@ def write_surfaces(
             centres[~mask.read(block).ravel()] = np.nan
         if not np.isnan(centres).all():
             x, offset = _predictors(
-                design, centres, {name: raster.read(block).ravel() for name, raster in rasters.items()}
+                design, centres, {name: raster.read(block).ravel() for name, raster in rasters.items()}, fit.messages
             )
             found = evaluate(fit, centres, x, offset, ticker, with_r2=True)
             bands = found.bands(fit)
@@ -130,9 +130,16 @@ def write_surfaces(
     return fitted, predicted
 
 
-def _predictors(design: Design, centres: Array, values: Mapping[str, Array]) -> tuple[Array, Array]:
+def _predictors(design: Design, centres: Array, values: Mapping[str, Array], messages: Messages) -> tuple[Array, Array]:
     exposure = values.get(design.data.exposure, np.ones(len(centres)))
     offset = np.log(np.where(exposure > 0, exposure, np.nan))
     if not all(field in values for field in design.fields):
         return np.full((len(centres), len(design.terms)), np.nan), offset
+    values = dict(values)
+    for field in (term.field for term in design.terms if term.logged):
+        if (values[field] <= 0).any():
+            values[field] = np.where(values[field] > 0, values[field], np.nan)
+            messages.warnings.append(
+                f"The raster for '{field}' has cells of zero or less. They have no logarithm, and so no prediction."
+            )
     return encode(replace(design.data, coordinates=centres, table=Table(values)), design.terms)[0], offset

@@ -12,18 +12,11 @@ from ..core.arrays import Array, spread_sample
 from ..core.search.outcome import Search
 from .document import Chart
 from .palette import BLUES, GREY, NO_VALUE, REDS, MapStyle
+from .wording import criterion_name
 
 INK, ACCENT = BLUES[-1], REDS[-1]
 MOST_POINTS = 30_000
 MOST_MAPS = 36
-CRITERION_NAMES = {
-    "aicc": "AICc",
-    "cv": "CV",
-    "gcv": "GCV",
-    "bic": "BIC",
-    "aic": "AIC",
-    "location_cv": "CV by location",
-}
 
 
 def _labels(axes: Any, x: str, y: str) -> None:
@@ -129,7 +122,7 @@ def bandwidth_curve(
                 axes.set_ylim(values.min() - 0.1 * rise, values.min() + 2.5 * rise)
         axes.ticklabel_format(axis="y", useOffset=False)
         _log_x(axes)
-        _labels(axes, f"Bandwidth ({unit})", CRITERION_NAMES[criterion])
+        _labels(axes, f"Bandwidth ({unit})", criterion_name(criterion, search.best))
 
     return Chart(caption, draw, size)
 
@@ -207,7 +200,7 @@ def point_map(style: MapStyle, coordinates: Array, columns: Mapping[str, Array])
         axes.set_aspect("equal", "datalim")
         axes.axis("off")
 
-    return Chart(style.name, draw, (5.4, 3.3))
+    return Chart(style.caption, draw, (5.4, 3.3))
 
 
 def raster_map(style: MapStyle, values: Array, transform: Sequence[float]) -> Chart:
@@ -227,4 +220,4 @@ def raster_map(style: MapStyle, values: Array, transform: Sequence[float]) -> Ch
         axes.figure.colorbar(image, ax=axes, shrink=0.85).ax.tick_params(labelsize=8)
         axes.axis("off")
 
-    return Chart(style.name, draw, (5.4, 3.3))
+    return Chart(style.caption, draw, (5.4, 3.3))

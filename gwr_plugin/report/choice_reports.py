@@ -7,10 +7,10 @@ import math
 from ..core.comparison.bandwidths import BandwidthChoice
 from ..core.comparison.contenders import KRIGING, Comparison
 from ..core.comparison.variables import Selection
+from ..core.fitting.quasi import is_overdispersed
 from ..core.options import CRITERIA
 from ..core.words import listing
 from . import charts, wording
-from .charts import CRITERION_NAMES
 from .document import Part, Report, Section, Table, decimals, number, p_phrase, p_text, percent
 from .fit_report import search_sections, settings_section
 
@@ -19,15 +19,17 @@ TIED_RMSE = 0.02  # less than another choice of folds would change
 
 def bandwidth_findings(result: BandwidthChoice, unit: str) -> list[str]:
     search, options = result.search, result.options
-    name, overall = CRITERION_NAMES[search.criterion], result.model.overall.diagnostics.score
+    name, overall = wording.criterion_name(search.criterion, search.best), result.model.overall.diagnostics.score
+    aicc = wording.criterion_name("aicc", search.best)
     low, high = search.supported or (result.bandwidth,) * 2
     findings = [
         f"The best bandwidth is {wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit)}, "
         f"where {name} is {number(search.best.value(search.criterion), 6)}.",
-        f"The data support anything from {number(low)} to {number(high)}: there AICc stays within 3 of its value "
+        f"The data support anything from {number(low)} to {number(high)}: there {aicc} stays within 3 of its value "
         "at the best.",
-        f"At that bandwidth AICc is {decimals(search.best.aicc, 1)}, against {decimals(overall.aicc, 1)} for the "
-        "global model; lower is better.",
+        f"At that bandwidth {aicc} is {decimals(search.best.qaicc, 1)}, against "
+        f"{decimals(overall.allowing(search.best.phi).qaicc, 1)} for the global model. Lower is better, but neither "
+        "that nor a narrow bandwidth is evidence that an effect varies.",
     ]
     rivals = ", ".join(
         f"{number(s.bandwidth)} ({name} {number(s.value(search.criterion), 6)})" for s in search.rivals[:4]
@@ -48,7 +50,7 @@ def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
     search, design, options = result.search, result.model.design, result.options
     axis = wording.bandwidth_unit(options.bandwidth_type, unit)
     others = [
-        charts.bandwidth_curve(CRITERION_NAMES[c], search, c, axis, (5.4, 2.4))
+        charts.bandwidth_curve(wording.criterion_name(c, search.best), search, c, axis, (5.4, 2.4))
         for c in CRITERIA
         if c != search.criterion and (c != "location_cv" or design.points.repeats)
     ]
@@ -66,7 +68,12 @@ def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
             ]
             for kernel, found in result.kernels.items()
         ]
-        header = ["Kernel", f"Best bandwidth ({axis})", CRITERION_NAMES[search.criterion], "Effective parameters"]
+        header = [
+            "Kernel",
+            f"Best bandwidth ({axis})",
+            wording.criterion_name(search.criterion, search.best),
+            "Effective parameters",
+        ]
         sections.append(Section("Every kernel at its own best bandwidth", [Table(header, rows)]))
     sections.append(
         settings_section(design, options, wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit))
@@ -88,12 +95,16 @@ def comparison_findings(result: Comparison) -> list[str]:
             f"{ranked[1].label} comes next, with {percent(excess)} more "
             f"error{', which is as good as a tie' * (excess < TIED_RMSE)}."
         )
-    scored = {contender.label: contender.diagnostics.score.aicc for contender in ranked if contender.diagnostics}
-    if len(scored) > 1:
-        label = min(scored, key=scored.__getitem__)
-        findings.append(f"Among the regressions, AICc prefers {label} ({decimals(scored[label], 1)}).")
+    scored = {contender.label: result.criterion(contender) for contender in ranked if contender.diagnostics}
+    flexible, family = result.most_flexible, result.design.family
+    if flexible and len(scored) > 1 and not is_overdispersed(family, flexible.score):
+        label, aicc = min(scored, key=scored.__getitem__), "Q" * family.quasi + "AICc"
+        caveat = " It takes features that share a location to be independent." * result.design.points.repeats
+        findings.append(f"Among the regressions, {aicc} prefers {label} ({decimals(scored[label], 1)}).{caveat}")
+    if best.name not in ("global", *KRIGING):
+        findings.append("Better predictions are not evidence that an effect varies: a local level is enough for them.")
     if best.name in KRIGING:
-        findings.append("To fill a map, use kriging for these data. GWR can still show how the relationships change.")
+        findings.append("To fill a map, use kriging for these data. GWR can still test whether the effects vary.")
     return findings
 
 
@@ -103,19 +114,19 @@ def comparison_report(result: Comparison, unit: str) -> Report:
             r["model"],
             r["bandwidth"],
             decimals(r["trace_s"], 1),
-            decimals(r["aicc"], 1),
+            decimals(result.criterion(contender), 1),
             decimals(r["r2"], 3),
             decimals(r["moran_i"], 3),
             r["rmse"],
             r["mae"],
         ]
-        for r in (contender.record() for contender in result.contenders)
+        for contender, r in ((own, own.record()) for own in result.contenders)
     ]
     header = [
         "Model",
         f"Bandwidth ({wording.bandwidth_unit(result.options.bandwidth_type, unit)})",
         "Effective parameters",
-        "AICc",
+        "Q" * result.design.family.quasi + "AICc",
         "R²",
         "Residual Moran's I",
         "RMSE",
@@ -167,13 +178,17 @@ def selection_findings(result: Selection) -> list[str]:
     rest = listing([field for field in result.model.design.fields if field not in result.fields], 100)
     chosen = listing(result.fields, 100) or "no field"
     if result.method == "local_to_global":
-        findings = [f"Hold {chosen} global." + (f" Let {rest} vary." if rest else "")]
+        findings = [f"Hold {chosen} global." + (f" Leave {rest} local." if rest else "")]
+        findings += ['That lowers AICc; whether an effect varies is for "Test which coefficients vary" to say.'] * bool(
+            rest
+        )
     else:
         findings = [f"Keep {chosen}." + (f" Leave out {rest}." if rest else "")]
     if len(result.steps) > 1:
+        first, last = result.steps[0].score, result.steps[-1].score
         findings.append(
-            f"AICc goes from {decimals(result.steps[0].score.aicc, 1)} to "
-            f"{decimals(result.steps[-1].score.aicc, 1)}; lower is better."
+            f"{wording.criterion_name('aicc', first)} goes from {decimals(first.qaicc, 1)} to "
+            f"{decimals(last.qaicc, 1)}; lower is better."
         )
     if (test := result.drop_in_deviance) and math.isfinite(test.p):
         verdict = "loses nothing significant" if test.p > result.options.alpha else "fits significantly worse"
@@ -200,12 +215,13 @@ def selection_report(result: Selection) -> Report:
             step.action,
             step.field,
             step.score.bandwidth,
-            decimals(step.score.aicc),
+            decimals(step.score.qaicc),
             number(step.score.deviance, 6),
             p_text(step.p),
         ]
         for index, step in enumerate(result.steps)
     ]
-    steps = Section("Steps", [rule, Table(["Step", "Action", "Field", "Bandwidth", "AICc", "Deviance", "p"], rows)])
+    aicc = wording.criterion_name("aicc", result.steps[0].score)
+    steps = Section("Steps", [rule, Table(["Step", "Action", "Field", "Bandwidth", aicc, "Deviance", "p"], rows)])
     settings = settings_section(design, options, "" if result.method == "backward" else "as in each step")
     return Report(f"Fields for {design.response.name}", selection_findings(result), result.messages, [steps, settings])

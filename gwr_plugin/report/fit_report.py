@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.data.design import Design
 from ..core.exploration.moran import RESIDUAL_NEIGHBOURS, residual_moran
+from ..core.fitting.quasi import shared_phi
 from ..core.fitting.results import Fit
 from ..core.models.diagnostics import Diagnostics
 from ..core.options import Options
@@ -15,24 +16,30 @@ from ..core.search.outcome import Search
 from ..core.ticker import Ticker
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_text, percent
-from .maps import term_styles
+from .findings import fit_cautions, fit_findings, residual_pattern
+from .headline import map_notes
+from .maps import term_styles, with_notes
+from .paper import methods_paragraph
+from .variation_section import variation_sections
 
 LARGEST_EXPONENT = 700  # exp() overflows just above
 
 
 def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     design, overall, columns = fit.design, fit.global_fit, fit.columns()
-    patterns = residual_moran(design, [overall.fitted, fit.predicted[design.rows]], ticker)
+    patterns = residual_moran(design, [overall.fitted, fit.fitted[design.rows]], ticker)
     messages = fit.messages.copy()
-    messages.warnings += wording.fit_cautions(fit)
+    messages.warnings += fit_cautions(fit)
     models = {"Global": overall.diagnostics, **({"GWR": fit.multiscale.single} if fit.multiscale else {})}
     models[wording.capital(wording.model_name(fit.options))] = fit.diagnostics
     moran_rows = [
         [name, decimals(s.value, 3), decimals(s.z), p_text(s.p)] for name, s in zip(("Global", "Local"), patterns)
     ]
     coordinates = design.data.map_coordinates
-    maps = [charts.point_map(style, coordinates, columns) for style in term_styles(columns)[: charts.MOST_MAPS]]
+    styles = with_notes(term_styles(columns)[: charts.MOST_MAPS], map_notes(fit))
+    maps = [charts.point_map(style, coordinates, columns) for style in styles]
     sections = [
+        *variation_sections(fit.variation),
         settings_section(
             design,
             fit.options,
@@ -41,13 +48,13 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
             else wording.bandwidth_text(fit.bandwidth, fit.options.bandwidth_type, unit),
         ),
         _global_section(fit),
-        diagnostics_section(models),
+        diagnostics_section(models, shared_phi(design.family, fit.diagnostics.score)),
         coefficients_section(fit, unit),
         *(_scale_sections(fit, unit) or search_sections(fit.search, fit.options, unit)),
         Section(
             "Residuals",
             [
-                *charts.residual_charts(fit.predicted, fit.std_residuals),
+                *charts.residual_charts(fit.fitted, fit.std_residuals),
                 Table(["Model", "Moran's I of the residuals", "z", "p"], moran_rows),
                 f"Moran's I compares each residual with its {RESIDUAL_NEIGHBOURS} nearest neighbours'. Near 0 "
                 "means no pattern; "
@@ -55,9 +62,9 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
             ],
         ),
         Section("Maps of the coefficients", ["Red is positive, blue negative, and grey not significant.", *maps]),
-        Section("Methods, for a paper", [wording.methods_paragraph(fit, unit)]),
+        Section("Methods, for a paper", [methods_paragraph(fit, unit)]),
     ]
-    findings = [*wording.fit_findings(fit, unit), wording.residual_pattern(*patterns)]
+    findings = [*fit_findings(fit, unit), residual_pattern(*patterns)]
     return Report(
         f"{wording.capital(wording.model_name(fit.options))} of {design.response.name}", findings, messages, sections
     )
@@ -69,6 +76,7 @@ def settings_section(design: Design, options: Options, bandwidth: str) -> Sectio
         ("Model", wording.capital(wording.model_name(options))),
         ("Dependent field", design.response.name),
         ("Explanatory fields", ", ".join(design.fields) or "none"),
+        ("As logarithms", ", ".join(term.field for term in (design.response, *design.terms) if term.logged)),
         ("Exposure", design.data.exposure),
         ("Held global", ", ".join(held)),
         ("Features used", f"{len(design):,} of {len(design.status):,}"),
@@ -81,10 +89,15 @@ def settings_section(design: Design, options: Options, bandwidth: str) -> Sectio
     return Section("Settings", [Table((), [row for row in rows if row[1]])])
 
 
-def diagnostics_section(models: Mapping[str, Diagnostics]) -> Section:
+def diagnostics_section(models: Mapping[str, Diagnostics], phi: float = 1.0) -> Section:
     fits = list(models.values())
     least_squares = fits[0].score.least_squares
+    quasi = [
+        f"QAICc, at a dispersion of {number(phi, 3)} (lower is better)",
+        *(decimals(own.score.allowing(phi).qaicc, 3) for own in fits),
+    ]
     rows = [
+        *[quasi] * (phi > 1),
         ["AICc (lower is better)", *(decimals(own.score.aicc, 3) for own in fits)],
         ["AIC", *(decimals(own.score.aic, 3) for own in fits)],
         ["BIC", *(decimals(own.score.bic, 3) for own in fits)],
@@ -147,7 +160,7 @@ def coefficients_section(fit: Fit, unit: str) -> Section:
             "Terms ending in _dx and _dy are gradients: how much the coefficient changes for each unit of "
             f"distance ({unit}) "
             "to the east and to the north. Their units are the coefficient's own, divided by that distance. "
-            "A significant gradient says that the coefficient is rising or falling at that place."
+            "Where an effect varies, a significant gradient says that it is rising or falling at that place."
         )
     return Section("The local coefficients", parts)
 
@@ -191,8 +204,8 @@ def _scale_sections(fit: Fit, unit: str) -> list[Section]:
         Section(
             "Each term's scale",
             [
-                "A small bandwidth means that the effect changes over short distances; a very wide one, that it "
-                "is about the same everywhere.",
+                "Where an effect varies, a small bandwidth means that it changes over short distances. A very wide "
+                "one means that it is about the same everywhere.",
                 Table(["", "Term", "Bandwidth", "Supported from", "to", "Effective parameters"], rows),
                 chart,
                 f"Backfitting has {'' if details.converged else 'not '}converged. Standard errors and effective "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from ..core.arrays import Array
 from ..core.exploration.summaries import Summaries
@@ -105,3 +106,7 @@ def summary_styles(result: Summaries, most: int = 120) -> list[MapStyle]:
         )
         for column, name in list(summary_titles(result).items())[:most]
     ]
+
+
+def with_notes(styles: Iterable[MapStyle], notes: Mapping[str, str]) -> list[MapStyle]:
+    return [replace(style, note=notes.get(style.column, "")) for style in styles]

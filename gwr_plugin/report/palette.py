@@ -52,6 +52,11 @@ class MapStyle:
     categories: tuple[Category, ...] = ()
     significance: str = ""  # a column whose zeros are greyed
     has_gaps: bool = False
+    note: str = ""  # for the legend
+
+    @property
+    def caption(self) -> str:
+        return f"{self.name}. {self.note}." if self.note else self.name
 
 
 def residual_style(name: str, column: str, values: Array) -> MapStyle:

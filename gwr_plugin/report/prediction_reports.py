@@ -17,7 +17,8 @@ from ..core.words import counted
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, percent
 from .fit_report import diagnostics_section, fit_report, search_sections
-from .maps import style_of
+from .headline import against_global, map_notes, shares_explained
+from .maps import style_of, with_notes
 
 
 def prediction_findings(result: Prediction) -> list[str]:
@@ -91,7 +92,7 @@ def surfaces_report(
     unit: str,
     ticker: Ticker,
 ) -> Report:
-    return _led_by(fit, "Surfaces", findings, [_band_maps(bands, transform)], unit, ticker)
+    return _led_by(fit, "Surfaces", findings, [_band_maps(bands, transform, map_notes(fit))], unit, ticker)
 
 
 def _led_by(
@@ -104,9 +105,10 @@ def _led_by(
     )
 
 
-def _band_maps(bands: Mapping[str, Array], transform: Sequence[float]) -> Section:
+def _band_maps(bands: Mapping[str, Array], transform: Sequence[float], notes: Mapping[str, str]) -> Section:
     shown = [name for name in bands if not name.startswith(("se_", "t_", "sig_"))][-charts.MOST_MAPS :]
-    return Section("Surfaces", [charts.raster_map(style_of(name, bands), bands[name], transform) for name in shown])
+    styles = with_notes((style_of(name, bands) for name in shown), notes)
+    return Section("Surfaces", [charts.raster_map(style, bands[style.column], transform) for style in styles])
 
 
 def raster_findings(result: RasterFit, unit: str) -> list[str]:
@@ -114,7 +116,10 @@ def raster_findings(result: RasterFit, unit: str) -> list[str]:
     strongest = int(np.argmax(summary["r2_gain"]))
     size = f"{number(result.bandwidth, 5)} {unit if result.options.bandwidth_type == 'fixed' else 'nearest cells'}"
     return [
-        wording.against_global("GWR", result.diagnostics, overall, result.overall.r2(overall.deviance)),
+        against_global("GWR", result.diagnostics.score, overall),
+        shares_explained(result.diagnostics, result.overall.r2(overall.deviance)),
+        "A closer fit is not evidence that an effect varies, and this tool does not test that. To test it, turn the "
+        'cells into points, and run "Test which coefficients vary".',
         f"The bandwidth is {size}, on {counted(overall.count, 'cell')}.",
         f"Given the other rasters, '{summary['term'][strongest]}' adds most: "
         f"{decimals(summary['r2_gain'][strongest], 4)} to R².",
@@ -150,6 +155,6 @@ def raster_report(
             ],
         ),
         *search_sections(result.search, options, unit),
-        _band_maps(bands, transform),
+        _band_maps(bands, transform, {}),
     ]
     return Report(f"Raster GWR of {name}", raster_findings(result, unit), result.messages, sections)

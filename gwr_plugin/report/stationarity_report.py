@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+from ..core.criteria import SUPPORT
+from ..core.fitting.verdicts import CONSTANT, VARIES
+from ..core.limits import MOST_TERMS
 from ..core.models.global_model import GlobalFit
-from ..core.variation.stationarity import CONSTANT, UNCLEAR, VARIES, Stationarity
-from ..core.words import listing
+from ..core.variation.stationarity import Stationarity
+from ..core.words import joined_by, listing
 from . import charts, wording
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text
 from .fit_report import settings_section
+from .headline import VERDICT_WORDS, variation_findings
+from .variation_section import variation_sections
 
 
 def stationarity_findings(result: Stationarity) -> list[str]:
-    sentences = {
-        VARIES: "Really varying over space: {}.",
-        CONSTANT: "No sign of varying: {}. Such terms can be held global in a mixed model.",
-        UNCLEAR: (
-            "Unclear, because the two tests disagree: {}. Keep such terms local, and claim little from their maps."
-        ),
-    }
-    groups = {verdict: [test.term.name for test in result.tests if test.verdict == verdict] for verdict in sentences}
-    findings = [sentences[verdict].format(listing(names, 100)) for verdict, names in groups.items() if names]
-    if result.overall and result.overall.anova.p >= 0:
-        p = result.overall.anova.p
+    findings = variation_findings(result.variation)
+    if constant := result.variation.fields(CONSTANT):
+        findings.append(f"A mixed model can hold {listing(constant, MOST_TERMS)} global (GLOBAL_TERMS).")
+    if any(test.verdict == VARIES and not test.term.field and not test.term.gradient for test in result.tests):
         findings.append(
-            f"As a whole, the local model is {'not ' * (p > result.options.alpha)}significantly better than "
-            f"the global one (ANOVA, {p_phrase(p)})."
+            "The intercept differs from place to place. That is a level, not an effect, and errors that are alike "
+            "between neighbours look the same."
+        )
+    misled = [test.term.name for test in result.tests if test.p_mc <= result.options.alpha < test.p_vary]
+    if misled:
+        names = [cause.name for cause in result.variation.causes]
+        findings.append(
+            f"The Monte Carlo test alone would flag {listing(misled, MOST_TERMS)}, but it takes any departure from a "
+            "straight line with independent, equal errors for variation."
+            + (f" Here the likelier cause is {joined_by(names, 'or')}." if names else "")
         )
     return findings
 
@@ -34,7 +40,7 @@ def stationarity_report(result: Stationarity, unit: str) -> Report:
     rows = [
         [
             t.term.name,
-            t.verdict,
+            VERDICT_WORDS[t.verdict],
             t.variance,
             p_text(t.p_mc),
             decimals(t.aicc_diff),
@@ -58,15 +64,16 @@ def stationarity_report(result: Stationarity, unit: str) -> Report:
         if len(test.shuffled)
     ]
     sections = [
+        *variation_sections(result.variation),
         Section(
-            "Each term",
+            "The classic tests",
             [
                 Table(header, rows),
-                f"The rule: a term varies if its Monte Carlo p is at most {options.alpha:g} and its AICc "
-                "difference is below -3, so that "
-                "letting it vary pays. It is constant if neither holds, and unclear if only one does. A gradient "
-                "has no AICc "
-                "difference, so its Monte Carlo test decides.",
+                "The Monte Carlo test, the F tests and the AICc difference all assume straight relations, and "
+                "independent errors of one variance. They take any departure from that for variation.",
+                "They decide only for the intercept, and for the gradients of an effect that varies. Such a term "
+                f"varies if its Monte Carlo p is at most {options.alpha:g} and any AICc difference is below "
+                f"-{SUPPORT:g}.",
                 "Shuffling removes all spatial structure at once. So where some terms vary, the Monte Carlo test "
                 "of another "
                 "can be too cautious or, if their fields are correlated, can flag it wrongly.",
@@ -105,7 +112,7 @@ def _quadrants(result: Stationarity) -> Section:
     rows = [[term.name, *(estimate(fit, index) for fit in fits.values())] for index, term in enumerate(terms)]
     rows.append(["Features", *(f"{len(fit.design):,}" if fit else "too few" for fit in fits.values())])
     text = (
-        "Estimates ± standard errors, with the area split at its median coordinates. Gaps "
-        "of several standard errors point to real variation."
+        "Estimates ± standard errors, with the area split at its median coordinates. The errors "
+        "assume what the classic tests do, so gaps between the quadrants are no proof of variation."
     )
     return Section("The global model in four quadrants", [text, Table(["Term", *fits], rows)])

@@ -123,10 +123,11 @@ def test_local_linear_recovers_linear_surfaces_at_the_edges_too():
 
 
 def test_mixed_poisson_recovers_a_constant_with_95_percent_coverage():
+    quickly = {"bandwidth": 45, "test_variation": False}
     estimates, errors = np.array([
         (result.coefficients[0, 2], result.standard_errors[0, 2])
         for result in (
-            fit(simulate(200, "poisson", seed).data, Options(family="poisson", global_terms=["x2"], bandwidth=45))
+            fit(simulate(200, "poisson", seed).data, Options(family="poisson", global_terms=["x2"], **quickly))
             for seed in range(200)
         )
     ]).T  # fmt: skip

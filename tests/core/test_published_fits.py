@@ -154,7 +154,7 @@ def test_collins_lattice(kernel, kind, bandwidth, expected):
     row, column = np.divmod(np.arange(16), 4)
     x = np.array([1, 0.7, -1.3, -0.4])[row]
     mean = np.exp(np.array([0.1, 0.3, 0.6, 0.9])[column] + np.array([1, 2, -1, -2])[row] * x)
-    options, random = Options(kernel, kind, bandwidth, family="poisson"), np.random.default_rng(1)
+    options, random = Options(kernel, kind, bandwidth, family="poisson", test_variation=False), np.random.default_rng(1)
     scores = [
         fit(Dataset.from_arrays(np.column_stack([column, row]), random.poisson(mean), x), options).aicc
         for _ in range(1000)

@@ -70,7 +70,7 @@ def test_the_cluster_map_and_the_summaries_arrive_styled():
         ("mgwr", "gaussian", {}, 7, ["most local to the most global", "has converged", "GWR with one bandwidth"]),
         ("surfaces", "gaussian", {"CELL_SIZE": 300}, 10, ["have coefficients"]),
         ("bandwidth", "gaussian", {"ALL_KERNELS": True}, 5, ["The best bandwidth is", "Of all the kernels"]),
-        ("stationarity", "gaussian", {}, 3, ["Really varying", "The rule:", "North-east"]),
+        ("stationarity", "gaussian", {}, 3, ["varies over space", "The rule:", "North-east"]),
         ("compare", "gaussian", {}, 2, ["predicts best", "Kriging with drift"]),
         ("selectvariables", "gaussian", {}, 0, ["Keep &#39;b&#39;", "drop-in-deviance"]),
         ("moran", "gaussian", {"FIELD": "y"}, 3, ["is clustered"]),

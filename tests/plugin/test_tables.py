@@ -194,7 +194,7 @@ def test_a_table_gets_points_and_the_summary_has_a_row_per_term():
     assert [list(f.geometry().asPoint()) for f in layer.getFeatures()] == [
         [float(f["u"]), float(f["v"])] for f in layer.getFeatures()
     ]
-    assert list(summary) == ["term", "global", "min", "q1", "median", "q3", "max", "share_sig"]
+    assert list(summary) == ["term", "global", "min", "q1", "median", "q3", "max", "share_sig", "p_vary"]
     assert summary["median"][1] == pytest.approx(np.median(columns(layer)["b_clay"]))
 
 

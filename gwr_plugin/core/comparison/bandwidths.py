@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from ..data.dataset import Dataset
@@ -11,6 +12,7 @@ from ..errors import Refusal
 from ..fitting.bandwidth import best_bandwidth, search_limits
 from ..fitting.cautions import edge_warnings
 from ..fitting.preparation import build_model, prepare
+from ..fitting.quasi import QuasiScorer, dispersion_warnings
 from ..fitting.scorer import ModelScorer
 from ..models.model import Model
 from ..monitor import Monitor, Stage
@@ -18,6 +20,7 @@ from ..options import CRITERIA, KERNELS, Options
 from ..search.outcome import Search
 from ..search.scan import score_steps, search_bandwidth
 from ..search.support import with_supported_range
+from ..search.trail import Scorer
 from ..tabular import Columns, Tabular, table_of
 
 SCORING = Stage("Scoring bandwidths", share=8, loops=2)
@@ -42,11 +45,16 @@ class BandwidthChoice(Tabular):
             [
                 {
                     "bandwidth": score.bandwidth,
-                    **{criterion: score.value(criterion) for criterion in CRITERIA if criterion != "location_cv"},
+                    **{
+                        criterion: score.allowing(1).value(criterion)
+                        for criterion in CRITERIA
+                        if criterion != "location_cv"
+                    },
                     "trace_s": score.trace_s,
                     "deviance": score.deviance,
                     "exact": score.exact,
                     "location_cv": score.value("location_cv"),
+                    "qaicc": score.qaicc if self.options.quasi else math.nan,
                 }
                 for score in self.search.curve
             ]
@@ -70,14 +78,18 @@ def select_bandwidth(
     others = [kernel for kernel in KERNELS if every_kernel and kernel != options.kernel]
     rule = replace(options.bandwidth_rule, given=None)
     limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
-    scorer = ModelScorer(model, CRITERIA)
+    scorer = QuasiScorer(ModelScorer(model, CRITERIA))
     plan = monitor.plan(SCORING, SUPPORTING, *[OTHER_KERNELS] * bool(others))
-    if step is None:
-        search = search_bandwidth(scorer, limits, rule.criterion, plan.begin(SCORING))
-    else:
-        if not options.search_max:
-            limits = replace(limits, high=max(limits.low, min(limits.high, limits.flat_from)))
-        search = score_steps(scorer, limits, options.criterion, step, plan.begin(SCORING))
+    if step is not None and not options.search_max:
+        limits = replace(limits, high=max(limits.low, min(limits.high, limits.flat_from)))
+    scoring = plan.begin(SCORING)
+
+    def scan(own: Scorer) -> Search:
+        if step is None:
+            return search_bandwidth(own, limits, rule.criterion, scoring)
+        return score_steps(own, limits, rule.criterion, step, scoring)
+
+    search = scorer.settle(scan, limits.high, scoring) if model.family.quasi else scan(scorer)
     search = with_supported_range(search, scorer, plan.begin(SUPPORTING))
 
     kernels = {options.kernel: search} if others else {}
@@ -85,10 +97,10 @@ def select_bandwidth(
         ticker = plan.begin(OTHER_KERNELS)
         for kernel in ticker.each(others):
             other = build_model(model.design, replace(options, kernel=kernel), ticker)
-            kernels[kernel] = best_bandwidth(other, rule, ticker)
+            kernels[kernel] = best_bandwidth(other, replace(rule, phi=scorer.phi), ticker)
     plan.finish()
     messages = model.design.messages.copy()
-    messages.warnings += edge_warnings(search)
+    messages.warnings += [*edge_warnings(search), *dispersion_warnings(model.family, search.best)]
     if options.bandwidth is not None:
         messages.notes.append("The given BANDWIDTH is ignored, since this tool's job is to choose one.")
     return BandwidthChoice(model, options, search, kernels, messages)

@@ -10,27 +10,26 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..baselines.kriging import Variogram, krige
+from ..baselines.kriging import Variogram
 from ..data import checks
 from ..data.dataset import Dataset
 from ..data.design import Design, build_design
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
-from ..engine.weighting import Neighbourhoods
 from ..errors import Refusal
 from ..exploration.moran import residual_moran
 from ..families.family import Family
 from ..fitting.bandwidth import choose_bandwidth
 from ..fitting.preparation import build_model
-from ..models.diagnostics import Diagnostics
-from ..models.global_model import fit_global
-from ..models.solution import settle, solve
+from ..fitting.quasi import dispersion_warnings, shared_phi
+from ..models.diagnostics import Diagnostics, in_users_units
+from ..models.solution import solve
 from ..monitor import Monitor, Stage
-from ..multiscale.bandwidths import BACKFITTER_STAGES, Backfitter
 from ..multiscale.fitting import fit_multiscale
 from ..options import MODEL_LABELS, MODELS, USUAL_MODELS, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
 from ..words import counted
+from .held_out import by_global_model, by_kriging, by_local_model
 from .trials import Trial, centred, fold_trials, validation_trial
 
 KRIGING = ("ordinary_kriging", "drift_kriging")
@@ -82,8 +81,26 @@ class Comparison(Tabular):
         """The one with the lowest RMSE on held-out data."""
         return min(self.contenders, key=lambda contender: contender.rmse)
 
+    @property
+    def most_flexible(self) -> Diagnostics | None:
+        """Its dispersion has the least lack of fit in it, and so serves all the models."""
+        fitted = [contender.diagnostics for contender in self.contenders if contender.diagnostics]
+        return max(fitted, key=lambda own: own.score.trace_s) if fitted else None
+
+    def criterion(self, contender: Contender) -> float:
+        """AICc, or with quasi errors QAICc."""
+        if contender.diagnostics is None:
+            return math.nan
+        flexible = self.most_flexible or contender.diagnostics
+        return contender.diagnostics.score.allowing(shared_phi(self.design.family, flexible.score)).qaicc
+
     def columns(self) -> Columns:
-        return table_of([contender.record() for contender in self.contenders])
+        return table_of(
+            [
+                {**own.record(), "qaicc": self.criterion(own) if self.design.family.quasi else math.nan}
+                for own in self.contenders
+            ]
+        )
 
 
 @one_blas_thread()
@@ -122,7 +139,10 @@ def compare(
         for contender in contenders
         if contender.unpredicted
     ]
-    return Comparison(design, options, tuple(contenders), 0 if validation is not None else len(trials), messages)
+    result = Comparison(design, options, tuple(contenders), 0 if validation is not None else len(trials), messages)
+    if flexible := result.most_flexible:
+        messages.warnings += dispersion_warnings(design.family, flexible.score)
+    return result
 
 
 def _applicable(models: Sequence[str], mixed: bool, family: Family, messages: Messages) -> list[str]:
@@ -149,7 +169,7 @@ def _options_for(name: str, options: Options) -> Options:
 
 def _contender(name: str, design: Design, options: Options, trials: Sequence[Trial], monitor: Monitor) -> Contender:
     options = _options_for(name, options)
-    whole = Trial(design, design.points, design.x, design.offset, design.y)
+    whole = Trial(design, design.points, design.x, design.offset, design.outcome)
     if options.local_linear:
         checks.require_free_gradients(design.terms, design.x, design.points)
     if options.multiscale:
@@ -160,25 +180,14 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
 
     errors, unpredicted, variogram = [], 0, None
     for trial in monitor.each(trials):
-        training = trial.training
-        overall = fit_global(training, monitor)
-        eta = stand_in = overall.linear_predictor(trial.x, 0 * trial.offset)[0]
+        predicted = stand_in = by_global_model(trial, monitor)
         if name in KRIGING:
-            drift = slice(1 if name == "ordinary_kriging" else None)
-            eta, variogram = krige(
-                training.points,
-                training.y,
-                training.x[:, drift],
-                trial.targets.positions,
-                trial.x[:, drift],
-                options.variogram,
-                monitor,
-            )
+            predicted, variogram = by_kriging(trial, name == "drift_kriging", options.variogram, monitor)
         elif name != "global":
-            known = contender.bandwidth if training is design else options.bandwidth
-            eta = _local_prediction(trial, replace(options, bandwidth=known), len(design), monitor)
-        unpredicted += int(np.isnan(eta).sum())
-        errors.append(trial.y - design.family.mean(np.where(np.isnan(eta), stand_in, eta) + trial.offset))
+            known = contender.bandwidth if trial.training is design else options.bandwidth
+            predicted = by_local_model(trial, replace(options, bandwidth=known), len(design), monitor)
+        unpredicted += int(np.isnan(predicted).sum())
+        errors.append(trial.y - np.where(np.isnan(predicted), stand_in, predicted))
     return replace(contender, errors=np.concatenate(errors), unpredicted=unpredicted, variogram=variogram)
 
 
@@ -191,7 +200,7 @@ def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) ->
         diagnostics, mean = model.overall.diagnostics, model.overall.fitted
     elif options.multiscale:
         fit = fit_multiscale(model, options, monitor)
-        diagnostics, mean = fit.diagnostics, fit.predicted[design.rows]
+        diagnostics, mean = fit.diagnostics, fit.fitted[design.rows]
     else:
         solved = solve(model, choose_bandwidth(model, options.bandwidth_rule, monitor)[0], monitor, with_cv=False)
         diagnostics, mean = solved.diagnostics, solved.mean
@@ -200,28 +209,6 @@ def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) ->
         contender,
         bandwidth=bandwidth if math.isfinite(bandwidth) else math.nan,
         diagnostics=diagnostics,
-        residuals=design.y - mean,
+        residuals=design.outcome - in_users_units(mean, diagnostics.smearing),
         moran_i=residual_moran(design, [mean], monitor)[0].value,
     )
-
-
-def _local_prediction(trial: Trial, options: Options, full_count: int, monitor: Monitor) -> Array:
-    """Any search sees the training data alone."""
-    if options.bandwidth_type in ("neighbours", "weight_sum") and len(trial.training) < full_count:
-        most = len(trial.training) - (options.bandwidth_type == "weight_sum")
-        options = replace(
-            options,
-            bandwidth=options.bandwidth and min(options.bandwidth, most),
-            search_min=options.search_min and min(options.search_min, most),
-            bandwidths=options.bandwidths and [min(value, most) for value in options.bandwidths],
-        )
-    model = build_model(trial.training, options, monitor)
-    around = Neighbourhoods(model.weighting, trial.training.points, trial.targets)
-    if options.multiscale:
-        return (
-            Backfitter(model, options.bandwidth_rule, options.bandwidths, monitor.plan(*BACKFITTER_STAGES))
-            .surfaces.at(around, trial.x, monitor)
-            .eta
-        )
-    estimator = settle(model, choose_bandwidth(model, options.bandwidth_rule, monitor)[0], monitor)[0]
-    return estimator.at(around, trial.x, monitor).eta

@@ -30,7 +30,7 @@ class Trial:
     targets: Points
     x: Array
     offset: Array
-    y: Array
+    y: Array  # in the user's units
 
 
 def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker, kind: str = "random") -> list[Trial]:
@@ -49,7 +49,7 @@ def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker, kind: str
 
 def split(design: Design, held_out: Array, ticker: Ticker) -> Trial:
     out = design.subset(held_out, ticker)
-    return Trial(design.subset(~held_out, ticker), out.points, out.x, out.offset, out.y)
+    return Trial(design.subset(~held_out, ticker), out.points, out.x, out.offset, out.outcome)
 
 
 def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: Ticker) -> Trial:

@@ -13,8 +13,9 @@ from ..data.dataset import Dataset
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
-from ..fitting.bandwidth import aicc_holding, choose_bandwidth
+from ..fitting.bandwidth import choose_bandwidth, score_holding
 from ..fitting.preparation import prepare
+from ..fitting.quasi import dispersion_warnings, shared_phi
 from ..fitting.scorer import ModelScorer
 from ..models.global_model import GlobalFit, fit_global
 from ..models.model import Model
@@ -59,6 +60,7 @@ class Selection(Tabular):
                     "trace_s": step.score.trace_s,
                     "f": step.f,
                     "p": step.p,
+                    "qaicc": step.score.qaicc if self.options.quasi else math.nan,
                 }
                 for number, step in enumerate(self.steps)
             ]
@@ -77,7 +79,10 @@ def select_variables(
         raise Refusal("There is nothing to select from. Choose the candidate fields as EXPLANATORY or CATEGORICAL.")
     select = {"backward": _backward, "forward": _forward, "local_to_global": _local_to_global}[method]
     with monitor.plan(CHOOSING) as plan:
-        return select(model, options, plan.begin(CHOOSING))
+        result = select(model, options, plan.begin(CHOOSING))
+    fullest = max((step.score for step in result.steps), key=lambda score: score.trace_s)
+    result.messages.warnings += dispersion_warnings(model.family, fullest)
+    return result
 
 
 def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
@@ -93,11 +98,12 @@ def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
 def _backward(model: Model, options: Options, ticker: Ticker) -> Selection:
     """Removes the least significant field until all that remain are significant."""
     design = model.design
-    current, steps = model.overall, [Step("start", "", model.overall.diagnostics.score)]
+    current, phi = model.overall, shared_phi(design.family, model.overall.diagnostics.score)
+    steps = [Step("start", "", current.diagnostics.score.allowing(phi))]
 
     def removal(field: str, larger: GlobalFit) -> tuple[Step, GlobalFit]:
         smaller = fit_global(design.with_fields([f for f in larger.design.fields if f != field]), ticker)
-        test, score = drop_in_deviance(smaller, larger), smaller.diagnostics.score
+        test, score = drop_in_deviance(smaller, larger), smaller.diagnostics.score.allowing(phi)
         p = test.p
         if not design.family.estimates_dispersion:  # the scale is known, so the drop itself is χ²
             dropped = len(larger.design.terms) - len(smaller.design.terms)
@@ -120,23 +126,27 @@ def _backward(model: Model, options: Options, ticker: Ticker) -> Selection:
 
 def _best_score(model: Model, rule: BandwidthRule, ticker: Ticker) -> Score:
     bandwidth, search = choose_bandwidth(model, rule, ticker)
-    return search.best if search else ModelScorer(model).exact([bandwidth], ticker)[0]
+    score = search.best if search else ModelScorer(model).exact([bandwidth], ticker)[0]
+    return score.allowing(rule.phi or shared_phi(model.family, score))
 
 
 def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
     """Adds the field that lowers AICc most, each model at its own bandwidth."""
     design = model.design
+    # The fullest model's dispersion has the least lack of fit in it, and so serves all the candidates.
+    phi = _best_score(model, options.bandwidth_rule, ticker).phi if options.quasi else 1.0
+    rule = replace(options.bandwidth_rule, phi=phi)
 
     def score_with(fields: list[str]) -> Score:
         smaller = design.with_fields(fields)
         overall = fit_global(smaller, ticker)
         held = smaller.terms_of(options.global_terms, options.global_intercept)
         if held.all():
-            return overall.diagnostics.score
+            return overall.diagnostics.score.allowing(phi)
         try:
             return _best_score(
                 Model(smaller, overall, model.neighbourhoods, held, options.local_linear),
-                options.bandwidth_rule,
+                rule,
                 ticker,
             )
         except Refusal:  # too many terms for any bandwidth in range
@@ -148,8 +158,8 @@ def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
     steps = [Step("start", "", score_with(chosen))]
     while remaining := [field for field in design.fields if field not in chosen]:
         scores = {field: score_with([*chosen, field]) for field in ticker.each(remaining)}
-        field = min(scores, key=lambda name: scores[name].aicc)
-        if scores[field].aicc >= steps[-1].score.aicc:
+        field = min(scores, key=lambda name: scores[name].qaicc)
+        if scores[field].qaicc >= steps[-1].score.qaicc:
             break
         chosen.append(field)
         steps.append(Step("add", field, scores[field]))
@@ -161,19 +171,20 @@ def _local_to_global(model: Model, options: Options, ticker: Ticker) -> Selectio
     design, held = model.design, model.held
     fields = np.array([term.field for term in design.terms], object)
     steps = [Step("start", "", _best_score(model, options.bandwidth_rule, ticker))]
+    phi = steps[0].score.phi
     while remaining := [field for field in design.fields if not held[fields == field].any()]:
         last = steps[-1].score
         aiccs = {
-            field: aicc_holding(model, held | (fields == field), last.bandwidth, ticker)
+            field: score_holding(model, held | (fields == field), last.bandwidth, ticker).allowing(phi).qaicc
             for field in ticker.each(remaining)
         }
         field = min(aiccs, key=aiccs.__getitem__)
-        if aiccs[field] >= last.aicc:
+        if aiccs[field] >= last.qaicc:
             break
         held = held | (fields == field)
-        score = model.overall.diagnostics.score
+        score = model.overall.diagnostics.score.allowing(phi)
         if not held.all():
-            score = _best_score(model.holding(held), options.bandwidth_rule, ticker)
+            score = _best_score(model.holding(held), replace(options.bandwidth_rule, phi=phi), ticker)
         steps.append(Step("make global", field, score))
     chosen = tuple(field for field in design.fields if held[fields == field].any())
     return Selection(model, options, "local_to_global", tuple(steps), chosen, design.messages.copy())

@@ -15,11 +15,11 @@ from ..families.family import Family
 from ..limits import DOUBLE, SPARE_COLUMNS, require_memory, require_terms
 from ..options import INTERCEPT, Options
 from ..ticker import Ticker
-from ..words import counted
+from ..words import counted, listing
 from . import checks
 from .cells import match_name
 from .dataset import OK, Dataset
-from .encoding import Term, dummy_terms, encode, with_unique_names
+from .encoding import Term, dummy_terms, encode, numbers_of, with_unique_names
 from .levels import choose_event
 from .table import Messages
 
@@ -44,6 +44,19 @@ class Design:
     @property
     def fields(self) -> list[str]:
         return list(dict.fromkeys(term.field for term in self.terms[1:]))
+
+    @property
+    def outcome(self) -> Array:
+        """The response in the user's units."""
+        return self.data.table.numbers(self.response.field)[self.rows] if self.response.logged else self.y
+
+    @property
+    def jacobian(self) -> float:
+        """2 Σ ln y for a model of ln y: it makes the information criteria comparable with those of a model of y."""
+        return 2 * float(self.y.sum()) if self.response.logged else 0.0
+
+    def can_be_logged(self, term: Term) -> bool:
+        return not term.logged and not (self.data.table.numbers(term.field) <= 0).any()
 
     def in_input_order(self, values: Array) -> Array:
         return scatter(values, self.rows, len(self.status))
@@ -75,10 +88,10 @@ class Design:
 
 def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     family = family_named(options.family, options.quasi)
-    data, role_notes = _settle_roles(data, options.global_terms, family)
+    data, role_notes = _settle_roles(data, options.global_terms, options.log_fields, family)
     table = data.table
     require_terms(1 + len(data.explanatory) + len(data.categorical))
-    y, response = _response(data, family, options.event)
+    y, response = _response(data, family, options.event, options.transform == "log")
     missing = {data.dependent: np.isnan(y), **{name: np.isnan(table.numbers(name)) for name in data.explanatory}}
     missing.update({name: table.levels(name).codes < 0 for name in data.categorical})
     if data.exposure:
@@ -88,7 +101,7 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     used = np.flatnonzero(status == OK)
     ticker.tick()
 
-    terms = _terms(data, used, options.standardize, options.base_levels)
+    terms = _terms(data, used, options.standardize, options.base_levels, options.log_fields)
     size = len(terms) * (3 if options.local_linear else 1)
     require_terms(len(terms))
     checks.require_rows(status, size + 3)
@@ -100,7 +113,11 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     x, y = encode(data, terms, used)[0], y[used]
     offset = log_exposure(data)[used]
     if np.ptp(offset) == 0 or not y.any():
-        checks.require_variation(data.dependent, y, "There is nothing to explain: choose another dependent field.")
+        checks.require_variation(
+            data.dependent,
+            np.exp(y) if response.logged else y,
+            "There is nothing to explain: choose another dependent field.",
+        )
     checks.require_independent(terms, x)
     if options.standardize and family.linear:
         response = replace(response, mean=float(y.mean()), scale=float(y.std()))
@@ -135,12 +152,20 @@ def log_exposure(data: Dataset) -> Array:
     return np.log(exposure)
 
 
-def _settle_roles(data: Dataset, global_terms: Sequence[str], family: Family) -> tuple[Dataset, list[str]]:
+def _settle_roles(
+    data: Dataset, global_terms: Sequence[str], log_fields: Sequence[str], family: Family
+) -> tuple[Dataset, list[str]]:
     if not data.dependent:
         raise Refusal("There is no dependent field. Choose the field to explain (DEPENDENT).")
     categorical = tuple(dict.fromkeys(data.categorical))
-    held = [data.table.resolve(name) for name in global_terms]
-    explanatory = tuple(name for name in dict.fromkeys([*data.explanatory, *held]) if name not in categorical)
+    held, logged = ([data.table.resolve(name) for name in names] for names in (global_terms, log_fields))
+    if data.dependent in logged:
+        raise Refusal(
+            f"LOG_FIELDS names the dependent field '{data.dependent}'. Take it out, and set TRANSFORM instead."
+        )
+    if classes := [name for name in logged if name in categorical]:
+        raise Refusal(f"LOG_FIELDS names {listing(classes)}, but categories have no logarithm. Take it out.")
+    explanatory = tuple(name for name in dict.fromkeys([*data.explanatory, *held, *logged]) if name not in categorical)
     if data.dependent in explanatory + categorical:
         raise Refusal(
             f"'{data.dependent}' is both the dependent field and an explanatory one, so it would explain itself. "
@@ -149,14 +174,15 @@ def _settle_roles(data: Dataset, global_terms: Sequence[str], family: Family) ->
     if data.exposure and not family.counts:
         raise Refusal(f"The exposure '{data.exposure}' is for counts. Choose the Poisson family, or clear EXPOSURE.")
     notes = [f"'{name}' is used as a categorical field only." for name in categorical if name in data.explanatory]
-    notes += [f"'{name}' joins the model as a global term." for name in explanatory if name not in data.explanatory]
+    joined = [name for name in explanatory if name not in data.explanatory]
+    notes += [f"'{name}' joins the model as a {'global term' if name in held else 'logarithm'}." for name in joined]
     return replace(data, explanatory=explanatory, categorical=categorical), notes
 
 
-def _response(data: Dataset, family: Family, event: str | None) -> tuple[Array, Term]:
-    response = Term(data.dependent, data.dependent)
+def _response(data: Dataset, family: Family, event: str | None, logged: bool) -> tuple[Array, Term]:
+    response = Term(data.dependent, data.dependent, logged=logged)
     if not family.binary:
-        y = data.table.numbers(data.dependent)
+        y = numbers_of(data.table, response, "set TRANSFORM to none")
         family.require_valid(y, data.dependent, data.table.name_row)
         return y, response
     levels = data.table.levels(data.dependent)
@@ -166,16 +192,20 @@ def _response(data: Dataset, family: Family, event: str | None) -> tuple[Array, 
     return np.where(levels.codes < 0, np.nan, levels.codes == place), response
 
 
-def _terms(data: Dataset, used: Array, standardize: bool, base_levels: Mapping[str, str]) -> tuple[Term, ...]:
-    terms = [Term(INTERCEPT)]
+def _terms(
+    data: Dataset, used: Array, standardize: bool, base_levels: Mapping[str, str], log_fields: Sequence[str]
+) -> tuple[Term, ...]:
+    terms, logged = [Term(INTERCEPT)], set(map(data.table.resolve, log_fields))
     for name in data.explanatory:
-        values = data.table.numbers(name)[used]
-        checks.require_variation(name, values, "It explains nothing: remove it from the explanatory fields.")
+        term = Term(f"ln_{name}", name, logged=True) if name in logged else Term(name, name)
+        values = numbers_of(data.table, term)[used]
+        checks.require_variation(
+            name, data.table.numbers(name)[used], "It explains nothing: remove it from the explanatory fields."
+        )
         if standardize and not np.isin(values, (0, 1)).all():
             ordered = np.sort(values)  # so that row order cannot change the last digit
-            terms.append(Term(name, name, mean=float(ordered.mean()), scale=float(ordered.std())))
-        else:
-            terms.append(Term(name, name))
+            term = replace(term, mean=float(ordered.mean()), scale=float(ordered.std()))
+        terms.append(term)
     bases = {}
     for name, level in base_levels.items():
         field = match_name(name, data.categorical)

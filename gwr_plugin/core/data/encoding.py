@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import Refusal
 from ..limits import MOST_LEVELS, require_at_most
-from ..words import listing, shorten
+from ..words import counted, listing, shorten
 from .cells import unique_name
 from .dataset import Dataset, add_status
 from .levels import level_key
@@ -26,6 +26,21 @@ class Term:
     mean: float = 0.0  # what standardising took away
     scale: float = 1.0  # and divided by
     gradient: str = ""  # "east" or "north"
+    logged: bool = False  # the field enters as its natural logarithm
+
+
+def numbers_of(table: Table, term: Term, remedy: str = "take it out of LOG_FIELDS") -> Array:
+    """A measurement's values as they enter the model, before any standardising."""
+    values = table.numbers(term.field)
+    if not term.logged:
+        return values
+    bad = np.flatnonzero(values <= 0)
+    if len(bad):
+        raise Refusal(
+            f"Only positive values have a logarithm, but '{term.field}' is {values[bad[0]]:g} at "
+            f"{table.name_row(bad[0])} ({counted(len(bad))} in all). Correct the value, set it to NULL, or {remedy}."
+        )
+    return np.log(values)
 
 
 def dummy_terms(table: Table, field: str, used: Array, wanted_base: str | None) -> list[Term]:
@@ -75,7 +90,7 @@ def encode(data: Dataset, terms: Sequence[Term], rows: Array | slice = slice(Non
             is_level = (keys == level_key(term.level))[levels.codes]
             x[:, index] = np.where(missing[term.field] | unseen[term.field], np.nan, is_level)[rows]
         elif term.field:
-            values = table.numbers(term.field)
+            values = numbers_of(table, term)
             missing[term.field] = np.isnan(values)
             x[:, index] = (values[rows] - term.mean) / term.scale
     status = data.row_status(missing)

@@ -10,14 +10,13 @@ from scipy.sparse import coo_matrix, csr_matrix, diags
 from scipy.special import ndtr
 
 from ..arrays import BATCH_NUMBERS, Array, ratio, spans
+from ..engine.pairs import weighted_pairs
 from ..engine.weighting import Neighbourhoods
-from ..engine.windows import Window, no_table
 from ..limits import require_memory
 from ..ticker import Ticker
 
 NO_VARIANCE = 1e-14  # the rounding of the moments, which is all that is left where all are neighbours
 BYTES_PER_PAIR = 64  # while the sparse matrix is built
-LEAST_NEIGHBOUR_WEIGHT = 1e-12  # less would store pairs that change no digit
 TIE = 1e-11  # a permutation that equals the data may differ from them by this
 # Batches of whole-layer permutations, of local draws, and of the features that share those.
 SHUFFLES_AT_ONCE, DRAWS_AT_ONCE, FEATURES_AT_ONCE = 64, 1024, 256
@@ -49,19 +48,7 @@ def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, ticker: Tic
         f"Moran's I on {pairs:,.0f} pairs of neighbours",
         "Use a smaller bandwidth or the bisquare kernel.",
     )
-
-    def work(window: Window) -> list[tuple[Array, Array, Array]]:
-        entries = []
-        for patch in window.patches(no_table):
-            for tile in patch.tiles():
-                row, column = np.nonzero(tile.weights > LEAST_NEIGHBOUR_WEIGHT)
-                origins = (tile.rows[row] + window.rows.start).astype(np.int32)
-                entries.append((origins, tile.sources[column].astype(np.int32), tile.weights[row, column]))
-        return entries
-
-    parts = [entry for part in neighbourhoods.map(work, bandwidth, ticker) for entry in part]
-    origins, neighbours, weights = map(np.concatenate, zip(*parts))
-    return standardised(origins, neighbours, weights, len(neighbourhoods.sources))
+    return standardised(*weighted_pairs(neighbourhoods, bandwidth, ticker), len(neighbourhoods.sources))
 
 
 def standardised(origins: Array, neighbours: Array, weights: Array, count: int) -> csr_matrix:

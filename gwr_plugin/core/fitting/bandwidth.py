@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
+from ..criteria import Score
 from ..engine.points import Points
 from ..engine.weighting import LARGEST_BANDWIDTH, NEIGHBOURS_PER_WEIGHT, Weighting
 from ..models.model import Model
@@ -15,6 +17,7 @@ from ..search.limits import FAR_BEYOND, Limits
 from ..search.outcome import Search
 from ..search.scan import search_bandwidth
 from ..ticker import Ticker
+from .quasi import QuasiScorer
 from .scorer import ModelScorer
 
 COPYING_CRITERIA = ("aic", "bic")  # these fall without end as a model comes to copy the data
@@ -36,7 +39,9 @@ def choose_bandwidth(model: Model, rule: BandwidthRule, ticker: Ticker) -> tuple
 
 def best_bandwidth(model: Model, rule: BandwidthRule, ticker: Ticker) -> Search:
     limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
-    return search_bandwidth(ModelScorer(model, [rule.criterion]), limits, rule.criterion, ticker)
+    scorer = QuasiScorer(ModelScorer(model, [rule.criterion]), rule.phi or 1.0)
+    search = partial(search_bandwidth, limits=limits, criterion=rule.criterion, ticker=ticker)
+    return scorer.settle(search, limits.high, ticker) if model.family.quasi and not rule.phi else search(scorer)
 
 
 def search_limits(rule: BandwidthRule, weighting: Weighting, points: Points, columns: int, support: int = 0) -> Limits:
@@ -65,8 +70,8 @@ def search_limits(rule: BandwidthRule, weighting: Weighting, points: Points, col
     return Limits.between(low, high, given_low, given_high, weighting.whole_numbers)
 
 
-def aicc_holding(model: Model, held: Array, bandwidth: float, ticker: Ticker) -> float:
+def score_holding(model: Model, held: Array, bandwidth: float, ticker: Ticker) -> Score:
     """With other terms held global, at the same bandwidth."""
     if held.all():
-        return model.overall.diagnostics.score.aicc
-    return ModelScorer(model.holding(held)).exact([bandwidth], ticker)[0].aicc
+        return model.overall.diagnostics.score
+    return ModelScorer(model.holding(held)).exact([bandwidth], ticker)[0]

@@ -11,10 +11,10 @@ from ..models.diagnostics import rounding_floor
 from ..models.estimates import Estimates
 from ..search.outcome import Search
 from ..words import counted
+from .quasi import dispersion_warnings
 from .results import Fit
 
 HIGH_CONDITION_NUMBER = 30  # the usual rule of thumb
-UNUSUAL_DISPERSION = 1.5  # at which standard errors are off by about a fifth
 
 
 def edge_warnings(search: Search | None) -> list[str]:
@@ -23,7 +23,7 @@ def edge_warnings(search: Search | None) -> list[str]:
     start = f"The best bandwidth, {search.best.bandwidth:,.6g}, lies at the {search.edge} end of the search range. "
     if search.edge == "upper":
         return [
-            start + "If you set SEARCH_MAX, raise it. Otherwise the relationships hardly vary over space, "
+            start + "If you set SEARCH_MAX, raise it. Otherwise a narrower kernel fits no better, "
             "and the global model may be all you need."
         ]
     return [
@@ -38,7 +38,7 @@ def fit_warnings(fit: Fit, estimates: Estimates) -> list[str]:
         *edge_warnings(fit.search),
         *gaps,
         *_overall(fit),
-        *_dispersion(fit.design.family, fit.diagnostics.dispersion),
+        *dispersion_warnings(fit.design.family, fit.diagnostics.score),
     ]
 
 
@@ -86,13 +86,3 @@ def _overall(fit: Fit) -> list[str]:
             "smaller than they should be at narrow bandwidths. Use one error variance for tests."
         )
     return warnings
-
-
-def _dispersion(family: Family, dispersion: float) -> list[str]:
-    if not family.counts or family.quasi or 1 / UNUSUAL_DISPERSION <= dispersion <= UNUSUAL_DISPERSION:
-        return []
-    kind, size = ("over", "small") if dispersion > 1 else ("under", "large")
-    return [
-        f"The counts are {kind}-dispersed: the dispersion is {dispersion:.3g}, where a Poisson model expects 1, so the "
-        f"standard errors are too {size}. Turn on quasi-Poisson errors (QUASI), and check the exposure."
-    ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -13,7 +14,7 @@ from ..data.design import Design
 from ..data.encoding import Term
 from ..data.table import Messages
 from ..engine.weighting import Neighbourhoods
-from ..models.diagnostics import Diagnostics
+from ..models.diagnostics import Diagnostics, in_users_units
 from ..models.estimates import Estimates
 from ..models.global_model import GlobalFit
 from ..models.significance import critical_t, signs
@@ -22,6 +23,7 @@ from ..search.outcome import Search
 from ..tabular import Columns, Tabular, term_columns
 from ..ticker import Ticker
 from .local_diagnostics import LocalR2
+from .verdicts import VARIES, Variation
 
 FITTED_EXACTLY = 1 - 1e-9  # a leverage that is 1 but for rounding
 FIVE_NUMBERS = (0, 0.25, 0.5, 0.75, 1)
@@ -65,7 +67,7 @@ class Fit(Tabular):
     standard_errors: Array
     p_values: Array
     test_levels: Array  # per term: the p value up to which an estimate is significant
-    predicted: Array
+    fitted: Array  # on the model's own scale, which may be that of the outcome's logarithm
     influence: Array
     local_r2: Array
     cond_num: Array
@@ -76,6 +78,7 @@ class Fit(Tabular):
     predictor: Predictor
     fit_share: LocalR2
     multiscale: Multiscale | None = None
+    variation: Variation | None = None  # unless the test was turned off
 
     @property
     def names(self) -> list[str]:
@@ -84,6 +87,17 @@ class Fit(Tabular):
     @property
     def aicc(self) -> float:
         return self.diagnostics.score.aicc
+
+    @property
+    def qaicc(self) -> float:
+        """For counts: AICc that allows for this fit's own overdispersion."""
+        score = self.diagnostics.score
+        return score.allowing(score.overdispersion).qaicc if self.design.family.counts else math.nan
+
+    @property
+    def varying_fields(self) -> list[str]:
+        """Those whose effect the block sign test finds to vary."""
+        return self.variation.fields(VARIES) if self.variation else []
 
     @property
     def r2(self) -> float:
@@ -103,7 +117,11 @@ class Fit(Tabular):
 
     @cached_property
     def observed(self) -> Array:
-        return self.design.in_input_order(self.design.y)
+        return self.design.in_input_order(self.design.outcome)
+
+    @cached_property
+    def predicted(self) -> Array:
+        return in_users_units(self.fitted, self.diagnostics.smearing)
 
     @property
     def residuals(self) -> Array:
@@ -111,9 +129,10 @@ class Fit(Tabular):
 
     @cached_property
     def std_residuals(self) -> Array:
-        deviance = self.design.family.deviance(self.observed, self.predicted)
+        y = self.design.in_input_order(self.design.y)
+        deviance = self.design.family.deviance(y, self.fitted)
         free = np.where(self.influence < FITTED_EXACTLY, 1 - self.influence, np.nan)
-        return np.sign(self.residuals) * root(ratio(deviance, self.diagnostics.scale * free))
+        return np.sign(y - self.fitted) * root(ratio(deviance, self.diagnostics.scale * free))
 
     @property
     def cooks_d(self) -> Array:
@@ -148,7 +167,7 @@ class Fit(Tabular):
 
     @cached_property
     def summary(self) -> Columns:
-        """A row per term: its global estimate, five numbers and significant share."""
+        """A row per term: its global estimate, five numbers, significant share and test of variation."""
         overall = np.full(len(self.terms), np.nan)
         if self.global_fit.converged:
             overall[: len(self.design.terms)] = self.global_fit.reported
@@ -162,6 +181,7 @@ class Fit(Tabular):
         if self.multiscale:
             scales = np.array([(s.bandwidth, s.low, s.high, s.enp) for s in self.multiscale.scales])
             table.update(zip(("bandwidth", "bw_low", "bw_high", "enp"), scales.T))
+        table["p_vary"] = np.array([self.variation.p_of(term) if self.variation else np.nan for term in self.terms])
         return table
 
 

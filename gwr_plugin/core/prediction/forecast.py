@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Array, root
 from ..data.design import Design
-from ..models.diagnostics import Diagnostics
+from ..families.links import Log
+from ..models.diagnostics import Diagnostics, in_users_units
 from ..models.significance import critical_t
 
 
@@ -27,8 +28,13 @@ class Forecast:
         family = design.family
         se = root((unit_variance + family.linear) * diagnostics.scale)
         margin = critical_t(alpha, diagnostics.residual_df) * se
-        mean = family.mean(eta)
-        return cls(mean, se * family.link.slope(eta), family.mean(eta - margin), family.mean(eta + margin))
+        if diagnostics.smearing is None:
+            return cls(
+                family.mean(eta), se * family.link.slope(eta), family.mean(eta - margin), family.mean(eta + margin)
+            )
+        predicted, exp = in_users_units(eta, diagnostics.smearing), Log().mean
+        # The standard deviation of a log-normal value with that mean.
+        return cls(predicted, predicted * root(exp(se**2) - 1), exp(eta - margin), exp(eta + margin))
 
 
 @dataclass(frozen=True)

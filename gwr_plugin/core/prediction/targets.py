@@ -27,7 +27,10 @@ class Targets:
     def of(cls, design: Design, data: Dataset) -> Targets:
         if data.geographic != design.data.geographic:
             raise Refusal("The targets and the data must both be in degrees, or both be projected.")
-        x, status = encode(data, design.terms)
+        try:
+            x, status = encode(data, design.terms)
+        except Refusal as refusal:
+            raise Refusal(f"In the layer to predict at: {refusal}") from None
         exposure = design.data.exposure if data.holds(design.data.exposure, design.data) else ""
         offset = log_exposure(replace(data, exposure=exposure))
         add_status(status, np.isnan(offset), f"missing {exposure}")

@@ -36,7 +36,7 @@ def _crossing(trail: Trail, best: Score, end: float, ticker: Ticker) -> float:
             gap = math.log(outside / inside)
             if abs(gap) < (THOROUGH_GAP if trail.thorough else QUICK_GAP):
                 break
-            share = _interpolated(trail.value(inside) - best.aicc, trail.value(outside) - best.aicc)
+            share = _interpolated(trail.value(inside) - best.qaicc, trail.value(outside) - best.qaicc)
             if not trail.thorough and 0 < share * (1 - share) * abs(gap) < INTERPOLATION_ERROR:
                 return trail.limits.snap(inside * math.exp(share * gap))
             trial = inside * math.exp(gap * (0.5 if trail.thorough or not share else share))
@@ -52,7 +52,7 @@ def _bracket(trail: Trail, best: Score, end: float) -> tuple[float, float | None
     """The last scored bandwidth that is supported, and the first that is not."""
     way = trail.between(best.bandwidth, end)
     for inside, outside in zip(way, way[1:]):
-        if trail.value(outside) > best.aicc + SUPPORT:
+        if trail.value(outside) > best.qaicc + SUPPORT:
             return inside, outside
     return way[-1], None
 

@@ -14,9 +14,11 @@ from ..data.encoding import Term
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
-from ..fitting.bandwidth import aicc_holding, choose_bandwidth
+from ..fitting.bandwidth import choose_bandwidth, score_holding
 from ..fitting.cautions import edge_warnings, gap_warnings
 from ..fitting.preparation import prepare
+from ..fitting.quasi import dispersion_warnings
+from ..fitting.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
 from ..limits import require_permutations
 from ..models.global_model import GlobalFit
 from ..models.model import Model
@@ -25,13 +27,15 @@ from ..monitor import Monitor, Stage
 from ..options import Options
 from ..tabular import Columns, Tabular, table_of
 from ..ticker import Ticker
+from .assessment import assess_variation
 from .f_tests import FTest, FTests, f_tests
 from .monte_carlo import shuffled_variances
 from .quadrants import quadrant_fits
 
 TIE = 1e-9  # a shuffle that equals the data may differ from them by this share
-VARIES, CONSTANT, UNCLEAR, HELD = "varies", "constant", "unclear", "held global"
+HELD = "held global"
 FITTING = Stage("Fitting the model", share=17, loops=3)
+ASSESSING = Stage("", share=5)
 F_TESTS = Stage("Working out the F tests", share=8)
 HOLDING = Stage("Holding each term global in turn", share=5)
 SHUFFLING = Stage("Shuffling the rows among the locations", share=70)
@@ -44,7 +48,7 @@ class TermTest:
     shuffled: Array  # the variance under each shuffle
     f3: FTest | None
     aicc_diff: float
-    alpha: float
+    variation: Variation
 
     @property
     def p_mc(self) -> float:
@@ -54,9 +58,19 @@ class TermTest:
         return (1 + int((shuffled >= self.variance * (1 - TIE)).sum())) / (1 + len(shuffled))
 
     @property
+    def p_vary(self) -> float:
+        return self.variation.p_of(self.term)
+
+    @property
     def verdict(self) -> str:
+        """A field's is the block sign test's. Its gradient can vary only if it does itself."""
+        own = self.variation.verdicts.get(self.term.field)
+        return self._by_shuffles if own is None or (self.term.gradient and own == VARIES) else own
+
+    @property
+    def _by_shuffles(self) -> str:
         """The Monte Carlo test and AICc must agree; where only one exists, it decides."""
-        pairs = ((self.p_mc, self.p_mc <= self.alpha), (self.aicc_diff, self.aicc_diff < -SUPPORT))
+        pairs = ((self.p_mc, self.p_mc <= self.variation.alpha), (self.aicc_diff, self.aicc_diff < -SUPPORT))
         votes = {says_varies for figure, says_varies in pairs if not math.isnan(figure)}
         return VARIES if votes == {True} else CONSTANT if votes == {False} else UNCLEAR
 
@@ -70,21 +84,26 @@ class Stationarity(Tabular):
     tests: tuple[TermTest, ...]  # for each local term
     overall: FTests | None
     quadrants: dict[str, GlobalFit | None]
+    variation: Variation
     messages: Messages
 
     @property
     def stationary_fields(self) -> list[str]:
-        """Fields with no sign of variation in any of their levels, and those already held global."""
-        doubtful = {test.term.field for test in self.tests if test.verdict != CONSTANT and not test.term.gradient}
-        return [field for field in self.model.design.fields if field not in doubtful]
+        """Fields with no evidence that they vary, and those already held global."""
+        return [field for field in self.model.design.fields if self.variation.verdicts.get(field, CONSTANT) == CONSTANT]
+
+    @property
+    def varying_fields(self) -> list[str]:
+        return self.variation.fields(VARIES)
 
     def columns(self) -> Columns:
         tests, rows = {test.term: test for test in self.tests}, []
         for term in self.model.terms:
-            row = dict.fromkeys(("term", "variance", "p_mc", "f3", "p_f3", "aicc_diff", "verdict"), math.nan)
+            row = dict.fromkeys(("term", "variance", "p_mc", "f3", "p_f3", "aicc_diff", "verdict", "p_vary"), math.nan)
             found: dict[str, object] = {"term": term.name, "verdict": HELD}
             if test := tests.get(term):
                 found.update(variance=test.variance, p_mc=test.p_mc, aicc_diff=test.aicc_diff, verdict=test.verdict)
+                found.update(p_vary=test.p_vary)
                 found.update({"f3": test.f3.f, "p_f3": test.f3.p} if test.f3 else {})
             rows.append({**row, **found})
         return table_of(rows)
@@ -94,17 +113,20 @@ class Stationarity(Tabular):
 def stationarity(
     data: Dataset, options: Options | None = None, monitor: Monitor | None = None, *, permutations: int = 999
 ) -> Stationarity:
-    """The Monte Carlo test, the F tests and the AICc difference, for each local term."""
+    """The block sign test, and beside it the Monte Carlo test, the F tests and the AICc difference."""
     monitor, options = monitor or Monitor(), options or Options()
     require_permutations(permutations)
     model = prepare(data, options, monitor)
     design = model.design
     if options.multiscale:
-        raise Refusal("These tests are for one bandwidth. In multiscale GWR, read each term's supported range instead.")
-    plan = monitor.plan(FITTING, F_TESTS, HOLDING, SHUFFLING)
+        raise Refusal(
+            "These tests are for one bandwidth. A multiscale fit has its own test of variation: p_vary in its summary."
+        )
+    plan = monitor.plan(FITTING, ASSESSING, F_TESTS, HOLDING, SHUFFLING)
     fitting = plan.begin(FITTING)
     bandwidth, search = choose_bandwidth(model, options.bandwidth_rule, fitting)
     solved = solve(model, bandwidth, fitting, with_cv=False)
+    variation = assess_variation(design, model.held, options.alpha, options.seed, plan.begin(ASSESSING))
     overall = f_tests(solved, options.seed, plan.begin(F_TESTS)) if model.family.linear else None
     aicc = solved.diagnostics.score.aicc
     differences = [aicc - other for other in _held_in_turn(model, bandwidth, plan.begin(HOLDING))]
@@ -118,21 +140,23 @@ def stationarity(
         difference = differences[index] if index < len(differences) else math.nan
         f3 = overall.f3[index] if overall else None
         tests.append(
-            TermTest(model.terms[place], variance / unit, shuffled[:, index] / unit, f3, difference, options.alpha)
+            TermTest(model.terms[place], variance / unit, shuffled[:, index] / unit, f3, difference, variation)
         )
 
     messages = design.messages.copy()
     messages.warnings += [*edge_warnings(search), *gap_warnings(model.terms, solved.estimates, design.family)]
+    messages.warnings += dispersion_warnings(design.family, solved.diagnostics.score)
+    messages.include(variation.messages(options))
     if 0 < permutations < 1 / options.alpha - 1:
         messages.warnings.append(
-            f"With {permutations} permutations no p value can reach {options.alpha:g}. Use 999 permutations."
+            f"With {permutations} permutations no Monte Carlo p value can reach {options.alpha:g}. Use 999."
         )
     if overall and overall.probes:
         messages.notes.append(
             f"The F tests' degrees of freedom are estimated from {overall.probes} seeded random probes."
         )
     return Stationarity(
-        model, options, bandwidth, aicc, tuple(tests), overall, quadrant_fits(design, monitor), messages
+        model, options, bandwidth, aicc, tuple(tests), overall, quadrant_fits(design, monitor), variation, messages
     )
 
 
@@ -140,6 +164,6 @@ def _held_in_turn(model: Model, bandwidth: float, ticker: Ticker) -> list[float]
     local, scores = np.flatnonzero(~model.held), []
     for term in ticker.each(local):
         held = model.held | (np.arange(len(model.held)) == term)
-        aicc = aicc_holding(model, held, bandwidth, ticker)
+        aicc = score_holding(model, held, bandwidth, ticker).aicc
         scores.append(aicc if math.isfinite(aicc) else math.nan)
     return scores

@@ -34,6 +34,7 @@ RUNS = {
     "gwpr quasi": ("gwpr", {**COUNTS, "QUASI": True, "BANDWIDTH": 50}),
     "gwpr mixed": ("gwpr", {**COUNTS, "GLOBAL_TERMS": ["b"], "BANDWIDTH": 50}),
     "gwlr": ("gwlr", {"DEPENDENT": "event", "SEARCH_MIN": 60}),
+    "gwr logarithms": ("gwr", {"TRANSFORM": 1, "LOG_FIELDS": ["exposure"], "SUMMARY": "TEMPORARY_OUTPUT"}),
     "mgwr": ("mgwr", {"SUMMARY": "TEMPORARY_OUTPUT"}),
     "mgwr given": ("mgwr", {"BANDWIDTHS": "50, 30, 89"}),
     "predict": ("predict", {"TARGETS": "targets"}),
@@ -57,16 +58,18 @@ ENUM_RUNS = {
     "FAMILY": ("predict", {"DEPENDENT": "event", "TARGETS": "targets", "BANDWIDTH": 85}),
     "METHOD": ("selectvariables", {"BANDWIDTH": 50}),
     "MODELS": ("compare", {"GLOBAL_TERMS": ["b"], "BANDWIDTH": 50, "VALIDATION": "targets"}),
+    "FOLD_TYPE": ("compare", {"MODELS": [0]}),
+    "TRANSFORM": ("gwr", {"BANDWIDTH": 40}),
     "VARIOGRAM": ("compare", {"MODELS": [5]}),
     "WEIGHTS": ("moran", {"INPUT": "squares", "FIELD": "y", "PERMUTATIONS": 0}),
 }
 # The attributes of each result that docs/scripting.md names.
 ATTRIBUTES = {
     "fit": "coefficients standard_errors t_values p_values significance names predicted residuals status bandwidth "
-    "aicc r2 summary diagnostics messages",
+    "aicc qaicc varying_fields r2 summary diagnostics messages",
     "predict": "coefficients predicted",
     "select_bandwidth": "bandwidth",
-    "stationarity": "stationary_fields",
+    "stationarity": "stationary_fields varying_fields",
     "compare": "best",
     "select_variables": "fields",
     "moran": "moran_i geary_c",
@@ -99,7 +102,8 @@ def _interface(algorithm):
         parameters[parameter.name()] = {
             "type": parameter.type(),
             "default": default if isinstance(default, (bool, int, float, str, list)) else None,
-            "required": not parameter.flags() & type(parameter).Flag.FlagOptional and default is None,
+            # The modeler rejects a saved model that lacks such a parameter, whatever its default.
+            "required": not parameter.flags() & type(parameter).Flag.FlagOptional,
             **({"several": parameter.allowMultiple()} if hasattr(parameter, "allowMultiple") else {}),
             **({"choices": parameter.options()} if parameter.type() == "enum" else {}),
         }
@@ -127,7 +131,8 @@ def _python():
         "names": {name: hasattr(core, name) for name in sorted(core.__all__)},
         "signatures": {name: _signature(function) for name, function in callables.items()},
         "words": {
-            name: {"choices": list(getattr(options, name))} for name in [*enums.split(), "SELECTION_METHODS", "MODELS"]
+            name: {"choices": list(getattr(options, name))}
+            for name in [*enums.split(), "SELECTION_METHODS", "MODELS", "FOLD_TYPES", "TRANSFORMS"]
         },
         "errors": {"Cancelled is a GwrError": issubclass(core.Cancelled, core.GwrError)},
         "results": {

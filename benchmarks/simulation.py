@@ -1,0 +1,73 @@
+"""What the simulations share: real places and fields, worker processes, and Markdown tables."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable, Sequence
+from functools import cache, partial
+from importlib import import_module
+from multiprocessing import Pool
+from typing import Any, Callable
+
+import numpy as np
+
+from .data import SHARED
+from .worlds import World, draw
+
+core: Any = import_module("gwr_plugin.core")
+
+# The file, its coordinates, and the fields that stand for a and b.
+REAL = {
+    "Georgia": ("georgia/GData_utm.csv", "X", "Y", "PctPov", "PctRural"),
+    "Meuse": ("meuse/meuse.csv", "x", "y", "dist", "elev"),
+    "Boston": ("boston/boston.csv", "utm_x_km", "utm_y_km", "LSTAT", "NOX"),
+    "Lucas": ("lucas_house/house.csv", "x", "y", "TLA", "age"),
+    "King": ("king_county/kc_house.csv", "long", "lat", "sqft_living", "grade"),
+}
+
+
+def world_of(name: str, seed: int) -> World:
+    """From traits joined by +, then after an @ a number of features or the name of a real data set."""
+    traits, _, where = name.partition("@")
+    chosen = [trait for trait in traits.split("+") if trait != "plain"]
+    return draw(chosen, seed, real=_real(where)) if where in REAL else draw(chosen, seed, int(where or 520))
+
+
+def dataset(world: World) -> Any:
+    return core.Dataset.from_arrays(world.places, world.y, world.fields, categorical=world.classes)
+
+
+def fit(world: World, **options: Any) -> Any:
+    return core.fit(dataset(world), core.Options(family=world.family, **options), core.Monitor(threads=1))
+
+
+def over_draws(measure: Callable[[str, int], Sequence[float]], name: str, draws: int) -> np.ndarray:
+    """(draw, figure), for the seeds from 0."""
+    with Pool() as pool:
+        return np.array(pool.map(partial(measure, name), range(draws)), float)
+
+
+def arguments(description: str | None, parts: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"default: all of {', '.join(parts)}")
+    parser.add_argument("--draws", type=int, default=200)
+    given = parser.parse_args()
+    given.parts = given.parts or parts
+    return given
+
+
+def print_header(title: str, *names: str) -> None:
+    print(f"\n{title}\n\n| {' | '.join(names)} |\n|---{'|--:' * (len(names) - 1)}|")
+
+
+def print_shares(name: str, shares: Iterable[float]) -> None:
+    print(f"| {name} | {' | '.join(f'{share:.1%}' for share in shares)} |", flush=True)
+
+
+@cache
+def _real(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The places scaled to the unit square, and the fields standardised."""
+    file, *columns = REAL[name]
+    table = import_module("pandas").read_csv(SHARED / file)[columns].to_numpy(float)
+    places, fields = table[:, :2] - table[:, :2].min(axis=0), table[:, 2:]
+    return places / places.max(), (fields - fields.mean(axis=0)) / fields.std(axis=0)

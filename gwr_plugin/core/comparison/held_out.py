@@ -1,0 +1,68 @@
+"""Each kind of model's predictions of a trial's held-out features, in the user's units."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..baselines.kriging import Variogram, krige
+from ..engine.weighting import Neighbourhoods
+from ..fitting.bandwidth import choose_bandwidth
+from ..fitting.preparation import build_model
+from ..fitting.results import Predictor
+from ..models.diagnostics import in_users_units, smearing
+from ..models.global_model import fit_global
+from ..models.solution import settle
+from ..monitor import Monitor
+from ..multiscale.bandwidths import BACKFITTER_STAGES, Backfitter
+from ..options import Options
+from ..ticker import Ticker
+from .trials import Trial, split
+
+SMEARING_FOLDS = 5  # kriging has no residuals of its own, so a fifth of the training data is held out for them
+
+
+def by_global_model(trial: Trial, ticker: Ticker) -> Array:
+    overall = fit_global(trial.training, ticker)
+    eta = overall.linear_predictor(trial.x, trial.offset)[0]
+    return in_users_units(trial.training.family.mean(eta), overall.diagnostics.smearing)
+
+
+def by_kriging(trial: Trial, with_drift: bool, shape: str, ticker: Ticker) -> tuple[Array, Variogram]:
+    drift = slice(None if with_drift else 1)
+
+    def kriged(own: Trial) -> tuple[Array, Variogram]:
+        design = own.training
+        return krige(design.points, design.y, design.x[:, drift], own.targets.positions, own.x[:, drift], shape, ticker)
+
+    (mean, variogram), factor = kriged(trial), None
+    if trial.training.response.logged:
+        inner = split(trial.training, np.arange(len(trial.training)) % SMEARING_FOLDS == 0, ticker)
+        factor = smearing(np.log(inner.y) - kriged(inner)[0])
+    return in_users_units(mean, factor), variogram
+
+
+def by_local_model(trial: Trial, options: Options, full_count: int, monitor: Monitor) -> Array:
+    """Any search sees the training data alone."""
+    if options.bandwidth_type in ("neighbours", "weight_sum") and len(trial.training) < full_count:
+        most = len(trial.training) - (options.bandwidth_type == "weight_sum")
+        options = replace(
+            options,
+            bandwidth=options.bandwidth and min(options.bandwidth, most),
+            search_min=options.search_min and min(options.search_min, most),
+            bandwidths=options.bandwidths and [min(value, most) for value in options.bandwidths],
+        )
+    model = build_model(trial.training, options, monitor)
+    around = Neighbourhoods(model.weighting, trial.training.points, trial.targets)
+    design, rule = trial.training, options.bandwidth_rule
+    predictor: Predictor
+    if options.multiscale:
+        predictor = Backfitter(model, rule, options.bandwidths, monitor.plan(*BACKFITTER_STAGES)).surfaces
+    else:
+        predictor = settle(model, choose_bandwidth(model, rule, monitor)[0], monitor)[0]
+    factor = None
+    if design.response.logged:
+        factor = smearing(design.y - predictor.at(model.neighbourhoods, design.x, monitor).eta)
+    return in_users_units(design.family.mean(predictor.at(around, trial.x, monitor).eta + trial.offset), factor)

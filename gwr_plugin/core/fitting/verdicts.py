@@ -1,0 +1,78 @@
+"""What the test of variation concludes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..data.encoding import Term
+from ..data.table import Messages
+from ..options import Options
+
+VARIES, CONSTANT, UNCLEAR = "varies", "constant", "unclear"
+REPEATED_LOCATIONS, CORRELATED_ERRORS = "repeated locations", "correlated errors"
+REGIONAL_LEVEL = "a level that differs by region"
+
+
+@dataclass(frozen=True)
+class Remedy:
+    text: str
+    setting: tuple[str, object] | None = None  # the option, and its value, with which it is already applied
+
+    def is_applied(self, options: Options) -> bool:
+        return self.setting is not None and getattr(options, self.setting[0]) == self.setting[1]
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A trait of the data that can make a local model fit better though no effect varies."""
+
+    name: str  # as a phrase: "a curved relation"
+    seen: str
+    remedies: Sequence[Remedy]
+
+
+@dataclass(frozen=True)
+class Variation:
+    p_values: Mapping[str, float]  # for each field that is not held global; NaN where it cannot be tested
+    alpha: float
+    draws: int  # at least
+    observations: int  # in the test's sample
+    sites: int
+    little_power: bool
+    causes: tuple[Cause, ...] = ()
+
+    @cached_property
+    def verdicts(self) -> dict[str, str]:
+        """`varies` after Holm's correction over the fields, `unclear` only before it or with no test."""
+        verdicts = {field: CONSTANT if p > self.alpha else UNCLEAR for field, p in self.p_values.items()}
+        tested = sorted((p, field) for field, p in self.p_values.items() if not math.isnan(p))
+        for place, (p, field) in enumerate(tested):
+            if p > self.alpha / (len(tested) - place):
+                break
+            verdicts[field] = VARIES
+        return verdicts
+
+    def fields(self, verdict: str) -> list[str]:
+        return [field for field, own in self.verdicts.items() if own == verdict]
+
+    @property
+    def untested(self) -> list[str]:
+        return [field for field, p in self.p_values.items() if math.isnan(p)]
+
+    def messages(self, options: Options) -> Messages:
+        """A level that differs by region is only noted: a local intercept is the right model of it."""
+        return Messages([cause.seen for cause in self.causes if cause.name == REGIONAL_LEVEL], self.warnings(options))
+
+    def warnings(self, options: Options) -> list[str]:
+        """Each cause, with those of its remedies that are still to be applied."""
+        left = [(cause, [r.text for r in cause.remedies if not r.is_applied(options)]) for cause in self.causes]
+        return [
+            " ".join([cause.seen, *remedies]) for cause, remedies in left if remedies and cause.name != REGIONAL_LEVEL
+        ]
+
+    def p_of(self, term: Term) -> float:
+        """A category's dummies share their field's test. The intercept and the gradients have none."""
+        return math.nan if term.gradient else self.p_values.get(term.field, math.nan)

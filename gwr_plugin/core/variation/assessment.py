@@ -1,0 +1,78 @@
+"""Tests every field for variation, and looks for what else could explain a local model's better fit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.design import Design
+from ..fitting.verdicts import CONSTANT, VARIES, Variation
+from ..limits import MOST_PERMUTATIONS
+from ..models.diagnostics import rounding_floor
+from ..models.global_model import LEAST_INFORMATION
+from ..monitor import Monitor, Stage
+from ..ticker import Ticker
+from .block_sign import BlockSignTest
+from .causes import likely_causes
+from .evidence import Evidence, gather_evidence
+from .null_model import NullModels
+
+FEWEST_DRAWS = 999
+DRAWS_PER_LEVEL = 10  # beyond the strictest of Holm's levels, so that a p value can fall well below it
+FEWEST_BLOCKS = 8  # fewer have too few patterns of signs to reach 1%
+FEW_SITES = 200  # on 150, a slope that swings by 40% is found about one time in three
+FEW_EVENTS = 100  # of the rarer outcome, which carry about as much as that many measurements
+
+GATHERING = Stage("Testing which effects vary", share=2, loops=4)
+DRAWING = Stage("", share=2)
+
+
+def assess_variation(design: Design, held: Array, alpha: float, seed: int, monitor: Monitor) -> Variation:
+    """`held` is a mask of the terms that the model holds global. Those are not tested."""
+    fields = [field for field in design.fields if not held[design.terms_of([field])].any()]
+    draws = min(max(FEWEST_DRAWS, math.ceil(DRAWS_PER_LEVEL * len(fields) / alpha) - 1), MOST_PERMUTATIONS)
+    # A held measurement stays local, lest its variation be blamed on another field. A held category may be rare.
+    always_held = held & np.array([term.level is not None for term in design.terms])
+    with monitor.plan(GATHERING, DRAWING) as plan:
+        gathering = plan.begin(GATHERING)
+        evidence = gather_evidence(design, always_held, seed, gathering)
+        sites = evidence.sites.location_count
+        untested = Variation(
+            dict.fromkeys(fields, math.nan), alpha, draws, len(evidence), sites, _has_little_power(design, sites)
+        )
+        if evidence.block_count < FEWEST_BLOCKS:
+            return untested
+        models = NullModels(evidence, always_held, gathering)
+        if _is_perfect(evidence, models.residuals):
+            return untested
+        variation = replace(untested, p_values=_p_values(models, fields, draws, alpha, seed, plan.begin(DRAWING)))
+        steady = design.terms_of(variation.fields(CONSTANT))
+        causes = likely_causes(models, steady, nothing_varies=bool(fields) and not variation.fields(VARIES))
+    return replace(variation, causes=causes)
+
+
+def _p_values(
+    models: NullModels, fields: list[str], draws: int, alpha: float, seed: int, ticker: Ticker
+) -> dict[str, float]:
+    test = BlockSignTest(models.evidence, draws, alpha, seed)
+
+    def p_value(field: str) -> float:
+        terms = models.evidence.design.terms_of([field])
+        return test.p_value(models.holding(terms), terms, ticker)
+
+    return dict(zip(fields, list(ticker.map(p_value, fields))))
+
+
+def _has_little_power(design: Design, sites: int) -> bool:
+    return sites < FEW_SITES or bool(design.family.binary and min(design.y.sum(), (1 - design.y).sum()) < FEW_EVENTS)
+
+
+def _is_perfect(evidence: Evidence, residuals: Array) -> bool:
+    """Whether the residuals are only rounding, or the outcomes are perfectly separated."""
+    y = evidence.design.y
+    if evidence.design.family.linear:
+        return bool(residuals @ residuals <= rounding_floor(len(y), y.mean(), y.std()))
+    return bool(np.square(evidence.x[:, 0]).max() <= LEAST_INFORMATION)

@@ -1,0 +1,169 @@
+"""The mixed GWR in which some terms do not vary, as sparse matrices.
+
+With S the hat matrix of the local columns, and U an orthonormal basis of what they leave of the global ones,
+its residuals are Qy, where Q = (I - UU')(I - S).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.special import fdtrc
+
+from ..arrays import TINY, Array, ratio, spans
+from ..engine.cholesky import Cholesky
+from ..engine.pairs import weighted_pairs
+from ..engine.weighting import Neighbourhoods, Weighting
+from ..ticker import Ticker
+from .evidence import Evidence
+from .ranks import LEAST_SPREADING, spreading
+
+LEAST_LEFT = 1e-6  # of a global column's length: the local terms explain it, and the rest is rounding
+RIDGE = 0.01  # keeps a block's residuals finite where it alone fixes a coefficient, as that of a rare category
+KNOT_LEVEL = 0.05  # of the F test that admits a term's knots
+SPREADING_Z = 2.8  # two-sided, at 0.5%
+PAIRS_AT_ONCE, BLOCKS_AT_ONCE = 1 << 16, 64  # about what a processor's cache holds
+GRADIENT_GAIN = 0.9  # the share of the left-out error that a gradient in the level must bring it down to
+
+
+@dataclass(frozen=True)
+class NullModel:
+    leaves: csr_matrix  # I - S
+    basis: Array  # U
+    carriers: Array  # (I - S)'U
+    residuals: Array
+    left_out: Array  # each observation's residual when its whole block is left out
+
+    @property
+    def both_residuals(self) -> tuple[Array, Array]:
+        return self.residuals, self.left_out
+
+
+class NullModels:
+    """What the null models of all the fields share: the weights, and which knots and gradients the data need.
+
+    Either is a guard against false alarms where it is needed, and costs power where it is not.
+    `residuals` are those of the model in which every term may vary, but for those that are always `held`.
+    """
+
+    def __init__(self, evidence: Evidence, held: Array, ticker: Ticker) -> None:
+        self.evidence, self.held = evidence, held
+        self._smoothers = _Smoothers(evidence, ticker)
+        leaves = self._smoothers.leaving(held, gradients=False)
+        self.curves = _needed_curves(evidence, held, leaves)
+        plain = self._model(held, leaves).both_residuals
+        ticker.tick()
+        sloping = self._model(held, self._smoothers.leaving(held, gradients=True)).both_residuals
+        self.gradients = _size(sloping[1]) < GRADIENT_GAIN * _size(plain[1])
+        self.residuals, self._left_out = sloping if self.gradients else plain
+
+    def holding(self, terms: Array) -> NullModel:
+        leaves = self._smoothers.leaving(self.held | terms, self.gradients)
+        return self._model(self.held | terms, leaves, self._scaled_level(terms))
+
+    def _scaled_level(self, terms: Array) -> Array:
+        """The local level times each term that the errors grow with.
+
+        Correlated errors that grow with a term tilt its slope wherever they lift the level.
+        """
+        x = self.evidence.x[:, terms]
+        if not (self.evidence.design.family.linear and terms.any()):
+            return x[:, :0]
+        correlations, z = spreading(self.residuals, self._left_out, x, self.evidence.block)
+        scaling = (np.abs(correlations) >= LEAST_SPREADING) & (np.abs(z) >= SPREADING_Z)
+        return x[:, scaling] * self._smoothers.local_mean(self.evidence.global_residuals)[:, None]
+
+    def _model(self, held: Array, leaves: csr_matrix, *more_global: Array) -> NullModel:
+        evidence = self.evidence
+        columns = np.hstack([evidence.x[:, held], evidence.curves[:, self.curves], *more_global])
+        basis = orthonormal(leaves @ columns / np.maximum(np.linalg.norm(columns, axis=0), TINY))
+        carriers = leaves.T @ basis
+        residuals = leaves @ evidence.y - basis @ (carriers.T @ evidence.y)
+        return NullModel(
+            leaves, basis, carriers, residuals, self._smoothers.left_out(leaves, basis, carriers, residuals)
+        )
+
+
+class _Smoothers:
+    """Hat matrices of any choice of local columns. They all have the same entries filled."""
+
+    def __init__(self, evidence: Evidence, ticker: Ticker) -> None:
+        count, block = len(evidence), evidence.block
+        around = Neighbourhoods(Weighting.named("bisquare", "neighbours"), evidence.sites)
+        origins, neighbours, weights = weighted_pairs(around, evidence.neighbours, ticker)
+        self._weights = csr_matrix((weights, (origins, neighbours)), (count, count))
+        self._origins = np.repeat(np.arange(count, dtype=np.int32), np.diff(self._weights.indptr))
+        self._block, self._slot = block, np.arange(count) - np.searchsorted(block, block)
+        self._within = np.flatnonzero(block[self._origins] == block[self._weights.indices]).astype(np.int32)
+
+        x = self._columns = np.hstack([evidence.x, evidence.trends])
+        self._gram = np.array([(self._weights @ (x * column[:, None])).T for column in ticker.each(x.T)])
+        self._sizes = np.mean(np.square(x), axis=0)[:, None] * (self._weights @ np.ones(count))
+
+    def leaving(self, held: Array, gradients: bool) -> csr_matrix:
+        """I - S, where S has the entries w xᵢ'(X'WX)⁻¹xⱼ."""
+        local = np.flatnonzero(np.r_[~held, gradients, gradients])
+        weights, x = self._weights, np.ascontiguousarray(self._columns.T[local])
+        solved = Cholesky(self._gram[np.ix_(local, local)], self._sizes[local]).solve(x)
+        entries = np.zeros(weights.nnz)
+        for some in spans(weights.nnz, PAIRS_AT_ONCE):
+            origins, neighbours = self._origins[some].astype(int), weights.indices[some].astype(int)
+            hat = sum(own.take(origins) * column.take(neighbours) for own, column in zip(solved, x))
+            entries[some] = (origins == neighbours) - hat * weights.data[some]
+        return csr_matrix((entries, weights.indices, weights.indptr), weights.shape)
+
+    def local_mean(self, values: Array) -> Array:
+        return self._weights @ values / (self._weights @ np.ones(len(values)))
+
+    def left_out(self, leaves: csr_matrix, basis: Array, carriers: Array, residuals: Array) -> Array:
+        """(Q_bb)⁻¹ e_b for every block b, as a stack of small systems padded with zeros."""
+        block, slot, unit = self._block, self._slot, np.eye(self._slot.max() + 1)
+
+        def stacked(values: Array) -> Array:
+            stack = np.zeros((block[-1] + 1, len(unit), values.shape[1]))
+            stack[block, slot] = values
+            return stack
+
+        q = stacked(-basis) @ stacked(carriers).swapaxes(1, 2)
+        rows, columns = self._origins[self._within], leaves.indices[self._within]
+        q[block[rows], slot[rows], slot[columns]] += leaves.data[self._within]
+        right = stacked(residuals[:, None])
+        for some in spans(len(q), BLOCKS_AT_ONCE):
+            turned = q[some].swapaxes(1, 2)
+            right[some] = np.linalg.solve(turned @ q[some] + RIDGE**2 * unit, turned @ right[some])
+        return right[block, slot, 0]
+
+
+def _needed_curves(evidence: Evidence, held: Array, leaves: csr_matrix) -> Array:
+    """A mask: every square, and a term's knots where an F test asks for them though the slopes may vary."""
+    columns = np.column_stack([evidence.y, evidence.curves, evidence.x[:, held]])
+    left = leaves @ columns
+    products = left.T @ left
+
+    def misfit(curves: Array) -> float:
+        used = np.r_[False, curves, np.ones(held.sum(), bool)]
+        explained = Cholesky(products[np.ix_(used, used)][:, :, None]).forward(products[used, :1])
+        return float(products[0, 0] - np.square(explained).sum())
+
+    needed = ~evidence.knotted
+    least, df = misfit(np.ones_like(needed)), leaves.diagonal().sum() - len(products)
+    for term in np.unique(evidence.curve_terms[evidence.knotted]):
+        knots = evidence.knotted & (evidence.curve_terms == term)
+        # A site's visits may be as alike as copies, and then count only once.
+        f = ratio((misfit(~knots) - least) * df, knots.sum() * least * evidence.per_site)
+        needed |= knots & (fdtrc(knots.sum(), df, f) <= KNOT_LEVEL)
+    return needed
+
+
+def _size(residuals: Array) -> float:
+    return float(residuals @ residuals)
+
+
+def orthonormal(columns: Array) -> Array:
+    """A basis of what is left of columns that had a length of 1."""
+    if not columns.size:
+        return columns
+    basis, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return basis[:, lengths > LEAST_LEFT]

@@ -1,0 +1,125 @@
+"""The two claims that a reader takes away, kept apart: that an effect varies, and that a local model fits better."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from ..core.criteria import SUPPORT, Score
+from ..core.data.encoding import Term
+from ..core.fitting.quasi import is_overdispersed, shared_phi
+from ..core.fitting.results import Fit
+from ..core.fitting.verdicts import CONSTANT, REGIONAL_LEVEL, REPEATED_LOCATIONS, UNCLEAR, VARIES, Variation
+from ..core.models.diagnostics import Diagnostics
+from ..core.words import counted, joined_by, listing
+from .document import decimals, p_phrase, percent
+from .wording import capital, criterion_name, model_name
+
+DECISIVE_DIFFERENCE = 10.0  # of AICc, beyond which the worse model has essentially no support
+NO_EVIDENCE = "no evidence that it varies"
+VERDICT_WORDS = {VARIES: "varies over space", UNCLEAR: "unclear whether it varies", CONSTANT: NO_EVIDENCE}
+
+
+def headline(fit: Fit) -> list[str]:
+    family, own, overall, variation = fit.design.family, fit.diagnostics, fit.global_fit.diagnostics, fit.variation
+    causes = [cause.name for cause in variation.causes] if variation else []
+    flattery = ""
+    if is_overdispersed(family, own.score):
+        causes.insert(0, "overdispersion")
+        flattery = "the counts are overdispersed, which makes AICc favour local models. Turn on QUASI to compare them"
+    elif REPEATED_LOCATIONS in causes:
+        flattery = 'features share locations, which makes AICc favour local models. "Compare models" allows for that'
+    phi = shared_phi(family, own.score)
+    local, whole = own.score.allowing(phi), overall.score.allowing(phi)
+    findings = [
+        *variation_findings(variation),
+        f"{against_global(model_name(fit.options), local, whole, flattery)} {shares_explained(own, overall.r2)}",
+    ]
+    if whole.qaicc - local.qaicc > SUPPORT and not fit.varying_fields:
+        likelier = f" Here the likelier cause is {joined_by(causes, 'or')}." if causes else ""
+        for cause in variation.causes if variation else ():
+            likelier += f" {cause.remedies[0].text}" * (cause.name == REGIONAL_LEVEL)
+        findings.append(f"A closer fit is not evidence that an effect varies.{likelier}")
+    elif fit.varying_fields and whole.qaicc - local.qaicc <= SUPPORT:
+        findings.append("So the variation is too slight to pay for a model in which every term varies.")
+    return findings
+
+
+def variation_findings(variation: Variation | None) -> list[str]:
+    if variation is None:
+        return ["Whether any effect varies over space was not tested, because TEST_VARIATION is off."]
+    if not variation.p_values:
+        return ["No explanatory field is free to vary in this model, so none was tested."]
+    if len(variation.untested) == len(variation.p_values):
+        return [
+            "Whether any effect varies over space could not be tested: there are too few places, or the fit is perfect."
+        ]
+    varying, constant = variation.fields(VARIES), variation.fields(CONSTANT)
+    unclear = [field for field in variation.fields(UNCLEAR) if field not in variation.untested]
+    if varying:
+        subject = "effects of {} vary" if len(varying) > 1 else "effect of {} varies"
+        sentences = [f"The {subject.format(_with_p(varying, variation))} over space, by the block sign test."]
+        sentences += [f"For {_with_p(constant, variation)} there is no evidence of that."] * bool(constant)
+    else:
+        smallest = min(p for p in variation.p_values.values() if not math.isnan(p))
+        sentences = [
+            f"There is no evidence that any effect varies over space (block sign test; smallest {p_phrase(smallest)})."
+        ]
+    if unclear:
+        sentences.append(
+            f"For {_with_p(unclear, variation)} it is unclear: with several fields, chance often gives such a p."
+        )
+    if variation.untested:
+        sentences.append(
+            f"{listing(variation.untested)} could not be tested, since the other terms leave nothing of it."
+        )
+    findings = [" ".join(sentences)]
+    if variation.little_power and len(varying) < len(variation.p_values):
+        findings.append(
+            f"With so little data ({counted(variation.sites, 'location')}) the test has little power: an effect could "
+            "vary a good deal and still go unnoticed."
+        )
+    return findings
+
+
+def verdict_words(variation: Variation | None, term: Term) -> str:
+    """For a term's map. Empty where the term has no test of its own."""
+    if variation is None or term.field not in variation.p_values:
+        return ""
+    verdict, p = variation.verdicts[term.field], variation.p_values[term.field]
+    if math.isnan(p):
+        return "not tested for variation"
+    return f"{VERDICT_WORDS[verdict]} ({p_phrase(p)})" if not term.gradient or verdict != VARIES else ""
+
+
+def against_global(name: str, local: Score, overall: Score, flattery: str = "") -> str:
+    """`flattery` is a reason why AICc cannot be believed when it favours the local model."""
+    gain = overall.qaicc - local.qaicc
+    criterion = criterion_name("aicc", local)
+    figures = f"{criterion} {decimals(local.qaicc, 1)} against {decimals(overall.qaicc, 1)}; lower is better"
+    if gain > SUPPORT and flattery:
+        return f"{capital(name)} cannot be ranked against the global model here ({figures}): {flattery}."
+    if gain > SUPPORT:
+        return (
+            f"{capital(name)} fits {'clearly ' * (gain > DECISIVE_DIFFERENCE)}better than the global model ({figures})."
+        )
+    if gain < -SUPPORT:
+        return f"The global model fits better than {name} ({figures})."
+    return f"{capital(name)} and the simpler global model fit about equally well ({figures})."
+
+
+def shares_explained(local: Diagnostics, global_r2: float) -> str:
+    what = "variance (R²)" if local.score.least_squares else "deviance"
+    scale = " on the log scale" * (local.smearing is not None)
+    return (
+        f"The local model explains {percent(local.r2)} of the {what}{scale}, and the global one {percent(global_r2)}."
+    )
+
+
+def _with_p(fields: Sequence[str], variation: Variation) -> str:
+    return joined_by([f"'{field}' ({p_phrase(variation.p_values[field])})" for field in fields])
+
+
+def map_notes(fit: Fit) -> dict[str, str]:
+    """What the legend of each coefficient's map must say, by column."""
+    return {f"b_{term.name}": capital(words) for term in fit.terms if (words := verdict_words(fit.variation, term))}

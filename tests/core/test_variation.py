@@ -1,0 +1,196 @@
+"""The block sign test, the checks beside it, and the words that rest on them."""
+
+from dataclasses import replace
+
+import dense
+import numpy as np
+import pytest
+from samples import dataset_of, read_case, revisited, simulate
+
+from benchmarks import worlds
+from gwr_plugin.core import Dataset, Monitor, Options, fit, stationarity
+from gwr_plugin.core.data.design import build_design
+from gwr_plugin.core.fitting.verdicts import Variation
+from gwr_plugin.core.variation import assessment, evidence, null_model, sites
+from gwr_plugin.report.headline import headline
+from gwr_plugin.report.paper import methods_paragraph
+
+
+def assessed(data, threads=1, **options):
+    design = build_design(data, Options(**options), Monitor())
+    return assessment.assess_variation(design, design.terms_of([]), 0.05, 1, Monitor(threads=threads))
+
+
+def in_world(traits, seed, count=520):
+    world = worlds.draw(traits.split(), seed, count)
+    return assessed(dataset_of(world), family=world.family)
+
+
+@pytest.mark.parametrize("kind", ["plain", "repeats", "category", "poisson"])
+def test_against_dense(kind, monkeypatch):
+    monkeypatch.setattr(sites, "SAME_SITE", 0)
+    monkeypatch.setattr(evidence, "KNOT_FACTOR", 0)
+    monkeypatch.setattr(null_model, "GRADIENT_GAIN", 0)
+    monkeypatch.setattr(null_model, "SPREADING_Z", np.inf)
+    family = "poisson" if kind == "poisson" else "gaussian"
+    sample = revisited(240) if kind == "repeats" else simulate(240, family, varying=0)
+    if kind == "repeats":
+        sample.y = simulate(240, varying=0).y
+    x, y, level = sample.x, sample.y, np.arange(240) % 3
+    classes = {"k": level} if kind == "category" else {}
+    data = Dataset.from_arrays(sample.places, y, x[:, 1:], categorical=classes, exposure=sample.exposure)
+    local, tested = (x, np.eye(3)[level, 1:]) if classes else (x[:, :2], x[:, 2:])
+    curves = np.square(x[:, 1:] - x[:, 1:].mean(axis=0))
+    if kind == "poisson":
+        columns = np.hstack([x, curves])
+        eta = columns @ dense.regress(columns, y, np.ones(240), family, sample.offset)[0] + sample.offset
+        eta += [row @ dense.regress(x, y, w, family, eta)[0] for row, w in zip(x, dense.weights(sample.places, 240))]
+        root = np.exp(eta / 2)
+        y = root * (eta - sample.offset) + (y - root**2) / root
+        local, tested, curves = (columns * root[:, None] for columns in (local, tested, curves))
+
+    signs = (
+        2 * np.random.default_rng(1).integers(0, 2, (999, dense.halved_blocks(sample.places).max() + 1), np.int8) - 1
+    )
+    expected = dense.block_sign_test(sample.places, y, local, tested, curves, signs, null_model.RIDGE)
+    assert 0.1 < expected < 1  # so that the draws are these 999, and the figure says something
+    assert assessed(data, family=family).p_values["k" if classes else "x2"] == expected
+
+
+def test_false_claims_are_rare_and_real_variation_is_found():
+    """The quick part of benchmarks.variation. At a true rate of 5%, more than 12 in 140 happen 3% of the time."""
+    constant = ["", "trend", "unequal", "curved", "correlated", "panel", "spread", "binary", "logarithmic", "jittered"]
+    assert sum(bool(in_world(traits, seed).fields("varies")) for traits in constant for seed in range(14)) <= 12
+    varying = ["weak", "weak poisson", "strong spread", "strong binary"]
+    assert sum(in_world(traits, seed).fields("varies") == ["a"] for traits in varying for seed in range(8)) >= 26
+
+
+@pytest.mark.parametrize(
+    ("traits", "count", "guard"),
+    [
+        ("levelling", 4000, (null_model, "KNOT_LEVEL", -1)),
+        ("exact trend smooth", 2000, (null_model, "GRADIENT_GAIN", 0)),
+        ("poisson large trend smooth", 2000, (evidence, "PILOT_RANGE", 0)),
+    ],
+    ids=["knots", "gradients", "pilot"],
+)
+def test_each_guard_prevents_false_claims(traits, count, guard, monkeypatch):
+    def claims():
+        return sum(bool(in_world(traits, seed, count).fields("varies")) for seed in range(6))
+
+    assert claims() <= 1
+    monkeypatch.setattr(*guard)
+    assert claims() >= 3
+
+
+def test_nearly_equal_coordinates_are_one_site():
+    assert in_world("jittered", 0).sites <= 52
+
+
+def test_the_checks_are_quiet_on_clean_data():
+    clean = ["", "strong", "poisson", "binary"]
+    assert sum(bool(in_world(traits, seed).causes) for traits in clean for seed in range(15)) <= 3
+
+
+@pytest.mark.parametrize(
+    ("traits", "cause", "remedy"),
+    [
+        ("trend", "a level that differs by region", "GLOBAL_TERMS"),
+        ("logarithmic", "a curved relation", "LOG_FIELDS"),
+        ("unequal", "unequal variance", "p_vary"),
+        ("panel", "repeated locations", "CRITERION"),
+        ("skewed", "a skewed outcome", "TRANSFORM"),
+    ],
+)
+def test_each_check_names_its_cause_and_remedy(traits, cause, remedy):
+    found = [in_world(traits, seed) for seed in range(5)]
+    assert sum(own.name == cause and remedy in str(own) for each in found for own in each.causes) >= 4
+
+
+@pytest.mark.parametrize(
+    ("traits", "remedy"), [("logarithmic", {"log_fields": ["a"]}), ("skewed", {"transform": "log"})]
+)
+def test_a_remedy_silences_its_check(traits, remedy):
+    assert assessed(dataset_of(worlds.draw([traits], 0)), **remedy).causes == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "family", "cause"),
+    [
+        ("curved", "gaussian", "a curved relation"),
+        ("correlated_errors", "gaussian", "correlated errors"),
+        ("unequal_variance", "gaussian", "unequal variance"),
+        ("panel", "gaussian", "repeated locations"),
+        ("spread_counts", "poisson", "overdispersion"),
+    ],
+)
+def test_ordinary_data_get_no_claim_of_variation(cases, name, family, cause):
+    result = fit(read_case(cases, name), Options(family=family))
+    words = headline(result)
+    assert result.varying_fields == []
+    assert words[0].startswith("There is no evidence that any effect varies")
+    assert f"the likelier cause is {cause}" in words[-1]
+    assert "We found variation" not in methods_paragraph(result, "metres")
+    assert ("better than the global" in " ".join(words)) == (name not in ("panel", "spread_counts"))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"local_linear": True}, {"global_terms": ["b"]}, {"multiscale": True, "bandwidths": [500, 150, 500]}],
+    ids=str,
+)
+def test_a_slope_that_varies_is_found_by_every_model(cases, settings):
+    result = fit(read_case(cases, "one_slope_varies"), Options(bandwidth=200, **settings))
+    assert result.varying_fields == ["a"]
+    assert headline(result)[0].startswith("The effect of 'a' (p = 0.0010) varies")
+    assert "We found variation in the effect of a" in methods_paragraph(result, "metres")
+    tested = [name for name, p in zip(result.names, result.summary["p_vary"]) if p > 0]
+    assert tested == (["a"] if "global_terms" in settings else ["a", "b"])
+
+
+def test_the_stationarity_tool_agrees_with_the_fit_and_keeps_the_classic_figures(cases):
+    data, options = read_case(cases, "curved"), Options(bandwidth=150, local_linear=True)
+    result = stationarity(data, options, permutations=99)
+    table = result.columns()
+    np.testing.assert_array_equal(table["p_vary"], fit(data, options).summary["p_vary"])
+    assert table["p_mc"][1] == 0.01
+    assert {verdict for term, verdict in zip(table["term"], table["verdict"]) if term[0] in "ab"} == {"constant"}
+    assert (result.stationary_fields, result.varying_fields) == (["a", "b"], [])
+
+
+def test_holms_correction_gives_the_verdicts():
+    p_values = {"a": 0.012, "b": 0.03, "c": 0.04, "d": 0.2, "e": np.nan}
+    verdicts = Variation(p_values, 0.05, 999, 500, 500, False).verdicts
+    assert list(verdicts.values()) == ["varies", "unclear", "unclear", "constant", "unclear"]
+    assert Variation({"a": 0.02, "b": 0.05}, 0.05, 999, 500, 500, False).fields("varies") == ["a", "b"]
+
+
+def test_units_row_order_base_level_and_threads_do_not_matter():
+    world, order = worlds.draw(["classes", "panel"], 0), np.random.default_rng(0).permutation(520)
+    expected = assessed(dataset_of(world)).p_values
+    fields = {name: 1e6 * (values[order] + 50) for name, values in world.fields.items()}
+    other = replace(world, places=world.places[order] * 1024, y=world.y[order] / 1e4 + 7, fields=fields,
+                    classes={"kind": world.classes["kind"][order]})  # fmt: skip
+    assert assessed(dataset_of(other), threads=3, base_levels={"kind": "2"}).p_values == expected
+
+
+def test_large_layers_and_crowded_sites_are_sampled(monkeypatch):
+    monkeypatch.setattr(sites, "MOST_PAIRS", 60_000)
+    sampled = in_world("strong", 0, 4000)
+    assert 900 < sampled.observations <= 1000
+    assert sampled.fields("varies") == ["a"]
+    crowded = in_world("panel", 0, 1000)
+    assert crowded.sites > 90
+    assert crowded.observations <= 400
+
+
+def test_what_cannot_be_tested_is_said_so():
+    sample = simulate(300)
+    perfect = Dataset.from_arrays(sample.places, sample.x @ [1, 2, 3], sample.x[:, 1:])
+    for data, bandwidth in ((perfect, 100), (simulate(12).data, 12)):
+        result = fit(data, Options(bandwidth=bandwidth))
+        assert np.isnan(result.summary["p_vary"]).all()
+        assert "could not be tested" in headline(result)[0]
+    assert "little power" in headline(fit(simulate(60).data))[1]
+    assert "little power" not in str(headline(fit(sample.data, Options(bandwidth=100))))
+    assert "was not tested" in headline(fit(sample.data, Options(bandwidth=100, test_variation=False)))[0]
