@@ -9,6 +9,7 @@ from typing import Any, Callable
 from . import data
 
 TABLES: dict[str, Callable[[], data.Table]] = {
+    "500": partial(data.clustered, 500),
     "2k": partial(data.clustered, 2000),
     "counts": partial(data.clustered, 3000, poisson=True),
     "10k": partial(data.clustered, 10_000),
@@ -32,12 +33,16 @@ class Case:
     to_file: bool = False
     threads: int = 0
     slow_numpy: bool = False
+    tested: bool = False  # with the test of variation, which the peers do not run
     watch: bool = False  # measure the longest wait for Cancel to be noticed
 
 
 GIVEN = {"BANDWIDTH": 200}
 CASES = {
     "bisquare-10k": Case("gwr", "10k", peer="bisquare"),
+    "tested-10k": Case("gwr", "10k", tested=True, beside="bisquare-10k"),
+    "search-500": Case("gwr", "500"),
+    "tested-500": Case("gwr", "500", tested=True, beside="search-500"),
     "gaussian-10k": Case("gwr", "10k", {"KERNEL": 1, "BANDWIDTH_TYPE": 1}, peer="gaussian"),
     "poisson-3k": Case("gwpr", "counts", peer="poisson"),
     "multiscale-2k": Case("mgwr", "2k", peer="multiscale"),
@@ -49,6 +54,7 @@ CASES = {
     "flat-100k": Case("gwr", "flat"),
     "given-100k": Case("gwr", "100k", GIVEN, to_file=True),
     "given-1m": Case("gwr", "1m", GIVEN, to_file=True, beside="given-100k", watch=True),
+    "tested-1m": Case("gwr", "1m", GIVEN, to_file=True, tested=True, beside="given-1m", watch=True),
     "surface-1m-cells": Case("surfaces", "10k", {"EXTENT": "500000,600000,4500000,4600000", "CELL_SIZE": 100}),
     "raster-1m-cells": Case("rastergwr", "1m-cells", {"BANDWIDTH": 600}),
     "raster-100m-cells": Case("rastergwr", "100m-cells", {"BANDWIDTH": 600}),

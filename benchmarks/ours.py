@@ -27,6 +27,7 @@ def parameters_for(case: Case, folder: Path, scratch: str) -> dict[str, Any]:
         "DEPENDENT": "y",
         "EXPLANATORY": fields,
         "OUTPUT": output,
+        "TEST_VARIATION": case.tested,
         **case.parameters,
     }
 

@@ -130,17 +130,18 @@ class Job:
         columns: Columns,
         styles: Callable[[], Sequence[MapStyle]] | None = None,
         aliases: Mapping[str, str] | None = None,
-        notes: Mapping[str, str] | None = None,
+        notes: maps.Notes | None = None,
     ) -> None:
         monitor = self.begin(WRITING_FEATURES)
         names = self._write("OUTPUT", columns, features, monitor if self.outputs.can_abandon("OUTPUT") else Monitor())
-        titles, make_styles = {**maps.titles(columns), **(aliases or {})}, styles or partial(maps.layer_styles, columns)
+        titles, make_styles = (
+            {**maps.titles(columns), **(aliases or {})},
+            styles or partial(maps.layer_styles, columns, notes or {}),
+        )
         self.outputs.on_load(
             "OUTPUT",
             title,
-            lambda: partial(
-                style_vector, styles=maps.with_notes(make_styles(), notes or {}), aliases=titles, names=names
-            ),
+            lambda: partial(style_vector, styles=make_styles(), aliases=titles, names=names),
         )
 
     def _write(self, name: str, columns: Columns, features: Features | None, monitor: Monitor) -> dict[str, str]:
@@ -149,15 +150,13 @@ class Job:
         return written.names
 
     def raster(
-        self, title: str, frame: Frame, bands: Sequence[str], notes: Mapping[str, str] | None = None
+        self, title: str, frame: Frame, bands: Sequence[str], notes: maps.Notes | None = None
     ) -> closing[RasterWriter]:
         writer = RasterWriter(self.outputs.file("OUTPUT"), frame, bands, self._monitor.threads)
         self.outputs.on_load(
             "OUTPUT",
             title,
-            lambda: partial(
-                style_raster, styles=maps.with_notes(maps.band_styles(writer.preview), notes or {}), bands=bands
-            ),
+            lambda: partial(style_raster, styles=maps.band_styles(writer.preview, notes or {}), bands=bands),
         )
         return closing(writer)
 

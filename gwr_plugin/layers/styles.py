@@ -62,6 +62,7 @@ def style_raster(layer: QgsRasterLayer, styles: Sequence[MapStyle], bands: Seque
         )
         if style.note:
             legend = QgsColorRampLegendNodeSettings()
+            legend.setMinimumLabel(f"{low:.3g}")
             legend.setMaximumLabel(f"{high:.3g}. {style.note}")
             ramp.setLegendSettings(legend)
         shader = QgsRasterShader(low, high)

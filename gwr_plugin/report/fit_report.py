@@ -18,7 +18,7 @@ from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_text, percent
 from .findings import fit_cautions, fit_findings, residual_pattern
 from .headline import map_notes
-from .maps import term_styles, with_notes
+from .maps import term_styles
 from .paper import methods_paragraph
 from .variation_section import variation_sections
 
@@ -36,7 +36,7 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
         [name, decimals(s.value, 3), decimals(s.z), p_text(s.p)] for name, s in zip(("Global", "Local"), patterns)
     ]
     coordinates = design.data.map_coordinates
-    styles = with_notes(term_styles(columns)[: charts.MOST_MAPS], map_notes(fit))
+    styles = term_styles(columns, map_notes(fit))[: charts.MOST_MAPS]
     maps = [charts.point_map(style, coordinates, columns) for style in styles]
     sections = [
         *variation_sections(fit.variation),
@@ -61,7 +61,14 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
                 "towards 1, errors that cluster. Its p value is a guide only, since residuals are not independent.",
             ],
         ),
-        Section("Maps of the coefficients", ["Red is positive, blue negative, and grey not significant.", *maps]),
+        Section(
+            "Maps of the coefficients",
+            [
+                "Red is positive, blue negative, and grey not significant. Where an effect is not known to vary, its "
+                "colours are scaled from zero, so that chance differences look small.",
+                *maps,
+            ],
+        ),
         Section("Methods, for a paper", [methods_paragraph(fit, unit)]),
     ]
     findings = [*fit_findings(fit, unit), residual_pattern(*patterns)]

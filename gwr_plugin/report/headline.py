@@ -6,13 +6,13 @@ import math
 from collections.abc import Sequence
 
 from ..core.criteria import SUPPORT, Score
-from ..core.data.encoding import Term
 from ..core.fitting.quasi import is_overdispersed, shared_phi
 from ..core.fitting.results import Fit
 from ..core.fitting.verdicts import CONSTANT, REGIONAL_LEVEL, REPEATED_LOCATIONS, UNCLEAR, VARIES, Variation
 from ..core.models.diagnostics import Diagnostics
 from ..core.words import counted, joined_by, listing
 from .document import decimals, p_phrase, percent
+from .maps import MapNote, Notes
 from .wording import capital, criterion_name, model_name
 
 DECISIVE_DIFFERENCE = 10.0  # of AICc, beyond which the worse model has essentially no support
@@ -82,16 +82,6 @@ def variation_findings(variation: Variation | None) -> list[str]:
     return findings
 
 
-def verdict_words(variation: Variation | None, term: Term) -> str:
-    """For a term's map. Empty where the term has no test of its own."""
-    if variation is None or term.field not in variation.p_values:
-        return ""
-    verdict, p = variation.verdicts[term.field], variation.p_values[term.field]
-    if math.isnan(p):
-        return "not tested for variation"
-    return f"{VERDICT_WORDS[verdict]} ({p_phrase(p)})" if not term.gradient or verdict != VARIES else ""
-
-
 def against_global(name: str, local: Score, overall: Score, flattery: str = "") -> str:
     """`flattery` is a reason why AICc cannot be believed when it favours the local model."""
     gain = overall.qaicc - local.qaicc
@@ -120,6 +110,14 @@ def _with_p(fields: Sequence[str], variation: Variation) -> str:
     return joined_by([f"'{field}' ({p_phrase(variation.p_values[field])})" for field in fields])
 
 
-def map_notes(fit: Fit) -> dict[str, str]:
-    """What the legend of each coefficient's map must say, by column."""
-    return {f"b_{term.name}": capital(words) for term in fit.terms if (words := verdict_words(fit.variation, term))}
+def map_notes(fit: Fit) -> Notes:
+    """For each coefficient that has a test. That an effect varies says nothing of its gradients."""
+    notes, variation = {}, fit.variation
+    for term in fit.terms:
+        if variation and not math.isnan(p := variation.p_values.get(term.field, math.nan)):
+            verdict = variation.verdicts[term.field]
+            if not (term.gradient and verdict == VARIES):
+                notes[f"b_{term.name}"] = MapNote(
+                    f"{capital(VERDICT_WORDS[verdict])} ({p_phrase(p)})", verdict == VARIES
+                )
+    return notes

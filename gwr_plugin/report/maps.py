@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ..core.arrays import Array
 from ..core.exploration.summaries import Summaries
@@ -54,6 +54,17 @@ STATISTICS = {
 }
 
 
+@dataclass(frozen=True)
+class MapNote:
+    """What the test of variation says of a coefficient."""
+
+    text: str  # for the legend
+    varies: bool
+
+
+Notes = Mapping[str, MapNote]  # by column
+
+
 def title(column: str) -> str:
     kind, _, term = column.partition("_")
     return TITLES.get(column) or (f"{term}: {PER_TERM[kind]}" if kind in PER_TERM else column)
@@ -63,33 +74,35 @@ def titles(columns: Iterable[str]) -> dict[str, str]:
     return {column: title(column) for column in columns}
 
 
-def style_of(column: str, columns: Mapping[str, Array]) -> MapStyle:
+def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = None) -> MapStyle:
     values, (kind, _, term) = columns[column], column.partition("_")
     if column == "std_resid":
         return residual_style(title(column), column, values)
     if column == "cluster" or kind == "sig":
         return category_style(title(column), column, SIGNS if kind == "sig" else CLUSTERS)
     if kind in ("b", "t") or column in ("residual", "local_i"):
-        return diverging_style(title(column), column, values, f"sig_{term}" if f"sig_{term}" in columns else "")
+        note, significance = (notes or {}).get(column), f"sig_{term}" if f"sig_{term}" in columns else ""
+        style = diverging_style(title(column), column, values, significance, from_zero=bool(note and not note.varies))
+        return replace(style, note=note.text) if note else style
     return sequential_style(title(column), column, values)
 
 
-def term_styles(columns: Mapping[str, Array]) -> list[MapStyle]:
-    return [style_of(column, columns) for column in columns if column.startswith("b_")]
+def term_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
+    return [style_of(column, columns, notes) for column in columns if column.startswith("b_")]
 
 
-def layer_styles(columns: Mapping[str, Array]) -> list[MapStyle]:
+def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     """The one to show first, then a map per term, then other useful ones."""
     wanted = ("std_resid", "cluster", "predicted", "pred_se", "local_r2", "local_i")
     styles = [style_of(column, columns) for column in wanted if column in columns]
-    return [styles[0], *term_styles(columns), *styles[1:]]
+    return [styles[0], *term_styles(columns, notes), *styles[1:]]
 
 
-def band_styles(bands: Mapping[str, Array]) -> list[MapStyle]:
+def band_styles(bands: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     """One for every band. The first explanatory term's coefficient is shown, or else the intercept."""
     coefficients = [name for name in bands if name.startswith("b_")]
     shown = coefficients[min(1, len(coefficients) - 1)]
-    return [style_of(name, bands) for name in sorted(bands, key=lambda name: name != shown)]
+    return [style_of(name, bands, notes) for name in sorted(bands, key=lambda name: name != shown)]
 
 
 def summary_titles(result: Summaries) -> dict[str, str]:
@@ -106,7 +119,3 @@ def summary_styles(result: Summaries, most: int = 120) -> list[MapStyle]:
         )
         for column, name in list(summary_titles(result).items())[:most]
     ]
-
-
-def with_notes(styles: Iterable[MapStyle], notes: Mapping[str, str]) -> list[MapStyle]:
-    return [replace(style, note=notes.get(style.column, "")) for style in styles]

@@ -65,9 +65,14 @@ def residual_style(name: str, column: str, values: Array) -> MapStyle:
     return MapStyle(name, column, classes, has_gaps=bool(np.isnan(values).any()))
 
 
-def diverging_style(name: str, column: str, values: Array, significance: str = "") -> MapStyle:
-    """Blue below zero and red above. With one sign only, that half of the ramp spans the values."""
+def diverging_style(name: str, column: str, values: Array, significance: str = "", from_zero: bool = False) -> MapStyle:
+    """Blue below zero and red above. With one sign only, that half of the ramp spans the values.
+
+    `from_zero` stretches it to zero, so that small differences look small.
+    """
     low, high = _range(values)
+    if from_zero:
+        low, high = min(low, 0.0), max(high, 0.0)
     if low < 0 < high:
         step = _rounded(max(-low, high) / 4, max(-low, high) / 4)
         breaks = [_rounded(step * k, step) for k in range(-3, 4)]

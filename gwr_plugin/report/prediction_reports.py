@@ -18,7 +18,7 @@ from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, percent
 from .fit_report import diagnostics_section, fit_report, search_sections
 from .headline import against_global, map_notes, shares_explained
-from .maps import style_of, with_notes
+from .maps import Notes, style_of
 
 
 def prediction_findings(result: Prediction) -> list[str]:
@@ -105,9 +105,9 @@ def _led_by(
     )
 
 
-def _band_maps(bands: Mapping[str, Array], transform: Sequence[float], notes: Mapping[str, str]) -> Section:
+def _band_maps(bands: Mapping[str, Array], transform: Sequence[float], notes: Notes) -> Section:
     shown = [name for name in bands if not name.startswith(("se_", "t_", "sig_"))][-charts.MOST_MAPS :]
-    styles = with_notes((style_of(name, bands) for name in shown), notes)
+    styles = [style_of(name, bands, notes) for name in shown]
     return Section("Surfaces", [charts.raster_map(style, bands[style.column], transform) for style in styles])
 
 

@@ -29,6 +29,7 @@ def test_the_outputs_the_log_the_report_and_the_maps_agree(cases, tmp_path):
     for term, words in (("a", "Varies over space"), ("b", "No evidence that it varies")):
         layer.styleManager().setCurrentStyle(f"{term}: coefficient")
         assert layer.renderer().legendSymbolItems()[0].label().startswith(words)
+    assert len(layer.renderer().legendSymbolItems()) <= 5  # the note, grey, and few shades: they start from zero
     surface = run_and_load("surfaces", parameters, CELL_SIZE=5000)
     assert "Varies over space" in surface.renderer().shader().rasterShaderFunction().legendSettings().maximumLabel()
 

@@ -27,7 +27,7 @@ FEWEST_SITES = 3  # under one of them
 # A large layer is scored at a spread sample of centres, whose kernels still cover every observation six times.
 CENTRES_PER_KERNEL, CENTRE_WEIGHTS = 6, 300_000
 CENTRES_AT_ONCE = 32  # bounds the memory
-DRAWS_AT_ONCE = 1000  # likewise
+DRAWS_AT_ONCE = 256  # likewise
 PANEL = 2  # observations per site
 CLOSE_CALL, MORE_DRAWS = 2, 10  # a p up to twice α gets ten times the draws, so that the seed seldom decides
 

@@ -127,8 +127,10 @@ class _Smoothers:
             return stack
 
         q = stacked(-basis) @ stacked(carriers).swapaxes(1, 2)
-        rows, columns = self._origins[self._within], leaves.indices[self._within]
-        q[block[rows], slot[rows], slot[columns]] += leaves.data[self._within]
+        for some in spans(len(self._within), PAIRS_AT_ONCE):
+            pairs = self._within[some]
+            rows, columns = self._origins[pairs], leaves.indices[pairs]
+            q[block[rows], slot[rows], slot[columns]] += leaves.data[pairs]
         right = stacked(residuals[:, None])
         for some in spans(len(q), BLOCKS_AT_ONCE):
             turned = q[some].swapaxes(1, 2)
