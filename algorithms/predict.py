@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
 from ..gwr_plugin.core.monitor import Stage
+from ..gwr_plugin.core.options import INTERVALS
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES
 from .framework.destinations import LayerOutput
 from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS, TESTING
-from .framework.parameters import Fields, Layer
+from .framework.parameters import Choice, Fields, Layer
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
@@ -35,6 +36,19 @@ TARGET_FIELDS = Fields(
     optional=True,
     layer="TARGETS",
 )
+INTERVAL = Choice(
+    "INTERVAL",
+    tr("Intervals"),
+    tr(
+        "Calibrated intervals are as wide as the model's errors were nearby and at similar values. For counts they are "
+        "for a new count. With one variance, they are too narrow where errors are large, and for counts they are for "
+        "the expected value."
+    ),
+    optional=True,
+    words=INTERVALS,
+    labels={"pooled": tr("One variance everywhere"), "calibrated": tr("Calibrated locally")},
+    dialog_default=1,
+)
 
 
 class Predict(Algorithm):
@@ -45,6 +59,7 @@ class Predict(Algorithm):
         *VARIABLES,
         TARGETS,
         TARGET_FIELDS,
+        INTERVAL,
         *ANY_MODEL,
         *MULTISCALE_SETTINGS,
         *TESTING,
@@ -67,8 +82,8 @@ class Predict(Algorithm):
             "<p><b>Use it</b> to value unsold houses or unsampled sites, or to check a model on data that it has "
             "not seen.</p>"
             "<p><b>Reading the result.</b> <i>predicted</i> lies between <i>pred_lo</i> and <i>pred_hi</i>; "
-            "<i>status</i> explains any NULL. If the targets hold the true value, the report compares the errors "
-            "with the global model's.</p>"
+            "<i>status</i> explains any NULL, and <i>outside</i> is 1 where the model extrapolates. If the targets "
+            "hold the true value, the report compares the errors with the global model's.</p>"
         )
 
     def work(self, job: Job) -> Results:

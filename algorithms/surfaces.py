@@ -82,7 +82,8 @@ class Surfaces(Algorithm):
             "such as a DEM for elevation, to get the predicted surface and its standard error too.</p>"
             "<p><b>Reading the result.</b> The raster opens on one coefficient, red where positive and blue where"
             " negative. Right-click it and open <i>Styles</i> for the other bands. Cells outside the mask, or "
-            "with too little data in reach, are NoData.</p>"
+            "with too little data in reach, are NoData. The last band, <i>outside</i>, is 1 where the model "
+            "extrapolates.</p>"
         )
 
     def work(self, job: Job) -> Results:

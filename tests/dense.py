@@ -108,12 +108,14 @@ def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), 
         fits = [regress(z, y, row, family, offset + g @ a) for z, row in zip(designs, w)]
         return fits, np.array([z[i] @ fit[0] for i, (z, fit) in enumerate(zip(designs, fits))]) + offset + g @ a
 
-    def alternation(a):
-        """How far a global fit, with the local part as its offset, moves the global coefficients."""
-        return regress(g, y, np.ones(n), family, local_fits(a)[1] - g @ a)[0] - a
+    def gradient(a):
+        """The gradient of the local fits' log likelihood by the global coefficients."""
+        fits, eta = local_fits(a)
+        rest = g - np.array([z[i] @ (fit[1] * fit[2] @ g) for i, (z, fit) in enumerate(zip(designs, fits))])
+        return rest.T @ scores(family, y, eta)
 
     if held and family != "gaussian":
-        a = root(alternation, a, tol=1e-12).x
+        a = root(gradient, a, tol=1e-12).x
     for _ in range(2 if held and family == "gaussian" else 1):
         fits, eta = local_fits(a)
         response = np.array([z[i] @ fit[1] for i, (z, fit) in enumerate(zip(designs, fits))])
@@ -122,8 +124,7 @@ def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), 
         if held and family == "gaussian":
             a = np.linalg.lstsq(rest, y - response @ y, rcond=None)[0]
     mean, variance = link(family, eta)
-    tested = rest if family == "gaussian" else g
-    to_global = np.linalg.solve((tested.T * variance) @ rest, tested.T @ (np.eye(n) - variance[:, None] * response))
+    to_global = np.linalg.solve((rest.T * variance) @ rest, rest.T @ (np.eye(n) - variance[:, None] * response))
     hat = variance[:, None] * (response + rest @ to_global)
 
     varying = [*local, *range(p, p + 2 * len(local) * linear)]
@@ -164,6 +165,14 @@ def without_groups(residual_maker, residuals, groups):
         rows = np.flatnonzero(groups == group)
         found[rows] = np.linalg.solve(residual_maker[np.ix_(rows, rows)], residuals[rows])
     return found
+
+
+def robust_errors(operators, hat, residuals, places):
+    """`operators` is (location, term, observation)."""
+    location = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+    left_out = without_groups(np.eye(len(hat)) - hat, residuals, location)
+    pulls = (operators * left_out) @ np.eye(location.max() + 1)[location]
+    return np.sqrt((pulls**2).sum(axis=2))
 
 
 def multiscale(x, y, term_weights):

@@ -137,11 +137,19 @@ CORRECTION = Choice(
 )
 VARIANCE = Choice(
     "VARIANCE",
-    tr("Error variance (Gaussian models)"),
-    tr("One variance is the usual choice. The local form follows Lloyd's textbook, and gives smaller standard errors."),
+    tr("Standard errors"),
+    tr(
+        "One error variance is the usual choice. Choose robust errors if the errors' size differs between features, "
+        "or if features share locations. The local form, for Gaussian models, follows Lloyd's textbook and is too "
+        "small for tests."
+    ),
     advanced=True,
     words=VARIANCES,
-    labels={"pooled": tr("One for the whole area"), "local": tr("Local")},
+    labels={
+        "pooled": tr("One error variance for the whole area"),
+        "local": tr("Local error variance"),
+        "robust": tr("Robust to unequal variance and repeated locations"),
+    },
 )
 LOCAL_R2 = Choice(
     "LOCAL_R2",

@@ -139,11 +139,15 @@ class _Enum(Parameter[Value]):
 @dataclass(frozen=True)
 class Choice(_Enum[str]):
     default: int = 0
+    dialog_default: int | None = None  # where released scripts keep the default from changing
 
     def _define(self) -> Definition:
-        return QgsProcessingParameterEnum(
+        definition = QgsProcessingParameterEnum(
             self.name, self.label, self._options, defaultValue=self.default, optional=self.optional
         )
+        if self.dialog_default is not None:
+            definition.setGuiDefaultValueOverride(self.dialog_default)
+        return definition
 
     def read(self, values: Values) -> str:
         return self.words[values.convert("Enum", self.name) if values.given(self) else self.default]

@@ -24,6 +24,8 @@ def fit_model(model: Model, options: Options, monitor: Monitor) -> Fit:
         return fitter(model, options, monitor)
     with monitor.plan(FITTING, ASSESSING) as plan:
         fitted = fitter(model, options, plan.begin(FITTING))
+        if fitted.diagnostics.score.breakdown:
+            return fitted
         variation = assess_variation(model.design, model.held, options.alpha, options.seed, plan.begin(ASSESSING))
     fitted.messages.include(variation.messages(options))
     return replace(fitted, variation=variation)

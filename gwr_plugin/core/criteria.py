@@ -10,6 +10,7 @@ from .arrays import TINY
 ERROR_CRITERIA = ("cv", "gcv", "location_cv")  # sums of squared errors; the rest are information criteria
 TRACE_ROUNDING = 1e-9  # fewer degrees of freedom than this are none
 SUPPORT = 3.0  # of AICc: by convention, a smaller difference is a tie
+MOST_FAILED = 0.1  # of the local fits: beyond this, a criterion rewards their copying the data
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,25 @@ class Score:
     jacobian: float = 0.0  # for a transformed response
     pearson: float = math.nan  # χ², where the deviance is not that already
     phi: float = 1.0  # the overdispersion that `value` allows for; `aic`, `aicc` and `bic` never do
+    failed: float = 0.0  # the share of the local fits that have no estimates, or only copy their observation
+    converged: bool = True
 
     @property
     def admissible(self) -> bool:
         return math.isfinite(self.deviance) and self.count - 2 - self.trace_s > TRACE_ROUNDING
+
+    @property
+    def breakdown(self) -> str:
+        """Why the fit cannot be believed, or nothing."""
+        if self.failed > MOST_FAILED:
+            return f"{self.failed:.0%} of the local fits have no estimates, or too few neighbours to do more than copy"
+        if not self.converged:
+            return "it did not converge"
+        return "its number of effective parameters is negative" if self.trace_s < 0 else ""
+
+    @property
+    def sound(self) -> bool:
+        return self.admissible and not self.breakdown
 
     @property
     def aic(self) -> float:
@@ -68,9 +84,9 @@ class Score:
         return replace(self, phi=phi)
 
     def badness(self, criterion: str) -> float:
-        """The criterion on the scale of AIC, on which a difference below 1 hardly matters."""
+        """The criterion on the scale of AIC, where a difference below 1 hardly matters. A broken fit's is endless."""
         value = self.value(criterion)
-        if math.isnan(value):
+        if math.isnan(value) or not self.sound:
             return math.inf
         return self.count * math.log(max(value, TINY)) if criterion in ERROR_CRITERIA else value
 

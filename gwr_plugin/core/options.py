@@ -17,7 +17,8 @@ BANDWIDTH_TYPES = ("neighbours", "fixed", "weight_sum", "rank")
 CRITERIA = ("aicc", "cv", "gcv", "bic", "aic", "location_cv")
 FAMILIES = tuple(FAMILY_LABELS)
 CORRECTIONS = ("effective", "none", "benjamini_hochberg", "bonferroni")
-VARIANCES = ("pooled", "local")
+VARIANCES = ("pooled", "local", "robust")
+INTERVALS = ("pooled", "calibrated")
 LOCAL_R2_FORMS = ("gwr4", "own_fit")
 CONTIGUITIES = ("kernel", "queen", "rook")
 VARIOGRAMS = ("exponential", "spherical")
@@ -85,6 +86,7 @@ class Options:
     transform: str = "none"
     log_fields: Sequence[str] = ()
     test_variation: bool = True
+    interval: str = "pooled"
 
     def __post_init__(self) -> None:
         require_choice("kernel", self.kernel, KERNELS)
@@ -93,6 +95,7 @@ class Options:
         require_choice("family", self.family, tuple(FAMILY_LABELS))
         require_choice("correction", self.correction, CORRECTIONS)
         require_choice("variance", self.variance, VARIANCES)
+        require_choice("kind of interval", self.interval, INTERVALS)
         require_choice("form of local R²", self.local_r2, LOCAL_R2_FORMS)
         require_choice("variogram", self.variogram, VARIOGRAMS)
         require_choice("fold type", self.fold_type, FOLD_TYPES)

@@ -18,6 +18,7 @@ from ..core.errors import Refusal
 from ..core.fitting.results import Fit
 from ..core.limits import MOST_CELLS, require_at_most
 from ..core.prediction.evaluation import evaluate
+from ..core.prediction.extrapolation import extrapolation_warnings
 from ..core.raster.grid import blocks, cell_centres
 from ..core.ticker import Ticker
 from ..core.words import counted, listing
@@ -101,6 +102,7 @@ def write_surfaces(
     """`rasters` are by field, the exposure's too. Returns how many cells got coefficients, and predictions."""
     design, every = fit.design, blocks(frame.shape, BLOCK_SIDE)
     fitted = predicted = 0
+    outside = np.zeros(2 + len(design.terms), int)
     for block in ticker.each(every):
         rows, columns = np.mgrid[block]
         centres = cell_centres(frame.transform, rows.ravel(), columns.ravel())
@@ -118,6 +120,7 @@ def write_surfaces(
             writer.write(block, np.array([bands[name] for name in writer.names]).reshape(-1, *rows.shape))
             fitted += int(np.isfinite(found.coefficients).any(axis=1).sum())
             predicted += int(np.isfinite(found.forecast.predicted).sum())
+            outside += found.extrapolation.counts(np.isfinite(bands["outside"]))
     if not fitted:
         raise Refusal(
             "No cell could be fitted: the grid lies outside the mask, or out of the data's reach. "
@@ -127,6 +130,7 @@ def write_surfaces(
         fit.messages.warnings.append(
             "No cell got a prediction. Check that the predictor rasters cover the grid, and have the right CRS."
         )
+    fit.messages.warnings += extrapolation_warnings(outside, design, "cell", "band")
     return fitted, predicted
 
 

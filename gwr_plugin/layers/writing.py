@@ -31,7 +31,7 @@ from .staging import unwritable
 
 # A batch is long enough to spread the cost of a call to the sink, and short enough for Cancel to answer.
 VALUES_AT_ONCE, FEWEST_AT_ONCE, MOST_AT_ONCE = 100_000, 16, 2048
-WHOLE_NUMBER_FIELDS = ("step", "exact")
+WHOLE_NUMBER_FIELDS = ("step", "exact", "outside", "n_estimated")
 SPREADSHEETS = (".csv", ".tsv", ".ods")
 
 

@@ -109,7 +109,11 @@ def bandwidth_curve(
     caption: str, search: Search, criterion: str, unit: str, size: tuple[float, float] = (5.6, 3.1)
 ) -> Chart:
     def draw(axes: Any) -> None:
-        curve = [score for score in search.curve if np.isfinite(score.value(criterion))]
+        curve = [
+            score
+            for score in search.curve
+            if np.isfinite(score.value(criterion)) and (score.sound or score is search.best)
+        ]
         bandwidths, values = np.array([[score.bandwidth, score.value(criterion)] for score in curve]).reshape(-1, 2).T
         axes.plot(bandwidths, values, color=INK, linewidth=1.3, marker="o" if len(curve) < 45 else None, markersize=3)
         axes.axvline(search.best.bandwidth, color=ACCENT, linewidth=1.2)

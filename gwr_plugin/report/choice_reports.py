@@ -40,7 +40,7 @@ def bandwidth_findings(result: BandwidthChoice, unit: str) -> list[str]:
         else "The curve has no rival valley."
     )
     if result.kernels:
-        kernel = min(result.kernels, key=lambda key: result.kernels[key].best.value(search.criterion))
+        kernel = min(result.kernels, key=lambda key: result.kernels[key].best.badness(search.criterion))
         best = wording.bandwidth_text(result.kernels[kernel].best.bandwidth, options.bandwidth_type, unit)
         findings.append(f"Of all the kernels, the {wording.kernel_name(kernel)} one scores best, at {best}.")
     return findings

@@ -21,6 +21,11 @@ VERDICT_WORDS = {VARIES: "varies over space", UNCLEAR: "unclear whether it varie
 
 
 def headline(fit: Fit) -> list[str]:
+    if reason := fit.diagnostics.score.breakdown:
+        return [
+            f"This fit has broken down: {reason}. So it is not ranked against the global model, and says nothing of "
+            "whether an effect varies."
+        ]
     family, own, overall, variation = fit.design.family, fit.diagnostics, fit.global_fit.diagnostics, fit.variation
     causes = [cause.name for cause in variation.causes] if variation else []
     flattery = ""

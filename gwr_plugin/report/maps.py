@@ -9,6 +9,7 @@ from ..core.arrays import Array
 from ..core.exploration.summaries import Summaries
 from .palette import (
     CLUSTERS,
+    OUTSIDE,
     SIGNS,
     MapStyle,
     category_style,
@@ -30,6 +31,7 @@ TITLES = {
     "pred_se": "Standard error of the prediction",
     "pred_lo": "Interval: lower end",
     "pred_hi": "Interval: upper end",
+    "outside": "Outside the data",
     "local_i": "Local Moran's I",
     "lag": "Neighbours' mean, less the overall mean",
     "p_sim": "Permutation p value",
@@ -78,6 +80,8 @@ def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = No
     values, (kind, _, term) = columns[column], column.partition("_")
     if column == "std_resid":
         return residual_style(title(column), column, values)
+    if column == "outside":
+        return category_style(title(column), column, OUTSIDE)
     if column == "cluster" or kind == "sig":
         return category_style(title(column), column, SIGNS if kind == "sig" else CLUSTERS)
     if kind in ("b", "t") or column in ("residual", "local_i"):
@@ -93,7 +97,7 @@ def term_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
 
 def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     """The one to show first, then a map per term, then other useful ones."""
-    wanted = ("std_resid", "cluster", "predicted", "pred_se", "local_r2", "local_i")
+    wanted = ("std_resid", "cluster", "predicted", "pred_se", "local_r2", "local_i", "outside")
     styles = [style_of(column, columns) for column in wanted if column in columns]
     return [styles[0], *term_styles(columns, notes), *styles[1:]]
 

@@ -27,6 +27,7 @@ CLUSTERS: tuple[Category, ...] = (
     ("not significant", "#d4d4d4", "Not significant"),
     ("no neighbours", "#808080", "No neighbours"),
 )
+OUTSIDE: tuple[Category, ...] = ((0, GREY, "Within the data"), (1, REDS[-1], "Extrapolated"))
 SIGNS: tuple[Category, ...] = ((-1, BLUES[-1], "Negative"), (0, GREY, "Not significant"), (1, REDS[-1], "Positive"))
 
 

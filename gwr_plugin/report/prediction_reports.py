@@ -11,6 +11,7 @@ from ..core.arrays import Array
 from ..core.fitting.results import Fit
 from ..core.models.diagnostics import Diagnostics
 from ..core.prediction.at_targets import Prediction
+from ..core.prediction.forecast import Accuracy
 from ..core.raster.fitting import RasterFit
 from ..core.ticker import Ticker
 from ..core.words import counted
@@ -32,16 +33,25 @@ def prediction_findings(result: Prediction) -> list[str]:
             f"{number(own.mae)}: "
             f"{better} than the global model, with {number(overall.rmse)} and {number(overall.mae)}."
         )
-        if fit.design.family.linear:
-            findings.append(
-                f"The {percent(1 - fit.options.alpha)} intervals hold {percent(own.coverage)} of the true values."
-            )
-    if not fit.design.family.linear:
+        if not result.forecast.of_mean:
+            findings.append(_coverage(own, 1 - fit.options.alpha))
+    if result.forecast.of_mean:
         findings.append(
             "The intervals are for the expected value, not for a single observation, so they hold fewer of the "
             "true values."
         )
+    elif fit.design.family.counts:
+        findings.append(
+            "The intervals are for a new count. Their ends are whole numbers, so for small counts they hold more."
+        )
     return findings
+
+
+def _coverage(accuracy: Accuracy, level: float) -> str:
+    text = f"The {percent(level)} intervals hold {percent(accuracy.coverage)} of the true values."
+    if accuracy.by_fifth:
+        text += f" By fifths, from the lowest predictions to the highest: {', '.join(map(percent, accuracy.by_fifth))}."
+    return text
 
 
 def prediction_report(result: Prediction, unit: str, ticker: Ticker) -> Report:
@@ -106,7 +116,8 @@ def _led_by(
 
 
 def _band_maps(bands: Mapping[str, Array], transform: Sequence[float], notes: Notes) -> Section:
-    shown = [name for name in bands if not name.startswith(("se_", "t_", "sig_"))][-charts.MOST_MAPS :]
+    shown = [name for name in bands if not name.startswith(("se_", "t_", "sig_"))]
+    shown = [name for name in shown if name != "outside" or (bands[name] == 1).any()][-charts.MOST_MAPS :]
     styles = [style_of(name, bands, notes) for name in shown]
     return Section("Surfaces", [charts.raster_map(style, bands[style.column], transform) for style in styles])
 

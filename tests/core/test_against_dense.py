@@ -64,11 +64,7 @@ def test_every_combination(family, linear, held):
     close(result.influence, np.diag(expected.hat))
     assert result.aicc == pytest.approx(expected.aicc, rel=1e-8)
     assert result.diagnostics.residual_df == pytest.approx(expected.df, rel=1e-8)
-    if family == "gaussian" or not held:
-        close(result.standard_errors, expected.errors)
-    else:  # a local coefficient's own variance takes its own working weights, the dense one the fitted means
-        close(result.standard_errors[:, list(set(held) - {0})], expected.errors[:, list(set(held) - {0})])
-        assert np.median(np.abs(result.standard_errors / expected.errors - 1)) < 0.1
+    close(result.standard_errors, expected.errors)
     if family != "gaussian" or not held:
         assert result.diagnostics.score.cv == pytest.approx(
             dense.left_out_score(expected, sample.y, w, family), rel=1e-8

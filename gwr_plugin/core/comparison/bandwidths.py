@@ -10,7 +10,7 @@ from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
 from ..fitting.bandwidth import best_bandwidth, search_limits
-from ..fitting.cautions import edge_warnings
+from ..fitting.cautions import breakdown_warnings, edge_warnings
 from ..fitting.preparation import build_model, prepare
 from ..fitting.quasi import QuasiScorer, dispersion_warnings
 from ..fitting.scorer import ModelScorer
@@ -100,6 +100,7 @@ def select_bandwidth(
             kernels[kernel] = best_bandwidth(other, replace(rule, phi=scorer.phi), ticker)
     plan.finish()
     messages = model.design.messages.copy()
+    messages.warnings += breakdown_warnings(search.best, searched=True)
     messages.warnings += [*edge_warnings(search), *dispersion_warnings(model.family, search.best)]
     if options.bandwidth is not None:
         messages.notes.append("The given BANDWIDTH is ignored, since this tool's job is to choose one.")

@@ -20,6 +20,7 @@ from ..errors import Refusal
 from ..exploration.moran import residual_moran
 from ..families.family import Family
 from ..fitting.bandwidth import choose_bandwidth
+from ..fitting.cautions import breakdown_warnings
 from ..fitting.preparation import build_model
 from ..fitting.quasi import dispersion_warnings, shared_phi
 from ..models.diagnostics import Diagnostics, in_users_units
@@ -204,6 +205,8 @@ def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) ->
     else:
         solved = solve(model, choose_bandwidth(model, options.bandwidth_rule, monitor)[0], monitor, with_cv=False)
         diagnostics, mean = solved.diagnostics, solved.mean
+    if name != "global" and diagnostics.score.breakdown:
+        raise Refusal(breakdown_warnings(diagnostics.score, searched=options.bandwidth is None)[0])
     bandwidth = diagnostics.score.bandwidth
     return replace(
         contender,

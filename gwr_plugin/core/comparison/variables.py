@@ -14,6 +14,7 @@ from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
 from ..fitting.bandwidth import choose_bandwidth, score_holding
+from ..fitting.cautions import breakdown_warnings
 from ..fitting.preparation import prepare
 from ..fitting.quasi import dispersion_warnings, shared_phi
 from ..fitting.scorer import ModelScorer
@@ -81,6 +82,7 @@ def select_variables(
     with monitor.plan(CHOOSING) as plan:
         result = select(model, options, plan.begin(CHOOSING))
     fullest = max((step.score for step in result.steps), key=lambda score: score.trace_s)
+    result.messages.warnings += breakdown_warnings(result.steps[-1].score, searched=options.bandwidth is None)
     result.messages.warnings += dispersion_warnings(model.family, fullest)
     return result
 
@@ -158,8 +160,8 @@ def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
     steps = [Step("start", "", score_with(chosen))]
     while remaining := [field for field in design.fields if field not in chosen]:
         scores = {field: score_with([*chosen, field]) for field in ticker.each(remaining)}
-        field = min(scores, key=lambda name: scores[name].qaicc)
-        if scores[field].qaicc >= steps[-1].score.qaicc:
+        field = min(scores, key=lambda name: scores[name].badness("aicc"))
+        if scores[field].badness("aicc") >= steps[-1].score.badness("aicc"):
             break
         chosen.append(field)
         steps.append(Step("add", field, scores[field]))
@@ -175,11 +177,11 @@ def _local_to_global(model: Model, options: Options, ticker: Ticker) -> Selectio
     while remaining := [field for field in design.fields if not held[fields == field].any()]:
         last = steps[-1].score
         aiccs = {
-            field: score_holding(model, held | (fields == field), last.bandwidth, ticker).allowing(phi).qaicc
+            field: score_holding(model, held | (fields == field), last.bandwidth, ticker).allowing(phi).badness("aicc")
             for field in ticker.each(remaining)
         }
         field = min(aiccs, key=aiccs.__getitem__)
-        if aiccs[field] >= last.qaicc:
+        if aiccs[field] >= last.badness("aicc"):
             break
         held = held | (fields == field)
         score = model.overall.diagnostics.score.allowing(phi)

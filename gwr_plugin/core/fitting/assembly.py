@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array, ratio, spans
@@ -10,12 +12,13 @@ from ..models.diagnostics import Diagnostics
 from ..models.estimates import Estimates
 from ..models.model import Model
 from ..models.significance import level_of_tests, p_values
+from ..models.smoothing import FITTED_EXACTLY
 from ..options import Options
 from ..search.outcome import Search
 from ..ticker import Ticker
 from .cautions import fit_warnings
 from .local_diagnostics import LocalR2, local_diagnostics
-from .results import FITTED_EXACTLY, Fit, Multiscale, Predictor, reported
+from .results import Fit, Multiscale, Predictor, reported
 
 ROWS_AT_ONCE = 1 << 15  # of p values, which are slow enough to need threads and ticks
 
@@ -74,7 +77,7 @@ def assemble(
         bandwidth,
         search,
         diagnostics,
-        model.overall,
+        replace(model.overall, robust=options.variance == "robust"),
         full(coefficients),
         full(errors),
         full(p),

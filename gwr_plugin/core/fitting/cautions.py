@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..criteria import Score
 from ..data.encoding import Term
 from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, SOLVED
 from ..families.family import Family
@@ -32,9 +33,24 @@ def edge_warnings(search: Search | None) -> list[str]:
     ]
 
 
+def breakdown_warnings(score: Score, searched: bool) -> list[str]:
+    if not score.breakdown:
+        return []
+    wider = (
+        "No bandwidth in the search's range does better. Raise SEARCH_MAX if you set it"
+        if searched
+        else "Use a wider bandwidth"
+    )
+    return [
+        f"The fit has broken down: {score.breakdown}. Do not use its results. {wider}, or remove a field that is rare, "
+        "follows from the others or separates the outcomes."
+    ]
+
+
 def fit_warnings(fit: Fit, estimates: Estimates) -> list[str]:
     gaps = gap_warnings(fit.terms, estimates, fit.design.family)
     return [
+        *breakdown_warnings(fit.diagnostics.score, searched=fit.options.bandwidth is None),
         *edge_warnings(fit.search),
         *gaps,
         *_overall(fit),
@@ -83,6 +99,6 @@ def _overall(fit: Fit) -> list[str]:
     if fit.options.variance == "local" and score.least_squares and not fit.multiscale:
         warnings.append(
             "The local error variance divides by all features, not by those nearby, so its standard errors are "
-            "smaller than they should be at narrow bandwidths. Use one error variance for tests."
+            "smaller than they should be at narrow bandwidths. For tests, set VARIANCE to one variance, or to robust."
         )
     return warnings

@@ -18,6 +18,7 @@ from ..models.diagnostics import Diagnostics, in_users_units
 from ..models.estimates import Estimates
 from ..models.global_model import GlobalFit
 from ..models.significance import critical_t, signs
+from ..models.smoothing import FITTED_EXACTLY
 from ..options import Options
 from ..search.outcome import Search
 from ..tabular import Columns, Tabular, term_columns
@@ -25,12 +26,14 @@ from ..ticker import Ticker
 from .local_diagnostics import LocalR2
 from .verdicts import VARIES, Variation
 
-FITTED_EXACTLY = 1 - 1e-9  # a leverage that is 1 but for rounding
 FIVE_NUMBERS = (0, 0.25, 0.5, 0.75, 1)
 
 
 class Predictor(Protocol):
     def at(self, around: Neighbourhoods, x: Array, ticker: Ticker) -> Estimates: ...
+
+    def location_errors(self, ticker: Ticker) -> Array:
+        """Each observation's error when its location is left out."""
 
 
 @dataclass(frozen=True)
@@ -187,7 +190,7 @@ class Fit(Tabular):
 
 def reported(estimates: Estimates, design: Design, varies: Array, scale: float) -> tuple[Array, Array]:
     """Coefficients and standard errors as users see them."""
-    variances = estimates.variances * scale
+    variances = estimates.robust[:, :-1] if estimates.robust.size else estimates.variances * scale
     if estimates.inverse_diagonal.size and design.family.linear:
         own_variance = estimates.own_rss[:, None] / (len(design) - len(design.terms))
         variances[:, varies] = np.where(

@@ -31,9 +31,4 @@ def fit_single(model: Model, options: Options, monitor: Monitor) -> Fit:
         )
     if options.bandwidth not in (None, bandwidth):
         fit.messages.notes.append(f"A bandwidth of {options.bandwidth:g} neighbours means {bandwidth:g}.")
-    if solved.estimator.held and not solved.estimator.held.converged:
-        fit.messages.warnings.append(
-            "The global coefficients did not converge, so do not rely on them. Use a wider bandwidth, "
-            "or remove a field that separates the outcomes."
-        )
     return fit

@@ -12,11 +12,13 @@ from ..data.dataset import add_status
 from ..data.encoding import Term
 from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, SOLVED
 from ..engine.local import LocalFit, Problem
+from ..engine.shocks import Shocks
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..ticker import Ticker
+from .left_out import left_out_errors
 from .model import Model, Start
-from .smoothing import HeldPart
+from .smoothing import HeldPart, smooth
 
 OUT_OF_REACH = 3
 STATE_TEXT = {
@@ -40,6 +42,7 @@ class Estimates:
     leverage: Array  # for a working weight of 1
     own_rss: Array  # Σ w r², with r the residuals from the location's own Gaussian fit
     inverse_diagonal: Array  # of X'WX, where local error variances are asked for
+    robust: Array  # where they are asked for: the coefficients' robust variances and, last, η's. They need no scale
 
     @classmethod
     def gather(cls, parts: Iterator[Estimates], count: int) -> Estimates:
@@ -80,6 +83,7 @@ class Estimator:
     bandwidth: float
     held: HeldPart | None
     variance: str = "pooled"  # the kind of standard errors to prepare for
+    shocks: Shocks | None = None  # behind robust errors, or those of a mixed model that is not linear
 
     def at_observations(self, ticker: Ticker, local_start: Array | None = None) -> Estimates:
         return self._over(self.model.neighbourhoods, self.model.design.x, ticker, local_start)
@@ -87,6 +91,14 @@ class Estimator:
     def at(self, around: Neighbourhoods, x: Array, ticker: Ticker) -> Estimates:
         """`x` holds the terms' values at the targets, with NaN where they are unknown."""
         return self._over(around, x, ticker, None)
+
+    def location_errors(self, ticker: Ticker) -> Array:
+        model, repeats = self.model, self.model.design.points.repeats
+        start = Start(model.cold_start.local, self.held.coefficients) if self.held else model.cold_start
+        fitted = smooth(model, self.bandwidth, ticker, start, with_hat=repeats)
+        return (
+            left_out_errors(model, self.bandwidth, fitted, repeats, ticker) if fitted else model.overall.location_errors
+        )
 
     def _over(self, neighbourhoods: Neighbourhoods, x: Array, ticker: Ticker, start: Array | None) -> Estimates:
         model, held = self.model, self.held
@@ -113,11 +125,13 @@ class Estimator:
         # One contrast for each local coefficient, and a last one for the linear predictor.
         contrasts = np.concatenate([fit.contrasts(), row[:, None]], axis=1)
         local = np.r_[varies, True]
-        values, variances = np.zeros((2, len(local), count))
+        values = np.zeros((len(local), count))
         values[local] = np.einsum("icn,in->cn", contrasts, fit.beta)
-        variances[local] = fit.unit_variances(fit.factor.solve(contrasts))
+        loadings = np.empty((len(local), len(model.held_centre), count))
+        loadings[:-1], loadings[-1] = model.loadings[:, :, None], (x[:, model.held] - model.held_centre).T
         if self.held:
-            self._add_global_part(self.held, fit, contrasts, x, values, variances)
+            values += np.einsum("cgn,g->cn", loadings, self.held.coefficients)
+        variances, robust = self._variances(fit, contrasts, loadings)
 
         state = fit.state
         if not observed:
@@ -127,7 +141,7 @@ class Estimator:
         if not observed:
             lacking[:, state == OUT_OF_REACH] = True
             lacking[-1] = ~(known & (state == SOLVED) & fit.factor.can_estimate(row, fit.weight))
-        values[lacking] = variances[lacking] = np.nan
+        values[lacking] = variances[lacking] = robust[lacking[: len(robust)]] = np.nan
 
         inverse = np.empty((0, count))
         if self.variance == "local":
@@ -135,20 +149,30 @@ class Estimator:
         own_rss = fit.own_rss if model.family.linear else np.zeros(count)
         leverage = np.square(fit.factor.forward(row)).sum(axis=0)
         return Estimates(
-            values[:-1].T, variances[:-1].T, values[-1], variances[-1], state, leverage, own_rss, inverse.T
+            values[:-1].T, variances[:-1].T, values[-1], variances[-1], state, leverage, own_rss, inverse.T, robust.T
         )
 
-    def _add_global_part(
-        self, held: HeldPart, fit: LocalFit, contrasts: Array, x: Array, values: Array, variances: Array
-    ) -> None:
-        """Each value is c'Cy + d'a, where d is its loading on the global coefficients a, less c'CG."""
-        model, width = self.model, len(held.coefficients)
-        loadings = np.empty((len(values), width, len(x)))
-        loadings[:-1], loadings[-1] = model.loadings[:, :, None], (x[:, model.held] - model.held_centre).T
-        values += np.einsum("cgn,g->cn", loadings, held.coefficients)
-        regressed = np.zeros((len(values), 2 * width, len(x)))
-        regressed[np.r_[model.varies, True]] = np.einsum("icn,ign->cgn", contrasts, fit.extras)
-        net = loadings - regressed[:, :width]
-        spread = 2 * np.einsum("gh,chn->cgn", held.gain, regressed[:, width:])
-        spread += np.einsum("gh,chn->cgn", held.unit_covariance, net)
-        variances += np.einsum("cgn,cgn->cn", net, spread)
+    def _variances(self, fit: LocalFit, contrasts: Array, loadings: Array) -> tuple[Array, Array]:
+        """The model's own, and the robust ones if they are asked for.
+
+        Each value is c'Cy + d'a, where d is its loading on the global coefficients a, less c'CG.
+        """
+        held, width, local = self.held, loadings.shape[1], np.r_[self.model.varies, True]
+        solved, regressed = fit.factor.solve(contrasts), np.einsum("icn,ign->cgn", contrasts, fit.extras)
+        net = loadings.copy()
+        net[local] -= regressed[:, :width]
+        moved = np.einsum("gh,cgn->chn", held.gain, net) if held else net
+
+        def total(own: Array, cross: Array, carried: Array) -> Array:
+            variances = np.einsum("cgn,cgn->cn", moved, np.einsum("gh,chn->cgn", carried, moved))
+            variances[local] += own + 2 * np.einsum("cgn,cgn->cn", moved[local], cross)
+            return variances
+
+        nothing = np.empty((0, len(fit.window)))
+        shocked = nothing
+        if self.shocks:
+            shocked = total(*self.shocks.reaching(fit, solved), self.shocks.carried_squares)
+            if self.variance != "robust":
+                return shocked, nothing
+        carried = held.carried_squares if held else np.empty((0, 0))
+        return total(fit.unit_variances(solved), regressed[:, width:], carried), shocked

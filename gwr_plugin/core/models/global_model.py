@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from ..arrays import Array, ratio, root
 from ..data.design import Design
@@ -33,6 +34,7 @@ class GlobalFit:
     left_out_errors: Array  # exact in a Gaussian model; one Newton step otherwise
     converged: bool
     diagnostics: Diagnostics
+    robust: bool = False  # whether its standard errors are
 
     @property
     def reported(self) -> Array:
@@ -42,6 +44,8 @@ class GlobalFit:
 
     @property
     def standard_errors(self) -> Array:
+        if self.robust:
+            return root(np.diag(_uncentred(self.robust_covariance, self.centre))) / self.design.response.scale
         return root(np.diag(self.unit_covariance) * self.diagnostics.scale) / self.design.response.scale
 
     @property
@@ -55,17 +59,41 @@ class GlobalFit:
     @cached_property
     def location_errors(self) -> Array:
         """As `left_out_errors`, with each location left out whole."""
-        design, centred = self.design, self.design.x - self.centre
-        slope = design.family.link.slope(design.x @ self.coefficients + design.offset)
-        per_error = slope / design.family.variance(self.fitted)
-        hat = HatRows(slope[:, None] * (centred @ self.centred_covariance), per_error[:, None] * centred)
-        errors = hat.without_locations(design.y - self.fitted, design.points.locations, 1 - LEAST_FREEDOM)
-        return np.where(np.isnan(errors), design.y - design.y.mean(), errors)
+        errors, y = self._without_locations(), self.design.y
+        return np.where(np.isnan(errors), y - y.mean(), errors)
+
+    @property
+    def typical_scores(self) -> Array:
+        """Their standard deviations, which stand in where a location fits itself and so shows no error."""
+        return root(self.diagnostics.dispersion * self.design.family.working_weight(self._eta))
+
+    @cached_property
+    def robust_covariance(self) -> Array:
+        """Of the centred columns' coefficients, from each location's pull on them."""
+        location = self.design.points.locations
+        family = self.design.family
+        scores = self._without_locations() * family.link.slope(self._eta) / family.variance(self.fitted)
+        scores = np.where(np.isnan(scores), self.typical_scores, scores)
+        add_up = csr_matrix((scores, (location, np.arange(len(location)))))
+        pulls = add_up @ (self.design.x - self.centre) @ self.centred_covariance
+        return pulls.T @ pulls
 
     def linear_predictor(self, x: Array, offset: Array) -> tuple[Array, Array]:
-        """η at other rows, and its variance for a unit scale."""
+        """η at other rows, and its variance."""
         centred = x - self.centre
-        return x @ self.coefficients + offset, np.einsum("ij,ij->i", centred @ self.centred_covariance, centred)
+        covariance = self.robust_covariance if self.robust else self.centred_covariance * self.diagnostics.scale
+        return x @ self.coefficients + offset, np.einsum("ij,ij->i", centred @ covariance, centred)
+
+    @property
+    def _eta(self) -> Array:
+        return self.design.x @ self.coefficients + self.design.offset
+
+    def _without_locations(self) -> Array:
+        design, centred = self.design, self.design.x - self.centre
+        slope = design.family.link.slope(self._eta)
+        per_error = slope / design.family.variance(self.fitted)
+        hat = HatRows(slope[:, None] * (centred @ self.centred_covariance), per_error[:, None] * centred)
+        return hat.without_locations(design.y - self.fitted, design.points.locations, 1 - LEAST_FREEDOM)
 
 
 def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
@@ -82,11 +110,10 @@ def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
     errors = np.where(free > LEAST_FREEDOM, (y - mean) / np.maximum(free, LEAST_FREEDOM), y - y.mean())
     rank = int(glm.information.kept.sum()) if glm.converged else len(centre)
     score = score_of(design, mean, rank, math.inf, cv=errors)
-    uncentre = identity - np.outer(identity[0], centre)
     return GlobalFit(
         design,
-        uncentre @ glm.beta,
-        uncentre @ inverse @ uncentre.T,
+        glm.beta - identity[0] * (centre @ glm.beta),
+        _uncentred(inverse, centre),
         centre,
         inverse,
         mean,
@@ -94,3 +121,9 @@ def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
         glm.converged and bool(working.max() > LEAST_INFORMATION),
         Diagnostics.of(design, mean, score, len(y) - rank),
     )
+
+
+def _uncentred(covariance: Array, centre: Array) -> Array:
+    shift = np.eye(len(centre))
+    shift[0] -= centre
+    return shift @ covariance @ shift.T

@@ -11,6 +11,7 @@ from ..engine.fisher import SOLVED
 from ..engine.local import LocalFit
 from ..engine.windows import Window
 from ..ticker import Ticker
+from .hat import HatRows
 from .model import Model, joined
 from .smoothing import Smooth
 
@@ -50,3 +51,10 @@ def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, whole_locati
     rows, refitted = joined(model.map(work, bandwidth, ticker))
     errors[rows] = refitted
     return errors
+
+
+def left_out_scores(model: Model, hat: HatRows, eta: Array, solved: Array) -> Array:
+    """For robust errors: each score with its location left out, or a typical one where the local fit shows none."""
+    scores = model.family.score(model.design.y, eta)
+    found = hat.without_locations(scores, model.design.points.locations, REFIT_ABOVE_LEVERAGE)
+    return np.where(solved & np.isfinite(found), found, model.overall.typical_scores)

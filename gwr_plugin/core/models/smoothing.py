@@ -7,15 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import TINY, Array
+from ..engine.fisher import SOLVED
 from ..engine.local import FULL_PRECISION, LocalFit
 from ..engine.windows import Window
 from ..ticker import Ticker
+from .descent import Descent
 from .hat import HatRows
 from .model import Model, Start, joined
 
-MOST_ALTERNATIONS = 30  # Newton's method takes about five
+MOST_ALTERNATIONS = 40  # a sound fit takes five to ten
+DEVIANCE_NOISE = 10  # times the local fits' tolerance, as a share of the deviance: a smaller rise is their error
 GLOBAL_PRECISION = 1e-8  # of η: the local fits' own errors allow no finer
 SINGULAR = 1e-12  # of a global column's sum of squares: less is left only by rounding
+FITTED_EXACTLY = 1 - 1e-9  # a leverage that is 1 but for rounding
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class HeldPart:
     coefficients: Array
     gain: Array
     carriers: Array
-    unit_covariance: Array
+    carried_squares: Array  # the covariance of carriers' u, for a scale of 1
     unexplained: Array  # the global columns less their local fit
     converged: bool
 
@@ -39,6 +43,11 @@ class Smooth:
     held: HeldPart | None = None
     hat: HatRows | None = None  # where it was asked for
 
+    @property
+    def failed(self) -> Array:
+        """The observations whose local fit has no estimates, or only copies them."""
+        return (self.state != SOLVED) | (self.leverage >= FITTED_EXACTLY)
+
 
 def smooth(
     model: Model,
@@ -50,21 +59,26 @@ def smooth(
 ) -> Smooth | None:
     """None where the local terms leave the global ones nothing to explain.
 
-    Local fits and the global fit alternate, each with the other as an offset. The global step
-    allows for how the local fits will answer it, which makes it Newton's method: exact at once in a
-    Gaussian model, and a few rounds otherwise.
+    The global coefficients minimise the deviance of the local fits, which take them as an offset.
+    Each step allows for how the local fits will answer it: exact at once in a Gaussian model.
     """
     if not model.held.any():
         return _local_pass(model, bandwidth, ticker, start, tolerance, with_hat)[0]
     family, y = model.family, model.design.y
+    descent = Descent(DEVIANCE_NOISE * tolerance)
     for _ in range(MOST_ALTERNATIONS):
         local, unexplained, carriers = _local_pass(model, bandwidth, ticker, start, tolerance, with_hat)
         working = family.working_weight(local.eta)
-        tested = unexplained if family.linear else model.held_columns
-        gain = _inverse((tested.T * working) @ unexplained, working @ np.square(model.held_columns))
+        information = (unexplained.T * working) @ unexplained
+        gain = _inverse(information, working @ np.square(model.held_columns))
         if np.isnan(gain).any():
             return None
-        step = gain @ (tested.T @ family.score(y, local.eta))
+        downhill = unexplained.T @ family.score(y, local.eta)
+        if family.linear:
+            step = gain @ downhill
+        else:
+            deviance = float(family.deviance(y, family.mean(local.eta)).sum())
+            step = descent.step(start.held, deviance, downhill, information)
         length = float(np.sqrt(np.mean(np.square(unexplained @ step))))
         step *= 1.0 if family.linear else min(1.0, 1 / max(length, TINY))
         start = Start(local.start.local, start.held + step)
@@ -72,8 +86,7 @@ def smooth(
         if converged:
             break
     leverage = local.leverage + working * np.einsum("ij,ij->i", unexplained @ gain, carriers)
-    covariance = gain @ ((carriers.T * working) @ carriers) @ gain.T
-    held = HeldPart(start.held, gain, carriers, covariance, unexplained, converged)
+    held = HeldPart(start.held, gain, carriers, (carriers.T * working) @ carriers, unexplained, converged)
     hat = local.hat and HatRows(
         np.hstack([local.hat.left, working[:, None] * (unexplained @ gain)]), np.hstack([local.hat.right, carriers])
     )
@@ -94,8 +107,7 @@ def _local_pass(
         whitened = fit.factor.forward(row)
         leverage = working * np.square(whitened).sum(axis=0)
         unexplained = held[window.rows] - np.einsum("in,ign->ng", row, fit.extras)
-        tested = unexplained if family.linear else held[window.rows]
-        returned = fit.transposed(row, tested * working[:, None]) if held.size else None
+        returned = fit.transposed(row, unexplained * working[:, None]) if held.size else None
         restart = np.empty((0, 0)) if family.linear else model.restart(fit)
         return (eta, leverage, fit.state, unexplained, restart, whitened.T if with_hat else np.empty((0, 0))), returned
 
@@ -105,7 +117,7 @@ def _local_pass(
         if returned:
             carriers[returned[0]] -= returned[1]
     eta, leverage, state, unexplained, restart, whitened = joined(iter(parts))
-    carriers += unexplained if family.linear else held
+    carriers += unexplained
     hat = HatRows(family.working_weight(eta)[:, None] * whitened, whitened) if with_hat else None
     start = start if family.linear else Start(restart, start.held)
     return Smooth(eta, leverage, state, start, None, hat), unexplained, carriers

@@ -12,12 +12,13 @@ import numpy as np
 from ..arrays import Array
 from ..criteria import Score
 from ..engine.fisher import SOLVED
+from ..engine.shocks import Shocks
 from ..errors import Refusal
 from ..ticker import Ticker
 from ..words import counted, listing
 from .diagnostics import Diagnostics, score_of
 from .estimates import Estimates, Estimator
-from .left_out import left_out_errors
+from .left_out import left_out_errors, left_out_scores
 from .model import Model, Start
 from .smoothing import Smooth, smooth
 
@@ -35,11 +36,12 @@ class Solution:
     mean: Array
 
 
-def settle(model: Model, bandwidth: float, ticker: Ticker) -> tuple[Estimator, Smooth | None]:
-    """Finds the global coefficients, if there are any."""
-    if not model.held.any():
-        return Estimator(model, bandwidth, None), None
-    fitted = smooth(model, bandwidth, ticker, model.cold_start)
+def settle(model: Model, bandwidth: float, ticker: Ticker, variance: str = "pooled") -> tuple[Estimator, Smooth | None]:
+    """Finds what the estimates wait for: the global coefficients, and the residuals behind robust errors."""
+    robust = variance == "robust"
+    if not (model.held.any() or robust):
+        return Estimator(model, bandwidth, None, variance), None
+    fitted = smooth(model, bandwidth, ticker, model.cold_start, with_hat=robust)
     if fitted is None:
         names = listing(term.name for term, held in zip(model.design.terms, model.held) if held)
         raise Refusal(
@@ -47,7 +49,15 @@ def settle(model: Model, bandwidth: float, ticker: Ticker) -> tuple[Estimator, S
             "terms explain those fields entirely, or a field separates the outcomes. Use a wider bandwidth, "
             "or remove the field."
         )
-    return Estimator(model, bandwidth, fitted.held), fitted
+    carriers, shocks = fitted.held.carriers if fitted.held else model.held_columns, None
+    if fitted.hat:
+        scores = left_out_scores(model, fitted.hat, fitted.eta, fitted.state == SOLVED)
+        shocks = Shocks.of(model.local, carriers, scores, model.design.points.locations)
+    elif not model.family.linear:
+        # The local and global parts must share one set of variances, or their sum could be negative.
+        spread = np.sqrt(model.family.working_weight(fitted.eta))
+        shocks = Shocks.of(model.local, carriers, spread, np.arange(len(spread)))
+    return Estimator(model, bandwidth, fitted.held, variance, shocks), fitted
 
 
 def score(model: Model, bandwidth: float, fitted: Smooth | None, criteria: Collection[str], ticker: Ticker) -> Score:
@@ -61,7 +71,8 @@ def score(model: Model, bandwidth: float, fitted: Smooth | None, criteria: Colle
         errors["cv"] = left_out(False)
     if "location_cv" in criteria:
         errors["location_cv"] = left_out(design.points.repeats)
-    return score_of(design, model.family.mean(fitted.eta), fitted.leverage.sum(), bandwidth, **errors)
+    scored = score_of(design, model.family.mean(fitted.eta), fitted.leverage.sum(), bandwidth, **errors)
+    return replace(scored, failed=float(fitted.failed.mean()), converged=not fitted.held or fitted.held.converged)
 
 
 def require_admissible(scored: Score, residual_df: float) -> None:
@@ -75,8 +86,7 @@ def require_admissible(scored: Score, residual_df: float) -> None:
 
 def solve(model: Model, bandwidth: float, ticker: Ticker, with_cv: bool = True, variance: str = "pooled") -> Solution:
     design, family = model.design, model.family
-    estimator, fitted = settle(model, bandwidth, ticker)
-    estimator = replace(estimator, variance=variance)
+    estimator, fitted = settle(model, bandwidth, ticker, variance)
     restart = None if fitted is None or family.linear else fitted.start.local
     estimates = estimator.at_observations(ticker, restart)
     eta = estimates.eta + design.offset

@@ -13,13 +13,23 @@ from ..errors import Refusal
 from ..fitting.assembly import assemble
 from ..fitting.results import Fit, Multiscale, TermScale
 from ..models.diagnostics import Diagnostics, score_of
+from ..models.hat import HatRows
+from ..models.left_out import left_out_scores
 from ..models.model import HIGHEST_LEVERAGE, Model
+from ..models.smoothing import FITTED_EXACTLY
 from ..monitor import Monitor, Stage
 from ..options import Options
 from ..ticker import Ticker
 from ..words import listing
 from .bandwidths import BACKFITTER_STAGES, MOST_SEARCH_ROUNDS, Backfitter
-from .inference import probe_count, respond
+from .inference import (
+    MultiscalePredictor,
+    Responses,
+    probe_count,
+    random_signs,
+    respond,
+    respond_to_errors,
+)
 
 INFERRING = Stage("Working out standard errors", share=25)
 ESTIMATING = Stage("", share=8, loops=8)
@@ -31,15 +41,17 @@ FAR_FROM_ZERO = 2  # standard deviations, at which a field is nearly collinear w
 
 def fit_multiscale(model: Model, options: Options, monitor: Monitor) -> Fit:
     design = model.design
-    probes = probe_count(len(design), len(design.terms))
+    robust = options.variance == "robust"
+    probes = probe_count(len(design), len(design.terms), robust)
     with monitor.plan(*BACKFITTER_STAGES, INFERRING, ESTIMATING, BOUNDING, FINISHING) as plan:
         state = Backfitter(model, options.bandwidth_rule, options.bandwidths, plan)
-        responses = respond(state.smoothers, probes, options.seed, plan.begin(INFERRING))
-        predictor = replace(state.surfaces, responses=responses)
+        inferring = plan.begin(INFERRING)
+        responses = respond(state.smoothers, random_signs(len(design), probes, options.seed), inferring)
+        predictor = _predictor(state, responses, robust, inferring)
         estimates = predictor.at(model.neighbourhoods, design.x, plan.begin(ESTIMATING))
         scales = _scales(state, responses.leverages, plan.begin(BOUNDING))
         leverage = np.clip(responses.leverages.sum(axis=0), *((0.0, HIGHEST_LEVERAGE) if probes else (-np.inf, 1.0)))
-        diagnostics = _diagnostics(model, estimates.eta, leverage, scales)
+        diagnostics = _diagnostics(state, estimates.eta, leverage, scales, responses.converged)
         details = Multiscale(scales, state.single, state.converged and responses.converged, probes)
         fit = assemble(
             model, options, predictor, estimates, leverage, diagnostics, None, plan.begin(FINISHING), details
@@ -60,10 +72,25 @@ def _scales(state: Backfitter, leverages: Array, ticker: Ticker) -> tuple[TermSc
     )
 
 
-def _diagnostics(model: Model, fitted: Array, leverage: Array, scales: Sequence[TermScale]) -> Diagnostics:
-    design, errors = model.design, model.shortcut_errors(fitted, leverage)
+def _predictor(state: Backfitter, responses: Responses, robust: bool, ticker: Ticker) -> MultiscalePredictor:
+    design, x = state.model.design, state.model.design.x
+    fitted = state.level + np.einsum("nj,jn->n", x, state.coefficients[:, :, 0])
+    # A location's observations share its coefficients, so the terms' leverages give the whole block.
+    hat = HatRows(x, np.divide(responses.leverages.T, x, out=np.zeros_like(x), where=x != 0))
+    errors = left_out_scores(state.model, hat, fitted, np.ones(len(design), bool))
+    to_errors = None
+    if robust:
+        to_errors = respond_to_errors(state.smoothers, responses, errors, design.points.locations, ticker)
+    return replace(state.surfaces, responses=responses, to_errors=to_errors, errors=errors)
+
+
+def _diagnostics(
+    state: Backfitter, fitted: Array, leverage: Array, scales: Sequence[TermScale], inferred: bool
+) -> Diagnostics:
+    design, errors = state.model.design, state.model.shortcut_errors(fitted, leverage)
     middle = sorted(scale.bandwidth for scale in scales)[(len(scales) - 1) // 2]
     score = score_of(design, fitted, sum(scale.enp for scale in scales), middle, cv=errors)
+    score = replace(score, failed=float(np.mean(leverage >= FITTED_EXACTLY)), converged=state.converged and inferred)
     if not score.admissible:
         raise Refusal("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
     return Diagnostics.of(design, fitted, score, len(design) - score.trace_s)
@@ -72,8 +99,8 @@ def _diagnostics(model: Model, fitted: Array, leverage: Array, scales: Sequence[
 def _warnings(design: Design, options: Options, details: Multiscale, lowest: float, settled: bool) -> Iterator[str]:
     if not details.converged:
         yield (
-            "Backfitting has not converged, so the coefficients are provisional. Some terms are nearly collinear at "
-            "their bandwidths: keep STANDARDIZE on, remove a field, or raise SEARCH_MIN."
+            "Backfitting has not converged: some terms are nearly collinear at their bandwidths. "
+            f"{'Remove' if options.standardize else 'Turn on STANDARDIZE, remove'} a field, or raise SEARCH_MIN."
         )
     narrowest = [term.name for term, scale in zip(design.terms, details.scales) if scale.bandwidth <= lowest]
     if narrowest and not options.bandwidths:
@@ -91,5 +118,5 @@ def _warnings(design: Design, options: Options, details: Multiscale, lowest: flo
             f"The bandwidths were still changing after {MOST_SEARCH_ROUNDS} rounds. The model is fitted at the last "
             "ones: read them with their supported ranges, or give BANDWIDTHS yourself."
         )
-    if options.variance != "pooled" or options.local_r2 != "gwr4":
-        yield "Multiscale GWR has one error variance and one form of local R²: it ignores VARIANCE and LOCAL_R2."
+    if options.variance == "local" or options.local_r2 != "gwr4":
+        yield "Multiscale GWR fits no regression per location, so it ignores the local forms of VARIANCE and LOCAL_R2."

@@ -6,23 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, spread_sample
+from ..arrays import Array
 from ..data import checks
 from ..data.dataset import OK, Dataset
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
-from ..engine.points import Points, embed
+from ..engine.points import embed
 from ..fitting.results import Fit
 from ..limits import DOUBLE, SPARE_COLUMNS, require_memory
+from ..models.diagnostics import Diagnostics
 from ..monitor import Monitor
 from ..tabular import Columns, Tabular, term_columns
+from ..ticker import Ticker
 from ..words import counted
+from .calibration import Calibration, fewest_observations
 from .evaluation import evaluate
+from .extrapolation import extrapolation_warnings
 from .forecast import Accuracy, Forecast
 from .targets import Targets
-
-SPACING_SAMPLE, WIDE_SPACING = 5000, 0.95  # a quantile of the gaps between observations
-FAR_SPACINGS, FAR_SHARE = 3, 0.15  # a far target is beyond so many wide gaps, and this share of the data's span
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Prediction(Tabular):
     observed: Array | None
     status: Array
     messages: Messages
+    outside: Array  # 1 where the model extrapolates, else 0
 
     @property
     def predicted(self) -> Array:
@@ -56,7 +58,7 @@ class Prediction(Tabular):
         )
         if self.observed is not None:
             columns["residual"] = self.observed - self.predicted
-        return {**columns, "status": self.status}
+        return {**columns, "status": self.status, "outside": self.outside}
 
 
 @one_blas_thread()
@@ -70,41 +72,57 @@ def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Predi
     )
     encoded = Targets.of(design, targets)
     observed, status = encoded.observed(design), encoded.status
-    found = evaluate(fit, targets.coordinates, encoded.x, encoded.offset, monitor or Monitor(), status)
+    monitor = monitor or Monitor()
+    found = evaluate(fit, targets.coordinates, encoded.x, encoded.offset, monitor, status)
     eta, variance = overall.linear_predictor(encoded.x, encoded.offset)
-    global_forecast = Forecast.of(design, eta, variance, overall.diagnostics, fit.options.alpha)
+    forecasts = [found.forecast, Forecast.of(design, eta, variance, overall.diagnostics, fit.options.alpha)]
 
     messages = fit.messages.copy()
     if targets.table is not design.data.table:
         messages.include(targets.table.messages, "Targets: ")
-    if design.data.exposure and not targets.holds(design.data.exposure, design.data):
+    rates = bool(design.data.exposure) and not targets.holds(design.data.exposure, design.data)
+    if rates:
         messages.warnings.append(
             f"The targets have no field '{design.data.exposure}', so the predictions are rates per unit of exposure, "
             "not counts. Add that field, or name its counterpart last in TARGET_FIELDS."
         )
         observed = None
+    if fit.options.interval == "calibrated":
+        if reason := _why_not_calibrated(fit, rates):
+            messages.notes.append(f"The intervals are not calibrated (INTERVAL), but come from the model: {reason}.")
+        else:
+            forecasts = [
+                _calibrated(fit, fit.predictor.location_errors(monitor), fit.diagnostics, found.eta, targets, monitor),
+                _calibrated(fit, overall.location_errors, overall.diagnostics, eta, targets, monitor),
+            ]
     unpredicted = np.isnan(found.forecast.predicted)
     if unpredicted.any():
         messages.warnings.append(
             f"{counted(int(unpredicted.sum()), 'target')} of {len(targets):,} got no prediction: "
             f"{checks.skipped_reasons(np.where(unpredicted, status, OK))}. The status field marks them."
         )
-    messages.warnings += _far_warning(design.points, targets)
+    messages.warnings += extrapolation_warnings(found.extrapolation.counts(), design, "target", "field")
+    outside = found.extrapolation.outside.astype(int)
     return Prediction(
-        fit, found.coefficients, found.standard_errors, found.forecast, global_forecast, observed, status, messages
+        fit, found.coefficients, found.standard_errors, forecasts[0], forecasts[1], observed, status, messages, outside
     )
 
 
-def _far_warning(points: Points, targets: Dataset) -> list[str]:
-    places = points.distinct
-    spacing = places.tree.query(places.positions[spread_sample(len(places), SPACING_SAMPLE)], [2])[0]
-    located = targets.coordinates[np.isfinite(targets.coordinates).all(axis=1)]
-    gaps = points.tree.query(embed(located, targets.geographic))[0] if len(located) else np.empty(0)
-    far = gaps > max(FAR_SPACINGS * np.quantile(spacing, WIDE_SPACING), FAR_SHARE * points.span)
-    if not far.any():
-        return []
-    return [
-        f"{counted(int(far.sum()), 'target')} lie far outside the data, up to "
-        f"{float(points.arc(gaps.max())):,.6g} from "
-        "the nearest observation. Predictions there are extrapolations: check both layers' CRS, and trust them little."
-    ]
+def _why_not_calibrated(fit: Fit, rates: bool) -> str:
+    if fit.design.family.binary:
+        return "a new outcome is only ever yes or no, so they are for its probability"
+    if rates:
+        return "a new count needs its exposure, so they are for the expected rate"
+    if fit.n_used < (needed := fewest_observations(fit.options.alpha)):
+        return f"at this ALPHA calibration needs {counted(needed)}"
+    return ""
+
+
+def _calibrated(
+    fit: Fit, errors: Array, diagnostics: Diagnostics, eta: Array, targets: Dataset, ticker: Ticker
+) -> Forecast:
+    design, alpha, mean = fit.design, fit.options.alpha, fit.design.family.mean(eta)
+    margins = Calibration(design, errors, ticker).margins(
+        mean, embed(targets.coordinates, targets.geographic), alpha, ticker
+    )
+    return Forecast.calibrated(design, mean, margins, diagnostics, alpha)

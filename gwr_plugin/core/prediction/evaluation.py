@@ -14,6 +14,7 @@ from ..engine.weighting import Neighbourhoods, Weighting
 from ..fitting.results import Fit, reported
 from ..tabular import Columns, term_columns
 from ..ticker import Ticker
+from .extrapolation import Extrapolation, are_beyond, are_far
 from .forecast import Forecast
 
 TARGETS_AT_ONCE = 1 << 16  # bounds the memory of a large surface
@@ -28,20 +29,29 @@ class Evaluation:
 
     coefficients: Array
     standard_errors: Array
+    eta: Array
     forecast: Forecast
     local_r2: Array
+    extrapolation: Extrapolation
 
     def bands(self, fit: Fit) -> Columns:
         t = ratio(self.coefficients, self.standard_errors)
         bands = term_columns(
             fit.names, dict(zip(BAND_KINDS, (self.coefficients, self.standard_errors, t, fit.signs(t))))
         )
-        return {**bands, "local_r2": self.local_r2, "predicted": self.forecast.predicted, "pred_se": self.forecast.se}
+        outside = np.where(np.isfinite(self.coefficients).any(axis=1), self.extrapolation.outside, np.nan)
+        return {
+            **bands,
+            "local_r2": self.local_r2,
+            "predicted": self.forecast.predicted,
+            "pred_se": self.forecast.se,
+            "outside": outside,
+        }
 
 
 def band_names(fit: Fit, predictions: bool) -> list[str]:
     names = [f"{kind}_{term}" for term in fit.names for kind in BAND_KINDS]
-    return [*names, "local_r2", *(("predicted", "pred_se") if predictions else ())]
+    return [*names, "local_r2", *(("predicted", "pred_se") if predictions else ()), "outside"]
 
 
 def evaluate(
@@ -57,6 +67,7 @@ def evaluate(
     design, count = fit.design, len(coordinates)
     coefficients, errors = np.full((2, count, len(fit.terms)), np.nan)
     eta, variance, r2 = np.full((3, count), np.nan)
+    far, beyond = np.zeros(count, bool), np.zeros(x.shape, bool)
     located = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
     if len(located):
         points, order = Points.ordered(coordinates[located], design.data.geographic, ticker)
@@ -72,11 +83,19 @@ def evaluate(
         )
         estimates = fit.predictor.at(around, x[rows], ticker)
         coefficients[rows], errors[rows] = reported(estimates, design, fit.varies, fit.diagnostics.scale)
-        eta[rows], variance[rows] = estimates.eta + offset[rows], estimates.eta_variance
+        eta[rows] = estimates.eta + offset[rows]
+        variance[rows] = (
+            estimates.robust[:, -1] if estimates.robust.size else estimates.eta_variance * fit.diagnostics.scale
+        )
+        far[rows], beyond[rows] = (
+            are_far(design.points, around.targets.positions),
+            are_beyond(fit, around, x[rows], ticker),
+        )
         if with_r2:
             shares = fit.fit_share.at(around, fit.bandwidth, estimates.own_rss, ticker)
             r2[rows] = np.where(estimates.state == SOLVED, shares, np.nan)
         if status is not None:
             estimates.explain(status, rows, fit.terms)
     variance[np.isnan(eta)] = np.nan
-    return Evaluation(coefficients, errors, Forecast.of(design, eta, variance, fit.diagnostics, fit.options.alpha), r2)
+    forecast = Forecast.of(design, eta, variance, fit.diagnostics, fit.options.alpha)
+    return Evaluation(coefficients, errors, eta, forecast, r2, Extrapolation(far, beyond))

@@ -57,10 +57,10 @@ class Search:
     @property
     def edge(self) -> str:
         """'lower' or 'upper' where the best value lies at an end of the range."""
-        if self.limits.low < self.limits.high:
-            admissible = [score.bandwidth for score in self.curve if score.admissible]
+        if self.limits.low < self.limits.high and self.best.sound:
+            sound = [score.bandwidth for score in self.curve if score.sound]
             if self.best.bandwidth >= self.limits.high * (1 - AT_THE_END):
                 return "upper"
-            if self.best.bandwidth <= min(admissible) * (1 + AT_THE_END):
+            if self.best.bandwidth <= min(sound) * (1 + AT_THE_END):
                 return "lower"
         return ""

@@ -73,7 +73,8 @@ def score_steps(scorer: Scorer, limits: Limits, criterion: str, step: float, tic
 
 def _outcome(trail: Trail) -> Search:
     best = trail.scores[trail.lowest(trail.scores)]
-    if not math.isfinite(best.badness(trail.criterion)):
+    # Where every fit is broken this is the widest, which its fit then says.
+    if not math.isfinite(best.value(trail.criterion)):
         raise Refusal(
             f"No bandwidth from {trail.limits.low:g} to {trail.limits.high:g} leaves enough features to fit this "
             "model. Raise SEARCH_MAX or leave it empty, use fewer fields, or add features."

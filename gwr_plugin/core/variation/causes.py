@@ -32,6 +32,7 @@ LEAST_SKEW = 0.5
 LEAST_REPEATED = 0.1  # the share of the observations that share a location
 SKEW_CLIP = 0.005  # of each tail, so that one outlier is no skew
 NEAR, FAR = slice(1, 4), slice(8, 17)  # ranks of neighbours: a smooth level is much the same at both
+ROBUST_ERRORS = Remedy("For standard errors that allow for this, set VARIANCE to robust.", ("variance", "robust"))
 
 
 def likely_causes(models: NullModels, steady: Array, nothing_varies: bool) -> tuple[Cause, ...]:
@@ -93,7 +94,8 @@ def _repeated_locations(points: Points, residuals: Array) -> Cause | None:
             Remedy(
                 'AICc picks too narrow a bandwidth: set CRITERION to "CV that leaves out a whole location".',
                 ("criterion", "location_cv"),
-            )
+            ),
+            ROBUST_ERRORS,
         ],
     )
 
@@ -114,7 +116,9 @@ def _spatial_pattern(evidence: Evidence, residuals: Array, nothing_varies: bool)
     if _are_alike(near - far, _means_by_location(points, residuals), LEANING_Z if regional else CRITICAL_Z):
         return Cause(
             CORRELATED_ERRORS,
-            "Neighbours' errors are correlated, which a local model follows whether or not an effect varies.",
+            "Neighbours' errors are correlated, which a local model follows whether or not an effect varies. "
+            "No setting of VARIANCE allows for that: the standard errors are too small, and in simulations a 95% "
+            "interval then held the true slope about 80% of the time.",
             [Remedy("Look for a missing field."), compare],
         )
     if regional:
@@ -139,11 +143,12 @@ def _unequal_variance(evidence: Evidence, model: NullModel) -> Cause | None:
     strongest = list(dict.fromkeys(names[place] for place in np.argsort(-np.abs(correlations)) if found[place]))
     grows = design.can_be_logged(design.response) and found[0] and correlations[0] > 0
     remedies = [Remedy("Try the outcome's logarithm (TRANSFORM).")] * bool(grows)
+    remedies.append(ROBUST_ERRORS)
     remedies.append(Remedy('Judge variation by p_vary, as "Test which coefficients vary" does, and not by the maps.'))
     return Cause(
         "unequal variance",
         f"The size of the errors changes with {joined_by(strongest[:3])}, so the local coefficients "
-        "scatter more in some places, and their standard errors mislead.",
+        "scatter more in some places, and errors from one variance mislead.",
         remedies,
     )
 

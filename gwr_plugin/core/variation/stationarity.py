@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
 from ..fitting.bandwidth import choose_bandwidth, score_holding
-from ..fitting.cautions import edge_warnings, gap_warnings
+from ..fitting.cautions import breakdown_warnings, edge_warnings, gap_warnings
 from ..fitting.preparation import prepare
 from ..fitting.quasi import dispersion_warnings
 from ..fitting.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
@@ -49,6 +49,7 @@ class TermTest:
     f3: FTest | None
     aicc_diff: float
     variation: Variation
+    sound: bool  # the fit
 
     @property
     def p_mc(self) -> float:
@@ -64,6 +65,8 @@ class TermTest:
     @property
     def verdict(self) -> str:
         """A field's is the block sign test's. Its gradient can vary only if it does itself."""
+        if not self.sound:
+            return UNCLEAR
         own = self.variation.verdicts.get(self.term.field)
         return self._by_shuffles if own is None or (self.term.gradient and own == VARIES) else own
 
@@ -127,6 +130,9 @@ def stationarity(
     bandwidth, search = choose_bandwidth(model, options.bandwidth_rule, fitting)
     solved = solve(model, bandwidth, fitting, with_cv=False)
     variation = assess_variation(design, model.held, options.alpha, options.seed, plan.begin(ASSESSING))
+    broken = breakdown_warnings(solved.diagnostics.score, searched=search is not None)
+    if broken:
+        variation = replace(variation, p_values=dict.fromkeys(variation.p_values, math.nan), causes=())
     overall = f_tests(solved, options.seed, plan.begin(F_TESTS)) if model.family.linear else None
     aicc = solved.diagnostics.score.aicc
     differences = [aicc - other for other in _held_in_turn(model, bandwidth, plan.begin(HOLDING))]
@@ -140,11 +146,13 @@ def stationarity(
         difference = differences[index] if index < len(differences) else math.nan
         f3 = overall.f3[index] if overall else None
         tests.append(
-            TermTest(model.terms[place], variance / unit, shuffled[:, index] / unit, f3, difference, variation)
+            TermTest(
+                model.terms[place], variance / unit, shuffled[:, index] / unit, f3, difference, variation, not broken
+            )
         )
 
     messages = design.messages.copy()
-    messages.warnings += [*edge_warnings(search), *gap_warnings(model.terms, solved.estimates, design.family)]
+    messages.warnings += [*broken, *edge_warnings(search), *gap_warnings(model.terms, solved.estimates, design.family)]
     messages.warnings += dispersion_warnings(design.family, solved.diagnostics.score)
     messages.include(variation.messages(options))
     if 0 < permutations < 1 / options.alpha - 1:
@@ -164,6 +172,6 @@ def _held_in_turn(model: Model, bandwidth: float, ticker: Ticker) -> list[float]
     local, scores = np.flatnonzero(~model.held), []
     for term in ticker.each(local):
         held = model.held | (np.arange(len(model.held)) == term)
-        aicc = score_holding(model, held, bandwidth, ticker).aicc
-        scores.append(aicc if math.isfinite(aicc) else math.nan)
+        score = score_holding(model, held, bandwidth, ticker)
+        scores.append(score.aicc if score.sound else math.nan)
     return scores

@@ -1,0 +1,66 @@
+"""The variance of a local estimate, as a sum over independent shocks to the observations' scores."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..arrays import Array
+from .fisher import SOLVED
+from .local import LocalFit, sandwich_variances
+from .moments import LocalDesign, add_moments
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """A group of observations at one location is one shock, kept in the row of its first member.
+
+    With r the sizes, and x₀ the first member's columns, `totals` is Σ r and `departures` is Σ r (x - x₀).
+    Apart, they keep their digits when the columns are centred.
+    """
+
+    totals: Array
+    departures: Array
+    carried: Array  # Σ r k, for the columns k through which scores reach the global coefficients
+
+    @classmethod
+    def of(cls, design: LocalDesign, carriers: Array, sizes: Array, groups: Array) -> Shocks:
+        first = np.unique(groups, return_index=True)[1][groups]
+        add_up = csr_matrix((sizes, (first, np.arange(len(sizes)))), (len(sizes),) * 2)
+        return cls(add_up @ np.ones(len(sizes)), add_up @ (design.columns - design.columns[first]), add_up @ carriers)
+
+    @cached_property
+    def carried_squares(self) -> Array:
+        return self.carried.T @ self.carried
+
+    def reaching(self, fit: LocalFit, solved: Array) -> tuple[Array, Array]:
+        """Given H⁻¹c: the variance (contrast, location) of c'β, and its covariance with the carried columns."""
+        design, count, width = fit.design, len(fit.window), self.carried.shape[1]
+        squared, cross = design.empty_sums(count, 0), np.zeros((design.blocks, count, design.levels * width))
+        for patch in fit.window.patches(
+            lambda rows: design.table(self._columns(fit, rows), self.carried[rows]), design.linear
+        ):
+            if width:
+                add_moments(cross, patch.rows, patch.weights, patch.offsets, patch.table[..., design.pairs : -1])
+            weights = np.square(patch.weights, out=patch.weights)
+            add_moments(squared[:, :, :-1], patch.rows, weights, patch.offsets, patch.table[..., : design.pairs])
+        sandwich = design.gram(squared)
+        variances, shaky = sandwich_variances(sandwich, solved, np.einsum("iin->in", sandwich))
+        if len(rows := np.flatnonzero(shaky & (fit.state == SOLVED))):
+            variances[:, rows] = self._summed_squares(fit, solved[:, :, rows].T, rows)
+        return variances, np.einsum("icn,ign->cgn", solved, cross.transpose(0, 2, 1).reshape(design.size, width, count))
+
+    def _columns(self, fit: LocalFit, rows: Array) -> Array:
+        return self.departures[rows] + self.totals[rows, None] * (fit.design.columns[rows] - fit.centre)
+
+    def _summed_squares(self, fit: LocalFit, solved: Array, rows: Array) -> Array:
+        """The same variances, shock by shock: slower, but nothing cancels."""
+        variances = np.zeros((solved.shape[1], len(rows)))
+        for patch in fit.window.subset(rows).patches(partial(self._columns, fit), fit.design.linear):
+            for index, variance in enumerate(variances):
+                pull = fit.design.combine(solved[patch.rows, index], patch.table, patch.offsets) * patch.weights
+                variance[patch.rows] += np.einsum("tij,tij->ti", pull, pull)
+        return variances
