@@ -33,8 +33,9 @@ def world_of(name: str, seed: int) -> World:
     return draw(chosen, seed, real=_real(where)) if where in REAL else draw(chosen, seed, int(where or 520))
 
 
-def dataset(world: World) -> Any:
-    return core.Dataset.from_arrays(world.places, world.y, world.fields, categorical=world.classes)
+def dataset(world: World, rows: np.ndarray | slice = slice(None)) -> Any:
+    fields, classes = ({name: values[rows] for name, values in own.items()} for own in (world.fields, world.classes))
+    return core.Dataset.from_arrays(world.places[rows], world.y[rows], fields, categorical=classes)
 
 
 def fit(world: World, **options: Any) -> Any:

@@ -108,7 +108,7 @@ class Job:
 
     def log(self, findings: Iterable[str], messages: Messages) -> None:
         messages = messages.copy()  # which says each thing once
-        for line in [*findings, *messages.notes]:
+        for line in dict.fromkeys([*findings, *messages.notes]):
             self.feedback.pushInfo(line)
         for warning in messages.warnings:
             self.feedback.pushWarning(warning)

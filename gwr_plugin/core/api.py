@@ -6,29 +6,34 @@ from dataclasses import replace
 
 from .data.dataset import Dataset
 from .engine.blas import one_blas_thread
+from .exploration.moran import leftover_pattern
 from .fitting.preparation import prepare
 from .fitting.results import Fit
 from .fitting.single import fit_single
+from .fitting.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
 from .models.model import Model
 from .monitor import Monitor, Stage
 from .multiscale.fitting import fit_multiscale
 from .options import Options
 from .variation.assessment import assess_variation
 
-FITTING, ASSESSING = Stage("", share=3), Stage("", share=1)
+FITTING, ASSESSING, CHECKING = Stage("", share=74), Stage("", share=25), Stage("", share=1)
 
 
 def fit_model(model: Model, options: Options, monitor: Monitor) -> Fit:
-    fitter = fit_multiscale if options.multiscale else fit_single
-    if not options.test_variation:
-        return fitter(model, options, monitor)
-    with monitor.plan(FITTING, ASSESSING) as plan:
+    fitter, design = fit_multiscale if options.multiscale else fit_single, model.design
+    with monitor.plan(FITTING, *[ASSESSING] * options.test_variation, CHECKING) as plan:
         fitted = fitter(model, options, plan.begin(FITTING))
         if fitted.diagnostics.score.breakdown:
             return fitted
-        variation = assess_variation(model.design, model.held, options.alpha, options.seed, plan.begin(ASSESSING))
-    fitted.messages.include(variation.messages(options))
-    return replace(fitted, variation=variation)
+        causes = set()
+        if options.test_variation:
+            variation = assess_variation(design, model.held, options.alpha, options.seed, plan.begin(ASSESSING))
+            fitted.messages.include(variation.messages(options))
+            fitted, causes = replace(fitted, variation=variation), {cause.name for cause in variation.causes}
+        if not causes & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # which say so already
+            fitted.messages.warnings += leftover_pattern(design, fitted.fitted[design.rows], plan.begin(CHECKING))
+    return fitted
 
 
 @one_blas_thread()

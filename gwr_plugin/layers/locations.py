@@ -19,6 +19,7 @@ from qgis.core import (
 )
 
 from ..core.arrays import Array
+from ..core.data.dataset import looks_like_degrees
 from ..core.errors import Refusal
 from ..core.ticker import Ticker
 
@@ -106,7 +107,7 @@ def distance_unit(crs: QgsCoordinateReferenceSystem) -> str:
     return str(QgsUnitTypes.toString(crs.mapUnits())).replace("meter", "metre")
 
 
-def crs_warnings(crs: QgsCoordinateReferenceSystem, x_field: str = "") -> list[str]:
+def crs_warnings(crs: QgsCoordinateReferenceSystem, coordinates: Array, x_field: str = "") -> list[str]:
     if crs.isValid() and crs.projectionAcronym() in ("merc", "webmerc"):
         return [
             "The layer is in Web Mercator or another Mercator projection, which distorts distances: they are 1.4 times "
@@ -116,5 +117,10 @@ def crs_warnings(crs: QgsCoordinateReferenceSystem, x_field: str = "") -> list[s
         return [
             f"'{x_field}' looks like a longitude, but there is no CRS, so distances are measured on a flat plane. "
             "If the coordinates are degrees, set their CRS (XY_CRS) to EPSG:4326."
+        ]
+    if not crs.isValid() and looks_like_degrees(coordinates):
+        return [
+            "The coordinates look like degrees, but there is no CRS, so distances are measured on a flat plane. "
+            f"If they are longitudes and latitudes, set {'XY_CRS' if x_field else 'the CRS of the layer'} to EPSG:4326."
         ]
     return []

@@ -19,7 +19,7 @@ from qgis.core import (
 from ..core.arrays import Array
 from ..core.data.table import Messages
 from ..core.errors import Refusal
-from ..core.raster.grid import Block, cell_offsets
+from ..core.raster.grid import Block, cell_centres, cell_offsets
 from .locations import crs_warnings
 from .reading import Source
 
@@ -167,7 +167,8 @@ class RasterStack:
 
     def __init__(self, layers: Sequence[QgsRasterLayer], mask: QgsRasterLayer | None) -> None:
         self.frame, self.messages = Frame.of(layers[0]), Messages()
-        self.messages.warnings += crs_warnings(self.frame.crs)
+        corners = cell_centres(self.frame.transform, *(np.array([0, side - 1]) for side in self.frame.shape))
+        self.messages.warnings += crs_warnings(self.frame.crs, corners)
         self.shape = self.frame.shape
         self.transform: Sequence[float] = self.frame.transform
         self.names: Sequence[str] = [layer.name() for layer in layers]

@@ -133,7 +133,11 @@ def read_features(
     crs = xy_crs if xy_crs.isValid() and (xy or not own_crs.isValid()) else own_crs
     if xy:
         coordinates = np.column_stack([table.numbers(name) for name in xy])
-    table.messages.warnings += [*source.notes, *locator.warnings(), *crs_warnings(crs, xy[0] if xy else "")]
+    table.messages.warnings += [
+        *source.notes,
+        *locator.warnings(),
+        *crs_warnings(crs, coordinates, xy[0] if xy else ""),
+    ]
     return Features(source, ids, coordinates, crs, table, columns[key] if key else None)
 
 

@@ -68,6 +68,7 @@ def open_predictors(
     design.messages.notes += [f"Raster '{layer.name()}' stands for '{field}'." for field, layer in by_field.items()]
     if layers:
         _require_coded_levels(design)
+        _require_no_dates(design)
     if exposure is not None:
         by_field[data.exposure] = exposure
     elif data.exposure and len(layers) == len(fields):
@@ -89,6 +90,14 @@ def _require_coded_levels(design: Design) -> None:
                 f"The categories of '{term.field}' are text, like '{term.level}', but a raster holds numbers. "
                 'Use a field with the raster\'s own codes, or predict at points with "Predict at other features".'
             ) from None
+
+
+def _require_no_dates(design: Design) -> None:
+    if dates := [term.field for term in design.terms if term.since]:
+        raise Refusal(
+            f"The model has dates in {listing(dates)}, but a raster holds numbers. Clear PREDICTOR_RASTERS to map the "
+            'coefficients alone, or predict at points with "Predict at other features".'
+        )
 
 
 def write_surfaces(

@@ -6,7 +6,7 @@ import math
 
 from ..core.comparison.bandwidths import BandwidthChoice
 from ..core.comparison.contenders import KRIGING, Comparison
-from ..core.comparison.variables import Selection
+from ..core.comparison.variables import AFTER_SELECTION, Selection
 from ..core.fitting.quasi import is_overdispersed
 from ..core.options import CRITERIA
 from ..core.words import listing
@@ -19,6 +19,8 @@ TIED_RMSE = 0.02  # less than another choice of folds would change
 
 def bandwidth_findings(result: BandwidthChoice, unit: str) -> list[str]:
     search, options = result.search, result.options
+    if search.best.breakdown:
+        return ["There is no best bandwidth: the fit breaks down at every one that was tried."]
     name, overall = wording.criterion_name(search.criterion, search.best), result.model.overall.diagnostics.score
     aicc = wording.criterion_name("aicc", search.best)
     low, high = search.supported or (result.bandwidth,) * 2
@@ -196,7 +198,7 @@ def selection_findings(result: Selection) -> list[str]:
             f"Against the full model, the chosen one {verdict}: drop-in-deviance F = {decimals(test.f, 3)} on "
             f"{test.df1:.0f} and {test.df2:.0f} degrees of freedom, {p_phrase(test.p)}."
         )
-    return [*findings, "Fields chosen on these data look more significant in a later fit than they are."]
+    return [*findings, AFTER_SELECTION]
 
 
 def selection_report(result: Selection) -> Report:

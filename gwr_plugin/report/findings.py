@@ -7,18 +7,13 @@ import math
 import numpy as np
 
 from ..core.exploration.autocorrelation import Statistic
-from ..core.fitting.cautions import HIGH_CONDITION_NUMBER
+from ..core.exploration.moran import ALIKE_Z
 from ..core.fitting.results import Fit
 from ..core.fitting.verdicts import CONSTANT
 from ..core.words import counted
 from .document import decimals, number, p_phrase, percent
 from .headline import headline
-from .wording import bandwidth_text, bandwidth_unit, criterion_name
-
-HIGH_VIF = 10  # the usual rule of thumb
-WIDESPREAD = 0.05  # of the features: fewer do not deserve a caution
-OUTLIER = 4  # standardised residuals, which chance gives once in 16,000
-SIGNIFICANT_Z = 1.96  # two-sided, at 5%
+from .wording import bandwidth_text, bandwidth_unit, criterion_name, units
 
 
 def fit_findings(fit: Fit, unit: str) -> list[str]:
@@ -60,19 +55,20 @@ def _terms(fit: Fit, most: int = 8) -> list[str]:
     findings = []
     for index, term in list(enumerate(fit.design.terms))[1 : most + 1]:
         signs, median = fit.significance[:, index], fit.summary["median"][index]
-        known = max(int(np.isfinite(signs).sum()), 1)
+        known, value = int(np.isfinite(signs).sum()), f"{number(median, 3)} {units(term, fit.design)}"
         shares = [
             f"{word} at {percent((signs == s).sum() / known)}"
             for s, word in ((1, "positive"), (-1, "negative"))
             if (signs == s).any()
         ]
         if not fit.varies[index]:
-            findings.append(
-                f"'{term.name}' is held global, at {number(median, 3)}: {'' if shares else 'not '}significant."
-            )
+            findings.append(f"'{term.name}' is held global, at {value}: {'' if shares else 'not '}significant.")
+        elif not known:
+            findings.append(f"The effect of '{term.name}' could be estimated and tested at no feature.")
         else:
-            where = f"significantly {' and '.join(shares)} of the features" if shares else "significant nowhere"
-            text = f"The effect of '{term.name}' is {where}; its median coefficient is {number(median, 3)}."
+            among = f"the {counted(known)}" + f" (of {fit.n_used:,}) where it could be estimated" * (known < fit.n_used)
+            where = f"significantly {' and '.join(shares)}" if shares else "significant at none"
+            text = f"The effect of '{term.name}' is {where} of {among}. Its median coefficient is {value}."
             if (
                 fit.variation
                 and fit.variation.verdicts[term.field] == CONSTANT
@@ -83,29 +79,6 @@ def _terms(fit: Fit, most: int = 8) -> list[str]:
     return findings
 
 
-def fit_cautions(fit: Fit) -> list[str]:
-    """What a reader should know, beyond the fit's own warnings."""
-    cautions = []
-    inflated = (fit.vif > HIGH_VIF).any(axis=1).sum() if fit.vif.shape[1] > 1 else 0
-    if inflated > WIDESPREAD * fit.n_used:
-        cautions.append(
-            f"The explanatory fields are locally collinear at {counted(int(inflated))} (a VIF above {HIGH_VIF}), "
-            "so their separate coefficients are unstable there. Drop or combine related fields, or widen the bandwidth."
-        )
-    elif (high := int((fit.cond_num > HIGH_CONDITION_NUMBER).sum())) > WIDESPREAD * fit.n_used:
-        cautions.append(
-            f"The local condition number is above {HIGH_CONDITION_NUMBER} at {counted(high)}. The VIFs are mostly "
-            "low, so "
-            "some field varies little about its local mean: read the intercept with care, or turn on STANDARDIZE."
-        )
-    if outliers := int((np.abs(fit.std_residuals) > OUTLIER).sum()):
-        cautions.append(
-            f"The standardised residual is beyond ±{OUTLIER} at {counted(outliers)}. Outliers pull on the coefficients "
-            "around them: check their values."
-        )
-    return cautions
-
-
 def residual_pattern(overall: Statistic, local: Statistic) -> str:
     if math.isnan(local.z):
         return "Moran's I of the residuals could not be worked out for these data."
@@ -113,12 +86,9 @@ def residual_pattern(overall: Statistic, local: Statistic) -> str:
         f"Moran's I of the residuals is {decimals(overall.value, 3)} for the global "
         f"model and {decimals(local.value, 3)} for the local one ({p_phrase(local.p)})."
     )
-    if local.z > SIGNIFICANT_Z:
-        return (
-            f"{figures} Neighbouring errors are still alike, so a field may be missing, "
-            f"and the tests overstate significance."
-        )
-    if local.z < -SIGNIFICANT_Z:
+    if local.z > ALIKE_Z:
+        return f"{figures} Neighbouring errors are still alike."
+    if local.z < -ALIKE_Z:
         return (
             f"{figures} Neighbouring errors tend to be opposite: a little of that is "
             f"normal for a local fit, and much means overfitting."

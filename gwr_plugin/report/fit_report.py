@@ -16,7 +16,7 @@ from ..core.search.outcome import Search
 from ..core.ticker import Ticker
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_text, percent
-from .findings import fit_cautions, fit_findings, residual_pattern
+from .findings import fit_findings, residual_pattern
 from .headline import map_notes
 from .maps import term_styles
 from .paper import methods_paragraph
@@ -28,8 +28,6 @@ LARGEST_EXPONENT = 700  # exp() overflows just above
 def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     design, overall, columns = fit.design, fit.global_fit, fit.columns()
     patterns = residual_moran(design, [overall.fitted, fit.fitted[design.rows]], ticker)
-    messages = fit.messages.copy()
-    messages.warnings += fit_cautions(fit)
     models = {"Global": overall.diagnostics, **({"GWR": fit.multiscale.single} if fit.multiscale else {})}
     models[wording.capital(wording.model_name(fit.options))] = fit.diagnostics
     moran_rows = [
@@ -73,7 +71,10 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     ]
     findings = [*fit_findings(fit, unit), residual_pattern(*patterns)]
     return Report(
-        f"{wording.capital(wording.model_name(fit.options))} of {design.response.name}", findings, messages, sections
+        f"{wording.capital(wording.model_name(fit.options))} of {design.response.name}",
+        findings,
+        fit.messages,
+        sections,
     )
 
 
@@ -91,6 +92,7 @@ def settings_section(design: Design, options: Options, bandwidth: str) -> Sectio
         ("Bandwidth", bandwidth),
         ("Distances", "great-circle" if design.data.geographic else "planar"),
         ("Standardised", "yes" if options.standardize else ""),
+        ("Standard errors", "robust to unequal variance and repeated locations" * (options.variance == "robust")),
         ("Significance level", f"{options.alpha:g}, {wording.CORRECTIONS[options.correction]}"),
     ]
     return Section("Settings", [Table((), [row for row in rows if row[1]])])
@@ -136,8 +138,15 @@ def _global_section(fit: Fit) -> Section:
             fit.names, overall.reported, overall.standard_errors, overall.t_values, overall.p_values
         )
     ]
+    errors = ", with robust standard errors" * overall.robust
     header = ["Term", "Estimate", "Standard error", "t", "p", *([ratio] if ratio else [])]
-    return Section("The global regression", ["One set of coefficients for the whole area.", Table(header, rows)])
+    return Section(
+        "The global regression",
+        [
+            f"One set of coefficients for the whole area, in the same units as the local ones{errors}.",
+            Table(header, rows),
+        ],
+    )
 
 
 def coefficients_section(fit: Fit, unit: str) -> Section:
@@ -145,7 +154,15 @@ def coefficients_section(fit: Fit, unit: str) -> Section:
     five = np.column_stack([summary[key] for key in ("min", "q1", "median", "q3", "max")]).tolist()
     header = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
     local, first = np.flatnonzero(fit.varies), int(np.isfinite(fit.predicted).argmax())
-    rows = [[fit.names[i], *five[i], percent(summary["share_sig"][i]), number(fit.test_levels[i], 2)] for i in local]
+    rows = [
+        [
+            fit.names[i],
+            *five[i],
+            f"{percent(summary['share_sig'][i])} of {summary['n_estimated'][i]:,}",
+            number(fit.test_levels[i], 2),
+        ]
+        for i in local
+    ]
     parts: list[Part] = [Table(["Term", *header, "Significant", "at p ≤"], rows)]
     if not fit.varies.all():
         figures = (fit.coefficients[first], fit.standard_errors[first], fit.t_values[first], fit.p_values[first])
@@ -155,11 +172,17 @@ def coefficients_section(fit: Fit, unit: str) -> Section:
             if not varies
         ]
         parts += ["These coefficients are held global:", Table(["Term", "Estimate", "Standard error", "t", "p"], held)]
+    parts.append(
+        Table(
+            ["Term", "Its coefficient is in"],
+            [[term.name, wording.units(term, fit.design).removeprefix("in ")] for term in fit.design.terms],
+        )
+    )
     if ratio:
         what = fit.design.family.words.ratio_of
         ratios = [[term.name, *map(_exp, five[i])] for i, term in enumerate(fit.design.terms) if i]
         parts += [
-            f"{ratio}s: one more unit of the term multiplies the {what} by this, so 1 means no effect.",
+            f"{ratio}s: one step of the term, in those units, multiplies the {what} by this, so 1 means no effect.",
             Table(["Term", *header], ratios),
         ]
     if fit.options.local_linear:

@@ -10,7 +10,7 @@ from ..core.fitting.quasi import is_overdispersed, shared_phi
 from ..core.fitting.results import Fit
 from ..core.fitting.verdicts import CONSTANT, REGIONAL_LEVEL, REPEATED_LOCATIONS, UNCLEAR, VARIES, Variation
 from ..core.models.diagnostics import Diagnostics
-from ..core.words import counted, joined_by, listing
+from ..core.words import joined_by, listing
 from .document import decimals, p_phrase, percent
 from .maps import MapNote, Notes
 from .wording import capital, criterion_name, model_name
@@ -78,13 +78,7 @@ def variation_findings(variation: Variation | None) -> list[str]:
         sentences.append(
             f"{listing(variation.untested)} could not be tested, since the other terms leave nothing of it."
         )
-    findings = [" ".join(sentences)]
-    if variation.little_power and len(varying) < len(variation.p_values):
-        findings.append(
-            f"With so little data ({counted(variation.sites, 'location')}) the test has little power: an effect could "
-            "vary a good deal and still go unnoticed."
-        )
-    return findings
+    return [" ".join(sentences), *variation.caveats]
 
 
 def against_global(name: str, local: Score, overall: Score, flattery: str = "") -> str:

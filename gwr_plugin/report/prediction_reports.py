@@ -12,7 +12,7 @@ from ..core.fitting.results import Fit
 from ..core.models.diagnostics import Diagnostics
 from ..core.prediction.at_targets import Prediction
 from ..core.prediction.forecast import Accuracy
-from ..core.raster.fitting import RasterFit
+from ..core.raster.fitting import DEPENDENT_CELLS, RasterFit
 from ..core.ticker import Ticker
 from ..core.words import counted
 from . import charts, wording
@@ -134,8 +134,7 @@ def raster_findings(result: RasterFit, unit: str) -> list[str]:
         f"The bandwidth is {size}, on {counted(overall.count, 'cell')}.",
         f"Given the other rasters, '{summary['term'][strongest]}' adds most: "
         f"{decimals(summary['r2_gain'][strongest], 4)} to R².",
-        "Neighbouring cells are seldom independent, so AICc favours narrow bandwidths. Choose a scale that suits "
-        "the process, too.",
+        DEPENDENT_CELLS,
     ]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..core.criteria import ERROR_CRITERIA, Score
+from ..core.data.design import Design
 from ..core.data.encoding import Term
 from ..core.families import family_named
 from ..core.options import Options
@@ -61,3 +62,28 @@ def criterion_name(criterion: str, score: Score) -> str:
 
 def outcome_name(response: Term) -> str:
     return f"the logarithm of {response.name}" if response.logged else response.name
+
+
+def units(term: Term, design: Design) -> str:
+    """Of a coefficient, to follow its value: 0.5 "units of 'zinc' per unit of 'dist'"."""
+    response = design.response
+    if of := design.family.words.ratio_of:
+        outcome = f"in the log of the {of}"
+    else:
+        outcome = f"{'standard deviations' if _is_standardised(response) else 'units'} of {_as_entered(response)}"
+    if not term.field:
+        at_means = any(map(_is_standardised, design.terms))
+        origin = " from its mean" * _is_standardised(response)
+        return f"{outcome}{origin}, with the fields at {'their means' if at_means else 'zero'}"
+    if term.level is not None:
+        return f"{outcome} for '{term.level}' against '{term.base}'"
+    step = "standard deviation" if _is_standardised(term) else "day" if term.since else "unit"
+    return f"{outcome} per {step} of {_as_entered(term)}"
+
+
+def _is_standardised(term: Term) -> bool:
+    return (term.mean, term.scale) != (0, 1)
+
+
+def _as_entered(term: Term) -> str:
+    return f"{'ln ' * term.logged}'{term.field}'"

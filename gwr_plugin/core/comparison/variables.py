@@ -27,6 +27,7 @@ from ..ticker import Ticker
 from ..variation.f_tests import FTest
 
 CHOOSING = Stage("Choosing fields", share=1, loops=5)
+AFTER_SELECTION = "Fields chosen on these data look more significant in a later fit than they are."
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ def select_variables(
     fullest = max((step.score for step in result.steps), key=lambda score: score.trace_s)
     result.messages.warnings += breakdown_warnings(result.steps[-1].score, searched=options.bandwidth is None)
     result.messages.warnings += dispersion_warnings(model.family, fullest)
+    result.messages.notes.append(AFTER_SELECTION)
     return result
 
 

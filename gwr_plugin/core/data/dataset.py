@@ -16,6 +16,7 @@ from .table import Table
 OK = "ok"
 LARGEST_DEGREES = (360, 90)  # longitudes may run from 0 to 360
 LARGEST_COORDINATE = 1e30  # beyond it stand only codes for "no value"
+ORIGIN_WITHIN, CONTINENT = 0.5, 30  # of a local grid's own span; and in degrees
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Dataset:
             tuple(categorical or ()),
             roles.get("exposure", ""),
             geographic,
-        )
+        )._checked_for_degrees()
 
     @classmethod
     def from_frame(
@@ -118,7 +119,15 @@ class Dataset:
             resolve(categorical),
             exposure and table.resolve(exposure),
             geographic,
-        )
+        )._checked_for_degrees()
+
+    def _checked_for_degrees(self) -> Dataset:
+        if not self.geographic and looks_like_degrees(self.coordinates):
+            self.table.messages.warnings.append(
+                "The coordinates look like degrees, but distances are measured on a flat plane. "
+                "If they are longitudes and latitudes, pass geographic=True."
+            )
+        return self
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -157,3 +166,13 @@ def add_status(status: Array, rows: Array, reason: str) -> None:
         earlier = status[rows].tolist()
         later = {text: reason if text == OK else f"{text}; {reason}" for text in set(earlier)}
         status[rows] = np.array([later[text] for text in earlier], object)
+
+
+def looks_like_degrees(coordinates: Array) -> bool:
+    """Plots and lattices can lie in the same range, but they start near their origin, or are whole numbers."""
+    known = coordinates[np.isfinite(coordinates).all(axis=1)]
+    if not len(known) or (np.abs(known) > LARGEST_DEGREES).any() or (known == np.round(known)).all():
+        return False
+    low, high = known.min(axis=0), known.max(axis=0)
+    span, gap = (high - low).max(), np.maximum(low, -high).max()
+    return bool(gap > ORIGIN_WITHIN * span or (span > CONTINENT and low.min() < -CONTINENT and low[0] >= -180))

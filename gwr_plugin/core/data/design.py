@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..engine.points import SMALLEST_TILE, Points, kd_order
 from ..errors import Refusal
 from ..families import family_named
 from ..families.family import Family
-from ..limits import DOUBLE, SPARE_COLUMNS, require_memory, require_terms
+from ..limits import DOUBLE, MOST_LEVELS, SPARE_COLUMNS, require_memory, require_terms
 from ..options import INTERCEPT, Options
 from ..ticker import Ticker
 from ..words import counted, listing
@@ -21,7 +22,8 @@ from .cells import match_name
 from .dataset import OK, Dataset
 from .encoding import Term, dummy_terms, encode, numbers_of, with_unique_names
 from .levels import choose_event
-from .table import Messages
+from .numbers import NotANumber
+from .table import Messages, Table
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Design:
         return 2 * float(self.y.sum()) if self.response.logged else 0.0
 
     def can_be_logged(self, term: Term) -> bool:
-        return not term.logged and not (self.data.table.numbers(term.field) <= 0).any()
+        return not (term.logged or term.since) and not (self.data.table.numbers(term.field) <= 0).any()
 
     def in_input_order(self, values: Array) -> Array:
         return scatter(values, self.rows, len(self.status))
@@ -92,7 +94,9 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     table = data.table
     require_terms(1 + len(data.explanatory) + len(data.categorical))
     y, response = _response(data, family, options.event, options.transform == "log")
-    missing = {data.dependent: np.isnan(y), **{name: np.isnan(table.numbers(name)) for name in data.explanatory}}
+    logged = set(map(table.resolve, options.log_fields))
+    missing = {data.dependent: np.isnan(y)}
+    missing.update({name: np.isnan(_measurements(table, name, name in logged)) for name in data.explanatory})
     missing.update({name: table.levels(name).codes < 0 for name in data.categorical})
     if data.exposure:
         missing[data.exposure] = np.isnan(table.numbers(data.exposure))
@@ -101,7 +105,7 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     used = np.flatnonzero(status == OK)
     ticker.tick()
 
-    terms = _terms(data, used, options.standardize, options.base_levels, options.log_fields)
+    terms = _terms(data, used, options.standardize, options.base_levels, logged)
     size = len(terms) * (3 if options.local_linear else 1)
     require_terms(len(terms))
     checks.require_rows(status, size + 3)
@@ -182,7 +186,11 @@ def _settle_roles(
 def _response(data: Dataset, family: Family, event: str | None, logged: bool) -> tuple[Array, Term]:
     response = Term(data.dependent, data.dependent, logged=logged)
     if not family.binary:
-        y = numbers_of(data.table, response, "set TRANSFORM to none")
+        try:
+            y = numbers_of(data.table, response, "set TRANSFORM to none")
+        except NotANumber as refusal:
+            two_values = len(data.table.levels(data.dependent).names) == 2
+            raise Refusal(f"{refusal}" + ' For an outcome with two values, use "Logistic GWR".' * two_values) from None
         family.require_valid(y, data.dependent, data.table.name_row)
         return y, response
     levels = data.table.levels(data.dependent)
@@ -192,15 +200,32 @@ def _response(data: Dataset, family: Family, event: str | None, logged: bool) ->
     return np.where(levels.codes < 0, np.nan, levels.codes == place), response
 
 
+def _measurements(table: Table, name: str, logged: bool) -> Array:
+    if logged and table.days(name) is not None:
+        raise Refusal(f"LOG_FIELDS names '{name}', but dates have no logarithm. Move it to EXPLANATORY.")
+    try:
+        return table.measurements(name)
+    except NotANumber as refusal:
+        count = len(table.levels(name).names)
+        move = "choose it as a categorical field (CATEGORICAL)" + ", and take it out of LOG_FIELDS" * logged
+        if count > MOST_LEVELS:
+            move = f"merge its {count:,} levels into {MOST_LEVELS} or fewer, and then {move}"
+        raise Refusal(f"{refusal}" + f" If the field holds categories, {move}." * (count > 1)) from None
+
+
 def _terms(
-    data: Dataset, used: Array, standardize: bool, base_levels: Mapping[str, str], log_fields: Sequence[str]
+    data: Dataset, used: Array, standardize: bool, base_levels: Mapping[str, str], logged: Collection[str]
 ) -> tuple[Term, ...]:
-    terms, logged = [Term(INTERCEPT)], set(map(data.table.resolve, log_fields))
+    terms = [Term(INTERCEPT)]
     for name in data.explanatory:
         term = Term(f"ln_{name}", name, logged=True) if name in logged else Term(name, name)
+        if (days := data.table.days(name)) is not None:
+            term = replace(term, since=date.fromordinal(max(1, int(days[used].min()))))
         values = numbers_of(data.table, term)[used]
         checks.require_variation(
-            name, data.table.numbers(name)[used], "It explains nothing: remove it from the explanatory fields."
+            name,
+            np.exp(values) if term.logged else values,
+            "It explains nothing: remove it from the explanatory fields.",
         )
         if standardize and not np.isin(values, (0, 1)).all():
             ordered = np.sort(values)  # so that row order cannot change the last digit
@@ -230,6 +255,7 @@ def _messages(data: Dataset, terms: Sequence[Term], response: Term, status: Arra
     messages.warnings += checks.skipped_warning(status)
     bases = {term.field: term.base for term in terms if term.base is not None}
     messages.notes += [f"The base level of '{field}' is '{base}'." for field, base in bases.items()]
+    messages.notes += [f"The dates in '{term.field}' count as days since {term.since}." for term in terms if term.since]
     renamed = [term for term in terms[1:] if term.level is None and term.name != term.field]
     messages.notes += [f"The term of field '{term.field}' is called '{term.name}'." for term in renamed]
     if response.level is not None:

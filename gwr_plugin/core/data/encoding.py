@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
@@ -27,10 +28,13 @@ class Term:
     scale: float = 1.0  # and divided by
     gradient: str = ""  # "east" or "north"
     logged: bool = False  # the field enters as its natural logarithm
+    since: date | None = None  # the field holds dates, and enters as the days since this one
 
 
 def numbers_of(table: Table, term: Term, remedy: str = "take it out of LOG_FIELDS") -> Array:
     """A measurement's values as they enter the model, before any standardising."""
+    if term.since:
+        return _days_since(table, term.field, term.since)
     values = table.numbers(term.field)
     if not term.logged:
         return values
@@ -43,6 +47,16 @@ def numbers_of(table: Table, term: Term, remedy: str = "take it out of LOG_FIELD
     return np.log(values)
 
 
+def _days_since(table: Table, field: str, since: date) -> Array:
+    days = table.days(field)
+    if days is not None:
+        return days - since.toordinal()
+    values = table.numbers(field)
+    if np.isfinite(values).any():
+        raise Refusal(f"Field '{field}' holds numbers here, but dates in the model's data. Give dates, as {since}.")
+    return values
+
+
 def dummy_terms(table: Table, field: str, used: Array, wanted_base: str | None) -> list[Term]:
     levels = table.levels(field)
     counts = np.bincount(levels.codes[used], minlength=len(levels.names))
@@ -51,7 +65,9 @@ def dummy_terms(table: Table, field: str, used: Array, wanted_base: str | None) 
         len(present),
         MOST_LEVELS,
         f"levels in field '{field}'",
-        "Merge its rarer levels, or use it as an explanatory field if it is a measurement.",
+        "Merge its rarer levels, or choose it as an explanatory field instead, if it is a measurement or a date."
+        if len(present) > MOST_LEVELS and table.is_measurement(field)
+        else "Merge its rarer levels, or leave it out.",
     )
     if len(present) < 2:
         raise Refusal(f"Categorical field '{field}' is constant: always {listing(present)}. Remove it from the model.")

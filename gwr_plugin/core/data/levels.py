@@ -57,17 +57,18 @@ def read_levels(cells: Array) -> Levels:
 
 def choose_event(field: str, levels: Levels, wanted: str | None) -> str:
     """Which of a binary response's two values counts as 1."""
+    numeric = all(_sort_key(name)[0] == 0 for name in levels.names)
     if len(levels.names) != 2:
+        other = ", or choose another family" * (numeric and len(levels.names) > 2)
         raise Refusal(
             f"Logistic GWR needs a dependent field with exactly two values, but '{field}' has {len(levels.names):,}: "
-            f"{listing(levels.names, 6)}. Recode it as 0 and 1, or choose another family."
+            f"{listing(levels.names, 6)}. Recode it as 0 and 1{other}."
         )
     if wanted:
         place = levels.find(wanted)
         if place is None:
             raise Refusal(f"The event '{wanted}' is not a value of '{field}'. Choose one of {listing(levels.names)}.")
         return levels.names[place]
-    numeric = all(_sort_key(name)[0] == 0 for name in levels.names)
     said_yes = [name for name in levels.names if name.casefold() in EVENT_WORDS and not numeric]
     return said_yes[0] if said_yes else levels.names[1]
 

@@ -49,6 +49,10 @@ class Numbers:
     could_be_thousands: str = ""  # a cell like 1.234, if no cell of the column rules that reading out
 
 
+class NotANumber(Refusal):
+    """What else the field could be used as depends on its role, so the caller may add to the advice."""
+
+
 def read_numbers(field: str, cells: Array, name_row: Callable[[int], str]) -> Numbers:
     if cells.dtype.kind in "biuf":
         numbers = Numbers(cells.astype(float))
@@ -116,9 +120,8 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
     not_comma = [text for text in present if by_comma[text] is None]
     for text in not_point:
         if by_comma[text] is None:
-            raise Refusal(
-                f"Field '{field}' holds {example(text)}, which is not a number. Correct it or set it to NULL. "
-                "If the field holds categories, choose it as a categorical field (CATEGORICAL)."
+            raise NotANumber(
+                f"Field '{field}' holds {example(text)}, which is not a number. Correct it or set it to NULL."
             )
     if not_point and not_comma:
         raise Refusal(

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import Refusal
 from ..words import FIELDS_TO_OFFER, counted, listing
 from .cells import match_name
+from .dates import holds_dates, read_days
 from .levels import Levels, read_levels
 from .numbers import Numbers, ambiguous, likely_missing_code, read_numbers
 
@@ -38,6 +39,7 @@ class Table:
         self._cells = {name: _as_cells(values) for name, values in columns.items()}
         self._ids = ids
         self._numbers: dict[str, Numbers] = {}
+        self._days: dict[str, Array | None] = {}
         self._levels: dict[str, Levels] = {}
         self.messages = Messages()
 
@@ -69,10 +71,36 @@ class Table:
     def numbers(self, name: str) -> Array:
         name = self.resolve(name)
         if name not in self._numbers:
+            if holds_dates(self._cells[name]):
+                raise Refusal(
+                    f"Field '{name}' holds dates, where numbers are needed. Choose another field, or make a field of "
+                    "numbers from it in the field calculator."
+                )
             self._numbers[name] = read_numbers(name, self._cells[name], self.name_row)
             self._describe(name, self._numbers[name])
             self._refuse_doubtful_points()
         return self._numbers[name].values
+
+    def days(self, name: str) -> Array | None:
+        """Day numbers, if the field holds dates."""
+        name = self.resolve(name)
+        if name not in self._days:
+            days = self._days[name] = read_days(name, self._cells[name], self.name_row)
+            if days is not None:
+                self._count_missing(name, np.isnan(days))
+        return self._days[name]
+
+    def measurements(self, name: str) -> Array:
+        """Of an explanatory field: numbers, or day numbers."""
+        days = self.days(name)
+        return self.numbers(name) if days is None else days
+
+    def is_measurement(self, name: str) -> bool:
+        try:
+            self.measurements(name)
+        except Refusal:
+            return False
+        return True
 
     def levels(self, name: str) -> Levels:
         name = self.resolve(name)

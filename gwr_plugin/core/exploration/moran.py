@@ -13,6 +13,7 @@ from ..arrays import Array, ratio
 from ..data import checks
 from ..data.dataset import OK, Dataset, add_status
 from ..data.design import Design
+from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..engine.kernels import KERNELS
 from ..engine.weighting import Neighbourhoods, Weighting
@@ -34,6 +35,8 @@ PERMUTING_LOCALLY = Stage("Permuting around each feature", share=2)
 CURVE_FACTORS = 2 ** np.arange(-2.5, 4.5, 0.5)  # of the bandwidth: more above it, where the likeness fades
 CURVE_PAIRS = 2e7  # beyond it, a point of the curve takes longer than the test
 NO_WEIGHT = 1e-9  # what rounding leaves of a sum of weights, less the feature's own
+ALIKE_Z = 1.96  # two-sided, at 5%
+PARTS, PART_SIZE = 8, 500  # observations that follow one another in tile order are neighbours
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,10 @@ class Moran(Tabular):
     lag: Array  # the neighbours' weighted mean deviation
     p_sim: Array
     status: Array
+
+    @property
+    def messages(self) -> Messages:
+        return self.sample.messages
 
     @property
     def local_i(self) -> Array:
@@ -163,3 +170,16 @@ def residual_moran(design: Design, means: Sequence[Array], ticker: Ticker) -> li
         return [Statistic(math.nan, math.nan, math.nan)] * len(means)
     residuals = [np.sign(design.y - mean) * np.sqrt(design.family.deviance(design.y, mean)) for mean in means]
     return [global_statistics(weights, values - values.mean(), 0, 0, ticker)[0] for values in residuals]
+
+
+def leftover_pattern(design: Design, mean: Array, ticker: Ticker) -> list[str]:
+    """A warning if neighbours' residuals are alike. A large layer is judged by a few compact parts of it."""
+    kept = np.arange(len(design))
+    if len(kept) > PARTS * PART_SIZE:
+        kept = (np.linspace(0, len(kept) - PART_SIZE, PARTS).astype(int)[:, None] + np.arange(PART_SIZE)).ravel()
+    if not residual_moran(design.at(kept), [mean[kept]], ticker)[0].z > ALIKE_Z:
+        return []
+    return [
+        "Neighbours' residuals are still alike (Moran's I), so the standard errors are too small, whatever the setting "
+        "of VARIANCE. Look for a missing field, or try a narrower bandwidth."
+    ]

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array, ratio
 from ..data.cells import unique_name
 from ..data.dataset import OK, Dataset, add_status
+from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
@@ -35,6 +36,10 @@ class Summaries(Tabular):
     subjects: dict[str, tuple[str, ...]]  # each column's statistic, then its field or fields
     values: Array  # (input row, column)
     status: Array
+
+    @property
+    def messages(self) -> Messages:
+        return self.sample.messages
 
     def columns(self) -> Columns:
         return {**dict(zip(self.subjects, self.values.T)), "status": self.status}

@@ -50,7 +50,8 @@ class Poisson(Family):
             return []
         return [
             f"'{field}' has non-integer values in {counted(fractions)}, but a Poisson model expects counts. "
-            "If it is a rate, give the count itself and the population as EXPOSURE; otherwise turn on QUASI."
+            "If it is a rate, give the count itself and the population as EXPOSURE"
+            + ("." if self.quasi else "; otherwise turn on QUASI.")
         ]
 
     @property

@@ -16,7 +16,7 @@ from ..models.smoothing import FITTED_EXACTLY
 from ..options import Options
 from ..search.outcome import Search
 from ..ticker import Ticker
-from .cautions import fit_warnings
+from .cautions import conditioning_notes, fit_warnings
 from .local_diagnostics import LocalR2, local_diagnostics
 from .results import Fit, Multiscale, Predictor, reported
 
@@ -61,7 +61,9 @@ def assemble(
     add_status(
         status, (status == OK) & (full(leverage) >= FITTED_EXACTLY), "fitted exactly, so no standardised residual"
     )
-    add_status(status, (status == OK) & np.isnan(full(r2)), "the response is constant nearby, so no local R2")
+    add_status(
+        status, (status == OK) & np.isnan(full(r2)), "the response is constant or hardly varies nearby, so no local R2"
+    )
     add_status(status, (status == OK) & (full(errors) == 0).any(axis=1), "no error variance nearby, so no test")
     if inflation.shape[1] > 1:
         add_status(
@@ -95,4 +97,5 @@ def assemble(
         multiscale,
     )
     fit.messages.warnings += fit_warnings(fit, estimates)
+    fit.messages.notes += conditioning_notes(fit)
     return fit

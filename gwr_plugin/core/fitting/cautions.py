@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..criteria import Score
 from ..data.encoding import Term
@@ -12,10 +13,12 @@ from ..models.diagnostics import rounding_floor
 from ..models.estimates import Estimates
 from ..search.outcome import Search
 from ..words import counted
-from .quasi import dispersion_warnings
+from .quasi import dispersion_warnings, is_overdispersed
 from .results import Fit
 
-HIGH_CONDITION_NUMBER = 30  # the usual rule of thumb
+HIGH_CONDITION_NUMBER, HIGH_VIF = 30, 10  # the usual rules of thumb
+WIDESPREAD = 0.05  # of the features: fewer do not deserve a caution
+OUTLIER, OUTLIER_LEVEL = 4.0, 0.05  # a standardised residual, raised until chance seldom gives one in the whole layer
 
 
 def edge_warnings(search: Search | None) -> list[str]:
@@ -48,17 +51,19 @@ def breakdown_warnings(score: Score, searched: bool) -> list[str]:
 
 
 def fit_warnings(fit: Fit, estimates: Estimates) -> list[str]:
-    gaps = gap_warnings(fit.terms, estimates, fit.design.family)
+    gaps = gap_warnings(fit.terms, estimates, fit.design.family, can_hold=not fit.multiscale)
     return [
         *breakdown_warnings(fit.diagnostics.score, searched=fit.options.bandwidth is None),
         *edge_warnings(fit.search),
         *gaps,
         *_overall(fit),
+        *_collinearity(fit),
+        *_outliers(fit),
         *dispersion_warnings(fit.design.family, fit.diagnostics.score),
     ]
 
 
-def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: Family) -> list[str]:
+def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: Family, can_hold: bool = True) -> list[str]:
     warnings = []
     endless, stuck = (int((estimates.state == state).sum()) for state in (NO_MAXIMUM, NOT_CONVERGED))
     if endless or stuck:
@@ -74,7 +79,7 @@ def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: Family) 
         warnings.append(
             f"Some terms cannot be estimated everywhere, and are NULL there: {counts}. Around those features the term "
             "does not vary, follows from the others, or has too few neighbours; the other terms were fitted without "
-            "it. Use a wider bandwidth, or hold the field global (GLOBAL_TERMS)."
+            f"it. Use a wider bandwidth{', or hold the field global (GLOBAL_TERMS)' * can_hold}."
         )
     return warnings
 
@@ -102,3 +107,38 @@ def _overall(fit: Fit) -> list[str]:
             "smaller than they should be at narrow bandwidths. For tests, set VARIANCE to one variance, or to robust."
         )
     return warnings
+
+
+def _collinearity(fit: Fit) -> list[str]:
+    inflated = int((fit.vif > HIGH_VIF).any(axis=1).sum()) if fit.vif.shape[1] > 1 else 0
+    if inflated > WIDESPREAD * fit.n_used:
+        return [
+            f"The explanatory fields are locally collinear at {counted(inflated)} (a VIF above {HIGH_VIF}), "
+            "so their separate coefficients are unstable there. Drop or combine related fields, or widen the bandwidth."
+        ]
+    return []
+
+
+def conditioning_notes(fit: Fit) -> list[str]:
+    """No warning: a field far from zero is enough for it, and only the intercept suffers."""
+    high = int((fit.cond_num > HIGH_CONDITION_NUMBER).sum())
+    if high <= WIDESPREAD * fit.n_used or _collinearity(fit):
+        return []
+    return [
+        f"The local condition number is above {HIGH_CONDITION_NUMBER} at {counted(high)}. The VIFs are mostly low, so "
+        "some field varies little about its local mean: read the intercept with care"
+        + ("." if fit.options.standardize else ", or turn on STANDARDIZE.")
+    ]
+
+
+def _outliers(fit: Fit) -> list[str]:
+    limit = max(OUTLIER, round(-ndtri(OUTLIER_LEVEL / 2 / fit.n_used), 1))
+    sizes = np.nan_to_num(np.abs(fit.std_residuals))
+    count = int((sizes > limit).sum())
+    if not count or is_overdispersed(fit.design.family, fit.diagnostics.score):  # which has its own warning
+        return []
+    return [
+        f"The standardised residual is beyond ±{limit:g} at {counted(count)}, and largest at "
+        f"{fit.design.data.table.name_row(int(sizes.argmax()))}. Outliers pull on the coefficients around them: "
+        "check their values."
+    ]

@@ -11,10 +11,20 @@ from ..data.design import Design
 from ..engine.moments import LocalDesign, add_moments, typical_spread
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
+from ..models.diagnostics import null_deviance
 from ..models.model import joined
 from ..ticker import Ticker
 
 LEAST_EIGENVALUE = 1e-16  # the rounding of a matrix with a unit diagonal
+# An outcome hardly varies where it does so less than the errors around it, and by less than this share of its whole
+# variance. Or, whatever that share, where the errors' squares are over twice its own.
+SLIGHT_VARIANCE, LOWEST_R2 = 0.01, -1.0
+
+
+def explained(errors: Array, total: Array, usual_total: Array) -> Array:
+    """R² from sums of squares or deviances. NaN where the outcome hardly varies, so there is nothing to explain."""
+    r2 = 1 - ratio(errors, total)
+    return np.where((r2 < LOWEST_R2) | ((r2 < 0) & (total < SLIGHT_VARIANCE * usual_total)), np.nan, r2)
 
 
 @dataclass(frozen=True)
@@ -24,18 +34,21 @@ class LocalR2:
     design: Design
     columns: Array
     own_fit: bool
+    usual: float  # the outcome's variance, or its null deviance per observation
 
     @classmethod
     def of(cls, design: Design, mean: Array, own_fit: bool) -> LocalR2:
         family, y = design.family, design.y
+        ones, usual = np.ones(len(y)), null_deviance(family, y, design.offset) / len(y)
         if own_fit:
-            return cls(design, np.square(y - y.mean())[:, None], True)
-        return cls(design, np.column_stack([family.deviance(y, mean), family.null_columns(y, design.offset)]), False)
+            return cls(design, np.column_stack([ones, np.square(y - y.mean())]), True, usual)
+        columns = np.column_stack([ones, family.deviance(y, mean), family.null_columns(y, design.offset)])
+        return cls(design, columns, False, usual)
 
     def from_sums(self, sums: Array, own_rss: Array) -> Array:
         if self.own_fit:
-            return 1 - ratio(own_rss, sums[:, 0])
-        return 1 - ratio(sums[:, 0], self.design.family.null_deviance(sums[:, 1:]))
+            return explained(own_rss, sums[:, 1], sums[:, 0] * self.usual)
+        return explained(sums[:, 1], self.design.family.null_deviance(sums[:, 2:]), sums[:, 0] * self.usual)
 
     def at(self, neighbourhoods: Neighbourhoods, bandwidth: float, own_rss: Array, ticker: Ticker) -> Array:
         return self.from_sums(neighbourhoods.sums(self.columns, bandwidth, ticker), own_rss)

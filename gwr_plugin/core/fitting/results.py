@@ -185,6 +185,7 @@ class Fit(Tabular):
             scales = np.array([(s.bandwidth, s.low, s.high, s.enp) for s in self.multiscale.scales])
             table.update(zip(("bandwidth", "bw_low", "bw_high", "enp"), scales.T))
         table["p_vary"] = np.array([self.variation.p_of(term) if self.variation else np.nan for term in self.terms])
+        table["n_estimated"] = np.isfinite(self.coefficients).sum(axis=0)
         return table
 
 

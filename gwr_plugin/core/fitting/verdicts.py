@@ -10,6 +10,7 @@ from functools import cached_property
 from ..data.encoding import Term
 from ..data.table import Messages
 from ..options import Options
+from ..words import counted
 
 VARIES, CONSTANT, UNCLEAR = "varies", "constant", "unclear"
 REPEATED_LOCATIONS, CORRELATED_ERRORS = "repeated locations", "correlated errors"
@@ -64,7 +65,17 @@ class Variation:
 
     def messages(self, options: Options) -> Messages:
         """A level that differs by region is only noted: a local intercept is the right model of it."""
-        return Messages([cause.seen for cause in self.causes if cause.name == REGIONAL_LEVEL], self.warnings(options))
+        notes = [cause.seen for cause in self.causes if cause.name == REGIONAL_LEVEL]
+        return Messages([*notes, *self.caveats], self.warnings(options))
+
+    @property
+    def caveats(self) -> list[str]:
+        if not self.little_power or len(self.p_values) in (len(self.fields(VARIES)), len(self.untested)):
+            return []
+        return [
+            f"With so little data ({counted(self.sites, 'location')}) the test has little power: an effect could "
+            "vary a good deal and still go unnoticed."
+        ]
 
     def warnings(self, options: Options) -> list[str]:
         """Each cause, with those of its remedies that are still to be applied."""

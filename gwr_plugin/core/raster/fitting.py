@@ -18,6 +18,7 @@ from ..errors import Refusal
 from ..families import gaussian
 from ..fitting.bandwidth import choose_bandwidth
 from ..fitting.cautions import edge_warnings
+from ..fitting.local_diagnostics import explained
 from ..fitting.single import SEARCHING
 from ..limits import MOST_CELLS, require_at_most, require_terms
 from ..models.diagnostics import Diagnostics
@@ -39,6 +40,10 @@ Cells = Union[ConvolvedCells, CentreCells]
 SURVEYING = Stage("Reading the rasters", share=5)
 SCORING = Stage("Fitting the cells", share=20)
 WRITING_BANDS = Stage("Writing the bands", share=20)
+DEPENDENT_CELLS = (
+    "Neighbouring cells are seldom independent, so AICc favours narrow bandwidths. Choose a scale that suits "
+    "the process, too."
+)
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,11 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
             block = cells.blocks[index]
             values, figures = kept.pop(index) if keep else cells.figures(block, True, ticker)
             sums, fitted = cells.share_sums(block, errors, ticker).reshape(-1, 4), figures[layout.FITTED]
-            r2 = 1 - ratio(np.maximum(sums[:, 0], 0), gaussian.FAMILY.null_deviance(sums[:, 1:])).reshape(fitted.shape)
+            total, usual = (
+                gaussian.FAMILY.null_deviance(sums[:, 1:]),
+                sums[:, 1] * overall.products[0, 0] / overall.count,
+            )
+            r2 = explained(np.maximum(sums[:, 0], 0), total, usual).reshape(fitted.shape)
             r2[np.isnan(figures[layout.LEVERAGE])] = np.nan
             errors_of = root(figures[layout.variances] * variance)
             return np.concatenate([figures[layout.coefficients], errors_of, [fitted, values[0] - fitted, r2]])
@@ -129,6 +138,7 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
     plan.finish()
 
     terms, (lacking, deviances, traces) = term_names(grid), totals[5:].reshape(3, -1)
+    messages.notes.append(DEPENDENT_CELLS)
     messages.warnings += edge_warnings(search)
     messages.warnings += [
         f"'{term}' is flat, or follows from the other rasters, around {counted(int(count), 'cell')}. Its coefficient "

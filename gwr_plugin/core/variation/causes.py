@@ -126,7 +126,12 @@ def _spatial_pattern(evidence: Evidence, residuals: Array, nothing_varies: bool)
             REGIONAL_LEVEL,
             "The outcome's level differs by region, or its errors are correlated over long distances, "
             "which looks the same.",
-            [Remedy("Fit a mixed model in which only the intercept varies: choose all the fields as GLOBAL_TERMS.")],
+            [
+                Remedy(
+                    "Fit a mixed model in which only the intercept varies: choose all the fields as GLOBAL_TERMS, "
+                    "in a model with one bandwidth."
+                )
+            ],
         )
     return None
 

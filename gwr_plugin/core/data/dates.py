@@ -1,0 +1,81 @@
+"""Reading a column as dates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import islice
+from typing import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import Refusal
+from ..words import shorten
+from .cells import cell_text
+
+TIME = (
+    r"(?:[T ]\s*(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:\.\d+)?))?\s*(?P<half>[AP]M)?"
+    r"\s*(?:Z|(?P<sign>[+-])(?P<ahead>\d\d):?(?P<more>\d\d)?)?)?"
+)
+YEAR_FIRST = (
+    re.compile(rf"(?P<year>\d{{4}})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?){TIME}", re.IGNORECASE),
+    re.compile(rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)(?=T){TIME}", re.IGNORECASE),
+)
+DAY_FIRST, MONTH_FIRST = (
+    re.compile(rf"(?P<{one}>\d\d?)(?P<mark>[{marks}])(?P<{other}>\d\d?)(?P=mark)(?P<year>\d{{4}}){TIME}", re.IGNORECASE)
+    for one, other, marks in (("day", "month", "-/."), ("month", "day", "-/"))
+)
+GLANCE = 100  # cells that tell whether a column is meant to hold dates
+HALF_DAY, MINUTES, SECONDS_A_DAY = 12, 60, 86_400
+
+
+def read_days(field: str, cells: Array, name_row: Callable[[int], str]) -> Array | None:
+    """Day numbers as `date.toordinal` gives them, with any time as a fraction. None unless the column holds dates."""
+    if not holds_dates(cells):
+        return None
+    texts = [cell_text(cell) for cell in cells]
+    present = [text for text in dict.fromkeys(texts) if text]
+    readings = [{text: _day(text, [*YEAR_FIRST, order]) for text in present} for order in (DAY_FIRST, MONTH_FIRST)]
+    unread = [[text for text in present if reading[text] is None] for reading in readings]
+
+    def example(text: str) -> str:
+        return f"'{shorten(text)}' at {name_row(texts.index(text))}"
+
+    if all(unread):
+        raise Refusal(
+            f"Field '{field}' holds dates, but {example(min(unread, key=len)[0])} cannot be read like the rest. "
+            "Write it as they are written, or set it to NULL."
+        )
+    if not any(unread) and (two_ways := [text for text in present if readings[0][text] != readings[1][text]]):
+        raise Refusal(
+            f"Field '{field}' is ambiguous: in dates like {example(two_ways[0])}, either the day or the month could "
+            "come first. Write them as 2014-10-13, or convert the field to a date type."
+        )
+    reading = readings[bool(unread[0])]
+    return np.array([reading.get(text) for text in texts], float)
+
+
+def holds_dates(cells: Array) -> bool:
+    if cells.dtype != object:
+        return False
+    first = list(islice(filter(None, map(cell_text, cells)), GLANCE))
+    return 2 * sum(_day(text, [*YEAR_FIRST, DAY_FIRST, MONTH_FIRST]) is not None for text in first) > len(first)
+
+
+def _day(text: str, patterns: Sequence[re.Pattern[str]]) -> float | None:
+    found = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
+    if found is None:
+        return None
+    year, month, day, hour, minute, ahead, more = (
+        int(found[part] or 0) for part in ("year", "month", "day", "hour", "minute", "ahead", "more")
+    )
+    if found["half"]:
+        hour = hour % HALF_DAY + HALF_DAY * (found["half"].upper() == "PM")
+    try:
+        whole_days = datetime(year, month, day, hour, minute).toordinal()
+    except ValueError:
+        return None
+    minutes = hour * MINUTES + minute - (ahead * MINUTES + more) * (-1 if found["sign"] == "-" else 1)
+    return whole_days + (minutes * MINUTES + float(found["second"] or 0)) / SECONDS_A_DAY
