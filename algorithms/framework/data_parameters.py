@@ -21,7 +21,7 @@ DEPENDENT = Field(
 )
 EXPLANATORY = Fields(
     "EXPLANATORY",
-    tr("Explanatory fields (numbers)"),
+    tr("Explanatory fields (numbers or dates)"),
     tr("The measurements that may explain the outcome. With none, the model is a local average."),
     optional=True,
 )

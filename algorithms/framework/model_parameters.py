@@ -137,7 +137,7 @@ CORRECTION = Choice(
 )
 VARIANCE = Choice(
     "VARIANCE",
-    tr("Standard errors"),
+    tr("Error variance, for standard errors"),
     tr(
         "One error variance is the usual choice. Choose robust errors if the errors' size differs between features, "
         "or if features share locations. The local form, for Gaussian models, follows Lloyd's textbook and is too "
@@ -146,8 +146,8 @@ VARIANCE = Choice(
     advanced=True,
     words=VARIANCES,
     labels={
-        "pooled": tr("One error variance for the whole area"),
-        "local": tr("Local error variance"),
+        "pooled": tr("One for the whole area"),
+        "local": tr("Local"),
         "robust": tr("Robust to unequal variance and repeated locations"),
     },
 )

@@ -16,6 +16,7 @@ from ..core.errors import Refusal
 from ..core.ticker import Ticker
 
 _drawing = threading.Lock()  # matplotlib shares its fonts between threads
+FINEST_SHARE = 0.001  # that a percentage shows
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,9 @@ def p_phrase(p: float) -> str:
 
 
 def percent(share: float) -> str:
+    """Only none is 0%, and only all is 100%."""
+    if 0 < share < FINEST_SHARE or 1 - FINEST_SHARE < share < 1:
+        return "under 0.1%" if share < FINEST_SHARE else "over 99.9%"
     return f"{100 * share:.1f}%".replace(".0%", "%") if math.isfinite(share) else "n/a"
 
 

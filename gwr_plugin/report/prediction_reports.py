@@ -35,6 +35,9 @@ def prediction_findings(result: Prediction) -> list[str]:
         )
         if not result.forecast.of_mean:
             findings.append(_coverage(own, 1 - fit.options.alpha))
+        uneven = min(own.by_fifth, default=1.0) < 1 - 2 * fit.options.alpha
+        if uneven and fit.design.family.linear and fit.options.interval != "calibrated":
+            findings.append("For intervals that hold at low and high values alike, set INTERVAL to calibrated.")
     if result.forecast.of_mean:
         findings.append(
             "The intervals are for the expected value, not for a single observation, so they hold fewer of the "

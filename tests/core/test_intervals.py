@@ -66,7 +66,7 @@ def test_coverage_of_new_values(world):
 )
 def test_with_the_other_options(options):
     result = calibrated(revisited(300).data, bandwidth=150, **options)
-    assert 0.93 < result.accuracy[0].coverage
+    assert result.accuracy[0].coverage > 0.93
     assert (result.forecast.high - result.forecast.low).mean() < 3
 
 
@@ -90,7 +90,7 @@ def test_what_cannot_be_calibrated_is_said(family, count, reason):
 
 
 @pytest.mark.parametrize(
-    "options", [{"bandwidth": 60}, {"multiscale": True, "bandwidths": [60, 70, 80], "standardize": True}]
+    "options", [{"bandwidth": 60}, {"multiscale": True, "bandwidths": [60, 70], "standardize": True}]
 )
 def test_outside(options):
     sample = simulate(400)

@@ -19,6 +19,7 @@ from harness import (
 )
 from osgeo import gdal
 from qgis.core import (
+    QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsProcessingException,
@@ -102,7 +103,7 @@ def test_a_cell_centred_on_an_observation_equals_its_fit(tmp_path, algorithm, fa
     for name, values in surfaces.items():
         close(
             values.ravel(),
-            at_points[name] if name == "pred_se" else fitted[name],
+            at_points[name] if name in ("pred_se", "outside") else fitted[name],
             1e-6 if algorithm == "mgwr" else 1e-8,
         )
 
@@ -217,3 +218,17 @@ def test_a_coordinate_called_capital_y_is_not_the_true_value_of_y():
     results = run("predict", model_on(make_layer(sample.places, fields)), TARGETS=targets, X_FIELD="X", Y_FIELD="Y")
     assert results["RMSE"] is None
     assert "residual" not in columns(results["OUTPUT"])
+
+
+def test_intervals_are_calibrated_in_the_dialog_alone():
+    parameter = QgsApplication.processingRegistry().algorithmById("gwr:predict").parameterDefinition("INTERVAL")
+    assert (parameter.defaultValue(), parameter.defaultValueForGui()) == (0, 1)
+
+
+def test_cells_far_from_the_data_are_marked_and_counted():
+    parameters, log = sample_model(200), Log()
+    results = run("surfaces", parameters, log, BANDWIDTH=80, EXTENT="612000,632000,5340000,5350000", CELL_SIZE=1000)
+    outside = bands(results["OUTPUT"])["outside"]
+    assert not outside[:, :9].any()
+    assert outside[:, 13:].all()
+    assert f"extrapolates at {outside.sum():.0f} cells" in " ".join(log.warnings)

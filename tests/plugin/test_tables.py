@@ -16,7 +16,8 @@ from harness import (
     sample_fields,
     sample_model,
 )
-from qgis.core import QgsProcessingException, QgsVectorFileWriter, QgsVectorLayer
+from qgis.core import QgsField, QgsProcessingException, QgsVectorFileWriter, QgsVectorLayer
+from qgis.PyQt.QtCore import QVariant
 from samples import SOIL, close, simulate
 
 CLEAN = SOIL.read_text()
@@ -194,7 +195,7 @@ def test_a_table_gets_points_and_the_summary_has_a_row_per_term():
     assert [list(f.geometry().asPoint()) for f in layer.getFeatures()] == [
         [float(f["u"]), float(f["v"])] for f in layer.getFeatures()
     ]
-    assert list(summary) == ["term", "global", "min", "q1", "median", "q3", "max", "share_sig", "p_vary"]
+    assert list(summary) == ["term", "global", "min", "q1", "median", "q3", "max", "share_sig", "p_vary", "n_estimated"]
     assert summary["median"][1] == pytest.approx(np.median(columns(layer)["b_clay"]))
 
 
@@ -223,3 +224,24 @@ def test_a_stray_byte_names_its_feature_and_a_lone_level_is_warned_of(tmp_path):
     path.with_stem("typo").write_bytes(text.replace(b"for", b"fr", 1))
     run("gwr", SOIL_MODEL, log, INPUT=str(path.with_stem("typo")), CATEGORICAL=["k"])
     assert "only one feature has each of these levels: 'frêt'" in log
+
+
+def test_a_date_field_counts_as_days():
+    sample, log, days = simulate(), Log(), np.arange(120) * 7 % 120
+    layer = make_layer(sample.places, {**sample_fields(sample), "days": days})
+    layer.addExpressionField(
+        """to_date('2014-05-02') + to_interval("days" || ' days')""", QgsField("sold", QVariant.Date)
+    )
+    by_date, by_days = (
+        columns(run("gwr", model_on(layer), log, EXPLANATORY=[name])["OUTPUT"]) for name in ("sold", "days")
+    )
+    close(by_date["b_sold"], by_days["b_days"])
+    assert "days since 2014-05-02" in log
+    assert "per day of 'sold'" in log
+
+
+def test_points_in_degrees_without_a_crs_get_a_warning():
+    sample, logs = simulate(), {"": Log(), "EPSG:4326": Log()}
+    for crs, log in logs.items():
+        run("gwr", model_on(make_layer(sample.places / 1e5, sample_fields(sample), crs)), log)
+    assert ["look like degrees" in log for log in logs.values()] == [True, False]

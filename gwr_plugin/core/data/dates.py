@@ -61,7 +61,7 @@ def holds_dates(cells: Array) -> bool:
     if cells.dtype != object:
         return False
     first = list(islice(filter(None, map(cell_text, cells)), GLANCE))
-    return 2 * sum(_day(text, [*YEAR_FIRST, DAY_FIRST, MONTH_FIRST]) is not None for text in first) > len(first)
+    return 2 * sum(any(form.fullmatch(text) for form in (*YEAR_FIRST, DAY_FIRST)) for text in first) > len(first)
 
 
 def _day(text: str, patterns: Sequence[re.Pattern[str]]) -> float | None:

@@ -38,6 +38,8 @@ RUNS = {
     "mgwr": ("mgwr", {"SUMMARY": "TEMPORARY_OUTPUT"}),
     "mgwr given": ("mgwr", {"BANDWIDTHS": "50, 30, 89"}),
     "predict": ("predict", {"TARGETS": "targets"}),
+    "predict counts calibrated": ("predict", {**COUNTS, "FAMILY": 1, "TARGETS": "targets", "INTERVAL": 1}),
+    "mgwr robust": ("mgwr", {"BANDWIDTHS": "50, 30, 89", "VARIANCE": 2}),
     "surfaces": ("surfaces", {"CELL_SIZE": 1000, "PREDICTOR_RASTERS": ["a", "b"]}),
     "rastergwr": ("rastergwr", {"DEPENDENT_RASTER": "y", "EXPLANATORY_RASTERS": ["a", "b"], "SUMMARY": "memory:"}),
     "bandwidth": ("bandwidth", {}),
@@ -56,6 +58,7 @@ ENUM_RUNS = {
     "VARIANCE": ("gwr", {"BANDWIDTH": 40}),
     "LOCAL_R2": ("gwr", {"BANDWIDTH": 40}),
     "FAMILY": ("predict", {"DEPENDENT": "event", "TARGETS": "targets", "BANDWIDTH": 85}),
+    "INTERVAL": ("predict", {"TARGETS": "targets", "BANDWIDTH": 50}),
     "METHOD": ("selectvariables", {"BANDWIDTH": 50}),
     "MODELS": ("compare", {"GLOBAL_TERMS": ["b"], "BANDWIDTH": 50, "VALIDATION": "targets"}),
     "FOLD_TYPE": ("compare", {"MODELS": [0]}),
@@ -67,13 +70,13 @@ ENUM_RUNS = {
 ATTRIBUTES = {
     "fit": "coefficients standard_errors t_values p_values significance names predicted residuals status bandwidth "
     "aicc qaicc varying_fields r2 summary diagnostics messages",
-    "predict": "coefficients predicted",
+    "predict": "coefficients predicted outside messages",
     "select_bandwidth": "bandwidth",
     "stationarity": "stationary_fields varying_fields",
     "compare": "best",
     "select_variables": "fields",
-    "moran": "moran_i geary_c",
-    "summarise": "",
+    "moran": "moran_i geary_c messages",
+    "summarise": "messages",
 }
 
 
@@ -132,7 +135,7 @@ def _python():
         "signatures": {name: _signature(function) for name, function in callables.items()},
         "words": {
             name: {"choices": list(getattr(options, name))}
-            for name in [*enums.split(), "SELECTION_METHODS", "MODELS", "FOLD_TYPES", "TRANSFORMS"]
+            for name in [*enums.split(), "SELECTION_METHODS", "MODELS", "FOLD_TYPES", "TRANSFORMS", "INTERVALS"]
         },
         "errors": {"Cancelled is a GwrError": issubclass(core.Cancelled, core.GwrError)},
         "results": {

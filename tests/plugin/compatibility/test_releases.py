@@ -23,7 +23,7 @@ def test_the_release_is_kept(release):
         json.loads((release / f"{name}.json").read_text("utf-8")) for name in ("record", "corrected")
     )
     found, patterns = list(breaks(released, record(release))), [p for listed in corrected.values() for p in listed]
-    assert unexcused(found, patterns) == []
+    assert not (broken := unexcused(found, patterns)), "\n".join(broken)
     idle = [pattern for pattern in patterns if not any(is_corrected(*each, pattern) for each in found)]
     assert idle == [], "these corrections match no changed result"
 
