@@ -112,7 +112,7 @@ class Compare(Algorithm):
         values, options, validation = job.values, job.values.options(), None
         features, data = job.read()
         if values.given(VALIDATION):
-            layer = values[VALIDATION]
+            layer = job.open(VALIDATION)
             fields = replace(
                 data,
                 explanatory=(*data.explanatory, *map(data.table.resolve, [*options.global_terms, *options.log_fields])),

@@ -96,7 +96,7 @@ class Predict(Algorithm):
 
         options = job.values.options()
         features, data = job.read()
-        model, layer = prepare(data, options, job.begin(COMPUTING)), job.values[TARGETS]
+        model, layer = prepare(data, options, job.begin(COMPUTING)), job.open(TARGETS)
         names = counterparts(layer, model.design.data, job.values[TARGET_FIELDS])
         target_features, targets = job.read_targets(layer, names, features.crs)
 

@@ -10,7 +10,7 @@ from .framework.base import Algorithm, Results
 from .framework.destinations import RasterOutput, TableOutput
 from .framework.fit_numbers import FIGURES, figures
 from .framework.kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, KERNEL, SEARCH
-from .framework.parameters import Raster, Rasters
+from .framework.parameters import Band, Raster, Rasters, Text
 from .framework.stages import COMPUTING, REPORTING
 
 if TYPE_CHECKING:
@@ -18,14 +18,24 @@ if TYPE_CHECKING:
 
 
 DEPENDENT_RASTER = Raster(
-    "DEPENDENT_RASTER", tr("Dependent raster (what to explain)"), tr("Its first band. The output has the same cells.")
+    "DEPENDENT_RASTER", tr("Dependent raster (what to explain)"), tr("The output has the same cells.")
 )
 EXPLANATORY_RASTERS = Rasters(
-    "EXPLANATORY_RASTERS", tr("Explanatory rasters"), tr("The first band of each, in any CRS and cell size.")
+    "EXPLANATORY_RASTERS", tr("Explanatory rasters"), tr("In any CRS and cell size: a finer raster is averaged.")
+)
+DEPENDENT_BAND = Band("DEPENDENT_BAND", tr("Its band"), tr("If it has several."), raster="DEPENDENT_RASTER")
+EXPLANATORY_BANDS = Text(
+    "EXPLANATORY_BANDS",
+    tr("Their bands, as 1, 2+4, all"),
+    tr(
+        "For rasters with several bands: an entry for each raster, as 1, 2+4, all. One entry serves them all. "
+        "By default, the first band."
+    ),
 )
 MASK_RASTER = Raster(
     "MASK_RASTER", tr("Mask raster"), tr("Cells where it is zero or NoData are left out."), optional=True
 )
+MASK_BAND = Band("MASK_BAND", tr("Band of the mask"), tr("If it has several."), advanced=True, raster="MASK_RASTER")
 CELL_BANDWIDTH_TYPE = replace(
     BANDWIDTH_TYPE,
     help=tr("Nearest cells widens the kernel around gaps, and is slower."),
@@ -44,8 +54,11 @@ class RasterGwr(Algorithm):
     TAGS = "raster,r.gwr,downscaling,gap filling,regression"
     PARAMETERS = (
         DEPENDENT_RASTER,
+        DEPENDENT_BAND,
         EXPLANATORY_RASTERS,
+        EXPLANATORY_BANDS,
         MASK_RASTER,
+        MASK_BAND,
         KERNEL,
         CELL_BANDWIDTH_TYPE,
         replace(BANDWIDTH, help=tr("A distance is in map units, not cells: for 20 cells of 30 m, give 600.")),
@@ -81,11 +94,15 @@ class RasterGwr(Algorithm):
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.core.raster.fitting import band_names, check_request, fit_raster
         from ..gwr_plugin.layers.locations import distance_unit
+        from ..gwr_plugin.layers.raster_files import chosen_bands
         from ..gwr_plugin.layers.raster_reading import RasterStack
         from ..gwr_plugin.report.prediction_reports import raster_findings, raster_report
 
         values, options = job.values, job.values.options()
-        grid = RasterStack([values[DEPENDENT_RASTER], *values[EXPLANATORY_RASTERS]], values[MASK_RASTER])
+        explanatory = chosen_bands(values[EXPLANATORY_RASTERS], values[EXPLANATORY_BANDS], EXPLANATORY_BANDS.name)
+        grid = RasterStack.of(
+            values.band_of(DEPENDENT_RASTER, DEPENDENT_BAND), explanatory, values.band_of(MASK_RASTER, MASK_BAND)
+        )
         check_request(grid, options)
         name, unit = grid.names[0], "degrees" if grid.geographic else distance_unit(grid.frame.crs)
         with job.raster(f"Raster GWR of {name}", grid.frame, band_names(grid)) as writer:

@@ -11,7 +11,7 @@ from .framework.data_parameters import VARIABLES
 from .framework.destinations import RasterOutput
 from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS, TESTING
-from .framework.parameters import Extent, Layer, Number, Raster, Rasters, SourceType
+from .framework.parameters import Band, Extent, Layer, Number, Raster, Rasters, SourceType, Text
 from .framework.stages import COMPUTING, READING, REPORTING
 
 if TYPE_CHECKING:
@@ -25,9 +25,18 @@ PREDICTOR_RASTERS = Rasters(
     tr("Rasters of the explanatory fields, to predict"),
     tr(
         "One for each explanatory field and then each categorical field, in the same order. Any CRS "
-        "and cell size will do."
+        "and cell size will do: a finer raster is averaged."
     ),
     optional=True,
+)
+PREDICTOR_BANDS = Text(
+    "PREDICTOR_BANDS",
+    tr("Their bands, as 1, 2+4, all"),
+    tr(
+        "For rasters with several bands: an entry for each raster, as 1, 2+4, all. One entry serves them all. "
+        "By default, the first band."
+    ),
+    advanced=True,
 )
 EXTENT = Extent("EXTENT", tr("Extent"), tr("By default, that of the features."), optional=True)
 CELL_SIZE = Number(
@@ -48,6 +57,13 @@ EXPOSURE_RASTER = Raster(
     advanced=True,
     optional=True,
 )
+EXPOSURE_BAND = Band(
+    "EXPOSURE_BAND",
+    tr("Band of the exposure"),
+    tr("If its raster has several."),
+    advanced=True,
+    raster="EXPOSURE_RASTER",
+)
 
 
 class Surfaces(Algorithm):
@@ -61,7 +77,9 @@ class Surfaces(Algorithm):
         CELL_SIZE,
         MASK,
         *ANY_MODEL,
+        PREDICTOR_BANDS,
         EXPOSURE_RASTER,
+        EXPOSURE_BAND,
         *MULTISCALE_SETTINGS,
         *TESTING,
         RasterOutput(
@@ -91,6 +109,7 @@ class Surfaces(Algorithm):
         from ..gwr_plugin.core.fitting.preparation import prepare
         from ..gwr_plugin.core.prediction.evaluation import band_names
         from ..gwr_plugin.layers import surfaces
+        from ..gwr_plugin.layers.raster_files import chosen_bands
         from ..gwr_plugin.layers.raster_reading import PolygonMask
         from ..gwr_plugin.report.findings import fit_findings
         from ..gwr_plugin.report.headline import map_notes
@@ -99,9 +118,12 @@ class Surfaces(Algorithm):
         values, options = job.values, job.values.options()
         features, data = job.read()
         model = prepare(data, options, job.begin(COMPUTING))
-        frame = surfaces.frame_for(data, EXTENT.read_in(features.crs, values), values[CELL_SIZE], features.crs)
-        predictors = surfaces.open_predictors(model.design, values[PREDICTOR_RASTERS], values[EXPOSURE_RASTER], frame)
-        mask = PolygonMask(values[MASK], frame, job.context.transformContext()) if values.given(MASK) else None
+        frame = surfaces.frame_for(data, values[EXTENT], values[CELL_SIZE], features.crs)
+        rasters = chosen_bands(values[PREDICTOR_RASTERS], values[PREDICTOR_BANDS], PREDICTOR_BANDS.name)
+        predictors = surfaces.open_predictors(
+            model.design, rasters, values.band_of(EXPOSURE_RASTER, EXPOSURE_BAND), frame
+        )
+        mask = PolygonMask(job.open(MASK), frame, job.context.transformContext()) if values.given(MASK) else None
 
         fit = fit_model(model, options, job.begin(COMPUTING))
         predicting = all(name in predictors for name in model.design.fields)

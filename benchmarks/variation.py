@@ -30,7 +30,7 @@ WORLDS = {
     "mimics": "interacting skewed+smooth correlated+unequal@10000",
     "counts": "poisson poisson+rare mild spread strong+spread",
 }
-LARGE_SHARE = 4  # a large layer gets a quarter of the draws
+SLOW_SHARE = 4  # a large layer, or a search, gets a quarter of the draws
 
 
 def conclusions(name: str, seed: int) -> list[float]:
@@ -59,7 +59,7 @@ def main() -> None:
         print_header(part, "world", *names)
         shares = []
         for name in WORLDS[part].split():
-            draws = given.draws // LARGE_SHARE if len(world_of(name, 0).y) > 1000 else given.draws
+            draws = given.draws // SLOW_SHARE if counts or len(world_of(name, 0).y) > 1000 else given.draws
             shares.append(over_draws(rankings if counts else conclusions, name, draws).mean(axis=0))
             print_shares(name, shares[-1])
         print_shares("mean", np.mean(shares, axis=0))

@@ -14,20 +14,22 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QIcon
 
 from ...gwr_plugin.core import GwrError
 from ...gwr_plugin.core.monitor import Stage
-from ...gwr_plugin.layers.text_files import misreading
+from ...gwr_plugin.layers.table_files import table_at
 from ...gwr_plugin.translation import ROOT, tr
 from .destinations import REPORT
 from .libraries import require_libraries
-from .parameters import Block
+from .parameters import Block, Layer
 from .stages import COMPUTING, READING, REPORTING
 
 if TYPE_CHECKING:
     from .job import Job
+    from .values import Values
 
 Results = dict[str, Any]
 
@@ -81,23 +83,39 @@ class Algorithm(QgsProcessingAlgorithm):
             self.addOutput(QgsProcessingOutputString(name, label))
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
-        accepted, message = super().checkParameterValues(_with_output(parameters), context)
-        path = parameters.get("INPUT")
-        if not accepted and isinstance(path, str):
-            message = f"{message}. {misreading(path, str(parameters.get('DEPENDENT') or ''))}".strip()
-        return accepted, message
+        # QGIS would reject some tables that the run can read.
+        tables = [own.name for own in self.PARAMETERS if isinstance(own, Layer) and table_at(parameters.get(own.name))]
+        stand_in = QgsVectorLayer("Polygon?crs=EPSG:4326", "", "memory") if tables else None
+        return super().checkParameterValues({**_with_output(parameters), **dict.fromkeys(tables, stand_in)}, context)
+
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        try:
+            require_libraries()
+            from .values import Values
+
+            self._prepared: Values | str = Values(self, _with_output(parameters), context)
+        except GwrError as error:
+            self._prepared = str(error)  # raised here, it would not reach a script
+        return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> Results:
+        if not hasattr(self, "_prepared"):  # a script may call this directly
+            self.prepareAlgorithm(parameters, context, feedback)
+        values = self._prepared
+        del self._prepared
+        if isinstance(values, str):
+            raise QgsProcessingException(values)
         try:
-            require_libraries()
             from ...gwr_plugin.core.engine.blas import one_blas_thread
             from .job import Job
 
             with (
                 one_blas_thread(),
-                closing(Job(self, _with_output(parameters), context, feedback or QgsProcessingFeedback())) as job,
+                closing(Job(values, context, feedback or QgsProcessingFeedback())) as job,
             ):
                 return job.finish(self.work(job))
         except GwrError as error:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Callable
+from typing import Any, Callable
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -27,7 +27,8 @@ from ...gwr_plugin.layers.compat import thread_limit
 from ...gwr_plugin.layers.locations import distance_unit, transformed
 from ...gwr_plugin.layers.raster_reading import Frame
 from ...gwr_plugin.layers.raster_writing import RasterWriter
-from ...gwr_plugin.layers.reading import Features, Source, read_features
+from ...gwr_plugin.layers.reading import Features, read_features
+from ...gwr_plugin.layers.source import Source
 from ...gwr_plugin.layers.styles import style_raster, style_vector
 from ...gwr_plugin.layers.writing import write_columns
 from ...gwr_plugin.report import maps
@@ -35,25 +36,23 @@ from ...gwr_plugin.report.document import Report, render, require_templates
 from ...gwr_plugin.report.palette import MapStyle
 from .data_parameters import CATEGORICAL, DEPENDENT, EXPLANATORY, EXPOSURE, INPUT, X_FIELD, XY_CRS, Y_FIELD
 from .outputs import Outputs
+from .parameters import Layer
 from .stages import DRAWING_REPORT, PREPARING_REPORT, READING, READING_TARGETS, WRITING_FEATURES
 from .values import Values
-
-if TYPE_CHECKING:
-    from .base import Algorithm
 
 
 class Job:
     def __init__(
         self,
-        algorithm: Algorithm,
-        parameters: dict[str, Any],
+        values: Values,
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> None:
-        self.values, self.context, self.feedback = Values(algorithm, parameters, context), context, feedback
+        self.values, self.context, self.feedback = values, context, feedback
+        values.context = context  # the worker thread has its own
         self.outputs = Outputs(self.values)
         self._monitor = Monitor(feedback, thread_limit(context))
-        self._plan = self._monitor.plan(*algorithm.STAGES)
+        self._plan = self._monitor.plan(*values.algorithm.STAGES)
         self.unit = "map units"
         try:
             self.outputs.reserve()
@@ -66,9 +65,12 @@ class Job:
     def begin(self, stage: Stage) -> Monitor:
         return self._plan.begin(stage)
 
+    def open(self, parameter: Layer) -> Source:
+        return self.values[parameter].open(self.values.field_names(), self._monitor)
+
     def read(self) -> tuple[Features, Dataset]:
         """The input layer, with every field that a parameter names."""
-        source, values = self.values[INPUT], self.values
+        source, values = self.open(INPUT), self.values
         xy = [values[X_FIELD], values[Y_FIELD]]
         if any(xy) and not all(xy):
             raise Refusal("Only one coordinate field is chosen. Choose both X_FIELD and Y_FIELD, or neither.")
@@ -168,7 +170,11 @@ class Job:
             name: (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value
             for name, value in results.items()
         }
-        return {**plain, **self.outputs.commit()}
+        self.values.release_inputs()
+        written, notes = self.outputs.commit()
+        self.log(notes, Messages())
+        return {**plain, **written}
 
     def close(self) -> None:
+        self.values.release_inputs()
         self.outputs.close()

@@ -9,6 +9,7 @@ from typing import Any, Callable
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsDataSourceUri,
     QgsFeatureSink,
     QgsFields,
     QgsMapLayer,
@@ -22,11 +23,13 @@ from qgis.core import (
 
 from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.layers.loading import OnLoad
-from ...gwr_plugin.layers.staging import Staging, unwritable
+from ...gwr_plugin.layers.replacing import InUse, Target
+from ...gwr_plugin.layers.staging import Staging, real_path, unwritable
 from ...gwr_plugin.layers.writing import Destination
 from .values import Values
 
 NOT_A_FILE = re.compile(r"\w{2,}:|/vsi|.*\|")  # memory:, ogr:, postgres: and their like
+NAMED_TABLE = re.compile(r"(.+\.(?:gpkg|sqlite))\|layername=([^|]+)", re.IGNORECASE)
 Dress = Callable[[QgsMapLayer], None]
 
 
@@ -38,6 +41,8 @@ class Output:
     dress: Callable[[], Dress] | None = None  # worked out only if the layer will be loaded
     written: bool = False
     in_database: bool = False
+    file: str = ""  # a database file in which the output is one table
+    table: str = ""
 
 
 class Outputs:
@@ -54,14 +59,40 @@ class Outputs:
             path = self._values.raw(value.sink if isinstance(value, QgsProcessingOutputLayerDefinition) else value)
             if path is not None:
                 self._outputs[name] = self._plan(definition, str(path), getattr(value, "useRemapping", bool)())
+        self._join_shared_files()
+        holders = self._values.holders
+        if holders.hold(self._targets):
+            holders.without(self._targets, self._staging.require_replaceable)
+        else:
+            self._staging.require_replaceable()
+
+    @property
+    def _targets(self) -> list[Target]:
+        tables = [(real_path(own.file), own.table) for own in self._outputs.values() if own.table and not own.staged]
+        return [(path, "") for path in self._staging.destinations] + tables
+
+    def _join_shared_files(self) -> None:
+        """A table of a file that another output replaces is written into the new file."""
+        for output in [own for own in self._outputs.values() if own.table]:
+            output.staged = self._staging.staged(output.file)
+            if output.staged:
+                output.result, output.in_database = f"{output.file}|layername={output.table}", False
+                for other in self._outputs.values():
+                    if other.staged == output.staged and not other.table:
+                        other.file, other.table = other.result, Path(other.result).stem
+        tables = [(real_path(own.file), own.table.casefold()) for own in self._outputs.values() if own.table]
+        if len(set(tables)) < len(tables):
+            raise Refusal(f"Two outputs are both set to the table '{tables[0][1]}'. Give each a name of its own.")
 
     def _plan(self, definition: Any, path: str, appending: bool) -> Output:
         kind, extension = definition.type(), definition.defaultFileExtension()
         if kind == "sink" and (path == QgsProcessing.TEMPORARY_OUTPUT or NOT_A_FILE.match(path) or appending):
-            database = re.search(r"dbname='([^']+\.(gpkg|sqlite))'", path)
-            if database and not Path(database[1]).parent.is_dir():
-                raise unwritable(database[1], "its folder does not exist")
-            return Output(path, in_database=not path.startswith(("memory:", QgsProcessing.TEMPORARY_OUTPUT)))
+            output = Output(path, in_database=not path.startswith(("memory:", QgsProcessing.TEMPORARY_OUTPUT)))
+            if not appending and (place := _table_in_file(path)):
+                output.file, output.table = place
+                if not Path(output.file).parent.is_dir():
+                    raise unwritable(output.file, "its folder does not exist")
+            return output
         if path == QgsProcessing.TEMPORARY_OUTPUT:
             path = QgsProcessingUtils.generateTempFilename(f"{definition.name()}.{extension}")
         if not Path(path).suffix and not Path(path).is_dir():
@@ -92,6 +123,9 @@ class Outputs:
             fields: QgsFields, geometry: Any, crs: QgsCoordinateReferenceSystem, options: list[str]
         ) -> QgsFeatureSink:
             value = values.parameters[name]
+            if output.table and (output.staged or not output.result.startswith("ogr:")):
+                output.result, output.written = _located(output), True
+                return _table_writer(output, fields, geometry, crs, values.context)
             if output.staged:
                 staged = QgsProcessingOutputLayerDefinition(QgsProperty.fromValue(output.staged))
                 staged.createOptions = getattr(value, "createOptions", {})
@@ -107,23 +141,37 @@ class Outputs:
             return sink
 
         database = ".gpkg" if ".gpkg" in output.result.lower() else "" if self.can_abandon(name) else ".sqlite"
-        return Destination(output.result, Path(output.staged).suffix.lower() or database, create, output.staged)
+        return Destination(
+            output.result, Path(output.staged).suffix.lower() or database, create, "" if output.table else output.staged
+        )
 
     def on_load(self, name: str, title: str, dress: Callable[[], Dress] | None = None) -> None:
         self._outputs[name].title, self._outputs[name].dress = title, dress
 
-    def commit(self) -> dict[str, str]:
-        self._staging.commit()
+    def commit(self) -> tuple[dict[str, str], list[str]]:
+        """Each output's result, and notes for the log."""
+        try:
+            reloaded = self._values.holders.without(self._targets, self._staging.commit)
+        except InUse as refusal:
+            raise self._staging.abandon(str(refusal)) from None
         written = {name: output for name, output in self._outputs.items() if output.written}
         for name, output in written.items():
             if output.title:
                 self._prepare_loading(name, output)
-        return {name: output.result for name, output in written.items()}
+        notes = [
+            f"The layer '{name}' now shows the new result. It keeps its style, so its legend is the earlier run's."
+            for name in reloaded
+        ]
+        return {name: output.result for name, output in written.items()}, notes
 
     def _prepare_loading(self, name: str, output: Output) -> None:
         value, context = self._values.parameters[name], self._values.context
         definition = self._values.algorithm.parameterDefinition(name)
-        if output.staged and getattr(value, "destinationProject", None) is not None:
+        if (
+            (output.staged or output.table)
+            and getattr(value, "destinationProject", None) is not None
+            and not context.willLoadLayerOnCompletion(output.result)
+        ):
             hints = QgsProcessingUtils.LayerHint
             context.addLayerToLoadOnCompletion(
                 output.result,
@@ -144,3 +192,30 @@ class Outputs:
 
     def close(self) -> None:
         self._staging.close()
+
+
+def _table_in_file(destination: str) -> tuple[str, str] | None:
+    if named := NAMED_TABLE.fullmatch(destination):
+        return named[1], named[2]
+    uri = QgsDataSourceUri(destination.removeprefix("ogr:"))
+    return (uri.database(), uri.table()) if destination.startswith("ogr:") and uri.database() and uri.table() else None
+
+
+def _located(output: Output) -> str:
+    """A file's own path opens its first table."""
+    first = output.result == output.file and not Path(output.staged).exists()
+    return output.result if first else f"{output.file}|layername={output.table}"
+
+
+def _table_writer(
+    output: Output, fields: QgsFields, geometry: Any, crs: QgsCoordinateReferenceSystem, context: QgsProcessingContext
+) -> QgsFeatureSink:
+    """Leaves the file's other tables as they are."""
+    path, options = output.staged or output.file, QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.layerName = QgsVectorFileWriter.driverForExtension(Path(path).suffix), output.table
+    if Path(path).exists():
+        options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+    writer = QgsVectorFileWriter.create(path, fields, geometry, crs, context.transformContext(), options)
+    if writer.errorMessage():
+        raise unwritable(output.result, writer.errorMessage())
+    return writer

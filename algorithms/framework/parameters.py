@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Callable, Generic, Optional, TypeVar
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessing,
+    QgsProcessingParameterBand,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
@@ -31,12 +32,14 @@ from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.layers.compat import field_list
 
 if TYPE_CHECKING:
-    from ...gwr_plugin.layers.reading import Source
+    from ...gwr_plugin.layers.raster_files import RasterFile
+    from ...gwr_plugin.layers.source import VectorInput
     from .values import Values
 
 Value = TypeVar("Value", covariant=True)
 SourceType = QgsProcessing.SourceType
 NumberType = QgsProcessingParameterNumber.Type
+NOT_SET = -1  # what a dialog gives for an optional band
 
 
 @dataclass(frozen=True)
@@ -190,41 +193,53 @@ class Fields(Parameter[list[str]]):
 
 
 @dataclass(frozen=True)
-class Layer(Parameter["Source"]):
+class Layer(Parameter["VectorInput"]):
     noun: str = "layer"  # what messages call it
     kind: Any = SourceType.TypeVector
 
     def _define(self) -> Definition:
         return QgsProcessingParameterFeatureSource(self.name, self.label, [self.kind], optional=self.optional)
 
-    def read(self, values: Values) -> Source:
-        return values.source(self.name, self.noun)
+    def read(self, values: Values) -> VectorInput:
+        return values.vector(self.name, self.noun)
 
 
-class Raster(Parameter[Optional[QgsRasterLayer]]):
+class Raster(Parameter[Optional["RasterFile"]]):
     def _define(self) -> Definition:
         return QgsProcessingParameterRasterLayer(self.name, self.label, optional=self.optional)
 
-    def read(self, values: Values) -> QgsRasterLayer | None:
+    def read(self, values: Values) -> RasterFile | None:
         layer = values.convert("RasterLayer", self.name) if values.given(self) else None
         if values.given(self) and layer is None:
             raise Refusal(f"{self.name} could not be loaded as a raster. Check its path.")
-        return layer
+        return None if layer is None else values.raster(layer)
 
 
-class Rasters(Parameter[list[QgsRasterLayer]]):
+class Rasters(Parameter[list["RasterFile"]]):
     def _define(self) -> Definition:
         return QgsProcessingParameterMultipleLayers(
             self.name, self.label, SourceType.TypeRaster, optional=self.optional
         )
 
-    def read(self, values: Values) -> list[QgsRasterLayer]:
+    def read(self, values: Values) -> list[RasterFile]:
         layers = values.convert("LayerList", self.name) if values.given(self) else []
         asked = values.parameters.get(self.name)
         lost = isinstance(asked, list) and len(asked) != len(layers)
         if lost or not all(isinstance(layer, QgsRasterLayer) for layer in layers):
             raise Refusal(f"Some of {self.name} could not be loaded as rasters. Check their paths.")
-        return layers
+        return list(map(values.raster, layers))
+
+
+@dataclass(frozen=True)
+class Band(Parameter[int]):
+    raster: str = ""  # the parameter whose band it is
+
+    def _define(self) -> Definition:
+        return QgsProcessingParameterBand(self.name, self.label, 1, self.raster, optional=True)
+
+    def read(self, values: Values) -> int:
+        number = values.convert("Int", self.name) if values.given(self) else 1
+        return 1 if number == NOT_SET else number
 
 
 class Crs(Parameter[QgsCoordinateReferenceSystem]):
@@ -235,9 +250,11 @@ class Crs(Parameter[QgsCoordinateReferenceSystem]):
         return values.convert("Crs", self.name)
 
 
-class Extent(Parameter[None]):
+class Extent(Parameter[Optional[QgsRectangle]]):
+    """In the CRS of the input's coordinates."""
+
     def _define(self) -> Definition:
         return QgsProcessingParameterExtent(self.name, self.label, optional=self.optional)
 
-    def read_in(self, crs: QgsCoordinateReferenceSystem, values: Values) -> QgsRectangle | None:
-        return values.convert("Extent", self.name, crs) if values.given(self) else None
+    def read(self, values: Values) -> QgsRectangle | None:
+        return values.convert("Extent", self.name, values.input_crs()) if values.given(self) else None

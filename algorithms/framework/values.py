@@ -1,4 +1,8 @@
-"""A run's parameter values, as Python values and as the core's options."""
+"""A run's parameter values, as Python values and as the core's options.
+
+All are read before the work starts, in the thread that owns the layers. The work itself touches no layer,
+since the user may remove one meanwhile.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +10,24 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsExpressionContext,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
     QgsProperty,
+    QgsRasterLayer,
 )
 
 from ...gwr_plugin.core import Options
 from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.layers.compat import is_null
-from ...gwr_plugin.layers.reading import Source
-from ...gwr_plugin.layers.text_files import adopt_legacy_encoding, file_of
-from .parameters import Field, Fields, Parameter, Value
+from ...gwr_plugin.layers.raster_files import RasterFile
+from ...gwr_plugin.layers.reading import coordinates_crs
+from ...gwr_plugin.layers.replacing import LayerHolders
+from ...gwr_plugin.layers.source import Scope, Source, VectorInput
+from ...gwr_plugin.layers.table_files import table_at
+from .data_parameters import INPUT, X_FIELD, XY_CRS
+from .parameters import Band, Field, Fields, Layer, Parameter, Raster, Value
 
 if TYPE_CHECKING:
     from .base import Algorithm
@@ -26,18 +37,24 @@ class Values:
     def __init__(self, algorithm: Algorithm, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self.declared = {parameter.name: parameter for parameter in algorithm.PARAMETERS}
+        self.holders = LayerHolders(context)
+        self._given = {name for name in self.declared if self.raw(parameters.get(name)) is not None}
+        self._read: dict[str, Any] = {}
+        for parameter in self.declared.values():
+            if self.given(parameter) or not (parameter.optional and isinstance(parameter, Layer)):
+                self._read[parameter.name] = parameter.read(self)
 
     def __getitem__(self, parameter: Parameter[Value]) -> Value:
         """As this algorithm declares it."""
-        return self.declared[parameter.name].read(self)
+        return self._read[parameter.name]
 
     def given(self, parameter: Parameter[Any]) -> bool:
-        return self.raw(self.parameters.get(parameter.name)) is not None
+        return parameter.name in self._given
 
     def options(self, **fixed: Any) -> Options:
         """From the parameters that are named like its fields. The algorithm itself decides those in `fixed`."""
         names = [own.name for own in fields(Options) if own.name.upper() in self.declared]
-        found = {name: self.declared[name.upper()].read(self) for name in names}
+        found = {name: self._read[name.upper()] for name in names}
         if found.get("bandwidths") and not found.get("multiscale", True):
             raise Refusal("BANDWIDTHS is for the multiscale model. Turn on MULTISCALE, or clear it and use BANDWIDTH.")
         return Options(**found, **fixed)
@@ -47,10 +64,28 @@ class Values:
         named = {}
         for name, parameter in self.declared.items():
             if isinstance(parameter, Field) and self.given(parameter):
-                named[name] = [parameter.read(self)]
+                named[name] = [self[parameter]]
             elif isinstance(parameter, Fields) and parameter.layer == "INPUT":
-                named[name] = parameter.read(self)
+                named[name] = self[parameter]
         return named
+
+    def field_names(self) -> list[str]:
+        """Every field that a parameter names, in any layer."""
+        several = [self[own] for own in self.declared.values() if isinstance(own, Fields)]
+        return [name for names in [*self.input_fields().values(), *several] for name in names]
+
+    def band_of(self, raster: Raster, band: Band) -> RasterFile | None:
+        file = self[raster]
+        return file and file.at_band(self[band], band.name)
+
+    def input_crs(self) -> QgsCoordinateReferenceSystem:
+        source = self[INPUT].loaded
+        own = source.crs if source else QgsCoordinateReferenceSystem()
+        return coordinates_crs(own, XY_CRS.read(self), self.given(X_FIELD))
+
+    def release_inputs(self) -> None:
+        """An output may be about to replace one of their files."""
+        self._read.clear()
 
     def convert(self, kind: str, name: str, *more: Any) -> Any:
         """QGIS's parameterAs<kind>."""
@@ -65,24 +100,24 @@ class Values:
             value = value.value(self.context.expressionContext())[0]
         return None if is_null(value) or (isinstance(value, str) and not value.strip()) else value
 
-    def source(self, name: str, label: str) -> Source:
-        value, check, notes = self.parameters.get(name), self.context.invalidGeometryCheck(), []
+    def vector(self, name: str, label: str) -> VectorInput:
+        value, scope = self.parameters.get(name), Scope(label, self.context.invalidGeometryCheck())
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
-            if value.flags & QgsProcessingFeatureSourceDefinition.Flag.FlagOverrideDefaultGeometryCheck:
-                check = value.geometryCheck
-            value = value.source
-        layer = self.algorithm.parameterAsVectorLayer({name: self.raw(value)}, name, self.context)
-        # Only a layer opened for this run is ours to change.
-        if (
-            layer is not None
-            and self.context.temporaryLayerStore().mapLayer(layer.id())
-            and adopt_legacy_encoding(layer)
-        ):
-            notes.append(
-                f"The {label} is not saved as UTF-8, so it was read as Windows-1252 (Western European). "
-                'If accented letters look wrong, save it as "CSV UTF-8".'
+            own_check = value.flags & QgsProcessingFeatureSourceDefinition.Flag.FlagOverrideDefaultGeometryCheck
+            scope = Scope(
+                label,
+                value.geometryCheck if own_check else scope.check,
+                value.selectedFeaturesOnly,
+                value.featureLimit if value.featureLimit >= 0 else None,
+                getattr(value, "filterExpression", ""),  # from QGIS 3.32
+                QgsExpressionContext(self.context.expressionContext()),
             )
-        features = self.convert("Source", name)
-        if features is None:
-            raise Refusal(f"The {label} ({name}) could not be loaded. Check its path.")
-        return Source(features, label, file_of(layer), check, tuple(notes))
+            value = value.source
+        value = self.raw(value)
+        layer = self.algorithm.parameterAsVectorLayer({name: value}, name, self.context)
+        loaded = Source(layer, scope) if layer is not None and layer.isValid() else None
+        in_project = layer is not None and self.context.temporaryLayerStore().mapLayer(layer.id()) is None
+        return VectorInput(scope, loaded, None if scope.selected_only else table_at(value), in_project)
+
+    def raster(self, layer: QgsRasterLayer) -> RasterFile:
+        return RasterFile.of(layer)

@@ -15,7 +15,7 @@ from .reading import Features
 def touching_pairs(features: Features, shared_edge: bool, ticker: Ticker) -> Array:
     """Pairs of rows that share a point (queen), or with `shared_edge` a line or an area (rook)."""
     source = features.source
-    if QgsWkbTypes.geometryType(source.features.wkbType()) != QgsWkbTypes.GeometryType.PolygonGeometry:
+    if QgsWkbTypes.geometryType(source.wkb_type) != QgsWkbTypes.GeometryType.PolygonGeometry:
         raise Refusal("Queen and rook contiguity need polygons. Choose a polygon layer, or kernel weights.")
     locator, index = Locator(source.check, source.crs), QgsSpatialIndex()
     row_of = {feature_id: row for row, feature_id in enumerate(features.ids.tolist())}

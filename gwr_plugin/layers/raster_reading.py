@@ -7,21 +7,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from osgeo import gdal, ogr
+from osgeo import gdal, ogr, osr
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsCsException,
-    QgsRasterLayer,
 )
 
 from ..core.arrays import Array
 from ..core.data.table import Messages
 from ..core.errors import Refusal
+from ..core.monitor import Monitor
 from ..core.raster.grid import Block, cell_centres, cell_offsets
-from .locations import crs_warnings
-from .reading import Source
+from .locations import crs_warnings, transformed
+from .raster_files import RasterFile
+from .source import Source
+
+FINER = 1.1  # cells of a raster in one of the output's: about the same size needs no averaging
+# By whether a raster holds categories, and whether it is finer than the output: GDAL's name, and ours.
+RESAMPLING = {
+    (False, False): ("bilinear", "bilinear resampling"),
+    (False, True): ("average", "averaging over each cell's area"),
+    (True, False): ("near", "nearest neighbour resampling"),
+    (True, True): ("mode", "taking each cell's commonest value"),
+}
 
 
 @dataclass(frozen=True)
@@ -33,9 +43,9 @@ class Frame:
     crs: QgsCoordinateReferenceSystem
 
     @classmethod
-    def of(cls, layer: QgsRasterLayer) -> Frame:
-        dataset = _open(layer)
-        return cls((dataset.RasterYSize, dataset.RasterXSize), tuple(dataset.GetGeoTransform()), layer.crs())
+    def of(cls, raster: RasterFile) -> Frame:
+        dataset = raster.open()
+        return cls((dataset.RasterYSize, dataset.RasterXSize), tuple(dataset.GetGeoTransform()), raster.crs)
 
     @property
     def wkt(self) -> str:
@@ -49,6 +59,16 @@ class Frame:
             and self.shape == other.shape
             and drift.max() <= 1e-6 * np.hypot(self.transform[1], self.transform[4])
         )
+
+    def cell_area_in(self, other: Frame) -> float:
+        """How many of another grid's cells one of these covers, at the middle of this grid."""
+        rows, columns = np.array(self.shape)[:, None] // 2 + np.array([[0, 1, 0], [0, 0, 1]])
+        corners = cell_centres(self.transform, rows, columns)
+        if self.crs.isValid() and other.crs.isValid():
+            corners = transformed(corners, self.crs, other.crs, QgsCoordinateTransformContext(), Monitor())
+        (a, b), (c, d) = corners[1:] - corners[0]
+        _, east, skew_east, _, skew_north, north = other.transform
+        return float(abs(a * d - b * c) / abs(east * north - skew_east * skew_north))
 
     def blank(self, block: Block, kind: int) -> gdal.Dataset:
         """A raster in memory that covers one block."""
@@ -65,38 +85,41 @@ def _wkt(crs: QgsCoordinateReferenceSystem) -> str:
     return crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() else ""
 
 
-def _open(layer: QgsRasterLayer) -> gdal.Dataset:
-    try:
-        dataset = gdal.Open(layer.source()) if layer.providerType() == "gdal" else None
-    except RuntimeError:
-        dataset = None
-    if dataset is None or not dataset.RasterCount:
-        raise Refusal(f"Raster '{layer.name()}' cannot be read as a file. Export it as a GeoTIFF, and use that.")
-    return dataset
+def _horizontal(crs: QgsCoordinateReferenceSystem) -> str | None:
+    """Given a vertical part, GDAL would take the values for heights, and convert them."""
+    if not crs.isValid():
+        return None
+    reference = osr.SpatialReference(_wkt(crs))
+    reference.DemoteTo2D(None)
+    return str(reference.ExportToWkt(["FORMAT=WKT2"]))
 
 
 class AlignedRaster:
-    """A layer's first band on `frame`, with NaN for NoData."""
+    """A raster's band on `frame`, with NaN for NoData."""
 
-    def __init__(self, layer: QgsRasterLayer, frame: Frame, categorical: bool, messages: Messages) -> None:
-        self.name, self._frame, self._dataset = layer.name(), frame, _open(layer)
-        self._excluded = [(span.min(), span.max()) for span in layer.dataProvider().userNoDataValues(1)]
-        self._resampling = "near" if categorical else "bilinear"
-        self._aligned, self._last_row = frame.same_cells(Frame.of(layer)), 0
-        both = layer.crs().isValid() and frame.crs.isValid()
-        # Where either has no CRS, the two are taken to share one.
-        self._crs = (_wkt(layer.crs()), frame.wkt) if both else (_wkt(layer.crs()) or frame.wkt or None,) * 2
-        if layer.crs().isValid() != frame.crs.isValid():
+    def __init__(self, raster: RasterFile, frame: Frame, categorical: bool, messages: Messages) -> None:
+        self.name, self._frame, self._dataset, self._band = raster.name, frame, raster.open(), raster.band
+        self._excluded, own = raster.excluded[raster.band - 1], Frame.of(raster)
+        self._aligned, self._last_row = frame.same_cells(own), 0
+        self.finer = not self._aligned and frame.cell_area_in(own) > FINER
+        self._resampling, how = RESAMPLING[categorical, self.finer]
+        source, target = _horizontal(raster.crs), _horizontal(frame.crs)
+        self._crs = (source or target, target or source)
+        if raster.crs.isValid() != frame.crs.isValid():
             messages.warnings.append(
                 f"Of raster '{self.name}' and the data, one has no CRS, so they are taken to share one."
             )
         if not self._aligned:
-            how = "nearest neighbour" if categorical else "bilinear"
             messages.notes.append(
-                f"Raster '{self.name}' is on another grid, so it was aligned to the output's by {how} resampling."
+                f"Raster '{self.name}' is on another grid, so it was aligned to the output's by {how}."
             )
-        if self._dataset.RasterCount > 1:
-            messages.notes.append(f"Raster '{self.name}' has several bands. The first is used.")
+            if len({end for span in self._excluded for end in span}) > 1:
+                messages.warnings.append(
+                    f"Raster '{self.name}' has several NoData values of your own, and aligning mixes all but the first "
+                    "into the cells around them. Export the layer, so that they become the file's own NoData."
+                )
+        if raster.band_count > 1:
+            messages.notes.append(f"Raster '{self.name}' is band {raster.band} of {raster.band_count}.")
 
     def read(self, block: Block) -> Array:
         if block[0].start > self._last_row:  # GDAL's cache would otherwise keep every row already passed
@@ -112,12 +135,12 @@ class AlignedRaster:
             )
         for low, high in self._excluded:
             values[(values >= low) & (values <= high)] = np.nan
-        band = self._dataset.GetRasterBand(1)
+        band = self._dataset.GetRasterBand(self._band)
         values[np.isinf(values)] = np.nan
         return values * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
 
     def _stored(self, block: Block) -> Array | None:
-        band, (rows, columns) = self._dataset.GetRasterBand(1), block
+        band, (rows, columns) = self._dataset.GetRasterBand(self._band), block
         window = (columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start)
         values = _pixels(band, window, gdal.GDT_Float64)
         if values is not None and band.GetMaskFlags() != gdal.GMF_ALL_VALID:
@@ -128,15 +151,15 @@ class AlignedRaster:
         target = self._frame.blank(block, gdal.GDT_Float64)
         target.GetRasterBand(1).SetNoDataValue(np.nan)
         target.GetRasterBand(1).Fill(np.nan)
-        stored = self._dataset.GetRasterBand(1).GetNoDataValue()
+        stored = self._dataset.GetRasterBand(self._band).GetNoDataValue()
         no_data = self._excluded[0][0] if self._excluded else stored
         # Marking the file's own NoData first lets the warp mask the user's value as well.
-        first_band = gdal.Translate(
-            "", self._dataset, format="VRT", bandList=[1], maskBand="mask,1" if stored is not None else None
-        )
+        mask = None if stored is None else f"mask,{self._band}"
+        one_band = gdal.Translate("", self._dataset, format="VRT", bandList=[self._band], maskBand=mask)
         done = gdal.Warp(
             target,
-            first_band,
+            one_band,
+            options=["-ovr", "NONE"],  # pyramids are for drawing, and seldom hold true means
             srcSRS=self._crs[0],
             dstSRS=self._crs[1],
             resampleAlg=self._resampling,
@@ -144,7 +167,7 @@ class AlignedRaster:
             dstNodata=np.nan,
             errorThreshold=0,
             workingType=gdal.GDT_Float64,
-            # A fixed scale gives the value at the cell's centre, the same in every block.
+            # A fixed scale interpolates alike in every block.
             warpOptions=["XSCALE=1", "YSCALE=1"],
         )
         return (
@@ -165,17 +188,39 @@ def _pixels(band: gdal.Band, window: tuple[int, int, int, int], kind: int) -> Ar
 class RasterStack:
     """The core's Grid, on the dependent raster's cells."""
 
-    def __init__(self, layers: Sequence[QgsRasterLayer], mask: QgsRasterLayer | None) -> None:
+    def __init__(self, layers: Sequence[RasterFile], mask: RasterFile | None) -> None:
         self.frame, self.messages = Frame.of(layers[0]), Messages()
         corners = cell_centres(self.frame.transform, *(np.array([0, side - 1]) for side in self.frame.shape))
         self.messages.warnings += crs_warnings(self.frame.crs, corners)
         self.shape = self.frame.shape
         self.transform: Sequence[float] = self.frame.transform
-        self.names: Sequence[str] = [layer.name() for layer in layers]
+        self.names: Sequence[str] = [layer.name for layer in layers]
         self.geographic = bool(self.frame.crs.isGeographic())
         self._rasters = [AlignedRaster(layer, self.frame, False, self.messages) for layer in layers]
         self._mask = None if mask is None else AlignedRaster(mask, self.frame, True, self.messages)
         self._lock = threading.Lock()  # a GDAL dataset serves one thread at a time
+
+    @classmethod
+    def of(
+        cls, dependent: RasterFile | None, explanatory: Sequence[RasterFile], mask: RasterFile | None
+    ) -> RasterStack:
+        """All the bands of a stack include the dependent one, which is then left out."""
+        if dependent is None:
+            raise Refusal("There is no dependent raster. Choose the raster to explain (DEPENDENT_RASTER).")
+        others = [
+            own
+            for own in explanatory
+            if own.band_count == 1 or (own.source, own.band) != (dependent.source, dependent.band)
+        ]
+        if explanatory and not others:
+            raise Refusal(
+                f"Band {dependent.band} of '{dependent.name}' would explain itself. "
+                "Choose other bands as EXPLANATORY_BANDS."
+            )
+        stack = cls([dependent, *others], mask)
+        if len(others) < len(explanatory):
+            stack.messages.notes.append(f"Band {dependent.band} is the dependent one, so it is not explanatory too.")
+        return stack
 
     def read(self, block: Block) -> Array:
         with self._lock:

@@ -14,13 +14,11 @@ from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
     QgsField,
-    QgsProcessingFeatureSource,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import Qt
 
 from ..core.arrays import Array
-from ..core.data.cells import folded, match_name
 from ..core.data.dataset import Dataset
 from ..core.data.table import Table
 from ..core.errors import Refusal
@@ -29,60 +27,10 @@ from ..core.ticker import Ticker
 from ..core.words import counted, listing
 from .compat import is_null
 from .locations import Locator, crs_warnings
-from .text_files import HEADER_FIRST, SAVE_AS_UTF8, misreading
+from .source import UNREADABLE, Source
 
 BATCH = 4096  # features between two ticks
 SHAPES_AT_ONCE = 64  # fewer, because centroids and validity checks of large polygons are slow
-UNREADABLE = "\ufffd"
-
-
-@dataclass(frozen=True)
-class Source:
-    """A vector layer as Processing hands it over, with its selection and filter."""
-
-    features: QgsProcessingFeatureSource
-    label: str  # what messages call it
-    path: str
-    check: QgsFeatureRequest.InvalidGeometryCheck
-    notes: tuple[str, ...] = ()
-
-    @property
-    def has_geometry(self) -> bool:
-        return bool(self.features.wkbType() != QgsWkbTypes.Type.NoGeometry)
-
-    @property
-    def crs(self) -> QgsCoordinateReferenceSystem:
-        """Invalid where there is none, which a GeoPackage records as an "undefined" one."""
-        crs = self.features.sourceCrs()
-        return QgsCoordinateReferenceSystem() if crs.description().startswith("Undefined ") else crs
-
-    def find(self, name: str) -> str | None:
-        return match_name(name, self.features.fields().names())
-
-    def field(self, name: str) -> str:
-        """The field's exact name, or an error that says why it is missing."""
-        found = self.find(name)
-        if found is None:
-            names = self.features.fields().names()
-            reason = misreading(self.path, name) or self._misplaced_header(name)
-            if not reason and any(UNREADABLE in other for other in names):
-                reason = f"Some field names are unreadable, so the layer's encoding is wrong. {SAVE_AS_UTF8}."
-            raise Refusal(f"The {self.label} has no field '{name}'. {reason or f'Choose from {listing(names, 30)}.'}")
-        return found
-
-    def iterate(self, request: QgsFeatureRequest | None = None) -> Iterator[QgsFeature]:
-        # QGIS's own check aborts in a way that can crash the next algorithm; Locator does it instead.
-        skip_checks = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        return self.features.getFeatures(request or QgsFeatureRequest(), skip_checks)
-
-    def _misplaced_header(self, name: str) -> str:
-        for feature in list(self.iterate(QgsFeatureRequest().setLimit(20))):
-            if any(isinstance(value, str) and folded(value) == folded(name) for value in feature.attributes()):
-                return (
-                    f"That name stands among the values, so QGIS has missed the header, or there "
-                    f"is a title above it. {HEADER_FIRST}"
-                )
-        return ""
 
 
 @dataclass(frozen=True)
@@ -106,7 +54,7 @@ def counterparts(source: Source, data: Dataset, given: Sequence[str]) -> dict[st
             f"{listing(needed, 100)}. "
             "Choose one for each, in that order."
         )
-    names = source.features.fields().names()
+    names = source.fields.names()
     optional = {
         name: found for name in (data.dependent, data.exposure) if (found := data.table.counterpart(name, names))
     }
@@ -124,27 +72,35 @@ def read_features(
         )
     xy = [source.field(name) for name in xy]
     fields = {**{name: name for name in xy}, **fields}
-    key = next((name for name in source.features.fields().names() if name.lower() == "fid"), None)
+    key = next((name for name in source.fields.names() if name.lower() == "fid"), None)
     ids, coordinates, columns, locator = _read(source, [*fields.values(), *filter(None, [key])], not xy, ticker)
     for name in fields.values():
         _require_readable(name, columns[name], ids)
 
-    table, own_crs = Table({name: columns[field] for name, field in fields.items()}, ids), source.crs
-    crs = xy_crs if xy_crs.isValid() and (xy or not own_crs.isValid()) else own_crs
+    table, crs = (
+        Table({name: columns[field] for name, field in fields.items()}, ids),
+        coordinates_crs(source.crs, xy_crs, bool(xy)),
+    )
+    table.messages.include(source.messages)
     if xy:
         coordinates = np.column_stack([table.numbers(name) for name in xy])
     table.messages.warnings += [
-        *source.notes,
         *locator.warnings(),
         *crs_warnings(crs, coordinates, xy[0] if xy else ""),
     ]
     return Features(source, ids, coordinates, crs, table, columns[key] if key else None)
 
 
+def coordinates_crs(
+    own: QgsCoordinateReferenceSystem, xy_crs: QgsCoordinateReferenceSystem, by_fields: bool
+) -> QgsCoordinateReferenceSystem:
+    return xy_crs if xy_crs.isValid() and (by_fields or not own.isValid()) else own
+
+
 def _read(
     source: Source, names: Sequence[str], located: bool, ticker: Ticker
 ) -> tuple[Array, Array, dict[str, Array], Locator]:
-    layout, expected = source.features.fields(), source.features.featureCount()
+    layout, expected = source.fields, source.count
     require_features(expected)
     places = {name: layout.indexOf(name) for name in names}
     cell_bytes = sum(24 if layout[place].isNumeric() else 90 for place in places.values())
@@ -156,7 +112,7 @@ def _read(
     locator, features = Locator(source.check, source.crs), source.iterate(request)
     ids, points, count = [], [], 0
     parts: dict[str, list[Array]] = {name: [] for name in places}
-    simple = not located or source.features.wkbType() == QgsWkbTypes.Type.Point
+    simple = not located or source.wkb_type == QgsWkbTypes.Type.Point
     size = BATCH if simple else SHAPES_AT_ONCE
     for batch in ticker.each(batches(features, size), math.ceil(expected / size)):
         count += len(batch)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsRasterLayer, QgsRectangle
+from qgis.core import QgsCoordinateReferenceSystem, QgsRectangle
 
 from ..core.arrays import Array
 from ..core.data.dataset import Dataset
@@ -22,6 +22,7 @@ from ..core.prediction.extrapolation import extrapolation_warnings
 from ..core.raster.grid import blocks, cell_centres
 from ..core.ticker import Ticker
 from ..core.words import counted, listing
+from .raster_files import RasterFile
 from .raster_reading import AlignedRaster, Frame, PolygonMask
 from .raster_writing import RasterWriter
 
@@ -52,7 +53,7 @@ def frame_for(
 
 
 def open_predictors(
-    design: Design, layers: Sequence[QgsRasterLayer], exposure: QgsRasterLayer | None, frame: Frame
+    design: Design, layers: Sequence[RasterFile], exposure: RasterFile | None, frame: Frame
 ) -> dict[str, AlignedRaster]:
     """The rasters by the field that each stands for."""
     data, fields = design.data, design.fields
@@ -60,12 +61,12 @@ def open_predictors(
         raise Refusal(
             f"PREDICTOR_RASTERS has {counted(len(layers), 'raster')}, but the model has "
             f"{counted(len(fields), 'field')}: "
-            f"{listing(fields, 100)}. Give one raster for each, in that order, or none."
+            f"{listing(fields, 100)}. Give one raster or band (PREDICTOR_BANDS) for each, in that order, or none."
         )
     if exposure is not None and not data.exposure:
         raise Refusal("There is an EXPOSURE_RASTER, but the model has no EXPOSURE field. Choose that field too.")
     by_field = dict(zip(fields, layers))
-    design.messages.notes += [f"Raster '{layer.name()}' stands for '{field}'." for field, layer in by_field.items()]
+    design.messages.notes += [f"Raster '{layer.name}' stands for '{field}'." for field, layer in by_field.items()]
     if layers:
         _require_coded_levels(design)
         _require_no_dates(design)
@@ -75,10 +76,16 @@ def open_predictors(
         design.messages.warnings.append(
             "With no EXPOSURE_RASTER, the predictions are rates per unit of exposure, not counts."
         )
-    return {
+    rasters = {
         field: AlignedRaster(layer, frame, field in data.categorical, design.messages)
         for field, layer in by_field.items()
     }
+    if exposure is not None and rasters[data.exposure].finer:
+        design.messages.warnings.append(
+            "The exposure raster is averaged, not added up, so the predictions are counts for one of its own smaller "
+            "cells. For counts that add up over the map, set CELL_SIZE to that raster's."
+        )
+    return rasters
 
 
 def _require_coded_levels(design: Design) -> None:

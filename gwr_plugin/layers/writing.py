@@ -55,7 +55,7 @@ def write_columns(destination: Destination, columns: Columns, features: Features
     geometry, crs = QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
     if features:
         source = features.source
-        geometry = source.features.wkbType() if source.has_geometry else QgsWkbTypes.Type.Point
+        geometry = source.wkb_type if source.has_geometry else QgsWkbTypes.Type.Point
         crs = source.crs if source.has_geometry else features.crs
     text_places = [place for place, field in enumerate(fields) if is_text(field) and destination.suffix in SPREADSHEETS]
 
@@ -134,7 +134,7 @@ def _is_whole(name: str) -> bool:
 
 
 def _layout(suffix: str, columns: Columns, features: Features | None) -> tuple[QgsFields, Written]:
-    own = [QgsField(field) for field in features.source.features.fields()] if features else []
+    own = [QgsField(field) for field in features.source.fields] if features else []
     fields = own + [_field(name, values, suffix) for name, values in columns.items()]
     wanted = [field.name() for field in fields]
     reserved = {"geom", "geometry"} if suffix in (".gpkg", ".sqlite") else set()

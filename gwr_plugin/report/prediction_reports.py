@@ -135,6 +135,8 @@ def raster_findings(result: RasterFit, unit: str) -> list[str]:
         "A closer fit is not evidence that an effect varies, and this tool does not test that. To test it, turn the "
         'cells into points, and run "Test which coefficients vary".',
         f"The bandwidth is {size}, on {counted(overall.count, 'cell')}.",
+        *[f"Of the {counted(result.gaps, 'cell')} that lack only the dependent value, {result.filled:,} were filled."]
+        * bool(result.gaps),
         f"Given the other rasters, '{summary['term'][strongest]}' adds most: "
         f"{decimals(summary['r2_gain'][strongest], 4)} to R².",
         DEPENDENT_CELLS,

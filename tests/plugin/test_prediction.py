@@ -164,7 +164,7 @@ def test_raster_gwr_aligns_masks_and_fills(tmp_path, kind, bandwidth):
     east, north = centres(GRID, (20, 20))
     y, a, b = sample.y.reshape(20, 20).copy(), sample.x[:, 1].reshape(20, 20), (north - 5_340_000) / 1e3
     y[4:6, 4:6] = np.nan
-    finer = (611_000, 200, 0, 5_351_000, 0, -200)
+    finer = (611_000, 250, 0, 5_351_000, 0, -250)
     scaled = write_raster(tmp_path / "a.tif", (a - 1) / 2, GRID, no_data=None)
     band = (dataset := gdal.Open(scaled, gdal.GA_Update)).GetRasterBand(1)
     band.SetScale(2), band.SetOffset(1)

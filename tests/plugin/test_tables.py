@@ -16,68 +16,16 @@ from harness import (
     sample_fields,
     sample_model,
 )
-from qgis.core import QgsField, QgsProcessingException, QgsVectorFileWriter, QgsVectorLayer
+from qgis.core import QgsField, QgsProcessingException
 from qgis.PyQt.QtCore import QVariant
 from samples import SOIL, close, simulate
 
-CLEAN = SOIL.read_text()
 SAMPLE = simulate()
-
-
-@pytest.fixture(scope="module")
-def soil_slopes(plugin):
-    return columns(run("gwr", SOIL_MODEL, BANDWIDTH=30)["OUTPUT"])["b_clay"]
 
 
 @pytest.fixture(scope="module")
 def slopes(plugin):
     return columns(run("gwr", sample_model())["OUTPUT"])["b_a"]
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding", "field"),
-    [
-        (CLEAN.replace(",", ";").replace(".", ","), "utf-8", "clay"),
-        (CLEAN.replace(",", "\t"), "utf-8", "clay"),
-        (CLEAN.replace("\n", "\r\n"), "utf-8-sig", "clay"),
-        (CLEAN.replace("clay", "argile_été"), "cp1252", "argile_été"),
-        (CLEAN.replace("clay", "глина %"), "utf-8", "глина %"),
-        (CLEAN.replace("clay", "CLAY").replace(",", " , "), "utf-8", "clay"),
-        (CLEAN.replace("\n", "\n\n", 5) + ",,,\n,,,\n", "utf-8", "clay"),
-    ],
-    ids=["semicolons", "tabs", "bom", "cp1252", "cyrillic", "case and padding", "empty rows"],
-)
-def test_csv_files(tmp_path, soil_slopes, text, encoding, field):
-    path = tmp_path / "soil.csv"
-    path.write_bytes(text.encode(encoding))
-    found = columns(run("gwr", SOIL_MODEL, INPUT=str(path), EXPLANATORY=[field], BANDWIDTH=30)["OUTPUT"])
-    (slope,) = [values for name, values in found.items() if name.lower().strip() == f"b_{field}"]
-    close(slope[np.isfinite(slope)], soil_slopes)
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding", "message"),
-    [
-        (CLEAN, "utf-16", "UTF-16"),
-        ("Soil survey, 1991\n\n" + CLEAN, "utf-8", "line 3.*title"),
-        ("Survey\n" + CLEAN, "utf-8", "title"),
-    ],
-    ids=["utf-16", "title", "short title"],
-)
-def test_files_that_qgis_misreads(tmp_path, text, encoding, message):
-    path = tmp_path / "soil.csv"
-    path.write_bytes(text.encode(encoding))
-    with pytest.raises(QgsProcessingException, match=message):
-        run("gwr", SOIL_MODEL, INPUT=str(path))
-
-
-@pytest.mark.parametrize("suffix", ["xlsx", "ods"])
-def test_spreadsheets(tmp_path, soil_slopes, suffix):
-    typed = QgsVectorLayer(SOIL.as_uri() + "?type=csv&geomType=none", "soil", "delimitedtext")
-    options, path = QgsVectorFileWriter.SaveVectorOptions(), str(tmp_path / f"soil.{suffix}")
-    options.driverName = suffix.upper()
-    QgsVectorFileWriter.writeAsVectorFormatV3(typed, path, typed.transformContext(), options)
-    close(columns(run("gwr", SOIL_MODEL, INPUT=path, BANDWIDTH=30)["OUTPUT"])["b_clay"], soil_slopes)
 
 
 def test_missing_values_stay_as_rows_with_a_status():

@@ -24,6 +24,11 @@ def folded(text: str) -> str:
     return tidy(text).casefold()
 
 
+def loosely(name: str) -> str:
+    """A field's name, whether its words are parted by spaces, underscores or nothing."""
+    return folded(name).replace("_", "").replace(" ", "")
+
+
 def cell_text(value: object) -> str:
     """Any cell as tidy text; empty where it is missing."""
     if value is None:
@@ -38,10 +43,11 @@ def cell_text(value: object) -> str:
 
 
 def match_name(wanted: str, names: Sequence[str]) -> str | None:
-    """The name meant: an exact match, or else the only one that differs just in case or padding."""
+    """The name meant: an exact match, or else the only one that differs just in case or spaces."""
     if wanted in names:
         return wanted
     close = [name for name in names if folded(name) == folded(wanted)]
+    close = close or [name for name in names if loosely(name) == loosely(wanted)]
     if len(close) > 1:
         raise Refusal(f"'{wanted}' could mean {listing(close)}. Spell it exactly as the one you want.")
     return close[0] if close else None

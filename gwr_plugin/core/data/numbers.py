@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import Refusal
 from ..words import shorten
 from .cells import cell_text
+from .money import amount_in
 
 NOT_NUMBERS = frozenset({"", "none", "inf", "infinity", "∞", "1.#inf", "1.#qnan", "1.#ind"})
 TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "t": "1", "f": "0", "y": "1", "n": "0"}
@@ -47,6 +48,8 @@ class Numbers:
     decimal_comma: bool = False
     percent: bool = False
     could_be_thousands: str = ""  # a cell like 1.234, if no cell of the column rules that reading out
+    currency: str = ""
+    accounting: str = ""  # a cell like (12.5) or 12.5-
 
 
 class NotANumber(Refusal):
@@ -107,7 +110,8 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
     present = [
         text for text in dict.fromkeys(texts) if text.casefold().lstrip("+-") not in NOT_NUMBERS or text in ("-", "+")
     ]
-    bare = {text: text.removesuffix("%").rstrip() for text in present}
+    amounts = {text: amount_in(text) for text in present}
+    bare = {text: amounts[text].text.removesuffix("%").rstrip() for text in present}
     if all(text.casefold() in TRUTH for text in present):
         bare = {text: TRUTH[text.casefold()] for text in present}
     by_point = {text: POINT.read(bare[text]) for text in present}
@@ -129,19 +133,26 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
             f"({example(not_point[0])}). Write all its numbers one way."
         )
     two_ways = [] if not_point or not_comma else [text for text in present if by_point[text] != by_comma[text]]
+    currencies = {amount.currency: text for text, amount in reversed(amounts.items()) if amount.currency}
+    if len(currencies) > 1:
+        one, other, *_ = map(example, currencies.values())
+        raise Refusal(f"Field '{field}' mixes currencies: {one}, and {other}. Convert them to one.")
+    if any(amount.decimal_point for amount in amounts.values()):
+        two_ways = []
     for text in two_ways:
-        if "," in text:
-            raise ambiguous(field, example(text), "comma")
+        if "," in bare[text] or currencies:  # a price seldom has three decimals
+            raise ambiguous(field, example(text), "comma" if "," in bare[text] else "point")
     read = by_comma if not_point else by_point
-    percent = [text for text in present if text.endswith("%")]
-    shares = [text for text in present if not text.endswith("%") and read[text]]
+    percent = [text for text in present if amounts[text].text.endswith("%")]
+    shares = [text for text in present if not amounts[text].text.endswith("%") and read[text]]
     if percent and shares and all(abs(read[text] or 0) <= 1 for text in shares):
         raise Refusal(
             f"Field '{field}' mixes percentages ({example(percent[0])}) with what may be fractions "
             f"({example(shares[0])}). Write all its numbers one way."
         )
     values = np.array([read.get(text, np.nan) for text in texts], dtype=float)
-    return Numbers(values, bool(not_point), bool(percent), two_ways[0] if two_ways else "")
+    accounting = next((text for text in present if (read[text] or 0) < 0 and ("(" in text or text.endswith("-"))), "")
+    return Numbers(values, bool(not_point), bool(percent), "".join(two_ways[:1]), "".join(currencies), accounting)
 
 
 def ambiguous(field: str, example: str, mark: str) -> Refusal:

@@ -119,6 +119,10 @@ class Table:
             self.messages.notes.append(f"Field '{name}' was read with decimal commas.")
         if numbers.percent:
             self.messages.notes.append(f"Field '{name}' was read in percentage points: 12% is 12.")
+        if numbers.currency:
+            self.messages.notes.append(f"Field '{name}' was read as amounts in {numbers.currency}.")
+        if numbers.accounting:
+            self.messages.notes.append(f"In '{name}', values like {numbers.accounting} were read as negative.")
         code = likely_missing_code(numbers.values)
         if code is not None:
             rows = np.flatnonzero(numbers.values == code)

@@ -44,6 +44,7 @@ DEPENDENT_CELLS = (
     "Neighbouring cells are seldom independent, so AICc favours narrow bandwidths. Choose a scale that suits "
     "the process, too."
 )
+MOST_GAP_VARIANCE = 1.0  # of an observation's: a prediction that is less sure than one measurement rests on too little
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class RasterFit:
     without: list[Score]  # with each predictor dropped in turn
     skipped: int  # cells that are no observation
     messages: Messages
+    gaps: int  # cells that lack only the dependent value
+    filled: int
 
     @property
     def summary(self) -> Columns:
@@ -119,9 +122,11 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
         require_admissible(score, residual_df)
         variance = score.deviance / residual_df
 
-        def bands(index: int) -> Array:
+        def bands(index: int) -> tuple[Array, Array]:
             block = cells.blocks[index]
             values, figures = kept.pop(index) if keep else cells.figures(block, True, ticker)
+            gap = np.isnan(values[0]) & np.isfinite(values[1:]).all(axis=0)
+            figures[:, gap & ~(figures[layout.FITTED_VARIANCE] <= MOST_GAP_VARIANCE)] = np.nan
             sums, fitted = cells.share_sums(block, errors, ticker).reshape(-1, 4), figures[layout.FITTED]
             total, usual = (
                 gaussian.FAMILY.null_deviance(sums[:, 1:]),
@@ -130,16 +135,18 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
             r2 = explained(np.maximum(sums[:, 0], 0), total, usual).reshape(fitted.shape)
             r2[np.isnan(figures[layout.LEVERAGE])] = np.nan
             errors_of = root(figures[layout.variances] * variance)
-            return np.concatenate([figures[layout.coefficients], errors_of, [fitted, values[0] - fitted, r2]])
+            found = np.concatenate([figures[layout.coefficients], errors_of, [fitted, values[0] - fitted, r2]])
+            return found, np.array([gap.sum(), np.isfinite(fitted[gap]).sum()])
 
-        ticker = plan.begin(WRITING_BANDS)
-        for index, found in enumerate(ticker.map(bands, range(len(cells.blocks)))):
+        ticker, gaps = plan.begin(WRITING_BANDS), np.zeros(2, int)
+        for index, (found, counts) in enumerate(ticker.map(bands, range(len(cells.blocks)))):
             write(cells.blocks[index], found)
+            gaps += counts
     plan.finish()
 
     terms, (lacking, deviances, traces) = term_names(grid), totals[5:].reshape(3, -1)
     messages.notes.append(DEPENDENT_CELLS)
-    messages.warnings += edge_warnings(search)
+    messages.warnings += edge_warnings(search) + _unfilled(int(gaps[0] - gaps[1]), options)
     messages.warnings += [
         f"'{term}' is flat, or follows from the other rasters, around {counted(int(count), 'cell')}. Its coefficient "
         "is NoData there, and the rest is fitted without it. A wider bandwidth leaves fewer such cells."
@@ -158,7 +165,24 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
         without,
         math.prod(grid.shape) - overall.count,
         messages,
+        int(gaps[0]),
+        int(gaps[1]),
     )
+
+
+def _unfilled(count: int, options: Options) -> list[str]:
+    if not count:
+        return []
+    remedy = "Give a BANDWIDTH of more cells"
+    if options.bandwidth_type == "fixed":
+        remedy = (
+            "Give a BANDWIDTH well above half the width of the gaps, or set BANDWIDTH_TYPE to nearest cells, "
+            "which reaches across any gap"
+        )
+    return [
+        f"In the gaps, {counted(count, 'cell')} could not be filled: there is too little data in reach, or the "
+        f"explanatory values are far from those around. {remedy}."
+    ]
 
 
 def _choose_cells(

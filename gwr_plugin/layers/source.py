@@ -1,0 +1,141 @@
+"""A vector layer as it was when the run began. It outlives the layer, and any thread may read it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsExpressionContext,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsMapLayer,
+    QgsProcessingUtils,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
+    QgsWkbTypes,
+)
+
+from ..core.data.cells import match_name
+from ..core.data.table import Messages
+from ..core.errors import Refusal
+from ..core.ticker import Ticker
+from ..core.words import FIELDS_TO_OFFER, joined_by, listing
+from .table_files import LEGACY, is_table_file
+from .table_layout import Layout, find_header
+
+UNREADABLE = "\ufffd"
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Which of a layer's features Processing was asked to use, and how."""
+
+    label: str  # what messages call the layer
+    check: QgsFeatureRequest.InvalidGeometryCheck
+    selected_only: bool = False
+    limit: int | None = None
+    expression: str = ""
+    context: QgsExpressionContext | None = None
+
+
+class Source:
+    def __init__(self, layer: QgsVectorLayer, scope: Scope) -> None:
+        """Call it in the layer's own thread."""
+        self.scope, self.label, self.check, self.messages = scope, scope.label, scope.check, Messages()
+        self.fields, self.wkb_type, self.file = QgsFields(layer.fields()), layer.wkbType(), file_of(layer)
+        # A GeoPackage records the lack of a CRS as an "undefined" one.
+        undefined = layer.crs().description().startswith("Undefined ")
+        self.crs = QgsCoordinateReferenceSystem() if undefined else QgsCoordinateReferenceSystem(layer.crs())
+        self._features = QgsVectorLayerFeatureSource(layer)
+        self._selected = set(layer.selectedFeatureIds()) if scope.selected_only else None
+        count = layer.featureCount() if self._selected is None else len(self._selected)
+        self.count = count if scope.limit is None else min(count, scope.limit)  # at most; negative if unknown
+
+    @property
+    def has_geometry(self) -> bool:
+        return bool(self.wkb_type != QgsWkbTypes.Type.NoGeometry)
+
+    def find(self, name: str) -> str | None:
+        return match_name(name, self.fields.names())
+
+    def field(self, name: str) -> str:
+        """The field's exact name, or an error that says why it is missing."""
+        found = self.find(name)
+        if found is None:
+            reason = self._misreading(name) or f"Choose from {listing(self.fields.names(), FIELDS_TO_OFFER)}."
+            raise Refusal(f"The {self.label} has no field '{name}'. {reason}")
+        if found != name:
+            self.messages.notes.append(f"The {self.label}'s field '{found}' is taken for '{name}'.")
+        return found
+
+    def iterate(self, request: QgsFeatureRequest | None = None) -> Iterator[QgsFeature]:
+        request, selected = QgsFeatureRequest(request) if request else QgsFeatureRequest(), self._selected
+        if self.scope.expression:
+            request.setFilterExpression(self.scope.expression).setExpressionContext(self.scope.context)
+        elif selected is not None:
+            request.setFilterFids(list(selected))
+        features = self._features.getFeatures(request)
+        if self.scope.expression and selected is not None:  # a request takes only one kind of filter
+            features = (feature for feature in features if feature.id() in selected)
+        return islice(features, self.scope.limit)
+
+    def _misreading(self, name: str) -> str:
+        header = find_header(*self.file, [name]) if is_table_file(self.file[0]) else None
+        if header and match_name(name, header.names):
+            causes = header.oddities + ["is not saved as UTF-8"] * (header.reading.encoding == LEGACY)
+            return (
+                f"QGIS has misread the file, which {joined_by(causes or ['has a delimiter that it did not find'])}. "
+                'Give the file\'s path in place of the layer, or save it as "CSV UTF-8" with the header on the first line.'
+            )
+        if any(UNREADABLE in other for other in self.fields.names()):
+            return "Some field names are unreadable. Choose the right encoding under Layer Properties > Source."
+        return ""
+
+
+@dataclass(frozen=True)
+class VectorInput:
+    """What a parameter names: QGIS's reading of it, and the file if it was given as the path of a table."""
+
+    scope: Scope
+    loaded: Source | None
+    table: tuple[str, str] | None  # the path, and any sheet
+    in_project: bool
+
+    def open(self, wanted: Collection[str], ticker: Ticker) -> Source:
+        """`wanted` are fields that it may have. They tell the header from a title."""
+        loaded = self.loaded
+        header = find_header(*self.table, wanted) if self.table else None
+        if header and self.table:
+            found = loaded and all(loaded.find(name) for name in wanted if match_name(name, header.names))
+            if not (loaded and found and self.in_project):  # whose filter and edits would be lost
+                layout = Layout.of(header, ticker)
+                if not (loaded and found) or layout.oddities or header.reading.encoding == LEGACY:
+                    loaded = self._plain_copy(self.table[0], layout, ticker)
+                if loaded:
+                    loaded.messages.include(layout.messages(self.scope.label))
+        if loaded is None:
+            raise Refusal(f"The {self.scope.label} could not be loaded. Check its path, and that it holds a table.")
+        return loaded
+
+    def _plain_copy(self, path: str, layout: Layout, ticker: Ticker) -> Source | None:
+        copy = Path(QgsProcessingUtils.generateTempFilename("table.csv"))
+        layout.write(path, copy, ticker)
+        options = QgsVectorLayer.LayerOptions(loadDefaultStyle=False)
+        options.skipCrsValidation = True
+        layer = QgsVectorLayer(str(copy), "table", "ogr", options)
+        if not layer.isValid():
+            return None
+        layer.setProviderEncoding("UTF-8")
+        return Source(layer, self.scope)
+
+
+def file_of(layer: QgsMapLayer) -> tuple[str, str]:
+    """Its path, and the name of the table or sheet there. Either may be empty."""
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    return str(parts.get("path") or ""), str(parts.get("layerName") or "")
