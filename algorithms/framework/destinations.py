@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from qgis.core import QgsProcessingParameterDefinition as Definition
 from qgis.core import (
     QgsProcessingParameterFeatureSink,
@@ -12,25 +14,33 @@ from qgis.core import (
 from ...gwr_plugin.translation import tr
 from .parameters import Parameter, SourceType
 
+if TYPE_CHECKING:
+    from .values import Values
 
-class LayerOutput(Parameter[None]):
+
+class _Output(Parameter[None]):
+    def read(self, values: Values) -> None:
+        return None
+
+
+class LayerOutput(_Output):
     def _define(self) -> Definition:
         return QgsProcessingParameterFeatureSink(self.name, self.label)
 
 
-class TableOutput(Parameter[None]):
+class TableOutput(_Output):
     def _define(self) -> Definition:
         return QgsProcessingParameterFeatureSink(
             self.name, self.label, SourceType.TypeVector, optional=self.optional, createByDefault=not self.optional
         )
 
 
-class RasterOutput(Parameter[None]):
+class RasterOutput(_Output):
     def _define(self) -> Definition:
         return QgsProcessingParameterRasterDestination(self.name, self.label)
 
 
-class PageOutput(Parameter[None]):
+class PageOutput(_Output):
     def _define(self) -> Definition:
         return QgsProcessingParameterFileDestination(self.name, self.label, "HTML files (*.html)", optional=True)
 

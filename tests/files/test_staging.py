@@ -1,4 +1,4 @@
-"""Outputs are put in place all together or not at all. These tests need no QGIS, so they also run on Windows' Python."""
+"""Outputs are put in place all together or not at all. Without QGIS, so that it also runs on Windows' Python."""
 
 import os
 import sys

@@ -163,7 +163,7 @@ def test_king_county_runs_with_default_settings(shared):
 
 
 def test_a_stray_byte_names_its_feature_and_a_lone_level_is_warned_of(tmp_path):
-    header, *rows = CLEAN.splitlines()
+    header, *rows = SOIL.read_text().splitlines()
     text = "\n".join([f"{header},k", *(f"{row},{'forêt' if i % 2 else 'pré'}" for i, row in enumerate(rows))]).encode()
     path, log = tmp_path / "soil.csv", Log()
     path.write_bytes(text.replace(b"for", b"f\xffr", 1))
