@@ -24,7 +24,7 @@ from ...gwr_plugin.layers.compat import is_null
 from ...gwr_plugin.layers.raster_files import RasterFile
 from ...gwr_plugin.layers.reading import coordinates_crs
 from ...gwr_plugin.layers.replacing import LayerHolders
-from ...gwr_plugin.layers.source import Scope, Source, VectorInput
+from ...gwr_plugin.layers.source import Scope, Source, VectorInput, file_of
 from ...gwr_plugin.layers.table_files import table_at
 from .data_parameters import INPUT, X_FIELD, XY_CRS
 from .parameters import Band, Field, Fields, Layer, Parameter, Raster, Value
@@ -117,7 +117,8 @@ class Values:
         layer = self.algorithm.parameterAsVectorLayer({name: value}, name, self.context)
         loaded = Source(layer, scope) if layer is not None and layer.isValid() else None
         in_project = layer is not None and self.context.temporaryLayerStore().mapLayer(layer.id()) is None
-        return VectorInput(scope, loaded, None if scope.selected_only else table_at(value), in_project)
+        table, file = None if scope.selected_only else table_at(value), ("", "") if layer is None else file_of(layer)
+        return VectorInput(scope, loaded, table, in_project, file)
 
     def raster(self, layer: QgsRasterLayer) -> RasterFile:
         return RasterFile.of(layer)

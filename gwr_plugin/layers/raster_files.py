@@ -53,7 +53,8 @@ class RasterFile:
         return replace(self, band=band)
 
     def named_after_band(self) -> RasterFile:
-        description = self.open().GetRasterBand(self.band).GetDescription()
+        dataset = self.open()  # a band does not keep its dataset alive
+        description = dataset.GetRasterBand(self.band).GetDescription()
         return replace(self, name=f"{self.name}_{description or self.band}")
 
 

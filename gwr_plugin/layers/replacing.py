@@ -115,6 +115,7 @@ def _let_go(layer: QgsMapLayer) -> Callable[[], None]:
     """Closes the layer's file, and returns what opens it again."""
     source, provider, style = layer.source(), layer.providerType(), QgsMapLayerStyle()
     style.readFromLayer(layer)
+    layer.reload()  # which closes the idle connections that QGIS keeps in a pool
     layer.setDataSource(NOWHERE, layer.name(), provider, QgsDataProvider.ProviderOptions())
 
     def restore() -> None:

@@ -68,7 +68,10 @@ class Source:
         """The field's exact name, or an error that says why it is missing."""
         found = self.find(name)
         if found is None:
-            reason = self._misreading(name) or f"Choose from {listing(self.fields.names(), FIELDS_TO_OFFER)}."
+            names, reason = self.fields.names(), _misreading(self.file, [name])
+            if not reason and any(UNREADABLE in other for other in names):
+                reason = "Some field names are unreadable. Choose the right encoding under Layer Properties > Source."
+            reason = reason or f"Choose from {listing(names, FIELDS_TO_OFFER)}."
             raise Refusal(f"The {self.label} has no field '{name}'. {reason}")
         if found != name:
             self.messages.notes.append(f"The {self.label}'s field '{found}' is taken for '{name}'.")
@@ -85,18 +88,6 @@ class Source:
             features = (feature for feature in features if feature.id() in selected)
         return islice(features, self.scope.limit)
 
-    def _misreading(self, name: str) -> str:
-        header = find_header(*self.file, [name]) if is_table_file(self.file[0]) else None
-        if header and match_name(name, header.names):
-            causes = header.oddities + ["is not saved as UTF-8"] * (header.reading.encoding == LEGACY)
-            return (
-                f"QGIS has misread the file, which {joined_by(causes or ['has a delimiter that it did not find'])}. "
-                'Give the file\'s path in place of the layer, or save it as "CSV UTF-8" with the header on the first line.'
-            )
-        if any(UNREADABLE in other for other in self.fields.names()):
-            return "Some field names are unreadable. Choose the right encoding under Layer Properties > Source."
-        return ""
-
 
 @dataclass(frozen=True)
 class VectorInput:
@@ -106,6 +97,7 @@ class VectorInput:
     loaded: Source | None
     table: tuple[str, str] | None  # the path, and any sheet
     in_project: bool
+    file: tuple[str, str]  # of the layer, even if that did not load
 
     def open(self, wanted: Collection[str], ticker: Ticker) -> Source:
         """`wanted` are fields that it may have. They tell the header from a title."""
@@ -120,7 +112,8 @@ class VectorInput:
                 if loaded:
                     loaded.messages.include(layout.messages(self.scope.label))
         if loaded is None:
-            raise Refusal(f"The {self.scope.label} could not be loaded. Check its path, and that it holds a table.")
+            reason = _misreading(self.file, wanted) or "Check its path, and that it holds a table."
+            raise Refusal(f"The {self.scope.label} could not be loaded. {reason}")
         return loaded
 
     def _plain_copy(self, path: str, layout: Layout, ticker: Ticker) -> Source | None:
@@ -139,3 +132,15 @@ def file_of(layer: QgsMapLayer) -> tuple[str, str]:
     """Its path, and the name of the table or sheet there. Either may be empty."""
     parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
     return str(parts.get("path") or ""), str(parts.get("layerName") or "")
+
+
+def _misreading(file: tuple[str, str], wanted: Collection[str]) -> str:
+    """Why QGIS has not found fields that a table's file does have; empty if it has none of them."""
+    header = find_header(*file, wanted) if is_table_file(file[0]) else None
+    if header is None or not any(match_name(name, header.names) for name in wanted):
+        return ""
+    causes = header.oddities + ["is not saved as UTF-8"] * (header.reading.encoding == LEGACY)
+    return (
+        f"QGIS has misread the file, which {joined_by(causes or ['has a delimiter that it did not find'])}. "
+        'Give its path in place of the layer, or save it as "CSV UTF-8" with the header on the first line.'
+    )
