@@ -28,7 +28,7 @@ def refusal(*arguments, **options):
 @pytest.mark.parametrize(
     "form",
     ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%dT000000", "%Y-%m-%dT00:00:00.000Z", "%Y-%m-%d 02:00+02:00", "%d.%m.%Y", "%d/%m/%Y",
-     "%m/%d/%Y 12:00:00 AM"],
+     "%m/%d/%Y 12:00:00 AM", "%d %b %Y", "%B %d, %Y"],
 )  # fmt: skip
 def test_dates_count_as_days(form):
     result = fitted([moment.strftime(form) for moment in MOMENTS])

@@ -1,3 +1,5 @@
+from importlib import import_module
+
 import pytest
 from qgis.core import QgsProject
 
@@ -6,6 +8,8 @@ from scripts.headless import load_plugin
 
 @pytest.fixture(scope="session", autouse=True)
 def plugin(qgis_app, qgis_processing, qgis_iface):
+    # There is no desktop here, and QGIS 3.44 would hand pytest-qgis's stand-in for one to C++.
+    import_module("processing.gui.Postprocessing").iface = None
     loaded = load_plugin().classFactory(qgis_iface)
     loaded.initProcessing()
     yield loaded

@@ -132,7 +132,7 @@ def test_the_default_grid_its_mask_and_its_file():
 def test_predictor_rasters_in_another_crs_and_with_categories(tmp_path):
     sample = simulate(200)
     layer = make_layer(sample.places, {**sample_fields(sample), "k": np.arange(200) % 3})
-    degrees = (10.3, 0.004, 0, 48.4, 0, -0.003)
+    degrees = (10.3, 0.008, 0, 48.4, 0, -0.006)
     plane = write_raster(tmp_path / "a.tif", centres(degrees, (100, 150))[0] * 10 - 105, degrees, 4326)
     codes = np.tile([[0.0, 1], [2, 9]], (2, 2))
     kinds = write_raster(tmp_path / "k.tif", codes, (612_000, 2500, 0, 5_350_000, 0, -2500))

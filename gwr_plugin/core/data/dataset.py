@@ -47,7 +47,8 @@ class Dataset:
                 raise Refusal(f"The location of {where}, which is no real place. Correct or remove it.")
             raise Refusal(
                 f"The CRS is geographic, but {where}, which is not a longitude and latitude in degrees. If these are "
-                "metres or feet, assign the projected CRS that they are in; if X and Y are swapped, swap them back."
+                "metres or feet, assign the projected CRS that they are in; if X and Y are swapped, swap them back; "
+                "if it is a row of totals, delete it."
             )
 
     @classmethod

@@ -27,6 +27,13 @@ DAY_FIRST, MONTH_FIRST = (
     re.compile(rf"(?P<{one}>\d\d?)(?P<mark>[{marks}])(?P<{other}>\d\d?)(?P=mark)(?P<year>\d{{4}}){TIME}", re.IGNORECASE)
     for one, other, marks in (("day", "month", "-/."), ("month", "day", "-/"))
 )
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
+NAMED_MONTH = tuple(
+    re.compile(rf"{start},?[- ](?P<year>\d{{4}}){TIME}", re.IGNORECASE)
+    for start in (rf"(?P<day>\d\d?)\.?[- ]{MONTH}", rf"{MONTH} (?P<day>\d\d?)")
+)
+PLAIN = (*YEAR_FIRST, *NAMED_MONTH)  # these read one way only
 GLANCE = 100  # cells that tell whether a column is meant to hold dates
 HALF_DAY, MINUTES, SECONDS_A_DAY = 12, 60, 86_400
 
@@ -37,7 +44,7 @@ def read_days(field: str, cells: Array, name_row: Callable[[int], str]) -> Array
         return None
     texts = [cell_text(cell) for cell in cells]
     present = [text for text in dict.fromkeys(texts) if text]
-    readings = [{text: _day(text, [*YEAR_FIRST, order]) for text in present} for order in (DAY_FIRST, MONTH_FIRST)]
+    readings = [{text: _day(text, [*PLAIN, order]) for text in present} for order in (DAY_FIRST, MONTH_FIRST)]
     unread = [[text for text in present if reading[text] is None] for reading in readings]
 
     def example(text: str) -> str:
@@ -61,16 +68,17 @@ def holds_dates(cells: Array) -> bool:
     if cells.dtype != object:
         return False
     first = list(islice(filter(None, map(cell_text, cells)), GLANCE))
-    return 2 * sum(any(form.fullmatch(text) for form in (*YEAR_FIRST, DAY_FIRST)) for text in first) > len(first)
+    return 2 * sum(any(form.fullmatch(text) for form in (*PLAIN, DAY_FIRST)) for text in first) > len(first)
 
 
 def _day(text: str, patterns: Sequence[re.Pattern[str]]) -> float | None:
     found = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
     if found is None:
         return None
-    year, month, day, hour, minute, ahead, more = (
-        int(found[part] or 0) for part in ("year", "month", "day", "hour", "minute", "ahead", "more")
+    year, day, hour, minute, ahead, more = (
+        int(found[part] or 0) for part in ("year", "day", "hour", "minute", "ahead", "more")
     )
+    month = int(found["month"]) if found["month"].isdigit() else MONTHS.index(found["month"].casefold()) + 1
     if found["half"]:
         hour = hour % HALF_DAY + HALF_DAY * (found["half"].upper() == "PM")
     try:

@@ -61,7 +61,7 @@ def _p_values(
 
     def p_value(field: str) -> float:
         terms = models.evidence.design.terms_of([field])
-        return test.p_value(models.holding(terms), terms, ticker)
+        return max(test.p_value(model, terms, ticker) for model in models.each_holding(terms))
 
     return dict(zip(fields, list(ticker.map(p_value, fields))))
 

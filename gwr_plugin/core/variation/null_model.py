@@ -6,6 +6,7 @@ its residuals are Qy, where Q = (I - UU')(I - S).
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,8 +61,18 @@ class NullModels:
         self.residuals, self._left_out = sloping if self.gradients else plain
 
     def holding(self, terms: Array) -> NullModel:
+        return next(self.each_holding(terms))
+
+    def each_holding(self, terms: Array) -> Iterator[NullModel]:
+        """The plain model and, where the errors grow with a term, one that guards against that.
+
+        The guard is made from the errors themselves, and a few wild ones can turn it into a false alarm of its own.
+        So variation must show against both.
+        """
         leaves = self._smoothers.leaving(self.held | terms, self.gradients)
-        return self._model(self.held | terms, leaves, self._scaled_level(terms))
+        yield self._model(self.held | terms, leaves)
+        if (guard := self._scaled_level(terms)).size:
+            yield self._model(self.held | terms, leaves, guard)
 
     def _scaled_level(self, terms: Array) -> Array:
         """The local level times each term that the errors grow with.
