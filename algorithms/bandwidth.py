@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from ..gwr_plugin import core
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
-from .framework.data_parameters import VARIABLES
+from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import TableOutput
 from .framework.kernel_parameters import BANDWIDTH
 from .framework.model_parameters import ANY_MODEL
@@ -33,9 +33,10 @@ ALL_KERNELS = Switch(
 
 class SelectBandwidth(Algorithm):
     ID, GROUP = "bandwidth", "choose"
+    SEARCHES_AGAIN = True
     TAGS = "bandwidth,aicc,cross-validation,kernel,scale,search"
     PARAMETERS = (
-        *VARIABLES,
+        *VARIABLES_OR_MODEL,
         *varied(ANY_MODEL, *advanced(BANDWIDTH)),
         STEP,
         ALL_KERNELS,

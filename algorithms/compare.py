@@ -11,7 +11,7 @@ from ..gwr_plugin.core.options import FOLD_TYPES, USUAL_MODELS, VARIOGRAMS
 from ..gwr_plugin.core.options import MODELS as MODEL_NAMES
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
-from .framework.data_parameters import VARIABLES
+from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import TableOutput
 from .framework.kernel_parameters import BANDWIDTHS
 from .framework.model_parameters import ANY_MODEL, LOCAL_LINEAR, SEED
@@ -76,10 +76,11 @@ VARIOGRAM = Choice(
 
 class Compare(Algorithm):
     ID, GROUP = "compare", "choose"
+    SEARCHES_AGAIN = True
     STAGES = (READING, READING_TARGETS, COMPUTING, *REPORTING)
     TAGS = "comparison,cross-validation,kriging,rmse,validation,model choice"
     PARAMETERS = (
-        *VARIABLES,
+        *VARIABLES_OR_MODEL,
         MODELS,
         VALIDATION,
         FOLDS,

@@ -10,7 +10,7 @@ from ..gwr_plugin.core.monitor import Stage
 from ..gwr_plugin.core.options import INTERVALS
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
-from .framework.data_parameters import VARIABLES
+from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import LayerOutput
 from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS, TESTING
@@ -56,7 +56,7 @@ class Predict(Algorithm):
     STAGES = (READING, READING_TARGETS, COMPUTING, PREDICTING, *REPORTING, WRITING_FEATURES)
     TAGS = "prediction,validation,interval,out of sample,targets"
     PARAMETERS = (
-        *VARIABLES,
+        *VARIABLES_OR_MODEL,
         TARGETS,
         TARGET_FIELDS,
         INTERVAL,

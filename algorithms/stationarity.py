@@ -10,7 +10,7 @@ from ..gwr_plugin import core
 from ..gwr_plugin.core.limits import require_permutations
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
-from .framework.data_parameters import VARIABLES
+from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import TableOutput
 from .framework.fit_numbers import FIT_TEXTS
 from .framework.model_parameters import ANY_MODEL, PERMUTATIONS, SEED
@@ -24,7 +24,7 @@ class Stationarity(Algorithm):
     ID, GROUP = "stationarity", "choose"
     TAGS = "stationarity,non-stationarity,monte carlo,permutation,leung,f test,anova"
     PARAMETERS = (
-        *VARIABLES,
+        *VARIABLES_OR_MODEL,
         *ANY_MODEL,
         replace(PERMUTATIONS, help=tr("For the Monte Carlo test. 999 gives p values down to 0.001. At most 99,999.")),
         SEED,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ..gwr_plugin.core.monitor import Stage
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
-from .framework.data_parameters import VARIABLES
+from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import RasterOutput
 from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS, TESTING
@@ -71,7 +71,7 @@ class Surfaces(Algorithm):
     STAGES = (READING, COMPUTING, FITTING_CELLS, *REPORTING)
     TAGS = "raster,grid,surface,interpolation,prediction,map"
     PARAMETERS = (
-        *VARIABLES,
+        *VARIABLES_OR_MODEL,
         PREDICTOR_RASTERS,
         EXTENT,
         CELL_SIZE,

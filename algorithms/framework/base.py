@@ -44,6 +44,7 @@ class Algorithm(QgsProcessingAlgorithm):
     ID = GROUP = TAGS = ""
     STAGES: tuple[Stage, ...] = (READING, COMPUTING, *REPORTING)
     PARAMETERS: Block = ()
+    SEARCHES_AGAIN = False  # given a fitted model, whose bandwidth it would otherwise take
     NUMBERS: ClassVar[Mapping[str, str]] = {}  # the numeric outputs, with their labels
     TEXTS: ClassVar[Mapping[str, str]] = {}
 

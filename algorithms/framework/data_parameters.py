@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ...gwr_plugin.translation import tr
-from .parameters import Block, Crs, Field, Fields, Layer
+from .parameters import Block, Crs, Field, Fields, File, Layer
 
 INPUT = Layer(
     "INPUT",
@@ -59,5 +61,13 @@ XY_CRS = Crs(
     optional=True,
 )
 
+FITTED_MODEL = File(
+    "FITTED_MODEL",
+    tr("Fitted model (replaces the fields and the model's settings)"),
+    tr("A file written by any of the Fit tools. With it, only the input layer is needed."),
+    optional=True,
+)
+
 VARIABLES: Block = (INPUT, DEPENDENT, EXPLANATORY, CATEGORICAL)
+VARIABLES_OR_MODEL: Block = (INPUT, FITTED_MODEL, replace(DEPENDENT, optional=True), EXPLANATORY, CATEGORICAL)
 COORDINATES: Block = (X_FIELD, Y_FIELD, XY_CRS)

@@ -45,6 +45,13 @@ class PageOutput(_Output):
         return QgsProcessingParameterFileDestination(self.name, self.label, "HTML files (*.html)", optional=True)
 
 
+class ModelOutput(_Output):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterFileDestination(
+            self.name, self.label, "JSON files (*.json)", optional=True, createByDefault=False
+        )
+
+
 REPORT = PageOutput(
     "REPORT", tr("Report"), tr("One self-contained HTML page that opens with the findings in plain words.")
 )

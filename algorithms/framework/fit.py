@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...gwr_plugin import core
 from ...gwr_plugin.translation import tr
 from .base import Algorithm, Results
-from .destinations import LayerOutput, TableOutput
+from .data_parameters import INPUT, X_FIELD, Y_FIELD
+from .destinations import LayerOutput, ModelOutput, TableOutput
 from .fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
 
@@ -26,14 +29,19 @@ FIT_OUTPUTS = (
         tr("A row per term: its global estimate, five numbers, significant share and test of variation."),
         optional=True,
     ),
+    ModelOutput(
+        "FITTED_MODEL",
+        tr("Fitted model, for the other tools"),
+        tr("A small file with the model's settings and bandwidth, so that you need not enter them again."),
+    ),
 )
 
 
 def reading_a_fit() -> str:
     return tr(
-        "<p><b>Reading the result.</b> The layer opens coloured by standardised residual: red where the model guesses "
-        "too low, blue too high. Right-click it and open <i>Styles</i> for a map of each coefficient, grey where not "
-        "significant. The <i>status</i> field explains any NULL. The log, and the report in the Results Viewer, "
+        "<p><b>Reading the result.</b> The layer opens on the effect that most clearly varies, or else on the "
+        "residuals. The <i>GWR explorer</i> panel maps each term, and the layer's right-click menu has the next "
+        "steps. The <i>status</i> field explains any NULL. The log, and the report in the Results Viewer, "
         "start with which effects vary. Where there is no evidence that one does, its map may show only chance.</p>"
     )
 
@@ -45,10 +53,13 @@ class FitAlgorithm(Algorithm):
     MODEL: ClassVar[Mapping[str, Any]] = {}  # the options that make it this algorithm
 
     def work(self, job: Job) -> Results:
+        from ...gwr_plugin.core.storage.fitted_model import Coordinates
+        from ...gwr_plugin.layers.locations import crs_text
         from ...gwr_plugin.report import wording
         from ...gwr_plugin.report.findings import fit_findings
         from ...gwr_plugin.report.fit_report import fit_report
         from ...gwr_plugin.report.headline import map_notes
+        from ...gwr_plugin.report.record import Origin, Record
 
         options = job.values.options(**self.MODEL)
         features, data = job.read()
@@ -56,6 +67,15 @@ class FitAlgorithm(Algorithm):
         job.log(fit_findings(fit, job.unit), fit.messages)
         job.report(lambda ticker: fit_report(fit, job.unit, ticker))
         title = f"{wording.capital(wording.model_name(options))} of {data.dependent}"
-        job.write_layer(title, features, fit.columns(), notes=map_notes(fit))
+        columns, origin = fit.columns(), Origin(*job.values[INPUT].origin, job.outputs.destination("REPORT"))
+        where = Coordinates(job.values[X_FIELD], job.values[Y_FIELD], crs_text(features.crs))
+        model = cache(lambda: replace(core.FittedModel.of(fit), coordinates=where))
+
+        def record(fields: Mapping[str, str]) -> str:
+            return Record.of(fit, model(), columns, fields, origin, job.unit).text()
+
+        job.write_layer(title, features, columns, notes=map_notes(fit), record=record)
+        if "FITTED_MODEL" in job.outputs:
+            model().save(job.outputs.file("FITTED_MODEL"))
         job.write_table("SUMMARY", f"{title}: terms", fit.summary)
         return fit_results(fit)

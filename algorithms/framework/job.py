@@ -25,12 +25,13 @@ from ...gwr_plugin.core.tabular import Columns
 from ...gwr_plugin.core.ticker import Ticker
 from ...gwr_plugin.layers.compat import thread_limit
 from ...gwr_plugin.layers.locations import distance_unit, transformed
+from ...gwr_plugin.layers.looks import RasterLook, VectorLook
 from ...gwr_plugin.layers.raster_reading import Frame
 from ...gwr_plugin.layers.raster_writing import RasterWriter
 from ...gwr_plugin.layers.reading import Features, read_features
+from ...gwr_plugin.layers.record_variable import NO_RECORD
 from ...gwr_plugin.layers.source import Source
-from ...gwr_plugin.layers.styles import style_raster, style_vector
-from ...gwr_plugin.layers.writing import write_columns
+from ...gwr_plugin.layers.writing import Written, write_columns
 from ...gwr_plugin.report import maps
 from ...gwr_plugin.report.document import Report, render, require_templates
 from ...gwr_plugin.report.palette import MapStyle
@@ -82,6 +83,7 @@ class Job:
         fields = {field: field for group in chosen.values() for field in group}
         features = read_features(source, fields, xy if all(xy) else (), values[XY_CRS], self.begin(READING))
         self.unit = distance_unit(features.crs)
+        features.table.messages.include(values.model_messages(features.crs))
         data = Dataset(
             features.coordinates,
             features.table,
@@ -133,23 +135,19 @@ class Job:
         styles: Callable[[], Sequence[MapStyle]] | None = None,
         aliases: Mapping[str, str] | None = None,
         notes: maps.Notes | None = None,
+        record: Callable[[Mapping[str, str]], str] = lambda _: NO_RECORD,
     ) -> None:
+        """`record` is what the layer is to remember, given each column's field."""
         monitor = self.begin(WRITING_FEATURES)
-        names = self._write("OUTPUT", columns, features, monitor if self.outputs.can_abandon("OUTPUT") else Monitor())
-        titles, make_styles = (
-            {**maps.titles(columns), **(aliases or {})},
-            styles or partial(maps.layer_styles, columns, notes or {}),
-        )
-        self.outputs.on_load(
-            "OUTPUT",
-            title,
-            lambda: partial(style_vector, styles=make_styles(), aliases=titles, names=names),
-        )
+        written = self._write("OUTPUT", columns, features, monitor if self.outputs.can_abandon("OUTPUT") else Monitor())
+        titles = {**maps.titles(columns), **(aliases or {})}
+        make_styles = styles or partial(maps.layer_styles, columns, notes or {})
+        self.outputs.on_load("OUTPUT", title, lambda: VectorLook(make_styles(), titles, written, record(written.names)))
 
-    def _write(self, name: str, columns: Columns, features: Features | None, monitor: Monitor) -> dict[str, str]:
+    def _write(self, name: str, columns: Columns, features: Features | None, monitor: Monitor) -> Written:
         written = write_columns(self.outputs.sink(name), columns, features, monitor)
         self.log(written.notes, Messages())
-        return written.names
+        return written
 
     def raster(
         self, title: str, frame: Frame, bands: Sequence[str], notes: maps.Notes | None = None
@@ -158,7 +156,7 @@ class Job:
         self.outputs.on_load(
             "OUTPUT",
             title,
-            lambda: partial(style_raster, styles=maps.band_styles(writer.preview, notes or {}), bands=bands),
+            lambda: RasterLook(maps.band_styles(writer.preview, notes or {}), bands),
         )
         return closing(writer)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Callable
 
@@ -23,14 +24,16 @@ from qgis.core import (
 
 from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.layers.loading import OnLoad
-from ...gwr_plugin.layers.replacing import InUse, Target
+from ...gwr_plugin.layers.looks import EARLIER, Look
+from ...gwr_plugin.layers.record_variable import record_text
+from ...gwr_plugin.layers.replacing import InUse, Target, shows
 from ...gwr_plugin.layers.staging import Staging, real_path, unwritable
+from ...gwr_plugin.layers.style_files import save_styles
 from ...gwr_plugin.layers.writing import Destination
 from .values import Values
 
 NOT_A_FILE = re.compile(r"\w{2,}:|/vsi|.*\|")  # memory:, ogr:, postgres: and their like
 NAMED_TABLE = re.compile(r"(.+\.(?:gpkg|sqlite))\|layername=([^|]+)", re.IGNORECASE)
-Dress = Callable[[QgsMapLayer], None]
 
 
 @dataclass
@@ -38,7 +41,7 @@ class Output:
     result: str  # what the algorithm returns: a path, or a layer's id
     staged: str = ""  # where a file is written first
     title: str = ""
-    dress: Callable[[], Dress] | None = None  # worked out only if the layer will be loaded
+    look: Callable[[], Look] | None = None  # worked out only if the layer is saved or loaded
     written: bool = False
     in_database: bool = False
     file: str = ""  # a database file in which the output is one table
@@ -145,24 +148,33 @@ class Outputs:
             output.result, Path(output.staged).suffix.lower() or database, create, "" if output.table else output.staged
         )
 
-    def on_load(self, name: str, title: str, dress: Callable[[], Dress] | None = None) -> None:
-        self._outputs[name].title, self._outputs[name].dress = title, dress
+    def destination(self, name: str) -> str:
+        return self._outputs[name].result if name in self else ""
+
+    def on_load(self, name: str, title: str, look: Callable[[], Look] | None = None) -> None:
+        self._outputs[name].title, self._outputs[name].look = title, look and cache(look)
 
     def commit(self) -> tuple[dict[str, str], list[str]]:
         """Each output's result, and notes for the log."""
+        notes = [note for output in self._outputs.values() for note in _save_look(output)]
         try:
-            reloaded = self._values.holders.without(self._targets, self._staging.commit)
+            notes += self._values.holders.without(self._targets, self._staging.commit, self._refresh)
         except InUse as refusal:
             raise self._staging.abandon(str(refusal)) from None
         written = {name: output for name, output in self._outputs.items() if output.written}
         for name, output in written.items():
             if output.title:
                 self._prepare_loading(name, output)
-        notes = [
-            f"The layer '{name}' now shows the new result. It keeps its style, so its legend is the earlier run's."
-            for name in reloaded
-        ]
         return {name: output.result for name, output in written.items()}, notes
+
+    def _refresh(self, layer: QgsMapLayer) -> str:
+        """Our own legends and verdicts would otherwise describe the earlier run."""
+        note = f"The layer '{layer.name()}' now shows the new result."
+        for own in self._outputs.values():
+            if own.look and record_text(layer) and shows(layer, [(real_path(own.file or own.result), own.table)]):
+                own.look().redress(layer)
+                return f"{note} Its last look is kept as the style '{EARLIER}'."
+        return note
 
     def _prepare_loading(self, name: str, output: Output) -> None:
         value, context = self._values.parameters[name], self._values.context
@@ -187,11 +199,18 @@ class Outputs:
             if not getattr(value, "destinationName", ""):  # a model's own name for its output stands
                 details.name = output.title
                 details.forceName = output.result.startswith(QgsProcessingUtils.tempFolder())
-            if output.dress:
-                details.setPostProcessor(OnLoad(output.dress()))
+            if output.look:
+                details.setPostProcessor(OnLoad(output.look().dress))
 
     def close(self) -> None:
         self._staging.close()
+
+
+def _save_look(output: Output) -> list[str]:
+    path = output.staged or output.file
+    if not (output.look and path) or output.result.startswith((QgsProcessingUtils.tempFolder(), "/vsi")):
+        return []
+    return save_styles(output.look(), path, output.table, output.result)
 
 
 def _table_in_file(destination: str) -> tuple[str, str] | None:

@@ -5,6 +5,7 @@ Imports no numerics, because QGIS loads the declarations at start-up.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Callable, Generic, Optional, TypeVar
@@ -19,6 +20,7 @@ from qgis.core import (
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
+    QgsProcessingParameterFile,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterLayer,
@@ -240,6 +242,15 @@ class Band(Parameter[int]):
     def read(self, values: Values) -> int:
         number = values.convert("Int", self.name) if values.given(self) else 1
         return 1 if number == NOT_SET else number
+
+
+class File(Parameter[str]):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterFile(self.name, self.label, optional=True, fileFilter="JSON files (*.json)")
+
+    def read(self, values: Values) -> str:
+        given = values.parameters.get(self.name)
+        return os.fspath(given) if isinstance(given, os.PathLike) else values.text(self)
 
 
 class Crs(Parameter[QgsCoordinateReferenceSystem]):

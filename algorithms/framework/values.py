@@ -6,7 +6,8 @@ since the user may remove one meanwhile.
 
 from __future__ import annotations
 
-from dataclasses import fields
+from dataclasses import asdict, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
@@ -19,14 +20,17 @@ from qgis.core import (
 )
 
 from ...gwr_plugin.core import Options
+from ...gwr_plugin.core.data.table import Messages
 from ...gwr_plugin.core.errors import Refusal
+from ...gwr_plugin.core.storage.fitted_model import FittedModel
 from ...gwr_plugin.layers.compat import is_null
+from ...gwr_plugin.layers.locations import crs_from
 from ...gwr_plugin.layers.raster_files import RasterFile
 from ...gwr_plugin.layers.reading import coordinates_crs
 from ...gwr_plugin.layers.replacing import LayerHolders
 from ...gwr_plugin.layers.source import Scope, Source, VectorInput, file_of
 from ...gwr_plugin.layers.table_files import table_at
-from .data_parameters import INPUT, X_FIELD, XY_CRS
+from .data_parameters import FITTED_MODEL, INPUT, X_FIELD, XY_CRS
 from .parameters import Band, Field, Fields, Layer, Parameter, Raster, Value
 
 if TYPE_CHECKING:
@@ -40,8 +44,12 @@ class Values:
         self.holders = LayerHolders(context)
         self._given = {name for name in self.declared if self.raw(parameters.get(name)) is not None}
         self._read: dict[str, Any] = {}
+        self._model: FittedModel | None = None
+        if self.given(FITTED_MODEL) and self.declared["FITTED_MODEL"] is FITTED_MODEL:
+            self._adopt(FITTED_MODEL.read(self))
         for parameter in self.declared.values():
-            if self.given(parameter) or not (parameter.optional and isinstance(parameter, Layer)):
+            absent = parameter.optional and isinstance(parameter, Layer) and not self.given(parameter)
+            if not absent and parameter.name not in self._read:
                 self._read[parameter.name] = parameter.read(self)
 
     def __getitem__(self, parameter: Parameter[Value]) -> Value:
@@ -57,7 +65,39 @@ class Values:
         found = {name: self._read[name.upper()] for name in names}
         if found.get("bandwidths") and not found.get("multiscale", True):
             raise Refusal("BANDWIDTHS is for the multiscale model. Turn on MULTISCALE, or clear it and use BANDWIDTH.")
-        return Options(**found, **fixed)
+        return Options(**found, **fixed, fitted_on=self._model.fingerprint if self._model else None)
+
+    def _adopt(self, path: str) -> None:
+        """The model's values stand in for those of the parameters of the same names."""
+        model = self._model = FittedModel.load(path)
+        stored = {**asdict(model.variables), **asdict(model.settings)}
+        if not self.algorithm.SEARCHES_AGAIN:
+            stored.update(bandwidth=model.bandwidth, bandwidths=model.bandwidths)
+        if "SEED" in self.declared and self.declared["SEED"].read(self) != Options.seed:
+            del stored["seed"]
+        if (where := model.coordinates).x_field:
+            stored.update(x_field=where.x_field, y_field=where.y_field, xy_crs=crs_from(where.crs))
+        for name in self.declared.keys() & set(map(str.upper, stored)):
+            self._read[name] = stored[name.lower()]
+            self._given = self._given | {name} if stored[name.lower()] else self._given - {name}
+
+    def model_messages(self, crs: QgsCoordinateReferenceSystem) -> Messages:
+        """`crs` is that of the input's coordinates."""
+        messages, model = Messages(), self._model
+        if model is None:
+            return messages
+        messages.notes.append(
+            f"The fields and the model's settings come from the fitted model '{Path(self[FITTED_MODEL]).name}', "
+            "which replaces any given here."
+        )
+        if model.settings.multiscale and "BANDWIDTHS" not in self.declared:
+            messages.notes.append("That model is multiscale, and this tool takes its fields with one bandwidth.")
+        if (earlier := crs_from(model.coordinates.crs)).isValid() and earlier != crs:
+            messages.warnings.append(
+                f"The model was fitted in another CRS, {earlier.userFriendlyIdentifier()}, so a fixed bandwidth may "
+                "now be another distance. Reproject the layer, or fit the model again."
+            )
+        return messages
 
     def input_fields(self) -> dict[str, list[str]]:
         """The fields of the input layer that each parameter names."""
@@ -81,7 +121,7 @@ class Values:
     def input_crs(self) -> QgsCoordinateReferenceSystem:
         source = self[INPUT].loaded
         own = source.crs if source else QgsCoordinateReferenceSystem()
-        return coordinates_crs(own, XY_CRS.read(self), self.given(X_FIELD))
+        return coordinates_crs(own, self._read.get(XY_CRS.name) or XY_CRS.read(self), self.given(X_FIELD))
 
     def release_inputs(self) -> None:
         """An output may be about to replace one of their files."""
@@ -118,7 +158,10 @@ class Values:
         loaded = Source(layer, scope) if layer is not None and layer.isValid() else None
         in_project = layer is not None and self.context.temporaryLayerStore().mapLayer(layer.id()) is None
         table, file = None if scope.selected_only else table_at(value), ("", "") if layer is None else file_of(layer)
-        return VectorInput(scope, loaded, table, in_project, file)
+        whole = not (scope.selected_only or scope.expression) and scope.limit is None
+        path = value if isinstance(value, str) and file[0] and not in_project else ""
+        origin = (layer.id() if in_project else "", path) if whole else ("", "")
+        return VectorInput(scope, loaded, table, in_project, file, origin)
 
     def raster(self, layer: QgsRasterLayer) -> RasterFile:
         return RasterFile.of(layer)

@@ -23,11 +23,13 @@ if TYPE_CHECKING:
     from .exploration.summaries import summarise
     from .fitting.results import Fit
     from .prediction.at_targets import predict
+    from .storage.fitted_model import FittedModel
     from .variation.stationarity import stationarity
 
 _HOMES = {
     "Dataset": "data.dataset",
     "Fit": "fitting.results",
+    "FittedModel": "storage.fitted_model",
     "compare": "comparison.contenders",
     "fit": "api",
     "moran": "exploration.moran",
@@ -42,6 +44,7 @@ __all__ = [
     "Cancelled",
     "Dataset",
     "Fit",
+    "FittedModel",
     "GwrError",
     "Monitor",
     "Options",

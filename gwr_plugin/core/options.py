@@ -8,9 +8,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from .errors import Refusal
 from .families import FAMILY_LABELS, family_named
+
+if TYPE_CHECKING:
+    from .data.fingerprint import Fingerprint
 
 KERNELS = ("bisquare", "gaussian", "exponential", "tricube", "epanechnikov", "uniform", "triangular")
 BANDWIDTH_TYPES = ("neighbours", "fixed", "weight_sum", "rank")
@@ -87,6 +91,7 @@ class Options:
     log_fields: Sequence[str] = ()
     test_variation: bool = True
     interval: str = "pooled"
+    fitted_on: Fingerprint | None = None  # from a stored model: the data to compare with
 
     def __post_init__(self) -> None:
         require_choice("kernel", self.kernel, KERNELS)

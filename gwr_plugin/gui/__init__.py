@@ -1,1 +1,1 @@
-"""The only widgets: the menu."""
+"""The only widgets: the menu, a result's follow-up actions, and the explorer."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import Qgis, QgsApplication, QgsField, QgsProcessingAlgorithm, QgsProcessingContext
+from qgis.core import Qgis, QgsApplication, QgsField, QgsProcessingAlgorithm, QgsProcessingContext, QgsTextFormat
 from qgis.PyQt.QtCore import QMetaType, QVariant
+from qgis.PyQt.QtGui import QFont
 
 if Qgis.QGIS_VERSION_INT >= 33800:
     REAL, INTEGER, TEXT = QMetaType.Type.Double, QMetaType.Type.Int, QMetaType.Type.QString
@@ -23,7 +24,10 @@ def is_text(field: QgsField) -> bool:
 
 
 def field_list(
-    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], name: str, context: QgsProcessingContext
+    algorithm: QgsProcessingAlgorithm,
+    parameters: dict[str, Any],
+    name: str,
+    context: QgsProcessingContext,
 ) -> list[str]:
     read = getattr(algorithm, "parameterAsStrings", None) or algorithm.parameterAsFields
     return [field for field in read(parameters, name, context) if field]
@@ -33,3 +37,11 @@ def thread_limit(context: QgsProcessingContext) -> int | None:
     """The user's limit on threads, if there is one."""
     limits = (QgsApplication.maxThreads(), context.maximumThreads() if hasattr(context, "maximumThreads") else -1)
     return min((limit for limit in limits if limit > 0), default=None)
+
+
+def set_font(item: Any, font: QFont) -> None:
+    """Of a layout's label, scale bar or legend style, which have taken text formats one by one since QGIS 3.22."""
+    if hasattr(item, "setTextFormat"):
+        item.setTextFormat(QgsTextFormat.fromQFont(font))
+    else:
+        item.setFont(font)

@@ -20,6 +20,7 @@ from qgis.core import (
 
 from ..core.arrays import Array
 from ..core.data.dataset import looks_like_degrees
+from ..core.data.geometry import MERCATOR_WARNING
 from ..core.errors import Refusal
 from ..core.ticker import Ticker
 
@@ -109,10 +110,7 @@ def distance_unit(crs: QgsCoordinateReferenceSystem) -> str:
 
 def crs_warnings(crs: QgsCoordinateReferenceSystem, coordinates: Array, x_field: str = "") -> list[str]:
     if crs.isValid() and crs.projectionAcronym() in ("merc", "webmerc"):
-        return [
-            "The layer is in Web Mercator or another Mercator projection, which distorts distances: they are 1.4 times "
-            "too long at 45° of latitude, and twice at 60°. Reproject it to a local CRS, or to EPSG:4326."
-        ]
+        return [MERCATOR_WARNING]
     if not crs.isValid() and re.match(r"lon|lng", x_field, re.IGNORECASE):
         return [
             f"'{x_field}' looks like a longitude, but there is no CRS, so distances are measured on a flat plane. "
@@ -124,3 +122,14 @@ def crs_warnings(crs: QgsCoordinateReferenceSystem, coordinates: Array, x_field:
             f"If they are longitudes and latitudes, set {'XY_CRS' if x_field else 'the CRS of the layer'} to EPSG:4326."
         ]
     return []
+
+
+def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
+    """A user's own codes mean nothing on another computer."""
+    return str(crs.authid() if crs.authid().startswith(("EPSG:", "ESRI:")) else crs.toWkt()) if crs.isValid() else ""
+
+
+def crs_from(text: str) -> QgsCoordinateReferenceSystem:
+    if re.fullmatch(r"(EPSG|ESRI):\d+", text):
+        return QgsCoordinateReferenceSystem(text)
+    return QgsCoordinateReferenceSystem.fromWkt(text) if text else QgsCoordinateReferenceSystem()

@@ -23,6 +23,7 @@ from .source import file_of
 from .staging import real_path
 
 Target = tuple[Path, str]  # a file, and the table in it unless the whole file is meant
+Refresh = Callable[[QgsMapLayer], str]  # which returns a note for the log
 PATIENCE = 10  # seconds: a main thread that has not answered by then is waiting for us
 NOWHERE = "/vsimem/being replaced"
 
@@ -72,27 +73,32 @@ class LayerHolders:
     def hold(self, targets: Collection[Target]) -> bool:
         return any(path in self._files for path, _ in targets)
 
-    def without(self, targets: Collection[Target], action: Callable[[], None]) -> list[str]:
-        """Does `action` while no layer has those files open. Returns the names of the project's layers that had."""
+    def without(
+        self, targets: Collection[Target], action: Callable[[], None], then: Refresh | None = None
+    ) -> list[str]:
+        """Does `action` while no layer has those files open. If it works, `then` gets the project's layers that had."""
         stores = [own for own in self._stores if own[1] == QThread.currentThread() or self.hold(targets)]
-        return _released(stores, targets, action)
+        return _released(stores, targets, action, then)
 
 
 def _released(
-    stores: Sequence[tuple[QgsMapLayerStore, QThread]], targets: Collection[Target], action: Callable[[], None]
+    stores: Sequence[tuple[QgsMapLayerStore, QThread]],
+    targets: Collection[Target],
+    action: Callable[[], None],
+    then: Refresh | None,
 ) -> list[str]:
     if not stores:
         action()
         return []
-    (store, thread), rest = stores[0], partial(_released, stores[1:], targets, action)
+    (store, thread), rest = stores[0], partial(_released, stores[1:], targets, action, then)
     if thread != QThread.currentThread():
         courier = _Courier(thread)
         try:
-            names = courier.run(partial(_released, stores, targets, action))
+            names = courier.run(partial(_released, stores, targets, action, then))
         finally:
             courier.deleteLater()
         return rest() if names is None else names
-    layers = [layer for layer in store.mapLayers().values() if _shows(layer, targets)]
+    layers = [layer for layer in store.mapLayers().values() if shows(layer, targets)]
     if edited := [layer.name() for layer in layers if isinstance(layer, QgsVectorLayer) and layer.isEditable()]:
         raise InUse(
             f"The layer '{edited[0]}' is being edited, and an output would replace its file. Save the edits and "
@@ -100,13 +106,15 @@ def _released(
         )
     restorers = [_let_go(layer) for layer in layers]
     try:
-        return [layer.name() for layer in layers if store.parent() is not None] + rest()
+        notes = rest()
     finally:
         for restore in restorers:
             restore()
+    in_project = store.parent() is not None
+    return notes + [then(layer) for layer in layers if then and in_project]
 
 
-def _shows(layer: QgsMapLayer, targets: Collection[Target]) -> bool:
+def shows(layer: QgsMapLayer, targets: Collection[Target]) -> bool:
     path, table = file_of(layer)
     return bool(path) and any(real_path(path) == file and own in ("", table or own) for file, own in targets)
 

@@ -98,6 +98,7 @@ class VectorInput:
     table: tuple[str, str] | None  # the path, and any sheet
     in_project: bool
     file: tuple[str, str]  # of the layer, even if that did not load
+    origin: tuple[str, str]  # its id in the project, or its path, if all of it is used
 
     def open(self, wanted: Collection[str], ticker: Ticker) -> Source:
         """`wanted` are fields that it may have. They tell the header from a title."""

@@ -1,9 +1,10 @@
-"""Map styles as renderers, and as a layer's named styles."""
+"""Map styles as renderers."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
@@ -12,15 +13,14 @@ from qgis.core import (
     QgsExpression,
     QgsFeatureRenderer,
     QgsGraduatedSymbolRenderer,
-    QgsMapLayer,
     QgsRasterLayer,
+    QgsRasterRenderer,
     QgsRasterShader,
     QgsRendererCategory,
     QgsRendererRange,
     QgsRuleBasedRenderer,
     QgsSingleBandPseudoColorRenderer,
     QgsSymbol,
-    QgsVectorLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import Qt
@@ -32,66 +32,39 @@ UNBOUNDED = 1e300
 Geometry = QgsWkbTypes.GeometryType
 
 
-def style_vector(
-    layer: QgsVectorLayer, styles: Sequence[MapStyle], aliases: Mapping[str, str], names: Mapping[str, str]
-) -> None:
-    """`names` gives each result column's field in the layer. The first style is the one shown."""
-    for column, alias in aliases.items():
-        index = layer.fields().indexOf(names.get(column, ""))
-        if index >= 0:
-            layer.setFieldAlias(index, alias)
-    if layer.isSpatial():
-        for style in reversed(styles):
-            layer.setRenderer(_vector_renderer(layer, style, names))
-            _keep(layer, style, style is styles[0])
+def raster_renderer(layer: QgsRasterLayer, style: MapStyle, bands: Sequence[str]) -> QgsRasterRenderer:
+    low, high = style.stops[0][0], style.stops[-1][0]
+    ramp = QgsColorRampShader(low, high)
+    ramp.setColorRampType(QgsColorRampShader.Type.Exact if style.categories else QgsColorRampShader.Type.Interpolated)
+    labels = [label for _, _, label in style.categories] or [f"{value:.3g}" for value, _ in style.stops]
+    ramp.setColorRampItemList(
+        [
+            QgsColorRampShader.ColorRampItem(value, QColor(colour), label)
+            for (value, colour), label in zip(style.stops, labels)
+        ]
+    )
+    if style.note:
+        legend = QgsColorRampLegendNodeSettings()
+        legend.setMinimumLabel(f"{low:.3g}")
+        legend.setMaximumLabel(f"{high:.3g}. {style.note}")
+        ramp.setLegendSettings(legend)
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), bands.index(style.column) + 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    return renderer
 
 
-def style_raster(layer: QgsRasterLayer, styles: Sequence[MapStyle], bands: Sequence[str]) -> None:
-    for style in reversed(styles):
-        low, high = style.stops[0][0], style.stops[-1][0]
-        ramp = QgsColorRampShader(low, high)
-        ramp.setColorRampType(
-            QgsColorRampShader.Type.Exact if style.categories else QgsColorRampShader.Type.Interpolated
-        )
-        labels = [label for _, _, label in style.categories] or [f"{value:.3g}" for value, _ in style.stops]
-        ramp.setColorRampItemList(
-            [
-                QgsColorRampShader.ColorRampItem(value, QColor(colour), label)
-                for (value, colour), label in zip(style.stops, labels)
-            ]
-        )
-        if style.note:
-            legend = QgsColorRampLegendNodeSettings()
-            legend.setMinimumLabel(f"{low:.3g}")
-            legend.setMaximumLabel(f"{high:.3g}. {style.note}")
-            ramp.setLegendSettings(legend)
-        shader = QgsRasterShader(low, high)
-        shader.setRasterShaderFunction(ramp)
-        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), bands.index(style.column) + 1, shader)
-        renderer.setClassificationMin(low)
-        renderer.setClassificationMax(high)
-        layer.setRenderer(renderer)
-        _keep(layer, style, style is styles[0])
-
-
-def _keep(layer: QgsMapLayer, style: MapStyle, shown: bool) -> None:
-    manager = layer.styleManager()
-    if shown:
-        manager.renameStyle(manager.currentStyle(), style.name)
-        layer.triggerRepaint()
-    else:
-        manager.addStyleFromLayer(style.name)
-
-
-def _symbol(layer: QgsVectorLayer, colour: str, level: int) -> QgsSymbol:
-    symbol, count = QgsSymbol.defaultSymbol(layer.geometryType()), layer.featureCount()
+def _symbol(geometry: QgsWkbTypes.GeometryType, count: int, colour: str, level: int) -> QgsSymbol:
+    symbol = QgsSymbol.defaultSymbol(geometry)
     symbol.setColor(QColor(colour))
     part = symbol.symbolLayer(0)
     part.setRenderingPass(level)
-    if layer.geometryType() == Geometry.LineGeometry:
+    if geometry == Geometry.LineGeometry:
         symbol.setWidth(0.8)
         return symbol
-    if layer.geometryType() == Geometry.PointGeometry:
+    if geometry == Geometry.PointGeometry:
         symbol.setSize(3.0 if count < 500 else 2.0 if count < 5000 else 1.2)
     part.setStrokeColor(QColor(90, 90, 90, 160))
     part.setStrokeWidth(0.1)
@@ -100,17 +73,19 @@ def _symbol(layer: QgsVectorLayer, colour: str, level: int) -> QgsSymbol:
     return symbol
 
 
-def _vector_renderer(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str, str]) -> QgsFeatureRenderer:
+def vector_renderer(
+    geometry: QgsWkbTypes.GeometryType, count: int, style: MapStyle, names: Mapping[str, str]
+) -> QgsFeatureRenderer:
+    """For so many features. `names` gives each result column's field in the layer."""
+    drawn = partial(_symbol, geometry, count)
     field = QgsExpression.quotedColumnRef(names[style.column])
     if style.categories:
-        kinds = [
-            QgsRendererCategory(value, _symbol(layer, colour, 0), label) for value, colour, label in style.categories
-        ]
+        kinds = [QgsRendererCategory(value, drawn(colour, 0), label) for value, colour, label in style.categories]
         return QgsCategorizedSymbolRenderer(
-            names[style.column], [*kinds, QgsRendererCategory(None, _symbol(layer, NO_VALUE, 0), "No value")]
+            names[style.column], [*kinds, QgsRendererCategory(None, drawn(NO_VALUE, 0), "No value")]
         )
 
-    symbols = [_symbol(layer, kind.colour, 1) for kind in style.classes]
+    symbols = [drawn(kind.colour, 1) for kind in style.classes]
     if not (style.significance or style.has_gaps or style.note):
         renderer = QgsGraduatedSymbolRenderer(
             names[style.column],
@@ -122,7 +97,7 @@ def _vector_renderer(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str,
     else:  # a graduated renderer can neither grey some features nor draw NULLs
         root, sign = QgsRuleBasedRenderer.Rule(None), QgsExpression.quotedColumnRef(names.get(style.significance, ""))
         if style.note:  # a rule that matches nothing is a line of text in the legend
-            blank = _symbol(layer, NO_VALUE, 0)
+            blank = drawn(NO_VALUE, 0)
             blank.setOpacity(0)
             root.appendChild(QgsRuleBasedRenderer.Rule(blank, 0, 0, "FALSE", style.note))
         for kind, symbol in zip(style.classes, symbols):
@@ -136,10 +111,10 @@ def _vector_renderer(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str,
                 QgsRuleBasedRenderer.Rule(symbol, 0, 0, " AND ".join(tests or [f"{field} IS NOT NULL"]), kind.label)
             )
         if style.significance:
-            root.appendChild(QgsRuleBasedRenderer.Rule(_symbol(layer, GREY, 0), 0, 0, f"{sign} = 0", "Not significant"))
+            root.appendChild(QgsRuleBasedRenderer.Rule(drawn(GREY, 0), 0, 0, f"{sign} = 0", "Not significant"))
         if style.has_gaps:
             root.appendChild(
-                QgsRuleBasedRenderer.Rule(_symbol(layer, NO_VALUE, 0), 0, 0, f"{field} IS NULL", "No value: see status")
+                QgsRuleBasedRenderer.Rule(drawn(NO_VALUE, 0), 0, 0, f"{field} IS NULL", "No value: see status")
             )
         renderer = QgsRuleBasedRenderer(root)
         renderer.setUsingSymbolLevels(True)  # grey goes underneath

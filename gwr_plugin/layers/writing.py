@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Callable
 
 import numpy as np
@@ -47,6 +47,9 @@ class Destination:
 class Written:
     names: dict[str, str]  # each result column's field in the output
     notes: list[str]
+    fields: QgsFields
+    count: int
+    geometry: Any = QgsWkbTypes.Type.NoGeometry
 
 
 def write_columns(destination: Destination, columns: Columns, features: Features | None, ticker: Ticker) -> Written:
@@ -59,7 +62,7 @@ def write_columns(destination: Destination, columns: Columns, features: Features
         crs = source.crs if source.has_geometry else features.crs
     text_places = [place for place, field in enumerate(fields) if is_text(field) and destination.suffix in SPREADSHEETS]
 
-    count, done, guarded = len(next(iter(columns.values()))), 0, 0
+    count, done, guarded = written.count, 0, 0
     index_later = bool(features) and destination.file.lower().endswith(".gpkg") and count >= DEFERRED_FROM
     sink = destination.create(fields, geometry, crs, WITHOUT_INDEX if index_later else [])
     try:
@@ -86,7 +89,7 @@ def write_columns(destination: Destination, columns: Columns, features: Features
         written.notes.append(
             f"{guarded:,} text cells got a leading apostrophe, so that a spreadsheet does not run them as formulas."
         )
-    return written
+    return replace(written, geometry=geometry)
 
 
 def _changed() -> Refusal:
@@ -158,7 +161,8 @@ def _layout(suffix: str, columns: Columns, features: Features | None) -> tuple[Q
         if suffix == ".shp"
         else "Fields are renamed, as their names are taken"
     )
-    return layout, Written(dict(zip(columns, names[len(own) :])), [f"{why}: {changes}."] if changes else [])
+    notes, count = [f"{why}: {changes}."] if changes else [], len(next(iter(columns.values())))
+    return layout, Written(dict(zip(columns, names[len(own) :])), notes, layout, count)
 
 
 def _is_primary_key(features: Features, fields: list[QgsField]) -> bool:

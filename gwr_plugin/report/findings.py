@@ -13,7 +13,7 @@ from ..core.fitting.verdicts import CONSTANT
 from ..core.words import counted
 from .document import decimals, number, p_phrase, percent
 from .headline import headline
-from .wording import bandwidth_text, bandwidth_unit, criterion_name, units
+from .wording import bandwidth_text, bandwidth_unit, criterion_name, per_step, ratio_text, units
 
 
 def fit_findings(fit: Fit, unit: str) -> list[str]:
@@ -52,31 +52,30 @@ def _scale(fit: Fit, unit: str) -> list[str]:
 
 
 def _terms(fit: Fit, most: int = 8) -> list[str]:
-    findings = []
-    for index, term in list(enumerate(fit.design.terms))[1 : most + 1]:
-        signs, median = fit.significance[:, index], fit.summary["median"][index]
-        known, value = int(np.isfinite(signs).sum()), f"{number(median, 3)} {units(term, fit.design)}"
-        shares = [
-            f"{word} at {percent((signs == s).sum() / known)}"
-            for s, word in ((1, "positive"), (-1, "negative"))
-            if (signs == s).any()
-        ]
-        if not fit.varies[index]:
-            findings.append(f"'{term.name}' is held global, at {value}: {'' if shares else 'not '}significant.")
-        elif not known:
-            findings.append(f"The effect of '{term.name}' could be estimated and tested at no feature.")
-        else:
-            among = f"the {counted(known)}" + f" (of {fit.n_used:,}) where it could be estimated" * (known < fit.n_used)
-            where = f"significantly {' and '.join(shares)}" if shares else "significant at none"
-            text = f"The effect of '{term.name}' is {where} of {among}. Its median coefficient is {value}."
-            if (
-                fit.variation
-                and fit.variation.verdicts[term.field] == CONSTANT
-                and len(set(signs[np.isfinite(signs)])) > 1
-            ):
-                text += " Those differences between places may be only chance."
-            findings.append(text)
-    return findings
+    return [_term(fit, index) for index in range(1, min(len(fit.design.terms), most + 1))]
+
+
+def _term(fit: Fit, index: int) -> str:
+    """In ratios, where the family has them."""
+    term, signs, median = fit.design.terms[index], fit.significance[:, index], fit.summary["median"][index]
+    known, ratio = int(np.isfinite(signs).sum()), fit.design.family.words.ratio.lower()
+    words, value = ("positive", "negative"), f"{number(median, 3)} {units(term, fit.design)}"
+    if ratio:
+        words, value = ("above 1", "below 1"), f"{ratio_text(median)} {per_step(term)}"
+    counts = [int((signs == sign).sum()) for sign in (1, -1)]
+    if not fit.varies[index]:
+        held = f"with the {ratio}" if ratio else "at"
+        return f"'{term.name}' is held global, {held} {value}: {'' if any(counts) else 'not '}significant."
+    if not known:
+        return f"The effect of '{term.name}' could be estimated and tested at no feature."
+    shares = [f"{word} at {percent(count / known)}" for word, count in zip(words, counts) if count]
+    where = f"significantly {' and '.join(shares)}" if shares else "significant at none"
+    among = f"the {counted(known)}" + f" (of {fit.n_used:,}) where it could be estimated" * (known < fit.n_used)
+    text = f"The {ratio or 'effect'} of '{term.name}' is {where} of {among}. "
+    text += f"Its median{' coefficient' * (not ratio)} is {value}."
+    if fit.variation and fit.variation.verdicts[term.field] == CONSTANT and len(set(signs[np.isfinite(signs)])) > 1:
+        text += " Those differences between places may be only chance."
+    return text
 
 
 def residual_pattern(overall: Statistic, local: Statistic) -> str:

@@ -36,6 +36,7 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     coordinates = design.data.map_coordinates
     styles = term_styles(columns, map_notes(fit))[: charts.MOST_MAPS]
     maps = [charts.point_map(style, coordinates, columns) for style in styles]
+    above, below = ("a ratio above 1", "below 1") if design.family.words.ratio else ("positive", "negative")
     sections = [
         *variation_sections(fit.variation),
         settings_section(
@@ -62,8 +63,8 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
         Section(
             "Maps of the coefficients",
             [
-                "Red is positive, blue negative, and grey not significant. Where an effect is not known to vary, its "
-                "colours are scaled from zero, so that chance differences look small.",
+                f"Red is {above}, blue {below}, and grey not significant. Where an effect is not known to vary, its "
+                "colours are scaled from no effect, so that chance differences look small.",
                 *maps,
             ],
         ),

@@ -117,6 +117,6 @@ def map_notes(fit: Fit) -> Notes:
             verdict = variation.verdicts[term.field]
             if not (term.gradient and verdict == VARIES):
                 notes[f"b_{term.name}"] = MapNote(
-                    f"{capital(VERDICT_WORDS[verdict])} ({p_phrase(p)})", verdict == VARIES
+                    f"{capital(VERDICT_WORDS[verdict])} ({p_phrase(p)})", verdict == VARIES, p
                 )
     return notes

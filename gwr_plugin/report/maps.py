@@ -14,6 +14,7 @@ from .palette import (
     MapStyle,
     category_style,
     diverging_style,
+    ratio_style,
     residual_style,
     sequential_style,
 )
@@ -28,6 +29,7 @@ TITLES = {
     "cond_num": "Local condition number",
     "radius": "Kernel radius",
     "status": "Status",
+    "rate": "Predicted rate",
     "pred_se": "Standard error of the prediction",
     "pred_lo": "Interval: lower end",
     "pred_hi": "Interval: upper end",
@@ -44,6 +46,9 @@ PER_TERM = {
     "p": "p value (uncorrected)",
     "sig": "significance (-1, 0, 1)",
     "vif": "variance inflation",
+    "ratio": "ratio",
+    "lo": "ratio, lower end",
+    "hi": "ratio, upper end",
 }
 STATISTICS = {
     "mean": "local mean",
@@ -62,6 +67,7 @@ class MapNote:
 
     text: str  # for the legend
     varies: bool
+    p: float
 
 
 Notes = Mapping[str, MapNote]  # by column
@@ -84,6 +90,8 @@ def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = No
         return category_style(title(column), column, OUTSIDE)
     if column == "cluster" or kind == "sig":
         return category_style(title(column), column, SIGNS if kind == "sig" else CLUSTERS)
+    if kind == "ratio":
+        return ratio_style(title(column), column, style_of(f"b_{term}", columns, notes))
     if kind in ("b", "t") or column in ("residual", "local_i"):
         note, significance = (notes or {}).get(column), f"sig_{term}" if f"sig_{term}" in columns else ""
         style = diverging_style(title(column), column, values, significance, from_zero=bool(note and not note.varies))
@@ -92,20 +100,40 @@ def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = No
 
 
 def term_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
-    return [style_of(column, columns, notes) for column in columns if column.startswith("b_")]
+    """As ratios, where the model has them."""
+    return [style_of(_as_shown(column, columns), columns, notes) for column in columns if column.startswith("b_")]
+
+
+def _as_shown(coefficient: str, columns: Mapping[str, Array]) -> str:
+    return ratio if (ratio := f"ratio_{coefficient[2:]}") in columns else coefficient
+
+
+def opening_column(columns: Mapping[str, Array], notes: Notes) -> str:
+    """Of a fit."""
+    return _as_shown(_most_varying(notes), columns) or "std_resid"
+
+
+def _most_varying(notes: Notes) -> str:
+    """The coefficient that most clearly varies, if any does."""
+    return min((column for column, note in notes.items() if note.varies), key=lambda own: notes[own].p, default="")
 
 
 def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     """The one to show first, then a map per term, then other useful ones."""
-    wanted = ("std_resid", "cluster", "predicted", "pred_se", "local_r2", "local_i", "outside")
-    styles = [style_of(column, columns) for column in wanted if column in columns]
-    return [styles[0], *term_styles(columns, notes), *styles[1:]]
+    wanted = ("std_resid", "cluster", "predicted", "rate", "pred_se", "local_r2", "local_i", "outside")
+    first, *others = (style_of(column, columns) for column in wanted if column in columns)
+    on_log_scale = [
+        style_of(own, columns, notes) for own in columns if own.startswith("b_") and _as_shown(own, columns) != own
+    ]
+    styles = [first, *term_styles(columns, notes), *others, *on_log_scale]
+    shown = opening_column(columns, notes) if first.column == "std_resid" else ""
+    return sorted(styles, key=lambda style: style.column != shown)
 
 
 def band_styles(bands: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
-    """One for every band. The first explanatory term's coefficient is shown, or else the intercept."""
+    """One for every band. The term that most clearly varies is shown, or else the first explanatory one."""
     coefficients = [name for name in bands if name.startswith("b_")]
-    shown = coefficients[min(1, len(coefficients) - 1)]
+    shown = _most_varying(notes) or coefficients[min(1, len(coefficients) - 1)]
     return [style_of(name, bands, notes) for name in sorted(bands, key=lambda name: name != shown)]
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,8 @@ CLUSTERS: tuple[Category, ...] = (
 )
 OUTSIDE: tuple[Category, ...] = ((0, GREY, "Within the data"), (1, REDS[-1], "Extrapolated"))
 SIGNS: tuple[Category, ...] = ((-1, BLUES[-1], "Negative"), (0, GREY, "Not significant"), (1, REDS[-1], "Positive"))
+
+LARGEST_LOG = 300.0  # exp() of much more would overflow
 
 
 @dataclass(frozen=True)
@@ -124,3 +126,26 @@ def _inner_breaks(low: float, high: float, count: int) -> list[float]:
 
 def _classes(breaks: Sequence[float], colours: Sequence[str]) -> tuple[ColourClass, ...]:
     return tuple(map(ColourClass, [-math.inf, *breaks], [*breaks, math.inf], colours))
+
+
+def ratio_style(name: str, column: str, coefficients: MapStyle) -> MapStyle:
+    """The same classes as exp(b): they part at 1, and a halving is as dark as a doubling."""
+    logs = [kind.high for kind in coefficients.classes[:-1]]
+    ratios = np.exp(np.clip(logs, -LARGEST_LOG, LARGEST_LOG))
+    gaps = np.abs(np.diff(np.r_[0.0, ratios, np.inf]))
+    steps = np.maximum(np.minimum(gaps[:-1], gaps[1:]), ratios * 1e-9)
+    breaks = [_rounded(float(ratio), min(float(step), abs(ratio - 1) or 1.0)) for ratio, step in zip(ratios, steps)]
+    classes = _classes(breaks, [kind.colour for kind in coefficients.classes])
+    # The outer classes keep their side of 1.
+    first, last = coefficients.classes[0], coefficients.classes[-1]
+    classes = (replace(classes[0], low=_exp(first.low)), *classes[1:])
+    classes = (*classes[:-1], replace(classes[-1], high=_exp(last.high)))
+    return replace(coefficients, name=name, column=column, classes=classes, stops=())
+
+
+def _exp(end: float) -> float:
+    return (
+        end
+        if math.isinf(end)
+        else _rounded(ratio := math.exp(min(end, LARGEST_LOG)), min(ratio, abs(ratio - 1) or 1.0) or 1.0)
+    )

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 from ..core.criteria import ERROR_CRITERIA, Score
 from ..core.data.design import Design
 from ..core.data.encoding import Term
 from ..core.families import family_named
 from ..core.options import Options
 from .document import number
+from .palette import LARGEST_LOG
 
 CRITERION_NAMES = {
     "aicc": "AICc",
@@ -29,6 +32,7 @@ CORRECTIONS = {
     "benjamini_hochberg": "with each term's false discovery rate controlled (Benjamini and Hochberg 1995)",
     "bonferroni": "with the Bonferroni correction",
 }
+MOST_DIGITS = 12
 
 
 def capital(text: str) -> str:
@@ -75,10 +79,14 @@ def units(term: Term, design: Design) -> str:
         at_means = any(map(_is_standardised, design.terms))
         origin = " from its mean" * _is_standardised(response)
         return f"{outcome}{origin}, with the fields at {'their means' if at_means else 'zero'}"
+    return f"{outcome} {per_step(term)}"
+
+
+def per_step(term: Term) -> str:
     if term.level is not None:
-        return f"{outcome} for '{term.level}' against '{term.base}'"
+        return f"for '{term.level}' against '{term.base}'"
     step = "standard deviation" if _is_standardised(term) else "day" if term.since else "unit"
-    return f"{outcome} per {step} of {_as_entered(term)}"
+    return f"per {step} of {_as_entered(term)}"
 
 
 def _is_standardised(term: Term) -> bool:
@@ -87,3 +95,9 @@ def _is_standardised(term: Term) -> bool:
 
 def _as_entered(term: Term) -> str:
     return f"{'ln ' * term.logged}'{term.field}'"
+
+
+def ratio_text(coefficient: float) -> str:
+    """exp(b), with the digits that it takes to tell it from 1."""
+    digits = 2 - math.floor(math.log10(abs(coefficient))) if 0 < abs(coefficient) < 1 else 3
+    return number(math.exp(min(coefficient, LARGEST_LOG)), min(digits, MOST_DIGITS))

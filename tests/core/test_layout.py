@@ -8,8 +8,8 @@ from samples import ROOT
 from gwr_plugin.core.options import FAMILIES
 
 CORE = [
-    "api", "raster", "comparison", "variation", "exploration", "baselines", "prediction", "multiscale", "fitting",
-    "search", "models", "data", "engine", "options", "families",
+    "api", "storage", "raster", "comparison", "variation", "exploration", "baselines", "prediction", "multiscale",
+    "fitting", "search", "models", "data", "engine", "options", "families",
 ]  # fmt: skip
 ORDER = [
     "algorithms", "gwr_plugin.plugin", "gwr_plugin.gui", "gwr_plugin.layers", "gwr_plugin.translation",

@@ -39,7 +39,7 @@ def test_no_local_r2_where_the_outcome_is_flat(form):
         ({}, "units of 'dependent' per unit of 'a'"),
         ({"standardize": True}, "standard deviations of 'dependent' per standard deviation of 'a'"),
         ({"transform": "log", "log_fields": ["a"]}, "units of ln 'dependent' per unit of ln 'a'"),
-        ({"family": "poisson", "global_terms": ["a"]}, "in the log of the expected count per unit of 'a'"),
+        ({"family": "poisson", "global_terms": ["a"]}, "with the rate ratio 1.0"),
         ({"categorical": {"kind": ["x", "x", "x", "y"] * 100}}, "units of 'dependent' for 'y' against 'x'"),
     ],
 )

@@ -3,7 +3,15 @@
 import numpy as np
 import processing
 from osgeo import gdal, osr
-from qgis.core import QgsFeature, QgsField, QgsGeometry, QgsProcessingFeedback, QgsProject, QgsVectorLayer
+from qgis.core import (
+    QgsFeature,
+    QgsField,
+    QgsGeometry,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsRenderContext,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import QVariant
 from samples import SOIL, simulate
 
@@ -112,3 +120,15 @@ def bands(path):
 def centres(transform, shape):
     rows, across = np.indices(shape) + 0.5
     return transform[0] + across * transform[1], transform[3] + rows * transform[5]
+
+
+def colours(layer):
+    context, renderer = QgsRenderContext(), layer.renderer().clone()
+    renderer.startRender(context, layer.fields())
+    found = []
+    for feature in layer.getFeatures():
+        context.expressionContext().setFeature(feature)
+        (symbol,) = renderer.originalSymbolsForFeature(feature, context)
+        found.append(symbol.color().getRgb()[:3])
+    renderer.stopRender(context)
+    return np.array(found).T

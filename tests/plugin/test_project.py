@@ -88,16 +88,20 @@ def test_a_table_leaves_the_others_of_its_file_alone(tmp_path):
 
 @pytest.mark.parametrize("runner", [run, in_background])
 @pytest.mark.parametrize("file", ["out.gpkg", "out.shp", "out.geojson"])
-def test_a_loaded_result_shows_the_new_numbers_in_its_own_style(tmp_path, file, runner):
+def test_a_loaded_result_shows_the_new_numbers_and_keeps_its_last_look(tmp_path, file, runner):
+    from gwr_toolbox.gwr_plugin.layers.record_variable import record_text
+
     path = str(tmp_path / file)
     layer = run_and_load("gwr", sample_model(), OUTPUT=path)
     layer.setSubsetString("a > 0")
     layer.setOpacity(0.4)
-    styles, renderer = layer.styleManager().styles(), layer.renderer().dump()
+    renderer = layer.renderer().dump()
     runner("gwr", sample_model(100, OUTPUT=path))
     expected = columns(run("gwr", sample_model(100))["OUTPUT"])
     close(columns(layer)["b_a"], expected["b_a"][expected["a"] > 0])
-    assert (layer.opacity(), layer.styleManager().styles(), layer.renderer().dump()) == (0.4, styles, renderer)
+    assert (layer.opacity(), '"count": 100' in record_text(layer)) == (0.4, True)
+    assert layer.styleManager().setCurrentStyle("Before the last run")
+    assert (layer.renderer().dump(), '"count": 100' in record_text(layer)) == (renderer, True)
 
 
 def test_a_loaded_raster_shows_the_new_numbers(tmp_path):

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import Refusal
 from ..limits import require_features
+from .geometry import MERCATOR_WARNING, centroids, is_mercator
 from .table import Table
 
 OK = "ok"
@@ -100,27 +101,41 @@ class Dataset:
         dependent: str = "",
         explanatory: Sequence[str] = (),
         *,
-        x: str,
-        y: str,
+        x: str = "",
+        y: str = "",
         categorical: Sequence[str] = (),
         exposure: str = "",
         geographic: bool = False,
     ) -> Dataset:
-        """From a pandas data frame, or a dict of columns, whose columns `x` and `y` are coordinates."""
-        table = Table({str(name): frame[name] for name in frame})
+        """From a pandas data frame, or a dict of columns, whose columns `x` and `y` are coordinates.
+
+        Without those, a GeoDataFrame gives its centroids and its CRS.
+        """
+        shapes = getattr(frame, "geometry", None) if hasattr(frame, "crs") else None
+        table = Table({str(name): frame[name] for name in frame if shapes is None or name != shapes.name})
+        if x and y:
+            coordinates, known_crs = np.column_stack([table.numbers(x), table.numbers(y)]), False
+        elif shapes is None or x or y:
+            raise Refusal("The frame has no locations. Name its coordinate columns as x and y, or give a GeoDataFrame.")
+        else:
+            known_crs = frame.crs is not None
+            geographic = frame.crs.is_geographic if known_crs else geographic
+            coordinates = centroids(shapes, geographic)
+            table.messages.warnings += [MERCATOR_WARNING] * is_mercator(frame.crs)
 
         def resolve(names: Sequence[str]) -> tuple[str, ...]:
             return tuple(map(table.resolve, [names] if isinstance(names, str) else names))
 
-        return cls(
-            np.column_stack([table.numbers(x), table.numbers(y)]),
+        data = cls(
+            coordinates,
             table,
             dependent and table.resolve(dependent),
             resolve(explanatory),
             resolve(categorical),
             exposure and table.resolve(exposure),
             geographic,
-        )._checked_for_degrees()
+        )
+        return data if known_crs else data._checked_for_degrees()
 
     def _checked_for_degrees(self) -> Dataset:
         if not self.geographic and looks_like_degrees(self.coordinates):

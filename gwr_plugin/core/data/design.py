@@ -21,6 +21,7 @@ from . import checks
 from .cells import match_name
 from .dataset import OK, Dataset
 from .encoding import Term, dummy_terms, encode, numbers_of, with_unique_names
+from .fingerprint import Fingerprint
 from .levels import choose_event
 from .numbers import NotANumber
 from .table import Messages, Table
@@ -126,13 +127,18 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     if options.standardize and family.linear:
         response = replace(response, mean=float(y.mean()), scale=float(y.std()))
 
-    points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, fingerprint([y, offset, *x.T[1:]]))
+    points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, tie_breaker([y, offset, *x.T[1:]]))
     checks.require_spread(points)
     if options.local_linear:
         checks.require_free_gradients(terms, x[order], points)
     messages = _messages(data, terms, response, status)
     messages.warnings += family.response_warnings(y, data.dependent)
     messages.notes += role_notes
+    if options.fitted_on and (changes := Fingerprint.of(data, used, family.binary).changes_since(options.fitted_on)):
+        messages.warnings.append(
+            f"The data have changed since the model was fitted: {'; '.join(changes)}. The results are for the data as "
+            "they are now, with the model's settings. If the change is large, fit the model again."
+        )
     return Design(
         data,
         terms,
@@ -160,7 +166,7 @@ def _settle_roles(
     data: Dataset, global_terms: Sequence[str], log_fields: Sequence[str], family: Family
 ) -> tuple[Dataset, list[str]]:
     if not data.dependent:
-        raise Refusal("There is no dependent field. Choose the field to explain (DEPENDENT).")
+        raise Refusal("There is no dependent field. Choose the field to explain (DEPENDENT), or give a fitted model.")
     categorical = tuple(dict.fromkeys(data.categorical))
     held, logged = ([data.table.resolve(name) for name in names] for names in (global_terms, log_fields))
     if data.dependent in logged:
@@ -242,7 +248,7 @@ def _terms(
     return with_unique_names(terms)
 
 
-def fingerprint(columns: Sequence[Array]) -> Array:
+def tie_breaker(columns: Sequence[Array]) -> Array:
     """One number per row, which orders rows that share a location."""
     mix = np.zeros(len(columns[0]))
     for index, column in enumerate(columns):

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, scatter
 from ..data import checks
 from ..data.dataset import OK, Dataset
-from ..data.design import fingerprint
+from ..data.design import tie_breaker
 from ..data.table import Messages
 from ..engine.points import Points
 from ..engine.weighting import NEIGHBOURS_PER_WEIGHT, Weighting
@@ -36,7 +36,7 @@ class Sample:
         checks.require_rows(status, 4)
         used = np.flatnonzero(status == OK)
         values = np.column_stack(list(columns.values()))[used]
-        points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, fingerprint(list(values.T)))
+        points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, tie_breaker(list(values.T)))
         checks.require_spread(points)
         messages = data.table.messages.copy()
         messages.warnings += checks.skipped_warning(status)

@@ -141,6 +141,11 @@ class Fit(Tabular):
     def cooks_d(self) -> Array:
         return ratio(self.std_residuals**2 * self.influence, (1 - self.influence) * self.diagnostics.score.trace_s)
 
+    @property
+    def margin(self) -> float:
+        """Standard errors on each side of an estimate, for its interval at 1 - α with no correction."""
+        return float(critical_t(self.options.alpha, self.diagnostics.residual_df))
+
     def signs(self, t: Array) -> Array:
         """-1, 0 or 1 for t values of shape (row, term), after the correction for multiple tests."""
         return signs(t, critical_t(self.test_levels, self.diagnostics.residual_df))
@@ -166,7 +171,19 @@ class Fit(Tabular):
         )
         if self.vif.shape[1] > 1:
             columns.update(term_columns(self.names[1 : 1 + self.vif.shape[1]], {"vif": self.vif}))
-        return {**columns, "radius": self.radius, "status": self.status}
+        return {**columns, "radius": self.radius, "status": self.status, **self._ratio_columns()}
+
+    def _ratio_columns(self) -> Columns:
+        design, columns = self.design, {}
+        if design.family.counts:
+            columns["rate"] = self.predicted / design.in_input_order(np.exp(design.offset))
+        if design.family.words.ratio:
+            b, margin = self.coefficients, self.margin * self.standard_errors
+            with np.errstate(over="ignore"):
+                columns.update(
+                    term_columns(self.names, {"ratio": np.exp(b), "lo": np.exp(b - margin), "hi": np.exp(b + margin)})
+                )
+        return columns
 
     @cached_property
     def summary(self) -> Columns:

@@ -1,0 +1,1 @@
+"""Fitted models as files. docs/formats.md describes them."""

@@ -1,0 +1,150 @@
+"""What it takes to fit a model again without a search."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, Optional
+
+from ..data.dataset import Dataset
+from ..data.fingerprint import Fingerprint
+from ..errors import Refusal
+from ..fitting.results import Fit
+from ..options import Options
+from .plain import Damaged, checked, finite, parse
+
+FORMAT = 1
+MOST_BYTES = 1 << 22  # a hundred times the largest model
+
+
+# The annotations of stored classes are read at run time, so Python 3.9 needs Optional in them.
+@dataclass(frozen=True)
+class Variables:
+    dependent: str
+    explanatory: list[str]
+    categorical: list[str]
+    exposure: str
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """How QGIS found the locations. With no fields, they came from the geometry."""
+
+    x_field: str = ""
+    y_field: str = ""
+    crs: str = ""  # an authority's code, or WKT
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The fields of `Options` that belong to the model. One added later needs a default, for the earlier files."""
+
+    kernel: str
+    bandwidth_type: str
+    bandwidth: Optional[float]
+    criterion: str
+    search_min: Optional[float]
+    search_max: Optional[float]
+    family: str
+    local_linear: bool
+    quasi: bool
+    event: Optional[str]
+    global_terms: list[str]
+    global_intercept: bool
+    multiscale: bool
+    bandwidths: Optional[list[float]]
+    base_levels: dict[str, str]
+    standardize: bool
+    alpha: float
+    correction: str
+    variance: str
+    local_r2: str
+    seed: int
+    transform: str
+    log_fields: list[str]
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    variables: Variables
+    settings: Settings  # as they were asked for
+    bandwidth: float  # of a multiscale model: that of the GWR which it starts from
+    bandwidths: Optional[list[float]]
+    numbers: dict[str, Optional[float]]
+    fingerprint: Fingerprint
+    coordinates: Coordinates = field(default_factory=Coordinates)
+
+    @classmethod
+    def of(cls, fit: Fit) -> FittedModel:
+        design, data, scales = fit.design, fit.design.data, fit.multiscale
+        asked = {own.name: getattr(fit.options, own.name) for own in fields(Settings)}
+        # Defaults that depend on the data are pinned, so that the coefficients keep their meaning.
+        asked.update(
+            event=design.response.level,
+            base_levels={term.field: term.base for term in design.terms if term.base is not None},
+            global_terms=list(map(data.table.resolve, fit.options.global_terms)),
+            log_fields=list(map(data.table.resolve, fit.options.log_fields)),
+        )
+        score, overall = fit.diagnostics.score, fit.global_fit.diagnostics
+        numbers = {"aicc": fit.aicc, "r2": fit.r2, "deviance": score.deviance, "trace_s": score.trace_s}
+        numbers.update(sigma=fit.diagnostics.sigma, global_aicc=overall.score.aicc, global_r2=overall.r2)
+        return cls(
+            Variables(data.dependent, list(data.explanatory), list(data.categorical), data.exposure),
+            checked(Settings, json.loads(json.dumps(asked, default=lambda own: own.tolist()))),
+            float(scales.single.score.bandwidth if scales else fit.bandwidth),
+            [float(own.bandwidth) for own in scales.scales] if scales else None,
+            {name: finite(value) for name, value in numbers.items()},
+            Fingerprint.of(data, design.rows, design.family.binary),
+        )
+
+    @property
+    def searching(self) -> Options:
+        """The options as they were asked for, so that a bandwidth that was searched is searched again."""
+        return Options(**asdict(self.settings), fitted_on=self.fingerprint)
+
+    @property
+    def options(self) -> Options:
+        """With the bandwidths that were found. Data that have changed since get a warning."""
+        return replace(self.searching, bandwidth=self.bandwidth, bandwidths=self.bandwidths)
+
+    def dataset(self, frame: Any, *, x: str = "", y: str = "") -> Dataset:
+        """A data frame, with its fields in the model's roles."""
+        if not (x or y or hasattr(frame, "crs")):
+            x, y = self.coordinates.x_field, self.coordinates.y_field
+        return Dataset.from_frame(
+            frame, **asdict(self.variables), x=x, y=y, geographic=bool(x) and self.fingerprint.geographic
+        )
+
+    def document(self) -> dict[str, Any]:
+        return {"format": FORMAT, **asdict(self)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        with open(path, "w", encoding="utf-8") as file:
+            file.write(json.dumps(self.document(), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> FittedModel:
+        try:
+            with open(path, encoding="utf-8-sig", errors="replace") as file:
+                return cls.from_document(parse(file.read(MOST_BYTES)))
+        except OSError as error:
+            raise Refusal(f"The fitted model '{path}' cannot be read: {error.strerror}. Check its path.") from None
+        except Damaged as error:
+            raise Refusal(
+                f"The file '{path}' is damaged, or is no fitted model: {error}. Fit the model again."
+            ) from None
+        except Refusal as error:
+            raise Refusal(f"The fitted model '{path}' cannot be used. {error}") from None
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> FittedModel:
+        if document["format"] > FORMAT:
+            raise Refusal(
+                f"It has format {document['format']}, from a later GWR Toolbox, and this one reads up to format "
+                f"{FORMAT}. Upgrade the plugin, or fit the model again."
+            )
+        model = checked(cls, document)
+        if model.options.multiscale != bool(model.bandwidths):
+            raise Damaged("its entry 'bandwidths' does not suit the model")
+        return model

@@ -1,0 +1,65 @@
+"""Which result layer is active, if any."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..layers.record_variable import record_text
+
+if TYPE_CHECKING:
+    from ..report.record import Record
+
+
+class ActiveResult(QObject):
+    """Holds the layer by its id, so that nothing here outlives it."""
+
+    changed = pyqtSignal()
+    restyled = pyqtSignal()
+
+    def __init__(self, iface: Any) -> None:
+        super().__init__()
+        self._iface, self._layer_id, self._text = iface, "", ""
+        self.record: Record | None = None
+        iface.currentLayerChanged.connect(self.follow)
+        QgsProject.instance().layersWillBeRemoved.connect(self._forget)
+
+    @property
+    def layer(self) -> QgsVectorLayer | None:
+        return QgsProject.instance().mapLayer(self._layer_id)
+
+    def follow(self, layer: QgsMapLayer | None) -> None:
+        if self.layer is not None:
+            with suppress(TypeError):
+                self.layer.rendererChanged.disconnect(self._read)
+                self.layer.styleManager().currentStyleChanged.disconnect(self.restyled)
+        self._layer_id, self._text, self.record = layer.id() if isinstance(layer, QgsVectorLayer) else "", "", None
+        if self.layer is not None:
+            # A new result may be made active before it is styled.
+            self.layer.rendererChanged.connect(self._read)
+            self.layer.styleManager().currentStyleChanged.connect(self.restyled)
+        if not self._read():
+            self.changed.emit()
+
+    def close(self) -> None:
+        self._iface.currentLayerChanged.disconnect(self.follow)
+        QgsProject.instance().layersWillBeRemoved.disconnect(self._forget)
+        self.follow(None)
+
+    def _read(self) -> bool:
+        """Whether the layer remembers something new."""
+        text = "" if self.layer is None else record_text(self.layer)
+        if text in (self._text, ""):
+            return False
+        from ..report.record import Record  # the numerics, which QGIS starts without
+
+        self._text, self.record = text, Record.from_text(text)
+        self.changed.emit()
+        return True
+
+    def _forget(self, ids: list[str]) -> None:
+        if self._layer_id in ids:
+            self.follow(None)

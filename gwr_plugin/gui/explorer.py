@@ -1,0 +1,227 @@
+"""The dock that follows the active result layer."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import QgsPointXY
+from qgis.gui import QgsDockWidget
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..layers.locations import crs_from
+from ..layers.looks import show
+from ..layers.print_layout import add_layout
+from ..report.document import percent
+from ..report.record import Record
+from ..translation import tr
+from .active_result import ActiveResult
+from .picker import Picker
+from .plots import Estimate, Histogram, Intervals
+
+UNMASKED = " (all features)"  # ends the name of a style without the significance mask
+
+
+def _label(bold: bool = False) -> QLabel:
+    label = QLabel()
+    label.setTextFormat(Qt.TextFormat.PlainText)  # it holds the user's names
+    label.setWordWrap(True)
+    font = label.font()
+    font.setBold(bold)
+    label.setFont(font)
+    return label
+
+
+class Explorer(QgsDockWidget):
+    def __init__(self, iface: Any, active: ActiveResult) -> None:
+        super().__init__(tr("GWR explorer"), iface.mainWindow())
+        self.setObjectName("GwrExplorer")
+        self._iface, self._active, self.picker = iface, active, Picker(iface.mapCanvas())
+        self.heading, self.verdict, self.units, self.picked = _label(bold=True), _label(bold=True), _label(), _label()
+        self.term, self.quantity = QComboBox(), QComboBox()
+        self.mask = QCheckBox(tr("Grey where not significant"))
+        self.histogram, self.intervals = Histogram(), Intervals()
+        self.pick_button, self.layout_button = QPushButton(tr("Pick a feature")), QPushButton(tr("Make a print layout"))
+        self.pick_button.setCheckable(True)
+        self.picker.setButton(self.pick_button)
+        self._arrange()
+
+        # These three signals come from the user alone, and not from filling the widgets.
+        self.term.activated.connect(self._choose_term)
+        self.quantity.activated.connect(self._map)
+        self.mask.clicked.connect(self._map)
+        self.pick_button.clicked.connect(self._toggle_picking)
+        self.layout_button.clicked.connect(self._make_layout)
+        self.picker.canvasClicked.connect(self.pick)
+        self.closed.connect(self._stop_picking)
+        active.changed.connect(self._fill)
+        active.restyled.connect(self._match_style)
+        self._fill()
+
+    def remove(self) -> None:
+        self._active.changed.disconnect(self._fill)
+        self._active.restyled.disconnect(self._match_style)
+        self.picker.remove()
+        self._iface.removeDockWidget(self)
+        self.deleteLater()
+
+    def pick(self, clicked: QgsPointXY, *_: object) -> None:
+        layer, record = self._active.layer, self._active.record
+        feature = None if layer is None or record is None else self.picker.feature_at(layer, clicked)
+        self._forget_feature()
+        if feature is None or record is None:
+            return
+        values = dict(zip(feature.fields().names(), feature.attributes()))
+
+        def figure(column: str) -> float:
+            value = values.get(record.fields[column])
+            return float(value) if isinstance(value, (int, float)) else math.nan
+
+        estimates = [
+            Estimate(own, figure(f"b_{own.name}"), record.margin * figure(f"se_{own.name}")) for own in record.terms
+        ]
+        self.intervals.display(estimates, bool(record.ratio))
+        self.picker.draw(layer, feature, figure("radius"), crs_from(record.model.coordinates.crs))
+        self.picked.setText(_about(record, feature.id(), str(values.get(record.fields["status"], "ok"))))
+
+    def _arrange(self) -> None:
+        choices, buttons, column, page = QFormLayout(), QHBoxLayout(), QVBoxLayout(), QWidget()
+        for label, box in ((tr("Term"), self.term), (tr("Map"), self.quantity)):
+            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+            choices.addRow(label, box)
+        choices.addRow(self.mask)
+        buttons.addWidget(self.pick_button)
+        buttons.addWidget(self.layout_button)
+        self.body = QWidget()
+        self.body.setLayout(column)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addLayout(choices)
+        for widget in (self.verdict, self.histogram, self.units):
+            column.addWidget(widget)
+        column.addLayout(buttons)
+        column.addWidget(self.picked)
+        column.addWidget(self.intervals)
+        whole, scroll = QVBoxLayout(page), QScrollArea()
+        whole.addWidget(self.heading)
+        whole.addWidget(self.body)
+        whole.addStretch()
+        scroll.setWidget(page)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        self.setWidget(scroll)
+
+    def _fill(self) -> None:
+        record = self._active.record
+        self._forget_feature()
+        self.body.setVisible(record is not None)
+        self.heading.setText(record.title if record else tr("Choose a GWR result in the Layers panel."))
+        if record is None:
+            self._stop_picking()
+            return
+        self.term.clear()
+        self.term.addItems([term.name for term in record.terms])
+        self.term.setCurrentIndex(min(1, len(record.terms) - 1))
+        self.quantity.clear()
+        quantities = {
+            "b": tr("Coefficient"),
+            "ratio": record.ratio,
+            "se": tr("Standard error"),
+            "local_r2": tr("Local R²"),
+            "std_resid": tr("Residual"),
+        }
+        for kind, label in quantities.items():
+            if label:
+                self.quantity.addItem(label, kind)
+        self.mask.setChecked(True)
+        self._match_style()
+
+    def _match_style(self) -> None:
+        """Sets the widgets to what the layer shows."""
+        layer, record = self._active.layer, self._active.record
+        if layer is None or record is None:
+            return
+        name = layer.styleManager().currentStyle()
+        if shown := [column for column, own in record.styles.items() if own.name == name.removesuffix(UNMASKED)]:
+            column = shown[0]
+        else:  # a result opened from its file has its first look under no name of ours
+            column = record.shown
+        kind, _, term = (column, "", "") if self.quantity.findData(column) >= 0 else column.partition("_")
+        self.quantity.setCurrentIndex(max(self.quantity.findData(kind), 0))
+        if term:
+            self.term.setCurrentIndex(max(self.term.findText(term), 0))
+        if kind in ("b", "ratio"):
+            self.mask.setChecked(not name.endswith(UNMASKED))
+        self._describe(record)
+
+    def _column(self, record: Record) -> str:
+        kind = self.quantity.currentData()
+        return kind if kind in record.styles else f"{kind}_{record.terms[self.term.currentIndex()].name}"
+
+    def _choose_term(self, *_: object) -> None:
+        """Whoever chooses a term wants to see it."""
+        if (record := self._active.record) and self.quantity.currentData() in record.styles:
+            self.quantity.setCurrentIndex(self.quantity.findData("ratio" if record.ratio else "b"))
+        self._map()
+
+    def _map(self, *_: object) -> None:
+        layer, record = self._active.layer, self._active.record
+        if layer is None or record is None:
+            return
+        style = record.style(self._column(record))
+        if style.significance and not self.mask.isChecked():
+            style = replace(style, name=style.name + UNMASKED, significance="")
+        if layer.isSpatial():
+            show(layer, style, record.fields)
+        self._describe(record)
+
+    def _describe(self, record: Record) -> None:
+        term, as_ratio = (
+            record.terms[self.term.currentIndex()],
+            bool(record.ratio) and self.quantity.currentData() != "b",
+        )
+        self.mask.setEnabled(bool(record.styles[self._column(record)].significance))
+        self.verdict.setText(f"{term.name}: {term.verdict[:1].lower()}{term.verdict[1:]}")
+        self.histogram.display(term, as_ratio)
+        self.units.setText(record.effect_units(term) if as_ratio else f"{tr('Coefficients')}: {term.units}")
+
+    def _toggle_picking(self, on: bool) -> None:
+        if on:
+            self._iface.mapCanvas().setMapTool(self.picker)
+        else:
+            self._stop_picking()
+
+    def _stop_picking(self) -> None:
+        self._iface.mapCanvas().unsetMapTool(self.picker)
+        self.pick_button.setChecked(False)
+        self._forget_feature()
+
+    def _forget_feature(self) -> None:
+        self.picker.clear()
+        self.picked.clear()
+        self.intervals.display([])
+
+    def _make_layout(self) -> None:
+        layer, record = self._active.layer, self._active.record
+        if layer is not None and record is not None:
+            self._iface.openLayoutDesigner(add_layout(layer, record))
+
+
+def _about(record: Record, feature_id: int, status: str) -> str:
+    settings = record.model.settings
+    text = tr("Feature {id} in blue and the global model in red, with {level} intervals. The circle is the bandwidth.")
+    text = text.format(id=feature_id, level=percent(1 - settings.alpha))
+    text += " " + tr("It is that of the middle term.") if settings.multiscale else ""
+    return text if status == "ok" else f"{text} {tr('Status')}: {status}."

@@ -1,0 +1,61 @@
+"""The actions in a result layer's context menu."""
+
+from __future__ import annotations
+
+import os
+from functools import partial
+from typing import Any
+
+from qgis.core import QgsMapLayer
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices, QIcon
+from qgis.PyQt.QtWidgets import QAction
+
+from ..translation import ROOT, tr
+from .active_result import ActiveResult
+from .dialogs import Dialogs
+
+
+class FollowUps:
+    def __init__(self, iface: Any, active: ActiveResult, dialogs: Dialogs) -> None:
+        self._iface, self._active, self._dialogs = iface, active, dialogs
+        self.actions: dict[str, QAction] = {}
+        for step, label, icon in (
+            ("test", tr("Test which effects vary"), "stationarity"),
+            ("refit", tr("Refit with the constant effects held global"), "gwr"),
+            ("surfaces", tr("Make surfaces"), "surfaces"),
+            ("predict", tr("Predict"), "predict"),
+            ("residuals", tr("Check the residuals"), "moran"),
+            ("report", tr("Open the report"), "gwr"),
+        ):
+            action = self.actions[step] = QAction(QIcon(str(ROOT / "icons" / f"{icon}.svg")), label, iface.mainWindow())
+            action.triggered.connect(partial(self._take, step))
+            # Every vector layer has them, hidden: a right-click makes its layer the active one first.
+            iface.addCustomActionForLayerType(action, "", QgsMapLayer.LayerType.VectorLayer, True)
+        active.changed.connect(self._update)
+        self._update()
+
+    def remove(self) -> None:
+        self._active.changed.disconnect(self._update)
+        for action in self.actions.values():
+            self._iface.removeCustomActionForLayerType(action)
+            action.deleteLater()
+
+    def _update(self) -> None:
+        record = self._active.record
+        for action in self.actions.values():
+            action.setVisible(record is not None)
+        self.actions["refit"].setEnabled(bool(record and record.constant_fields))
+
+    def _take(self, step: str, *_: object) -> None:
+        from .next_steps import NextSteps  # the numerics, which QGIS starts without
+
+        layer, record = self._active.layer, self._active.record
+        if layer is None or record is None:
+            return
+        # A project may come from anyone, so only a web page is handed to the system.
+        page = record.origin.report
+        if step == "report" and page.lower().endswith((".html", ".htm")) and os.path.isfile(page):
+            QDesktopServices.openUrl(QUrl.fromLocalFile(page))
+        else:
+            self._dialogs.open(*getattr(NextSteps(layer, record), step)())

@@ -1,0 +1,113 @@
+"""The algorithm and the parameters of each step that can follow a fit."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import asdict
+from typing import Any
+
+from qgis.core import QgsProcessing, QgsProcessingUtils, QgsProject, QgsVectorLayer
+
+from ..core import options
+from ..core.families import family_named
+from ..layers.locations import crs_from
+from ..layers.record_variable import record_text
+from ..report.record import Record
+
+Step = tuple[str, dict[str, Any]]
+ENUMS = {
+    "kernel": options.KERNELS,
+    "bandwidth_type": options.BANDWIDTH_TYPES,
+    "criterion": options.CRITERIA,
+    "family": options.FAMILIES,
+    "correction": options.CORRECTIONS,
+    "variance": options.VARIANCES,
+    "local_r2": options.LOCAL_R2_FORMS,
+    "transform": options.TRANSFORMS,
+}
+
+
+class NextSteps:
+    def __init__(self, layer: QgsVectorLayer, record: Record) -> None:
+        self._layer, self._record, self._model = layer, record, record.model
+
+    def test(self) -> Step:
+        return "gwr:stationarity", self._with_model()
+
+    def refit(self) -> Step:
+        held = list(dict.fromkeys([*self._model.settings.global_terms, *self._record.constant_fields]))
+        variables = self._model.variables
+        changes: dict[str, Any] = {"GLOBAL_TERMS": held}
+        if set(held) >= {*variables.explanatory, *variables.categorical}:
+            changes["GLOBAL_INTERCEPT"] = False  # something must vary
+        return self._fit_algorithm(multiscale=False), {**self._spelt_out(), **changes}
+
+    def surfaces(self) -> Step:
+        return "gwr:surfaces", self._with_model()
+
+    def predict(self) -> Step:
+        """At the topmost other layer that has the model's fields, or else at the data themselves."""
+        parameters, variables = self._with_model(), self._model.variables
+        needed = {name.casefold() for name in (*variables.explanatory, *variables.categorical)}
+        others = [
+            layer
+            for layer in QgsProject.instance().layerTreeRoot().layerOrder()
+            if isinstance(layer, QgsVectorLayer)
+            and layer is not parameters["INPUT"]
+            and not record_text(layer)
+            and needed <= {name.casefold() for name in layer.fields().names()}
+        ]
+        return "gwr:predict", {**parameters, "TARGETS": others[0] if others else parameters["INPUT"], "INTERVAL": 1}
+
+    def residuals(self) -> Step:
+        return "gwr:moran", {"INPUT": self._layer, "FIELD": self._record.fields["std_resid"]}
+
+    def report(self) -> Step:
+        """The same fit again, with no search."""
+        found = {"BANDWIDTH": self._model.bandwidth, "BANDWIDTHS": _text(self._model.bandwidths)}
+        parameters = {**self._spelt_out(), **found, "REPORT": QgsProcessing.TEMPORARY_OUTPUT}
+        return self._fit_algorithm(self._model.settings.multiscale), parameters
+
+    def _fit_algorithm(self, multiscale: bool) -> str:
+        settings, family = self._model.settings, family_named(self._model.settings.family)
+        if not family.linear:
+            return "gwr:gwpr" if family.counts else "gwr:gwlr"
+        return "gwr:mgwr" if multiscale else "gwr:llgwr" if settings.local_linear else "gwr:gwr"
+
+    def _input(self) -> QgsVectorLayer | str:
+        """Where the input is gone, or only part of it was used, the result has the same features and fields."""
+        origin = self._record.origin
+        layer = QgsProject.instance().mapLayer(origin.layer)
+        if layer is not None and layer.isValid():
+            return layer
+        return origin.path if os.path.isfile(origin.path.partition("|")[0]) else self._layer
+
+    def _with_model(self) -> dict[str, Any]:
+        path = QgsProcessingUtils.generateTempFilename("model.json")
+        self._model.save(path)
+        return {**self._spelt_out(), "FITTED_MODEL": path}
+
+    def _spelt_out(self) -> dict[str, Any]:
+        model, where = self._model, self._model.coordinates
+        values = {
+            **asdict(model.variables),
+            **asdict(model.settings),
+            "x_field": where.x_field,
+            "y_field": where.y_field,
+        }
+        values.update({name: words.index(values[name]) for name, words in ENUMS.items()})
+        values.update(
+            base_levels=";".join(
+                f"{field}={level}"
+                for field, level in model.settings.base_levels.items()
+                if ";" not in field + level and "=" not in field
+            ),
+            bandwidths=_text(model.settings.bandwidths),
+            xy_crs=crs_from(where.crs) if where.x_field and where.crs else None,
+        )
+        given = {name.upper(): value for name, value in values.items() if value not in (None, "", [])}
+        return {"INPUT": self._input(), **given}
+
+
+def _text(bandwidths: list[float] | None) -> str:
+    return ", ".join(map(repr, bandwidths or []))

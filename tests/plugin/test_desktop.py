@@ -1,0 +1,30 @@
+"""Starts the real QGIS desktop, and runs the checks of `tests/desktop` inside it."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from samples import ROOT
+
+START = """
+import os, sys
+sys.path[:0] = {path!r}
+import pytest
+arguments = ["-q", "--tb=short", "--noconftest", "-o", "python_files=check_*.py", "-p", "no:cacheprovider", {folder!r}]
+with open({log!r}, "w") as sys.stdout:
+    print("exit code", int(pytest.main([*arguments, "--capture=sys"])))
+os._exit(0)
+"""
+
+
+def test_in_the_desktop(tmp_path):
+    script, log = tmp_path / "start.py", tmp_path / "log.txt"
+    script.write_text(
+        START.format(path=[str(Path(__file__).parent), *sys.path], folder=str(ROOT / "tests" / "desktop"), log=str(log))
+    )
+    command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(tmp_path), "--code", str(script)]
+    environment = {**os.environ, "QT_QPA_PLATFORM": "offscreen", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    ended = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True, timeout=240, check=False)
+    assert log.exists(), ended.stderr[-3000:]
+    assert log.read_text().endswith("exit code 0\n"), log.read_text() + ended.stderr[-3000:]
