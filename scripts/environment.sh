@@ -29,7 +29,7 @@ need_qgis() {
 
 need_development_tools() {
     need_qgis
-    need_debian_packages python3-geopandas
+    need_debian_packages python3-geopandas xvfb xauth
     cmp -s "$ROOT/requirements-dev.txt" "$VENV/requirements-dev.txt" && return
     echo "Installing the development tools with pip into $VENV" >&2
     # QGIS lives in the system Python, so the environment must see the system's packages.

@@ -23,6 +23,7 @@ from qgis.core import (
     QgsPrintLayout,
     QgsProject,
     QgsRectangle,
+    QgsScaleBarSettings,
     QgsUnitTypes,
     QgsVectorLayer,
 )
@@ -34,8 +35,9 @@ from .compat import set_font
 from .looks import style_text
 
 WIDTH, HEIGHT, MARGIN = 297, 210, 10  # A4, lying
-TITLE, CAPTION, HEADING, LEGEND, GAP = 11, 22, 10, 47, 3  # the room that each takes
+TITLE, CAPTION, HEADING, LEGEND, GAP = 11, 20, 10, 36, 3  # the room that each takes
 ACROSS, DOWN = 2, 2
+SHORTEST_BAR = 20
 AROUND_THE_DATA = 1.06
 
 
@@ -69,7 +71,11 @@ def _add_term(
 ) -> QgsLayoutItemMap:
     _add_label(layout, page, QRectF(area.x(), area.y(), area.width(), HEADING / 2), term.name, 11, bold=True)
     _add_label(
-        layout, page, QRectF(area.x(), area.y() + HEADING / 2, area.width(), HEADING / 2), record.effect_units(term), 8
+        layout,
+        page,
+        QRectF(area.x(), area.y() + HEADING / 2, area.width(), HEADING / 2),
+        f"{record.effect_units(term)}. {term.verdict}.",
+        8,
     )
     view, (crs, extent) = QgsLayoutItemMap(layout), _view_of(layer)
     _place(layout, view, page, area.adjusted(0, HEADING, -LEGEND, 0))
@@ -88,6 +94,7 @@ def _add_term(
     tree.removeAllChildren()
     QgsLegendRenderer.setNodeLegendStyle(tree.addLayer(layer), QgsLegendStyle.Style.Hidden)
     legend.setLinkedMap(view)
+    legend.setLegendFilterByMapEnabled(True)  # without this, QGIS 3.22 lists the layer's present style, not the map's
     legend.setSymbolWidth(4)
     legend.setSymbolHeight(3)
     legend.setBoxSpace(1)
@@ -112,6 +119,10 @@ def _add_frame(layout: QgsPrintLayout, page: int, record: Record, view: QgsLayou
         bar.applyDefaultSize(QgsUnitTypes.DistanceUnit.DistanceUnknownUnit)
         bar.setUnitLabel("map units")
     bar.setNumberOfSegmentsLeft(0)
+    bar.setNumberOfSegments(1)
+    bar.setSegmentSizeMode(QgsScaleBarSettings.SegmentSizeMode.SegmentSizeFitWidth)
+    bar.setMinimumBarWidth(SHORTEST_BAR)
+    bar.setMaximumBarWidth(3 * SHORTEST_BAR)
     bar.setHeight(1.5)
     layout.addLayoutItem(bar)
     bar.attemptMove(QgsLayoutPoint(MARGIN, bottom), page=page)

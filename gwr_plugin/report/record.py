@@ -161,7 +161,7 @@ def _term(fit: Fit, index: int, verdict: str, unit: str) -> TermRecord:
         bool(fit.varies[index]),
         verdict or "Not tested for variation",
         units(term, fit.design) + along,
-        (per_step(term) if term.field else "as the baseline") + along,
+        (per_step(term) if term.field else "at baseline") + along,
         finite(estimate),
         finite(margin),
         low,

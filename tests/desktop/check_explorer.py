@@ -13,7 +13,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QCoreApplication, QEvent
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, Qt
 from qgis.PyQt.QtWidgets import QDockWidget
 from qgis.utils import iface
 from samples import close, simulate
@@ -67,6 +67,13 @@ def follow(plugin, layer, step):
     context_menu(layer)[step].trigger()
     dialog = plugin[-1].menu.dialog
     return dialog.algorithm().name(), run(dialog.algorithm().name(), dialog.createProcessingParameters())
+
+
+def make_layout(explorer):
+    explorer.layout_button.click()
+    (designer,) = iface.openLayoutDesigners()
+    designer.close()
+    settle()
 
 
 def choose(box, text):
@@ -148,7 +155,7 @@ def test_the_layout(plugin, tmp_path):
         "gwr", model_on(make_layer(sample.places, fields), EXPLANATORY=list(fields)[1:], GLOBAL_TERMS=["d"])
     )
     iface.setActiveLayer(layer)
-    plugin[0].menu.explorer.layout_button.click()
+    make_layout(plugin[0].menu.explorer)
     (layout,) = QgsProject.instance().layoutManager().printLayouts()
     maps, legends, bars, labels = (
         [item for item in layout.items() if isinstance(item, kind)]
@@ -159,13 +166,29 @@ def test_the_layout(plugin, tmp_path):
     assert len({own.layerStyleOverrides()[layer.id()] for own in maps}) == 5
     texts = [label.currentText() for label in labels]
     assert odd in texts
-    assert any("The effect of 'a'" in text and "60 neighbours" in text for text in texts)
+    assert any("block sign test" in text and "60 neighbours" in text for text in texts)
     exporter = QgsLayoutExporter(layout)
     assert (
         exporter.exportToPdf(str(tmp_path / "maps.pdf"), exporter.PdfExportSettings()) == exporter.ExportResult.Success
     )
-    for designer in iface.openLayoutDesigners():
-        designer.close()
+
+
+def test_each_legend_is_its_own_maps_in_a_reopened_project_too(plugin, tmp_path):
+    project, layer_id = QgsProject.instance(), fitted(OUTPUT=str(tmp_path / "fit.gpkg")).id()
+    explorer, record = plugin[0].menu.explorer, plugin[0].menu.active.record
+    make_layout(explorer)
+    choose(explorer.quantity, "Residual")
+    project.write(str(tmp_path / "project.qgz"))
+    for _ in range(2):
+        (layout,) = project.layoutManager().printLayouts()
+        QgsLayoutExporter(layout).renderPageToImage(0, dpi=50)
+        legends = [item for item in layout.items() if isinstance(item, QgsLayoutItemLegend)]
+        for term, legend in zip(record.terms, sorted(legends, key=lambda own: (own.y(), own.x()))):
+            nodes = legend.model().layerLegendNodes(legend.model().rootGroup().findLayer(layer_id))
+            listed = {node.data(Qt.ItemDataRole.DisplayRole) for node in nodes} - {"Not significant"}
+            assert listed
+            assert listed <= {own.label for own in record.style(f"b_{term.name}").classes}
+        project.read(str(tmp_path / "project.qgz"))
 
 
 def test_a_reopened_project_a_reloaded_plugin_and_a_new_project(plugin, tmp_path):

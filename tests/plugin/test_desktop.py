@@ -23,8 +23,9 @@ def test_in_the_desktop(tmp_path):
     script.write_text(
         START.format(path=[str(Path(__file__).parent), *sys.path], folder=str(ROOT / "tests" / "desktop"), log=str(log))
     )
-    command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(tmp_path), "--code", str(script)]
-    environment = {**os.environ, "QT_QPA_PLATFORM": "offscreen", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    command = ["xvfb-run", "--auto-servernum", "qgis", "--nologo", "--noversioncheck"]
+    command += ["--profiles-path", str(tmp_path), "--code", str(script)]
+    environment = {**os.environ, "QT_QPA_PLATFORM": "xcb", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     ended = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True, timeout=240, check=False)
-    assert log.exists(), ended.stderr[-3000:]
-    assert log.read_text().endswith("exit code 0\n"), log.read_text() + ended.stderr[-3000:]
+    assert log.exists(), ended.stderr[-9000:]
+    assert log.read_text().endswith("exit code 0\n"), log.read_text() + ended.stderr[-9000:]
