@@ -16,7 +16,7 @@ from harness import Log, bands, centres, columns, make_layer, run, write_raster
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject, QgsRasterLayer
 from samples import ROOT, read_csv
 
-from gwr_plugin import core
+from gwr_plugin import core, report
 from gwr_plugin.core import options
 
 HERE = Path(__file__).parent
@@ -42,6 +42,10 @@ RUNS = {
     "mgwr robust": ("mgwr", {"BANDWIDTHS": "50, 30, 89", "VARIANCE": 2}),
     "surfaces": ("surfaces", {"CELL_SIZE": 1000, "PREDICTOR_RASTERS": ["a", "b"]}),
     "rastergwr": ("rastergwr", {"DEPENDENT_RASTER": "y", "EXPLANATORY_RASTERS": ["a", "b"], "SUMMARY": "memory:"}),
+    "rastergwr bands": (
+        "rastergwr",
+        {"DEPENDENT_RASTER": "y", "EXPLANATORY_RASTERS": ["a"], "EXPLANATORY_BANDS": "all"},
+    ),
     "bandwidth": ("bandwidth", {}),
     "stationarity": ("stationarity", {"PERMUTATIONS": 99}),
     "compare": ("compare", {"GLOBAL_TERMS": ["b"], "BANDWIDTH": 50}),
@@ -127,6 +131,10 @@ def _python():
         "summarise": core.summarise(data, ["y"]),
     }
     callables = {name: getattr(core, name) for name in [*results, "Options", "Monitor"]}
+    callables.update(
+        {f"FittedModel.{name}": getattr(core.FittedModel, name) for name in ("of", "save", "load", "dataset")}
+    )
+    callables.update(in_words=report.in_words, to_html=report.to_html)
     callables.update({f"Dataset.{name}": getattr(core.Dataset, name) for name in ("from_frame", "from_arrays")})
     callables["soil_layer"] = sys.modules["gwr_toolbox.gwr_plugin.plugin"].soil_layer
     enums = "KERNELS BANDWIDTH_TYPES CRITERIA FAMILIES CORRECTIONS VARIANCES LOCAL_R2_FORMS VARIOGRAMS"
