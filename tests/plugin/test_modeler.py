@@ -22,13 +22,13 @@ def test_bandwidth_stationarity_and_mixed_model(fields, held):
     layers = run_model("mixed_model.model3", parameters)
     expected = run("gwr", parameters, BANDWIDTH=run("bandwidth", parameters)["BANDWIDTH_USED"], GLOBAL_TERMS=held)
     close(columns(layers["Coefficients"])["b_a"], columns(expected["OUTPUT"])["b_a"])
-    assert layers["Coefficients"].styleManager().currentStyle() == "Standardised residual"
+    assert layers["Coefficients"].styleManager().currentStyle() == "a: coefficient"
     assert list(columns(layers["Tests"])["verdict"]).count("constant") == len(held)
 
 
 def test_fit_surfaces_and_residual_clusters():
     layers = run_model("surfaces_and_residuals.model3", sample_model())
-    assert layers["Coefficients"].renderer().classAttribute() == "std_resid"
+    assert "Standardised residual" in layers["Coefficients"].styleManager().styles()
     assert layers["Surfaces"].renderer().type() == "singlebandpseudocolor"
     assert layers["Residual clusters"].renderer().classAttribute() == "cluster"
     assert np.isfinite(columns(layers["Residual clusters"])["local_i"]).all()
