@@ -118,4 +118,5 @@ def vector_renderer(
             )
         renderer = QgsRuleBasedRenderer(root)
         renderer.setUsingSymbolLevels(True)  # grey goes underneath
-    return renderer
+    # A script that held on to the original, with its Python-made rules, past the layer's end would crash QGIS 3.44.
+    return renderer.clone()

@@ -77,6 +77,7 @@ def test_a_run_on_our_own_output(slopes):
     found = columns(second)
     close(found["b_a"], slopes)
     close(found["b_a_2"], columns(run("gwr", sample_model(BANDWIDTH=30))["OUTPUT"])["b_a"])
+    second.styleManager().setCurrentStyle("Standardised residual")
     assert second.renderer().classAttribute() == "std_resid_2"
     second.styleManager().setCurrentStyle("a: coefficient")
     assert '"b_a_2"' in second.renderer().dump()
