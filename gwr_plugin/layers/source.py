@@ -102,20 +102,27 @@ class VectorInput:
 
     def open(self, wanted: Collection[str], ticker: Ticker) -> Source:
         """`wanted` are fields that it may have. They tell the header from a title."""
-        loaded = self.loaded
-        header = find_header(*self.table, wanted) if self.table else None
-        if header and self.table:
-            found = loaded and all(loaded.find(name) for name in wanted if match_name(name, header.names))
-            if not (loaded and found and self.in_project):  # whose filter and edits would be lost
-                layout = Layout.of(header, ticker)
-                if not (loaded and found) or layout.oddities or header.reading.encoding == LEGACY:
-                    loaded = self._plain_copy(self.table[0], layout, ticker)
-                if loaded:
-                    loaded.messages.include(layout.messages(self.scope.label))
-        if loaded is None:
+        source = self._as_table(self.table, wanted, ticker) if self.table else self.loaded
+        if source is None:
             reason = _misreading(self.file, wanted) or "Check its path, and that it holds a table."
             raise Refusal(f"The {self.scope.label} could not be loaded. {reason}")
-        return loaded
+        return source
+
+    def _as_table(self, table: tuple[str, str], wanted: Collection[str], ticker: Ticker) -> Source | None:
+        source, header = self.loaded, find_header(*table, wanted)
+        if header is None:
+            return source
+        in_file = sum(bool(match_name(name, header.names)) for name in wanted)
+        by_qgis = sum(bool(source.find(name)) for name in wanted) if source else -1
+        # A script may use names that QGIS made up, as field_2. And a project's layer may have a filter or edits.
+        if by_qgis > in_file or (by_qgis == in_file and self.in_project):
+            return source
+        layout = Layout.of(header, ticker)
+        if by_qgis < in_file or layout.oddities or header.reading.encoding == LEGACY:
+            source = self._plain_copy(table[0], layout, ticker)
+        if source:
+            source.messages.include(layout.messages(self.scope.label))
+        return source
 
     def _plain_copy(self, path: str, layout: Layout, ticker: Ticker) -> Source | None:
         copy = Path(QgsProcessingUtils.generateTempFilename("table.csv"))

@@ -70,7 +70,7 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
         if options.variance == "local" and design.family.linear and not fit.multiscale
         else "",
         "Standard errors were robust to unequal variance and clustered by location (a sandwich estimator on "
-        "leave-one-location-out residuals; Bell and McCaffrey 2002)." * (options.variance == "robust"),
+        "leave-one-location-out residuals)." * (options.variance == "robust"),
         f"Local coefficients were tested at the {options.alpha:g} level, {CORRECTIONS[options.correction]}.",
         *_variation(fit.variation, fit.n_used),
     ]

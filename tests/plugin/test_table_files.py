@@ -139,3 +139,10 @@ def test_a_row_with_too_many_cells_gets_a_warning(tmp_path):
     log = Log()
     fitted(saved(tmp_path, "\n".join([HEADER, *LINES[:3], LINES[3] + ",5", *LINES[4:]])), log)
     assert "Line 5 of the input layer has more cells" in log
+
+
+def test_a_file_without_a_header_keeps_the_names_that_qgis_gives(tmp_path, clean):
+    named = {name: f"field_{HEADER.split(',').index(name) + 1}" for name in ("u", "v", "water", "clay")}
+    roles = {"X_FIELD": named["u"], "Y_FIELD": named["v"], "DEPENDENT": named["water"], "EXPLANATORY": [named["clay"]]}
+    found = columns(fitted(saved(tmp_path, "\n".join([*LINES[:9], "", *LINES[9:]])), **roles)["OUTPUT"])
+    close(found[f"b_{named['clay']}"], clean["b_clay"])
