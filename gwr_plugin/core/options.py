@@ -8,13 +8,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from .errors import Refusal
 from .families import FAMILY_LABELS, family_named
-
-if TYPE_CHECKING:
-    from .data.fingerprint import Fingerprint
+from .fingerprint import Fingerprint
 
 KERNELS = ("bisquare", "gaussian", "exponential", "tricube", "epanechnikov", "uniform", "triangular")
 BANDWIDTH_TYPES = ("neighbours", "fixed", "weight_sum", "rank")

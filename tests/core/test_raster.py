@@ -58,6 +58,8 @@ def assert_equals_vector_gwr(source, options, unit=1.0):
     )
     close(bands[seen], own[seen])
     gaps = np.column_stack([elsewhere.coefficients, elsewhere.standard_errors, elsewhere.predicted])
+    # A gap stays empty where the prediction's own variance is above an observation's.
+    gaps[~(np.square(elsewhere.forecast.se / vector.diagnostics.sigma) - 1 <= 1)] = np.nan
     # Five bandwidths into a hole, a Gaussian fit rests on weights of 1e-9, and neither way keeps eight digits.
     close(bands[valid & ~seen, :7], gaps[valid & ~seen], 1e-6 if options.kernel == "gaussian" else 1e-8)
     assert np.isnan(bands[~valid]).all()

@@ -21,7 +21,7 @@ from . import checks
 from .cells import match_name
 from .dataset import OK, Dataset
 from .encoding import Term, dummy_terms, encode, numbers_of, with_unique_names
-from .fingerprint import Fingerprint
+from .hashing import fingerprint_of
 from .levels import choose_event
 from .numbers import NotANumber
 from .table import Messages, Table
@@ -134,7 +134,7 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     messages = _messages(data, terms, response, status)
     messages.warnings += family.response_warnings(y, data.dependent)
     messages.notes += role_notes
-    if options.fitted_on and (changes := Fingerprint.of(data, used, family.binary).changes_since(options.fitted_on)):
+    if options.fitted_on and (changes := fingerprint_of(data, used, family.binary).changes_since(options.fitted_on)):
         messages.warnings.append(
             f"The data have changed since the model was fitted: {'; '.join(changes)}. The results are for the data as "
             "they are now, with the model's settings. If the change is large, fit the model again."

@@ -8,8 +8,9 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Optional
 
 from ..data.dataset import Dataset
-from ..data.fingerprint import Fingerprint
+from ..data.hashing import fingerprint_of
 from ..errors import Refusal
+from ..fingerprint import Fingerprint
 from ..fitting.results import Fit
 from ..options import Options
 from .plain import Damaged, checked, finite, parse
@@ -95,7 +96,7 @@ class FittedModel:
             float(scales.single.score.bandwidth if scales else fit.bandwidth),
             [float(own.bandwidth) for own in scales.scales] if scales else None,
             {name: finite(value) for name, value in numbers.items()},
-            Fingerprint.of(data, design.rows, design.family.binary),
+            fingerprint_of(data, design.rows, design.family.binary),
         )
 
     @property

@@ -1,0 +1,50 @@
+"""Takes a data set's fingerprint."""
+
+from __future__ import annotations
+
+import zlib
+
+import numpy as np
+
+from ..arrays import Array
+from ..fingerprint import Fingerprint
+from .dataset import Dataset
+from .levels import level_key
+
+KEPT_BITS = 30  # about nine digits, so that saving the data in another format is no change
+MIXERS, SHIFT = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB), 31  # of the SplitMix64 hash
+
+
+def fingerprint_of(data: Dataset, rows: Array, binary: bool) -> Fingerprint:
+    table, classes = data.table, [*data.categorical, *[data.dependent] * binary]
+    values = {}
+    for name in filter(None, [data.dependent, *data.explanatory, *data.categorical, data.exposure]):
+        if name in classes:
+            levels = table.levels(name)
+            codes = np.array([zlib.crc32(level_key(level).encode()) for level in levels.names], float)
+            values[name] = codes[levels.codes[rows]]
+        else:
+            values[name] = table.measurements(name)[rows]
+    places = list(data.coordinates[rows].T)
+    return Fingerprint(
+        len(rows),
+        bool(data.geographic),
+        _digest(places),
+        _digest([*places, *(values[name] for name in sorted(values))]),
+        {name: _digest([column]) for name, column in values.items()},
+        {
+            name: float(np.sort(own).mean())
+            for name, own in values.items()
+            if name not in classes and table.days(name) is None
+        },
+    )
+
+
+def _digest(columns: list[Array]) -> str:
+    mixed = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        fraction, exponent = np.frexp(column)
+        mixed ^= (np.ldexp(np.round(fraction * 2**KEPT_BITS), exponent - KEPT_BITS) + 0.0).view(np.uint64)
+        for mixer in MIXERS:
+            mixed = (mixed ^ (mixed >> np.uint64(SHIFT))) * np.uint64(mixer)
+    return f"{int((mixed ^ (mixed >> np.uint64(SHIFT))).sum()):016x}"
