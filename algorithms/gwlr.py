@@ -9,33 +9,37 @@ from typing import Any, ClassVar
 from ..gwr_plugin.translation import tr
 from .framework.data_parameters import DEPENDENT, VARIABLES
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
-from .framework.model_parameters import EVENT, LOCAL_LINEAR, MODEL_SETTINGS, TESTING, TRANSFORM
+from .framework.model_parameters import EVENT, LINK, LOCAL_LINEAR, MODEL_SETTINGS, QUASI, TESTING, TRANSFORM, TRIALS
 from .framework.parameters import advanced, varied
 
 
 class LogisticGwr(FitAlgorithm):
     ID = "gwlr"
-    TAGS = "regression,binary,binomial,presence,probability,odds,glm"
+    TAGS = "regression,binary,binomial,presence,probability,odds,glm,probit,proportion,trials"
     MODEL: ClassVar[Mapping[str, Any]] = {"family": "logistic"}
     PARAMETERS = (
-        *varied(VARIABLES, replace(DEPENDENT, label=tr("Dependent field (two values)"))),
+        *varied(VARIABLES, replace(DEPENDENT, label=tr("Dependent field (two values, or successes)"))),
+        TRIALS,
         LOCAL_LINEAR,
         *varied(MODEL_SETTINGS, *advanced(TRANSFORM)),
         EVENT,
+        LINK,
+        *advanced(QUASI),
         *TESTING,
         *FIT_OUTPUTS,
     )
 
     def displayName(self) -> str:
-        return tr("Logistic GWR (yes or no)")
+        return tr("Logistic GWR (yes or no, or proportions)")
 
     def shortHelpString(self) -> str:
         return (
             tr(
-                "<p>GWR for an outcome with two values: 0 and 1, true and false, or any two words.</p>"
+                "<p>GWR for an outcome with two values: 0 and 1, true and false, or any two words. For a "
+                "proportion, give the number of successes, and the number tried as the trials.</p>"
                 "<p><b>Use it</b> to map how the chance of an event depends on other fields. The log says which value"
                 " is the event. A coefficient <i>b</i> means that one more unit multiplies the odds by exp(<i>b</i>)."
-                " Such data need a few hundred features.</p>"
+                " Yes-or-no data need a few hundred features.</p>"
             )
             + reading_a_fit()
         )

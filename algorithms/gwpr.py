@@ -36,7 +36,8 @@ class PoissonGwr(FitAlgorithm):
                 "<p>GWR for counts, such as cases, deaths or accidents.</p>"
                 "<p><b>Use it</b> with the population or the expected count as the exposure, so that the model is for"
                 " the rate. A coefficient <i>b</i> means that one more unit multiplies the rate by exp(<i>b</i>); the"
-                " report lists these rate ratios, and says if you need quasi-Poisson errors.</p>"
+                " report lists these rate ratios, and says if the counts are overdispersed. If they are, use negative"
+                " binomial GWR, or quasi-Poisson errors.</p>"
             )
             + reading_a_fit()
         )

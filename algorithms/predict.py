@@ -97,7 +97,7 @@ class Predict(Algorithm):
         options = job.values.options()
         features, data = job.read()
         model, layer = prepare(data, options, job.begin(COMPUTING)), job.open(TARGETS)
-        names = counterparts(layer, model.design.data, job.values[TARGET_FIELDS])
+        names = counterparts(layer, model.design.data, job.values[TARGET_FIELDS], options)
         target_features, targets = job.read_targets(layer, names, features.crs)
 
         fit = fit_model(model, options, job.begin(COMPUTING))

@@ -9,6 +9,7 @@ from .bandwidth import SelectBandwidth
 from .compare import Compare
 from .framework.base import icon
 from .gwlr import LogisticGwr
+from .gwnbr import NegativeBinomialGwr
 from .gwpr import PoissonGwr
 from .gwr import Gwr
 from .llgwr import LocalLinearGwr
@@ -25,6 +26,7 @@ ALGORITHMS = (
     Gwr,
     LocalLinearGwr,
     PoissonGwr,
+    NegativeBinomialGwr,
     LogisticGwr,
     MultiscaleGwr,
     Surfaces,

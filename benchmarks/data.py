@@ -12,7 +12,7 @@ PREDICTORS = ["x1", "x2", "x3", "x4"]
 Table = dict[str, np.ndarray]
 
 
-def clustered(count: int, varying: bool = True, poisson: bool = False, seed: int = 7) -> Table:
+def clustered(count: int, varying: bool = True, poisson: bool = False, seed: int = 7, noise: bool = True) -> Table:
     """Four fifths of the points in 25 towns of different sizes, on 100 km at UTM-sized coordinates."""
     random = np.random.default_rng(seed)
     centres, spreads = random.uniform(0.1, 0.9, (25, 2)), random.uniform(0.01, 0.06, 25)
@@ -24,8 +24,27 @@ def clustered(count: int, varying: bool = True, poisson: bool = False, seed: int
     slopes = [1 + np.sin(5 * u) * np.cos(4 * v), 2 * u - v, np.full(count, 0.5), np.cos(9 * (u + v)) / 2]
     mean = 2 + 2 * v + np.sin(6 * u) + (x * slopes).sum(axis=0)
     response = random.poisson(np.exp(1 + mean / 4)) * 1.0 if poisson else mean + random.normal(size=count)
+    if not noise:
+        response = mean
     east, north = (places * 1e5 + [5e5, 4.5e6]).T
     return {"east": east, "north": north, "y": response, **dict(zip(PREDICTORS, x))}
+
+
+def outcomes(count: int) -> Table:
+    """The same places and fields, with an outcome for every family, weights, and y with one value in 100 wrong."""
+    table, random = clustered(count), np.random.default_rng(8)
+    eta = 1 + clustered(count, noise=False)["y"] / 4
+    chance, trials = 1 / (1 + np.exp(3 - 2 * eta)), random.integers(5, 50, count)
+    more = {
+        "count": random.poisson(np.exp(eta)),
+        "spread": random.poisson(np.exp(eta) * random.gamma(4, 1 / 4, count)),
+        "event": random.random(count) < chance,
+        "successes": random.binomial(trials, chance),
+        "trials": trials,
+        "weight": random.uniform(0.5, 1.5, count),
+        "spoilt": table["y"] + 50 * (random.random(count) < 0.01),
+    }
+    return {**table, **{name: values * 1.0 for name, values in more.items()}}
 
 
 def lucas() -> Table:

@@ -3,8 +3,8 @@
 from types import SimpleNamespace
 
 import numpy as np
-from scipy.optimize import brentq, root
-from scipy.stats import norm, rankdata
+from scipy.optimize import brentq, minimize_scalar, root
+from scipy.stats import nbinom, norm, rankdata
 
 RADIUS = 6_371_008.8
 KERNELS = {
@@ -49,7 +49,9 @@ def weights(places, bandwidth, kernel="bisquare", kind="neighbours", geographic=
 
 
 def link(family, eta):
-    """The mean and the working weight, which under a canonical link is the variance."""
+    """The mean and the working weight, which under a canonical link is the variance. A number is a family's θ."""
+    if isinstance(family, float):
+        return np.exp(eta), np.exp(2 * eta) / (np.exp(eta) + np.exp(2 * eta) / family)
     if family == "probit":
         return norm.cdf(eta), norm.pdf(eta) ** 2 / (norm.cdf(eta) * norm.sf(eta))
     if family == "gaussian":
@@ -61,7 +63,18 @@ def link(family, eta):
 def scores(family, y, eta):
     """The log likelihood's derivatives by η."""
     mean, working = link(family, eta)
+    if isinstance(family, float):
+        return (y - mean) * working / mean
     return (y - mean) * (working / norm.pdf(eta) if family == "probit" else 1)
+
+
+def curvatures(family, y, eta):
+    """Minus the scores' derivatives."""
+    if family == "probit":
+        hit, miss = norm.pdf(eta) / norm.cdf(eta), norm.pdf(eta) / norm.sf(eta)
+        return y * hit * (hit + eta) + (1 - y) * miss * (miss - eta)
+    mean, working = link(family, eta)
+    return working * (y + family) / (mean + family) if isinstance(family, float) else working
 
 
 def deviances(family, y, mean):
@@ -70,13 +83,15 @@ def deviances(family, y, mean):
 
     if family == "gaussian":
         return (y - mean) ** 2
+    if isinstance(family, float):
+        return 2 * (term(y, mean) - term(y + family, mean + family))
     return 2 * (term(y, mean) - y + mean) if family == "poisson" else 2 * (term(y, mean) + term(1 - y, 1 - mean))
 
 
 def regress(z, y, w, family="gaussian", offset=0.0):
     """One weighted fit: its coefficients, H⁻¹Z'W, and its working weights."""
     beta, used = np.zeros(z.shape[1]), w > 0
-    for _ in range(100):
+    for _ in range(300):
         eta = np.where(used, z @ beta + offset, 0)
         variance = link(family, eta)[1]
         weighted = z * np.sqrt(w * variance)[:, None]
@@ -90,9 +105,11 @@ def regress(z, y, w, family="gaussian", offset=0.0):
     return beta, operator, variance
 
 
-def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), geographic=False):
-    """`x` includes the intercept. Columns in `held` are global. Terms come in the toolbox's order."""
+def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), geographic=False, own=None):
+    """`x` includes the intercept. Columns in `held` are global. `own` are the observations' weights."""
     n, p = x.shape
+    own = np.ones(n) if own is None else own
+    w = w * own
     offset = np.zeros(n) if offset is None else offset
     local = [j for j in range(p) if j not in held]
     centre = np.r_[0, x[:, 1:].mean(axis=0)][list(held)]
@@ -111,8 +128,11 @@ def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), 
     def gradient(a):
         """The gradient of the local fits' log likelihood by the global coefficients."""
         fits, eta = local_fits(a)
-        rest = g - np.array([z[i] @ (fit[1] * fit[2] @ g) for i, (z, fit) in enumerate(zip(designs, fits))])
-        return rest.T @ scores(family, y, eta)
+        rest = g.copy()
+        for i, (z, fit) in enumerate(zip(designs, fits)):
+            bent = z.T * w[i] * curvatures(family, y, np.where(w[i] > 0, z @ fit[0] + offset + g @ a, 0))
+            rest[i] -= z[i] @ np.linalg.solve(bent @ z, bent @ g)
+        return rest.T @ (own * scores(family, y, eta))
 
     if held and family != "gaussian":
         a = root(gradient, a, tol=1e-12).x
@@ -122,9 +142,11 @@ def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), 
         pulled = np.array([fit[1] * fit[2] @ g for fit in fits])
         rest = g - np.array([z[i] @ part for i, (z, part) in enumerate(zip(designs, pulled))])
         if held and family == "gaussian":
-            a = np.linalg.lstsq(rest, y - response @ y, rcond=None)[0]
+            a = np.linalg.lstsq(rest * np.sqrt(own)[:, None], (y - response @ y) * np.sqrt(own), rcond=None)[0]
     mean, variance = link(family, eta)
-    to_global = np.linalg.solve((rest.T * variance) @ rest, rest.T @ (np.eye(n) - variance[:, None] * response))
+    to_global = np.linalg.solve(
+        (rest.T * own * variance) @ rest, (rest.T * own) @ (np.eye(n) - variance[:, None] * response)
+    )
     hat = variance[:, None] * (response + rest @ to_global)
 
     varying = [*local, *range(p, p + 2 * len(local) * linear)]
@@ -135,26 +157,46 @@ def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), 
     operators[:, 0] -= centre @ to_global
     coefficients[:, 0] -= centre @ a
 
-    deviance, trace = deviances(family, y, mean).sum(), np.trace(hat)
+    deviance, trace = own @ deviances(family, y, mean), np.trace(hat)
     if family == "gaussian":
-        df = n - 2 * trace + (hat**2).sum()
-        aicc = n * np.log(2 * np.pi * deviance / n) + n * (n + trace) / (n - 2 - trace)
-        variances = (operators**2).sum(axis=2) * deviance / df
+        df = n - 2 * trace + own @ (hat**2 / own).sum(axis=1)
+        aicc = n * np.log(2 * np.pi * deviance / n) + n * (n + trace) / (n - 2 - trace) - np.log(own).sum()
+        variances = (operators**2 / own).sum(axis=2) * deviance / df
     else:
-        df, aicc = n - trace, deviance + 2 * trace + 2 * trace * (trace + 1) / (n - trace - 1)
+        misfit, k = (
+            (negative_binomial_misfit(y, mean, family, own), trace + 1)
+            if isinstance(family, float)
+            else (deviance, trace)
+        )
+        df, aicc = n - trace, misfit + 2 * k + 2 * k * (k + 1) / (n - k - 1)
         working = np.array([variance if held else fit[2] for fit in fits])
-        variances = (operators**2 * working[:, None]).sum(axis=2)
+        variances = (operators**2 * working[:, None] / own).sum(axis=2)
     return SimpleNamespace(
         coefficients=coefficients, errors=np.sqrt(variances), predicted=mean, hat=hat, operators=operators,
         deviance=deviance, df=df, aicc=aicc, designs=designs, offset=offset + g @ a,
     )  # fmt: skip
 
 
-def left_out_score(fit, y, w, family="gaussian", groups=None):
+def negative_binomial_misfit(y, mean, theta, own=1.0):
+    return -2 * np.sum(own * nbinom.logpmf(y, theta, theta / (theta + mean)))
+
+
+def likeliest_theta(y, mean, own=1.0):
+    found = minimize_scalar(
+        lambda log: negative_binomial_misfit(y, mean, np.exp(log), own),
+        bounds=(-5, 12),
+        method="bounded",
+        options={"xatol": 1e-9},
+    )
+    return float(np.exp(found.x))
+
+
+def left_out_score(fit, y, w, family="gaussian", groups=None, own=None):
+    own = np.ones(len(y)) if own is None else own
     total, groups = 0.0, np.arange(len(y)) if groups is None else groups
     for i, (z, row) in enumerate(zip(fit.designs, w)):
-        beta = regress(z, y, np.where(groups == groups[i], 0, row), family, fit.offset)[0]
-        total += (y[i] - link(family, z[i] @ beta + fit.offset[i])[0]) ** 2
+        beta = regress(z, y, np.where(groups == groups[i], 0, row * own), family, fit.offset)[0]
+        total += own[i] * (y[i] - link(family, z[i] @ beta + fit.offset[i])[0]) ** 2
     return total
 
 

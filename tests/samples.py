@@ -26,9 +26,11 @@ def simulate(count=120, family="gaussian", seed=0, geographic=False, varying=1.0
     x = np.column_stack([np.ones(count), random.normal(size=count), 3 + random.normal(size=count)])
     u, v = unit.T * varying
     eta = u - 0.5 + (0.6 * np.sin(4 * v) - 0.2) * x[:, 1] + 0.3 * (x[:, 2] - 3)
-    exposure = random.uniform(5, 20, count) if family == "poisson" else None
+    exposure = random.uniform(5, 20, count) if family in ("poisson", "negative_binomial") else None
     if family == "gaussian":
         y = eta + 0.3 * random.normal(size=count)
+    elif family == "negative_binomial":
+        y = random.poisson(exposure * np.exp(eta) * random.gamma(3, 1 / 3, count))
     else:
         y = (
             random.poisson(exposure * np.exp(eta))
@@ -95,3 +97,21 @@ class Watcher:
 
     def setProgressText(self, text):
         self.texts.append(text)
+
+
+def dense_family(result):
+    """A fit's family as tests/dense.py names it."""
+    if result.options.family == "negative_binomial":
+        return result.theta
+    return "probit" if result.options.link == "probit" else result.options.family
+
+
+def with_fields(sample, y=None, rows=slice(None), **others):
+    """A sample's data set with further columns, another outcome, or only some rows."""
+    return Dataset.from_arrays(
+        sample.places[rows],
+        (sample.y if y is None else y)[rows],
+        sample.x[rows, 1:],
+        exposure=None if sample.exposure is None else sample.exposure[rows],
+        others={name: values[rows] for name, values in others.items()},
+    )

@@ -6,12 +6,12 @@ One whose name, in lower case, is a field of `Options` sets that field.
 from __future__ import annotations
 
 from ...gwr_plugin.core.errors import Refusal
-from ...gwr_plugin.core.families import FAMILY_LABELS
+from ...gwr_plugin.core.families import FAMILY_LABELS, LINKS
 from ...gwr_plugin.core.options import CORRECTIONS, FAMILIES, LOCAL_R2_FORMS, TRANSFORMS, VARIANCES, Options
 from ...gwr_plugin.translation import tr
 from .data_parameters import COORDINATES, EXPOSURE
 from .kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, BANDWIDTHS, KERNEL, SEARCH
-from .parameters import Block, Choice, Fields, Integer, Number, Switch, Text, advanced
+from .parameters import Block, Choice, Field, Fields, Integer, Number, Switch, Text, advanced
 
 
 def _base_levels(text: str) -> dict[str, str]:
@@ -31,11 +31,53 @@ FAMILY = Choice(
 )
 QUASI = Switch(
     "QUASI",
-    tr("Quasi-Poisson errors"),
+    tr("Quasi errors, for counts or trials"),
     tr(
         "Scales the standard errors by the dispersion. Turn it on when the counts vary more, or less, "
-        "than Poisson counts do."
+        "than Poisson or binomial counts do."
     ),
+)
+THETA = Number(
+    "THETA",
+    tr("θ of the negative binomial (not set: estimate it)"),
+    tr("The variance is μ + μ²/θ, so a smaller θ means more overdispersion. One θ serves the whole layer."),
+    advanced=True,
+)
+TRIALS = Field(
+    "TRIALS",
+    tr("Trials, if the dependent field counts successes"),
+    tr("How many were tried, tested or asked at each feature. The model is then for the share of successes."),
+    optional=True,
+)
+LINK = Choice(
+    "LINK",
+    tr("Link (logistic)"),
+    tr("The two predict nearly alike. Only the logit gives odds ratios."),
+    advanced=True,
+    optional=True,
+    words=LINKS,
+    labels={"logit": tr("Logit"), "probit": tr("Probit")},
+)
+WEIGHT_FIELD = Field(
+    "WEIGHT_FIELD",
+    tr("Weight of each feature"),
+    tr(
+        "As in weighted least squares: a feature of weight 2 is as precise as two of weight 1. With survey weights, "
+        "set the error variance to robust and, for counts or yes-or-no data, scale them to average 1. A weight of 0 "
+        "keeps the feature out of the fit, and still gives it results."
+    ),
+    advanced=True,
+    optional=True,
+)
+ROBUST = Switch(
+    "ROBUST",
+    tr("Give outliers less weight (Gaussian models)"),
+    tr(
+        "Refits until outcomes far from the local fit count less, or not at all. The field robust_weight shows "
+        "which. For skewed outcomes, try the logarithm first."
+    ),
+    advanced=True,
+    optional=True,
 )
 EVENT = Text(
     "EVENT",
@@ -185,6 +227,8 @@ MODEL_SETTINGS: Block = (
     GLOBAL_INTERCEPT,
     BASE_LEVELS,
     LOG_FIELDS,
+    WEIGHT_FIELD,
+    ROBUST,
     STANDARDIZE,
     ALPHA,
     CORRECTION,
@@ -192,6 +236,15 @@ MODEL_SETTINGS: Block = (
     LOCAL_R2,
     *COORDINATES,
 )
-ANY_MODEL: Block = (FAMILY, LOCAL_LINEAR, *MODEL_SETTINGS, *advanced(EXPOSURE, QUASI), EVENT)
+ANY_MODEL: Block = (
+    FAMILY,
+    LOCAL_LINEAR,
+    *MODEL_SETTINGS,
+    *advanced(EXPOSURE, QUASI),
+    THETA,
+    EVENT,
+    *advanced(TRIALS),
+    LINK,
+)
 MULTISCALE_SETTINGS: Block = (MULTISCALE, *advanced(BANDWIDTHS))
 TESTING: Block = (TEST_VARIATION, SEED)

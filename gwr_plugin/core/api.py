@@ -15,6 +15,7 @@ from .models.model import Model
 from .monitor import Monitor, Stage
 from .multiscale.fitting import fit_multiscale
 from .options import Options
+from .prediction.bystanders import with_bystanders
 from .variation.assessment import assess_variation
 
 FITTING, ASSESSING, CHECKING = Stage("", share=74), Stage("", share=25), Stage("", share=1)
@@ -23,7 +24,8 @@ FITTING, ASSESSING, CHECKING = Stage("", share=74), Stage("", share=25), Stage("
 def fit_model(model: Model, options: Options, monitor: Monitor) -> Fit:
     fitter, design = fit_multiscale if options.multiscale else fit_single, model.design
     with monitor.plan(FITTING, *[ASSESSING] * options.test_variation, CHECKING) as plan:
-        fitted = fitter(model, options, plan.begin(FITTING))
+        fitting = plan.begin(FITTING)
+        fitted = with_bystanders(fitter(model, options, fitting), fitting)
         if fitted.diagnostics.score.breakdown:
             return fitted
         causes = set()
@@ -32,7 +34,9 @@ def fit_model(model: Model, options: Options, monitor: Monitor) -> Fit:
             fitted.messages.include(variation.messages(options))
             fitted, causes = replace(fitted, variation=variation), {cause.name for cause in variation.causes}
         if not causes & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # which say so already
-            fitted.messages.warnings += leftover_pattern(design, fitted.fitted[design.rows], plan.begin(CHECKING))
+            fitted.messages.warnings += leftover_pattern(
+                fitted.design, fitted.fitted[design.rows], plan.begin(CHECKING)
+            )
     return fitted
 
 

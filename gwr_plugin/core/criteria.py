@@ -23,11 +23,12 @@ class Score:
     cv: float = math.nan
     location_cv: float = math.nan  # CV that leaves out all the observations at a location together
     exact: bool = True  # False where observations were grouped to score a wide bandwidth quickly
-    jacobian: float = 0.0  # for a transformed response
+    constant: float = 0.0  # what -2 ln L has beyond the deviance: for a transformed response, weights, or θ
     pearson: float = math.nan  # χ², where the deviance is not that already
     phi: float = 1.0  # the overdispersion that `value` allows for; `aic`, `aicc` and `bic` never do
     failed: float = 0.0  # the share of the local fits that have no estimates, or only copy their observation
     converged: bool = True
+    shape: float = math.nan  # the family's θ, which is a parameter too where it is finite
 
     @property
     def admissible(self) -> bool:
@@ -48,7 +49,7 @@ class Score:
 
     @property
     def aic(self) -> float:
-        return self._misfit + 2 * self._parameters
+        return self.misfit + 2 * self._parameters
 
     @property
     def aicc(self) -> float:
@@ -58,7 +59,7 @@ class Score:
 
     @property
     def bic(self) -> float:
-        return self._misfit + self._parameters * math.log(self.count)
+        return self.misfit + self._parameters * math.log(self.count)
 
     @property
     def gcv(self) -> float:
@@ -92,10 +93,11 @@ class Score:
 
     @property
     def _parameters(self) -> float:
-        return self.trace_s + self.least_squares
+        return self.trace_s + self.least_squares + math.isfinite(self.shape)
 
     @property
-    def _misfit(self) -> float:
+    def misfit(self) -> float:
+        """-2 ln L, but for what all models of the data share."""
         if not self.least_squares:
-            return self.deviance
-        return self.count * (math.log(2 * math.pi * self.deviance / self.count) + 1) + self.jacobian
+            return self.deviance + self.constant
+        return self.count * (math.log(2 * math.pi * self.deviance / self.count) + 1) + self.constant

@@ -8,10 +8,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from .errors import Refusal
-from .families import FAMILY_LABELS, family_named
+from .families import FAMILY_LABELS, LINKS, Variant, family_named
 from .fingerprint import Fingerprint
+
+if TYPE_CHECKING:
+    from .families.family import Family
 
 KERNELS = ("bisquare", "gaussian", "exponential", "tricube", "epanechnikov", "uniform", "triangular")
 BANDWIDTH_TYPES = ("neighbours", "fixed", "weight_sum", "rank")
@@ -89,6 +93,11 @@ class Options:
     test_variation: bool = True
     interval: str = "pooled"
     fitted_on: Fingerprint | None = None  # from a stored model: the data to compare with
+    weight_field: str = ""
+    robust: bool = False
+    theta: float | None = None
+    link: str = Variant.link
+    trials: str = ""
 
     def __post_init__(self) -> None:
         require_choice("kernel", self.kernel, KERNELS)
@@ -102,14 +111,35 @@ class Options:
         require_choice("variogram", self.variogram, VARIOGRAMS)
         require_choice("fold type", self.fold_type, FOLD_TYPES)
         require_choice("transform", self.transform, TRANSFORMS)
+        require_choice("link", self.link, LINKS)
         if not 0 < self.alpha < 1:
             raise Refusal(f"The significance level (ALPHA) is {self.alpha:g}. Give a value between 0 and 1, as 0.05.")
         if self.seed < 0:
             raise Refusal("The random seed (SEED) cannot be negative. Give 0 or more.")
         self._check_bandwidths()
-        family = family_named(self.family)
-        if self.quasi and not family.counts:
-            raise Refusal("Quasi-Poisson errors (QUASI) are for counts. Choose the Poisson family, or turn them off.")
+        self._check_combinations()
+
+    def _check_combinations(self) -> None:
+        family = self.chosen_family
+        if self.trials and self.event:
+            raise Refusal("With TRIALS the dependent field counts the events, so no value is the EVENT. Clear EVENT.")
+        if self.robust and not family.linear:
+            raise Refusal(
+                f"ROBUST is for measurements, whose errors share one size. Turn it off for a {family.words.model} "
+                "model. For counts with a long tail, use the negative binomial family."
+            )
+        if self.robust and self.variance == "local":
+            raise Refusal("The local VARIANCE cannot allow for what ROBUST sets aside. Choose one of the other two.")
+        if self.robust and self.multiscale:
+            raise Refusal(
+                "ROBUST needs one bandwidth, at which to judge the outliers. Fit GWR with ROBUST first, and then give "
+                "its field robust_weight to the multiscale model as WEIGHT_FIELD."
+            )
+        if self.criterion == "gcv" and family.estimates_shape:
+            raise Refusal(
+                "GCV compares deviances, and an estimated θ makes those alike at every bandwidth. "
+                "Choose another CRITERION, or give THETA."
+            )
         if self.transform != "none" and not family.linear:
             raise Refusal(
                 f"TRANSFORM is for measurements. A {family.words.model} model has a link of its own for that job, "
@@ -134,6 +164,10 @@ class Options:
                 f"The search's lower limit SEARCH_MIN ({self.search_min:g}) is above its upper limit "
                 f"SEARCH_MAX ({self.search_max:g}). Swap them, or leave them empty."
             )
+
+    @property
+    def chosen_family(self) -> Family:
+        return family_named(self.family, Variant(self.quasi, self.link, self.theta, bool(self.trials)))
 
     @property
     def bandwidth_rule(self) -> BandwidthRule:

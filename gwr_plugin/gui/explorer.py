@@ -141,6 +141,7 @@ class Explorer(QgsDockWidget):
             "se": tr("Standard error"),
             "local_r2": tr("Local R²"),
             "std_resid": tr("Residual"),
+            "robust_weight": tr("Robust weight") * ("robust_weight" in record.styles),
         }
         for kind, label in quantities.items():
             if label:

@@ -24,6 +24,7 @@ ENUMS = {
     "variance": options.VARIANCES,
     "local_r2": options.LOCAL_R2_FORMS,
     "transform": options.TRANSFORMS,
+    "link": options.LINKS,
 }
 
 
@@ -70,8 +71,10 @@ class NextSteps:
 
     def _fit_algorithm(self, multiscale: bool) -> str:
         settings, family = self._model.settings, family_named(self._model.settings.family)
-        if not family.linear:
-            return "gwr:gwpr" if family.counts else "gwr:gwlr"
+        if family.counts:
+            return "gwr:gwnbr" if family.estimates_shape else "gwr:gwpr"
+        if family.probability:
+            return "gwr:gwlr"
         return "gwr:mgwr" if multiscale else "gwr:llgwr" if settings.local_linear else "gwr:gwr"
 
     def _input(self) -> QgsVectorLayer | str:

@@ -23,6 +23,7 @@ from ..core.data.dataset import Dataset
 from ..core.data.table import Table
 from ..core.errors import Refusal
 from ..core.limits import require_features, require_memory
+from ..core.options import Options
 from ..core.ticker import Ticker
 from ..core.words import counted, listing
 from .compat import is_null
@@ -45,7 +46,7 @@ class Features:
     keys: Array | None  # a field called fid, which a GeoPackage would take for its primary key
 
 
-def counterparts(source: Source, data: Dataset, given: Sequence[str]) -> dict[str, str]:
+def counterparts(source: Source, data: Dataset, given: Sequence[str], options: Options) -> dict[str, str]:
     """For each of a model's fields, the field that stands for it in another layer."""
     needed = list(dict.fromkeys([*data.explanatory, *data.categorical]))
     if given and len(given) not in (len(needed), len(needed) + bool(data.exposure)):
@@ -55,8 +56,11 @@ def counterparts(source: Source, data: Dataset, given: Sequence[str]) -> dict[st
             "Choose one for each, in that order."
         )
     names = source.fields.names()
+    amounts = [data.table.resolve(name) for name in (options.trials, options.weight_field) if name]
     optional = {
-        name: found for name in (data.dependent, data.exposure) if (found := data.table.counterpart(name, names))
+        name: found
+        for name in (data.dependent, data.exposure, *amounts)
+        if (found := data.table.counterpart(name, names))
     }
     return {**optional, **dict(zip([*needed, data.exposure], map(source.field, given or needed)))}
 

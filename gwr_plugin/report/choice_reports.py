@@ -54,7 +54,9 @@ def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
     others = [
         charts.bandwidth_curve(wording.criterion_name(c, search.best), search, c, axis, (5.4, 2.4))
         for c in CRITERIA
-        if c != search.criterion and (c != "location_cv" or design.points.repeats)
+        if c != search.criterion
+        and (c != "location_cv" or design.points.repeats)
+        and (c != "gcv" or not design.family.estimates_shape)
     ]
     sections = [
         *search_sections(search, options, unit),

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.exploration.autocorrelation import Statistic
 from ..core.exploration.moran import ALIKE_Z
+from ..core.fitting.quasi import NOT_OVERDISPERSED
 from ..core.fitting.results import Fit
 from ..core.fitting.verdicts import CONSTANT
 from ..core.words import counted
@@ -23,11 +24,38 @@ def fit_findings(fit: Fit, unit: str) -> list[str]:
             f"The model is for the logarithm of '{fit.design.response.name}', and so are the coefficients. Predictions "
             "and residuals are in the field's own units. AICc can be compared with the untransformed model's."
         )
-    if fit.design.family.counts:
-        allowed = "The standard errors allow for it." if fit.options.quasi else "A Poisson model expects about 1."
-        findings.append(f"The dispersion is {number(fit.diagnostics.dispersion, 3)}. {allowed}")
+    findings += _dispersion(fit)
+    if fit.options.robust:
+        trust = fit.design.trust
+        aside, lessened = int((trust == 0).sum()), int(((trust > 0) & (trust < 1)).sum())
+        findings.append(
+            f"ROBUST set aside {counted(aside)} of {fit.n_used:,}, and gave {lessened:,} less weight: see the field "
+            "robust_weight. By chance alone it sets aside about 3 in 1,000. Both AICc values use these weights, so "
+            "neither compares with that of another fit."
+        )
+    if trials := fit.design.response.trials:
+        findings.append(f"The model is for the share of '{fit.design.response.name}' in '{trials}'.")
     if (response := fit.design.response).level is not None:
         findings.append(f"The model is for the probability that '{response.name}' is '{response.level}', the event.")
+    return findings
+
+
+def _dispersion(fit: Fit) -> list[str]:
+    family = fit.design.family
+    if math.isinf(family.shape):
+        return [NOT_OVERDISPERSED]
+    findings = []
+    if math.isfinite(family.shape):
+        typical = float(np.median(fit.fitted[fit.design.rows]))
+        findings.append(
+            f"θ is {number(family.shape, 3)}, {'as estimated' if family.estimates_shape else 'as given'}: a typical "
+            f"count has {number(1 + typical / family.shape, 3)} times the variance of a Poisson one. AICc comes from "
+            "the whole likelihood, so it does not compare with that of Poisson GWR."
+        )
+    if family.checks_dispersion:
+        expected = f"A {family.words.model} model expects about 1."
+        allowed = "The standard errors allow for it." if family.quasi else expected
+        findings.append(f"The dispersion is {number(fit.diagnostics.dispersion, 3)}. {allowed}")
     return findings
 
 
@@ -57,7 +85,11 @@ def _terms(fit: Fit, most: int = 8) -> list[str]:
 
 def _term(fit: Fit, index: int) -> str:
     """In ratios, where the family has them."""
-    term, signs, median = fit.design.terms[index], fit.significance[:, index], fit.summary["median"][index]
+    term, signs, median = (
+        fit.design.terms[index],
+        fit.significance[fit.design.rows, index],
+        fit.summary["median"][index],
+    )
     known, ratio = int(np.isfinite(signs).sum()), fit.design.family.words.ratio.lower()
     words, value = ("positive", "negative"), f"{number(median, 3)} {units(term, fit.design)}"
     if ratio:

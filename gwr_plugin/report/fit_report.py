@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,16 +14,18 @@ from ..core.fitting.results import Fit
 from ..core.models.diagnostics import Diagnostics
 from ..core.options import Options
 from ..core.search.outcome import Search
+from ..core.tabular import Columns
 from ..core.ticker import Ticker
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_text, percent
 from .findings import fit_findings, residual_pattern
 from .headline import map_notes
-from .maps import term_styles
+from .maps import style_of, term_styles
 from .paper import methods_paragraph
 from .variation_section import variation_sections
 
 LARGEST_EXPONENT = 700  # exp() overflows just above
+OUTLIERS_LISTED = 10
 
 
 def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
@@ -60,6 +63,7 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
                 "towards 1, errors that cluster. Its p value is a guide only, since residuals are not independent.",
             ],
         ),
+        *_outlier_sections(fit, columns),
         Section(
             "Maps of the coefficients",
             [
@@ -79,6 +83,30 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     )
 
 
+def _outlier_sections(fit: Fit, columns: Columns) -> list[Section]:
+    if not fit.options.robust:
+        return []
+    sizes, table = np.nan_to_num(np.abs(fit.std_residuals)), fit.design.data.table
+    worst = [row for row in np.argsort(-sizes)[:OUTLIERS_LISTED] if columns["robust_weight"][row] == 0]
+    rows = [
+        [
+            wording.capital(table.name_row(row)),
+            fit.observed[row],
+            fit.predicted[row],
+            decimals(fit.std_residuals[row], 1),
+        ]
+        for row in worst
+    ]
+    parts: list[Part] = [
+        "Scattered outliers may be mistakes in the data. A cluster of them is more likely a place where the model "
+        "lacks a field, or where the errors are larger.",
+        charts.point_map(style_of("robust_weight", columns), fit.design.data.map_coordinates, columns),
+    ]
+    if rows:
+        parts.append(Table(["Furthest from the fit", "Observed", "Predicted", "Standardised residual"], rows))
+    return [Section("What was set aside", parts)]
+
+
 def settings_section(design: Design, options: Options, bandwidth: str) -> Section:
     held = [*(["Intercept"] if options.global_intercept else []), *options.global_terms]
     rows = [
@@ -87,6 +115,9 @@ def settings_section(design: Design, options: Options, bandwidth: str) -> Sectio
         ("Explanatory fields", ", ".join(design.fields) or "none"),
         ("As logarithms", ", ".join(term.field for term in (design.response, *design.terms) if term.logged)),
         ("Exposure", design.data.exposure),
+        ("Trials", design.response.trials),
+        ("Weights", design.weight_field),
+        ("θ", f"{options.theta:g}, as given" if options.theta else ""),
         ("Held global", ", ".join(held)),
         ("Features used", f"{len(design):,} of {len(design.status):,}"),
         ("Kernel", f"{wording.kernel_name(options.kernel)}, {wording.BANDWIDTH_TYPES[options.bandwidth_type]}"),
@@ -119,6 +150,8 @@ def diagnostics_section(models: Mapping[str, Diagnostics], phi: float = 1.0) -> 
             *(number(own.sigma if least_squares else own.dispersion) for own in fits),
         ],
         *([["Leave-one-out squared error (CV)", *(number(own.score.cv, 6) for own in fits)]] * least_squares),
+        *[["θ", *(number(own.score.shape) if math.isfinite(own.score.shape) else "none" for own in fits)]]
+        * (not math.isnan(fits[0].score.shape)),
         ["Effective parameters", *(decimals(own.score.trace_s) for own in fits)],
         ["Residual degrees of freedom", *(decimals(own.residual_df) for own in fits)],
     ]

@@ -31,7 +31,8 @@ def headline(fit: Fit) -> list[str]:
     flattery = ""
     if is_overdispersed(family, own.score):
         causes.insert(0, "overdispersion")
-        flattery = "the counts are overdispersed, which makes AICc favour local models. Turn on QUASI to compare them"
+        flattery = "the counts are overdispersed, which makes AICc favour local models. "
+        flattery += "Clear THETA to compare them" if math.isfinite(family.shape) else "Turn on QUASI to compare them"
     elif REPEATED_LOCATIONS in causes:
         flattery = 'features share locations, which makes AICc favour local models. "Compare models" allows for that'
     phi = shared_phi(family, own.score)

@@ -16,6 +16,7 @@ from .palette import (
     diverging_style,
     ratio_style,
     residual_style,
+    robust_weight_style,
     sequential_style,
 )
 
@@ -30,6 +31,8 @@ TITLES = {
     "radius": "Kernel radius",
     "status": "Status",
     "rate": "Predicted rate",
+    "expected": "Expected successes",
+    "robust_weight": "Robust weight",
     "pred_se": "Standard error of the prediction",
     "pred_lo": "Interval: lower end",
     "pred_hi": "Interval: upper end",
@@ -86,6 +89,8 @@ def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = No
     values, (kind, _, term) = columns[column], column.partition("_")
     if column == "std_resid":
         return residual_style(title(column), column, values)
+    if column == "robust_weight":
+        return robust_weight_style(title(column), column, values)
     if column == "outside":
         return category_style(title(column), column, OUTSIDE)
     if column == "cluster" or kind == "sig":
@@ -120,7 +125,7 @@ def _most_varying(notes: Notes) -> str:
 
 def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     """The one to show first, then a map per term, then other useful ones."""
-    wanted = ("std_resid", "cluster", "predicted", "rate", "pred_se", "local_r2", "local_i", "outside")
+    wanted = ("std_resid", "cluster", "robust_weight", "predicted", "rate", "pred_se", "local_r2", "local_i", "outside")
     first, *others = (style_of(column, columns) for column in wanted if column in columns)
     on_log_scale = [
         style_of(own, columns, notes) for own in columns if own.startswith("b_") and _as_shown(own, columns) != own

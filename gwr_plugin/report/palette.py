@@ -68,6 +68,11 @@ def residual_style(name: str, column: str, values: Array) -> MapStyle:
     return MapStyle(name, column, classes, has_gaps=bool(np.isnan(values).any()))
 
 
+def robust_weight_style(name: str, column: str, values: Array) -> MapStyle:
+    classes = _classes([0.0, 0.5, 0.99], (REDS[-1], REDS[1], REDS[0], GREY))
+    return MapStyle(name, column, classes, has_gaps=bool(np.isnan(values).any()), note="0 is set aside")
+
+
 def diverging_style(name: str, column: str, values: Array, significance: str = "", from_zero: bool = False) -> MapStyle:
     """Blue below zero and red above. With one sign only, that half of the ramp spans the values.
 

@@ -50,6 +50,7 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
         f"We modelled {outcome_name(design.response)} on {fields} at {places} with {name} ({source}), "
         "using GWR Toolbox for QGIS.",
         f"The exposure was {design.data.exposure}." if design.data.exposure else "",
+        *_weights_and_shape(fit),
         f"We took the logarithm of {joined_by(logged)}." if logged else "",
         "Predictions were taken back to the original scale by smearing (Duan 1983)." if design.response.logged else "",
         "Continuous variables were standardised." if options.standardize else "",
@@ -75,6 +76,22 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
         *_variation(fit.variation, fit.n_used),
     ]
     return " ".join(filter(None, sentences))
+
+
+def _weights_and_shape(fit: Fit) -> list[str]:
+    design, family = fit.design, fit.design.family
+    sentences = [f"Observations were weighted by {design.weight_field}."] * bool(design.weight_field)
+    if fit.options.robust:
+        sentences.append(
+            "Outliers were given less weight by iterative refitting, from two robust standard deviations, and none "
+            f"from three; {counted(int((design.trust == 0).sum()), 'observation')} got no weight."
+        )
+    if math.isinf(family.shape):
+        sentences.append("The counts were not overdispersed, so the model reduced to the Poisson one.")
+    elif math.isfinite(family.shape):
+        how = "estimated by maximum likelihood" if family.estimates_shape else "set beforehand"
+        sentences.append(f"The variance was μ + μ²/θ, with one θ of {number(family.shape, 3)}, {how}.")
+    return sentences
 
 
 def _variation(variation: Variation | None, count: int) -> list[str]:

@@ -96,7 +96,7 @@ class Record:
         cls, fit: Fit, model: FittedModel, columns: Columns, fields: Mapping[str, str], origin: Origin, unit: str
     ) -> Record:
         notes, words = map_notes(fit), fit.design.family.words
-        mapped = [f"{kind}_{name}" for name in fit.names for kind in TERM_KINDS] + list(OTHER_COLUMNS)
+        mapped = [f"{kind}_{name}" for name in fit.names for kind in TERM_KINDS] + [*OTHER_COLUMNS, "robust_weight"]
         return cls(
             model,
             f"{capital(model_name(fit.options))} of {fit.design.response.name}",
@@ -139,7 +139,13 @@ class Record:
             *OTHER_COLUMNS,
             *(f"{kind}_{term.name}" for term in record.terms for kind in TERM_KINDS if record.ratio or kind != "ratio"),
         }
-        needed = {*mapped, "radius", "status", *filter(None, (style.significance for style in record.styles.values()))}
+        needed = {
+            *mapped,
+            *record.styles,
+            "radius",
+            "status",
+            *filter(None, (style.significance for style in record.styles.values())),
+        }
         whole = record.terms and mapped <= record.styles.keys() and needed <= record.fields.keys()
         return record if whole and document["format"] <= FORMAT else None
 

@@ -7,7 +7,6 @@ import math
 from ..core.criteria import ERROR_CRITERIA, Score
 from ..core.data.design import Design
 from ..core.data.encoding import Term
-from ..core.families import family_named
 from ..core.options import Options
 from .document import number
 from .palette import LARGEST_LOG
@@ -44,8 +43,14 @@ def kernel_name(kernel: str) -> str:
 
 
 def model_name(options: Options) -> str:
-    family = "quasi-" * options.quasi + family_named(options.family).words.model
-    traits = ["multiscale" * options.multiscale, "mixed" * options.mixed, "local linear" * options.local_linear, family]
+    family = "quasi-" * options.quasi + options.chosen_family.words.model
+    traits = [
+        "robust" * options.robust,
+        "multiscale" * options.multiscale,
+        "mixed" * options.mixed,
+        "local linear" * options.local_linear,
+        family,
+    ]
     return " ".join(filter(None, [*traits, "GWR"]))
 
 
@@ -65,14 +70,16 @@ def criterion_name(criterion: str, score: Score) -> str:
 
 
 def outcome_name(response: Term) -> str:
+    if response.trials:
+        return f"{response.name} out of {response.trials}"
     return f"the logarithm of {response.name}" if response.logged else response.name
 
 
 def units(term: Term, design: Design) -> str:
     """Of a coefficient, to follow its value: 0.5 "units of 'zinc' per unit of 'dist'"."""
     response = design.response
-    if of := design.family.words.ratio_of:
-        outcome = f"in the log of the {of}"
+    if scale := design.family.words.scale:
+        outcome = f"in the {scale}"
     else:
         outcome = f"{'standard deviations' if _is_standardised(response) else 'units'} of {_as_entered(response)}"
     if not term.field:

@@ -5,7 +5,7 @@ import itertools
 import dense
 import numpy as np
 import pytest
-from samples import close, simulate
+from samples import close, dense_family, simulate
 from scipy import stats
 
 from gwr_plugin.core import Dataset, Options, fit, predict
@@ -57,7 +57,7 @@ def options_for(family, linear, held, **more):
 def test_every_combination(family, linear, held):
     sample = simulate(110, family)
     result = fit(sample.data, options_for(family, linear, held, bandwidth=100))
-    w = dense.weights(sample.places, 100)
+    w, family = dense.weights(sample.places, 100), dense_family(result)
     expected = dense.gwr(sample.places, sample.x, sample.y, w, family, sample.offset, linear, held)
     close(result.coefficients, expected.coefficients)
     close(result.predicted, expected.predicted)
@@ -75,6 +75,7 @@ def test_every_combination(family, linear, held):
 def test_an_enormous_bandwidth_gives_the_global_model(family, linear, held):
     sample = simulate(110, family)
     result = fit(sample.data, options_for(family, linear, held, bandwidth_type="fixed", bandwidth=1e12))
+    family = dense_family(result)
     local = sample.x[:, [j for j in range(3) if j not in held]]
     trends = [local * axis[:, None] for axis in (sample.places - sample.places.mean(axis=0)).T] if linear else []
     z = np.hstack([sample.x, *trends])  # a local linear model tends to the global one with linear trends
@@ -191,12 +192,12 @@ def test_prediction_elsewhere(family, kind):
     sample, other = simulate(200, family), simulate(30, family, seed=5)
     bandwidth = {"fixed": 8000, "weight_sum": 50}.get(kind, 130)
     result = fit(sample.data, Options(bandwidth_type=kind, bandwidth=bandwidth, family=family))
-    forecast = predict(result, other.data).forecast
+    forecast, family = predict(result, other.data).forecast, dense_family(result)
     w = dense.weights(sample.places, bandwidth, kind=kind, targets=other.places)
     fits = [dense.regress(sample.x, sample.y, row, family, sample.offset) for row in w]
     eta = np.array([x @ beta for x, (beta, _, _) in zip(other.x, fits)]) + other.offset
     variance = np.array([(x @ operator) ** 2 @ working for x, (_, operator, working) in zip(other.x, fits)])
     se = np.sqrt(result.diagnostics.scale * (variance + (family == "gaussian")))
     close(forecast.predicted, dense.link(family, eta)[0])
-    close(forecast.se, se * dense.link(family, eta)[1])
+    close(forecast.se, se * (np.exp(eta) if isinstance(family, float) else dense.link(family, eta)[1]))
     close(forecast.high, dense.link(family, eta + stats.t.ppf(0.975, result.diagnostics.residual_df) * se)[0])

@@ -5,7 +5,7 @@ import itertools
 import dense
 import numpy as np
 import pytest
-from samples import close, dataset_of, read_case, revisited, simulate
+from samples import close, dataset_of, dense_family, read_case, revisited, simulate
 
 from benchmarks.worlds import draw
 from gwr_plugin.core import Dataset, Options, fit, predict
@@ -24,9 +24,10 @@ def test_against_the_dense_sandwich(family, linear, held, make):
     result = robust(
         sample.data, family=family, local_linear=linear, global_terms=terms, global_intercept=0 in held, bandwidth=140
     )
-    w = dense.weights(sample.places, 140)
+    w, family = dense.weights(sample.places, 140), dense_family(result)
     model = dense.gwr(sample.places, sample.x, sample.y, w, family, sample.offset, linear, held)
-    expected = dense.robust_errors(model.operators, model.hat, sample.y - model.predicted, sample.places)
+    scores = dense.scores(family, sample.y, result.design.family.link.eta(model.predicted))
+    expected = dense.robust_errors(model.operators, model.hat, scores, sample.places)
     close(result.standard_errors, expected)
     close(predict(result, sample.data).standard_errors, expected)
 

@@ -9,7 +9,7 @@ from samples import dataset_of, read_case, revisited, simulate
 
 from benchmarks import worlds
 from gwr_plugin.core import Dataset, Monitor, Options, fit, stationarity
-from gwr_plugin.core.data.design import build_design
+from gwr_plugin.core.data.building import build_design
 from gwr_plugin.core.fitting.verdicts import Variation
 from gwr_plugin.core.variation import assessment, evidence, null_model, sites
 from gwr_plugin.report.headline import headline

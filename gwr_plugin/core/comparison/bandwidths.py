@@ -14,6 +14,7 @@ from ..fitting.cautions import breakdown_warnings, edge_warnings
 from ..fitting.preparation import build_model, prepare
 from ..fitting.quasi import QuasiScorer, dispersion_warnings
 from ..fitting.scorer import ModelScorer
+from ..fitting.tuning import ready_to_search
 from ..models.model import Model
 from ..monitor import Monitor, Stage
 from ..options import CRITERIA, KERNELS, Options
@@ -50,6 +51,7 @@ class BandwidthChoice(Tabular):
                         for criterion in CRITERIA
                         if criterion != "location_cv"
                     },
+                    **({"gcv": math.nan} if self.model.family.estimates_shape else {}),
                     "trace_s": score.trace_s,
                     "deviance": score.deviance,
                     "exact": score.exact,
@@ -78,11 +80,12 @@ def select_bandwidth(
     others = [kernel for kernel in KERNELS if every_kernel and kernel != options.kernel]
     rule = replace(options.bandwidth_rule, given=None)
     limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
-    scorer = QuasiScorer(ModelScorer(model, CRITERIA))
     plan = monitor.plan(SCORING, SUPPORTING, *[OTHER_KERNELS] * bool(others))
     if step is not None and not options.search_max:
         limits = replace(limits, high=max(limits.low, min(limits.high, limits.flat_from)))
     scoring = plan.begin(SCORING)
+    model = ready_to_search(model, rule, scoring)
+    scorer = QuasiScorer(ModelScorer(model, CRITERIA))
 
     def scan(own: Scorer) -> Search:
         if step is None:

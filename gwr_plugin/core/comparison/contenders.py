@@ -12,17 +12,19 @@ import numpy as np
 from ..arrays import Array
 from ..baselines.kriging import Variogram
 from ..data import checks
+from ..data.building import build_design
 from ..data.dataset import Dataset
-from ..data.design import Design, build_design
+from ..data.design import Design
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
 from ..exploration.moran import residual_moran
-from ..families.family import Family
-from ..fitting.bandwidth import choose_bandwidth
+from ..families.family import Weights, weighted_mean
 from ..fitting.cautions import breakdown_warnings
 from ..fitting.preparation import build_model
 from ..fitting.quasi import dispersion_warnings, shared_phi
+from ..fitting.robust import DEVIATIONS_PER_MEDIAN, WILD
+from ..fitting.tuning import tune
 from ..models.diagnostics import Diagnostics, in_users_units
 from ..models.solution import solve
 from ..monitor import Monitor, Stage
@@ -30,7 +32,7 @@ from ..multiscale.fitting import fit_multiscale
 from ..options import MODEL_LABELS, MODELS, USUAL_MODELS, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
 from ..words import counted
-from .held_out import by_global_model, by_kriging, by_local_model
+from .held_out import by_global_model, by_kriging, by_local_model, with_robust_weights
 from .trials import Trial, centred, fold_trials, validation_trial
 
 KRIGING = ("ordinary_kriging", "drift_kriging")
@@ -47,6 +49,7 @@ class Contender:
     residuals: Array | None = None
     moran_i: float = math.nan
     variogram: Variogram | None = None
+    weights: Weights = 1.0  # of the errors
 
     @property
     def label(self) -> str:
@@ -54,7 +57,7 @@ class Contender:
 
     @property
     def rmse(self) -> float:
-        return math.sqrt(np.mean(self.errors**2))
+        return math.sqrt(weighted_mean(self.errors**2, self.weights))
 
     def record(self) -> dict[str, Any]:
         own = self.diagnostics
@@ -65,7 +68,7 @@ class Contender:
             **dict(zip(("trace_s", "aicc", "r2", "deviance"), figures)),
             "moran_i": self.moran_i,
             "rmse": self.rmse,
-            "mae": np.mean(np.abs(self.errors)),
+            "mae": weighted_mean(np.abs(self.errors), self.weights),
         }
 
 
@@ -118,12 +121,14 @@ def compare(
     monitor, options = monitor or Monitor(), options or Options()
     design = build_design(data, replace(options, local_linear=False), monitor)
     messages = design.messages.copy()
-    names = _applicable(models, options.mixed, design.family, messages)
+    names = _applicable(models, options, messages)
     trials = (
         [validation_trial(design, validation, messages, monitor)]
         if validation is not None
         else fold_trials(design, folds, options.seed, monitor, options.fold_type)
     )
+    if options.robust:
+        design, trials = _robust(design, trials, options, monitor)
     contenders, failure = [], None
     for name in monitor.each(names):
         monitor.announce(f"Trying: {MODEL_LABELS[name]}")
@@ -140,19 +145,49 @@ def compare(
         for contender in contenders
         if contender.unpredicted
     ]
+    if options.robust:
+        contenders = _without_outliers(contenders, messages)
     result = Comparison(design, options, tuple(contenders), 0 if validation is not None else len(trials), messages)
     if flexible := result.most_flexible:
         messages.warnings += dispersion_warnings(design.family, flexible.score)
     return result
 
 
-def _applicable(models: Sequence[str], mixed: bool, family: Family, messages: Messages) -> list[str]:
+def _robust(design: Design, trials: list[Trial], options: Options, monitor: Monitor) -> tuple[Design, list[Trial]]:
+    whole = with_robust_weights(design, options, len(design), monitor)
+    return whole, [
+        replace(
+            own,
+            training=whole
+            if own.training is design
+            else with_robust_weights(own.training, options, len(design), monitor),
+        )
+        for own in trials
+    ]
+
+
+def _without_outliers(contenders: list[Contender], messages: Messages) -> list[Contender]:
+    """What every model misses wildly would drown the differences between them."""
+    sizes = np.abs([own.errors * np.sqrt(own.weights) for own in contenders])
+    kept = sizes.min(axis=0) <= WILD * DEVIATIONS_PER_MEDIAN * np.median(sizes)
+    if not kept.all():
+        messages.notes.append(
+            f"The errors leave out {counted(int((~kept).sum()), 'held-out feature')} that every model misses wildly."
+        )
+    return [replace(own, errors=own.errors[kept], weights=np.asarray(own.weights)[kept]) for own in contenders]
+
+
+def _applicable(models: Sequence[str], options: Options, messages: Messages) -> list[str]:
     for name in models:
         require_choice("model", name, MODELS)
     names = []
     for name in [name for name in MODELS if name in models] or USUAL_MODELS:
-        needs = "global terms (GLOBAL_TERMS)" if name.startswith("mixed") and not mixed else ""
-        needs = "a Gaussian response" if name in (*KRIGING, "multiscale") and not family.linear else needs
+        needs = "global terms (GLOBAL_TERMS)" if name.startswith("mixed") and not options.mixed else ""
+        needs = (
+            "a Gaussian response" if name in (*KRIGING, "multiscale") and not options.chosen_family.linear else needs
+        )
+        needs = "ROBUST off" if name in (*KRIGING, "multiscale") and options.robust else needs
+        needs = "features of equal weight" if name in KRIGING and options.weight_field else needs
         if needs:
             messages.notes.append(f"{MODEL_LABELS[name]} is left out: it needs {needs}.")
         else:
@@ -170,7 +205,7 @@ def _options_for(name: str, options: Options) -> Options:
 
 def _contender(name: str, design: Design, options: Options, trials: Sequence[Trial], monitor: Monitor) -> Contender:
     options = _options_for(name, options)
-    whole = Trial(design, design.points, design.x, design.offset, design.outcome)
+    whole = Trial(design, design.points, design.x, design.offset, design.outcome, design.own_weights)
     if options.local_linear:
         checks.require_free_gradients(design.terms, design.x, design.points)
     if options.multiscale:
@@ -189,7 +224,10 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
             predicted = by_local_model(trial, replace(options, bandwidth=known), len(design), monitor)
         unpredicted += int(np.isnan(predicted).sum())
         errors.append(trial.y - np.where(np.isnan(predicted), stand_in, predicted))
-    return replace(contender, errors=np.concatenate(errors), unpredicted=unpredicted, variogram=variogram)
+    weights = np.concatenate([trial.weights for trial in trials])
+    return replace(
+        contender, errors=np.concatenate(errors), unpredicted=unpredicted, variogram=variogram, weights=weights
+    )
 
 
 def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) -> Contender:
@@ -203,7 +241,8 @@ def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) ->
         fit = fit_multiscale(model, options, monitor)
         diagnostics, mean = fit.diagnostics, fit.fitted[design.rows]
     else:
-        solved = solve(model, choose_bandwidth(model, options.bandwidth_rule, monitor)[0], monitor, with_cv=False)
+        tuned = tune(model, options.bandwidth_rule, monitor, keep_weights=True)
+        solved = solve(tuned.model, tuned.bandwidth, monitor, with_cv=False)
         diagnostics, mean = solved.diagnostics, solved.mean
     if name != "global" and diagnostics.score.breakdown:
         raise Refusal(breakdown_warnings(diagnostics.score, searched=options.bandwidth is None)[0])

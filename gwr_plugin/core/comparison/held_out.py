@@ -8,10 +8,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..baselines.kriging import Variogram, krige
+from ..data.design import Design
 from ..engine.weighting import Neighbourhoods
-from ..fitting.bandwidth import choose_bandwidth
 from ..fitting.preparation import build_model
 from ..fitting.results import Predictor
+from ..fitting.robust import screened
+from ..fitting.tuning import ready_to_search, tune
 from ..models.diagnostics import in_users_units, smearing
 from ..models.global_model import fit_global
 from ..models.solution import settle
@@ -46,14 +48,7 @@ def by_kriging(trial: Trial, with_drift: bool, shape: str, ticker: Ticker) -> tu
 
 def by_local_model(trial: Trial, options: Options, full_count: int, monitor: Monitor) -> Array:
     """Any search sees the training data alone."""
-    if options.bandwidth_type in ("neighbours", "weight_sum") and len(trial.training) < full_count:
-        most = len(trial.training) - (options.bandwidth_type == "weight_sum")
-        options = replace(
-            options,
-            bandwidth=options.bandwidth and min(options.bandwidth, most),
-            search_min=options.search_min and min(options.search_min, most),
-            bandwidths=options.bandwidths and [min(value, most) for value in options.bandwidths],
-        )
+    options = within_reach(options, len(trial.training), full_count)
     model = build_model(trial.training, options, monitor)
     around = Neighbourhoods(model.weighting, trial.training.points, trial.targets)
     design, rule = trial.training, options.bandwidth_rule
@@ -61,8 +56,29 @@ def by_local_model(trial: Trial, options: Options, full_count: int, monitor: Mon
     if options.multiscale:
         predictor = Backfitter(model, rule, options.bandwidths, monitor.plan(*BACKFITTER_STAGES)).surfaces
     else:
-        predictor = settle(model, choose_bandwidth(model, rule, monitor)[0], monitor)[0]
+        tuned = tune(model, rule, monitor, keep_weights=True)
+        predictor = settle(tuned.model, tuned.bandwidth, monitor)[0]
     factor = None
     if design.response.logged:
-        factor = smearing(design.y - predictor.at(model.neighbourhoods, design.x, monitor).eta)
+        factor = smearing(design.y - predictor.at(model.neighbourhoods, design.x, monitor).eta, design.weights)
     return in_users_units(design.family.mean(predictor.at(around, trial.x, monitor).eta + trial.offset), factor)
+
+
+def within_reach(options: Options, count: int, full_count: int) -> Options:
+    """For a part of the data, which has fewer neighbours to give."""
+    if options.bandwidth_type not in ("neighbours", "weight_sum") or count == full_count:
+        return options
+    most = count - (options.bandwidth_type == "weight_sum")
+    return replace(
+        options,
+        bandwidth=options.bandwidth and min(options.bandwidth, most),
+        search_min=options.search_min and min(options.search_min, most),
+        bandwidths=options.bandwidths and [min(value, most) for value in options.bandwidths],
+    )
+
+
+def with_robust_weights(design: Design, options: Options, full_count: int, ticker: Ticker) -> Design:
+    """Those of plain GWR on these observations alone, for every model to share."""
+    plain = replace(options, local_linear=False, global_terms=(), global_intercept=False)
+    model = build_model(screened(design, ticker), plain, ticker)
+    return ready_to_search(model, within_reach(plain, len(design), full_count).bandwidth_rule, ticker).design

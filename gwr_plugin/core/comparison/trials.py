@@ -11,6 +11,7 @@ from ..data import checks
 from ..data.dataset import Dataset
 from ..data.design import Design
 from ..data.table import Messages
+from ..data.weights import read_weights
 from ..engine.blocks import spatial_blocks
 from ..engine.points import Points
 from ..errors import Refusal
@@ -31,6 +32,7 @@ class Trial:
     x: Array
     offset: Array
     y: Array  # in the user's units
+    weights: Array  # the held-out features' own
 
 
 def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker, kind: str = "random") -> list[Trial]:
@@ -49,29 +51,34 @@ def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker, kind: str
 
 def split(design: Design, held_out: Array, ticker: Ticker) -> Trial:
     out = design.subset(held_out, ticker)
-    return Trial(design.subset(~held_out, ticker), out.points, out.x, out.offset, out.outcome)
+    return Trial(design.subset(~held_out, ticker), out.points, out.x, out.offset, out.outcome, out.own_weights)
 
 
 def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: Ticker) -> Trial:
     targets = Targets.of(design, data)
     y = targets.observed(design)
     lacking = [
-        field for field in (design.data.dependent, design.data.exposure) if field and not data.holds(field, design.data)
+        field
+        for field in (design.data.dependent, design.data.exposure, design.response.trials)
+        if field and not data.holds(field, design.data)
     ]
     if lacking or y is None:
         raise Refusal(f"The validation data have no field '{lacking[0]}'. Add it, or compare on folds instead.")
-    usable = np.flatnonzero(np.isfinite(np.column_stack([y, targets.offset, targets.x, data.coordinates])).all(axis=1))
+    weight_field = design.weight_field if data.holds(design.weight_field, design.data) else ""
+    weights = read_weights(data.table, weight_field, design.response.trials, len(data))
+    known = np.isfinite(np.column_stack([y, targets.offset, targets.x, data.coordinates])).all(axis=1)
+    usable = np.flatnonzero(known & (weights > 0))
     if not len(usable):
         raise Refusal("No validation feature has a location and all the model's fields. Fill them in, or use folds.")
     messages.include(data.table.messages, "Validation data: ")
     if len(usable) < len(data):
         messages.warnings.append(
             f"{counted(len(data) - len(usable), 'validation feature')} could not be used: "
-            f"{checks.skipped_reasons(targets.status) or 'missing ' + design.data.dependent}."
+            f"{checks.skipped_reasons(targets.status) or 'no weight, or missing ' + design.data.dependent}."
         )
     points, order = Points.ordered(data.coordinates[usable], data.geographic, ticker)
     rows = usable[order]
-    return Trial(design, points, targets.x[rows], targets.offset[rows], y[rows])
+    return Trial(design, points, targets.x[rows], targets.offset[rows], y[rows], weights[rows])
 
 
 def centred(trial: Trial) -> Trial:

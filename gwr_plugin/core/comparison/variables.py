@@ -18,6 +18,7 @@ from ..fitting.cautions import breakdown_warnings
 from ..fitting.preparation import prepare
 from ..fitting.quasi import dispersion_warnings, shared_phi
 from ..fitting.scorer import ModelScorer
+from ..fitting.tuning import ready_to_search
 from ..models.global_model import GlobalFit, fit_global
 from ..models.model import Model
 from ..monitor import Monitor, Stage
@@ -81,7 +82,8 @@ def select_variables(
         raise Refusal("There is nothing to select from. Choose the candidate fields as EXPLANATORY or CATEGORICAL.")
     select = {"backward": _backward, "forward": _forward, "local_to_global": _local_to_global}[method]
     with monitor.plan(CHOOSING) as plan:
-        result = select(model, options, plan.begin(CHOOSING))
+        choosing = plan.begin(CHOOSING)
+        result = select(ready_to_search(model, options.bandwidth_rule, choosing), options, choosing)
     fullest = max((step.score for step in result.steps), key=lambda score: score.trace_s)
     result.messages.warnings += breakdown_warnings(result.steps[-1].score, searched=options.bandwidth is None)
     result.messages.warnings += dispersion_warnings(model.family, fullest)
@@ -95,7 +97,8 @@ def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
     dropped = small.residual_df - large.residual_df
     if dropped < 0.5 or not large.dispersion > 0:
         return FTest.of(math.nan, 0, 0)
-    f = (small.score.deviance - large.score.deviance) / dropped / large.dispersion
+    drop = small.score.deviance - large.score.deviance + (small.score.constant - large.score.constant)
+    f = drop / dropped / (large.scale if large.score.least_squares else large.dispersion)
     return FTest.of(f, dropped, large.residual_df)
 
 
@@ -111,7 +114,7 @@ def _backward(model: Model, options: Options, ticker: Ticker) -> Selection:
         p = test.p
         if not design.family.estimates_dispersion:  # the scale is known, so the drop itself is χ²
             dropped = len(larger.design.terms) - len(smaller.design.terms)
-            p = float(chdtrc(dropped, max(score.deviance - larger.diagnostics.score.deviance, 0.0)))
+            p = float(chdtrc(dropped, max(score.misfit - larger.diagnostics.score.misfit, 0.0)))
         return Step("remove", field, score, test.f, p), smaller
 
     while current.design.fields:
@@ -149,7 +152,7 @@ def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
             return overall.diagnostics.score.allowing(phi)
         try:
             return _best_score(
-                Model(smaller, overall, model.neighbourhoods, held, options.local_linear),
+                Model(overall.design, overall, model.neighbourhoods, held, options.local_linear),
                 rule,
                 ticker,
             )

@@ -63,10 +63,12 @@ class Dataset:
         categorical: Mapping[str, Any] | None = None,
         exposure: Any = None,
         geographic: bool = False,
+        others: Mapping[str, Any] | None = None,
     ) -> Dataset:
         """`explanatory` is a mapping of columns, or an (n, k) array without an intercept column.
 
         An array's columns are called `names`, or x1, x2 and so on.
+        `others` are columns for `Options` to name, as its weights.
         """
         if explanatory is None:
             explanatory = {}
@@ -78,7 +80,7 @@ class Dataset:
                 raise Refusal(f"There are {matrix.shape[1]} explanatory columns. Give as many different names.")
             explanatory = dict(zip(names, matrix.T))
         numeric = {str(name): explanatory[name] for name in explanatory}
-        columns = {**numeric, **(categorical or {})}
+        columns = {**(others or {}), **numeric, **(categorical or {})}
         roles = {}
         for role, values in (("dependent", dependent), ("exposure", exposure)):
             if values is not None:

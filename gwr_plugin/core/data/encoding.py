@@ -29,6 +29,7 @@ class Term:
     gradient: str = ""  # "east" or "north"
     logged: bool = False  # the field enters as its natural logarithm
     since: date | None = None  # the field holds dates, and enters as the days since this one
+    trials: str = ""  # the field counts successes, and enters as their share of this field
 
 
 def numbers_of(table: Table, term: Term, remedy: str = "take it out of LOG_FIELDS") -> Array:

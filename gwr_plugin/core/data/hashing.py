@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,10 +16,10 @@ KEPT_BITS = 30  # about nine digits, so that saving the data in another format i
 MIXERS, SHIFT = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB), 31  # of the SplitMix64 hash
 
 
-def fingerprint_of(data: Dataset, rows: Array, binary: bool) -> Fingerprint:
+def fingerprint_of(data: Dataset, rows: Array, binary: bool, amounts: Sequence[str]) -> Fingerprint:
     table, classes = data.table, [*data.categorical, *[data.dependent] * binary]
     values = {}
-    for name in filter(None, [data.dependent, *data.explanatory, *data.categorical, data.exposure]):
+    for name in filter(None, [data.dependent, *data.explanatory, *data.categorical, data.exposure, *amounts]):
         if name in classes:
             levels = table.levels(name)
             codes = np.array([zlib.crc32(level_key(level).encode()) for level in levels.names], float)

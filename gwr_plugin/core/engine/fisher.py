@@ -1,4 +1,7 @@
-"""Fisher scoring with step halving, for every location of a window in step."""
+"""Newton's method with step halving, for every location of a window in step.
+
+Under a canonical link it is Fisher scoring. Under another it has the same maximum, and reaches it in fewer steps.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +26,7 @@ FINAL_LENIENCY = 4  # so that rounding leaves out no column at the end that the 
 class Maximum:
     beta: Array  # (location, q): where there is no maximum, the last point on the way to the limit
     information: Cholesky  # of X'WAX
+    curvature: Cholesky  # the observed information, by which the steps were taken
     state: Array
 
 
@@ -37,7 +41,7 @@ def maximise(likelihood: LocalLikelihood, start: Array, tolerance: float) -> Max
             slope = slope.where(rose)
             information = ascent.accept(slope)
             ascent.step(slope.rows, information.solve(slope.score), tolerance)
-    return ascent.maximum()
+    return ascent.maximum(likelihood)
 
 
 class _Ascent:
@@ -85,6 +89,9 @@ class _Ascent:
         self.beta[rows] += (step * (LONGEST_STEP / np.maximum(length, LONGEST_STEP))).T
         self._state[rows[(length < tolerance) & self.active[rows]]] = SOLVED
 
-    def maximum(self) -> Maximum:
+    def maximum(self, likelihood: LocalLikelihood) -> Maximum:
         beta = np.where((self._state == SOLVED)[:, None], self.beta, self._trusted)
-        return Maximum(beta, Cholesky(self._information, self._sizes / FINAL_LENIENCY), self._state)
+        information = curvature = Cholesky(self._information, self._sizes / FINAL_LENIENCY)
+        if not likelihood.canonical:
+            information = Cholesky(likelihood.fisher_information(beta), self._sizes / FINAL_LENIENCY)
+        return Maximum(beta, information, curvature, self._state)

@@ -23,7 +23,7 @@ class Slope:
     value: Array
     rounding: Array
     score: Array
-    information: Array  # X'WAX, with A the working weights
+    information: Array  # X'WAX, with A the curvatures
     working_weight: Array  # Σ w a
 
     def where(self, chosen: Array) -> Slope:
@@ -41,11 +41,12 @@ class LocalLikelihood:
     ) -> None:
         self._design, self._family, self._y, self._offset = design, family, y, offset
         self._patches, self._ticker = patches, window.ticker
+        self.canonical = family.canonical_sums is not None
         sums = design.sum_patches(map(self._times_response, patches), len(window), 1)
         self.gram, self.weight = design.gram(sums), sums[0, :, -1]
         self.sizes = design.sizes(sums, window.sources.tolerance)
         # Under a canonical link the response enters only through X'Wy, which is summed once.
-        self._observed = design.cross(sums)[:, 0] * (family.canonical_sums is not None)
+        self._observed = design.cross(sums)[:, 0] * self.canonical
 
     def at(self, beta: Array, active: Array) -> Slope:
         """The value is β'observed - cost, and the score is observed - expected."""
@@ -66,7 +67,7 @@ class LocalLikelihood:
         return Slope(
             rows,
             gain - cost[rows],
-            ROUNDING * (np.abs(gain) + cost[rows]),
+            ROUNDING * (np.abs(gain) + np.abs(cost[rows])),
             self._observed[:, rows] - expected[:, rows],
             design.gram(sums[:, rows]),
             sums[0, rows, -1],
@@ -74,20 +75,36 @@ class LocalLikelihood:
 
     def working_weights(self, patch: Patch, beta: Array) -> Array:
         """w a for every pair."""
+        if self.canonical:
+            return self.curvatures(patch, beta)
+        working = self._family.pair_working_weights(self._eta(patch, beta))
+        return np.multiply(working, patch.weights, out=working)
+
+    def curvatures(self, patch: Patch, beta: Array) -> Array:
+        """The same under a canonical link. Otherwise they depend on the response."""
         return self._pair_terms(patch, beta)[1]
 
+    def fisher_information(self, beta: Array) -> Array:
+        """X'WAX. Under a canonical link, `at` has given it already."""
+        sums = self._design.empty_sums(len(beta), 1)
+        for patch in self._patches:
+            self._ticker.tick()
+            add_moments(sums, patch.rows, self.working_weights(patch, beta), patch.offsets, patch.table)
+        return self._design.gram(sums)
+
     def _pair_terms(self, patch: Patch, beta: Array) -> tuple[Array, Array, Array]:
-        """Each pair's part in `expected`, its w a, and each location's cost."""
-        design, family = self._design, self._family
-        eta = design.combine(beta[patch.rows], patch.table[..., design.pairs : -1], patch.offsets)
-        offset = self._offset[patch.sources]
-        if offset.any():
-            eta += offset[..., None, :]
+        """Each pair's part in `expected`, its curvature, and each location's cost."""
+        family, eta = self._family, self._eta(patch, beta)
         if family.canonical_sums:
             return family.canonical_sums(eta, patch.weights)
-        y = self._y[patch.sources][..., None, :]
-        half_deviance = (patch.weights * family.deviance(y, family.mean(eta))).sum(axis=-1) / 2
-        return -patch.weights * family.score(y, eta), patch.weights * family.working_weight(eta), half_deviance
+        return family.pair_terms(self._y[patch.sources][..., None, :], eta, patch.weights)
+
+    def _eta(self, patch: Patch, beta: Array) -> Array:
+        design, offset = self._design, self._offset[patch.sources]
+        eta = design.combine(beta[patch.rows], patch.table[..., design.pairs : -1], patch.offsets)
+        if offset.any():
+            eta += offset[..., None, :]
+        return eta
 
     def _times_response(self, patch: Patch) -> Patch:
         table = patch.table.copy()

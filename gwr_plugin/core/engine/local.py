@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..families.family import Family
+from .cholesky import Cholesky
 from .fisher import SOLVED, maximise
 from .likelihood import LocalLikelihood
 from .moments import LocalDesign, add_moments, local_medians
@@ -53,6 +54,7 @@ class LocalFit:
 
     sandwich: Array
     neighbours: Array
+    answers: Array  # how the coefficients fall as each extra column joins the offset. `extras` is its expectation
     own_rss: Array  # Gaussian only: Σ w r², r being the residuals from the location's own fit
 
     def __init__(self, problem: Problem, window: Window, inference: bool = False) -> None:
@@ -100,9 +102,9 @@ class LocalFit:
         return variances
 
     def operator(self, contrast: Array) -> Iterator[Patch]:
-        """Patches whose weights are those of c'H⁻¹X'W, which maps the response to c'β."""
+        """Patches whose weights are those of c'H⁻¹X'W, which maps the scores, times their own weights, to c'β."""
         solved = np.ascontiguousarray(self.factor.solve(contrast).T)
-        for patch in self._patches(self._columns, self.window):
+        for patch in self.window.patches(self._columns, self.design.linear):
             values = self.design.combine(solved[patch.rows], patch.table, patch.offsets)
             yield replace(patch, weights=np.multiply(values, patch.weights, out=values))
 
@@ -153,6 +155,7 @@ class LocalFit:
         cross = design.cross(sums)
         solved = self.factor.solve(cross)
         self.beta, self.extras = solved[:, 0], solved[:, 1:]
+        self.answers = self.extras
         if inference:
             self.own_rss = np.maximum(squares - np.einsum("in,in->n", self.beta, cross[:, 0]), 0.0)
         self.beta[0] += level
@@ -189,20 +192,39 @@ class LocalFit:
         self.extras = np.empty((design.size, 0, count))
         if inference or problem.extras.shape[1]:
             self._at_maximum(likelihood, patches, found.beta)
+        self.answers = self.extras
+        if problem.extras.shape[1] and not (likelihood.canonical or inference):
+            self.answers = self._answers(likelihood, patches, found.beta, found.curvature)
 
     def _at_maximum(self, likelihood: LocalLikelihood, patches: list[Patch], beta: Array) -> None:
         """The sandwich and the extras' regressions, under the final working weights."""
-        design, extras, count = self.design, self.problem.extras, len(self.window)
-        squared = design.empty_sums(count, 1)
-        cross = np.zeros((design.blocks, count, design.levels * extras.shape[1]))
+        design, count = self.design, len(self.window)
+        squared, cross = design.empty_sums(count, 1), self._empty_cross()
         self.neighbours = np.zeros(count, int)
         for patch in patches:
             self.window.ticker.tick()
             working = likelihood.working_weights(patch, beta)
             add_moments(squared, patch.rows, working * self._kernel_weights(patch), patch.offsets, patch.table)
             self._count(patch, self.weight[patch.rows])
-            if extras.shape[1]:
-                table = patch.table[..., design.pairs : -1, None] * extras[patch.sources][..., None, :]
-                add_moments(cross, patch.rows, working, patch.offsets, table.reshape(*patch.sources.shape, -1))
-        self.sandwich = design.gram(squared)
-        self.extras = self.factor.solve(cross.transpose(0, 2, 1).reshape(design.size, extras.shape[1], count))
+            self._add_extras(cross, patch, working)
+        self.sandwich, self.extras = design.gram(squared), self._regressed(self.factor, cross)
+
+    def _answers(self, likelihood: LocalLikelihood, patches: list[Patch], beta: Array, curvature: Cholesky) -> Array:
+        cross = self._empty_cross()
+        for patch in patches:
+            self.window.ticker.tick()
+            self._add_extras(cross, patch, likelihood.curvatures(patch, beta))
+        return self._regressed(curvature, cross)
+
+    def _empty_cross(self) -> Array:
+        return np.zeros((self.design.blocks, len(self.window), self.design.levels * self.problem.extras.shape[1]))
+
+    def _add_extras(self, cross: Array, patch: Patch, weights: Array) -> None:
+        if cross.size:
+            table = patch.table[..., self.design.pairs : -1, None] * self.problem.extras[patch.sources][..., None, :]
+            add_moments(cross, patch.rows, weights, patch.offsets, table.reshape(*patch.sources.shape, -1))
+
+    def _regressed(self, factor: Cholesky, cross: Array) -> Array:
+        return factor.solve(
+            cross.transpose(0, 2, 1).reshape(self.design.size, self.problem.extras.shape[1], len(self.window))
+        )

@@ -168,7 +168,7 @@ def residual_moran(design: Design, means: Sequence[Array], ticker: Ticker) -> li
         weights = kernel_weights(around, min(RESIDUAL_NEIGHBOURS + 1, len(design) - 1), ticker)
     except Refusal:  # so many features share a location that the pairs do not fit in memory
         return [Statistic(math.nan, math.nan, math.nan)] * len(means)
-    residuals = [np.sign(design.y - mean) * np.sqrt(design.family.deviance(design.y, mean)) for mean in means]
+    residuals = [np.sign(design.y - mean) * np.sqrt(design.deviances(mean)) for mean in means]
     return [global_statistics(weights, values - values.mean(), 0, 0, ticker)[0] for values in residuals]
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array, scatter
 from ..data import checks
+from ..data.building import tie_breaker
 from ..data.dataset import OK, Dataset
-from ..data.design import tie_breaker
 from ..data.table import Messages
 from ..engine.points import Points
 from ..engine.weighting import NEIGHBOURS_PER_WEIGHT, Weighting

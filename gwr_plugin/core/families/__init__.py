@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -19,10 +19,22 @@ def tr(label: str) -> str:
 FAMILY_LABELS = {
     "gaussian": tr("Gaussian: measurements"),
     "poisson": tr("Poisson: counts"),
-    "logistic": tr("Logistic: yes or no"),
+    "logistic": tr("Logistic: yes or no, or successes out of trials"),
+    "negative_binomial": tr("Negative binomial: overdispersed counts"),
 }
+LINKS = ("logit", "probit")
 
 
-def family_named(name: str, quasi: bool = False) -> Family:
+@dataclass(frozen=True)
+class Variant:
+    """The choices that only some families offer."""
+
+    quasi: bool = False
+    link: str = LINKS[0]
+    theta: float | None = None
+    trials: bool = False
+
+
+def family_named(name: str, variant: Variant | None = None) -> Family:
     family: Family = import_module(f".{name}", __name__).FAMILY
-    return replace(family, quasi=quasi)
+    return family.varied(variant or Variant())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import TINY, Array
-from .family import Family, Words, above_rounding
+from .family import Family, Weights, Words, above_rounding, weighted_mean
 from .links import Identity
 
 
@@ -18,10 +18,10 @@ class Gaussian(Family):
     def deviance(self, y: Array, mean: Array) -> Array:
         return np.square(y - mean)
 
-    def null_intercept(self, y: Array, offset: Array) -> float:
-        return float(np.mean(y - offset))
+    def null_intercept(self, y: Array, offset: Array, weights: Weights = 1.0) -> float:
+        return weighted_mean(y - offset, weights)
 
-    def null_columns(self, y: Array, offset: Array) -> Array:
+    def null_columns(self, y: Array, offset: Array, weights: Weights = 1.0) -> Array:
         centred = y - np.median(y)
         return np.column_stack([np.ones_like(y), centred, centred**2])
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtr, ndtri
 
 from ..arrays import Array
 
@@ -55,3 +55,16 @@ class Logit:
     def slope(self, eta: Array) -> Array:
         mean = self.mean(eta)
         return mean * (1 - mean)
+
+
+class Probit:
+    LARGEST_ETA = 8.0  # beyond it a probability rounds to 1
+
+    def eta(self, mean: Array) -> Array:
+        return ndtri(mean)
+
+    def mean(self, eta: Array) -> Array:
+        return ndtr(np.clip(eta, -self.LARGEST_ETA, self.LARGEST_ETA))
+
+    def slope(self, eta: Array) -> Array:
+        return np.exp(-np.square(np.clip(eta, -self.LARGEST_ETA, self.LARGEST_ETA)) / 2) / np.sqrt(2 * np.pi)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Callable
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy.special import xlogy
 from ..arrays import TINY, Array
 from ..errors import Refusal
 from ..words import counted
-from .family import SMALLEST_MEAN, CanonicalSums, Family, Words, above_rounding
+from . import Variant
+from .family import SMALLEST_MEAN, CanonicalSums, Family, Weights, Words, above_rounding
 from .links import Log
 
 WHOLE_NUMBER_ROUNDING = 1e-9  # a count that was calculated, as rate × population, may be off by this
@@ -25,16 +27,23 @@ class Poisson(Family):
     def deviance(self, y: Array, mean: Array) -> Array:
         return np.maximum(2 * (xlogy(y, y / mean) - y + mean), 0.0)
 
-    def null_intercept(self, y: Array, offset: Array) -> float:
-        return float(np.log(max(y.sum(), SMALLEST_MEAN) / np.exp(offset).sum()))
+    def null_intercept(self, y: Array, offset: Array, weights: Weights = 1.0) -> float:
+        return float(np.log(max((weights * y).sum(), SMALLEST_MEAN) / (weights * np.exp(offset)).sum()))
 
-    def null_columns(self, y: Array, offset: Array) -> Array:
-        expected = np.exp(offset + self.null_intercept(y, offset))
+    def null_columns(self, y: Array, offset: Array, weights: Weights = 1.0) -> Array:
+        expected = np.exp(offset + self.null_intercept(y, offset, weights))
         return np.column_stack([y, expected, xlogy(y, y / expected)])
 
     def null_deviance(self, sums: Array) -> Array:
         counts, expected, saturated = sums.T
         return above_rounding(2 * (saturated - xlogy(counts, counts / np.maximum(expected, TINY))), counts)
+
+    def varied(self, variant: Variant) -> Family:
+        return replace(super().varied(replace(variant, quasi=False)), quasi=variant.quasi)
+
+    @property
+    def checks_dispersion(self) -> bool:
+        return True
 
     def require_valid(self, y: Array, field: str, name_row: Callable[[int], str]) -> None:
         negative = np.flatnonzero(y < 0)
@@ -49,9 +58,9 @@ class Poisson(Family):
         if not fractions:
             return []
         return [
-            f"'{field}' has non-integer values in {counted(fractions)}, but a Poisson model expects counts. "
+            f"'{field}' has non-integer values in {counted(fractions)}, but a {self.words.model} model expects counts. "
             "If it is a rate, give the count itself and the population as EXPOSURE"
-            + ("." if self.quasi else "; otherwise turn on QUASI.")
+            + ("." if self.quasi else "; otherwise use Poisson GWR with QUASI.")
         ]
 
     @property
@@ -71,8 +80,11 @@ FAMILY = Poisson(
     Words(
         model="Poisson",
         source="Nakaya, Fotheringham, Brunsdon and Charlton 2005",
+        scale="log of the expected count",
         ratio="Rate ratio",
         ratio_of="expected count",
         no_maximum="all-zero counts",
+        if_overdispersed='Use "Negative binomial GWR", or turn on quasi-Poisson errors (QUASI). Check the exposure.',
+        if_underdispersed="Turn on quasi-Poisson errors (QUASI), and check the exposure.",
     ),
 )

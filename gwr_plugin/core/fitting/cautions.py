@@ -9,7 +9,7 @@ from ..criteria import Score
 from ..data.encoding import Term
 from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, SOLVED
 from ..families.family import Family
-from ..models.diagnostics import rounding_floor
+from ..models.diagnostics import least_deviance
 from ..models.estimates import Estimates
 from ..search.outcome import Search
 from ..words import counted
@@ -18,6 +18,7 @@ from .results import Fit
 
 HIGH_CONDITION_NUMBER, HIGH_VIF = 30, 10  # the usual rules of thumb
 WIDESPREAD = 0.05  # of the features: fewer do not deserve a caution
+MANY_SET_ASIDE = 0.05  # normal errors lose 0.3%, and those of t with 3 degrees of freedom 4%
 OUTLIER, OUTLIER_LEVEL = 4.0, 0.05  # a standardised residual, raised until chance seldom gives one in the whole layer
 
 
@@ -85,13 +86,13 @@ def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: Family, 
 
 
 def _overall(fit: Fit) -> list[str]:
-    warnings, score, y = [], fit.diagnostics.score, fit.design.y
+    warnings, score = [], fit.diagnostics.score
     if not fit.global_fit.converged:
         warnings.append(
             "The global model has no finite estimates: a field separates the outcomes perfectly, or marks a group "
             "whose counts are all zero. Remove that field, or merge its levels."
         )
-    if score.least_squares and score.deviance <= rounding_floor(len(y), y.mean(), y.std()):
+    if score.least_squares and score.deviance <= least_deviance(fit.design):
         warnings.append(
             "The fit is perfect: the residuals are only rounding, so standard errors, tests and AICc mean nothing. "
             f"Check whether '{fit.design.response.name}' was calculated from the explanatory fields."
@@ -131,14 +132,28 @@ def conditioning_notes(fit: Fit) -> list[str]:
     ]
 
 
+def _set_aside(fit: Fit) -> list[str]:
+    share = float(np.mean(fit.design.trust == 0))
+    if share <= MANY_SET_ASIDE:
+        return []
+    logarithm = "Model its logarithm (TRANSFORM), or look" if fit.design.can_be_logged(fit.design.response) else "Look"
+    return [
+        f"ROBUST set aside {share:.0%} of the features, too many to be mistakes. The outcome is skewed, or its errors "
+        f"are larger in some places, and the model now describes only the rest. {logarithm} for a missing field."
+    ]
+
+
 def _outliers(fit: Fit) -> list[str]:
+    if fit.options.robust:
+        return _set_aside(fit)
     limit = max(OUTLIER, round(-ndtri(OUTLIER_LEVEL / 2 / fit.n_used), 1))
     sizes = np.nan_to_num(np.abs(fit.std_residuals))
     count = int((sizes > limit).sum())
     if not count or is_overdispersed(fit.design.family, fit.diagnostics.score):  # which has its own warning
         return []
+    remedy = ", or turn on ROBUST to give them less weight" * (fit.design.family.linear and not fit.multiscale)
     return [
         f"The standardised residual is beyond ±{limit:g} at {counted(count)}, and largest at "
         f"{fit.design.data.table.name_row(int(sizes.argmax()))}. Outliers pull on the coefficients around them: "
-        "check their values."
+        f"check their values{remedy}."
     ]

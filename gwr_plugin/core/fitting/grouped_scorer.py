@@ -35,7 +35,7 @@ class GroupedScorer:
         self._x = local.columns - (np.r_[0.0, np.median(local.columns[:, 1:], axis=0)] if local.intercept else 0.0)
         start = model.cold_start
         self._cold = local.columns @ start.local[: local.levels] + model.problem(start).offset
-        self._eta = self._cold
+        self._eta, self._design = self._cold, model.design  # from the last step, with its shape
 
     def scores(
         self, bandwidths: Sequence[float], cells: int, ticker: Ticker, cell_size: float | None = None
@@ -43,7 +43,7 @@ class GroupedScorer:
         """In descending order of bandwidth. Each gets the cells that suit it, unless `cell_size` is given."""
         sizes = {b: cell_size or self.groupings.size(b, cells) for b in sorted(bandwidths, reverse=True)}
         scores: list[Score] = []
-        self._eta, last_size = self._cold, None
+        self._eta, self._design, last_size = self._cold, self.model.design, None
         for bandwidth, size in ticker.each(sizes.items()):
             grouping = self.groupings.at(size, cells, ticker)
             if size != last_size:
@@ -57,10 +57,11 @@ class GroupedScorer:
         return scores
 
     def _step(self, grouping: Grouping, bandwidth: float, ticker: Ticker) -> Score:
-        model, design, family = self.model, self.model.design, self.model.family
+        model, design, family = self.model, self._design, self._design.family
         weights = np.maximum(family.working_weight(self._eta), LEAST_WORKING_WEIGHT)
         # The change from the global fit is what is smoothed: it is small, so no digits are lost.
         working = self._eta - self._cold + family.score(design.y, self._eta) / weights
+        weights = weights * design.weights
         sides = np.column_stack([working, model.held_columns])
         smoothed, leverage, whitened = self._smooth(grouping, bandwidth, sides, weights, ticker)
         change, held = smoothed[:, 0], model.held_columns.shape[1]
@@ -71,10 +72,12 @@ class GroupedScorer:
         if not family.linear:
             eta = self._eta = np.clip(eta, self._eta - LONGEST_STEP, self._eta + LONGEST_STEP)
         mean = family.mean(eta)
+        if family.estimates_shape:
+            design = self._design = replace(design, family=family.shaped_to(design.y, mean, design.weights))
         errors = location_errors = model.shortcut_errors(mean, leverage)
         if self._by_location:
             own = ratio(leverage, np.square(whitened).sum(axis=1))  # the working weight, times that of its cell
-            hat = HatRows(np.nan_to_num(own)[:, None] * whitened, whitened)
+            hat = HatRows(whitened, np.nan_to_num(own)[:, None] * whitened)
             found = hat.without_locations(design.y - mean, design.points.locations, HIGHEST_LEVERAGE)
             location_errors = np.where(np.isnan(found), model.overall.location_errors, found)
         return score_of(design, mean, leverage.sum() + held, bandwidth, cv=errors, location_cv=location_errors)

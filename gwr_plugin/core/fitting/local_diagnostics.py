@@ -38,12 +38,17 @@ class LocalR2:
 
     @classmethod
     def of(cls, design: Design, mean: Array, own_fit: bool) -> LocalR2:
-        family, y = design.family, design.y
-        ones, usual = np.ones(len(y)), null_deviance(family, y, design.offset) / len(y)
+        family, y, weights = design.family, design.y, design.weights
         if own_fit:
-            return cls(design, np.column_stack([ones, np.square(y - y.mean())]), True, usual)
-        columns = np.column_stack([ones, family.deviance(y, mean), family.null_columns(y, design.offset)])
-        return cls(design, columns, False, usual)
+            columns = np.square(y - design.null_intercept)[:, None]
+        else:
+            columns = np.column_stack([family.deviance(y, mean), family.null_columns(y, design.offset, weights)])
+        return cls(
+            design,
+            np.column_stack([weights, columns * weights[:, None]]),
+            own_fit,
+            null_deviance(design) / weights.sum(),
+        )
 
     def from_sums(self, sums: Array, own_rss: Array) -> Array:
         if self.own_fit:
@@ -58,7 +63,7 @@ def local_diagnostics(
     fit_share: LocalR2, neighbourhoods: Neighbourhoods, bandwidth: float, own_rss: Array, ticker: Ticker
 ) -> list[Array]:
     """Local R², the condition number, and each explanatory term's variance inflation."""
-    x, extra = fit_share.design.x, fit_share.columns
+    x, weights, extra = fit_share.design.x, fit_share.design.weights, fit_share.columns
     local = LocalDesign(x, typical_spread(x), intercept=True, linear=False)
 
     def work(window: Window) -> tuple[Array, ...]:
@@ -66,7 +71,7 @@ def local_diagnostics(
 
         def table(rows: Array) -> Array:
             products = local.table(x.take(rows, axis=0) - centre, np.empty((len(rows), 0)))
-            return np.column_stack([products[:, :-1], extra[rows]])
+            return np.column_stack([products[:, :-1] * weights[rows, None], extra[rows]])
 
         sums = np.zeros((1, len(window), local.pairs + extra.shape[1]))
         squared = np.zeros((1, len(window), local.pairs))

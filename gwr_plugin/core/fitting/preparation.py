@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+from ..data.building import build_design
 from ..data.dataset import Dataset
-from ..data.design import Design, build_design
+from ..data.design import Design
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..models.global_model import fit_global
 from ..models.model import Model
 from ..options import Options
 from ..ticker import Ticker
+from .robust import screened
 
 
 def prepare(data: Dataset, options: Options | None, ticker: Ticker) -> Model:
     options = options or Options()
-    return build_model(build_design(data, options, ticker), options, ticker)
+    design = build_design(data, options, ticker)
+    return build_model(screened(design, ticker) if options.robust else design, options, ticker)
 
 
 def build_model(design: Design, options: Options, ticker: Ticker) -> Model:
     neighbourhoods = Neighbourhoods(Weighting.named(options.kernel, options.bandwidth_type), design.points)
     held = design.terms_of(options.global_terms, options.global_intercept)
-    return Model(design, fit_global(design, ticker), neighbourhoods, held, options.local_linear)
+    overall = fit_global(design, ticker)
+    return Model(overall.design, overall, neighbourhoods, held, options.local_linear)

@@ -18,6 +18,7 @@ UNUSUAL_DISPERSION = 1.5  # or its reciprocal, at which standard errors are off 
 MILD_DISPERSION, DISPERSION_LEVEL = 1.1, 0.005
 MOST_ROUNDS = 12  # the winner usually stays after two
 SETTLED_PHI = 1e-4  # a smaller relative change moves no bandwidth
+NOT_OVERDISPERSED = "The counts are not overdispersed, so this is the Poisson fit, and there is no θ."
 
 
 def shared_phi(family: Family, score: Score) -> float:
@@ -27,23 +28,23 @@ def shared_phi(family: Family, score: Score) -> float:
 
 def is_overdispersed(family: Family, score: Score) -> bool:
     """Beyond what the model allows for."""
-    if not family.counts or family.quasi or not score.admissible:
+    if not family.checks_dispersion or family.quasi or not score.admissible:
         return False
     significant = chdtrc(score.count - score.trace_s, score.pearson) <= DISPERSION_LEVEL
     return score.overdispersion > (MILD_DISPERSION if significant else UNUSUAL_DISPERSION)
 
 
 def dispersion_warnings(family: Family, score: Score) -> list[str]:
-    if not family.counts or family.quasi or not score.admissible:
+    if not family.checks_dispersion or family.quasi or not score.admissible:
         return []
     dispersion = score.pearson / (score.count - score.trace_s)
     seen = f"the dispersion is {dispersion:.3g}, where a {family.words.model} model expects 1"
-    remedy = "Turn on quasi-Poisson errors (QUASI), and check the exposure."
     if is_overdispersed(family, score):
         harm = "So the standard errors are too small, and AICc favours narrow bandwidths and extra fields."
-        return [f"The counts are over-dispersed: {seen}. {harm} {remedy}"]
+        return [f"The counts are over-dispersed: {seen}. {harm} {family.words.if_overdispersed}"]
     if dispersion < 1 / UNUSUAL_DISPERSION:
-        return [f"The counts are under-dispersed: {seen}, so the standard errors are too large. {remedy}"]
+        harm = "so the standard errors are too large."
+        return [f"The counts are under-dispersed: {seen}, {harm} {family.words.if_underdispersed}"]
     return []
 
 

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array, ratio, root
+from ..data.building import log_exposure
 from ..data.design import Design
 from ..data.encoding import Term
 from ..data.table import Messages
@@ -94,8 +95,14 @@ class Fit(Tabular):
     @property
     def qaicc(self) -> float:
         """For counts: AICc that allows for this fit's own overdispersion."""
-        score = self.diagnostics.score
-        return score.allowing(score.overdispersion).qaicc if self.design.family.counts else math.nan
+        score, family = self.diagnostics.score, self.design.family
+        applies = family.checks_dispersion and math.isnan(family.shape)
+        return score.allowing(score.overdispersion).qaicc if applies else math.nan
+
+    @property
+    def theta(self) -> float:
+        """Of a negative binomial model. NaN where the counts are not overdispersed, so that it is the Poisson one."""
+        return float(ratio(self.design.family.shape, 1.0))
 
     @property
     def varying_fields(self) -> list[str]:
@@ -120,7 +127,7 @@ class Fit(Tabular):
 
     @cached_property
     def observed(self) -> Array:
-        return self.design.in_input_order(self.design.outcome)
+        return np.where(np.isnan(self.radius), np.nan, self.design.observed)
 
     @cached_property
     def predicted(self) -> Array:
@@ -132,8 +139,10 @@ class Fit(Tabular):
 
     @cached_property
     def std_residuals(self) -> Array:
-        y = self.design.in_input_order(self.design.y)
-        deviance = self.design.family.deviance(y, self.fitted)
+        design, full = self.design, self.design.in_input_order
+        if design.outlyingness is not None:
+            return full(design.outlyingness)
+        y, deviance = full(design.y), full(design.deviances(self.fitted[design.rows]))
         free = np.where(self.influence < FITTED_EXACTLY, 1 - self.influence, np.nan)
         return np.sign(y - self.fitted) * root(ratio(deviance, self.diagnostics.scale * free))
 
@@ -171,12 +180,18 @@ class Fit(Tabular):
         )
         if self.vif.shape[1] > 1:
             columns.update(term_columns(self.names[1 : 1 + self.vif.shape[1]], {"vif": self.vif}))
-        return {**columns, "radius": self.radius, "status": self.status, **self._ratio_columns()}
+        return {
+            **columns,
+            "radius": self.radius,
+            "status": self.status,
+            **self._ratio_columns(),
+            **self._weight_columns(),
+        }
 
     def _ratio_columns(self) -> Columns:
         design, columns = self.design, {}
         if design.family.counts:
-            columns["rate"] = self.predicted / design.in_input_order(np.exp(design.offset))
+            columns["rate"] = self.predicted / np.exp(log_exposure(design.data))
         if design.family.words.ratio:
             b, margin = self.coefficients, self.margin * self.standard_errors
             with np.errstate(over="ignore"):
@@ -185,14 +200,20 @@ class Fit(Tabular):
                 )
         return columns
 
+    def _weight_columns(self) -> Columns:
+        design = self.design
+        if design.response.trials:
+            return {"expected": self.predicted * design.data.table.numbers(design.response.trials)}
+        return {"robust_weight": design.in_input_order(design.trust)} if self.options.robust else {}
+
     @cached_property
     def summary(self) -> Columns:
         """A row per term: its global estimate, five numbers, significant share and test of variation."""
         overall = np.full(len(self.terms), np.nan)
         if self.global_fit.converged:
             overall[: len(self.design.terms)] = self.global_fit.reported
-        rows = []
-        for values, sign in zip(self.coefficients.T, self.significance.T):
+        rows, coefficients = [], self.coefficients[self.design.rows]
+        for values, sign in zip(coefficients.T, self.significance[self.design.rows].T):
             known = np.isfinite(values)
             five = np.quantile(values[known], FIVE_NUMBERS) if known.any() else [np.nan] * len(FIVE_NUMBERS)
             rows.append([*five, np.mean(np.abs(sign[known]) == 1) if known.any() else np.nan])
@@ -202,7 +223,7 @@ class Fit(Tabular):
             scales = np.array([(s.bandwidth, s.low, s.high, s.enp) for s in self.multiscale.scales])
             table.update(zip(("bandwidth", "bw_low", "bw_high", "enp"), scales.T))
         table["p_vary"] = np.array([self.variation.p_of(term) if self.variation else np.nan for term in self.terms])
-        table["n_estimated"] = np.isfinite(self.coefficients).sum(axis=0)
+        table["n_estimated"] = np.isfinite(coefficients).sum(axis=0)
         return table
 
 

@@ -12,7 +12,7 @@ from ..criteria import Score
 from ..engine.grouping import FINE, ROUGH, Groupings
 from ..engine.weighting import COUNTED_LOCATIONS
 from ..models.model import Model
-from ..models.smoothing import smooth
+from ..models.smoothing import smooth_with_shape
 from ..models.solution import score
 from ..search.trail import THOROUGH_UP_TO
 from ..ticker import Ticker
@@ -30,18 +30,20 @@ class ModelScorer:
         self.model, self.criteria, self.count = model, criteria, len(model.design)
         self._by_location = "location_cv" in criteria and model.design.points.repeats
         self._groupings = groupings or Groupings(model.design.points, model.weighting)
-        self._start = model.cold_start
+        self._shaped, self._start = model, model.cold_start  # from the last fit
         self._decided_at = 0.0
         self._cell_size: float | None = None
 
     def exact(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
-        model, scores = self.model, []
+        scores = []
         tolerance = THOROUGH_TOLERANCE if self.count <= THOROUGH_UP_TO else QUICK_TOLERANCE
         # Widest first, so that each fit starts from a steadier one.
-        for bandwidth in model.neighbourhoods.through(sorted(bandwidths, reverse=True), ticker):
-            fitted = smooth(model, bandwidth, ticker, self._start, tolerance, self._by_location)
+        for bandwidth in self.model.neighbourhoods.through(sorted(bandwidths, reverse=True), ticker):
+            model, fitted = smooth_with_shape(
+                self._shaped, bandwidth, ticker, self._start, tolerance, self._by_location
+            )
             if fitted and not model.family.linear and (fitted.held is None or fitted.held.converged):
-                self._start = fitted.start
+                self._shaped, self._start = model, fitted.start
             scores.append(score(model, bandwidth, fitted, self.criteria, ticker))
         return scores
 

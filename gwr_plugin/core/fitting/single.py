@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 from ..models.model import Model
 from ..models.solution import solve
 from ..monitor import Monitor, Stage
 from ..options import Options
 from .assembly import assemble
-from .bandwidth import choose_bandwidth
+from .quasi import NOT_OVERDISPERSED
 from .results import Fit
+from .tuning import tune
 
 SEARCHING = Stage("Searching for the best bandwidth", share=65, loops=2)
 SOLVING = Stage("Fitting the local regressions", share=23, loops=2)
@@ -17,7 +20,8 @@ DIAGNOSING = Stage("Working out the local diagnostics", share=12, loops=2)
 
 def fit_single(model: Model, options: Options, monitor: Monitor) -> Fit:
     with monitor.plan(SEARCHING, SOLVING, DIAGNOSING) as plan:
-        bandwidth, search = choose_bandwidth(model, options.bandwidth_rule, plan.begin(SEARCHING))
+        tuned = tune(model, options.bandwidth_rule, plan.begin(SEARCHING))
+        model, bandwidth = tuned.model, tuned.bandwidth
         solved = solve(model, bandwidth, plan.begin(SOLVING), variance=options.variance)
         fit = assemble(
             model,
@@ -26,9 +30,12 @@ def fit_single(model: Model, options: Options, monitor: Monitor) -> Fit:
             solved.estimates,
             solved.leverage,
             solved.diagnostics,
-            search,
+            tuned.search,
             plan.begin(DIAGNOSING),
         )
+    fit.messages.warnings += tuned.warnings
+    if math.isinf(model.family.shape):
+        fit.messages.notes.append(NOT_OVERDISPERSED)
     if options.bandwidth not in (None, bandwidth):
         fit.messages.notes.append(f"A bandwidth of {options.bandwidth:g} neighbours means {bandwidth:g}.")
     return fit

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ratio
 from ..criteria import TRACE_ROUNDING, Score
 from ..data.design import Design
-from ..families.family import Family
+from ..data.outliers import mean_response
+from ..families.family import Weights, weighted_mean
 from ..families.links import Log
 
 SPREAD_ROUNDING = 1e-11  # of the response's spread: what the normal equations may lose
@@ -25,28 +26,34 @@ def rounding_floor(count: int, mean: float, spread: float) -> float:
 def score_of(design: Design, mean: Array, trace: float, bandwidth: float, **errors: Array) -> Score:
     """`errors` are those behind `cv` and `location_cv`, where they were worked out."""
     family, y = design.family, design.y
-    floor = rounding_floor(len(y), y.mean(), y.std()) if family.linear else 0.0
-    sums = {criterion: max(float(np.square(own).sum()), floor) for criterion, own in errors.items()}
+    floor = least_deviance(design)
+    sums = {criterion: max(float((design.weights * np.square(own)).sum()), floor) for criterion, own in errors.items()}
     return Score(
         bandwidth,
         len(y),
         family.linear,
-        max(float(family.deviance(y, mean).sum()), floor),
+        max(float(design.deviances(mean).sum()), floor),
         float(trace),
         cv=sums.get("cv", math.nan),
         location_cv=sums.get("location_cv", math.nan),
-        jacobian=design.jacobian,
-        pearson=math.nan if family.linear else float(family.pearson(y, mean).sum()),
+        constant=design.likelihood_constant,
+        pearson=math.nan if family.linear else float((design.weights * family.pearson(y, mean)).sum()),
+        shape=family.shape,
     )
 
 
-def null_deviance(family: Family, y: Array, offset: Array) -> float:
-    return float(family.deviance(y, family.mean(offset + family.null_intercept(y, offset))).sum())
+def least_deviance(design: Design) -> float:
+    y = design.y if design.outlyingness is None else design.y[design.trust > 0]
+    return rounding_floor(len(design), y.mean(), y.std()) if design.family.linear else 0.0
 
 
-def smearing(residuals: Array) -> float:
+def null_deviance(design: Design) -> float:
+    return float(design.deviances(design.family.mean(design.offset + design.null_intercept)).sum())
+
+
+def smearing(residuals: Array, weights: Weights = 1.0) -> float:
     """Duan's (1983) factor, which takes exp(fit) from the median to the mean."""
-    return float(np.mean(np.exp(residuals)))
+    return weighted_mean(Log().mean(residuals), weights)
 
 
 def in_users_units(mean: Array, factor: float | None) -> Array:
@@ -64,21 +71,26 @@ class Diagnostics:
     scale: float  # what variances are multiplied by
     r2: float  # the share of deviance explained
     smearing: float | None = None  # for a model of ln y: the mean of exp(residual)
+    noise: float = 0.0  # the variance of a new measurement whose weight is not known
 
     @classmethod
     def of(cls, design: Design, mean: Array, score: Score, residual_df: float) -> Diagnostics:
         family, y = design.family, design.y
         pearson = score.deviance if family.linear else score.pearson
         dispersion = pearson / residual_df if residual_df > TRACE_ROUNDING else math.nan
-        total = null_deviance(family, y, design.offset)
+        scale = dispersion if family.estimates_dispersion else 1.0
+        if design.outlyingness is not None:
+            scale = _robust_scale(design, design.outlyingness, mean, residual_df)
+        total = null_deviance(design)
         r2 = 1 - score.deviance / total if total > 0 else math.nan
         return cls(
             score,
             residual_df,
             dispersion,
-            dispersion if family.estimates_dispersion else 1.0,
+            scale,
             r2,
-            smearing(y - mean) if design.response.logged else None,
+            smearing(y - mean, design.weights) if design.response.logged else None,
+            scale * _unweighted_share(design, mean),
         )
 
     @property
@@ -88,3 +100,17 @@ class Diagnostics:
     @property
     def adjusted_r2(self) -> float:
         return 1 - (1 - self.r2) * (self.score.count - 1) / (self.residual_df - 1) if self.residual_df > 1 else math.nan
+
+
+def _robust_scale(design: Design, u: Array, mean: Array, residual_df: float) -> float:
+    """Huber's (1964) variance. Weights that were chosen by the residuals hide error, and add some of their own."""
+    pulls = float(design.own_weights @ np.square(design.trust * (design.y - mean)))
+    return float(ratio(max(pulls, least_deviance(design)), residual_df)) / mean_response(u) ** 2
+
+
+def _unweighted_share(design: Design, mean: Array) -> float:
+    """The errors' mean square over their weighted one. It holds for survey weights and for precisions alike."""
+    if not (design.family.linear and design.weight_field):
+        return float(design.family.linear)
+    squares = design.trust * np.square(design.y - mean)
+    return float(np.nan_to_num(ratio(squares.sum(), squares @ design.own_weights), nan=1.0))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -65,14 +65,13 @@ class GlobalFit:
     @property
     def typical_scores(self) -> Array:
         """Their standard deviations, which stand in where a location fits itself and so shows no error."""
-        return root(self.diagnostics.dispersion * self.design.family.working_weight(self._eta))
+        return root(self.diagnostics.dispersion * self.design.working_weights(self._eta))
 
     @cached_property
     def robust_covariance(self) -> Array:
         """Of the centred columns' coefficients, from each location's pull on them."""
         location = self.design.points.locations
-        family = self.design.family
-        scores = self._without_locations() * family.link.slope(self._eta) / family.variance(self.fitted)
+        scores = self._without_locations() * self._score_per_error * self.design.robust_slack
         scores = np.where(np.isnan(scores), self.typical_scores, scores)
         add_up = csr_matrix((scores, (location, np.arange(len(location)))))
         pulls = add_up @ (self.design.x - self.centre) @ self.centred_covariance
@@ -88,23 +87,30 @@ class GlobalFit:
     def _eta(self) -> Array:
         return self.design.x @ self.coefficients + self.design.offset
 
+    @property
+    def _score_per_error(self) -> Array:
+        family = self.design.family
+        return self.design.weights * family.link.slope(self._eta) / family.variance(self.fitted)
+
     def _without_locations(self) -> Array:
         design, centred = self.design, self.design.x - self.centre
         slope = design.family.link.slope(self._eta)
-        per_error = slope / design.family.variance(self.fitted)
-        hat = HatRows(slope[:, None] * (centred @ self.centred_covariance), per_error[:, None] * centred)
+        hat = HatRows(slope[:, None] * (centred @ self.centred_covariance), self._score_per_error[:, None] * centred)
         return hat.without_locations(design.y - self.fitted, design.points.locations, 1 - LEAST_FREEDOM)
 
 
 def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
-    family, y = design.family, design.y
+    """Its `design` has the family with this model's own shape."""
     centre = np.r_[0.0, design.x[:, 1:].mean(axis=0)]
     x, identity = design.x - centre, np.eye(len(centre))
-    glm = fit_glm(family, x, y, design.offset, ticker)
+    glm = fit_glm(design.family, x, design.y, design.offset, ticker, design.weights)
+    if design.family.estimates_shape:
+        design = replace(design, family=glm.family)
+    family, y = design.family, design.y
 
     inverse = glm.information.solve(identity[:, :, None])[:, :, 0]
     eta = x @ glm.beta + design.offset
-    mean, working = family.mean(eta), family.working_weight(eta)
+    mean, working = family.mean(eta), design.working_weights(eta)
     free = 1 - working * np.einsum("ij,ij->i", x @ inverse, x)
     # A row that alone fixes a coefficient cannot be predicted from the others but by their mean.
     errors = np.where(free > LEAST_FREEDOM, (y - mean) / np.maximum(free, LEAST_FREEDOM), y - y.mean())
@@ -118,7 +124,7 @@ def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
         inverse,
         mean,
         errors,
-        glm.converged and bool(working.max() > LEAST_INFORMATION),
+        glm.converged and bool(family.working_weight(eta).max() > LEAST_INFORMATION),
         Diagnostics.of(design, mean, score, len(y) - rank),
     )
 

@@ -12,7 +12,10 @@ from ..arrays import Array
 
 @dataclass(frozen=True)
 class HatRows:
-    """Within a location the hat matrix is left @ right', since its observations share one local regression."""
+    """Within a location the hat matrix is left @ right', since its observations share one local regression.
+
+    It acts on residuals, so any weights are in `right`.
+    """
 
     left: Array
     right: Array

@@ -55,6 +55,8 @@ def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, whole_locati
 
 def left_out_scores(model: Model, hat: HatRows, eta: Array, solved: Array) -> Array:
     """For robust errors: each score with its location left out, or a typical one where the local fit shows none."""
-    scores = model.family.score(model.design.y, eta)
-    found = hat.without_locations(scores, model.design.points.locations, REFIT_ABOVE_LEVERAGE)
+    design = model.design
+    residuals = model.family.working_residual(design.y, eta)
+    found = hat.without_locations(residuals, design.points.locations, REFIT_ABOVE_LEVERAGE)
+    found *= design.working_weights(eta) * design.robust_slack
     return np.where(solved & np.isfinite(found), found, model.overall.typical_scores)

@@ -85,13 +85,19 @@ class Model:
         coefficients = self.overall.coefficients.copy()
         if not self.overall.converged:
             coefficients[:] = 0.0
-            coefficients[0] = self.family.null_intercept(self.design.y, self.design.offset)
+            coefficients[0] = self.design.null_intercept
         coefficients[0] += coefficients[self.held] @ self.held_centre
         gradients = np.zeros(self.local.size - self.local.levels)
         return Start(np.r_[coefficients[~self.held], gradients], coefficients[self.held])
 
     def holding(self, held: Array) -> Model:
         return Model(self.design, self.overall, self.neighbourhoods, held, self.local.linear)
+
+    def with_design(self, design: Design) -> Model:
+        """The same columns under another shape or other weights. The global fit stays."""
+        other = copy.copy(self)
+        other.design, other.family = design, design.family
+        return other
 
     def shuffled(self, order: Array) -> Model:
         other = copy.copy(self)
@@ -103,7 +109,8 @@ class Model:
         """The local fits, with the global terms as an offset."""
         offset = self.design.offset + self.held_columns @ start.held if len(start.held) else self.design.offset
         extras = self.held_columns[:, :0] if extras is None else extras
-        return Problem(self.local, self.family, self.design.y, offset, extras, start.local, tolerance)
+        weights = self.design.weights if self.design.weighted else None
+        return Problem(self.local, self.family, self.design.y, offset, extras, start.local, tolerance, weights)
 
     def map(
         self,

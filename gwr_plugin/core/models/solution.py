@@ -55,7 +55,7 @@ def settle(model: Model, bandwidth: float, ticker: Ticker, variance: str = "pool
         shocks = Shocks.of(model.local, carriers, scores, model.design.points.locations)
     elif not model.family.linear:
         # The local and global parts must share one set of variances, or their sum could be negative.
-        spread = np.sqrt(model.family.working_weight(fitted.eta))
+        spread = np.sqrt(model.design.working_weights(fitted.eta))
         shocks = Shocks.of(model.local, carriers, spread, np.arange(len(spread)))
     return Estimator(model, bandwidth, fitted.held, variance, shocks), fitted
 
@@ -95,11 +95,11 @@ def solve(model: Model, bandwidth: float, ticker: Ticker, with_cv: bool = True, 
         if not family.linear:
             usable = (estimates.state == SOLVED)[:, None]
             start = Start(np.where(usable, np.nan_to_num(estimates.coefficients), start.local), start.held)
-        fitted = Smooth(eta, estimates.leverage * family.working_weight(eta), estimates.state, start)
+        fitted = Smooth(eta, estimates.leverage, design.working_weights(eta), estimates.state, start)
     scored = score(model, bandwidth, fitted, ["cv"] * with_cv, ticker)
     residual_df = len(design) - scored.trace_s
     if family.linear:
-        residual_df += float(estimates.eta_variance.sum()) - scored.trace_s  # n - 2 tr S + tr S'S
+        residual_df += float((design.weights * estimates.eta_variance).sum()) - scored.trace_s  # n - 2 tr S + tr S'S
     require_admissible(scored, residual_df)
     diagnostics = Diagnostics.of(design, family.mean(eta), scored, residual_df)
     return Solution(estimator, estimates, fitted.leverage, diagnostics, family.mean(eta))

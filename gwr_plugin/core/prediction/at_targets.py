@@ -109,8 +109,8 @@ def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Predi
 
 
 def _why_not_calibrated(fit: Fit, rates: bool) -> str:
-    if fit.design.family.binary:
-        return "a new outcome is only ever yes or no, so they are for its probability"
+    if fit.design.family.probability:
+        return "a new trial is only ever yes or no, so they are for its probability"
     if rates:
         return "a new count needs its exposure, so they are for the expected rate"
     if fit.n_used < (needed := fewest_observations(fit.options.alpha)):

@@ -16,6 +16,7 @@ from ..ticker import Ticker
 SIMILAR_SHARE, FEWEST_SIMILAR = 0.02, 50  # of the observations, for the size of the errors at a predicted value
 NEARBY_LOCATIONS = 50
 LEAST_FACTOR = 0.01  # of the usual size: where every error is zero, a new one may still not be
+WILDEST_ERROR = 15  # times the median one, in a robust fit: one wild value must not widen all the intervals near it
 TARGETS_AT_ONCE = 1 << 14
 
 
@@ -38,6 +39,9 @@ class Calibration:
         """`errors` are those with each location left out."""
         self._family, predicted = design.family, design.y - errors
         errors = errors / self._spread(predicted)
+        if design.outlyingness is not None:
+            limit = WILDEST_ERROR * np.median(np.abs(errors))
+            errors = np.clip(errors, -limit, limit)
         sizes, order = np.abs(errors), np.argsort(predicted, kind="stable")
         self._sorted, self._running = predicted[order], np.r_[0.0, np.cumsum(sizes[order])]
         self._similar = min(max(FEWEST_SIMILAR, round(SIMILAR_SHARE * len(sizes))), len(sizes) - 1)

@@ -33,6 +33,7 @@ class Evaluation:
     forecast: Forecast
     local_r2: Array
     extrapolation: Extrapolation
+    radius: Array  # given along with local R²
 
     def bands(self, fit: Fit) -> Columns:
         t = ratio(self.coefficients, self.standard_errors)
@@ -66,7 +67,7 @@ def evaluate(
     """Fits the local model at each finite pair of coordinates, and adds reasons for gaps to `status`."""
     design, count = fit.design, len(coordinates)
     coefficients, errors = np.full((2, count, len(fit.terms)), np.nan)
-    eta, variance, r2 = np.full((3, count), np.nan)
+    eta, variance, r2, radius = np.full((4, count), np.nan)
     far, beyond = np.zeros(count, bool), np.zeros(x.shape, bool)
     located = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
     if len(located):
@@ -94,8 +95,9 @@ def evaluate(
         if with_r2:
             shares = fit.fit_share.at(around, fit.bandwidth, estimates.own_rss, ticker)
             r2[rows] = np.where(estimates.state == SOLVED, shares, np.nan)
+            radius[rows] = around.radii(fit.bandwidth, ticker)
         if status is not None:
             estimates.explain(status, rows, fit.terms)
     variance[np.isnan(eta)] = np.nan
     forecast = Forecast.of(design, eta, variance, fit.diagnostics, fit.options.alpha)
-    return Evaluation(coefficients, errors, eta, forecast, r2, Extrapolation(far, beyond))
+    return Evaluation(coefficients, errors, eta, forecast, r2, Extrapolation(far, beyond), radius)

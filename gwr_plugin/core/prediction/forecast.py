@@ -30,7 +30,7 @@ class Forecast:
     def of(cls, design: Design, eta: Array, variance: Array, diagnostics: Diagnostics, alpha: float) -> Forecast:
         """From the model's own variance. In a family that is not linear, that is the mean's, on the link scale."""
         family = design.family
-        se = root(variance + family.linear * diagnostics.scale)
+        se = root(variance + diagnostics.noise)
         margin = critical_t(alpha, diagnostics.residual_df) * se
         if family.linear:
             return cls._of_measurements(eta, Margins(-margin, margin, se), diagnostics)

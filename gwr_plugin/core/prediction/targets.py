@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..data.building import log_exposure
 from ..data.dataset import Dataset, add_status
-from ..data.design import Design, log_exposure
+from ..data.design import Design
 from ..data.encoding import encode
-from ..data.levels import level_key
+from ..data.response import observed_outcome
 from ..errors import Refusal
 
 
@@ -37,12 +38,8 @@ class Targets:
         return cls(data, x, offset, status)
 
     def observed(self, design: Design) -> Array | None:
-        """The true values, where the targets hold the dependent field."""
-        response, table = design.response, self.data.table
-        if not self.data.holds(response.field, design.data):
+        """The true values, where the targets hold the dependent field, and any trials."""
+        response = design.response
+        if not all(self.data.holds(name, design.data) for name in (response.field, response.trials) if name):
             return None
-        if response.level is None:
-            return table.numbers(response.field)
-        levels = table.levels(response.field)
-        meaning = {level_key(response.level): 1.0, level_key(response.base or ""): 0.0}
-        return np.array([*(meaning.get(level_key(name), np.nan) for name in levels.names), np.nan])[levels.codes]
+        return observed_outcome(self.data.table, response)

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
+from ..data.building import build_design
 from ..data.dataset import Dataset
-from ..data.design import build_design
 from ..engine.points import EARTH_RADIUS
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..families import gaussian

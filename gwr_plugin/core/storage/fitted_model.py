@@ -8,7 +8,6 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Optional
 
 from ..data.dataset import Dataset
-from ..data.hashing import fingerprint_of
 from ..errors import Refusal
 from ..fingerprint import Fingerprint
 from ..fitting.results import Fit
@@ -64,6 +63,11 @@ class Settings:
     seed: int
     transform: str
     log_fields: list[str]
+    weight_field: str = Options.weight_field
+    robust: bool = Options.robust
+    theta: Optional[float] = Options.theta
+    link: str = Options.link
+    trials: str = Options.trials
 
 
 @dataclass(frozen=True)
@@ -83,20 +87,24 @@ class FittedModel:
         # Defaults that depend on the data are pinned, so that the coefficients keep their meaning.
         asked.update(
             event=design.response.level,
+            weight_field=design.weight_field,
+            trials=design.response.trials,
             base_levels={term.field: term.base for term in design.terms if term.base is not None},
             global_terms=list(map(data.table.resolve, fit.options.global_terms)),
             log_fields=list(map(data.table.resolve, fit.options.log_fields)),
         )
         score, overall = fit.diagnostics.score, fit.global_fit.diagnostics
         numbers = {"aicc": fit.aicc, "r2": fit.r2, "deviance": score.deviance, "trace_s": score.trace_s}
-        numbers.update(sigma=fit.diagnostics.sigma, global_aicc=overall.score.aicc, global_r2=overall.r2)
+        numbers.update(
+            sigma=fit.diagnostics.sigma, global_aicc=overall.score.aicc, global_r2=overall.r2, theta=fit.theta
+        )
         return cls(
             Variables(data.dependent, list(data.explanatory), list(data.categorical), data.exposure),
             checked(Settings, json.loads(json.dumps(asked, default=lambda own: own.tolist()))),
             float(scales.single.score.bandwidth if scales else fit.bandwidth),
             [float(own.bandwidth) for own in scales.scales] if scales else None,
             {name: finite(value) for name, value in numbers.items()},
-            fingerprint_of(data, design.rows, design.family.binary),
+            design.fingerprint,
         )
 
     @property

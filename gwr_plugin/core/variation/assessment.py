@@ -32,6 +32,8 @@ DRAWING = Stage("", share=2)
 
 def assess_variation(design: Design, held: Array, alpha: float, seed: int, monitor: Monitor) -> Variation:
     """`held` is a mask of the terms that the model holds global. Those are not tested."""
+    if design.outlyingness is not None:
+        design = design.subset(design.trust > 0, monitor)
     fields = [field for field in design.fields if not held[design.terms_of([field])].any()]
     draws = min(max(FEWEST_DRAWS, math.ceil(DRAWS_PER_LEVEL * len(fields) / alpha) - 1), MOST_PERMUTATIONS)
     # A held measurement stays local, lest its variation be blamed on another field. A held category may be rare.
@@ -67,7 +69,8 @@ def _p_values(
 
 
 def _has_little_power(design: Design, sites: int) -> bool:
-    return sites < FEW_SITES or bool(design.family.binary and min(design.y.sum(), (1 - design.y).sum()) < FEW_EVENTS)
+    rarer = min(design.weights @ design.y, design.weights @ (1 - design.y))
+    return sites < FEW_SITES or bool(design.family.probability and rarer < FEW_EVENTS)
 
 
 def _is_perfect(evidence: Evidence, residuals: Array) -> bool:

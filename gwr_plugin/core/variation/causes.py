@@ -140,7 +140,7 @@ def _unequal_variance(evidence: Evidence, model: NullModel) -> Cause | None:
     """Whether the residuals' sizes go with a term, the prediction or the place, by rank."""
     design = evidence.design
     names = ["the predicted value", *(f"'{term.name}'" for term in design.terms[1:]), "the place", "the place"]
-    candidates = [design.y - model.left_out, *design.x.T[1:], *evidence.trends.T]
+    candidates = [design.y - model.left_out / np.sqrt(design.weights), *design.x.T[1:], *evidence.trends.T]
     correlations, z = spreading(model.residuals, model.left_out, np.column_stack(candidates), evidence.block)
     found = (np.abs(z) >= -ndtri(LEVEL / 2 / len(candidates))) & (np.abs(correlations) >= LEAST_SPREADING)
     if not found.any():

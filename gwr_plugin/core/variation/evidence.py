@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -64,7 +64,7 @@ def gather_evidence(whole: Design, held: Array, seed: int, ticker: Ticker) -> Ev
     """`held` is a mask of the terms that are global in every null model."""
     local_columns = int((~held).sum()) - 1
     kept, points = sample_of_sites(whole.points, local_columns, seed, ticker)
-    family, sites = whole.family, points.location_count
+    sites = points.location_count
     block = spatial_blocks(points, BLOCK_FACTOR * np.cbrt(sites))
     order = np.argsort(block, kind="stable")
     design, points, block = whole.at(kept[order]), Points(points.positions[order]), block[order]
@@ -73,12 +73,13 @@ def gather_evidence(whole: Design, held: Array, seed: int, ticker: Ticker) -> Ev
     x = np.column_stack([design.x[:, 0], _standardised(design.x[:, 1:])])
     curves, curve_terms, knotted = _curves(x, sites)
     columns = np.hstack([x, curves])
-    beta = fit_glm(family, columns, design.y, design.offset, ticker).beta
+    curved = fit_glm(design.family, columns, design.y, design.offset, ticker, design.weights)
+    beta, family, design = curved.beta, curved.family, replace(design, family=curved.family)
     straight, eta = x @ beta[: x.shape[1]] + design.offset, columns @ beta + design.offset
     if not family.linear:
         eta = _pilot(design, x[:, ~held], eta, min(PILOT_WIDENING * neighbours, len(design)), ticker)
-    root_weight = np.sqrt(family.working_weight(eta))
-    y = root_weight * (eta - straight) + family.score(design.y, eta) / root_weight
+    root_weight = np.sqrt(design.working_weights(eta))
+    y = root_weight * (eta - straight) + design.scores(eta) / root_weight
     return Evidence(
         design,
         points,
@@ -109,7 +110,8 @@ def _curves(x: Array, sites: int) -> tuple[Array, Array, Array]:
 def _pilot(design: Design, x: Array, overall: Array, neighbours: int, ticker: Ticker) -> Array:
     """η of a smooth local fit. Linearised around the global one, a varying level would look like varying slopes."""
     local = LocalDesign(x, np.ones(x.shape[1]), intercept=True, linear=False)
-    problem = Problem(local, design.family, design.y, overall, x[:, :0], np.zeros(local.size), PILOT_TOLERANCE)
+    weights = design.weights if design.weighted else None
+    problem = Problem(local, design.family, design.y, overall, x[:, :0], np.zeros(local.size), PILOT_TOLERANCE, weights)
 
     def work(window: Window) -> Array:
         fit = LocalFit(problem, window)

@@ -64,7 +64,7 @@ def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
         return float(squares.sum() if exact else (squares.sum() - squares.trace()) / (PROBES * (PROBES - 1)))
 
     residual_products, spreads, mean_rows = _answers(solved, probes, ticker)
-    projected = (model.design.x - overall.centre).T @ probes
+    projected = ((model.design.x - overall.centre).T * np.sqrt(model.design.weights)) @ probes
     global_products = probes.T @ probes - projected.T @ overall.centred_covariance @ projected
     global_df, delta1 = overall.diagnostics.residual_df, own.residual_df
     nu1, nu2 = global_df - delta1, trace_of_square(global_products - residual_products)
@@ -98,7 +98,10 @@ def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, li
     model, held = solved.estimator.model, solved.estimator.held
     size, width = model.local.size, probes.shape[1]
     gain_carriers = held.gain @ held.carriers.T if held else np.empty((0, len(probes)))
-    rest = probes - model.held_columns @ (gain_carriers @ probes) if held else probes
+    # A probe is an error times the root of its weight, and so a score over that root.
+    roots = np.sqrt(model.design.weights)[:, None]
+    rest = probes - roots * (model.held_columns @ ((gain_carriers * roots.T) @ probes)) if held else probes
+    scores = roots * rest if model.design.weighted else rest
     problem = model.problem(model.cold_start)
 
     def work(window: Window) -> tuple[Array, Array, list[tuple[Array, Array]]]:
@@ -107,8 +110,8 @@ def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, li
         answers = np.zeros((size + 1, len(window), width))
         for answer, contrast in zip(answers, contrasts):
             for patch in fit.operator(contrast):
-                answer[patch.rows] += product(patch.weights, rest.take(patch.sources, axis=0))
-        answers[-1] -= rest[window.rows]
+                answer[patch.rows] += product(patch.weights, scores.take(patch.sources, axis=0))
+        answers[-1] = roots[window.rows] * answers[-1] - rest[window.rows]
         answers[:-1] *= fit.factor.kept[:, :, None]
         return (
             answers,
@@ -128,6 +131,7 @@ def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, li
 
     counts = np.maximum(counts, 1)
     means, rows = totals / counts[:, None], rows / counts[:, None]
-    rows += (model.loadings[model.varies] - rows @ model.held_columns) @ gain_carriers
+    rows += (model.loadings[model.varies] - (rows * model.design.weights) @ model.held_columns) @ gain_carriers
+    rows *= roots.T
     spreads = [total / count - np.outer(mean, mean) for total, count, mean in zip(products, counts, means)]
     return products[-1], spreads, list(rows)

@@ -54,7 +54,10 @@ def _stacked(model: Model, bandwidth: float, orders: Array, ticker: Ticker) -> A
 
     def table(sources: Array) -> Array:
         rows = orders[sources].ravel()
-        return local.table(x.take(rows, axis=0), residuals.take(rows, axis=0)).reshape(len(sources), -1)
+        products = local.table(x.take(rows, axis=0), residuals.take(rows, axis=0))
+        if model.design.weighted:
+            products *= model.design.weights[rows, None]
+        return products.reshape(len(sources), -1)
 
     def work(window: Window) -> Array:
         sums = local.sum_patches(window.patches(table, local.linear), len(window), 1, shuffles)

@@ -14,10 +14,11 @@ from ..data.encoding import Term
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
-from ..fitting.bandwidth import choose_bandwidth, score_holding
+from ..fitting.bandwidth import score_holding
 from ..fitting.cautions import breakdown_warnings, edge_warnings, gap_warnings
 from ..fitting.preparation import prepare
 from ..fitting.quasi import dispersion_warnings
+from ..fitting.tuning import tune
 from ..fitting.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
 from ..limits import require_permutations
 from ..models.global_model import GlobalFit
@@ -127,13 +128,14 @@ def stationarity(
         )
     plan = monitor.plan(FITTING, ASSESSING, F_TESTS, HOLDING, SHUFFLING)
     fitting = plan.begin(FITTING)
-    bandwidth, search = choose_bandwidth(model, options.bandwidth_rule, fitting)
+    tuned = tune(model, options.bandwidth_rule, fitting)
+    model, bandwidth, search = tuned.model, tuned.bandwidth, tuned.search
     solved = solve(model, bandwidth, fitting, with_cv=False)
     variation = assess_variation(design, model.held, options.alpha, options.seed, plan.begin(ASSESSING))
     broken = breakdown_warnings(solved.diagnostics.score, searched=search is not None)
     if broken:
         variation = replace(variation, p_values=dict.fromkeys(variation.p_values, math.nan), causes=())
-    overall = f_tests(solved, options.seed, plan.begin(F_TESTS)) if model.family.linear else None
+    overall = f_tests(solved, options.seed, plan.begin(F_TESTS)) if model.family.linear and not options.robust else None
     aicc = solved.diagnostics.score.aicc
     differences = [aicc - other for other in _held_in_turn(model, bandwidth, plan.begin(HOLDING))]
     shuffled = shuffled_variances(model, bandwidth, permutations, options.seed, plan.begin(SHUFFLING))
@@ -159,12 +161,23 @@ def stationarity(
         messages.warnings.append(
             f"With {permutations} permutations no Monte Carlo p value can reach {options.alpha:g}. Use 999."
         )
+    messages.warnings += tuned.warnings
+    if options.robust:
+        messages.notes.append("There are no F tests: they are for least squares, whose weights are known beforehand.")
     if overall and overall.probes:
         messages.notes.append(
             f"The F tests' degrees of freedom are estimated from {overall.probes} seeded random probes."
         )
     return Stationarity(
-        model, options, bandwidth, aicc, tuple(tests), overall, quadrant_fits(design, monitor), variation, messages
+        model,
+        options,
+        bandwidth,
+        aicc,
+        tuple(tests),
+        overall,
+        quadrant_fits(model.design, monitor),
+        variation,
+        messages,
     )
 
 

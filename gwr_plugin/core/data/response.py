@@ -1,0 +1,98 @@
+"""The dependent field as a family takes it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, ratio
+from ..errors import Refusal
+from ..families.family import Family
+from ..families.poisson import WHOLE_NUMBER_ROUNDING
+from ..words import counted
+from .encoding import Term, numbers_of
+from .levels import choose_event, level_key
+from .numbers import NotANumber
+from .table import Table
+
+
+def read_response(table: Table, response: Term, family: Family, event: str | None) -> tuple[Array, Term]:
+    """NaN where it is missing. With trials it is the share of successes, and 0 where there are no trials."""
+    field = response.field
+    if family.binary:
+        levels = table.levels(field)
+        _refuse_shares(table, field)
+        event = choose_event(field, levels, event)
+        response = replace(response, level=event, base=levels.names[1 - levels.names.index(event)])
+        return observed_outcome(table, response), response
+    try:
+        y = numbers_of(table, response, "set TRANSFORM to none")
+    except NotANumber as refusal:
+        two_values = len(table.levels(field).names) == 2
+        remedy = "clear TRIALS" if response.trials else 'use "Logistic GWR"'
+        raise Refusal(f"{refusal}" + f" For an outcome with two values, {remedy}." * two_values) from None
+    family.require_valid(y, field, table.name_row)
+    if response.trials:
+        # A success that is missing for want of its trials is reported as missing trials.
+        y = np.where(
+            np.isnan(y) & (table.numbers(response.trials) != 0), np.nan, np.nan_to_num(_shares(table, response))
+        )
+    return y, response
+
+
+def observed_outcome(table: Table, response: Term) -> Array:
+    """In the units of the predictions, from any table that has the fields."""
+    if response.trials:
+        return _shares(table, response)
+    if response.level is None:
+        return table.numbers(response.field)
+    levels = table.levels(response.field)
+    meaning = {level_key(response.level): 1.0, level_key(response.base or ""): 0.0}
+    return np.array([*(meaning.get(level_key(name), np.nan) for name in levels.names), np.nan])[levels.codes]
+
+
+def response_warnings(table: Table, response: Term, family: Family, y: Array) -> list[str]:
+    if response.trials:
+        successes = table.numbers(response.field)
+        if np.nanmax(successes) <= 1 and (successes % 1 > 0).any():
+            raise Refusal(
+                f"'{response.field}' holds shares, but with TRIALS the dependent field counts the successes. "
+                f"Multiply it by '{response.trials}' in the field calculator."
+            )
+        if fractions := int((np.abs(successes - np.round(successes)) > WHOLE_NUMBER_ROUNDING).sum()):
+            return [
+                f"'{response.field}' has non-integer values in {counted(fractions)}, but it should count the "
+                "successes. If it is a percentage or a rate, give the count itself."
+            ]
+    return family.response_warnings(y, response.field)
+
+
+def _shares(table: Table, response: Term) -> Array:
+    successes, trials = table.numbers(response.field), table.numbers(response.trials)
+    for name, values in ((response.trials, trials), (response.field, successes)):
+        if len(bad := np.flatnonzero(values < 0)):
+            raise Refusal(
+                f"Trials and successes cannot be negative, but '{name}' is {values[bad[0]]:g} at "
+                f"{table.name_row(bad[0])} ({counted(len(bad))} in all). Correct the value, or set it to NULL."
+            )
+    if len(bad := np.flatnonzero(successes > trials + WHOLE_NUMBER_ROUNDING)):
+        raise Refusal(
+            f"There are more successes than trials at {table.name_row(bad[0])} ({counted(len(bad))} in all): "
+            f"'{response.field}' is {successes[bad[0]]:g} and '{response.trials}' is {trials[bad[0]]:g}. Correct "
+            "the values. TRIALS is the whole number tried, successes included."
+        )
+    return np.minimum(ratio(successes, trials), 1.0)
+
+
+def _refuse_shares(table: Table, field: str) -> None:
+    names = table.levels(field).names
+    try:
+        values = np.array([name.replace(",", ".") for name in names], float)
+    except ValueError:
+        return
+    if len(names) > 2 and values.min() >= 0 and values.max() <= 1:
+        raise Refusal(
+            f"'{field}' holds shares between 0 and 1, not two values, and a share says nothing of how many trials "
+            "it rests on. Give the number of successes as DEPENDENT, and the number tried as TRIALS."
+        )
