@@ -30,6 +30,22 @@ SLOPES: dict[str, tuple[str, int, dict[str, Any]]] = {
     "poisson+panel": ("poisson+panel", 200, {}),
     "binary": ("binary", 200, {}),
 }
+FAMILY_SLOPES: dict[str, tuple[str, int, dict[str, Any]]] = {
+    "spread, negative binomial": ("spread+nb", 100, {}),
+    "spread, negative binomial, a global": ("spread+nb", 100, {"global_terms": ["a"]}),
+    "poisson, negative binomial": ("poisson+nb", 100, {}),
+    "trials": ("trials", 100, {}),
+    "lumpy trials": ("trials+lumpy", 100, {}),
+    "lumpy trials, quasi": ("trials+lumpy+quasi", 100, {}),
+    "probit": ("probit", 200, {}),
+    "precise weights": ("precise", 100, {}),
+    "survey weights": ("survey", 100, {}),
+    "survey weights, poisson": ("survey+poisson", 100, {}),
+    "plain, ROBUST": ("robust", 100, {}),
+    "wild, ROBUST": ("wild+robust", 100, {}),
+    "heavy, ROBUST": ("heavy+robust", 100, {}),
+    "unequal, ROBUST": ("unequal+robust", 100, {}),
+}
 # The file, its coordinates, the outcome and its fields.
 REAL: dict[str, tuple[str, str, str, dict[str, Any]]] = {
     "King County prices": ("king_county/kc_house.csv", "long lat", "price sqft_living grade yr_built", {}),
@@ -50,13 +66,16 @@ REAL: dict[str, tuple[str, str, str, dict[str, Any]]] = {
         {"family": "poisson"},
     ),
 }
-NEW_VALUES = "plain unequal skewed patchy heavy panel poisson poisson+rare spread spread+large"
+NEW_VALUES = (
+    "plain unequal skewed patchy heavy panel poisson poisson+rare spread spread+large "
+    "spread+nb precise wild+robust heavy+robust"
+)
 FOLDS, VALUE_NEIGHBOURS, Z = 5, 150, 1.96
 FIFTHS = ("lowest fifth", "2", "3", "4", "highest")
 
 
 def slope_coverage(name: str, seed: int) -> list[float]:
-    traits, bandwidth, options = SLOPES[name]
+    traits, bandwidth, options = {**SLOPES, **FAMILY_SLOPES}[name]
     world, shares = world_of(traits, seed), []
     for variance in ("pooled", "robust"):
         own = fit(world, bandwidth=bandwidth, variance=variance, test_variation=False, **options)
@@ -68,7 +87,7 @@ def value_coverage(name: str, seed: int) -> list[float]:
     """Of a fifth of the places, held out. Last comes the share that is called outside."""
     world = world_of(f"{name}@650", seed)
     held_out = np.unique(world.places, axis=0, return_inverse=True)[1].ravel() % FOLDS == 0
-    options = core.Options(family=world.family, bandwidth=VALUE_NEIGHBOURS, interval="calibrated", test_variation=False)
+    options = core.Options(**world.model, bandwidth=VALUE_NEIGHBOURS, interval="calibrated", test_variation=False)
     monitor = core.Monitor(threads=1)
     result = core.predict(core.fit(dataset(world, ~held_out), options, monitor), dataset(world, held_out), monitor)
     return [result.accuracy[0].coverage, *result.accuracy[0].by_fifth, result.outside.mean()]
@@ -97,11 +116,12 @@ def print_real(name: str) -> None:
 
 
 def main() -> None:
-    given = arguments(__doc__, ["slopes", "values", "real"])
-    if "slopes" in given.parts:
-        print_header("a's slope", "world", "one variance", "robust")
-        for name in SLOPES:
-            print_shares(name, over_draws(slope_coverage, name, given.draws).mean(axis=0))
+    given = arguments(__doc__, ["slopes", "families", "values", "real"])
+    for part, worlds in {"slopes": SLOPES, "families": FAMILY_SLOPES}.items():
+        if part in given.parts:
+            print_header("a's slope", "world", "one variance", "robust")
+            for name in worlds:
+                print_shares(name, over_draws(slope_coverage, name, given.draws).mean(axis=0))
     if "values" in given.parts:
         print_header("new values, calibrated", "world", "all", *FIFTHS, "outside")
         for name in NEW_VALUES.split():

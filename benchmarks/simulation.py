@@ -34,12 +34,14 @@ def world_of(name: str, seed: int) -> World:
 
 
 def dataset(world: World, rows: np.ndarray | slice = slice(None)) -> Any:
-    fields, classes = ({name: values[rows] for name, values in own.items()} for own in (world.fields, world.classes))
-    return core.Dataset.from_arrays(world.places[rows], world.y[rows], fields, categorical=classes)
+    fields, classes, others = (
+        {name: values[rows] for name, values in own.items()} for own in (world.fields, world.classes, world.others)
+    )
+    return core.Dataset.from_arrays(world.places[rows], world.y[rows], fields, categorical=classes, others=others)
 
 
 def fit(world: World, **options: Any) -> Any:
-    return core.fit(dataset(world), core.Options(family=world.family, **options), core.Monitor(threads=1))
+    return core.fit(dataset(world), core.Options(**{**world.model, **options}), core.Monitor(threads=1))
 
 
 def over_draws(measure: Callable[[str, int], Sequence[float]], name: str, draws: int) -> np.ndarray:

@@ -27,6 +27,11 @@ WORLDS = {
     "real": "correlated@Georgia trend+curved@Georgia correlated@Meuse correlated@Boston trend+unequal@Boston "
     "spread+trend@Boston",
     "large": "plain@10000 curved+correlated@10000 spread+trend+smooth@10000 correlated@Lucas trend+unequal@King",
+    "families": "spread+nb poisson+nb spread+trend+curved+nb spread+correlated+nb trials trials+lumpy+trend+curved "
+    "probit probit+trend+curved precise survey survey+correlated survey+poisson robust wild+robust heavy+robust "
+    "wild+trend+unequal+robust",
+    "family power": "strong+spread+nb weak+trials strong+probit weak+precise weak+wild weak+wild+robust",
+    "searches": "plain spread+nb poisson+nb trials trials+lumpy trials+lumpy+quasi probit precise survey wild+robust",
     "mimics": "interacting skewed+smooth correlated+unequal@10000",
     "counts": "poisson poisson+rare mild spread strong+spread",
 }
@@ -51,16 +56,29 @@ def rankings(name: str, seed: int) -> list[float]:
     return [warned, *("better than the global" in " ".join(headline(own)) for own in (plain, quasi))]
 
 
+def searches(name: str, seed: int) -> list[float]:
+    """Under the world's own model: the warning of overdispersion, the claim of a better fit, and no θ."""
+    own = fit(world_of(name, seed), test_variation=False)
+    findings = " ".join([*import_module("gwr_plugin.report.headline").headline(own), *own.messages.notes])
+    warned = any("over-dispersed" in warning for warning in own.messages.warnings)
+    return [warned, "better than the global" in findings, "not overdispersed" in findings]
+
+
+SEARCHED = {
+    "counts": (rankings, ["warned", "better", "better with QUASI"]),
+    "searches": (searches, ["warned", "better", "Poisson fit"]),
+}
+
+
 def main() -> None:
     given = arguments(__doc__, list(WORLDS))
     for part in given.parts:
-        counts = part == "counts"
-        names = ["warned", "better", "better with QUASI"] if counts else ["claims", "a", "b", *CAUSES]
+        measure, names = SEARCHED.get(part, (conclusions, ["claims", "a", "b", *CAUSES]))
         print_header(part, "world", *names)
         shares = []
         for name in WORLDS[part].split():
-            draws = given.draws // SLOW_SHARE if counts or len(world_of(name, 0).y) > 1000 else given.draws
-            shares.append(over_draws(rankings if counts else conclusions, name, draws).mean(axis=0))
+            draws = given.draws // SLOW_SHARE if part in SEARCHED or len(world_of(name, 0).y) > 1000 else given.draws
+            shares.append(over_draws(measure, name, draws).mean(axis=0))
             print_shares(name, shares[-1])
         print_shares("mean", np.mean(shares, axis=0))
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,18 @@ TRAITS = {
     "jittered": "a panel whose coordinates differ by 1e-4 between visits",
     "classes": "add a field of four classes with constant effects, one of them rare",
     "many": "add eight more fields with constant effects",
+    "trials": "successes out of 5 to 50 trials, with the log odds (y - e - 1) / 2",
+    "lumpy": "with trials: e/2 joins the log odds, so the shares are overdispersed",
+    "probit": "yes or no, with the probit (y - e - 1) × 0.6",
+    "precise": "log-normal weights w are given, and e is over √w",
+    "survey": "the same weights are given, but say nothing of e",
+    "wild": "one outcome in a hundred is off by 10 to 1,000",
+}
+# These change the model that is fitted, not the data.
+MODELS: dict[str, dict[str, Any]] = {
+    "nb": {"family": "negative_binomial"},
+    "quasi": {"quasi": True},
+    "robust": {"robust": True},
 }
 SMOOTH_FIELDS = {"smooth", "curved", "correlated", "kinked", "levelling", "logarithmic", "interacting"}
 NEGATIVE_BINOMIAL_SIZES = {"spread": 2, "mild": 20}
@@ -53,11 +66,28 @@ class World:
     classes: dict[str, Array]
     family: str
     slope: Array  # of a, on the scale of the link
+    options: dict[str, Any] = field(default_factory=dict)
+    others: dict[str, Array] = field(default_factory=dict)  # the fields that `options` names
+
+    @property
+    def model(self) -> dict[str, Any]:
+        return {"family": self.family, **self.options}
 
 
 def draw(traits: Collection[str], seed: int, count: int = 520, real: tuple[Array, Array] | None = None) -> World:
     """`real` gives the places, and a and b as two columns, in place of simulated ones."""
-    traits, random = set(traits), np.random.default_rng([seed, *"+".join(sorted(traits)).encode()])
+    of_data = set(traits) - {*MODELS, "wild"}
+    random = np.random.default_rng([seed, *"+".join(sorted(of_data)).encode()])
+    world = _world(of_data, random, count, real)
+    if "wild" in traits:
+        wrong = random.permutation(len(world.y)) < round(len(world.y) / 100)
+        world = replace(
+            world, y=world.y + wrong * random.choice([-1, 1], len(wrong)) * 10 ** random.uniform(1, 3, len(wrong))
+        )
+    return replace(world, options={**world.options, **{k: v for own in traits for k, v in MODELS.get(own, {}).items()}})
+
+
+def _world(traits: set[str], random: np.random.Generator, count: int, real: tuple[Array, Array] | None) -> World:
     places, a, b, e = _ingredients(traits, random, count, real)
     east, north = places.T
     slope = 1 + (0.4 * ("weak" in traits) + ("strong" in traits)) * np.cos(np.pi * east)
@@ -77,16 +107,35 @@ def draw(traits: Collection[str], seed: int, count: int = 520, real: tuple[Array
         classes["kind"] = random.choice(4, len(a), p=[0.5, 0.3, 0.17, 0.03])
         mean = mean + np.array([0, 0.5, -0.5, 1])[classes["kind"]]
 
+    if not traits & {"precise", "survey"}:
+        return _outcome(World(places, mean, fields, classes, "gaussian", slope), e, traits, random)
+    weights = random.lognormal(-0.5, 1, len(a))
+    weighted = World(places, mean, fields, classes, "gaussian", slope, {"weight_field": "w"}, {"w": weights})
+    return _outcome(weighted, e / np.sqrt(weights) if "precise" in traits else e, traits, random)
+
+
+def _outcome(world: World, e: Array, traits: set[str], random: np.random.Generator) -> World:
+    """`world.y` is so far without its error."""
+    mean, slope, count = world.y, world.slope, len(e)
+    if "trials" in traits:
+        trials = random.integers(5, 51, count)
+        y = random.binomial(trials, 1 / (1 + np.exp((1 - mean - e * ("lumpy" in traits)) / 2)))
+        return replace(
+            world, y=1.0 * y, family="logistic", slope=slope / 2, options={"trials": "n"}, others={"n": trials}
+        )
+    if "probit" in traits:
+        y = random.normal(size=count) < 0.6 * (mean - 1)
+        return replace(world, y=1.0 * y, family="logistic", slope=0.6 * slope, options={"link": "probit"})
     if "binary" in traits:
-        return World(places, 1.0 * (random.logistic(size=len(a)) < mean - 1), fields, classes, "logistic", slope)
+        return replace(world, y=1.0 * (random.logistic(size=count) < mean - 1), family="logistic")
     if traits & {"poisson", *NEGATIVE_BINOMIAL_SIZES}:
         # A site's own error, or one shared with its neighbours, acts on the rate.
         rate = np.exp(2 + 0.4 * (mean + e * bool(traits & {"panel", "correlated"})))
         rate = rate * (100 if "large" in traits else 1 / 20 if "rare" in traits else 1)
         for size in (size for trait, size in NEGATIVE_BINOMIAL_SIZES.items() if trait in traits):
-            rate = rate * random.gamma(size, 1 / size, len(a))
-        return World(places, 1.0 * random.poisson(rate), fields, classes, "poisson", 0.4 * slope)
-    return World(places, np.exp((mean + e) / 2) if "skewed" in traits else mean + e, fields, classes, "gaussian", slope)
+            rate = rate * random.gamma(size, 1 / size, count)
+        return replace(world, y=1.0 * random.poisson(rate), family="poisson", slope=0.4 * slope)
+    return replace(world, y=np.exp((mean + e) / 2) if "skewed" in traits else mean + e)
 
 
 def _ingredients(

@@ -15,7 +15,7 @@ ENUMS = {
     "KERNEL": options.KERNELS, "BANDWIDTH_TYPE": options.BANDWIDTH_TYPES, "CRITERION": options.CRITERIA,
     "FAMILY": options.FAMILIES, "CORRECTION": options.CORRECTIONS, "VARIANCE": options.VARIANCES,
     "LOCAL_R2": options.LOCAL_R2_FORMS, "VARIOGRAM": options.VARIOGRAMS, "WEIGHTS": options.CONTIGUITIES,
-    "METHOD": options.SELECTION_METHODS, "MODELS": options.MODELS,
+    "METHOD": options.SELECTION_METHODS, "MODELS": options.MODELS, "LINK": options.LINKS,
 }  # fmt: skip
 
 
@@ -47,7 +47,7 @@ def test_the_python_api():
     assert set(CONTRACT["options"].split()) <= vars(core.Options()).keys()
 
 
-@pytest.mark.parametrize("name", CONTRACT["algorithms"])
+@pytest.mark.parametrize("name", [*CONTRACT["algorithms"], "gwnbr"])
 def test_dialogs_have_help_icons_and_a_label_for_every_choice(name):
     algorithm = QgsApplication.processingRegistry().algorithmById(f"gwr:{name}")
     assert "Use it" in algorithm.shortHelpString()
