@@ -24,7 +24,7 @@ class LogisticGwr(FitAlgorithm):
         *varied(MODEL_SETTINGS, *advanced(TRANSFORM)),
         EVENT,
         LINK,
-        *advanced(QUASI),
+        replace(QUASI, advanced=True, optional=True),
         *TESTING,
         *FIT_OUTPUTS,
     )

@@ -13,15 +13,6 @@ import numpy as np
 from .simulation import fit, print_header, world_of
 
 WORLDS = "precise survey+poisson spread+nb survey+spread+nb survey+binary trials probit wild+robust"
-    "precise",
-    "survey+poisson",
-    "spread+nb",
-    "survey+spread+nb",
-    "survey+binary",
-    "trials",
-    "probit",
-    "wild+robust",
-]
 RADIUS, EVERY = 0.5, 40
 
 

@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar, root
-from scipy.stats import nbinom, norm, rankdata
+from scipy.special import ndtr
+from scipy.stats import nbinom, rankdata
 
 RADIUS = 6_371_008.8
 KERNELS = {
@@ -48,12 +49,16 @@ def weights(places, bandwidth, kernel="bisquare", kind="neighbours", geographic=
     return np.array(rows)
 
 
+def density(eta):
+    return np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi)
+
+
 def link(family, eta):
     """The mean and the working weight, which under a canonical link is the variance. A number is a family's θ."""
     if isinstance(family, float):
         return np.exp(eta), np.exp(2 * eta) / (np.exp(eta) + np.exp(2 * eta) / family)
     if family == "probit":
-        return norm.cdf(eta), norm.pdf(eta) ** 2 / (norm.cdf(eta) * norm.sf(eta))
+        return ndtr(eta), density(eta) ** 2 / (ndtr(eta) * ndtr(-eta))
     if family == "gaussian":
         return eta, np.ones_like(eta)
     mean = np.exp(eta) if family == "poisson" else 1 / (1 + np.exp(-eta))
@@ -65,13 +70,13 @@ def scores(family, y, eta):
     mean, working = link(family, eta)
     if isinstance(family, float):
         return (y - mean) * working / mean
-    return (y - mean) * (working / norm.pdf(eta) if family == "probit" else 1)
+    return (y - mean) * (working / density(eta) if family == "probit" else 1)
 
 
 def curvatures(family, y, eta):
     """Minus the scores' derivatives."""
     if family == "probit":
-        hit, miss = norm.pdf(eta) / norm.cdf(eta), norm.pdf(eta) / norm.sf(eta)
+        hit, miss = density(eta) / ndtr(eta), density(eta) / ndtr(-eta)
         return y * hit * (hit + eta) + (1 - y) * miss * (miss - eta)
     mean, working = link(family, eta)
     return working * (y + family) / (mean + family) if isinstance(family, float) else working
@@ -89,20 +94,20 @@ def deviances(family, y, mean):
 
 
 def regress(z, y, w, family="gaussian", offset=0.0):
-    """One weighted fit: its coefficients, H⁻¹Z'W, and its working weights."""
+    """One weighted fit, by Newton's method: its coefficients, H⁻¹Z'W, and its working weights."""
     beta, used = np.zeros(z.shape[1]), w > 0
-    for _ in range(300):
+    for _ in range(100):
         eta = np.where(used, z @ beta + offset, 0)
-        variance = link(family, eta)[1]
-        weighted = z * np.sqrt(w * variance)[:, None]
-        scale = np.linalg.norm(weighted, axis=0)
-        operator = np.linalg.pinv(weighted / scale) * np.sqrt(w / variance) / scale[:, None]
-        step = operator @ scores(family, y, eta)
+        weighted = z.T * w * curvatures(family, y, eta)
+        step = np.linalg.solve(weighted @ z, z.T @ (w * scores(family, y, eta)))
         size = np.abs(z[used] @ step).max()
         beta = beta + (step if family == "gaussian" else step / max(1, size / 3))
         if size < 1e-11 * (1 + np.abs(y).max()):
             break
-    return beta, operator, variance
+    variance = link(family, eta)[1]
+    weighted = z * np.sqrt(w * variance)[:, None]
+    scale = np.linalg.norm(weighted, axis=0)
+    return beta, np.linalg.pinv(weighted / scale) * np.sqrt(w / variance) / scale[:, None], variance
 
 
 def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), geographic=False, own=None):

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from gwr_toolbox.gwr_plugin.gui.next_steps import NextSteps
-from gwr_toolbox.gwr_plugin.layers.record_variable import record_text
-from gwr_toolbox.gwr_plugin.report.record import Record
 from harness import Log, bands, colours, columns, make_layer, model_on, run, run_and_load, sample_fields
 from qgis.core import QgsProcessingException
 from samples import close, simulate
+
+from gwr_plugin.gui.next_steps import NextSteps
+from gwr_plugin.layers.record_variable import record_text
+from gwr_plugin.report.record import Record
 
 MODELS = {
     "negative binomial": ("gwnbr", {"DEPENDENT": "count", "EXPOSURE": "trials"}),

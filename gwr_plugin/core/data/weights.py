@@ -31,7 +31,7 @@ def read_weights(table: Table, weight_field: str, trials: str, count: int) -> Ar
 
 
 def scale_warnings(weight_field: str, weights: Array) -> list[str]:
-    """For a family in which the weights' scale says how much data there are."""
+    """For the families whose weights say by their scale how much data there are."""
     mean = float(weights.mean())
     if 1 / UNUSUAL_MEAN <= mean <= UNUSUAL_MEAN:
         return []

@@ -25,7 +25,7 @@ def with_likeliest_shape(
         if mean is None:
             break
         last, family = family.shape, family.shaped_to(y, mean, weights)
-        if family.shape == last or abs(math.log(family.shape) - math.log(last)) < tolerance:
+        if math.isclose(family.shape, last, rel_tol=tolerance):
             break
         fitted, mean = refit(family, fitted)
         if math.isinf(family.shape):  # for good, or a close call could swing to and fro

@@ -19,7 +19,7 @@ def tr(label: str) -> str:
 FAMILY_LABELS = {
     "gaussian": tr("Gaussian: measurements"),
     "poisson": tr("Poisson: counts"),
-    "logistic": tr("Logistic: yes or no, or successes out of trials"),
+    "logistic": tr("Logistic: yes or no"),
     "negative_binomial": tr("Negative binomial: overdispersed counts"),
 }
 LINKS = ("logit", "probit")
