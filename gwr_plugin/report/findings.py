@@ -30,8 +30,8 @@ def fit_findings(fit: Fit, unit: str) -> list[str]:
         aside, lessened = int((trust == 0).sum()), int(((trust > 0) & (trust < 1)).sum())
         findings.append(
             f"ROBUST set aside {counted(aside)} of {fit.n_used:,}, and gave {lessened:,} less weight: see the field "
-            "robust_weight. By chance alone it sets aside about 3 in 1,000. Both AICc values use these weights, so "
-            "neither compares with that of another fit."
+            "robust_weight. By chance alone it sets aside about 3 in 1,000. R² and AICc use these weights, so they "
+            "do not compare with those of another fit."
         )
     if trials := fit.design.response.trials:
         findings.append(f"The model is for the share of '{fit.design.response.name}' in '{trials}'.")
