@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 MODELS = Choices(
     "MODELS",
     tr("Models"),
-    tr("Kriging and multiscale GWR need a Gaussian response, and mixed models need global terms."),
+    tr("Kriging needs a Gaussian response, and mixed models need global terms."),
     optional=True,
     words=MODEL_NAMES,
     labels={

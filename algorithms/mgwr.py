@@ -7,21 +7,27 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from ..gwr_plugin.translation import tr
-from .framework.data_parameters import VARIABLES
+from .framework.data_parameters import EXPOSURE, VARIABLES
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
 from .framework.kernel_parameters import BANDWIDTH, BANDWIDTHS
-from .framework.model_parameters import MODEL_SETTINGS, STANDARDIZE, TESTING
+from .framework.model_parameters import EVENT, FAMILY, LINK, MODEL_SETTINGS, QUASI, STANDARDIZE, TESTING, THETA, TRIALS
 from .framework.parameters import advanced, varied
 
 
 class MultiscaleGwr(FitAlgorithm):
     ID = "mgwr"
-    TAGS = "regression,mgwr,multiscale,backfitting,scale"
+    TAGS = "regression,mgwr,multiscale,backfitting,scale,counts,poisson,logistic"
     MODEL: ClassVar[Mapping[str, Any]] = {"multiscale": True}
     PARAMETERS = (
         *VARIABLES,
+        replace(FAMILY, optional=True),
         BANDWIDTHS,
         *varied(MODEL_SETTINGS, *advanced(BANDWIDTH), replace(STANDARDIZE, default=True)),
+        *advanced(EXPOSURE, replace(QUASI, optional=True)),
+        THETA,
+        EVENT,
+        *advanced(TRIALS),
+        LINK,
         *TESTING,
         *FIT_OUTPUTS,
     )
@@ -34,9 +40,9 @@ class MultiscaleGwr(FitAlgorithm):
             tr(
                 "<p>GWR with a bandwidth for each term, so that one effect can be very local while another is the "
                 "same everywhere.</p>"
-                "<p><b>Use it</b> for a measured outcome when the scale of each effect matters. It is slower than "
-                "GWR. The variables are standardised by default, so the coefficients are in standard deviations. A "
-                "single bandwidth, if you give one, is only where the search starts.</p>"
+                "<p><b>Use it</b> when the scale of each effect matters: for measurements, counts or yes-or-no "
+                "data. It is slower than GWR, and says if GWR does as well. The variables are standardised by default, so the coefficients are in standard deviations. A "
+                "single bandwidth, if you give one, is that of the GWR which it must beat.</p>"
             )
             + reading_a_fit()
         )

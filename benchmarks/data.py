@@ -47,6 +47,35 @@ def outcomes(count: int) -> Table:
     return {**table, **{name: values * 1.0 for name, values in more.items()}}
 
 
+def correlated(count: int = 400, fields: int = 10, seed: int = 7) -> Table:
+    """Fields that share a factor and are partly smooth in space, with slopes that all vary, each at its own scale."""
+    random = np.random.default_rng(seed)
+    places = random.uniform(size=(count, 2))
+
+    def wave(frequency: float) -> np.ndarray:
+        return np.sin(frequency * places @ random.normal(size=2) + random.uniform(0, 2 * np.pi))
+
+    common = random.normal(size=count)
+    x = [0.6 * common + 0.7 * wave(4) + 0.6 * random.normal(size=count) for _ in range(fields)]
+    y = wave(4) + sum(own * (1 + 0.7 * wave(random.uniform(1.5, 6))) for own in x) + random.normal(size=count)
+    east, north = (places * 1e5 + [5e5, 4.5e6]).T
+    return {"east": east, "north": north, "y": y, **{f"x{number}": own for number, own in enumerate(x)}}
+
+
+def king_county() -> Table:
+    """Log price on log living area, grade and year built, with degrees taken to metres at that latitude."""
+    sales: np.ndarray = np.genfromtxt(SHARED / "king_county" / "kc_house.csv", delimiter=",", names=True)
+    x = [np.log(sales["sqft_living"]), sales["grade"], sales["yr_built"]]
+    east, north = sales["long"] * 75_000 + 9.7e6, sales["lat"] * 111_200
+    return {"east": east, "north": north, "y": np.log(sales["price"]), **dict(zip(PREDICTORS, x))}
+
+
+def baltimore() -> Table:
+    sales: np.ndarray = np.genfromtxt(SHARED / "baltimore" / "baltimore.csv", delimiter=",", names=True)
+    x = [sales[name] for name in ("NROOM", "AGE", "SQFT", "LOTSZ")]
+    return {"east": sales["X"], "north": sales["Y"], "y": sales["PRICE"], **dict(zip(PREDICTORS, x))}
+
+
 def lucas() -> Table:
     """Log price on log living area, log lot size, age and bathrooms."""
     sales: np.ndarray = np.genfromtxt(SHARED / "lucas_house" / "house.csv", delimiter=",", names=True)

@@ -15,6 +15,7 @@ CAUSES = {
     "unequal": "unequal variance",
     "repeated": "repeated locations",
     "skew": "a skewed outcome",
+    "survey": "survey weights",
 }
 WORLDS = {
     "constant": "plain trend unequal curved correlated panel poisson spread binary",
@@ -58,7 +59,7 @@ def rankings(name: str, seed: int) -> list[float]:
 
 def searches(name: str, seed: int) -> list[float]:
     """Under the world's own model: the warning of overdispersion, the claim of a better fit, and no θ."""
-    own = fit(world_of(name, seed), test_variation=False)
+    own = fit(world_of(name, seed))
     findings = " ".join([*import_module("gwr_plugin.report.headline").headline(own), *own.messages.notes])
     warned = any("over-dispersed" in warning for warning in own.messages.warnings)
     return [warned, "better than the global" in findings, "not overdispersed" in findings]

@@ -271,3 +271,19 @@ def block_sign_test(places, y, local, tested, curves, signs, ridge=0.0):
     statistics = np.array(statistics).T
     largest = ((statistics - statistics[1:].mean(axis=0)) / statistics[1:].std(axis=0)).max(axis=1)
     return np.mean(largest >= largest[0])
+
+
+def multiscale_glm(x, y, term_weights, family, offset=0.0, own=1.0):
+    """Backfits the working response inside Fisher scoring. Operators act on it times the root of its weight."""
+    eta = x @ regress(x, y, own * np.ones(len(y)), family, offset)[0] + offset
+    for _ in range(200):
+        working = link(family, eta)[1]
+        roots = np.sqrt(own * working)
+        operators = multiscale(x * roots[:, None], y, term_weights)
+        coefficients = (operators @ (roots * (eta - offset + scores(family, y, eta) / working))).T
+        step = (x * coefficients).sum(axis=1) + offset - eta
+        eta = eta + step
+        if np.abs(step).max() < 1e-10:
+            break
+    hat = np.einsum("ij,jik->ik", x * roots[:, None], operators)
+    return SimpleNamespace(coefficients=coefficients, operators=operators, hat=hat, eta=eta, roots=roots)

@@ -63,8 +63,8 @@ WEIGHT_FIELD = Field(
     tr("Weight of each feature"),
     tr(
         "As in weighted least squares: a feature of weight 2 is as precise as two of weight 1. With survey weights, "
-        "set the error variance to robust and, for counts or yes-or-no data, scale them to average 1. A weight of 0 "
-        "keeps the feature out of the fit, and still gives it results."
+        "set the error variance to robust, choose the bandwidth by CV and, for counts or yes-or-no data, scale them to "
+        "average 1. A weight of 0 keeps the feature out of the fit, and still gives it results."
     ),
     advanced=True,
     optional=True,
@@ -96,7 +96,7 @@ LOCAL_LINEAR = Switch(
 MULTISCALE = Switch(
     "MULTISCALE",
     tr("Multiscale (a bandwidth for each term)"),
-    tr("For Gaussian responses. Turn on standardising too, as the Multiscale GWR tool does, to get the same model."),
+    tr("Turn on standardising too, as the Multiscale GWR tool does, to get the same model."),
     advanced=True,
 )
 GLOBAL_TERMS = Fields(

@@ -145,9 +145,9 @@ class Options:
                 f"TRANSFORM is for measurements. A {family.words.model} model has a link of its own for that job, "
                 "so set TRANSFORM to none."
             )
-        if self.multiscale and (not family.linear or self.local_linear or self.mixed):
+        if self.multiscale and (self.local_linear or self.mixed):
             raise Refusal(
-                "Multiscale GWR takes a Gaussian response, without local linear gradients or global terms. "
+                "Multiscale GWR takes neither local linear gradients nor global terms. "
                 "Turn those off: a term that does not vary gets a very wide bandwidth by itself."
             )
 

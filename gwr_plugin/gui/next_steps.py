@@ -71,11 +71,13 @@ class NextSteps:
 
     def _fit_algorithm(self, multiscale: bool) -> str:
         settings, family = self._model.settings, family_named(self._model.settings.family)
+        if multiscale:
+            return "gwr:mgwr"
         if family.counts:
             return "gwr:gwnbr" if family.estimates_shape else "gwr:gwpr"
         if family.probability:
             return "gwr:gwlr"
-        return "gwr:mgwr" if multiscale else "gwr:llgwr" if settings.local_linear else "gwr:gwr"
+        return "gwr:llgwr" if settings.local_linear else "gwr:gwr"
 
     def _input(self) -> QgsVectorLayer | str:
         """Where the input is gone, or only part of it was used, the result has the same features and fields."""

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
+from ..core.criteria import SUPPORT, Score
 from ..core.exploration.autocorrelation import Statistic
 from ..core.exploration.moran import ALIKE_Z
-from ..core.fitting.quasi import NOT_OVERDISPERSED
+from ..core.fitting.quasi import NOT_OVERDISPERSED, shared_phi
 from ..core.fitting.results import Fit
 from ..core.fitting.verdicts import CONSTANT
 from ..core.words import counted
@@ -62,14 +63,12 @@ def _dispersion(fit: Fit) -> list[str]:
 def _scale(fit: Fit, unit: str) -> list[str]:
     kind = fit.options.bandwidth_type
     if fit.multiscale:
-        single = fit.multiscale.single.score
         by_scale = sorted(zip(fit.names, fit.multiscale.scales), key=lambda pair: pair[1].bandwidth)
         scales = ", ".join(f"'{name}' {number(scale.bandwidth, 5)}" for name, scale in by_scale)
         return [
             f"From the most local to the most global, the bandwidths ({bandwidth_unit(kind, unit)}) are: {scales}.",
             "A narrow bandwidth is not by itself evidence that an effect varies.",
-            f"GWR with one bandwidth, {bandwidth_text(single.bandwidth, kind, unit)}, has an AICc of "
-            f"{decimals(single.aicc, 1)}.",
+            _against_one_bandwidth(fit, fit.multiscale.single.score, unit),
         ]
     how = f"chosen by {criterion_name(fit.options.criterion, fit.search.best)}" if fit.search else "as given"
     text = f"The bandwidth is {bandwidth_text(fit.bandwidth, fit.options.bandwidth_type, unit)}, {how}."
@@ -77,6 +76,21 @@ def _scale(fit: Fit, unit: str) -> list[str]:
     if fit.options.bandwidth_type != "fixed":
         text += f" That is typically a radius of {number(radius, 3)} {unit}."
     return [f"{text} The data span about {number(fit.design.points.span, 3)} {unit}."]
+
+
+def _against_one_bandwidth(fit: Fit, single: Score, unit: str) -> str:
+    phi = shared_phi(fit.design.family, fit.diagnostics.score)
+    single, own = single.allowing(phi), fit.diagnostics.score.allowing(phi)
+    text = (
+        f"GWR with one bandwidth, {bandwidth_text(single.bandwidth, fit.options.bandwidth_type, unit)}, has "
+        f"{decimals(single.qaicc, 1)} for its {criterion_name('aicc', single)}, against {decimals(own.qaicc, 1)}."
+    )
+    # Each further bandwidth that was searched is a parameter which AICc has not counted.
+    uncounted = 0 if fit.options.bandwidths else len(fit.terms) - 1
+    if single.sound and (not own.sound or single.qaicc <= own.qaicc + max(SUPPORT, 2 * uncounted)):
+        chance = f", since searching {counted(uncounted, 'more bandwidth')} gains about that much by chance"
+        return f"{text} So it does at least as well{chance * (own.sound and single.qaicc > own.qaicc + SUPPORT)}: use GWR, which is simpler."
+    return text
 
 
 def _terms(fit: Fit, most: int = 8) -> list[str]:

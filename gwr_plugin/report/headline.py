@@ -8,7 +8,15 @@ from collections.abc import Sequence
 from ..core.criteria import SUPPORT, Score
 from ..core.fitting.quasi import is_overdispersed, shared_phi
 from ..core.fitting.results import Fit
-from ..core.fitting.verdicts import CONSTANT, REGIONAL_LEVEL, REPEATED_LOCATIONS, UNCLEAR, VARIES, Variation
+from ..core.fitting.verdicts import (
+    CONSTANT,
+    REGIONAL_LEVEL,
+    REPEATED_LOCATIONS,
+    SURVEY_WEIGHTS,
+    UNCLEAR,
+    VARIES,
+    Variation,
+)
 from ..core.models.diagnostics import Diagnostics
 from ..core.words import joined_by, listing
 from .document import decimals, p_phrase, percent
@@ -35,6 +43,10 @@ def headline(fit: Fit) -> list[str]:
         flattery += "Clear THETA to compare them" if math.isfinite(family.shape) else "Turn on QUASI to compare them"
     elif REPEATED_LOCATIONS in causes:
         flattery = 'features share locations, which makes AICc favour local models. "Compare models" allows for that'
+    elif SURVEY_WEIGHTS in causes:
+        flattery = (
+            'the weights are not precisions, which makes AICc favour local models. "Compare models" allows for that'
+        )
     phi = shared_phi(family, own.score)
     local, whole = own.score.allowing(phi), overall.score.allowing(phi)
     findings = [

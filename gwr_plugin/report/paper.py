@@ -35,7 +35,11 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
         values = ", ".join(
             f"{number(scale.bandwidth, 5)} for {term}" for term, scale in zip(fit.names, fit.multiscale.scales)
         )
-        chosen = "were set beforehand" if options.bandwidths else f"were chosen by {criterion} during backfitting"
+        chosen = (
+            "were set beforehand"
+            if options.bandwidths
+            else f"were chosen by minimising {criterion} for the whole model"
+        )
         bandwidths = f"The bandwidths ({bandwidth_unit(options.bandwidth_type, unit)}) {chosen}: {values}."
     else:
         chosen = f"was chosen by minimising {criterion}" if fit.search else "was set beforehand"

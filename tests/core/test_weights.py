@@ -10,7 +10,7 @@ from samples import close, dense_family, revisited, simulate, with_fields
 
 from gwr_plugin.core import FittedModel, Options, Refusal, compare, fit, predict, select_bandwidth, stationarity
 from gwr_plugin.core.options import FAMILIES
-from gwr_plugin.report import to_html
+from gwr_plugin.report import in_words, to_html
 
 WEIGHTED = Options(weight_field="w", test_variation=False)
 
@@ -143,3 +143,14 @@ def test_weights_travel_with_the_model_and_reach_the_report():
     assert "'w' has other values" in " ".join(fit(with_fields(sample, w=own**2), options).messages.warnings)
     assert "weighted by w" in to_html(result)
     assert "it needs features of equal weight" in " ".join(compare(with_fields(sample, w=own), options).messages.notes)
+
+
+def test_survey_weights_are_told_from_precisions():
+    sample, own = simulate(400, varying=0), weights_for(400) ** 2
+    errors, options = np.random.default_rng(5).normal(size=400), replace(WEIGHTED, test_variation=True)
+    survey, precise = (
+        fit(with_fields(sample, sample.x[:, 1] + e, w=own), options) for e in (errors, errors / np.sqrt(own))
+    )
+    assert "set CRITERION to CV" in " ".join(survey.messages.warnings)
+    assert "cannot be ranked" in " ".join(in_words(survey))
+    assert "survey" not in " ".join(precise.messages.warnings)

@@ -183,9 +183,7 @@ def _applicable(models: Sequence[str], options: Options, messages: Messages) -> 
     names = []
     for name in [name for name in MODELS if name in models] or USUAL_MODELS:
         needs = "global terms (GLOBAL_TERMS)" if name.startswith("mixed") and not options.mixed else ""
-        needs = (
-            "a Gaussian response" if name in (*KRIGING, "multiscale") and not options.chosen_family.linear else needs
-        )
+        needs = "a Gaussian response" if name in KRIGING and not options.chosen_family.linear else needs
         needs = "ROBUST off" if name in (*KRIGING, "multiscale") and options.robust else needs
         needs = "features of equal weight" if name in KRIGING and options.weight_field else needs
         if needs:

@@ -18,7 +18,7 @@ from ..models.diagnostics import in_users_units, smearing
 from ..models.global_model import fit_global
 from ..models.solution import settle
 from ..monitor import Monitor
-from ..multiscale.bandwidths import BACKFITTER_STAGES, Backfitter
+from ..multiscale.fitting import multiscale_predictor
 from ..options import Options
 from ..ticker import Ticker
 from .trials import Trial, split
@@ -54,7 +54,7 @@ def by_local_model(trial: Trial, options: Options, full_count: int, monitor: Mon
     design, rule = trial.training, options.bandwidth_rule
     predictor: Predictor
     if options.multiscale:
-        predictor = Backfitter(model, rule, options.bandwidths, monitor.plan(*BACKFITTER_STAGES)).surfaces
+        predictor = multiscale_predictor(model, options, monitor)
     else:
         tuned = tune(model, rule, monitor, keep_weights=True)
         predictor = settle(tuned.model, tuned.bandwidth, monitor)[0]

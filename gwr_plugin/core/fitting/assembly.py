@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..search.outcome import Search
 from ..ticker import Ticker
 from .cautions import conditioning_notes, fit_warnings
 from .local_diagnostics import LocalR2, local_diagnostics
+from .quasi import NOT_OVERDISPERSED
 from .results import Fit, Multiscale, Predictor, reported
 
 ROWS_AT_ONCE = 1 << 15  # of p values, which are slow enough to need threads and ticks
@@ -97,5 +99,5 @@ def assemble(
         multiscale,
     )
     fit.messages.warnings += fit_warnings(fit, estimates)
-    fit.messages.notes += conditioning_notes(fit)
+    fit.messages.notes += conditioning_notes(fit) + [NOT_OVERDISPERSED] * math.isinf(design.family.shape)
     return fit

@@ -53,6 +53,7 @@ class Multiscale:
     single: Diagnostics  # of GWR with one bandwidth
     converged: bool
     probes: int  # random probes behind the inference; 0 where it is exact
+    probe_error: float  # that they leave in the worst term's standard errors, as a share
 
 
 @dataclass(frozen=True)

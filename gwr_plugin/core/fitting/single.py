@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 from ..models.model import Model
 from ..models.solution import solve
 from ..monitor import Monitor, Stage
 from ..options import Options
 from .assembly import assemble
-from .quasi import NOT_OVERDISPERSED
 from .results import Fit
 from .tuning import tune
 
@@ -34,8 +31,6 @@ def fit_single(model: Model, options: Options, monitor: Monitor) -> Fit:
             plan.begin(DIAGNOSING),
         )
     fit.messages.warnings += tuned.warnings
-    if math.isinf(model.family.shape):
-        fit.messages.notes.append(NOT_OVERDISPERSED)
     if options.bandwidth not in (None, bandwidth):
         fit.messages.notes.append(f"A bandwidth of {options.bandwidth:g} neighbours means {bandwidth:g}.")
     return fit

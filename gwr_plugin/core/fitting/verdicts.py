@@ -14,7 +14,7 @@ from ..words import counted
 
 VARIES, CONSTANT, UNCLEAR = "varies", "constant", "unclear"
 REPEATED_LOCATIONS, CORRELATED_ERRORS = "repeated locations", "correlated errors"
-REGIONAL_LEVEL = "a level that differs by region"
+REGIONAL_LEVEL, SURVEY_WEIGHTS = "a level that differs by region", "survey weights"
 
 
 @dataclass(frozen=True)

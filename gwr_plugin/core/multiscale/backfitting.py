@@ -1,73 +1,99 @@
-"""Refits one term at a time to its partial residual, until nothing changes."""
+"""Backfitting: refits one term at a time to its partial residual, until nothing changes."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Array
 from ..ticker import Ticker
+from .coarse import CoarseSystem
 from .smoother import TermSmoother
 
-MOST_ROUNDS = 200  # with acceleration, what converges at all does so in dozens
-MEMORY = (5, 25)  # earlier rounds that the acceleration draws on: more where they are small
-MEMORY_NUMBERS = 2e7  # that those rounds may hold
+MOST_ROUNDS = 400  # most take under twenty, but terms that can barely be told apart take hundreds
+MEMORY = (6, 60)  # earlier rounds that the acceleration draws on: more where they are small
+MEMORY_NUMBERS = 8e6  # that those rounds may hold
+DIVERGED = 1e16  # a mean squared change, for responses of about 1, that would soon overflow
 LEAST_RIDGE, RIDGE_ROUNDINGS = 1e-12, 100  # steady the acceleration, whose rounds become collinear as they converge
-QUICK_TOLERANCE, EXACT_TOLERANCE = 1e-7, 1e-5  # of the fitted values; corrections cost a pass over all the pairs
-MOST_CORRECTIONS = 12  # each gains about a digit
 
 
-def backfit(
-    smoothers: Sequence[TermSmoother],
-    responses: Array,
-    start: Array,
-    tolerance: float,
-    ticker: Ticker,
-    corrections: Array | None = None,
-) -> tuple[Array, bool]:
-    """Coefficients (term, observation, response), and whether they converged.
+class Backfitting:
+    """Arrays of parts are (term, observation, response). The parts of a response add up to its fit."""
 
-    Anderson's acceleration extrapolates from the last few rounds; the fixed point is unchanged.
-    """
-    x = np.array([smoother.x for smoother in smoothers])[:, :, None]
-    memory = int(np.clip(MEMORY_NUMBERS / start.size / start.shape[2], *MEMORY))
-    outcomes, changes = np.empty((memory, *start.shape), start.dtype), np.empty((memory, start.size), start.dtype)
-    ridge = max(LEAST_RIDGE, RIDGE_ROUNDINGS * float(np.finfo(start.dtype).eps))
-    products, coefficients = np.empty((memory, memory)), start
-    for number in range(MOST_ROUNDS):
-        slot, known = number % memory, min(number + 1, memory)
-        swept, change = outcomes[slot], changes[slot].reshape(start.shape)
-        residuals = responses - np.einsum("jn,jnr->nr", x[:, :, 0], coefficients)
-        for term, smoother in enumerate(smoothers):
-            swept[term] = smoother.quick(residuals + x[term] * coefficients[term], ticker)
+    def __init__(self, smoothers: Sequence[TermSmoother], most_rounds: float = math.inf) -> None:
+        self.smoothers, self._coarse = smoothers, CoarseSystem(smoothers)
+        self._most_rounds = int(min(most_rounds, MOST_ROUNDS))
+
+    def parts(
+        self,
+        responses: Array,
+        tolerance: float,
+        ticker: Ticker,
+        start: Array | None = None,
+        transposed: bool = False,
+        corrections: Array | None = None,
+    ) -> tuple[Array, bool]:
+        """In the precision of `responses`, and whether they converged. `corrections` join the smoothers' answers."""
+        parts = np.zeros((len(self.smoothers), *responses.shape), responses.dtype) if start is None else start
+        mixer, enough = _Anderson(parts), tolerance**2 * float(np.square(responses).sum())
+        for _ in range(self._most_rounds):
+            self._round(responses, parts, mixer.room, transposed, corrections, ticker)
+            outcome, change = mixer.room, mixer.change_from(parts)
+            if change <= enough:
+                return outcome.copy(), True
+            if not change < DIVERGED * responses.size:
+                break
+            parts = mixer.extrapolated()
+        return parts, False
+
+    def _round(
+        self, responses: Array, parts: Array, swept: Array, transposed: bool, corrections: Array | None, ticker: Ticker
+    ) -> None:
+        residuals, partials = responses - parts.sum(axis=0), np.empty_like(parts)
+        for term, smoother in enumerate(self.smoothers):
+            ticker.tick()
+            np.add(residuals, parts[term], out=partials[term])
+            swept[term] = smoother.smoothed(partials[term], transposed)
             if corrections is not None:
                 swept[term] += corrections[term]
-            residuals -= np.multiply(swept[term] - coefficients[term], x[term], out=change[term])
-        products[slot, :known] = products[:known, slot] = changes[:known] @ changes[slot]
-        if products[slot, slot] <= tolerance**2 * np.square(responses - residuals).sum():
-            return swept.copy(), True
-        scale = 1 / np.sqrt(np.diag(products)[:known])
-        mix = scale * np.linalg.solve(products[:known, :known] * np.outer(scale, scale) + ridge * np.eye(known), scale)
-        coefficients = np.tensordot((mix / mix.sum()).astype(start.dtype), outcomes[:known], 1)
-    return swept.copy(), False
+            np.subtract(partials[term], swept[term], out=residuals)
+        defects = np.subtract(swept, partials, out=partials)
+        defects += residuals
+        self._coarse.correct(swept, defects, transposed)
 
 
-def backfit_exactly(smoothers: Sequence[TermSmoother], y: Array, start: Array, ticker: Ticker) -> tuple[Array, bool]:
-    """The fixed point of the exact smoothers: quick rounds, corrected by what the quick ones miss."""
-    x = np.array([smoother.x for smoother in smoothers])[:, :, None]
-    coefficients, converged = backfit(smoothers, y, start, QUICK_TOLERANCE, ticker)
-    if not any(smoother.grouping for smoother in smoothers):
-        return coefficients, converged
-    corrections = np.zeros_like(coefficients)
-    for _ in range(MOST_CORRECTIONS):
-        residuals = y - (x * coefficients).sum(axis=0)
-        for term, smoother in enumerate(smoothers):
-            if smoother.grouping:
-                partial = residuals + x[term] * coefficients[term]
-                corrections[term] = smoother.exact(partial, ticker) - smoother.quick(partial, ticker)
-        before = coefficients
-        coefficients, converged = backfit(smoothers, y, before, QUICK_TOLERANCE, ticker, corrections)
-        if np.linalg.norm(x * (coefficients - before)) <= EXACT_TOLERANCE * np.linalg.norm(y - residuals):
-            return coefficients, converged
-    return coefficients, False
+def partial_residuals(responses: Array, parts: Array) -> Array:
+    """What each term was fitted to."""
+    return parts + (responses - parts.sum(axis=0))
+
+
+class _Anderson:
+    """Anderson's acceleration extrapolates from the last few rounds. The fixed point is unchanged."""
+
+    def __init__(self, like: Array) -> None:
+        memory = int(np.clip(MEMORY_NUMBERS / like.size, *MEMORY))
+        self._outcomes, self._changes = np.empty((2, memory, *like.shape), like.dtype)
+        self._products, self._rounds = np.empty((memory, memory)), 0
+        self._ridge = max(LEAST_RIDGE, RIDGE_ROUNDINGS * float(np.finfo(like.dtype).eps))
+
+    @property
+    def room(self) -> Array:
+        """For the next round's outcome."""
+        return self._outcomes[self._rounds % len(self._outcomes)]
+
+    def change_from(self, before: Array) -> float:
+        """Takes in that outcome, and gives the sum of its squared changes."""
+        slot = self._rounds % len(self._outcomes)
+        np.subtract(self.room, before, out=self._changes[slot])
+        self._rounds += 1
+        changes = self._changes[: self._rounds].reshape(-1, before.size)
+        self._products[slot, : len(changes)] = self._products[: len(changes), slot] = changes @ changes[slot]
+        return float(self._products[slot, slot])
+
+    def extrapolated(self) -> Array:
+        products = self._products[: self._rounds, : self._rounds]
+        scale = 1 / np.sqrt(np.diag(products))
+        mix = scale * np.linalg.solve(products * np.outer(scale, scale) + self._ridge * np.eye(len(scale)), scale)
+        return np.tensordot((mix / mix.sum()).astype(self._outcomes.dtype), self._outcomes[: len(mix)], 1)

@@ -3,110 +3,160 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..data.design import Design
+from ..engine.weighting import Weighting
 from ..errors import Refusal
 from ..fitting.assembly import assemble
+from ..fitting.bandwidth import search_limits
+from ..fitting.quasi import shared_phi
 from ..fitting.results import Fit, Multiscale, TermScale
-from ..models.diagnostics import Diagnostics, score_of
-from ..models.hat import HatRows
+from ..fitting.tuning import tune
+from ..limits import MOST_TERMS
+from ..models.diagnostics import Diagnostics
 from ..models.left_out import left_out_scores
-from ..models.model import HIGHEST_LEVERAGE, Model
-from ..models.smoothing import FITTED_EXACTLY
-from ..monitor import Monitor, Stage
+from ..models.model import Model
+from ..models.solution import solve
+from ..monitor import Monitor, Plan, Stage
 from ..options import Options
+from ..search.limits import Limits
 from ..ticker import Ticker
-from ..words import listing
-from .bandwidths import BACKFITTER_STAGES, MOST_SEARCH_ROUNDS, Backfitter
-from .inference import (
-    MultiscalePredictor,
-    Responses,
-    probe_count,
-    random_signs,
-    respond,
-    respond_to_errors,
-)
+from ..words import counted, listing
+from . import inference
+from .prediction import MultiscalePredictor
+from .scoring import hat_rows, leverage_of, location_errors, whole_score
+from .search import TermSearch
+from .solving import IN_FULL, TermFit, fit_terms, without_grouping
 
-INFERRING = Stage("Working out standard errors", share=25)
-ESTIMATING = Stage("", share=8, loops=8)
-BOUNDING = Stage("Finding each term's supported range", share=8)
+STARTING = Stage("Fitting GWR, to start from", share=8, loops=4)
+SEARCHING = Stage("Searching for the terms' bandwidths", share=40, loops=2)
+BACKFITTING = Stage("Backfitting", share=8, loops=8)
+INFERRING = Stage("Working out standard errors", share=30, loops=4)
+ESTIMATING = Stage("", share=10, loops=8)
 FINISHING = Stage("Working out the local diagnostics", share=4, loops=2)
 
 FAR_FROM_ZERO = 2  # standard deviations, at which a field is nearly collinear with the intercept
+ROUGH_ERRORS = 0.03  # an error of the standard errors that deserves a warning, not a note
+
+
+@dataclass(frozen=True)
+class _Scales:
+    fitted: TermFit
+    single: Diagnostics  # of GWR
+    limits: Limits
+    supported: Sequence[tuple[float, float]]
+    settled: bool
 
 
 def fit_multiscale(model: Model, options: Options, monitor: Monitor) -> Fit:
-    design = model.design
     robust = options.variance == "robust"
-    probes = probe_count(len(design), len(design.terms), robust)
-    with monitor.plan(*BACKFITTER_STAGES, INFERRING, ESTIMATING, BOUNDING, FINISHING) as plan:
-        state = Backfitter(model, options.bandwidth_rule, options.bandwidths, plan)
-        inferring = plan.begin(INFERRING)
-        responses = respond(state.smoothers, random_signs(len(design), probes, options.seed), inferring)
-        predictor = _predictor(state, responses, robust, inferring)
+    inference.require_room(*model.design.x.shape, robust)
+    with monitor.plan(STARTING, SEARCHING, BACKFITTING, INFERRING, ESTIMATING, FINISHING) as plan:
+        found = _find_scales(model, options, plan, with_ranges=True)
+        fitted, design = found.fitted, found.fitted.design
+        model, inferring = model.with_design(design), plan.begin(INFERRING)
+        inferred = inference.infer(fitted, options.seed, inferring)
+        predictor, answers = _predictor(model, fitted, inferred, robust, inferring), inferred.spread.answers
         estimates = predictor.at(model.neighbourhoods, design.x, plan.begin(ESTIMATING))
-        scales = _scales(state, responses.leverages, plan.begin(BOUNDING))
-        leverage = np.clip(responses.leverages.sum(axis=0), *((0.0, HIGHEST_LEVERAGE) if probes else (-np.inf, 1.0)))
-        diagnostics = _diagnostics(state, estimates.eta, leverage, scales, responses.converged)
-        details = Multiscale(scales, state.single, state.converged and responses.converged, probes)
-        fit = assemble(
-            model, options, predictor, estimates, leverage, diagnostics, None, plan.begin(FINISHING), details
+        eta = estimates.eta + design.offset
+        score = whole_score(model, fitted, answers, eta)
+        if score.converged and not score.admissible:
+            raise Refusal("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
+        diagnostics = Diagnostics.of(design, design.family.mean(eta), score, max(len(design) - score.trace_s, 1.0))
+        scales = zip(fitted.kernels, found.supported, answers.leverages.sum(axis=1).tolist())
+        details = Multiscale(
+            tuple(TermScale(kernel.bandwidth, *ends, enp) for kernel, ends, enp in scales),
+            found.single,
+            score.converged,
+            inferred.probes,
+            inferred.error,
         )
-    fit.messages.warnings += _warnings(design, options, details, state.limits.low, state.settled)
-    if probes:
-        fit.messages.notes.append(
-            f"Standard errors, influence and effective parameters are estimated from {probes} random probes "
-            f"(seed {options.seed}). The coefficients are not affected."
+        fit = assemble(
+            model,
+            options,
+            predictor,
+            estimates,
+            leverage_of(answers),
+            diagnostics,
+            None,
+            plan.begin(FINISHING),
+            details,
+        )
+    fit.messages.warnings += _warnings(design, options, details, found.limits.low, found.settled)
+    if inferred.probes:
+        (fit.messages.warnings if inferred.error > ROUGH_ERRORS else fit.messages.notes).append(
+            f"Standard errors, influence and effective parameters are estimated from {inferred.probes} random probes "
+            f"(seed {options.seed}). The standard errors are good to about {inferred.error:.1%}, and the coefficients "
+            "are not affected."
         )
     return fit
 
 
-def _scales(state: Backfitter, leverages: Array, ticker: Ticker) -> tuple[TermScale, ...]:
-    return tuple(
-        TermScale(smoother.bandwidth, *state.supported_range(term, ticker), float(leverages[term].sum()))
-        for term, smoother in ticker.each(enumerate(state.smoothers))
+def multiscale_predictor(model: Model, options: Options, monitor: Monitor) -> MultiscalePredictor:
+    """With no standard errors."""
+    with monitor.plan(STARTING, SEARCHING, BACKFITTING) as plan:
+        return MultiscalePredictor.of(_find_scales(model, options, plan, with_ranges=False).fitted)
+
+
+def _find_scales(model: Model, options: Options, plan: Plan, with_ranges: bool) -> _Scales:
+    design, rule = model.design, options.bandwidth_rule
+    given = _checked(options.bandwidths or (), design, model.weighting)
+    starting = plan.begin(STARTING)
+    tuned = tune(model, rule, starting)
+    single = solve(tuned.model, tuned.bandwidth, starting, with_cv=design.family.linear).diagnostics
+    limits = search_limits(rule, model.weighting, design.points, model.local.size)
+    limits = replace(limits, low=min(limits.low, tuned.bandwidth), high=max(limits.high, tuned.bandwidth))
+    search = TermSearch(tuned.model, limits, rule.criterion, shared_phi(design.family, single.score), options.seed)
+    searching = plan.begin(SEARCHING)
+    best, settled = (search.trial(given, None, searching), True) if given else search.best(tuned.bandwidth, searching)
+    supported = search.supported_ranges(best, searching) if with_ranges else []
+    search.kernels.forget()
+
+    backfitting, start = plan.begin(BACKFITTING), best.fitted if best.fitted.converged else None
+    fitted = fit_terms(
+        tuned.model, best.fitted.kernels, start, IN_FULL, len(design) <= inference.EXACT_UP_TO, backfitting
     )
+    return _Scales(without_grouping(fitted, backfitting), single, limits, supported, settled)
 
 
-def _predictor(state: Backfitter, responses: Responses, robust: bool, ticker: Ticker) -> MultiscalePredictor:
-    design, x = state.model.design, state.model.design.x
-    fitted = state.level + np.einsum("nj,jn->n", x, state.coefficients[:, :, 0])
-    # A location's observations share its coefficients, so the terms' leverages give the whole block.
-    hat = HatRows(x, np.divide(responses.leverages.T, x, out=np.zeros_like(x), where=x != 0))
-    errors = left_out_scores(state.model, hat, fitted, np.ones(len(design), bool))
-    to_errors = None
+def _checked(given: Sequence[float], design: Design, weighting: Weighting) -> list[float]:
+    if given and len(given) != len(design.terms):
+        names = listing((term.name for term in design.terms), MOST_TERMS)
+        raise Refusal(
+            f"BANDWIDTHS has {counted(len(given), 'value')}, but the model has {counted(len(design.terms), 'term')}: "
+            f"{names}. Give one bandwidth for each, in that order."
+        )
+    return [weighting.checked(value, len(design), "BANDWIDTHS") for value in given]
+
+
+def _predictor(
+    model: Model, fitted: TermFit, inferred: inference.Inference, robust: bool, ticker: Ticker
+) -> MultiscalePredictor:
+    design, answers, spread = fitted.design, inferred.spread.answers, None
     if robust:
-        to_errors = respond_to_errors(state.smoothers, responses, errors, design.points.locations, ticker)
-    return replace(state.surfaces, responses=responses, to_errors=to_errors, errors=errors)
-
-
-def _diagnostics(
-    state: Backfitter, fitted: Array, leverage: Array, scales: Sequence[TermScale], inferred: bool
-) -> Diagnostics:
-    design, errors = state.model.design, state.model.shortcut_errors(fitted, leverage)
-    middle = sorted(scale.bandwidth for scale in scales)[(len(scales) - 1) // 2]
-    score = score_of(design, fitted, sum(scale.enp for scale in scales), middle, cv=errors)
-    score = replace(score, failed=float(np.mean(leverage >= FITTED_EXACTLY)), converged=state.converged and inferred)
-    if not score.admissible:
-        raise Refusal("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
-    return Diagnostics.of(design, fitted, score, len(design) - score.trace_s)
+        scores = left_out_scores(model, hat_rows(fitted, answers), fitted.eta, np.ones(len(design), bool))
+        spread = inferred.robust(scores / fitted.roots, design.points.locations, ticker)
+    errors = location_errors(model, fitted, answers, design.family.mean(fitted.eta))
+    return replace(MultiscalePredictor.of(fitted), spread=inferred.spread, robust=spread, errors=errors)
 
 
 def _warnings(design: Design, options: Options, details: Multiscale, lowest: float, settled: bool) -> Iterator[str]:
     if not details.converged:
+        cause = design.family.words.no_maximum
         yield (
-            "Backfitting has not converged: some terms are nearly collinear at their bandwidths. "
-            f"{'Remove' if options.standardize else 'Turn on STANDARDIZE, remove'} a field, or raise SEARCH_MIN."
+            "Backfitting has not converged: some terms are nearly collinear at their bandwidths"
+            f"{f', or a neighbourhood has {cause}' * bool(cause)}. "
+            f"{'Remove' if options.standardize else 'Turn on STANDARDIZE, remove'} a field, or widen the bandwidths."
         )
     narrowest = [term.name for term, scale in zip(design.terms, details.scales) if scale.bandwidth <= lowest]
     if narrowest and not options.bandwidths:
         yield (
             f"The bandwidth of {listing(narrowest)} lies at the lower end of the search range, {lowest:,.6g}, so "
-            "the true scale may be finer. A lower SEARCH_MIN looks further, but may not converge."
+            "the true scale may be finer. Look for a missing field or repeated features; a lower SEARCH_MIN "
+            "looks further."
         )
     if (np.abs(design.x[:, 1:].mean(axis=0)) > FAR_FROM_ZERO * design.x[:, 1:].std(axis=0)).any():
         yield (
@@ -115,7 +165,7 @@ def _warnings(design: Design, options: Options, details: Multiscale, lowest: flo
         )
     if not settled:
         yield (
-            f"The bandwidths were still changing after {MOST_SEARCH_ROUNDS} rounds. The model is fitted at the last "
+            "The bandwidths were still changing when the search stopped. The model is fitted at the best "
             "ones: read them with their supported ranges, or give BANDWIDTHS yourself."
         )
     if options.variance == "local" or options.local_r2 != "gwr4":

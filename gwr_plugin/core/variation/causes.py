@@ -16,7 +16,7 @@ from scipy.special import chdtrc, ndtri
 from ..arrays import Array, ratio
 from ..data.design import Design
 from ..engine.points import Points
-from ..fitting.verdicts import CORRELATED_ERRORS, REGIONAL_LEVEL, REPEATED_LOCATIONS, Cause, Remedy
+from ..fitting.verdicts import CORRELATED_ERRORS, REGIONAL_LEVEL, REPEATED_LOCATIONS, SURVEY_WEIGHTS, Cause, Remedy
 from ..words import joined_by, listing
 from .evidence import Evidence
 from .null_model import NullModel, NullModels, orthonormal
@@ -41,6 +41,7 @@ def likely_causes(models: NullModels, steady: Array, nothing_varies: bool) -> tu
     design = evidence.design
     causes = [
         _repeated_locations(design.points, model.residuals),
+        _survey_weights(evidence, model) if design.weight_field else None,
         _skew(design, model.residuals) if design.family.linear else None,
         _curve(evidence, models.curves, models.held | steady, model),
         _spatial_pattern(evidence, model.residuals, nothing_varies),
@@ -155,6 +156,20 @@ def _unequal_variance(evidence: Evidence, model: NullModel) -> Cause | None:
         f"The size of the errors changes with {joined_by(strongest[:3])}, so the local coefficients "
         "scatter more in some places, and errors from one variance mislead.",
         remedies,
+    )
+
+
+def _survey_weights(evidence: Evidence, model: NullModel) -> Cause | None:
+    """Weights that are precisions leave weighted residuals of one size."""
+    design = evidence.design
+    (correlation,), (z,) = spreading(model.residuals, model.left_out, design.own_weights[:, None], evidence.block)
+    if not (z >= CRITICAL_Z and correlation >= LEAST_SPREADING):
+        return None
+    return Cause(
+        SURVEY_WEIGHTS,
+        f"Features with a larger '{design.weight_field}' are not that much more precise, as is usual with survey "
+        "weights. A local model then gains by following the heaviest ones.",
+        [Remedy("AICc picks too narrow a bandwidth: set CRITERION to CV.", ("criterion", "cv")), ROBUST_ERRORS],
     )
 
 
