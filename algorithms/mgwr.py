@@ -41,7 +41,8 @@ class MultiscaleGwr(FitAlgorithm):
                 "<p>GWR with a bandwidth for each term, so that one effect can be very local while another is the "
                 "same everywhere.</p>"
                 "<p><b>Use it</b> when the scale of each effect matters: for measurements, counts or yes-or-no "
-                "data. It is slower than GWR, and says if GWR does as well. The variables are standardised by default, so the coefficients are in standard deviations. A "
+                "data. It is slower than GWR, and says if GWR does as well. The variables are standardised by "
+                "default, so the coefficients are in standard deviations. A "
                 "single bandwidth, if you give one, is that of the GWR which it must beat.</p>"
             )
             + reading_a_fit()

@@ -124,8 +124,8 @@ def _outcome(world: World, e: Array, traits: set[str], random: np.random.Generat
             world, y=1.0 * y, family="logistic", slope=slope / 2, options={"trials": "n"}, others={"n": trials}
         )
     if "probit" in traits:
-        y = random.normal(size=count) < 0.6 * (mean - 1)
-        return replace(world, y=1.0 * y, family="logistic", slope=0.6 * slope, options={"link": "probit"})
+        events = random.normal(size=count) < 0.6 * (mean - 1)
+        return replace(world, y=1.0 * events, family="logistic", slope=0.6 * slope, options={"link": "probit"})
     if "binary" in traits:
         return replace(world, y=1.0 * (random.logistic(size=count) < mean - 1), family="logistic")
     if traits & {"poisson", *NEGATIVE_BINOMIAL_SIZES}:

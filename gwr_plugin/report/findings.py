@@ -89,7 +89,8 @@ def _against_one_bandwidth(fit: Fit, single: Score, unit: str) -> str:
     uncounted = 0 if fit.options.bandwidths else len(fit.terms) - 1
     if single.sound and (not own.sound or single.qaicc <= own.qaicc + max(SUPPORT, 2 * uncounted)):
         chance = f", since searching {counted(uncounted, 'more bandwidth')} gains about that much by chance"
-        return f"{text} So it does at least as well{chance * (own.sound and single.qaicc > own.qaicc + SUPPORT)}: use GWR, which is simpler."
+        chance *= own.sound and single.qaicc > own.qaicc + SUPPORT
+        return f"{text} So it does at least as well{chance}: use GWR, which is simpler."
     return text
 
 

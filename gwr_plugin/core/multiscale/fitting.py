@@ -53,7 +53,7 @@ class _Scales:
 
 def fit_multiscale(model: Model, options: Options, monitor: Monitor) -> Fit:
     robust = options.variance == "robust"
-    inference.require_room(*model.design.x.shape, robust)
+    inference.require_room(len(model.design), len(model.design.terms), robust)
     with monitor.plan(STARTING, SEARCHING, BACKFITTING, INFERRING, ESTIMATING, FINISHING) as plan:
         found = _find_scales(model, options, plan, with_ranges=True)
         fitted, design = found.fitted, found.fitted.design

@@ -37,7 +37,7 @@ class Precision:
     most_steps: int
 
 
-# A search passes over bandwidths that converge slowly: their terms cannot be told apart, or a likelihood has no maximum.
+# A search passes over bandwidths that converge slowly: their terms are entangled, or a likelihood has no maximum.
 FOR_SEARCH = Precision(np.float32, backfitting=1e-4, eta=0.01, shape=0.02, most_rounds=60, most_steps=15)
 IN_FULL = Precision(np.float64, backfitting=1e-8, eta=1e-7, shape=1e-6, most_rounds=np.inf, most_steps=80)
 
