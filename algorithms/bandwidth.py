@@ -10,6 +10,7 @@ from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import TableOutput
+from .framework.fit_numbers import FIT_NUMBERS
 from .framework.kernel_parameters import BANDWIDTH
 from .framework.model_parameters import ANY_MODEL
 from .framework.parameters import Number, Switch, advanced, varied
@@ -47,6 +48,7 @@ class SelectBandwidth(Algorithm):
         "SCORE": tr("Its score"),
         "BANDWIDTH_LOW": tr("Smallest supported bandwidth"),
         "BANDWIDTH_HIGH": tr("Largest supported bandwidth"),
+        "TIME_BANDWIDTH_USED": FIT_NUMBERS["TIME_BANDWIDTH_USED"],
     }
 
     def displayName(self) -> str:
@@ -79,4 +81,11 @@ class SelectBandwidth(Algorithm):
         job.write_table("OUTPUT", f"Bandwidths for {data.dependent}", result.columns())
         low, high = result.search.supported or (None, None)
         score = result.search.best.value(options.criterion)
-        return {"BANDWIDTH_USED": result.bandwidth, "SCORE": score, "BANDWIDTH_LOW": low, "BANDWIDTH_HIGH": high}
+        timing = result.model.weighting.timing
+        return {
+            "BANDWIDTH_USED": result.bandwidth,
+            "TIME_BANDWIDTH_USED": timing and timing.bandwidth,
+            "SCORE": score,
+            "BANDWIDTH_LOW": low,
+            "BANDWIDTH_HIGH": high,
+        }

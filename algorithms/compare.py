@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 MODELS = Choices(
     "MODELS",
     tr("Models"),
-    tr("Kriging needs a Gaussian response, and mixed models need global terms."),
+    tr(
+        "Kriging needs a Gaussian response, and mixed models need global terms. With a time field, space-time GWR "
+        "joins the usual ones."
+    ),
     optional=True,
     words=MODEL_NAMES,
     labels={
@@ -37,6 +40,10 @@ MODELS = Choices(
         "ordinary_kriging": tr("Ordinary kriging"),
         "drift_kriging": tr("Kriging with drift"),
         "multiscale": tr("Multiscale GWR"),
+        "spatial_lag": tr("Spatial lag (not in this version)"),
+        "spatial_error": tr("Spatial error (not in this version)"),
+        "cokriging": tr("Cokriging (not in this version)"),
+        "space_time": tr("Space-time GWR"),
     },
     default=USUAL_MODELS,
 )

@@ -7,10 +7,17 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from ..gwr_plugin.translation import tr
-from .framework.data_parameters import EXPOSURE, VARIABLES
+from .framework.data_parameters import VARIABLES
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
 from .framework.kernel_parameters import BANDWIDTH, BANDWIDTHS
-from .framework.model_parameters import EVENT, FAMILY, LINK, MODEL_SETTINGS, QUASI, STANDARDIZE, TESTING, THETA, TRIALS
+from .framework.model_parameters import (
+    FAMILY,
+    FAMILY_SETTINGS,
+    MODEL_SETTINGS,
+    QUASI,
+    STANDARDIZE,
+    TESTING,
+)
 from .framework.parameters import advanced, varied
 
 
@@ -23,11 +30,7 @@ class MultiscaleGwr(FitAlgorithm):
         replace(FAMILY, optional=True),
         BANDWIDTHS,
         *varied(MODEL_SETTINGS, *advanced(BANDWIDTH), replace(STANDARDIZE, default=True)),
-        *advanced(EXPOSURE, replace(QUASI, optional=True)),
-        THETA,
-        EVENT,
-        *advanced(TRIALS),
-        LINK,
+        *varied(FAMILY_SETTINGS, replace(QUASI, advanced=True, optional=True)),
         *TESTING,
         *FIT_OUTPUTS,
     )

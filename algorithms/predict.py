@@ -32,7 +32,10 @@ TARGETS = Layer(
 TARGET_FIELDS = Fields(
     "TARGET_FIELDS",
     tr("Their fields, if named differently"),
-    tr("One for each explanatory field, then each categorical field, then any exposure, in the same order."),
+    tr(
+        "One for each explanatory field, then each categorical field, then any exposure, in the same order. "
+        "A time field must have the same name in both layers."
+    ),
     optional=True,
     layer="TARGETS",
 )

@@ -8,6 +8,7 @@ from qgis.PyQt.QtGui import QIcon
 from .bandwidth import SelectBandwidth
 from .compare import Compare
 from .framework.base import icon
+from .gtwr import SpaceTimeGwr
 from .gwlr import LogisticGwr
 from .gwnbr import NegativeBinomialGwr
 from .gwpr import PoissonGwr
@@ -29,6 +30,7 @@ ALGORITHMS = (
     NegativeBinomialGwr,
     LogisticGwr,
     MultiscaleGwr,
+    SpaceTimeGwr,
     Surfaces,
     Predict,
     RasterGwr,

@@ -50,6 +50,12 @@ MASK = Layer(
     noun="mask",
     kind=SourceType.TypeVectorPolygon,
 )
+TIME = Text(
+    "TIME",
+    tr("Time to map, for a model with a time field"),
+    tr("A date, as 2014-10-13, or a number like those of the field. By default, the latest in the data."),
+    advanced=True,
+)
 EXPOSURE_RASTER = Raster(
     "EXPOSURE_RASTER",
     tr("Raster of the exposure"),
@@ -77,6 +83,7 @@ class Surfaces(Algorithm):
         CELL_SIZE,
         MASK,
         *ANY_MODEL,
+        TIME,
         PREDICTOR_BANDS,
         EXPOSURE_RASTER,
         EXPOSURE_BAND,
@@ -125,10 +132,12 @@ class Surfaces(Algorithm):
         )
         mask = PolygonMask(job.open(MASK), frame, job.context.transformContext()) if values.given(MASK) else None
 
+        time = surfaces.time_to_map(model.design, values[TIME])
+
         fit = fit_model(model, options, job.begin(COMPUTING))
         predicting = all(name in predictors for name in model.design.fields)
         with job.raster(f"Surfaces of {data.dependent}", frame, band_names(fit, predicting), map_notes(fit)) as writer:
-            filled = surfaces.write_surfaces(fit, frame, predictors, mask, writer, job.begin(FITTING_CELLS))
+            filled = surfaces.write_surfaces(fit, frame, predictors, mask, time, writer, job.begin(FITTING_CELLS))
         findings = surfaces_findings(frame.shape, frame.transform[1], filled[0], filled[1] if predicting else None)
         job.log([*fit_findings(fit, job.unit), *findings], fit.messages)
         job.report(lambda ticker: surfaces_report(fit, findings, writer.preview, frame.transform, job.unit, ticker))

@@ -61,7 +61,7 @@ def main() -> None:
     seconds = {}
     for name in arguments.cases or CASES:
         case = CASES[name]
-        if case.source in ("lucas", "georgia") and not SHARED.is_dir():
+        if case.source in ("lucas", "dated-lucas", "georgia") and not SHARED.is_dir():
             print(f"| {name} | | | | | skipped: needs ../shared/data |")
             continue
         folder = WORK / case.source
@@ -73,7 +73,7 @@ def main() -> None:
             other = peer(case.peer, folder, arguments.reuse_mgwr)
             outcome = f"AICc {other['aicc']:.2f}" if other["aicc"] else "stopped by a singular matrix"
             notes.append(
-                f"mgwr: {other['seconds']:.0f} s, {other['megabytes']:,.0f} MB, {outcome}. "
+                f"peer: {other['seconds']:.0f} s, {other['megabytes']:,.0f} MB, {outcome}. "
                 f"**{other['seconds'] / own['seconds']:.0f} times faster**"
             )
         if case.beside in seconds:

@@ -15,6 +15,8 @@ TABLES: dict[str, Callable[[], data.Table]] = {
     "outcomes": partial(data.outcomes, 3000),
     "correlated": data.correlated,
     "counts-2k": partial(data.clustered, 2000, poisson=True),
+    "dated": partial(data.dated, 2000),
+    "dated-lucas": data.dated_lucas,
     "10k": partial(data.clustered, 10_000),
     "25k": partial(data.clustered, 25_000),
     "100k": partial(data.clustered, 100_000),
@@ -31,7 +33,7 @@ class Case:
     algorithm: str
     source: str  # a key of TABLES or RASTER_SIDES
     parameters: dict[str, Any] = field(default_factory=dict)
-    peer: str = ""  # the model for mgwr to fit beside ours
+    peer: str = ""  # the model for the peer to fit beside ours
     beside: str = ""  # another case of ours to compare times with
     to_file: bool = False
     threads: int = 0
@@ -66,6 +68,8 @@ CASES = {
     "multiscale-100k": Case("mgwr", "100k", beside="multiscale-10k"),
     "robust-multiscale-2k": Case("mgwr", "2k", {"VARIANCE": 2}, beside="multiscale-2k"),
     "lucas": Case("gwr", "lucas", peer="bisquare"),
+    "space-time-2k": Case("gtwr", "dated", {"TIME_FIELD": "t", "KERNEL": 1, "BANDWIDTH_TYPE": 1}, peer="space-time"),
+    "space-time-lucas": Case("gtwr", "dated-lucas", {"TIME_FIELD": "t"}, beside="lucas"),
     "local-linear-10k": Case("llgwr", "10k", beside="bisquare-10k"),
     "slow-numpy-10k": Case("gwr", "10k", slow_numpy=True, beside="bisquare-10k"),
     "search-100k": Case("gwr", "100k"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,23 @@ def outcomes(count: int) -> Table:
         "spoilt": table["y"] + 50 * (random.random(count) < 0.01),
     }
     return {**table, **{name: values * 1.0 for name, values in more.items()}}
+
+
+def dated(count: int) -> Table:
+    """The clustered points over 100 days, with a level and a slope that change with time."""
+    table, time = clustered(count), np.random.default_rng(9).uniform(0, 100, count)
+    return {**table, "y": table["y"] + np.sin(time / 15) + (time / 50 - 1) * table["x3"], "t": time}
+
+
+def dated_lucas() -> Table:
+    sold = np.genfromtxt(SHARED / "lucas_house" / "house.csv", delimiter=",", names=True)["sdate"].astype(int)
+    days = [datetime.strptime(f"{packed:06}", "%y%m%d").toordinal() for packed in sold]
+    return {**lucas(), "t": np.array(days, float)}
+
+
+def dated_king_county() -> Table:
+    sold = np.genfromtxt(SHARED / "king_county" / "kc_house.csv", "U10", delimiter=",", skip_header=1, usecols=1)
+    return {**king_county(), "t": sold.astype("datetime64[D]").astype(float)}
 
 
 def correlated(count: int = 400, fields: int = 10, seed: int = 7) -> Table:

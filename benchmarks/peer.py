@@ -1,4 +1,4 @@
-"""mgwr's search and fit with n_jobs=2, in mgwr's own environment: peer.py TABLE.npz MODEL."""
+"""mgwr's search and fit with n_jobs=2, or mgtwr's as it comes, in the peers' own environment: peer.py TABLE.npz MODEL."""
 
 from __future__ import annotations
 
@@ -7,9 +7,17 @@ import sys
 import time
 
 import numpy as np
+from mgtwr.model import GTWR
+from mgtwr.sel import SearchGTWRParameter
 from mgwr.gwr import GWR, MGWR
 from mgwr.sel_bw import Sel_BW
 from spglm.family import Poisson
+
+
+def space_time(places: np.ndarray, times: np.ndarray, x: np.ndarray, y: np.ndarray) -> float:
+    """In kilometres and days, so that the best ratio τ lies in mgtwr's default range."""
+    bandwidth, tau = SearchGTWRParameter(places, times, x, y, kernel="gaussian", fixed=True).search(tau_decimal=3)
+    return float(GTWR(places, times, x, y, bandwidth, tau, kernel="gaussian", fixed=True).fit().aic_c)
 
 
 def main(path: str, model: str) -> None:
@@ -24,6 +32,8 @@ def main(path: str, model: str) -> None:
             selector = Sel_BW(places, y, x, multi=True, n_jobs=2)
             selector.search()
             aicc = float(MGWR(places, y, x, selector, n_jobs=2).fit().aicc)
+        elif model == "space-time":
+            aicc = space_time(places / 1000, table["t"][:, None], x, y)
         else:
             bandwidth = Sel_BW(places, y, x, n_jobs=2, **settings).search()
             aicc = float(GWR(places, y, x, bandwidth, n_jobs=2, **settings).fit().aicc)

@@ -33,6 +33,9 @@ WORLDS = {
     "wild+trend+unequal+robust",
     "family power": "strong+spread+nb weak+trials strong+probit weak+precise weak+wild weak+wild+robust",
     "searches": "plain spread+nb poisson+nb trials trials+lumpy trials+lumpy+quasi probit precise survey wild+robust",
+    "time": "dated dated+panel dated+panel+serial dated+panel+serial+shocks dated+shocks dated+seasonal "
+    "dated+spreading+trend+curved dated+correlated+unequal dated+poisson+shocks dated+binary dated+weak "
+    "dated+strong+spreading dated+drifting dated+drifting+spreading dated+drifting+panel+serial dated+moving",
     "mimics": "interacting skewed+smooth correlated+unequal@10000",
     "counts": "poisson poisson+rare mild spread strong+spread",
 }
@@ -65,6 +68,15 @@ def searches(name: str, seed: int) -> list[float]:
     return [warned, "better than the global" in findings, "not overdispersed" in findings]
 
 
+def directions(name: str, seed: int) -> list[float]:
+    """Whether any field is said to vary; a over space, and over time; and b at all."""
+    world = world_of(name, seed)
+    variation = fit(world, bandwidth=250, time_bandwidth=2.0).variation
+    varying = variation.fields("varies")
+    where = variation.where("a") * ("a" in varying)
+    return [bool(varying), "space" in where, "time" in where, "b" in varying]
+
+
 SEARCHED = {
     "counts": (rankings, ["warned", "better", "better with QUASI"]),
     "searches": (searches, ["warned", "better", "Poisson fit"]),
@@ -75,6 +87,8 @@ def main() -> None:
     given = arguments(__doc__, list(WORLDS))
     for part in given.parts:
         measure, names = SEARCHED.get(part, (conclusions, ["claims", "a", "b", *CAUSES]))
+        if part == "time":
+            measure, names = directions, ["claims", "a over space", "a over time", "b"]
         print_header(part, "world", *names)
         shares = []
         for name in WORLDS[part].split():

@@ -46,6 +46,13 @@ TRAITS = {
     "probit": "yes or no, with the probit (y - e - 1) × 0.6",
     "precise": "log-normal weights w are given, and e is over √w",
     "survey": "the same weights are given, but say nothing of e",
+    "dated": "each feature has a time t from 0 to 1, which in a panel is its visit; the model is told of it",
+    "serial": "with times: a site's errors follow an AR(1) course with a correlation of 0.8",
+    "shocks": "with times: add a level for each tenth of t, and 2t; and a rises by t",
+    "seasonal": "with times: add sin(8π t); and a follows that too",
+    "spreading": "with times: features lie further east as t goes on",
+    "drifting": "with times: a's slope gains t - 1/2",
+    "moving": "with times: a's slope gains cos(π east) cos(π t)",
     "wild": "one outcome in a hundred is off by 10 to 1,000",
 }
 # These change the model that is fitted, not the data.
@@ -91,6 +98,14 @@ def _world(traits: set[str], random: np.random.Generator, count: int, real: tupl
     places, a, b, e = _ingredients(traits, random, count, real)
     east, north = places.T
     slope = 1 + (0.4 * ("weak" in traits) + ("strong" in traits)) * np.cos(np.pi * east)
+    times = _times(traits, random, east)
+    if times is not None:
+        a = a + times * ("shocks" in traits) + np.sin(8 * np.pi * times) * ("seasonal" in traits)
+        slope = (
+            slope
+            + (times - 0.5) * ("drifting" in traits)
+            + np.cos(np.pi * east) * np.cos(np.pi * times) * ("moving" in traits)
+        )
     changes = {
         "trend": np.sin(2 * np.pi * north),
         "curved": 0.3 * a**2,
@@ -107,6 +122,11 @@ def _world(traits: set[str], random: np.random.Generator, count: int, real: tupl
         classes["kind"] = random.choice(4, len(a), p=[0.5, 0.3, 0.17, 0.03])
         mean = mean + np.array([0, 0.5, -0.5, 1])[classes["kind"]]
 
+    if times is not None:
+        mean = mean + (random.normal(size=VISITS + 1)[(times * VISITS).astype(int)] + 2 * times) * ("shocks" in traits)
+        mean = mean + np.sin(8 * np.pi * times) * ("seasonal" in traits)
+        dated = World(places, mean, fields, classes, "gaussian", slope, {"time_field": "t"}, {"t": times})
+        return _outcome(dated, _serial(random, len(e)) if "serial" in traits else e, traits, random)
     if not traits & {"precise", "survey"}:
         return _outcome(World(places, mean, fields, classes, "gaussian", slope), e, traits, random)
     weights = random.lognormal(-0.5, 1, len(a))
@@ -164,6 +184,21 @@ def _ingredients(
     if "patchy" in traits:
         e = e * (0.5 + places[:, 0].clip(0, 1))
     return places, a, b, e
+
+
+def _times(traits: set[str], random: np.random.Generator, east: Array) -> Array | None:
+    if "dated" not in traits:
+        return None
+    if "panel" in traits:
+        return np.arange(len(east)) % VISITS / (VISITS - 1)
+    return (random.random(len(east)) + east.clip(0, 1) * ("spreading" in traits)) / (1 + ("spreading" in traits))
+
+
+def _serial(random: np.random.Generator, count: int) -> Array:
+    errors = random.normal(size=(VISITS, count // VISITS))
+    for visit in range(1, VISITS):
+        errors[visit] = 0.8 * errors[visit - 1] + 0.6 * errors[visit]
+    return errors.T.ravel()
 
 
 def _towns(random: np.random.Generator, count: int) -> Array:

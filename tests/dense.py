@@ -287,3 +287,8 @@ def multiscale_glm(x, y, term_weights, family, offset=0.0, own=1.0):
             break
     hat = np.einsum("ij,jik->ik", x * roots[:, None], operators)
     return SimpleNamespace(coefficients=coefficients, operators=operators, hat=hat, eta=eta, roots=roots)
+
+
+def time_weights(times, bandwidth, kernel="bisquare", past_only=False, targets=None):
+    gaps = (times if targets is None else targets)[:, None] - times
+    return KERNELS[kernel](np.abs(gaps) / bandwidth) * (gaps >= 0 if past_only else 1)

@@ -29,6 +29,7 @@ FIT_NUMBERS = {
     **FIGURES,
     "QAICC": tr("For counts: AICc that allows for overdispersion"),
     "THETA_USED": tr("θ of a negative binomial model"),
+    "TIME_BANDWIDTH_USED": tr("Time bandwidth used, in days or the field's units"),
 }
 FIT_TEXTS = {"VARYING_FIELDS": tr("Fields whose effect varies")}
 
@@ -36,7 +37,13 @@ FIT_TEXTS = {"VARYING_FIELDS": tr("Fields whose effect varies")}
 def fit_results(fit: Fit) -> dict[str, float | str]:
     overall = fit.global_fit.diagnostics
     numbers = figures(fit.diagnostics, fit.bandwidth, overall.score, overall.r2, len(fit.status) - fit.n_used)
-    return {**numbers, "QAICC": fit.qaicc, "THETA_USED": fit.theta, "VARYING_FIELDS": ";".join(fit.varying_fields)}
+    return {
+        **numbers,
+        "QAICC": fit.qaicc,
+        "THETA_USED": fit.theta,
+        "TIME_BANDWIDTH_USED": fit.time_bandwidth,
+        "VARYING_FIELDS": ";".join(fit.varying_fields),
+    }
 
 
 def figures(own: Diagnostics, bandwidth: float, overall: Score, global_r2: float, skipped: int) -> dict[str, float]:

@@ -79,6 +79,24 @@ ROBUST = Switch(
     advanced=True,
     optional=True,
 )
+TIME_FIELD = Field(
+    "TIME_FIELD",
+    tr("Time field (a date, a date-time or a number)"),
+    tr("Makes the model local in time as well as in space. Text that spells a date is read too."),
+    optional=True,
+)
+TIME_BANDWIDTH = Number(
+    "TIME_BANDWIDTH",
+    tr("Time bandwidth, in days or the field's units (not set: find the best)"),
+    tr("The same kernel fades with time as with distance. A bandwidth of 1e30 gives ordinary GWR."),
+)
+PAST_ONLY = Switch(
+    "PAST_ONLY",
+    tr("Use no later features"),
+    tr("Each local fit sees only its own time and the past, as a forecast must. The earliest features get no result."),
+    advanced=True,
+    optional=True,
+)
 EVENT = Text(
     "EVENT",
     tr("Value that counts as the event (logistic)"),
@@ -236,15 +254,14 @@ MODEL_SETTINGS: Block = (
     LOCAL_R2,
     *COORDINATES,
 )
+FAMILY_SETTINGS: Block = (*advanced(EXPOSURE, QUASI), THETA, EVENT, *advanced(TRIALS), LINK)
 ANY_MODEL: Block = (
     FAMILY,
     LOCAL_LINEAR,
     *MODEL_SETTINGS,
-    *advanced(EXPOSURE, QUASI),
-    THETA,
-    EVENT,
-    *advanced(TRIALS),
-    LINK,
+    *FAMILY_SETTINGS,
+    *advanced(TIME_FIELD, TIME_BANDWIDTH),
+    PAST_ONLY,
 )
 MULTISCALE_SETTINGS: Block = (MULTISCALE, *advanced(BANDWIDTHS))
 TESTING: Block = (TEST_VARIATION, SEED)

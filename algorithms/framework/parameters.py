@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import TYPE_CHECKING, Any, Callable, Generic, Optional, TypeVar
 
 from qgis.core import (
@@ -128,6 +129,8 @@ class Text(Parameter[Any]):
 
     def read(self, values: Values) -> Any:
         given = values.parameters.get(self.name)
+        if isinstance(given, date):  # which QGIS would hand over as no text
+            return self.parse(given.isoformat())
         return self.parse(",".join(map(str, given)) if isinstance(given, (list, tuple)) else values.text(self))
 
 

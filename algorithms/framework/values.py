@@ -72,7 +72,7 @@ class Values:
         model = self._model = FittedModel.load(path)
         stored = {**asdict(model.variables), **asdict(model.settings)}
         if not self.algorithm.SEARCHES_AGAIN:
-            stored.update(bandwidth=model.bandwidth, bandwidths=model.bandwidths)
+            stored.update(bandwidth=model.bandwidth, bandwidths=model.bandwidths, time_bandwidth=model.time_bandwidth)
         if "SEED" in self.declared and self.declared["SEED"].read(self) != Options.seed:
             del stored["seed"]
         if (where := model.coordinates).x_field:

@@ -39,7 +39,12 @@ MODEL_LABELS = {
     "ordinary_kriging": "Ordinary kriging",
     "drift_kriging": "Kriging with drift",
     "multiscale": "Multiscale GWR",
+    "spatial_lag": "The spatial lag model",
+    "spatial_error": "The spatial error model",
+    "cokriging": "Cokriging",
+    "space_time": "Space-time GWR",
 }
+RESERVED_MODELS = ("spatial_lag", "spatial_error", "cokriging")  # not built: they only keep their numbers in the enum
 MODELS = tuple(MODEL_LABELS)
 USUAL_MODELS = MODELS[: MODELS.index("multiscale")]  # the rest are slow, and compared only on request
 INTERCEPT = "Intercept"
@@ -59,6 +64,7 @@ class BandwidthRule:
     search_min: float | None = None
     search_max: float | None = None
     phi: float | None = None  # with quasi errors: the overdispersion to allow for, if not the winner's own
+    time_is_open: bool = False  # the time bandwidth is to be chosen too
 
 
 @dataclass(frozen=True)
@@ -98,6 +104,9 @@ class Options:
     theta: float | None = None
     link: str = Variant.link
     trials: str = ""
+    time_field: str = ""
+    time_bandwidth: float | None = None
+    past_only: bool = False
 
     def __post_init__(self) -> None:
         require_choice("kernel", self.kernel, KERNELS)
@@ -118,6 +127,24 @@ class Options:
             raise Refusal("The random seed (SEED) cannot be negative. Give 0 or more.")
         self._check_bandwidths()
         self._check_combinations()
+        self._check_time()
+
+    def _check_time(self) -> None:
+        if not self.time_field and (self.past_only or self.time_bandwidth is not None):
+            raise Refusal("TIME_BANDWIDTH and PAST_ONLY need a TIME_FIELD. Choose one, or clear them.")
+        if self.time_bandwidth is not None and not self.time_bandwidth > 0:
+            raise Refusal(
+                f"TIME_BANDWIDTH is {self.time_bandwidth:g}. Give a positive duration, or leave it empty to "
+                "have it chosen."
+            )
+        if self.time_field and self.multiscale:
+            raise Refusal("Multiscale GWR has no bandwidths in time. Clear TIME_FIELD, or use one spatial bandwidth.")
+        if self.past_only and (self.mixed or self.robust):
+            raise Refusal(
+                "Global terms and ROBUST draw on all the observations, the later ones too, so they would "
+                "undo PAST_ONLY. "
+                "Turn them off, or it."
+            )
 
     def _check_combinations(self) -> None:
         family = self.chosen_family
@@ -171,7 +198,13 @@ class Options:
 
     @property
     def bandwidth_rule(self) -> BandwidthRule:
-        return BandwidthRule(self.bandwidth, self.criterion, self.search_min, self.search_max)
+        return BandwidthRule(
+            self.bandwidth,
+            self.criterion,
+            self.search_min,
+            self.search_max,
+            time_is_open=bool(self.time_field) and self.time_bandwidth is None,
+        )
 
     @property
     def mixed(self) -> bool:

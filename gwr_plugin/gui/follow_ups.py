@@ -26,6 +26,7 @@ class FollowUps:
             ("surfaces", tr("Make surfaces"), "surfaces"),
             ("predict", tr("Predict"), "predict"),
             ("residuals", tr("Check the residuals"), "moran"),
+            ("play", tr("Play through time"), "gtwr"),
             ("report", tr("Open the report"), "gwr"),
         ):
             action = self.actions[step] = QAction(QIcon(str(ROOT / "icons" / f"{icon}.svg")), label, iface.mainWindow())
@@ -45,17 +46,23 @@ class FollowUps:
         record = self._active.record
         for action in self.actions.values():
             action.setVisible(record is not None)
-        self.actions["refit"].setEnabled(bool(record and record.constant_fields))
+        self.actions["refit"].setEnabled(
+            bool(record and record.constant_fields and not record.model.settings.past_only)
+        )
+        self.actions["play"].setVisible(bool(record and record.frames))
 
     def _take(self, step: str, *_: object) -> None:
-        from .next_steps import NextSteps  # the numerics, which QGIS starts without
+        from .animation import prepare_to_play  # these load the numerics, which QGIS starts without
+        from .next_steps import NextSteps
 
         layer, record = self._active.layer, self._active.record
         if layer is None or record is None:
             return
         # A project may come from anyone, so only a web page is handed to the system.
         page = record.origin.report
-        if step == "report" and page.lower().endswith((".html", ".htm")) and os.path.isfile(page):
+        if step == "play" and record.frames:
+            prepare_to_play(self._iface, record.frames)
+        elif step == "report" and page.lower().endswith((".html", ".htm")) and os.path.isfile(page):
             QDesktopServices.openUrl(QUrl.fromLocalFile(page))
         else:
             self._dialogs.open(*getattr(NextSteps(layer, record), step)())

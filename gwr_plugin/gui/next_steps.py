@@ -65,12 +65,18 @@ class NextSteps:
 
     def report(self) -> Step:
         """The same fit again, with no search."""
-        found = {"BANDWIDTH": self._model.bandwidth, "BANDWIDTHS": _text(self._model.bandwidths)}
+        found = {
+            "BANDWIDTH": self._model.bandwidth,
+            "BANDWIDTHS": _text(self._model.bandwidths),
+            "TIME_BANDWIDTH": self._model.time_bandwidth,
+        }
         parameters = {**self._spelt_out(), **found, "REPORT": QgsProcessing.TEMPORARY_OUTPUT}
         return self._fit_algorithm(self._model.settings.multiscale), parameters
 
     def _fit_algorithm(self, multiscale: bool) -> str:
         settings, family = self._model.settings, family_named(self._model.settings.family)
+        if settings.time_field:
+            return "gwr:gtwr"
         if multiscale:
             return "gwr:mgwr"
         if family.counts:

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from qgis.core import (
+    Qgis,
+    QgsExpression,
     QgsExpressionContextUtils,
     QgsMapLayer,
     QgsMapLayerStyle,
@@ -88,6 +90,8 @@ class VectorLook(Look):
         for column, alias in self.aliases.items():
             if (index := layer.fields().indexOf(self.written.names.get(column, ""))) >= 0:
                 layer.setFieldAlias(index, alias)
+        if field := self.written.names.get("moment"):
+            _show_at_its_moment(layer, field)
 
     def _draw(self, layer: QgsMapLayer, style: MapStyle) -> None:
         if layer.isSpatial():
@@ -108,6 +112,15 @@ class RasterLook(Look):
         options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
         options.skipCrsValidation = True
         return QgsRasterLayer(path, "", "gdal", options)
+
+
+def _show_at_its_moment(layer: QgsVectorLayer, field: str) -> None:
+    """For the Temporal Controller. The field is text, which every format can hold."""
+    temporal, moment = layer.temporalProperties(), f"to_datetime({QgsExpression.quotedColumnRef(field)})"
+    temporal.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
+    temporal.setStartExpression(moment)
+    temporal.setEndExpression(f"{moment} + to_interval('1 second')")
+    temporal.setIsActive(True)
 
 
 def show(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str, str]) -> None:

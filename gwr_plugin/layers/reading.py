@@ -56,7 +56,7 @@ def counterparts(source: Source, data: Dataset, given: Sequence[str], options: O
             "Choose one for each, in that order."
         )
     names = source.fields.names()
-    amounts = [data.table.resolve(name) for name in (options.trials, options.weight_field) if name]
+    amounts = [data.table.resolve(name) for name in (options.trials, options.weight_field, options.time_field) if name]
     optional = {
         name: found
         for name in (data.dependent, data.exposure, *amounts)

@@ -107,18 +107,31 @@ def _require_no_dates(design: Design) -> None:
         )
 
 
+def time_to_map(design: Design, text: str) -> float | None:
+    if design.clock is None or design.points.times is None:
+        if text:
+            raise Refusal("TIME is for a model with a time field. Choose a TIME_FIELD, or clear TIME.")
+        return None
+    time = design.clock.value_of(text) if text else float(design.points.times.max())
+    design.messages.notes.append(
+        f"The surfaces are for {design.clock.text(time)}{', the latest time in the data' * (not text)}."
+    )
+    return time
+
+
 def write_surfaces(
     fit: Fit,
     frame: Frame,
     rasters: Mapping[str, AlignedRaster],
     mask: PolygonMask | None,
+    time: float | None,
     writer: RasterWriter,
     ticker: Ticker,
 ) -> tuple[int, int]:
     """`rasters` are by field, the exposure's too. Returns how many cells got coefficients, and predictions."""
     design, every = fit.design, blocks(frame.shape, BLOCK_SIDE)
     fitted = predicted = 0
-    outside = np.zeros(2 + len(design.terms), int)
+    outside = np.zeros(3 + len(design.terms), int)
     for block in ticker.each(every):
         rows, columns = np.mgrid[block]
         centres = cell_centres(frame.transform, rows.ravel(), columns.ravel())
@@ -131,7 +144,15 @@ def write_surfaces(
             x, offset = _predictors(
                 design, centres, {name: raster.read(block).ravel() for name, raster in rasters.items()}, fit.messages
             )
-            found = evaluate(fit, centres, x, offset, ticker, with_r2=True)
+            found = evaluate(
+                fit,
+                centres,
+                x,
+                offset,
+                ticker,
+                with_r2=True,
+                times=None if time is None else np.full(len(centres), time),
+            )
             bands = found.bands(fit)
             writer.write(block, np.array([bands[name] for name in writer.names]).reshape(-1, *rows.shape))
             fitted += int(np.isfinite(found.coefficients).any(axis=1).sum())

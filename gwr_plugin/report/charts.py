@@ -28,16 +28,17 @@ def _dot_size(count: int) -> float:
     return float(np.clip(4000 / max(count, 1), 1.0, 28))
 
 
-def _log_x(axes: Any) -> None:
+def log_axis(axes: Any, which: str = "x") -> None:
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(
         MaxNLocator(4) if high < 6 * low else LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,))
     )
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def scatter(
@@ -125,7 +126,7 @@ def bandwidth_curve(
             if 0 < 2.5 * rise < np.ptp(values):
                 axes.set_ylim(values.min() - 0.1 * rise, values.min() + 2.5 * rise)
         axes.ticklabel_format(axis="y", useOffset=False)
-        _log_x(axes)
+        log_axis(axes)
         _labels(axes, f"Bandwidth ({unit})", criterion_name(criterion, search.best))
 
     return Chart(caption, draw, size)
@@ -137,7 +138,7 @@ def line(caption: str, x: Array, y: Array, labels: tuple[str, str], mark: float)
         axes.axhline(0, color=GREY, linewidth=0.8)
         if np.isfinite(mark):
             axes.axvline(mark, color=ACCENT, linewidth=1.2)
-        _log_x(axes)
+        log_axis(axes)
         _labels(axes, *labels)
 
     return Chart(caption, draw)
@@ -158,7 +159,7 @@ def scale_chart(caption: str, ranges: Array, single: float, unit: str) -> Chart:
         axes.axvline(single, color=ACCENT, linewidth=1.2)
         axes.set_ylim(-0.6, len(ranges) - 0.4)
         _row_names(axes, [str(index + 1) for index in range(len(ranges))])
-        _log_x(axes)
+        log_axis(axes)
         _labels(axes, f"Bandwidth ({unit})", "Term")
 
     return Chart(caption, draw, (5.6, 1.2 + 0.3 * min(len(ranges), 30)))

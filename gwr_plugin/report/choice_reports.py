@@ -33,6 +33,12 @@ def bandwidth_findings(result: BandwidthChoice, unit: str) -> list[str]:
         f"{decimals(overall.allowing(search.best.phi).qaicc, 1)} for the global model. Lower is better, but neither "
         "that nor a narrow bandwidth is evidence that an effect varies.",
     ]
+    if (
+        (timing := result.model.weighting.timing)
+        and (clock := result.model.design.clock)
+        and math.isfinite(timing.bandwidth)
+    ):
+        findings.append(f"These scores are for a time bandwidth of {clock.in_words(timing.bandwidth)}.")
     rivals = ", ".join(
         f"{number(s.bandwidth)} ({name} {number(s.value(search.criterion), 6)})" for s in search.rivals[:4]
     )

@@ -15,11 +15,12 @@ from ..core.fitting.verdicts import CONSTANT
 from ..core.words import counted
 from .document import decimals, number, p_phrase, percent
 from .headline import headline
+from .time_section import time_findings
 from .wording import bandwidth_text, bandwidth_unit, criterion_name, per_step, ratio_text, units
 
 
 def fit_findings(fit: Fit, unit: str) -> list[str]:
-    findings = [*headline(fit), *_scale(fit, unit), *_terms(fit)]
+    findings = [*headline(fit), *_scale(fit, unit), *time_findings(fit), *_terms(fit)]
     if fit.design.response.logged:
         findings.append(
             f"The model is for the logarithm of '{fit.design.response.name}', and so are the coefficients. Predictions "
@@ -70,7 +71,7 @@ def _scale(fit: Fit, unit: str) -> list[str]:
             "A narrow bandwidth is not by itself evidence that an effect varies.",
             _against_one_bandwidth(fit, fit.multiscale.single.score, unit),
         ]
-    how = f"chosen by {criterion_name(fit.options.criterion, fit.search.best)}" if fit.search else "as given"
+    how = f"chosen by {criterion_name(fit.search.criterion, fit.search.best)}" if fit.search else "as given"
     text = f"The bandwidth is {bandwidth_text(fit.bandwidth, fit.options.bandwidth_type, unit)}, {how}."
     radius = float(np.nanmedian(fit.radius))
     if fit.options.bandwidth_type != "fixed":

@@ -22,6 +22,7 @@ from .findings import fit_findings, residual_pattern
 from .headline import map_notes
 from .maps import style_of, term_styles
 from .paper import methods_paragraph
+from .time_section import time_sections
 from .variation_section import variation_sections
 
 LARGEST_EXPONENT = 700  # exp() overflows just above
@@ -52,7 +53,8 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
         _global_section(fit),
         diagnostics_section(models, shared_phi(design.family, fit.diagnostics.score)),
         coefficients_section(fit, unit),
-        *(_scale_sections(fit, unit) or search_sections(fit.search, fit.options, unit)),
+        *time_sections(fit, unit),
+        *(_scale_sections(fit, unit) or search_sections(None if fit.time_search else fit.search, fit.options, unit)),
         Section(
             "Residuals",
             [
@@ -116,6 +118,7 @@ def settings_section(design: Design, options: Options, bandwidth: str) -> Sectio
         ("As logarithms", ", ".join(term.field for term in (design.response, *design.terms) if term.logged)),
         ("Exposure", design.data.exposure),
         ("Trials", design.response.trials),
+        ("Time", options.time_field + ", with no later features" * options.past_only),
         ("Weights", design.weight_field),
         ("θ", f"{options.theta:g}, as given" if options.theta else ""),
         ("Held global", ", ".join(held)),

@@ -74,14 +74,21 @@ def variation_findings(variation: Variation | None) -> list[str]:
         ]
     varying, constant = variation.fields(VARIES), variation.fields(CONSTANT)
     unclear = [field for field in variation.fields(UNCLEAR) if field not in variation.untested]
-    if varying:
+    if varying and variation.directions:
+        sentences = [
+            f"The effect of {_with_p([field], variation)} varies {variation.where(field)}, by the block sign test."
+            for field in varying
+        ]
+        sentences += [f"For {_with_p(constant, variation)} there is no evidence of either."] * bool(constant)
+    elif varying:
         subject = "effects of {} vary" if len(varying) > 1 else "effect of {} varies"
         sentences = [f"The {subject.format(_with_p(varying, variation))} over space, by the block sign test."]
         sentences += [f"For {_with_p(constant, variation)} there is no evidence of that."] * bool(constant)
     else:
         smallest = min(p for p in variation.p_values.values() if not math.isnan(p))
         sentences = [
-            f"There is no evidence that any effect varies over space (block sign test; smallest {p_phrase(smallest)})."
+            f"There is no evidence that any effect varies {variation.scope} (block sign test; smallest "
+            f"{p_phrase(smallest)})."
         ]
     if unclear:
         sentences.append(
@@ -118,6 +125,11 @@ def shares_explained(local: Diagnostics, global_r2: float) -> str:
     )
 
 
+def verdict_words(variation: Variation, field: str) -> str:
+    verdict = variation.verdicts[field]
+    return f"varies {variation.where(field)}" if verdict == VARIES else VERDICT_WORDS[verdict]
+
+
 def _with_p(fields: Sequence[str], variation: Variation) -> str:
     return joined_by([f"'{field}' ({p_phrase(variation.p_values[field])})" for field in fields])
 
@@ -130,6 +142,6 @@ def map_notes(fit: Fit) -> Notes:
             verdict = variation.verdicts[term.field]
             if not (term.gradient and verdict == VARIES):
                 notes[f"b_{term.name}"] = MapNote(
-                    f"{capital(VERDICT_WORDS[verdict])} ({p_phrase(p)})", verdict == VARIES, p
+                    f"{capital(verdict_words(variation, term.field))} ({p_phrase(p)})", verdict == VARIES, p
                 )
     return notes

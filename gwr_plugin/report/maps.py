@@ -31,6 +31,7 @@ TITLES = {
     "radius": "Kernel radius",
     "status": "Status",
     "rate": "Predicted rate",
+    "moment": "Time, for the Temporal Controller",
     "expected": "Expected successes",
     "robust_weight": "Robust weight",
     "pred_se": "Standard error of the prediction",

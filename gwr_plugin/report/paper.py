@@ -28,9 +28,9 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
     source = "Fotheringham, Yang and Kang 2017" if options.multiscale else design.family.words.source
     name = model_name(options).replace("GWR", "geographically weighted regression")
     fields = listing(design.fields, 100).replace("'", "") or "an intercept alone"
-    criterion = LEFT_OUT.get(
-        options.criterion, criterion_name(options.criterion, fit.search.best if fit.search else own.score)
-    )
+    source += "; Huang, Wu and Barry 2010" * bool(design.clock)
+    used = (fit.search or fit.time_search or options).criterion
+    criterion = LEFT_OUT.get(used, criterion_name(used, fit.search.best if fit.search else own.score))
     if fit.multiscale:
         values = ", ".join(
             f"{number(scale.bandwidth, 5)} for {term}" for term, scale in zip(fit.names, fit.multiscale.scales)
@@ -64,6 +64,7 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
         f"{'great-circle' if design.data.geographic else 'planar'} "
         f"distances, with the bandwidth type {BANDWIDTH_TYPES[options.bandwidth_type]}.",
         bandwidths,
+        *_time(fit, criterion),
         f"The model had {decimals(own.score.trace_s, 1)} effective parameters, and its "
         f"{criterion_name('aicc', local)} was {decimals(local.qaicc, 1)}, "
         f"against {decimals(overall.qaicc, 1)} for the global model.",
@@ -80,6 +81,24 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
         *_variation(fit.variation, fit.n_used),
     ]
     return " ".join(filter(None, sentences))
+
+
+def _time(fit: Fit, criterion: str) -> list[str]:
+    if (clock := fit.design.clock) is None:
+        return []
+    past = ["Later observations were given no weight."] * fit.options.past_only
+    if math.isnan(fit.time_bandwidth):
+        return [
+            "The weights did not fade with time" + ", since that improved nothing" * bool(fit.time_search) + ".",
+            *past,
+        ]
+    chosen = f"chosen by minimising {criterion}" if fit.time_search else "set beforehand"
+    unit = "days" if clock.dated else f"units of {clock.field}"
+    return [
+        "The spatial weights were multiplied by the same kernel in time, with a bandwidth of "
+        f"{number(fit.time_bandwidth, 4)} {unit}, {chosen}.",
+        *past,
+    ]
 
 
 def _weights_and_shape(fit: Fit) -> list[str]:
@@ -104,7 +123,8 @@ def _variation(variation: Variation | None, count: int) -> list[str]:
         return ["We did not test whether the effects vary over space."]
     sample = f", on a random sample of {variation.observations:,} observations" * (variation.observations < count)
     sentences = [
-        "Whether each effect varies over space was tested with the toolbox's own block sign test. It is a score test "
+        f"Whether each effect varies {variation.scope} was tested with "
+        "the toolbox's own block sign test. It is a score test "
         "of the effect against a model in which that effect is constant, the others may vary, and relations may be "
         f"curved. Its null distribution came from at least {variation.draws:,} random sign changes of the residuals in "
         f"spatial blocks{sample}, which allows for unequal variances and for errors that are correlated over short "

@@ -13,6 +13,7 @@ from typing import Optional
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.errors import Refusal
 from ..core.fitting.results import Fit
 from ..core.fitting.verdicts import CONSTANT
@@ -28,6 +29,7 @@ from .wording import CORRECTIONS, bandwidth_text, capital, kernel_name, model_na
 
 FORMAT = 1
 BARS, HISTOGRAM_TAIL = 24, 0.005  # wilder values would leave the rest in one bar
+MOST_FRAMES = 40  # of scattered events, more would leave each frame nearly empty
 TERM_KINDS, OTHER_COLUMNS = ("b", "ratio", "se"), ("local_r2", "std_resid")
 
 
@@ -78,6 +80,20 @@ class Origin:
 
 
 @dataclass(frozen=True)
+class Frames:
+    """Of an animation."""
+
+    first: str
+    last: str
+    count: int
+
+    @classmethod
+    def of(cls, moments: Array) -> Frames:
+        distinct = sorted(set(moments.tolist()) - {None})
+        return cls(distinct[0], distinct[-1], min(len(distinct), MOST_FRAMES))
+
+
+@dataclass(frozen=True)
 class Record:
     model: FittedModel
     title: str
@@ -90,6 +106,7 @@ class Record:
     shown: str  # the column that the layer opens on
     fields: dict[str, str]  # each column's field in the layer
     origin: Origin
+    frames: Optional[Frames] = None
 
     @classmethod
     def of(
@@ -112,6 +129,7 @@ class Record:
             opening_column(columns, notes),
             dict(fields),
             origin,
+            Frames.of(columns["moment"]) if "moment" in columns else None,
         )
 
     def style(self, column: str) -> MapStyle:
@@ -183,6 +201,8 @@ def _caption(fit: Fit, unit: str) -> str:
         if fit.multiscale
         else f"a bandwidth of {bandwidth_text(fit.bandwidth, options.bandwidth_type, unit)}"
     )
+    if (clock := fit.design.clock) and math.isfinite(fit.time_bandwidth):
+        bandwidth += f", and in time {clock.in_words(fit.time_bandwidth)}"
     verdict = headline(fit)[:1] if fit.diagnostics.score.breakdown else variation_findings(fit.variation)
     return " ".join(
         [

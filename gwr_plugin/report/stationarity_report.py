@@ -11,7 +11,7 @@ from ..core.words import joined_by, listing
 from . import charts, wording
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text
 from .fit_report import settings_section
-from .headline import VERDICT_WORDS, variation_findings
+from .headline import VERDICT_WORDS, variation_findings, verdict_words
 from .variation_section import variation_sections
 
 
@@ -40,7 +40,9 @@ def stationarity_report(result: Stationarity, unit: str) -> Report:
     rows = [
         [
             t.term.name,
-            VERDICT_WORDS[t.verdict],
+            verdict_words(result.variation, t.term.field)
+            if t.verdict == VARIES and t.term.field
+            else VERDICT_WORDS[t.verdict],
             t.variance,
             p_text(t.p_mc),
             decimals(t.aicc_diff),

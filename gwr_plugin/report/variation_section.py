@@ -7,14 +7,19 @@ import math
 from ..core.fitting.verdicts import Variation
 from ..core.words import counted
 from .document import Section, Table, p_text
-from .headline import VERDICT_WORDS
+from .headline import verdict_words
 
 
 def variation_sections(variation: Variation | None) -> list[Section]:
     if variation is None or not variation.p_values:
         return []
     rows = [
-        [field, p_text(p), "could not be tested" if math.isnan(p) else VERDICT_WORDS[variation.verdicts[field]]]
+        [
+            field,
+            p_text(p),
+            *map(p_text, variation.directions.get(field, ())),
+            "could not be tested" if math.isnan(p) else verdict_words(variation, field),
+        ]
         for field, p in variation.p_values.items()
     ]
     method = (
@@ -28,4 +33,7 @@ def variation_sections(variation: Variation | None) -> list[Section]:
         "fields. It is unclear if p is that small only before the correction. No evidence that an effect varies is "
         "no proof that it is constant. A varying intercept cannot be told from correlated errors, and has no such test."
     )
-    return [Section("Which effects vary", [method, Table(["Field", "p (uncorrected)", "Verdict"], rows), rule])]
+    if variation.directions:
+        method += " It was run over space and over time, and a field's p is twice the smaller of the two."
+    header = ["Field", "p (uncorrected)", *["Over space", "Over time"] * bool(variation.directions), "Verdict"]
+    return [Section("Which effects vary", [method, Table(header, rows), rule])]

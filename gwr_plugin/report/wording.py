@@ -46,6 +46,7 @@ def model_name(options: Options) -> str:
     family = "quasi-" * options.quasi + options.chosen_family.words.model
     traits = [
         "robust" * options.robust,
+        "space-time" * bool(options.time_field),
         "multiscale" * options.multiscale,
         "mixed" * options.mixed,
         "local linear" * options.local_linear,

@@ -79,3 +79,12 @@ def test_refusals_name_the_feature(layer):
         run("gwlr", model_on(layer, DEPENDENT="count", TRIALS="trials"), OUTPUT="memory:")
     with pytest.raises(QgsProcessingException, match=r"weight cannot be negative, but 'a' is .* at feature \d+"):
         run("gwpr", model_on(layer, DEPENDENT="count", WEIGHT_FIELD="a"), OUTPUT="memory:")
+
+
+def test_a_multiscale_model_of_counts_travels(layer, tmp_path):
+    stored = {"INPUT": layer, "FITTED_MODEL": str(tmp_path / "model.json")}
+    counts = model_on(layer, DEPENDENT="count", EXPOSURE="trials", FAMILY=3, WEIGHT_FIELD="w")
+    fitted = run("mgwr", counts, **stored, OUTPUT="memory:", REPORT=str(tmp_path / "page.html"))
+    predicted = run("predict", stored, TARGETS=layer, INTERVAL=1, OUTPUT="memory:")
+    close(columns(predicted["OUTPUT"])["predicted"], columns(fitted["OUTPUT"])["predicted"], 1e-5)
+    assert predicted["THETA_USED"] == pytest.approx(fitted["THETA_USED"], rel=1e-4)

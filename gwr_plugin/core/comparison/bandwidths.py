@@ -9,7 +9,7 @@ from ..data.dataset import Dataset
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..errors import Refusal
-from ..fitting.bandwidth import best_bandwidth, search_limits
+from ..fitting.bandwidth import best_bandwidth, search_limits, suited
 from ..fitting.cautions import breakdown_warnings, edge_warnings
 from ..fitting.preparation import build_model, prepare
 from ..fitting.quasi import QuasiScorer, dispersion_warnings
@@ -78,7 +78,7 @@ def select_bandwidth(
         raise Refusal(f"STEP is {step:g}. Give a positive step, or leave it empty to search.")
     model = prepare(data, options, monitor)
     others = [kernel for kernel in KERNELS if every_kernel and kernel != options.kernel]
-    rule = replace(options.bandwidth_rule, given=None)
+    rule = suited(replace(options.bandwidth_rule, given=None), model.design.points)
     limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
     plan = monitor.plan(SCORING, SUPPORTING, *[OTHER_KERNELS] * bool(others))
     if step is not None and not options.search_max:
@@ -99,12 +99,17 @@ def select_bandwidth(
     if others:
         ticker = plan.begin(OTHER_KERNELS)
         for kernel in ticker.each(others):
-            other = build_model(model.design, replace(options, kernel=kernel), ticker)
+            other = build_model(model.design, replace(options, kernel=kernel), ticker).with_timing(
+                model.weighting.timing
+            )
             kernels[kernel] = best_bandwidth(other, replace(rule, phi=scorer.phi), ticker)
     plan.finish()
     messages = model.design.messages.copy()
     messages.warnings += breakdown_warnings(search.best, searched=True)
-    messages.warnings += [*edge_warnings(search), *dispersion_warnings(model.family, search.best)]
+    messages.warnings += [
+        *edge_warnings(search, timed=bool(model.weighting.timing)),
+        *dispersion_warnings(model.family, search.best),
+    ]
     if options.bandwidth is not None:
         messages.notes.append("The given BANDWIDTH is ignored, since this tool's job is to choose one.")
     return BandwidthChoice(model, options, search, kernels, messages)

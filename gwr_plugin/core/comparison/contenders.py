@@ -29,7 +29,7 @@ from ..models.diagnostics import Diagnostics, in_users_units
 from ..models.solution import solve
 from ..monitor import Monitor, Stage
 from ..multiscale.fitting import fit_multiscale
-from ..options import MODEL_LABELS, MODELS, USUAL_MODELS, Options, require_choice
+from ..options import MODEL_LABELS, MODELS, RESERVED_MODELS, USUAL_MODELS, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
 from ..words import counted
 from .held_out import by_global_model, by_kriging, by_local_model, with_robust_weights
@@ -50,6 +50,7 @@ class Contender:
     moran_i: float = math.nan
     variogram: Variogram | None = None
     weights: Weights = 1.0  # of the errors
+    time_bandwidth: float = math.inf
 
     @property
     def label(self) -> str:
@@ -181,12 +182,17 @@ def _applicable(models: Sequence[str], options: Options, messages: Messages) -> 
     for name in models:
         require_choice("model", name, MODELS)
     names = []
-    for name in [name for name in MODELS if name in models] or USUAL_MODELS:
+    if tuple(models or USUAL_MODELS) == USUAL_MODELS:
+        models = [*USUAL_MODELS, *["space_time"] * bool(options.time_field)]
+    for name in [name for name in MODELS if name in models]:
         needs = "global terms (GLOBAL_TERMS)" if name.startswith("mixed") and not options.mixed else ""
         needs = "a Gaussian response" if name in KRIGING and not options.chosen_family.linear else needs
         needs = "ROBUST off" if name in (*KRIGING, "multiscale") and options.robust else needs
         needs = "features of equal weight" if name in KRIGING and options.weight_field else needs
-        if needs:
+        needs = "a TIME_FIELD" if name == "space_time" and not options.time_field else needs
+        if name in RESERVED_MODELS:
+            messages.notes.append(f"{MODEL_LABELS[name]} is left out: this version does not have it.")
+        elif needs:
             messages.notes.append(f"{MODEL_LABELS[name]} is left out: it needs {needs}.")
         else:
             names.append(name)
@@ -196,6 +202,9 @@ def _applicable(models: Sequence[str], options: Options, messages: Messages) -> 
 
 
 def _options_for(name: str, options: Options) -> Options:
+    if name == "space_time":
+        return replace(options, local_linear=False, multiscale=False)
+    options = replace(options, time_field="", time_bandwidth=None, past_only=False)
     if not name.startswith("mixed"):
         options = replace(options, global_terms=(), global_intercept=False)
     return replace(options, local_linear=name.endswith("local_linear"), multiscale=name == "multiscale")
@@ -219,7 +228,10 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
             predicted, variogram = by_kriging(trial, name == "drift_kriging", options.variogram, monitor)
         elif name != "global":
             known = contender.bandwidth if trial.training is design else options.bandwidth
-            predicted = by_local_model(trial, replace(options, bandwidth=known), len(design), monitor)
+            own = replace(options, bandwidth=known)
+            if trial.training is design and options.time_field:
+                own = replace(own, time_bandwidth=contender.time_bandwidth)
+            predicted = by_local_model(trial, own, len(design), monitor)
         unpredicted += int(np.isnan(predicted).sum())
         errors.append(trial.y - np.where(np.isnan(predicted), stand_in, predicted))
     weights = np.concatenate([trial.weights for trial in trials])
@@ -241,7 +253,8 @@ def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) ->
     else:
         tuned = tune(model, options.bandwidth_rule, monitor, keep_weights=True)
         solved = solve(tuned.model, tuned.bandwidth, monitor, with_cv=False)
-        diagnostics, mean = solved.diagnostics, solved.mean
+        diagnostics, mean, timing = solved.diagnostics, solved.mean, tuned.model.weighting.timing
+        contender = replace(contender, time_bandwidth=timing.bandwidth if timing else math.inf)
     if name != "global" and diagnostics.score.breakdown:
         raise Refusal(breakdown_warnings(diagnostics.score, searched=options.bandwidth is None)[0])
     bandwidth = diagnostics.score.bandwidth

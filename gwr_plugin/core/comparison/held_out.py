@@ -50,14 +50,14 @@ def by_local_model(trial: Trial, options: Options, full_count: int, monitor: Mon
     """Any search sees the training data alone."""
     options = within_reach(options, len(trial.training), full_count)
     model = build_model(trial.training, options, monitor)
-    around = Neighbourhoods(model.weighting, trial.training.points, trial.targets)
     design, rule = trial.training, options.bandwidth_rule
     predictor: Predictor
     if options.multiscale:
         predictor = multiscale_predictor(model, options, monitor)
     else:
         tuned = tune(model, rule, monitor, keep_weights=True)
-        predictor = settle(tuned.model, tuned.bandwidth, monitor)[0]
+        model, predictor = tuned.model, settle(tuned.model, tuned.bandwidth, monitor)[0]
+    around = Neighbourhoods(model.weighting, design.points, trial.targets)
     factor = None
     if design.response.logged:
         factor = smearing(design.y - predictor.at(model.neighbourhoods, design.x, monitor).eta, design.weights)

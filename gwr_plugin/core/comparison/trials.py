@@ -67,7 +67,7 @@ def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: 
     weight_field = design.weight_field if data.holds(design.weight_field, design.data) else ""
     weights = read_weights(data.table, weight_field, design.response.trials, len(data))
     known = np.isfinite(np.column_stack([y, targets.offset, targets.x, data.coordinates])).all(axis=1)
-    usable = np.flatnonzero(known & (weights > 0))
+    usable = np.flatnonzero(known & (weights > 0) & (True if targets.times is None else np.isfinite(targets.times)))
     if not len(usable):
         raise Refusal("No validation feature has a location and all the model's fields. Fill them in, or use folds.")
     messages.include(data.table.messages, "Validation data: ")
@@ -78,7 +78,9 @@ def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: 
         )
     points, order = Points.ordered(data.coordinates[usable], data.geographic, ticker)
     rows = usable[order]
-    return Trial(design, points, targets.x[rows], targets.offset[rows], y[rows], weights[rows])
+    return Trial(
+        design, points.at_times(targets.times, rows), targets.x[rows], targets.offset[rows], y[rows], weights[rows]
+    )
 
 
 def centred(trial: Trial) -> Trial:

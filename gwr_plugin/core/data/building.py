@@ -18,6 +18,7 @@ from ..ticker import Ticker
 from ..words import counted, listing
 from . import checks
 from .cells import match_name
+from .clock import Clock
 from .dataset import OK, Dataset, add_status
 from .design import Design
 from .encoding import Term, dummy_terms, encode, numbers_of, with_unique_names
@@ -36,7 +37,8 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     response = Term(data.dependent, data.dependent, logged=options.transform == "log", trials=trials)
     y, response = read_response(table, response, family, options.event)
     weights, logged = read_weights(table, weight_field, trials, len(data)), set(map(table.resolve, options.log_fields))
-    status = _status(data, y, logged, [data.exposure, weight_field, trials])
+    clock = Clock.of(table, options.time_field) if options.time_field else None
+    status = _status(data, y, logged, [data.exposure, weight_field, trials], clock)
     skipped, bystanders = checks.skipped_warning(status), (status == OK) & (weights == 0)
     for name in filter(None, [weight_field, trials]):
         add_status(status, bystanders & (table.numbers(name) == 0), f"left out of the fit: {name} is 0")
@@ -57,10 +59,12 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     if options.standardize and family.linear:
         response = replace(response, mean=float(y.mean()), scale=float(y.std()))
 
-    ties = tie_breaker([y, offset, *x.T[1:], weights])
+    times = clock.read(table) if clock else None
+    ties = tie_breaker([y, offset, *x.T[1:], weights, *([] if times is None else [times[used]])])
     points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, ties)
     checks.require_spread(points)
     x, y, weights, offset, used = x[order], y[order], weights[order], offset[order], used[order]
+    points = points.at_times(times, used)
     if options.local_linear:
         checks.require_free_gradients(terms, x, points)
     response_cautions = response_warnings(table, response, family, y)
@@ -85,7 +89,10 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
         weights,
         weight_field,
         np.flatnonzero(bystanders),
+        clock=clock,
     )
+    if clock:
+        messages.include(_time_messages(clock, points, options))
     if options.fitted_on and (changes := design.fingerprint.changes_since(options.fitted_on)):
         messages.warnings.append(
             f"The data have changed since the model was fitted: {'; '.join(changes)}. The results are for the data as "
@@ -94,12 +101,25 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     return design
 
 
-def _status(data: Dataset, y: Array, logged: Collection[str], amounts: Sequence[str]) -> Array:
+def _status(data: Dataset, y: Array, logged: Collection[str], amounts: Sequence[str], clock: Clock | None) -> Array:
     table, missing = data.table, {data.dependent: np.isnan(y)}
     missing.update({name: np.isnan(_measurements(table, name, name in logged)) for name in data.explanatory})
     missing.update({name: table.levels(name).codes < 0 for name in data.categorical})
     missing.update({name: np.isnan(table.numbers(name)) for name in amounts if name})
+    missing.update({clock.field: np.isnan(clock.read(table))} if clock else {})
     return data.row_status(missing)
+
+
+def _time_messages(clock: Clock, points: Points, options: Options) -> Messages:
+    messages = Messages(warnings=[] if points.times is None else clock.warnings(points.times))
+    if not points.duration:
+        messages.notes.append(f"Every feature has the same time in '{clock.field}', so this is ordinary GWR.")
+    if points.is_panel and options.criterion != "location_cv" and not (options.bandwidth and options.time_bandwidth):
+        messages.notes.append(
+            "The same sites recur, so the search leaves out each site whole, in place of the chosen CRITERION. "
+            "Otherwise a site's other visits would predict it, and the model would learn each site by heart."
+        )
+    return messages
 
 
 def _require_room(terms: Sequence[Term], status: Array, local_linear: bool) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
 from itertools import islice
 from typing import Callable
 
@@ -27,7 +27,21 @@ DAY_FIRST, MONTH_FIRST = (
     re.compile(rf"(?P<{one}>\d\d?)(?P<mark>[{marks}])(?P<{other}>\d\d?)(?P=mark)(?P<year>\d{{4}}){TIME}", re.IGNORECASE)
     for one, other, marks in (("day", "month", "-/."), ("month", "day", "-/"))
 )
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTH_NAMES = (
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+)
+MONTHS = tuple(name[:3].casefold() for name in MONTH_NAMES)
 MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
 NAMED_MONTH = tuple(
     re.compile(rf"{start},?[- ](?P<year>\d{{4}}){TIME}", re.IGNORECASE)
@@ -56,9 +70,12 @@ def read_days(field: str, cells: Array, name_row: Callable[[int], str]) -> Array
             "Write it as they are written, or set it to NULL."
         )
     if not any(unread) and (two_ways := [text for text in present if readings[0][text] != readings[1][text]]):
+        one, other = (date.fromordinal(int(own[two_ways[0]] or 1)) for own in readings)
         raise Refusal(
             f"Field '{field}' is ambiguous: in dates like {example(two_ways[0])}, either the day or the month could "
-            "come first. Write them as 2014-10-13, or convert the field to a date type."
+            f"come first, so it is {one.day} {MONTH_NAMES[one.month - 1]} or {other.day} "
+            f"{MONTH_NAMES[other.month - 1]}. "
+            "Write them as 2014-10-13, or convert the field to a date type."
         )
     reading = readings[bool(unread[0])]
     return np.array([reading.get(text) for text in texts], float)

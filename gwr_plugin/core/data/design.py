@@ -14,6 +14,7 @@ from ..families.family import Family
 from ..fingerprint import Fingerprint
 from ..ticker import Ticker
 from .cells import match_name
+from .clock import Clock
 from .dataset import Dataset
 from .encoding import Term
 from .hashing import fingerprint_of
@@ -39,6 +40,7 @@ class Design:
     weight_field: str
     bystanders: Array  # the rows of `data` whose weight of zero keeps them out of the fit
     outlyingness: Array | None = None  # in a robust fit: the standardised residuals that set its weights
+    clock: Clock | None = None  # of the points' times
 
     def __len__(self) -> int:
         return len(self.y)
@@ -98,7 +100,7 @@ class Design:
 
     @property
     def fingerprint(self) -> Fingerprint:
-        more = [self.weight_field, self.response.trials]
+        more = [self.weight_field, self.response.trials, self.clock.field if self.clock else ""]
         return fingerprint_of(self.data, self.rows, self.family.binary, more)
 
     def can_be_logged(self, term: Term) -> bool:
@@ -113,7 +115,7 @@ class Design:
         return self.at(kept[kd_order(self.points.positions[kept], SMALLEST_TILE, ticker)])
 
     def at(self, kept: Array) -> Design:
-        return replace(self.shuffled(kept), points=Points(self.points.positions[kept]), rows=self.rows[kept])
+        return replace(self.shuffled(kept), points=self.points.at(kept), rows=self.rows[kept])
 
     def with_fields(self, fields: Sequence[str]) -> Design:
         kept = [index for index, term in enumerate(self.terms) if index == 0 or term.field in fields]

@@ -179,7 +179,9 @@ class LocalFit:
     def _count(self, patch: Patch, weight: Array) -> None:
         # Only small counts matter, and no kernel weight is above 1, so a large sum of weights says enough.
         plenty = self.problem.weights is None and weight.min() > self.design.size
-        self.neighbours[patch.rows] += self.design.size if plenty else (patch.weights > IN_REACH_WEIGHT).sum(axis=-1)
+        self.neighbours[patch.rows] += (
+            self.design.size + 1 if plenty else (patch.weights > IN_REACH_WEIGHT).sum(axis=-1)
+        )
 
     def _likelihood(self, inference: bool) -> None:
         design, problem, window, count = self.design, self.problem, self.window, len(self.window)

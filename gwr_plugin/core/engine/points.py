@@ -19,6 +19,7 @@ TIE_ROUNDING = 1e-14  # of a distance: two that differ by less are tied
 REACH_SLACK = 1e-12  # of a reach, so that rounding loses no observation at its edge
 TREE_LEAF = 32  # points: twice scipy's default, which builds faster and answers as fast
 SPACING_SAMPLE = 2000  # locations: enough for a quantile
+PANEL = 2  # observations per site
 MOST_LEAVES = 8192  # every window measures its distance to each
 
 
@@ -64,8 +65,8 @@ def kd_order(positions: Array, leaf: float, ticker: Ticker, start: float = np.in
 class Points:
     """Positions in tile order. Any order is correct; `kd_order` makes tiles compact and fast."""
 
-    def __init__(self, positions: Array) -> None:
-        self.positions = positions
+    def __init__(self, positions: Array, times: Array | None = None) -> None:
+        self.positions, self.times = positions, times
         self.geographic = positions.shape[1] == 3
         # Distances closer than this differ only by the rounding of the coordinates.
         self.tolerance = 4 * sys.float_info.epsilon * float(np.abs(positions).max(initial=TINY_ROOT))
@@ -83,6 +84,13 @@ class Points:
             rows = np.lexsort(keys if tie_breaker is None else [tie_breaker, *keys])
         rows = rows[kd_order(positions[rows], SMALLEST_TILE, ticker)]
         return cls(positions[rows]), rows
+
+    def at(self, rows: Array | slice) -> Points:
+        return Points(self.positions[rows], None if self.times is None else self.times[rows])
+
+    def at_times(self, times: Array | None, rows: Array) -> Points:
+        """The same places, with the `times` of these rows."""
+        return self if times is None else Points(self.positions, times[rows])
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -115,6 +123,15 @@ class Points:
     @property
     def repeats(self) -> bool:
         return self.location_count < len(self)
+
+    @property
+    def is_panel(self) -> bool:
+        """The same sites recur through time."""
+        return self.duration > 0 and len(self) >= PANEL * self.location_count
+
+    @cached_property
+    def duration(self) -> float:
+        return 0.0 if self.times is None else float(np.ptp(self.times))
 
     @cached_property
     def span(self) -> float:

@@ -64,3 +64,38 @@ class Shocks:
                 pull = fit.design.combine(solved[patch.rows, index], patch.table, patch.offsets) * patch.weights
                 variance[patch.rows] += np.einsum("tij,tij->ti", pull, pull)
         return variances
+
+
+@dataclass(frozen=True)
+class ShocksInTime:
+    """The same where the observations at a location have different weights, and so cannot be added up beforehand."""
+
+    sizes: Array
+    location: Array
+    carried: Array  # by location
+
+    @classmethod
+    def of(cls, carriers: Array, sizes: Array, location: Array) -> ShocksInTime:
+        return cls(sizes, location, csr_matrix((sizes, (location, np.arange(len(sizes))))) @ carriers)
+
+    @cached_property
+    def carried_squares(self) -> Array:
+        return self.carried.T @ self.carried
+
+    def reaching(self, fit: LocalFit, solved: Array) -> tuple[Array, Array]:
+        design, by_location = fit.design, solved.T
+        variances, cross = np.zeros(solved.shape[1:]), np.zeros((*solved.shape[1:], self.carried.shape[1]))
+
+        def columns(rows: Array) -> Array:
+            return (design.columns[rows] - fit.centre) * self.sizes[rows, None]
+
+        for patch in fit.window.whole_rows().patches(columns, design.linear):
+            for tile in patch.tiles():
+                order = np.argsort(self.location[tile.sources], kind="stable")
+                places, starts = np.unique(self.location[tile.sources[order]], return_index=True)
+                for index in range(len(variances) if len(order) else 0):
+                    pulls = design.combine(by_location[tile.rows, index], tile.table, tile.offsets) * tile.weights
+                    shocks = np.add.reduceat(pulls[:, order], starts, axis=1)
+                    variances[index, tile.rows] = np.square(shocks).sum(axis=1)
+                    cross[index, tile.rows] = shocks @ self.carried[places]
+        return variances, cross.swapaxes(1, 2)

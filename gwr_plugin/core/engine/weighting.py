@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from .kernels import KERNELS, Kernel
 from .nearest import kth_distances, widened
 from .points import REACH_SLACK, TIE_ROUNDING, Points, halves
 from .tiles import batch_size, tile_size
+from .timing import Timing
 from .weight_sum import solve_radii
 from .windows import WINDOW_SIZE, Window
 
@@ -40,10 +42,11 @@ FEWEST_IN_WINDOW = 8  # however many neighbours each has
 class Weighting:
     kernel: Kernel
     kind: str
+    timing: Timing | None = None  # multiplies the spatial weights, whose radii ignore time
 
     @classmethod
-    def named(cls, kernel: str, kind: str) -> Weighting:
-        return cls(KERNELS[kernel], kind)
+    def named(cls, kernel: str, kind: str, timing: Timing | None = None) -> Weighting:
+        return cls(KERNELS[kernel], kind, timing)
 
     @property
     def whole_numbers(self) -> bool:
@@ -77,6 +80,12 @@ class Neighbourhoods:
         self.targets = sources if targets is None else targets
         self._kth: dict[int, Array] = {}
         self._solved: dict[float, Array] = {}
+
+    def with_timing(self, timing: Timing | None) -> Neighbourhoods:
+        """The radii are shared."""
+        other = copy.copy(self)
+        other.weighting = replace(self.weighting, timing=timing)
+        return other
 
     def prepare(self, bandwidths: Iterable[float], ticker: Ticker) -> None:
         """Measures the radii of several bandwidths together, which is cheaper than one by one."""
@@ -167,12 +176,11 @@ class Neighbourhoods:
             self.weighting.kind == "rank",
             tile,
             ticker,
+            timing=self.weighting.timing,
+            times=self.targets.times if self.weighting.timing else None,
         )
         bounds = halves(count, size).tolist()
-        return [
-            replace(first, rows=rows, positions=first.positions[rows], scale=scale[rows], reach=reach[rows])
-            for rows in map(slice, bounds, bounds[1:])
-        ]
+        return [replace(first.subset(rows), rows=rows) for rows in map(slice, bounds, bounds[1:])]
 
     def _counts(self, reach: Array) -> Array:
         sample = spread_sample(len(self.targets), COUNTED_LOCATIONS)

@@ -16,6 +16,7 @@ from .kernels import Kernel
 from .points import TIE_ROUNDING, Points
 from .product import product
 from .tiles import FAR, Tiles, lifted, padded, squared_chords, with_far_point
+from .timing import Timing
 
 POOL_SIZE = 4096  # observations whose table is worked out at once, at the least
 # Beyond so many bandwidths from its window's middle, a location's distances would lose digits as a product.
@@ -70,6 +71,8 @@ class Window:
     left_out: Array | None = None  # an observation that each location must not see
     whole_location: bool = False  # nor any other that stands where that one does
     split: bool = True  # whether a tile may appear in several patches
+    timing: Timing | None = None
+    times: Array | None = None  # of the locations, where there is a `timing`
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -77,8 +80,11 @@ class Window:
     def whole_rows(self) -> Window:
         return replace(self, split=False)
 
-    def subset(self, rows: Array) -> Window:
-        return replace(self, positions=self.positions[rows], scale=self.scale[rows], reach=self.reach[rows])
+    def subset(self, rows: Array | slice) -> Window:
+        times = None if self.times is None else self.times[rows]
+        return replace(
+            self, positions=self.positions[rows], scale=self.scale[rows], reach=self.reach[rows], times=times
+        )
 
     @cached_property
     def tiles(self) -> Tiles:
@@ -93,6 +99,8 @@ class Window:
         """`table` gives one row of values for each observation index; it is called pool by pool."""
         for patch in self.scaled_squares(table):
             weights = self.kernel.weights(patch.weights)
+            if self.timing and self.times is not None and self.sources.times is not None:
+                weights *= self.timing.weights(self.kernel, self.times[patch.rows], self.sources.times[patch.sources])
             if self.left_out is not None:
                 own, others = self.left_out[patch.rows], patch.sources
                 if self.whole_location:

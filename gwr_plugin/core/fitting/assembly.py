@@ -97,6 +97,7 @@ def assemble(
         predictor,
         fit_share,
         multiscale,
+        timing=model.weighting.timing,
     )
     fit.messages.warnings += fit_warnings(fit, estimates)
     fit.messages.notes += conditioning_notes(fit) + [NOT_OVERDISPERSED] * math.isinf(design.family.shape)

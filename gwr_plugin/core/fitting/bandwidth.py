@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,10 +39,16 @@ def choose_bandwidth(model: Model, rule: BandwidthRule, ticker: Ticker) -> tuple
 
 
 def best_bandwidth(model: Model, rule: BandwidthRule, ticker: Ticker) -> Search:
+    rule = suited(rule, model.design.points)
     limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
     scorer = QuasiScorer(ModelScorer(model, [rule.criterion]), rule.phi or 1.0)
     search = partial(search_bandwidth, limits=limits, criterion=rule.criterion, ticker=ticker)
     return scorer.settle(search, limits.high, ticker) if model.family.quasi and not rule.phi else search(scorer)
+
+
+def suited(rule: BandwidthRule, points: Points) -> BandwidthRule:
+    """In a panel, any other criterion is fooled by a site's own other visits."""
+    return replace(rule, criterion="location_cv") if points.is_panel else rule
 
 
 def search_limits(rule: BandwidthRule, weighting: Weighting, points: Points, columns: int, support: int = 0) -> Limits:

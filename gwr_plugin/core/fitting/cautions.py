@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -10,7 +12,7 @@ from ..data.encoding import Term
 from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, SOLVED
 from ..families.family import Family
 from ..models.diagnostics import least_deviance
-from ..models.estimates import Estimates
+from ..models.estimates import TOO_LITTLE_PAST, Estimates
 from ..search.outcome import Search
 from ..words import counted
 from .quasi import dispersion_warnings, is_overdispersed
@@ -22,8 +24,9 @@ MANY_SET_ASIDE = 0.05  # normal errors lose 0.3%, and those of t with 3 degrees 
 OUTLIER, OUTLIER_LEVEL = 4.0, 0.05  # a standardised residual, raised until chance seldom gives one in the whole layer
 
 
-def edge_warnings(search: Search | None) -> list[str]:
-    if search is None or not search.edge:
+def edge_warnings(search: Search | None, timed: bool = False) -> list[str]:
+    """A model that is local in time may well be global in space."""
+    if search is None or not search.edge or (timed and search.edge == "upper"):
         return []
     start = f"The best bandwidth, {search.best.bandwidth:,.6g}, lies at the {search.edge} end of the search range. "
     if search.edge == "upper":
@@ -55,7 +58,7 @@ def fit_warnings(fit: Fit, estimates: Estimates) -> list[str]:
     gaps = gap_warnings(fit.terms, estimates, fit.design.family, can_hold=not fit.multiscale)
     return [
         *breakdown_warnings(fit.diagnostics.score, searched=fit.options.bandwidth is None),
-        *edge_warnings(fit.search),
+        *edge_warnings(fit.search, timed=math.isfinite(fit.time_bandwidth)),
         *gaps,
         *_overall(fit),
         *_collinearity(fit),
@@ -73,6 +76,11 @@ def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: Family, 
         warnings.append(
             f"{counted(endless + stuck)} of {len(estimates.state):,} have NULL coefficients: {' and '.join(causes)}. "
             "Use a wider bandwidth, the Gaussian kernel or fewer fields, or hold rare categories global (GLOBAL_TERMS)."
+        )
+    if early := int((estimates.state == TOO_LITTLE_PAST).sum()):
+        warnings.append(
+            f"{counted(early)} of {len(estimates.state):,} have too little past for a regression, and so NULL "
+            "coefficients. That is the price of PAST_ONLY; wider bandwidths lower it."
         )
     lacking = np.isnan(estimates.coefficients[estimates.state == SOLVED]).sum(axis=0)
     if lacking.any():

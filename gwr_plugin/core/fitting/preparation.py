@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..data.building import build_design
 from ..data.dataset import Dataset
 from ..data.design import Design
+from ..engine.timing import Timing
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..models.global_model import fit_global
 from ..models.model import Model
@@ -20,7 +21,8 @@ def prepare(data: Dataset, options: Options | None, ticker: Ticker) -> Model:
 
 
 def build_model(design: Design, options: Options, ticker: Ticker) -> Model:
-    neighbourhoods = Neighbourhoods(Weighting.named(options.kernel, options.bandwidth_type), design.points)
+    timing = Timing.of(options.time_bandwidth if design.points.duration else None, options.past_only)
+    neighbourhoods = Neighbourhoods(Weighting.named(options.kernel, options.bandwidth_type, timing), design.points)
     held = design.terms_of(options.global_terms, options.global_intercept)
     overall = fit_global(design, ticker)
     return Model(overall.design, overall, neighbourhoods, held, options.local_linear)

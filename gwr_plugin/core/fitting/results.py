@@ -14,6 +14,7 @@ from ..data.building import log_exposure
 from ..data.design import Design
 from ..data.encoding import Term
 from ..data.table import Messages
+from ..engine.timing import Timing
 from ..engine.weighting import Neighbourhoods
 from ..models.diagnostics import Diagnostics, in_users_units
 from ..models.estimates import Estimates
@@ -25,7 +26,8 @@ from ..search.outcome import Search
 from ..tabular import Columns, Tabular, term_columns
 from ..ticker import Ticker
 from .local_diagnostics import LocalR2
-from .verdicts import VARIES, Variation
+from .space_time import TimeSearch
+from .verdicts import VARIES, Variation, by_direction
 
 FIVE_NUMBERS = (0, 0.25, 0.5, 0.75, 1)
 
@@ -84,6 +86,13 @@ class Fit(Tabular):
     fit_share: LocalR2
     multiscale: Multiscale | None = None
     variation: Variation | None = None  # unless the test was turned off
+    timing: Timing | None = None  # where time enters the weights
+    time_search: TimeSearch | None = None
+
+    @property
+    def time_bandwidth(self) -> float:
+        """NaN where time does not fade the weights."""
+        return float(ratio(self.timing.bandwidth, 1.0)) if self.timing else math.nan
 
     @property
     def names(self) -> list[str]:
@@ -187,6 +196,7 @@ class Fit(Tabular):
             "status": self.status,
             **self._ratio_columns(),
             **self._weight_columns(),
+            **self._time_columns(),
         }
 
     def _ratio_columns(self) -> Columns:
@@ -207,6 +217,10 @@ class Fit(Tabular):
             return {"expected": self.predicted * design.data.table.numbers(design.response.trials)}
         return {"robust_weight": design.in_input_order(design.trust)} if self.options.robust else {}
 
+    def _time_columns(self) -> Columns:
+        clock = self.design.clock
+        return {"moment": clock.moments(clock.read(self.design.data.table))} if clock else {}
+
     @cached_property
     def summary(self) -> Columns:
         """A row per term: its global estimate, five numbers, significant share and test of variation."""
@@ -225,6 +239,8 @@ class Fit(Tabular):
             table.update(zip(("bandwidth", "bw_low", "bw_high", "enp"), scales.T))
         table["p_vary"] = np.array([self.variation.p_of(term) if self.variation else np.nan for term in self.terms])
         table["n_estimated"] = np.isfinite(coefficients).sum(axis=0)
+        if self.design.clock:
+            table.update(by_direction(self.variation, self.terms))
         return table
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import spread_sample
 from ..criteria import Score
 from ..engine.grouping import FINE, ROUGH, Groupings
+from ..engine.timing import Timing
 from ..engine.weighting import COUNTED_LOCATIONS
 from ..models.model import Model
 from ..models.smoothing import smooth_with_shape
@@ -58,7 +59,13 @@ class ModelScorer:
         return self._grouped.scores(bandwidths, FINE, ticker, self._cell_size)
 
     def rough(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
+        if self.model.weighting.timing:  # a cell's members differ in time
+            return self.exact(bandwidths, ticker)
         return self._grouped.scores(bandwidths, ROUGH, ticker)
+
+    def retime(self, timing: Timing | None) -> None:
+        """The next fits still start from the last."""
+        self.model, self._shaped = self.model.with_timing(timing), self._shaped.with_timing(timing)
 
     @cached_property
     def _grouped(self) -> GroupedScorer:
@@ -66,7 +73,7 @@ class ModelScorer:
 
     def _costly(self, bandwidth: float) -> bool:
         weighting, points = self.model.weighting, self.model.design.points
-        if self.count**2 < COSTLY_PAIRS[self.model.family.linear]:
+        if weighting.timing or self.count**2 < COSTLY_PAIRS[self.model.family.linear]:
             return False
         if weighting.kind == "fixed":
             sample = points.positions[spread_sample(self.count, COUNTED_LOCATIONS)]

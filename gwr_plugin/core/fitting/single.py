@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..models.model import Model
 from ..models.solution import solve
 from ..monitor import Monitor, Stage
@@ -31,6 +33,7 @@ def fit_single(model: Model, options: Options, monitor: Monitor) -> Fit:
             plan.begin(DIAGNOSING),
         )
     fit.messages.warnings += tuned.warnings
+    fit = replace(fit, time_search=tuned.time_search)
     if options.bandwidth not in (None, bandwidth):
         fit.messages.notes.append(f"A bandwidth of {options.bandwidth:g} neighbours means {bandwidth:g}.")
     return fit

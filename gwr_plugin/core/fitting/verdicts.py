@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from ..arrays import Array
 from ..data.encoding import Term
 from ..data.table import Messages
 from ..options import Options
-from ..words import counted
+from ..words import counted, joined_by
 
 VARIES, CONSTANT, UNCLEAR = "varies", "constant", "unclear"
 REPEATED_LOCATIONS, CORRELATED_ERRORS = "repeated locations", "correlated errors"
@@ -44,6 +48,17 @@ class Variation:
     sites: int
     little_power: bool
     causes: tuple[Cause, ...] = ()
+    # With times: each field's p for space, and for time. Its own is then twice the smaller.
+    directions: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
+
+    def where(self, name: str) -> str:
+        """Of a field that varies. Once that is known, either direction can be tested with no correction."""
+        p_values = self.directions.get(name, (0.0, math.nan))
+        return joined_by([f"over {way}" for way, p in zip(("space", "time"), p_values) if p <= self.alpha])
+
+    @property
+    def scope(self) -> str:
+        return "over space or time" if self.directions else "over space"
 
     @cached_property
     def verdicts(self) -> dict[str, str]:
@@ -87,3 +102,10 @@ class Variation:
     def p_of(self, term: Term) -> float:
         """A category's dummies share their field's test. The intercept and the gradients have none."""
         return math.nan if term.gradient else self.p_values.get(term.field, math.nan)
+
+
+def by_direction(variation: Variation | None, terms: Sequence[Term]) -> dict[str, Array]:
+    """The columns `p_space` and `p_time`."""
+    known, nothing = variation.directions if variation else {}, (math.nan, math.nan)
+    rows = np.array([nothing if term.gradient else known.get(term.field, nothing) for term in terms])
+    return {"p_space": rows[:, 0], "p_time": rows[:, 1]}

@@ -12,7 +12,7 @@ from ..data.dataset import add_status
 from ..data.encoding import Term
 from ..engine.fisher import NO_MAXIMUM, NOT_CONVERGED, SOLVED
 from ..engine.local import LocalFit, Problem
-from ..engine.shocks import Shocks
+from ..engine.shocks import Shocks, ShocksInTime
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..ticker import Ticker
@@ -20,11 +20,12 @@ from .left_out import left_out_errors
 from .model import Model, Start
 from .smoothing import HeldPart, smooth
 
-OUT_OF_REACH = 3
+OUT_OF_REACH, TOO_LITTLE_PAST = 3, 4
 STATE_TEXT = {
     NO_MAXIMUM: "no finite estimates: all-zero counts or perfect separation nearby",
     NOT_CONVERGED: "the local fit did not converge",
     OUT_OF_REACH: "too little data in reach",
+    TOO_LITTLE_PAST: "too little past: too few earlier features in reach",
 }
 # Below this total, the weights that were left out as negligible would no longer be so.
 LEAST_WEIGHT = 1e-8
@@ -83,7 +84,7 @@ class Estimator:
     bandwidth: float
     held: HeldPart | None
     variance: str = "pooled"  # the kind of standard errors to prepare for
-    shocks: Shocks | None = None  # behind robust errors, or those of a mixed model that is not linear
+    shocks: Shocks | ShocksInTime | None = None  # behind robust errors, or those of a mixed model that is not linear
 
     def at_observations(self, ticker: Ticker, local_start: Array | None = None) -> Estimates:
         return self._over(self.model.neighbourhoods, self.model.design.x, ticker, local_start)
@@ -136,6 +137,8 @@ class Estimator:
         state = fit.state
         if not observed:
             state = np.where((fit.neighbours < model.local.size) | (fit.weight < LEAST_WEIGHT), OUT_OF_REACH, state)
+        elif window.timing and window.timing.past_only:
+            state = np.where(fit.neighbours <= model.local.size, TOO_LITTLE_PAST, state)
         lacking = np.zeros(values.shape, bool)
         lacking[np.flatnonzero(varies)] = ~fit.factor.kept | (state != SOLVED)
         if not observed:

@@ -27,7 +27,7 @@ def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, whole_locati
     errors = np.full(len(y), np.nan)
     if family.linear and not whole_location:
         errors = (y - fitted.eta) / np.where(fitted.leverage > REFIT_ABOVE_LEVERAGE, np.nan, 1 - fitted.leverage)
-    elif family.linear and fitted.hat:
+    elif family.linear and fitted.hat and not model.weighting.timing:  # or a location has several regressions
         errors = fitted.hat.without_locations(y - fitted.eta, model.design.points.locations, REFIT_ABOVE_LEVERAGE)
     refit, stand_in = (
         np.isnan(errors),
@@ -60,3 +60,10 @@ def left_out_scores(model: Model, hat: HatRows, eta: Array, solved: Array) -> Ar
     found = hat.without_locations(residuals, design.points.locations, REFIT_ABOVE_LEVERAGE)
     found *= design.working_weights(eta) * design.robust_slack
     return np.where(solved & np.isfinite(found), found, model.overall.typical_scores)
+
+
+def scores_left_out_in_time(model: Model, bandwidth: float, fitted: Smooth, ticker: Ticker) -> Array:
+    """The same by refits, where a location's observations have different regressions."""
+    errors = left_out_errors(model, bandwidth, fitted, True, ticker)
+    scores = errors * fitted.working / model.family.link.slope(fitted.eta) * model.design.robust_slack
+    return np.where(fitted.state == SOLVED, scores, model.overall.typical_scores)

@@ -15,6 +15,7 @@ from ..data.encoding import Term, with_unique_names
 from ..engine.fisher import SOLVED
 from ..engine.local import FULL_PRECISION, LocalFit, Problem
 from ..engine.moments import LocalDesign, typical_spread
+from ..engine.timing import Timing
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..errors import Refusal
@@ -97,6 +98,12 @@ class Model:
         """The same columns under another shape or other weights. The global fit stays."""
         other = copy.copy(self)
         other.design, other.family = design, design.family
+        return other
+
+    def with_timing(self, timing: Timing | None) -> Model:
+        other = copy.copy(self)
+        other.neighbourhoods = self.neighbourhoods.with_timing(timing)
+        other.weighting = other.neighbourhoods.weighting
         return other
 
     def shuffled(self, order: Array) -> Model:

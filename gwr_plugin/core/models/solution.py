@@ -12,13 +12,13 @@ import numpy as np
 from ..arrays import Array
 from ..criteria import Score
 from ..engine.fisher import SOLVED
-from ..engine.shocks import Shocks
+from ..engine.shocks import Shocks, ShocksInTime
 from ..errors import Refusal
 from ..ticker import Ticker
 from ..words import counted, listing
 from .diagnostics import Diagnostics, score_of
 from .estimates import Estimates, Estimator
-from .left_out import left_out_errors, left_out_scores
+from .left_out import left_out_errors, left_out_scores, scores_left_out_in_time
 from .model import Model, Start
 from .smoothing import Smooth, smooth
 
@@ -50,6 +50,11 @@ def settle(model: Model, bandwidth: float, ticker: Ticker, variance: str = "pool
             "or remove the field."
         )
     carriers, shocks = fitted.held.carriers if fitted.held else model.held_columns, None
+    if robust and model.weighting.timing and model.design.points.repeats:
+        scores = scores_left_out_in_time(model, bandwidth, fitted, ticker)
+        return Estimator(
+            model, bandwidth, fitted.held, variance, ShocksInTime.of(carriers, scores, model.design.points.locations)
+        ), fitted
     if fitted.hat:
         scores = left_out_scores(model, fitted.hat, fitted.eta, fitted.state == SOLVED)
         shocks = Shocks.of(model.local, carriers, scores, model.design.points.locations)

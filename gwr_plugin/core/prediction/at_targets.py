@@ -73,7 +73,7 @@ def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Predi
     encoded = Targets.of(design, targets)
     observed, status = encoded.observed(design), encoded.status
     monitor = monitor or Monitor()
-    found = evaluate(fit, targets.coordinates, encoded.x, encoded.offset, monitor, status)
+    found = evaluate(fit, targets.coordinates, encoded.x, encoded.offset, monitor, status, times=encoded.times)
     eta, variance = overall.linear_predictor(encoded.x, encoded.offset)
     forecasts = [found.forecast, Forecast.of(design, eta, variance, overall.diagnostics, fit.options.alpha)]
 

@@ -22,7 +22,10 @@ def with_bystanders(fit: Fit, ticker: Ticker) -> Fit:
         return fit
     x, unknown = encode(data, design.terms, rows)
     status = np.where(unknown[rows] == OK, fit.status[rows], fit.status[rows] + "; " + unknown[rows])
-    found = evaluate(fit, data.coordinates[rows], x, log_exposure(data)[rows], ticker, status, with_r2=True)
+    times = design.clock.read(data.table)[rows] if design.clock else None
+    found = evaluate(
+        fit, data.coordinates[rows], x, log_exposure(data)[rows], ticker, status, with_r2=True, times=times
+    )
 
     def filled(values: Array, own: Array | float) -> Array:
         values = values.copy()

@@ -14,7 +14,7 @@ from ..engine.weighting import Neighbourhoods, Weighting
 from ..fitting.results import Fit, reported
 from ..tabular import Columns, term_columns
 from ..ticker import Ticker
-from .extrapolation import Extrapolation, are_beyond, are_far
+from .extrapolation import Extrapolation, are_beyond, are_far, are_out_of_time
 from .forecast import Forecast
 
 TARGETS_AT_ONCE = 1 << 16  # bounds the memory of a large surface
@@ -63,24 +63,26 @@ def evaluate(
     ticker: Ticker,
     status: Array | None = None,
     with_r2: bool = False,
+    times: Array | None = None,
 ) -> Evaluation:
     """Fits the local model at each finite pair of coordinates, and adds reasons for gaps to `status`."""
     design, count = fit.design, len(coordinates)
     coefficients, errors = np.full((2, count, len(fit.terms)), np.nan)
     eta, variance, r2, radius = np.full((4, count), np.nan)
     far, beyond = np.zeros(count, bool), np.zeros(x.shape, bool)
-    located = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
+    located = np.flatnonzero(np.isfinite(coordinates).all(axis=1) & (True if times is None else np.isfinite(times)))
     if len(located):
         points, order = Points.ordered(coordinates[located], design.data.geographic, ticker)
         located = located[order]
+        points = points.at_times(times, located)
     # Halving keeps the chunks aligned with the tiles.
     size = math.ceil(len(located) / 2 ** max(0, math.ceil(math.log2(max(len(located), 1) / TARGETS_AT_ONCE))))
     for chunk in ticker.each(spans(len(located), max(size, 1))):
         rows = located[chunk]
         around = Neighbourhoods(
-            Weighting.named(fit.options.kernel, fit.options.bandwidth_type),
+            Weighting.named(fit.options.kernel, fit.options.bandwidth_type, fit.timing),
             design.points,
-            Points(points.positions[chunk]),
+            points.at(chunk),
         )
         estimates = fit.predictor.at(around, x[rows], ticker)
         coefficients[rows], errors[rows] = reported(estimates, design, fit.varies, fit.diagnostics.scale)
@@ -100,4 +102,12 @@ def evaluate(
             estimates.explain(status, rows, fit.terms)
     variance[np.isnan(eta)] = np.nan
     forecast = Forecast.of(design, eta, variance, fit.diagnostics, fit.options.alpha)
-    return Evaluation(coefficients, errors, eta, forecast, r2, Extrapolation(far, beyond), radius)
+    return Evaluation(
+        coefficients,
+        errors,
+        eta,
+        forecast,
+        r2,
+        Extrapolation(far, beyond, are_out_of_time(design.points, times, count)),
+        radius,
+    )

@@ -25,21 +25,28 @@ NEARBY_WEIGHT = 0.01  # an observation with less says little about the values th
 class Extrapolation:
     far: Array  # per target: from every observation
     beyond: Array  # (target, term): the value lies far beyond those nearby
+    out_of_time: Array  # per target: before or after every observation
 
     @property
     def outside(self) -> Array:
-        return self.far | self.beyond.any(axis=1)
+        return self.far | self.out_of_time | self.beyond.any(axis=1)
 
     def counts(self, among: Array | slice = slice(None)) -> Array:
-        """Of the targets that are outside, that are far, and that are beyond in each term. Blocks add up."""
-        return np.r_[self.outside[among].sum(), self.far[among].sum(), self.beyond[among].sum(axis=0)]
+        """Of the targets that are outside, far, out of time, and beyond in each term. Blocks add up."""
+        return np.r_[
+            self.outside[among].sum(),
+            self.far[among].sum(),
+            self.out_of_time[among].sum(),
+            self.beyond[among].sum(axis=0),
+        ]
 
 
 def extrapolation_warnings(counts: Array, design: Design, noun: str, mark: str) -> list[str]:
-    outside, far, *beyond = counts.tolist()
+    outside, far, out_of_time, *beyond = counts.tolist()
     if not outside:
         return []
     reasons = [f"{far:,} far outside the data (check the CRS, if that is a surprise)"] * bool(far)
+    reasons += [f"{out_of_time:,} before or after the data's times"] * bool(out_of_time)
     reasons += [f"{n:,} with '{term.name}' far beyond its values nearby" for term, n in zip(design.terms, beyond) if n]
     return [
         f"The model extrapolates at {counted(outside, noun)}: {joined_by(reasons)}. The results there may be far off, "
@@ -52,6 +59,12 @@ def are_far(points: Points, positions: Array) -> Array:
     spacing = places.tree.query(places.positions[spread_sample(len(places), SPACING_SAMPLE)], [2])[0]
     limit = max(FAR_SPACINGS * np.quantile(spacing, WIDE_SPACING), FAR_SHARE * points.span)
     return np.isinf(points.tree.query(positions, distance_upper_bound=limit)[0])
+
+
+def are_out_of_time(points: Points, times: Array | None, count: int) -> Array:
+    if times is None or points.times is None:
+        return np.zeros(count, bool)
+    return (times < points.times.min()) | (times > points.times.max())
 
 
 def are_beyond(fit: Fit, around: Neighbourhoods, x: Array, ticker: Ticker) -> Array:

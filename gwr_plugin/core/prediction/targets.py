@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.building import log_exposure
+from ..data.clock import Clock
 from ..data.dataset import Dataset, add_status
 from ..data.design import Design
 from ..data.encoding import encode
@@ -23,6 +24,7 @@ class Targets:
     x: Array
     offset: Array
     status: Array
+    times: Array | None
 
     @classmethod
     def of(cls, design: Design, data: Dataset) -> Targets:
@@ -35,7 +37,7 @@ class Targets:
         exposure = design.data.exposure if data.holds(design.data.exposure, design.data) else ""
         offset = log_exposure(replace(data, exposure=exposure))
         add_status(status, np.isnan(offset), f"missing {exposure}")
-        return cls(data, x, offset, status)
+        return cls(data, x, offset, status, _times(design.clock, data, design.data, status) if design.clock else None)
 
     def observed(self, design: Design) -> Array | None:
         """The true values, where the targets hold the dependent field, and any trials."""
@@ -43,3 +45,11 @@ class Targets:
         if not all(self.data.holds(name, design.data) for name in (response.field, response.trials) if name):
             return None
         return observed_outcome(self.data.table, response)
+
+
+def _times(clock: Clock, data: Dataset, source: Dataset, status: Array) -> Array:
+    if not data.holds(clock.field, source):
+        raise Refusal(f"The layer to predict at has no field '{clock.field}'. Add it, with each target's time.")
+    times = clock.read(data.table)
+    add_status(status, np.isnan(times), f"missing {clock.field}")
+    return times

@@ -48,7 +48,7 @@ def search_bandwidth(
         scan = scorer.rough(limits.ladder(ROUGH_STEP), ticker)[::-1]
         for start in _starts(scan, criterion):
             descend(trail, start, STEP_FROM_SCAN, ticker)
-    return replace(_outcome(trail), scan=tuple(scan))
+    return replace(outcome_of(trail), scan=tuple(scan))
 
 
 def first_guess(scorer: Scorer, limits: Limits, criterion: str, ticker: Ticker) -> float:
@@ -68,10 +68,10 @@ def score_steps(scorer: Scorer, limits: Limits, criterion: str, step: float, tic
         )
     bandwidths = {limits.snap(limits.low + index * step) for index in range(count)}
     trail = Trail(scorer, replace(limits, high=max(bandwidths)), criterion, scorer.exact(sorted(bandwidths), ticker))
-    return _outcome(trail)
+    return outcome_of(trail)
 
 
-def _outcome(trail: Trail) -> Search:
+def outcome_of(trail: Trail) -> Search:
     best = trail.scores[trail.lowest(trail.scores)]
     # Where every fit is broken this is the widest, which its fit then says.
     if not math.isfinite(best.value(trail.criterion)):

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Optional
 
 from ..data.dataset import Dataset
+from ..engine.timing import ENDLESS
 from ..errors import Refusal
 from ..fingerprint import Fingerprint
 from ..fitting.results import Fit
@@ -68,6 +69,9 @@ class Settings:
     theta: Optional[float] = Options.theta
     link: str = Options.link
     trials: str = Options.trials
+    time_field: str = Options.time_field
+    time_bandwidth: Optional[float] = Options.time_bandwidth
+    past_only: bool = Options.past_only
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,7 @@ class FittedModel:
     numbers: dict[str, Optional[float]]
     fingerprint: Fingerprint
     coordinates: Coordinates = field(default_factory=Coordinates)
+    time_bandwidth: Optional[float] = None  # with a time field
 
     @classmethod
     def of(cls, fit: Fit) -> FittedModel:
@@ -89,6 +94,8 @@ class FittedModel:
             event=design.response.level,
             weight_field=design.weight_field,
             trials=design.response.trials,
+            time_field=design.clock.field if design.clock else "",
+            time_bandwidth=fit.options.time_bandwidth and min(fit.options.time_bandwidth, ENDLESS),
             base_levels={term.field: term.base for term in design.terms if term.base is not None},
             global_terms=list(map(data.table.resolve, fit.options.global_terms)),
             log_fields=list(map(data.table.resolve, fit.options.log_fields)),
@@ -105,6 +112,7 @@ class FittedModel:
             [float(own.bandwidth) for own in scales.scales] if scales else None,
             {name: finite(value) for name, value in numbers.items()},
             design.fingerprint,
+            time_bandwidth=(finite(fit.time_bandwidth) or ENDLESS) if design.clock else None,
         )
 
     @property
@@ -115,7 +123,9 @@ class FittedModel:
     @property
     def options(self) -> Options:
         """With the bandwidths that were found. Data that have changed since get a warning."""
-        return replace(self.searching, bandwidth=self.bandwidth, bandwidths=self.bandwidths)
+        return replace(
+            self.searching, bandwidth=self.bandwidth, bandwidths=self.bandwidths, time_bandwidth=self.time_bandwidth
+        )
 
     def dataset(self, frame: Any, *, x: str = "", y: str = "") -> Dataset:
         """A data frame, with its fields in the model's roles."""

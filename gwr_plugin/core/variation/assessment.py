@@ -35,7 +35,8 @@ def assess_variation(design: Design, held: Array, alpha: float, seed: int, monit
     if design.outlyingness is not None:
         design = design.subset(design.trust > 0, monitor)
     fields = [field for field in design.fields if not held[design.terms_of([field])].any()]
-    draws = min(max(FEWEST_DRAWS, math.ceil(DRAWS_PER_LEVEL * len(fields) / alpha) - 1), MOST_PERMUTATIONS)
+    tests = len(fields) * (2 if design.points.duration else 1)
+    draws = min(max(FEWEST_DRAWS, math.ceil(DRAWS_PER_LEVEL * tests / alpha) - 1), MOST_PERMUTATIONS)
     # A held measurement stays local, lest its variation be blamed on another field. A held category may be rare.
     always_held = held & np.array([term.level is not None for term in design.terms])
     with monitor.plan(GATHERING, DRAWING) as plan:
@@ -50,22 +51,31 @@ def assess_variation(design: Design, held: Array, alpha: float, seed: int, monit
         models = NullModels(evidence, always_held, gathering)
         if _is_perfect(evidence, models.residuals):
             return untested
-        variation = replace(untested, p_values=_p_values(models, fields, draws, alpha, seed, plan.begin(DRAWING)))
+        variation = _tested(untested, models, seed, plan.begin(DRAWING))
         steady = design.terms_of(variation.fields(CONSTANT))
         causes = likely_causes(models, steady, nothing_varies=bool(fields) and not variation.fields(VARIES))
     return replace(variation, causes=causes)
 
 
-def _p_values(
-    models: NullModels, fields: list[str], draws: int, alpha: float, seed: int, ticker: Ticker
-) -> dict[str, float]:
-    test = BlockSignTest(models.evidence, draws, alpha, seed)
+def _tested(untested: Variation, models: NullModels, seed: int, ticker: Ticker) -> Variation:
+    evidence, fields = models.evidence, list(untested.p_values)
+    test = BlockSignTest(evidence, untested.draws, untested.alpha, seed)
 
-    def p_value(field: str) -> float:
-        terms = models.evidence.design.terms_of([field])
-        return max(test.p_value(model, terms, ticker) for model in models.each_holding(terms))
+    def p_values(field: str) -> tuple[float, float]:
+        terms = evidence.design.terms_of([field])
+        nulls = list(models.each_holding(terms))
+        in_time = (
+            test.p_over_time(models.steady_in_time(terms), nulls[0], terms, ticker)
+            if evidence.periods.size
+            else math.nan
+        )
+        return max(test.p_value(null, terms, ticker) for null in nulls), in_time
 
-    return dict(zip(fields, list(ticker.map(p_value, fields))))
+    found = dict(zip(fields, list(ticker.map(p_values, fields))))
+    if not evidence.periods.size:
+        return replace(untested, p_values={field: in_space for field, (in_space, _) in found.items()})
+    either = {field: float(np.minimum(2 * np.min(both), 1.0)) for field, both in found.items()}
+    return replace(untested, p_values=either, directions=found)
 
 
 def _has_little_power(design: Design, sites: int) -> bool:

@@ -16,11 +16,12 @@ from ..arrays import TINY_ROOT, Array, spans, spread_sample
 from ..engine.cholesky import Cholesky
 from ..engine.kernels import KERNELS
 from ..engine.nearest import widened
-from ..engine.points import Points
+from ..engine.points import PANEL, Points
 from ..engine.product import product
 from ..ticker import Ticker
 from .evidence import Evidence
 from .null_model import LEAST_LEFT, NullModel
+from .periods import joint_weights, time_weights
 
 SCALES = (1 / 16, 1 / 4, 1)  # shares of the observations under the statistic's kernels
 FEWEST_SITES = 3  # under one of them
@@ -28,7 +29,6 @@ FEWEST_SITES = 3  # under one of them
 CENTRES_PER_KERNEL, CENTRE_WEIGHTS = 6, 300_000
 CENTRES_AT_ONCE = 32  # bounds the memory
 DRAWS_AT_ONCE = 256  # likewise
-PANEL = 2  # observations per site
 CLOSE_CALL, MORE_DRAWS = 2, 10  # a p up to twice α gets ten times the draws, so that the seed seldom decides
 
 
@@ -36,14 +36,27 @@ class BlockSignTest:
     def __init__(self, evidence: Evidence, draws: int, alpha: float, seed: int) -> None:
         self._evidence, self._draws, self._alpha, self._seed = evidence, draws, alpha, seed
         self._weights = [_scale_weights(evidence.sites, share, evidence.per_site) for share in SCALES]
+        self._time_weights: list[Array] = []
+        if evidence.periods.size and (times := evidence.design.points.times) is not None:
+            joint = joint_weights(times, self._weights[1])
+            self._weights, self._time_weights = [*self._weights, joint], [*time_weights(times), joint]
 
     def p_value(self, null: NullModel, terms: Array, ticker: Ticker) -> float:
-        """For the terms under a mask, together. NaN where the local terms leave nothing of them."""
+        """Over space, for the terms under a mask together. NaN where the local terms leave nothing of them."""
+        return self._p_value(null, null, terms, self._weights, ticker)
+
+    def p_over_time(self, null: NullModel, holding: NullModel, terms: Array, ticker: Ticker) -> float:
+        """`holding` has these terms global, and so shows what the others leave of them."""
+        return self._p_value(null, holding, terms, self._time_weights, ticker)
+
+    def _p_value(
+        self, null: NullModel, holding: NullModel, terms: Array, weights: Sequence[Array], ticker: Ticker
+    ) -> float:
         columns = self._evidence.x[:, terms]
-        g = null.leaves @ columns
+        g = holding.leaves @ columns
         if np.linalg.norm(g) <= LEAST_LEFT * np.linalg.norm(columns):
             return math.nan
-        scores = self._scores(null, g, ticker)
+        scores = self._scores(null, g, weights, ticker)
         observed, by_block = [own[:, :1] for own in scores], [np.ascontiguousarray(own[:, 1:]) for own in scores]
         real, random = _statistic(observed), np.random.default_rng(self._seed)
         drawn = _draws(by_block, self._draws, random, ticker)
@@ -51,7 +64,7 @@ class BlockSignTest:
             drawn = np.hstack([drawn, _draws(by_block, (MORE_DRAWS - 1) * (1 + self._draws), random, ticker)])
         return _share_as_large(real, drawn)
 
-    def _scores(self, null: NullModel, g: Array, ticker: Ticker) -> list[Array]:
+    def _scores(self, null: NullModel, g: Array, scales: Sequence[Array], ticker: Ticker) -> list[Array]:
         """For each scale, Σ w g e at the centres, standardised by Σ w gg', as (term × centre, part).
 
         The first part is that of the residuals, and the rest are each block's in a draw.
@@ -65,7 +78,7 @@ class BlockSignTest:
             local_part, global_part = shrink * local_part, shrink * global_part
         scaled = [(diags(column) @ local_part).T for column in g.T]
         found = []
-        for weights in self._weights:
+        for weights in scales:
             scores, information = [], []
             for column, own in zip(g.T, scaled):
                 ticker.tick()
@@ -88,7 +101,7 @@ def _draws(by_block: Sequence[Array], count: int, random: np.random.Generator, t
 
 
 def _share_as_large(real: Array, drawn: Array) -> float:
-    """Of the largest of the three scales' statistics, each standardised by its draws."""
+    """Of the largest of the scales' statistics, each standardised by its draws."""
     middle, spread = drawn.mean(axis=1, keepdims=True), np.maximum(drawn.std(axis=1, keepdims=True), TINY_ROOT)
     as_large = ((drawn - middle) / spread).max(axis=0) >= ((real - middle) / spread).max()
     return (1 + int(as_large.sum())) / (1 + len(as_large))

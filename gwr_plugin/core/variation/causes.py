@@ -53,10 +53,10 @@ def likely_causes(models: NullModels, steady: Array, nothing_varies: bool) -> tu
 def _curve(evidence: Evidence, curves: Array, held: Array, model: NullModel) -> Cause | None:
     """A Wald test of each term's curve, with errors that allow for the blocks."""
     owners = evidence.curve_terms[curves]
-    left = model.leaves @ np.hstack([evidence.curves[:, curves], evidence.x[:, held]])
+    left = model.leaves @ np.hstack([evidence.curves[:, curves], evidence.x[:, held], evidence.periods])
     y, terms, bent = model.leaves @ evidence.y, np.unique(owners), []
     for term in terms:
-        own = np.r_[owners == term, np.zeros(held.sum(), bool)]
+        own = np.r_[owners == term, np.zeros(left.shape[1] - len(owners), bool)]
         others = orthonormal(left[:, ~own] / np.sqrt(len(y)))
         bend = orthonormal((left[:, own] - others @ (others.T @ left[:, own])) / np.sqrt(len(y)))
         size = bend.T @ y

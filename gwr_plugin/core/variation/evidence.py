@@ -18,6 +18,7 @@ from ..engine.points import Points
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..engine.windows import Window
 from ..ticker import Ticker
+from .periods import level_columns, slope_columns
 from .sites import null_neighbours, sample_of_sites
 
 BLOCK_FACTOR = 1.5  # times the cube root of the sites: the usual growth of a bootstrap's blocks
@@ -42,6 +43,8 @@ class Evidence:
     curves: Array  # columns that let a term's effect bend
     curve_terms: Array  # the term of each
     knotted: Array  # and whether it belongs to a knot, or is the square
+    periods: Array  # columns that let the level change with time
+    drifts: Array  # and those, with no weight, by which a slope may
 
     def __len__(self) -> int:
         return len(self.y)
@@ -52,7 +55,7 @@ class Evidence:
 
     @cached_property
     def global_residuals(self) -> Array:
-        columns = np.hstack([self.x, self.curves])
+        columns = np.hstack([self.x, self.curves, self.periods])
         return self.y - columns @ np.linalg.lstsq(columns, self.y, rcond=None)[0]
 
     @property
@@ -72,7 +75,10 @@ def gather_evidence(whole: Design, held: Array, seed: int, ticker: Ticker) -> Ev
 
     x = np.column_stack([design.x[:, 0], _standardised(design.x[:, 1:])])
     curves, curve_terms, knotted = _curves(x, sites)
-    columns = np.hstack([x, curves])
+    times, periods, drifts = design.points.times, x[:, :0], x[:, :0]
+    if times is not None and design.points.duration:
+        periods, drifts = level_columns(times), slope_columns(times, local_columns)
+    columns = np.hstack([x, curves, periods])
     curved = fit_glm(design.family, columns, design.y, design.offset, ticker, design.weights)
     beta, family, design = curved.beta, curved.family, replace(design, family=curved.family)
     straight, eta = x @ beta[: x.shape[1]] + design.offset, columns @ beta + design.offset
@@ -91,6 +97,8 @@ def gather_evidence(whole: Design, held: Array, seed: int, ticker: Ticker) -> Ev
         curves * root_weight[:, None],
         curve_terms,
         knotted,
+        periods * root_weight[:, None],
+        drifts,
     )
 
 

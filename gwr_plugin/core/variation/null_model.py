@@ -61,7 +61,12 @@ class NullModels:
         self.residuals, self._left_out = sloping if self.gradients else plain
 
     def holding(self, terms: Array) -> NullModel:
-        return next(self.each_holding(terms))
+        """Constant in space and in time."""
+        return self._model(self.held | terms, self._smoothers.leaving(self.held | terms, self.gradients), steady=terms)
+
+    def steady_in_time(self, terms: Array) -> NullModel:
+        """But free in space."""
+        return self._model(self.held, self._smoothers.leaving(self.held, self.gradients), steady=terms)
 
     def each_holding(self, terms: Array) -> Iterator[NullModel]:
         """The plain model and, where the errors grow with a term, one that guards against that.
@@ -86,9 +91,13 @@ class NullModels:
         scaling = (np.abs(correlations) >= LEAST_SPREADING) & (np.abs(z) >= SPREADING_Z)
         return x[:, scaling] * self._smoothers.local_mean(self.evidence.global_residuals)[:, None]
 
-    def _model(self, held: Array, leaves: csr_matrix, *more_global: Array) -> NullModel:
-        evidence = self.evidence
-        columns = np.hstack([evidence.x[:, held], evidence.curves[:, self.curves], *more_global])
+    def _model(self, held: Array, leaves: csr_matrix, *more_global: Array, steady: Array | bool = False) -> NullModel:
+        """With times, the level and every slope that is not `steady` get one course through time for all places."""
+        evidence, drifting = self.evidence, ~(self.held | steady)
+        courses = [evidence.drifts * column[:, None] for column in evidence.x.T[1:][drifting[1:]]]
+        columns = np.hstack(
+            [evidence.x[:, held], evidence.curves[:, self.curves], evidence.periods, *courses, *more_global]
+        )
         basis = orthonormal(leaves @ columns / np.maximum(np.linalg.norm(columns, axis=0), TINY))
         carriers = leaves.T @ basis
         residuals = leaves @ evidence.y - basis @ (carriers.T @ evidence.y)

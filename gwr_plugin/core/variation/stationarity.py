@@ -19,7 +19,7 @@ from ..fitting.cautions import breakdown_warnings, edge_warnings, gap_warnings
 from ..fitting.preparation import prepare
 from ..fitting.quasi import dispersion_warnings
 from ..fitting.tuning import tune
-from ..fitting.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
+from ..fitting.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction
 from ..limits import require_permutations
 from ..models.global_model import GlobalFit
 from ..models.model import Model
@@ -110,7 +110,7 @@ class Stationarity(Tabular):
                 found.update(p_vary=test.p_vary)
                 found.update({"f3": test.f3.f, "p_f3": test.f3.p} if test.f3 else {})
             rows.append({**row, **found})
-        return table_of(rows)
+        return {**table_of(rows), **(by_direction(self.variation, self.model.terms) if self.model.design.clock else {})}
 
 
 @one_blas_thread()
@@ -134,7 +134,7 @@ def stationarity(
     variation = assess_variation(design, model.held, options.alpha, options.seed, plan.begin(ASSESSING))
     broken = breakdown_warnings(solved.diagnostics.score, searched=search is not None)
     if broken:
-        variation = replace(variation, p_values=dict.fromkeys(variation.p_values, math.nan), causes=())
+        variation = replace(variation, p_values=dict.fromkeys(variation.p_values, math.nan), causes=(), directions={})
     overall = f_tests(solved, options.seed, plan.begin(F_TESTS)) if model.family.linear and not options.robust else None
     aicc = solved.diagnostics.score.aicc
     differences = [aicc - other for other in _held_in_turn(model, bandwidth, plan.begin(HOLDING))]
@@ -154,7 +154,11 @@ def stationarity(
         )
 
     messages = design.messages.copy()
-    messages.warnings += [*broken, *edge_warnings(search), *gap_warnings(model.terms, solved.estimates, design.family)]
+    messages.warnings += [
+        *broken,
+        *edge_warnings(search, timed=bool(model.weighting.timing)),
+        *gap_warnings(model.terms, solved.estimates, design.family),
+    ]
     messages.warnings += dispersion_warnings(design.family, solved.diagnostics.score)
     messages.include(variation.messages(options))
     if 0 < permutations < 1 / options.alpha - 1:

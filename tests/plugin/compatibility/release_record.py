@@ -25,6 +25,7 @@ TABLE = read_csv(HERE / "sample.csv")
 GRID, SHAPE = (612_000, 1000, 0, 5_350_000, 0, -1000), (10, 10)
 KEPT_VALUES = 6  # of a long column; its sum and its count of NULLs stand for the rest
 
+MODELS_WITHOUT_TIME = 8  # the later ones are reserved, or need a time field
 COUNTS = {"DEPENDENT": "count", "EXPOSURE": "exposure"}
 RUNS = {
     "gwr": ("gwr", {"SUMMARY": "TEMPORARY_OUTPUT"}),
@@ -35,6 +36,8 @@ RUNS = {
     "gwpr mixed": ("gwpr", {**COUNTS, "GLOBAL_TERMS": ["b"], "BANDWIDTH": 50}),
     "gwlr": ("gwlr", {"DEPENDENT": "event", "SEARCH_MIN": 60}),
     "gwnbr": ("gwnbr", {"DEPENDENT": "count", "SEARCH_MIN": 60}),
+    "gtwr": ("gtwr", {"TIME_FIELD": "exposure", "BANDWIDTH": 70, "TIME_BANDWIDTH": 12, "SUMMARY": "TEMPORARY_OUTPUT"}),
+    "mgwr counts": ("mgwr", {**COUNTS, "FAMILY": 1, "BANDWIDTHS": "50, 30, 89"}),
     "gwr weights": ("gwr", {"WEIGHT_FIELD": "exposure"}),
     "gwr outliers": ("gwr", {"ROBUST": True}),
     "gwr logarithms": ("gwr", {"TRANSFORM": 1, "LOG_FIELDS": ["exposure"], "SUMMARY": "TEMPORARY_OUTPUT"}),
@@ -94,7 +97,8 @@ def record(models):
         inputs = _inputs(Path(folder))
         runs = {name: _outcome(*given, inputs) for name, given in RUNS.items()}
         for name, (algorithm, parameters) in ENUM_RUNS.items():
-            for number in range(len(_algorithm(algorithm).parameterDefinition(name).options())):
+            numbers = range(len(_algorithm(algorithm).parameterDefinition(name).options()))
+            for number in numbers[:MODELS_WITHOUT_TIME] if name == "MODELS" else numbers:
                 runs[f"{name} {number}"] = _outcome(algorithm, {**parameters, name: number}, inputs, brief=True)
         saved = {path.name: _model_outcome(path, inputs["points"]) for path in sorted(models.glob("*.model3"))}
     provider = QgsApplication.processingRegistry().providerById("gwr")

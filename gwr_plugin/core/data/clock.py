@@ -1,0 +1,117 @@
+"""The field of times: how it is read, and how its values and durations are told."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import Refusal
+from ..words import counted
+from .table import Table
+
+DAYS_A_YEAR, SECONDS_A_DAY = 365.25, 86_400
+# Each unit in days, with the fewest of it at which it reads better than the next.
+UNITS = (
+    ("year", DAYS_A_YEAR, 3),
+    ("month", DAYS_A_YEAR / 12, 3),
+    ("day", 1, 2),
+    ("hour", 1 / 24, 2),
+    ("minute", 1 / 1440, 0),
+)
+YEARS = (1000, 3000)  # numbers in this range are shown as calendar years
+PACKED_DATES = ((100_000, 999_999, "YYMMDD"), (10_000_000, 30_000_000, "YYYYMMDD"))
+TWO_DIGITS, MONTHS, DAYS, FEWEST_PACKED = 100, 12, 31, 3
+UNIX_DAY, SHOWN_DAYS = date(1970, 1, 1).toordinal(), 36_500  # other numbers are shown as days, over a century at most
+FIRST_YEAR = 1970
+
+
+@dataclass(frozen=True)
+class Clock:
+    field: str
+    dated: bool  # its values are day numbers
+
+    @classmethod
+    def of(cls, table: Table, field: str) -> Clock:
+        return cls(table.resolve(field), table.days(field) is not None)
+
+    def read(self, table: Table) -> Array:
+        """From the data, or from targets."""
+        days = table.days(self.field)
+        if days is not None and self.dated:
+            return days
+        if days is None and not (self.dated and np.isfinite(table.numbers(self.field)).any()):
+            return table.numbers(self.field)
+        here, there = ("numbers", "dates") if self.dated else ("dates", "numbers")
+        raise Refusal(
+            f"The time '{self.field}' is given as {here} here, but as {there} in the model's data. Give {there}."
+        )
+
+    def value_of(self, text: str) -> float:
+        """One time, as typed."""
+        try:
+            (value,) = self.read(Table({self.field: np.array([text], object)}))
+        except Refusal:
+            value = math.nan
+        if math.isnan(value):
+            kind = "a date, as 2014-10-13" if self.dated else "a number"
+            raise Refusal(f"TIME is '{text}', which is not a time like those in '{self.field}'. Give {kind}.")
+        return float(value)
+
+    def in_words(self, duration: float) -> str:
+        if not self.dated:
+            return (
+                f"about {duration:,.3g} units of '{self.field}'"
+                if duration < TWO_DIGITS
+                else f"about {duration:,.0f} units of '{self.field}'"
+            )
+        unit, days = next((unit, days) for unit, days, fewest in UNITS if duration >= fewest * days)
+        return f"about {counted(round(duration / days), unit)}" if duration >= days else "under a minute"
+
+    def text(self, time: float) -> str:
+        return (
+            str(self.moments(np.array([time]))[0]).removesuffix("T00:00:00")
+            if self.dated
+            else f"{time:,.10g}".replace(",", "")
+        )
+
+    def moments(self, times: Array) -> Array:
+        """As ISO text, or None. Numbers are years if they could be, and else days from the first, on 1 January 1970."""
+        known = np.isfinite(times)
+        values = times[known]
+        if self.dated:
+            days = values - UNIX_DAY
+        elif self.counts_years(values):
+            starts = (
+                (np.floor(values) - FIRST_YEAR).astype(int).astype("datetime64[Y]").astype("datetime64[D]").astype(int)
+            )
+            days = starts + values % 1 * DAYS_A_YEAR
+        else:
+            days = (
+                (values - values.min())
+                / max(1.0, np.ptp(values) / SHOWN_DAYS)
+                * (1 if np.ptp(values) >= 1 else TWO_DIGITS)
+            )
+        moments = np.full(len(times), None, object)
+        moments[known] = np.datetime_as_string(np.round(days * SECONDS_A_DAY).astype(np.int64).astype("datetime64[s]"))
+        return moments
+
+    def counts_years(self, times: Array) -> bool:
+        return not self.dated and bool(YEARS[0] <= np.nanmin(times) and np.nanmax(times) <= YEARS[1])
+
+    def warnings(self, times: Array) -> list[str]:
+        distinct = np.unique(times)
+        day, month = distinct % TWO_DIGITS, distinct // TWO_DIGITS % TWO_DIGITS
+        valid = (distinct % 1 == 0) & (day >= 1) & (day <= DAYS) & (month >= 1) & (month <= MONTHS)
+        if self.dated or len(distinct) < FEWEST_PACKED or not valid.all():
+            return []
+        return [
+            f"'{self.field}' looks like dates written as {form}, but was used as a number. Then 31 December "
+            "and the next "
+            "day lie thousands apart. Make a date field of it, with to_date() in the field calculator."
+            for low, high, form in PACKED_DATES
+            if low * (form != "YYMMDD") <= distinct[0] and low / TWO_DIGITS <= distinct[-1] <= high
+        ]
