@@ -46,6 +46,15 @@ FAMILY_SLOPES: dict[str, tuple[str, int, dict[str, Any]]] = {
     "heavy, ROBUST": ("heavy+robust", 100, {}),
     "unequal, ROBUST": ("unequal+robust", 100, {}),
 }
+SCALES = {"multiscale": True, "bandwidths": [200, 100, 300]}
+MULTISCALE_SLOPES: dict[str, tuple[str, int, dict[str, Any]]] = {
+    "poisson, multiscale": ("poisson", 100, SCALES),
+    "spread, negative binomial, multiscale": ("spread+nb", 100, SCALES),
+    "spread, poisson, multiscale": ("spread", 100, SCALES),
+    "binary, multiscale": ("binary", 200, SCALES),
+    "poisson, multiscale, searched": ("poisson+trend@300", 100, {"multiscale": True}),
+    "a varies, poisson, multiscale, searched": ("poisson+strong@300", 100, {"multiscale": True}),
+}
 # The file, its coordinates, the outcome and its fields.
 REAL: dict[str, tuple[str, str, str, dict[str, Any]]] = {
     "King County prices": ("king_county/kc_house.csv", "long lat", "price sqft_living grade yr_built", {}),
@@ -75,7 +84,7 @@ FIFTHS = ("lowest fifth", "2", "3", "4", "highest")
 
 
 def slope_coverage(name: str, seed: int) -> list[float]:
-    traits, bandwidth, options = {**SLOPES, **FAMILY_SLOPES}[name]
+    traits, bandwidth, options = {**SLOPES, **FAMILY_SLOPES, **MULTISCALE_SLOPES}[name]
     world, shares = world_of(traits, seed), []
     for variance in ("pooled", "robust"):
         own = fit(world, bandwidth=bandwidth, variance=variance, test_variation=False, **options)
@@ -116,8 +125,8 @@ def print_real(name: str) -> None:
 
 
 def main() -> None:
-    given = arguments(__doc__, ["slopes", "families", "values", "real"])
-    for part, worlds in {"slopes": SLOPES, "families": FAMILY_SLOPES}.items():
+    given = arguments(__doc__, ["slopes", "families", "multiscale", "values", "real"])
+    for part, worlds in {"slopes": SLOPES, "families": FAMILY_SLOPES, "multiscale": MULTISCALE_SLOPES}.items():
         if part in given.parts:
             print_header("a's slope", "world", "one variance", "robust")
             for name in worlds:

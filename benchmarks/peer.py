@@ -1,4 +1,4 @@
-"""mgwr's search and fit with n_jobs=2, or mgtwr's as it comes, in the peers' own environment: peer.py TABLE.npz MODEL."""
+"""mgwr with n_jobs=2, or mgtwr as it comes, in the environment of the peers: peer.py TABLE.npz MODEL."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ from spglm.family import Poisson
 def space_time(places: np.ndarray, times: np.ndarray, x: np.ndarray, y: np.ndarray) -> float:
     """In kilometres and days, so that the best ratio τ lies in mgtwr's default range."""
     bandwidth, tau = SearchGTWRParameter(places, times, x, y, kernel="gaussian", fixed=True).search(tau_decimal=3)
-    return float(GTWR(places, times, x, y, bandwidth, tau, kernel="gaussian", fixed=True).fit().aic_c)
+    fitted = GTWR(places, times, x, y, bandwidth, tau, kernel="gaussian", fixed=True).fit()
+    parameters = fitted.tr_S + 1  # mgtwr's own correction leaves out the error variance
+    return float(fitted.aic + 2 * parameters * (parameters + 1) / (len(y) - parameters - 1))
 
 
 def main(path: str, model: str) -> None:

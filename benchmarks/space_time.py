@@ -28,8 +28,8 @@ def against_mgtwr() -> None:
         core.Options("gaussian", "fixed", BANDWIDTH, time_field="t", time_bandwidth=BANDWIDTH / TAU**0.5),
     )
     print(
-        f"mgtwr's coefficients differ by {np.abs(ours.coefficients - theirs.betas).max():.0e}, and its AICc by "
-        f"{abs(ours.aicc - theirs.aic_c):.0e}"
+        f"mgtwr's coefficients differ by {np.abs(ours.coefficients - theirs.betas).max():.0e}, and its AIC by "
+        f"{abs(ours.diagnostics.score.aic - theirs.aic):.0e}"
     )
 
 

@@ -52,7 +52,7 @@ class FollowUps:
         self.actions["play"].setVisible(bool(record and record.frames))
 
     def _take(self, step: str, *_: object) -> None:
-        from .animation import prepare_to_play  # these load the numerics, which QGIS starts without
+        from .animation import play  # these load the numerics, which QGIS starts without
         from .next_steps import NextSteps
 
         layer, record = self._active.layer, self._active.record
@@ -61,7 +61,7 @@ class FollowUps:
         # A project may come from anyone, so only a web page is handed to the system.
         page = record.origin.report
         if step == "play" and record.frames:
-            prepare_to_play(self._iface, record.frames)
+            play(self._iface, layer, record.fields["moment"], record.frames)
         elif step == "report" and page.lower().endswith((".html", ".htm")) and os.path.isfile(page):
             QDesktopServices.openUrl(QUrl.fromLocalFile(page))
         else:

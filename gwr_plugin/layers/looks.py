@@ -91,7 +91,7 @@ class VectorLook(Look):
             if (index := layer.fields().indexOf(self.written.names.get(column, ""))) >= 0:
                 layer.setFieldAlias(index, alias)
         if field := self.written.names.get("moment"):
-            _show_at_its_moment(layer, field)
+            show_at_its_moment(layer, field)
 
     def _draw(self, layer: QgsMapLayer, style: MapStyle) -> None:
         if layer.isSpatial():
@@ -114,7 +114,7 @@ class RasterLook(Look):
         return QgsRasterLayer(path, "", "gdal", options)
 
 
-def _show_at_its_moment(layer: QgsVectorLayer, field: str) -> None:
+def show_at_its_moment(layer: QgsVectorLayer, field: str) -> None:
     """For the Temporal Controller. The field is text, which every format can hold."""
     temporal, moment = layer.temporalProperties(), f"to_datetime({QgsExpression.quotedColumnRef(field)})"
     temporal.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)

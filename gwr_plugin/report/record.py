@@ -160,6 +160,7 @@ class Record:
         needed = {
             *mapped,
             *record.styles,
+            *["moment"] * bool(record.frames),
             "radius",
             "status",
             *filter(None, (style.significance for style in record.styles.values())),

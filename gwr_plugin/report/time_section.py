@@ -17,7 +17,8 @@ from .document import Chart, Part, Section, number
 from .palette import BLUES, GREY
 from .wording import bandwidth_unit, criterion_name
 
-MOST_PERIODS, FEWEST_IN_PERIOD = 30, 20
+MOST_PERIODS, FEWEST_IN_PERIOD = 30, 200  # fewer would show mostly where the period's features happen to lie
+FEWEST_PERIODS = 5
 SPREAD = (0.1, 0.5, 0.9)
 AT_THE_END = 1.01  # times the shortest time bandwidth
 ENDLESS_ROW = 3  # times the longest finite one, which is where the chart draws it
@@ -38,7 +39,7 @@ def time_findings(fit: Fit) -> list[str]:
             return ["The time bandwidth is endless, so time fades no weight.", *past]
         advice = "" if fit.options.past_only else ": this is ordinary GWR, and that tool is all you need"
         return [f"Time adds nothing ({_against(search)}), so the time bandwidth is endless{advice}. {covered}", *past]
-    how = f"chosen by {criterion_name(search.criterion, search.timed)} ({_against(search)})" if search else "as given"
+    how = f"as searched ({_against(search)})" if search else "as given"
     findings = [f"The time bandwidth is {clock.in_words(fit.time_bandwidth)}, {how}. {covered}"]
     if search and fit.time_bandwidth <= AT_THE_END * search.shortest:
         findings.append("That is the shortest that was tried, so each period is fitted nearly on its own.")
@@ -78,7 +79,7 @@ def time_sections(fit: Fit, unit: str) -> list[Section]:
 def _course(name: str, times: Array, values: Array, clock: Clock) -> Chart:
     def draw(axes: Any) -> None:
         known = np.isfinite(values)
-        own, count = times[known], max(2, min(MOST_PERIODS, int(known.sum()) // FEWEST_IN_PERIOD))
+        own, count = times[known], max(FEWEST_PERIODS, min(MOST_PERIODS, int(known.sum()) // FEWEST_IN_PERIOD))
         if not len(own):
             return
         few = len(np.unique(own)) <= MOST_PERIODS

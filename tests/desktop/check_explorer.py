@@ -211,3 +211,18 @@ def test_a_reopened_project_a_reloaded_plugin_and_a_new_project(plugin, tmp_path
     assert explorer.heading.text() == "Poisson GWR of y"
     choose(explorer.quantity, "Standard error")
     assert "se_" in layer.renderer().dump()
+
+
+def test_a_space_time_result_plays(plugin):
+    assert "Play through time" not in context_menu(fitted())
+    sample = simulate(200)
+    layer = make_layer(sample.places, {**sample_fields(sample), "year": 2001 + np.arange(200) % 4})
+    result = run_and_load("gtwr", model_on(layer, TIME_FIELD="year", TIME_BANDWIDTH=3))
+    context_menu(result)["Play through time"].trigger()
+    controller = iface.mapCanvas().temporalController()
+    controller.pause()
+    frames = [controller.dateTimeRangeForFrameNumber(number) for number in range(4)]
+    assert [(own.begin().date().year(), own.end().date().year()) for own in frames] == [
+        (year - 1, year) for year in range(2001, 2005)
+    ]
+    assert iface.mainWindow().findChild(QDockWidget, "Temporal Controller").isVisible()

@@ -58,6 +58,7 @@ def test_the_result_is_set_up_for_the_temporal_controller(layer, field, tmp_path
     result = run_and_load("gtwr", model)
     assert result.styleManager().setCurrentStyle("Local R²")
     saved = QgsVectorLayer(run("gtwr", model, OUTPUT=str(tmp_path / "out.gpkg"))["OUTPUT"], "", "ogr")
+    assert saved.loadDefaultStyle()[1]
     for own in (result, saved):
         assert shown_in(own, 2012) == [2012] * 30
     record = Record.from_text(record_text(result))

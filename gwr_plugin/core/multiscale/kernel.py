@@ -18,7 +18,7 @@ from ..ticker import Ticker
 
 # Above this many weights, observations are grouped into cells, and a few exact passes correct the final fit.
 MOST_KEPT_WEIGHTS = 9e6
-CELLS = 64  # under one kernel, at least: close enough to search by, and for the corrections to converge
+CELLS = 40  # under one kernel, at least: close enough to search by, and for the corrections to converge
 
 CACHED_WEIGHTS = 5e7  # 200 MB of kernels that are not in use
 

@@ -32,16 +32,21 @@ class FittedTerm:
     exact: Neighbourhoods
     grouping: Grouping | None
 
-    def smoothed_at(self, targets: Points, columns: Array, ticker: Ticker) -> Array:
-        """Σ w columns / Σ w x², on any grouping."""
-        grouping, values = self.grouping, np.column_stack([np.square(self.x), columns])
+    def smoothed_at(self, targets: Points, products: Sequence[tuple[Array, Array]], ticker: Ticker) -> list[Array]:
+        """For each pair of a column and a matrix, Σ w column × matrix / Σ w x², on any grouping."""
+        unit, width = float(np.abs(self.x).max()) or 1.0, products[0][1].shape[1]
+        values = np.empty((len(self.x), 1 + len(products) * width), np.float32)  # half the memory
+        values[:, 0] = np.square(self.x / unit)
+        for start, (column, matrix) in zip(range(1, values.shape[1], width), products):
+            np.multiply((column / unit).astype(np.float32)[:, None], matrix, out=values[:, start : start + width])
+        grouping = self.grouping
         own = grouping.neighbourhoods if grouping else self.exact
         sums = Neighbourhoods(own.weighting, own.sources, targets).sums(
             grouping.add_up(values) if grouping else values,
             grouping.bandwidth(self.bandwidth) if grouping else self.bandwidth,
             ticker,
         )
-        return sums[:, 1:] * reciprocal(sums[:, :1], self.x)
+        return np.split(sums[:, 1:] * (reciprocal(sums[:, :1], self.x / unit) / unit), len(products), axis=1)
 
 
 @dataclass(frozen=True)
@@ -58,12 +63,13 @@ class Spread:
     guide_squares: Array  # the variances of guide times error
 
     def rows(self, term: FittedTerm, index: int, targets: Points, ticker: Ticker) -> tuple[Array, Array]:
-        """(target, probe): the coefficient's answers, and its guide's."""
-        columns = term.x[:, None] * self.answers.partials[index]
-        if not self.exact:
-            columns = np.hstack([columns, self.guides[index][:, None] * self.answers.probes])
-        answers = term.smoothed_at(targets, columns, ticker)
-        return answers[:, : self.answers.probes.shape[1]], answers[:, self.answers.probes.shape[1] :]
+        """(target, probe): the coefficient's answers, and its guide's where they are not exact."""
+        products = [
+            (term.x, self.answers.partials[index]),
+            *[(self.guides[index], self.answers.probes)] * (not self.exact),
+        ]
+        answers, *guided = term.smoothed_at(targets, products, ticker)
+        return answers, guided[0] if guided else answers[:, :0]
 
 
 def guided_variances(answers: Array, guided: Array, guide_variances: Array) -> Array:
@@ -110,7 +116,7 @@ class MultiscalePredictor:
         def variances_by(spread: Spread | None, known: Array) -> Array:
             found = np.full((len(self.terms) + 1, count), np.nan)
             if spread:
-                at_once = max(FEWEST_ROWS_AT_ONCE, 2 * BATCH_NUMBERS // spread.answers.probes.shape[1])
+                at_once = max(FEWEST_ROWS_AT_ONCE, BATCH_NUMBERS // spread.answers.probes.shape[1])
                 for rows in ticker.each(spans(count, at_once)):
                     targets = Points(around.targets.positions[rows])
                     found[:, rows] = self._variances(spread, targets, x[rows], known[:, rows], ticker)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.spatial.distance import cdist
 
-from ..arrays import TINY_ROOT, Array, spans, spread_sample
+from ..arrays import TINY_ROOT, Array, ratio, spans, spread_sample
 from ..engine.cholesky import Cholesky
 from ..engine.kernels import KERNELS
 from ..engine.nearest import widened
@@ -36,24 +36,29 @@ class BlockSignTest:
     def __init__(self, evidence: Evidence, draws: int, alpha: float, seed: int) -> None:
         self._evidence, self._draws, self._alpha, self._seed = evidence, draws, alpha, seed
         self._weights = [_scale_weights(evidence.sites, share, evidence.per_site) for share in SCALES]
-        self._time_weights: list[Array] = []
+        self._time_weights: list[tuple[Array, Array]] = []  # each with the same kernels over all times
         if evidence.periods.size and (times := evidence.design.points.times) is not None:
             joint = joint_weights(times, self._weights[1])
-            self._weights, self._time_weights = [*self._weights, joint], [*time_weights(times), joint]
+            self._time_weights = [*((own, np.ones_like(own)) for own in time_weights(times)), (joint, self._weights[1])]
+            self._weights.append(joint)
 
     def p_value(self, null: NullModel, terms: Array, ticker: Ticker) -> float:
         """Over space, for the terms under a mask together. NaN where the local terms leave nothing of them."""
-        return self._p_value(null, null, terms, self._weights, ticker)
+        return self._p_value(null, null.leaves @ self._evidence.x[:, terms], terms, self._weights, ticker)
 
     def p_over_time(self, null: NullModel, holding: NullModel, terms: Array, ticker: Ticker) -> float:
         """`holding` has these terms global, and so shows what the others leave of them."""
-        return self._p_value(null, holding, terms, self._time_weights, ticker)
+        g = holding.leaves @ self._evidence.x[:, terms]
+        information = np.square(g).sum(axis=1)
+        # As contrasts between times. What the null model misses at a place, it misses at all times.
+        contrasts = [
+            own - always * np.nan_to_num(ratio(information @ own, information @ always))
+            for own, always in self._time_weights
+        ]
+        return self._p_value(null, g, terms, contrasts, ticker)
 
-    def _p_value(
-        self, null: NullModel, holding: NullModel, terms: Array, weights: Sequence[Array], ticker: Ticker
-    ) -> float:
+    def _p_value(self, null: NullModel, g: Array, terms: Array, weights: Sequence[Array], ticker: Ticker) -> float:
         columns = self._evidence.x[:, terms]
-        g = holding.leaves @ columns
         if np.linalg.norm(g) <= LEAST_LEFT * np.linalg.norm(columns):
             return math.nan
         scores = self._scores(null, g, weights, ticker)
@@ -84,8 +89,8 @@ class BlockSignTest:
                 ticker.tick()
                 parts = own @ weights - global_part @ ((column[:, None] * null.basis).T @ weights)
                 scores.append(np.vstack([(column * null.residuals) @ weights, parts]))
-                information.append((column[:, None] * g).T @ weights)
-            sizes = np.mean(np.square(g), axis=0)[:, None] * weights.sum(axis=0)
+                information.append((column[:, None] * g).T @ np.abs(weights))
+            sizes = np.mean(np.square(g), axis=0)[:, None] * np.abs(weights).sum(axis=0)
             standardised = Cholesky(np.array(information), sizes).forward(np.array(scores))
             found.append(standardised.swapaxes(1, 2).reshape(-1, standardised.shape[1]))
         return found
