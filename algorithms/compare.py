@@ -7,14 +7,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
-from ..gwr_plugin.core.options import FOLD_TYPES, USUAL_MODELS, VARIOGRAMS
+from ..gwr_plugin.core.options import FOLD_TYPES, USUAL_MODELS
 from ..gwr_plugin.core.options import MODELS as MODEL_NAMES
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import TableOutput
 from .framework.kernel_parameters import BANDWIDTHS
-from .framework.model_parameters import ANY_MODEL, LOCAL_LINEAR, SEED
+from .framework.model_parameters import ANY_MODEL, LOCAL_LINEAR, SEED, VARIOGRAM
 from .framework.parameters import Choice, Choices, Integer, Layer, advanced, varied
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING
 
@@ -26,7 +26,8 @@ MODELS = Choices(
     "MODELS",
     tr("Models"),
     tr(
-        "Kriging needs a Gaussian response, and mixed models need global terms. With a time field, space-time GWR "
+        "Kriging and spatial regressions need a Gaussian response, and mixed models need global terms. With a time "
+        "field, space-time GWR "
         "joins the usual ones."
     ),
     optional=True,
@@ -40,9 +41,9 @@ MODELS = Choices(
         "ordinary_kriging": tr("Ordinary kriging"),
         "drift_kriging": tr("Kriging with drift"),
         "multiscale": tr("Multiscale GWR"),
-        "spatial_lag": tr("Spatial lag (not in this version)"),
-        "spatial_error": tr("Spatial error (not in this version)"),
-        "cokriging": tr("Cokriging (not in this version)"),
+        "spatial_lag": tr("Spatial lag"),
+        "spatial_error": tr("Spatial error"),
+        "cokriging": tr("Cokriging"),
         "space_time": tr("Space-time GWR"),
     },
     default=USUAL_MODELS,
@@ -70,14 +71,6 @@ FOLD_TYPE = Choice(
     optional=True,
     words=FOLD_TYPES,
     labels={"random": tr("At random"), "blocks": tr("In spatial blocks")},
-)
-VARIOGRAM = Choice(
-    "VARIOGRAM",
-    tr("Variogram for kriging"),
-    tr("Either is fitted with a nugget."),
-    advanced=True,
-    words=VARIOGRAMS,
-    labels={"exponential": tr("Exponential"), "spherical": tr("Spherical")},
 )
 
 

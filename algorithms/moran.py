@@ -7,35 +7,20 @@ from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
 from ..gwr_plugin.core.limits import require_permutations
-from ..gwr_plugin.core.monitor import Stage
-from ..gwr_plugin.core.options import CONTIGUITIES
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import COORDINATES, INPUT
 from .framework.destinations import LayerOutput
-from .framework.kernel_parameters import WEIGHTING_WITHOUT_SEARCH
+from .framework.kernel_parameters import WEIGHTING_WITHOUT_SEARCH, WEIGHTS
 from .framework.model_parameters import ALPHA, PERMUTATIONS, SEED
-from .framework.parameters import Choice, Field
-from .framework.stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
+from .framework.parameters import Field
+from .framework.stages import COMPUTING, READING, REPORTING, TOUCHING, WRITING_FEATURES
 
 if TYPE_CHECKING:
     from .framework.job import Job
 
-TOUCHING = Stage("Finding which polygons touch", share=25)
-
 
 FIELD = Field("FIELD", tr("Field"), tr("The values to test."))
-WEIGHTS = Choice(
-    "WEIGHTS",
-    tr("Neighbours"),
-    tr("Queen and rook need polygons, and ignore the kernel and the bandwidth."),
-    words=CONTIGUITIES,
-    labels={
-        "kernel": tr("By the kernel below"),
-        "queen": tr("Queen: polygons that share a point"),
-        "rook": tr("Rook: polygons that share an edge"),
-    },
-)
 
 
 class Moran(Algorithm):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
@@ -12,8 +13,8 @@ from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import LayerOutput
-from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
-from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS, TESTING
+from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, counts_only, fit_results
+from .framework.model_parameters import ANY_MODEL, METHOD, MULTISCALE_SETTINGS, TESTING, VARIOGRAM
 from .framework.parameters import Choice, Fields, Layer
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING, WRITING_FEATURES
 
@@ -57,14 +58,16 @@ INTERVAL = Choice(
 class Predict(Algorithm):
     ID, GROUP = "predict", "predict"
     STAGES = (READING, READING_TARGETS, COMPUTING, PREDICTING, *REPORTING, WRITING_FEATURES)
-    TAGS = "prediction,validation,interval,out of sample,targets"
+    TAGS = "prediction,validation,interval,out of sample,targets,kriging,cokriging"
     PARAMETERS = (
         *VARIABLES_OR_MODEL,
         TARGETS,
         TARGET_FIELDS,
+        METHOD,
         INTERVAL,
         *ANY_MODEL,
         *MULTISCALE_SETTINGS,
+        replace(VARIOGRAM, optional=True),
         *TESTING,
         LayerOutput("OUTPUT", tr("Predictions"), tr("Every target, with its coefficients, prediction and interval.")),
     )
@@ -81,7 +84,7 @@ class Predict(Algorithm):
     def shortHelpString(self) -> str:
         return tr(
             "<p>Fits the model to the input layer, and predicts the dependent field at the features of another "
-            "layer, with intervals.</p>"
+            "layer, with intervals: by GWR, or by kriging.</p>"
             "<p><b>Use it</b> to value unsold houses or unsampled sites, or to check a model on data that it has "
             "not seen.</p>"
             "<p><b>Reading the result.</b> <i>predicted</i> lies between <i>pred_lo</i> and <i>pred_hi</i>; "
@@ -90,6 +93,27 @@ class Predict(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
+        return self._by_gwr(job) if job.values[METHOD] == "gwr" else self._by_kriging(job, job.values[METHOD])
+
+    def _by_kriging(self, job: Job, method: str) -> Results:
+        from ..gwr_plugin.core.baselines.kriging_maps import kriged_at, kriging_design
+        from ..gwr_plugin.layers.reading import counterparts
+        from ..gwr_plugin.report.kriging_report import kriged_findings, kriged_report
+
+        options = job.values.options()
+        features, data = job.read()
+        design, layer = kriging_design(data, options, method, job.begin(COMPUTING)), job.open(TARGETS)
+        given = job.values[TARGET_FIELDS] if design.fields else []
+        names = counterparts(layer, design.data, given, options, may_lack=method == "cokriging")
+        target_features, targets = job.read_targets(layer, names, features.crs)
+        result = kriged_at(design, targets, options, method, job.begin(PREDICTING))
+        job.log(kriged_findings(result, job.unit), result.messages)
+        job.report(lambda _: kriged_report(result, job.unit))
+        job.write_layer(f"Kriged {data.dependent}", target_features, result.columns())
+        accuracy = result.accuracy
+        return {**counts_only(design), "RMSE": accuracy and accuracy.rmse, "MAE": accuracy and accuracy.mae}
+
+    def _by_gwr(self, job: Job) -> Results:
         from ..gwr_plugin.core.api import fit_model
         from ..gwr_plugin.core.fitting.preparation import prepare
         from ..gwr_plugin.layers.reading import counterparts

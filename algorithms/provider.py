@@ -7,6 +7,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .bandwidth import SelectBandwidth
 from .compare import Compare
+from .downscale import Downscale
 from .framework.base import icon
 from .gtwr import SpaceTimeGwr
 from .gwlr import LogisticGwr
@@ -19,6 +20,7 @@ from .moran import Moran
 from .predict import Predict
 from .rastergwr import RasterGwr
 from .selectvariables import SelectVariables
+from .spatialregression import SpatialRegression
 from .stationarity import Stationarity
 from .summary import Summary
 from .surfaces import Surfaces
@@ -31,9 +33,11 @@ ALGORITHMS = (
     LogisticGwr,
     MultiscaleGwr,
     SpaceTimeGwr,
+    SpatialRegression,
     Surfaces,
     Predict,
     RasterGwr,
+    Downscale,
     SelectBandwidth,
     Stationarity,
     Compare,

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ..gwr_plugin.core.errors import Refusal
 from ..gwr_plugin.core.monitor import Stage
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import RasterOutput
-from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
-from .framework.model_parameters import ANY_MODEL, MULTISCALE_SETTINGS, TESTING
+from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, counts_only, fit_results
+from .framework.model_parameters import ANY_MODEL, METHOD, MULTISCALE_SETTINGS, TESTING, VARIOGRAM
 from .framework.parameters import Band, Extent, Layer, Number, Raster, Rasters, SourceType, Text
 from .framework.stages import COMPUTING, READING, REPORTING
 
 if TYPE_CHECKING:
+    from qgis.core import QgsCoordinateReferenceSystem
+
+    from ..gwr_plugin.core.data.design import Design
+    from ..gwr_plugin.layers.surfaces import Cells
     from .framework.job import Job
 
 FITTING_CELLS = Stage("Fitting the cells", share=140)
@@ -75,9 +81,10 @@ EXPOSURE_BAND = Band(
 class Surfaces(Algorithm):
     ID, GROUP = "surfaces", "predict"
     STAGES = (READING, COMPUTING, FITTING_CELLS, *REPORTING)
-    TAGS = "raster,grid,surface,interpolation,prediction,map"
+    TAGS = "raster,grid,surface,interpolation,prediction,map,kriging,cokriging"
     PARAMETERS = (
         *VARIABLES_OR_MODEL,
+        METHOD,
         PREDICTOR_RASTERS,
         EXTENT,
         CELL_SIZE,
@@ -88,6 +95,7 @@ class Surfaces(Algorithm):
         EXPOSURE_RASTER,
         EXPOSURE_BAND,
         *MULTISCALE_SETTINGS,
+        replace(VARIOGRAM, optional=True),
         *TESTING,
         RasterOutput(
             "OUTPUT", tr("Surfaces"), tr("A GeoTIFF with a named band for each coefficient, standard error and test.")
@@ -104,7 +112,8 @@ class Surfaces(Algorithm):
             "<p>Fits the local model at the centre of every cell of a grid, and writes the coefficients as one "
             "raster with named bands.</p>"
             "<p><b>Use it</b> for continuous maps of the coefficients. Add a raster for each explanatory field, "
-            "such as a DEM for elevation, to get the predicted surface and its standard error too.</p>"
+            "such as a DEM for elevation, to get the predicted surface and its standard error too. "
+            "With kriging as the method, those two are the result.</p>"
             "<p><b>Reading the result.</b> The raster opens on one coefficient, red where positive and blue where"
             " negative. Right-click it and open <i>Styles</i> for the other bands. Cells outside the mask, or "
             "with too little data in reach, are NoData. The last band, <i>outside</i>, is 1 where the model "
@@ -112,33 +121,67 @@ class Surfaces(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
+        return self._by_gwr(job) if job.values[METHOD] == "gwr" else self._by_kriging(job, job.values[METHOD])
+
+    def _by_gwr(self, job: Job) -> Results:
         from ..gwr_plugin.core.api import fit_model
         from ..gwr_plugin.core.fitting.preparation import prepare
         from ..gwr_plugin.core.prediction.evaluation import band_names
         from ..gwr_plugin.layers import surfaces
-        from ..gwr_plugin.layers.raster_files import chosen_bands
-        from ..gwr_plugin.layers.raster_reading import PolygonMask
         from ..gwr_plugin.report.findings import fit_findings
         from ..gwr_plugin.report.headline import map_notes
         from ..gwr_plugin.report.prediction_reports import surfaces_findings, surfaces_report
 
-        values, options = job.values, job.values.options()
+        options = job.values.options()
         features, data = job.read()
         model = prepare(data, options, job.begin(COMPUTING))
-        frame = surfaces.frame_for(data, values[EXTENT], values[CELL_SIZE], features.crs)
-        rasters = chosen_bands(values[PREDICTOR_RASTERS], values[PREDICTOR_BANDS], PREDICTOR_BANDS.name)
-        predictors = surfaces.open_predictors(
-            model.design, rasters, values.band_of(EXPOSURE_RASTER, EXPOSURE_BAND), frame
-        )
-        mask = PolygonMask(job.open(MASK), frame, job.context.transformContext()) if values.given(MASK) else None
+        cells = _cells(job, model.design, features.crs)
 
-        time = surfaces.time_to_map(model.design, values[TIME])
-
-        fit = fit_model(model, options, job.begin(COMPUTING))
-        predicting = all(name in predictors for name in model.design.fields)
+        fit, frame = fit_model(model, options, job.begin(COMPUTING)), cells.frame
+        predicting = all(name in cells.rasters for name in model.design.fields)
         with job.raster(f"Surfaces of {data.dependent}", frame, band_names(fit, predicting), map_notes(fit)) as writer:
-            filled = surfaces.write_surfaces(fit, frame, predictors, mask, time, writer, job.begin(FITTING_CELLS))
+            filled = surfaces.write_surfaces(fit, cells, writer, job.begin(FITTING_CELLS))
         findings = surfaces_findings(frame.shape, frame.transform[1], filled[0], filled[1] if predicting else None)
         job.log([*fit_findings(fit, job.unit), *findings], fit.messages)
         job.report(lambda ticker: surfaces_report(fit, findings, writer.preview, frame.transform, job.unit, ticker))
         return fit_results(fit)
+
+    def _by_kriging(self, job: Job, method: str) -> Results:
+        from ..gwr_plugin.core.baselines.kriging_maps import Kriger, kriging_design
+        from ..gwr_plugin.layers import surfaces
+        from ..gwr_plugin.report.kriging_report import kriged_cells, kriging_report, variogram_findings
+        from ..gwr_plugin.report.prediction_reports import band_maps
+
+        options = job.values.options()
+        features, data = job.read()
+        design = kriging_design(data, options, method, job.begin(COMPUTING))
+        cells = _cells(job, design, features.crs, with_rasters=method != "ordinary_kriging")
+        if method == "drift_kriging" and design.fields and not cells.rasters:
+            raise Refusal(
+                "Kriging with drift needs the explanatory fields at every cell. Give a raster of each "
+                "(PREDICTOR_RASTERS), or choose ordinary kriging or cokriging."
+            )
+        kriger = Kriger.of(design, options, method, job.begin(COMPUTING))
+        with job.raster(f"Kriged {data.dependent}", cells.frame, surfaces.KRIGED_BANDS) as writer:
+            filled = surfaces.write_kriged(kriger, cells, writer, job.begin(FITTING_CELLS))
+        findings = [kriged_cells(cells.frame.shape, filled), *variogram_findings(kriger.kriging, job.unit)]
+        job.log(findings, design.messages)
+        maps = band_maps(writer.preview, cells.frame.transform, {})
+        job.report(lambda _: kriging_report(kriger.kriging, findings, design.messages.copy(), [maps], job.unit))
+        return counts_only(design)
+
+
+def _cells(job: Job, design: Design, crs: QgsCoordinateReferenceSystem, with_rasters: bool = True) -> Cells:
+    from ..gwr_plugin.layers import surfaces
+    from ..gwr_plugin.layers.raster_files import chosen_bands
+    from ..gwr_plugin.layers.raster_reading import PolygonMask
+
+    values = job.values
+    frame = surfaces.frame_for(design.data, values[EXTENT], values[CELL_SIZE], crs)
+    rasters = chosen_bands(values[PREDICTOR_RASTERS], values[PREDICTOR_BANDS], PREDICTOR_BANDS.name) * with_rasters
+    return surfaces.Cells(
+        frame,
+        surfaces.open_predictors(design, rasters, values.band_of(EXPOSURE_RASTER, EXPOSURE_BAND), frame),
+        PolygonMask(job.open(MASK), frame, job.context.transformContext()) if values.given(MASK) else None,
+        surfaces.time_to_map(design, values[TIME]),
+    )

@@ -55,13 +55,14 @@ def dated(count: int) -> Table:
 
 
 def dated_lucas() -> Table:
-    sold = np.genfromtxt(SHARED / "lucas_house" / "house.csv", delimiter=",", names=True)["sdate"].astype(int)
+    sales: np.ndarray = np.genfromtxt(SHARED / "lucas_house" / "house.csv", delimiter=",", names=True)
+    sold = sales["sdate"].astype(int)
     days = [datetime.strptime(f"{packed:06}", "%y%m%d").toordinal() for packed in sold]
     return {**lucas(), "t": np.array(days, float)}
 
 
 def dated_king_county() -> Table:
-    sold = np.genfromtxt(SHARED / "king_county" / "kc_house.csv", "U10", delimiter=",", skip_header=1, usecols=1)
+    sold = np.loadtxt(SHARED / "king_county" / "kc_house.csv", "U10", delimiter=",", skiprows=1, usecols=1)
     return {**king_county(), "t": sold.astype("datetime64[D]").astype(float)}
 
 

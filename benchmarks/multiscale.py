@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Callable
 
 import numpy as np
 
 from . import data
 from .simulation import arguments, core, over_draws, print_header
 
-TABLES = {
+TABLES: dict[str, Callable[[], data.Table]] = {
     "Georgia": data.georgia,
     "Baltimore": data.baltimore,
     "Lucas County, every 40th": lambda: {name: values[::40] for name, values in data.lucas().items()},

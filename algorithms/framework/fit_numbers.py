@@ -8,6 +8,7 @@ from ...gwr_plugin.translation import tr
 
 if TYPE_CHECKING:
     from ...gwr_plugin.core.criteria import Score
+    from ...gwr_plugin.core.data.design import Design
     from ...gwr_plugin.core.fitting.results import Fit
     from ...gwr_plugin.core.models.diagnostics import Diagnostics
 
@@ -44,6 +45,12 @@ def fit_results(fit: Fit) -> dict[str, float | str]:
         "TIME_BANDWIDTH_USED": fit.time_bandwidth,
         "VARYING_FIELDS": ";".join(fit.varying_fields),
     }
+
+
+def counts_only(design: Design) -> dict[str, object]:
+    """For kriging, which has none of a fit's other numbers."""
+    counts = {"N_USED": len(design), "N_SKIPPED": len(design.status) - len(design)}
+    return {**dict.fromkeys(FIT_NUMBERS), **dict.fromkeys(FIT_TEXTS, ""), **counts}
 
 
 def figures(own: Diagnostics, bandwidth: float, overall: Score, global_r2: float, skipped: int) -> dict[str, float]:

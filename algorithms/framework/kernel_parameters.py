@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 
 from ...gwr_plugin.core.errors import Refusal
-from ...gwr_plugin.core.options import BANDWIDTH_TYPES, CRITERIA, KERNELS
+from ...gwr_plugin.core.options import BANDWIDTH_TYPES, CONTIGUITIES, CRITERIA, KERNELS
 from ...gwr_plugin.translation import tr
 from .parameters import Block, Choice, Number, Text
 
@@ -103,4 +103,17 @@ WEIGHTING_WITHOUT_SEARCH: Block = (
     KERNEL,
     BANDWIDTH_TYPE,
     replace(BANDWIDTH, label=tr("Bandwidth, in the type's units (not set: about 30 neighbours)")),
+)
+
+
+WEIGHTS = Choice(
+    "WEIGHTS",
+    tr("Neighbours"),
+    tr("Queen and rook need polygons, and ignore the kernel and the bandwidth."),
+    words=CONTIGUITIES,
+    labels={
+        "kernel": tr("By the kernel below"),
+        "queen": tr("Queen: polygons that share a point"),
+        "rook": tr("Rook: polygons that share an edge"),
+    },
 )

@@ -7,7 +7,16 @@ from __future__ import annotations
 
 from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.core.families import FAMILY_LABELS, LINKS
-from ...gwr_plugin.core.options import CORRECTIONS, FAMILIES, LOCAL_R2_FORMS, TRANSFORMS, VARIANCES, Options
+from ...gwr_plugin.core.options import (
+    CORRECTIONS,
+    FAMILIES,
+    KRIGING_METHODS,
+    LOCAL_R2_FORMS,
+    TRANSFORMS,
+    VARIANCES,
+    VARIOGRAMS,
+    Options,
+)
 from ...gwr_plugin.translation import tr
 from .data_parameters import COORDINATES, EXPOSURE
 from .kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, BANDWIDTHS, KERNEL, SEARCH
@@ -221,6 +230,30 @@ LOCAL_R2 = Choice(
     advanced=True,
     words=LOCAL_R2_FORMS,
     labels={"gwr4": tr("As GWR4 and mgwr"), "own_fit": tr("The local regression's own fit")},
+)
+VARIOGRAM = Choice(
+    "VARIOGRAM",
+    tr("Variogram for kriging"),
+    tr("Either is fitted with a nugget, by restricted maximum likelihood."),
+    advanced=True,
+    words=VARIOGRAMS,
+    labels={"exponential": tr("Exponential"), "spherical": tr("Spherical")},
+)
+METHOD = Choice(
+    "METHOD",
+    tr("Method"),
+    tr(
+        "Kriging often predicts better where no effect varies: Compare models tells. Ordinary kriging uses no "
+        "explanatory field, kriging with drift needs them everywhere, and cokriging uses them where they are known."
+    ),
+    optional=True,
+    words=("gwr", *KRIGING_METHODS),
+    labels={
+        "gwr": tr("GWR"),
+        "ordinary_kriging": tr("Ordinary kriging"),
+        "drift_kriging": tr("Kriging with drift"),
+        "cokriging": tr("Cokriging"),
+    },
 )
 SEED = Integer(
     "SEED",

@@ -247,9 +247,12 @@ class Band(Parameter[int]):
         return 1 if number == NOT_SET else number
 
 
+@dataclass(frozen=True)
 class File(Parameter[str]):
+    kinds: str = "JSON files (*.json)"
+
     def _define(self) -> Definition:
-        return QgsProcessingParameterFile(self.name, self.label, optional=True, fileFilter="JSON files (*.json)")
+        return QgsProcessingParameterFile(self.name, self.label, optional=True, fileFilter=self.kinds)
 
     def read(self, values: Values) -> str:
         given = values.parameters.get(self.name)

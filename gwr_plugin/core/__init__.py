@@ -15,6 +15,8 @@ from .options import Options
 
 if TYPE_CHECKING:
     from .api import fit
+    from .baselines.kriging_maps import krige
+    from .baselines.spatial_regression import spatial_regression
     from .comparison.bandwidths import select_bandwidth
     from .comparison.contenders import compare
     from .comparison.variables import select_variables
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from .exploration.summaries import summarise
     from .fitting.results import Fit
     from .prediction.at_targets import predict
+    from .raster.downscaling import downscale
     from .storage.fitted_model import FittedModel
     from .variation.stationarity import stationarity
 
@@ -31,11 +34,14 @@ _HOMES = {
     "Fit": "fitting.results",
     "FittedModel": "storage.fitted_model",
     "compare": "comparison.contenders",
+    "downscale": "raster.downscaling",
     "fit": "api",
+    "krige": "baselines.kriging_maps",
     "moran": "exploration.moran",
     "predict": "prediction.at_targets",
     "select_bandwidth": "comparison.bandwidths",
     "select_variables": "comparison.variables",
+    "spatial_regression": "baselines.spatial_regression",
     "stationarity": "variation.stationarity",
     "summarise": "exploration.summaries",
 }
@@ -50,11 +56,14 @@ __all__ = [
     "Options",
     "Refusal",
     "compare",
+    "downscale",
     "fit",
+    "krige",
     "moran",
     "predict",
     "select_bandwidth",
     "select_variables",
+    "spatial_regression",
     "stationarity",
     "summarise",
 ]

@@ -39,12 +39,13 @@ MODEL_LABELS = {
     "ordinary_kriging": "Ordinary kriging",
     "drift_kriging": "Kriging with drift",
     "multiscale": "Multiscale GWR",
-    "spatial_lag": "The spatial lag model",
-    "spatial_error": "The spatial error model",
+    "spatial_lag": "Spatial lag",
+    "spatial_error": "Spatial error",
     "cokriging": "Cokriging",
     "space_time": "Space-time GWR",
 }
-RESERVED_MODELS = ("spatial_lag", "spatial_error", "cokriging")  # not built: they only keep their numbers in the enum
+KRIGING_METHODS = ("ordinary_kriging", "drift_kriging", "cokriging")
+SPATIAL_MODELS = ("by_tests", "lag", "error")
 MODELS = tuple(MODEL_LABELS)
 USUAL_MODELS = MODELS[: MODELS.index("multiscale")]  # the rest are slow, and compared only on request
 INTERCEPT = "Intercept"
@@ -191,6 +192,17 @@ class Options:
                 f"The search's lower limit SEARCH_MIN ({self.search_min:g}) is above its upper limit "
                 f"SEARCH_MAX ({self.search_max:g}). Swap them, or leave them empty."
             )
+
+    @property
+    def unplain(self) -> str:
+        """What a model that is only for plain measurements would need, or nothing."""
+        if not self.chosen_family.linear:
+            return "a Gaussian response"
+        return "ROBUST off" if self.robust else "features of equal weight" * bool(self.weight_field)
+
+    def require_plain(self, model: str, remedy: str) -> None:
+        if needs := self.unplain or "a model with no TIME_FIELD" * bool(self.time_field):
+            raise Refusal(f"{model} needs {needs}. Change that, or {remedy}.")
 
     @property
     def chosen_family(self) -> Family:

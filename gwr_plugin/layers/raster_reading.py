@@ -189,7 +189,7 @@ class RasterStack:
     """The core's Grid, on the dependent raster's cells."""
 
     def __init__(self, layers: Sequence[RasterFile], mask: RasterFile | None) -> None:
-        self.frame, self.messages = Frame.of(layers[0]), Messages()
+        self.frame, self.messages, self.files, self.mask_file = Frame.of(layers[0]), Messages(), layers, mask
         corners = cell_centres(self.frame.transform, *(np.array([0, side - 1]) for side in self.frame.shape))
         self.messages.warnings += crs_warnings(self.frame.crs, corners)
         self.shape = self.frame.shape

@@ -46,7 +46,9 @@ class Features:
     keys: Array | None  # a field called fid, which a GeoPackage would take for its primary key
 
 
-def counterparts(source: Source, data: Dataset, given: Sequence[str], options: Options) -> dict[str, str]:
+def counterparts(
+    source: Source, data: Dataset, given: Sequence[str], options: Options, may_lack: bool = False
+) -> dict[str, str]:
     """For each of a model's fields, the field that stands for it in another layer."""
     needed = list(dict.fromkeys([*data.explanatory, *data.categorical]))
     if given and len(given) not in (len(needed), len(needed) + bool(data.exposure)):
@@ -56,6 +58,8 @@ def counterparts(source: Source, data: Dataset, given: Sequence[str], options: O
             "Choose one for each, in that order."
         )
     names = source.fields.names()
+    if may_lack and not given:
+        needed = [name for name in needed if data.table.counterpart(name, names)]
     amounts = [data.table.resolve(name) for name in (options.trials, options.weight_field, options.time_field) if name]
     optional = {
         name: found

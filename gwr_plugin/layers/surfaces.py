@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsRectangle
 
 from ..core.arrays import Array
+from ..core.baselines.kriging_maps import Kriger
 from ..core.data.dataset import Dataset
 from ..core.data.design import Design
 from ..core.data.encoding import encode
@@ -19,7 +20,7 @@ from ..core.fitting.results import Fit
 from ..core.limits import MOST_CELLS, require_at_most
 from ..core.prediction.evaluation import evaluate
 from ..core.prediction.extrapolation import extrapolation_warnings
-from ..core.raster.grid import blocks, cell_centres
+from ..core.raster.grid import Block, blocks, cell_centres
 from ..core.ticker import Ticker
 from ..core.words import counted, listing
 from .raster_files import RasterFile
@@ -28,6 +29,7 @@ from .raster_writing import RasterWriter
 
 DEFAULT_CELLS = 250
 BLOCK_SIDE = 256
+KRIGED_BANDS = ("predicted", "pred_se", "outside")
 
 
 def frame_for(
@@ -119,45 +121,44 @@ def time_to_map(design: Design, text: str) -> float | None:
     return time
 
 
-def write_surfaces(
-    fit: Fit,
-    frame: Frame,
-    rasters: Mapping[str, AlignedRaster],
-    mask: PolygonMask | None,
-    time: float | None,
-    writer: RasterWriter,
-    ticker: Ticker,
-) -> tuple[int, int]:
-    """`rasters` are by field, the exposure's too. Returns how many cells got coefficients, and predictions."""
-    design, every = fit.design, blocks(frame.shape, BLOCK_SIDE)
-    fitted = predicted = 0
+@dataclass(frozen=True)
+class Cells:
+    """What to predict at."""
+
+    frame: Frame
+    rasters: Mapping[str, AlignedRaster]  # by field, the exposure's too
+    mask: PolygonMask | None
+    time: float | None
+
+    def by_block(
+        self, design: Design, messages: Messages, ticker: Ticker
+    ) -> Iterator[tuple[Block, Array, Array, Array]]:
+        """Each block that the mask leaves something of, with its cells' centres, terms and offsets."""
+        for block in ticker.each(blocks(self.frame.shape, BLOCK_SIDE)):
+            rows, columns = np.mgrid[block]
+            centres = cell_centres(self.frame.transform, rows.ravel(), columns.ravel())
+            if design.data.geographic:
+                centres[:, 0] = (centres[:, 0] + 180) % 360 - 180
+                centres[np.abs(centres[:, 1]) > 90] = np.nan
+            if self.mask:
+                centres[~self.mask.read(block).ravel()] = np.nan
+            if not np.isnan(centres).all():
+                values = {name: raster.read(block).ravel() for name, raster in self.rasters.items()}
+                yield block, centres, *_predictors(design, centres, values, messages)
+
+
+def write_surfaces(fit: Fit, cells: Cells, writer: RasterWriter, ticker: Ticker) -> tuple[int, int]:
+    """Returns how many cells got coefficients, and predictions."""
+    design, fitted, predicted = fit.design, 0, 0
     outside = np.zeros(3 + len(design.terms), int)
-    for block in ticker.each(every):
-        rows, columns = np.mgrid[block]
-        centres = cell_centres(frame.transform, rows.ravel(), columns.ravel())
-        if design.data.geographic:
-            centres[:, 0] = (centres[:, 0] + 180) % 360 - 180
-            centres[np.abs(centres[:, 1]) > 90] = np.nan
-        if mask:
-            centres[~mask.read(block).ravel()] = np.nan
-        if not np.isnan(centres).all():
-            x, offset = _predictors(
-                design, centres, {name: raster.read(block).ravel() for name, raster in rasters.items()}, fit.messages
-            )
-            found = evaluate(
-                fit,
-                centres,
-                x,
-                offset,
-                ticker,
-                with_r2=True,
-                times=None if time is None else np.full(len(centres), time),
-            )
-            bands = found.bands(fit)
-            writer.write(block, np.array([bands[name] for name in writer.names]).reshape(-1, *rows.shape))
-            fitted += int(np.isfinite(found.coefficients).any(axis=1).sum())
-            predicted += int(np.isfinite(found.forecast.predicted).sum())
-            outside += found.extrapolation.counts(np.isfinite(bands["outside"]))
+    for block, centres, x, offset in cells.by_block(design, fit.messages, ticker):
+        times = None if cells.time is None else np.full(len(centres), cells.time)
+        found = evaluate(fit, centres, x, offset, ticker, with_r2=True, times=times)
+        bands = found.bands(fit)
+        _write(writer, block, [bands[name] for name in writer.names])
+        fitted += int(np.isfinite(found.coefficients).any(axis=1).sum())
+        predicted += int(np.isfinite(found.forecast.predicted).sum())
+        outside += found.extrapolation.counts(np.isfinite(bands["outside"]))
     if not fitted:
         raise Refusal(
             "No cell could be fitted: the grid lies outside the mask, or out of the data's reach. "
@@ -169,6 +170,27 @@ def write_surfaces(
         )
     fit.messages.warnings += extrapolation_warnings(outside, design, "cell", "band")
     return fitted, predicted
+
+
+def write_kriged(kriger: Kriger, cells: Cells, writer: RasterWriter, ticker: Ticker) -> int:
+    """Returns how many cells got a prediction."""
+    design, predicted = kriger.kriging.design, 0
+    outside = np.zeros(3 + len(design.terms), int)
+    for block, centres, x, _ in cells.by_block(design, design.messages, ticker):
+        forecast, extrapolation = kriger.at(centres, x, ticker)
+        known = np.isfinite(forecast.predicted)
+        _write(writer, block, [forecast.predicted, forecast.se, np.where(known, extrapolation.outside, np.nan)])
+        predicted, outside = predicted + int(known.sum()), outside + extrapolation.counts(known)
+    if not predicted:
+        raise Refusal(
+            "No cell got a prediction. Check that the MASK and the predictor rasters cover the EXTENT, and their CRS."
+        )
+    design.messages.warnings += extrapolation_warnings(outside, design, "cell", "band")
+    return predicted
+
+
+def _write(writer: RasterWriter, block: Block, bands: Sequence[Array]) -> None:
+    writer.write(block, np.array(bands).reshape(len(bands), block[0].stop - block[0].start, -1))
 
 
 def _predictors(design: Design, centres: Array, values: Mapping[str, Array], messages: Messages) -> tuple[Array, Array]:

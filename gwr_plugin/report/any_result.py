@@ -5,6 +5,8 @@ from __future__ import annotations
 from operator import attrgetter
 from typing import Any, Callable, NamedTuple
 
+from ..core.baselines.kriging_maps import Kriged
+from ..core.baselines.spatial_regression import SpatialRegression
 from ..core.comparison.bandwidths import BandwidthChoice
 from ..core.comparison.contenders import Comparison
 from ..core.comparison.variables import Selection
@@ -20,7 +22,9 @@ from . import exploration_reports as exploration
 from .document import Report, render, require_templates
 from .findings import fit_findings
 from .fit_report import fit_report
+from .kriging_report import kriged_findings, kriged_report
 from .prediction_reports import prediction_findings, prediction_report
+from .regression_report import regression_findings, regression_report
 from .stationarity_report import stationarity_findings, stationarity_report
 
 
@@ -47,6 +51,10 @@ TELLINGS = {
         "sample.data",
         lambda own, _: exploration.moran_findings(own),
         lambda own, unit: exploration.moran_report(own, "the given", unit, Monitor()),
+    ),
+    Kriged: Telling("kriger.kriging.design.data", kriged_findings, kriged_report),
+    SpatialRegression: Telling(
+        "design.data", lambda own, _: regression_findings(own), lambda own, _: regression_report(own)
     ),
     Summaries: Telling("sample.data", exploration.summary_findings, exploration.summary_report),
 }

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from ..core.comparison.bandwidths import BandwidthChoice
-from ..core.comparison.contenders import KRIGING, Comparison
+from ..core.comparison.contenders import AUTOREGRESSIONS, Comparison
 from ..core.comparison.variables import AFTER_SELECTION, Selection
 from ..core.fitting.quasi import is_overdispersed
-from ..core.options import CRITERIA
+from ..core.options import CRITERIA, KRIGING_METHODS
 from ..core.words import listing
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_phrase, p_text, percent
@@ -111,10 +111,13 @@ def comparison_findings(result: Comparison) -> list[str]:
         label, aicc = min(scored, key=scored.__getitem__), "Q" * family.quasi + "AICc"
         caveat = " It takes features that share a location to be independent." * result.design.points.repeats
         findings.append(f"Among the regressions, {aicc} prefers {label} ({decimals(scored[label], 1)}).{caveat}")
-    if best.name not in ("global", *KRIGING):
+    if best.name not in ("global", *KRIGING_METHODS, *AUTOREGRESSIONS):
         findings.append("Better predictions are not evidence that an effect varies: a local level is enough for them.")
-    if best.name in KRIGING:
-        findings.append("To fill a map, use kriging for these data. GWR can still test whether the effects vary.")
+    if best.name in KRIGING_METHODS:
+        findings.append(
+            "To fill a map, use kriging for these data: it is a METHOD of Predict and of Surfaces. GWR can still "
+            "test whether the effects vary."
+        )
     return findings
 
 

@@ -139,7 +139,7 @@ def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
 def band_styles(bands: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     """One for every band. The term that most clearly varies is shown, or else the first explanatory one."""
     coefficients = [name for name in bands if name.startswith("b_")]
-    shown = _most_varying(notes) or coefficients[min(1, len(coefficients) - 1)]
+    shown = _most_varying(notes) or (coefficients[:2][-1] if coefficients else "predicted")
     return [style_of(name, bands, notes) for name in sorted(bands, key=lambda name: name != shown)]
 
 

@@ -12,6 +12,7 @@ from ..core.fitting.results import Fit
 from ..core.models.diagnostics import Diagnostics
 from ..core.prediction.at_targets import Prediction
 from ..core.prediction.forecast import Accuracy
+from ..core.raster.downscaling import Downscaled
 from ..core.raster.fitting import DEPENDENT_CELLS, RasterFit
 from ..core.ticker import Ticker
 from ..core.words import counted
@@ -34,7 +35,7 @@ def prediction_findings(result: Prediction) -> list[str]:
             f"{better} than the global model, with {number(overall.rmse)} and {number(overall.mae)}."
         )
         if not result.forecast.of_mean:
-            findings.append(_coverage(own, 1 - fit.options.alpha))
+            findings.append(coverage_text(own, 1 - fit.options.alpha))
         uneven = min(own.by_fifth, default=1.0) < 1 - 2 * fit.options.alpha
         if uneven and fit.design.family.linear and fit.options.interval != "calibrated":
             findings.append("For intervals that hold at low and high values alike, set INTERVAL to calibrated.")
@@ -50,7 +51,7 @@ def prediction_findings(result: Prediction) -> list[str]:
     return findings
 
 
-def _coverage(accuracy: Accuracy, level: float) -> str:
+def coverage_text(accuracy: Accuracy, level: float) -> str:
     text = f"The {percent(level)} intervals hold {percent(accuracy.coverage)} of the true values."
     if accuracy.by_fifth:
         text += f" By fifths, from the lowest predictions to the highest: {', '.join(map(percent, accuracy.by_fifth))}."
@@ -105,7 +106,7 @@ def surfaces_report(
     unit: str,
     ticker: Ticker,
 ) -> Report:
-    return _led_by(fit, "Surfaces", findings, [_band_maps(bands, transform, map_notes(fit))], unit, ticker)
+    return _led_by(fit, "Surfaces", findings, [band_maps(bands, transform, map_notes(fit))], unit, ticker)
 
 
 def _led_by(
@@ -118,23 +119,27 @@ def _led_by(
     )
 
 
-def _band_maps(bands: Mapping[str, Array], transform: Sequence[float], notes: Notes) -> Section:
+def band_maps(bands: Mapping[str, Array], transform: Sequence[float], notes: Notes) -> Section:
     shown = [name for name in bands if not name.startswith(("se_", "t_", "sig_"))]
     shown = [name for name in shown if name != "outside" or (bands[name] == 1).any()][-charts.MOST_MAPS :]
     styles = [style_of(name, bands, notes) for name in shown]
     return Section("Surfaces", [charts.raster_map(style, bands[style.column], transform) for style in styles])
 
 
+def _raster_bandwidth(result: RasterFit, unit: str) -> str:
+    size = f"{number(result.bandwidth, 5)} {unit if result.options.bandwidth_type == 'fixed' else 'nearest cells'}"
+    return f"The bandwidth is {size}, on {counted(result.overall.count, 'cell')}."
+
+
 def raster_findings(result: RasterFit, unit: str) -> list[str]:
     overall, summary = result.overall.score, result.summary
     strongest = int(np.argmax(summary["r2_gain"]))
-    size = f"{number(result.bandwidth, 5)} {unit if result.options.bandwidth_type == 'fixed' else 'nearest cells'}"
     return [
         against_global("GWR", result.diagnostics.score, overall),
         shares_explained(result.diagnostics, result.overall.r2(overall.deviance)),
         "A closer fit is not evidence that an effect varies, and this tool does not test that. To test it, turn the "
         'cells into points, and run "Test which coefficients vary".',
-        f"The bandwidth is {size}, on {counted(overall.count, 'cell')}.",
+        _raster_bandwidth(result, unit),
         *[f"Of the {counted(result.gaps, 'cell')} that lack only the dependent value, {result.filled:,} were filled."]
         * bool(result.gaps),
         f"Given the other rasters, '{summary['term'][strongest]}' adds most: "
@@ -170,6 +175,40 @@ def raster_report(
             ],
         ),
         *search_sections(result.search, options, unit),
-        _band_maps(bands, transform, {}),
+        band_maps(bands, transform, {}),
     ]
     return Report(f"Raster GWR of {name}", raster_findings(result, unit), result.messages, sections)
+
+
+def downscaled_findings(result: Downscaled, name: str, unit: str) -> list[str]:
+    means = "Each coarse cell's mean is its value." if result.preserved else "The coarse cells' means are not held."
+    findings = [
+        f"'{name}' was sharpened about {number(result.sharpening, 2)} times along a side, to "
+        f"{counted(result.cells, 'cell')}. {means}"
+    ]
+    if check := result.check:
+        findings.append(
+            f"Coarsened {check.factor} times more and sharpened back, the raster is off by "
+            f"{number(check.sharpened, 3)} "
+            f"(RMSE), against {number(check.unsharpened, 3)} with no sharpening. That estimates the error only if the "
+            "same relation holds at the fine scale, and detail that the fine rasters do not show stays missing."
+        )
+        findings += ["So these rasters do not help to sharpen it."] * (check.sharpened >= check.unsharpened)
+    else:
+        findings.append("There are too few coarse cells to estimate the error by coarsening once more.")
+    fit = result.fit
+    return [
+        *findings,
+        f"On the coarse grid, GWR explains {percent(fit.diagnostics.r2)} of the variance.",
+        _raster_bandwidth(fit, unit),
+    ]
+
+
+def downscaled_report(
+    result: Downscaled, name: str, bands: Mapping[str, Array], transform: Sequence[float], unit: str
+) -> Report:
+    report = raster_report(result.fit, name, bands, transform, unit)
+    *coarse_fit, maps = report.sections
+    return Report(
+        f"Downscaling of {name}", downscaled_findings(result, name, unit), report.messages, [maps, *coarse_fit]
+    )

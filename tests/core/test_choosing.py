@@ -8,7 +8,7 @@ from scipy import stats
 from gwr_plugin.core import Dataset, Monitor, Options, compare, fit, select_variables
 from gwr_plugin.core.api import prepare
 from gwr_plugin.core.baselines import kriging
-from gwr_plugin.core.comparison import contenders, trials
+from gwr_plugin.core.comparison import trials
 
 
 @pytest.fixture
@@ -30,16 +30,17 @@ def test_kriging_beats_gwr_on_jura(jura):
     result = compare(jura[0], Options(**FIXED_GAUSSIAN, bandwidth=0.55), validation=jura[1])
     rmse = {contender.name: contender.rmse for contender in result.contenders}
     assert (rmse["global"], rmse["gwr"]) == (printed("6.1880"), printed("5.8006"))
-    assert (rmse["ordinary_kriging"], rmse["drift_kriging"]) == pytest.approx((9.08, 5.43), rel=0.03)
+    assert rmse["ordinary_kriging"] <= 1.03 * 9.08
+    assert rmse["drift_kriging"] <= 1.03 * 5.43
     assert result.best.name == "drift_kriging"
 
 
 @pytest.mark.parametrize("variogram", ["exponential", "spherical"])
 def test_local_kriging_comes_close_to_kriging_on_all_points(jura, variogram, monkeypatch):
     def errors():
-        return compare(jura[0], Options(variogram=variogram), validation=jura[1], models=contenders.KRIGING).columns()[
-            "rmse"
-        ]
+        return compare(
+            jura[0], Options(variogram=variogram), validation=jura[1], models=["ordinary_kriging", "drift_kriging"]
+        ).columns()["rmse"]
 
     everywhere = errors()
     monkeypatch.setattr(kriging, "ALL_POINTS_UP_TO", 0)

@@ -8,7 +8,7 @@ from samples import ROOT
 from gwr_plugin.core.options import FAMILIES
 
 CORE = [
-    "api", "storage", "raster", "comparison", "variation", "exploration", "baselines", "prediction", "multiscale",
+    "api", "storage", "raster", "comparison", "variation", "baselines", "exploration", "prediction", "multiscale",
     "fitting", "search", "models", "data", "engine", "options", "families",
 ]  # fmt: skip
 ORDER = [

@@ -183,7 +183,6 @@ def test_the_other_tools_take_time():
     assert select_bandwidth(data, TIMED).bandwidth == pytest.approx(fit(data, TIMED).bandwidth, rel=0.3)
     assert set(select_variables(data, replace(TIMED, bandwidth=250), method="forward").fields) == {"a", "b"}
     assert {"p_space", "p_time"} <= stationarity(data, TIMED, permutations=9).columns().keys()
-    assert "does not have it" in " ".join(compare(data, TIMED, models=["global", "cokriging"]).messages.notes)
 
 
 def test_dates_as_text_and_as_packed_numbers():

@@ -17,6 +17,12 @@ ENUMS = {
     "LOCAL_R2": options.LOCAL_R2_FORMS, "VARIOGRAM": options.VARIOGRAMS, "WEIGHTS": options.CONTIGUITIES,
     "METHOD": options.SELECTION_METHODS, "MODELS": options.MODELS, "LINK": options.LINKS,
 }  # fmt: skip
+NARROWER_OR_OTHER = [
+    ("rastergwr", "BANDWIDTH_TYPE"),
+    ("downscale", "BANDWIDTH_TYPE"),
+    ("predict", "METHOD"),
+    ("surfaces", "METHOD"),
+]
 
 
 @pytest.mark.parametrize("name", CONTRACT["algorithms"])
@@ -47,7 +53,7 @@ def test_the_python_api():
     assert set(CONTRACT["options"].split()) <= vars(core.Options()).keys()
 
 
-@pytest.mark.parametrize("name", [*CONTRACT["algorithms"], "gwnbr", "gtwr"])
+@pytest.mark.parametrize("name", [*CONTRACT["algorithms"], "gwnbr", "gtwr", "spatialregression", "downscale"])
 def test_dialogs_have_help_icons_and_a_label_for_every_choice(name):
     algorithm = QgsApplication.processingRegistry().algorithmById(f"gwr:{name}")
     assert "Use it" in algorithm.shortHelpString()
@@ -56,5 +62,5 @@ def test_dialogs_have_help_icons_and_a_label_for_every_choice(name):
     for parameter in algorithm.parameterDefinitions():
         assert parameter.help() in parameter.toolTip()
         assert parameter.help().endswith(".")
-        if parameter.name() in ENUMS and (name, parameter.name()) != ("rastergwr", "BANDWIDTH_TYPE"):
+        if parameter.name() in ENUMS and (name, parameter.name()) not in NARROWER_OR_OTHER:
             assert len(parameter.options()) == len(ENUMS[parameter.name()])

@@ -1,1 +1,1 @@
-"""The rivals that a local model is compared with."""
+"""The models for data that GWR does not suit: spatial lag and error models, and kriging."""

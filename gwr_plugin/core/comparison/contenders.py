@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..baselines.kriging import Variogram
+from ..baselines.variogram import Variogram
 from ..data import checks
 from ..data.building import build_design
 from ..data.dataset import Dataset
@@ -29,13 +29,20 @@ from ..models.diagnostics import Diagnostics, in_users_units
 from ..models.solution import solve
 from ..monitor import Monitor, Stage
 from ..multiscale.fitting import fit_multiscale
-from ..options import MODEL_LABELS, MODELS, RESERVED_MODELS, USUAL_MODELS, Options, require_choice
+from ..options import KRIGING_METHODS, MODEL_LABELS, MODELS, USUAL_MODELS, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
 from ..words import counted
-from .held_out import by_global_model, by_kriging, by_local_model, with_robust_weights
+from .held_out import (
+    autoregression_on_neighbours,
+    by_autoregression,
+    by_global_model,
+    by_kriging,
+    by_local_model,
+    with_robust_weights,
+)
 from .trials import Trial, centred, fold_trials, validation_trial
 
-KRIGING = ("ordinary_kriging", "drift_kriging")
+AUTOREGRESSIONS = {"spatial_lag": "lag", "spatial_error": "error"}
 ALL_DATA, HELD_OUT = Stage("", share=1, loops=3), Stage("", share=4)  # of each model's turn
 
 
@@ -118,7 +125,7 @@ def compare(
     validation: Dataset | None = None,
     folds: int = 5,
 ) -> Comparison:
-    """With no `models` named: all that suit the options, except multiscale GWR."""
+    """With no `models` named: all that suit the options, except multiscale GWR, cokriging, lag and error."""
     monitor, options = monitor or Monitor(), options or Options()
     design = build_design(data, replace(options, local_linear=False), monitor)
     messages = design.messages.copy()
@@ -138,7 +145,7 @@ def compare(
         except Refusal as error:
             failure = error
             messages.warnings.append(f"{MODEL_LABELS[name]} is left out. {error}")
-    if failure and all(contender.name in ("global", *KRIGING) for contender in contenders):
+    if failure and all(contender.name in ("global", *KRIGING_METHODS) for contender in contenders):
         raise failure
     messages.warnings += [
         f"{contender.label} could not predict {counted(contender.unpredicted, 'held-out feature')}; "
@@ -186,13 +193,10 @@ def _applicable(models: Sequence[str], options: Options, messages: Messages) -> 
         models = [*USUAL_MODELS, *["space_time"] * bool(options.time_field)]
     for name in [name for name in MODELS if name in models]:
         needs = "global terms (GLOBAL_TERMS)" if name.startswith("mixed") and not options.mixed else ""
-        needs = "a Gaussian response" if name in KRIGING and not options.chosen_family.linear else needs
-        needs = "ROBUST off" if name in (*KRIGING, "multiscale") and options.robust else needs
-        needs = "features of equal weight" if name in KRIGING and options.weight_field else needs
+        needs = options.unplain if name in (*KRIGING_METHODS, *AUTOREGRESSIONS) else needs
+        needs = "ROBUST off" if name == "multiscale" and options.robust else needs
         needs = "a TIME_FIELD" if name == "space_time" and not options.time_field else needs
-        if name in RESERVED_MODELS:
-            messages.notes.append(f"{MODEL_LABELS[name]} is left out: this version does not have it.")
-        elif needs:
+        if needs:
             messages.notes.append(f"{MODEL_LABELS[name]} is left out: it needs {needs}.")
         else:
             names.append(name)
@@ -224,8 +228,10 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
     errors, unpredicted, variogram = [], 0, None
     for trial in monitor.each(trials):
         predicted = stand_in = by_global_model(trial, monitor)
-        if name in KRIGING:
-            predicted, variogram = by_kriging(trial, name == "drift_kriging", options.variogram, monitor)
+        if name in KRIGING_METHODS:
+            predicted, variogram = by_kriging(trial, name, options.variogram, monitor)
+        elif name in AUTOREGRESSIONS:
+            predicted = by_autoregression(trial, AUTOREGRESSIONS[name], monitor)
         elif name != "global":
             known = contender.bandwidth if trial.training is design else options.bandwidth
             own = replace(options, bandwidth=known)
@@ -242,11 +248,14 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
 
 def _in_sample(name: str, design: Design, options: Options, monitor: Monitor) -> Contender:
     contender = Contender(name, np.empty(0), 0)
-    if name in KRIGING:
+    if name in KRIGING_METHODS:
         return contender
     model = build_model(design, options, monitor)
     if name == "global":
         diagnostics, mean = model.overall.diagnostics, model.overall.fitted
+    elif name in AUTOREGRESSIONS:
+        fitted = autoregression_on_neighbours(design, AUTOREGRESSIONS[name], monitor)[0]
+        diagnostics, mean = fitted.diagnostics, design.y - fitted.residuals
     elif options.multiscale:
         fit = fit_multiscale(model, options, monitor)
         diagnostics, mean = fit.diagnostics, fit.fitted[design.rows]

@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
+from scipy.sparse import csr_matrix
 
 from ..arrays import Array
-from ..baselines.kriging import Variogram, krige
+from ..baselines.autoregression import Autoregression, fit_autoregression
+from ..baselines.kriging import Kriging
+from ..baselines.variogram import Variogram
 from ..data.design import Design
-from ..engine.weighting import Neighbourhoods
+from ..data.table import Messages
+from ..engine.pairs import weighted_pairs
+from ..engine.weighting import Neighbourhoods, Weighting
+from ..exploration.autocorrelation import by_rows, kernel_weights
+from ..exploration.sample import bandwidth_without_a_model
 from ..fitting.preparation import build_model
 from ..fitting.results import Predictor
 from ..fitting.robust import screened
@@ -21,9 +27,9 @@ from ..monitor import Monitor
 from ..multiscale.fitting import multiscale_predictor
 from ..options import Options
 from ..ticker import Ticker
-from .trials import Trial, split
+from .trials import Trial
 
-SMEARING_FOLDS = 5  # kriging has no residuals of its own, so a fifth of the training data is held out for them
+NEIGHBOUR_WEIGHTING = Weighting.named(Options.kernel, Options.bandwidth_type)
 
 
 def by_global_model(trial: Trial, ticker: Ticker) -> Array:
@@ -32,18 +38,28 @@ def by_global_model(trial: Trial, ticker: Ticker) -> Array:
     return in_users_units(trial.training.family.mean(eta), overall.diagnostics.smearing)
 
 
-def by_kriging(trial: Trial, with_drift: bool, shape: str, ticker: Ticker) -> tuple[Array, Variogram]:
-    drift = slice(None if with_drift else 1)
+def by_kriging(trial: Trial, method: str, shape: str, ticker: Ticker) -> tuple[Array, Variogram]:
+    kriging = Kriging.fitted(trial.training, method, shape, ticker)
+    mean = kriging.at(trial.targets.positions, trial.x, ticker)[0]
+    return in_users_units(mean, kriging.smearing(ticker)), kriging.variogram
 
-    def kriged(own: Trial) -> tuple[Array, Variogram]:
-        design = own.training
-        return krige(design.points, design.y, design.x[:, drift], own.targets.positions, own.x[:, drift], shape, ticker)
 
-    (mean, variogram), factor = kriged(trial), None
-    if trial.training.response.logged:
-        inner = split(trial.training, np.arange(len(trial.training)) % SMEARING_FOLDS == 0, ticker)
-        factor = smearing(np.log(inner.y) - kriged(inner)[0])
-    return in_users_units(mean, factor), variogram
+def autoregression_on_neighbours(design: Design, kind: str, ticker: Ticker) -> tuple[Autoregression, float]:
+    """On the spatial regression's own default weights, whose bandwidth comes with it."""
+    bandwidth = bandwidth_without_a_model(design.points, NEIGHBOUR_WEIGHTING, None, Messages())
+    weights = kernel_weights(Neighbourhoods(NEIGHBOUR_WEIGHTING, design.points), bandwidth, ticker)
+    return fit_autoregression(design, weights, kind, ticker), bandwidth
+
+
+def by_autoregression(trial: Trial, kind: str, ticker: Ticker) -> Array:
+    """A held-out feature is nobody's neighbour, and its own are all training features."""
+    design = trial.training
+    model, bandwidth = autoregression_on_neighbours(design, kind, ticker)
+    # An observation's bandwidth counts itself.
+    around = Neighbourhoods(NEIGHBOUR_WEIGHTING, design.points, trial.targets)
+    targets, neighbours, weights = weighted_pairs(around, bandwidth - 1, ticker)
+    towards = by_rows(csr_matrix((weights, (targets, neighbours)), (len(trial.targets), len(design))))
+    return in_users_units(model.predicted(design, towards, trial.x), model.diagnostics.smearing)
 
 
 def by_local_model(trial: Trial, options: Options, full_count: int, monitor: Monitor) -> Array:

@@ -52,6 +52,10 @@ class Table:
         free = [other for other in others if other == name or other not in self._cells]
         return (match_name(name, free) or "") if name else ""
 
+    def with_empty(self, names: Sequence[str], count: int) -> Table:
+        """And these further columns, in which every value is missing."""
+        return Table({**self._cells, **{name: np.full(count, np.nan) for name in names}}, self._ids)
+
     def resolve(self, name: str) -> str:
         found = match_name(name, list(self._cells))
         if found is None:

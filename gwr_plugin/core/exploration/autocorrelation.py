@@ -45,16 +45,31 @@ def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, ticker: Tic
     pairs = neighbourhoods.pair_count(bandwidth, ticker)
     require_memory(
         BYTES_PER_PAIR * pairs,
-        f"Moran's I on {pairs:,.0f} pairs of neighbours",
+        f"Weighting {pairs:,.0f} pairs of neighbours",
         "Use a smaller bandwidth or the bisquare kernel.",
     )
     return standardised(*weighted_pairs(neighbourhoods, bandwidth, ticker), len(neighbourhoods.sources))
+
+
+def adjacency_weights(pairs: Array, rows: Array, row_count: int) -> csr_matrix:
+    """From pairs of input rows, among the `rows` that are used."""
+    place = np.full(row_count, -1)
+    place[rows] = np.arange(len(rows))
+    pairs = place[pairs]
+    pairs = pairs[(pairs >= 0).all(axis=1)]
+    pairs = np.unique(pairs, axis=0) if len(pairs) else pairs
+    return standardised(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)), len(rows))
 
 
 def standardised(origins: Array, neighbours: Array, weights: Array, count: int) -> csr_matrix:
     """Rows that sum to 1, with a zero diagonal. A feature with no neighbour has an empty row."""
     other = origins != neighbours
     matrix = coo_matrix((weights[other], (origins[other], neighbours[other])), (count, count)).tocsr()
+    return by_rows(matrix)
+
+
+def by_rows(matrix: csr_matrix) -> csr_matrix:
+    """Each over its sum."""
     matrix = (diags(np.nan_to_num(ratio(1.0, _sums(matrix, 1)))) @ matrix).tocsr()
     matrix.sort_indices()
     return matrix

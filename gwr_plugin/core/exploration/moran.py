@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ..arrays import Array, ratio
 from ..data import checks
@@ -24,7 +23,13 @@ from ..options import Options
 from ..tabular import Columns, Tabular
 from ..ticker import Ticker
 from ..words import counted
-from .autocorrelation import Statistic, global_statistics, kernel_weights, local_p_values, standardised
+from .autocorrelation import (
+    Statistic,
+    adjacency_weights,
+    global_statistics,
+    kernel_weights,
+    local_p_values,
+)
 from .sample import Sample
 
 RESIDUAL_NEIGHBOURS = 8  # as on a grid, by the queen's move
@@ -121,7 +126,8 @@ def moran(
         bandwidth = sample.bandwidth(weighting, options.bandwidth)
         weights = kernel_weights(Neighbourhoods(weighting, sample.points), bandwidth, plan.begin(WEIGHING))
     else:
-        weights = _adjacent(sample, np.asarray(neighbours, int).reshape(-1, 2))
+        pairs = np.asarray(neighbours, int).reshape(-1, 2)
+        weights = adjacency_weights(np.vstack([pairs, pairs[:, ::-1]]), sample.rows, len(sample.status))
     alone = np.diff(weights.indptr) == 0
     remedy = "Use a larger bandwidth" if neighbours is None else "Snap the polygons together, or use kernel weights"
     if (~alone).sum() < 4:
@@ -150,15 +156,6 @@ def moran(
         sample.in_input_order(p_sim),
         status,
     )
-
-
-def _adjacent(sample: Sample, pairs: Array) -> csr_matrix:
-    place = np.full(len(sample.status), -1)
-    place[sample.rows] = np.arange(len(sample.rows))
-    pairs = place[np.concatenate([pairs, pairs[:, ::-1]])]
-    pairs = pairs[(pairs >= 0).all(axis=1)]
-    pairs = np.unique(pairs, axis=0) if len(pairs) else pairs
-    return standardised(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)), len(sample.rows))
 
 
 def residual_moran(design: Design, means: Sequence[Array], ticker: Ticker) -> list[Statistic]:

@@ -46,13 +46,17 @@ class Sample:
         return scatter(values, self.rows, len(self.status))
 
     def bandwidth(self, weighting: Weighting, given: float | None) -> float:
-        """With no model to score, the default takes in about 30 neighbours, or half of a small sample."""
-        count = len(self.points)
-        if given is not None:
-            return weighting.checked(given, count)
-        neighbours = min(DEFAULT_NEIGHBOURS, max(count // 2, 4))
-        chosen = float(neighbours // NEIGHBOURS_PER_WEIGHT + 1 if weighting.kind == "weight_sum" else neighbours)
-        if weighting.kind == "fixed":
-            chosen = float(np.median(self.points.spacing(neighbours))) / weighting.kernel.width
-        self.messages.notes.append(f"No bandwidth was given, so {chosen:,.6g} is used.")
-        return chosen
+        return bandwidth_without_a_model(self.points, weighting, given, self.messages)
+
+
+def bandwidth_without_a_model(points: Points, weighting: Weighting, given: float | None, messages: Messages) -> float:
+    """With no model to score, the default takes in about 30 neighbours, or half of a small sample."""
+    count = len(points)
+    if given is not None:
+        return weighting.checked(given, count)
+    neighbours = min(DEFAULT_NEIGHBOURS, max(count // 2, 4))
+    chosen = float(neighbours // NEIGHBOURS_PER_WEIGHT + 1 if weighting.kind == "weight_sum" else neighbours)
+    if weighting.kind == "fixed":
+        chosen = float(np.median(points.spacing(neighbours))) / weighting.kernel.width
+    messages.notes.append(f"No bandwidth was given, so {chosen:,.6g} is used.")
+    return chosen

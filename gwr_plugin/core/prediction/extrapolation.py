@@ -67,11 +67,15 @@ def are_out_of_time(points: Points, times: Array | None, count: int) -> Array:
     return (times < points.times.min()) | (times > points.times.max())
 
 
+def beyond_all(seen: Array, x: Array) -> Array:
+    beyond = np.abs(x - seen.mean(axis=0)) > FAR_DEVIATIONS * seen.std(axis=0)
+    return beyond & ((x < seen.min(axis=0)) | (x > seen.max(axis=0)))
+
+
 def are_beyond(fit: Fit, around: Neighbourhoods, x: Array, ticker: Ticker) -> Array:
     """Outside the range that each term's own fit has seen, and many standard deviations from its mean there."""
     seen = fit.design.x
-    beyond = np.abs(x - seen.mean(axis=0)) > FAR_DEVIATIONS * seen.std(axis=0)
-    beyond &= (x < seen.min(axis=0)) | (x > seen.max(axis=0))
+    beyond = beyond_all(seen, x)
     local = fit.varies[: seen.shape[1]] & np.isfinite(x).any(axis=0) & (np.arange(seen.shape[1]) > 0)
     scales = [scale.bandwidth for scale in fit.multiscale.scales] if fit.multiscale else [fit.bandwidth] * len(local)
     for bandwidth in set(np.array(scales)[local].tolist()):

@@ -33,7 +33,7 @@ class Forecast:
         se = root(variance + diagnostics.noise)
         margin = critical_t(alpha, diagnostics.residual_df) * se
         if family.linear:
-            return cls._of_measurements(eta, Margins(-margin, margin, se), diagnostics)
+            return cls.of_measurements(eta, Margins(-margin, margin, se), diagnostics.smearing)
         low, high = family.mean(eta - margin), family.mean(eta + margin)
         return cls(family.mean(eta), se * family.link.slope(eta), low, high, of_mean=True)
 
@@ -42,18 +42,18 @@ class Forecast:
         cls, design: Design, mean: Array, margins: Margins, diagnostics: Diagnostics, alpha: float
     ) -> Forecast:
         if not design.family.counts:
-            return cls._of_measurements(mean, margins, diagnostics)
+            return cls.of_measurements(mean, margins, diagnostics.smearing)
         # Small counts are too skewed for quantiles that all share, so chance alone sets the least width.
         least_low, least_high = _chance_counts(mean, alpha)
         low = np.minimum(np.ceil(np.maximum(mean + margins.low, 0.0)), least_low)
         return cls(mean, margins.se, low, np.maximum(np.floor(mean + margins.high), least_high), of_mean=False)
 
     @classmethod
-    def _of_measurements(cls, eta: Array, margins: Margins, diagnostics: Diagnostics) -> Forecast:
+    def of_measurements(cls, eta: Array, margins: Margins, smearing: float | None) -> Forecast:
         low, high = eta + margins.low, eta + margins.high
-        if diagnostics.smearing is None:
+        if smearing is None:
             return cls(eta, margins.se, low, high, of_mean=False)
-        predicted, exp = in_users_units(eta, diagnostics.smearing), Log().mean
+        predicted, exp = in_users_units(eta, smearing), Log().mean
         # The standard deviation of a log-normal value with that mean.
         return cls(predicted, predicted * root(exp(margins.se**2) - 1), exp(low), exp(high), of_mean=False)
 

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ratio
 
 Block = tuple[slice, slice]  # rows and columns
 
@@ -81,3 +81,25 @@ class Scratch:
     def close(self) -> None:
         if self._folder:
             self._folder.cleanup()
+
+
+class ArrayGrid:
+    """A `Grid` in memory."""
+
+    def __init__(
+        self, values: Array, transform: Sequence[float], names: Sequence[str], geographic: bool = False
+    ) -> None:
+        self.values, self.transform, self.names, self.geographic = values, transform, names, geographic
+        self.shape: tuple[int, int] = (values.shape[1], values.shape[2])
+
+    def read(self, block: Block) -> Array:
+        return self.values[(slice(None), *block)].copy()
+
+    def coarser(self, factor: int) -> ArrayGrid:
+        """The mean of the valid cells in each square of so many on a side."""
+        rows, columns = (-(-side // factor) for side in self.shape)
+        padding = ((0, 0), (0, rows * factor - self.shape[0]), (0, columns * factor - self.shape[1]))
+        squares = np.pad(self.values, padding, constant_values=np.nan).reshape(-1, rows, factor, columns, factor)
+        means = ratio(np.nansum(squares, axis=(2, 4)), np.isfinite(squares).sum(axis=(2, 4)))
+        transform = np.multiply(self.transform, [1, factor, factor] * 2).tolist()
+        return ArrayGrid(means, transform, self.names, self.geographic)

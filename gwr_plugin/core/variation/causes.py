@@ -32,6 +32,7 @@ LEAST_SKEW = 0.5
 LEAST_REPEATED = 0.1  # the share of the observations that share a location
 SKEW_CLIP = 0.005  # of each tail, so that one outlier is no skew
 NEAR, FAR = slice(1, 4), slice(8, 17)  # ranks of neighbours: a smooth level is much the same at both
+SPATIAL_REGRESSION = Remedy('If no effect varies, "Spatial lag and error regression" gives errors that allow for it.')
 ROBUST_ERRORS = Remedy("For standard errors that allow for this, set VARIANCE to robust.", ("variance", "robust"))
 
 
@@ -120,7 +121,7 @@ def _spatial_pattern(evidence: Evidence, residuals: Array, nothing_varies: bool)
             "Neighbours' errors are correlated, which a local model follows whether or not an effect varies. "
             "No setting of VARIANCE allows for that: the standard errors are too small, and in simulations a 95% "
             "interval then held the true slope about 80% of the time.",
-            [Remedy("Look for a missing field."), compare],
+            [Remedy("Look for a missing field."), *[SPATIAL_REGRESSION] * evidence.design.family.linear, compare],
         )
     if regional:
         return Cause(

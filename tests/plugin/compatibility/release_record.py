@@ -25,7 +25,7 @@ TABLE = read_csv(HERE / "sample.csv")
 GRID, SHAPE = (612_000, 1000, 0, 5_350_000, 0, -1000), (10, 10)
 KEPT_VALUES = 6  # of a long column; its sum and its count of NULLs stand for the rest
 
-MODELS_WITHOUT_TIME = 8  # the later ones are reserved, or need a time field
+MODELS_WITHOUT_TIME = 11  # the last needs a time field
 COUNTS = {"DEPENDENT": "count", "EXPOSURE": "exposure"}
 RUNS = {
     "gwr": ("gwr", {"SUMMARY": "TEMPORARY_OUTPUT"}),
@@ -38,6 +38,9 @@ RUNS = {
     "gwnbr": ("gwnbr", {"DEPENDENT": "count", "SEARCH_MIN": 60}),
     "gtwr": ("gtwr", {"TIME_FIELD": "exposure", "BANDWIDTH": 70, "TIME_BANDWIDTH": 12, "SUMMARY": "TEMPORARY_OUTPUT"}),
     "mgwr counts": ("mgwr", {**COUNTS, "FAMILY": 1, "BANDWIDTHS": "50, 30, 89"}),
+    "spatialregression": ("spatialregression", {"MODEL": 1, "SUMMARY": "TEMPORARY_OUTPUT"}),
+    "spatialregression error": ("spatialregression", {"MODEL": 2}),
+    **{f"kriging {number}": ("predict", {"TARGETS": "targets", "METHOD": number}) for number in (1, 2, 3)},
     "gwr weights": ("gwr", {"WEIGHT_FIELD": "exposure"}),
     "gwr outliers": ("gwr", {"ROBUST": True}),
     "gwr logarithms": ("gwr", {"TRANSFORM": 1, "LOG_FIELDS": ["exposure"], "SUMMARY": "TEMPORARY_OUTPUT"}),

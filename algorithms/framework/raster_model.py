@@ -1,0 +1,83 @@
+"""What GWR between rasters and downscaling share: their parameters, their inputs and their numbers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ...gwr_plugin.translation import tr
+from .destinations import TableOutput
+from .fit_numbers import figures
+from .kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, KERNEL, SEARCH
+from .parameters import Band, Block, Raster, Rasters, Text
+
+if TYPE_CHECKING:
+    from ...gwr_plugin.core.raster.fitting import RasterFit
+    from ...gwr_plugin.layers.raster_reading import RasterStack
+    from .values import Values
+
+DEPENDENT_RASTER = Raster(
+    "DEPENDENT_RASTER", tr("Dependent raster (what to explain)"), tr("The output has the same cells.")
+)
+EXPLANATORY_RASTERS = Rasters(
+    "EXPLANATORY_RASTERS", tr("Explanatory rasters"), tr("In any CRS and cell size: a finer raster is averaged.")
+)
+DEPENDENT_BAND = Band("DEPENDENT_BAND", tr("Its band"), tr("If it has several."), raster="DEPENDENT_RASTER")
+EXPLANATORY_BANDS = Text(
+    "EXPLANATORY_BANDS",
+    tr("Their bands, as 1, 2+4, all"),
+    tr(
+        "For rasters with several bands: an entry for each raster, as 1, 2+4, all. One entry serves them all. "
+        "By default, the first band."
+    ),
+)
+MASK_RASTER = Raster(
+    "MASK_RASTER", tr("Mask raster"), tr("Cells where it is zero or NoData are left out."), optional=True
+)
+MASK_BAND = Band("MASK_BAND", tr("Band of the mask"), tr("If it has several."), advanced=True, raster="MASK_RASTER")
+CELL_BANDWIDTH_TYPE = replace(
+    BANDWIDTH_TYPE,
+    help=tr("Nearest cells widens the kernel around gaps, and is slower."),
+    words=("neighbours", "fixed"),
+    labels={
+        "neighbours": tr("Nearest cells: the bandwidth is a number of valid cells"),
+        "fixed": tr("Fixed distance: the bandwidth is in map units"),
+    },
+    default=1,
+)
+RASTER_MODEL: Block = (
+    DEPENDENT_RASTER,
+    DEPENDENT_BAND,
+    EXPLANATORY_RASTERS,
+    EXPLANATORY_BANDS,
+    MASK_RASTER,
+    MASK_BAND,
+    KERNEL,
+    CELL_BANDWIDTH_TYPE,
+    replace(BANDWIDTH, help=tr("A distance is in map units, not cells: for 20 cells of 30 m, give 600.")),
+    *SEARCH,
+)
+RASTER_SUMMARY = TableOutput(
+    "SUMMARY",
+    tr("What each raster adds"),
+    tr("A row per raster: the R² and AIC gained by including it, and its F."),
+    optional=True,
+)
+
+
+def read_stack(values: Values) -> tuple[RasterStack, str]:
+    """On the dependent raster's cells, with the unit of their distances."""
+    from ...gwr_plugin.layers.locations import distance_unit
+    from ...gwr_plugin.layers.raster_files import chosen_bands
+    from ...gwr_plugin.layers.raster_reading import RasterStack
+
+    explanatory = chosen_bands(values[EXPLANATORY_RASTERS], values[EXPLANATORY_BANDS], EXPLANATORY_BANDS.name)
+    grid = RasterStack.of(
+        values.band_of(DEPENDENT_RASTER, DEPENDENT_BAND), explanatory, values.band_of(MASK_RASTER, MASK_BAND)
+    )
+    return grid, "degrees" if grid.geographic else distance_unit(grid.frame.crs)
+
+
+def raster_results(fit: RasterFit) -> dict[str, float]:
+    overall = fit.overall.score
+    return figures(fit.diagnostics, fit.bandwidth, overall, fit.overall.r2(overall.deviance), fit.skipped)

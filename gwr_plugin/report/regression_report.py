@@ -1,0 +1,109 @@
+"""The findings and the report of a spatial regression."""
+
+from __future__ import annotations
+
+from scipy.special import ndtr
+
+from ..core.arrays import ratio
+from ..core.baselines.spatial_regression import SpatialRegression, chance_of
+from . import charts, wording
+from .document import Report, Section, Table, decimals, number, p_phrase, p_text
+
+NAMES = {"lag": "spatial lag model", "error": "spatial error model", "ordinary": "ordinary regression"}
+MEANINGS = {
+    "lag": "In it, a feature's outcome follows its neighbours' outcomes",
+    "error": "In it, neighbours share errors, as when a field is missing",
+}
+MOST_TERMS_TOLD = 8
+
+
+def model_title(result: SpatialRegression) -> str:
+    return f"{wording.capital(NAMES[result.model_used])} of {result.design.response.name}"
+
+
+def regression_findings(result: SpatialRegression) -> list[str]:
+    findings, kind = [_choice(result)], result.model_used
+    if kind != "ordinary":
+        p = float(2 * ndtr(-abs(ratio(result.rho, result.errors.rho_error))))
+        findings += [
+            f"{MEANINGS[kind]}: {'ρ' if kind == 'lag' else 'λ'} is {number(result.rho, 3)} ({p_phrase(p)}), where 0 is "
+            "not at all and 1 entirely.",
+            f"Its AICc is {decimals(result.aicc, 1)}, against "
+            f"{decimals(result.ordinary.diagnostics.score.aicc, 1)} for "
+            "the ordinary regression; lower is better.",
+        ]
+    summary = result.summary
+    for index, term in list(enumerate(result.design.terms))[1 : 1 + MOST_TERMS_TOLD]:
+        units, p = wording.units(term, result.design), summary["p"][index]
+        text = f"The effect of '{term.name}' is {number(summary['direct'][index], 3)} {units}"
+        if kind == "lag":
+            text += f" at the feature itself, and {number(summary['indirect'][index], 3)} more through the others"
+        findings.append(f"{text}: {'' if p <= result.options.alpha else 'not '}significant ({p_phrase(p)}).")
+    if kind == "lag":
+        findings.append(
+            "Report these impacts, not the coefficients. Read them as spillover only if outcomes can really act on "
+            "their neighbours: a missing field that is smooth in space looks the same."
+        )
+    return findings
+
+
+def _choice(result: SpatialRegression) -> str:
+    tests, preferred = result.tests, result.tests.choice(result.options.alpha)
+    figures = f"lag {p_phrase(chance_of(tests.lag))}; error {p_phrase(chance_of(tests.error))}"
+    if preferred == "ordinary":
+        text = f"Neither test finds spatial dependence ({figures}), so the ordinary regression will do."
+    else:
+        both = max(chance_of(tests.lag), chance_of(tests.error)) <= result.options.alpha
+        clear = chance_of(max(tests.robust_lag, tests.robust_error)) <= result.options.alpha
+        text = f"The tests point to the {NAMES[preferred]} ({figures}{', and then the robust forms' * both})."
+        text += " The data hardly tell the two models apart." * (both and not clear)
+    return text + f" The {NAMES[result.model_used]} was fitted, as asked." * (not result.by_tests)
+
+
+def regression_report(result: SpatialRegression) -> Report:
+    design, tests, summary = result.design, result.tests, result.summary
+    names = ("Lag", "Error", "Lag, robust to an error model", "Error, robust to a lag model")
+    multipliers = [[name, decimals(own, 3), p_text(chance_of(own))] for name, own in zip(names, vars(tests).values())]
+    rows = [[name, b, se, decimals(z), p_text(p), *impacts] for name, b, se, z, p, *impacts in zip(*summary.values())]
+    models = {NAMES[own.kind]: own for own in (result.ordinary, result.model)}
+    fits = [
+        [
+            wording.capital(name),
+            decimals(own.log_likelihood, 3),
+            decimals(own.diagnostics.score.aicc, 3),
+            own.diagnostics.sigma,
+        ]
+        for name, own in models.items()
+    ]
+    settings = [
+        ("Dependent field", wording.outcome_name(design.response)),
+        ("Explanatory fields", ", ".join(design.fields) or "none"),
+        ("Features used", f"{len(design):,} of {len(design.status):,}"),
+        ("Neighbours", f"{result.neighbours}; each feature's weights sum to 1"),
+    ]
+    residuals = result.model.residuals
+    sections = [
+        Section(
+            "Which model",
+            [
+                "Lagrange multiplier tests on the ordinary regression's residuals. The rule (Anselin 1988): take the "
+                "model whose test is significant, and if both are, the one with the larger robust test.",
+                Table(["Test", "χ²", "p"], multipliers),
+                Table(["Model", "Log likelihood", "AICc", "Residual standard deviation"], fits),
+            ],
+        ),
+        Section(
+            "The coefficients",
+            [
+                Table(["Term", "Estimate", "Standard error", "z", "p", "Direct", "Indirect", "Total"], rows),
+                "A direct impact is the change at a feature when its own value rises by one. An indirect one is the "
+                "change there when all the others' do. The standard errors take the errors to have one variance, and "
+                "the neighbours to be the right ones.",
+            ],
+        ),
+        Section(
+            "Residuals", [*charts.residual_charts(design.y - residuals, residuals / result.model.diagnostics.sigma)]
+        ),
+        Section("Settings", [Table((), settings)]),
+    ]
+    return Report(model_title(result), regression_findings(result), result.messages, sections)
