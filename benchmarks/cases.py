@@ -25,7 +25,7 @@ TABLES: dict[str, Callable[[], data.Table]] = {
     "lucas": data.lucas,
     "georgia": data.georgia,
 }
-RASTER_SIDES = {"1m-cells": 1000, "100m-cells": 10_000}
+RASTER_SIDES = {"1m-cells": 1000, "6m-cells": 2500, "25m-cells": 5000, "100m-cells": 10_000}
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Case:
 
 
 GIVEN = {"BANDWIDTH": 200}
+MILLION_CELLS = {"EXTENT": "500000,600000,4500000,4600000", "CELL_SIZE": 100}
+EIGHT_NEAREST = {"KERNEL": 5, "BANDWIDTH": 9}
 CASES = {
     "bisquare-10k": Case("gwr", "10k", peer="bisquare"),
     "tested-10k": Case("gwr", "10k", tested=True, beside="bisquare-10k"),
@@ -78,7 +80,12 @@ CASES = {
     "given-100k": Case("gwr", "100k", GIVEN, to_file=True),
     "given-1m": Case("gwr", "1m", GIVEN, to_file=True, beside="given-100k", watch=True),
     "tested-1m": Case("gwr", "1m", GIVEN, to_file=True, tested=True, beside="given-1m", watch=True),
-    "surface-1m-cells": Case("surfaces", "10k", {"EXTENT": "500000,600000,4500000,4600000", "CELL_SIZE": 100}),
+    "surface-1m-cells": Case("surfaces", "10k", MILLION_CELLS),
+    "kriged-1m-cells": Case("surfaces", "10k", {**MILLION_CELLS, "METHOD": 1}, beside="surface-1m-cells"),
+    "downscale-6m-cells": Case("downscale", "6m-cells"),
+    "downscale-25m-cells": Case("downscale", "25m-cells", beside="downscale-6m-cells"),
+    "lag-lucas": Case("spatialregression", "lucas", {**EIGHT_NEAREST, "MODEL": 1}, peer="lag"),
+    "error-lucas": Case("spatialregression", "lucas", {**EIGHT_NEAREST, "MODEL": 2}, peer="error"),
     "raster-1m-cells": Case("rastergwr", "1m-cells", {"BANDWIDTH": 600}),
     "raster-100m-cells": Case("rastergwr", "100m-cells", {"BANDWIDTH": 600}),
     "permutations-georgia": Case("stationarity", "georgia"),

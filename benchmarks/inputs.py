@@ -49,6 +49,7 @@ def write_rasters(side: int, folder: Path) -> None:
     for file in files:
         file.SetGeoTransform((5e5, 30, 0, 4.8e6, 0, -30))
         file.SetSpatialRef(utm())
+    gdal.Translate(str(folder / "coarse.tif"), files[0], width=side // 10, height=side // 10, resampleAlg="average")
 
 
 def main(source: str, folder: Path) -> None:

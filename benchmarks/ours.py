@@ -19,6 +19,7 @@ from .cases import CASES, RASTER_SIDES, Case
 def parameters_for(case: Case, folder: Path, scratch: str) -> dict[str, Any]:
     if case.source in RASTER_SIDES:
         y, *x = (str(folder / f"{name}.tif") for name in ("y", "x1", "x2"))
+        y = str(folder / "coarse.tif") if case.algorithm == "downscale" else y
         return {"DEPENDENT_RASTER": y, "EXPLANATORY_RASTERS": x, "OUTPUT": f"{scratch}/out.tif", **case.parameters}
     fields = [name for name in np.load(folder / "table.npz") if name.startswith("x")]
     output = f"{scratch}/out.gpkg" if case.to_file else "TEMPORARY_OUTPUT"

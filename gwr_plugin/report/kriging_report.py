@@ -43,10 +43,10 @@ def variogram_findings(kriging: Kriging, unit: str) -> list[str]:
 
 
 def kriged_cells(shape: tuple[int, int], filled: int) -> str:
-    return (
-        f"Of the grid's {shape[1]:,} × {shape[0]:,} cells, {filled:,} have a prediction; "
-        "any others are masked, or lack a predictor."
-    )
+    cells = f"the grid's {shape[1]:,} × {shape[0]:,} cells"
+    if filled == shape[0] * shape[1]:
+        return f"All of {cells} have a prediction."
+    return f"Of {cells}, {filled:,} have a prediction; the others are masked, or lack a predictor."
 
 
 def kriged_findings(result: Kriged, unit: str) -> list[str]:

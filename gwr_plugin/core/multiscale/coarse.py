@@ -17,6 +17,7 @@ from .smoother import TermSmoother
 
 CELLS_IN_REACH = 3  # finer cells gain little, and make the factors larger
 RIDGE = 1e-5  # above the rounding of the weights: where terms cannot be told apart, their trade stays as it is
+LEAST_PIVOT = 0.01  # of its column: swapping rows any sooner would fill the factors in
 
 
 class CoarseSystem:
@@ -25,7 +26,7 @@ class CoarseSystem:
         blocks = [[gather @ spread for spread in self._spread] for gather in self._gather]
         for term, spread in enumerate(self._spread):
             blocks[term][term] = diags(np.full(spread.shape[1], 1 + RIDGE))
-        self._factors = splu(bmat(blocks, "csc", float), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        self._factors = splu(bmat(blocks, "csc", float), "MMD_AT_PLUS_A", diag_pivot_thresh=LEAST_PIVOT)
         self._ends = np.cumsum([spread.shape[1] for spread in self._spread])[:-1]
 
     def correct(self, parts: Array, defects: Array, transposed: bool) -> None:
