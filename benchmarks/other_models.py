@@ -33,14 +33,19 @@ KRIGED = (
     "correlated@900",
 )
 METHODS = ("ordinary_kriging", "drift_kriging", "cokriging")
-# The sd of fine detail that no explanatory raster holds; and how much the truth bends with the explanatory one.
-SCENES = {"the truth is linear": (0.0, 0.0), "it bends": (0.0, 0.3), "it has detail of its own": (0.5, 0.0)}
+# The sd and the reach of detail that no explanatory raster holds; and how much the relation bends.
+SCENES = {
+    "the truth is linear": (0.0, 2, 0.0),
+    "it bends": (0.0, 2, 0.3),
+    "it has detail of its own": (0.5, 2, 0.0),
+    "that detail is one cell wide": (0.5, 0, 0.0),
+}
 SIDE, FACTOR = 240, 6
 SLOW_SHARE = 10
 
 
 def choices(name: str, seed: int) -> list[float]:
-    """The model chosen, and whether its interval holds a's slope."""
+    """The model chosen, whether its interval holds a's slope, and whether it warns of that."""
     kind, rho, traits = name.split()
     world = world_of(traits, seed)
     count, trend = len(world.y), 1 + world.fields["a"] + 0.5 * world.fields["b"]
@@ -52,7 +57,8 @@ def choices(name: str, seed: int) -> list[float]:
     options = core.Options() if traits == "panel" else core.Options("uniform", bandwidth=NEIGHBOURS + 1)
     found = core.spatial_regression(core.Dataset.from_arrays(world.places, y, world.fields), options)
     holds = abs(found.summary["estimate"][1] - 1) <= NORMAL_95 * found.summary["se"][1]
-    return [*(found.model_used == own for own in KINDS), holds]
+    warned = any("too small" in warning for warning in found.messages.warnings)
+    return [*(found.model_used == own for own in KINDS), holds, warned]
 
 
 def coverage(name: str, seed: int) -> list[float]:
@@ -65,8 +71,8 @@ def coverage(name: str, seed: int) -> list[float]:
 
 def sharpening(name: str, seed: int) -> list[float]:
     """The error over the coarse raster's own, and the report's estimate of the error over the true one."""
-    random, (detail, bend) = np.random.default_rng(seed), SCENES[name]
-    cover, own, slope, level = (gaussian_filter(random.normal(size=(SIDE, SIDE)), reach) for reach in (2, 2, 40, 40))
+    random, (detail, size, bend) = np.random.default_rng(seed), SCENES[name]
+    cover, own, slope, level = (gaussian_filter(random.normal(size=(SIDE, SIDE)), reach) for reach in (2, size, 40, 40))
     cover = cover / cover.std()
     truth = level / level.std() + (2 + slope / slope.std() / 2) * cover + bend * cover**2 + detail * own / own.std()
     coarse = truth.reshape(SIDE // FACTOR, FACTOR, -1, FACTOR).mean(axis=(1, 3))
@@ -79,7 +85,7 @@ def main() -> None:
     given = arguments(__doc__, ["regression", "kriging", "downscaling"])
     few = max(given.draws // SLOW_SHARE, 2)
     if "regression" in given.parts:
-        print_header("The model that the tests choose", "truth", *KINDS, "the interval holds the slope")
+        print_header("The model that the tests choose", "truth", *KINDS, "the interval holds the slope", "warned")
         for name in REGRESSIONS:
             print_shares(name, over_draws(choices, name, given.draws).mean(axis=0))
     if "kriging" in given.parts:

@@ -190,8 +190,9 @@ def downscaled_findings(result: Downscaled, name: str, unit: str) -> list[str]:
         findings.append(
             f"Coarsened {check.factor} times more and sharpened back, the raster is off by "
             f"{number(check.sharpened, 3)} "
-            f"(RMSE), against {number(check.unsharpened, 3)} with no sharpening. That estimates the error only if the "
-            "same relation holds at the fine scale, and detail that the fine rasters do not show stays missing."
+            f"(RMSE), against {number(check.unsharpened, 3)} with no sharpening. That is a rough guide to the error. "
+            "In simulations it was too high, often threefold; it can be too low if the fine scale has much detail that "
+            "the fine rasters do not show."
         )
         findings += ["So these rasters do not help to sharpen it."] * (check.sharpened >= check.unsharpened)
     else:

@@ -8,7 +8,7 @@ from samples import ROOT
 from gwr_plugin.core.options import FAMILIES
 
 CORE = [
-    "api", "storage", "raster", "comparison", "variation", "baselines", "exploration", "prediction", "multiscale",
+    "api", "storage", "raster", "comparison", "baselines", "variation", "exploration", "prediction", "multiscale",
     "fitting", "search", "models", "data", "engine", "options", "families",
 ]  # fmt: skip
 ORDER = [

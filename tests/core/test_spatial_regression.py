@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from samples import close, printed, read_csv
 
+from benchmarks.worlds import draw
 from gwr_plugin.core import Dataset, Options, Refusal, compare, spatial_regression
 from gwr_plugin.core.baselines import autoregression
 from gwr_plugin.report import in_words, to_html
@@ -61,6 +62,15 @@ def test_the_tests_find_the_model(kind):
     assert result.model_used == kind
     assert abs(result.summary["estimate"][1] - 1) < 3 * result.summary["se"][1]
     assert ("the ordinary regression will do" in in_words(result)[0]) == (kind == "ordinary")
+
+
+@pytest.mark.parametrize(
+    ("traits", "warning"), [([], ""), (["unequal"], "changes with 'a'"), (["panel"], "share a location")]
+)
+def test_errors_that_mislead_are_warned_of(traits, warning):
+    drawn = draw(traits, 0)
+    warnings = spatial_regression(Dataset.from_arrays(drawn.places, drawn.y, drawn.fields)).messages.warnings
+    assert [warning in own for own in warnings] == [True] * len(traits)
 
 
 @pytest.mark.parametrize("kind", ["lag", "error"])

@@ -27,6 +27,7 @@ from ..options import SPATIAL_MODELS, Options, require_choice
 from ..tabular import Columns, Tabular
 from ..words import counted
 from .autoregression import LARGEST_RHO, Autoregression, Uncertainty, fit_autoregression, uncertainty
+from .cautions import regression_cautions
 from .gal import pairs_in_file
 
 WEIGHING, FITTING, INFERRING = Stage("Finding the neighbours", share=1), Stage("Fitting", share=4), Stage("", share=1)
@@ -169,6 +170,7 @@ def spatial_regression(
     fitted = ordinary if kind == "ordinary" else fit_autoregression(design, weights, kind, fitting)
     errors = uncertainty(fitted, design, weights, options.seed, plan.begin(INFERRING))
     plan.finish()
+    messages.warnings += regression_cautions(design, fitted.residuals, ordinary.residuals)
     if abs(fitted.rho) >= AT_THE_LIMIT:
         messages.warnings.append(
             "The spatial coefficient lies at its limit, so its standard error and any impacts mean little. "

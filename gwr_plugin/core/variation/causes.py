@@ -41,7 +41,7 @@ def likely_causes(models: NullModels, steady: Array, nothing_varies: bool) -> tu
     evidence, model = models.evidence, models.holding(steady)
     design = evidence.design
     causes = [
-        _repeated_locations(design.points, model.residuals),
+        repeated_locations(design.points, model.residuals),
         _survey_weights(evidence, model) if design.weight_field else None,
         _skew(design, model.residuals) if design.family.linear else None,
         _curve(evidence, models.curves, models.held | steady, model),
@@ -79,7 +79,7 @@ def _curve(evidence: Evidence, curves: Array, held: Array, model: NullModel) -> 
     )
 
 
-def _repeated_locations(points: Points, residuals: Array) -> Cause | None:
+def repeated_locations(points: Points, residuals: Array) -> Cause | None:
     location = points.locations
     shared = np.bincount(location)[location] > 1
     if shared.mean() < LEAST_REPEATED:
