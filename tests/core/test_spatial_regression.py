@@ -105,6 +105,13 @@ def test_a_file_that_does_not_match_names_the_id(columbus, tmp_path):
             regress(table, tmp_path / "cut.gal")
 
 
+@pytest.mark.parametrize(("encoding", "ending"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_a_weights_file_saved_again_by_an_editor(columbus, tmp_path, encoding, ending):
+    table, path = columbus
+    (tmp_path / "again.gal").write_bytes(path.read_text().replace("\n", ending).encode(encoding))
+    assert regress(table, tmp_path / "again.gal").rho == printed("0.431023")
+
+
 def test_with_no_field_the_robust_tests_do_not_exist():
     data = world("error")
     result = spatial_regression(Dataset.from_arrays(data.coordinates, data.table.numbers("dependent")), EIGHT_NEAREST)

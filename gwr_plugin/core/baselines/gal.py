@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 
 import numpy as np
@@ -48,10 +49,11 @@ def _rows_by_id(table: Table, field: str) -> dict[str, int]:
 def _read(path: str | os.PathLike[str]) -> dict[str, list[str]]:
     """After a header line, each feature has its id, its number of neighbours, and their ids."""
     try:
-        text = Path(path).read_text("utf-8-sig", "replace")
+        content = Path(path).read_bytes()
     except OSError as error:
         raise Refusal(f"The weights file '{path}' cannot be read: {error.strerror}. Check its path.") from None
-    words, place = text.strip().partition("\n")[2].split(), 0
+    text = content.decode("utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig", "replace")
+    words, place = " ".join(text.strip().splitlines()[1:]).split(), 0
     neighbours: dict[str, list[str]] = {}
     while place < len(words) or not neighbours:
         key, count = [*words[place : place + 2], "", ""][:2]
