@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.special import ndtri
-
 from ..arrays import Array
 from ..data.design import Design
-from ..variation.causes import LEVEL, repeated_locations
-from ..variation.ranks import LEAST_SPREADING, spreading
+from ..variation.causes import are_spreading, repeated_locations
+from ..variation.ranks import spreading
 from ..words import listing
 
 
@@ -20,8 +17,7 @@ def regression_cautions(design: Design, residuals: Array, ordinary_residuals: Ar
             "so the standard errors can be far too small. Average the features at each location first."
         )
     if len(design.terms) > 1:
-        correlations, z = spreading(residuals, residuals, design.x[:, 1:], design.points.locations)
-        found = (np.abs(z) >= -ndtri(LEVEL / 2 / len(z))) & (np.abs(correlations) >= LEAST_SPREADING)
+        found = are_spreading(*spreading(residuals, residuals, design.x[:, 1:], design.points.locations))
         if names := [term.name for term, own in zip(design.terms[1:], found) if own]:
             cautions.append(
                 f"The size of the errors changes with {listing(names)}, so the standard errors may be too small: "

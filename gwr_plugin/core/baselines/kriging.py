@@ -74,9 +74,11 @@ class Kriging:
             errors[out] = design.y[out] - rest.at(design.points.positions[out], design.x[out], ticker)[0]
         return errors
 
-    def smearing(self, ticker: Ticker) -> float | None:
-        """For a model of ln y. Kriging has no residuals of its own, so the errors stand in."""
-        return smearing(self.left_out_errors(ticker)) if self.design.response.logged else None
+    def smearing(self, ticker: Ticker, errors: Array | None = None) -> float | None:
+        """For a model of ln y. Kriging has no residuals of its own, so the left-out `errors` stand in."""
+        if not self.design.response.logged:
+            return None
+        return smearing(self.left_out_errors(ticker) if errors is None else errors)
 
     @property
     def detrended(self) -> Array:

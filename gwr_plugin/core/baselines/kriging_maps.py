@@ -23,7 +23,7 @@ from ..prediction.forecast import Accuracy, Forecast
 from ..prediction.targets import Targets
 from ..tabular import Columns, Tabular
 from ..ticker import Ticker
-from ..words import counted, listing
+from ..words import listing
 from .kriging import Kriging
 
 FITTING, PREDICTING = Stage("Fitting the variogram", share=1, loops=2), Stage("Kriging", share=2)
@@ -40,14 +40,15 @@ class Kriger:
 
     @classmethod
     def of(cls, design: Design, options: Options, method: str, ticker: Ticker) -> Kriger:
-        kriging, calibration = Kriging.fitted(design, method, options.variogram, ticker), None
+        kriging = Kriging.fitted(design, method, options.variogram, ticker)
         if options.interval == "calibrated" and len(design) >= fewest_observations(options.alpha):
-            calibration = Calibration(design, kriging.left_out_errors(ticker), ticker)
-        elif options.interval == "calibrated":
+            errors = kriging.left_out_errors(ticker)
+            return cls(kriging, options, kriging.smearing(ticker, errors), Calibration(design, errors, ticker))
+        if options.interval == "calibrated":
             design.messages.notes.append(
                 "There are too few features to calibrate the intervals, so they are kriging's own."
             )
-        return cls(kriging, options, kriging.smearing(ticker), calibration)
+        return cls(kriging, options, kriging.smearing(ticker), None)
 
     def at(self, coordinates: Array, x: Array, ticker: Ticker) -> tuple[Forecast, Extrapolation]:
         design, alpha = self.kriging.design, self.options.alpha
@@ -136,10 +137,6 @@ def kriged_at(design: Design, targets: Dataset, options: Options, method: str, m
         forecast, outside = kriger.at(targets.coordinates, encoded.x, plan.begin(PREDICTING))
     unpredicted = np.isnan(forecast.predicted)
     status = np.where(unpredicted, encoded.status, ok_status(len(targets)))
-    if unpredicted.any():
-        messages.warnings.append(
-            f"{counted(int(unpredicted.sum()), 'target')} of {len(targets):,} got no prediction: "
-            f"{checks.skipped_reasons(status)}. The status field marks them."
-        )
+    messages.warnings += checks.unpredicted_warning(status, unpredicted)
     messages.warnings += extrapolation_warnings(outside.counts(), design, "target", "field")
     return Kriged(kriger, forecast, encoded.observed(design), status, outside.outside.astype(int), messages.copy())

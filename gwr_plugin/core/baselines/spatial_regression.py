@@ -18,7 +18,8 @@ from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..engine.weighting import Neighbourhoods, Weighting
 from ..errors import Refusal
-from ..exploration.autocorrelation import adjacency_weights, kernel_weights
+from ..exploration.autocorrelation import adjacency_weights, both_ways, kernel_weights
+from ..exploration.moran import NO_NEIGHBOURS
 from ..exploration.sample import bandwidth_without_a_model
 from ..models.diagnostics import in_users_units, least_deviance
 from ..models.significance import p_values
@@ -31,7 +32,6 @@ from .cautions import regression_cautions
 from .gal import pairs_in_file
 
 WEIGHING, FITTING, INFERRING = Stage("Finding the neighbours", share=1), Stage("Fitting", share=4), Stage("", share=1)
-NO_NEIGHBOURS = "no neighbours"
 TELLS_APART = 1e-9  # with no explanatory field the two models are one, and what parts them is rounding
 AT_THE_LIMIT = 0.995 * LARGEST_RHO
 
@@ -147,11 +147,8 @@ def spatial_regression(
             f"those in '{os.path.basename(weights_file)}'",
         )
     elif neighbours is not None:
-        pairs = np.asarray(neighbours, int).reshape(-1, 2)
-        weights, described = (
-            adjacency_weights(np.vstack([pairs, pairs[:, ::-1]]), design.rows, len(data)),
-            "the adjacent features",
-        )
+        weights = adjacency_weights(both_ways(neighbours), design.rows, len(data))
+        described = "the adjacent features"
     else:
         weighting = Weighting.named(options.kernel, options.bandwidth_type)
         bandwidth = bandwidth_without_a_model(design.points, weighting, options.bandwidth, messages)

@@ -26,6 +26,15 @@ def skipped_reasons(status: Array) -> str:
     return ", ".join(f"{reason} ({count:,})" for reason, count in reasons)
 
 
+def unpredicted_warning(status: Array, unpredicted: Array) -> list[str]:
+    if not unpredicted.any():
+        return []
+    return [
+        f"{counted(int(unpredicted.sum()), 'target')} of {len(status):,} got no prediction: "
+        f"{skipped_reasons(np.where(unpredicted, status, OK))}. The status field marks them."
+    ]
+
+
 def skipped_warning(status: Array) -> list[str]:
     skipped = int((status != OK).sum())
     if not skipped:

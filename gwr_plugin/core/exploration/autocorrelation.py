@@ -51,6 +51,12 @@ def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, ticker: Tic
     return standardised(*weighted_pairs(neighbourhoods, bandwidth, ticker), len(neighbourhoods.sources))
 
 
+def both_ways(neighbours: Array) -> Array:
+    """Each pair of adjacent rows, and its reverse."""
+    pairs = np.asarray(neighbours, int).reshape(-1, 2)
+    return np.vstack([pairs, pairs[:, ::-1]])
+
+
 def adjacency_weights(pairs: Array, rows: Array, row_count: int) -> csr_matrix:
     """From pairs of input rows, among the `rows` that are used."""
     place = np.full(row_count, -1)

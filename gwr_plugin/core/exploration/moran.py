@@ -26,6 +26,7 @@ from ..words import counted
 from .autocorrelation import (
     Statistic,
     adjacency_weights,
+    both_ways,
     global_statistics,
     kernel_weights,
     local_p_values,
@@ -126,8 +127,7 @@ def moran(
         bandwidth = sample.bandwidth(weighting, options.bandwidth)
         weights = kernel_weights(Neighbourhoods(weighting, sample.points), bandwidth, plan.begin(WEIGHING))
     else:
-        pairs = np.asarray(neighbours, int).reshape(-1, 2)
-        weights = adjacency_weights(np.vstack([pairs, pairs[:, ::-1]]), sample.rows, len(sample.status))
+        weights = adjacency_weights(both_ways(neighbours), sample.rows, len(sample.status))
     alone = np.diff(weights.indptr) == 0
     remedy = "Use a larger bandwidth" if neighbours is None else "Snap the polygons together, or use kernel weights"
     if (~alone).sum() < 4:

@@ -64,11 +64,6 @@ class Backfitting:
         self._coarse.correct(swept, defects, transposed)
 
 
-def partial_residuals(responses: Array, parts: Array) -> Array:
-    """What each term was fitted to."""
-    return parts + (responses - parts.sum(axis=0))
-
-
 class _Anderson:
     """Anderson's acceleration extrapolates from the last few rounds. The fixed point is unchanged."""
 

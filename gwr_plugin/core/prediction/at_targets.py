@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import checks
-from ..data.dataset import OK, Dataset
+from ..data.dataset import Dataset
 from ..data.table import Messages
 from ..engine.blas import one_blas_thread
 from ..engine.points import embed
@@ -95,12 +95,7 @@ def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Predi
                 _calibrated(fit, fit.predictor.location_errors(monitor), fit.diagnostics, found.eta, targets, monitor),
                 _calibrated(fit, overall.location_errors, overall.diagnostics, eta, targets, monitor),
             ]
-    unpredicted = np.isnan(found.forecast.predicted)
-    if unpredicted.any():
-        messages.warnings.append(
-            f"{counted(int(unpredicted.sum()), 'target')} of {len(targets):,} got no prediction: "
-            f"{checks.skipped_reasons(np.where(unpredicted, status, OK))}. The status field marks them."
-        )
+    messages.warnings += checks.unpredicted_warning(status, np.isnan(found.forecast.predicted))
     messages.warnings += extrapolation_warnings(found.extrapolation.counts(), design, "target", "field")
     outside = found.extrapolation.outside.astype(int)
     return Prediction(

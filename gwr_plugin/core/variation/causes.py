@@ -138,13 +138,18 @@ def _spatial_pattern(evidence: Evidence, residuals: Array, nothing_varies: bool)
     return None
 
 
+def are_spreading(correlations: Array, z: Array) -> Array:
+    """Which of several columns the errors' size goes with: surely, and by enough to matter."""
+    return (np.abs(z) >= -ndtri(LEVEL / 2 / len(z))) & (np.abs(correlations) >= LEAST_SPREADING)
+
+
 def _unequal_variance(evidence: Evidence, model: NullModel) -> Cause | None:
     """Whether the residuals' sizes go with a term, the prediction or the place, by rank."""
     design = evidence.design
     names = ["the predicted value", *(f"'{term.name}'" for term in design.terms[1:]), "the place", "the place"]
     candidates = [design.y - model.left_out / np.sqrt(design.weights), *design.x.T[1:], *evidence.trends.T]
     correlations, z = spreading(model.residuals, model.left_out, np.column_stack(candidates), evidence.block)
-    found = (np.abs(z) >= -ndtri(LEVEL / 2 / len(candidates))) & (np.abs(correlations) >= LEAST_SPREADING)
+    found = are_spreading(correlations, z)
     if not found.any():
         return None
     strongest = list(dict.fromkeys(names[place] for place in np.argsort(-np.abs(correlations)) if found[place]))
