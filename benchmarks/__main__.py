@@ -78,6 +78,8 @@ def main() -> None:
             )
         if case.beside in seconds:
             notes.append(f"{own['seconds'] / seconds[case.beside]:.2f} times {case.beside}")
+        if own["copy"]:
+            notes.append(f"{own['seconds'] / own['copy']:.2f} copies of the result, at {own['copy']:.2f} s each")
         if own["wait"]:
             notes.append(f"Cancel waits at most {own['wait']:.1f} s")
         figures = [f"{own[key]:{form}}" if own[key] else "" for key, form in (("bandwidth", ",.0f"), ("aicc", ".2f"))]

@@ -18,8 +18,11 @@ TABLES: dict[str, Callable[[], data.Table]] = {
     "dated": partial(data.dated, 2000),
     "dated-lucas": data.dated_lucas,
     "10k": partial(data.clustered, 10_000),
+    "15k": partial(data.clustered, 15_000),
     "25k": partial(data.clustered, 25_000),
     "100k": partial(data.clustered, 100_000),
+    "150k": partial(data.clustered, 150_000),
+    "300k": partial(data.clustered, 300_000),
     "flat": partial(data.clustered, 100_000, varying=False),
     "1m": partial(data.clustered, 1_000_000),
     "lucas": data.lucas,
@@ -39,15 +42,17 @@ class Case:
     threads: int = 0
     slow_numpy: bool = False
     tested: bool = False  # with the test of variation, which the peers do not run
+    copied: bool = False  # beside QGIS's own copy of the result
     watch: bool = False  # measure the longest wait for Cancel to be noticed
 
 
 GIVEN = {"BANDWIDTH": 200}
 MILLION_CELLS = {"EXTENT": "500000,600000,4500000,4600000", "CELL_SIZE": 100}
+FIFTH_OF_THE_MAP = {"KERNEL": 1, "BANDWIDTH_TYPE": 1, "BANDWIDTH": 20_000}
 EIGHT_NEAREST = {"KERNEL": 5, "BANDWIDTH": 9}
 CASES = {
     "bisquare-10k": Case("gwr", "10k", peer="bisquare"),
-    "tested-10k": Case("gwr", "10k", tested=True, beside="bisquare-10k"),
+    "tested-10k": Case("gwr", "10k", peer="bisquare", tested=True, beside="bisquare-10k"),
     "search-500": Case("gwr", "500"),
     "tested-500": Case("gwr", "500", tested=True, beside="search-500"),
     "given-10k": Case("gwr", "10k", GIVEN),
@@ -77,9 +82,14 @@ CASES = {
     "search-100k": Case("gwr", "100k"),
     "one-thread-100k": Case("gwr", "100k", threads=1, beside="search-100k"),
     "flat-100k": Case("gwr", "flat"),
-    "given-100k": Case("gwr", "100k", GIVEN, to_file=True),
-    "given-1m": Case("gwr", "1m", GIVEN, to_file=True, beside="given-100k", watch=True),
-    "tested-1m": Case("gwr", "1m", GIVEN, to_file=True, tested=True, beside="given-1m", watch=True),
+    "half-15k": Case("gwr", "15k", {"BANDWIDTH": 7500}),
+    "half-150k": Case("gwr", "150k", {"BANDWIDTH": 75_000}, beside="half-15k"),
+    "fifth-15k": Case("gwr", "15k", FIFTH_OF_THE_MAP),
+    "fifth-150k": Case("gwr", "150k", FIFTH_OF_THE_MAP, beside="fifth-15k"),
+    "file-100k": Case("gwr", "100k", to_file=True),
+    "file-300k": Case("gwr", "300k", to_file=True, copied=True),
+    "file-1m": Case("gwr", "1m", to_file=True, beside="file-100k", watch=True),
+    "tested-1m": Case("gwr", "1m", to_file=True, tested=True, beside="file-1m", watch=True),
     "surface-1m-cells": Case("surfaces", "10k", MILLION_CELLS),
     "kriged-1m-cells": Case("surfaces", "10k", {**MILLION_CELLS, "METHOD": 1}, beside="surface-1m-cells"),
     "downscale-6m-cells": Case("downscale", "6m-cells"),

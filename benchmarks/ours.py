@@ -1,4 +1,4 @@
-"""One case through processing.run, as the first run in a new QGIS: ours.py CASE FOLDER."""
+"""One case through processing.run, in a QGIS that has run once already: ours.py CASE FOLDER."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..scripts.headless import start_qgis
+from ..scripts.headless import ROOT, start_qgis
 from .cases import CASES, RASTER_SIDES, Case
 
 
@@ -41,6 +41,22 @@ def _without_blas(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = 
     return result
 
 
+def warm_up() -> None:
+    """Loads the libraries, as any earlier run would have."""
+    import processing
+
+    soil = {"DEPENDENT": "water", "EXPLANATORY": ["clay"], "X_FIELD": "u", "Y_FIELD": "v"}
+    processing.run("gwr:gwr", {"INPUT": str(ROOT / "gwr_plugin" / "examples" / "soil.csv"), **soil})
+
+
+def seconds_to_copy(path: str, scratch: str) -> float:
+    import processing
+
+    start = time.perf_counter()
+    processing.run("native:savefeatures", {"INPUT": path, "OUTPUT": f"{scratch}/copy.gpkg"})
+    return time.perf_counter() - start
+
+
 def main(case: Case, folder: Path) -> None:
     sys.modules["threadpoolctl"] = None  # type: ignore[assignment]
     start_qgis()
@@ -61,13 +77,16 @@ def main(case: Case, folder: Path) -> None:
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: case.threads])
     if case.slow_numpy:
         vars(np)["matmul"] = _without_blas
+    warm_up()
     watcher = Watcher() if case.watch else QgsProcessingFeedback()
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         parameters = parameters_for(case, folder, scratch)
         start = time.perf_counter()
         results = processing.run(f"gwr:{case.algorithm}", parameters, feedback=watcher)
         seconds = time.perf_counter() - start
+        copy = seconds_to_copy(results["OUTPUT"], scratch) if case.copied else None
     figures = {
+        "copy": copy,
         "aicc": results.get("AICC"),
         "bandwidth": results.get("BANDWIDTH_USED"),
         "wait": getattr(watcher, "longest", None),
