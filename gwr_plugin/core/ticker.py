@@ -58,9 +58,13 @@ class Ticker:
         self.threads = threads
         self._bar, self._stop, self._loops = bar, stop, loops
 
+    @property
+    def is_cancelled(self) -> bool:
+        return self._bar.feedback is not None and self._bar.feedback.isCanceled()
+
     def tick(self) -> None:
         """Raises Cancelled if the user has asked to stop. Any thread may call it."""
-        if self._bar.feedback is not None and self._bar.feedback.isCanceled():
+        if self.is_cancelled:
             raise Cancelled
 
     def each(self, items: Iterable[Item], count: int | None = None) -> Iterator[Item]:

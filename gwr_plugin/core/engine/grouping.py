@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,11 +45,28 @@ class Grouping:
         return window.kernel.weights(np.square(window.sources.arc(chord) / window.scale))
 
 
+class BorrowedRadii(Neighbourhoods):
+    """From cells to observations, each of which takes the radius of its own cell's centroid."""
+
+    def __init__(self, weighting: Weighting, centroids: Points, targets: Points, cell: Array) -> None:
+        super().__init__(weighting, centroids, targets)
+        self._among_cells, self._cell = Neighbourhoods(weighting, centroids), cell
+        self._away = targets.arc(np.linalg.norm(targets.positions - centroids.positions[cell], axis=1))
+
+    def prepare(self, bandwidths: Iterable[float], ticker: Ticker) -> None:
+        self._among_cells.prepare(bandwidths, ticker)
+
+    def radii(self, bandwidth: float, ticker: Ticker) -> Array:
+        # One that stands far from the rest of its cell must still reach them.
+        return np.hypot(self._among_cells.radii(bandwidth, ticker)[self._cell], self._away)
+
+
 class Groupings:
     """The cells that suit each bandwidth, made once."""
 
-    def __init__(self, points: Points, weighting: Weighting) -> None:
+    def __init__(self, points: Points, weighting: Weighting, borrow_radii: bool = False) -> None:
         self.points, self.weighting = points, weighting
+        self._borrow_radii = borrow_radii and weighting.kind in ("neighbours", "weight_sum")
         self._made: dict[tuple[float, int], Grouping] = {}
         self._order: Array | None = None
 
@@ -86,6 +104,8 @@ class Groupings:
             order = kd_order(centroids, SMALLEST_TILE, ticker)
             centroids, cell = centroids[order], np.argsort(order)[cell]
         share = 1.0 if fixed else len(counts) / len(cell)
+        if self._borrow_radii:
+            return Grouping(BorrowedRadii(weighting, Points(centroids), self.points, cell), cell, share)
         return Grouping(Neighbourhoods(weighting, Points(centroids), self.points), cell, share)
 
     def _squares(self, side: float) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 
 NEGLIGIBLE_WEIGHT = 1e-14  # where an endless kernel is cut off: near the rounding of a sum of weights
+_ZEROS = np.zeros(1 << 20)  # never written to, so it takes up no memory
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Kernel:
     width: float = 1.0  # how wide it smooths, the bisquare kernel being 1
     includes_edge: bool = False
     smooth: bool = False  # in u², and flat at its edge, so that a rounding error in u² does no harm
+    degree: int | None = None  # where the weight within the radius is (1 - u²) to this power
 
     def weights(self, squared: Array) -> Array:
         """Overwrites `squared`."""
@@ -31,7 +33,9 @@ class Kernel:
 
 def _one_minus(values: Array) -> Array:
     np.subtract(1.0, values, out=values)
-    return np.maximum(values, 0.0, out=values)
+    # Older numpy versions take the maximum with an array twice as fast as with a number.
+    zeros = _ZEROS[: values.size].reshape(values.shape) if values.size <= _ZEROS.size else 0.0
+    return np.maximum(values, zeros, out=values)
 
 
 def _decay(values: Array, rate: float, limit: float) -> Array:
@@ -75,11 +79,11 @@ def _triangular(squared: Array, _reach: float) -> Array:
 
 
 KERNELS = {
-    "bisquare": Kernel(_bisquare, smooth=True),
+    "bisquare": Kernel(_bisquare, smooth=True, degree=2),
     "gaussian": Kernel(_gaussian, reach=float(np.sqrt(-2 * np.log(NEGLIGIBLE_WEIGHT))), width=2.6, smooth=True),
     "exponential": Kernel(_exponential, reach=float(-np.log(NEGLIGIBLE_WEIGHT)), width=4.5),
     "tricube": Kernel(_tricube),
-    "epanechnikov": Kernel(_epanechnikov),
-    "uniform": Kernel(_uniform, includes_edge=True),
+    "epanechnikov": Kernel(_epanechnikov, degree=1),
+    "uniform": Kernel(_uniform, includes_edge=True, degree=0),
     "triangular": Kernel(_triangular),
 }

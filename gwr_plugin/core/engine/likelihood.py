@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..families.family import Family
-from .moments import LocalDesign, add_moments
+from .moments import LocalDesign
+from .sums import add_moments
 from .windows import Patch, Window
 
 ROUNDING = 1e-11  # of the sums behind a log likelihood: a smaller fall is no fall

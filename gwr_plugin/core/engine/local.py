@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,16 +13,17 @@ from ..families.family import Family
 from .cholesky import Cholesky
 from .fisher import SOLVED, maximise
 from .likelihood import LocalLikelihood
-from .moments import LocalDesign, add_moments, local_medians
+from .moments import LocalDesign, local_medians
 from .product import product
-from .windows import Patch, Table, Window
+from .sums import add_moments, kernel_sums
+from .windows import Patch, Table, Window, no_table
 
 FULL_PRECISION = 1e-9  # of η: Fisher scoring about doubles its digits at each step
 MOST_CANCELLATION = 1e7  # a variance that is a smaller share of its summands has fewer than nine digits left
 IN_REACH_WEIGHT = 1e-20  # anything less is the rounding of a weight of zero
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """What each location fits, with one row per observation."""
 
@@ -49,11 +51,10 @@ def sandwich_variances(sandwich: Array, solved: Array, sizes: Array) -> tuple[Ar
 class LocalFit:
     """Arrays have locations on the last axis, and coefficients of the centred columns.
 
-    With `inference`, `sandwich` holds X'W²AX and `neighbours` the number of observations in reach.
+    With `inference`, `sandwich` holds X'W²AX.
     """
 
     sandwich: Array
-    neighbours: Array
     answers: Array  # how the coefficients fall as each extra column joins the offset. `extras` is its expectation
     own_rss: Array  # Gaussian only: Σ w r², r being the residuals from the location's own fit
 
@@ -65,6 +66,17 @@ class LocalFit:
             self._least_squares(inference)
         else:
             self._likelihood(inference)
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """The number of observations in reach, if that is no more than there are coefficients."""
+        own = self.problem.weights
+        # No kernel weight is above 1, so a large sum of weights says enough.
+        plenty = self.weight > (self.design.size + 1) * (1.0 if own is None else own.max())
+        counts, few = np.where(plenty, self.design.size + 1, 0), np.flatnonzero(~plenty)
+        for patch in self._patches(no_table, self.window.subset(few)) if len(few) else ():
+            counts[few[patch.rows]] += (patch.weights > IN_REACH_WEIGHT).sum(axis=-1)
+        return counts
 
     def row(self, x: Array) -> Array:
         return self.design.row(x, self.centre)
@@ -134,22 +146,19 @@ class LocalFit:
         return self.design.columns.take(sources, axis=0) - self.centre
 
     def _least_squares(self, inference: bool) -> None:
-        design, problem, count = self.design, self.problem, len(self.window)
+        design, problem = self.design, self.problem
         level = float(local_medians(self.window, problem.y)) if design.intercept else 0.0
 
-        def sides(sources: Array) -> Array:
-            return np.column_stack([problem.y[sources] - problem.offset[sources] - level, problem.extras[sources]])
-
-        patches = self._patches(lambda rows: design.table(self._columns(rows), sides(rows)), self.window)
-        squares = np.zeros(count)
-        if inference:
-            patches = self._with_inference(patches)
-        sums = design.empty_sums(count, 1 + problem.extras.shape[1])
-        for patch in patches:
-            add_moments(sums, patch.rows, patch.weights, patch.offsets, patch.table)
+        def table(sources: Array) -> Array:
+            response = problem.y[sources] - problem.offset[sources] - level
+            products = design.table(self._columns(sources), np.column_stack([response, problem.extras[sources]]))
             if inference:
-                response = problem.y[patch.sources] - problem.offset[patch.sources] - level
-                squares[patch.rows] += product(patch.weights, np.square(response)[:, :, None])[:, :, 0]
+                products = np.column_stack([products, np.square(response)])
+            # An observation's own weight lowers its variance, so it enters the sandwich only once.
+            return products if problem.weights is None else products * problem.weights[sources, None]
+
+        found = kernel_sums(self.window, table, problem, design.pairs * inference, design.linear)
+        sums = found.plain[:, :, :-1] if inference else found.plain
         self.weight = sums[0, :, -1]
         self.factor = design.factor(sums, self.window)
         cross = design.cross(sums)
@@ -157,31 +166,9 @@ class LocalFit:
         self.beta, self.extras = solved[:, 0], solved[:, 1:]
         self.answers = self.extras
         if inference:
-            self.own_rss = np.maximum(squares - np.einsum("in,in->n", self.beta, cross[:, 0]), 0.0)
+            self.sandwich = design.gram(found.squared)
+            self.own_rss = np.maximum(found.plain[0, :, -1] - np.einsum("in,in->n", self.beta, cross[:, 0]), 0.0)
         self.beta[0] += level
-
-    def _with_inference(self, patches: Iterator[Patch]) -> Iterator[Patch]:
-        """Passes the patches on, summing their squared weights on the way."""
-        sums = self.design.empty_sums(len(self.window), 0)[:, :, :-1]
-        self.neighbours = np.zeros(len(self.window), int)
-        for patch in patches:
-            add_moments(
-                sums,
-                patch.rows,
-                patch.weights * self._kernel_weights(patch),
-                patch.offsets,
-                patch.table[..., : self.design.pairs],
-            )
-            self._count(patch, sums[0, patch.rows, 0] if self.design.intercept else np.zeros(1))
-            yield patch
-        self.sandwich = self.design.gram(sums)
-
-    def _count(self, patch: Patch, weight: Array) -> None:
-        # Only small counts matter, and no kernel weight is above 1, so a large sum of weights says enough.
-        plenty = self.problem.weights is None and weight.min() > self.design.size
-        self.neighbours[patch.rows] += (
-            self.design.size + 1 if plenty else (patch.weights > IN_REACH_WEIGHT).sum(axis=-1)
-        )
 
     def _likelihood(self, inference: bool) -> None:
         design, problem, window, count = self.design, self.problem, self.window, len(self.window)
@@ -202,12 +189,10 @@ class LocalFit:
         """The sandwich and the extras' regressions, under the final working weights."""
         design, count = self.design, len(self.window)
         squared, cross = design.empty_sums(count, 1), self._empty_cross()
-        self.neighbours = np.zeros(count, int)
         for patch in patches:
             self.window.ticker.tick()
             working = likelihood.working_weights(patch, beta)
             add_moments(squared, patch.rows, working * self._kernel_weights(patch), patch.offsets, patch.table)
-            self._count(patch, self.weight[patch.rows])
             self._add_extras(cross, patch, working)
         self.sandwich, self.extras = design.gram(squared), self._regressed(self.factor, cross)
 

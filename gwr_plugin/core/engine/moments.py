@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, spread_sample
+from .anchors import MOMENTS
 from .cholesky import Cholesky
 from .product import product
+from .sums import add_moments
 from .windows import WINDOW_SIZE, Patch, Window
 
 # Where the sums of w·1, w·e, w·n, w·e², w·e·n and w·n² (e east, n north) go in a local linear gram.
@@ -68,12 +70,12 @@ class LocalDesign:
         table[-1] = 1.0
         return np.ascontiguousarray(table.T)
 
-    def empty_sums(self, count: int, sides: int, tables: int = 1) -> Array:
-        """Zeros of shape (moment, location, column), for so many tables side by side."""
-        return np.zeros((6 if self.linear else 1, count, tables * (self.pairs + self.levels * sides + 1)))
+    def empty_sums(self, count: int, sides: int) -> Array:
+        """Zeros of shape (moment, location, column)."""
+        return np.zeros((MOMENTS if self.linear else 1, count, self.pairs + self.levels * sides + 1))
 
-    def sum_patches(self, patches: Iterable[Patch], count: int, sides: int, tables: int = 1) -> Array:
-        sums = self.empty_sums(count, sides, tables)
+    def sum_patches(self, patches: Iterable[Patch], count: int, sides: int) -> Array:
+        sums = self.empty_sums(count, sides)
         for patch in patches:
             add_moments(sums, patch.rows, patch.weights, patch.offsets, patch.table)
         return sums
@@ -132,21 +134,10 @@ class LocalDesign:
         return moment, np.tile(np.maximum(pair, pair.T), (self.blocks, self.blocks))
 
 
-def add_moments(sums: Array, rows: Array, weights: Array, offsets: Sequence[Array], table: Array) -> None:
-    """Adds weights @ table to `sums`, and with offsets as many of its moments as `sums` holds."""
-    sums[0, rows] += product(weights, table)
-    if offsets:
-        east, north = offsets
-        by_east, by_north = weights * east, weights * north
-        sums[1, rows] += product(by_east, table)
-        sums[2, rows] += product(by_north, table)
-        if len(sums) > 3:
-            sums[3, rows] += product(by_east * east, table)
-            sums[4, rows] += product(np.multiply(by_east, north, out=by_east), table)
-            sums[5, rows] += product(np.multiply(by_north, north, out=by_north), table)
-
-
 def local_medians(window: Window, values: Array) -> Array:
-    """Medians of `values` (one row per observation) around a window."""
-    nearest = window.sources.tree.query(window.positions[spread_sample(len(window), MEDIAN_SAMPLE)])[1]
+    """Medians of `values` (one row per observation) around a window. Windows that share a lattice share them too."""
+    if window.lattice:
+        nearest = spread_sample(len(values), MEDIAN_SAMPLE)
+    else:
+        nearest = window.sources.tree.query(window.positions[spread_sample(len(window), MEDIAN_SAMPLE)])[1]
     return np.sort(values[nearest], axis=0)[len(nearest) // 2]

@@ -9,9 +9,10 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array, spans
 from ..ticker import Ticker
-from .order_statistics import smallest
-from .points import REACH_SLACK, Points, halves
-from .tiles import TILE, Tiles, batch_size, padded, squared_chords, tile_size, with_far_point
+from .bands import within_bands
+from .order_statistics import by_partition, smallest
+from .points import REACH_SLACK, Points
+from .tiles import TILE, Tiles, batch_size, batches, padded, squared_chords, tile_size, with_far_point
 
 TREE_IS_FASTER_UP_TO = 12  # neighbours
 LARGEST_BLOCK = 1 << 17  # distances: about what a processor's cache holds
@@ -20,30 +21,58 @@ BATCH = 64  # tiles
 SMALLEST_BATCH, BATCH_PAIRS = 128, 1 << 22  # locations in a task, and the distances that it may hold
 MANY_CENTRES, HIGH_RANK, CENTRE_TILE = 16, 250, 8  # from which the tiles' centres pay as a small batch of their own
 TREE_SHARE = 40  # the tree is quicker than all the distances for ranks below 1 / 40 of the observations
+WIDE_RANK, CLOSE_RANKS = 1000, 0.8  # ranks so high, and so near each other, are quicker to guess than to sort for
+# A rank among c cells is off by the few that its rim crosses, whose number grows as √c. So its error grows as √√c.
+MARGIN, MARGIN_POWER, MORE_DOUBT = 1.35, 0.25, 4
 NEXT_PLACES = 16  # searched for a wider radius: enough to pass the ties of a regular grid
 
 
 def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], ticker: Ticker) -> Array:
     """An array (rank, target), for ascending ranks. Rank 1 is the nearest observation."""
-    tile = tile_size(len(targets), len(sources))
-    batches = halves(
-        len(targets), min(batch_size(len(targets)), BATCH * tile, max(SMALLEST_BATCH, BATCH_PAIRS // ranks[-1]))
-    )
+    size = min(batch_size(len(targets)), BATCH * (tile := tile_size(len(targets), len(sources))))
+    if not _are_wide(ranks):
+        size = min(size, max(SMALLEST_BATCH, BATCH_PAIRS // ranks[-1]))
     tree = sources.tree
 
-    def measure(index: int) -> Array:
-        positions = targets.positions[batches[index] : batches[index + 1]]
+    def measure(batch: tuple[slice, Array]) -> Array:
+        positions = targets.positions[batch[0]]
         if ranks[-1] <= TREE_IS_FASTER_UP_TO:
             return tree.query(positions, list(ranks))[0].T
-        return np.sqrt(_batch(sources, positions, np.asarray(ranks), tile, ticker))
+        return np.sqrt(_squares(sources, Tiles(positions, batch[1]), np.asarray(ranks), ticker))
 
-    return sources.arc(np.concatenate(list(ticker.map(measure, range(len(batches) - 1))), axis=1))
+    return sources.arc(np.concatenate(list(ticker.map(measure, batches(len(targets), size, tile))), axis=1))
 
 
-def _batch(sources: Points, positions: Array, ranks: Array, tile: float, ticker: Ticker) -> Array:
+def _are_wide(ranks: Sequence[int] | Array) -> bool:
+    return bool(ranks[0] >= max(WIDE_RANK, CLOSE_RANKS * ranks[-1]))
+
+
+def _squares(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker) -> Array:
+    return (_between_guesses if _are_wide(ranks) else _from_rings)(sources, tiles, ranks, ticker)
+
+
+def _between_guesses(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker, doubt: float = 1.0) -> Array:
+    """Squared distances. The same ranks among the cells' centres, less and plus a margin, should enclose them."""
+    centres = sources.cells.centres
+    among_cells = ranks[[0, -1]] * len(centres) / len(sources)
+    wanted = np.round(among_cells + np.array([-1, 1]) * doubt * MARGIN * among_cells**MARGIN_POWER).astype(int)
+    low, high = _squares(centres, tiles, np.clip(wanted, 1, len(centres)), ticker)
+    if wanted[0] < 1:
+        low[:] = 0.0
+    if wanted[1] > len(centres):
+        high = np.square(np.sqrt(high) + 2 * sources.cells.radii.max())
+    # A little apart, so that observations that tie with a guess lie between the two.
+    low, high = low * (1 - REACH_SLACK), high * (1 + REACH_SLACK)
+    squared = within_bands(sources, tiles, low, high, np.ptp(wanted) * len(sources) / len(centres), ranks, ticker)
+    if len(missed := np.flatnonzero(np.isnan(squared[0]))):
+        again = Tiles.of_size(tiles.positions[missed], CENTRE_TILE)
+        squared[:, missed] = _between_guesses(sources, again, ranks, ticker, doubt * MORE_DOUBT)
+    return squared
+
+
+def _from_rings(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker) -> Array:
     """Squared distances. Only a ring of observations around each tile can hold its k-th nearest."""
-    tiles = Tiles(positions, tile)
-    tile_radii = tiles.largest(tiles.away)
+    positions, tile_radii = tiles.positions, tiles.largest(tiles.away)
     inner, outer = _from_centres(sources, tiles.centres, np.unique(ranks[[0, -1]]), ticker)[[0, -1]]
     slack = sources.tolerance + REACH_SLACK * outer
     guesses = np.minimum(FIRST_GUESS * outer, outer + tile_radii) + tile_radii + slack
@@ -62,11 +91,12 @@ def _batch(sources: Points, positions: Array, ranks: Array, tile: float, ticker:
     column = np.arange(picks.shape[1])
     np.copyto(picks, inside.argmax(axis=1)[order, None], where=(column >= counts[:, None]) & (column < widths[:, None]))
     others, origins = with_far_point(pool), positions[tiles.rows[order]]
-    found = []
+    ceilings, found = np.square(outer + 2 * tile_radii)[order], []
     for group in groups:
         ticker.tick()
         block = squared_chords(origins[group], others.take(picks[group, : widths[group].max()], axis=0))
-        found.append(smallest(block.reshape(-1, block.shape[2]), ranks - (passed[group.start] + 1)))
+        places, tops = ranks - (passed[group.start] + 1), np.repeat(ceilings[group], block.shape[1])
+        found.append(smallest(block.reshape(-1, block.shape[2]), places, tops))
     squared = np.empty((len(ranks), len(positions)))
     squared[:, tiles.rows[order].ravel()] = np.concatenate(found).T
 
@@ -82,7 +112,7 @@ def _batch(sources: Points, positions: Array, ranks: Array, tile: float, ticker:
 
 def _from_centres(sources: Points, centres: Array, ranks: Array, ticker: Ticker) -> Array:
     if len(centres) > MANY_CENTRES and ranks[-1] > HIGH_RANK:
-        return np.sqrt(_batch(sources, centres, ranks, CENTRE_TILE, ticker))
+        return np.sqrt(_from_rings(sources, Tiles.of_size(centres, CENTRE_TILE), ranks, ticker))
     if ranks[-1] * TREE_SHARE < len(sources):
         return sources.tree.query(centres, ranks.tolist())[0].T
     return np.sqrt(_select(centres, sources.positions, ranks, ticker))
@@ -92,13 +122,12 @@ def _select(origins: Array, others: Array, ranks: Array, ticker: Ticker) -> Arra
     found = np.empty((len(ranks), len(origins)))
     for rows in spans(len(origins), max(1, LARGEST_BLOCK // len(others))):
         ticker.tick()
-        found[:, rows] = smallest(cdist(origins[rows], others, "sqeuclidean"), ranks - 1).T
+        found[:, rows] = by_partition(cdist(origins[rows], others, "sqeuclidean"), ranks - 1).T
     return found
 
 
-def widened(sources: Points, targets: Points, radii: Array) -> Array:
-    """Radii moved out to the next distinct location wherever they enclose nothing."""
-    nearest = 0.0 if targets is sources else sources.arc(sources.tree.query(targets.positions)[0])
+def widened(sources: Points, targets: Points, radii: Array, nearest: Array | float) -> Array:
+    """Radii moved out to the next distinct location wherever they enclose nothing, as they end at the `nearest`."""
     stuck = np.flatnonzero(radii <= nearest + sources.tolerance)
     if not len(stuck):
         return radii

@@ -7,23 +7,29 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from .product import best_time
 
-MOST_PLACES = 12  # for more, one full sort is quicker
+MOST_PLACES = 12  # for more, sorting all between them is quicker
+LARGEST_KEY = 65_535
+SHARED_KEYS = 2  # on each side of the places: longer runs of one key are rare, and are partitioned
 TRIAL_SHAPE, TRIAL_PLACES = (32, 600), (200, 250)  # like a tile in a search
 
 
-def smallest(block: Array, places: Array) -> Array:
-    """(row, place) for ascending `places`, counted from 0. May reorder `block`."""
+def smallest(block: Array, places: Array, ceilings: Array) -> Array:
+    """(row, place) for ascending `places`, counted from 0. May reorder `block`.
+
+    No value is negative. It is quickest where those wanted are spread out below their row's ceiling.
+    """
+    return _selector()(block, places, ceilings)
+
+
+def by_partition(block: Array, places: Array, _ceilings: Array | None = None) -> Array:
     if len(places) > MOST_PLACES:
-        block.sort(axis=1)
-        return block[:, places]
-    return _selector()(block, places)
-
-
-def _by_partition(block: Array, places: Array) -> Array:
-    _partition(block, places.tolist())
+        _partition(block, [places[0], places[-1]])
+        block[:, places[0] : places[-1]].sort(axis=1)
+    else:
+        _partition(block, places.tolist())
     return block[:, places]
 
 
@@ -36,25 +42,26 @@ def _partition(block: Array, places: list[int]) -> None:
         _partition(block[:, middle + 1 :], [place - middle - 1 for place in places if place > middle])
 
 
-def _by_rounded_sort(block: Array, places: Array) -> Array:
-    """Some numpy versions sort single precision with vector instructions, but partition without them.
+def _by_radix_sort(block: Array, places: Array, ceilings: Array) -> Array:
+    """numpy sorts 16-bit keys in linear time, and before version 2 it partitions several times slower.
 
-    Rounding keeps the order, so a rounded value that occurs once leads back to the exact one.
+    Rounding keeps the order, so a value's place is off only among those that share its key.
     """
-    with np.errstate(over="ignore"):
-        rounded = block.astype(np.float32)
-    ordered = np.sort(rounded, axis=1)
-    wanted, last = ordered[:, places], block.shape[1] - 1
-    columns = (rounded == wanted.T[:, :, None]).argmax(axis=2).T
-    found = block[np.arange(len(block))[:, None], columns]
-    # At either end, the index wraps round to the other, which is equal only if all are.
-    tied = ((ordered[:, places - 1] == wanted) | (ordered[:, places - last] == wanted)).any(axis=1)
-    if tied.any():
-        found[tied] = _by_partition(block[tied], places)
-    return found
+    ceilings, width = np.maximum(ceilings, TINY)[:, None], block.shape[1]
+    keys = np.minimum(block, ceilings)
+    keys = np.multiply(keys, LARGEST_KEY / ceilings, out=keys).astype(np.uint16)
+    start, stop = max(places[0] - SHARED_KEYS, 0), min(places[-1] + 1 + SHARED_KEYS, width)
+    span = np.argsort(keys, axis=1, kind="stable")[:, start:stop] + np.arange(0, block.size, width)[:, None]
+    values = np.sort(block.take(span), axis=1, kind="stable")[:, places - start]  # quick, as they are nearly sorted
+    before, first, last, after = keys.take(span[:, [0, places[0] - start, places[-1] - start, -1]]).T
+    unsure = ((before == first) & (start > 0)) | ((last == after) & (stop < width))
+    if unsure.any():
+        values[unsure] = by_partition(block[unsure], places)
+    return values
 
 
 @cache
-def _selector() -> Callable[[Array, Array], Array]:
+def _selector() -> Callable[[Array, Array, Array], Array]:
     block, places = np.random.default_rng(0).random(TRIAL_SHAPE), np.array(TRIAL_PLACES)
-    return min((_by_partition, _by_rounded_sort), key=lambda way: best_time(lambda: way(block.copy(), places)))
+    ways: list[Callable[[Array, Array, Array], Array]] = [by_partition, _by_radix_sort]
+    return min(ways, key=lambda way: best_time(lambda: way(block.copy(), places, np.ones(len(block)))))

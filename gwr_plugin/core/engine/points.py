@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -60,6 +61,22 @@ def kd_order(positions: Array, leaf: float, ticker: Ticker, start: float = np.in
         order = order[np.argsort(key, kind="stable")]  # or ties, and so seeded results, would depend on numpy's version
         size /= 2
     return order
+
+
+class Cells(NamedTuple):
+    """The smallest nodes of the k-d order, each within a circle."""
+
+    centres: Points
+    radii: Array
+    bounds: Array
+
+    @property
+    def counts(self) -> Array:
+        return np.diff(self.bounds)
+
+    def members(self, cells: Array) -> Array:
+        """The points of these cells, one cell after another."""
+        return _ranges(self.bounds[cells], self.bounds[cells + 1] - self.bounds[cells])
 
 
 class Points:
@@ -134,6 +151,11 @@ class Points:
         return 0.0 if self.times is None else float(np.ptp(self.times))
 
     @cached_property
+    def box(self) -> Array:
+        """The lowest and the highest of each coordinate."""
+        return np.array([self.positions.min(axis=0), self.positions.max(axis=0)])
+
+    @cached_property
     def span(self) -> float:
         """Twice the greatest distance from the centroid: a diameter that rotation does not change."""
         farthest = cdist(self.positions.mean(axis=0)[None], self.positions).max()
@@ -144,6 +166,11 @@ class Points:
         places = self.distinct
         sample = places.positions[spread_sample(len(places), SPACING_SAMPLE)]
         return places.arc(places.tree.query(sample, [min(rank, len(places))])[0])
+
+    def rough_distance(self, origins: Array, rank: int) -> Array:
+        """About the straight-line distance to the `rank`-th point, for a rank in the thousands."""
+        thinned = self.cells.centres.cells.centres
+        return thinned.tree.query(origins, [max(1, round(rank * len(thinned) / len(self)))])[0][:, 0]
 
     def arc(self, chord: Array) -> Array:
         """Straight-line distances as distances along the surface."""
@@ -173,21 +200,29 @@ class Points:
 
     def near(self, centres: Array, reach: Array) -> Array:
         """Ascending indices that include every point within `reach` of any of the `centres`."""
-        starts, lengths, leaf_centres, leaf_radii = self._leaves
-        middle = centres[len(centres) // 2, None]
+        leaves, middle = self._leaves, centres[len(centres) // 2, None]
         overall = (cdist(middle, centres)[0] + reach).max() + self.tolerance
-        near = np.flatnonzero(cdist(middle, leaf_centres)[0] - leaf_radii <= overall)
-        gaps = cdist(centres, leaf_centres[near]) - leaf_radii[near]
-        near = near[(gaps <= reach[:, None] + self.tolerance).any(axis=0)]
-        counts = lengths[near]
-        ends = np.cumsum(counts)
-        return np.repeat(starts[near] - ends + counts, counts) + np.arange(ends[-1] if len(near) else 0)
+        near = np.flatnonzero(cdist(middle, leaves.centres.positions)[0] - leaves.radii <= overall)
+        gaps = cdist(centres, leaves.centres.positions[near]) - leaves.radii[near]
+        return leaves.members(near[(gaps <= reach[:, None] + self.tolerance).any(axis=0)])
 
     @cached_property
-    def _leaves(self) -> tuple[Array, Array, Array, Array]:
-        bounds = halves(len(self), max(SMALLEST_TILE, len(self) / MOST_LEAVES))
+    def cells(self) -> Cells:
+        return self._cells_of(SMALLEST_TILE)
+
+    @cached_property
+    def _leaves(self) -> Cells:
+        return self._cells_of(max(SMALLEST_TILE, len(self) / MOST_LEAVES))
+
+    def _cells_of(self, size: float) -> Cells:
+        bounds = halves(len(self), size)
         centres, away = tile_circles(self.positions, bounds)
-        return bounds[:-1], np.diff(bounds), centres, np.maximum.reduceat(away, bounds[:-1])
+        return Cells(Points(centres), np.maximum.reduceat(away, bounds[:-1]), bounds)
+
+
+def _ranges(starts: Array, counts: Array) -> Array:
+    ends = np.cumsum(counts)
+    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
 
 
 def tile_circles(positions: Array, bounds: Array) -> tuple[Array, Array]:

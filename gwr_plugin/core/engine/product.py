@@ -14,6 +14,8 @@ from .blas import is_limited
 
 # Where it cannot be told otherwise, OpenBLAS starts its own threads above this many multiplications.
 ONE_THREAD_WORK = 262_144
+# Up to this many it multiplies without packing the matrices first, which is a third quicker for so few columns.
+UNPACKED_WORK, SLIM = 1_000_000, 32
 FEWEST_ROWS = 8  # BLAS works on this many at once
 TRIAL_SHAPES, TRIALS = ((32, 256), (256, 24)), 5  # like a tile and its table
 WITHOUT_BLAS = 4  # times slower than scipy's product, which no BLAS is
@@ -51,8 +53,9 @@ def _scipy_product(left: Array, right: Array) -> Array:
 
 
 def _rows_at_once(left: Array, right: Array) -> int:
-    piece = ONE_THREAD_WORK // max(right.shape[-2] * right.shape[-1], 1) // FEWEST_ROWS * FEWEST_ROWS
-    return piece if piece and not is_limited() else max(left.shape[-2], 1)
+    work = UNPACKED_WORK if is_limited() and right.shape[-1] <= SLIM else 0 if is_limited() else ONE_THREAD_WORK
+    piece = work // max(right.shape[-2] * right.shape[-1], 1) // FEWEST_ROWS * FEWEST_ROWS
+    return piece or max(left.shape[-2], 1)
 
 
 @cache

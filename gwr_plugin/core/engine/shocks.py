@@ -11,10 +11,11 @@ from scipy.sparse import csr_matrix
 from ..arrays import Array
 from .fisher import SOLVED
 from .local import LocalFit, sandwich_variances
-from .moments import LocalDesign, add_moments
+from .moments import LocalDesign
+from .sums import kernel_sums
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shocks:
     """A group of observations at one location is one shock, kept in the row of its first member.
 
@@ -39,15 +40,12 @@ class Shocks:
     def reaching(self, fit: LocalFit, solved: Array) -> tuple[Array, Array]:
         """Given H⁻¹c: the variance (contrast, location) of c'β, and its covariance with the carried columns."""
         design, count, width = fit.design, len(fit.window), self.carried.shape[1]
-        squared, cross = design.empty_sums(count, 0), np.zeros((design.blocks, count, design.levels * width))
-        for patch in fit.window.patches(
-            lambda rows: design.table(self._columns(fit, rows), self.carried[rows]), design.linear
-        ):
-            if width:
-                add_moments(cross, patch.rows, patch.weights, patch.offsets, patch.table[..., design.pairs : -1])
-            weights = np.square(patch.weights, out=patch.weights)
-            add_moments(squared[:, :, :-1], patch.rows, weights, patch.offsets, patch.table[..., : design.pairs])
-        sandwich = design.gram(squared)
+
+        def table(rows: Array) -> Array:
+            return design.table(self._columns(fit, rows), self.carried[rows])
+
+        sums = kernel_sums(fit.window, table, self, design.pairs, design.linear)
+        sandwich, cross = design.gram(sums.squared), sums.plain[: design.blocks, :, design.pairs : -1]
         variances, shaky = sandwich_variances(sandwich, solved, np.einsum("iin->in", sandwich))
         if len(rows := np.flatnonzero(shaky & (fit.state == SOLVED))):
             variances[:, rows] = self._summed_squares(fit, solved[:, :, rows].T, rows)

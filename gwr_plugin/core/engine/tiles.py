@@ -5,11 +5,15 @@ Threads hand the interpreter lock over at every call, so only long calls let the
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array
 from .points import halves, tile_circles
+from .product import product
 
 STACK_SIZE = 250_000  # pairs: about what a processor's cache holds
 FAR = 1e100  # the squared distance of padding
@@ -28,17 +32,43 @@ def tile_size(targets: int, sources: int) -> float:
     return TILE * min(max(targets / sources, 1), MOST_TILE_GROWTH)
 
 
+def batches(count: int, size: float, tile: float) -> Iterator[tuple[slice, Array]]:
+    """Runs of about `size` locations, each with the bounds of its tiles.
+
+    Halving a run anew would round otherwise than the k-d order did, and give tiles a point from far away.
+    """
+    tiles, runs = halves(count, min(tile, size)), halves(count, size)
+    places = np.searchsorted(tiles, runs).tolist()
+    for first, last in zip(places, places[1:]):
+        yield slice(int(tiles[first]), int(tiles[last])), tiles[first : last + 1] - tiles[first]
+
+
 class Tiles:
-    def __init__(self, positions: Array, size: float) -> None:
-        self.positions, self.bounds = positions, halves(len(positions), size)
+    def __init__(self, positions: Array, bounds: Array) -> None:
+        self.positions, self.bounds = positions, bounds
         self.centres, self.away = tile_circles(positions, self.bounds)
         # (tile, row); a short tile repeats its last row.
         self.rows = np.minimum(
             self.bounds[:-1, None] + np.arange(np.diff(self.bounds).max()), self.bounds[1:, None] - 1
         )
 
+    @classmethod
+    def of_size(cls, positions: Array, size: float) -> Tiles:
+        return cls(positions, halves(len(positions), size))
+
+    @cached_property
+    def middle(self) -> Array:
+        return (self.centres.min(axis=0) + self.centres.max(axis=0)) / 2
+
+    @cached_property
+    def from_middle(self) -> Array:
+        return cdist(self.middle[None], self.positions)[0]
+
     def largest(self, values: Array) -> Array:
         return np.maximum.reduceat(values, self.bounds[:-1])
+
+    def least(self, values: Array) -> Array:
+        return np.minimum.reduceat(values, self.bounds[:-1])
 
     def stacks(self, counts: Array) -> tuple[Array, list[slice]]:
         """The tiles in descending order of `counts`, cut into groups in which little is padding."""
@@ -51,6 +81,36 @@ class Tiles:
             groups.append(slice(start, stop))
             start = stop
         return order, groups
+
+    def picked(self, chosen: Array, members: Array | None = None) -> Iterator[tuple[Array, Array]]:
+        """Stacks of tiles, with the columns that `chosen` (tile, column) marks for each. See `padded`.
+
+        With `members` (column, slot), each column stands for its row of those, and the padding for the last row.
+        """
+        counts = chosen.sum(axis=1, dtype=np.int32)
+        order, groups = self.stacks(counts if members is None else counts * members.shape[1])
+        every_pick, widths = padded(chosen[order], counts[order], counts.max()), counts[order].tolist()
+        for group in groups:
+            picks = every_pick[group, : widths[group.start]]
+            yield order[group], picks if members is None else members.take(picks, axis=0).reshape(len(picks), -1)
+
+    def squares(
+        self, places: Array, stacks: Iterable[tuple[Array, Array]], factors: Array, by_product: Array
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """For each stack that `picked` gives: its rows, its picks of `places`, and squared distance × row's factor.
+
+        The tiles marked in `by_product` are measured by a matrix product, which is quicker, but rounds more.
+        """
+        places = with_far_point(places)
+        origins = lifted(self.positions - self.middle, True) * factors[:, None]
+        others = np.ascontiguousarray(lifted(places - self.middle, False).T)
+        for tiles, picks in stacks:
+            rows = self.rows[tiles]
+            if by_product[tiles].all():
+                yield rows, picks, product(origins[rows], others.take(picks, axis=1).swapaxes(0, 1))
+            else:
+                squared = squared_chords(self.positions[rows], places.take(picks, axis=0))
+                yield rows, picks, np.multiply(squared, factors[rows, None], out=squared)
 
 
 def padded(chosen: Array, counts: Array, width: int) -> Array:

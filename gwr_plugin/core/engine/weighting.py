@@ -14,9 +14,11 @@ from ..arrays import Array, spread_sample
 from ..errors import Refusal
 from ..ticker import Ticker
 from .kernels import KERNELS, Kernel
+from .lattice import Lattice
 from .nearest import kth_distances, widened
-from .points import REACH_SLACK, TIE_ROUNDING, Points, halves
-from .tiles import batch_size, tile_size
+from .points import REACH_SLACK, TIE_ROUNDING, Points
+from .sums import CROWD, column_sums
+from .tiles import batch_size, batches, tile_size
 from .timing import Timing
 from .weight_sum import solve_radii
 from .windows import WINDOW_SIZE, Window
@@ -29,12 +31,15 @@ STREAMED_PAIRS = 1 << 25
 KEPT_PAIRS = 1 << 21
 CACHED_RADII = 1 << 21  # 16 MB
 FEWEST_IN_BATCH, FEWEST_CACHED = 4, 8  # bandwidths, however large the layer: a search step compares that many
+CLOSING_IN, NEXT_TRIALS = 1.3, 1.1  # factors between the ranks of one step of a search, and beyond them
 SMALLEST_BANDWIDTH, LARGEST_BANDWIDTH = 1e-30, 1e30  # their squares must divide distances without overflow
 NEIGHBOURS_PER_WEIGHT = 3  # under the bisquare kernel, whose mean weight is a third
 COUNTED_LOCATIONS = 16  # enough for a rough count of the neighbours
 ALL_IN_REACH_BELOW = 600  # observations: counting would cost more than assuming the worst
 ONE_TILE_BELOW, LARGE_TILE = 200, 256  # observations so few that every location shares them all
 TILE_MARGIN = 300  # observations that a tile meets beyond one location's own
+WIDE_FROM = 1200  # neighbours, from which moments are quicker than the pairs
+LARGE_LAYER = 5000  # observations: for fewer, all the pairs take under a second
 FEWEST_IN_WINDOW = 8  # however many neighbours each has
 
 
@@ -80,6 +85,15 @@ class Neighbourhoods:
         self.targets = sources if targets is None else targets
         self._kth: dict[int, Array] = {}
         self._solved: dict[float, Array] = {}
+        self._first: Array | float | None = None
+
+    @property
+    def has_short_cut(self) -> bool:
+        """Whether wide sums can be had without meeting every pair."""
+        weighting, kernel = self.weighting, self.weighting.kernel
+        on_a_plane = not (self.sources.geographic or weighting.timing or weighting.kind == "rank")
+        suitable = kernel.degree is not None or kernel is KERNELS["gaussian"]
+        return on_a_plane and suitable and len(self.sources) >= LARGE_LAYER
 
     def with_timing(self, timing: Timing | None) -> Neighbourhoods:
         """The radii are shared."""
@@ -89,8 +103,16 @@ class Neighbourhoods:
 
     def prepare(self, bandwidths: Iterable[float], ticker: Ticker) -> None:
         """Measures the radii of several bandwidths together, which is cheaper than one by one."""
-        if self.weighting.kind != "fixed":
-            self._measure({self._rank(bandwidth) for bandwidth in bandwidths}, ticker)
+        if self.weighting.kind == "fixed":
+            return
+        ranks = {self._rank(bandwidth) for bandwidth in bandwidths}
+        if len(ranks) > 1 and max(ranks) < CLOSING_IN * min(ranks) and not ranks <= self._kth.keys():
+            # A search is closing in, and those that it may ask for next cost little more.
+            around = range(
+                math.ceil(min(ranks) / NEXT_TRIALS), min(int(max(ranks) * NEXT_TRIALS), len(self.sources)) + 1
+            )
+            ranks = set(around) if len(around) * len(self.targets) <= CACHED_RADII else ranks
+        self._measure(ranks, ticker)
 
     def through(self, bandwidths: Sequence[float], ticker: Ticker) -> Iterator[float]:
         """The bandwidths in turn, prepared in batches that the cache of radii can hold."""
@@ -109,10 +131,10 @@ class Neighbourhoods:
             return self._distance_to(min(math.floor(bandwidth) + 1, len(self.sources)), ticker)
         kth = self._distance_to(self._rank(bandwidth), ticker)
         if bandwidth not in self._solved:
-            radii = widened(self.sources, self.targets, kth)
+            radii = widened(self.sources, self.targets, kth, self._nearest(ticker))
             if kind == "weight_sum" and not kernel.includes_edge:
                 coincident = kth <= self.sources.tolerance
-                windows = self._windows(radii, radii * kernel.reach * 2, ticker, KEPT_PAIRS, WINDOW_SIZE)
+                windows = self._windows(radii, radii * kernel.reach * 2, ticker, True, WINDOW_SIZE)
                 solved = ticker.map(lambda w: solve_radii(w, bandwidth, coincident[w.rows]), windows)
                 radii = np.concatenate(list(solved))
             self._trim(self._solved, 1)
@@ -131,8 +153,8 @@ class Neighbourhoods:
             radii = self.radii(bandwidth, ticker)
             scale = np.maximum(radii + side * (tolerance + TIE_ROUNDING * radii), radii / 2)
             reach = scale * kernel.reach
-        pairs = KEPT_PAIRS if keep or self.weighting.kind == "rank" else STREAMED_PAIRS
-        return self._windows(scale, reach * (1 + REACH_SLACK) + tolerance, ticker, pairs, size)
+        keep = keep or self.weighting.kind == "rank"
+        return self._windows(scale, reach * (1 + REACH_SLACK) + tolerance, ticker, keep, size)
 
     def map(
         self,
@@ -146,31 +168,28 @@ class Neighbourhoods:
 
     def sums(self, values: Array, bandwidth: float, ticker: Ticker) -> Array:
         """Σ w · values at each target, for `values` with one row per observation."""
-        return np.concatenate(list(self.map(lambda window: window.sums(values), bandwidth, ticker)))
+        return np.concatenate(list(self.map(lambda window: column_sums(window, values), bandwidth, ticker)))
 
     def pair_count(self, bandwidth: float, ticker: Ticker) -> float:
         """About how many weights are not zero."""
         reach = np.concatenate([window.reach for window in self.windows(bandwidth, ticker)])
         return float(self._counts(reach).mean()) * len(self.targets)
 
-    def _windows(self, scale: Array, reach: Array, ticker: Ticker, pairs: int, size: int) -> list[Window]:
-        count = len(self.targets)
+    def _windows(self, scale: Array, reach: Array, ticker: Ticker, keep: bool, size: int) -> list[Window]:
+        count, kernel = len(self.targets), self.weighting.kernel
         neighbours = (
             float(len(self.sources)) if len(self.sources) < ALL_IN_REACH_BELOW else float(self._counts(reach).mean())
         )
+        wide = not keep and self.has_short_cut and neighbours >= (WIDE_FROM if kernel.compact else CROWD)
         tile = LARGE_TILE if len(self.sources) < ONE_TILE_BELOW else tile_size(count, len(self.sources))
-        size = int(
-            max(
-                FEWEST_IN_WINDOW,
-                min(size, batch_size(count), TILES_IN_WINDOW * tile, pairs / (neighbours + TILE_MARGIN)),
-            )
-        )
+        by_pairs = math.inf if wide else (KEPT_PAIRS if keep else STREAMED_PAIRS) / (neighbours + TILE_MARGIN)
+        size = int(max(FEWEST_IN_WINDOW, min(size, batch_size(count), TILES_IN_WINDOW * tile, by_pairs)))
         tile = min(tile, size)
-        first = Window(
+        whole = Window(
             self.sources,
             self.targets.positions,
             slice(0, count),
-            self.weighting.kernel,
+            kernel,
             scale,
             reach,
             self.weighting.kind == "rank",
@@ -178,9 +197,10 @@ class Neighbourhoods:
             ticker,
             timing=self.weighting.timing,
             times=self.targets.times if self.weighting.timing else None,
+            wide=wide,
+            lattice=Lattice(self.sources, float(scale.min()), ticker) if wide and not kernel.compact else None,
         )
-        bounds = halves(count, size).tolist()
-        return [replace(first.subset(rows), rows=rows) for rows in map(slice, bounds, bounds[1:])]
+        return [replace(whole.subset(rows, bounds), rows=rows) for rows, bounds in batches(count, size, tile)]
 
     def _counts(self, reach: Array) -> Array:
         sample = spread_sample(len(self.targets), COUNTED_LOCATIONS)
@@ -195,6 +215,13 @@ class Neighbourhoods:
     def _distance_to(self, rank: int, ticker: Ticker) -> Array:
         self._measure({rank}, ticker)
         return self._kth[rank]
+
+    def _nearest(self, ticker: Ticker) -> Array | float:
+        if self._first is None:
+            self._first = (
+                0.0 if self.targets is self.sources else kth_distances(self.sources, self.targets, [1], ticker)[0]
+            )
+        return self._first
 
     def _measure(self, ranks: set[int], ticker: Ticker) -> None:
         if not ranks <= self._kth.keys():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Callable
@@ -13,9 +13,9 @@ from scipy.spatial.distance import cdist
 from ..arrays import Array, even_spans
 from ..ticker import Ticker
 from .kernels import Kernel
+from .lattice import Lattice
 from .points import TIE_ROUNDING, Points
-from .product import product
-from .tiles import FAR, Tiles, lifted, padded, squared_chords, with_far_point
+from .tiles import FAR, Tiles
 from .timing import Timing
 
 POOL_SIZE = 4096  # observations whose table is worked out at once, at the least
@@ -73,6 +73,9 @@ class Window:
     split: bool = True  # whether a tile may appear in several patches
     timing: Timing | None = None
     times: Array | None = None  # of the locations, where there is a `timing`
+    tile_bounds: Array | None = None  # where the locations are whole nodes of the k-d order
+    wide: bool = False  # whether the locations have so many neighbours that sums should avoid meeting each
+    lattice: Lattice | None = None  # for wide Gaussian sums, shared by all the windows of a pass
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -80,15 +83,20 @@ class Window:
     def whole_rows(self) -> Window:
         return replace(self, split=False)
 
-    def subset(self, rows: Array | slice) -> Window:
-        times = None if self.times is None else self.times[rows]
+    def subset(self, rows: Array | slice, tile_bounds: Array | None = None) -> Window:
         return replace(
-            self, positions=self.positions[rows], scale=self.scale[rows], reach=self.reach[rows], times=times
+            self,
+            positions=self.positions[rows],
+            scale=self.scale[rows],
+            reach=self.reach[rows],
+            times=None if self.times is None else self.times[rows],
+            tile_bounds=tile_bounds,
         )
 
     @cached_property
     def tiles(self) -> Tiles:
-        return Tiles(self.positions, self.tile)
+        bounds = self.tile_bounds
+        return Tiles.of_size(self.positions, self.tile) if bounds is None else Tiles(self.positions, bounds)
 
     @property
     def nearby(self) -> Array:
@@ -97,7 +105,11 @@ class Window:
 
     def patches(self, table: Table, offsets: bool = False) -> Iterator[Patch]:
         """`table` gives one row of values for each observation index; it is called pool by pool."""
-        for patch in self.scaled_squares(table):
+        return self.weighed(self.scaled_squares(table), offsets)
+
+    def weighed(self, patches: Iterable[Patch], offsets: bool) -> Iterator[Patch]:
+        """Turns scaled squares into weights."""
+        for patch in patches:
             weights = self.kernel.weights(patch.weights)
             if self.timing and self.times is not None and self.sources.times is not None:
                 weights *= self.timing.weights(self.kernel, self.times[patch.rows], self.sources.times[patch.sources])
@@ -113,39 +125,28 @@ class Window:
 
     def scaled_squares(self, table: Table) -> Iterator[Patch]:
         """Patches that hold (distance / scale)², or the same of ranks, in place of weights."""
-        tiles, nearby, geographic = self.tiles, self.nearby, self.sources.geographic
-        reach, inverse = np.square(tiles.largest(tiles.away + self.reach))[:, None], 1 / np.square(self.scale)[:, None]
-        middle = np.median(tiles.centres, axis=0)
-        origins = lifted(self.positions - middle, True)
-        by_product = tiles.largest(origins[:, -1] * inverse[:, 0]) < PRODUCT_RANGE**2
-        by_product &= self.kernel.smooth and not self.by_rank
-        origins = origins if geographic else origins * inverse
+        tiles, nearby = self.tiles, self.nearby
+        reach = np.square(tiles.largest(tiles.away + self.reach))[:, None]
+        at_once = max(POOL_SIZE, 3 * len(self)) if self.split and not self.by_rank else len(nearby)
+        for part in even_spans(len(nearby), at_once):
+            pool = np.r_[nearby[part], nearby[part.stop - 1]]
+            near = cdist(tiles.centres, self.sources.positions.take(nearby[part], axis=0), "sqeuclidean") <= reach
+            yield from self.measured(pool, table(pool), tiles.picked(near))
 
-        for part in even_spans(
-            len(nearby), max(POOL_SIZE, 3 * len(self)) if self.split and not self.by_rank else len(nearby)
+    def measured(self, pool: Array, values: Array, stacks: Iterable[tuple[Array, Array]]) -> Iterator[Patch]:
+        """The same for given stacks of tiles, with their picks from a pool and its table."""
+        tiles, inverse, places = self.tiles, 1 / np.square(self.scale), self.sources.positions.take(pool[:-1], axis=0)
+        by_product = tiles.largest(tiles.from_middle / self.scale) < PRODUCT_RANGE
+        by_product &= self.kernel.smooth and not self.by_rank
+        straight = not (self.sources.geographic or self.by_rank)
+        for rows, picks, squared in tiles.squares(
+            places, stacks, inverse if straight else np.ones(len(self)), by_product
         ):
-            pool, places = np.r_[nearby[part], nearby[part.stop - 1]], self.sources.positions.take(nearby[part], axis=0)
-            near = cdist(tiles.centres, places, "sqeuclidean") <= reach
-            counts, values, places = near.sum(axis=1, dtype=np.int32), table(pool), with_far_point(places)
-            others = np.ascontiguousarray(lifted(places - middle, False).T)
-            order, groups = tiles.stacks(counts)
-            every_pick, every_row = padded(near[order], counts[order], counts.max()), tiles.rows[order]
-            widths, quick, own = counts[order].tolist(), by_product[order].tolist(), origins[every_row]
-            for group in groups:
-                self.ticker.tick()
-                rows, picks = every_row[group], every_pick[group, : widths[group.start]]
-                whole = picks.shape == (1, len(pool) - 1)
-                if all(quick[group]):
-                    squared = product(
-                        own[group], others[None, :, :-1] if whole else others.take(picks, 1).swapaxes(0, 1)
-                    )
-                else:
-                    squared = squared_chords(self.positions[rows], places.take(picks, 0))
-                if geographic or self.by_rank:
-                    squared = self._as_measured(squared, picks == len(pool) - 1)
-                if geographic or not all(quick[group]):
-                    squared *= inverse[rows]
-                yield Patch(rows, pool, picks, squared, values[None, :-1] if whole else values.take(picks, 0))
+            self.ticker.tick()
+            if not straight:
+                squared = self._as_measured(squared, picks == len(places))
+                squared *= inverse[rows, None]
+            yield Patch(rows, pool, picks, squared, values.take(picks, axis=0))
 
     def _as_measured(self, squared: Array, padding: Array) -> Array:
         """Squared chords as squared ranks, or as squared distances along the sphere."""
@@ -156,13 +157,6 @@ class Window:
         if padding.any():
             squared += FAR * padding[:, None]
         return squared
-
-    def sums(self, values: Array) -> Array:
-        """Σ w · values at each location, for `values` with one row per observation."""
-        total = np.zeros((len(self), values.shape[1]))
-        for patch in self.patches(values.__getitem__):
-            total[patch.rows] += product(patch.weights, patch.table)
-        return total
 
 
 def no_table(sources: Array) -> Array:

@@ -17,6 +17,7 @@ from ..arrays import BATCH_NUMBERS, FEWEST_ROWS_AT_ONCE, Array, ratio, spans
 from ..criteria import Score
 from ..engine.grouping import ROUGH, Grouping, Groupings
 from ..engine.moments import LocalDesign
+from ..engine.sums import kernel_sums
 from ..engine.windows import Table, Window
 from ..models.diagnostics import score_of
 from ..models.hat import HatRows
@@ -96,7 +97,7 @@ class GroupedScorer:
             table = np.asarray(sum(grouping.add_up(products(rows), rows) for rows in chunks)).__getitem__
 
         def work(window: Window) -> tuple[Array, ...]:
-            sums = local.sum_patches(window.patches(table, local.linear), len(window), sides.shape[1])
+            sums = kernel_sums(window, table, table, offsets=local.linear).plain
             row = local.row(self._x[window.rows], np.zeros(local.levels))
             solved = local.factor(sums, window).forward(np.concatenate([row[:, None], local.cross(sums)], axis=1))
             fitted = np.einsum("in,isn->ns", solved[:, 0], solved)

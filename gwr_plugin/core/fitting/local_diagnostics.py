@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import TINY, Array, ratio
 from ..data.design import Design
-from ..engine.moments import LocalDesign, add_moments, typical_spread
+from ..engine.moments import LocalDesign, typical_spread
+from ..engine.sums import kernel_sums
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..models.diagnostics import null_deviance
@@ -73,13 +74,8 @@ def local_diagnostics(
             products = local.table(x.take(rows, axis=0) - centre, np.empty((len(rows), 0)))
             return np.column_stack([products[:, :-1] * weights[rows, None], extra[rows]])
 
-        sums = np.zeros((1, len(window), local.pairs + extra.shape[1]))
-        squared = np.zeros((1, len(window), local.pairs))
-        for patch in window.patches(table):
-            add_moments(sums, patch.rows, patch.weights, (), patch.table)
-            add_moments(
-                squared, patch.rows, np.square(patch.weights, out=patch.weights), (), patch.table[..., : local.pairs]
-            )
+        found = kernel_sums(window, table, local, local.pairs)
+        sums, squared = found.plain, found.squared
         inflation, kept = _variance_inflation(local, sums, window)
         r2 = fit_share.from_sums(sums[0, :, local.pairs :], own_rss[window.rows])
         return r2, _condition_numbers(local.gram(squared), centre, kept), inflation

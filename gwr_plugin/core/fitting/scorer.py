@@ -11,7 +11,7 @@ from ..arrays import spread_sample
 from ..criteria import Score
 from ..engine.grouping import FINE, ROUGH, Groupings
 from ..engine.timing import Timing
-from ..engine.weighting import COUNTED_LOCATIONS
+from ..engine.weighting import COUNTED_LOCATIONS, LARGE_LAYER
 from ..models.model import Model
 from ..models.smoothing import smooth_with_shape
 from ..models.solution import score
@@ -30,7 +30,7 @@ class ModelScorer:
     def __init__(self, model: Model, criteria: Collection[str] = (), groupings: Groupings | None = None) -> None:
         self.model, self.criteria, self.count = model, criteria, len(model.design)
         self._by_location = "location_cv" in criteria and model.design.points.repeats
-        self._groupings = groupings or Groupings(model.design.points, model.weighting)
+        self._groupings = groupings or Groupings(model.design.points, model.weighting, self.count >= LARGE_LAYER)
         self._shaped, self._start = model, model.cold_start  # from the last fit
         self._decided_at = 0.0
         self._cell_size: float | None = None

@@ -11,7 +11,7 @@ from ..arrays import BATCH_NUMBERS, FEWEST_ROWS_AT_ONCE, Array, ratio, spans
 from ..engine.fisher import SOLVED
 from ..engine.grouping import Grouping
 from ..engine.points import Points
-from ..engine.product import product
+from ..engine.sums import kernel_sums
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..models.estimates import LEAST_WEIGHT, OUT_OF_REACH, Estimates
@@ -135,14 +135,11 @@ class MultiscalePredictor:
         """Σ w, Σ w x² and Σ w x r; then Σ w² × the guide's squares, for either kind of errors."""
         term = self.terms[index]
         guides = [own.guide_squares[index] if own else np.zeros(len(term.x)) for own in (self.spread, self.robust)]
-        columns = np.column_stack([np.ones(len(term.x)), np.square(term.x), term.x * term.partial, *guides])
+        columns = np.column_stack([*guides, np.ones(len(term.x)), np.square(term.x), term.x * term.partial])
 
         def work(window: Window) -> Array:
-            sums = np.zeros((len(window), columns.shape[1]))
-            for patch in window.patches(columns.__getitem__):
-                sums[patch.rows, :3] += product(patch.weights, patch.table[..., :3])
-                sums[patch.rows, 3:] += product(np.square(patch.weights, out=patch.weights), patch.table[..., 3:])
-            return sums
+            sums = kernel_sums(window, columns.__getitem__, index, squared=len(guides))
+            return np.hstack([sums.plain[0, :, len(guides) :], sums.squared[0]])
 
         return np.concatenate(list(around.map(work, term.bandwidth, ticker)))
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, ratio, spread_sample
 from ..data.design import Design
 from ..engine.points import Points
+from ..engine.sums import column_sums
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window, no_table
 from ..fitting.results import Fit
@@ -89,7 +90,7 @@ def _beyond_nearby(seen: Array, x: Array, around: Neighbourhoods, bandwidth: flo
     columns = np.column_stack([np.ones(len(seen)), seen, np.square(seen)])
 
     def work(window: Window) -> Array:
-        sums, own = window.sums(columns), x[window.rows]
+        sums, own = column_sums(window, columns), x[window.rows]
         mean, square = np.split(ratio(sums[:, 1:], sums[:, :1]), 2, axis=1)
         suspect = np.square(own - mean) > FAR_DEVIATIONS**2 * (square - np.square(mean))
         if len(rows := np.flatnonzero(suspect.any(axis=1))):

@@ -128,6 +128,6 @@ def _scale_weights(points: Points, share: float, per_site: float) -> Array:
     for some in spans(len(centres), CENTRES_AT_ONCE):
         own = Points(centres.positions[some])
         distances = points.arc(cdist(own.positions, points.positions))
-        radii = widened(points, own, np.partition(distances, rank - 1, axis=1)[:, rank - 1])
+        radii = widened(points, own, np.partition(distances, rank - 1, axis=1)[:, rank - 1], 0.0)
         weights[:, some] = KERNELS["bisquare"].weights(np.square(distances / radii[:, None])).T
     return weights

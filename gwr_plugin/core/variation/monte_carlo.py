@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import BATCH_NUMBERS, Array, ratio, spans
 from ..engine.fisher import SOLVED
 from ..engine.local import LocalFit
+from ..engine.sums import kernel_sums
 from ..engine.windows import Window
 from ..models.model import Model
 from ..models.smoothing import smooth
@@ -60,7 +61,7 @@ def _stacked(model: Model, bandwidth: float, orders: Array, ticker: Ticker) -> A
         return products.reshape(len(sources), -1)
 
     def work(window: Window) -> Array:
-        sums = local.sum_patches(window.patches(table, local.linear), len(window), 1, shuffles)
+        sums = kernel_sums(window, table, table, offsets=local.linear).plain
         sums = sums.reshape(len(sums), len(window) * shuffles, -1)
         factor, cross = local.factor(sums, window), local.cross(sums)[:, 0]
         if factor.kept.all():
