@@ -158,9 +158,8 @@ class Values:
         loaded = Source(layer, scope) if layer is not None and layer.isValid() else None
         in_project = layer is not None and self.context.temporaryLayerStore().mapLayer(layer.id()) is None
         table, file = None if scope.selected_only else table_at(value), ("", "") if layer is None else file_of(layer)
-        whole = not (scope.selected_only or scope.expression) and scope.limit is None
         path = value if isinstance(value, str) and file[0] and not in_project else ""
-        origin = (layer.id() if in_project else "", path) if whole else ("", "")
+        origin = (layer.id() if in_project else "", path) if scope.is_whole else ("", "")
         return VectorInput(scope, loaded, table, in_project, file, origin)
 
     def raster(self, layer: QgsRasterLayer) -> RasterFile:

@@ -18,19 +18,22 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import Qt
 
-from ..core.arrays import Array
+from ..core.arrays import Array, spread_sample
 from ..core.data.dataset import Dataset
 from ..core.data.table import Table
 from ..core.errors import Refusal
 from ..core.limits import require_features, require_memory
+from ..core.monitor import Monitor
 from ..core.options import Options
 from ..core.ticker import Ticker
 from ..core.words import counted, listing
+from .bulk_reading import Cells, read_in_bulk
 from .compat import is_null
 from .locations import Locator, crs_warnings
 from .source import UNREADABLE, Source
 
 BATCH = 4096  # features between two ticks
+SPOT_CHECKS = 32  # features
 SHAPES_AT_ONCE = 64  # fewer, because centroids and validity checks of large polygons are slow
 
 
@@ -81,7 +84,9 @@ def read_features(
     xy = [source.field(name) for name in xy]
     fields = {**{name: name for name in xy}, **fields}
     key = next((name for name in source.fields.names() if name.lower() == "fid"), None)
-    ids, coordinates, columns, locator = _read(source, [*fields.values(), *filter(None, [key])], not xy, ticker)
+    locator = Locator(source.check, source.crs)
+    names = list(dict.fromkeys([*fields.values(), *filter(None, [key])]))
+    ids, coordinates, columns = _read(source, names, None if xy else locator, ticker)
     for name in fields.values():
         _require_readable(name, columns[name], ids)
 
@@ -105,35 +110,60 @@ def coordinates_crs(
     return xy_crs if xy_crs.isValid() and (by_fields or not own.isValid()) else own
 
 
-def _read(
-    source: Source, names: Sequence[str], located: bool, ticker: Ticker
-) -> tuple[Array, Array, dict[str, Array], Locator]:
-    layout, expected = source.fields, source.count
+def _read(source: Source, names: Sequence[str], locator: Locator | None, ticker: Ticker) -> Cells:
+    expected = source.count
     require_features(expected)
-    places = {name: layout.indexOf(name) for name in names}
-    cell_bytes = sum(24 if layout[place].isNumeric() else 90 for place in places.values())
+    cell_bytes = sum(24 if source.fields.field(name).isNumeric() else 90 for name in names)
     require_memory(expected * (64.0 + cell_bytes), f"Reading {expected:,} features", "Use fewer fields or features.")
-    request = QgsFeatureRequest().setSubsetOfAttributes(list(places.values()))
-    if not located:
+    cells = source.plain_file and read_in_bulk(source.plain_file, names, locator is not None, ticker)
+    if cells and _is_as_qgis_reads(cells, source, locator):
+        return cells
+    cells = _one_by_one(source, names, locator, QgsFeatureRequest(), ticker)
+    if cells is None:
+        raise Refusal(f"The {source.label} has no features. Check the file, and any selection or filter.")
+    return cells
+
+
+def _is_as_qgis_reads(cells: Cells, source: Source, locator: Locator | None) -> bool:
+    """A spot check, since GDAL's bulk interface differs from version to version."""
+    rows = spread_sample(len(cells.ids), SPOT_CHECKS)
+    request = QgsFeatureRequest().setFilterFids(cells.ids[rows].tolist())
+    seen = _one_by_one(source, list(cells.columns), locator, request, Monitor())
+    if seen is None or len(cells.ids) != source.count:
+        return False
+    pairs = [(cells.ids, seen.ids), *zip(cells.columns.values(), seen.columns.values())]
+    pairs += [(cells.coordinates, seen.coordinates)] * (locator is not None)
+    order = np.argsort(seen.ids)
+    return all(
+        np.array_equal(bulk[rows], own[order], equal_nan=object not in (bulk.dtype, own.dtype)) for bulk, own in pairs
+    )
+
+
+def _one_by_one(
+    source: Source, names: Sequence[str], locator: Locator | None, request: QgsFeatureRequest, ticker: Ticker
+) -> Cells | None:
+    layout = source.fields
+    places = {name: layout.indexOf(name) for name in names}
+    request.setSubsetOfAttributes(list(places.values()))
+    if locator is None:
         request.setFlags(request.flags() | QgsFeatureRequest.Flag.NoGeometry)
 
-    locator, features = Locator(source.check, source.crs), source.iterate(request)
     ids, points, count = [], [], 0
     parts: dict[str, list[Array]] = {name: [] for name in places}
-    simple = not located or source.wkb_type == QgsWkbTypes.Type.Point
-    size = BATCH if simple else SHAPES_AT_ONCE
-    for batch in ticker.each(batches(features, size), math.ceil(expected / size)):
+    size = BATCH if locator is None or source.wkb_type == QgsWkbTypes.Type.Point else SHAPES_AT_ONCE
+    for batch in ticker.each(batches(source.iterate(request), size), math.ceil(source.count / size)):
         count += len(batch)
         require_features(count)
         ids.append(np.array([feature.id() for feature in batch], np.int64))
-        points.append(np.array(list(map(locator, batch)) if located else []).reshape(-1, 2))
+        points.append(np.array(list(map(locator, batch)) if locator else []).reshape(-1, 2))
         rows = [feature.attributes() for feature in batch]
         for name, place in places.items():
             parts[name].append(_column([row[place] for row in rows], layout[place]))
     if not count:
-        raise Refusal(f"The {source.label} has no features. Check the file, and any selection or filter.")
-    columns = {name: np.concatenate(parts.pop(name)) for name in places}
-    return np.concatenate(ids), np.concatenate(points), columns, locator
+        return None
+    return Cells(
+        np.concatenate(ids), np.concatenate(points), {name: np.concatenate(parts.pop(name)) for name in places}
+    )
 
 
 def batches(features: Iterator[QgsFeature], size: int) -> Iterator[list[QgsFeature]]:

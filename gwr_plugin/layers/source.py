@@ -26,6 +26,7 @@ from ..core.data.table import Messages
 from ..core.errors import Refusal
 from ..core.ticker import Ticker
 from ..core.words import FIELDS_TO_OFFER, joined_by, listing
+from .plain_file import PlainFile
 from .table_files import LEGACY, is_table_file
 from .table_layout import Layout, find_header
 
@@ -43,6 +44,10 @@ class Scope:
     expression: str = ""
     context: QgsExpressionContext | None = None
 
+    @property
+    def is_whole(self) -> bool:
+        return not (self.selected_only or self.expression) and self.limit is None
+
 
 class Source:
     def __init__(self, layer: QgsVectorLayer, scope: Scope) -> None:
@@ -56,6 +61,7 @@ class Source:
         self._selected = set(layer.selectedFeatureIds()) if scope.selected_only else None
         count = layer.featureCount() if self._selected is None else len(self._selected)
         self.count = count if scope.limit is None else min(count, scope.limit)  # at most; negative if unknown
+        self.plain_file = PlainFile.of(layer) if scope.is_whole else None
 
     @property
     def has_geometry(self) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Callable
 
 import numpy as np
@@ -23,6 +24,7 @@ from ..core.arrays import Array
 from ..core.errors import Refusal
 from ..core.tabular import Columns
 from ..core.ticker import Ticker
+from .bulk_writing import fill_in_bulk, suits_bulk
 from .compat import INTEGER, REAL, TEXT, is_text
 from .field_names import as_cell_text, shapefile_names, unique_names
 from .reading import Features, batches
@@ -60,11 +62,37 @@ def write_columns(destination: Destination, columns: Columns, features: Features
         source = features.source
         geometry = source.wkb_type if source.has_geometry else QgsWkbTypes.Type.Point
         crs = source.crs if source.has_geometry else features.crs
-    text_places = [place for place, field in enumerate(fields) if is_text(field) and destination.suffix in SPREADSHEETS]
+    own_geopackage = destination.file.lower().endswith(".gpkg") and not destination.file.startswith("/vsi")
+    file = features.source.plain_file if features and own_geopackage else None
+    in_bulk = file if file and suits_bulk(file) else None
+    index_later = bool(in_bulk or (features and own_geopackage and written.count >= DEFERRED_FROM))
+    create = partial(destination.create, fields, geometry, crs, WITHOUT_INDEX if index_later else [])
 
-    count, done, guarded = written.count, 0, 0
-    index_later = bool(features) and destination.file.lower().endswith(".gpkg") and count >= DEFERRED_FROM
-    sink = destination.create(fields, geometry, crs, WITHOUT_INDEX if index_later else [])
+    filled = False
+    if in_bulk and features:
+        create()  # QGIS lays out the table on either road, and closes it here
+        filled = fill_in_bulk(destination.file, fields.names(), in_bulk, features.ids, columns, ticker)
+    if not filled and (guarded := _add_features(create, destination, written, columns, features, ticker)):
+        written.notes.append(
+            f"{guarded:,} text cells got a leading apostrophe, so that a spreadsheet does not run them as formulas."
+        )
+    if index_later:
+        build_spatial_index(destination.file, ticker)
+    return replace(written, geometry=geometry)
+
+
+def _add_features(
+    create: Callable[[], QgsFeatureSink],
+    destination: Destination,
+    layout: Written,
+    columns: Columns,
+    features: Features | None,
+    ticker: Ticker,
+) -> int:
+    """Returns how many text cells were guarded against a spreadsheet."""
+    fields, count, done, guarded = layout.fields, layout.count, 0, 0
+    text_places = [place for place, field in enumerate(fields) if is_text(field) and destination.suffix in SPREADSHEETS]
+    sink = create()
     try:
         size = max(FEWEST_AT_ONCE, min(MOST_AT_ONCE, VALUES_AT_ONCE // len(fields)))
         for batch, rows in ticker.each(_batches(features, count, size), math.ceil(count / size)):
@@ -83,13 +111,7 @@ def write_columns(destination: Destination, columns: Columns, features: Features
             raise unwritable(destination.path, sink.lastError())
     finally:
         del sink  # closes the file, even while an exception holds on to this frame
-    if index_later:
-        build_spatial_index(destination.file, ticker)
-    if guarded:
-        written.notes.append(
-            f"{guarded:,} text cells got a leading apostrophe, so that a spreadsheet does not run them as formulas."
-        )
-    return replace(written, geometry=geometry)
+    return guarded
 
 
 def _changed() -> Refusal:
