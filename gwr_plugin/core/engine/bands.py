@@ -1,76 +1,114 @@
-"""The k-th nearest observation where it is known to lie in a narrow band: count those nearer, and sort the band."""
+"""The k-th nearest observation where it is known to lie in a band: count those nearer, and sort the band.
+
+Counting is some thirty times quicker than sorting, and single precision is enough for it. All is in squared distances.
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..ticker import Ticker
 from .order_statistics import smallest
 from .points import Points
+from .product import product
 from .rims import Rims
-from .tiles import Tiles
+from .tiles import STACK_SIZE, Tiles
 
-PRODUCT_RANGE = 2  # radii from the middle, within which a product's rounding is less than that of a tie
-LEAST_MARGIN, GAP_ERROR = 12, 0.45  # observations, and a share of a gap: how far a step by the mean density may miss
+ROUNDING = 2e-6  # of the largest squares in a single precision product: twice what it can lose
+STEPS = 2  # towards the wanted rank, each after a count
+LEAST_MARGIN, GAP_ERROR = 8, 0.6  # observations, and a share of the last step: how far that may miss
+FAR_OUT = 1e6  # times a band's outer edge: any farther is the same, and could overflow
 
 
-def within_bands(
-    sources: Points, tiles: Tiles, low: Array, high: Array, held: float, ranks: Array, ticker: Ticker
-) -> Array:
-    """Squared distances (rank, location), or NaN where they do not all lie from `low` to `high`.
+@dataclass(frozen=True)
+class Bands:
+    """For each location: about `held` observations lie from `low` to `high`. 0 if that is not known."""
 
-    A band holds about `held` observations.
-    """
-    rims, counts = Rims(sources.cells, tiles, np.sqrt(low), np.sqrt(high)), sources.cells.counts
-    passed = np.repeat(counts[rims.core].sum() + (rims.inside * counts[rims.border]).sum(axis=1), np.diff(tiles.bounds))
-    by_product = tiles.largest(np.square(tiles.from_middle / PRODUCT_RANGE) - low) < 0
+    low: Array
+    high: Array
+    held: float
+
+
+def within_bands(sources: Points, tiles: Tiles, bands: Bands, ranks: Array, ticker: Ticker) -> Array:
+    """(rank, location), or NaN where a band does not hold them all."""
+    rims, counts = Rims(sources.cells, tiles, np.sqrt(bands.low), np.sqrt(bands.high)), sources.cells.counts
+    inside = counts[rims.core].sum() + (rims.inside * counts[rims.border]).sum(axis=1)
+    places = ranks[:, None] - 1 - np.repeat(inside, np.diff(tiles.bounds))
     pool, members = rims.pool()
-    others, stacks = sources.positions.take(pool[:-1], axis=0), tiles.picked(rims.crossed, members)
-    found = np.full((len(ranks), len(low)), np.nan)
-    for rows, _, squared in tiles.squares(others, stacks, np.ones(len(low)), by_product):
+    axes = np.ascontiguousarray(sources.positions.take(pool, axis=0).T)
+    doubt = ROUNDING * np.square(2 * tiles.away + np.sqrt(bands.high)) + TINY
+    unit = np.sqrt(tiles.largest(doubt) / ROUNDING)
+
+    edges, nearer = np.array([bands.low, bands.high]), np.zeros(len(doubt), int)
+    pairs = [np.empty((2, 0), int)]
+    for stack, picks in tiles.picked(rims.crossed, members, 2 * STACK_SIZE):
         ticker.tick()
-        rows = rows.ravel()
-        squared, places = squared.reshape(len(rows), -1), ranks[:, None] - 1 - passed[rows]
-        selected = _select(squared, *_narrowed(squared, low[rows], high[rows], held, places), places)
-        if (missed := np.isnan(selected[0])).any():
-            selected[:, missed] = _select(squared[missed], low[rows[missed]], high[rows[missed]], places[:, missed])
-        found[:, rows] = selected
-    return found
+        rows = tiles.rows[stack]
+        rough = _rough_squares(tiles, stack, axes.take(picks, axis=1), picks == len(pool) - 1, unit[stack])
+        units = np.square(unit[stack, None])
+        if bands.held:
+            edges[:, rows] = units * _narrowed(rough, edges[:, rows] / units, bands.held, places[[0, -1]][:, rows])
+        low, high = ((edges[:, rows] + [-doubt[rows], doubt[rows]]) / units).astype(np.float32)[..., None]
+        below, band = rough < low, rough <= high
+        band ^= below
+        band[:, -1] &= rows[:, -1:] != rows[:, -2:-1] if rows.shape[1] > 1 else True  # a short tile's repeated row
+        nearer[rows] = _row_counts(below)
+        row, column = np.divmod(band.ravel().nonzero()[0], picks.shape[1])
+        pairs.append(np.array([rows.ravel()[row], picks[row // rows.shape[1], column]]))
+    location, observation = np.hstack(pairs)
+    squared = np.square(axes.take(observation, axis=1) - tiles.positions.T.take(location, axis=1)).sum(axis=0)
+    found = _select(squared, location, places - nearer, np.maximum(edges[0] - doubt, 0.0), edges[1] + doubt)
+    return np.where((found[0] >= edges[0]) & (found[-1] <= edges[1]), found, np.nan)
 
 
-def _narrowed(squared: Array, low: Array, high: Array, held: float, places: Array) -> tuple[Array, Array]:
-    """Counting is far quicker than sorting, and one count tells how far off the band's middle is."""
-    middle = (low + high) / 2
-    gaps = places[[0, -1]] - _row_counts(squared < middle[:, None])
-    gaps = gaps + np.array([[-1], [1]]) * (LEAST_MARGIN + GAP_ERROR * np.abs(gaps))
-    lower, upper = np.clip(middle + gaps * (high - low) / held, low, high)
-    return lower, upper
+def _rough_squares(tiles: Tiles, stack: Array, others: Array, padding: Array, unit: Array) -> Array:
+    """(tile, row, observation) in each tile's own `unit`. `others` is (axis, tile, observation)."""
+    centres = tiles.centres[stack]
+    others -= centres.T[:, :, None]
+    others = np.clip(others / unit[:, None], -FAR_OUT, FAR_OUT)
+    own = (tiles.positions[tiles.rows[stack]] - centres[:, None]) / unit[:, None, None]
+    left = np.concatenate([-2 * own, np.ones_like(own[..., :1]), np.square(own).sum(axis=2, keepdims=True)], axis=2)
+    right = np.ones((len(others) + 2, *padding.shape), np.float32)
+    right[:-2], right[-2] = others, np.where(padding, np.square(2 * FAR_OUT), np.square(others).sum(axis=0))
+    return product(left.astype(np.float32), right.swapaxes(0, 1))
+
+
+def _narrowed(rough: Array, edges: Array, held: float, places: Array) -> Array:
+    """New edges, closely around the first and the last of the places."""
+    guess, spacing, middle = edges.mean(axis=0), (edges[1] - edges[0]) / held, places.mean(axis=0)
+    for _ in range(STEPS):
+        counted = _row_counts(rough < guess.astype(np.float32)[..., None])
+        last, guess = guess, guess + (middle - counted) * spacing
+    gaps = places - counted
+    gaps = gaps + np.array([-1, 1])[:, None, None] * (LEAST_MARGIN + GAP_ERROR * np.abs(gaps))
+    return np.clip(last + gaps * spacing, *edges)
 
 
 def _row_counts(mask: Array) -> Array:
     """Twice as quick as a plain sum, which widens every flag to 64 bits."""
-    narrow = np.uint16 if mask.shape[1] <= np.iinfo(np.uint16).max else int
-    return np.add.reduce(mask.view(np.uint8), axis=1, dtype=narrow).astype(int)
+    narrow = np.uint16 if mask.shape[-1] <= np.iinfo(np.uint16).max else int
+    return np.add.reduce(mask.view(np.uint8), axis=-1, dtype=narrow).astype(int)
 
 
-def _select(squared: Array, low: Array, high: Array, places: Array) -> Array:
-    """The values at `places` (rank, row) of each sorted row, or NaN where they are not all from `low` to `high`."""
-    below, band = squared < low[:, None], squared <= high[:, None]
-    band ^= below
-    members = band.ravel().nonzero()[0]
-    counts = np.diff(np.searchsorted(members, np.arange(0, squared.size + 1, squared.shape[1])))
-    first = places[0] - _row_counts(below)
-    steps = places[:, 0] - places[0, 0]
-    sound = (first >= 0) & (first + steps[-1] < counts)
+def _select(values: Array, location: Array, places: Array, floor: Array, ceiling: Array) -> Array:
+    """Those at `places` (rank, location) among each location's own values, which come in runs. NaN if it lacks them.
+
+    Values are cut off at the floor and the ceiling.
+    """
+    counts = np.bincount(location, minlength=len(floor))
+    sound = (places[0] >= 0) & (places[-1] < counts)
     if not sound.any():
         return np.full(places.shape, np.nan)
-    # Stand-ins in front of each row's band bring every row's wanted value to the same place.
-    place = first[sound].max()
-    starts = np.where(sound, place - first, 0)
-    width = (starts + counts).max()
-    block = np.where(np.arange(width) < starts[:, None], low[:, None], high[:, None])
-    shifts = np.arange(len(low)) * width + starts - (np.cumsum(counts) - counts)
-    block.put(np.repeat(shifts, counts) + np.arange(len(members)), squared.take(members))
-    block -= low[:, None]
-    return np.where(sound, smallest(block, place + steps, high - low).T + low, np.nan)
+    # Zeros in front bring every location's wanted values to the same places.
+    model = np.where(sound, places[0], -1).argmax()
+    zeros = np.where(sound, places[0, model] - places[0], 0)
+    block = (np.arange((zeros + counts).max()) >= zeros[:, None]) * (ceiling - floor)[:, None]
+    run_starts = np.flatnonzero(np.diff(location, prepend=-1))
+    within_run = np.arange(len(location)) - np.repeat(run_starts, counts[location[run_starts]])
+    block[location, zeros[location] + within_run] = (
+        np.clip(values, floor[location], ceiling[location]) - floor[location]
+    )
+    return np.where(sound, smallest(block, places[:, model], ceiling - floor).T + floor, np.nan)

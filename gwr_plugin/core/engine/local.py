@@ -55,6 +55,7 @@ class LocalFit:
     """
 
     sandwich: Array
+    gram: Array  # Gaussian only: X'WX
     answers: Array  # how the coefficients fall as each extra column joins the offset. `extras` is its expectation
     own_rss: Array  # Gaussian only: Σ w r², r being the residuals from the location's own fit
 
@@ -166,7 +167,7 @@ class LocalFit:
         self.beta, self.extras = solved[:, 0], solved[:, 1:]
         self.answers = self.extras
         if inference:
-            self.sandwich = design.gram(found.squared)
+            self.gram, self.sandwich = design.gram(sums), design.gram(found.squared)
             self.own_rss = np.maximum(found.plain[0, :, -1] - np.einsum("in,in->n", self.beta, cross[:, 0]), 0.0)
         self.beta[0] += level
 

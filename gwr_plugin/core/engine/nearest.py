@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array, spans
 from ..ticker import Ticker
-from .bands import within_bands
+from .bands import Bands, within_bands
 from .order_statistics import by_partition, smallest
 from .points import REACH_SLACK, Points
 from .tiles import TILE, Tiles, batch_size, batches, padded, squared_chords, tile_size, with_far_point
@@ -17,7 +17,7 @@ from .tiles import TILE, Tiles, batch_size, batches, padded, squared_chords, til
 TREE_IS_FASTER_UP_TO = 12  # neighbours
 LARGEST_BLOCK = 1 << 17  # distances: about what a processor's cache holds
 FIRST_GUESS = 1.2  # times the radius at a tile's centre, which few of its locations exceed
-BATCH = 64  # tiles
+BATCH = 128  # tiles
 SMALLEST_BATCH, BATCH_PAIRS = 128, 1 << 22  # locations in a task, and the distances that it may hold
 MANY_CENTRES, HIGH_RANK, CENTRE_TILE = 16, 250, 8  # from which the tiles' centres pay as a small batch of their own
 TREE_SHARE = 40  # the tree is quicker than all the distances for ranks below 1 / 40 of the observations
@@ -30,25 +30,18 @@ NEXT_PLACES = 16  # searched for a wider radius: enough to pass the ties of a re
 def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], ticker: Ticker) -> Array:
     """An array (rank, target), for ascending ranks. Rank 1 is the nearest observation."""
     size = min(batch_size(len(targets)), BATCH * (tile := tile_size(len(targets), len(sources))))
-    if not _are_wide(ranks):
-        size = min(size, max(SMALLEST_BATCH, BATCH_PAIRS // ranks[-1]))
+    wide = ranks[0] >= max(WIDE_RANK, CLOSE_RANKS * ranks[-1])
+    squares = _between_guesses if wide else _from_rings
+    size = min(size, max(SMALLEST_BATCH, BATCH_PAIRS // (ranks[-1] - ranks[0] * wide + 1)))
     tree = sources.tree
 
     def measure(batch: tuple[slice, Array]) -> Array:
         positions = targets.positions[batch[0]]
         if ranks[-1] <= TREE_IS_FASTER_UP_TO:
             return tree.query(positions, list(ranks))[0].T
-        return np.sqrt(_squares(sources, Tiles(positions, batch[1]), np.asarray(ranks), ticker))
+        return np.sqrt(squares(sources, Tiles(positions, batch[1]), np.asarray(ranks), ticker))
 
     return sources.arc(np.concatenate(list(ticker.map(measure, batches(len(targets), size, tile))), axis=1))
-
-
-def _are_wide(ranks: Sequence[int] | Array) -> bool:
-    return bool(ranks[0] >= max(WIDE_RANK, CLOSE_RANKS * ranks[-1]))
-
-
-def _squares(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker) -> Array:
-    return (_between_guesses if _are_wide(ranks) else _from_rings)(sources, tiles, ranks, ticker)
 
 
 def _between_guesses(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker, doubt: float = 1.0) -> Array:
@@ -56,14 +49,16 @@ def _between_guesses(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker
     centres = sources.cells.centres
     among_cells = ranks[[0, -1]] * len(centres) / len(sources)
     wanted = np.round(among_cells + np.array([-1, 1]) * doubt * MARGIN * among_cells**MARGIN_POWER).astype(int)
-    low, high = _squares(centres, tiles, np.clip(wanted, 1, len(centres)), ticker)
+    low, high = _from_rings(centres, tiles, np.clip(wanted, 1, len(centres)), ticker)
     if wanted[0] < 1:
         low[:] = 0.0
     if wanted[1] > len(centres):
         high = np.square(np.sqrt(high) + 2 * sources.cells.radii.max())
     # A little apart, so that observations that tie with a guess lie between the two.
-    low, high = low * (1 - REACH_SLACK), high * (1 + REACH_SLACK)
-    squared = within_bands(sources, tiles, low, high, np.ptp(wanted) * len(sources) / len(centres), ranks, ticker)
+    held = np.ptp(wanted) * len(sources) / len(centres) if doubt == 1 else 0.0
+    squared = within_bands(
+        sources, tiles, Bands(low * (1 - REACH_SLACK), high * (1 + REACH_SLACK), held), ranks, ticker
+    )
     if len(missed := np.flatnonzero(np.isnan(squared[0]))):
         again = Tiles.of_size(tiles.positions[missed], CENTRE_TILE)
         squared[:, missed] = _between_guesses(sources, again, ranks, ticker, doubt * MORE_DOUBT)

@@ -70,25 +70,27 @@ class Tiles:
     def least(self, values: Array) -> Array:
         return np.minimum.reduceat(values, self.bounds[:-1])
 
-    def stacks(self, counts: Array) -> tuple[Array, list[slice]]:
+    def stacks(self, counts: Array, size: int = STACK_SIZE) -> tuple[Array, list[slice]]:
         """The tiles in descending order of `counts`, cut into groups in which little is padding."""
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         pairs, groups, start = (counts[order] * self.rows.shape[1]).tolist(), [], 0
         while start < len(pairs):
-            stop, most = start + 1, min(len(pairs), start + STACK_SIZE // pairs[start])
+            stop, most = start + 1, min(len(pairs), start + size // pairs[start])
             while stop < most and (pairs[start] - pairs[stop]) * (stop - start) < MOST_PADDING:
                 stop += 1
             groups.append(slice(start, stop))
             start = stop
         return order, groups
 
-    def picked(self, chosen: Array, members: Array | None = None) -> Iterator[tuple[Array, Array]]:
+    def picked(
+        self, chosen: Array, members: Array | None = None, size: int = STACK_SIZE
+    ) -> Iterator[tuple[Array, Array]]:
         """Stacks of tiles, with the columns that `chosen` (tile, column) marks for each. See `padded`.
 
         With `members` (column, slot), each column stands for its row of those, and the padding for the last row.
         """
         counts = chosen.sum(axis=1, dtype=np.int32)
-        order, groups = self.stacks(counts if members is None else counts * members.shape[1])
+        order, groups = self.stacks(counts if members is None else counts * members.shape[1], size)
         every_pick, widths = padded(chosen[order], counts[order], counts.max()), counts[order].tolist()
         for group in groups:
             picks = every_pick[group, : widths[group.start]]

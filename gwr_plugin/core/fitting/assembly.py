@@ -40,7 +40,8 @@ def assemble(
     bandwidth, full = diagnostics.score.bandwidth, design.in_input_order
     mean = model.family.mean(estimates.eta + design.offset)
     fit_share = LocalR2.of(design, mean, options.local_r2 == "own_fit" and model.family.linear and not multiscale)
-    r2, condition, inflation = local_diagnostics(fit_share, model.neighbourhoods, bandwidth, estimates.own_rss, ticker)
+    r2, collinearity = local_diagnostics(fit_share, model.neighbourhoods, bandwidth, estimates, ticker)
+    condition, inflation = collinearity[:, 0], collinearity[:, 1:]
 
     coefficients, errors = reported(estimates, design, varies, diagnostics.scale)
     tests = (

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Array, ratio
+from ..arrays import Array, ratio
 from ..data.design import Design
 from ..engine.moments import LocalDesign, typical_spread
 from ..engine.sums import kernel_sums
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
+from ..models.collinearity import collinearity
 from ..models.diagnostics import null_deviance
+from ..models.estimates import Estimates
 from ..models.model import joined
 from ..ticker import Ticker
 
-LEAST_EIGENVALUE = 1e-16  # the rounding of a matrix with a unit diagonal
 # An outcome hardly varies where it does so less than the errors around it, and by less than this share of its whole
 # variance. Or, whatever that share, where the errors' squares are over twice its own.
 SLIGHT_VARIANCE, LOWEST_R2 = 0.01, -1.0
@@ -61,9 +62,11 @@ class LocalR2:
 
 
 def local_diagnostics(
-    fit_share: LocalR2, neighbourhoods: Neighbourhoods, bandwidth: float, own_rss: Array, ticker: Ticker
-) -> list[Array]:
-    """Local R², the condition number, and each explanatory term's variance inflation."""
+    fit_share: LocalR2, neighbourhoods: Neighbourhoods, bandwidth: float, estimates: Estimates, ticker: Ticker
+) -> tuple[Array, Array]:
+    """Local R², and `collinearity`."""
+    if estimates.collinearity.size:
+        return fit_share.at(neighbourhoods, bandwidth, estimates.own_rss, ticker), estimates.collinearity
     x, weights, extra = fit_share.design.x, fit_share.design.weights, fit_share.columns
     local = LocalDesign(x, typical_spread(x), intercept=True, linear=False)
 
@@ -74,32 +77,9 @@ def local_diagnostics(
             products = local.table(x.take(rows, axis=0) - centre, np.empty((len(rows), 0)))
             return np.column_stack([products[:, :-1] * weights[rows, None], extra[rows]])
 
-        found = kernel_sums(window, table, local, local.pairs)
-        sums, squared = found.plain, found.squared
-        inflation, kept = _variance_inflation(local, sums, window)
-        r2 = fit_share.from_sums(sums[0, :, local.pairs :], own_rss[window.rows])
-        return r2, _condition_numbers(local.gram(squared), centre, kept), inflation
+        sums = kernel_sums(window, table, local, local.pairs)
+        r2 = fit_share.from_sums(sums.plain[0, :, local.pairs :], estimates.own_rss[window.rows])
+        return r2, collinearity(local.gram(sums.plain), local.gram(sums.squared), centre, local.spread)
 
-    return joined(neighbourhoods.map(work, bandwidth, ticker, size=local.window_size))
-
-
-def _variance_inflation(local: LocalDesign, sums: Array, window: Window) -> tuple[Array, Array]:
-    gram = local.gram(sums)
-    factor = local.factor(sums[:, :, np.r_[: local.pairs, 0]], window)
-    identity = local.contrasts(np.zeros(local.levels), len(window))
-    inverse_diagonal = np.square(factor.forward(identity)).sum(axis=0)
-    about_mean = np.einsum("iin->in", gram) - ratio(np.square(gram[0]), gram[0, 0])
-    return np.where(factor.kept, inverse_diagonal * about_mean, np.nan)[1:].T, factor.kept
-
-
-def _condition_numbers(gram: Array, centre: Array, kept: Array) -> Array:
-    """Of WX with unit-length columns, among the columns that can be estimated."""
-    shift = np.eye(len(centre))
-    shift[:, 0] += centre
-    raw = np.einsum("ij,jkn->ikn", shift, np.einsum("kl,jln->jkn", shift, gram))
-    scale = np.where(kept, 1 / np.sqrt(np.maximum(np.einsum("iin->in", raw), TINY)), 0.0)
-    raw *= scale[:, None]
-    raw *= scale[None]
-    raw[np.arange(len(centre)), np.arange(len(centre))] = 1.0
-    eigenvalues = np.linalg.eigvalsh(raw.transpose(2, 0, 1))
-    return np.sqrt(eigenvalues[:, -1] / np.maximum(eigenvalues[:, 0], LEAST_EIGENVALUE))
+    r2, entangled = joined(neighbourhoods.map(work, bandwidth, ticker, size=local.window_size))
+    return r2, entangled

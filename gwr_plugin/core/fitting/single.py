@@ -21,7 +21,7 @@ def fit_single(model: Model, options: Options, monitor: Monitor) -> Fit:
     with monitor.plan(SEARCHING, SOLVING, DIAGNOSING) as plan:
         tuned = tune(model, options.bandwidth_rule, plan.begin(SEARCHING))
         model, bandwidth = tuned.model, tuned.bandwidth
-        solved = solve(model, bandwidth, plan.begin(SOLVING), variance=options.variance)
+        solved = solve(model, bandwidth, plan.begin(SOLVING), variance=options.variance, diagnosed=True)
         fit = assemble(
             model,
             options,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..engine.shocks import Shocks, ShocksInTime
 from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Window
 from ..ticker import Ticker
+from .collinearity import collinearity
 from .left_out import left_out_errors
 from .model import Model, Start
 from .smoothing import HeldPart, smooth
@@ -44,6 +45,8 @@ class Estimates:
     own_rss: Array  # Σ w r², with r the residuals from the location's own Gaussian fit
     inverse_diagonal: Array  # of X'WX, where local error variances are asked for
     robust: Array  # where they are asked for: the coefficients' robust variances and, last, η's. They need no scale
+    # Where it was asked for, and the fit's own sums give it.
+    collinearity: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     @classmethod
     def gather(cls, parts: Iterator[Estimates], count: int) -> Estimates:
@@ -51,7 +54,7 @@ class Estimates:
         arrays: list[Array] = []
         start = 0
         for part in parts:
-            values = [getattr(part, field.name) for field in fields(cls)]
+            values = [getattr(part, own.name) for own in fields(cls)]
             arrays = arrays or [np.empty((count, *value.shape[1:]), value.dtype) for value in values]
             for array, value in zip(arrays, values):
                 array[start : start + len(value)] = value
@@ -86,12 +89,12 @@ class Estimator:
     variance: str = "pooled"  # the kind of standard errors to prepare for
     shocks: Shocks | ShocksInTime | None = None  # behind robust errors, or those of a mixed model that is not linear
 
-    def at_observations(self, ticker: Ticker, local_start: Array | None = None) -> Estimates:
-        return self._over(self.model.neighbourhoods, self.model.design.x, ticker, local_start)
+    def at_observations(self, ticker: Ticker, local_start: Array | None = None, diagnosed: bool = False) -> Estimates:
+        return self._over(self.model.neighbourhoods, self.model.design.x, ticker, local_start, diagnosed)
 
     def at(self, around: Neighbourhoods, x: Array, ticker: Ticker) -> Estimates:
         """`x` holds the terms' values at the targets, with NaN where they are unknown."""
-        return self._over(around, x, ticker, None)
+        return self._over(around, x, ticker, None, False)
 
     def location_errors(self, ticker: Ticker) -> Array:
         model, repeats = self.model, self.model.design.points.repeats
@@ -101,7 +104,9 @@ class Estimator:
             left_out_errors(model, self.bandwidth, fitted, repeats, ticker) if fitted else model.overall.location_errors
         )
 
-    def _over(self, neighbourhoods: Neighbourhoods, x: Array, ticker: Ticker, start: Array | None) -> Estimates:
+    def _over(
+        self, neighbourhoods: Neighbourhoods, x: Array, ticker: Ticker, start: Array | None, diagnosed: bool
+    ) -> Estimates:
         model, held = self.model, self.held
         local_start = model.cold_start.local if start is None else start
         problem = model.problem(
@@ -110,14 +115,14 @@ class Estimator:
         )
         observed = neighbourhoods is model.neighbourhoods
         parts = model.map(
-            lambda window: self._window(problem, window, x[window.rows], observed),
+            lambda window: self._window(problem, window, x[window.rows], observed, diagnosed),
             self.bandwidth,
             ticker,
             neighbourhoods,
         )
         return Estimates.gather(parts, len(x))
 
-    def _window(self, problem: Problem, window: Window, x: Array, observed: bool) -> Estimates:
+    def _window(self, problem: Problem, window: Window, x: Array, observed: bool, diagnosed: bool) -> Estimates:
         model, count, varies = self.model, len(window), self.model.varies
         fit = LocalFit(problem, window, inference=True)
         known = np.isfinite(x).all(axis=1)
@@ -151,8 +156,21 @@ class Estimator:
             inverse = np.square(fit.factor.forward(contrasts[:, :-1])).sum(axis=0)
         own_rss = fit.own_rss if model.family.linear else np.zeros(count)
         leverage = np.square(fit.factor.forward(row)).sum(axis=0)
+        entangled = np.empty((count, 0))
+        if diagnosed and model.family.linear and not self.held:
+            levels = (slice(model.local.levels),) * 2
+            entangled = collinearity(fit.gram[levels], fit.sandwich[levels], fit.centre, model.local.spread)
         return Estimates(
-            values[:-1].T, variances[:-1].T, values[-1], variances[-1], state, leverage, own_rss, inverse.T, robust.T
+            values[:-1].T,
+            variances[:-1].T,
+            values[-1],
+            variances[-1],
+            state,
+            leverage,
+            own_rss,
+            inverse.T,
+            robust.T,
+            entangled,
         )
 
     def _variances(self, fit: LocalFit, contrasts: Array, loadings: Array) -> tuple[Array, Array]:

@@ -89,11 +89,18 @@ def require_admissible(scored: Score, residual_df: float) -> None:
         )
 
 
-def solve(model: Model, bandwidth: float, ticker: Ticker, with_cv: bool = True, variance: str = "pooled") -> Solution:
+def solve(
+    model: Model,
+    bandwidth: float,
+    ticker: Ticker,
+    with_cv: bool = True,
+    variance: str = "pooled",
+    diagnosed: bool = False,
+) -> Solution:
     design, family = model.design, model.family
     estimator, fitted = settle(model, bandwidth, ticker, variance)
     restart = None if fitted is None or family.linear else fitted.start.local
-    estimates = estimator.at_observations(ticker, restart)
+    estimates = estimator.at_observations(ticker, restart, diagnosed)
     eta = estimates.eta + design.offset
     if fitted is None:
         start = model.cold_start
