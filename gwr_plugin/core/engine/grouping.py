@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csc_matrix
@@ -26,6 +27,7 @@ class Grouping:
     neighbourhoods: Neighbourhoods  # from cells to observations
     cell: Array  # each observation's cell
     share: float  # cells per observation, or 1 where the bandwidth is a distance
+    among_cells: Neighbourhoods | None = None  # from cells to cells, where the observations may borrow from theirs
 
     def bandwidth(self, bandwidth: float) -> float:
         scaled = bandwidth * self.share
@@ -36,6 +38,11 @@ class Grouping:
         cell = self.cell[rows]
         shape = (len(self.neighbourhoods.sources), len(cell))
         return csc_matrix((np.ones(len(cell)), cell, np.arange(len(cell) + 1)), shape) @ values
+
+    @cached_property
+    def members(self) -> tuple[Array, Array]:
+        """The observations in order of their cells, and where each cell's start."""
+        return np.argsort(self.cell, kind="stable"), np.r_[0, np.cumsum(np.bincount(self.cell))]
 
     def own_weights(self, window: Window) -> Array:
         """The weight that each location gives to the cell that holds it."""
@@ -48,10 +55,10 @@ class Grouping:
 class BorrowedRadii(Neighbourhoods):
     """From cells to observations, each of which takes the radius of its own cell's centroid."""
 
-    def __init__(self, weighting: Weighting, centroids: Points, targets: Points, cell: Array) -> None:
-        super().__init__(weighting, centroids, targets)
-        self._among_cells, self._cell = Neighbourhoods(weighting, centroids), cell
-        self._away = targets.arc(np.linalg.norm(targets.positions - centroids.positions[cell], axis=1))
+    def __init__(self, among_cells: Neighbourhoods, targets: Points, cell: Array) -> None:
+        super().__init__(among_cells.weighting, among_cells.sources, targets)
+        self._among_cells, self._cell = among_cells, cell
+        self._away = targets.arc(np.linalg.norm(targets.positions - self.sources.positions[cell], axis=1))
 
     def prepare(self, bandwidths: Iterable[float], ticker: Ticker) -> None:
         self._among_cells.prepare(bandwidths, ticker)
@@ -64,9 +71,9 @@ class BorrowedRadii(Neighbourhoods):
 class Groupings:
     """The cells that suit each bandwidth, made once."""
 
-    def __init__(self, points: Points, weighting: Weighting, borrow_radii: bool = False) -> None:
-        self.points, self.weighting = points, weighting
-        self._borrow_radii = borrow_radii and weighting.kind in ("neighbours", "weight_sum")
+    def __init__(self, points: Points, weighting: Weighting, borrowing: bool = False) -> None:
+        """With `borrowing`, what costs much at every observation is worked out only at the centroids."""
+        self.points, self.weighting, self._borrowing = points, weighting, borrowing and weighting.kind != "rank"
         self._made: dict[tuple[float, int], Grouping] = {}
         self._order: Array | None = None
 
@@ -104,9 +111,11 @@ class Groupings:
             order = kd_order(centroids, SMALLEST_TILE, ticker)
             centroids, cell = centroids[order], np.argsort(order)[cell]
         share = 1.0 if fixed else len(counts) / len(cell)
-        if self._borrow_radii:
-            return Grouping(BorrowedRadii(weighting, Points(centroids), self.points, cell), cell, share)
-        return Grouping(Neighbourhoods(weighting, Points(centroids), self.points), cell, share)
+        sources = Points(centroids)
+        among_cells = Neighbourhoods(weighting, sources) if self._borrowing else None
+        if among_cells and not fixed:
+            return Grouping(BorrowedRadii(among_cells, self.points, cell), cell, share, among_cells)
+        return Grouping(Neighbourhoods(weighting, sources, self.points), cell, share, among_cells)
 
     def _squares(self, side: float) -> Array:
         steps = np.floor((self.points.positions - self.points.positions.min(axis=0)) / side)

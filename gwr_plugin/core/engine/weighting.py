@@ -29,9 +29,9 @@ TILES_IN_WINDOW = 128  # each is measured against every observation near the win
 # Pairs of location and observation in one window: a bound on time, or on memory if they are kept.
 STREAMED_PAIRS = 1 << 25
 KEPT_PAIRS = 1 << 21
-CACHED_RADII = 1 << 21  # 16 MB
+CACHED_RADII = 1 << 22  # 32 MB
 FEWEST_IN_BATCH, FEWEST_CACHED = 4, 8  # bandwidths, however large the layer: a search step compares that many
-CLOSING_IN, NEXT_TRIALS = 1.3, 1.1  # factors between the ranks of one step of a search, and beyond them
+CLOSING_IN, NEXT_TRIALS = 1.4, 1.25  # factors between the ranks of one step of a search, and beyond them
 SMALLEST_BANDWIDTH, LARGEST_BANDWIDTH = 1e-30, 1e30  # their squares must divide distances without overflow
 NEIGHBOURS_PER_WEIGHT = 3  # under the bisquare kernel, whose mean weight is a third
 COUNTED_LOCATIONS = 16  # enough for a rough count of the neighbours
@@ -107,7 +107,7 @@ class Neighbourhoods:
             return
         ranks = {self._rank(bandwidth) for bandwidth in bandwidths}
         if len(ranks) > 1 and max(ranks) < CLOSING_IN * min(ranks) and not ranks <= self._kth.keys():
-            # A search is closing in, and those that it may ask for next cost little more.
+            # A search is closing in, and the ranks that it may ask for next cost little more.
             around = range(
                 math.ceil(min(ranks) / NEXT_TRIALS), min(int(max(ranks) * NEXT_TRIALS), len(self.sources)) + 1
             )

@@ -13,11 +13,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import BATCH_NUMBERS, FEWEST_ROWS_AT_ONCE, Array, ratio, spans
+from ..arrays import BATCH_NUMBERS, FEWEST_ROWS_AT_ONCE, Array, ratio, scatter, spans
 from ..criteria import Score
 from ..engine.grouping import ROUGH, Grouping, Groupings
 from ..engine.moments import LocalDesign
 from ..engine.sums import kernel_sums
+from ..engine.weighting import Neighbourhoods
 from ..engine.windows import Table, Window
 from ..models.diagnostics import score_of
 from ..models.hat import HatRows
@@ -96,6 +97,9 @@ class GroupedScorer:
             chunks = spans(len(sides), max(FEWEST_ROWS_AT_ONCE, BATCH_NUMBERS // (local.pairs + local.levels)))
             table = np.asarray(sum(grouping.add_up(products(rows), rows) for rows in chunks)).__getitem__
 
+        if local.linear and grouping.among_cells and not self._by_location:
+            return self._along_planes(grouping, grouping.among_cells, bandwidth, table, weights, ticker)
+
         def work(window: Window) -> tuple[Array, ...]:
             sums = kernel_sums(window, table, table, offsets=local.linear).plain
             row = local.row(self._x[window.rows], np.zeros(local.levels))
@@ -105,3 +109,32 @@ class GroupedScorer:
             return fitted[:, 1:], leverage, solved[:, 0].T if self._by_location else np.empty((0, 0))
 
         return joined(grouping.neighbourhoods.map(work, grouping.bandwidth(bandwidth), ticker, size=local.window_size))
+
+    def _along_planes(
+        self,
+        grouping: Grouping,
+        among_cells: Neighbourhoods,
+        bandwidth: float,
+        table: Table,
+        weights: Array,
+        ticker: Ticker,
+    ) -> list[Array]:
+        """The same from one local linear fit per cell, whose gradients carry it to the cell's members."""
+        local, points, (order, starts) = self.model.local, self.groupings.points, grouping.members
+
+        def work(window: Window) -> tuple[Array, ...]:
+            sums = kernel_sums(window, table, table, offsets=True).plain
+            levels = local.contrasts(np.zeros(local.levels), len(window))[:, : local.levels]
+            solved = local.factor(sums, window).solve(np.concatenate([levels, local.cross(sums)], axis=1))
+            solved = np.ascontiguousarray(solved.transpose(2, 0, 1))
+            members, parts = order[starts[window.rows.start] : starts[window.rows.stop]], []
+            for rows in (members[part] for part in spans(len(members), BATCH_NUMBERS // solved[0].size + 1)):
+                x, cell = self._x[rows], grouping.cell[rows] - window.rows.start
+                east, north = points.offsets(window.positions[cell, None], points.positions[rows, None])
+                found = np.einsum("ni,nik->nk", np.hstack([x, x * east[:, 0], x * north[:, 0]]), solved[cell])
+                leverage = np.einsum("ni,ni->n", found[:, : local.levels], x) * weights[rows]
+                parts.append((found[:, local.levels :], np.clip(leverage, 0.0, 1.0)))
+            return tuple(joined(iter(parts)))
+
+        by_cell = joined(among_cells.map(work, grouping.bandwidth(bandwidth), ticker, size=local.window_size))
+        return [*(scatter(values, order, len(order)) for values in by_cell), np.empty((0, 0))]

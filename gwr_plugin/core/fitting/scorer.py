@@ -21,6 +21,7 @@ from .grouped_scorer import GroupedScorer
 
 # From this many weights on, a wide bandwidth is scored on fine cells even in the last comparisons.
 COSTLY_PAIRS = {True: 3e7, False: 3e8}  # by whether the family is linear
+LOCAL_LINEAR_COST = 4  # of a pair, against plain GWR
 FEWEST_IN_CELL = 4  # observations, for grouping to save anything
 SCORED_ALIKE = 1.7  # bandwidths within this factor, which is more than a step of the rough scan
 THOROUGH_TOLERANCE, QUICK_TOLERANCE = 1e-7, 1e-3  # of Fisher scoring; the score's error is about its square
@@ -82,4 +83,5 @@ class ModelScorer:
         else:
             covered = self._groupings.size(bandwidth, FINE) * FINE
         in_reach = min(covered * (weighting.kernel.reach / weighting.kernel.width) ** 2 * 2, self.count)
-        return covered >= FEWEST_IN_CELL * FINE and in_reach * self.count > COSTLY_PAIRS[self.model.family.linear]
+        work = in_reach * self.count * (LOCAL_LINEAR_COST if self.model.local.linear else 1)
+        return covered >= FEWEST_IN_CELL * FINE and work > COSTLY_PAIRS[self.model.family.linear]
