@@ -145,3 +145,21 @@ def test_a_field_that_is_constant_nearby_is_still_seen_to_be(request, kernel, ki
     assert 0.2 < np.isnan(expected.coefficients[:, 2]).mean() < 0.9
     assert found.status.tolist() == expected.status.tolist()
     close(found.predicted, expected.predicted)
+
+
+@pytest.mark.parametrize("kernel", ["bisquare", "epanechnikov", "uniform"])
+@pytest.mark.parametrize("degrees", [0.1, 1, 12, 24])
+def test_on_the_sphere_too(short_cuts, kernel, degrees):
+    """Across the antimeridian, with radii from 5 km to 2,000 km."""
+    random = np.random.default_rng(3)
+    places = random.uniform(-0.5, 0.5, (1500, 2)) * degrees + [180, 25]
+    points, order = Points.ordered(places, True, Monitor())
+    windows, values = (
+        Neighbourhoods(Weighting.named(kernel, "neighbours"), points).windows(700, Monitor()),
+        random.random((1500, 1)),
+    )
+    found = [sums.kernel_sums(window, values.__getitem__, "values", squared=1) for window in windows]
+    w = dense.weights(places[order], 700, kernel, geographic=True, targets=places[order][::10])
+    assert short_cuts
+    np.testing.assert_allclose(np.hstack([own.plain for own in found])[0, ::10], w @ values, rtol=1e-10)
+    np.testing.assert_allclose(np.hstack([own.squared for own in found])[0, ::10], w**2 @ values, rtol=1e-10)

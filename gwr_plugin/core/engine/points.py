@@ -178,6 +178,10 @@ class Points:
             return chord
         return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS), 1.0))
 
+    def chord(self, arc: Array) -> Array:
+        """The reverse, for arcs of less than half the globe."""
+        return 2 * EARTH_RADIUS * np.sin(arc / (2 * EARTH_RADIUS)) if self.geographic else arc
+
     @staticmethod
     def square_arcs(squared: Array) -> None:
         """Squared chords to squared great-circle distances, in place."""

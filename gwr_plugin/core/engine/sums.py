@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import BATCH_NUMBERS, Array, even_spans
 from .anchors import MOMENTS, moved, with_offsets
 from .lattice import Lattice, Summands
-from .polynomial import Interior
+from .polynomial import MOST_ARC_POWERS, Interior, arc_powers
 from .product import product
 from .rims import Rims
 from .windows import Patch, Table, Window
@@ -45,14 +45,15 @@ def kernel_sums(window: Window, table: Table, owner: Hashable, squared: int = 0,
     """
     shape = (MOMENTS if offsets else 1, len(window))
     sums = Sums(np.zeros((*shape, table(np.zeros(1, int)).shape[1])), np.zeros((*shape, squared)))
-    if not window.wide or window.left_out is not None:
+    # On the sphere each location has its own east and north, so offsets can share no anchor.
+    if not window.wide or window.left_out is not None or (offsets and window.sources.geographic):
         sums.add_patches(window.patches(table, offsets))
     elif window.lattice:
         _by_lattice(sums, window, window.lattice, table, owner)
     else:
         for rows, part in _compact_parts(window, 0):
             own = Sums(sums.plain[:, rows], sums.squared[:, rows])
-            if _is_compact(part):
+            if _is_compact(part) and not (part.sources.geographic and arc_powers(part.scale.max()) > MOST_ARC_POWERS):
                 _by_moments(own, part, table)
             else:
                 own.add_patches(part.patches(table, offsets))
@@ -111,9 +112,15 @@ def _compact_parts(window: Window, start: int) -> Iterator[tuple[slice, Window]]
 def _by_moments(sums: Sums, window: Window, table: Table) -> None:
     """Only the cells on the rims are met in pairs."""
     tiles, positions, offsets = window.tiles, window.sources.positions, len(sums.plain) > 1
-    rims = Rims(window.sources.cells, tiles, window.scale, window.scale)
+    radii = window.sources.chord(window.scale)
+    rims = Rims(window.sources.cells, tiles, radii, radii)
     interiors = [
-        (total, Interior(tiles, window.scale, power * (window.kernel.degree or 0), len(total) * total.shape[2]))
+        (
+            total,
+            Interior(
+                window.sources, tiles, window.scale, power * (window.kernel.degree or 0), len(total) * total.shape[2]
+            ),
+        )
         for power, total in sums.by_power()
     ]
     cells_at_once = BATCH_NUMBERS // (NUMBERS_PER_CELL * len(sums.plain) * sums.plain.shape[2]) + 1

@@ -91,9 +91,9 @@ class Neighbourhoods:
     def has_short_cut(self) -> bool:
         """Whether wide sums can be had without meeting every pair."""
         weighting, kernel = self.weighting, self.weighting.kernel
-        on_a_plane = not (self.sources.geographic or weighting.timing or weighting.kind == "rank")
-        suitable = kernel.degree is not None or kernel is KERNELS["gaussian"]
-        return on_a_plane and suitable and len(self.sources) >= LARGE_LAYER
+        by_distance = not (weighting.timing or weighting.kind == "rank")
+        suitable = kernel.degree is not None or (kernel is KERNELS["gaussian"] and not self.sources.geographic)
+        return by_distance and suitable and len(self.sources) >= LARGE_LAYER
 
     def with_timing(self, timing: Timing | None) -> Neighbourhoods:
         """The radii are shared."""
