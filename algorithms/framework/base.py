@@ -45,6 +45,7 @@ class Algorithm(QgsProcessingAlgorithm):
     STAGES: tuple[Stage, ...] = (READING, COMPUTING, *REPORTING)
     PARAMETERS: Block = ()
     SEARCHES_AGAIN = False  # given a fitted model, whose bandwidth it would otherwise take
+    MODEL: ClassVar[Mapping[str, Any]] = {}  # the options that make it this algorithm
     NUMBERS: ClassVar[Mapping[str, str]] = {}  # the numeric outputs, with their labels
     TEXTS: ClassVar[Mapping[str, str]] = {}
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING
 
 from ...gwr_plugin import core
 from ...gwr_plugin.translation import tr
@@ -50,7 +50,6 @@ class FitAlgorithm(Algorithm):
     GROUP = "fit"
     STAGES = (READING, COMPUTING, *REPORTING, WRITING_FEATURES)
     NUMBERS, TEXTS = FIT_NUMBERS, FIT_TEXTS
-    MODEL: ClassVar[Mapping[str, Any]] = {}  # the options that make it this algorithm
 
     def work(self, job: Job) -> Results:
         from ...gwr_plugin.core.storage.fitted_model import Coordinates

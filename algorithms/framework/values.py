@@ -59,6 +59,9 @@ class Values:
     def given(self, parameter: Parameter[Any]) -> bool:
         return parameter.name in self._given
 
+    def by_name(self) -> dict[str, Any]:
+        return dict(self._read)
+
     def options(self, **fixed: Any) -> Options:
         """From the parameters that are named like its fields. The algorithm itself decides those in `fixed`."""
         names = [own.name for own in fields(Options) if own.name.upper() in self.declared]

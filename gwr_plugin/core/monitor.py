@@ -6,11 +6,12 @@ import copy
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Callable
 
+from .pace import WHOLE_BAR, Pace
 from .ticker import Bar, Feedback, Ticker
 
 MOST_THREADS = 8  # more would mostly wait for the interpreter lock
-WHOLE_BAR = 100.0
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,15 @@ def available_cores() -> int:
 class Monitor(Ticker):
     """A run's progress bar, its Cancel button, and the threads that may work on it."""
 
-    def __init__(self, feedback: Feedback | None = None, threads: int | None = None) -> None:
+    def __init__(
+        self,
+        feedback: Feedback | None = None,
+        threads: int | None = None,
+        on_long_run: Callable[[], None] | None = None,
+    ) -> None:
+        """`on_long_run` is called once, as soon as the run looks like taking more than a minute."""
         threads = threads if threads and threads > 0 else min(available_cores(), MOST_THREADS)
-        super().__init__(Bar(feedback), threads, WHOLE_BAR, loops=1)
+        super().__init__(Bar(feedback, Pace(on_long_run) if on_long_run else None), threads, WHOLE_BAR, loops=1)
 
     def announce(self, text: str) -> None:
         self._bar.next_title = text

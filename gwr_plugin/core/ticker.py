@@ -10,6 +10,7 @@ from contextlib import closing
 from typing import Callable, Protocol, TypeVar
 
 from .errors import Cancelled
+from .pace import Pace
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -34,13 +35,15 @@ class Feedback(Protocol):
 class Bar:
     """A run's one progress bar, in per cent. It never moves back."""
 
-    def __init__(self, feedback: Feedback | None) -> None:
-        self.feedback = feedback
+    def __init__(self, feedback: Feedback | None, pace: Pace | None = None) -> None:
+        self.feedback, self._pace = feedback, pace
         self.position = self._shown = 0.0
         self.next_title = ""  # shown when its work begins, so that a stage with nothing to do is not announced
 
     def move_to(self, position: float) -> None:
         self.position = max(self.position, position)
+        if self._pace:
+            self._pace.reached(self.position)
         if self.feedback is not None and self.position >= self._shown + SMALLEST_MOVE:
             self._shown = self.position
             self.feedback.setProgress(self.position)

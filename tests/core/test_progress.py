@@ -5,6 +5,7 @@ from samples import Watcher
 
 from gwr_plugin.core import Monitor
 from gwr_plugin.core.monitor import Stage
+from gwr_plugin.core.pace import Pace
 
 FIRST, SECOND, THIRD = Stage("First", share=1), Stage("Second", share=2, loops=2), Stage("Third", share=1)
 
@@ -34,3 +35,23 @@ def test_a_loop_inside_a_worker_starts_no_threads_and_moves_no_bar():
 
     assert all(list(monitor.map(is_alone, range(4))))
     assert watcher.seen == [0, 25, 50, 75, 100]
+
+
+def told_at(course):
+    """The seconds at which a run that passes these (seconds, per cent) says that it is long."""
+    now, told = [0.0], []
+    pace = Pace(lambda: told.append(now[0]), lambda: now[0])
+    for now[0], position in course:
+        pace.reached(position)
+    return told
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(20, []), (58, []), (65, [4]), (3000, [4])])
+@pytest.mark.parametrize("head_start", [0, 60])
+def test_a_long_run_says_so_once_and_early(seconds, expected, head_start):
+    course = [(second, head_start + (100 - head_start) * second / seconds) for second in range(seconds + 1)]
+    assert told_at(course) == expected
+
+
+def test_a_run_that_slows_down_says_so_then():
+    assert told_at([(1, 5), (5, 50), (20, 55), (40, 60), (50, 61)]) == [40]

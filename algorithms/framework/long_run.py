@@ -1,0 +1,42 @@
+"""What a long run says of itself, and of what would shorten it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+QUICK_KERNELS, QUICK_TYPES = ("bisquare", "gaussian", "epanechnikov", "uniform"), ("neighbours", "fixed")
+IF_SET = {
+    "PERMUTATIONS": "lower PERMUTATIONS",
+    "FOLDS": "choose fewer MODELS or FOLDS",
+    "ALL_KERNELS": "turn off ALL_KERNELS",
+    "STEP": "take a larger STEP, or none",
+}
+
+
+def long_run_notice(given: Mapping[str, Any], searches: bool, geographic: bool) -> str:
+    """`given` has the algorithm's parameters by name, with any that it fixes itself."""
+    remedies = [
+        *_about_the_model(given, searches, geographic),
+        *(text for name, text in IF_SET.items() if given.get(name)),
+    ]
+    if "CELL_SIZE" in given:
+        remedies.append("take a larger CELL_SIZE or a smaller EXTENT")
+    remedies.append("try the model on a part of the data first")
+    return f"This run looks like taking more than a minute. To shorten it: {'; '.join(remedies)}."
+
+
+def _about_the_model(given: Mapping[str, Any], searches: bool, geographic: bool) -> list[str]:
+    remedies, kernel = [], given.get("KERNEL", QUICK_KERNELS[0])
+    if given.get("MULTISCALE"):
+        remedies += ["give the BANDWIDTHS that an earlier run found"] * (not given.get("BANDWIDTHS"))
+    elif searches and "CRITERION" in given and not given.get("BANDWIDTH"):
+        remedies.append("give the BANDWIDTH that an earlier run found")
+    mixed = given.get("GLOBAL_TERMS") or given.get("GLOBAL_INTERCEPT")
+    if mixed or given.get("TIME_FIELD") or given.get("FAMILY", "gaussian") != "gaussian":
+        remedies.append("lower BANDWIDTH or SEARCH_MAX, since this model's time grows with its neighbours")
+    elif kernel not in QUICK_KERNELS or given.get("BANDWIDTH_TYPE", QUICK_TYPES[0]) not in QUICK_TYPES:
+        remedies.append("choose the bisquare kernel with nearest neighbours, which stays quick at wide bandwidths")
+    elif geographic and (kernel == "gaussian" or given.get("LOCAL_LINEAR")):
+        remedies.append("reproject the layer from degrees to metres, in which wide bandwidths are quicker")
+    return remedies
