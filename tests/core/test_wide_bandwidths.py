@@ -20,8 +20,8 @@ WIDE = [
 def short_cuts(monkeypatch):
     """Small layers take them too. The list grows with each use."""
     used = []
-    for module, name in ((weighting, "LARGE_LAYER"), (weighting, "WIDE_FROM"), (weighting, "CROWD"), (sums, "CROWD")):
-        monkeypatch.setattr(module, name, 100)
+    for name in ("LARGE_LAYER", "MOMENTS_FROM", "LATTICE_FROM", "LATTICES_FROM"):
+        monkeypatch.setattr(weighting, name, 100)
     monkeypatch.setattr(nearest, "WIDE_RANK", 50)
     for owner, name in ((sums.Interior, "sums"), (sums.Lattice, "sums")):
         original = getattr(owner, name)
@@ -85,8 +85,9 @@ def test_diagnostics_and_predictions_are_those_of_the_pairs(request, kernel, kin
     [("bisquare", "neighbours", 0.55), ("uniform", "neighbours", 0.3), ("gaussian", "neighbours", 0.3),
      ("gaussian", "fixed", 0.2), ("gaussian", "fixed", 20)],
 )  # fmt: skip
-def test_a_large_layers_sums_are_off_by_less_than_1e_10(layout, kernel, kind, share):
+def test_a_large_layers_sums_are_off_by_less_than_1e_10(monkeypatch, layout, kernel, kind, share):
     """The manual's bound, for each weight and its square, at the layer sizes where the short cuts begin."""
+    monkeypatch.setattr(weighting, "LATTICES_FROM", weighting.LATTICE_FROM)
     points, some = ordered(layouts(6000, 1)[layout] + [612_000, 5_340_000]), slice(7, None, 150)
     bandwidth = share * (
         len(points) if kind == "neighbours" else np.ptp(np.quantile(points.positions[:, 0], [0.1, 0.9]))
@@ -163,3 +164,18 @@ def test_on_the_sphere_too(short_cuts, kernel, degrees):
     assert short_cuts
     np.testing.assert_allclose(np.hstack([own.plain for own in found])[0, ::10], w @ values, rtol=1e-10)
     np.testing.assert_allclose(np.hstack([own.squared for own in found])[0, ::10], w**2 @ values, rtol=1e-10)
+
+
+def test_a_term_that_rests_on_the_gaussian_tail_keeps_its_digits(short_cuts):
+    """Where the dummy's features have weights near 1e-8, the squared ones are far below what the kernel cuts off."""
+    sample = simulate(700)
+    x = np.column_stack([sample.x[:, :2], sample.places[:, 0] > 620_500])
+    result = fit(
+        Dataset.from_arrays(sample.places, sample.y, x[:, 1:]), Options("gaussian", "fixed", 1400, test_variation=False)
+    )
+    w = dense.weights(sample.places, 1400, "gaussian", "fixed")
+    expected = dense.gwr(sample.places, x, sample.y, w)
+    assert short_cuts
+    assert (w @ x[:, 2]).min() < 1e-7
+    np.testing.assert_allclose(result.standard_errors, expected.errors, rtol=1e-6)
+    assert (np.abs(result.coefficients - expected.coefficients) < 1e-6 * expected.errors).all()

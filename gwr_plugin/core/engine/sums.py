@@ -14,11 +14,10 @@ from .product import product
 from .rims import Rims
 from .windows import Patch, Table, Window
 
-# In bandwidths: moments about a middle that is farther from a location would cancel more than five digits.
-MOMENT_RANGE = 1.5
+# In bandwidths: moments about a middle that is farther from a location could cancel more than three digits.
+MOMENT_RANGE = 0.9
 FEWEST_TILES = 2  # that share their cells' moments to any gain
 NUMBERS_PER_CELL = 64  # for each column: a cell's table and its moments
-CROWD = 3000  # observations in reach, from which the lattice is quicker than the pairs
 
 
 class Sums:
@@ -82,7 +81,7 @@ def add_moments(sums: Array, rows: Array, weights: Array, offsets: Sequence[Arra
 def _by_lattice(sums: Sums, window: Window, lattice: Lattice, table: Table, owner: Hashable) -> None:
     """Locations with few neighbours meet them in pairs, so that no lattice is filled for empty country."""
     tiles, offsets = window.tiles, len(sums.plain) > 1
-    crowded = window.sources.rough_distance(tiles.centres, CROWD) < tiles.least(window.reach)
+    crowded = window.sources.rough_distance(tiles.centres, lattice.crowd) < tiles.least(window.reach)
     crowded = np.repeat(crowded, np.diff(tiles.bounds))
     if len(rows := np.flatnonzero(~crowded)):
         own = Sums(sums.plain[:, rows], sums.squared[:, rows])

@@ -109,7 +109,12 @@ class Tiles:
         for tiles, picks in stacks:
             rows = self.rows[tiles]
             if by_product[tiles].all():
-                yield rows, picks, product(origins[rows], others.take(picks, axis=1).swapaxes(0, 1))
+                theirs = (
+                    others[None, :, :-1]
+                    if picks_all(picks, len(places) - 1)
+                    else others.take(picks, axis=1).swapaxes(0, 1)
+                )
+                yield rows, picks, product(origins[rows], theirs)
             else:
                 squared = squared_chords(self.positions[rows], places.take(picks, axis=0))
                 yield rows, picks, np.multiply(squared, factors[rows, None], out=squared)
@@ -121,6 +126,11 @@ def padded(chosen: Array, counts: Array, width: int) -> Array:
     starts = np.repeat(np.arange(len(counts)) * chosen.shape[1], counts)
     picks[np.arange(picks.shape[1]) < counts[:, None]] = chosen.ravel().nonzero()[0] - starts
     return picks
+
+
+def picks_all(picks: Array, count: int) -> bool:
+    """Whether a stack is one tile that picks every column, so that nothing need be copied."""
+    return picks.shape == (1, count) and bool(picks.max() < count)
 
 
 def with_far_point(positions: Array) -> Array:

@@ -17,7 +17,7 @@ from .kernels import KERNELS, Kernel
 from .lattice import Lattice
 from .nearest import kth_distances, widened
 from .points import REACH_SLACK, TIE_ROUNDING, Points
-from .sums import CROWD, column_sums
+from .sums import column_sums
 from .tiles import batch_size, batches, tile_size
 from .timing import Timing
 from .weight_sum import solve_radii
@@ -38,7 +38,8 @@ COUNTED_LOCATIONS = 16  # enough for a rough count of the neighbours
 ALL_IN_REACH_BELOW = 600  # observations: counting would cost more than assuming the worst
 ONE_TILE_BELOW, LARGE_TILE = 200, 256  # observations so few that every location shares them all
 TILE_MARGIN = 300  # observations that a tile meets beyond one location's own
-WIDE_FROM = 1200  # neighbours, from which moments are quicker than the pairs
+# Observations in reach, from which a short cut is quicker than the pairs. Varying radii need several lattices.
+MOMENTS_FROM, LATTICE_FROM, LATTICES_FROM = 1500, 4000, 14_000
 LARGE_LAYER = 5000  # observations: for fewer, all the pairs take under a second
 FEWEST_IN_WINDOW = 8  # however many neighbours each has
 
@@ -180,7 +181,8 @@ class Neighbourhoods:
         neighbours = (
             float(len(self.sources)) if len(self.sources) < ALL_IN_REACH_BELOW else float(self._counts(reach).mean())
         )
-        wide = not keep and self.has_short_cut and neighbours >= (WIDE_FROM if kernel.compact else CROWD)
+        crowd = MOMENTS_FROM if kernel.compact else LATTICE_FROM if self.weighting.kind == "fixed" else LATTICES_FROM
+        wide = not keep and self.has_short_cut and neighbours >= crowd
         tile = LARGE_TILE if len(self.sources) < ONE_TILE_BELOW else tile_size(count, len(self.sources))
         by_pairs = math.inf if wide else (KEPT_PAIRS if keep else STREAMED_PAIRS) / (neighbours + TILE_MARGIN)
         size = int(max(FEWEST_IN_WINDOW, min(size, batch_size(count), TILES_IN_WINDOW * tile, by_pairs)))
@@ -198,7 +200,7 @@ class Neighbourhoods:
             timing=self.weighting.timing,
             times=self.targets.times if self.weighting.timing else None,
             wide=wide,
-            lattice=Lattice(self.sources, float(scale.min()), ticker) if wide and not kernel.compact else None,
+            lattice=Lattice(self.sources, float(scale.min()), crowd, ticker) if wide and not kernel.compact else None,
         )
         return [replace(whole.subset(rows, bounds), rows=rows) for rows, bounds in batches(count, size, tile)]
 

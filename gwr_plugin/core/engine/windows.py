@@ -15,7 +15,7 @@ from ..ticker import Ticker
 from .kernels import Kernel
 from .lattice import Lattice
 from .points import TIE_ROUNDING, Points
-from .tiles import FAR, Tiles
+from .tiles import FAR, Tiles, picks_all
 from .timing import Timing
 
 POOL_SIZE = 4096  # observations whose table is worked out at once, at the least
@@ -146,7 +146,13 @@ class Window:
             if not straight:
                 squared = self._as_measured(squared, picks == len(places))
                 squared *= inverse[rows, None]
-            yield Patch(rows, pool, picks, squared, values.take(picks, axis=0))
+            yield Patch(
+                rows,
+                pool,
+                picks,
+                squared,
+                values[None, :-1] if picks_all(picks, len(places)) else values.take(picks, axis=0),
+            )
 
     def _as_measured(self, squared: Array, padding: Array) -> Array:
         """Squared chords as squared ranks, or as squared distances along the sphere."""
