@@ -58,7 +58,7 @@ def main() -> None:
         parser.error(f"no such case: {', '.join(unknown)}")
 
     print("| case | seconds | peak MB | bandwidth | AICc | beside it |\n|---|--:|--:|--:|--:|---|")
-    seconds = {}
+    seconds, peers_run = {}, set()
     for name in arguments.cases or CASES:
         case = CASES[name]
         if case.source in ("lucas", "dated-lucas", "georgia") and not SHARED.is_dir():
@@ -70,7 +70,8 @@ def main() -> None:
         own, notes = ours(name, folder, arguments.once), []
         seconds[name] = own["seconds"]
         if case.peer and not arguments.no_mgwr:
-            other = peer(case.peer, folder, arguments.reuse_mgwr)
+            other = peer(case.peer, folder, arguments.reuse_mgwr or (case.peer, folder) in peers_run)
+            peers_run.add((case.peer, folder))
             outcome = f"AICc {other['aicc']:.2f}" if other["aicc"] else "stopped by a singular matrix"
             notes.append(
                 f"peer: {other['seconds']:.0f} s, {other['megabytes']:,.0f} MB, {outcome}. "

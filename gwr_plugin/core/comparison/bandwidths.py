@@ -89,7 +89,7 @@ def select_bandwidth(
 
     def scan(own: Scorer) -> Search:
         if step is None:
-            return search_bandwidth(own, limits, rule.criterion, scoring)
+            return search_bandwidth(own, limits, rule.criterion, scoring, skipping=model.family.linear)
         return score_steps(own, limits, rule.criterion, step, scoring)
 
     search = scorer.settle(scan, limits.high, scoring) if model.family.quasi else scan(scorer)

@@ -19,6 +19,7 @@ from .windows import Window
 ROUGH, FINE = 24, 200  # the fewest cells under one kernel
 KEPT_GROUPINGS = 8  # a scan's worth
 ROUGH_REACH, FINE_REACH = 1.7, 2.3  # in kernel widths: the weights beyond matter less than the grouping
+BORROWED_FROM = 300  # observations under one kernel: for fewer, their own radii cost little
 WORTH_GROUPING = 0.6  # cells per observation, above which grouping saves too little
 
 
@@ -113,7 +114,7 @@ class Groupings:
         share = 1.0 if fixed else len(counts) / len(cell)
         sources = Points(centroids)
         among_cells = Neighbourhoods(weighting, sources) if self._borrowing else None
-        if among_cells and not fixed:
+        if among_cells and not fixed and size * cells >= BORROWED_FROM:
             return Grouping(BorrowedRadii(among_cells, self.points, cell), cell, share, among_cells)
         return Grouping(Neighbourhoods(weighting, sources, self.points), cell, share, among_cells)
 

@@ -42,7 +42,9 @@ def best_bandwidth(model: Model, rule: BandwidthRule, ticker: Ticker) -> Search:
     rule = suited(rule, model.design.points)
     limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
     scorer = QuasiScorer(ModelScorer(model, [rule.criterion]), rule.phi or 1.0)
-    search = partial(search_bandwidth, limits=limits, criterion=rule.criterion, ticker=ticker)
+    search = partial(
+        search_bandwidth, limits=limits, criterion=rule.criterion, ticker=ticker, skipping=model.family.linear
+    )
     return scorer.settle(search, limits.high, ticker) if model.family.quasi and not rule.phi else search(scorer)
 
 

@@ -38,6 +38,7 @@ class GroupedScorer:
         start = model.cold_start
         self._cold = local.columns @ start.local[: local.levels] + model.problem(start).offset
         self._eta, self._design = self._cold, model.design  # from the last step, with its shape
+        self._summed: tuple[Grouping, Array] | None = None
 
     def scores(
         self, bandwidths: Sequence[float], cells: int, ticker: Ticker, cell_size: float | None = None
@@ -94,8 +95,11 @@ class GroupedScorer:
 
         table: Table = products
         if grouping.neighbourhoods.sources is not self.groupings.points:
-            chunks = spans(len(sides), max(FEWEST_ROWS_AT_ONCE, BATCH_NUMBERS // (local.pairs + local.levels)))
-            table = np.asarray(sum(grouping.add_up(products(rows), rows) for rows in chunks)).__getitem__
+            # A linear model's weights and sides are the same at every bandwidth.
+            if not (self.model.family.linear and self._summed and self._summed[0] is grouping):
+                chunks = spans(len(sides), max(FEWEST_ROWS_AT_ONCE, BATCH_NUMBERS // (local.pairs + local.levels)))
+                self._summed = grouping, np.asarray(sum(grouping.add_up(products(rows), rows) for rows in chunks))
+            table = self._summed[1].__getitem__
 
         if local.linear and grouping.among_cells and not self._by_location:
             return self._along_planes(grouping, grouping.among_cells, bandwidth, table, weights, ticker)

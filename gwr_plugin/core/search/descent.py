@@ -66,6 +66,8 @@ def _inside(trail: Trail, here: float, bracket: Sequence[float]) -> list[float]:
     if vertex is None:
         return [math.sqrt(here * end) for end in bracket if end != here and width > WORTH_HALVING]
     lowest, promised, curvature = vertex
+    if trail.is_smooth_at(here):  # then one near end gives the slope
+        rise = min(trail.value(bracket[0]), trail.value(bracket[-1])) - trail.value(here)
     if trail.value(here) - promised < WORTHWHILE_GAIN * settled.rise and rise < TRUSTED_RISES * settled.rise:
         return []
     spread = min(math.sqrt(settled.rise / curvature), width * WIDEST_SPREAD)

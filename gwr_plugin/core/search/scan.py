@@ -23,6 +23,7 @@ FINE_STEP, ROUGH_STEP = 1.12, 1.6  # from one bandwidth of the scan to the next
 MOST_VALLEYS = 3  # each costs a dozen scores, and curves seldom have more
 WIDEST_EXHAUSTIVE_RANGE = 2000  # ranks can run far beyond n
 STEP_NEAR, STEP_FROM_SCAN = 0.06, 0.07  # in log bandwidth: about how far each kind of start is from the minimum
+STEP_IF_SMOOTH = 0.22  # wide enough for the first three scores to bracket the minimum
 SCAN_RIDGE = 1.0  # of AICc: a shallower dip in the rough scan is its own noise
 SCAN_ERROR, SCAN_ERROR_PER_PARAMETER = 10, 0.1  # of AICc: how far the rough scan may misjudge a valley
 MOST_STEPS = 10_000  # more are surely a slip in STEP's units
@@ -30,9 +31,9 @@ STEP_ROUNDING = 1e-9  # so that a range of whole steps keeps its last one
 
 
 def search_bandwidth(
-    scorer: Scorer, limits: Limits, criterion: str, ticker: Ticker, near: float | None = None
+    scorer: Scorer, limits: Limits, criterion: str, ticker: Ticker, near: float | None = None, skipping: bool = False
 ) -> Search:
-    """With `near`, looks only downhill from that bandwidth."""
+    """With `near`, looks only downhill from that bandwidth. `skipping` is for scores that do not build on the last."""
     trail = Trail(scorer, limits, criterion)
     scan: list[Score] = []
     if limits.whole_numbers and scorer.count <= EXHAUSTIVE_UP_TO and limits.high - limits.low < WIDEST_EXHAUSTIVE_RANGE:
@@ -45,9 +46,9 @@ def search_bandwidth(
         for index in valleys(values)[:MOST_VALLEYS]:
             polish(trail, ladder[max(index - 1, 0)], ladder[min(index + 1, len(ladder) - 1)], ticker)
     else:
-        scan = scorer.rough(limits.ladder(ROUGH_STEP), ticker)[::-1]
+        scan = _rough_scan(trail, skipping, ticker)
         for start in _starts(scan, criterion):
-            descend(trail, start, STEP_FROM_SCAN, ticker)
+            descend(trail, start, STEP_IF_SMOOTH if trail.is_smooth_at(start) else STEP_FROM_SCAN, ticker)
     return replace(outcome_of(trail), scan=tuple(scan))
 
 
@@ -80,6 +81,19 @@ def outcome_of(trail: Trail) -> Search:
             "model. Raise SEARCH_MAX or leave it empty, use fewer fields, or add features."
         )
     return Search(trail.criterion, trail.limits, best, tuple(trail.scores[key] for key in sorted(trail.scores)))
+
+
+def _rough_scan(trail: Trail, skipping: bool, ticker: Ticker) -> list[Score]:
+    """In order of bandwidth. With `skipping`, a large layer gets every other rung, then those beside each valley."""
+    scorer, ladder = trail.scorer, trail.limits.ladder(ROUGH_STEP)
+    if not (trail.large and skipping):
+        return scorer.rough(ladder, ticker)[::-1]
+    first = sorted({0, *range(len(ladder) - 1, 0, -2)})
+    scan = scorer.rough([ladder[rung] for rung in first], ticker)[::-1]
+    lowest = [first[index] for index in valleys([score.badness(trail.criterion) for score in scan])]
+    beside = {rung + way for rung in lowest for way in (-1, 1)} & set(range(len(ladder))) - set(first)
+    scan += scorer.rough([ladder[rung] for rung in beside], ticker) if beside else []
+    return sorted(scan, key=lambda score: score.bandwidth)
 
 
 def _starts(scan: Sequence[Score], criterion: str) -> list[float]:

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from ..criteria import Score
+from ..engine.weighting import LARGE_LAYER
 from ..ticker import Ticker
 from .limits import Limits
 
 THOROUGH_UP_TO = 1000  # observations for which every score is exact, and the minimum is found to full precision
+SMOOTH_FROM = 300  # neighbours: with fewer, each one more jolts the score
 
 
 class Scorer(Protocol):
@@ -29,6 +31,11 @@ class Trail:
         self.scorer, self.limits, self.criterion = scorer, limits, criterion
         self.scores = {score.bandwidth: score for score in known}
         self.thorough = scorer.count <= THOROUGH_UP_TO
+        self.large = scorer.count >= LARGE_LAYER
+
+    def is_smooth_at(self, bandwidth: float) -> bool:
+        """Whether a parabola through a few scores can be believed there."""
+        return self.large and (bandwidth >= SMOOTH_FROM or not self.limits.whole_numbers)
 
     def value(self, bandwidth: float) -> float:
         return self.scores[bandwidth].badness(self.criterion)
