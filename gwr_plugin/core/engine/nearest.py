@@ -33,15 +33,19 @@ def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], ticker
     wide = ranks[0] >= max(WIDE_RANK, CLOSE_RANKS * ranks[-1])
     squares = _between_guesses if wide else _from_rings
     size = min(size, max(SMALLEST_BATCH, BATCH_PAIRS // (ranks[-1] - ranks[0] * wide + 1)))
-    tree = sources.tree
+    tree, chords = sources.tree, np.empty((len(ranks), len(targets)))
 
-    def measure(batch: tuple[slice, Array]) -> Array:
-        positions = targets.positions[batch[0]]
+    def measure(batch: tuple[slice, Array]) -> None:
+        rows, bounds = batch
         if ranks[-1] <= TREE_IS_FASTER_UP_TO:
-            return tree.query(positions, list(ranks))[0].T
-        return np.sqrt(squares(sources, Tiles(positions, batch[1]), np.asarray(ranks), ticker))
+            chords[:, rows] = tree.query(targets.positions[rows], list(ranks))[0].T
+        else:
+            np.sqrt(
+                squares(sources, Tiles(targets.positions[rows], bounds), np.asarray(ranks), ticker), out=chords[:, rows]
+            )
 
-    return sources.arc(np.concatenate(list(ticker.map(measure, batches(len(targets), size, tile))), axis=1))
+    list(ticker.map(measure, batches(len(targets), size, tile)))
+    return sources.arc(chords)
 
 
 def _between_guesses(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker, doubt: float = 1.0) -> Array:
@@ -86,14 +90,12 @@ def _from_rings(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker) -> 
     column = np.arange(picks.shape[1])
     np.copyto(picks, inside.argmax(axis=1)[order, None], where=(column >= counts[:, None]) & (column < widths[:, None]))
     others, origins = with_far_point(pool), positions[tiles.rows[order]]
-    ceilings, found = np.square(outer + 2 * tile_radii)[order], []
+    ceilings, squared = np.square(outer + 2 * tile_radii)[order], np.empty((len(positions), len(ranks))).T
     for group in groups:
         ticker.tick()
         block = squared_chords(origins[group], others.take(picks[group, : widths[group].max()], axis=0))
         places, tops = ranks - (passed[group.start] + 1), np.repeat(ceilings[group], block.shape[1])
-        found.append(smallest(block.reshape(-1, block.shape[2]), places, tops))
-    squared = np.empty((len(ranks), len(positions)))
-    squared[:, tiles.rows[order].ravel()] = np.concatenate(found).T
+        squared.T[tiles.rows[order[group]].ravel()] = smallest(block.reshape(-1, block.shape[2]), places, tops)
 
     # Where the guess fell short, what was found is an upper bound, so a second look is certain.
     short = np.sqrt(squared[-1]) + tiles.away > np.repeat(guesses, np.diff(tiles.bounds))

@@ -48,8 +48,9 @@ def _by_radix_sort(block: Array, places: Array, ceilings: Array) -> Array:
     Rounding keeps the order, so a value's place is off only among those that share its key.
     """
     ceilings, width = np.maximum(ceilings, TINY)[:, None], block.shape[1]
-    keys = np.minimum(block, ceilings)
-    keys = np.multiply(keys, LARGEST_KEY / ceilings, out=keys).astype(np.uint16)
+    with np.errstate(over="ignore"):
+        keys = np.multiply(block, LARGEST_KEY / ceilings, out=np.empty(block.shape, np.float32), casting="same_kind")
+    keys = np.minimum(keys, np.full(width, LARGEST_KEY, np.float32), out=keys).astype(np.uint16)
     start, stop = max(places[0] - SHARED_KEYS, 0), min(places[-1] + 1 + SHARED_KEYS, width)
     span = np.argsort(keys, axis=1, kind="stable")[:, start:stop] + np.arange(0, block.size, width)[:, None]
     values = np.sort(block.take(span), axis=1, kind="stable")[:, places - start]  # quick, as they are nearly sorted

@@ -70,6 +70,15 @@ class Tiles:
     def least(self, values: Array) -> Array:
         return np.minimum.reduceat(values, self.bounds[:-1])
 
+    def around(self, reach: Array) -> tuple[Array, Array]:
+        """For each tile, the centre and radius of a circle that holds all of its locations' own.
+
+        It leans away from a crowd, where adaptive radii are shorter, and so takes in far fewer observations.
+        """
+        centres = (self.least(self.positions - reach[:, None]) + self.largest(self.positions + reach[:, None])) / 2
+        away = np.linalg.norm(self.positions - np.repeat(centres, np.diff(self.bounds), axis=0), axis=1)
+        return centres, self.largest(away + reach)
+
     def stacks(self, counts: Array, size: int = STACK_SIZE) -> tuple[Array, list[slice]]:
         """The tiles in descending order of `counts`, cut into groups in which little is padding."""
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]

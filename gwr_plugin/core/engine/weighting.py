@@ -31,7 +31,7 @@ STREAMED_PAIRS = 1 << 25
 KEPT_PAIRS = 1 << 21
 CACHED_RADII = 1 << 22  # 32 MB
 FEWEST_IN_BATCH, FEWEST_CACHED = 4, 8  # bandwidths, however large the layer: a search step compares that many
-CLOSING_IN, NEXT_TRIALS = 1.58, 1.1  # factors between the ranks of one step of a search, and beyond them
+CLOSING_IN, NEXT_TRIALS = 1.5, 1.16  # factors: across one step of a search, and from its middle to the next step
 SMALLEST_BANDWIDTH, LARGEST_BANDWIDTH = 1e-30, 1e30  # their squares must divide distances without overflow
 NEIGHBOURS_PER_WEIGHT = 3  # under the bisquare kernel, whose mean weight is a third
 COUNTED_LOCATIONS = 16  # enough for a rough count of the neighbours
@@ -108,11 +108,10 @@ class Neighbourhoods:
             return
         ranks = {self._rank(bandwidth) for bandwidth in bandwidths}
         if len(ranks) > 1 and max(ranks) < CLOSING_IN * min(ranks) and not ranks <= self._kth.keys():
-            # A search is closing in, and the ranks that it may ask for next cost little more.
-            around = range(
-                math.ceil(min(ranks) / NEXT_TRIALS), min(int(max(ranks) * NEXT_TRIALS), len(self.sources)) + 1
-            )
-            ranks = set(around) if len(around) * len(self.targets) <= CACHED_RADII else ranks
+            # A search is closing in, and the ranks that it will ask for next cost little more.
+            middle = math.sqrt(min(ranks) * max(ranks))
+            around = range(math.ceil(middle / NEXT_TRIALS), min(int(middle * NEXT_TRIALS), len(self.sources)) + 1)
+            ranks = ranks.union(around) if (len(around) + len(ranks)) * len(self.targets) <= CACHED_RADII else ranks
         self._measure(ranks, ticker)
 
     def through(self, bandwidths: Sequence[float], ticker: Ticker) -> Iterator[float]:

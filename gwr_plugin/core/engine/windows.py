@@ -98,10 +98,14 @@ class Window:
         bounds = self.tile_bounds
         return Tiles.of_size(self.positions, self.tile) if bounds is None else Tiles(self.positions, bounds)
 
+    @cached_property
+    def _circles(self) -> tuple[Array, Array]:
+        return self.tiles.around(self.reach)
+
     @property
     def nearby(self) -> Array:
         """Ascending indices that include every observation with a weight."""
-        return self.sources.near(self.tiles.centres, self.tiles.largest(self.tiles.away + self.reach))
+        return self.sources.near(*self._circles)
 
     def patches(self, table: Table, offsets: bool = False) -> Iterator[Patch]:
         """`table` gives one row of values for each observation index; it is called pool by pool."""
@@ -125,13 +129,13 @@ class Window:
 
     def scaled_squares(self, table: Table) -> Iterator[Patch]:
         """Patches that hold (distance / scale)², or the same of ranks, in place of weights."""
-        tiles, nearby = self.tiles, self.nearby
-        reach = np.square(tiles.largest(tiles.away + self.reach))[:, None]
+        nearby, (centres, radii) = self.nearby, self._circles
+        reach = np.square(radii)[:, None]
         at_once = max(POOL_SIZE, 3 * len(self)) if self.split and not self.by_rank else len(nearby)
         for part in even_spans(len(nearby), at_once):
             pool = np.r_[nearby[part], nearby[part.stop - 1]]
-            near = cdist(tiles.centres, self.sources.positions.take(nearby[part], axis=0), "sqeuclidean") <= reach
-            yield from self.measured(pool, table(pool), tiles.picked(near))
+            near = cdist(centres, self.sources.positions.take(nearby[part], axis=0), "sqeuclidean") <= reach
+            yield from self.measured(pool, table(pool), self.tiles.picked(near))
 
     def measured(self, pool: Array, values: Array, stacks: Iterable[tuple[Array, Array]]) -> Iterator[Patch]:
         """The same for given stacks of tiles, with their picks from a pool and its table."""
