@@ -113,7 +113,7 @@ def bandwidth_curve(
         curve = [
             score
             for score in search.curve
-            if np.isfinite(score.value(criterion)) and (score.sound or score is search.best)
+            if np.isfinite(score.value(criterion)) and (score.sound or score.bandwidth == search.best.bandwidth)
         ]
         bandwidths, values = np.array([[score.bandwidth, score.value(criterion)] for score in curve]).reshape(-1, 2).T
         axes.plot(bandwidths, values, color=INK, linewidth=1.3, marker="o" if len(curve) < 45 else None, markersize=3)

@@ -51,6 +51,30 @@ def test_fine_cells_score_wide_bandwidths_closely(settings, monkeypatch):
     assert grouped.aicc <= exact.aicc + 0.5
 
 
+@pytest.mark.parametrize(
+    "settings", [{}, {"local_linear": True}, {"bandwidth_type": "fixed", "local_linear": True}], ids=str
+)
+def test_a_large_layers_search_comes_close_to_exact_scores(settings):
+    data, options = simulate(6000, varying=0.15).data, {**settings, "test_variation": False}
+    found = select_bandwidth(data, Options(**options))
+    below, there, above = (fit(data, Options(**options, bandwidth=found.bandwidth * f)).aicc for f in (0.85, 1, 1.15))
+    assert len(found.search.scan) < len(found.search.limits.ladder(1.6))
+    assert found.search.best.aicc == pytest.approx(there, rel=1e-9)
+    assert there <= min(below, above) + 0.5
+
+
+def test_skipping_rungs_finds_the_deeper_of_two_valleys():
+    random = np.random.default_rng(0)
+    street = random.integers(0, 200, 5000)
+    places = random.uniform(0, 1e4, (200, 2))[street] + random.normal(size=(5000, 2))
+    y = np.sin(places[:, 0] / 2000) + 0.5 * random.normal(size=200)[street] + random.normal(size=5000)
+    data = Dataset.from_arrays(places, y, random.normal(size=5000))
+    found, ladder = (
+        select_bandwidth(data, Options(search_max=end), step=step) for end, step in ((None, None), (400, 25))
+    )
+    assert found.search.best.aicc <= ladder.search.best.aicc + 0.5
+
+
 def test_the_supported_range_is_where_aicc_stays_within_three():
     data = simulate().data
     search = select_bandwidth(data, Options(**FIXED_GAUSSIAN)).search

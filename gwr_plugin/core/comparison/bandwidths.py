@@ -23,6 +23,7 @@ from ..search.scan import score_steps, search_bandwidth
 from ..search.support import with_supported_range
 from ..search.trail import Scorer
 from ..tabular import Columns, Tabular, table_of
+from ..ticker import Ticker
 
 SCORING = Stage("Scoring bandwidths", share=8, loops=2)
 SUPPORTING = Stage("Finding the supported range", share=2, loops=4)
@@ -93,7 +94,8 @@ def select_bandwidth(
         return score_steps(own, limits, rule.criterion, step, scoring)
 
     search = scorer.settle(scan, limits.high, scoring) if model.family.quasi else scan(scorer)
-    search = with_supported_range(search, scorer, plan.begin(SUPPORTING))
+    supporting = plan.begin(SUPPORTING)
+    search = _with_exact_best(with_supported_range(search, scorer, supporting), model, supporting)
 
     kernels = {options.kernel: search} if others else {}
     if others:
@@ -102,7 +104,9 @@ def select_bandwidth(
             other = build_model(model.design, replace(options, kernel=kernel), ticker).with_timing(
                 model.weighting.timing
             )
-            kernels[kernel] = best_bandwidth(other, replace(rule, phi=scorer.phi), ticker)
+            kernels[kernel] = _with_exact_best(
+                best_bandwidth(other, replace(rule, phi=scorer.phi), ticker), other, ticker
+            )
     plan.finish()
     messages = model.design.messages.copy()
     messages.warnings += breakdown_warnings(search.best, searched=True)
@@ -113,3 +117,11 @@ def select_bandwidth(
     if options.bandwidth is not None:
         messages.notes.append("The given BANDWIDTH is ignored, since this tool's job is to choose one.")
     return BandwidthChoice(model, options, search, kernels, messages)
+
+
+def _with_exact_best(search: Search, model: Model, ticker: Ticker) -> Search:
+    """The score that a fit would report, where that is quick to have. The curve keeps its own."""
+    quick = model.family.linear and model.neighbourhoods.has_short_cut and not model.held.any()
+    if search.best.exact or not quick:
+        return search
+    return replace(search, best=ModelScorer(model, [search.criterion]).exact([search.best.bandwidth], ticker)[0])
