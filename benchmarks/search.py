@@ -1,4 +1,4 @@
-"""What a large layer's search loses: its AICc, less the lowest exact one on a grid within a quarter of its bandwidth."""
+"""What a large layer's search loses: its AICc, less the lowest exact one on a grid around its bandwidth."""
 
 from __future__ import annotations
 
