@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from gwr_plugin.core import Dataset, Options, fit, select_bandwidth
-
 from . import data
+from .simulation import core
 
 GRID = 14  # steps
 
 
 def loss(table: data.Table, local_linear: bool) -> float:
     fields = np.column_stack([values for name, values in table.items() if name.startswith("x")])
-    sample = Dataset.from_arrays(np.column_stack([table["east"], table["north"]]), table["y"], fields)
-    found = fit(sample, Options(local_linear=local_linear, test_variation=False))
+    sample = core.Dataset.from_arrays(np.column_stack([table["east"], table["north"]]), table["y"], fields)
+    found = core.fit(sample, core.Options(local_linear=local_linear, test_variation=False))
     low, high = found.bandwidth / 1.25, min(found.bandwidth * 1.25, len(sample))
-    options = Options(local_linear=local_linear, search_min=low, search_max=high)
-    return max(found.aicc - select_bandwidth(sample, options, step=(high - low) / GRID).search.best.aicc, 0.0)
+    options = core.Options(local_linear=local_linear, search_min=low, search_max=high)
+    return max(found.aicc - core.select_bandwidth(sample, options, step=(high - low) / GRID).search.best.aicc, 0.0)
 
 
 def noisy(table: data.Table) -> data.Table:

@@ -36,7 +36,7 @@ from ...gwr_plugin.report import maps
 from ...gwr_plugin.report.document import Report, render, require_templates
 from ...gwr_plugin.report.palette import MapStyle
 from .data_parameters import CATEGORICAL, DEPENDENT, EXPLANATORY, EXPOSURE, INPUT, X_FIELD, XY_CRS, Y_FIELD
-from .long_run import long_run_notice
+from .long_run import LongRunNotice
 from .outputs import Outputs
 from .parameters import Layer
 from .stages import DRAWING_REPORT, PREPARING_REPORT, READING, READING_TARGETS, WRITING_FEATURES
@@ -53,8 +53,8 @@ class Job:
         self.values, self.context, self.feedback = values, context, feedback
         values.context = context  # the worker thread has its own
         self.outputs = Outputs(self.values)
-        self._monitor = Monitor(feedback, thread_limit(context), self._tell_of_long_run)
-        self._geographic = False
+        self._notice = LongRunNotice(values, feedback)
+        self._monitor = Monitor(feedback, thread_limit(context), self._notice.give)
         self._plan = self._monitor.plan(*values.algorithm.STAGES)
         self.unit = "map units"
         try:
@@ -67,11 +67,6 @@ class Job:
 
     def begin(self, stage: Stage) -> Monitor:
         return self._plan.begin(stage)
-
-    def _tell_of_long_run(self) -> None:
-        algorithm = self.values.algorithm
-        given = {**self.values.by_name(), **{name.upper(): value for name, value in algorithm.MODEL.items()}}
-        self.feedback.pushInfo(long_run_notice(given, not algorithm.SEARCHES_AGAIN, self._geographic))
 
     def open(self, parameter: Layer) -> Source:
         return self.values[parameter].open(self.values.field_names(), self._monitor)
@@ -89,7 +84,7 @@ class Job:
         require_terms(1 + len({*explanatory, *categorical}))
         fields = {field: field for group in chosen.values() for field in group}
         features = read_features(source, fields, xy if all(xy) else (), values[XY_CRS], self.begin(READING))
-        self.unit, self._geographic = distance_unit(features.crs), features.crs.isGeographic()
+        self.unit, self._notice.geographic = distance_unit(features.crs), features.crs.isGeographic()
         features.table.messages.include(values.model_messages(features.crs))
         data = Dataset(
             features.coordinates,

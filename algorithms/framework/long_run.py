@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
+
+from qgis.core import QgsProcessingFeedback
+
+from .values import Values
 
 QUICK_KERNELS, QUICK_TYPES = ("bisquare", "gaussian", "epanechnikov", "uniform"), ("neighbours", "fixed")
 IF_SET = {
@@ -14,16 +19,22 @@ IF_SET = {
 }
 
 
-def long_run_notice(given: Mapping[str, Any], searches: bool, geographic: bool) -> str:
-    """`given` has the algorithm's parameters by name, with any that it fixes itself."""
-    remedies = [
-        *_about_the_model(given, searches, geographic),
-        *(text for name, text in IF_SET.items() if given.get(name)),
-    ]
-    if "CELL_SIZE" in given:
-        remedies.append("take a larger CELL_SIZE or a smaller EXTENT")
-    remedies.append("try the model on a part of the data first")
-    return f"This run looks like taking more than a minute. To shorten it: {'; '.join(remedies)}."
+@dataclass
+class LongRunNotice:
+    """Apart from the job, whose monitor calls it: a cycle would keep the input files open after the run."""
+
+    values: Values
+    feedback: QgsProcessingFeedback
+    geographic: bool = False
+
+    def give(self) -> None:
+        algorithm = self.values.algorithm
+        given = {**self.values.by_name(), **{name.upper(): value for name, value in algorithm.MODEL.items()}}
+        remedies = _about_the_model(given, not algorithm.SEARCHES_AGAIN, self.geographic)
+        remedies += [text for name, text in IF_SET.items() if given.get(name)]
+        remedies += ["take a larger CELL_SIZE or a smaller EXTENT"] * ("CELL_SIZE" in given)
+        remedies.append("try the model on a part of the data first")
+        self.feedback.pushInfo(f"This run looks like taking more than a minute. To shorten it: {'; '.join(remedies)}.")
 
 
 def _about_the_model(given: Mapping[str, Any], searches: bool, geographic: bool) -> list[str]:

@@ -30,15 +30,17 @@ SHAPES = (
     ogr.wkbMultiPolygon,
 )
 EMPTY_HEADER = b"GP\x00\x11"  # of a geometry: version 1, empty, little-endian
-TABLE, KEY, SHAPE = "features", "gwr_copied_key", "gwr_copied_shape"  # in the copy
+KEY, SHAPE = "gwr_copied_key", "gwr_copied_shape"  # columns of the copy, whose table is called features
 
 
 def suits_bulk(file: PlainFile) -> bool:
     try:
         with file.opened() as (_, layer):
             types = (*COPIED_ALIKE, ogr.OFTString) if file.text_is_alike(layer) else COPIED_ALIKE
-            return ogr.GT_Flatten(layer.GetGeomType()) in SHAPES and all(
-                field.type in types and field.GetSubType() != ogr.OFSTJSON for field in layer.schema
+            return (
+                not layer.GetName().startswith(("-", "@"))  # GDAL would take it for an option
+                and ogr.GT_Flatten(layer.GetGeomType()) in SHAPES
+                and all(field.type in types and field.GetSubType() != ogr.OFSTJSON for field in layer.schema)
             )
     except RuntimeError:
         return False
@@ -70,7 +72,7 @@ def _geometry_of(path: str) -> tuple[int, str]:
 
 def _copy(file: PlainFile, copy: str, shape: int, crs: str, ticker: Ticker) -> bool:
     """Returns whether the features' ids are among their fields."""
-    options = ["-f", "GPKG", "-nln", TABLE, "-preserve_fid", "-gt", "unlimited", "-a_srs", crs]
+    options = ["-f", "GPKG", "-nln", "features", "-preserve_fid", "-gt", "unlimited", "-a_srs", crs]
     options += ["-nlt", "PROMOTE_TO_MULTI"] * ogr.GT_IsSubClassOf(shape, ogr.wkbGeometryCollection)
     for option in (f"FID={KEY}", f"GEOMETRY_NAME={SHAPE}", "SPATIAL_INDEX=NO"):
         options += ["-lco", option]
@@ -98,24 +100,23 @@ def _join(
 ) -> bool:
     described = "SELECT geometry_type_name, srs_id, z, m, table_name, column_name FROM {}.gpkg_geometry_columns"
     own, copied = (database.execute(described.format(schema)).fetchone() for schema in ("main", "copy"))
-    fields = [row[1] for row in database.execute(f"PRAGMA copy.table_info({TABLE})") if row[1] not in (KEY, SHAPE)]
-    (count,) = database.execute(f"SELECT count(*) FROM copy.{TABLE}").fetchone()
+    fields = [row[1] for row in database.execute("PRAGMA copy.table_info(features)") if row[1] not in (KEY, SHAPE)]
+    (count,) = database.execute("SELECT count(*) FROM copy.features").fetchone()
     if own[:4] != copied[:4] or count != len(ids):
         return False
     _, crs_id, _, _, table, shape_column = own
     # QGIS writes an empty geometry where a feature has none.
     empty = EMPTY_HEADER + crs_id.to_bytes(4, "little", signed=True) + ogr.Geometry(shape).ExportToIsoWkb(ogr.wkbNDR)
     values = [f"coalesce({SHAPE}, x'{empty.hex()}')", *[KEY] * has_key, *map(_quoted, fields), *"?" * len(columns)]
-    insert = (  # nosec B608: every name is quoted, and every value is bound
-        f"INSERT INTO main.{_quoted(table)} ({', '.join(map(_quoted, [shape_column, *names]))}) "
-        f"SELECT {', '.join(values)} FROM copy.{TABLE} WHERE {KEY} = ?"
-    )
+    # Names cannot be bound, as every value is, so they are quoted.
+    into = f"main.{_quoted(table)} ({', '.join(map(_quoted, [shape_column, *names]))})"
+    insert = f"INSERT INTO {into} SELECT {', '.join(values)} FROM copy.features WHERE {KEY} = ?"  # nosec B608
     written = 0
     for rows in ticker.each(spans(len(ids), VALUES_AT_ONCE // len(columns) + 1)):
         cells = [_plain(column[rows]) for column in (*columns.values(), ids)]
         written += database.executemany(insert, zip(*cells)).rowcount
-    extent = "min_x, min_y, max_x, max_y"
-    database.execute(f"UPDATE main.gpkg_contents SET ({extent}) = (SELECT {extent} FROM copy.gpkg_contents)")
+    extent = database.execute("SELECT min_x, min_y, max_x, max_y FROM copy.gpkg_contents").fetchone()
+    database.execute("UPDATE main.gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?", extent)
     database.commit()
     return written == len(ids)
 

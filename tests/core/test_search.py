@@ -55,7 +55,7 @@ def test_fine_cells_score_wide_bandwidths_closely(settings, monkeypatch):
     "settings", [{}, {"local_linear": True}, {"bandwidth_type": "fixed", "local_linear": True}], ids=str
 )
 def test_a_large_layers_search_comes_close_to_exact_scores(settings):
-    data, options = simulate(6000, varying=0.15).data, {**settings, "test_variation": False}
+    data, options = simulate(6000, varying=0.5).data, {**settings, "test_variation": False}
     found = select_bandwidth(data, Options(**options))
     below, there, above = (fit(data, Options(**options, bandwidth=found.bandwidth * f)).aicc for f in (0.85, 1, 1.15))
     assert len(found.search.scan) < len(found.search.limits.ladder(1.6))

@@ -116,12 +116,13 @@ def on_both_roads(source, folder, **more):
         ("in.gpkg", {"more": [("seen", ogr.OFTDateTime, "2020-02-29T10:00:00+02:00")]}, "read"),
         ("in.shp", {"more": [("fid", ogr.OFTInteger, 4), ("geom", ogr.OFTString, "text")]}, "read written"),
         ("in.shp", {"shape": SQUARE}, "written"),
+        ("-overwrite.shp", {}, "read"),
         ("in.fgb", {}, "read written"),
     ],
 )
 def test_both_roads_give_the_same_file(roads, tmp_path, name, how, steps):
     result = on_both_roads(write_file(tmp_path / name, **how), tmp_path)
-    assert roads >= set(steps.split()) - (set() if READS_IN_BULK else {"read"})
+    assert roads == set(steps.split()) - (set() if READS_IN_BULK else {"read"})
     assert len(result["y"]) == COUNT
     assert np.isnan(result["b_a"]).sum() == 4 + (name != "in.fgb")
     assert not [path for path in tmp_path.iterdir() if path.is_dir()]
