@@ -204,6 +204,7 @@ class Outputs:
 
     def close(self) -> None:
         self._staging.close()
+        self._outputs.clear()  # whose looks refer to the job, and so would keep its input files open
 
 
 def _save_look(output: Output) -> list[str]:

@@ -1,6 +1,8 @@
+import gc
 import os
 import subprocess
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -175,3 +177,16 @@ def test_start_up_loads_no_numerics():
         )
         == "[]\n"
     )
+
+
+def test_a_finished_run_lets_go_of_its_context_without_the_garbage_collector():
+    """The context holds the input files open."""
+    context = QgsProcessingContext()
+    reference = weakref.ref(context)
+    gc.disable()
+    try:
+        run("gwr", sample_model(80), context=context)
+        del context
+        assert reference() is None
+    finally:
+        gc.enable()
