@@ -84,6 +84,8 @@ CASES = {
     "flat-100k": Case("gwr", "flat"),
     "half-15k": Case("gwr", "15k", {"BANDWIDTH": 7500}),
     "half-150k": Case("gwr", "150k", {"BANDWIDTH": 75_000}, beside="half-15k"),
+    "half-mixed-150k": Case("gwr", "150k", {"BANDWIDTH": 75_000, "GLOBAL_TERMS": ["x3"]}, beside="half-150k"),
+    "half-surface-150k": Case("surfaces", "150k", {"BANDWIDTH": 75_000, **MILLION_CELLS}),
     "fifth-15k": Case("gwr", "15k", FIFTH_OF_THE_MAP),
     "fifth-150k": Case("gwr", "150k", FIFTH_OF_THE_MAP, beside="fifth-15k"),
     "file-100k": Case("gwr", "100k", to_file=True),

@@ -43,11 +43,12 @@ def _about_the_model(given: Mapping[str, Any], searches: bool, geographic: bool)
         remedies += ["give the BANDWIDTHS that an earlier run found"] * (not given.get("BANDWIDTHS"))
     elif searches and "CRITERION" in given and not given.get("BANDWIDTH"):
         remedies.append("give the BANDWIDTH that an earlier run found")
-    mixed = given.get("GLOBAL_TERMS") or given.get("GLOBAL_INTERCEPT")
-    if mixed or given.get("TIME_FIELD") or given.get("FAMILY", "gaussian") != "gaussian":
+    if given.get("TIME_FIELD") or given.get("FAMILY", "gaussian") != "gaussian":
         remedies.append("lower BANDWIDTH or SEARCH_MAX, since this model's time grows with its neighbours")
     elif kernel not in QUICK_KERNELS or given.get("BANDWIDTH_TYPE", QUICK_TYPES[0]) not in QUICK_TYPES:
         remedies.append("choose the bisquare kernel with nearest neighbours, which stays quick at wide bandwidths")
+    elif kernel == "gaussian" and (given.get("GLOBAL_TERMS") or given.get("GLOBAL_INTERCEPT")):
+        remedies.append("choose the bisquare kernel, under which a mixed model stays quick at wide bandwidths")
     elif geographic and (kernel == "gaussian" or given.get("LOCAL_LINEAR")):
         remedies.append("reproject the layer from degrees to metres, in which wide bandwidths are quicker")
     return remedies

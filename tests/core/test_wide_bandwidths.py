@@ -59,6 +59,18 @@ def test_fits_agree_with_the_dense_twin(short_cuts, kernel, kind, bandwidth, lin
     assert result.aicc == pytest.approx(expected.aicc, rel=1e-8)
 
 
+@pytest.mark.parametrize(("geographic", "kernel"), [(False, "bisquare"), (False, "uniform"), (True, "bisquare")])
+def test_mixed_models_agree_with_the_dense_twin(short_cuts, geographic, kernel):
+    sample = simulate(450, geographic=geographic)
+    result = fit(sample.data, Options(kernel, bandwidth=250, global_terms=["x2"], test_variation=False))
+    expected = dense.gwr(
+        sample.places, sample.x, sample.y, dense.weights(sample.places, 250, kernel, geographic=geographic), held=(2,)
+    )
+    assert short_cuts
+    close(result.standard_errors, expected.errors)
+    close(result.influence, np.diag(expected.hat))
+
+
 @pytest.mark.parametrize(("kernel", "kind", "bandwidth"), [WIDE[0], WIDE[4]])
 @pytest.mark.parametrize("more", [{"variance": "robust", "global_terms": ["x2"]}, {"variance": "local"}], ids=str)
 def test_diagnostics_and_predictions_are_those_of_the_pairs(request, kernel, kind, bandwidth, more):

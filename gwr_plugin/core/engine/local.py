@@ -16,6 +16,7 @@ from .likelihood import LocalLikelihood
 from .moments import LocalDesign, local_medians
 from .product import product
 from .sums import add_moments, kernel_sums
+from .transposed import transposed_sums
 from .windows import Patch, Table, Window, no_table
 
 FULL_PRECISION = 1e-9  # of η: Fisher scoring about doubles its digits at each step
@@ -124,10 +125,19 @@ class LocalFit:
     def transposed(self, contrast: Array, values: Array) -> tuple[Array, Array]:
         """This window's part of operator' @ values, as (observations, what to add there)."""
         nearby = self.window.nearby
+        if self.window.wide and self.window.kernel.compact and not self.design.linear:
+            return nearby, self._transposed_widely(contrast, values)[nearby]
         total = np.zeros((len(nearby), values.shape[1]))
         for tile in (tile for patch in self.operator(contrast) for tile in patch.tiles()):
             total[np.searchsorted(nearby, tile.sources)] += product(values[tile.rows].T, tile.weights).T
         return nearby, total
+
+    def _transposed_widely(self, contrast: Array, values: Array) -> Array:
+        products = self.factor.solve(contrast).T[:, :, None] * values[:, None]
+        total = np.zeros((len(self.window.sources), values.shape[1]))
+        for sources, sums in transposed_sums(self.window, products.reshape(len(values), -1)):
+            total[sources] += np.einsum("nj,njg->ng", self._columns(sources), sums.reshape(-1, *products.shape[1:]))
+        return total
 
     def _patches(self, table: Table, window: Window) -> Iterator[Patch]:
         """Whose weights are the kernel's times the observations' own."""

@@ -50,16 +50,30 @@ class Interior:
 
     def add_shared(self, places: Array, values: Array) -> None:
         """Observations that are inside for every tile."""
-        self._moments += product(_monomials(self._lifted(places), self._degree), values[:, : self.columns])
+        self._moments += product(self.monomials(places), values[:, : self.columns])
 
     def add_cells(self, places: Array, values: Array, inside: Array) -> None:
         """`places` and `values` are (cell, slot, ...), with zero values in empty slots. `inside` is (tile, cell)."""
-        monomials = _monomials(self._lifted(places.reshape(-1, places.shape[2])), self._degree)
+        monomials = self.monomials(places.reshape(-1, places.shape[2]))
         by_cell = product(monomials.reshape(-1, *places.shape[:2]).swapaxes(0, 1), values[:, :, : self.columns])
         self._moments += product(inside.astype(float), by_cell.reshape(len(places), -1)).reshape(self._moments.shape)
 
     def sums(self) -> Array:
         """(location, column)."""
+        sums = np.empty((len(self._chords), self.columns))
+        sums[self.tiles.rows] = product(self._factors(), self._moments)
+        return sums
+
+    def polynomials(self, values: Array) -> Array:
+        """The other way round: for `values` (tile, row, column), what each tile multiplies a place's `monomials` by."""
+        return product(self._factors().swapaxes(1, 2), values)
+
+    def monomials(self, places: Array) -> Array:
+        """(monomial, place)."""
+        return _monomials(self._lifted(places), self._degree)
+
+    def _factors(self) -> Array:
+        """(tile, row, monomial): each location's weight, as a polynomial."""
         east, north, square, _ = self._lifted(self.tiles.positions)
         own = np.array([2 * east, 2 * north, self._bend * square - 1, -square]) * np.square(self._unit / self._chords)
         own[-1] += 1
@@ -67,9 +81,7 @@ class Interior:
         for degree, coefficients in enumerate(self._series, self._least):
             places, multiplicities = _expansion(degree, self._degree)
             factors[:, places] += (_monomials(own, degree) * coefficients).T * multiplicities
-        sums = np.empty((len(east), self.columns))
-        sums[self.tiles.rows] = product(factors[self.tiles.rows], self._moments)
-        return sums
+        return factors[self.tiles.rows]
 
     def _lifted(self, places: Array) -> Array:
         """b, as (variable, place)."""

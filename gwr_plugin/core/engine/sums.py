@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
-from ..arrays import BATCH_NUMBERS, Array, even_spans
+from ..arrays import Array, even_spans
 from .anchors import MOMENTS, moved, with_offsets
+from .compact import CELL_COLUMNS, parts_with_rims
 from .lattice import Lattice, Summands
-from .polynomial import MOST_ARC_POWERS, Interior, arc_powers
+from .polynomial import Interior
 from .product import product
 from .rims import Rims
 from .windows import Patch, Table, Window
-
-# In bandwidths: moments about a middle that is farther from a location could cancel more than three digits.
-MOMENT_RANGE = 0.9
-FEWEST_TILES = 2  # that share their cells' moments to any gain
-NUMBERS_PER_CELL = 64  # for each column: a cell's table and its moments
 
 
 class Sums:
@@ -50,10 +46,10 @@ def kernel_sums(window: Window, table: Table, owner: Hashable, squared: int = 0,
     elif window.lattice:
         _by_lattice(sums, window, window.lattice, table, owner)
     else:
-        for rows, part in _compact_parts(window, 0):
+        for rows, part, rims in parts_with_rims(window):
             own = Sums(sums.plain[:, rows], sums.squared[:, rows])
-            if _is_compact(part) and not (part.sources.geographic and arc_powers(part.scale.max()) > MOST_ARC_POWERS):
-                _by_moments(own, part, table)
+            if rims:
+                _by_moments(own, part, rims, table)
             else:
                 own.add_patches(part.patches(table, offsets))
     return sums
@@ -93,26 +89,9 @@ def _by_lattice(sums: Sums, window: Window, lattice: Lattice, table: Table, owne
             total[:, rows] = lattice.sums(window.positions[rows], window.scale[rows], power, summands)
 
 
-def _is_compact(window: Window) -> bool:
-    return bool((window.tiles.from_middle <= MOMENT_RANGE * window.scale).all())
-
-
-def _compact_parts(window: Window, start: int) -> Iterator[tuple[slice, Window]]:
-    """Halves a window until its parts are compact, or too small to gain by it."""
-    bounds = window.tiles.bounds
-    half = (len(bounds) - 1) // 2
-    if half < FEWEST_TILES or _is_compact(window):
-        yield slice(start, start + len(window)), window
-    else:
-        for own in (bounds[: half + 1], bounds[half:]):
-            yield from _compact_parts(window.subset(slice(own[0], own[-1]), own - own[0]), start + int(own[0]))
-
-
-def _by_moments(sums: Sums, window: Window, table: Table) -> None:
+def _by_moments(sums: Sums, window: Window, rims: Rims, table: Table) -> None:
     """Only the cells on the rims are met in pairs."""
     tiles, positions, offsets = window.tiles, window.sources.positions, len(sums.plain) > 1
-    radii = window.sources.chord(window.scale)
-    rims = Rims(window.sources.cells, tiles, radii, radii)
     interiors = [
         (
             total,
@@ -122,7 +101,7 @@ def _by_moments(sums: Sums, window: Window, table: Table) -> None:
         )
         for power, total in sums.by_power()
     ]
-    cells_at_once = BATCH_NUMBERS // (NUMBERS_PER_CELL * len(sums.plain) * sums.plain.shape[2]) + 1
+    cells_at_once = CELL_COLUMNS // (len(sums.plain) * sums.plain.shape[2]) + 1
 
     def extended(values: Array, places: Array) -> Array:
         return with_offsets(values, places - tiles.middle) if offsets else values
