@@ -12,6 +12,7 @@ from typing import Any
 
 from .cases import CASES
 from .data import SHARED
+from .long_runs import SHORTEST, print_notices
 
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "build" / "bench"
@@ -58,7 +59,7 @@ def main() -> None:
         parser.error(f"no such case: {', '.join(unknown)}")
 
     print("| case | seconds | peak MB | bandwidth | AICc | beside it |\n|---|--:|--:|--:|--:|---|")
-    seconds, peers_run = {}, set()
+    seconds, peers_run, courses = {}, set(), []
     for name in arguments.cases or CASES:
         case = CASES[name]
         if case.source in ("lucas", "dated-lucas", "georgia") and not SHARED.is_dir():
@@ -69,6 +70,7 @@ def main() -> None:
             subprocess.run([sys.executable, "-m", f"{__package__}.inputs", case.source, str(folder)], check=True)
         own, notes = ours(name, folder, arguments.once), []
         seconds[name] = own["seconds"]
+        courses += [own["course"]] * (own["seconds"] >= SHORTEST)
         if case.peer and not arguments.no_mgwr:
             other = peer(case.peer, folder, arguments.reuse_mgwr or (case.peer, folder) in peers_run)
             peers_run.add((case.peer, folder))
@@ -88,6 +90,8 @@ def main() -> None:
             f"| {name} | {own['seconds']:.2f} | {own['megabytes']:,.0f} | {' | '.join(figures)} | {'; '.join(notes)} |",
             flush=True,
         )
+    if courses:
+        print_notices(courses)
 
 
 main()

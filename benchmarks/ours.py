@@ -79,6 +79,8 @@ def main(case: Case, folder: Path) -> None:
         vars(np)["matmul"] = _without_blas
     warm_up()
     watcher = Watcher() if case.watch else QgsProcessingFeedback()
+    moves: list[tuple[float, float]] = []
+    watcher.progressChanged.connect(lambda position: moves.append((time.perf_counter(), position)))
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         parameters = parameters_for(case, folder, scratch)
         start = time.perf_counter()
@@ -86,6 +88,7 @@ def main(case: Case, folder: Path) -> None:
         seconds = time.perf_counter() - start
         copy = seconds_to_copy(results["OUTPUT"], scratch) if case.copied else None
     figures = {
+        "course": [((moment - start) / seconds, position) for moment, position in moves],
         "copy": copy,
         "aicc": results.get("AICC"),
         "bandwidth": results.get("BANDWIDTH_USED"),
