@@ -54,7 +54,7 @@ class ModelScorer:
         middle = sorted(bandwidths)[len(bandwidths) // 2]
         if not self._decided_at / SCORED_ALIKE < middle < self._decided_at * SCORED_ALIKE:
             self._decided_at = middle
-            self._cell_size = self._groupings.size(middle, FINE) if self._costly(middle) else None
+            self._cell_size = self._fine_size(middle) if self._costly(middle) else None
         if self._cell_size is None:
             return self.exact(bandwidths, ticker)
         return self._grouped.scores(bandwidths, FINE, ticker, self._cell_size)
@@ -71,6 +71,11 @@ class ModelScorer:
     @cached_property
     def _grouped(self) -> GroupedScorer:
         return GroupedScorer(self.model, self._groupings, self._by_location)
+
+    def _fine_size(self, bandwidth: float) -> float:
+        """Grouping blurs gradients more than levels, so a local linear model gets twice the cells."""
+        size = self._groupings.size(bandwidth, FINE * (1 + self.model.local.linear))
+        return size if self.model.weighting.kind == "fixed" else max(size, FEWEST_IN_CELL)
 
     def _costly(self, bandwidth: float) -> bool:
         weighting, points = self.model.weighting, self.model.design.points
