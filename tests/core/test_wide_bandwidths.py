@@ -98,8 +98,9 @@ def test_diagnostics_and_predictions_are_those_of_the_pairs(request, kernel, kin
      ("gaussian", "fixed", 0.2), ("gaussian", "fixed", 20)],
 )  # fmt: skip
 def test_a_large_layers_sums_are_off_by_less_than_1e_10(monkeypatch, layout, kernel, kind, share):
-    """The manual's bound, for each weight and its square, at the layer sizes where the short cuts begin."""
-    monkeypatch.setattr(weighting, "LATTICES_FROM", weighting.LATTICE_FROM)
+    """The manual's bound, for each weight and its square."""
+    for name in ("MOMENTS_FROM", "LATTICES_FROM"):
+        monkeypatch.setattr(weighting, name, 1500)
     points, some = ordered(layouts(6000, 1)[layout] + [612_000, 5_340_000]), slice(7, None, 150)
     bandwidth = share * (
         len(points) if kind == "neighbours" else np.ptp(np.quantile(points.positions[:, 0], [0.1, 0.9]))
@@ -133,7 +134,7 @@ def test_radii_are_exact(monkeypatch, layout, way):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "kind", "bandwidth"), [("bisquare", "neighbours", 3000), ("gaussian", "fixed", 2000)]
+    ("kernel", "kind", "bandwidth"), [("bisquare", "neighbours", 4000), ("gaussian", "fixed", 2000)]
 )
 def test_threads_and_row_order_change_no_digit(kernel, kind, bandwidth):
     sample, order = simulate(5200), np.random.default_rng(0).permutation(5200)

@@ -39,7 +39,7 @@ ALL_IN_REACH_BELOW = 600  # observations: counting would cost more than assuming
 ONE_TILE_BELOW, LARGE_TILE = 200, 256  # observations so few that every location shares them all
 TILE_MARGIN = 300  # observations that a tile meets beyond one location's own
 # Observations in reach, from which a short cut is quicker than the pairs. Varying radii need several lattices.
-MOMENTS_FROM, LATTICE_FROM, LATTICES_FROM = 1500, 4000, 14_000
+MOMENTS_FROM, LATTICE_FROM, LATTICES_FROM = 3500, 4000, 14_000
 LARGE_LAYER = 5000  # observations: for fewer, all the pairs take under a second
 FEWEST_IN_WINDOW = 8  # however many neighbours each has
 
