@@ -13,6 +13,7 @@ from ..core.ticker import Ticker
 from .staging import unwritable
 
 DEFERRED_FROM = 30_000  # features
+CACHE = 100_000  # kilobytes: an index that fits is built a third quicker
 WITHOUT_INDEX = ["SPATIAL_INDEX=NO"]
 
 
@@ -27,6 +28,7 @@ def build_spatial_index(path: str, ticker: Ticker) -> None:
         gdal.PushErrorHandler(
             "CPLQuietErrorHandler"
         )  # an interruption is no error, and a layer works without its index
+        dataset.ReleaseResultSet(dataset.ExecuteSQL(f"PRAGMA cache_size = -{CACHE}"))
         dataset.ReleaseResultSet(dataset.ExecuteSQL(f"SELECT CreateSpatialIndex('{table}', '{column}')"))
         gdal.PopErrorHandler()
 

@@ -78,15 +78,15 @@ class Groupings:
         self._made: dict[tuple[float, int], Grouping] = {}
         self._order: Array | None = None
 
-    def size(self, bandwidth: float, cells: int) -> float:
-        """Observations per cell, or for a fixed distance the side of a cell."""
+    def size(self, bandwidth: float, cells: int, base: float = 4.0) -> float:
+        """Observations per cell, as a power of `base`; or for a fixed distance the side of a cell."""
         width, kind = self.weighting.kernel.width, self.weighting.kind
         if kind == "fixed":
             side = min(bandwidth * width, self.points.span) * math.sqrt(math.pi / cells)
             return self.points.span * 2.0 ** math.floor(math.log2(side / self.points.span))
         covered = bandwidth * {"neighbours": width**2, "rank": width, "weight_sum": NEIGHBOURS_PER_WEIGHT}[kind]
         most = min(min(covered, len(self.points)) / cells, 3 * bandwidth / cells)
-        return 4.0 ** max(0, math.floor(math.log(most, 4)))
+        return base ** max(0, math.floor(math.log(most, base)))
 
     def at(self, size: float, cells: int, ticker: Ticker) -> Grouping:
         if (size, cells) not in self._made:

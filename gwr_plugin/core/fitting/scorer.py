@@ -74,7 +74,7 @@ class ModelScorer:
 
     def _fine_size(self, bandwidth: float) -> float:
         """Grouping blurs gradients more than levels, so a local linear model gets twice the cells."""
-        size = self._groupings.size(bandwidth, FINE * (1 + self.model.local.linear))
+        size = self._groupings.size(bandwidth, FINE * (1 + self.model.local.linear), base=2.0)
         return size if self.model.weighting.kind == "fixed" else max(size, FEWEST_IN_CELL)
 
     def _costly(self, bandwidth: float) -> bool:
