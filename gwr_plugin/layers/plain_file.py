@@ -11,11 +11,8 @@ from typing import Any
 from osgeo import gdal
 from qgis.core import QgsProviderRegistry, QgsVectorLayer
 
-DRIVERS = (
-    "GPKG",
-    "ESRI Shapefile",
-    "FlatGeobuf",
-)  # whose features keep their ids and order from one reading to the next
+# Whose features keep their ids and order from one reading to the next.
+DRIVERS = ("GPKG", "ESRI Shapefile", "FlatGeobuf")
 BULK_FROM = 2000  # features: for fewer, opening the file again costs more than it saves
 
 

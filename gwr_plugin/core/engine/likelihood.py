@@ -43,7 +43,9 @@ class LocalLikelihood:
         self._design, self._family, self._y, self._offset = design, family, y, offset
         self._patches, self._ticker = patches, window.ticker
         self.canonical = family.canonical_sums is not None
-        sums = design.sum_patches(map(self._times_response, patches), len(window), 1)
+        sums = design.empty_sums(len(window), 1)
+        for patch in map(self._times_response, patches):
+            add_moments(sums, patch.rows, patch.weights, patch.offsets, patch.table)
         self.gram, self.weight = design.gram(sums), sums[0, :, -1]
         self.sizes = design.sizes(sums, window.sources.tolerance)
         # Under a canonical link the response enters only through X'Wy, which is summed once.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,7 @@ from ..arrays import Array, spread_sample
 from .anchors import MOMENTS
 from .cholesky import Cholesky
 from .product import product
-from .sums import add_moments
-from .windows import WINDOW_SIZE, Patch, Window
+from .windows import WINDOW_SIZE, Window
 
 # Where the sums of w·1, w·e, w·n, w·e², w·e·n and w·n² (e east, n north) go in a local linear gram.
 MOMENT_OF_BLOCK = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
@@ -73,12 +72,6 @@ class LocalDesign:
     def empty_sums(self, count: int, sides: int) -> Array:
         """Zeros of shape (moment, location, column)."""
         return np.zeros((MOMENTS if self.linear else 1, count, self.pairs + self.levels * sides + 1))
-
-    def sum_patches(self, patches: Iterable[Patch], count: int, sides: int) -> Array:
-        sums = self.empty_sums(count, sides)
-        for patch in patches:
-            add_moments(sums, patch.rows, patch.weights, patch.offsets, patch.table)
-        return sums
 
     def gram(self, sums: Array) -> Array:
         """X'WX, of shape (q, q, location)."""

@@ -58,8 +58,8 @@ def _between_guesses(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker
         low[:] = 0.0
     if wanted[1] > len(centres):
         high = np.square(np.sqrt(high) + 2 * sources.cells.radii.max())
-    # A little apart, so that observations that tie with a guess lie between the two.
     held = np.ptp(wanted) * len(sources) / len(centres) if doubt == 1 else 0.0
+    # A little apart, so that observations that tie with a guess lie between the two.
     squared = within_bands(
         sources, tiles, Bands(low * (1 - REACH_SLACK), high * (1 + REACH_SLACK), held), ranks, ticker
     )

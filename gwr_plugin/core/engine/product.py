@@ -53,7 +53,9 @@ def _scipy_product(left: Array, right: Array) -> Array:
 
 
 def _rows_at_once(left: Array, right: Array) -> int:
-    work = UNPACKED_WORK if is_limited() and right.shape[-1] <= SLIM else 0 if is_limited() else ONE_THREAD_WORK
+    work = ONE_THREAD_WORK
+    if is_limited():
+        work = UNPACKED_WORK if right.shape[-1] <= SLIM else 0
     piece = work // max(right.shape[-2] * right.shape[-1], 1) // FEWEST_ROWS * FEWEST_ROWS
     return piece or max(left.shape[-2], 1)
 

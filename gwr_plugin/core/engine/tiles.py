@@ -5,7 +5,7 @@ Threads hand the interpreter lock over at every call, so only long calls let the
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,6 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array
 from .points import halves, tile_circles
-from .product import product
 
 STACK_SIZE = 250_000  # pairs: about what a processor's cache holds
 FAR = 1e100  # the squared distance of padding
@@ -105,29 +104,6 @@ class Tiles:
             picks = every_pick[group, : widths[group.start]]
             yield order[group], picks if members is None else members.take(picks, axis=0).reshape(len(picks), -1)
 
-    def squares(
-        self, places: Array, stacks: Iterable[tuple[Array, Array]], factors: Array, by_product: Array
-    ) -> Iterator[tuple[Array, Array, Array]]:
-        """For each stack that `picked` gives: its rows, its picks of `places`, and squared distance × row's factor.
-
-        The tiles marked in `by_product` are measured by a matrix product, which is quicker, but rounds more.
-        """
-        places = with_far_point(places)
-        origins = lifted(self.positions - self.middle, True) * factors[:, None]
-        others = np.ascontiguousarray(lifted(places - self.middle, False).T)
-        for tiles, picks in stacks:
-            rows = self.rows[tiles]
-            if by_product[tiles].all():
-                theirs = (
-                    others[None, :, :-1]
-                    if picks_all(picks, len(places) - 1)
-                    else others.take(picks, axis=1).swapaxes(0, 1)
-                )
-                yield rows, picks, product(origins[rows], theirs)
-            else:
-                squared = squared_chords(self.positions[rows], places.take(picks, axis=0))
-                yield rows, picks, np.multiply(squared, factors[rows, None], out=squared)
-
 
 def padded(chosen: Array, counts: Array, width: int) -> Array:
     """The columns chosen in each row of a mask, filled up with the index one past the last column."""
@@ -135,11 +111,6 @@ def padded(chosen: Array, counts: Array, width: int) -> Array:
     starts = np.repeat(np.arange(len(counts)) * chosen.shape[1], counts)
     picks[np.arange(picks.shape[1]) < counts[:, None]] = chosen.ravel().nonzero()[0] - starts
     return picks
-
-
-def picks_all(picks: Array, count: int) -> bool:
-    """Whether a stack is one tile that picks every column, so that nothing need be copied."""
-    return picks.shape == (1, count) and bool(picks.max() < count)
 
 
 def with_far_point(positions: Array) -> Array:

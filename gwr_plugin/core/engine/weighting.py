@@ -86,7 +86,6 @@ class Neighbourhoods:
         self.targets = sources if targets is None else targets
         self._kth: dict[int, Array] = {}
         self._solved: dict[float, Array] = {}
-        self._first: Array | float | None = None
 
     @property
     def has_short_cut(self) -> bool:
@@ -131,7 +130,8 @@ class Neighbourhoods:
             return self._distance_to(min(math.floor(bandwidth) + 1, len(self.sources)), ticker)
         kth = self._distance_to(self._rank(bandwidth), ticker)
         if bandwidth not in self._solved:
-            radii = widened(self.sources, self.targets, kth, self._nearest(ticker))
+            nearest = 0.0 if self.targets is self.sources else self._distance_to(1, ticker)
+            radii = widened(self.sources, self.targets, kth, nearest)
             if kind == "weight_sum" and not kernel.includes_edge:
                 coincident = kth <= self.sources.tolerance
                 windows = self._windows(radii, radii * kernel.reach * 2, ticker, True, WINDOW_SIZE)
@@ -216,13 +216,6 @@ class Neighbourhoods:
     def _distance_to(self, rank: int, ticker: Ticker) -> Array:
         self._measure({rank}, ticker)
         return self._kth[rank]
-
-    def _nearest(self, ticker: Ticker) -> Array | float:
-        if self._first is None:
-            self._first = (
-                0.0 if self.targets is self.sources else kth_distances(self.sources, self.targets, [1], ticker)[0]
-            )
-        return self._first
 
     def _measure(self, ranks: set[int], ticker: Ticker) -> None:
         if not ranks <= self._kth.keys():

@@ -15,7 +15,8 @@ from ..ticker import Ticker
 from .kernels import Kernel
 from .lattice import Lattice
 from .points import TIE_ROUNDING, Points
-from .tiles import FAR, Tiles, picks_all
+from .product import product
+from .tiles import FAR, Tiles, lifted, squared_chords, with_far_point
 from .timing import Timing
 
 POOL_SIZE = 4096  # observations whose table is worked out at once, at the least
@@ -139,24 +140,28 @@ class Window:
 
     def measured(self, pool: Array, values: Array, stacks: Iterable[tuple[Array, Array]]) -> Iterator[Patch]:
         """The same for given stacks of tiles, with their picks from a pool and its table."""
-        tiles, inverse, places = self.tiles, 1 / np.square(self.scale), self.sources.positions.take(pool[:-1], axis=0)
+        tiles, inverse, padding = self.tiles, 1 / np.square(self.scale)[:, None], len(pool) - 1
         by_product = tiles.largest(tiles.from_middle / self.scale) < PRODUCT_RANGE
         by_product &= self.kernel.smooth and not self.by_rank
         straight = not (self.sources.geographic or self.by_rank)
-        for rows, picks, squared in tiles.squares(
-            places, stacks, inverse if straight else np.ones(len(self)), by_product
-        ):
+        places = with_far_point(self.sources.positions.take(pool[:-1], axis=0))
+        origins = lifted(self.positions - tiles.middle, True) * (inverse if straight else 1.0)
+        others = np.ascontiguousarray(lifted(places - tiles.middle, False).T)
+        for stack, picks in stacks:
             self.ticker.tick()
+            rows, quick = tiles.rows[stack], by_product[stack].all()
+            whole = picks.shape == (1, padding) and picks.max() < padding  # so that nothing need be copied
+            if quick:
+                squared = product(
+                    origins[rows], others[None, :, :-1] if whole else others.take(picks, 1).swapaxes(0, 1)
+                )
+            else:
+                squared = squared_chords(self.positions[rows], places.take(picks, axis=0))
             if not straight:
-                squared = self._as_measured(squared, picks == len(places))
-                squared *= inverse[rows, None]
-            yield Patch(
-                rows,
-                pool,
-                picks,
-                squared,
-                values[None, :-1] if picks_all(picks, len(places)) else values.take(picks, axis=0),
-            )
+                squared = self._as_measured(squared, picks == padding)
+            if not (straight and quick):
+                squared *= inverse[rows]
+            yield Patch(rows, pool, picks, squared, values[None, :-1] if whole else values.take(picks, axis=0))
 
     def _as_measured(self, squared: Array, padding: Array) -> Array:
         """Squared chords as squared ranks, or as squared distances along the sphere."""
