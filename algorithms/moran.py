@@ -25,6 +25,7 @@ FIELD = Field("FIELD", tr("Field"), tr("The values to test."))
 
 class Moran(Algorithm):
     ID, GROUP = "moran", "explore"
+    JOINED_TO = "INPUT"
     STAGES = (READING, TOUCHING, COMPUTING, *REPORTING, WRITING_FEATURES)
     TAGS = "moran,lisa,autocorrelation,geary,hot spot,cluster,outlier,residuals"
     PARAMETERS = (

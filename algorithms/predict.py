@@ -57,6 +57,7 @@ INTERVAL = Choice(
 
 class Predict(Algorithm):
     ID, GROUP = "predict", "predict"
+    JOINED_TO = "TARGETS"
     STAGES = (READING, READING_TARGETS, COMPUTING, PREDICTING, *REPORTING, WRITING_FEATURES)
     TAGS = "prediction,validation,interval,out of sample,targets,kriging,cokriging"
     PARAMETERS = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..gwr_plugin.layers.formats import WITHOUT_FREE_FIELDS
 from .bandwidth import SelectBandwidth
 from .compare import Compare
 from .downscale import Downscale
@@ -62,6 +63,14 @@ class GwrProvider(QgsProcessingProvider):
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks in place of the extensions alone."""
+        return [("GTiff", extension) for extension in self.supportedOutputRasterLayerExtensions()]
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        offered = dict.fromkeys([*super().supportedOutputVectorLayerExtensions(), "mif"])
+        return [extension for extension in offered if f".{extension}" not in WITHOUT_FREE_FIELDS]
 
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:

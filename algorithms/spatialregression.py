@@ -42,6 +42,7 @@ ID_FIELD = Field(
 
 class SpatialRegression(Algorithm):
     ID, GROUP = "spatialregression", "fit"
+    JOINED_TO = "INPUT"
     STAGES = (READING, TOUCHING, COMPUTING, *REPORTING, WRITING_FEATURES)
     TAGS = "regression,spatial lag,spatial error,sar,sem,autoregressive,geoda,impacts"
     PARAMETERS = (

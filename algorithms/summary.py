@@ -23,6 +23,7 @@ FIELDS = Fields("FIELDS", tr("Fields"), tr("A feature that lacks any of them is 
 
 class Summary(Algorithm):
     ID, GROUP = "summary", "explore"
+    JOINED_TO = "INPUT"
     STAGES = (READING, COMPUTING, *REPORTING, WRITING_FEATURES)
     TAGS = "gwss,mean,median,standard deviation,correlation,skewness,smoothing"
     PARAMETERS = (

@@ -20,7 +20,6 @@ def main(folder: Path) -> None:
 
         pushWarning = pushInfo
 
-    folder.mkdir(parents=True, exist_ok=True)
     parameters = {
         "INPUT": str(ROOT / "gwr_plugin" / "examples" / "soil.csv"),
         "X_FIELD": "u",

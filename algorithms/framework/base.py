@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import html
+import traceback
 from collections.abc import Mapping
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -21,9 +23,10 @@ from qgis.PyQt.QtGui import QIcon
 from ...gwr_plugin.core import GwrError
 from ...gwr_plugin.core.monitor import Stage
 from ...gwr_plugin.layers.table_files import table_at
+from ...gwr_plugin.layers.write_errors import file_failure
+from ...gwr_plugin.libraries import broken_library, library_problem, require_libraries
 from ...gwr_plugin.translation import ROOT, tr
 from .destinations import REPORT
-from .libraries import require_libraries
 from .parameters import Block, Layer
 from .stages import COMPUTING, READING, REPORTING
 
@@ -45,6 +48,7 @@ class Algorithm(QgsProcessingAlgorithm):
     STAGES: tuple[Stage, ...] = (READING, COMPUTING, *REPORTING)
     PARAMETERS: Block = ()
     SEARCHES_AGAIN = False  # given a fitted model, whose bandwidth it would otherwise take
+    JOINED_TO = ""  # the parameter whose features, with all their fields, are in OUTPUT
     MODEL: ClassVar[Mapping[str, Any]] = {}  # the options that make it this algorithm
     NUMBERS: ClassVar[Mapping[str, str]] = {}  # the numeric outputs, with their labels
     TEXTS: ClassVar[Mapping[str, str]] = {}
@@ -83,6 +87,11 @@ class Algorithm(QgsProcessingAlgorithm):
             self.addOutput(QgsProcessingOutputNumber(name, label))
         for name, label in self.TEXTS.items():
             self.addOutput(QgsProcessingOutputString(name, label))
+
+    def canExecute(self) -> tuple[bool, str]:
+        """The toolbox asks before it opens a dialog."""
+        problem = library_problem()
+        return not problem, html.escape(problem, quote=False)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
         # QGIS would reject some tables that the run can read.
@@ -127,7 +136,11 @@ class Algorithm(QgsProcessingAlgorithm):
                 "There is not enough memory for this run. Use fewer features, fields or cells, or a smaller bandwidth."
             )
         except OSError as error:
-            message = f"A file could not be read or written: {error}. Check the path and the free disk space."
+            message = str(file_failure(error))
+        except ImportError as error:  # of a part that only some runs need
+            if "scipy" not in traceback.format_exc():
+                raise
+            message = broken_library("scipy", error)
         # Raised out here, so that QGIS shows the message without the chain of causes.
         raise QgsProcessingException(message)
 

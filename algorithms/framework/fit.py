@@ -47,7 +47,7 @@ def reading_a_fit() -> str:
 
 
 class FitAlgorithm(Algorithm):
-    GROUP = "fit"
+    GROUP, JOINED_TO = "fit", "INPUT"
     STAGES = (READING, COMPUTING, *REPORTING, WRITING_FEATURES)
     NUMBERS, TEXTS = FIT_NUMBERS, FIT_TEXTS
 
@@ -66,7 +66,8 @@ class FitAlgorithm(Algorithm):
         job.log(fit_findings(fit, job.unit), fit.messages)
         job.report(lambda ticker: fit_report(fit, job.unit, ticker))
         title = f"{wording.capital(wording.model_name(options))} of {data.dependent}"
-        columns, origin = fit.columns(), Origin(*job.values[INPUT].origin, job.outputs.destination("REPORT"))
+        report = job.outputs["REPORT"].result if "REPORT" in job.outputs else ""
+        columns, origin = fit.columns(), Origin(*job.values[INPUT].origin, report)
         where = Coordinates(job.values[X_FIELD], job.values[Y_FIELD], crs_text(features.crs))
         model = cache(lambda: replace(core.FittedModel.of(fit), coordinates=where))
 
@@ -75,6 +76,7 @@ class FitAlgorithm(Algorithm):
 
         job.write_layer(title, features, columns, notes=map_notes(fit), record=record)
         if "FITTED_MODEL" in job.outputs:
-            model().save(job.outputs.file("FITTED_MODEL"))
+            with job.outputs.file("FITTED_MODEL") as path:
+                model().save(path)
         job.write_table("SUMMARY", f"{title}: terms", fit.summary)
         return fit_results(fit)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any, Callable
@@ -15,7 +14,7 @@ from qgis.core import (
     QgsProcessingFeedback,
 )
 
-from ...gwr_plugin.core import GwrError, Monitor
+from ...gwr_plugin.core import Monitor
 from ...gwr_plugin.core.data.dataset import Dataset
 from ...gwr_plugin.core.data.table import Messages
 from ...gwr_plugin.core.errors import Refusal
@@ -58,10 +57,10 @@ class Job:
         self._plan = self._monitor.plan(*values.algorithm.STAGES)
         self.unit = "map units"
         try:
-            self.outputs.reserve()
+            self.log(self.outputs.reserve(), Messages())
             if "REPORT" in self.outputs:
                 require_templates()
-        except GwrError:
+        except Exception:
             self.close()
             raise
 
@@ -122,7 +121,8 @@ class Job:
     def report(self, build: Callable[[Ticker], Report]) -> None:
         if "REPORT" in self.outputs:
             page = render(build(self.begin(PREPARING_REPORT)), self.begin(DRAWING_REPORT))
-            Path(self.outputs.file("REPORT")).write_text(page, "utf-8")
+            with self.outputs.file("REPORT") as path:
+                Path(path).write_text(page, "utf-8")
 
     def write_table(self, name: str, title: str, columns: Columns) -> None:
         if name in self.outputs:
@@ -141,7 +141,7 @@ class Job:
     ) -> None:
         """`record` is what the layer is to remember, given each column's field."""
         monitor = self.begin(WRITING_FEATURES)
-        written = self._write("OUTPUT", columns, features, monitor if self.outputs.can_abandon("OUTPUT") else Monitor())
+        written = self._write("OUTPUT", columns, features, monitor if self.outputs["OUTPUT"].can_abandon else Monitor())
         titles = {**maps.titles(columns), **(aliases or {})}
         make_styles = styles or partial(maps.layer_styles, columns, notes or {})
         self.outputs.on_load("OUTPUT", title, lambda: VectorLook(make_styles(), titles, written, record(written.names)))
@@ -151,20 +151,18 @@ class Job:
         self.log(written.notes, Messages())
         return written
 
-    def raster(
-        self, title: str, frame: Frame, bands: Sequence[str], notes: maps.Notes | None = None
-    ) -> closing[RasterWriter]:
-        writer = RasterWriter(self.outputs.file("OUTPUT"), frame, bands, self._monitor.threads)
+    def raster(self, title: str, frame: Frame, bands: Sequence[str], notes: maps.Notes | None = None) -> RasterWriter:
+        writer = RasterWriter(self.outputs.sink("OUTPUT").staged, frame, bands, self._monitor.threads)
         self.outputs.on_load(
             "OUTPUT",
             title,
             lambda: RasterLook(maps.band_styles(writer.preview, notes or {}), bands),
         )
-        return closing(writer)
+        return writer
 
     def finish(self, results: Mapping[str, Any]) -> dict[str, Any]:
         """Puts the outputs in place. Numbers are plain Python ones, and None where there is none."""
-        if self.outputs.can_abandon("OUTPUT"):
+        if self.outputs["OUTPUT"].can_abandon:
             self._plan.finish()
         plain = {
             name: (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value

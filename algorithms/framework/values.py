@@ -24,6 +24,7 @@ from ...gwr_plugin.core.data.table import Messages
 from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.core.storage.fitted_model import FittedModel
 from ...gwr_plugin.layers.compat import is_null
+from ...gwr_plugin.layers.inputs import PLAIN_FILE, Input, inputs_of
 from ...gwr_plugin.layers.locations import crs_from
 from ...gwr_plugin.layers.raster_files import RasterFile
 from ...gwr_plugin.layers.reading import coordinates_crs
@@ -31,7 +32,7 @@ from ...gwr_plugin.layers.replacing import LayerHolders
 from ...gwr_plugin.layers.source import Scope, Source, VectorInput, file_of
 from ...gwr_plugin.layers.table_files import table_at
 from .data_parameters import FITTED_MODEL, INPUT, X_FIELD, XY_CRS
-from .parameters import Band, Field, Fields, Layer, Parameter, Raster, Value
+from .parameters import Band, Field, Fields, File, Layer, Parameter, Raster, Value
 
 if TYPE_CHECKING:
     from .base import Algorithm
@@ -126,6 +127,24 @@ class Values:
         own = source.crs if source else QgsCoordinateReferenceSystem()
         return coordinates_crs(own, self._read.get(XY_CRS.name) or XY_CRS.read(self), self.given(X_FIELD))
 
+    def inputs(self) -> list[Input]:
+        """Every layer, raster and file that the run reads."""
+        found = []
+        for name, value in self._read.items():
+            for item in value if isinstance(value, list) else [value]:
+                if isinstance(item, VectorInput):
+                    found += item.stored_in
+                elif isinstance(item, RasterFile):
+                    found.append(Input(f"raster '{item.name}'", "gdal", item.source))
+                elif isinstance(self.declared[name], File) and item:
+                    found.append(Input(f"file given as {name}", PLAIN_FILE, item))
+        return found
+
+    def joined_layer(self) -> Input | None:
+        """The one whose features are in OUTPUT."""
+        layer = self._read.get(self.algorithm.JOINED_TO)
+        return layer.stored_in[0] if layer and layer.stored_in else None
+
     def release_inputs(self) -> None:
         """An output may be about to replace one of their files."""
         self._read.clear()
@@ -163,7 +182,10 @@ class Values:
         table, file = None if scope.selected_only else table_at(value), ("", "") if layer is None else file_of(layer)
         path = value if isinstance(value, str) and file[0] and not in_project else ""
         origin = (layer.id() if in_project else "", path) if scope.is_whole else ("", "")
-        return VectorInput(scope, loaded, table, in_project, file, origin)
+        stored_in = [] if layer is None else inputs_of(layer, label, scope.is_whole)
+        if table and not stored_in:
+            stored_in = [Input(label, PLAIN_FILE, table[0])]
+        return VectorInput(scope, loaded, table, in_project, file, origin, stored_in)
 
     def raster(self, layer: QgsRasterLayer) -> RasterFile:
         return RasterFile.of(layer)

@@ -9,6 +9,7 @@ from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..layers.record_variable import record_text
+from ..libraries import library_problem
 
 if TYPE_CHECKING:
     from ..report.record import Record
@@ -52,7 +53,7 @@ class ActiveResult(QObject):
     def _read(self) -> bool:
         """Whether the layer remembers something new."""
         text = "" if self.layer is None else record_text(self.layer)
-        if text in (self._text, ""):
+        if text in (self._text, "") or library_problem():
             return False
         from ..report.record import Record  # the numerics, which QGIS starts without
 

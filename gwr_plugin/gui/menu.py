@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import html
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsProject
+from qgis.core import Qgis, QgsProject
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
 from ..layers.example import soil_layer
+from ..libraries import library_problem, missing_library
 from ..translation import ROOT, tr
 from .active_result import ActiveResult
 from .dialogs import Dialogs
@@ -35,6 +37,7 @@ class Menu:
             iface.addPluginToMenu(TITLE, action)
         self.active.changed.connect(self._meet_result)
         self.active.follow(iface.activeLayer())
+        self._refuse(missing_library())
 
     @property
     def dialog(self) -> Any:
@@ -52,16 +55,29 @@ class Menu:
 
     def open_example(self) -> None:
         """Loads the soil layer, and opens GWR filled in for it: only Run is left to press."""
+        if self._refuse(library_problem()):
+            return
         layer = QgsProject.instance().addMapLayer(soil_layer())
         self.dialogs.open("gwr:gwr", {"INPUT": layer, "DEPENDENT": "water", "EXPLANATORY": ["clay"]})
 
     def open_explorer(self) -> None:
+        if self._refuse(library_problem()):
+            return
         from .explorer import Explorer  # the numerics, which QGIS starts without
 
         if self.explorer is None:
             self.explorer = Explorer(self._iface, self.active)
             self._iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.explorer)
         self.explorer.setUserVisible(True)
+
+    def _refuse(self, problem: str) -> bool:
+        """Shows the problem, if there is one, until the user closes it."""
+        if problem:
+            headline = tr("It cannot run until a Python package is installed.")
+            self._iface.messageBar().pushMessage(
+                "GWR Toolbox", headline, html.escape(problem), Qgis.MessageLevel.Critical, 0
+            )
+        return bool(problem)
 
     def _meet_result(self) -> None:
         """The first result opens the explorer. Once closed, it stays so."""

@@ -5,8 +5,8 @@ GDAL copies the features into a GeoPackage beside it, and SQLite joins the resul
 
 from __future__ import annotations
 
+import shutil
 import sqlite3
-import tempfile
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from osgeo import gdal, ogr
 from ..core.arrays import Array, spans
 from ..core.tabular import Columns
 from ..core.ticker import Ticker
+from .gdal_errors import open_vector
 from .plain_file import PlainFile
 
 VALUES_AT_ONCE = 500_000  # a tenth of a second's work
@@ -48,24 +49,26 @@ def suits_bulk(file: PlainFile) -> bool:
 
 def fill_in_bulk(path: str, names: list[str], file: PlainFile, ids: Array, columns: Columns, ticker: Ticker) -> bool:
     """`names` are the table's fields: the file's, then the columns'. False if it is to be written anew by QGIS."""
+    copy = Path(path).with_name(".copy") / "copy.gpkg"
     try:
-        with tempfile.TemporaryDirectory(dir=Path(path).parent) as folder:
-            copy = str(Path(folder) / "copy.gpkg")
-            shape, crs = _geometry_of(path)
-            has_key = _copy(file, copy, shape, crs, ticker)
-            with closing(sqlite3.connect(path)) as database:
-                database.execute("PRAGMA journal_mode = OFF")  # a failed run's file is thrown away
-                database.execute("ATTACH ? AS copy", [copy])
-                return _join(database, names, shape, has_key, ids, columns, ticker)
-    except (RuntimeError, sqlite3.Error):
+        copy.parent.mkdir()
+        shape, crs = _geometry_of(path)
+        has_key = _copy(file, str(copy), shape, crs, ticker)
+        with closing(sqlite3.connect(path)) as database:
+            database.execute("PRAGMA journal_mode = OFF")  # a failed run's file is thrown away
+            database.execute("ATTACH ? AS copy", [str(copy)])
+            return _join(database, names, shape, has_key, ids, columns, ticker)
+    except (RuntimeError, OSError, sqlite3.Error):
         return False
+    finally:
+        shutil.rmtree(copy.parent, ignore_errors=True)
 
 
 def _geometry_of(path: str) -> tuple[int, str]:
     """Its type and CRS."""
-    dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
-    if dataset is None:
-        raise RuntimeError("The new file cannot be opened.")
+    dataset = open_vector(path)
+    if not dataset.GetLayerCount():
+        raise RuntimeError("The new file has no table.")
     crs = dataset.GetLayer(0).GetSpatialRef()
     return dataset.GetLayer(0).GetGeomType(), crs.ExportToWkt(["FORMAT=WKT2"]) if crs else "None"
 

@@ -9,14 +9,24 @@ from qgis.PyQt.QtCore import QMetaType, QVariant
 from qgis.PyQt.QtGui import QFont
 
 if Qgis.QGIS_VERSION_INT >= 33800:
-    REAL, INTEGER, TEXT = QMetaType.Type.Double, QMetaType.Type.Int, QMetaType.Type.QString
+    _Type = QMetaType.Type
+    REAL, INTEGER, LONG_INTEGER, TEXT = _Type.Double, _Type.Int, _Type.LongLong, _Type.QString
+    COMPOSITE = (_Type.QVariantMap, _Type.QVariantList, _Type.QStringList, _Type.QByteArray, _Type.User)
 else:
-    REAL, INTEGER, TEXT = QVariant.Double, QVariant.Int, QVariant.String
+    REAL, INTEGER, LONG_INTEGER, TEXT = QVariant.Double, QVariant.Int, QVariant.LongLong, QVariant.String
+    COMPOSITE = (QVariant.Map, QVariant.List, QVariant.StringList, QVariant.ByteArray, QVariant.UserType)
 
 
 def is_null(value: object) -> bool:
     """NULL is a QVariant on Qt5, and None on Qt6."""
     return value is None or (isinstance(value, QVariant) and value.isNull())
+
+
+def is_placeholder(value: object, default_clause: str) -> bool:
+    """For what a database is yet to fill in: the clause itself as text or, from QGIS 3.28, an object."""
+    if isinstance(value, str):
+        return bool(default_clause) and value == default_clause
+    return type(value).__name__ == "QgsUnsetAttributeValue"
 
 
 def is_text(field: QgsField) -> bool:

@@ -7,8 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from ..core.data.cells import unique_name
-
-SHAPEFILE_BYTES = 10
+from .formats import Format
 
 
 def unique_names(names: Sequence[str], reserved: Iterable[str] = ()) -> list[str]:
@@ -21,31 +20,38 @@ def unique_names(names: Sequence[str], reserved: Iterable[str] = ()) -> list[str
     return [first.get(place) or unique_name(name, taken) for place, name in enumerate(names)]
 
 
-def shapefile_names(names: Sequence[str]) -> list[str]:
-    """Names that fit stay. Others keep their start, and their end where the start alone is not enough."""
-    taken = {name.casefold() for name in names if _fits(name)}
-    starts = Counter(_cut(name, "").casefold() for name in names if not re.search(r"_d[xy]$", name))
+def shortened_names(names: Sequence[str], limit: int) -> list[str]:
+    """Names that fit in `limit` bytes stay. Others keep their start, and their end where the start is not enough."""
+    taken = {name.casefold() for name in names if len(name.encode()) <= limit}
+    starts = Counter(cut_to(name, "", limit).casefold() for name in names if not re.search(r"_d[xy]$", name))
     short = []
     for name in names:
-        if not _fits(name):
+        if len(name.encode()) > limit:
             gradient = re.search(r"_d[xy](_\d+)?$", name)
-            ending = gradient[0] if gradient else "" if starts[_cut(name, "").casefold()] == 1 else name[-3:]
-            candidate, number = _cut(name, ending if len(ending.encode()) < 7 else name[-1]), 1
+            ending = gradient[0] if gradient else "" if starts[cut_to(name, "", limit).casefold()] == 1 else name[-3:]
+            candidate, number = cut_to(name, ending if len(ending.encode()) < 7 else name[-1], limit), 1
             while candidate.casefold() in taken:
                 number += 1
-                candidate = _cut(name, f"{number}{gradient[0][:3] if gradient else ''}")
+                candidate = cut_to(name, f"{number}{gradient[0][:3] if gradient else ''}", limit)
             taken.add(candidate.casefold())
             name = candidate
         short.append(name)
     return short
 
 
-def _fits(name: str) -> bool:
-    return len(name.encode()) <= SHAPEFILE_BYTES
+def cut_to(name: str, ending: str, limit: int) -> str:
+    """The name's start and then `ending`, in at most `limit` bytes."""
+    return (name.encode()[: limit - len(ending.encode())].decode(errors="ignore") + ending).strip()
 
 
-def _cut(name: str, ending: str) -> str:
-    return (name.encode()[: SHAPEFILE_BYTES - len(ending.encode())].decode(errors="ignore") + ending).strip()
+def legal_name(name: str, vector_format: Format) -> str:
+    """As GDAL would respell it. Left to GDAL, two names can become one, and QGIS then mixes up their values."""
+    if vector_format.illegal_in_names:
+        name = re.sub(vector_format.illegal_in_names, "_", name)
+    if vector_format.lower_case:
+        name = name.encode().lower().decode()  # ASCII letters only
+        return f"{name}0" if name == "ogc_fid" else name  # the key that GDAL adds
+    return name
 
 
 def as_cell_text(text: str) -> str:

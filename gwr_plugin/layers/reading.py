@@ -29,6 +29,7 @@ from ..core.ticker import Ticker
 from ..core.words import counted, listing
 from .bulk_reading import Cells, read_in_bulk
 from .compat import is_null
+from .formats import KEY_NAMES
 from .locations import Locator, crs_warnings
 from .source import UNREADABLE, Source
 
@@ -46,7 +47,7 @@ class Features:
     coordinates: Array
     crs: QgsCoordinateReferenceSystem  # of the coordinates
     table: Table
-    keys: Array | None  # a field called fid, which a GeoPackage would take for its primary key
+    keys: dict[str, Array]  # the fields that some format would take for its primary key, such as fid
 
 
 def counterparts(
@@ -83,9 +84,9 @@ def read_features(
         )
     xy = [source.field(name) for name in xy]
     fields = {**{name: name for name in xy}, **fields}
-    key = next((name for name in source.fields.names() if name.lower() == "fid"), None)
+    keys = [name for name in source.fields.names() if name.lower() in KEY_NAMES]
     locator = Locator(source.check, source.crs)
-    names = list(dict.fromkeys([*fields.values(), *filter(None, [key])]))
+    names = list(dict.fromkeys([*fields.values(), *keys]))
     ids, coordinates, columns = _read(source, names, None if xy else locator, ticker)
     for name in fields.values():
         _require_readable(name, columns[name], ids)
@@ -101,7 +102,7 @@ def read_features(
         *locator.warnings(),
         *crs_warnings(crs, coordinates, xy[0] if xy else ""),
     ]
-    return Features(source, ids, coordinates, crs, table, columns[key] if key else None)
+    return Features(source, ids, coordinates, crs, table, {name: columns[name] for name in keys})
 
 
 def coordinates_crs(

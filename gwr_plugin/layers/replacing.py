@@ -20,7 +20,7 @@ from qgis.PyQt.QtCore import QObject, Qt, QThread, pyqtSignal, pyqtSlot
 
 from ..core.errors import Refusal
 from .source import file_of
-from .staging import real_path
+from .staging import real_path, same_file
 
 Target = tuple[Path, str]  # a file, and the table in it unless the whole file is meant
 Refresh = Callable[[QgsMapLayer], str]  # which returns a note for the log
@@ -116,7 +116,8 @@ def _released(
 
 def shows(layer: QgsMapLayer, targets: Collection[Target]) -> bool:
     path, table = file_of(layer)
-    return bool(path) and any(real_path(path) == file and own in ("", table or own) for file, own in targets)
+    in_file = [name.casefold() for file, name in targets if path and same_file(path, file)]
+    return any(not (name and table) or name == table.casefold() for name in in_file)
 
 
 def _let_go(layer: QgsMapLayer) -> Callable[[], None]:

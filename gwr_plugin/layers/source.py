@@ -26,6 +26,8 @@ from ..core.data.table import Messages
 from ..core.errors import Refusal
 from ..core.ticker import Ticker
 from ..core.words import FIELDS_TO_OFFER, joined_by, listing
+from .compat import is_placeholder
+from .inputs import Input
 from .plain_file import PlainFile
 from .table_files import LEGACY, is_table_file
 from .table_layout import Layout, find_header
@@ -62,6 +64,7 @@ class Source:
         count = layer.featureCount() if self._selected is None else len(self._selected)
         self.count = count if scope.limit is None else min(count, scope.limit)  # at most; negative if unknown
         self.plain_file = PlainFile.of(layer) if scope.is_whole else None
+        self._placeholders = _placeholders(layer)
 
     @property
     def has_geometry(self) -> bool:
@@ -92,7 +95,16 @@ class Source:
         features = self._features.getFeatures(request)
         if self.scope.expression and selected is not None:  # a request takes only one kind of filter
             features = (feature for feature in features if feature.id() in selected)
+        if self._placeholders:
+            features = map(self._without_placeholders, features)
         return islice(features, self.scope.limit)
+
+    def _without_placeholders(self, feature: QgsFeature) -> QgsFeature:
+        if feature.id() < 0:  # it is not saved yet
+            for place, placeholder in self._placeholders.items():
+                if is_placeholder(feature.attribute(place), placeholder):
+                    feature.setAttribute(place, None)
+        return feature
 
 
 @dataclass(frozen=True)
@@ -105,6 +117,7 @@ class VectorInput:
     in_project: bool
     file: tuple[str, str]  # of the layer, even if that did not load
     origin: tuple[str, str]  # its id in the project, or its path, if all of it is used
+    stored_in: list[Input]  # the layer itself first
 
     def open(self, wanted: Collection[str], ticker: Ticker) -> Source:
         """`wanted` are fields that it may have. They tell the header from a title."""
@@ -140,6 +153,15 @@ class VectorInput:
             return None
         layer.setProviderEncoding("UTF-8")
         return Source(layer, self.scope)
+
+
+def _placeholders(layer: QgsVectorLayer) -> dict[int, str]:
+    """What stands in a new feature's fields until the database fills them, such as "Autogenerate"."""
+    if not layer.isEditable():
+        return {}
+    provider, fields = layer.dataProvider(), layer.fields()
+    places = {place: provider.fields().indexOf(name) for place, name in enumerate(fields.names())}
+    return {place: provider.defaultValueClause(own) if own >= 0 else "" for place, own in places.items()}
 
 
 def file_of(layer: QgsMapLayer) -> tuple[str, str]:

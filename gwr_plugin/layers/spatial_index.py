@@ -7,10 +7,8 @@ from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from osgeo import gdal
-
 from ..core.ticker import Ticker
-from .staging import unwritable
+from .gdal_errors import open_vector, raising_failures
 
 DEFERRED_FROM = 30_000  # features
 CACHE = 100_000  # kilobytes: an index that fits is built a third quicker
@@ -18,19 +16,15 @@ WITHOUT_INDEX = ["SPATIAL_INDEX=NO"]
 
 
 def build_spatial_index(path: str, ticker: Ticker) -> None:
-    dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_UPDATE)
-    if dataset is None:
-        raise unwritable(path, gdal.GetLastErrorMsg())
+    """Raises RuntimeError if it fails."""
+    dataset = open_vector(path, update=True)
     names = (dataset.GetLayer(0).GetName(), dataset.GetLayer(0).GetGeometryColumn())
     table, column = (name.replace("'", "''") for name in names)
 
     def build() -> None:
-        gdal.PushErrorHandler(
-            "CPLQuietErrorHandler"
-        )  # an interruption is no error, and a layer works without its index
-        dataset.ReleaseResultSet(dataset.ExecuteSQL(f"PRAGMA cache_size = -{CACHE}"))
-        dataset.ReleaseResultSet(dataset.ExecuteSQL(f"SELECT CreateSpatialIndex('{table}', '{column}')"))
-        gdal.PopErrorHandler()
+        with raising_failures():
+            dataset.ReleaseResultSet(dataset.ExecuteSQL(f"PRAGMA cache_size = -{CACHE}"))
+            dataset.ReleaseResultSet(dataset.ExecuteSQL(f"SELECT CreateSpatialIndex('{table}', '{column}')"))
 
     with ThreadPoolExecutor(1) as executor:
         building = executor.submit(build)
@@ -41,3 +35,4 @@ def build_spatial_index(path: str, ticker: Ticker) -> None:
             while not wait([building], 0.02).done:
                 dataset.AbortSQL()
     dataset = None  # closes the file
+    building.result()

@@ -6,27 +6,27 @@ Needs no QGIS.
 from __future__ import annotations
 
 import gc
-import itertools
 import os
-import shutil
-import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
 
 from ..core.errors import Refusal
 from ..core.words import joined_by
+from .formats import FILE_GEODATABASE, files_of, format_of
+from .staging_folder import EARLIER, StagingFolder, clear_abandoned
+from .write_errors import unwritable
 
 # Left over from an earlier file of the same name, these would describe the wrong data.
 STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm", "-journal")
-SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".qpj", ".qix", ".sbn", ".sbx", ".cpg")
 PAUSES = (0.05, 0.2, 0.75)  # seconds: a virus scanner, or a map that is being drawn, soon lets go of a file
-EARLIER = ".earlier"  # within a staging folder, for the files that are being replaced
 
 
 class Staging:
     def __init__(self) -> None:
-        self._folders: dict[Path, Path] = {}
+        self._folders: dict[Path, StagingFolder] = {}  # by the file that each replaces
+        self._table_folders: list[tuple[Path, StagingFolder]] = []
+        self.notes: list[str] = []
 
     @property
     def destinations(self) -> list[Path]:
@@ -35,34 +35,59 @@ class Staging:
     def reserve(self, destination: str) -> str:
         """The path to write to. Fails now, not after the work, if the destination cannot be written."""
         path = real_path(destination)
-        if path in self._folders:
+        if {*map(_identity, files_of(path))} & {_identity(part) for own in self._folders for part in files_of(own)}:
             raise Refusal(f"Two outputs are both set to '{destination}'. Give each a file of its own.")
+        self._folders[path] = self._new_folder(path, destination)
+        return self.staged(destination)
+
+    def reserve_for_table(self, destination: str) -> str:
+        """Likewise, for a file that is not moved: its table is copied into the destination."""
+        path = real_path(destination)
+        folder = self._new_folder(path, destination)
+        self._table_folders.append((path, folder))
+        return str(folder.path / path.name)
+
+    def _new_folder(self, path: Path, destination: str) -> StagingFolder:
         try:
-            if path.is_dir():
-                raise Refusal(f"Cannot write '{destination}': it is a folder. Give a file name.")
-            if path.exists():
+            if path.is_file():
                 path.open("r+b").close()
-            self._folders[path] = Path(tempfile.mkdtemp(prefix=".gwr-", dir=path.parent))
-        except FileNotFoundError:
+            elif path.is_dir() and format_of(path) is not FILE_GEODATABASE:
+                raise Refusal(f"Cannot write '{destination}': it is a folder. Give a file name.")
+            self.notes += clear_abandoned(path.parent)
+            return StagingFolder(path.parent)
+        except (FileNotFoundError, NotADirectoryError):
             raise Refusal(
                 f"Cannot write '{destination}': its folder does not exist. Create it, or choose another."
             ) from None
         except OSError as error:
             raise unwritable(destination, error) from None
-        return self.staged(destination)
 
     def staged(self, destination: str) -> str:
         """Where a destination is being written, if it is reserved."""
         path = real_path(destination)
-        return str(self._folders[path] / path.name) if path in self._folders else ""
+        return str(self._folders[path].path / path.name) if path in self._folders else ""
+
+    def empty(self, staged: str) -> None:
+        """Removes what has been written in the folder of a staged file."""
+        for _, folder in [*self._folders.items(), *self._table_folders]:
+            if folder.path == Path(staged).parent:
+                folder.empty()
+
+    def replaced_by(self, destination: str) -> list[Path]:
+        """The existing files that would make way for a reserved destination, and for what is written for it so far."""
+        path = real_path(destination)
+        stale = [path.with_name(path.name + ending) for ending in STALE_ENDINGS]
+        namesakes = [path.parent / part.name for part in self._folders[path].contents()]
+        # By identity, since on Windows two spellings may be one file.
+        return list({_identity(part): part for part in [*files_of(path), *stale, *namesakes] if part.exists()}.values())
 
     def require_replaceable(self) -> None:
         """On Windows an open file can be written to, but not renamed: not even to its own name."""
-        for part in (part for path in self._folders for part in _parts(path) if part.exists()):
+        for part in (part for path in self._folders for part in self.replaced_by(str(path)) if part.is_file()):
             try:
                 part.replace(part)
             except OSError as error:
-                raise unwritable(str(part), error) from None
+                raise unwritable(part, error) from None
 
     def commit(self) -> None:
         """All or nothing."""
@@ -77,22 +102,26 @@ class Staging:
 
     def abandon(self, reason: str) -> Refusal:
         """Keeps the finished results in sight, beside their destinations."""
-        kept = [self._keep(path) for path, folder in list(self._folders.items()) if any(folder.iterdir())]
-        names = joined_by([f"'{path}'" for path in kept])
-        return Refusal(f"{reason} The new results are kept as {names}.")
+        kept = []
+        for path, folder in [*self._folders.items(), *self._table_folders]:
+            if folder.contents():
+                kept.append(f"'{folder.keep_as(path.stem) / path.name}'")
+            else:
+                folder.remove()
+        self._folders, self._table_folders = {}, []
+        return Refusal(f"{reason} The new results are kept as {joined_by(kept)}." if kept else reason)
 
     def close(self) -> None:
-        for folder in self._folders.values():
-            shutil.rmtree(folder, ignore_errors=True)
+        for _, folder in [*self._folders.items(), *self._table_folders]:
+            folder.remove()
 
     def _moves(self) -> list[tuple[Path, Path]]:
         """Every earlier file aside, and only then every new one in."""
         aside, into_place = [], []
         for path, folder in self._folders.items():
-            new = [(part, path.parent / part.name) for part in folder.iterdir()]
-            earlier = dict.fromkeys([*_parts(path), *(target for _, target in new)]) if new else {}
-            aside += [(part, folder / EARLIER / part.name) for part in earlier if part.exists()]
-            into_place += new
+            if new := folder.contents():
+                aside += [(part, folder.path / EARLIER / part.name) for part in self.replaced_by(str(path))]
+                into_place += [(part, path.parent / part.name) for part in new]
         return aside + into_place
 
     def _undo(self, done: list[tuple[Path, Path]]) -> str:
@@ -104,27 +133,27 @@ class Staging:
                 stuck = True
         for folder in self._folders.values():
             with suppress(OSError):
-                (folder / EARLIER).rmdir()
+                (folder.path / EARLIER).rmdir()
         if stuck:
             return f"Some earlier files could not be put back: they are in a folder '{EARLIER}' beside the new results."
         return "The earlier files are unchanged."
 
-    def _keep(self, path: Path) -> Path:
-        folder = self._folders.pop(path)
-        names = (path.with_name(f"{path.stem} (new {number})") for number in itertools.count(1))
-        with suppress(OSError):  # or it stays where it is
-            folder = folder.rename(next(name for name in names if not name.exists()))
-        return folder / path.name
 
-
-def real_path(path: str) -> Path:
+def real_path(path: str | Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _parts(path: Path) -> list[Path]:
-    """The file, and those that may belong to it."""
-    parts = [path, *(path.with_name(path.name + ending) for ending in STALE_ENDINGS)]
-    return parts + [path.with_suffix(suffix) for suffix in SHAPEFILE_PARTS if path.suffix.lower() == ".shp"]
+def same_file(first: str | Path, second: str | Path) -> bool:
+    """However they are spelt: through links, mapped drives, or in another letter case where that is ignored."""
+    return _identity(first) == _identity(second)
+
+
+def _identity(path: str | Path) -> object:
+    with suppress(OSError):
+        status = os.stat(path)
+        if status.st_ino:  # some network drives have no such numbers
+            return status.st_dev, status.st_ino
+    return real_path(path)
 
 
 def _move(source: Path, target: Path) -> None:
@@ -136,10 +165,3 @@ def _move(source: Path, target: Path) -> None:
             gc.collect()  # an input that is no longer used may still hold it
             time.sleep(pause)
     source.replace(target)
-
-
-def unwritable(destination: str, cause: object) -> Refusal:
-    return Refusal(
-        f"Cannot write '{destination}': {getattr(cause, 'strerror', None) or cause}. Close the file if it is open "
-        "elsewhere, check the free disk space, or choose another destination."
-    )

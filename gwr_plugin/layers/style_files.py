@@ -7,11 +7,11 @@ from pathlib import Path
 
 from osgeo import gdal, ogr
 
+from .file_tables import STYLE_TABLE
+from .gdal_errors import open_vector, raising_failures
 from .looks import Look
 from .record_variable import RECORD
-from .staging import unwritable
 
-STYLE_TABLE = "layer_styles"  # where QGIS looks, with these columns
 TEXT_COLUMNS = (
     "f_table_catalog",
     "f_table_schema",
@@ -24,9 +24,14 @@ TEXT_COLUMNS = (
 
 
 def save_styles(look: Look, path: str, table: str, destination: str) -> list[str]:
-    """For the file at `path`, which may yet move to `destination`. Returns notes for the log."""
+    """For the file at `path`, which may yet move to `destination`. Returns notes for the log.
+
+    Raises RuntimeError or OSError if it cannot write.
+    """
     if Path(path).suffix.lower() == ".gpkg":
-        _into_geopackage(look.documents(path, every=True), path, table)
+        documents = look.documents(path, every=True)
+        with raising_failures():
+            _into_geopackage(documents, path, table)
         return []
     if table:
         return []
@@ -40,15 +45,10 @@ def save_styles(look: Look, path: str, table: str, destination: str) -> list[str
 
 def _into_geopackage(documents: Mapping[str, str], path: str, table: str) -> None:
     """Through GDAL, since QGIS's own way may open a message box, which a worker thread must not."""
-    try:
-        dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_UPDATE)
-    except RuntimeError:
-        dataset = None
-    if dataset is None:
-        raise unwritable(Path(path).name, gdal.GetLastErrorMsg())
+    dataset = open_vector(path, update=True)
     layer = dataset.GetLayerByName(table) if table else dataset.GetLayer(0)
-    styles = dataset.GetLayerByName(STYLE_TABLE) or _style_table(dataset)
     dataset.StartTransaction()
+    styles = dataset.GetLayerByName(STYLE_TABLE) or _style_table(dataset)
     for earlier in [row for row in styles if row["f_table_name"] == layer.GetName()]:
         if earlier["styleName"] in documents:
             styles.DeleteFeature(earlier.GetFID())
@@ -66,6 +66,8 @@ def _into_geopackage(documents: Mapping[str, str], path: str, table: str) -> Non
 
 def _style_table(dataset: gdal.Dataset) -> ogr.Layer:
     styles = dataset.CreateLayer(STYLE_TABLE, geom_type=ogr.wkbNone, options=["FID=id"])
+    if styles is None:
+        raise RuntimeError("the table of styles cannot be made")
     for name in TEXT_COLUMNS:
         styles.CreateField(ogr.FieldDefn(name, ogr.OFTString))
     default = ogr.FieldDefn("useAsDefault", ogr.OFTInteger)

@@ -98,25 +98,19 @@ def _sheet_rows(path: str, name: str) -> Iterator[Row]:
 @contextmanager
 def _workbook(path: str) -> Iterator[Any]:
     """With every row as data and every cell as text. None if GDAL cannot open it."""
-    from osgeo import gdal
+    from .gdal_errors import configured, open_vector
 
     settings = {
         f"OGR_{driver}_{name}": value
         for driver in ("XLSX", "ODS")
         for name, value in (("HEADERS", "DISABLE"), ("FIELD_TYPES", "STRING"))
     }
-    before = {name: gdal.GetThreadLocalConfigOption(name, None) for name in settings}
-    try:
-        for name, value in settings.items():
-            gdal.SetThreadLocalConfigOption(name, value)
+    with configured(settings):
         try:
-            book = gdal.OpenEx(path, gdal.OF_VECTOR)
+            book = open_vector(path)
         except RuntimeError:
             book = None
         yield book
-    finally:
-        for name, value in before.items():
-            gdal.SetThreadLocalConfigOption(name, value)
 
 
 def table_at(value: object) -> tuple[str, str] | None:

@@ -1,19 +1,16 @@
-"""Results to feature sinks."""
+"""Results, joined to their features, to a destination."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsFeatureSink,
-    QgsField,
     QgsFields,
     QgsGeometry,
     QgsPoint,
@@ -25,24 +22,16 @@ from ..core.errors import Refusal
 from ..core.tabular import Columns
 from ..core.ticker import Ticker
 from .bulk_writing import fill_in_bulk, suits_bulk
-from .compat import INTEGER, REAL, TEXT, is_text
-from .field_names import as_cell_text, shapefile_names, unique_names
+from .compat import COMPOSITE, TEXT, is_text
+from .destinations import Destination, Schema
+from .field_names import as_cell_text
+from .formats import GEOPACKAGE
+from .output_fields import OutputFields, as_text, is_whole, renaming_notes, type_to_hold
 from .reading import Features, batches
 from .spatial_index import DEFERRED_FROM, WITHOUT_INDEX, build_spatial_index
-from .staging import unwritable
 
 # A batch is long enough to spread the cost of a call to the sink, and short enough for Cancel to answer.
 VALUES_AT_ONCE, FEWEST_AT_ONCE, MOST_AT_ONCE = 100_000, 16, 2048
-WHOLE_NUMBER_FIELDS = ("step", "exact", "outside", "n_estimated")
-SPREADSHEETS = (".csv", ".tsv", ".ods")
-
-
-@dataclass(frozen=True)
-class Destination:
-    path: str  # for messages
-    suffix: str  # the format, as a file ending in lower case; empty for a layer in memory
-    create: Callable[[QgsFields, Any, QgsCoordinateReferenceSystem, list[str]], QgsFeatureSink]
-    file: str = ""  # where it is really written, if that is a file of its own
 
 
 @dataclass(frozen=True)
@@ -51,67 +40,135 @@ class Written:
     notes: list[str]
     fields: QgsFields
     count: int
-    geometry: Any = QgsWkbTypes.Type.NoGeometry
+    geometry: Any
+
+
+class _Misfit(Exception):
+    """Some of the input's fields need another type, by their places, for the destination to take their values."""
+
+    def __init__(self, types: dict[int, Any]) -> None:
+        super().__init__()
+        self.types = types
 
 
 def write_columns(destination: Destination, columns: Columns, features: Features | None, ticker: Ticker) -> Written:
     """The columns joined to every one of `features`, or with none, as a plain table."""
-    fields, written = _layout(destination.suffix, columns, features)
-    geometry, crs = QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
-    if features:
-        source = features.source
-        geometry = source.wkb_type if source.has_geometry else QgsWkbTypes.Type.Point
-        crs = source.crs if source.has_geometry else features.crs
-    own_geopackage = destination.file.lower().endswith(".gpkg") and not destination.file.startswith("/vsi")
-    file = features.source.plain_file if features and own_geopackage else None
-    in_bulk = file if file and suits_bulk(file) else None
-    index_later = bool(in_bulk or (features and own_geopackage and written.count >= DEFERRED_FROM))
-    create = partial(destination.create, fields, geometry, crs, WITHOUT_INDEX if index_later else [])
-
-    filled = False
-    if in_bulk and features:
-        create()  # QGIS lays out the table on either road, and closes it here
-        filled = fill_in_bulk(destination.file, fields.names(), in_bulk, features.ids, columns, ticker)
-    if not filled and (guarded := _add_features(create, destination, written, columns, features, ticker)):
-        written.notes.append(
-            f"{guarded:,} text cells got a leading apostrophe, so that a spreadsheet does not run them as formulas."
-        )
-    if index_later:
-        build_spatial_index(destination.file, ticker)
-    return replace(written, geometry=geometry)
+    widened: dict[int, Any] = {}
+    while True:
+        try:
+            return _Writer(destination, columns, features, widened).write(ticker)
+        except _Misfit as misfit:  # too rare to be worth a pass over the layer beforehand
+            widened.update(misfit.types)
 
 
-def _add_features(
-    create: Callable[[], QgsFeatureSink],
-    destination: Destination,
-    layout: Written,
-    columns: Columns,
-    features: Features | None,
-    ticker: Ticker,
-) -> int:
-    """Returns how many text cells were guarded against a spreadsheet."""
-    fields, count, done, guarded = layout.fields, layout.count, 0, 0
-    text_places = [place for place, field in enumerate(fields) if is_text(field) and destination.suffix in SPREADSHEETS]
-    sink = create()
-    try:
+class _Writer:
+    def __init__(
+        self, destination: Destination, columns: Columns, features: Features | None, widened: Mapping[int, Any]
+    ) -> None:
+        self._destination, self._columns, self._features, self._widened = destination, columns, features, widened
+        self._layout = OutputFields.of(destination.format, columns, features, widened)
+        self._inherited = self._layout.fields[: -len(columns)]
+        self._count, self._guarded_cells = len(next(iter(columns.values()))), 0
+
+    def write(self, ticker: Ticker) -> Written:
+        destination, features, schema = self._destination, self._features, self._schema()
+        is_geopackage = destination.format is GEOPACKAGE and bool(destination.staged)
+        file = features.source.plain_file if features and is_geopackage else None
+        in_bulk = file if file and suits_bulk(file) else None
+        index_later = bool(in_bulk or (features and is_geopackage and self._count >= DEFERRED_FROM))
+        if index_later:
+            schema = replace(schema, layer_options=WITHOUT_INDEX)
+
+        filled = False
+        if in_bulk and features:
+            self._create(schema)  # QGIS lays out the table either way, and closes it here
+            filled = fill_in_bulk(destination.staged, self._layout.names, in_bulk, features.ids, self._columns, ticker)
+        if not filled:
+            self._add_features(schema, ticker)
+
+        names = self._layout.names[len(self._inherited) :]
+        last_row = _values(self._columns, np.arange(self._count)[-1:])[0] if self._count else [None] * len(names)
+        stored = destination.verify(self._count, dict(zip(names, last_row)), ticker)
+        if index_later:
+            try:
+                build_spatial_index(destination.staged, ticker)
+            except RuntimeError as error:
+                raise destination.failure(error) from None
+
+        notes = [*self._layout.notes, *renaming_notes(destination.format, names, stored)]
+        if self._guarded_cells:
+            notes.append(
+                f"{self._guarded_cells:,} text cells got a leading apostrophe, so that a spreadsheet does not run "
+                "them as formulas."
+            )
+        for field, name in zip(self._layout.fields[len(self._inherited) :], stored):
+            field.setName(name)
+        return Written(dict(zip(self._columns, stored)), notes, self._layout.for_sink(), self._count, schema.geometry)
+
+    def _schema(self) -> Schema:
+        fields, features = self._layout.for_sink(), self._features
+        if features is None:
+            return Schema(fields)
+        if features.source.has_geometry:
+            return Schema(fields, features.source.wkb_type, features.source.crs)
+        return Schema(fields, QgsWkbTypes.Type.Point, features.crs)
+
+    def _create(self, schema: Schema) -> QgsFeatureSink:
+        try:
+            return self._destination.create(schema)
+        except Refusal:
+            self._start_anew_with({place: TEXT for place, own in enumerate(self._inherited) if own.type() in COMPOSITE})
+            raise
+
+    def _start_anew_with(self, types: dict[int, Any]) -> None:
+        """Unless that is nothing new, or what has been written cannot be taken back."""
+        if self._destination.can_abandon and not types.items() <= self._widened.items():
+            raise _Misfit(types)
+
+    def _add_features(self, schema: Schema, ticker: Ticker) -> None:
+        fields, done = self._layout.fields, 0
         size = max(FEWEST_AT_ONCE, min(MOST_AT_ONCE, VALUES_AT_ONCE // len(fields)))
-        for batch, rows in ticker.each(_batches(features, count, size), math.ceil(count / size)):
-            for feature, values in zip(batch, _values(columns, rows)):
-                attributes = feature.attributes() + values
-                for place in text_places:
-                    if isinstance(text := attributes[place], str) and (safe := as_cell_text(text)) != text:
-                        attributes[place], guarded = safe, guarded + 1
-                feature.setAttributes(attributes)
-            if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
-                raise unwritable(destination.path, sink.lastError() or "a feature was refused")
-            done += len(batch)
-        if done != count:
-            raise _changed()
-        if not sink.flushBuffer():
-            raise unwritable(destination.path, sink.lastError())
-    finally:
-        del sink  # closes the file, even while an exception holds on to this frame
-    return guarded
+        to_text = [place for place, kind in self._widened.items() if kind == TEXT]
+        runs_formulas = self._destination.format.runs_formulas
+        to_guard = [place for place, field in enumerate(fields) if runs_formulas and is_text(field)]
+        sink = self._create(schema)
+        try:
+            for batch, rows in ticker.each(_batches(self._features, self._count, size), math.ceil(self._count / size)):
+                table = [feature.attributes() + row for feature, row in zip(batch, _values(self._columns, rows))]
+                self._convert(table, to_text, to_guard)
+                for feature, row in zip(batch, table):
+                    feature.setAttributes(self._layout.key_first(row))
+                if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
+                    raise self._refusal(sink.lastError() or "a feature was refused", batch, table)
+                done += len(batch)
+            if done != self._count:
+                raise _changed()
+            if not sink.flushBuffer():
+                raise self._destination.failure(sink.lastError())
+        finally:
+            del sink  # closes the file, even while an exception holds on to this frame
+
+    def _convert(self, table: list[list[Any]], to_text: list[int], to_guard: list[int]) -> None:
+        for place in to_text:
+            for row in table:
+                row[place] = as_text(row[place])
+        for place in to_guard:
+            for row in table:
+                if isinstance(text := row[place], str) and (safe := as_cell_text(text)) != text:
+                    row[place] = safe
+                    self._guarded_cells += 1
+
+    def _refusal(self, cause: str, batch: list[QgsFeature], table: list[list[Any]]) -> Refusal:
+        for feature, row in zip(batch, table):
+            for place, field in enumerate(self._inherited):
+                if (kind := type_to_hold(field, row[place])) is not None:
+                    if self._widened.get(place) != TEXT:
+                        self._start_anew_with({place: kind})
+                    return self._destination.failure(
+                        f"the field '{field.name()}' cannot hold its value at feature {feature.id()}",
+                        "Change that value, or choose a GeoPackage.",
+                    )
+        return self._destination.failure(cause)
 
 
 def _changed() -> Refusal:
@@ -148,59 +205,7 @@ def _values(columns: Columns, rows: Array) -> list[list[Any]]:
             table[:, place] = values
             continue
         missing = ~np.isfinite(values)
-        table[:, place] = np.where(missing, 0, values).astype(int) if _is_whole(name) else values
+        table[:, place] = np.where(missing, 0, values).astype(int) if is_whole(name) else values
         if missing.any():
             table[missing, place] = None
     return table.tolist()
-
-
-def _is_whole(name: str) -> bool:
-    return name.startswith("sig_") or name in WHOLE_NUMBER_FIELDS
-
-
-def _layout(suffix: str, columns: Columns, features: Features | None) -> tuple[QgsFields, Written]:
-    own = [QgsField(field) for field in features.source.fields] if features else []
-    fields = own + [_field(name, values, suffix) for name, values in columns.items()]
-    wanted = [field.name() for field in fields]
-    reserved = {"geom", "geometry"} if suffix in (".gpkg", ".sqlite") else set()
-    if suffix == ".gpkg" and features and not _is_primary_key(features, own):
-        reserved.add("fid")
-    names = unique_names(wanted, reserved)
-    if suffix == ".shp":
-        names = shapefile_names(names)
-    elif suffix in SPREADSHEETS:
-        names = [as_cell_text(name) for name in names]
-    elif not suffix:  # a layer in memory tells v from V
-        names[: len(own)] = wanted[: len(own)]
-
-    layout = QgsFields()
-    for field, name in zip(fields, names):
-        field.setName(name)
-        layout.append(field)
-    changes = ", ".join(f"{old} → {new}" for old, new in zip(wanted, names) if old != new)
-    why = (
-        "A Shapefile allows ten characters, so fields are renamed"
-        if suffix == ".shp"
-        else "Fields are renamed, as their names are taken"
-    )
-    notes, count = [f"{why}: {changes}."] if changes else [], len(next(iter(columns.values())))
-    return layout, Written(dict(zip(columns, names[len(own) :])), notes, layout, count)
-
-
-def _is_primary_key(features: Features, fields: list[QgsField]) -> bool:
-    """Whether `fid` can stay a GeoPackage's key without losing a row or changing their order."""
-    keys = features.keys
-    whole = any(field.name().lower() == "fid" and field.isNumeric() and field.type() != REAL for field in fields)
-    return whole and keys is not None and keys.dtype != object and bool(keys[0] >= 0 and (np.diff(keys) > 0).all())
-
-
-def _field(name: str, values: Array, suffix: str) -> QgsField:
-    if values.dtype == object:
-        return QgsField(name, TEXT, len=254 if suffix == ".shp" else 0)
-    field = QgsField(name, INTEGER if _is_whole(name) else REAL)
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)]) if suffix == ".shp" and not _is_whole(name) else ()
-    if len(sizes):  # a Shapefile stores fixed decimals, so very small and very large numbers need room
-        decimals = int(np.clip(9 - np.floor(np.log10(np.min(sizes))), 15, 60))
-        field.setPrecision(decimals)
-        field.setLength(decimals + max(9, int(np.log10(np.max(sizes))) + 4))
-    return field

@@ -12,7 +12,8 @@ CORE = [
     "fitting", "search", "models", "data", "engine", "options", "families",
 ]  # fmt: skip
 ORDER = [
-    "algorithms", "gwr_plugin.plugin", "gwr_plugin.gui", "gwr_plugin.layers", "gwr_plugin.translation",
+    "algorithms", "gwr_plugin.plugin", "gwr_plugin.gui", "gwr_plugin.layers", "gwr_plugin.libraries",
+    "gwr_plugin.translation",
     "gwr_plugin.report", *(f"gwr_plugin.core.{name}" for name in CORE), "gwr_plugin.core", "gwr_plugin",
 ]  # fmt: skip
 

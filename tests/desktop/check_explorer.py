@@ -1,5 +1,7 @@
 """The follow-up actions, the explorer and the layout, driven in the QGIS desktop by `test_desktop.py`."""
 
+import sys
+
 import numpy as np
 import pytest
 from harness import columns, make_layer, model_on, run, run_and_load, sample_fields, sample_model
@@ -226,3 +228,17 @@ def test_a_space_time_result_plays(plugin):
         (year - 1, year) for year in range(2001, 2005)
     ]
     assert iface.mainWindow().findChild(QDockWidget, "Temporal Controller").isVisible()
+
+
+def test_without_scipy_the_plugin_loads_and_says_so(plugin, monkeypatch):
+    layer = fitted()
+    plugin[-1].unload()
+    iface.messageBar().clearWidgets()
+    monkeypatch.setitem(sys.modules, "scipy", None)
+    plugin.append(started())
+    assert "Python package" in iface.messageBar().currentItem().text()
+    iface.messageBar().clearWidgets()
+    assert not set(STEPS) & set(context_menu(layer))
+    plugin[-1].menu.explore.trigger()
+    assert plugin[-1].menu.explorer is None
+    assert "Python package" in iface.messageBar().currentItem().text()

@@ -1,5 +1,9 @@
 """Layers in, runs through processing.run, and arrays out."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import processing
 from osgeo import gdal, osr
@@ -10,10 +14,11 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProject,
     QgsRenderContext,
+    QgsVectorFileWriter,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QVariant
-from samples import SOIL, simulate
+from samples import ROOT, SOIL, simulate
 
 SOIL_MODEL = {"INPUT": str(SOIL), "X_FIELD": "u", "Y_FIELD": "v", "DEPENDENT": "water", "EXPLANATORY": ["clay"]}
 UTM = "EPSG:32632"
@@ -132,3 +137,48 @@ def colours(layer):
         found.append(symbol.color().getRgb()[:3])
     renderer.stopRender(context)
     return np.array(found).T
+
+
+def in_new_qgis(first, then):
+    script = f"""
+import sys
+{first}
+from scripts.headless import start_qgis
+start_qgis()
+import processing
+SOIL = {{"INPUT": "gwr_plugin/examples/soil.csv", "X_FIELD": "u", "Y_FIELD": "v", "DEPENDENT": "water"}}
+def attempt(name, **more):
+    try:
+        return processing.run("gwr:" + name, {{**SOIL, **more}})
+    except Exception as error:
+        print(error)
+{then}
+"""
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}  # its buffers alone would fill a cap on many cores
+    return subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, env=environment, capture_output=True, text=True, check=True
+    ).stdout
+
+
+def save(layer, path, table=None):
+    """As a user's own data. With `table`, it joins the file's other tables."""
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.layerName = QgsVectorFileWriter.driverForExtension(path.suffix), table or ""
+    if path.exists():
+        options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+    error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, str(path), layer.transformContext(), options)
+    assert error == QgsVectorFileWriter.WriterError.NoError, message
+    return f"{path}|layername={table}" if table else str(path)
+
+
+def snapshot(folder):
+    """Every file and folder, hidden or not, but for SQLite's working files."""
+    paths = [path for path in folder.rglob("*") if not path.name.endswith(("-wal", "-shm"))]
+    return {path: path.read_bytes() if path.is_file() else None for path in paths}
+
+
+def record_of(layer):
+    from gwr_toolbox.gwr_plugin.layers.record_variable import record_text
+    from gwr_toolbox.gwr_plugin.report.record import Record
+
+    return Record.from_text(record_text(layer))

@@ -1,6 +1,7 @@
 """Starts the real QGIS desktop, and runs the checks of `tests/desktop` inside it."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -23,9 +24,12 @@ def test_in_the_desktop(tmp_path):
     script.write_text(
         START.format(path=[str(Path(__file__).parent), *sys.path], folder=str(ROOT / "tests" / "desktop"), log=str(log))
     )
-    command = ["xvfb-run", "--auto-servernum", "qgis", "--nologo", "--noversioncheck"]
-    command += ["--profiles-path", str(tmp_path), "--code", str(script)]
-    environment = {**os.environ, "QT_QPA_PLATFORM": "xcb", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(tmp_path), "--code", str(script)]
+    environment = {**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    if shutil.which("xvfb-run"):
+        command, environment["QT_QPA_PLATFORM"] = ["xvfb-run", "--auto-servernum", *command], "xcb"
+    else:  # QGIS asks for a display, though it draws off screen
+        environment.update(QT_QPA_PLATFORM="offscreen", DISPLAY=os.environ.get("DISPLAY", "none"))
     ended = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True, timeout=240, check=False)
     assert log.exists(), ended.stderr[-9000:]
     assert log.read_text().endswith("exit code 0\n"), log.read_text() + ended.stderr[-9000:]

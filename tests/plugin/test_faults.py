@@ -1,15 +1,13 @@
 import gc
-import os
-import subprocess
 import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from harness import Log, columns, run, sample_model, write_raster
+from harness import Log, in_new_qgis, run, sample_model, write_raster
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingException
-from samples import ROOT, close
+from samples import ROOT
 
 
 def raster_model(folder):
@@ -58,12 +56,6 @@ def test_an_unwritable_destination_is_found_before_the_work(tmp_path, name, plac
     assert log.progress() == 0
 
 
-def test_the_output_may_replace_the_input(tmp_path):
-    path = str(tmp_path / "layer.gpkg")
-    first = columns(run("gwr", sample_model(), OUTPUT=path)["OUTPUT"])
-    close(columns(run("gwr", sample_model(INPUT=path), OUTPUT=path)["OUTPUT"])["b_a_2"], first["b_a"])
-
-
 def test_two_runs_at_once(tmp_path):
     paths = [
         run("gwr", sample_model(count), OUTPUT=str(tmp_path / f"{count}.gpkg"))["OUTPUT"] for count in (2000, 2500)
@@ -98,27 +90,7 @@ def test_qgis_thread_setting_is_respected():
         QgsApplication.setMaxThreads(before)
 
 
-def in_new_qgis(first, then):
-    script = f"""
-import sys
-{first}
-from scripts.headless import start_qgis
-start_qgis()
-import processing
-SOIL = {{"INPUT": "gwr_plugin/examples/soil.csv", "X_FIELD": "u", "Y_FIELD": "v", "DEPENDENT": "water"}}
-def attempt(name, **more):
-    try:
-        return processing.run("gwr:" + name, {{**SOIL, **more}})
-    except Exception as error:
-        print(error)
-{then}
-"""
-    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}  # its buffers alone would fill a cap on many cores
-    return subprocess.run(
-        [sys.executable, "-c", script], cwd=ROOT, env=environment, capture_output=True, text=True, check=True
-    ).stdout
-
-
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on memory")
 def test_limits_refuse_under_a_two_gigabyte_cap(tmp_path):
     huge = tmp_path / "huge.vrt"
     huge.write_text(
@@ -152,22 +124,6 @@ print(attempt("gwr")["N_USED"])
     ]
     assert len(printed) == len(expected)
     assert all(words in line for words, line in zip(expected, printed)), printed
-
-
-def test_without_scipy_qgis_starts_and_says_what_to_install():
-    printed = in_new_qgis('sys.modules["scipy"] = None', 'attempt("gwr")')
-    assert "sudo apt install python3-scipy" in printed
-    assert "Traceback" not in printed
-
-
-def test_without_pandas_and_matplotlib_the_report_has_no_charts(tmp_path):
-    in_new_qgis(
-        'sys.modules["pandas"] = sys.modules["matplotlib"] = None',
-        f'attempt("gwr", REPORT={str(tmp_path / "r.html")!r})',
-    )
-    page = (tmp_path / "r.html").read_text()
-    assert "has no charts" in page
-    assert "<img" not in page
 
 
 def test_start_up_loads_no_numerics():

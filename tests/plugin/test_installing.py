@@ -12,6 +12,8 @@ from harness import SOIL_MODEL, run
 from qgis.core import QgsApplication
 from samples import ROOT, SOIL
 
+CONDA_SETTINGS = ("PATH", "QGIS_PREFIX_PATH", "QT_PLUGIN_PATH", "PROJ_DATA", "GDAL_DATA", "GDAL_DRIVER_PATH")
+
 
 def call(*command, **more):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False, **more)
@@ -38,21 +40,22 @@ def repository(tmp_path_factory):
 
 @pytest.mark.parametrize("way", ["zip", "clone"])
 def test_qgis_process_in_a_new_profile(tmp_path, archive, repository, way):
-    plugins, name = (
-        tmp_path / "data/QGIS/QGIS3/profiles/default/python/plugins",
-        {"zip": "gwr_toolbox", "clone": "gwr-clone"}[way],
-    )
+    plugins = tmp_path / "data/profiles/default/python/plugins"
+    name = {"zip": "gwr_toolbox", "clone": "gwr-clone"}[way]
     plugins.mkdir(parents=True)
     if way == "zip":
         shutil.unpack_archive(archive, plugins)
     else:
         call("git", "clone", repository, plugins / name)
     program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    # A conda environment says where QGIS's parts are. Nothing else of ours may reach the new profile.
+    located = {name: os.environ[name] for name in CONDA_SETTINGS if "CONDA_PREFIX" in os.environ and name in os.environ}
     environment = {
         "PATH": "/usr/bin:/bin",
         "HOME": str(tmp_path),
-        "XDG_DATA_HOME": str(tmp_path / "data"),
+        "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path / "data"),
         "QT_QPA_PLATFORM": "offscreen",
+        **located,
     }
     call(program, "plugins", "enable", name, env=environment, cwd=tmp_path)
     printed = call(

@@ -8,6 +8,7 @@ import json
 import shutil
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -97,16 +98,23 @@ ATTRIBUTES = {
 def record(models):
     """`models` is the folder of the example models to run."""
     with tempfile.TemporaryDirectory() as folder:
+        points = _inputs(Path(folder))["points"]
+        saved = {path.name: _model_outcome(path, points) for path in sorted(models.glob("*.model3"))}
+    return json.loads(json.dumps({**_same_for_every_release(), "models": saved}))
+
+
+@cache
+def _same_for_every_release():
+    with tempfile.TemporaryDirectory() as folder:
         inputs = _inputs(Path(folder))
         runs = {name: _outcome(*given, inputs) for name, given in RUNS.items()}
         for name, (algorithm, parameters) in ENUM_RUNS.items():
             numbers = range(len(_algorithm(algorithm).parameterDefinition(name).options()))
             for number in numbers[:MODELS_WITHOUT_TIME] if name == "MODELS" else numbers:
                 runs[f"{name} {number}"] = _outcome(algorithm, {**parameters, name: number}, inputs, brief=True)
-        saved = {path.name: _model_outcome(path, inputs["points"]) for path in sorted(models.glob("*.model3"))}
     provider = QgsApplication.processingRegistry().providerById("gwr")
     algorithms = {own.id(): _interface(own) for own in sorted(provider.algorithms(), key=lambda own: own.id())}
-    return json.loads(json.dumps({"algorithms": algorithms, "python": _python(), "runs": runs, "models": saved}))
+    return {"algorithms": algorithms, "python": _python(), "runs": runs}
 
 
 def _algorithm(name):
