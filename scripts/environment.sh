@@ -79,6 +79,6 @@ need_development_tools() {
 # Sets LINKS to a temporary folder in which the checkout is called gwr_toolbox, as in QGIS.
 link_as_package() {
     LINKS=$(mktemp -d)
-    trap 'rm -r "$LINKS"' EXIT
+    trap 'kill $(jobs -p) 2>/dev/null || true; rm -rf "$LINKS"' EXIT
     ln -s "$ROOT" "$LINKS/gwr_toolbox"
 }

@@ -93,9 +93,9 @@ def deviances(family, y, mean):
     return 2 * (term(y, mean) - y + mean) if family == "poisson" else 2 * (term(y, mean) + term(1 - y, 1 - mean))
 
 
-def regress(z, y, w, family="gaussian", offset=0.0):
-    """One weighted fit, by Newton's method: its coefficients, H⁻¹Z'W, and its working weights."""
-    beta, used = np.zeros(z.shape[1]), w > 0
+def newton(z, y, w, family, offset, beta):
+    """One weighted fit from `beta`: its coefficients, and the linear predictor before the last step."""
+    used = w > 0
     for _ in range(100):
         eta = np.where(used, z @ beta + offset, 0)
         weighted = z.T * w * curvatures(family, y, eta)
@@ -104,6 +104,12 @@ def regress(z, y, w, family="gaussian", offset=0.0):
         beta = beta + (step if family == "gaussian" else step / max(1, size / 3))
         if size < 1e-11 * (1 + np.abs(y).max()):
             break
+    return beta, eta
+
+
+def regress(z, y, w, family="gaussian", offset=0.0):
+    """One weighted fit: its coefficients, H⁻¹Z'W, and its working weights."""
+    beta, eta = newton(z, y, w, family, offset, np.zeros(z.shape[1]))
     variance = link(family, eta)[1]
     weighted = z * np.sqrt(w * variance)[:, None]
     scale = np.linalg.norm(weighted, axis=0)
@@ -130,12 +136,15 @@ def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), 
         fits = [regress(z, y, row, family, offset + g @ a) for z, row in zip(designs, w)]
         return fits, np.array([z[i] @ fit[0] for i, (z, fit) in enumerate(zip(designs, fits))]) + offset + g @ a
 
+    betas = [np.zeros(z.shape[1]) for z in designs]  # each trial of the root finder starts from the last
+
     def gradient(a):
         """The gradient of the local fits' log likelihood by the global coefficients."""
-        fits, eta = local_fits(a)
-        rest = g.copy()
-        for i, (z, fit) in enumerate(zip(designs, fits)):
-            bent = z.T * w[i] * curvatures(family, y, np.where(w[i] > 0, z @ fit[0] + offset + g @ a, 0))
+        fixed, rest, eta = offset + g @ a, g.copy(), np.zeros(n)
+        for i, z in enumerate(designs):
+            betas[i] = newton(z, y, w[i], family, fixed, betas[i])[0]
+            eta[i] = z[i] @ betas[i] + fixed[i]
+            bent = z.T * w[i] * curvatures(family, y, np.where(w[i] > 0, z @ betas[i] + fixed, 0))
             rest[i] -= z[i] @ np.linalg.solve(bent @ z, bent @ g)
         return rest.T @ (own * scores(family, y, eta))
 

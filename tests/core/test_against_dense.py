@@ -119,6 +119,7 @@ def test_local_linear_recovers_linear_surfaces_at_the_edges_too():
     assert np.abs(fit(data, Options(bandwidth=40)).coefficients - surfaces).max() > 0.1
 
 
+@pytest.mark.slow
 def test_mixed_poisson_recovers_a_constant_with_95_percent_coverage():
     quickly = {"bandwidth": 45, "test_variation": False}
     estimates, errors = np.array([

@@ -143,7 +143,7 @@ def test_a_perfect_fit():
     assert warned(result, "perfect")
 
 
-@pytest.mark.parametrize("family", ["poisson", "logistic"])
+@pytest.mark.parametrize("family", ["poisson", pytest.param("logistic", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("more", [{}, {"local_linear": True}, {"global_terms": ["x2"]}], ids=str)
 def test_neighbourhoods_without_a_maximum(family, more):
     sample = simulate(300, family)

@@ -35,6 +35,7 @@ def test_a_global_field_that_follows_a_local_one(landslides, fields, held, bandw
     assert result.diagnostics.score.deviance == printed(deviance)
 
 
+@pytest.mark.slow
 def test_the_search_passes_over_broken_fits(landslides):
     options = Options(family="logistic", global_terms=["Slope"], search_max=100)
     result = fit(landslides("Elev Slope"), options)

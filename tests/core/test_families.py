@@ -164,6 +164,7 @@ def test_no_trials_leave_a_feature_out_and_give_it_a_probability():
     assert np.isnan(result.residuals[5])
 
 
+@pytest.mark.slow
 def test_overdispersed_shares_are_warned_of_and_quasi_allows_for_them():
     sample = proportions(300, spread=1.0)
     data = with_fields(sample, n=sample.n)

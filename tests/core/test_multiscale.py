@@ -122,7 +122,7 @@ def test_endless_bandwidths_give_the_global_model(family):
     assert result.aicc == pytest.approx(result.global_fit.diagnostics.score.aicc)
 
 
-@pytest.mark.parametrize("family", ["poisson", "negative_binomial"])
+@pytest.mark.parametrize("family", ["poisson", pytest.param("negative_binomial", marks=pytest.mark.slow)])
 def test_counts_get_a_scale_for_each_term(family):
     random = np.random.default_rng(1)
     places, x, exposure = random.uniform(size=(700, 2)), random.normal(size=(700, 2)), random.uniform(10, 30, 700)
@@ -139,6 +139,7 @@ def test_counts_get_a_scale_for_each_term(family):
 
 
 @pytest.mark.parametrize("count", [200, 800], ids=["direct", "probes"])
+@pytest.mark.slow
 def test_the_search_ends_where_no_term_can_do_much_better(count):
     data = of_table(tables.correlated(count, 3))
     result = fit(data, SEARCHED)

@@ -150,6 +150,7 @@ def test_boston_quasi_poisson(shared, bandwidth, expected):
     [("uniform", "fixed", 2, 27.32), ("gaussian", "fixed", 1.5, 28.39), ("bisquare", "fixed", 3.5, 28.20),
      ("bisquare", "neighbours", 16, 28.44)],
 )  # fmt: skip
+@pytest.mark.slow
 def test_collins_lattice(kernel, kind, bandwidth, expected):
     row, column = np.divmod(np.arange(16), 4)
     x = np.array([1, 0.7, -1.3, -0.4])[row]

@@ -132,6 +132,7 @@ def test_where_time_adds_nothing_the_fit_is_gwr():
     assert "Time adds nothing" in " ".join(in_words(result))
 
 
+@pytest.mark.slow
 def test_a_panel_gets_no_claim(cases):
     table = read_csv(cases / "panel.csv")
     table["t"] = 2010 + np.arange(520) % 10
@@ -177,6 +178,7 @@ def test_a_stored_model_needs_no_search(more):
     close(again.coefficients, result.coefficients)
 
 
+@pytest.mark.slow
 def test_the_other_tools_take_time():
     data = world("drifting", "shocks", count=300)
     assert compare(data, TIMED, folds=3).best.name == "space_time"

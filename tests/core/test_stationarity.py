@@ -79,6 +79,7 @@ def test_a_shuffle_equals_a_refit_of_the_shuffled_rows(settings):
         np.testing.assert_allclose(expected, refit.coefficients[:, refit.varies].var(axis=0), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_tests_hold_their_level():
     tables = [
         stationarity(

@@ -57,6 +57,7 @@ def test_against_dense(kind, monkeypatch):
     assert assessed(data, family=family).p_values["k" if classes else "x2"] == expected
 
 
+@pytest.mark.slow
 def test_false_claims_are_rare_and_real_variation_is_found():
     """The quick part of benchmarks.variation. At a true rate of 5%, more than 12 in 140 happen 3% of the time."""
     constant = ["", "trend", "unequal", "curved", "correlated", "panel", "spread", "binary", "logarithmic", "jittered"]
@@ -74,6 +75,7 @@ def test_false_claims_are_rare_and_real_variation_is_found():
     ],
     ids=["knots", "gradients", "pilot"],
 )
+@pytest.mark.slow
 def test_each_guard_prevents_false_claims(traits, count, guard, monkeypatch):
     def claims():
         return sum(bool(in_world(traits, seed, count).fields("varies")) for seed in range(6))
@@ -87,6 +89,7 @@ def test_nearly_equal_coordinates_are_one_site():
     assert in_world("jittered", 0).sites <= 52
 
 
+@pytest.mark.slow
 def test_the_checks_are_quiet_on_clean_data():
     clean = ["", "strong", "poisson", "binary"]
     assert sum(bool(in_world(traits, seed).causes) for traits in clean for seed in range(15)) <= 3
