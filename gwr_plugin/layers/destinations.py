@@ -113,6 +113,8 @@ class File(Destination):
             path, schema = path.with_suffix(".shp"), Schema(schema.fields)
         elif self.format is SQLITE and not self.table and schema.geometry == QgsWkbTypes.Type.NoGeometry:
             schema = replace(schema, geometry=QgsWkbTypes.Type.Unknown)  # or the file's path would open no table
+        elif self.table and schema.geometry == QgsWkbTypes.Type.NoGeometry:
+            self.result = f"{self.path}|layername={self.table}"  # the path alone opens a table with geometry first
         self._staging.empty(self.staged)
         writer = QgsVectorFileWriter.create(
             str(path), schema.fields, schema.geometry, schema.crs, QgsCoordinateTransformContext(), options

@@ -47,7 +47,9 @@ def test_qgis_process_in_a_new_profile(tmp_path, archive, repository, way):
         shutil.unpack_archive(archive, plugins)
     else:
         call("git", "clone", repository, plugins / name)
-    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    program = shutil.which("qgis_process")
+    if os.path.exists(f"{program}.bin"):  # Debian's own is a wrapper
+        program += ".bin"
     # A conda environment says where QGIS's parts are. Nothing else of ours may reach the new profile.
     located = {name: os.environ[name] for name in CONDA_SETTINGS if "CONDA_PREFIX" in os.environ and name in os.environ}
     environment = {
