@@ -71,8 +71,8 @@ class Downscale(Algorithm):
         from ..gwr_plugin.core.data.table import Messages
         from ..gwr_plugin.core.raster.downscaling import downscale_grids
         from ..gwr_plugin.core.raster.fitting import check_request
-        from ..gwr_plugin.layers.grid_positions import positions_in
-        from ..gwr_plugin.layers.raster_reading import RasterStack
+        from ..gwr_plugin.layers.raster.grid_positions import positions_in
+        from ..gwr_plugin.layers.raster.reading import RasterStack
         from ..gwr_plugin.report.prediction_reports import downscaled_findings, downscaled_report
 
         options, (coarse, unit) = job.values.options(), read_stack(job.values)

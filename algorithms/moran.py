@@ -61,7 +61,7 @@ class Moran(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.layers.contiguity import touching_pairs
+        from ..gwr_plugin.layers.vector.contiguity import touching_pairs
         from ..gwr_plugin.report.exploration_reports import moran_findings, moran_report
 
         values, options = job.values, job.values.options()

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from ..gwr_plugin import core
-from ..gwr_plugin.core.monitor import Stage
+from ..gwr_plugin.core.engine.runtime.monitor import Stage
 from ..gwr_plugin.core.options import INTERVALS
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
@@ -97,8 +97,8 @@ class Predict(Algorithm):
         return self._by_gwr(job) if job.values[METHOD] == "gwr" else self._by_kriging(job, job.values[METHOD])
 
     def _by_kriging(self, job: Job, method: str) -> Results:
-        from ..gwr_plugin.core.baselines.kriging_maps import kriged_at, kriging_design
-        from ..gwr_plugin.layers.reading import counterparts
+        from ..gwr_plugin.core.estimators.kriging.estimator import kriged_at, kriging_design
+        from ..gwr_plugin.layers.vector.reading import counterparts
         from ..gwr_plugin.report.kriging_report import kriged_findings, kriged_report
 
         options = job.values.options()
@@ -116,8 +116,8 @@ class Predict(Algorithm):
 
     def _by_gwr(self, job: Job) -> Results:
         from ..gwr_plugin.core.api import fit_model
-        from ..gwr_plugin.core.fitting.preparation import prepare
-        from ..gwr_plugin.layers.reading import counterparts
+        from ..gwr_plugin.core.estimators.gwr.preparation import prepare
+        from ..gwr_plugin.layers.vector.reading import counterparts
         from ..gwr_plugin.report.findings import fit_findings
         from ..gwr_plugin.report.headline import map_notes
         from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from ..gwr_plugin.layers.formats import WITHOUT_FREE_FIELDS
+from ..gwr_plugin.layers.files.formats import WITHOUT_FREE_FIELDS
 from .bandwidth import SelectBandwidth
 from .compare import Compare
 from .downscale import Downscale

@@ -87,7 +87,7 @@ class SpatialRegression(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.layers.contiguity import touching_pairs
+        from ..gwr_plugin.layers.vector.contiguity import touching_pairs
         from ..gwr_plugin.report.maps import style_of
         from ..gwr_plugin.report.regression_report import model_title, regression_findings, regression_report
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ..gwr_plugin.core.engine.runtime.monitor import Stage
 from ..gwr_plugin.core.errors import Refusal
-from ..gwr_plugin.core.monitor import Stage
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from qgis.core import QgsCoordinateReferenceSystem
 
     from ..gwr_plugin.core.data.design import Design
-    from ..gwr_plugin.layers.surfaces import Cells
+    from ..gwr_plugin.layers.raster.surfaces import Cells
     from .framework.job import Job
 
 FITTING_CELLS = Stage("Fitting the cells", share=140)
@@ -125,9 +125,9 @@ class Surfaces(Algorithm):
 
     def _by_gwr(self, job: Job) -> Results:
         from ..gwr_plugin.core.api import fit_model
-        from ..gwr_plugin.core.fitting.preparation import prepare
+        from ..gwr_plugin.core.estimators.gwr.preparation import prepare
         from ..gwr_plugin.core.prediction.evaluation import band_names
-        from ..gwr_plugin.layers import surfaces
+        from ..gwr_plugin.layers.raster import surfaces
         from ..gwr_plugin.report.findings import fit_findings
         from ..gwr_plugin.report.headline import map_notes
         from ..gwr_plugin.report.prediction_reports import surfaces_findings, surfaces_report
@@ -147,8 +147,8 @@ class Surfaces(Algorithm):
         return fit_results(fit)
 
     def _by_kriging(self, job: Job, method: str) -> Results:
-        from ..gwr_plugin.core.baselines.kriging_maps import Kriger, kriging_design
-        from ..gwr_plugin.layers import surfaces
+        from ..gwr_plugin.core.estimators.kriging.estimator import Kriger, kriging_design
+        from ..gwr_plugin.layers.raster import surfaces
         from ..gwr_plugin.report.kriging_report import kriged_cells, kriging_report, variogram_findings
         from ..gwr_plugin.report.prediction_reports import band_maps
 
@@ -172,9 +172,9 @@ class Surfaces(Algorithm):
 
 
 def _cells(job: Job, design: Design, crs: QgsCoordinateReferenceSystem, with_rasters: bool = True) -> Cells:
-    from ..gwr_plugin.layers import surfaces
-    from ..gwr_plugin.layers.raster_files import chosen_bands
-    from ..gwr_plugin.layers.raster_reading import PolygonMask
+    from ..gwr_plugin.layers.raster import surfaces
+    from ..gwr_plugin.layers.raster.files import chosen_bands
+    from ..gwr_plugin.layers.raster.reading import PolygonMask
 
     values = job.values
     frame = surfaces.frame_for(design.data, values[EXTENT], values[CELL_SIZE], crs)

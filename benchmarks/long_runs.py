@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from statistics import median
 
-from ..gwr_plugin.core.pace import Pace
+from ..gwr_plugin.core.engine.runtime.pace import Pace
 
 Course = Sequence[tuple[float, float]]  # the share of a run's time that has passed, and its progress in per cent
 LENGTHS = (20, 40, 90, 300)  # seconds

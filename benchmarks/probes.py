@@ -21,7 +21,9 @@ CASES = {
 
 
 def main() -> None:
-    inference, kernel = (import_module(f"gwr_plugin.core.multiscale.{name}") for name in ("inference", "kernel"))
+    inference, kernel = (
+        import_module(f"gwr_plugin.core.estimators.multiscale.{name}") for name in ("inference", "kernel")
+    )
     usual = inference.EXACT_UP_TO, kernel.MOST_KEPT_WEIGHTS
     print_header("Against exact inference", "data", "probes", "standard errors: RMS", "largest", "as stated", "AICc")
     for name, (source, every, bandwidths) in CASES.items():

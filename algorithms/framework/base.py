@@ -21,9 +21,9 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ...gwr_plugin.core import GwrError
-from ...gwr_plugin.core.monitor import Stage
-from ...gwr_plugin.layers.table_files import table_at
-from ...gwr_plugin.layers.write_errors import file_failure
+from ...gwr_plugin.core.engine.runtime.monitor import Stage
+from ...gwr_plugin.layers.files.write_errors import file_failure
+from ...gwr_plugin.layers.tables.files import table_at
 from ...gwr_plugin.libraries import broken_library, library_problem, require_libraries
 from ...gwr_plugin.translation import ROOT, tr
 from .destinations import REPORT
@@ -121,7 +121,7 @@ class Algorithm(QgsProcessingAlgorithm):
         if isinstance(values, str):
             raise QgsProcessingException(values)
         try:
-            from ...gwr_plugin.core.engine.blas import one_blas_thread
+            from ...gwr_plugin.core.engine.runtime.blas import one_blas_thread
             from .job import Job
 
             with (

@@ -53,7 +53,7 @@ class FitAlgorithm(Algorithm):
 
     def work(self, job: Job) -> Results:
         from ...gwr_plugin.core.storage.fitted_model import Coordinates
-        from ...gwr_plugin.layers.locations import crs_text
+        from ...gwr_plugin.layers.vector.locations import crs_text
         from ...gwr_plugin.report import wording
         from ...gwr_plugin.report.findings import fit_findings
         from ...gwr_plugin.report.fit_report import fit_report

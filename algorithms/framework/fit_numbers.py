@@ -9,8 +9,8 @@ from ...gwr_plugin.translation import tr
 if TYPE_CHECKING:
     from ...gwr_plugin.core.criteria import Score
     from ...gwr_plugin.core.data.design import Design
-    from ...gwr_plugin.core.fitting.results import Fit
-    from ...gwr_plugin.core.models.diagnostics import Diagnostics
+    from ...gwr_plugin.core.estimators.gwr.kernel_fit import Fit
+    from ...gwr_plugin.core.inference.diagnostics import Diagnostics
 
 FIGURES = {
     "BANDWIDTH_USED": tr("Bandwidth used"),

@@ -17,20 +17,20 @@ from qgis.core import (
 from ...gwr_plugin.core import Monitor
 from ...gwr_plugin.core.data.dataset import Dataset
 from ...gwr_plugin.core.data.table import Messages
+from ...gwr_plugin.core.engine.runtime.monitor import Stage
+from ...gwr_plugin.core.engine.runtime.ticker import Ticker
 from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.core.limits import require_terms
-from ...gwr_plugin.core.monitor import Stage
 from ...gwr_plugin.core.tabular import Columns
-from ...gwr_plugin.core.ticker import Ticker
 from ...gwr_plugin.layers.compat import thread_limit
-from ...gwr_plugin.layers.locations import distance_unit, transformed
-from ...gwr_plugin.layers.looks import RasterLook, VectorLook
-from ...gwr_plugin.layers.raster_reading import Frame
-from ...gwr_plugin.layers.raster_writing import RasterWriter
-from ...gwr_plugin.layers.reading import Features, read_features
-from ...gwr_plugin.layers.record_variable import NO_RECORD
-from ...gwr_plugin.layers.source import Source
-from ...gwr_plugin.layers.writing import Written, write_columns
+from ...gwr_plugin.layers.raster.reading import Frame
+from ...gwr_plugin.layers.raster.writing import RasterWriter
+from ...gwr_plugin.layers.styling.looks import RasterLook, VectorLook
+from ...gwr_plugin.layers.styling.record_variable import NO_RECORD
+from ...gwr_plugin.layers.vector.locations import distance_unit, transformed
+from ...gwr_plugin.layers.vector.reading import Features, read_features
+from ...gwr_plugin.layers.vector.source import Source
+from ...gwr_plugin.layers.vector.writing import Written, write_columns
 from ...gwr_plugin.report import maps
 from ...gwr_plugin.report.document import Report, render, require_templates
 from ...gwr_plugin.report.palette import MapStyle

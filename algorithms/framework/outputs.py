@@ -18,15 +18,15 @@ from qgis.core import (
 )
 
 from ...gwr_plugin.core.errors import Refusal
-from ...gwr_plugin.layers.destinations import Destination, File, PostgresTable, TableInFile
-from ...gwr_plugin.layers.file_tables import table_names
-from ...gwr_plugin.layers.loading import OnLoad
-from ...gwr_plugin.layers.looks import EARLIER, Look
-from ...gwr_plugin.layers.overwriting import extends_in_place, require_inputs_spared, require_no_other_data
-from ...gwr_plugin.layers.record_variable import record_text
-from ...gwr_plugin.layers.replacing import InUse, Target, shows
-from ...gwr_plugin.layers.staging import Staging, real_path
-from ...gwr_plugin.layers.style_files import save_styles
+from ...gwr_plugin.layers.files.destinations import Destination, File, PostgresTable, TableInFile
+from ...gwr_plugin.layers.files.file_tables import table_names
+from ...gwr_plugin.layers.files.overwriting import extends_in_place, require_inputs_spared, require_no_other_data
+from ...gwr_plugin.layers.files.replacing import InUse, Target, shows
+from ...gwr_plugin.layers.files.staging import Staging, real_path
+from ...gwr_plugin.layers.styling.loading import OnLoad
+from ...gwr_plugin.layers.styling.looks import EARLIER, Look
+from ...gwr_plugin.layers.styling.record_variable import record_text
+from ...gwr_plugin.layers.styling.style_files import save_styles
 from .sinks import vector_destination
 from .values import Values
 

@@ -35,8 +35,8 @@ from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.layers.compat import field_list
 
 if TYPE_CHECKING:
-    from ...gwr_plugin.layers.raster_files import RasterFile
-    from ...gwr_plugin.layers.source import VectorInput
+    from ...gwr_plugin.layers.raster.files import RasterFile
+    from ...gwr_plugin.layers.vector.source import VectorInput
     from .values import Values
 
 Value = TypeVar("Value", covariant=True)

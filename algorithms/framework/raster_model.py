@@ -13,7 +13,7 @@ from .parameters import Band, Block, Raster, Rasters, Text
 
 if TYPE_CHECKING:
     from ...gwr_plugin.core.raster.fitting import RasterFit
-    from ...gwr_plugin.layers.raster_reading import RasterStack
+    from ...gwr_plugin.layers.raster.reading import RasterStack
     from .values import Values
 
 DEPENDENT_RASTER = Raster(
@@ -67,9 +67,9 @@ RASTER_SUMMARY = TableOutput(
 
 def read_stack(values: Values) -> tuple[RasterStack, str]:
     """On the dependent raster's cells, with the unit of their distances."""
-    from ...gwr_plugin.layers.locations import distance_unit
-    from ...gwr_plugin.layers.raster_files import chosen_bands
-    from ...gwr_plugin.layers.raster_reading import RasterStack
+    from ...gwr_plugin.layers.raster.files import chosen_bands
+    from ...gwr_plugin.layers.raster.reading import RasterStack
+    from ...gwr_plugin.layers.vector.locations import distance_unit
 
     explanatory = chosen_bands(values[EXPLANATORY_RASTERS], values[EXPLANATORY_BANDS], EXPLANATORY_BANDS.name)
     grid = RasterStack.of(

@@ -14,8 +14,8 @@ from qgis.core import (
 )
 
 from ...gwr_plugin.core.errors import Refusal
-from ...gwr_plugin.layers import formats
-from ...gwr_plugin.layers.destinations import (
+from ...gwr_plugin.layers.files import formats
+from ...gwr_plugin.layers.files.destinations import (
     Destination,
     File,
     PostgresTable,
@@ -24,9 +24,9 @@ from ...gwr_plugin.layers.destinations import (
     ShapefileTable,
     TableInFile,
 )
-from ...gwr_plugin.layers.inputs import Input
-from ...gwr_plugin.layers.staging import Staging
-from ...gwr_plugin.layers.write_errors import unwritable
+from ...gwr_plugin.layers.files.inputs import Input
+from ...gwr_plugin.layers.files.staging import Staging
+from ...gwr_plugin.layers.files.write_errors import unwritable
 from .values import Values
 
 WITH_PROVIDER = re.compile(r"(\w{2,}):(?://)?(.*)", re.DOTALL)  # one letter is a drive

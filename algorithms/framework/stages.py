@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...gwr_plugin.core.monitor import Stage
+from ...gwr_plugin.core.engine.runtime.monitor import Stage
 
 READING = Stage("Reading the features", share=8)
 READING_TARGETS = Stage("Reading the other layer", share=2)

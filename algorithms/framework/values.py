@@ -24,13 +24,13 @@ from ...gwr_plugin.core.data.table import Messages
 from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.core.storage.fitted_model import FittedModel
 from ...gwr_plugin.layers.compat import is_null
-from ...gwr_plugin.layers.inputs import PLAIN_FILE, Input, inputs_of
-from ...gwr_plugin.layers.locations import crs_from
-from ...gwr_plugin.layers.raster_files import RasterFile
-from ...gwr_plugin.layers.reading import coordinates_crs
-from ...gwr_plugin.layers.replacing import LayerHolders
-from ...gwr_plugin.layers.source import Scope, Source, VectorInput, file_of
-from ...gwr_plugin.layers.table_files import table_at
+from ...gwr_plugin.layers.files.inputs import PLAIN_FILE, Input, inputs_of
+from ...gwr_plugin.layers.files.replacing import LayerHolders
+from ...gwr_plugin.layers.raster.files import RasterFile
+from ...gwr_plugin.layers.tables.files import table_at
+from ...gwr_plugin.layers.vector.locations import crs_from
+from ...gwr_plugin.layers.vector.reading import coordinates_crs
+from ...gwr_plugin.layers.vector.source import Scope, Source, VectorInput, file_of
 from .data_parameters import FITTED_MODEL, INPUT, X_FIELD, XY_CRS
 from .parameters import Band, Field, Fields, File, Layer, Parameter, Raster, Value
 

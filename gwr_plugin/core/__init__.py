@@ -9,21 +9,21 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .engine.runtime.monitor import Monitor
 from .errors import Cancelled, GwrError, Refusal
-from .monitor import Monitor
 from .options import Options
 
 if TYPE_CHECKING:
     from .api import fit
-    from .baselines.kriging_maps import krige
-    from .baselines.spatial_regression import spatial_regression
     from .comparison.bandwidths import select_bandwidth
     from .comparison.contenders import compare
     from .comparison.variables import select_variables
     from .data.dataset import Dataset
+    from .estimators.autoregression.estimator import spatial_regression
+    from .estimators.gwr.kernel_fit import Fit
+    from .estimators.kriging.estimator import krige
     from .exploration.moran import moran
     from .exploration.summaries import summarise
-    from .fitting.results import Fit
     from .prediction.at_targets import predict
     from .raster.downscaling import downscale
     from .storage.fitted_model import FittedModel
@@ -31,17 +31,17 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Dataset": "data.dataset",
-    "Fit": "fitting.results",
+    "Fit": "estimators.gwr.kernel_fit",
     "FittedModel": "storage.fitted_model",
     "compare": "comparison.contenders",
     "downscale": "raster.downscaling",
     "fit": "api",
-    "krige": "baselines.kriging_maps",
+    "krige": "estimators.kriging.estimator",
     "moran": "exploration.moran",
     "predict": "prediction.at_targets",
     "select_bandwidth": "comparison.bandwidths",
     "select_variables": "comparison.variables",
-    "spatial_regression": "baselines.spatial_regression",
+    "spatial_regression": "estimators.autoregression.estimator",
     "stationarity": "variation.stationarity",
     "summarise": "exploration.summaries",
 }

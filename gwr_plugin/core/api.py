@@ -5,17 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 
 from .data.dataset import Dataset
-from .engine.blas import one_blas_thread
+from .engine.runtime.blas import one_blas_thread
+from .engine.runtime.monitor import Monitor, Stage
+from .estimators.gwr.estimator import fit_single
+from .estimators.gwr.kernel_fit import Fit
+from .estimators.gwr.preparation import prepare
+from .estimators.gwr.solving.model import Model
+from .estimators.multiscale.estimator import fit_multiscale
 from .exploration.moran import leftover_pattern
-from .fitting.preparation import prepare
-from .fitting.results import Fit
-from .fitting.single import fit_single
-from .fitting.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
-from .models.model import Model
-from .monitor import Monitor, Stage
-from .multiscale.fitting import fit_multiscale
+from .inference.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
 from .options import Options
-from .prediction.bystanders import with_bystanders
+from .prediction.zero_weight import with_zero_weight_rows
 from .variation.assessment import assess_variation
 
 FITTING, ASSESSING, CHECKING = Stage("", share=74), Stage("", share=25), Stage("", share=1)
@@ -25,12 +25,12 @@ def fit_model(model: Model, options: Options, monitor: Monitor) -> Fit:
     fitter, design = fit_multiscale if options.multiscale else fit_single, model.design
     with monitor.plan(FITTING, *[ASSESSING] * options.test_variation, CHECKING) as plan:
         fitting = plan.begin(FITTING)
-        fitted = with_bystanders(fitter(model, options, fitting), fitting)
+        fitted = with_zero_weight_rows(fitter(model, options, fitting), fitting)
         if fitted.diagnostics.score.breakdown:
             return fitted
         causes = set()
         if options.test_variation:
-            variation = assess_variation(design, model.held, options.alpha, options.seed, plan.begin(ASSESSING))
+            variation = assess_variation(design, model.is_global, options.alpha, options.seed, plan.begin(ASSESSING))
             fitted.messages.include(variation.messages(options))
             fitted, causes = replace(fitted, variation=variation), {cause.name for cause in variation.causes}
         if not causes & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # which say so already

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..layers.record_variable import record_text
+from ..layers.styling.record_variable import record_text
 from ..libraries import library_problem
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from qgis.PyQt.QtCore import QDateTime, Qt
 from qgis.PyQt.QtWidgets import QDockWidget
 
 from ..core.data.clock import SECONDS_A_DAY
-from ..layers.looks import show_at_its_moment
+from ..layers.styling.looks import show_at_its_moment
 from ..report.record import Frames
 
 

@@ -22,9 +22,9 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..layers.locations import crs_from
-from ..layers.looks import show
-from ..layers.print_layout import add_layout
+from ..layers.styling.looks import show
+from ..layers.styling.print_layout import add_layout
+from ..layers.vector.locations import crs_from
 from ..report.document import percent
 from ..report.record import Record
 from ..translation import tr

@@ -10,8 +10,8 @@ from qgis.core import QgsProcessing, QgsProcessingUtils, QgsProject, QgsVectorLa
 
 from ..core import options
 from ..core.families import family_named
-from ..layers.locations import crs_from
-from ..layers.record_variable import record_text
+from ..layers.styling.record_variable import record_text
+from ..layers.vector.locations import crs_from
 from ..report.record import Record
 
 Step = tuple[str, dict[str, Any]]

@@ -20,7 +20,7 @@ from qgis.core import (
 from qgis.gui import QgsMapCanvas, QgsMapToolEmitPoint, QgsRubberBand
 from qgis.PyQt.QtGui import QColor
 
-from ..core.engine.points import EARTH_RADIUS
+from ..core.engine.neighbours.points import EARTH_RADIUS
 
 CORNERS = 90  # of a circle
 INK = QColor(30, 30, 30)

@@ -7,7 +7,7 @@ import math
 from ..core.comparison.bandwidths import BandwidthChoice
 from ..core.comparison.contenders import AUTOREGRESSIONS, Comparison
 from ..core.comparison.variables import AFTER_SELECTION, Selection
-from ..core.fitting.quasi import is_overdispersed
+from ..core.estimators.gwr.tuning.quasi import is_overdispersed
 from ..core.options import CRITERIA, KRIGING_METHODS
 from ..core.words import listing
 from . import charts, wording

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, Callable, Union
 
 from ..core.data.table import Messages
+from ..core.engine.runtime.ticker import Ticker
 from ..core.errors import Refusal
-from ..core.ticker import Ticker
 
 _drawing = threading.Lock()  # matplotlib shares its fonts between threads
 FINEST_SHARE = 0.001  # that a percentage shows

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from ..core.engine.runtime.ticker import Ticker
 from ..core.exploration.moran import Moran
 from ..core.exploration.summaries import Summaries
-from ..core.ticker import Ticker
 from ..core.words import counted
 from . import charts, wording
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text

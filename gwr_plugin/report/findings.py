@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from ..core.criteria import SUPPORT, Score
-from ..core.exploration.autocorrelation import Statistic
+from ..core.estimators.gwr.kernel_fit import Fit
+from ..core.estimators.gwr.tuning.quasi import NOT_OVERDISPERSED, shared_phi
 from ..core.exploration.moran import ALIKE_Z
-from ..core.fitting.quasi import NOT_OVERDISPERSED, shared_phi
-from ..core.fitting.results import Fit
-from ..core.fitting.verdicts import CONSTANT
+from ..core.inference.autocorrelation import Statistic
+from ..core.inference.verdicts import CONSTANT
 from ..core.words import counted
 from .document import decimals, number, p_phrase, percent
 from .headline import headline
@@ -28,8 +28,8 @@ def fit_findings(fit: Fit, unit: str) -> list[str]:
         )
     findings += _dispersion(fit)
     if fit.options.robust:
-        trust = fit.design.trust
-        aside, lessened = int((trust == 0).sum()), int(((trust > 0) & (trust < 1)).sum())
+        robust_weights = fit.design.robust_weights
+        aside, lessened = int((robust_weights == 0).sum()), int(((robust_weights > 0) & (robust_weights < 1)).sum())
         findings.append(
             f"ROBUST set aside {counted(aside)} of {fit.n_used:,}, and gave {lessened:,} less weight: see the field "
             "robust_weight. By chance alone it sets aside about 3 in 1,000. R² and AICc use these weights, so they "

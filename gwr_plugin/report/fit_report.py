@@ -8,14 +8,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..core.data.design import Design
+from ..core.engine.runtime.ticker import Ticker
+from ..core.estimators.gwr.kernel_fit import Fit
+from ..core.estimators.gwr.tuning.quasi import shared_phi
 from ..core.exploration.moran import RESIDUAL_NEIGHBOURS, residual_moran
-from ..core.fitting.quasi import shared_phi
-from ..core.fitting.results import Fit
-from ..core.models.diagnostics import Diagnostics
+from ..core.inference.diagnostics import Diagnostics
 from ..core.options import Options
 from ..core.search.outcome import Search
 from ..core.tabular import Columns
-from ..core.ticker import Ticker
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_text, percent
 from .findings import fit_findings, residual_pattern

@@ -6,9 +6,10 @@ import math
 from collections.abc import Sequence
 
 from ..core.criteria import SUPPORT, Score
-from ..core.fitting.quasi import is_overdispersed, shared_phi
-from ..core.fitting.results import Fit
-from ..core.fitting.verdicts import (
+from ..core.estimators.gwr.kernel_fit import Fit
+from ..core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
+from ..core.inference.diagnostics import Diagnostics
+from ..core.inference.verdicts import (
     CONSTANT,
     REGIONAL_LEVEL,
     REPEATED_LOCATIONS,
@@ -17,7 +18,6 @@ from ..core.fitting.verdicts import (
     VARIES,
     Variation,
 )
-from ..core.models.diagnostics import Diagnostics
 from ..core.words import joined_by, listing
 from .document import decimals, p_phrase, percent
 from .maps import MapNote, Notes

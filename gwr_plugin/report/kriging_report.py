@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.baselines.kriging import Kriging
-from ..core.baselines.kriging_maps import Kriged
-from ..core.baselines.variogram import sample_variogram
 from ..core.data.table import Messages
+from ..core.estimators.kriging.estimator import Kriged
+from ..core.estimators.kriging.systems import KrigingPredictor
+from ..core.estimators.kriging.variogram import sample_variogram
 from ..core.options import MODEL_LABELS
 from ..core.words import counted
 from . import charts
@@ -22,7 +22,7 @@ PRACTICAL_RANGES = {"exponential": 3, "spherical": 1}  # times the range, at whi
 CURVE_POINTS = 200
 
 
-def variogram_findings(kriging: Kriging, unit: str) -> list[str]:
+def variogram_findings(kriging: KrigingPredictor, unit: str) -> list[str]:
     design, own = kriging.design, kriging.variogram
     share, reach = own.nugget / (own.nugget + own.partial_sill), PRACTICAL_RANGES[own.shape] * own.range
     what = f"{'the logarithm of ' * design.response.logged}'{design.response.name}'"
@@ -74,7 +74,7 @@ def kriged_report(result: Kriged, unit: str) -> Report:
 
 
 def kriging_report(
-    kriging: Kriging, findings: Sequence[str], messages: Messages, sections: Sequence[Section], unit: str
+    kriging: KrigingPredictor, findings: Sequence[str], messages: Messages, sections: Sequence[Section], unit: str
 ) -> Report:
     own = kriging.variogram
     figures = [
@@ -99,7 +99,7 @@ def kriging_report(
     return Report(title, findings, messages, [*sections, variogram])
 
 
-def _chart(kriging: Kriging, unit: str) -> Chart:
+def _chart(kriging: KrigingPredictor, unit: str) -> Chart:
     def draw(axes: Any) -> None:
         own, (lags, semivariances, pairs) = (
             kriging.variogram,

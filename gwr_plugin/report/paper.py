@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from ..core.fitting.quasi import is_overdispersed, shared_phi
-from ..core.fitting.results import Fit
-from ..core.fitting.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
+from ..core.estimators.gwr.kernel_fit import Fit
+from ..core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
+from ..core.inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
 from ..core.words import counted, joined_by, listing
 from .document import decimals, number, p_phrase
 from .wording import (
@@ -107,7 +107,7 @@ def _weights_and_shape(fit: Fit) -> list[str]:
     if fit.options.robust:
         sentences.append(
             "Outliers were given less weight by iterative refitting, from two robust standard deviations, and none "
-            f"from three; {counted(int((design.trust == 0).sum()), 'observation')} got no weight."
+            f"from three; {counted(int((design.robust_weights == 0).sum()), 'observation')} got no weight."
         )
     if math.isinf(family.shape):
         sentences.append("The counts were not overdispersed, so the model reduced to the Poisson one.")

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.fitting.results import Fit
-from ..core.models.diagnostics import Diagnostics
+from ..core.engine.runtime.ticker import Ticker
+from ..core.estimators.gwr.kernel_fit import Fit
+from ..core.inference.diagnostics import Diagnostics
+from ..core.inference.forecast import Accuracy
 from ..core.prediction.at_targets import Prediction
-from ..core.prediction.forecast import Accuracy
 from ..core.raster.downscaling import Downscaled
 from ..core.raster.fitting import DEPENDENT_CELLS, RasterFit
-from ..core.ticker import Ticker
 from ..core.words import counted
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, percent

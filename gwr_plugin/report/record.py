@@ -15,9 +15,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import Refusal
-from ..core.fitting.results import Fit
-from ..core.fitting.verdicts import CONSTANT
-from ..core.models.significance import critical_t
+from ..core.estimators.gwr.kernel_fit import Fit
+from ..core.inference.significance import critical_t
+from ..core.inference.verdicts import CONSTANT
 from ..core.storage.fitted_model import FittedModel
 from ..core.storage.plain import Damaged, checked, finite, parse
 from ..core.tabular import Columns

@@ -5,7 +5,7 @@ from __future__ import annotations
 from scipy.special import ndtr
 
 from ..core.arrays import ratio
-from ..core.baselines.spatial_regression import SpatialRegression, chance_of
+from ..core.estimators.autoregression.estimator import SpatialRegression, chance_of
 from . import charts, wording
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text
 

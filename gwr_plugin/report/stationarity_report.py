@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..core.criteria import SUPPORT
-from ..core.fitting.verdicts import CONSTANT, VARIES
+from ..core.estimators.ordinary.global_model import GlobalFit
+from ..core.inference.verdicts import CONSTANT, VARIES
 from ..core.limits import MOST_TERMS
-from ..core.models.global_model import GlobalFit
 from ..core.variation.stationarity import Stationarity
 from ..core.words import joined_by, listing
 from . import charts, wording

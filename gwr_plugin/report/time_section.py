@@ -10,8 +10,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.criteria import Score
 from ..core.data.clock import SECONDS_A_DAY, UNIX_DAY, Clock
-from ..core.fitting.results import Fit
-from ..core.fitting.space_time import TimeSearch
+from ..core.estimators.gwr.kernel_fit import Fit
+from ..core.estimators.gwr.tuning.space_time import TimeSearch
 from . import charts
 from .document import Chart, Part, Section, number
 from .palette import BLUES, GREY

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..core.fitting.verdicts import Variation
+from ..core.inference.verdicts import Variation
 from ..core.words import counted
 from .document import Section, Table, p_text
 from .headline import verdict_words

@@ -8,8 +8,8 @@ from samples import printed, read_csv, simulate
 
 from gwr_plugin.core import Dataset, Options, compare, fit, select_bandwidth, select_variables, stationarity
 from gwr_plugin.core.criteria import Score
-from gwr_plugin.core.models import smoothing
-from gwr_plugin.core.multiscale import backfitting
+from gwr_plugin.core.estimators.gwr.solving import smoothing
+from gwr_plugin.core.estimators.multiscale import backfitting
 from gwr_plugin.report.headline import headline
 
 SIX = "Elev Slope SinAspct CosAspct AbsSouth DistStrm"

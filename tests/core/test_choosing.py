@@ -6,9 +6,9 @@ from samples import FIXED_GAUSSIAN, close, printed, read_csv, simulate
 from scipy import stats
 
 from gwr_plugin.core import Dataset, Monitor, Options, compare, fit, select_variables
-from gwr_plugin.core.api import prepare
-from gwr_plugin.core.baselines import kriging
 from gwr_plugin.core.comparison import trials
+from gwr_plugin.core.estimators.gwr.preparation import prepare
+from gwr_plugin.core.estimators.kriging import systems as kriging
 
 
 @pytest.fixture

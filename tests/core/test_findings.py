@@ -9,8 +9,8 @@ from samples import simulate, with_fields
 
 from gwr_plugin.core import Dataset, Options, compare, fit, krige, predict, select_variables, spatial_regression
 from gwr_plugin.core.criteria import Score
-from gwr_plugin.core.exploration.autocorrelation import Statistic
-from gwr_plugin.core.fitting.verdicts import Variation
+from gwr_plugin.core.inference.autocorrelation import Statistic
+from gwr_plugin.core.inference.verdicts import Variation
 from gwr_plugin.report import in_words
 from gwr_plugin.report.findings import residual_pattern
 from gwr_plugin.report.headline import against_global, variation_findings

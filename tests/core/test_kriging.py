@@ -9,10 +9,10 @@ from samples import close, printed, revisited, simulate
 from scipy.optimize import minimize
 
 from gwr_plugin.core import Dataset, Monitor, Options, Refusal, compare, krige
-from gwr_plugin.core.baselines import kriging
-from gwr_plugin.core.baselines.kriging import Kriging
-from gwr_plugin.core.baselines.kriging_maps import kriging_design
-from gwr_plugin.core.baselines.variogram import Variogram
+from gwr_plugin.core.estimators.kriging import systems as kriging
+from gwr_plugin.core.estimators.kriging.estimator import kriging_design
+from gwr_plugin.core.estimators.kriging.systems import KrigingPredictor
+from gwr_plugin.core.estimators.kriging.variogram import Variogram
 from gwr_plugin.core.options import KRIGING_METHODS
 from gwr_plugin.report import in_words, to_html
 
@@ -58,7 +58,7 @@ def test_the_cokriging_example_of_gstat():
         Dataset.from_arrays(np.column_stack([x, y]), first, second), Options(), "cokriging", Monitor()
     )
     nuggets, sills = np.array([[[166, -124], [-124, 118]], [[247, 151], [151, 239]]]) / 1e5
-    model = Kriging(design, "cokriging", Variogram("spherical", 480, nuggets, sills))
+    model = KrigingPredictor(design, "cokriging", Variogram("spherical", 480, nuggets, sills))
     (mean,), (se,) = model.at(np.array([[450.0, 350.0]]), np.array([[1, np.nan]]), Monitor())
     assert (mean, se**2) == (printed("0.253090"), printed("0.002332"))
 

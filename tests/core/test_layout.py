@@ -8,8 +8,9 @@ from samples import ROOT
 from gwr_plugin.core.options import FAMILIES
 
 CORE = [
-    "api", "storage", "raster", "comparison", "baselines", "variation", "exploration", "prediction", "multiscale",
-    "fitting", "search", "models", "data", "engine", "options", "families",
+    "api", "storage", "raster", "comparison", "estimators.autoregression", "estimators.kriging", "variation",
+    "exploration", "prediction", "estimators.multiscale", "estimators.gwr", "estimators.ordinary", "inference",
+    "search", "data", "engine", "options", "families",
 ]  # fmt: skip
 ORDER = [
     "algorithms", "gwr_plugin.plugin", "gwr_plugin.gui", "gwr_plugin.layers", "gwr_plugin.libraries",
@@ -48,7 +49,7 @@ def test_the_core_and_reports_need_no_qgis_and_own_imports_are_relative():
 
 
 def test_numeric_code_sees_neither_the_options_nor_the_progress_plan():
-    numeric = tuple(f"gwr_plugin.core.{name}." for name in ("search", "models", "engine", "families"))
+    numeric = tuple(f"gwr_plugin.core.{name}." for name in ("search", "estimators.gwr.solving", "engine", "families"))
     names = {target.rpartition(".")[2] for module, target, _ in imports() if module.startswith(numeric)}
     assert "Ticker" in names
     assert not names & {"Options", "Monitor", "Stage"}

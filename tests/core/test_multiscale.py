@@ -8,10 +8,10 @@ from samples import close, dense_family, revisited, simulate, with_fields
 from benchmarks import data as tables
 from benchmarks.worlds import draw
 from gwr_plugin.core import Dataset, Monitor, Options, compare, fit, predict
-from gwr_plugin.core.fitting.preparation import prepare
-from gwr_plugin.core.multiscale import backfitting, inference, kernel
-from gwr_plugin.core.multiscale.direct import Direct
-from gwr_plugin.core.multiscale.smoother import TermSmoother
+from gwr_plugin.core.estimators.gwr.preparation import prepare
+from gwr_plugin.core.estimators.multiscale import backfitting, inference, kernel
+from gwr_plugin.core.estimators.multiscale.direct import Direct
+from gwr_plugin.core.estimators.multiscale.smoother import TermSmoother
 from gwr_plugin.core.options import FAMILIES, KERNELS
 from gwr_plugin.report import in_words, to_html
 

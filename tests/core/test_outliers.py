@@ -36,8 +36,8 @@ def spoilt(count=300, size=50.0, seed=0):
 def test_the_weights_are_those_of_the_fits_own_residuals(linear, held):
     sample = spoilt(200)
     result = fit(sample.spoilt, replace(ROBUST, bandwidth=90, local_linear=linear, global_terms=["x2"] * len(held)))
-    trust, y = result.columns()["robust_weight"], result.observed
-    own = np.maximum(trust, 1e-14)
+    robust_weights, y = result.columns()["robust_weight"], result.observed
+    own = np.maximum(robust_weights, 1e-14)
     expected = dense.gwr(
         sample.places, sample.x, y, dense.weights(sample.places, 90), linear=linear, held=held, own=own
     )
@@ -45,8 +45,10 @@ def test_the_weights_are_those_of_the_fits_own_residuals(linear, held):
     h = np.diag(expected.hat)
     standardised = (y - expected.predicted) / np.sqrt((1 - h) * (1 - h + h / own))
     u = np.abs(standardised) / (1.4826 * np.median(np.abs(standardised)))
-    np.testing.assert_allclose(trust, np.where(u <= 2, 1, np.where(u < 3, (1 - (u - 2) ** 2) ** 2, 0)), atol=5e-3)
-    assert not trust[sample.wrong].any()
+    np.testing.assert_allclose(
+        robust_weights, np.where(u <= 2, 1, np.where(u < 3, (1 - (u - 2) ** 2) ** 2, 0)), atol=5e-3
+    )
+    assert not robust_weights[sample.wrong].any()
 
 
 @pytest.mark.parametrize("count", [300, 1200])
@@ -64,9 +66,9 @@ def test_outliers_choose_neither_the_bandwidth_nor_the_slopes(count, size):
 def test_a_district_that_differs_is_no_outlier():
     sample = simulate(600)
     district = sample.places[:, 0] > np.quantile(sample.places[:, 0], 0.85)
-    trust = fit(with_fields(sample, sample.y + 8 * district), ROBUST).columns()["robust_weight"]
+    robust_weights = fit(with_fields(sample, sample.y + 8 * district), ROBUST).columns()["robust_weight"]
     away_from_the_step = sample.places[:, 0] > np.quantile(sample.places[:, 0], 0.93)
-    assert np.mean(trust[away_from_the_step] > 0) > 0.9
+    assert np.mean(robust_weights[away_from_the_step] > 0) > 0.9
 
 
 @pytest.mark.parametrize("exact", ["all but the outliers", "most"])

@@ -4,8 +4,8 @@ import pytest
 from samples import Watcher
 
 from gwr_plugin.core import Monitor
-from gwr_plugin.core.monitor import Stage
-from gwr_plugin.core.pace import Pace
+from gwr_plugin.core.engine.runtime.monitor import Stage
+from gwr_plugin.core.engine.runtime.pace import Pace
 
 FIRST, SECOND, THIRD = Stage("First", share=1), Stage("Second", share=2, loops=2), Stage("Third", share=1)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from samples import Watcher, close, simulate
 
 from gwr_plugin.core import Cancelled, Dataset, GwrError, Monitor, Options, Refusal, compare, fit, moran, stationarity
-from gwr_plugin.core.engine import product
+from gwr_plugin.core.engine.sums import product
 from gwr_plugin.core.options import BANDWIDTH_TYPES, KERNELS
 
 seeds = st.integers(0, 1000)

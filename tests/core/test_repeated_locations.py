@@ -5,8 +5,8 @@ from samples import dataset_of, read_case, revisited, simulate
 
 from benchmarks import worlds
 from gwr_plugin.core import Monitor, Options, Refusal, compare, fit, select_bandwidth
-from gwr_plugin.core.api import prepare
 from gwr_plugin.core.comparison.trials import fold_trials
+from gwr_plugin.core.estimators.gwr.preparation import prepare
 
 
 def location_cv(sample, bandwidth, **settings):

@@ -9,7 +9,7 @@ from samples import close, dataset_of, dense_family, read_case, revisited, simul
 
 from benchmarks.worlds import draw
 from gwr_plugin.core import Dataset, Options, fit, predict
-from gwr_plugin.core.multiscale import inference
+from gwr_plugin.core.estimators.multiscale import inference
 from gwr_plugin.core.options import FAMILIES
 
 

@@ -4,7 +4,7 @@ import pytest
 from samples import FIXED_GAUSSIAN, simulate
 
 from gwr_plugin.core import Dataset, GwrError, Options, fit, select_bandwidth
-from gwr_plugin.core.fitting import scorer
+from gwr_plugin.core.estimators.gwr.tuning import scorer
 from gwr_plugin.core.options import CRITERIA
 
 

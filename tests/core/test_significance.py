@@ -9,9 +9,9 @@ from scipy import stats
 
 from benchmarks import worlds
 from gwr_plugin.core import Options, compare, fit, predict, spatial_regression, stationarity
-from gwr_plugin.core.baselines.spatial_regression import Multipliers
-from gwr_plugin.core.fitting.verdicts import Variation
-from gwr_plugin.core.models.significance import level_of_tests
+from gwr_plugin.core.estimators.autoregression.estimator import Multipliers
+from gwr_plugin.core.inference.significance import level_of_tests
+from gwr_plugin.core.inference.verdicts import Variation
 from gwr_plugin.core.variation.block_sign import BlockSignTest
 
 SAMPLE = simulate(200)

@@ -7,7 +7,7 @@ from samples import close, printed, read_csv
 
 from benchmarks.worlds import draw
 from gwr_plugin.core import Dataset, Options, Refusal, compare, spatial_regression
-from gwr_plugin.core.baselines import autoregression
+from gwr_plugin.core.estimators.autoregression import likelihood as autoregression
 from gwr_plugin.report import in_words, to_html
 
 EIGHT_NEAREST = Options(kernel="uniform", bandwidth=9)

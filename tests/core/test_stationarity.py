@@ -4,7 +4,7 @@ import pytest
 from samples import FIXED_GAUSSIAN, SOIL, close, printed, read_csv, simulate
 
 from gwr_plugin.core import Dataset, Monitor, Options, fit, stationarity
-from gwr_plugin.core.api import prepare
+from gwr_plugin.core.estimators.gwr.preparation import prepare
 from gwr_plugin.core.variation import f_tests, monte_carlo
 
 

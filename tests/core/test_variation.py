@@ -10,8 +10,8 @@ from samples import dataset_of, read_case, revisited, simulate
 from benchmarks import worlds
 from gwr_plugin.core import Dataset, Monitor, Options, fit, stationarity
 from gwr_plugin.core.data.building import build_design
-from gwr_plugin.core.fitting.verdicts import Variation
-from gwr_plugin.core.variation import assessment, evidence, null_model, sites
+from gwr_plugin.core.inference.verdicts import Variation
+from gwr_plugin.core.variation import assessment, blocked_sample, null_model, sites
 from gwr_plugin.report.headline import headline
 from gwr_plugin.report.paper import methods_paragraph
 
@@ -29,7 +29,7 @@ def in_world(traits, seed, count=520):
 @pytest.mark.parametrize("kind", ["plain", "repeats", "category", "poisson"])
 def test_against_dense(kind, monkeypatch):
     monkeypatch.setattr(sites, "SAME_SITE", 0)
-    monkeypatch.setattr(evidence, "KNOT_FACTOR", 0)
+    monkeypatch.setattr(blocked_sample, "KNOT_FACTOR", 0)
     monkeypatch.setattr(null_model, "GRADIENT_GAIN", 0)
     monkeypatch.setattr(null_model, "SPREADING_Z", np.inf)
     family = "poisson" if kind == "poisson" else "gaussian"
@@ -71,7 +71,7 @@ def test_false_claims_are_rare_and_real_variation_is_found():
     [
         ("levelling", 4000, (null_model, "KNOT_LEVEL", -1)),
         ("exact trend smooth", 2000, (null_model, "GRADIENT_GAIN", 0)),
-        ("poisson large trend smooth", 2000, (evidence, "PILOT_RANGE", 0)),
+        ("poisson large trend smooth", 2000, (blocked_sample, "PILOT_RANGE", 0)),
     ],
     ids=["knots", "gradients", "pilot"],
 )

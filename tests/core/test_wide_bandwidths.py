@@ -6,9 +6,10 @@ import pytest
 from samples import close, simulate, with_fields
 
 from gwr_plugin.core import Dataset, Monitor, Options, fit, predict
-from gwr_plugin.core.engine import nearest, order_statistics, sums, weighting
-from gwr_plugin.core.engine.points import Points
-from gwr_plugin.core.engine.weighting import Neighbourhoods, Weighting
+from gwr_plugin.core.engine.neighbours import nearest, order_statistics, weighting
+from gwr_plugin.core.engine.neighbours.points import Points
+from gwr_plugin.core.engine.neighbours.weighting import Neighbourhoods, Weighting
+from gwr_plugin.core.engine.sums import kernel_sums as sums
 
 WIDE = [
     ("bisquare", "neighbours", 300), ("bisquare", "fixed", 6000), ("epanechnikov", "neighbours", 420),

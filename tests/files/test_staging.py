@@ -12,8 +12,8 @@ import pytest
 from samples import ROOT
 
 from gwr_plugin.core import GwrError
-from gwr_plugin.layers import staging
-from gwr_plugin.layers.staging import Staging
+from gwr_plugin.layers.files import staging
+from gwr_plugin.layers.files.staging import Staging
 
 EARLIER = dict.fromkeys(["out.shp", "out.dbf", "out.qix", "report.html"], "old")
 NEW = dict.fromkeys(["out.shp", "out.dbf", "out.shx", "report.html"], "new")
@@ -126,7 +126,7 @@ def killed_run(folder, then=""):
     script = f"""
 import os, pathlib, sys
 sys.path.insert(0, {str(ROOT)!r})
-from gwr_plugin.layers import staging
+from gwr_plugin.layers.files import staging
 own = staging.Staging()
 pathlib.Path(own.reserve({str(folder / "out.gpkg")!r})).write_text("new")
 {then}

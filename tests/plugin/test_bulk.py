@@ -25,7 +25,7 @@ POINT, POINT_Z, SQUARE = "POINT ({0} {1})", "POINT Z ({0} {1} 7)", "POLYGON (({0
 
 
 def module(name):
-    return import_module(f"gwr_toolbox.gwr_plugin.layers.{name}")
+    return import_module(f"gwr_toolbox.gwr_plugin.layers.vector.{name}")
 
 
 @pytest.fixture

@@ -127,12 +127,9 @@ print(attempt("gwr")["N_USED"])
 
 
 def test_start_up_loads_no_numerics():
-    assert (
-        in_new_qgis(
-            "", 'print([name for name in sys.modules if name.startswith(("scipy", "matplotlib")) or ".engine" in name])'
-        )
-        == "[]\n"
-    )
+    heavy = r"^scipy|^matplotlib|\.engine\.(neighbours|sums|solvers)|\.estimators\."
+    listing = f"import re; print([name for name in sys.modules if re.search({heavy!r}, name)])"
+    assert in_new_qgis("", listing) == "[]\n"
 
 
 def test_a_finished_run_lets_go_of_its_context_without_the_garbage_collector():

@@ -134,7 +134,7 @@ def test_an_output_with_no_crs_stays_planar_for_the_next_run(tmp_path, file):
 
 
 def test_a_large_geopackage_gets_its_spatial_index(tmp_path, monkeypatch):
-    from gwr_toolbox.gwr_plugin.layers import writing
+    from gwr_toolbox.gwr_plugin.layers.vector import writing
 
     monkeypatch.setattr(writing, "DEFERRED_FROM", 100)
     path = run("gwr", sample_model(), OUTPUT=str(tmp_path / "it's.gpkg"))["OUTPUT"]

@@ -14,7 +14,7 @@ def notices(name, parameters):
 @pytest.fixture
 def every_run_is_long(monkeypatch):
     for name in ("LONG_RUN", "QUICK_START", "FIRST_FORECAST"):
-        monkeypatch.setattr(import_module("gwr_toolbox.gwr_plugin.core.pace"), name, 0.0)
+        monkeypatch.setattr(import_module("gwr_toolbox.gwr_plugin.core.engine.runtime.pace"), name, 0.0)
 
 
 def test_a_short_run_says_nothing():

@@ -80,7 +80,7 @@ def test_in_the_modeler(tmp_path):
 
 @pytest.mark.parametrize("file", ["out.gpkg", "out.shp", "out.geojson", "shared.gpkg|layername=fit"])
 def test_a_saved_result_is_the_same_map(tmp_path, file):
-    from gwr_toolbox.gwr_plugin.layers.record_variable import record_text
+    from gwr_toolbox.gwr_plugin.layers.styling.record_variable import record_text
 
     def look(layer):
         rules = [(rule.label(), rule.symbol().color().name()) for rule in layer.renderer().rootRule().children()]

@@ -7,7 +7,7 @@ from qgis.core import QgsProcessingException
 from samples import close, simulate
 
 from gwr_plugin.gui.next_steps import NextSteps
-from gwr_plugin.layers.record_variable import record_text
+from gwr_plugin.layers.styling.record_variable import record_text
 from gwr_plugin.report.record import Record
 
 MODELS = {

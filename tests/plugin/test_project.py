@@ -89,7 +89,7 @@ def test_a_table_leaves_the_others_of_its_file_alone(tmp_path):
 @pytest.mark.parametrize("runner", [run, in_background])
 @pytest.mark.parametrize("file", ["out.gpkg", "out.shp", "out.geojson"])
 def test_a_loaded_result_shows_the_new_numbers_and_keeps_its_last_look(tmp_path, file, runner):
-    from gwr_toolbox.gwr_plugin.layers.record_variable import record_text
+    from gwr_toolbox.gwr_plugin.layers.styling.record_variable import record_text
 
     path = str(tmp_path / file)
     layer = run_and_load("gwr", sample_model(), OUTPUT=path)
@@ -118,7 +118,7 @@ def test_a_loaded_raster_shows_the_new_numbers(tmp_path):
 @pytest.mark.parametrize(("name", "file"), [("gwr", "out.gpkg"), ("gwr", "out.shp"), ("surfaces", "out.tif")])
 def test_nothing_holds_a_file_while_it_is_replaced(tmp_path, monkeypatch, name, file):
     """Which is what Windows demands."""
-    from gwr_toolbox.gwr_plugin.layers import staging
+    from gwr_toolbox.gwr_plugin.layers.files import staging
 
     parameters, move, held = sample_model(OUTPUT=str(tmp_path / file), CELL_SIZE=1000), staging._move, []
     layer = run_and_load(name, parameters)

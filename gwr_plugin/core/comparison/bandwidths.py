@@ -7,23 +7,23 @@ from dataclasses import dataclass, replace
 
 from ..data.dataset import Dataset
 from ..data.table import Messages
-from ..engine.blas import one_blas_thread
+from ..engine.runtime.blas import one_blas_thread
+from ..engine.runtime.monitor import Monitor, Stage
+from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..fitting.bandwidth import best_bandwidth, search_limits, suited
-from ..fitting.cautions import breakdown_warnings, edge_warnings
-from ..fitting.preparation import build_model, prepare
-from ..fitting.quasi import QuasiScorer, dispersion_warnings
-from ..fitting.scorer import ModelScorer
-from ..fitting.tuning import ready_to_search
-from ..models.model import Model
-from ..monitor import Monitor, Stage
+from ..estimators.gwr.cautions import breakdown_warnings, edge_warnings
+from ..estimators.gwr.preparation import build_model, prepare
+from ..estimators.gwr.solving.model import Model
+from ..estimators.gwr.tuning.bandwidth import best_bandwidth, search_limits, suited
+from ..estimators.gwr.tuning.quasi import QuasiScorer, dispersion_warnings
+from ..estimators.gwr.tuning.scorer import ModelScorer
+from ..estimators.gwr.tuning.tune import ready_to_search
 from ..options import CRITERIA, KERNELS, Options
 from ..search.outcome import Search
 from ..search.scan import score_steps, search_bandwidth
 from ..search.support import with_supported_range
 from ..search.trail import Scorer
 from ..tabular import Columns, Tabular, table_of
-from ..ticker import Ticker
 
 SCORING = Stage("Scoring bandwidths", share=8, loops=2)
 SUPPORTING = Stage("Finding the supported range", share=2, loops=4)
@@ -121,7 +121,7 @@ def select_bandwidth(
 
 def _with_exact_best(search: Search, model: Model, ticker: Ticker) -> Search:
     """The score that a fit would report, where that is quick to have. The curve keeps its own."""
-    quick = model.family.linear and model.neighbourhoods.has_short_cut and not model.held.any()
+    quick = model.family.linear and model.neighbourhoods.has_short_cut and not model.is_global.any()
     if search.best.exact or not quick:
         return search
     return replace(search, best=ModelScorer(model, [search.criterion]).exact([search.best.bandwidth], ticker)[0])

@@ -10,25 +10,25 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..baselines.variogram import Variogram
 from ..data import checks
 from ..data.building import build_design
 from ..data.dataset import Dataset
 from ..data.design import Design
 from ..data.table import Messages
-from ..engine.blas import one_blas_thread
+from ..engine.runtime.blas import one_blas_thread
+from ..engine.runtime.monitor import Monitor, Stage
 from ..errors import Refusal
+from ..estimators.gwr.cautions import breakdown_warnings
+from ..estimators.gwr.preparation import build_model
+from ..estimators.gwr.solving.solution import solve
+from ..estimators.gwr.tuning.quasi import dispersion_warnings, shared_phi
+from ..estimators.gwr.tuning.robust import DEVIATIONS_PER_MEDIAN, WILD
+from ..estimators.gwr.tuning.tune import tune
+from ..estimators.kriging.variogram import Variogram
+from ..estimators.multiscale.estimator import fit_multiscale
 from ..exploration.moran import residual_moran
 from ..families.family import Weights, weighted_mean
-from ..fitting.cautions import breakdown_warnings
-from ..fitting.preparation import build_model
-from ..fitting.quasi import dispersion_warnings, shared_phi
-from ..fitting.robust import DEVIATIONS_PER_MEDIAN, WILD
-from ..fitting.tuning import tune
-from ..models.diagnostics import Diagnostics, in_users_units
-from ..models.solution import solve
-from ..monitor import Monitor, Stage
-from ..multiscale.fitting import fit_multiscale
+from ..inference.diagnostics import Diagnostics, in_users_units
 from ..options import KRIGING_METHODS, MODEL_LABELS, MODELS, USUAL_MODELS, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
 from ..words import counted
@@ -216,7 +216,7 @@ def _options_for(name: str, options: Options) -> Options:
 
 def _contender(name: str, design: Design, options: Options, trials: Sequence[Trial], monitor: Monitor) -> Contender:
     options = _options_for(name, options)
-    whole = Trial(design, design.points, design.x, design.offset, design.outcome, design.own_weights)
+    whole = Trial(design, design.points, design.x, design.offset, design.outcome, design.prior_weights)
     if options.local_linear:
         checks.require_free_gradients(design.terms, design.x, design.points)
     if options.multiscale:

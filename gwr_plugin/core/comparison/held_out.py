@@ -7,26 +7,26 @@ from dataclasses import replace
 from scipy.sparse import csr_matrix
 
 from ..arrays import Array
-from ..baselines.autoregression import Autoregression, fit_autoregression
-from ..baselines.kriging import Kriging
-from ..baselines.variogram import Variogram
 from ..data.design import Design
 from ..data.table import Messages
-from ..engine.pairs import weighted_pairs
-from ..engine.weighting import Neighbourhoods, Weighting
-from ..exploration.autocorrelation import by_rows, kernel_weights
+from ..engine.neighbours.pairs import weighted_pairs
+from ..engine.neighbours.weighting import Neighbourhoods, Weighting
+from ..engine.runtime.monitor import Monitor
+from ..engine.runtime.ticker import Ticker
+from ..estimators.autoregression.likelihood import AutoregressionEstimates, fit_autoregression
+from ..estimators.gwr.kernel_fit import Predictor
+from ..estimators.gwr.preparation import build_model
+from ..estimators.gwr.solving.solution import settle
+from ..estimators.gwr.tuning.robust import screened
+from ..estimators.gwr.tuning.tune import ready_to_search, tune
+from ..estimators.kriging.systems import KrigingPredictor
+from ..estimators.kriging.variogram import Variogram
+from ..estimators.multiscale.estimator import multiscale_predictor
+from ..estimators.ordinary.global_model import fit_global
 from ..exploration.sample import bandwidth_without_a_model
-from ..fitting.preparation import build_model
-from ..fitting.results import Predictor
-from ..fitting.robust import screened
-from ..fitting.tuning import ready_to_search, tune
-from ..models.diagnostics import in_users_units, smearing
-from ..models.global_model import fit_global
-from ..models.solution import settle
-from ..monitor import Monitor
-from ..multiscale.fitting import multiscale_predictor
+from ..inference.autocorrelation import by_rows, kernel_weights
+from ..inference.diagnostics import in_users_units, smearing
 from ..options import Options
-from ..ticker import Ticker
 from .trials import Trial
 
 NEIGHBOUR_WEIGHTING = Weighting.named(Options.kernel, Options.bandwidth_type)
@@ -39,12 +39,12 @@ def by_global_model(trial: Trial, ticker: Ticker) -> Array:
 
 
 def by_kriging(trial: Trial, method: str, shape: str, ticker: Ticker) -> tuple[Array, Variogram]:
-    kriging = Kriging.fitted(trial.training, method, shape, ticker)
+    kriging = KrigingPredictor.fitted(trial.training, method, shape, ticker)
     mean = kriging.at(trial.targets.positions, trial.x, ticker)[0]
     return in_users_units(mean, kriging.smearing(ticker)), kriging.variogram
 
 
-def autoregression_on_neighbours(design: Design, kind: str, ticker: Ticker) -> tuple[Autoregression, float]:
+def autoregression_on_neighbours(design: Design, kind: str, ticker: Ticker) -> tuple[AutoregressionEstimates, float]:
     """On the spatial regression's own default weights, whose bandwidth comes with it."""
     bandwidth = bandwidth_without_a_model(design.points, NEIGHBOUR_WEIGHTING, None, Messages())
     weights = kernel_weights(Neighbourhoods(NEIGHBOUR_WEIGHTING, design.points), bandwidth, ticker)

@@ -12,11 +12,11 @@ from ..data.dataset import Dataset
 from ..data.design import Design
 from ..data.table import Messages
 from ..data.weights import read_weights
-from ..engine.blocks import spatial_blocks
-from ..engine.points import Points
+from ..engine.neighbours.blocks import spatial_blocks
+from ..engine.neighbours.points import Points
+from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
 from ..prediction.targets import Targets
-from ..ticker import Ticker
 from ..words import counted
 
 MOST_FOLDS = 100  # each is a search of its own
@@ -51,7 +51,7 @@ def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker, kind: str
 
 def split(design: Design, held_out: Array, ticker: Ticker) -> Trial:
     out = design.subset(held_out, ticker)
-    return Trial(design.subset(~held_out, ticker), out.points, out.x, out.offset, out.outcome, out.own_weights)
+    return Trial(design.subset(~held_out, ticker), out.points, out.x, out.offset, out.outcome, out.prior_weights)
 
 
 def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: Ticker) -> Trial:

@@ -11,20 +11,20 @@ from scipy.special import chdtrc
 from ..criteria import Score
 from ..data.dataset import Dataset
 from ..data.table import Messages
-from ..engine.blas import one_blas_thread
+from ..engine.runtime.blas import one_blas_thread
+from ..engine.runtime.monitor import Monitor, Stage
+from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..fitting.bandwidth import choose_bandwidth, score_holding
-from ..fitting.cautions import breakdown_warnings
-from ..fitting.preparation import prepare
-from ..fitting.quasi import dispersion_warnings, shared_phi
-from ..fitting.scorer import ModelScorer
-from ..fitting.tuning import ready_to_search
-from ..models.global_model import GlobalFit, fit_global
-from ..models.model import Model
-from ..monitor import Monitor, Stage
+from ..estimators.gwr.cautions import breakdown_warnings
+from ..estimators.gwr.preparation import prepare
+from ..estimators.gwr.solving.model import Model
+from ..estimators.gwr.tuning.bandwidth import choose_bandwidth, score_with_global_terms
+from ..estimators.gwr.tuning.quasi import dispersion_warnings, shared_phi
+from ..estimators.gwr.tuning.scorer import ModelScorer
+from ..estimators.gwr.tuning.tune import ready_to_search
+from ..estimators.ordinary.global_model import GlobalFit, fit_global
 from ..options import SELECTION_METHODS, BandwidthRule, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
-from ..ticker import Ticker
 from ..variation.f_tests import FTest
 
 CHOOSING = Stage("Choosing fields", share=1, loops=5)
@@ -175,14 +175,16 @@ def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
 
 def _local_to_global(model: Model, options: Options, ticker: Ticker) -> Selection:
     """Holds global the field that lowers AICc most at the present bandwidth, then searches again."""
-    design, held = model.design, model.held
+    design, held = model.design, model.is_global
     fields = np.array([term.field for term in design.terms], object)
     steps = [Step("start", "", _best_score(model, options.bandwidth_rule, ticker))]
     phi = steps[0].score.phi
     while remaining := [field for field in design.fields if not held[fields == field].any()]:
         last = steps[-1].score
         aiccs = {
-            field: score_holding(model, held | (fields == field), last.bandwidth, ticker).allowing(phi).badness("aicc")
+            field: score_with_global_terms(model, held | (fields == field), last.bandwidth, ticker)
+            .allowing(phi)
+            .badness("aicc")
             for field in ticker.each(remaining)
         }
         field = min(aiccs, key=aiccs.__getitem__)
@@ -191,7 +193,7 @@ def _local_to_global(model: Model, options: Options, ticker: Ticker) -> Selectio
         held = held | (fields == field)
         score = model.overall.diagnostics.score.allowing(phi)
         if not held.all():
-            score = _best_score(model.holding(held), replace(options.bandwidth_rule, phi=phi), ticker)
+            score = _best_score(model.with_global_terms(held), replace(options.bandwidth_rule, phi=phi), ticker)
         steps.append(Step("make global", field, score))
     chosen = tuple(field for field in design.fields if held[fields == field].any())
     return Selection(model, options, "local_to_global", tuple(steps), chosen, design.messages.copy())

@@ -9,12 +9,12 @@ from datetime import date
 import numpy as np
 
 from ..arrays import Array
-from ..engine.points import Points
+from ..engine.neighbours.points import Points
+from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
 from ..families.family import Family
 from ..limits import DOUBLE, MOST_LEVELS, SPARE_COLUMNS, require_memory, require_terms
 from ..options import INTERCEPT, Options
-from ..ticker import Ticker
 from ..words import counted, listing
 from . import checks
 from .cells import match_name
@@ -39,9 +39,9 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     weights, logged = read_weights(table, weight_field, trials, len(data)), set(map(table.resolve, options.log_fields))
     clock = Clock.of(table, options.time_field) if options.time_field else None
     status = _status(data, y, logged, [data.exposure, weight_field, trials], clock)
-    skipped, bystanders = checks.skipped_warning(status), (status == OK) & (weights == 0)
+    skipped, zero_weight_rows = checks.skipped_warning(status), (status == OK) & (weights == 0)
     for name in filter(None, [weight_field, trials]):
-        add_status(status, bystanders & (table.numbers(name) == 0), f"left out of the fit: {name} is 0")
+        add_status(status, zero_weight_rows & (table.numbers(name) == 0), f"left out of the fit: {name} is 0")
     checks.require_rows(status, 4 + len(data.explanatory) + len(data.categorical))
     used = np.flatnonzero(status == OK)
     ticker.tick()
@@ -68,7 +68,7 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     if options.local_linear:
         checks.require_free_gradients(terms, x, points)
     response_cautions = response_warnings(table, response, family, y)
-    messages = _messages(data, terms, response, int(bystanders.sum()))
+    messages = _messages(data, terms, response, int(zero_weight_rows.sum()))
     messages.include(Messages(role_notes, [*skipped, *response_cautions]))
     if family.linear:
         weights /= weights.mean()
@@ -88,7 +88,7 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
         response,
         weights,
         weight_field,
-        np.flatnonzero(bystanders),
+        np.flatnonzero(zero_weight_rows),
         clock=clock,
     )
     if clock:
@@ -218,11 +218,11 @@ def tie_breaker(columns: Sequence[Array]) -> Array:
     return mix
 
 
-def _messages(data: Dataset, terms: Sequence[Term], response: Term, bystanders: int) -> Messages:
+def _messages(data: Dataset, terms: Sequence[Term], response: Term, zero_weight_rows: int) -> Messages:
     messages = data.table.messages.copy()
-    if bystanders:
+    if zero_weight_rows:
         messages.notes.append(
-            f"No weight or no trials keep {counted(bystanders)} out of the fit. Their results are predictions."
+            f"No weight or no trials keep {counted(zero_weight_rows)} out of the fit. Their results are predictions."
         )
     bases = {term.field: term.base for term in terms if term.base is not None}
     messages.notes += [f"The base level of '{field}' is '{base}'." for field, base in bases.items()]

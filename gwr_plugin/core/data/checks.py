@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import TINY_ROOT, Array
-from ..engine.cholesky import Cholesky
-from ..engine.points import Points
+from ..engine.neighbours.points import Points
+from ..engine.solvers.cholesky import Cholesky
 from ..errors import Refusal
 from ..words import counted, listing
 from .dataset import OK, Dataset

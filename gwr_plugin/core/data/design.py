@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, scatter
-from ..engine.points import SMALLEST_TILE, Points, kd_order
+from ..engine.neighbours.points import SMALLEST_TILE, Points, kd_order
+from ..engine.runtime.ticker import Ticker
 from ..families.family import Family
 from ..fingerprint import Fingerprint
-from ..ticker import Ticker
 from .cells import match_name
 from .clock import Clock
 from .dataset import Dataset
@@ -36,9 +36,9 @@ class Design:
     status: Array  # for every row of `data`
     messages: Messages
     response: Term  # with the event as its level in a logistic model
-    own_weights: Array  # the user's, times any trials. In a linear family they average 1
+    prior_weights: Array  # the user's, times any trials. In a linear family they average 1
     weight_field: str
-    bystanders: Array  # the rows of `data` whose weight of zero keeps them out of the fit
+    zero_weight_rows: Array  # the rows of `data` whose weight of zero keeps them out of the fit
     outlyingness: Array | None = None  # in a robust fit: the standardised residuals that set its weights
     clock: Clock | None = None  # of the points' times
 
@@ -64,26 +64,32 @@ class Design:
         return bool(self.weight_field or self.response.trials) or self.outlyingness is not None
 
     @cached_property
-    def trust(self) -> Array:
+    def robust_weights(self) -> Array:
         """The robust weights."""
         return np.ones(len(self)) if self.outlyingness is None else robust_weights(self.outlyingness)
 
     @cached_property
     def weights(self) -> Array:
         """What multiplies the kernel's weight, and each observation's term in the deviance."""
-        return self.own_weights if self.outlyingness is None else self.own_weights * (self.trust / self.trust.mean())
+        return (
+            self.prior_weights
+            if self.outlyingness is None
+            else self.prior_weights * (self.robust_weights / self.robust_weights.mean())
+        )
 
     @property
     def robust_slack(self) -> float:
         """How much more an error moves a robust fit than it would if the weights stood still."""
-        return 1.0 if self.outlyingness is None else float(self.trust.mean()) / mean_response(self.outlyingness)
+        return (
+            1.0 if self.outlyingness is None else float(self.robust_weights.mean()) / mean_response(self.outlyingness)
+        )
 
     @cached_property
     def likelihood_constant(self) -> float:
         """What makes the information criteria comparable across transforms, weights and shapes."""
         if not self.family.linear:
             return self.family.saturated(self.y, self.weights)
-        return 2 * float(self.y.sum()) * self.response.logged - float(np.log(self.own_weights).sum())
+        return 2 * float(self.y.sum()) * self.response.logged - float(np.log(self.prior_weights).sum())
 
     def deviances(self, mean: Array) -> Array:
         return self.weights * self.family.deviance(self.y, mean)
@@ -128,7 +134,7 @@ class Design:
             x=self.x[order],
             y=self.y[order],
             offset=self.offset[order],
-            own_weights=self.own_weights[order],
+            prior_weights=self.prior_weights[order],
             outlyingness=None if self.outlyingness is None else self.outlyingness[order],
         )
 

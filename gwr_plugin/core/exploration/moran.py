@@ -13,17 +13,13 @@ from ..data import checks
 from ..data.dataset import OK, Dataset, add_status
 from ..data.design import Design
 from ..data.table import Messages
-from ..engine.blas import one_blas_thread
-from ..engine.kernels import KERNELS
-from ..engine.weighting import Neighbourhoods, Weighting
+from ..engine.neighbours.kernels import KERNELS
+from ..engine.neighbours.weighting import Neighbourhoods, Weighting
+from ..engine.runtime.blas import one_blas_thread
+from ..engine.runtime.monitor import Monitor, Stage
+from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..limits import require_permutations
-from ..monitor import Monitor, Stage
-from ..options import Options
-from ..tabular import Columns, Tabular
-from ..ticker import Ticker
-from ..words import counted
-from .autocorrelation import (
+from ..inference.autocorrelation import (
     Statistic,
     adjacency_weights,
     both_ways,
@@ -31,6 +27,10 @@ from .autocorrelation import (
     kernel_weights,
     local_p_values,
 )
+from ..limits import require_permutations
+from ..options import Options
+from ..tabular import Columns, Tabular
+from ..words import counted
 from .sample import Sample
 
 RESIDUAL_NEIGHBOURS = 8  # as on a grid, by the queen's move

@@ -12,9 +12,9 @@ from ..data import checks
 from ..data.building import tie_breaker
 from ..data.dataset import OK, Dataset
 from ..data.table import Messages
-from ..engine.points import Points
-from ..engine.weighting import NEIGHBOURS_PER_WEIGHT, Weighting
-from ..ticker import Ticker
+from ..engine.neighbours.points import Points
+from ..engine.neighbours.weighting import NEIGHBOURS_PER_WEIGHT, Weighting
+from ..engine.runtime.ticker import Ticker
 
 DEFAULT_NEIGHBOURS = 30  # enough for a steady mean, and still local
 

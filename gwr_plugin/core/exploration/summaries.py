@@ -12,12 +12,12 @@ from ..arrays import Array, ratio
 from ..data.cells import unique_name
 from ..data.dataset import OK, Dataset, add_status
 from ..data.table import Messages
-from ..engine.blas import one_blas_thread
-from ..engine.weighting import Neighbourhoods, Weighting
-from ..engine.windows import Window
+from ..engine.neighbours.weighting import Neighbourhoods, Weighting
+from ..engine.neighbours.windows import Window
+from ..engine.runtime.blas import one_blas_thread
+from ..engine.runtime.monitor import Monitor, Stage
 from ..errors import Refusal
 from ..limits import DOUBLE, require_memory, require_terms
-from ..monitor import Monitor, Stage
 from ..options import Options
 from ..tabular import Columns, Tabular
 from .sample import Sample

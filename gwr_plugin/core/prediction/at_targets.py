@@ -10,19 +10,19 @@ from ..arrays import Array
 from ..data import checks
 from ..data.dataset import Dataset
 from ..data.table import Messages
-from ..engine.blas import one_blas_thread
-from ..engine.points import embed
-from ..fitting.results import Fit
+from ..engine.neighbours.points import embed
+from ..engine.runtime.blas import one_blas_thread
+from ..engine.runtime.monitor import Monitor
+from ..engine.runtime.ticker import Ticker
+from ..estimators.gwr.kernel_fit import Fit
+from ..inference.diagnostics import Diagnostics
+from ..inference.extrapolation import extrapolation_warnings
+from ..inference.forecast import Accuracy, Forecast
 from ..limits import DOUBLE, SPARE_COLUMNS, require_memory
-from ..models.diagnostics import Diagnostics
-from ..monitor import Monitor
 from ..tabular import Columns, Tabular, term_columns
-from ..ticker import Ticker
 from ..words import counted
 from .calibration import Calibration, fewest_observations
 from .evaluation import evaluate
-from .extrapolation import extrapolation_warnings
-from .forecast import Accuracy, Forecast
 from .targets import Targets
 
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import TINY, Array, spans
 from ..data.design import Design
-from ..engine.points import Points
+from ..engine.neighbours.points import Points
+from ..engine.runtime.ticker import Ticker
 from ..families.family import SMALLEST_MEAN
-from ..ticker import Ticker
+from ..inference.forecast import Margins
 
 SIMILAR_SHARE, FEWEST_SIMILAR = 0.02, 50  # of the observations, for the size of the errors at a predicted value
 NEARBY_LOCATIONS = 50
@@ -23,15 +23,6 @@ TARGETS_AT_ONCE = 1 << 14
 def fewest_observations(alpha: float) -> int:
     """Fewer errors do not reach into both tails."""
     return math.ceil(2 / alpha) - 1
-
-
-@dataclass(frozen=True)
-class Margins:
-    """What to add to predictions, on the model's own scale."""
-
-    low: Array
-    high: Array
-    se: Array
 
 
 class Calibration:

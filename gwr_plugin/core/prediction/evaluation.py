@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, ratio, spans
-from ..engine.fisher import SOLVED
-from ..engine.points import Points
-from ..engine.weighting import Neighbourhoods, Weighting
-from ..fitting.results import Fit, reported
+from ..engine.neighbours.points import Points
+from ..engine.neighbours.weighting import Neighbourhoods, Weighting
+from ..engine.runtime.ticker import Ticker
+from ..engine.solvers.newton import SOLVED
+from ..estimators.gwr.kernel_fit import Fit, reported
+from ..inference.extrapolation import Extrapolation, are_beyond, are_far, are_out_of_time
+from ..inference.forecast import Forecast
 from ..tabular import Columns, term_columns
-from ..ticker import Ticker
-from .extrapolation import Extrapolation, are_beyond, are_far, are_out_of_time
-from .forecast import Forecast
 
 TARGETS_AT_ONCE = 1 << 16  # bounds the memory of a large surface
 
@@ -70,6 +70,8 @@ def evaluate(
     coefficients, errors = np.full((2, count, len(fit.terms)), np.nan)
     eta, variance, r2, radius = np.full((4, count), np.nan)
     far, beyond = np.zeros(count, bool), np.zeros(x.shape, bool)
+    scales = [scale.bandwidth for scale in fit.multiscale.scales] if fit.multiscale else fit.bandwidth
+    bandwidths = np.where(fit.varies[: x.shape[1]], scales, np.nan)
     located = np.flatnonzero(np.isfinite(coordinates).all(axis=1) & (True if times is None else np.isfinite(times)))
     if len(located):
         points, order = Points.ordered(coordinates[located], design.data.geographic, ticker)
@@ -92,10 +94,10 @@ def evaluate(
         )
         far[rows], beyond[rows] = (
             are_far(design.points, around.targets.positions),
-            are_beyond(fit, around, x[rows], ticker),
+            are_beyond(design.x, bandwidths, around, x[rows], ticker),
         )
         if with_r2:
-            shares = fit.fit_share.at(around, fit.bandwidth, estimates.own_rss, ticker)
+            shares = fit.fit_share.at(around, fit.bandwidth, estimates.local_rss, ticker)
             r2[rows] = np.where(estimates.state == SOLVED, shares, np.nan)
             radius[rows] = around.radii(fit.bandwidth, ticker)
         if status is not None:

@@ -8,16 +8,16 @@ from typing import Callable
 import numpy as np
 
 from ..arrays import Array, ratio
-from ..engine.cholesky import Cholesky
-from ..engine.local import LocalFit, Problem
-from ..engine.moments import LocalDesign
-from ..engine.points import Points
-from ..engine.weighting import Neighbourhoods, Weighting
-from ..engine.windows import Window
+from ..engine.neighbours.points import Points
+from ..engine.neighbours.weighting import Neighbourhoods, Weighting
+from ..engine.neighbours.windows import Window
+from ..engine.runtime.ticker import Ticker
+from ..engine.solvers.cholesky import Cholesky
+from ..engine.solvers.local import LocalFit, Problem
+from ..engine.sums.moments import LocalDesign
+from ..estimators.gwr.solving.estimates import LEAST_WEIGHT
+from ..estimators.gwr.solving.left_out import ALONE_BELOW, REFIT_ABOVE_LEVERAGE
 from ..families import gaussian
-from ..models.estimates import LEAST_WEIGHT
-from ..models.left_out import ALONE_BELOW, REFIT_ABOVE_LEVERAGE
-from ..ticker import Ticker
 
 
 @dataclass(frozen=True)

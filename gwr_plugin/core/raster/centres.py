@@ -9,14 +9,14 @@ import numpy as np
 from ..arrays import Array
 from ..data.building import build_design
 from ..data.dataset import Dataset
-from ..engine.points import EARTH_RADIUS
-from ..engine.weighting import Neighbourhoods, Weighting
+from ..engine.neighbours.points import EARTH_RADIUS
+from ..engine.neighbours.weighting import Neighbourhoods, Weighting
+from ..engine.runtime.ticker import Ticker
+from ..estimators.gwr.solving.model import Model
+from ..estimators.ordinary.global_model import fit_global
 from ..families import gaussian
 from ..limits import DOUBLE, MOST_FEATURES, SPARE_COLUMNS, require_at_most, require_memory
-from ..models.global_model import fit_global
-from ..models.model import Model
 from ..options import Options
-from ..ticker import Ticker
 from .cells import DirectFit, Layout
 from .grid import Block, Grid, Scratch, cell_centres
 

@@ -12,13 +12,13 @@ from scipy import fft
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from ..arrays import Array, spans
-from ..engine.cholesky import PIVOT_TOLERANCE, Cholesky
-from ..engine.local import IN_REACH_WEIGHT, sandwich_variances
-from ..engine.points import REACH_SLACK, Points
-from ..engine.weighting import Weighting
+from ..engine.neighbours.points import REACH_SLACK, Points
+from ..engine.neighbours.weighting import Weighting
+from ..engine.runtime.ticker import Ticker
+from ..engine.solvers.cholesky import PIVOT_TOLERANCE, Cholesky
+from ..engine.solvers.local import IN_REACH_WEIGHT, sandwich_variances
+from ..estimators.gwr.solving.left_out import REFIT_ABOVE_LEVERAGE
 from ..limits import DOUBLE, require_memory
-from ..models.left_out import REFIT_ABOVE_LEVERAGE
-from ..ticker import Ticker
 from .cells import DirectFit, Layout, cell_figures
 from .grid import Block, Grid, Scratch, blocks, cell_offsets, cell_sides, grown
 

@@ -12,12 +12,12 @@ from scipy.sparse import coo_matrix, csr_matrix, diags
 from scipy.sparse.linalg import lsmr
 
 from ..arrays import Array, ratio
-from ..engine.blas import one_blas_thread
+from ..engine.runtime.blas import one_blas_thread
+from ..engine.runtime.monitor import Monitor, Stage
+from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
 from ..limits import MOST_CELLS, require_at_most
-from ..monitor import Monitor, Stage
 from ..options import Options
-from ..ticker import Ticker
 from ..words import counted
 from .fitting import RasterFit, fit_raster
 from .grid import IN_MEMORY_CELLS, ArrayGrid, Block, Grid, blocks

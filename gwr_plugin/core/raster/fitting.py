@@ -13,21 +13,21 @@ from ..arrays import Array, ratio, root
 from ..criteria import Score
 from ..data.cells import unique_name
 from ..data.table import Messages
-from ..engine.weighting import Weighting
+from ..engine.neighbours.weighting import Weighting
+from ..engine.runtime.monitor import Monitor, Stage
+from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
+from ..estimators.gwr.cautions import edge_warnings
+from ..estimators.gwr.estimator import SEARCHING
+from ..estimators.gwr.local_diagnostics import explained
+from ..estimators.gwr.solving.solution import require_admissible
+from ..estimators.gwr.tuning.bandwidth import choose_bandwidth
 from ..families import gaussian
-from ..fitting.bandwidth import choose_bandwidth
-from ..fitting.cautions import edge_warnings
-from ..fitting.local_diagnostics import explained
-from ..fitting.single import SEARCHING
+from ..inference.diagnostics import Diagnostics
 from ..limits import MOST_CELLS, require_at_most, require_terms
-from ..models.diagnostics import Diagnostics
-from ..models.solution import require_admissible
-from ..monitor import Monitor, Stage
 from ..options import INTERCEPT, Options
 from ..search.outcome import Search
 from ..tabular import Columns, table_of
-from ..ticker import Ticker
 from ..words import counted
 from .cells import Layout
 from .centres import METRES_PER_DEGREE, CentreCells, require_room

@@ -10,13 +10,13 @@ import numpy as np
 from ..arrays import Array, spread_sample
 from ..criteria import Score
 from ..data.table import Messages
-from ..engine.weighting import Weighting
-from ..models.left_out import REFIT_ABOVE_LEVERAGE
+from ..engine.neighbours.weighting import Weighting
+from ..engine.runtime.ticker import Ticker
+from ..estimators.gwr.solving.left_out import REFIT_ABOVE_LEVERAGE
 from ..options import BandwidthRule
 from ..search.limits import FAR_BEYOND, Limits
 from ..search.outcome import Search
 from ..search.scan import search_bandwidth
-from ..ticker import Ticker
 from .cells import Layout
 from .convolution import ConvolvedCells
 from .grid import Grid, cell_sides

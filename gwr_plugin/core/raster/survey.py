@@ -11,11 +11,11 @@ from ..arrays import Array
 from ..criteria import Score
 from ..data.checks import dependence_in, is_constant
 from ..data.numbers import LARGEST, likely_missing_code
-from ..engine.moments import typical_spread
+from ..engine.runtime.ticker import Ticker
+from ..engine.sums.moments import typical_spread
 from ..errors import Refusal
-from ..models.diagnostics import rounding_floor
-from ..models.global_model import LEAST_FREEDOM
-from ..ticker import Ticker
+from ..estimators.ordinary.global_model import LEAST_FREEDOM
+from ..inference.diagnostics import rounding_floor
 from ..words import listing
 from .grid import Block, Grid, blocks
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..ticker import Ticker
+from ..engine.runtime.ticker import Ticker
 from .curve import parabola
 from .limits import Limits
 from .trail import Trail

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..ticker import Ticker
+from ..engine.runtime.ticker import Ticker
 from .trail import Trail
 
 GRID = 15  # whole numbers scored at once, so that each round narrows the range sevenfold

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..criteria import Score
+from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..ticker import Ticker
 from .curve import parabola, valleys
 from .descent import descend
 from .limits import Limits

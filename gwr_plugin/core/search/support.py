@@ -9,7 +9,7 @@ import math
 from dataclasses import replace
 
 from ..criteria import SUPPORT, Score
-from ..ticker import Ticker
+from ..engine.runtime.ticker import Ticker
 from .outcome import Search
 from .trail import Scorer, Trail
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from ..criteria import Score
-from ..engine.weighting import LARGE_LAYER
-from ..ticker import Ticker
+from ..engine.neighbours.weighting import LARGE_LAYER
+from ..engine.runtime.ticker import Ticker
 from .limits import Limits
 
 THOROUGH_UP_TO = 1000  # observations for which every score is exact, and the minimum is found to full precision

@@ -8,10 +8,10 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Optional
 
 from ..data.dataset import Dataset
-from ..engine.timing import ENDLESS
+from ..engine.neighbours.timing import ENDLESS
 from ..errors import Refusal
+from ..estimators.gwr.kernel_fit import Fit
 from ..fingerprint import Fingerprint
-from ..fitting.results import Fit
 from ..options import Options
 from .plain import Damaged, checked, finite, parse
 

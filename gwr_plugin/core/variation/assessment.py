@@ -9,15 +9,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.design import Design
-from ..fitting.verdicts import CONSTANT, VARIES, Variation
+from ..engine.runtime.monitor import Monitor, Stage
+from ..engine.runtime.ticker import Ticker
+from ..estimators.ordinary.global_model import LEAST_INFORMATION
+from ..inference.diagnostics import rounding_floor
+from ..inference.verdicts import CONSTANT, VARIES, Variation
 from ..limits import MOST_PERMUTATIONS
-from ..models.diagnostics import rounding_floor
-from ..models.global_model import LEAST_INFORMATION
-from ..monitor import Monitor, Stage
-from ..ticker import Ticker
 from .block_sign import BlockSignTest
+from .blocked_sample import BlockedSample, draw_blocked_sample
 from .causes import likely_causes
-from .evidence import Evidence, gather_evidence
 from .null_model import NullModels
 
 FEWEST_DRAWS = 999
@@ -33,23 +33,23 @@ DRAWING = Stage("", share=2)
 def assess_variation(design: Design, held: Array, alpha: float, seed: int, monitor: Monitor) -> Variation:
     """`held` is a mask of the terms that the model holds global. Those are not tested."""
     if design.outlyingness is not None:
-        design = design.subset(design.trust > 0, monitor)
+        design = design.subset(design.robust_weights > 0, monitor)
     fields = [field for field in design.fields if not held[design.terms_of([field])].any()]
     tests = len(fields) * (2 if design.points.duration else 1)
     draws = min(max(FEWEST_DRAWS, math.ceil(DRAWS_PER_LEVEL * tests / alpha) - 1), MOST_PERMUTATIONS)
     # A held measurement stays local, lest its variation be blamed on another field. A held category may be rare.
-    always_held = held & np.array([term.level is not None for term in design.terms])
+    always_global = held & np.array([term.level is not None for term in design.terms])
     with monitor.plan(GATHERING, DRAWING) as plan:
         gathering = plan.begin(GATHERING)
-        evidence = gather_evidence(design, always_held, seed, gathering)
-        sites = evidence.sites.location_count
+        sample = draw_blocked_sample(design, always_global, seed, gathering)
+        sites = sample.sites.location_count
         untested = Variation(
-            dict.fromkeys(fields, math.nan), alpha, draws, len(evidence), sites, _has_little_power(design, sites)
+            dict.fromkeys(fields, math.nan), alpha, draws, len(sample), sites, _has_little_power(design, sites)
         )
-        if evidence.block_count < FEWEST_BLOCKS:
+        if sample.block_count < FEWEST_BLOCKS:
             return untested
-        models = NullModels(evidence, always_held, gathering)
-        if _is_perfect(evidence, models.residuals):
+        models = NullModels(sample, always_global, gathering)
+        if _is_perfect(sample, models.residuals):
             return untested
         variation = _tested(untested, models, seed, plan.begin(DRAWING))
         steady = design.terms_of(variation.fields(CONSTANT))
@@ -58,21 +58,19 @@ def assess_variation(design: Design, held: Array, alpha: float, seed: int, monit
 
 
 def _tested(untested: Variation, models: NullModels, seed: int, ticker: Ticker) -> Variation:
-    evidence, fields = models.evidence, list(untested.p_values)
-    test = BlockSignTest(evidence, untested.draws, untested.alpha, seed)
+    sample, fields = models.sample, list(untested.p_values)
+    test = BlockSignTest(sample, untested.draws, untested.alpha, seed)
 
     def p_values(field: str) -> tuple[float, float]:
-        terms = evidence.design.terms_of([field])
-        nulls = list(models.each_holding(terms))
+        terms = sample.design.terms_of([field])
+        nulls = list(models.each_with_global_terms(terms))
         in_time = (
-            test.p_over_time(models.steady_in_time(terms), nulls[0], terms, ticker)
-            if evidence.periods.size
-            else math.nan
+            test.p_over_time(models.steady_in_time(terms), nulls[0], terms, ticker) if sample.periods.size else math.nan
         )
         return max(test.p_value(null, terms, ticker) for null in nulls), in_time
 
     found = dict(zip(fields, list(ticker.map(p_values, fields))))
-    if not evidence.periods.size:
+    if not sample.periods.size:
         return replace(untested, p_values={field: in_space for field, (in_space, _) in found.items()})
     either = {field: float(np.minimum(2 * np.min(both), 1.0)) for field, both in found.items()}
     return replace(untested, p_values=either, directions=found)
@@ -83,9 +81,9 @@ def _has_little_power(design: Design, sites: int) -> bool:
     return sites < FEW_SITES or bool(design.family.probability and rarer < FEW_EVENTS)
 
 
-def _is_perfect(evidence: Evidence, residuals: Array) -> bool:
+def _is_perfect(sample: BlockedSample, residuals: Array) -> bool:
     """Whether the residuals are only rounding, or the outcomes are perfectly separated."""
-    y = evidence.design.y
-    if evidence.design.family.linear:
+    y = sample.design.y
+    if sample.design.family.linear:
         return bool(residuals @ residuals <= rounding_floor(len(y), y.mean(), y.std()))
-    return bool(np.square(evidence.x[:, 0]).max() <= LEAST_INFORMATION)
+    return bool(np.square(sample.x[:, 0]).max() <= LEAST_INFORMATION)

@@ -13,13 +13,13 @@ from scipy.sparse import csr_matrix, diags
 from scipy.spatial.distance import cdist
 
 from ..arrays import TINY_ROOT, Array, ratio, spans, spread_sample
-from ..engine.cholesky import Cholesky
-from ..engine.kernels import KERNELS
-from ..engine.nearest import widened
-from ..engine.points import PANEL, Points
-from ..engine.product import product
-from ..ticker import Ticker
-from .evidence import Evidence
+from ..engine.neighbours.kernels import KERNELS
+from ..engine.neighbours.nearest import widened
+from ..engine.neighbours.points import PANEL, Points
+from ..engine.runtime.ticker import Ticker
+from ..engine.solvers.cholesky import Cholesky
+from ..engine.sums.product import product
+from .blocked_sample import BlockedSample
 from .null_model import LEAST_LEFT, NullModel
 from .periods import joint_weights, time_weights
 
@@ -33,22 +33,22 @@ CLOSE_CALL, MORE_DRAWS = 2, 10  # a p up to twice α gets ten times the draws, s
 
 
 class BlockSignTest:
-    def __init__(self, evidence: Evidence, draws: int, alpha: float, seed: int) -> None:
-        self._evidence, self._draws, self._alpha, self._seed = evidence, draws, alpha, seed
-        self._weights = [_scale_weights(evidence.sites, share, evidence.per_site) for share in SCALES]
+    def __init__(self, sample: BlockedSample, draws: int, alpha: float, seed: int) -> None:
+        self._sample, self._draws, self._alpha, self._seed = sample, draws, alpha, seed
+        self._weights = [_scale_weights(sample.sites, share, sample.per_site) for share in SCALES]
         self._time_weights: list[tuple[Array, Array]] = []  # each with the same kernels over all times
-        if evidence.periods.size and (times := evidence.design.points.times) is not None:
+        if sample.periods.size and (times := sample.design.points.times) is not None:
             joint = joint_weights(times, self._weights[1])
             self._time_weights = [*((own, np.ones_like(own)) for own in time_weights(times)), (joint, self._weights[1])]
             self._weights.append(joint)
 
     def p_value(self, null: NullModel, terms: Array, ticker: Ticker) -> float:
         """Over space, for the terms under a mask together. NaN where the local terms leave nothing of them."""
-        return self._p_value(null, null.leaves @ self._evidence.x[:, terms], terms, self._weights, ticker)
+        return self._p_value(null, null.leaves @ self._sample.x[:, terms], terms, self._weights, ticker)
 
-    def p_over_time(self, null: NullModel, holding: NullModel, terms: Array, ticker: Ticker) -> float:
+    def p_over_time(self, null: NullModel, with_global_terms: NullModel, terms: Array, ticker: Ticker) -> float:
         """`holding` has these terms global, and so shows what the others leave of them."""
-        g = holding.leaves @ self._evidence.x[:, terms]
+        g = with_global_terms.leaves @ self._sample.x[:, terms]
         information = np.square(g).sum(axis=1)
         # As contrasts between times. What the null model misses at a place, it misses at all times.
         contrasts = [
@@ -58,7 +58,7 @@ class BlockSignTest:
         return self._p_value(null, g, terms, contrasts, ticker)
 
     def _p_value(self, null: NullModel, g: Array, terms: Array, weights: Sequence[Array], ticker: Ticker) -> float:
-        columns = self._evidence.x[:, terms]
+        columns = self._sample.x[:, terms]
         if np.linalg.norm(g) <= LEAST_LEFT * np.linalg.norm(columns):
             return math.nan
         scores = self._scores(null, g, weights, ticker)
@@ -74,9 +74,9 @@ class BlockSignTest:
 
         The first part is that of the residuals, and the rest are each block's in a draw.
         """
-        by_block = csr_matrix((null.left_out, self._evidence.block, np.arange(len(g) + 1)))
+        by_block = csr_matrix((null.left_out, self._sample.block, np.arange(len(g) + 1)))
         local_part, global_part = null.leaves @ by_block, by_block.T @ null.carriers
-        if self._evidence.per_site >= PANEL:
+        if self._sample.per_site >= PANEL:
             # Leaving out whole sites inflates the draws most, so there they are scaled to the residuals' own size.
             size = np.square(local_part.data).sum() - np.square(global_part).sum()
             shrink = min(1.0, math.sqrt(null.residuals @ null.residuals / size))

@@ -15,12 +15,12 @@ from scipy.special import chdtrc, ndtri
 
 from ..arrays import Array, ratio
 from ..data.design import Design
-from ..engine.points import Points
-from ..fitting.verdicts import CORRELATED_ERRORS, REGIONAL_LEVEL, REPEATED_LOCATIONS, SURVEY_WEIGHTS, Cause, Remedy
+from ..engine.neighbours.points import Points
+from ..inference.residual_checks import LEAST_SPREADING, block_sums, spreading
+from ..inference.verdicts import CORRELATED_ERRORS, REGIONAL_LEVEL, REPEATED_LOCATIONS, SURVEY_WEIGHTS, Cause, Remedy
 from ..words import joined_by, listing
-from .evidence import Evidence
+from .blocked_sample import BlockedSample
 from .null_model import NullModel, NullModels, orthonormal
-from .ranks import LEAST_SPREADING, block_sums, spreading
 
 LEVEL = 0.005  # of each check, so that on clean data all of them together are quiet 95% of the time
 CRITICAL_Z = -ndtri(LEVEL)
@@ -38,36 +38,36 @@ ROBUST_ERRORS = Remedy("For standard errors that allow for this, set VARIANCE to
 
 def likely_causes(models: NullModels, steady: Array, nothing_varies: bool) -> tuple[Cause, ...]:
     """`steady` is a mask of the terms that show no sign of varying."""
-    evidence, model = models.evidence, models.holding(steady)
-    design = evidence.design
+    sample, model = models.sample, models.with_global_terms(steady)
+    design = sample.design
     causes = [
         repeated_locations(design.points, model.residuals),
-        _survey_weights(evidence, model) if design.weight_field else None,
+        _survey_weights(sample, model) if design.weight_field else None,
         _skew(design, model.residuals) if design.family.linear else None,
-        _curve(evidence, models.curves, models.held | steady, model),
-        _spatial_pattern(evidence, model.residuals, nothing_varies),
-        _unequal_variance(evidence, model) if design.family.linear else None,
+        _curve(sample, models.curves, models.is_global | steady, model),
+        _spatial_pattern(sample, model.residuals, nothing_varies),
+        _unequal_variance(sample, model) if design.family.linear else None,
     ]
     return tuple(filter(None, causes))
 
 
-def _curve(evidence: Evidence, curves: Array, held: Array, model: NullModel) -> Cause | None:
+def _curve(sample: BlockedSample, curves: Array, held: Array, model: NullModel) -> Cause | None:
     """A Wald test of each term's curve, with errors that allow for the blocks."""
-    owners = evidence.curve_terms[curves]
-    left = model.leaves @ np.hstack([evidence.curves[:, curves], evidence.x[:, held], evidence.periods])
-    y, terms, bent = model.leaves @ evidence.y, np.unique(owners), []
+    owners = sample.curve_terms[curves]
+    left = model.leaves @ np.hstack([sample.curves[:, curves], sample.x[:, held], sample.periods])
+    y, terms, bent = model.leaves @ sample.y, np.unique(owners), []
     for term in terms:
         own = np.r_[owners == term, np.zeros(left.shape[1] - len(owners), bool)]
         others = orthonormal(left[:, ~own] / np.sqrt(len(y)))
         bend = orthonormal((left[:, own] - others @ (others.T @ left[:, own])) / np.sqrt(len(y)))
         size = bend.T @ y
         if size @ size >= LEAST_BEND * model.residuals @ model.residuals and len(size):
-            by_block = block_sums(evidence.block, (model.leaves.T @ bend) * model.left_out[:, None])
+            by_block = block_sums(sample.block, (model.leaves.T @ bend) * model.left_out[:, None])
             if chdtrc(len(size), size @ np.linalg.pinv(by_block.T @ by_block) @ size) <= LEVEL / len(terms):
                 bent.append(term)
     if not bent:
         return None
-    design = evidence.design
+    design = sample.design
     positive = [design.terms[term].field for term in bent if design.can_be_logged(design.terms[term])]
     remedies = [Remedy("Make a field of its square in the field calculator, and add that to EXPLANATORY.")]
     remedies += [Remedy(f"Or take the logarithm of {listing(positive)} (LOG_FIELDS).")] * bool(positive)
@@ -102,15 +102,15 @@ def repeated_locations(points: Points, residuals: Array) -> Cause | None:
     )
 
 
-def _spatial_pattern(evidence: Evidence, residuals: Array, nothing_varies: bool) -> Cause | None:
+def _spatial_pattern(sample: BlockedSample, residuals: Array, nothing_varies: bool) -> Cause | None:
     """Errors are correlated if the nearest are more alike than those a little further off. A smooth level's are not."""
-    points = evidence.design.points
+    points = sample.design.points
     if points.location_count <= FAR.stop:
         return None
     near, far = _neighbours(points)
     regional = False
     if nothing_varies:  # or the global model's residuals would show that variation
-        regional = _are_alike(near + far, _means_by_location(points, evidence.global_residuals))
+        regional = _are_alike(near + far, _means_by_location(points, sample.global_residuals))
     compare = Remedy(
         'See in "Compare models", with FOLD_TYPE in spatial blocks, whether another model predicts better: '
         "for measurements, kriging with drift often does."
@@ -121,7 +121,7 @@ def _spatial_pattern(evidence: Evidence, residuals: Array, nothing_varies: bool)
             "Neighbours' errors are correlated, which a local model follows whether or not an effect varies. "
             "No setting of VARIANCE allows for that: the standard errors are too small, and in simulations a 95% "
             "interval then held the true slope about 80% of the time.",
-            [Remedy("Look for a missing field."), *[SPATIAL_REGRESSION] * evidence.design.family.linear, compare],
+            [Remedy("Look for a missing field."), *[SPATIAL_REGRESSION] * sample.design.family.linear, compare],
         )
     if regional:
         return Cause(
@@ -143,12 +143,12 @@ def are_spreading(correlations: Array, z: Array) -> Array:
     return (np.abs(z) >= -ndtri(LEVEL / 2 / len(z))) & (np.abs(correlations) >= LEAST_SPREADING)
 
 
-def _unequal_variance(evidence: Evidence, model: NullModel) -> Cause | None:
+def _unequal_variance(sample: BlockedSample, model: NullModel) -> Cause | None:
     """Whether the residuals' sizes go with a term, the prediction or the place, by rank."""
-    design = evidence.design
+    design = sample.design
     names = ["the predicted value", *(f"'{term.name}'" for term in design.terms[1:]), "the place", "the place"]
-    candidates = [design.y - model.left_out / np.sqrt(design.weights), *design.x.T[1:], *evidence.trends.T]
-    correlations, z = spreading(model.residuals, model.left_out, np.column_stack(candidates), evidence.block)
+    candidates = [design.y - model.left_out / np.sqrt(design.weights), *design.x.T[1:], *sample.trends.T]
+    correlations, z = spreading(model.residuals, model.left_out, np.column_stack(candidates), sample.block)
     found = are_spreading(correlations, z)
     if not found.any():
         return None
@@ -165,10 +165,10 @@ def _unequal_variance(evidence: Evidence, model: NullModel) -> Cause | None:
     )
 
 
-def _survey_weights(evidence: Evidence, model: NullModel) -> Cause | None:
+def _survey_weights(sample: BlockedSample, model: NullModel) -> Cause | None:
     """Weights that are precisions leave weighted residuals of one size."""
-    design = evidence.design
-    (correlation,), (z,) = spreading(model.residuals, model.left_out, design.own_weights[:, None], evidence.block)
+    design = sample.design
+    (correlation,), (z,) = spreading(model.residuals, model.left_out, design.prior_weights[:, None], sample.block)
     if not (z >= CRITICAL_Z and correlation >= LEAST_SPREADING):
         return None
     return Cause(

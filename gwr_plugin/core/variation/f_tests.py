@@ -14,13 +14,13 @@ import numpy as np
 from scipy.special import fdtr, fdtrc
 
 from ..arrays import BATCH_NUMBERS, Array, ratio
-from ..engine.local import LocalFit
-from ..engine.moments import SMALLEST_WINDOW
-from ..engine.product import product
-from ..engine.windows import Window
+from ..engine.neighbours.windows import Window
+from ..engine.runtime.ticker import Ticker
+from ..engine.solvers.local import LocalFit
+from ..engine.sums.moments import SMALLEST_WINDOW
+from ..engine.sums.product import product
+from ..estimators.gwr.solving.solution import Solution
 from ..limits import DOUBLE, require_memory
-from ..models.solution import Solution
-from ..ticker import Ticker
 
 EXACT_UP_TO = 1000  # observations: the exact traces need n × n matrices
 PROBES = 256  # which give the degrees of freedom to about a tenth
@@ -51,7 +51,7 @@ class FTests:
 
 
 def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
-    model, own = solved.estimator.model, solved.diagnostics
+    model, own = solved.predictor.model, solved.diagnostics
     count, overall = len(model.design), model.overall
     exact = count <= EXACT_UP_TO
     require_memory(
@@ -95,12 +95,12 @@ def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
 
 def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, list[Array], list[Array]]:
     """Z'R₁Z; and for each local term with estimates By, Z'MZ and the mean row of B."""
-    model, held = solved.estimator.model, solved.estimator.held
+    model, held = solved.predictor.model, solved.predictor.global_part
     size, width = model.local.size, probes.shape[1]
     gain_carriers = held.gain @ held.carriers.T if held else np.empty((0, len(probes)))
     # A probe is an error times the root of its weight, and so a score over that root.
     roots = np.sqrt(model.design.weights)[:, None]
-    rest = probes - roots * (model.held_columns @ ((gain_carriers * roots.T) @ probes)) if held else probes
+    rest = probes - roots * (model.global_columns @ ((gain_carriers * roots.T) @ probes)) if held else probes
     scores = roots * rest if model.design.weighted else rest
     problem = model.problem(model.cold_start)
 
@@ -122,7 +122,7 @@ def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, li
     products, totals = np.zeros((size + 1, width, width)), np.zeros((size, width))
     counts, rows = np.zeros(size), np.zeros((size, len(probes)))
     at_once = max(SMALLEST_WINDOW, min(model.local.window_size, BATCH_NUMBERS // (size * width)))
-    for answers, kept, returned in model.neighbourhoods.map(work, solved.estimator.bandwidth, ticker, size=at_once):
+    for answers, kept, returned in model.neighbourhoods.map(work, solved.predictor.bandwidth, ticker, size=at_once):
         for total, answer in zip(products, answers):
             total += answer.T @ answer
         totals, counts = totals + answers[:-1].sum(axis=1), counts + kept.sum(axis=1)
@@ -131,7 +131,7 @@ def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, li
 
     counts = np.maximum(counts, 1)
     means, rows = totals / counts[:, None], rows / counts[:, None]
-    rows += (model.loadings[model.varies] - (rows * model.design.weights) @ model.held_columns) @ gain_carriers
+    rows += (model.loadings[model.varies] - (rows * model.design.weights) @ model.global_columns) @ gain_carriers
     rows *= roots.T
     spreads = [total / count - np.outer(mean, mean) for total, count, mean in zip(products, counts, means)]
     return products[-1], spreads, list(rows)

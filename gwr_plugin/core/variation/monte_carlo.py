@@ -5,23 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import BATCH_NUMBERS, Array, ratio, spans
-from ..engine.fisher import SOLVED
-from ..engine.local import LocalFit
-from ..engine.sums import kernel_sums
-from ..engine.windows import Window
-from ..models.model import Model
-from ..models.smoothing import smooth
-from ..ticker import Ticker
+from ..engine.neighbours.windows import Window
+from ..engine.runtime.ticker import Ticker
+from ..engine.solvers.local import LocalFit
+from ..engine.solvers.newton import SOLVED
+from ..engine.sums.kernel_sums import kernel_sums
+from ..estimators.gwr.solving.model import Model
+from ..estimators.gwr.solving.smoothing import smooth
 
 # What stacked shuffles may take up: columns of one table, entries of one location's matrices, and locations.
 STACKED_COLUMNS, STACKED_ENTRIES, STACKED_WINDOW = 1024, 4096, 512
-SHUFFLE_TOLERANCE = 1e-4  # of Fisher scoring: a variance needs only to be ranked
+SHUFFLE_TOLERANCE = 1e-4  # of Newton's method: a variance needs only to be ranked
 
 
 def shuffled_variances(model: Model, bandwidth: float, permutations: int, seed: int, ticker: Ticker) -> Array:
     """(permutation, local term): the variance of the term's estimates, in the design's units."""
     random, count, local = np.random.default_rng(seed), len(model.design), model.local
-    stacked = model.family.linear and not model.held.any()
+    stacked = model.family.linear and not model.is_global.any()
     columns = local.pairs + local.levels + 1
     at_once = (
         max(1, min(STACKED_COLUMNS // columns, STACKED_ENTRIES // local.size**2, 2 * BATCH_NUMBERS // count))
@@ -78,7 +78,7 @@ def _stacked(model: Model, bandwidth: float, orders: Array, ticker: Ticker) -> A
 
 def _refitted(model: Model, bandwidth: float, ticker: Ticker) -> Array:
     start = cold = model.cold_start
-    if model.held.any():
+    if model.is_global.any():
         fitted = smooth(model, bandwidth, ticker, cold, SHUFFLE_TOLERANCE)
         if fitted is None:
             return np.zeros((3, model.local.size, 1))

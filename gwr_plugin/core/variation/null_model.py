@@ -14,12 +14,12 @@ from scipy.sparse import csr_matrix
 from scipy.special import fdtrc
 
 from ..arrays import TINY, Array, ratio, spans
-from ..engine.cholesky import Cholesky
-from ..engine.pairs import weighted_pairs
-from ..engine.weighting import Neighbourhoods, Weighting
-from ..ticker import Ticker
-from .evidence import Evidence
-from .ranks import LEAST_SPREADING, spreading
+from ..engine.neighbours.pairs import weighted_pairs
+from ..engine.neighbours.weighting import Neighbourhoods, Weighting
+from ..engine.runtime.ticker import Ticker
+from ..engine.solvers.cholesky import Cholesky
+from ..inference.residual_checks import LEAST_SPREADING, spreading
+from .blocked_sample import BlockedSample
 
 LEAST_LEFT = 1e-6  # of a global column's length: the local terms explain it, and the rest is rounding
 RIDGE = 0.01  # keeps a block's residuals finite where it alone fixes a coefficient, as that of a rare category
@@ -49,58 +49,58 @@ class NullModels:
     `residuals` are those of the model in which every term may vary, but for those that are always `held`.
     """
 
-    def __init__(self, evidence: Evidence, held: Array, ticker: Ticker) -> None:
-        self.evidence, self.held = evidence, held
-        self._smoothers = _Smoothers(evidence, ticker)
+    def __init__(self, sample: BlockedSample, held: Array, ticker: Ticker) -> None:
+        self.sample, self.is_global = sample, held
+        self._smoothers = _Smoothers(sample, ticker)
         leaves = self._smoothers.leaving(held, gradients=False)
-        self.curves = _needed_curves(evidence, held, leaves)
+        self.curves = _needed_curves(sample, held, leaves)
         plain = self._model(held, leaves).both_residuals
         ticker.tick()
         sloping = self._model(held, self._smoothers.leaving(held, gradients=True)).both_residuals
         self.gradients = _size(sloping[1]) < GRADIENT_GAIN * _size(plain[1])
         self.residuals, self._left_out = sloping if self.gradients else plain
 
-    def holding(self, terms: Array) -> NullModel:
+    def with_global_terms(self, terms: Array) -> NullModel:
         """Constant in space and in time."""
-        return self._model(self.held | terms, self._smoothers.leaving(self.held | terms, self.gradients), steady=terms)
+        return self._model(
+            self.is_global | terms, self._smoothers.leaving(self.is_global | terms, self.gradients), steady=terms
+        )
 
     def steady_in_time(self, terms: Array) -> NullModel:
         """But free in space."""
-        return self._model(self.held, self._smoothers.leaving(self.held, self.gradients), steady=terms)
+        return self._model(self.is_global, self._smoothers.leaving(self.is_global, self.gradients), steady=terms)
 
-    def each_holding(self, terms: Array) -> Iterator[NullModel]:
+    def each_with_global_terms(self, terms: Array) -> Iterator[NullModel]:
         """The plain model and, where the errors grow with a term, one that guards against that.
 
         The guard is made from the errors themselves, and a few wild ones can turn it into a false alarm of its own.
         So variation must show against both.
         """
-        leaves = self._smoothers.leaving(self.held | terms, self.gradients)
-        yield self._model(self.held | terms, leaves)
+        leaves = self._smoothers.leaving(self.is_global | terms, self.gradients)
+        yield self._model(self.is_global | terms, leaves)
         if (guard := self._scaled_level(terms)).size:
-            yield self._model(self.held | terms, leaves, guard)
+            yield self._model(self.is_global | terms, leaves, guard)
 
     def _scaled_level(self, terms: Array) -> Array:
         """The local level times each term that the errors grow with.
 
         Correlated errors that grow with a term tilt its slope wherever they lift the level.
         """
-        x = self.evidence.x[:, terms]
-        if not (self.evidence.design.family.linear and terms.any()):
+        x = self.sample.x[:, terms]
+        if not (self.sample.design.family.linear and terms.any()):
             return x[:, :0]
-        correlations, z = spreading(self.residuals, self._left_out, x, self.evidence.block)
+        correlations, z = spreading(self.residuals, self._left_out, x, self.sample.block)
         scaling = (np.abs(correlations) >= LEAST_SPREADING) & (np.abs(z) >= SPREADING_Z)
-        return x[:, scaling] * self._smoothers.local_mean(self.evidence.global_residuals)[:, None]
+        return x[:, scaling] * self._smoothers.local_mean(self.sample.global_residuals)[:, None]
 
     def _model(self, held: Array, leaves: csr_matrix, *more_global: Array, steady: Array | bool = False) -> NullModel:
         """With times, the level and every slope that is not `steady` get one course through time for all places."""
-        evidence, drifting = self.evidence, ~(self.held | steady)
-        courses = [evidence.drifts * column[:, None] for column in evidence.x.T[1:][drifting[1:]]]
-        columns = np.hstack(
-            [evidence.x[:, held], evidence.curves[:, self.curves], evidence.periods, *courses, *more_global]
-        )
+        sample, drifting = self.sample, ~(self.is_global | steady)
+        courses = [sample.drifts * column[:, None] for column in sample.x.T[1:][drifting[1:]]]
+        columns = np.hstack([sample.x[:, held], sample.curves[:, self.curves], sample.periods, *courses, *more_global])
         basis = orthonormal(leaves @ columns / np.maximum(np.linalg.norm(columns, axis=0), TINY))
         carriers = leaves.T @ basis
-        residuals = leaves @ evidence.y - basis @ (carriers.T @ evidence.y)
+        residuals = leaves @ sample.y - basis @ (carriers.T @ sample.y)
         return NullModel(
             leaves, basis, carriers, residuals, self._smoothers.left_out(leaves, basis, carriers, residuals)
         )
@@ -109,16 +109,16 @@ class NullModels:
 class _Smoothers:
     """Hat matrices of any choice of local columns. They all have the same entries filled."""
 
-    def __init__(self, evidence: Evidence, ticker: Ticker) -> None:
-        count, block = len(evidence), evidence.block
-        around = Neighbourhoods(Weighting.named("bisquare", "neighbours"), evidence.sites)
-        origins, neighbours, weights = weighted_pairs(around, evidence.neighbours, ticker)
+    def __init__(self, sample: BlockedSample, ticker: Ticker) -> None:
+        count, block = len(sample), sample.block
+        around = Neighbourhoods(Weighting.named("bisquare", "neighbours"), sample.sites)
+        origins, neighbours, weights = weighted_pairs(around, sample.neighbours, ticker)
         self._weights = csr_matrix((weights, (origins, neighbours)), (count, count))
         self._origins = np.repeat(np.arange(count, dtype=np.int32), np.diff(self._weights.indptr))
         self._block, self._slot = block, np.arange(count) - np.searchsorted(block, block)
         self._within = np.flatnonzero(block[self._origins] == block[self._weights.indices]).astype(np.int32)
 
-        x = self._columns = np.hstack([evidence.x, evidence.trends])
+        x = self._columns = np.hstack([sample.x, sample.trends])
         self._gram = np.array([(self._weights @ (x * column[:, None])).T for column in ticker.each(x.T)])
         self._sizes = np.mean(np.square(x), axis=0)[:, None] * (self._weights @ np.ones(count))
 
@@ -158,9 +158,9 @@ class _Smoothers:
         return right[block, slot, 0]
 
 
-def _needed_curves(evidence: Evidence, held: Array, leaves: csr_matrix) -> Array:
+def _needed_curves(sample: BlockedSample, held: Array, leaves: csr_matrix) -> Array:
     """A mask: every square, and a term's knots where an F test asks for them though the slopes may vary."""
-    columns = np.column_stack([evidence.y, evidence.curves, evidence.x[:, held]])
+    columns = np.column_stack([sample.y, sample.curves, sample.x[:, held]])
     left = leaves @ columns
     products = left.T @ left
 
@@ -169,12 +169,12 @@ def _needed_curves(evidence: Evidence, held: Array, leaves: csr_matrix) -> Array
         explained = Cholesky(products[np.ix_(used, used)][:, :, None]).forward(products[used, :1])
         return float(products[0, 0] - np.square(explained).sum())
 
-    needed = ~evidence.knotted
+    needed = ~sample.knotted
     least, df = misfit(np.ones_like(needed)), leaves.diagonal().sum() - len(products)
-    for term in np.unique(evidence.curve_terms[evidence.knotted]):
-        knots = evidence.knotted & (evidence.curve_terms == term)
+    for term in np.unique(sample.curve_terms[sample.knotted]):
+        knots = sample.knotted & (sample.curve_terms == term)
         # A site's visits may be as alike as copies, and then count only once.
-        f = ratio((misfit(~knots) - least) * df, knots.sum() * least * evidence.per_site)
+        f = ratio((misfit(~knots) - least) * df, knots.sum() * least * sample.per_site)
         needed |= knots & (fdtrc(knots.sum(), df, f) <= KNOT_LEVEL)
     return needed
 

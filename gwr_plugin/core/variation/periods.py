@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, spread_sample
-from ..engine.kernels import KERNELS
+from ..engine.neighbours.kernels import KERNELS
 
 MOST_LEVEL_KNOTS, OBSERVATIONS_PER_KNOT = (
     60,

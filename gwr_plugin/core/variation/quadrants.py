@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.design import Design
-from ..models.global_model import GlobalFit, fit_global
-from ..ticker import Ticker
+from ..engine.runtime.ticker import Ticker
+from ..estimators.ordinary.global_model import GlobalFit, fit_global
 
 
 def quadrant_fits(design: Design, ticker: Ticker) -> dict[str, GlobalFit | None]:

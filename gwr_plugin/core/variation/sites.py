@@ -9,9 +9,9 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
-from ..engine.nearest import kth_distances
-from ..engine.points import Points
-from ..ticker import Ticker
+from ..engine.neighbours.nearest import kth_distances
+from ..engine.neighbours.points import Points
+from ..engine.runtime.ticker import Ticker
 
 NEIGHBOURS, NEIGHBOUR_SITES = 60, 25  # of the null model: few, so that it follows whatever else varies
 NEIGHBOURS_PER_COLUMN = 10  # and more where it has many local columns

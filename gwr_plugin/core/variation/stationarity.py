@@ -12,22 +12,22 @@ from ..criteria import SUPPORT
 from ..data.dataset import Dataset
 from ..data.encoding import Term
 from ..data.table import Messages
-from ..engine.blas import one_blas_thread
+from ..engine.runtime.blas import one_blas_thread
+from ..engine.runtime.monitor import Monitor, Stage
+from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..fitting.bandwidth import score_holding
-from ..fitting.cautions import breakdown_warnings, edge_warnings, gap_warnings
-from ..fitting.preparation import prepare
-from ..fitting.quasi import dispersion_warnings
-from ..fitting.tuning import tune
-from ..fitting.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction
+from ..estimators.gwr.cautions import breakdown_warnings, edge_warnings, gap_warnings
+from ..estimators.gwr.preparation import prepare
+from ..estimators.gwr.solving.model import Model
+from ..estimators.gwr.solving.solution import solve
+from ..estimators.gwr.tuning.bandwidth import score_with_global_terms
+from ..estimators.gwr.tuning.quasi import dispersion_warnings
+from ..estimators.gwr.tuning.tune import tune
+from ..estimators.ordinary.global_model import GlobalFit
+from ..inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction
 from ..limits import require_permutations
-from ..models.global_model import GlobalFit
-from ..models.model import Model
-from ..models.solution import solve
-from ..monitor import Monitor, Stage
 from ..options import Options
 from ..tabular import Columns, Tabular, table_of
-from ..ticker import Ticker
 from .assessment import assess_variation
 from .f_tests import FTest, FTests, f_tests
 from .monte_carlo import shuffled_variances
@@ -131,13 +131,13 @@ def stationarity(
     tuned = tune(model, options.bandwidth_rule, fitting)
     model, bandwidth, search = tuned.model, tuned.bandwidth, tuned.search
     solved = solve(model, bandwidth, fitting, with_cv=False)
-    variation = assess_variation(design, model.held, options.alpha, options.seed, plan.begin(ASSESSING))
+    variation = assess_variation(design, model.is_global, options.alpha, options.seed, plan.begin(ASSESSING))
     broken = breakdown_warnings(solved.diagnostics.score, searched=search is not None)
     if broken:
         variation = replace(variation, p_values=dict.fromkeys(variation.p_values, math.nan), causes=(), directions={})
     overall = f_tests(solved, options.seed, plan.begin(F_TESTS)) if model.family.linear and not options.robust else None
     aicc = solved.diagnostics.score.aicc
-    differences = [aicc - other for other in _held_in_turn(model, bandwidth, plan.begin(HOLDING))]
+    differences = [aicc - other for other in _global_in_turn(model, bandwidth, plan.begin(HOLDING))]
     shuffled = shuffled_variances(model, bandwidth, permutations, options.seed, plan.begin(SHUFFLING))
     plan.finish()
 
@@ -185,10 +185,10 @@ def stationarity(
     )
 
 
-def _held_in_turn(model: Model, bandwidth: float, ticker: Ticker) -> list[float]:
-    local, scores = np.flatnonzero(~model.held), []
+def _global_in_turn(model: Model, bandwidth: float, ticker: Ticker) -> list[float]:
+    local, scores = np.flatnonzero(~model.is_global), []
     for term in ticker.each(local):
-        held = model.held | (np.arange(len(model.held)) == term)
-        score = score_holding(model, held, bandwidth, ticker)
+        held = model.is_global | (np.arange(len(model.is_global)) == term)
+        score = score_with_global_terms(model, held, bandwidth, ticker)
         scores.append(score.aicc if score.sound else math.nan)
     return scores

@@ -1,0 +1,1 @@
+"""Progress, Cancel and threads. Imports no numerics."""

@@ -1,0 +1,1 @@
+"""The small regressions, local and global, and their variances."""

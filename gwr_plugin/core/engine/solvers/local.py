@@ -1,0 +1,228 @@
+"""One window's local regressions, in any family."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...families.family import Family
+from ..neighbours.windows import Patch, Table, Window, no_table
+from ..sums.kernel_sums import add_moments, kernel_sums
+from ..sums.moments import LocalDesign, local_medians
+from ..sums.product import product
+from ..sums.transposed import transposed_sums
+from .cholesky import Cholesky
+from .likelihood import LocalLikelihood
+from .newton import SOLVED, maximise
+
+FULL_PRECISION = 1e-9  # of η: Newton's method about doubles its digits at each step
+MOST_CANCELLATION = 1e7  # a variance that is a smaller share of its summands has fewer than nine digits left
+IN_REACH_WEIGHT = 1e-20  # anything less is the rounding of a weight of zero
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What each location fits, with one row per observation."""
+
+    design: LocalDesign
+    family: Family
+    y: Array
+    offset: Array
+    extras: Array  # further columns to regress on the design with the same weights
+    start: Array  # (q,) for all, or (target, q): where Newton's method begins
+    tolerance: float = FULL_PRECISION
+    weights: Array | None = None  # each observation's own, as in weighted least squares
+
+
+def sandwich_variances(sandwich: Array, solved: Array, sizes: Array) -> tuple[Array, Array]:
+    """The variances, and the locations where rounding may have spoilt them.
+
+    `sizes` (q, location) is what the sandwich's diagonal was rounded against. Squaring the weights
+    doubles the digits that are lost where one observation outweighs the rest.
+    """
+    variances = np.einsum("icn,icn->cn", np.einsum("ijn,jcn->icn", sandwich, solved), solved)
+    bound = np.square((np.abs(solved) * np.sqrt(np.abs(sizes))[:, None]).sum(axis=0))
+    return variances, (bound > MOST_CANCELLATION * variances).any(axis=0)
+
+
+class LocalFit:
+    """Arrays have locations on the last axis, and coefficients of the centred columns.
+
+    With `inference`, `sandwich` holds X'W²AX.
+    """
+
+    sandwich: Array
+    gram: Array  # Gaussian only: X'WX
+    answers: Array  # how the coefficients fall as each extra column joins the offset. `extras` is its expectation
+    local_rss: Array  # Gaussian only: Σ w r², r being the residuals from the location's own fit
+
+    def __init__(self, problem: Problem, window: Window, inference: bool = False) -> None:
+        self.problem, self.window, self.design = problem, window, problem.design
+        self.centre = self.design.centre(window)
+        self.state = np.full(len(window), SOLVED)
+        if problem.family.linear:
+            self._least_squares(inference)
+        else:
+            self._likelihood(inference)
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """The number of observations in reach, if that is no more than there are coefficients."""
+        own = self.problem.weights
+        # No kernel weight is above 1, so a large sum of weights says enough.
+        plenty = self.weight > (self.design.size + 1) * (1.0 if own is None else own.max())
+        counts, few = np.where(plenty, self.design.size + 1, 0), np.flatnonzero(~plenty)
+        for patch in self._patches(no_table, self.window.subset(few)) if len(few) else ():
+            counts[few[patch.rows]] += (patch.weights > IN_REACH_WEIGHT).sum(axis=-1)
+        return counts
+
+    def row(self, x: Array) -> Array:
+        return self.design.row(x, self.centre)
+
+    def coefficients(self) -> Array:
+        """(location, q), for the user's columns, with 0 for those left out."""
+        return self.design.uncentred(self.beta, self.centre).T
+
+    def contrasts(self) -> Array:
+        return self.design.contrasts(self.centre, len(self.window))
+
+    def unit_variances(self, solved: Array) -> Array:
+        """c'H⁻¹ (X'W²AX) H⁻¹c, given H⁻¹c of shape (q, contrast, location)."""
+        variances, shaky = sandwich_variances(self.sandwich, solved, np.einsum("iin->in", self.sandwich))
+        rows = np.flatnonzero(shaky & (self.state == SOLVED))
+        if len(rows):
+            variances[:, rows] = self._summed_squares(solved[:, :, rows].T, rows)
+        return variances
+
+    def _summed_squares(self, solved: Array, rows: Array) -> Array:
+        """The same variances, observation by observation: slower, but nothing cancels."""
+        design, family, beta = self.design, self.problem.family, self.beta.T[rows]
+        variances = np.zeros((solved.shape[1], len(rows)))
+        for patch in self._patches(self._columns, self.window.subset(rows)):
+            squared = patch.weights * self._kernel_weights(patch)
+            if not family.linear:
+                eta = (
+                    design.combine(beta[patch.rows], patch.table, patch.offsets)
+                    + self.problem.offset[patch.sources][:, None]
+                )
+                squared *= family.working_weight(eta)
+            for index, variance in enumerate(variances):
+                pull = design.combine(solved[patch.rows, index], patch.table, patch.offsets)
+                variance[patch.rows] += np.einsum("tij,tij,tij->ti", pull, pull, squared)
+        return variances
+
+    def operator(self, contrast: Array) -> Iterator[Patch]:
+        """Patches whose weights are those of c'H⁻¹X'W, which maps the scores, times their own weights, to c'β."""
+        solved = np.ascontiguousarray(self.factor.solve(contrast).T)
+        for patch in self.window.patches(self._columns, self.design.linear):
+            values = self.design.combine(solved[patch.rows], patch.table, patch.offsets)
+            yield replace(patch, weights=np.multiply(values, patch.weights, out=values))
+
+    def transposed(self, contrast: Array, values: Array) -> tuple[Array, Array]:
+        """This window's part of operator' @ values, as (observations, what to add there)."""
+        nearby = self.window.nearby
+        if self.window.wide and self.window.kernel.compact and not self.design.linear:
+            return nearby, self._transposed_widely(contrast, values)[nearby]
+        total = np.zeros((len(nearby), values.shape[1]))
+        for tile in (tile for patch in self.operator(contrast) for tile in patch.tiles()):
+            total[np.searchsorted(nearby, tile.sources)] += product(values[tile.rows].T, tile.weights).T
+        return nearby, total
+
+    def _transposed_widely(self, contrast: Array, values: Array) -> Array:
+        products = self.factor.solve(contrast).T[:, :, None] * values[:, None]
+        total = np.zeros((len(self.window.sources), values.shape[1]))
+        for sources, sums in transposed_sums(self.window, products.reshape(len(values), -1)):
+            total[sources] += np.einsum("nj,njg->ng", self._columns(sources), sums.reshape(-1, *products.shape[1:]))
+        return total
+
+    def _patches(self, table: Table, window: Window) -> Iterator[Patch]:
+        """Whose weights are the kernel's times the observations' own."""
+        for patch in window.patches(table, self.design.linear):
+            if self.problem.weights is not None:
+                np.multiply(patch.weights, self.problem.weights[patch.sources][:, None], out=patch.weights)
+            yield patch
+
+    def _kernel_weights(self, patch: Patch) -> Array:
+        """An observation's own weight lowers its variance, so it enters the sandwich only once."""
+        if self.problem.weights is None:
+            return patch.weights
+        own = self.problem.weights[patch.sources][:, None]
+        return patch.weights / np.where(own > 0, own, 1.0)
+
+    def _columns(self, sources: Array) -> Array:
+        return self.design.columns.take(sources, axis=0) - self.centre
+
+    def _least_squares(self, inference: bool) -> None:
+        design, problem = self.design, self.problem
+        level = float(local_medians(self.window, problem.y)) if design.intercept else 0.0
+
+        def table(sources: Array) -> Array:
+            response = problem.y[sources] - problem.offset[sources] - level
+            products = design.table(self._columns(sources), np.column_stack([response, problem.extras[sources]]))
+            if inference:
+                products = np.column_stack([products, np.square(response)])
+            # An observation's own weight lowers its variance, so it enters the sandwich only once.
+            return products if problem.weights is None else products * problem.weights[sources, None]
+
+        found = kernel_sums(self.window, table, problem, design.pairs * inference, design.linear)
+        sums = found.plain[:, :, :-1] if inference else found.plain
+        self.weight = sums[0, :, -1]
+        self.factor = design.factor(sums, self.window)
+        cross = design.cross(sums)
+        solved = self.factor.solve(cross)
+        self.beta, self.extras = solved[:, 0], solved[:, 1:]
+        self.answers = self.extras
+        if inference:
+            self.gram, self.sandwich = design.gram(sums), design.gram(found.squared)
+            self.local_rss = np.maximum(found.plain[0, :, -1] - np.einsum("in,in->n", self.beta, cross[:, 0]), 0.0)
+        self.beta[0] += level
+
+    def _likelihood(self, inference: bool) -> None:
+        design, problem, window, count = self.design, self.problem, self.window, len(self.window)
+        patches = list(self._patches(lambda rows: design.table(self._columns(rows), np.ones((len(rows), 1))), window))
+        likelihood = LocalLikelihood(design, problem.family, problem.y, problem.offset, patches, window)
+        start = np.tile(problem.start, (count, 1)) if problem.start.ndim == 1 else problem.start[window.rows]
+        found = maximise(likelihood, np.ascontiguousarray(design.uncentred(start.T, -self.centre).T), problem.tolerance)
+        self.weight, self.beta, self.state = likelihood.weight, found.beta.T, found.state
+        self.factor = found.information
+        self.extras = np.empty((design.size, 0, count))
+        if inference or problem.extras.shape[1]:
+            self._at_maximum(likelihood, patches, found.beta)
+        self.answers = self.extras
+        if problem.extras.shape[1] and not (likelihood.canonical or inference):
+            self.answers = self._answers(likelihood, patches, found.beta, found.curvature)
+
+    def _at_maximum(self, likelihood: LocalLikelihood, patches: list[Patch], beta: Array) -> None:
+        """The sandwich and the extras' regressions, under the final working weights."""
+        design, count = self.design, len(self.window)
+        squared, cross = design.empty_sums(count, 1), self._empty_cross()
+        for patch in patches:
+            self.window.ticker.tick()
+            working = likelihood.working_weights(patch, beta)
+            add_moments(squared, patch.rows, working * self._kernel_weights(patch), patch.offsets, patch.table)
+            self._add_extras(cross, patch, working)
+        self.sandwich, self.extras = design.gram(squared), self._regressed(self.factor, cross)
+
+    def _answers(self, likelihood: LocalLikelihood, patches: list[Patch], beta: Array, curvature: Cholesky) -> Array:
+        cross = self._empty_cross()
+        for patch in patches:
+            self.window.ticker.tick()
+            self._add_extras(cross, patch, likelihood.curvatures(patch, beta))
+        return self._regressed(curvature, cross)
+
+    def _empty_cross(self) -> Array:
+        return np.zeros((self.design.blocks, len(self.window), self.design.levels * self.problem.extras.shape[1]))
+
+    def _add_extras(self, cross: Array, patch: Patch, weights: Array) -> None:
+        if cross.size:
+            table = patch.table[..., self.design.pairs : -1, None] * self.problem.extras[patch.sources][..., None, :]
+            add_moments(cross, patch.rows, weights, patch.offsets, table.reshape(*patch.sources.shape, -1))
+
+    def _regressed(self, factor: Cholesky, cross: Array) -> Array:
+        return factor.solve(
+            cross.transpose(0, 2, 1).reshape(self.design.size, self.problem.extras.shape[1], len(self.window))
+        )

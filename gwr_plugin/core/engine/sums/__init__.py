@@ -1,0 +1,1 @@
+"""Kernel-weighted sums of a table, pair by pair or by a short cut."""

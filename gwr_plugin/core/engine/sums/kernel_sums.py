@@ -1,0 +1,133 @@
+"""Kernel-weighted sums of a table at a window's locations, by the cheapest road that keeps the digits."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+
+from ...arrays import Array, even_spans
+from ..neighbours.windows import Patch, Table, Window
+from .anchors import MOMENTS, moved, with_offsets
+from .boundary_cells import BoundaryCells
+from .compact import CELL_COLUMNS, parts_with_boundaries
+from .lattice import Lattice, Summands
+from .polynomial import Interior
+from .product import product
+
+
+class Sums:
+    """`plain` is Σ w × table, and `squared` is Σ w² × its first columns. Both are (moment, location, column)."""
+
+    def __init__(self, plain: Array, squared: Array) -> None:
+        self.plain, self.squared = plain, squared
+
+    def add_patches(self, patches: Iterable[Patch]) -> None:
+        for patch in patches:
+            add_moments(self.plain, patch.rows, patch.weights, patch.offsets, patch.table)
+            if columns := self.squared.shape[2]:
+                weights = np.square(patch.weights, out=patch.weights)
+                add_moments(self.squared, patch.rows, weights, patch.offsets, patch.table[..., :columns])
+
+    def by_power(self) -> list[tuple[int, Array]]:
+        return [(power, sums) for power, sums in enumerate((self.plain, self.squared), 1) if sums.size]
+
+
+def kernel_sums(window: Window, table: Table, owner: Hashable, squared: int = 0, offsets: bool = False) -> Sums:
+    """With `offsets`, the sums come in the six moments of `anchors`.
+
+    Within one pass over the windows, tables of the same `owner` must be equal where there is a lattice.
+    """
+    shape = (MOMENTS if offsets else 1, len(window))
+    sums = Sums(np.zeros((*shape, table(np.zeros(1, int)).shape[1])), np.zeros((*shape, squared)))
+    # On the sphere each location has its own east and north, so offsets can share no anchor.
+    if not window.wide or window.left_out is not None or (offsets and window.sources.geographic):
+        sums.add_patches(window.patches(table, offsets))
+    elif window.lattice:
+        _by_lattice(sums, window, window.lattice, table, owner)
+    else:
+        for rows, part, boundary in parts_with_boundaries(window):
+            own = Sums(sums.plain[:, rows], sums.squared[:, rows])
+            if boundary:
+                _by_moments(own, part, boundary, table)
+            else:
+                own.add_patches(part.patches(table, offsets))
+    return sums
+
+
+def column_sums(window: Window, values: Array) -> Array:
+    """Σ w · values at each location, for `values` with one row per observation."""
+    return kernel_sums(window, values.__getitem__, owner=values.__getitem__).plain[0]
+
+
+def add_moments(sums: Array, rows: Array, weights: Array, offsets: Sequence[Array], table: Array) -> None:
+    """Adds weights @ table to `sums`, and with offsets as many of its moments as `sums` holds."""
+    sums[0, rows] += product(weights, table)
+    if offsets:
+        east, north = offsets
+        by_east, by_north = weights * east, weights * north
+        sums[1, rows] += product(by_east, table)
+        sums[2, rows] += product(by_north, table)
+        if len(sums) > 3:
+            sums[3, rows] += product(by_east * east, table)
+            sums[4, rows] += product(np.multiply(by_east, north, out=by_east), table)
+            sums[5, rows] += product(np.multiply(by_north, north, out=by_north), table)
+
+
+def _by_lattice(sums: Sums, window: Window, lattice: Lattice, table: Table, owner: Hashable) -> None:
+    """Locations with few neighbours meet them in pairs, so that no lattice is filled for empty country."""
+    tiles, offsets = window.tiles, len(sums.plain) > 1
+    crowded = window.sources.rough_distance(tiles.centres, lattice.crowd) < tiles.least(window.reach)
+    crowded = np.repeat(crowded, np.diff(tiles.bounds))
+    if len(rows := np.flatnonzero(~crowded)):
+        own = Sums(sums.plain[:, rows], sums.squared[:, rows])
+        own.add_patches(window.subset(rows).patches(table, offsets))
+        sums.plain[:, rows], sums.squared[:, rows] = own.plain, own.squared
+    if len(rows := np.flatnonzero(crowded)):
+        for power, total in sums.by_power():
+            summands = Summands(table, owner, total.shape[2], offsets)
+            total[:, rows] = lattice.sums(window.positions[rows], window.scale[rows], power, summands)
+
+
+def _by_moments(sums: Sums, window: Window, boundary: BoundaryCells, table: Table) -> None:
+    """Only the cells on the boundaries are met in pairs."""
+    tiles, positions, offsets = window.tiles, window.sources.positions, len(sums.plain) > 1
+    interiors = [
+        (
+            total,
+            Interior(
+                window.sources, tiles, window.scale, power * (window.kernel.degree or 0), len(total) * total.shape[2]
+            ),
+        )
+        for power, total in sums.by_power()
+    ]
+    cells_at_once = CELL_COLUMNS // (len(sums.plain) * sums.plain.shape[2]) + 1
+
+    def extended(values: Array, places: Array) -> Array:
+        return with_offsets(values, places - tiles.middle) if offsets else values
+
+    for part in even_spans(len(boundary.core), cells_at_once):
+        window.ticker.tick()
+        pool = boundary.cells.members(boundary.core[part])
+        places = positions.take(pool, axis=0)
+        values = extended(table(pool), places)
+        for _, interior in interiors:
+            interior.add_shared(places, values)
+
+    for part in even_spans(len(boundary.border), cells_at_once):
+        pool, members = boundary.pool(part)
+        values = table(pool)
+        values[-1] = 0.0
+        sums.add_patches(
+            window.weighed(window.measured(pool, values, tiles.picked(boundary.crossed[:, part], members)), offsets)
+        )
+        used = np.flatnonzero(boundary.inside[:, part].any(axis=0))
+        if len(used):
+            places = positions.take(pool, axis=0)
+            places[-1] = tiles.middle
+            by_cell = [own.take(members[used], axis=0) for own in (places, extended(values, places))]
+            for _, interior in interiors:
+                interior.add_cells(by_cell[0], by_cell[1], boundary.inside[:, part][:, used])
+
+    for total, interior in interiors:
+        total += moved(interior.sums(), tiles.middle - window.positions) if offsets else interior.sums()

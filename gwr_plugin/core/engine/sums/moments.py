@@ -1,0 +1,136 @@
+"""The local design, and how its weighted cross-products come out of a window's patches."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array, spread_sample
+from ..neighbours.windows import WINDOW_SIZE, Window
+from ..solvers.cholesky import Cholesky
+from .anchors import MOMENTS
+from .product import product
+
+# Where the sums of w·1, w·e, w·n, w·e², w·e·n and w·n² (e east, n north) go in a local linear gram.
+MOMENT_OF_BLOCK = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+GRAM_NUMBERS = 1 << 20  # in one window's stack of matrices, so that it stays near the processor's cache
+SMALLEST_WINDOW = 16  # locations, however large their matrices
+NO_GRADIENT = 1e6  # times the rounding of the coordinates: smaller offsets carry no gradient
+MEDIAN_SAMPLE = 15  # any typical value keeps the digits
+
+
+def typical_spread(columns: Array) -> Array:
+    """How far each column usually departs from its median, outliers aside; 1 for a dummy."""
+    spreads = np.ones(columns.shape[1])
+    for index, column in enumerate(columns.T):
+        departures = np.abs(column - np.quantile(column, 0.5))
+        departures = departures[departures > 0]
+        spreads[index] = np.median(departures) if len(departures) else abs(column[0]) or 1.0
+    return spreads
+
+
+class LocalDesign:
+    """The columns whose coefficients vary: p levels and, if `linear`, p east and p north gradients.
+
+    Within a window the columns are centred on values typical of it, so that the normal equations
+    keep their digits. That needs an intercept, which is then the first column.
+    """
+
+    def __init__(self, columns: Array, spread: Array, intercept: bool, linear: bool) -> None:
+        self.columns, self.spread, self.intercept, self.linear = columns, spread, intercept, linear
+        self.levels = columns.shape[1]
+        self.blocks = 3 if linear else 1
+        self.size = self.levels * self.blocks
+        self.pairs = self.levels * (self.levels + 1) // 2
+
+    @property
+    def window_size(self) -> int:
+        """Locations per window, fewer where their matrices are large."""
+        return max(SMALLEST_WINDOW, min(WINDOW_SIZE, GRAM_NUMBERS // self.size**2))
+
+    def centre(self, window: Window) -> Array:
+        if not self.intercept:
+            return np.zeros(self.levels)
+        centre = local_medians(window, self.columns)
+        centre[0] = 0.0
+        return centre
+
+    def table(self, x: Array, sides: Array) -> Array:
+        """Per observation: the products of its columns, then column × side, then 1."""
+        columns, count = np.ascontiguousarray(x.T), sides.shape[1]
+        table = np.empty((self.pairs + self.levels * count + 1, len(x)))
+        start = 0
+        for index, column in enumerate(columns):
+            np.multiply(columns[index:], column, out=table[start : start + self.levels - index])
+            start += self.levels - index
+        np.multiply(columns[:, None], sides.T, out=table[start:-1].reshape(self.levels, count, len(x)))
+        table[-1] = 1.0
+        return np.ascontiguousarray(table.T)
+
+    def empty_sums(self, count: int, sides: int) -> Array:
+        """Zeros of shape (moment, location, column)."""
+        return np.zeros((MOMENTS if self.linear else 1, count, self.pairs + self.levels * sides + 1))
+
+    def gram(self, sums: Array) -> Array:
+        """X'WX, of shape (q, q, location)."""
+        moment, pair = self._gram_index
+        return sums.transpose(0, 2, 1)[moment, pair]
+
+    def cross(self, sums: Array) -> Array:
+        """X'W sides, of shape (q, side, location)."""
+        products = sums[: self.blocks, :, self.pairs : -1].transpose(0, 2, 1)
+        return np.ascontiguousarray(products).reshape(self.size, -1, sums.shape[1])
+
+    def sizes(self, sums: Array, tolerance: float) -> Array:
+        """Each column's weighted sum of squares if it varied locally as it does overall."""
+        weight = sums[0, :, -1]
+        sizes = np.square(self.spread)[:, None] * weight
+        if not self.linear:
+            return sizes
+        area = sums[3, :, -1] + sums[5, :, -1] + weight * (NO_GRADIENT * tolerance) ** 2
+        return np.concatenate([sizes, *[np.square(self.spread)[:, None] * area] * 2])
+
+    def factor(self, sums: Array, window: Window) -> Cholesky:
+        return Cholesky(self.gram(sums), self.sizes(sums, window.sources.tolerance))
+
+    def row(self, x: Array, centre: Array) -> Array:
+        """The design row (q, location) of values `x` at the location itself, where offsets are 0."""
+        row = np.zeros((self.size, len(x)))
+        np.subtract(x.T, centre[:, None], out=row[: self.levels])
+        return row
+
+    def uncentred(self, coefficients: Array, centre: Array) -> Array:
+        """Coefficients (q, ...) of centred columns as those of the user's columns."""
+        blocks = coefficients.reshape(self.blocks, self.levels, *coefficients.shape[1:]).copy()
+        blocks[:, 0] -= np.einsum("j,bj...->b...", centre, blocks)
+        return blocks.reshape(coefficients.shape)
+
+    def contrasts(self, centre: Array, count: int) -> Array:
+        """(q, q, location): entry [:, j] picks the user's j-th coefficient from the centred ones."""
+        return np.broadcast_to(self.uncentred(np.eye(self.size), centre).T[:, :, None], (self.size, self.size, count))
+
+    def combine(self, coefficients: Array, x: Array, offsets: Sequence[Array]) -> Array:
+        """Each location's coefficients (location, q) applied to each observation's centred row."""
+        columns = x.swapaxes(-1, -2)
+        total = product(coefficients[..., : self.levels], columns)
+        for block, offset in enumerate(offsets, 1):
+            total += offset * product(coefficients[..., block * self.levels : (block + 1) * self.levels], columns)
+        return total
+
+    @cached_property
+    def _gram_index(self) -> tuple[Array, Array]:
+        pair = np.zeros((self.levels, self.levels), int)
+        pair[np.triu_indices(self.levels)] = np.arange(self.pairs)
+        moment = np.kron(MOMENT_OF_BLOCK[: self.blocks, : self.blocks], np.ones_like(pair))
+        return moment, np.tile(np.maximum(pair, pair.T), (self.blocks, self.blocks))
+
+
+def local_medians(window: Window, values: Array) -> Array:
+    """Medians of `values` (one row per observation) around a window. Windows that share a lattice share them too."""
+    if window.lattice:
+        nearest = spread_sample(len(values), MEDIAN_SAMPLE)
+    else:
+        nearest = window.sources.tree.query(window.positions[spread_sample(len(window), MEDIAN_SAMPLE)])[1]
+    return np.sort(values[nearest], axis=0)[len(nearest) // 2]

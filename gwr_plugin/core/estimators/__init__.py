@@ -1,0 +1,1 @@
+"""One folder for each kind of model. `protocol.py` says what they all offer."""

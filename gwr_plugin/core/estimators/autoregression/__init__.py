@@ -1,0 +1,1 @@
+"""The spatial lag and error models."""

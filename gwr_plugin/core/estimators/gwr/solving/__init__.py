@@ -1,0 +1,1 @@
+"""A GWR model, and its solution at a given bandwidth."""

@@ -1,0 +1,69 @@
+"""Each observation's error when it, or its whole location, is left out of its own fit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....arrays import Array
+from ....engine.neighbours.windows import Window
+from ....engine.runtime.ticker import Ticker
+from ....engine.solvers.local import LocalFit
+from ....engine.solvers.newton import SOLVED
+from ....inference.hat import HatRows
+from .model import Model, joined
+from .smoothing import Smooth
+
+# Closer to 1 than this, a leverage leaves too few digits for e / (1 - h).
+REFIT_ABOVE_LEVERAGE = 1 - 1e-4
+REFIT_TOLERANCE = 1e-6  # the last Newton step then leaves an error of about its square
+ALONE_BELOW = 1e-12  # a total weight that is only the tail of a kernel
+
+
+def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, whole_location: bool, ticker: Ticker) -> Array:
+    """At an unchanged radius: from the hat matrix in a Gaussian model where that keeps its digits, else by refits."""
+    y, family = model.design.y, model.family
+    errors = np.full(len(y), np.nan)
+    if family.linear and not whole_location:
+        errors = (y - fitted.eta) / np.where(fitted.leverage > REFIT_ABOVE_LEVERAGE, np.nan, 1 - fitted.leverage)
+    elif family.linear and fitted.hat and not model.weighting.timing:  # or a location has several regressions
+        errors = fitted.hat.without_locations(y - fitted.eta, model.design.points.locations, REFIT_ABOVE_LEVERAGE)
+    refit, stand_in = (
+        np.isnan(errors),
+        model.overall.location_errors if whole_location else model.overall.left_out_errors,
+    )
+    if not refit.any():
+        return errors
+    problem = model.problem(fitted.start, tolerance=REFIT_TOLERANCE)
+
+    def work(window: Window) -> tuple[Array, ...]:
+        chosen = np.flatnonzero(refit[window.rows])
+        rows = window.rows.start + chosen
+        if not len(rows):
+            return rows, np.empty(0)
+        fit = LocalFit(problem, replace(window.subset(chosen), left_out=rows, whole_location=whole_location))
+        mean = family.mean(np.einsum("in,in->n", fit.row(model.local.columns[rows]), fit.beta) + problem.offset[rows])
+        # Without a maximum the limit can be infinite, and one such error would decide the search.
+        mean = np.where(fit.state == SOLVED, mean, np.minimum(mean, y.max()))
+        return rows, np.where(fit.weight > ALONE_BELOW, y[rows] - mean, stand_in[rows])
+
+    rows, refitted = joined(model.map(work, bandwidth, ticker))
+    errors[rows] = refitted
+    return errors
+
+
+def left_out_scores(model: Model, hat: HatRows, eta: Array, solved: Array) -> Array:
+    """For robust errors: each score with its location left out, or a typical one where the local fit shows none."""
+    design = model.design
+    residuals = model.family.working_residual(design.y, eta)
+    found = hat.without_locations(residuals, design.points.locations, REFIT_ABOVE_LEVERAGE)
+    found *= design.working_weights(eta) * design.robust_slack
+    return np.where(solved & np.isfinite(found), found, model.overall.typical_scores)
+
+
+def scores_left_out_in_time(model: Model, bandwidth: float, fitted: Smooth, ticker: Ticker) -> Array:
+    """The same by refits, where a location's observations have different regressions."""
+    errors = left_out_errors(model, bandwidth, fitted, True, ticker)
+    scores = errors * fitted.working / model.family.link.slope(fitted.eta) * model.design.robust_slack
+    return np.where(fitted.state == SOLVED, scores, model.overall.typical_scores)

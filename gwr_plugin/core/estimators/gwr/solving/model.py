@@ -1,0 +1,148 @@
+"""A design, split into local and global terms, ready to be smoothed at any bandwidth."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Callable, TypeVar
+
+import numpy as np
+
+from ....arrays import Array
+from ....data.design import Design
+from ....data.encoding import Term, with_unique_names
+from ....engine.neighbours.timing import Timing
+from ....engine.neighbours.weighting import Neighbourhoods
+from ....engine.neighbours.windows import Window
+from ....engine.runtime.ticker import Ticker
+from ....engine.solvers.local import FULL_PRECISION, LocalFit, Problem
+from ....engine.solvers.newton import SOLVED
+from ....engine.sums.moments import LocalDesign, typical_spread
+from ....errors import Refusal
+from ...ordinary.global_model import GlobalFit
+
+Outcome = TypeVar("Outcome")
+HIGHEST_LEVERAGE = 0.999  # that an estimate of it can be trusted at, in e / (1 - h)
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where iteration begins: local coefficients, (q,) or (n, q), and the global ones."""
+
+    local: Array
+    global_coefficients: Array
+
+
+class Model:
+    """Family, local design, global terms and weighting: independent values that combine."""
+
+    def __init__(
+        self,
+        design: Design,
+        overall: GlobalFit,
+        neighbourhoods: Neighbourhoods,
+        held: Array,
+        local_linear: bool = False,
+    ) -> None:
+        """`held` is a mask of the terms that are held global."""
+        self.design, self.overall, self.family = design, overall, design.family
+        self.neighbourhoods, self.weighting, self.is_global = neighbourhoods, neighbourhoods.weighting, held
+        if self.is_global.all():
+            raise Refusal(
+                "Every term is held global, so nothing can vary over space. Clear GLOBAL_INTERCEPT, "
+                "or remove a field from GLOBAL_TERMS."
+            )
+        columns = design.x[:, ~self.is_global] if self.is_global.any() else design.x
+        has_intercept = not self.is_global[0] and not design.terms[0].field
+        self.local = LocalDesign(columns, typical_spread(columns), has_intercept, local_linear)
+        # Centred, so that a field's origin moves the intercept and nothing else.
+        self.global_centre = overall.centre[self.is_global]
+        self.global_columns = design.x[:, self.is_global] - self.global_centre
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """Every level, then the east gradients, then the north ones."""
+        local = [term for term, held in zip(self.design.terms, self.is_global) if not held]
+        directions = (("dx", "east"), ("dy", "north")) if self.local.linear else ()
+        gradients = [replace(t, name=f"{t.name}_{end}", gradient=way) for end, way in directions for t in local]
+        return with_unique_names([*self.design.terms, *gradients])
+
+    @property
+    def varies(self) -> Array:
+        """A mask over `terms`."""
+        return np.r_[~self.is_global, np.ones(self.local.size - self.local.levels, bool)]
+
+    @property
+    def loadings(self) -> Array:
+        """(term, global column): how each reported coefficient depends on the global ones."""
+        loadings = np.zeros((len(self.varies), len(self.global_centre)))
+        loadings[~self.varies] = np.eye(len(self.global_centre))
+        loadings[0] -= self.global_centre
+        return loadings
+
+    @property
+    def cold_start(self) -> Start:
+        coefficients = self.overall.coefficients.copy()
+        if not self.overall.converged:
+            coefficients[:] = 0.0
+            coefficients[0] = self.design.null_intercept
+        coefficients[0] += coefficients[self.is_global] @ self.global_centre
+        gradients = np.zeros(self.local.size - self.local.levels)
+        return Start(np.r_[coefficients[~self.is_global], gradients], coefficients[self.is_global])
+
+    def with_global_terms(self, held: Array) -> Model:
+        return Model(self.design, self.overall, self.neighbourhoods, held, self.local.linear)
+
+    def with_design(self, design: Design) -> Model:
+        """The same columns under another shape or other weights. The global fit stays."""
+        other = copy.copy(self)
+        other.design, other.family = design, design.family
+        return other
+
+    def with_timing(self, timing: Timing | None) -> Model:
+        other = copy.copy(self)
+        other.neighbourhoods = self.neighbourhoods.with_timing(timing)
+        other.weighting = other.neighbourhoods.weighting
+        return other
+
+    def shuffled(self, order: Array) -> Model:
+        other = copy.copy(self)
+        other.design, other.global_columns = self.design.shuffled(order), self.global_columns[order]
+        other.local = LocalDesign(self.local.columns[order], self.local.spread, self.local.intercept, self.local.linear)
+        return other
+
+    def problem(self, start: Start, extras: Array | None = None, tolerance: float = FULL_PRECISION) -> Problem:
+        """The local fits, with the global terms as an offset."""
+        offset = (
+            self.design.offset + self.global_columns @ start.global_coefficients
+            if len(start.global_coefficients)
+            else self.design.offset
+        )
+        extras = self.global_columns[:, :0] if extras is None else extras
+        weights = self.design.weights if self.design.weighted else None
+        return Problem(self.local, self.family, self.design.y, offset, extras, start.local, tolerance, weights)
+
+    def map(
+        self,
+        work: Callable[[Window], Outcome],
+        bandwidth: float,
+        ticker: Ticker,
+        neighbourhoods: Neighbourhoods | None = None,
+    ) -> Iterator[Outcome]:
+        keep = not self.family.linear  # Newton's method holds on to its weights
+        return (neighbourhoods or self.neighbourhoods).map(work, bandwidth, ticker, keep, self.local.window_size)
+
+    def shortcut_errors(self, mean: Array, leverage: Array) -> Array:
+        """Leave-one-out errors where no refit is at hand: e / (1 - h), or the global model's where h is near 1."""
+        own = (self.design.y - mean) / np.maximum(1 - leverage, 1 - HIGHEST_LEVERAGE)
+        return np.where(leverage < HIGHEST_LEVERAGE, own, self.overall.left_out_errors)
+
+    def restart(self, fit: LocalFit) -> Array:
+        """A fit's coefficients as the start of a similar one."""
+        return np.where((fit.state == SOLVED)[:, None], fit.coefficients(), self.cold_start.local)
+
+
+def joined(parts: Iterator[tuple[Array, ...]]) -> list[Array]:
+    """Each window's arrays, put end to end."""
+    return [np.concatenate(arrays) for arrays in zip(*parts)]

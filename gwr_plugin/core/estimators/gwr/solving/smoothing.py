@@ -1,0 +1,162 @@
+"""Fitted values and leverages at one bandwidth, the global coefficients of a mixed model included."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....arrays import TINY, Array
+from ....engine.neighbours.windows import Window
+from ....engine.runtime.ticker import Ticker
+from ....engine.solvers.local import FULL_PRECISION, LocalFit
+from ....engine.solvers.newton import SOLVED
+from ....engine.solvers.shape import with_likeliest_shape
+from ....families.family import Family
+from ....inference.hat import HatRows
+from .descent import Descent
+from .model import Model, Start, joined
+
+MOST_ALTERNATIONS = 40  # a sound fit takes five to ten
+DEVIANCE_NOISE = 10  # times the local fits' tolerance, as a share of the deviance: a smaller rise is their error
+GLOBAL_PRECISION = 1e-8  # of η: the local fits' own errors allow no finer
+SINGULAR = 1e-12  # of a global column's sum of squares: less is left only by rounding
+SHAPE_LENIENCY = 30  # ln θ may be so many times less exact than η: the means hardly depend on it
+FITTED_EXACTLY = 1 - 1e-9  # a leverage that is 1 but for rounding
+
+
+@dataclass(frozen=True)
+class GlobalPart:
+    """The global coefficients a, which move with the observations' scores u as δa = gain · carriers' δu."""
+
+    coefficients: Array
+    gain: Array
+    carriers: Array
+    carried_squares: Array  # the covariance of carriers' u, for a scale of 1
+    unexplained: Array  # the global columns less their local fit
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Smooth:
+    eta: Array
+    unit_leverage: Array  # for a working weight of 1
+    working: Array  # the working weights
+    state: Array
+    start: Start
+    global_part: GlobalPart | None = None
+    hat: HatRows | None = None  # where it was asked for
+
+    @property
+    def leverage(self) -> Array:
+        return self.working * self.unit_leverage
+
+    @property
+    def failed(self) -> Array:
+        """The observations whose local fit has no estimates, or only copies them."""
+        return (self.state != SOLVED) | (self.leverage >= FITTED_EXACTLY)
+
+
+def smooth(
+    model: Model,
+    bandwidth: float,
+    ticker: Ticker,
+    start: Start,
+    tolerance: float = FULL_PRECISION,
+    with_hat: bool = False,
+) -> Smooth | None:
+    """None where the local terms leave the global ones nothing to explain.
+
+    The global coefficients minimise the deviance of the local fits, which take them as an offset.
+    Each step allows for how the local fits will answer it: exact at once in a Gaussian model.
+    """
+    if not model.is_global.any():
+        return _local_pass(model, bandwidth, ticker, start, tolerance, with_hat)[0]
+    family, design = model.family, model.design
+    descent = Descent(DEVIANCE_NOISE * tolerance)
+    for _ in range(MOST_ALTERNATIONS):
+        local, unexplained, carriers, moving = _local_pass(model, bandwidth, ticker, start, tolerance, with_hat)
+        working = design.working_weights(local.eta)
+        information = (unexplained.T * working) @ unexplained
+        gain = _inverse(information, working @ np.square(model.global_columns))
+        if np.isnan(gain).any():
+            return None
+        downhill = moving.T @ design.scores(local.eta)
+        if family.linear:
+            step = gain @ downhill
+        else:
+            deviance = float(design.deviances(family.mean(local.eta)).sum())
+            step = descent.step(start.global_coefficients, deviance, downhill, information)
+        length = float(np.sqrt(np.mean(np.square(unexplained @ step))))
+        step *= 1.0 if family.linear else min(1.0, 1 / max(length, TINY))
+        start = Start(local.start.local, start.global_coefficients + step)
+        converged = family.linear or length < max(tolerance, GLOBAL_PRECISION)
+        if converged:
+            break
+    unit_leverage = local.unit_leverage + np.einsum("ij,ij->i", unexplained @ gain, carriers)
+    held = GlobalPart(
+        start.global_coefficients, gain, carriers, (carriers.T * working) @ carriers, unexplained, converged
+    )
+    hat = local.hat and HatRows(
+        np.hstack([local.hat.left, unexplained @ gain]), np.hstack([local.hat.right, working[:, None] * carriers])
+    )
+    return Smooth(local.eta + unexplained @ step, unit_leverage, working, local.state, start, held, hat)
+
+
+def smooth_with_shape(
+    model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float, with_hat: bool = False
+) -> tuple[Model, Smooth | None]:
+    """The same, in turn with the family's shape where that is estimated. The model comes back with it."""
+    design = model.design
+
+    def refit(
+        family: Family, last: tuple[Model, Smooth | None] | None
+    ) -> tuple[tuple[Model, Smooth | None], Array | None]:
+        shaped = model if family is model.family else model.with_design(replace(design, family=family))
+        fitted = smooth(shaped, bandwidth, ticker, last[1].start if last and last[1] else start, tolerance, with_hat)
+        return (shaped, fitted), None if fitted is None else family.mean(fitted.eta)
+
+    return with_likeliest_shape(model.family, design.y, design.weights, refit, SHAPE_LENIENCY * tolerance)
+
+
+def _local_pass(
+    model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float, with_hat: bool
+) -> tuple[Smooth, Array, Array, Array]:
+    """Also the global columns less their local fit, their carriers, and η's derivatives by their coefficients."""
+    family, held = model.family, model.global_columns
+    problem = model.problem(start, held, tolerance)
+
+    def work(window: Window) -> tuple[tuple[Array, ...], tuple[Array, Array] | None]:
+        fit = LocalFit(problem, window)
+        row = fit.row(model.local.columns[window.rows])
+        eta = np.einsum("in,in->n", row, fit.beta) + problem.offset[window.rows]
+        working = model.design.weights[window.rows] * family.working_weight(eta)
+        whitened = fit.factor.forward(row)
+        leverage = np.square(whitened).sum(axis=0)
+        unexplained = held[window.rows] - np.einsum("in,ign->ng", row, fit.extras)
+        moving = held[window.rows] - np.einsum("in,ign->ng", row, fit.answers)
+        returned = fit.transposed(row, unexplained * working[:, None]) if held.size else None
+        restart = np.empty((0, 0)) if family.linear else model.restart(fit)
+        for_hat = whitened.T if with_hat else np.empty((0, 0))
+        return (eta, leverage, fit.state, unexplained, moving, restart, for_hat), returned
+
+    parts, carriers = [], np.zeros_like(held)
+    for arrays, returned in model.map(work, bandwidth, ticker):
+        parts.append(arrays)
+        if returned:
+            carriers[returned[0]] -= returned[1]
+    eta, leverage, state, unexplained, moving, restart, whitened = joined(iter(parts))
+    carriers += unexplained
+    working = model.design.working_weights(eta)
+    hat = HatRows(whitened, working[:, None] * whitened) if with_hat else None
+    start = start if family.linear else Start(restart, start.global_coefficients)
+    return Smooth(eta, leverage, working, state, start, None, hat), unexplained, carriers, moving
+
+
+def _inverse(matrix: Array, sizes: Array) -> Array:
+    """NaN where the matrix is singular, measured against its columns' sizes."""
+    scale = np.outer(*[1 / np.sqrt(np.maximum(sizes, TINY))] * 2)
+    scaled = matrix * scale
+    if not np.isfinite(scaled).all() or np.linalg.svd(scaled, compute_uv=False)[-1] < SINGULAR:
+        return np.full_like(matrix, np.nan)
+    return np.linalg.inv(scaled) * scale

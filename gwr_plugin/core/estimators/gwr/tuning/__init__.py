@@ -1,0 +1,1 @@
+"""What GWR settles before it is solved: the bandwidths, θ and the robust weights."""

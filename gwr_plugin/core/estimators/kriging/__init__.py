@@ -1,0 +1,1 @@
+"""Ordinary kriging, kriging with drift, and cokriging."""

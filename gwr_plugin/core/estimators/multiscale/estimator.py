@@ -1,0 +1,172 @@
+"""The multiscale model, from its bandwidths to a finished fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...data.design import Design
+from ...engine.neighbours.weighting import Weighting
+from ...engine.runtime.monitor import Monitor, Plan, Stage
+from ...engine.runtime.ticker import Ticker
+from ...errors import Refusal
+from ...inference.diagnostics import Diagnostics
+from ...limits import MOST_TERMS
+from ...options import Options
+from ...search.limits import Limits
+from ...words import counted, listing
+from ..gwr.assembly import assemble
+from ..gwr.kernel_fit import Fit, Multiscale, TermScale
+from ..gwr.solving.left_out import left_out_scores
+from ..gwr.solving.model import Model
+from ..gwr.solving.solution import solve
+from ..gwr.tuning.bandwidth import search_limits
+from ..gwr.tuning.quasi import shared_phi
+from ..gwr.tuning.tune import tune
+from . import inference
+from .prediction import MultiscalePredictor
+from .scoring import hat_rows, leverage_of, location_errors, whole_score
+from .search import TermSearch
+from .solving import IN_FULL, TermFit, fit_terms, without_grouping
+
+STARTING = Stage("Fitting GWR, to start from", share=8, loops=4)
+SEARCHING = Stage("Searching for the terms' bandwidths", share=40, loops=2)
+BACKFITTING = Stage("Backfitting", share=8, loops=8)
+INFERRING = Stage("Working out standard errors", share=30, loops=4)
+ESTIMATING = Stage("", share=10, loops=8)
+FINISHING = Stage("Working out the local diagnostics", share=4, loops=2)
+
+FAR_FROM_ZERO = 2  # standard deviations, at which a field is nearly collinear with the intercept
+ROUGH_ERRORS = 0.03  # an error of the standard errors that deserves a warning, not a note
+
+
+@dataclass(frozen=True)
+class _Scales:
+    fitted: TermFit
+    single: Diagnostics  # of GWR
+    limits: Limits
+    supported: Sequence[tuple[float, float]]
+    settled: bool
+
+
+def fit_multiscale(model: Model, options: Options, monitor: Monitor) -> Fit:
+    robust = options.variance == "robust"
+    inference.require_room(len(model.design), len(model.design.terms), robust)
+    with monitor.plan(STARTING, SEARCHING, BACKFITTING, INFERRING, ESTIMATING, FINISHING) as plan:
+        found = _find_scales(model, options, plan, with_ranges=True)
+        fitted, design = found.fitted, found.fitted.design
+        model, inferring = model.with_design(design), plan.begin(INFERRING)
+        inferred = inference.infer(fitted, options.seed, inferring)
+        predictor, answers = _predictor(model, fitted, inferred, robust, inferring), inferred.spread.answers
+        estimates = predictor.at(model.neighbourhoods, design.x, plan.begin(ESTIMATING))
+        eta = estimates.eta + design.offset
+        score = whole_score(model, fitted, answers, eta)
+        if score.converged and not score.admissible:
+            raise Refusal("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
+        diagnostics = Diagnostics.of(design, design.family.mean(eta), score, max(len(design) - score.trace_s, 1.0))
+        scales = zip(fitted.kernels, found.supported, answers.leverages.sum(axis=1).tolist())
+        details = Multiscale(
+            tuple(TermScale(kernel.bandwidth, *ends, enp) for kernel, ends, enp in scales),
+            found.single,
+            score.converged,
+            inferred.probes,
+            inferred.error,
+        )
+        fit = assemble(
+            model,
+            options,
+            predictor,
+            estimates,
+            leverage_of(answers),
+            diagnostics,
+            None,
+            plan.begin(FINISHING),
+            details,
+        )
+    fit.messages.warnings += _warnings(design, options, details, found.limits.low, found.settled)
+    if inferred.probes:
+        (fit.messages.warnings if inferred.error > ROUGH_ERRORS else fit.messages.notes).append(
+            f"Standard errors, influence and effective parameters are estimated from {inferred.probes} random probes "
+            f"(seed {options.seed}). The standard errors are good to about {inferred.error:.1%}, and the coefficients "
+            "are not affected."
+        )
+    return fit
+
+
+def multiscale_predictor(model: Model, options: Options, monitor: Monitor) -> MultiscalePredictor:
+    """With no standard errors."""
+    with monitor.plan(STARTING, SEARCHING, BACKFITTING) as plan:
+        return MultiscalePredictor.of(_find_scales(model, options, plan, with_ranges=False).fitted)
+
+
+def _find_scales(model: Model, options: Options, plan: Plan, with_ranges: bool) -> _Scales:
+    design, rule = model.design, options.bandwidth_rule
+    given = _checked(options.bandwidths or (), design, model.weighting)
+    starting = plan.begin(STARTING)
+    tuned = tune(model, rule, starting)
+    single = solve(tuned.model, tuned.bandwidth, starting, with_cv=design.family.linear).diagnostics
+    limits = search_limits(rule, model.weighting, design.points, model.local.size)
+    limits = replace(limits, low=min(limits.low, tuned.bandwidth), high=max(limits.high, tuned.bandwidth))
+    search = TermSearch(tuned.model, limits, rule.criterion, shared_phi(design.family, single.score), options.seed)
+    searching = plan.begin(SEARCHING)
+    best, settled = (search.trial(given, None, searching), True) if given else search.best(tuned.bandwidth, searching)
+    supported = search.supported_ranges(best, searching) if with_ranges else []
+    search.kernels.forget()
+
+    backfitting, start = plan.begin(BACKFITTING), best.fitted if best.fitted.converged else None
+    fitted = fit_terms(
+        tuned.model, best.fitted.kernels, start, IN_FULL, len(design) <= inference.EXACT_UP_TO, backfitting
+    )
+    return _Scales(without_grouping(fitted, backfitting), single, limits, supported, settled)
+
+
+def _checked(given: Sequence[float], design: Design, weighting: Weighting) -> list[float]:
+    if given and len(given) != len(design.terms):
+        names = listing((term.name for term in design.terms), MOST_TERMS)
+        raise Refusal(
+            f"BANDWIDTHS has {counted(len(given), 'value')}, but the model has {counted(len(design.terms), 'term')}: "
+            f"{names}. Give one bandwidth for each, in that order."
+        )
+    return [weighting.checked(value, len(design), "BANDWIDTHS") for value in given]
+
+
+def _predictor(
+    model: Model, fitted: TermFit, inferred: inference.Inference, robust: bool, ticker: Ticker
+) -> MultiscalePredictor:
+    design, answers, spread = fitted.design, inferred.spread.answers, None
+    if robust:
+        scores = left_out_scores(model, hat_rows(fitted, answers), fitted.eta, np.ones(len(design), bool))
+        spread = inferred.robust(scores / fitted.roots, design.points.locations, ticker)
+    errors = location_errors(model, fitted, answers, design.family.mean(fitted.eta))
+    return replace(MultiscalePredictor.of(fitted), spread=inferred.spread, robust=spread, errors=errors)
+
+
+def _warnings(design: Design, options: Options, details: Multiscale, lowest: float, settled: bool) -> Iterator[str]:
+    if not details.converged:
+        cause = design.family.words.no_maximum
+        yield (
+            "Backfitting has not converged: some terms are nearly collinear at their bandwidths"
+            f"{f', or a neighbourhood has {cause}' * bool(cause)}. "
+            f"{'Remove' if options.standardize else 'Turn on STANDARDIZE, remove'} a field, or widen the bandwidths."
+        )
+    narrowest = [term.name for term, scale in zip(design.terms, details.scales) if scale.bandwidth <= lowest]
+    if narrowest and not options.bandwidths:
+        yield (
+            f"The bandwidth of {listing(narrowest)} lies at the lower end of the search range, {lowest:,.6g}, so "
+            "the true scale may be finer. Look for a missing field or repeated features; a lower SEARCH_MIN "
+            "looks further."
+        )
+    if (np.abs(design.x[:, 1:].mean(axis=0)) > FAR_FROM_ZERO * design.x[:, 1:].std(axis=0)).any():
+        yield (
+            "A multiscale model depends on where each field's zero lies, and a field far from zero takes over the "
+            "intercept's role. Turn on STANDARDIZE, or centre the fields."
+        )
+    if not settled:
+        yield (
+            "The bandwidths were still changing when the search stopped. The model is fitted at the best "
+            "ones: read them with their supported ranges, or give BANDWIDTHS yourself."
+        )
+    if options.variance == "local" or options.local_r2 != "gwr4":
+        yield "Multiscale GWR fits no regression per location, so it ignores the local forms of VARIANCE and LOCAL_R2."

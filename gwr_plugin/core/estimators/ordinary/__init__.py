@@ -1,0 +1,1 @@
+"""The ordinary regression that the others are measured against."""

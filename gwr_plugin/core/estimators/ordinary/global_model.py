@@ -1,0 +1,135 @@
+"""The ordinary regression that a local model is measured against."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ...arrays import Array, ratio, root
+from ...data.design import Design
+from ...engine.runtime.ticker import Ticker
+from ...engine.solvers.glm import fit_glm
+from ...inference.diagnostics import Diagnostics, score_of
+from ...inference.hat import HatRows
+from ...inference.significance import p_values
+
+LEAST_FREEDOM = 1e-8  # 1 - leverage: less leaves no digits for a leave-one-out error
+LEAST_INFORMATION = 1e-8  # where no observation has more, the outcomes are perfectly separated
+
+
+@dataclass(frozen=True)
+class GlobalFit:
+    """Coefficients are in the design's units, with 0 for a term that could not be estimated."""
+
+    design: Design
+    coefficients: Array
+    unit_covariance: Array
+    centre: Array
+    centred_covariance: Array
+    fitted: Array  # in the design's order
+    left_out_errors: Array  # exact in a Gaussian model; one Newton step otherwise
+    converged: bool
+    diagnostics: Diagnostics
+    robust: bool = False  # whether its standard errors are
+
+    @property
+    def reported(self) -> Array:
+        """The coefficients for a standardised response, where that was asked for."""
+        shifted = self.coefficients - np.r_[self.design.response.mean, np.zeros(len(self.coefficients) - 1)]
+        return shifted / self.design.response.scale
+
+    @property
+    def standard_errors(self) -> Array:
+        if self.robust:
+            return root(np.diag(_uncentred(self.robust_covariance, self.centre))) / self.design.response.scale
+        return root(np.diag(self.unit_covariance) * self.diagnostics.scale) / self.design.response.scale
+
+    @property
+    def t_values(self) -> Array:
+        return ratio(self.reported, self.standard_errors)
+
+    @property
+    def p_values(self) -> Array:
+        return p_values(self.t_values, self.diagnostics.residual_df)
+
+    @cached_property
+    def location_errors(self) -> Array:
+        """As `left_out_errors`, with each location left out whole."""
+        errors, y = self._without_locations(), self.design.y
+        return np.where(np.isnan(errors), y - y.mean(), errors)
+
+    @property
+    def typical_scores(self) -> Array:
+        """Their standard deviations, which stand in where a location fits itself and so shows no error."""
+        return root(self.diagnostics.dispersion * self.design.working_weights(self._eta))
+
+    @cached_property
+    def robust_covariance(self) -> Array:
+        """Of the centred columns' coefficients, from each location's pull on them."""
+        location = self.design.points.locations
+        scores = self._without_locations() * self._score_per_error * self.design.robust_slack
+        scores = np.where(np.isnan(scores), self.typical_scores, scores)
+        add_up = csr_matrix((scores, (location, np.arange(len(location)))))
+        pulls = add_up @ (self.design.x - self.centre) @ self.centred_covariance
+        return pulls.T @ pulls
+
+    def linear_predictor(self, x: Array, offset: Array) -> tuple[Array, Array]:
+        """η at other rows, and its variance."""
+        centred = x - self.centre
+        covariance = self.robust_covariance if self.robust else self.centred_covariance * self.diagnostics.scale
+        return x @ self.coefficients + offset, np.einsum("ij,ij->i", centred @ covariance, centred)
+
+    @property
+    def _eta(self) -> Array:
+        return self.design.x @ self.coefficients + self.design.offset
+
+    @property
+    def _score_per_error(self) -> Array:
+        family = self.design.family
+        return self.design.weights * family.link.slope(self._eta) / family.variance(self.fitted)
+
+    def _without_locations(self) -> Array:
+        design, centred = self.design, self.design.x - self.centre
+        slope = design.family.link.slope(self._eta)
+        hat = HatRows(slope[:, None] * (centred @ self.centred_covariance), self._score_per_error[:, None] * centred)
+        return hat.without_locations(design.y - self.fitted, design.points.locations, 1 - LEAST_FREEDOM)
+
+
+def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
+    """Its `design` has the family with this model's own shape."""
+    centre = np.r_[0.0, design.x[:, 1:].mean(axis=0)]
+    x, identity = design.x - centre, np.eye(len(centre))
+    glm = fit_glm(design.family, x, design.y, design.offset, ticker, design.weights)
+    if design.family.estimates_shape:
+        design = replace(design, family=glm.family)
+    family, y = design.family, design.y
+
+    inverse = glm.information.solve(identity[:, :, None])[:, :, 0]
+    eta = x @ glm.beta + design.offset
+    mean, working = family.mean(eta), design.working_weights(eta)
+    free = 1 - working * np.einsum("ij,ij->i", x @ inverse, x)
+    # A row that alone fixes a coefficient cannot be predicted from the others but by their mean.
+    errors = np.where(free > LEAST_FREEDOM, (y - mean) / np.maximum(free, LEAST_FREEDOM), y - y.mean())
+    rank = int(glm.information.kept.sum()) if glm.converged else len(centre)
+    score = score_of(design, mean, rank, math.inf, cv=errors)
+    return GlobalFit(
+        design,
+        glm.beta - identity[0] * (centre @ glm.beta),
+        _uncentred(inverse, centre),
+        centre,
+        inverse,
+        mean,
+        errors,
+        glm.converged and bool(family.working_weight(eta).max() > LEAST_INFORMATION),
+        Diagnostics.of(design, mean, score, len(y) - rank),
+    )
+
+
+def _uncentred(covariance: Array, centre: Array) -> Array:
+    shift = np.eye(len(centre))
+    shift[0] -= centre
+    return shift @ covariance @ shift.T

@@ -1,1 +1,0 @@
-"""Search, then solve, then diagnose: the one road that every model takes."""

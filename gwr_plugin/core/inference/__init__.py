@@ -1,0 +1,1 @@
+"""What estimators share in judging a fit: diagnostics, tests, intervals and extrapolation."""

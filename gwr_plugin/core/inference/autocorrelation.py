@@ -1,0 +1,166 @@
+"""Moran's I and Geary's C on sparse, row-standardised weights."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_matrix, csr_matrix, diags
+from scipy.special import ndtr
+
+from ..arrays import BATCH_NUMBERS, Array, ratio, spans
+from ..engine.neighbours.pairs import weighted_pairs
+from ..engine.neighbours.weighting import Neighbourhoods
+from ..engine.runtime.ticker import Ticker
+from ..limits import require_memory
+
+NO_VARIANCE = 1e-14  # the rounding of the moments, which is all that is left where all are neighbours
+BYTES_PER_PAIR = 64  # while the sparse matrix is built
+TIE = 1e-11  # a permutation that equals the data may differ from them by this
+# Batches of whole-layer permutations, of local draws, and of the features that share those.
+SHUFFLES_AT_ONCE, DRAWS_AT_ONCE, FEATURES_AT_ONCE = 64, 1024, 256
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """With its mean and variance under random relabelling."""
+
+    value: float
+    expected: float
+    variance: float
+    p_sim: float = math.nan
+
+    @property
+    def z(self) -> float:
+        return (self.value - self.expected) / math.sqrt(self.variance) if self.variance > NO_VARIANCE else math.nan
+
+    @property
+    def p(self) -> float:
+        """Two-sided."""
+        return float(2 * ndtr(-abs(self.z)))
+
+
+def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, ticker: Ticker) -> csr_matrix:
+    pairs = neighbourhoods.pair_count(bandwidth, ticker)
+    require_memory(
+        BYTES_PER_PAIR * pairs,
+        f"Weighting {pairs:,.0f} pairs of neighbours",
+        "Use a smaller bandwidth or the bisquare kernel.",
+    )
+    return standardised(*weighted_pairs(neighbourhoods, bandwidth, ticker), len(neighbourhoods.sources))
+
+
+def both_ways(neighbours: Array) -> Array:
+    """Each pair of adjacent rows, and its reverse."""
+    pairs = np.asarray(neighbours, int).reshape(-1, 2)
+    return np.vstack([pairs, pairs[:, ::-1]])
+
+
+def adjacency_weights(pairs: Array, rows: Array, row_count: int) -> csr_matrix:
+    """From pairs of input rows, among the `rows` that are used."""
+    place = np.full(row_count, -1)
+    place[rows] = np.arange(len(rows))
+    pairs = place[pairs]
+    pairs = pairs[(pairs >= 0).all(axis=1)]
+    pairs = np.unique(pairs, axis=0) if len(pairs) else pairs
+    return standardised(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)), len(rows))
+
+
+def standardised(origins: Array, neighbours: Array, weights: Array, count: int) -> csr_matrix:
+    """Rows that sum to 1, with a zero diagonal. A feature with no neighbour has an empty row."""
+    other = origins != neighbours
+    matrix = coo_matrix((weights[other], (origins[other], neighbours[other])), (count, count)).tocsr()
+    return by_rows(matrix)
+
+
+def by_rows(matrix: csr_matrix) -> csr_matrix:
+    """Each over its sum."""
+    matrix = (diags(np.nan_to_num(ratio(1.0, _sums(matrix, 1)))) @ matrix).tocsr()
+    matrix.sort_indices()
+    return matrix
+
+
+def _sums(matrix: csr_matrix, axis: int) -> Array:
+    return np.asarray(matrix.sum(axis=axis)).ravel()
+
+
+def global_statistics(
+    weights: csr_matrix, z: Array, permutations: int, seed: int, ticker: Ticker
+) -> tuple[Statistic, Statistic]:
+    """Moran's I and Geary's C of the deviations `z`, with the moments of Cliff and Ord (1981).
+
+    As in spdep, features with no neighbour do not count towards n.
+    """
+    ends = _sums(weights, 0) + _sums(weights, 1)
+    n = s0 = float((np.diff(weights.indptr) > 0).sum())
+    squares = float(z @ z)
+    if n < 4 or squares == 0:
+        return (Statistic(math.nan, math.nan, math.nan),) * 2
+    s1, s2 = float(np.square(weights.data).sum() + weights.multiply(weights.T).sum()), float(ends @ ends)
+    kurtosis = len(z) * float(np.square(np.square(z) / squares).sum())
+
+    def both(values: Array) -> Array:
+        cross = np.einsum("nr,nr->r", values, weights @ values)
+        return (
+            np.array([cross, (np.einsum("n,nr,nr->r", ends, values, values) - 2 * cross) * (n - 1) / (2 * s0)])
+            / squares
+        )
+
+    observed, tails, generator = both(z[:, None]), np.zeros((2, 2)), np.random.default_rng(seed)
+    for some in ticker.each(spans(permutations, max(1, min(SHUFFLES_AT_ONCE, BATCH_NUMBERS // len(z))))):
+        tails += tail_counts(
+            both(np.column_stack([generator.permutation(z) for _ in range(some.start, some.stop)])), observed
+        )
+    p_sim = folded_p(tails, permutations)
+
+    moran = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2) - kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
+    moran = moran / ((n - 1) * (n - 2) * (n - 3) * s0**2) - 1 / (n - 1) ** 2
+    geary = (n - 1) * s1 * (n * n - 3 * n + 3 - (n - 1) * kurtosis) + s0**2 * (n * n - 3 - (n - 1) ** 2 * kurtosis)
+    geary = (geary - (n - 1) * s2 * (n * n + 3 * n - 6 - (n * n - n + 2) * kurtosis) / 4) / (
+        n * (n - 2) * (n - 3) * s0**2
+    )
+    return (
+        Statistic(float(observed[0, 0]), -1 / (n - 1), moran, float(p_sim[0])),
+        Statistic(float(observed[1, 0]), 1.0, geary, float(p_sim[1])),
+    )
+
+
+def tail_counts(simulated: Array, observed: Array) -> Array:
+    """How many of each row's simulations are at least, and at most, its observed value (of order 1)."""
+    return np.array([(simulated >= observed - TIE).sum(axis=1), (simulated <= observed + TIE).sum(axis=1)])
+
+
+def folded_p(tails: Array, permutations: int) -> Array:
+    """The nearer tail's pseudo p value, as in GeoDa and PySAL."""
+    return (1 + tails.min(axis=0)) / (1 + permutations) if permutations else np.full(tails.shape[1], np.nan)
+
+
+def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, ticker: Ticker) -> Array:
+    """Conditional permutations: each feature keeps its value, and its neighbours are drawn from the rest.
+
+    All features share one table of draws from the first n - 1, so their lags are one product.
+    Where a draw is the feature itself, the n-th stands in.
+    """
+    z = z / z.std()
+    count, degrees, lags = len(z), np.diff(weights.indptr), weights @ z
+    most, generator, tails = int(degrees.max()), np.random.default_rng(seed), np.zeros((2, count))
+    for some in ticker.each(spans(permutations, max(1, min(DRAWS_AT_ONCE, 2 * BATCH_NUMBERS // most)))):
+        draws = np.column_stack(
+            [generator.choice(count - 1, most, replace=False) for _ in range(some.start, some.stop)]
+        )
+        drawn, by_feature = z[draws], np.argsort(draws, axis=None, kind="stable")
+        ascending = draws.ravel()[by_feature]
+        for rows in ticker.each(spans(count, max(1, min(FEATURES_AT_ONCE, 2 * BATCH_NUMBERS // most)))):
+            dense = np.zeros((rows.stop - rows.start, most))
+            dense[np.arange(most) < degrees[rows, None]] = weights.data[
+                weights.indptr[rows.start] : weights.indptr[rows.stop]
+            ]
+            simulated = dense @ drawn
+            slot, draw = np.unravel_index(
+                by_feature[slice(*np.searchsorted(ascending, [rows.start, rows.stop]))], draws.shape
+            )
+            own = draws[slot, draw]
+            simulated[own - rows.start, draw] += dense[own - rows.start, slot] * (z[-1] - z[own])
+            tails[:, rows] += tail_counts(simulated, lags[rows, None])
+    return np.where(degrees > 0, folded_p(tails, permutations), np.nan)

@@ -1,0 +1,116 @@
+"""A fitted model's overall figures."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, ratio
+from ..criteria import TRACE_ROUNDING, Score
+from ..data.design import Design
+from ..data.outliers import mean_response
+from ..families.family import Weights, weighted_mean
+from ..families.links import Log
+
+SPREAD_ROUNDING = 1e-11  # of the response's spread: what the normal equations may lose
+MEAN_ROUNDING = 1e-15  # of its mean: what storing it loses
+
+
+def rounding_floor(count: int, mean: float, spread: float) -> float:
+    """The sum of squared errors that rounding alone may leave. A fit that reaches it is perfect."""
+    return count * float(SPREAD_ROUNDING * spread + MEAN_ROUNDING * abs(mean)) ** 2
+
+
+def score_of(design: Design, mean: Array, trace: float, bandwidth: float, **errors: Array) -> Score:
+    """`errors` are those behind `cv` and `location_cv`, where they were worked out."""
+    family, y = design.family, design.y
+    floor = least_deviance(design)
+    sums = {criterion: max(float((design.weights * np.square(own)).sum()), floor) for criterion, own in errors.items()}
+    return Score(
+        bandwidth,
+        len(y),
+        family.linear,
+        max(float(design.deviances(mean).sum()), floor),
+        float(trace),
+        cv=sums.get("cv", math.nan),
+        location_cv=sums.get("location_cv", math.nan),
+        constant=design.likelihood_constant,
+        pearson=math.nan if family.linear else float((design.weights * family.pearson(y, mean)).sum()),
+        shape=family.shape,
+    )
+
+
+def least_deviance(design: Design) -> float:
+    y = design.y if design.outlyingness is None else design.y[design.robust_weights > 0]
+    return rounding_floor(len(design), y.mean(), y.std()) if design.family.linear else 0.0
+
+
+def null_deviance(design: Design) -> float:
+    return float(design.deviances(design.family.mean(design.offset + design.null_intercept)).sum())
+
+
+def smearing(residuals: Array, weights: Weights = 1.0) -> float:
+    """Duan's (1983) factor, which takes exp(fit) from the median to the mean."""
+    return weighted_mean(Log().mean(residuals), weights)
+
+
+def in_users_units(mean: Array, factor: float | None) -> Array:
+    """A model's mean, which is that of ln y if it has a smearing `factor`."""
+    return mean if factor is None else Log().mean(mean) * factor
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """A fitted model's overall figures."""
+
+    score: Score
+    residual_df: float
+    dispersion: float  # σ² in a Gaussian model, else Pearson's χ² over the residual degrees of freedom
+    scale: float  # what variances are multiplied by
+    r2: float  # the share of deviance explained
+    smearing: float | None = None  # for a model of ln y: the mean of exp(residual)
+    noise: float = 0.0  # the variance of a new measurement whose weight is not known
+
+    @classmethod
+    def of(cls, design: Design, mean: Array, score: Score, residual_df: float) -> Diagnostics:
+        family, y = design.family, design.y
+        pearson = score.deviance if family.linear else score.pearson
+        dispersion = pearson / residual_df if residual_df > TRACE_ROUNDING else math.nan
+        scale = dispersion if family.estimates_dispersion else 1.0
+        if design.outlyingness is not None:
+            scale = _robust_scale(design, design.outlyingness, mean, residual_df)
+        total = null_deviance(design)
+        r2 = 1 - score.deviance / total if total > 0 else math.nan
+        return cls(
+            score,
+            residual_df,
+            dispersion,
+            scale,
+            r2,
+            smearing(y - mean, design.weights) if design.response.logged else None,
+            scale * _unweighted_share(design, mean),
+        )
+
+    @property
+    def sigma(self) -> float:
+        return math.sqrt(self.dispersion)
+
+    @property
+    def adjusted_r2(self) -> float:
+        return 1 - (1 - self.r2) * (self.score.count - 1) / (self.residual_df - 1) if self.residual_df > 1 else math.nan
+
+
+def _robust_scale(design: Design, u: Array, mean: Array, residual_df: float) -> float:
+    """Huber's (1964) variance. Weights that were chosen by the residuals hide error, and add some of their own."""
+    pulls = float(design.prior_weights @ np.square(design.robust_weights * (design.y - mean)))
+    return float(ratio(max(pulls, least_deviance(design)), residual_df)) / mean_response(u) ** 2
+
+
+def _unweighted_share(design: Design, mean: Array) -> float:
+    """The errors' mean square over their weighted one. It holds for survey weights and for precisions alike."""
+    if not (design.family.linear and design.weight_field):
+        return float(design.family.linear)
+    squares = design.robust_weights * np.square(design.y - mean)
+    return float(np.nan_to_num(ratio(squares.sum(), squares @ design.prior_weights), nan=1.0))

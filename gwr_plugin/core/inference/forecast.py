@@ -1,0 +1,94 @@
+"""Predictions with their intervals, and how near they come."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import pdtrik
+
+from ..arrays import Array, root
+from ..data.design import Design
+from ..families.links import Log
+from .diagnostics import Diagnostics, in_users_units
+from .significance import critical_t
+
+FEWEST_FOR_FIFTHS = 100  # targets: in a smaller fifth, one miss is more than 5%
+
+
+@dataclass(frozen=True)
+class Margins:
+    """What to add to predictions, on the model's own scale."""
+
+    low: Array
+    high: Array
+    se: Array
+
+
+@dataclass(frozen=True)
+class Forecast:
+    predicted: Array
+    se: Array
+    low: Array
+    high: Array
+    of_mean: bool  # the interval is for the expected value, not for a new observation
+
+    @classmethod
+    def of(cls, design: Design, eta: Array, variance: Array, diagnostics: Diagnostics, alpha: float) -> Forecast:
+        """From the model's own variance. In a family that is not linear, that is the mean's, on the link scale."""
+        family = design.family
+        se = root(variance + diagnostics.noise)
+        margin = critical_t(alpha, diagnostics.residual_df) * se
+        if family.linear:
+            return cls.of_measurements(eta, Margins(-margin, margin, se), diagnostics.smearing)
+        low, high = family.mean(eta - margin), family.mean(eta + margin)
+        return cls(family.mean(eta), se * family.link.slope(eta), low, high, of_mean=True)
+
+    @classmethod
+    def calibrated(
+        cls, design: Design, mean: Array, margins: Margins, diagnostics: Diagnostics, alpha: float
+    ) -> Forecast:
+        if not design.family.counts:
+            return cls.of_measurements(mean, margins, diagnostics.smearing)
+        # Small counts are too skewed for quantiles that all share, so chance alone sets the least width.
+        least_low, least_high = _chance_counts(mean, alpha)
+        low = np.minimum(np.ceil(np.maximum(mean + margins.low, 0.0)), least_low)
+        return cls(mean, margins.se, low, np.maximum(np.floor(mean + margins.high), least_high), of_mean=False)
+
+    @classmethod
+    def of_measurements(cls, eta: Array, margins: Margins, smearing: float | None) -> Forecast:
+        low, high = eta + margins.low, eta + margins.high
+        if smearing is None:
+            return cls(eta, margins.se, low, high, of_mean=False)
+        predicted, exp = in_users_units(eta, smearing), Log().mean
+        # The standard deviation of a log-normal value with that mean.
+        return cls(predicted, predicted * root(exp(margins.se**2) - 1), exp(low), exp(high), of_mean=False)
+
+    def holds(self, observed: Array) -> Array:
+        return (self.low <= observed) & (observed <= self.high)
+
+
+def _chance_counts(mean: Array, alpha: float) -> tuple[Array, Array]:
+    """The counts whose mid p value is above α/2 on both sides, if chance is all that moves them."""
+    # A count k stands for the stretch about k + 1/2 of the continuous distribution function.
+    low, high = (pdtrik(share, mean) for share in (alpha / 2, 1 - alpha / 2))
+    return np.where(low > 0, np.ceil(low + 0.5), 0.0), np.floor(high + 0.5)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    count: int
+    rmse: float
+    mae: float
+    coverage: float  # the share of observed values inside their interval
+    by_fifth: tuple[float, ...]  # the same, from the lowest predictions to the highest; none for few targets
+
+    @classmethod
+    def of(cls, observed: Array, forecast: Forecast, rows: Array) -> Accuracy:
+        errors = (observed - forecast.predicted)[rows]
+        inside = forecast.holds(observed)[rows]
+        fifths = np.array_split(inside[np.argsort(forecast.predicted[rows], kind="stable")], 5)
+        by_fifth = tuple(float(fifth.mean()) for fifth in fifths if len(errors) >= FEWEST_FOR_FIFTHS)
+        rmse, mae = math.sqrt(np.mean(errors**2)), float(np.mean(np.abs(errors)))
+        return cls(len(errors), rmse, mae, float(inside.mean()), by_fifth)

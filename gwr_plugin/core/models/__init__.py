@@ -1,1 +1,0 @@
-"""A model, and its solution at a given bandwidth."""

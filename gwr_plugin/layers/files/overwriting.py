@@ -1,0 +1,66 @@
+"""No output may cost an input. Only a result that has all of a layer in it may take that layer's place."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...core.engine.runtime.monitor import Monitor
+from ...core.errors import Refusal
+from ...core.words import listing
+from ..tables.files import is_table_file
+from ..tables.layout import Layout, find_header
+from .destinations import Destination, File, TableInFile
+from .file_tables import table_names
+from .formats import FILE_GEODATABASE, suffix_of
+from .inputs import Input
+from .staging import same_file
+
+
+def require_inputs_spared(destination: Destination, inputs: Sequence[Input], joined: Input | None) -> None:
+    """`joined` is the layer whose features this output has, if any."""
+    in_place = joined is not None and extends_in_place(destination, joined)
+    for data in inputs:
+        if in_place and joined and same_file(data.path, joined.path) and data.table == joined.table:
+            continue
+        if destination.replaces(data):
+            raise Refusal(
+                f"Cannot write '{destination.name}': it would replace the {data.label}. {_remedy(destination)}"
+            )
+
+
+def extends_in_place(destination: Destination, layer: Input) -> bool:
+    """Whether the destination is the layer itself, and writing it again with more fields loses nothing."""
+    if not (isinstance(destination, File) and destination.format.lossless and layer.is_plain):
+        return False
+    if not same_file(destination.path, layer.path) or suffix_of(destination.path) != suffix_of(layer.path):
+        return False
+    if isinstance(destination, TableInFile):
+        return destination.table.casefold() == layer.table
+    if destination.format.has_tables:
+        return [name.casefold() for name in table_names(layer.path)] == [layer.table]
+    return not is_table_file(layer.path) or _is_only_a_table(layer.path)
+
+
+def require_no_other_data(destination: File) -> None:
+    """A file dialog asks before it overwrites a file, but says nothing of what else would go with it."""
+    path = destination.path
+    if suffix_of(path) == ".dbf" and (shapes := Path(path).with_suffix(".shp")).exists():
+        raise Refusal(f"Cannot write '{path}': it holds the fields of '{shapes.name}'. Choose another name.")
+    if destination.format is not FILE_GEODATABASE or not destination.exists:
+        return
+    tables = table_names(path)
+    if len(tables) != 1 or not destination.is_named_after_file(tables[0]):
+        content = f"the tables {listing(tables)}" if tables else "what is in it"
+        raise Refusal(f"Cannot write '{path}': replacing that folder would delete {content}. Choose another name.")
+
+
+def _is_only_a_table(path: str) -> bool:
+    header = find_header(path, "", ())
+    return header is not None and not header.oddities and not Layout.of(header, Monitor()).overlong_line
+
+
+def _remedy(destination: Destination) -> str:
+    if type(destination) is File and destination.format.has_tables:
+        return f"Choose another file, or a new table in this one, as '{destination.result}|layername=result'."
+    return "Choose another destination."

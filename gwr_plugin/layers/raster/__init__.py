@@ -1,0 +1,1 @@
+"""Rasters to blocks of cells, and blocks back to a GeoTIFF."""

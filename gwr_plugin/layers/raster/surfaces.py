@@ -1,0 +1,208 @@
+"""A fitted model on a grid, block by block."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem, QgsRectangle
+
+from ...core.arrays import Array
+from ...core.data.dataset import Dataset
+from ...core.data.design import Design
+from ...core.data.encoding import encode
+from ...core.data.table import Messages, Table
+from ...core.engine.runtime.ticker import Ticker
+from ...core.errors import Refusal
+from ...core.estimators.gwr.kernel_fit import Fit
+from ...core.estimators.kriging.estimator import Kriger
+from ...core.inference.extrapolation import extrapolation_warnings
+from ...core.limits import MOST_CELLS, require_at_most
+from ...core.prediction.evaluation import evaluate
+from ...core.raster.grid import Block, blocks, cell_centres
+from ...core.words import counted, listing
+from .files import RasterFile
+from .reading import AlignedRaster, Frame, PolygonMask
+from .writing import RasterWriter
+
+DEFAULT_CELLS = 250
+BLOCK_SIDE = 256
+KRIGED_BANDS = ("predicted", "pred_se", "outside")
+
+
+def frame_for(
+    data: Dataset, extent: QgsRectangle | None, cell: float | None, crs: QgsCoordinateReferenceSystem
+) -> Frame:
+    """Square cells from the top left corner of `extent`, or of the data."""
+    if cell is not None and not 0 < cell < math.inf:
+        raise Refusal(f"CELL_SIZE is {cell:g}. Give a positive size in the layer's units, or leave it empty.")
+    if extent is not None:
+        west, south, east, north = extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()
+    else:
+        x, y = data.coordinates[np.isfinite(data.coordinates).all(axis=1)].T
+        if data.geographic and np.ptp(x % 360) < np.ptp(x) - 1e-6:  # the data lie across the antimeridian
+            x = x % 360
+        west, south, east, north = float(x.min()), float(y.min()), float(x.max()), float(y.max())
+    longer = max(east - west, north - south)
+    if not 0 < longer < math.inf:
+        raise Refusal("The EXTENT has no area. Give a larger one, or leave it empty to cover the data.")
+    cell = cell or longer / DEFAULT_CELLS
+    rows, columns = (max(1.0, float(np.ceil(side / cell - 1e-6))) for side in (north - south, east - west))
+    require_at_most(rows * columns, MOST_CELLS, "raster cells", "Give a larger CELL_SIZE or a smaller EXTENT.")
+    return Frame((int(rows), int(columns)), (west, cell, 0.0, north, 0.0, -cell), crs)
+
+
+def open_predictors(
+    design: Design, layers: Sequence[RasterFile], exposure: RasterFile | None, frame: Frame
+) -> dict[str, AlignedRaster]:
+    """The rasters by the field that each stands for."""
+    data, fields = design.data, design.fields
+    if layers and len(layers) != len(fields):
+        raise Refusal(
+            f"PREDICTOR_RASTERS has {counted(len(layers), 'raster')}, but the model has "
+            f"{counted(len(fields), 'field')}: "
+            f"{listing(fields, 100)}. Give one raster or band (PREDICTOR_BANDS) for each, in that order, or none."
+        )
+    if exposure is not None and not data.exposure:
+        raise Refusal("There is an EXPOSURE_RASTER, but the model has no EXPOSURE field. Choose that field too.")
+    by_field = dict(zip(fields, layers))
+    design.messages.notes += [f"Raster '{layer.name}' stands for '{field}'." for field, layer in by_field.items()]
+    if layers:
+        _require_coded_levels(design)
+        _require_no_dates(design)
+    if exposure is not None:
+        by_field[data.exposure] = exposure
+    elif data.exposure and len(layers) == len(fields):
+        design.messages.warnings.append(
+            "With no EXPOSURE_RASTER, the predictions are rates per unit of exposure, not counts."
+        )
+    rasters = {
+        field: AlignedRaster(layer, frame, field in data.categorical, design.messages)
+        for field, layer in by_field.items()
+    }
+    if exposure is not None and rasters[data.exposure].finer:
+        design.messages.warnings.append(
+            "The exposure raster is averaged, not added up, so the predictions are counts for one of its own smaller "
+            "cells. For counts that add up over the map, set CELL_SIZE to that raster's."
+        )
+    return rasters
+
+
+def _require_coded_levels(design: Design) -> None:
+    for term in design.terms:
+        try:
+            float(term.level or 0), float(term.base or 0)
+        except ValueError:
+            raise Refusal(
+                f"The categories of '{term.field}' are text, like '{term.level}', but a raster holds numbers. "
+                'Use a field with the raster\'s own codes, or predict at points with "Predict at other features".'
+            ) from None
+
+
+def _require_no_dates(design: Design) -> None:
+    if dates := [term.field for term in design.terms if term.since]:
+        raise Refusal(
+            f"The model has dates in {listing(dates)}, but a raster holds numbers. Clear PREDICTOR_RASTERS to map the "
+            'coefficients alone, or predict at points with "Predict at other features".'
+        )
+
+
+def time_to_map(design: Design, text: str) -> float | None:
+    if design.clock is None or design.points.times is None:
+        if text:
+            raise Refusal("TIME is for a model with a time field. Choose a TIME_FIELD, or clear TIME.")
+        return None
+    time = design.clock.value_of(text) if text else float(design.points.times.max())
+    design.messages.notes.append(
+        f"The surfaces are for {design.clock.text(time)}{', the latest time in the data' * (not text)}."
+    )
+    return time
+
+
+@dataclass(frozen=True)
+class Cells:
+    """What to predict at."""
+
+    frame: Frame
+    rasters: Mapping[str, AlignedRaster]  # by field, the exposure's too
+    mask: PolygonMask | None
+    time: float | None
+
+    def by_block(
+        self, design: Design, messages: Messages, ticker: Ticker
+    ) -> Iterator[tuple[Block, Array, Array, Array]]:
+        """Each block that the mask leaves something of, with its cells' centres, terms and offsets."""
+        for block in ticker.each(blocks(self.frame.shape, BLOCK_SIDE)):
+            rows, columns = np.mgrid[block]
+            centres = cell_centres(self.frame.transform, rows.ravel(), columns.ravel())
+            if design.data.geographic:
+                centres[:, 0] = (centres[:, 0] + 180) % 360 - 180
+                centres[np.abs(centres[:, 1]) > 90] = np.nan
+            if self.mask:
+                centres[~self.mask.read(block).ravel()] = np.nan
+            if not np.isnan(centres).all():
+                values = {name: raster.read(block).ravel() for name, raster in self.rasters.items()}
+                yield block, centres, *_predictors(design, centres, values, messages)
+
+
+def write_surfaces(fit: Fit, cells: Cells, writer: RasterWriter, ticker: Ticker) -> tuple[int, int]:
+    """Returns how many cells got coefficients, and predictions."""
+    design, fitted, predicted = fit.design, 0, 0
+    outside = np.zeros(3 + len(design.terms), int)
+    for block, centres, x, offset in cells.by_block(design, fit.messages, ticker):
+        times = None if cells.time is None else np.full(len(centres), cells.time)
+        found = evaluate(fit, centres, x, offset, ticker, with_r2=True, times=times)
+        bands = found.bands(fit)
+        _write(writer, block, [bands[name] for name in writer.names])
+        fitted += int(np.isfinite(found.coefficients).any(axis=1).sum())
+        predicted += int(np.isfinite(found.forecast.predicted).sum())
+        outside += found.extrapolation.counts(np.isfinite(bands["outside"]))
+    if not fitted:
+        raise Refusal(
+            "No cell could be fitted: the grid lies outside the mask, or out of the data's reach. "
+            "Check the EXTENT and the MASK with their CRS, or use a wider bandwidth."
+        )
+    if "predicted" in writer.names and not predicted:
+        fit.messages.warnings.append(
+            "No cell got a prediction. Check that the predictor rasters cover the grid, and have the right CRS."
+        )
+    fit.messages.warnings += extrapolation_warnings(outside, design, "cell", "band")
+    return fitted, predicted
+
+
+def write_kriged(kriger: Kriger, cells: Cells, writer: RasterWriter, ticker: Ticker) -> int:
+    """Returns how many cells got a prediction."""
+    design, predicted = kriger.kriging.design, 0
+    outside = np.zeros(3 + len(design.terms), int)
+    for block, centres, x, _ in cells.by_block(design, design.messages, ticker):
+        forecast, extrapolation = kriger.at(centres, x, ticker)
+        known = np.isfinite(forecast.predicted)
+        _write(writer, block, [forecast.predicted, forecast.se, np.where(known, extrapolation.outside, np.nan)])
+        predicted, outside = predicted + int(known.sum()), outside + extrapolation.counts(known)
+    if not predicted:
+        raise Refusal(
+            "No cell got a prediction. Check that the MASK and the predictor rasters cover the EXTENT, and their CRS."
+        )
+    design.messages.warnings += extrapolation_warnings(outside, design, "cell", "band")
+    return predicted
+
+
+def _write(writer: RasterWriter, block: Block, bands: Sequence[Array]) -> None:
+    writer.write(block, np.array(bands).reshape(len(bands), block[0].stop - block[0].start, -1))
+
+
+def _predictors(design: Design, centres: Array, values: Mapping[str, Array], messages: Messages) -> tuple[Array, Array]:
+    exposure = values.get(design.data.exposure, np.ones(len(centres)))
+    offset = np.log(np.where(exposure > 0, exposure, np.nan))
+    if not all(field in values for field in design.fields):
+        return np.full((len(centres), len(design.terms)), np.nan), offset
+    values = dict(values)
+    for field in (term.field for term in design.terms if term.logged):
+        if (values[field] <= 0).any():
+            values[field] = np.where(values[field] > 0, values[field], np.nan)
+            messages.warnings.append(
+                f"The raster for '{field}' has cells of zero or less. They have no logarithm, and so no prediction."
+            )
+    return encode(replace(design.data, coordinates=centres, table=Table(values)), design.terms)[0], offset

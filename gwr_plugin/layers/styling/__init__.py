@@ -1,0 +1,1 @@
+"""How a result looks, on the map and in a layout."""

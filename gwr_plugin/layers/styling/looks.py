@@ -1,0 +1,146 @@
+"""How a result looks: its named styles, its aliases, and what it remembers of its fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from qgis.core import (
+    Qgis,
+    QgsExpression,
+    QgsExpressionContextUtils,
+    QgsMapLayer,
+    QgsMapLayerStyle,
+    QgsMemoryProviderUtils,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtXml import QDomDocument
+
+from ...report.palette import MapStyle
+from ..vector.writing import Written
+from .record_variable import NO_RECORD, RECORD
+from .styles import raster_renderer, vector_renderer
+
+EARLIER, PLACEHOLDER = "Before the last run", "being styled"
+
+
+@dataclass(frozen=True)
+class Look:
+    styles: Sequence[MapStyle]  # the first is the one shown
+
+    def dress(self, layer: QgsMapLayer) -> None:
+        """Styles of the same names are replaced, and others stay."""
+        manager, names = layer.styleManager(), [style.name for style in self.styles]
+        manager.renameStyle(manager.currentStyle(), PLACEHOLDER)
+        for name in names:
+            manager.removeStyle(name)
+        self._describe(layer)
+        for style in self.styles[1:]:
+            self._draw(layer, style)
+            manager.addStyleFromLayer(style.name)
+        self._draw(layer, self.styles[0])
+        manager.renameStyle(manager.currentStyle(), names[0])
+        layer.triggerRepaint()
+
+    def redress(self, layer: QgsMapLayer) -> None:
+        """For a result whose file has been replaced. What it showed stays as a style: the user may have made it."""
+        manager = layer.styleManager()
+        own = [name for name in manager.styles() if name not in [style.name for style in self.styles]]
+        manager.removeStyle(EARLIER)
+        manager.addStyleFromLayer(EARLIER)
+        current = manager.currentStyle()
+        for name in [*own, EARLIER, current]:
+            if manager.setCurrentStyle(name):
+                self._describe(layer)
+        kept = manager.style(current) if current in own else None
+        self.dress(layer)
+        if kept:
+            manager.addStyle(current, kept)
+
+    def _describe(self, layer: QgsMapLayer) -> None:
+        QgsExpressionContextUtils.setLayerVariable(layer, RECORD, NO_RECORD)
+
+    def _draw(self, layer: QgsMapLayer, style: MapStyle) -> None:
+        raise NotImplementedError
+
+    def documents(self, path: str, every: bool) -> dict[str, str]:
+        """As QML by name, for the file at `path`: the style shown, or every one."""
+        layer, documents = self._stand_in(path), {}
+        self._describe(layer)
+        for style in self.styles if every else self.styles[:1]:
+            self._draw(layer, style)
+            document = QDomDocument()
+            layer.exportNamedStyle(document)
+            documents[style.name] = document.toString()
+        return documents
+
+    def _stand_in(self, path: str) -> QgsMapLayer:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class VectorLook(Look):
+    aliases: Mapping[str, str]
+    written: Written
+    record: str = NO_RECORD
+
+    def _describe(self, layer: QgsMapLayer) -> None:
+        QgsExpressionContextUtils.setLayerVariable(layer, RECORD, self.record)
+        for column, alias in self.aliases.items():
+            if (index := layer.fields().indexOf(self.written.names.get(column, ""))) >= 0:
+                layer.setFieldAlias(index, alias)
+        if field := self.written.names.get("moment"):
+            show_at_its_moment(layer, field)
+
+    def _draw(self, layer: QgsMapLayer, style: MapStyle) -> None:
+        if layer.isSpatial():
+            layer.setRenderer(vector_renderer(layer.geometryType(), self.written.count, style, self.written.names))
+
+    def _stand_in(self, path: str) -> QgsMapLayer:
+        return QgsMemoryProviderUtils.createMemoryLayer("", self.written.fields, self.written.geometry)
+
+
+@dataclass(frozen=True)
+class RasterLook(Look):
+    bands: Sequence[str]
+
+    def _draw(self, layer: QgsMapLayer, style: MapStyle) -> None:
+        layer.setRenderer(raster_renderer(layer, style, self.bands))
+
+    def _stand_in(self, path: str) -> QgsMapLayer:
+        options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
+        options.skipCrsValidation = True
+        return QgsRasterLayer(path, "", "gdal", options)
+
+
+def show_at_its_moment(layer: QgsVectorLayer, field: str) -> None:
+    """For the Temporal Controller. The field is text, which every format can hold."""
+    temporal, moment = layer.temporalProperties(), f"to_datetime({QgsExpression.quotedColumnRef(field)})"
+    temporal.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
+    temporal.setStartExpression(moment)
+    temporal.setEndExpression(f"{moment} + to_interval('1 second')")
+    temporal.setIsActive(True)
+
+
+def show(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str, str]) -> None:
+    """Switches to the style of that name, as the user may have edited it, or else adds it."""
+    manager = layer.styleManager()
+    new = style.name not in manager.styles()
+    if new:
+        manager.addStyleFromLayer(style.name)
+    manager.setCurrentStyle(style.name)
+    if new:
+        layer.setRenderer(vector_renderer(layer.geometryType(), layer.featureCount(), style, names))
+    layer.triggerRepaint()
+
+
+def style_text(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str, str]) -> str:
+    """The same style as a layout's map takes it. The layer stays as it is."""
+    manager = layer.styleManager()
+    if style.name in manager.styles():
+        return str(manager.style(style.name).xmlData())
+    stand_in, stored = QgsMemoryProviderUtils.createMemoryLayer("", layer.fields(), layer.wkbType()), QgsMapLayerStyle()
+    stand_in.setRenderer(vector_renderer(layer.geometryType(), layer.featureCount(), style, names))
+    stored.readFromLayer(stand_in)
+    return str(stored.xmlData())

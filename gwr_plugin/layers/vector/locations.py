@@ -1,0 +1,135 @@
+"""Where a feature stands, and what its coordinate system means for distances."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCoordinateTransformContext,
+    QgsCsException,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsUnitTypes,
+    QgsWkbTypes,
+)
+
+from ...core.arrays import Array
+from ...core.data.dataset import looks_like_degrees
+from ...core.data.geometry import MERCATOR_WARNING
+from ...core.engine.runtime.ticker import Ticker
+from ...core.errors import Refusal
+
+NOWHERE = (math.nan, math.nan)
+Check = QgsFeatureRequest.InvalidGeometryCheck
+
+
+class Locator:
+    """Centroids, honouring the user's setting for invalid geometry without QGIS's own fatal check."""
+
+    def __init__(self, check: QgsFeatureRequest.InvalidGeometryCheck, crs: QgsCoordinateReferenceSystem) -> None:
+        self._check, self._geographic = check, crs.isGeographic()
+        self.invalid: list[int] = []
+
+    def __call__(self, feature: QgsFeature) -> tuple[float, float]:
+        geometry = feature.geometry()
+        if geometry.wkbType() != QgsWkbTypes.Type.Point or geometry.isEmpty():
+            geometry = self.usable(feature)
+            if geometry.isEmpty():
+                return NOWHERE
+            if self._geographic:
+                geometry = _across_antimeridian(geometry)
+            geometry = geometry.centroid()
+            if geometry.isEmpty():
+                return NOWHERE
+        point = geometry.asPoint()
+        return point.x(), point.y()
+
+    def usable(self, feature: QgsFeature) -> QgsGeometry:
+        """The geometry, repaired if the settings allow; empty if it is to be skipped."""
+        geometry = feature.geometry()
+        if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.PolygonGeometry or geometry.isGeosValid():
+            return geometry
+        if self._check == Check.GeometryAbortOnInvalid:
+            raise Refusal(
+                f'The geometry of feature {feature.id()} is invalid. Repair the layer with "Fix geometries", or set '
+                '"Invalid features filtering" (the spanner beside the layer) to "Do not filter" or "Skip".'
+            )
+        self.invalid.append(feature.id())
+        return QgsGeometry() if self._check == Check.GeometrySkipInvalid else geometry.makeValid()
+
+    def warnings(self) -> list[str]:
+        if not self.invalid:
+            return []
+        fate = "skipped" if self._check == Check.GeometrySkipInvalid else "placed at the centroid of a repaired copy"
+        return [f"Features with invalid geometry were {fate}: {len(self.invalid):,}, first feature {self.invalid[0]}."]
+
+
+def _across_antimeridian(geometry: QgsGeometry) -> QgsGeometry:
+    """A shape with parts on both sides of 180°, joined up so that its centroid lies among them."""
+    if geometry.boundingBox().width() <= 180:
+        return geometry
+    moved = QgsGeometry(geometry)
+    for index, vertex in enumerate(geometry.vertices()):
+        if vertex.x() < 0:
+            moved.moveVertex(vertex.x() + 360, vertex.y(), index)
+    return moved if moved.boundingBox().width() < 180 else geometry
+
+
+def transformed(
+    coordinates: Array,
+    source: QgsCoordinateReferenceSystem,
+    target: QgsCoordinateReferenceSystem,
+    context: QgsCoordinateTransformContext,
+    ticker: Ticker,
+) -> Array:
+    """NaN where a point has no place in the target system."""
+    transform, result = QgsCoordinateTransform(source, target, context), np.full(coordinates.shape, np.nan)
+    for row in np.flatnonzero(np.isfinite(coordinates).all(axis=1)):
+        if row % 4096 == 0:
+            ticker.tick()
+        try:
+            point = transform.transform(*coordinates[row].tolist())
+        except QgsCsException:
+            continue
+        result[row] = point.x(), point.y()
+    return result
+
+
+def distance_unit(crs: QgsCoordinateReferenceSystem) -> str:
+    if crs.isGeographic():
+        return "metres"
+    if not crs.isValid() or crs.mapUnits() == QgsUnitTypes.DistanceUnit.DistanceUnknownUnit:
+        return "map units"
+    return str(QgsUnitTypes.toString(crs.mapUnits())).replace("meter", "metre")
+
+
+def crs_warnings(crs: QgsCoordinateReferenceSystem, coordinates: Array, x_field: str = "") -> list[str]:
+    if crs.isValid() and crs.projectionAcronym() in ("merc", "webmerc"):
+        return [MERCATOR_WARNING]
+    if not crs.isValid() and re.match(r"lon|lng", x_field, re.IGNORECASE):
+        return [
+            f"'{x_field}' looks like a longitude, but there is no CRS, so distances are measured on a flat plane. "
+            "If the coordinates are degrees, set their CRS (XY_CRS) to EPSG:4326."
+        ]
+    if not crs.isValid() and looks_like_degrees(coordinates):
+        return [
+            "The coordinates look like degrees, but there is no CRS, so distances are measured on a flat plane. "
+            f"If they are longitudes and latitudes, set {'XY_CRS' if x_field else 'the CRS of the layer'} to EPSG:4326."
+        ]
+    return []
+
+
+def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
+    """A user's own codes mean nothing on another computer."""
+    return str(crs.authid() if crs.authid().startswith(("EPSG:", "ESRI:")) else crs.toWkt()) if crs.isValid() else ""
+
+
+def crs_from(text: str) -> QgsCoordinateReferenceSystem:
+    if re.fullmatch(r"(EPSG|ESRI):\d+", text):
+        return QgsCoordinateReferenceSystem(text)
+    return QgsCoordinateReferenceSystem.fromWkt(text) if text else QgsCoordinateReferenceSystem()
