@@ -118,7 +118,7 @@ class Compare(Algorithm):
                 data,
                 explanatory=(*data.explanatory, *map(data.table.resolve, [*options.global_terms, *options.log_fields])),
             )
-            validation = job.read_targets(layer, counterparts(layer, fields, (), options), features.crs)[1]
+            validation = job.read_targets(layer, counterparts(layer, fields, (), options.for_design), features.crs)[1]
         models = values[MODELS]
         result = core.compare(
             data, options, job.begin(COMPUTING), models=models, validation=validation, folds=values[FOLDS]

@@ -73,7 +73,7 @@ class Downscale(Algorithm):
         from ..gwr_plugin.core.raster.fitting import check_request
         from ..gwr_plugin.layers.raster.grid_positions import positions_in
         from ..gwr_plugin.layers.raster.reading import RasterStack
-        from ..gwr_plugin.report.prediction_reports import downscaled_findings, downscaled_report
+        from ..gwr_plugin.report.raster_reports import downscaled_findings, downscaled_report
 
         options, (coarse, unit) = job.values.options(), read_stack(job.values)
         check_request(coarse, options)

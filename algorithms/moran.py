@@ -73,12 +73,12 @@ class Moran(Algorithm):
         job.log(moran_findings(result), result.sample.messages)
         job.report(lambda ticker: moran_report(result, weights, job.unit, ticker))
         job.write_layer(f"Clusters of {name}", features, result.columns())
-        own = result.moran_i
+        statistic = result.moran_i
         return {
-            "MORAN_I": own.value,
-            "Z_SCORE": own.z,
-            "P_VALUE": own.p,
-            "P_SIM": own.p_sim,
+            "MORAN_I": statistic.value,
+            "Z_SCORE": statistic.z,
+            "P_VALUE": statistic.p,
+            "P_SIM": statistic.p_sim,
             "GEARY_C": result.geary_c.value,
             "BANDWIDTH_USED": result.bandwidth,
         }

@@ -13,7 +13,7 @@ from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import LayerOutput
-from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, counts_only, fit_results
+from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .framework.model_parameters import ANY_MODEL, METHOD, MULTISCALE_SETTINGS, TESTING, VARIOGRAM
 from .framework.parameters import Choice, Fields, Layer
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING, WRITING_FEATURES
@@ -94,44 +94,26 @@ class Predict(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        return self._by_gwr(job) if job.values[METHOD] == "gwr" else self._by_kriging(job, job.values[METHOD])
-
-    def _by_kriging(self, job: Job, method: str) -> Results:
-        from ..gwr_plugin.core.estimators.kriging.estimator import kriged_at, kriging_design
+        from ..gwr_plugin.core.api import fit_design
+        from ..gwr_plugin.core.estimators.catalogue import estimator_for
         from ..gwr_plugin.layers.vector.reading import counterparts
-        from ..gwr_plugin.report.kriging_report import kriged_findings, kriged_report
-
-        options = job.values.options()
-        features, data = job.read()
-        design, layer = kriging_design(data, options, method, job.begin(COMPUTING)), job.open(TARGETS)
-        given = job.values[TARGET_FIELDS] if design.fields else []
-        names = counterparts(layer, design.data, given, options, may_lack=method == "cokriging")
-        target_features, targets = job.read_targets(layer, names, features.crs)
-        result = kriged_at(design, targets, options, method, job.begin(PREDICTING))
-        job.log(kriged_findings(result, job.unit), result.messages)
-        job.report(lambda _: kriged_report(result, job.unit))
-        job.write_layer(f"Kriged {data.dependent}", target_features, result.columns())
-        accuracy = result.accuracy
-        return {**counts_only(design), "RMSE": accuracy and accuracy.rmse, "MAE": accuracy and accuracy.mae}
-
-    def _by_gwr(self, job: Job) -> Results:
-        from ..gwr_plugin.core.api import fit_model
-        from ..gwr_plugin.core.estimators.gwr.preparation import prepare
-        from ..gwr_plugin.layers.vector.reading import counterparts
-        from ..gwr_plugin.report.findings import fit_findings
+        from ..gwr_plugin.report.any_model import model_findings
+        from ..gwr_plugin.report.estimators.catalogue import describe
         from ..gwr_plugin.report.headline import map_notes
         from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report
 
-        options = job.values.options()
+        estimator = estimator_for(job.values.options(estimator=job.values[METHOD]))
         features, data = job.read()
-        model, layer = prepare(data, options, job.begin(COMPUTING)), job.open(TARGETS)
-        names = counterparts(layer, model.design.data, job.values[TARGET_FIELDS], options)
+        design, layer = estimator.design(data, job.begin(COMPUTING)), job.open(TARGETS)
+        given = [] if estimator.FIELDS_AT_TARGETS == "unused" else job.values[TARGET_FIELDS]
+        may_lack = estimator.FIELDS_AT_TARGETS == "optional"
+        names = counterparts(layer, design.data, given, estimator.options.for_design, may_lack)
         target_features, targets = job.read_targets(layer, names, features.crs)
-
-        fit = fit_model(model, options, job.begin(COMPUTING))
+        fit = fit_design(estimator, design, job.begin(COMPUTING))
         result = core.predict(fit, targets, job.begin(PREDICTING))
-        job.log([*fit_findings(fit, job.unit), *prediction_findings(result)], result.messages)
+        job.log([*model_findings(fit, job.unit), *prediction_findings(result)], result.messages)
         job.report(lambda ticker: prediction_report(result, job.unit, ticker))
-        job.write_layer(f"Predicted {data.dependent}", target_features, result.columns(), notes=map_notes(fit))
+        title = f"{describe(fit, job.unit).layer_prefix or 'Predicted'} {data.dependent}"
+        job.write_layer(title, target_features, result.columns(), notes=map_notes(fit))
         accuracy = result.accuracy
-        return {**fit_results(fit), "RMSE": accuracy and accuracy[0].rmse, "MAE": accuracy and accuracy[0].mae}
+        return {**fit_results(fit), "RMSE": accuracy and accuracy.rmse, "MAE": accuracy and accuracy.mae}

@@ -46,7 +46,7 @@ class RasterGwr(Algorithm):
 
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.core.raster.fitting import band_names, check_request, fit_raster
-        from ..gwr_plugin.report.prediction_reports import raster_findings, raster_report
+        from ..gwr_plugin.report.raster_reports import raster_findings, raster_report
 
         options, (grid, unit) = job.values.options(), read_stack(job.values)
         check_request(grid, options)

@@ -88,8 +88,9 @@ class SpatialRegression(Algorithm):
 
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.layers.vector.contiguity import touching_pairs
+        from ..gwr_plugin.report.any_model import model_report
+        from ..gwr_plugin.report.estimators.catalogue import describe
         from ..gwr_plugin.report.maps import style_of
-        from ..gwr_plugin.report.regression_report import model_title, regression_findings, regression_report
 
         values, options, pairs = job.values, job.values.options(), None
         features, data = job.read()
@@ -104,10 +105,13 @@ class SpatialRegression(Algorithm):
             weights_file=values[WEIGHTS_FILE],
             id_field=values[ID_FIELD],
         )
-        job.log(regression_findings(result), result.messages)
-        job.report(lambda _: regression_report(result))
-        title, columns, tests = model_title(result), result.columns(), result.tests
-        job.write_layer(title, features, columns, lambda: [style_of(own, columns) for own in ("residual", "predicted")])
+        description = describe(result, job.unit)
+        job.log(description.findings, result.messages)
+        job.report(lambda ticker: model_report(result, job.unit, ticker))
+        title, columns, tests = description.title(result), result.columns(), result.tests
+        job.write_layer(
+            title, features, columns, lambda: [style_of(column, columns) for column in ("residual", "predicted")]
+        )
         job.write_table("SUMMARY", f"{title}: terms", result.summary)
         return {
             "MODEL_USED": result.model_used,

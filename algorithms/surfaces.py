@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 from ..gwr_plugin.core.engine.runtime.monitor import Stage
 from ..gwr_plugin.core.errors import Refusal
+from ..gwr_plugin.core.options import MODEL_LABELS
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import RasterOutput
-from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, counts_only, fit_results
+from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .framework.model_parameters import ANY_MODEL, METHOD, MULTISCALE_SETTINGS, TESTING, VARIOGRAM
 from .framework.parameters import Band, Extent, Layer, Number, Raster, Rasters, SourceType, Text
 from .framework.stages import COMPUTING, READING, REPORTING
@@ -121,64 +122,44 @@ class Surfaces(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        return self._by_gwr(job) if job.values[METHOD] == "gwr" else self._by_kriging(job, job.values[METHOD])
-
-    def _by_gwr(self, job: Job) -> Results:
-        from ..gwr_plugin.core.api import fit_model
-        from ..gwr_plugin.core.estimators.gwr.preparation import prepare
-        from ..gwr_plugin.core.prediction.evaluation import band_names
+        from ..gwr_plugin.core.api import fit_design
+        from ..gwr_plugin.core.estimators.catalogue import estimator_for
         from ..gwr_plugin.layers.raster import surfaces
-        from ..gwr_plugin.report.findings import fit_findings
+        from ..gwr_plugin.report.any_model import model_findings
+        from ..gwr_plugin.report.estimators.catalogue import describe
         from ..gwr_plugin.report.headline import map_notes
         from ..gwr_plugin.report.prediction_reports import surfaces_findings, surfaces_report
 
-        options = job.values.options()
+        estimator = estimator_for(job.values.options(estimator=job.values[METHOD]))
         features, data = job.read()
-        model = prepare(data, options, job.begin(COMPUTING))
-        cells = _cells(job, model.design, features.crs)
-
-        fit, frame = fit_model(model, options, job.begin(COMPUTING)), cells.frame
-        predicting = all(name in cells.rasters for name in model.design.fields)
-        with job.raster(f"Surfaces of {data.dependent}", frame, band_names(fit, predicting), map_notes(fit)) as writer:
-            filled = surfaces.write_surfaces(fit, cells, writer, job.begin(FITTING_CELLS))
-        findings = surfaces_findings(frame.shape, frame.transform[1], filled[0], filled[1] if predicting else None)
-        job.log([*fit_findings(fit, job.unit), *findings], fit.messages)
+        design = estimator.design(data, job.begin(COMPUTING))
+        cells = _cells(job, design, features.crs, with_rasters=estimator.FIELDS_AT_TARGETS != "unused")
+        predicting = estimator.FIELDS_AT_TARGETS != "needed" or all(name in cells.rasters for name in design.fields)
+        if not (predicting or estimator.LOCAL_COEFFICIENTS):
+            raise Refusal(
+                f"{MODEL_LABELS[estimator.NAME]} needs the explanatory fields at every cell. Give a raster of each "
+                "(PREDICTOR_RASTERS), or choose ordinary kriging or cokriging."
+            )
+        fit, frame = fit_design(estimator, design, job.begin(COMPUTING)), cells.frame
+        title = f"{describe(fit, job.unit).layer_prefix or 'Surfaces of'} {data.dependent}"
+        with job.raster(title, frame, fit.band_names(predicting), map_notes(fit)) as writer:
+            reached, predicted = surfaces.write_surfaces(fit, cells, writer, job.begin(FITTING_CELLS))
+        findings = surfaces_findings(frame.shape, frame.transform[1], reached, predicted if predicting else None)
+        job.log([*model_findings(fit, job.unit), *findings], fit.messages)
         job.report(lambda ticker: surfaces_report(fit, findings, writer.preview, frame.transform, job.unit, ticker))
         return fit_results(fit)
 
-    def _by_kriging(self, job: Job, method: str) -> Results:
-        from ..gwr_plugin.core.estimators.kriging.estimator import Kriger, kriging_design
-        from ..gwr_plugin.layers.raster import surfaces
-        from ..gwr_plugin.report.kriging_report import kriged_cells, kriging_report, variogram_findings
-        from ..gwr_plugin.report.prediction_reports import band_maps
 
-        options = job.values.options()
-        features, data = job.read()
-        design = kriging_design(data, options, method, job.begin(COMPUTING))
-        cells = _cells(job, design, features.crs, with_rasters=method != "ordinary_kriging")
-        if method == "drift_kriging" and design.fields and not cells.rasters:
-            raise Refusal(
-                "Kriging with drift needs the explanatory fields at every cell. Give a raster of each "
-                "(PREDICTOR_RASTERS), or choose ordinary kriging or cokriging."
-            )
-        kriger = Kriger.of(design, options, method, job.begin(COMPUTING))
-        with job.raster(f"Kriged {data.dependent}", cells.frame, surfaces.KRIGED_BANDS) as writer:
-            filled = surfaces.write_kriged(kriger, cells, writer, job.begin(FITTING_CELLS))
-        findings = [kriged_cells(cells.frame.shape, filled), *variogram_findings(kriger.kriging, job.unit)]
-        job.log(findings, design.messages)
-        maps = band_maps(writer.preview, cells.frame.transform, {})
-        job.report(lambda _: kriging_report(kriger.kriging, findings, design.messages.copy(), [maps], job.unit))
-        return counts_only(design)
-
-
-def _cells(job: Job, design: Design, crs: QgsCoordinateReferenceSystem, with_rasters: bool = True) -> Cells:
+def _cells(job: Job, design: Design, crs: QgsCoordinateReferenceSystem, with_rasters: bool) -> Cells:
     from ..gwr_plugin.layers.raster import surfaces
     from ..gwr_plugin.layers.raster.files import chosen_bands
     from ..gwr_plugin.layers.raster.reading import PolygonMask
 
     values = job.values
     frame = surfaces.frame_for(design.data, values[EXTENT], values[CELL_SIZE], crs)
-    rasters = chosen_bands(values[PREDICTOR_RASTERS], values[PREDICTOR_BANDS], PREDICTOR_BANDS.name) * with_rasters
+    rasters = (
+        chosen_bands(values[PREDICTOR_RASTERS], values[PREDICTOR_BANDS], PREDICTOR_BANDS.name) if with_rasters else []
+    )
     return surfaces.Cells(
         frame,
         surfaces.open_predictors(design, rasters, values.band_of(EXPOSURE_RASTER, EXPOSURE_BAND), frame),

@@ -99,7 +99,7 @@ def value_coverage(name: str, seed: int) -> list[float]:
     options = core.Options(**world.model, bandwidth=VALUE_NEIGHBOURS, interval="calibrated", test_variation=False)
     monitor = core.Monitor(threads=1)
     result = core.predict(core.fit(dataset(world, ~held_out), options, monitor), dataset(world, held_out), monitor)
-    return [result.accuracy[0].coverage, *result.accuracy[0].by_fifth, result.outside.mean()]
+    return [result.accuracy.coverage, *result.accuracy.by_fifth, result.outside.mean()]
 
 
 def print_real(name: str) -> None:

@@ -57,13 +57,13 @@ def rankings(name: str, seed: int) -> list[float]:
     headline = import_module("gwr_plugin.report.headline").headline
     plain, quasi = (fit(world_of(name, seed), quasi=on, test_variation=False) for on in (False, True))
     warned = any("over-dispersed" in warning for warning in plain.messages.warnings)
-    return [warned, *("better than the global" in " ".join(headline(own)) for own in (plain, quasi))]
+    return [warned, *("better than the global" in " ".join(headline(own, "GWR")) for own in (plain, quasi))]
 
 
 def searches(name: str, seed: int) -> list[float]:
     """Under the world's own model: the warning of overdispersion, the claim of a better fit, and no θ."""
     own = fit(world_of(name, seed))
-    findings = " ".join([*import_module("gwr_plugin.report.headline").headline(own), *own.messages.notes])
+    findings = " ".join([*import_module("gwr_plugin.report.headline").headline(own, "GWR"), *own.messages.notes])
     warned = any("over-dispersed" in warning for warning in own.messages.warnings)
     return [warned, "better than the global" in findings, "not overdispersed" in findings]
 

@@ -95,7 +95,11 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
         # QGIS would reject some tables that the run can read.
-        tables = [own.name for own in self.PARAMETERS if isinstance(own, Layer) and table_at(parameters.get(own.name))]
+        tables = [
+            declared.name
+            for declared in self.PARAMETERS
+            if isinstance(declared, Layer) and table_at(parameters.get(declared.name))
+        ]
         stand_in = QgsVectorLayer("Polygon?crs=EPSG:4326", "", "memory") if tables else None
         return super().checkParameterValues({**_with_output(parameters), **dict.fromkeys(tables, stand_in)}, context)
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeedback
 
+from ...gwr_plugin.core.options import Options
 from .values import Values
 
-QUICK_KERNELS, QUICK_TYPES = ("bisquare", "gaussian", "epanechnikov", "uniform"), ("neighbours", "fixed")
 IF_SET = {
     "PERMUTATIONS": "lower PERMUTATIONS",
     "FOLDS": "choose fewer MODELS or FOLDS",
@@ -32,20 +32,25 @@ class LongRunNotice:
         given = {**self.values.by_name(), **{name.upper(): value for name, value in algorithm.MODEL.items()}}
         remedies = _about_the_model(given, not algorithm.SEARCHES_AGAIN, self.geographic)
         remedies += [text for name, text in IF_SET.items() if given.get(name)]
-        remedies += ["take a larger CELL_SIZE or a smaller EXTENT"] * ("CELL_SIZE" in given)
+        if "CELL_SIZE" in given:
+            remedies.append("take a larger CELL_SIZE or a smaller EXTENT")
         remedies.append("try the model on a part of the data first")
         self.feedback.pushInfo(f"This run looks like taking more than a minute. To shorten it: {'; '.join(remedies)}.")
 
 
 def _about_the_model(given: Mapping[str, Any], searches: bool, geographic: bool) -> list[str]:
-    remedies, kernel = [], given.get("KERNEL", QUICK_KERNELS[0])
+    from ...gwr_plugin.core.engine.neighbours.weighting import Weighting
+
+    remedies, kernel = [], given.get("KERNEL", Options.kernel)
+    kind = given.get("BANDWIDTH_TYPE", Options.bandwidth_type)
     if given.get("MULTISCALE"):
-        remedies += ["give the BANDWIDTHS that an earlier run found"] * (not given.get("BANDWIDTHS"))
+        if not given.get("BANDWIDTHS"):
+            remedies.append("give the BANDWIDTHS that an earlier run found")
     elif searches and "CRITERION" in given and not given.get("BANDWIDTH"):
         remedies.append("give the BANDWIDTH that an earlier run found")
     if given.get("TIME_FIELD") or given.get("FAMILY", "gaussian") != "gaussian":
         remedies.append("lower BANDWIDTH or SEARCH_MAX, since this model's time grows with its neighbours")
-    elif kernel not in QUICK_KERNELS or given.get("BANDWIDTH_TYPE", QUICK_TYPES[0]) not in QUICK_TYPES:
+    elif kind == "weight_sum" or not Weighting.named(kernel, kind).has_short_cut(geographic=False):
         remedies.append("choose the bisquare kernel with nearest neighbours, which stays quick at wide bandwidths")
     elif kernel == "gaussian" and (given.get("GLOBAL_TERMS") or given.get("GLOBAL_INTERCEPT")):
         remedies.append("choose the bisquare kernel, under which a mixed model stays quick at wide bandwidths")

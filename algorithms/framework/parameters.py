@@ -77,8 +77,8 @@ def advanced(*parameters: Parameter[Any]) -> list[Parameter[Any]]:
 
 def varied(block: Block, *variants: Parameter[Any]) -> list[Parameter[Any]]:
     """A block of parameters, with an algorithm's own variants in the places of their namesakes."""
-    own = {variant.name: variant for variant in variants}
-    return [own.get(parameter.name, parameter) for parameter in block]
+    by_name = {variant.name: variant for variant in variants}
+    return [by_name.get(parameter.name, parameter) for parameter in block]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ...gwr_plugin.translation import tr
 from .destinations import TableOutput
-from .fit_numbers import figures
+from .fit_numbers import as_outputs
 from .kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, KERNEL, SEARCH
 from .parameters import Band, Block, Raster, Rasters, Text
 
@@ -80,4 +80,5 @@ def read_stack(values: Values) -> tuple[RasterStack, str]:
 
 def raster_results(fit: RasterFit) -> dict[str, float]:
     overall = fit.overall.score
-    return figures(fit.diagnostics, fit.bandwidth, overall, fit.overall.r2(overall.deviance), fit.skipped)
+    figures = fit.diagnostics.figures(overall.aicc, fit.overall.r2(overall.deviance))
+    return as_outputs({**figures, "bandwidth_used": fit.bandwidth, "n_used": overall.count, "n_skipped": fit.skipped})

@@ -21,7 +21,6 @@ from qgis.core import (
 
 from ...gwr_plugin.core import Options
 from ...gwr_plugin.core.data.table import Messages
-from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.core.storage.fitted_model import FittedModel
 from ...gwr_plugin.layers.compat import is_null
 from ...gwr_plugin.layers.files.inputs import PLAIN_FILE, Input, inputs_of
@@ -32,6 +31,7 @@ from ...gwr_plugin.layers.vector.locations import crs_from
 from ...gwr_plugin.layers.vector.reading import coordinates_crs
 from ...gwr_plugin.layers.vector.source import Scope, Source, VectorInput, file_of
 from .data_parameters import FITTED_MODEL, INPUT, X_FIELD, XY_CRS
+from .model_parameters import METHOD
 from .parameters import Band, Field, Fields, File, Layer, Parameter, Raster, Value
 
 if TYPE_CHECKING:
@@ -65,11 +65,11 @@ class Values:
 
     def options(self, **fixed: Any) -> Options:
         """From the parameters that are named like its fields. The algorithm itself decides those in `fixed`."""
-        names = [own.name for own in fields(Options) if own.name.upper() in self.declared]
+        names = [option.name for option in fields(Options) if option.name.upper() in self.declared]
         found = {name: self._read[name.upper()] for name in names}
-        if found.get("bandwidths") and not found.get("multiscale", True):
-            raise Refusal("BANDWIDTHS is for the multiscale model. Turn on MULTISCALE, or clear it and use BANDWIDTH.")
-        return Options(**found, **fixed, fitted_on=self._model.fingerprint if self._model else None)
+        if model := self._model:
+            found.update(fitted_on=model.fingerprint, searched=model.options.searched)
+        return Options(**found, **fixed)
 
     def _adopt(self, path: str) -> None:
         """The model's values stand in for those of the parameters of the same names."""
@@ -77,6 +77,10 @@ class Values:
         stored = {**asdict(model.variables), **asdict(model.settings)}
         if not self.algorithm.SEARCHES_AGAIN:
             stored.update(bandwidth=model.bandwidth, bandwidths=model.bandwidths, time_bandwidth=model.time_bandwidth)
+        if "variogram" not in model.estimator.OPTIONS:
+            del stored["variogram"]
+        if self.declared.get("METHOD") is METHOD and METHOD.read(self) == Options.estimator:
+            stored["method"] = model.settings.estimator
         if "SEED" in self.declared and self.declared["SEED"].read(self) != Options.seed:
             del stored["seed"]
         if (where := model.coordinates).x_field:
@@ -94,7 +98,7 @@ class Values:
             f"The fields and the model's settings come from the fitted model '{Path(self[FITTED_MODEL]).name}', "
             "which replaces any given here."
         )
-        if model.settings.multiscale and "BANDWIDTHS" not in self.declared:
+        if model.bandwidths and "BANDWIDTHS" not in self.declared:
             messages.notes.append("That model is multiscale, and this tool takes its fields with one bandwidth.")
         if (earlier := crs_from(model.coordinates.crs)).isValid() and earlier != crs:
             messages.warnings.append(
@@ -115,7 +119,7 @@ class Values:
 
     def field_names(self) -> list[str]:
         """Every field that a parameter names, in any layer."""
-        several = [self[own] for own in self.declared.values() if isinstance(own, Fields)]
+        several = [self[parameter] for parameter in self.declared.values() if isinstance(parameter, Fields)]
         return [name for names in [*self.input_fields().values(), *several] for name in names]
 
     def band_of(self, raster: Raster, band: Band) -> RasterFile | None:
@@ -124,8 +128,8 @@ class Values:
 
     def input_crs(self) -> QgsCoordinateReferenceSystem:
         source = self[INPUT].loaded
-        own = source.crs if source else QgsCoordinateReferenceSystem()
-        return coordinates_crs(own, self._read.get(XY_CRS.name) or XY_CRS.read(self), self.given(X_FIELD))
+        layer_crs = source.crs if source else QgsCoordinateReferenceSystem()
+        return coordinates_crs(layer_crs, self._read.get(XY_CRS.name) or XY_CRS.read(self), self.given(X_FIELD))
 
     def inputs(self) -> list[Input]:
         """Every layer, raster and file that the run reads."""

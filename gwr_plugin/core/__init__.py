@@ -14,14 +14,12 @@ from .errors import Cancelled, GwrError, Refusal
 from .options import Options
 
 if TYPE_CHECKING:
-    from .api import fit
+    from .api import fit, krige, spatial_regression
     from .comparison.bandwidths import select_bandwidth
     from .comparison.contenders import compare
     from .comparison.variables import select_variables
     from .data.dataset import Dataset
-    from .estimators.autoregression.estimator import spatial_regression
-    from .estimators.gwr.kernel_fit import Fit
-    from .estimators.kriging.estimator import krige
+    from .estimators.local_fit import Fit
     from .exploration.moran import moran
     from .exploration.summaries import summarise
     from .prediction.at_targets import predict
@@ -31,17 +29,17 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Dataset": "data.dataset",
-    "Fit": "estimators.gwr.kernel_fit",
+    "Fit": "estimators.local_fit",
     "FittedModel": "storage.fitted_model",
     "compare": "comparison.contenders",
     "downscale": "raster.downscaling",
     "fit": "api",
-    "krige": "estimators.kriging.estimator",
+    "krige": "api",
     "moran": "exploration.moran",
     "predict": "prediction.at_targets",
     "select_bandwidth": "comparison.bandwidths",
     "select_variables": "comparison.variables",
-    "spatial_regression": "estimators.autoregression.estimator",
+    "spatial_regression": "api",
     "stationarity": "variation.stationarity",
     "summarise": "exploration.summaries",
 }
@@ -73,3 +71,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

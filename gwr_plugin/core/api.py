@@ -2,46 +2,98 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
+from typing import Any, cast
 
+from .arrays import Array
 from .data.dataset import Dataset
+from .data.design import Design
 from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor, Stage
-from .estimators.gwr.estimator import fit_single
-from .estimators.gwr.kernel_fit import Fit
-from .estimators.gwr.preparation import prepare
-from .estimators.gwr.solving.model import Model
-from .estimators.multiscale.estimator import fit_multiscale
+from .estimators.autoregression.estimator import Autoregression, SpatialError, SpatialLag
+from .estimators.autoregression.fit import SpatialRegression
+from .estimators.autoregression.gal import pairs_in_file
+from .estimators.catalogue import estimator_for
+from .estimators.local_fit import Fit
+from .estimators.protocol import Estimator, Fitted
 from .exploration.moran import leftover_pattern
+from .inference.autocorrelation import adjacency_weights, both_ways
 from .inference.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
-from .options import Options
+from .options import KRIGING_METHODS, SPATIAL_MODELS, Options, require_choice
+from .prediction.at_targets import Prediction, predict
 from .prediction.zero_weight import with_zero_weight_rows
 from .variation.assessment import assess_variation
 
 FITTING, ASSESSING, CHECKING = Stage("", share=74), Stage("", share=25), Stage("", share=1)
+FITTING_VARIOGRAM, KRIGING = Stage("", share=1), Stage("Kriging", share=2)
 
 
-def fit_model(model: Model, options: Options, monitor: Monitor) -> Fit:
-    fitter, design = fit_multiscale if options.multiscale else fit_single, model.design
-    with monitor.plan(FITTING, *[ASSESSING] * options.test_variation, CHECKING) as plan:
+def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted:
+    """A fit with local coefficients is also tested for variation, and checked for what it has missed."""
+    if not estimator.LOCAL_COEFFICIENTS:
+        return estimator.fit(design, monitor)
+    options = estimator.options
+    stages = (FITTING, ASSESSING, CHECKING) if options.test_variation else (FITTING, CHECKING)
+    with monitor.plan(*stages) as plan:
         fitting = plan.begin(FITTING)
-        fitted = with_zero_weight_rows(fitter(model, options, fitting), fitting)
-        if fitted.diagnostics.score.breakdown:
-            return fitted
-        causes = set()
+        fit, causes = with_zero_weight_rows(cast(Fit, estimator.fit(design, fitting)), fitting), set()
+        if fit.diagnostics.score.breakdown:
+            return fit
         if options.test_variation:
-            variation = assess_variation(design, model.is_global, options.alpha, options.seed, plan.begin(ASSESSING))
-            fitted.messages.include(variation.messages(options))
-            fitted, causes = replace(fitted, variation=variation), {cause.name for cause in variation.causes}
+            is_global, assessing = ~fit.varies[: len(design.terms)], plan.begin(ASSESSING)
+            tested = replace(design, family=fit.global_fit.design.family)  # with the global model's θ
+            variation = assess_variation(tested, is_global, options.alpha, options.seed, assessing)
+            fit.messages.include(variation.messages(vars(options)))
+            fit, causes = replace(fit, variation=variation), {cause.name for cause in variation.causes}
         if not causes & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # which say so already
-            fitted.messages.warnings += leftover_pattern(
-                fitted.design, fitted.fitted[design.rows], plan.begin(CHECKING)
-            )
-    return fitted
+            fit.messages.warnings += leftover_pattern(fit.design, fit.fitted[design.rows], plan.begin(CHECKING))
+    return fit
 
 
 @one_blas_thread()
-def fit(data: Dataset, options: Options | None = None, monitor: Monitor | None = None) -> Fit:
+def fit(data: Dataset, options: Options | None = None, monitor: Monitor | None = None) -> Any:
     """Fits the model that `options` describes, searching for its bandwidth unless one is given."""
-    monitor, options = monitor or Monitor(), options or Options()
-    return fit_model(prepare(data, options, monitor), options, monitor)
+    monitor, estimator = monitor or Monitor(), estimator_for(options or Options())
+    return fit_design(estimator, estimator.design(data, monitor), monitor)
+
+
+def krige(
+    data: Dataset,
+    targets: Dataset,
+    options: Options | None = None,
+    monitor: Monitor | None = None,
+    *,
+    method: str = "ordinary_kriging",
+) -> Prediction:
+    """`method` is ordinary_kriging, drift_kriging or cokriging. For the last, the targets may lack the fields."""
+    require_choice("kind of kriging", method, KRIGING_METHODS)
+    with (monitor or Monitor()).plan(FITTING_VARIOGRAM, KRIGING) as plan:
+        fitted = fit(data, replace(options or Options(), estimator=method), plan.begin(FITTING_VARIOGRAM))
+        return predict(fitted, targets, plan.begin(KRIGING))
+
+
+@one_blas_thread()
+def spatial_regression(
+    data: Dataset,
+    options: Options | None = None,
+    monitor: Monitor | None = None,
+    *,
+    model: str = "by_tests",
+    neighbours: Array | None = None,
+    weights_file: str | os.PathLike[str] = "",
+    id_field: str = "",
+) -> SpatialRegression:
+    """On the kernel in `options`; or on `neighbours`, pairs of adjacent rows; or on a .gal file."""
+    require_choice("spatial model", model, SPATIAL_MODELS)
+    kinds = {"by_tests": Autoregression, "lag": SpatialLag, "error": SpatialError}
+    monitor, estimator = monitor or Monitor(), kinds[model](options or Options())
+    design = estimator.design(data, monitor)
+    if weights_file:
+        pairs = pairs_in_file(weights_file, data.table, id_field)
+        described = f"those in '{os.path.basename(weights_file)}'"
+    elif neighbours is not None:
+        pairs, described = both_ways(neighbours), "the adjacent features"
+    else:
+        return estimator.fit(design, monitor)
+    return estimator.fit_on(design, adjacency_weights(pairs, design.rows, len(data)), described, monitor)

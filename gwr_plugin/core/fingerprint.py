@@ -32,10 +32,12 @@ class Fingerprint:
         if self.geographic != earlier.geographic:
             changes.append("the coordinates are in degrees in only one of the two")
         if self.count == earlier.count:
-            changes += [self._change(name, earlier) for name, own in self.fields.items() if own != earlier.fields[name]]
-        return changes or ["values have moved between features"] * (self.rows != earlier.rows)
+            changes += [
+                self._change(name, earlier) for name, digest in self.fields.items() if digest != earlier.fields[name]
+            ]
+        return changes or (["values have moved between features"] if self.rows != earlier.rows else [])
 
     def _change(self, name: str, earlier: Fingerprint) -> str:
         now, then = self.means.get(name, 0.0), earlier.means.get(name, 0.0)
         moved = abs(now - then) > SAME_MEAN * abs(then)
-        return f"'{name}' has other values" + f" (its mean was {then:,.6g}, and is {now:,.6g})" * moved
+        return f"'{name}' has other values" + (f" (its mean was {then:,.6g}, and is {now:,.6g})" if moved else "")

@@ -6,9 +6,10 @@ The order of each tuple is the order of the Processing enum: add at the end only
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 from .errors import Refusal
 from .families import FAMILY_LABELS, LINKS, Variant, family_named
@@ -46,6 +47,7 @@ MODEL_LABELS = {
 }
 KRIGING_METHODS = ("ordinary_kriging", "drift_kriging", "cokriging")
 SPATIAL_MODELS = ("by_tests", "lag", "error")
+ESTIMATORS = ("gwr", "multiscale", *KRIGING_METHODS, "spatial_lag", "spatial_error", "global")
 MODELS = tuple(MODEL_LABELS)
 USUAL_MODELS = MODELS[: MODELS.index("multiscale")]  # the rest are slow, and compared only on request
 INTERCEPT = "Intercept"
@@ -54,6 +56,17 @@ INTERCEPT = "Intercept"
 def require_choice(what: str, value: str, choices: Sequence[str]) -> None:
     if value not in choices:
         raise Refusal(f"'{value}' is not a {what}. Choose one of: {', '.join(choices)}.")
+
+
+def one_or_several(names: str | Iterable[str]) -> tuple[str, ...]:
+    """A single name is not a sequence of letters."""
+    return tuple(filter(None, [names])) if isinstance(names, str) else tuple(names)
+
+
+def _numbers(name: str, values: Iterable[float]) -> list[float]:
+    if isinstance(values, Iterable) and all(isinstance(value, Real) for value in values):
+        return [float(value) for value in values]
+    raise Refusal(f"{name} is {values!r}. Give a list of numbers, one for each term, as [50, 120, 300].")
 
 
 @dataclass(frozen=True)
@@ -66,6 +79,24 @@ class BandwidthRule:
     search_max: float | None = None
     phi: float | None = None  # with quasi errors: the overdispersion to allow for, if not the winner's own
     time_is_open: bool = False  # the time bandwidth is to be chosen too
+
+
+@dataclass(frozen=True)
+class DesignOptions:
+    """How fields become a response, terms and weights."""
+
+    family: Family
+    event: str | None
+    transform: str
+    log_fields: Sequence[str]
+    global_terms: Sequence[str]
+    base_levels: Mapping[str, str]
+    standardize: bool
+    local_linear: bool
+    weight_field: str
+    trials: str
+    time_field: str
+    fitted_on: Fingerprint | None
 
 
 @dataclass(frozen=True)
@@ -108,8 +139,15 @@ class Options:
     time_field: str = ""
     time_bandwidth: float | None = None
     past_only: bool = False
+    estimator: str = "gwr"
+    searched: Mapping[str, Any] = field(default_factory=dict)  # from a stored model: what its search found
 
     def __post_init__(self) -> None:
+        for name in ("global_terms", "log_fields"):
+            object.__setattr__(self, name, one_or_several(getattr(self, name)))
+        if self.bandwidths is not None:
+            object.__setattr__(self, "bandwidths", _numbers("BANDWIDTHS", self.bandwidths))
+        require_choice("kind of model", self.estimator, ESTIMATORS)
         require_choice("kernel", self.kernel, KERNELS)
         require_choice("bandwidth type", self.bandwidth_type, BANDWIDTH_TYPES)
         require_choice("criterion", self.criterion, CRITERIA)
@@ -138,7 +176,7 @@ class Options:
                 f"TIME_BANDWIDTH is {self.time_bandwidth:g}. Give a positive duration, or leave it empty to "
                 "have it chosen."
             )
-        if self.time_field and self.multiscale:
+        if self.time_field and self.estimator_name == "multiscale":
             raise Refusal("Multiscale GWR has no bandwidths in time. Clear TIME_FIELD, or use one spatial bandwidth.")
         if self.past_only and (self.mixed or self.robust):
             raise Refusal(
@@ -158,7 +196,7 @@ class Options:
             )
         if self.robust and self.variance == "local":
             raise Refusal("The local VARIANCE cannot allow for what ROBUST sets aside. Choose one of the other two.")
-        if self.robust and self.multiscale:
+        if self.robust and self.estimator_name == "multiscale":
             raise Refusal(
                 "ROBUST needs one bandwidth, at which to judge the outliers. Fit GWR with ROBUST first, and then give "
                 "its field robust_weight to the multiscale model as WEIGHT_FIELD."
@@ -173,7 +211,7 @@ class Options:
                 f"TRANSFORM is for measurements. A {family.words.model} model has a link of its own for that job, "
                 "so set TRANSFORM to none."
             )
-        if self.multiscale and (self.local_linear or self.mixed):
+        if self.estimator_name == "multiscale" and (self.local_linear or self.mixed):
             raise Refusal(
                 "Multiscale GWR takes neither local linear gradients nor global terms. "
                 "Turn those off: a term that does not vary gets a very wide bandwidth by itself."
@@ -193,16 +231,24 @@ class Options:
                 f"SEARCH_MAX ({self.search_max:g}). Swap them, or leave them empty."
             )
 
-    @property
-    def unplain(self) -> str:
-        """What a model that is only for plain measurements would need, or nothing."""
-        if not self.chosen_family.linear:
-            return "a Gaussian response"
-        return "ROBUST off" if self.robust else "features of equal weight" * bool(self.weight_field)
+    def __repr__(self) -> str:
+        defaults = vars(Options())
+        changed = [f"{name}={value!r}" for name, value in vars(self).items() if value != defaults[name]]
+        return f"Options({', '.join(changed)})"
 
-    def require_plain(self, model: str, remedy: str) -> None:
-        if needs := self.unplain or "a model with no TIME_FIELD" * bool(self.time_field):
-            raise Refusal(f"{model} needs {needs}. Change that, or {remedy}.")
+    def was_searched(self, name: str) -> bool:
+        """Whether the bandwidth of that name comes from a search: the coming one, or a stored model's."""
+        given = getattr(self, name)
+        return not given or given == self.searched.get(name)
+
+    @property
+    def estimator_name(self) -> str:
+        return "multiscale" if self.multiscale and self.estimator == "gwr" else self.estimator
+
+    @property
+    def for_design(self) -> DesignOptions:
+        same = {option.name: getattr(self, option.name) for option in fields(DesignOptions)}
+        return DesignOptions(**{**same, "family": self.chosen_family})
 
     @property
     def chosen_family(self) -> Family:

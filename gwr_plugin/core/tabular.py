@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +14,42 @@ if TYPE_CHECKING:
     import pandas
 
 Columns = dict[str, Array]
+LINE_WIDTH = 100
 
 
-class Tabular:
+class Result:
+    """Prints as a few lines, whatever the size of its arrays."""
+
+    def __repr__(self) -> str:
+        names = {*vars(self), *dir(type(self))}
+        offered = ", ".join(sorted(name for name in names if not name.startswith("_") and not name.isupper()))
+        return "\n".join([f"<{self._heading()}>", *textwrap.wrap(f"Has: {offered}", LINE_WIDTH)])
+
+    def _heading(self) -> str:
+        return type(self).__name__
+
+
+class Summary(dict[str, Array]):
+    """Named columns that print as a table."""
+
+    def __repr__(self) -> str:
+        cells = [[name, *map(_cell, values)] for name, values in self.items()]
+        widths = [max(map(len, column)) for column in cells]
+        return "\n".join("  ".join(map(str.rjust, row, widths)) for row in zip(*cells))
+
+    def to_frame(self) -> pandas.DataFrame:
+        import pandas
+
+        return pandas.DataFrame(dict(self))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.4g}"
+    return str(value)
+
+
+class Tabular(Result):
     """A result with named columns of equal length."""
 
     def columns(self) -> Columns:

@@ -91,7 +91,7 @@ class Explorer(QgsDockWidget):
             return float(value) if isinstance(value, (int, float)) else math.nan
 
         estimates = [
-            Estimate(own, figure(f"b_{own.name}"), record.margin * figure(f"se_{own.name}")) for own in record.terms
+            Estimate(term, figure(f"b_{term.name}"), record.margin * figure(f"se_{term.name}")) for term in record.terms
         ]
         self.intervals.display(estimates, bool(record.ratio))
         self.picker.draw(layer, feature, figure("radius"), crs_from(record.model.coordinates.crs))
@@ -141,7 +141,7 @@ class Explorer(QgsDockWidget):
             "se": tr("Standard error"),
             "local_r2": tr("Local R²"),
             "std_resid": tr("Residual"),
-            "robust_weight": tr("Robust weight") * ("robust_weight" in record.styles),
+            "robust_weight": tr("Robust weight") if "robust_weight" in record.styles else "",
         }
         for kind, label in quantities.items():
             if label:
@@ -155,7 +155,7 @@ class Explorer(QgsDockWidget):
         if layer is None or record is None:
             return
         name = layer.styleManager().currentStyle()
-        if shown := [column for column, own in record.styles.items() if own.name == name.removesuffix(UNMASKED)]:
+        if shown := [column for column, style in record.styles.items() if style.name == name.removesuffix(UNMASKED)]:
             column = shown[0]
         else:  # a result opened from its file has its first look under no name of ours
             column = record.shown
@@ -224,5 +224,5 @@ def _about(record: Record, feature_id: int, status: str) -> str:
     settings = record.model.settings
     text = tr("Feature {id} in blue and the global model in red, with {level} intervals. The circle is the bandwidth.")
     text = text.format(id=feature_id, level=percent(1 - settings.alpha))
-    text += " " + tr("It is that of the middle term.") if settings.multiscale else ""
+    text += " " + tr("It is that of the middle term.") if record.model.bandwidths else ""
     return text if status == "ok" else f"{text} {tr('Status')}: {status}."

@@ -26,6 +26,7 @@ ENUMS = {
     "transform": options.TRANSFORMS,
     "link": options.LINKS,
 }
+FIT_ALGORITHMS = {"multiscale": "gwr:mgwr"}  # GWR itself has one for each family
 
 
 class NextSteps:
@@ -36,12 +37,12 @@ class NextSteps:
         return "gwr:stationarity", self._with_model()
 
     def refit(self) -> Step:
-        held = list(dict.fromkeys([*self._model.settings.global_terms, *self._record.constant_fields]))
+        global_fields = list(dict.fromkeys([*self._model.settings.global_terms, *self._record.constant_fields]))
         variables = self._model.variables
-        changes: dict[str, Any] = {"GLOBAL_TERMS": held}
-        if set(held) >= {*variables.explanatory, *variables.categorical}:
+        changes: dict[str, Any] = {"GLOBAL_TERMS": global_fields}
+        if set(global_fields) >= {*variables.explanatory, *variables.categorical}:
             changes["GLOBAL_INTERCEPT"] = False  # something must vary
-        return self._fit_algorithm(multiscale=False), {**self._spelt_out(), **changes}
+        return self._gwr_algorithm(), {**self._spelt_out(), **changes}
 
     def surfaces(self) -> Step:
         return "gwr:surfaces", self._with_model()
@@ -64,21 +65,14 @@ class NextSteps:
         return "gwr:moran", {"INPUT": self._layer, "FIELD": self._record.fields["std_resid"]}
 
     def report(self) -> Step:
-        """The same fit again, with no search."""
-        found = {
-            "BANDWIDTH": self._model.bandwidth,
-            "BANDWIDTHS": _text(self._model.bandwidths),
-            "TIME_BANDWIDTH": self._model.time_bandwidth,
-        }
-        parameters = {**self._spelt_out(), **found, "REPORT": QgsProcessing.TEMPORARY_OUTPUT}
-        return self._fit_algorithm(self._model.settings.multiscale), parameters
+        """The same fit again, with any search, whose curve belongs in the report."""
+        algorithm = FIT_ALGORITHMS.get(self._model.estimator.NAME) or self._gwr_algorithm()
+        return algorithm, {**self._spelt_out(), "REPORT": QgsProcessing.TEMPORARY_OUTPUT}
 
-    def _fit_algorithm(self, multiscale: bool) -> str:
+    def _gwr_algorithm(self) -> str:
         settings, family = self._model.settings, family_named(self._model.settings.family)
         if settings.time_field:
             return "gwr:gtwr"
-        if multiscale:
-            return "gwr:mgwr"
         if family.counts:
             return "gwr:gwnbr" if family.estimates_shape else "gwr:gwpr"
         if family.probability:

@@ -43,7 +43,7 @@ class Picker(QgsMapToolEmitPoint):
         request = QgsFeatureRequest(self.toLayerCoordinates(layer, box)).setFlags(QgsFeatureRequest.Flag.ExactIntersect)
         point = QgsGeometry.fromPointXY(self.toLayerCoordinates(layer, clicked))
         found = list(layer.getFeatures(request))
-        return min(found, key=lambda own: own.geometry().distance(point)) if found else None
+        return min(found, key=lambda feature: feature.geometry().distance(point)) if found else None
 
     def draw(
         self, layer: QgsVectorLayer, feature: QgsFeature, radius: float, crs: QgsCoordinateReferenceSystem

@@ -10,21 +10,16 @@ from ..core.comparison.contenders import Comparison
 from ..core.comparison.variables import Selection
 from ..core.engine.runtime.monitor import Monitor
 from ..core.errors import Refusal
-from ..core.estimators.autoregression.estimator import SpatialRegression
-from ..core.estimators.gwr.kernel_fit import Fit
-from ..core.estimators.kriging.estimator import Kriged
+from ..core.estimators.protocol import Fitted
 from ..core.exploration.moran import Moran
 from ..core.exploration.summaries import Summaries
 from ..core.prediction.at_targets import Prediction
 from ..core.variation.stationarity import Stationarity
 from . import choice_reports as choice
 from . import exploration_reports as exploration
+from .any_model import model_findings, model_report
 from .document import Report, render, require_templates
-from .findings import fit_findings
-from .fit_report import fit_report
-from .kriging_report import kriged_findings, kriged_report
 from .prediction_reports import prediction_findings, prediction_report
-from .regression_report import regression_findings, regression_report
 from .stationarity_report import stationarity_findings, stationarity_report
 
 
@@ -35,26 +30,24 @@ class Reporter(NamedTuple):
 
 
 REPORTERS = {
-    Fit: Reporter("design.data", fit_findings, lambda own, unit: fit_report(own, unit, Monitor())),
+    Fitted: Reporter("design.data", model_findings, lambda result, unit: model_report(result, unit, Monitor())),
     Prediction: Reporter(
         "fit.design.data",
-        lambda own, unit: [*prediction_findings(own), *fit_findings(own.fit, unit)],
-        lambda own, unit: prediction_report(own, unit, Monitor()),
+        lambda result, unit: [*prediction_findings(result), *model_findings(result.fit, unit)],
+        lambda result, unit: prediction_report(result, unit, Monitor()),
     ),
-    Stationarity: Reporter("model.design.data", lambda own, _: stationarity_findings(own), stationarity_report),
+    Stationarity: Reporter("model.design.data", lambda result, _: stationarity_findings(result), stationarity_report),
     BandwidthChoice: Reporter("model.design.data", choice.bandwidth_findings, choice.bandwidth_report),
-    Comparison: Reporter("design.data", lambda own, _: choice.comparison_findings(own), choice.comparison_report),
+    Comparison: Reporter("design.data", lambda result, _: choice.comparison_findings(result), choice.comparison_report),
     Selection: Reporter(
-        "model.design.data", lambda own, _: choice.selection_findings(own), lambda own, _: choice.selection_report(own)
+        "model.design.data",
+        lambda result, _: choice.selection_findings(result),
+        lambda result, _: choice.selection_report(result),
     ),
     Moran: Reporter(
         "sample.data",
-        lambda own, _: exploration.moran_findings(own),
-        lambda own, unit: exploration.moran_report(own, "the given", unit, Monitor()),
-    ),
-    Kriged: Reporter("kriger.kriging.design.data", kriged_findings, kriged_report),
-    SpatialRegression: Reporter(
-        "design.data", lambda own, _: regression_findings(own), lambda own, _: regression_report(own)
+        lambda result, _: exploration.moran_findings(result),
+        lambda result, unit: exploration.moran_report(result, "the given", unit, Monitor()),
     ),
     Summaries: Reporter("sample.data", exploration.summary_findings, exploration.summary_report),
 }
@@ -72,7 +65,7 @@ def page_of(result: object, unit: str) -> str:
 
 
 def _reporter(result: object, unit: str) -> tuple[Reporter, str]:
-    reporter = REPORTERS.get(type(result))
+    reporter = next((reporter for kind, reporter in REPORTERS.items() if isinstance(result, kind)), None)
     if reporter is None:
         raise Refusal(
             f"A {type(result).__name__} has no findings. Give what fit, predict or another function returned."

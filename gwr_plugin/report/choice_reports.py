@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 
 from ..core.comparison.bandwidths import BandwidthChoice
-from ..core.comparison.contenders import AUTOREGRESSIONS, Comparison
+from ..core.comparison.contenders import Comparison
 from ..core.comparison.variables import AFTER_SELECTION, Selection
 from ..core.estimators.gwr.tuning.quasi import is_overdispersed
-from ..core.options import CRITERIA, KRIGING_METHODS
+from ..core.options import CRITERIA
 from ..core.words import listing
 from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_phrase, p_text, percent
-from .fit_report import search_sections, settings_section
+from .sections import kernel_settings_section, search_sections
 
 TIED_RMSE = 0.02  # less than another choice of folds would change
 
@@ -86,7 +86,7 @@ def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
         ]
         sections.append(Section("Every kernel at its own best bandwidth", [Table(header, rows)]))
     sections.append(
-        settings_section(design, options, wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit))
+        kernel_settings_section(design, options, wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit))
     )
     return Report(f"Bandwidth for {design.response.name}", bandwidth_findings(result, unit), result.messages, sections)
 
@@ -103,17 +103,17 @@ def comparison_findings(result: Comparison) -> list[str]:
         excess = ranked[1].rmse / best.rmse - 1
         findings.append(
             f"{ranked[1].label} comes next, with {percent(excess)} more "
-            f"error{', which is as good as a tie' * (excess < TIED_RMSE)}."
+            f"error{', which is as good as a tie' if excess < TIED_RMSE else ''}."
         )
     scored = {contender.label: result.criterion(contender) for contender in ranked if contender.diagnostics}
     flexible, family = result.most_flexible, result.design.family
     if flexible and len(scored) > 1 and not is_overdispersed(family, flexible.score):
-        label, aicc = min(scored, key=scored.__getitem__), "Q" * family.quasi + "AICc"
-        caveat = " It takes features that share a location to be independent." * result.design.points.repeats
+        label, aicc = min(scored, key=scored.__getitem__), ("Q" if family.quasi else "") + "AICc"
+        caveat = " It takes features that share a location to be independent." if result.design.points.repeats else ""
         findings.append(f"Among the regressions, {aicc} prefers {label} ({decimals(scored[label], 1)}).{caveat}")
-    if best.name not in ("global", *KRIGING_METHODS, *AUTOREGRESSIONS):
+    if best.has_local_coefficients:
         findings.append("Better predictions are not evidence that an effect varies: a local level is enough for them.")
-    if best.name in KRIGING_METHODS:
+    if best.variogram:
         findings.append(
             "To fill a map, use kriging for these data: it is a METHOD of Predict and of Surfaces. GWR can still "
             "test whether the effects vary."
@@ -133,13 +133,13 @@ def comparison_report(result: Comparison, unit: str) -> Report:
             r["rmse"],
             r["mae"],
         ]
-        for contender, r in ((own, own.record()) for own in result.contenders)
+        for contender, r in ((contender, contender.record()) for contender in result.contenders)
     ]
     header = [
         "Model",
         f"Bandwidth ({wording.bandwidth_unit(result.options.bandwidth_type, unit)})",
         "Effective parameters",
-        "Q" * result.design.family.quasi + "AICc",
+        ("Q" if result.design.family.quasi else "") + "AICc",
         "R²",
         "Residual Moran's I",
         "RMSE",
@@ -176,7 +176,7 @@ def comparison_report(result: Comparison, unit: str) -> Report:
         )
     given = result.options.bandwidth
     sections.append(
-        settings_section(
+        kernel_settings_section(
             result.design,
             result.options,
             wording.bandwidth_text(given, result.options.bandwidth_type, unit) if given else "each model's own",
@@ -192,9 +192,8 @@ def selection_findings(result: Selection) -> list[str]:
     chosen = listing(result.fields, 100) or "no field"
     if result.method == "local_to_global":
         findings = [f"Hold {chosen} global." + (f" Leave {rest} local." if rest else "")]
-        findings += ['That lowers AICc; whether an effect varies is for "Test which coefficients vary" to say.'] * bool(
-            rest
-        )
+        if rest:
+            findings.append('That lowers AICc; whether an effect varies is for "Test which coefficients vary" to say.')
     else:
         findings = [f"Keep {chosen}." + (f" Leave out {rest}." if rest else "")]
     if len(result.steps) > 1:
@@ -236,5 +235,5 @@ def selection_report(result: Selection) -> Report:
     ]
     aicc = wording.criterion_name("aicc", result.steps[0].score)
     steps = Section("Steps", [rule, Table(["Step", "Action", "Field", "Bandwidth", aicc, "Deviance", "p"], rows)])
-    settings = settings_section(design, options, "" if result.method == "backward" else "as in each step")
+    settings = kernel_settings_section(design, options, "" if result.method == "backward" else "as in each step")
     return Report(f"Fields for {design.response.name}", selection_findings(result), result.messages, [steps, settings])

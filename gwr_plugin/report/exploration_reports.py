@@ -17,17 +17,17 @@ from .palette import CLUSTERS
 
 
 def moran_findings(result: Moran) -> list[str]:
-    own, alpha, cluster = result.moran_i, result.options.alpha, result.cluster
+    statistic, alpha, cluster = result.moran_i, result.options.alpha, result.cluster
     pattern = "shows no clear spatial pattern"
-    if own.p <= alpha:
+    if statistic.p <= alpha:
         pattern = (
             "is clustered: neighbours have similar values"
-            if own.z > 0
+            if statistic.z > 0
             else "is dispersed: neighbours have unlike values"
         )
     findings = [
-        f"'{result.sample.fields[0]}' {pattern} (Moran's I = {decimals(own.value, 3)}, z = {decimals(own.z, 1)}, "
-        f"{p_phrase(own.p)})."
+        f"'{result.sample.fields[0]}' {pattern} (Moran's I = {decimals(statistic.value, 3)}, "
+        f"z = {decimals(statistic.z, 1)}, {p_phrase(statistic.p)})."
     ]
     if result.permutations:
         high, low, *outliers = (int((cluster == kind).sum()) for kind in ("HH", "LL", "HL", "LH"))

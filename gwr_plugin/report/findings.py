@@ -6,21 +6,21 @@ import math
 
 import numpy as np
 
-from ..core.criteria import SUPPORT, Score
-from ..core.estimators.gwr.kernel_fit import Fit
-from ..core.estimators.gwr.tuning.quasi import NOT_OVERDISPERSED, shared_phi
+from ..core.estimators.gwr.tuning.quasi import NOT_OVERDISPERSED
+from ..core.estimators.local_fit import Fit
 from ..core.exploration.moran import ALIKE_Z
 from ..core.inference.autocorrelation import Statistic
 from ..core.inference.verdicts import CONSTANT
 from ..core.words import counted
 from .document import decimals, number, p_phrase, percent
+from .estimators.catalogue import describe
 from .headline import headline
-from .time_section import time_findings
-from .wording import bandwidth_text, bandwidth_unit, criterion_name, per_step, ratio_text, units
+from .wording import per_step, ratio_text, units
 
 
 def fit_findings(fit: Fit, unit: str) -> list[str]:
-    findings = [*headline(fit), *_scale(fit, unit), *time_findings(fit), *_terms(fit)]
+    description = describe(fit, unit)
+    findings = [*headline(fit, description.name), *description.findings, *_terms(fit)]
     if fit.design.response.logged:
         findings.append(
             f"The model is for the logarithm of '{fit.design.response.name}', and so are the coefficients. Predictions "
@@ -61,40 +61,6 @@ def _dispersion(fit: Fit) -> list[str]:
     return findings
 
 
-def _scale(fit: Fit, unit: str) -> list[str]:
-    kind = fit.options.bandwidth_type
-    if fit.multiscale:
-        by_scale = sorted(zip(fit.names, fit.multiscale.scales), key=lambda pair: pair[1].bandwidth)
-        scales = ", ".join(f"'{name}' {number(scale.bandwidth, 5)}" for name, scale in by_scale)
-        return [
-            f"From the most local to the most global, the bandwidths ({bandwidth_unit(kind, unit)}) are: {scales}.",
-            "A narrow bandwidth is not by itself evidence that an effect varies.",
-            _against_one_bandwidth(fit, fit.multiscale.single.score, unit),
-        ]
-    how = f"chosen by {criterion_name(fit.search.criterion, fit.search.best)}" if fit.search else "as given"
-    text = f"The bandwidth is {bandwidth_text(fit.bandwidth, fit.options.bandwidth_type, unit)}, {how}."
-    radius = float(np.nanmedian(fit.radius))
-    if fit.options.bandwidth_type != "fixed":
-        text += f" That is typically a radius of {number(radius, 3)} {unit}."
-    return [f"{text} The data span about {number(fit.design.points.span, 3)} {unit}."]
-
-
-def _against_one_bandwidth(fit: Fit, single: Score, unit: str) -> str:
-    phi = shared_phi(fit.design.family, fit.diagnostics.score)
-    single, own = single.allowing(phi), fit.diagnostics.score.allowing(phi)
-    text = (
-        f"GWR with one bandwidth, {bandwidth_text(single.bandwidth, fit.options.bandwidth_type, unit)}, has "
-        f"{decimals(single.qaicc, 1)} for its {criterion_name('aicc', single)}, against {decimals(own.qaicc, 1)}."
-    )
-    # Each further bandwidth that was searched is a parameter which AICc has not counted.
-    uncounted = 0 if fit.options.bandwidths else len(fit.terms) - 1
-    if single.sound and (not own.sound or single.qaicc <= own.qaicc + max(SUPPORT, 2 * uncounted)):
-        chance = f", since searching {counted(uncounted, 'more bandwidth')} gains about that much by chance"
-        chance *= own.sound and single.qaicc > own.qaicc + SUPPORT
-        return f"{text} So it does at least as well{chance}: use GWR, which is simpler."
-    return text
-
-
 def _terms(fit: Fit, most: int = 8) -> list[str]:
     return [_term(fit, index) for index in range(1, min(len(fit.design.terms), most + 1))]
 
@@ -112,15 +78,17 @@ def _term(fit: Fit, index: int) -> str:
         words, value = ("above 1", "below 1"), f"{ratio_text(median)} {per_step(term)}"
     counts = [int((signs == sign).sum()) for sign in (1, -1)]
     if not fit.varies[index]:
-        held = f"with the {ratio}" if ratio else "at"
-        return f"'{term.name}' is held global, {held} {value}: {'' if any(counts) else 'not '}significant."
+        stated = f"with the {ratio}" if ratio else "at"
+        return f"'{term.name}' is held global, {stated} {value}: {'' if any(counts) else 'not '}significant."
     if not known:
         return f"The effect of '{term.name}' could be estimated and tested at no feature."
     shares = [f"{word} at {percent(count / known)}" for word, count in zip(words, counts) if count]
     where = f"significantly {' and '.join(shares)}" if shares else "significant at none"
-    among = f"the {counted(known)}" + f" (of {fit.n_used:,}) where it could be estimated" * (known < fit.n_used)
+    among = f"the {counted(known)}" + (
+        f" (of {fit.n_used:,}) where it could be estimated" if known < fit.n_used else ""
+    )
     text = f"The {ratio or 'effect'} of '{term.name}' is {where} of {among}. "
-    text += f"Its median{' coefficient' * (not ratio)} is {value}."
+    text += f"Its median{' coefficient' if not ratio else ''} is {value}."
     if fit.variation and fit.variation.verdicts[term.field] == CONSTANT and len(set(signs[np.isfinite(signs)])) > 1:
         text += " Those differences between places may be only chance."
     return text

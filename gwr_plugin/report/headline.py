@@ -6,8 +6,9 @@ import math
 from collections.abc import Sequence
 
 from ..core.criteria import SUPPORT, Score
-from ..core.estimators.gwr.kernel_fit import Fit
 from ..core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
+from ..core.estimators.local_fit import Fit
+from ..core.estimators.protocol import Fitted
 from ..core.inference.diagnostics import Diagnostics
 from ..core.inference.verdicts import (
     CONSTANT,
@@ -21,23 +22,28 @@ from ..core.inference.verdicts import (
 from ..core.words import joined_by, listing
 from .document import decimals, p_phrase, percent
 from .maps import MapNote, Notes
-from .wording import capital, criterion_name, model_name
+from .wording import capital, criterion_name
 
 DECISIVE_DIFFERENCE = 10.0  # of AICc, beyond which the worse model has essentially no support
 NO_EVIDENCE = "no evidence that it varies"
 VERDICT_WORDS = {VARIES: "varies over space", UNCLEAR: "unclear whether it varies", CONSTANT: NO_EVIDENCE}
 
 
-def headline(fit: Fit) -> list[str]:
+def headline(fit: Fit, name: str) -> list[str]:
     if reason := fit.diagnostics.score.breakdown:
         return [
             f"This fit has broken down: {reason}. So it is not ranked against the global model, and says nothing of "
             "whether an effect varies."
         ]
-    family, own, overall, variation = fit.design.family, fit.diagnostics, fit.global_fit.diagnostics, fit.variation
+    family, diagnostics, overall, variation = (
+        fit.design.family,
+        fit.diagnostics,
+        fit.global_fit.diagnostics,
+        fit.variation,
+    )
     causes = [cause.name for cause in variation.causes] if variation else []
     flattery = ""
-    if is_overdispersed(family, own.score):
+    if is_overdispersed(family, diagnostics.score):
         causes.insert(0, "overdispersion")
         flattery = "the counts are overdispersed, which makes AICc favour local models. "
         flattery += "Clear THETA to compare them" if math.isfinite(family.shape) else "Turn on QUASI to compare them"
@@ -47,16 +53,17 @@ def headline(fit: Fit) -> list[str]:
         flattery = (
             'the weights are not precisions, which makes AICc favour local models. "Compare models" allows for that'
         )
-    phi = shared_phi(family, own.score)
-    local, whole = own.score.allowing(phi), overall.score.allowing(phi)
+    phi = shared_phi(family, diagnostics.score)
+    local, whole = diagnostics.score.allowing(phi), overall.score.allowing(phi)
     findings = [
         *variation_findings(variation),
-        f"{against_global(model_name(fit.options), local, whole, flattery)} {shares_explained(own, overall.r2)}",
+        f"{against_global(name, local, whole, flattery)} {shares_explained(diagnostics, overall.r2)}",
     ]
     if whole.qaicc - local.qaicc > SUPPORT and not fit.varying_fields:
         likelier = f" Here the likelier cause is {joined_by(causes, 'or')}." if causes else ""
         for cause in variation.causes if variation else ():
-            likelier += f" {cause.remedies[0].text}" * (cause.name == REGIONAL_LEVEL)
+            if cause.name == REGIONAL_LEVEL:
+                likelier += f" {cause.remedies[0].text}"
         findings.append(f"A closer fit is not evidence that an effect varies.{likelier}")
     elif fit.varying_fields and whole.qaicc - local.qaicc <= SUPPORT:
         findings.append("So the variation is too slight to pay for a model in which every term varies.")
@@ -79,11 +86,13 @@ def variation_findings(variation: Variation | None) -> list[str]:
             f"The effect of {_with_p([field], variation)} varies {variation.where(field)}, by the block sign test."
             for field in varying
         ]
-        sentences += [f"For {_with_p(constant, variation)} there is no evidence of either."] * bool(constant)
+        if constant:
+            sentences.append(f"For {_with_p(constant, variation)} there is no evidence of either.")
     elif varying:
         subject = "effects of {} vary" if len(varying) > 1 else "effect of {} varies"
         sentences = [f"The {subject.format(_with_p(varying, variation))} over space, by the block sign test."]
-        sentences += [f"For {_with_p(constant, variation)} there is no evidence of that."] * bool(constant)
+        if constant:
+            sentences.append(f"For {_with_p(constant, variation)} there is no evidence of that.")
     else:
         smallest = min(p for p in variation.p_values.values() if not math.isnan(p))
         sentences = [
@@ -109,9 +118,8 @@ def against_global(name: str, local: Score, overall: Score, flattery: str = "") 
     if gain > SUPPORT and flattery:
         return f"{capital(name)} cannot be ranked against the global model here ({figures}): {flattery}."
     if gain > SUPPORT:
-        return (
-            f"{capital(name)} fits {'clearly ' * (gain > DECISIVE_DIFFERENCE)}better than the global model ({figures})."
-        )
+        better = "clearly better" if gain > DECISIVE_DIFFERENCE else "better"
+        return f"{capital(name)} fits {better} than the global model ({figures})."
     if gain < -SUPPORT:
         return f"The global model fits better than {name} ({figures})."
     return f"{capital(name)} and the simpler global model fit about equally well ({figures})."
@@ -119,7 +127,7 @@ def against_global(name: str, local: Score, overall: Score, flattery: str = "") 
 
 def shares_explained(local: Diagnostics, global_r2: float) -> str:
     what = "variance (R²)" if local.score.least_squares else "deviance"
-    scale = " on the log scale" * (local.smearing is not None)
+    scale = " on the log scale" if local.smearing is not None else ""
     return (
         f"The local model explains {percent(local.r2)} of the {what}{scale}, and the global one {percent(global_r2)}."
     )
@@ -134,7 +142,11 @@ def _with_p(fields: Sequence[str], variation: Variation) -> str:
     return joined_by([f"'{field}' ({p_phrase(variation.p_values[field])})" for field in fields])
 
 
-def map_notes(fit: Fit) -> Notes:
+def map_notes(fit: Fitted) -> Notes:
+    return _term_notes(fit) if isinstance(fit, Fit) else {}
+
+
+def _term_notes(fit: Fit) -> Notes:
     """For each coefficient that has a test. That an effect varies says nothing of its gradients."""
     notes, variation = {}, fit.variation
     for term in fit.terms:

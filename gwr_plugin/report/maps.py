@@ -121,7 +121,9 @@ def opening_column(columns: Mapping[str, Array], notes: Notes) -> str:
 
 def _most_varying(notes: Notes) -> str:
     """The coefficient that most clearly varies, if any does."""
-    return min((column for column, note in notes.items() if note.varies), key=lambda own: notes[own].p, default="")
+    return min(
+        (column for column, note in notes.items() if note.varies), key=lambda column: notes[column].p, default=""
+    )
 
 
 def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
@@ -129,7 +131,9 @@ def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     wanted = ("std_resid", "cluster", "robust_weight", "predicted", "rate", "pred_se", "local_r2", "local_i", "outside")
     first, *others = (style_of(column, columns) for column in wanted if column in columns)
     on_log_scale = [
-        style_of(own, columns, notes) for own in columns if own.startswith("b_") and _as_shown(own, columns) != own
+        style_of(column, columns, notes)
+        for column in columns
+        if column.startswith("b_") and _as_shown(column, columns) != column
     ]
     styles = [first, *term_styles(columns, notes), *others, *on_log_scale]
     shown = opening_column(columns, notes) if first.column == "std_resid" else ""

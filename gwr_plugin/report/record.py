@@ -15,17 +15,18 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import Refusal
-from ..core.estimators.gwr.kernel_fit import Fit
+from ..core.estimators.local_fit import Fit
 from ..core.inference.significance import critical_t
 from ..core.inference.verdicts import CONSTANT
 from ..core.storage.fitted_model import FittedModel
 from ..core.storage.plain import Damaged, checked, finite, parse
 from ..core.tabular import Columns
 from ..core.words import counted
+from .estimators.catalogue import describe
 from .headline import headline, map_notes, variation_findings
 from .maps import opening_column, style_of
 from .palette import ColourClass, MapStyle
-from .wording import CORRECTIONS, bandwidth_text, capital, kernel_name, model_name, per_step, units
+from .wording import CORRECTIONS, capital, per_step, units
 
 FORMAT = 1
 BARS, HISTOGRAM_TAIL = 24, 0.005  # wilder values would leave the rest in one bar
@@ -44,9 +45,14 @@ class StoredStyle:
 
     @classmethod
     def of(cls, style: MapStyle) -> StoredStyle:
-        ends = [finite(end) for end in (style.classes[0].low, *(own.high for own in style.classes))]
+        ends = [finite(end) for end in (style.classes[0].low, *(colour_class.high for colour_class in style.classes))]
         return cls(
-            style.name, ends, [own.colour for own in style.classes], style.significance, style.has_gaps, style.note
+            style.name,
+            ends,
+            [colour_class.colour for colour_class in style.classes],
+            style.significance,
+            style.has_gaps,
+            style.note,
         )
 
     def for_column(self, column: str) -> MapStyle:
@@ -116,7 +122,7 @@ class Record:
         mapped = [f"{kind}_{name}" for name in fit.names for kind in TERM_KINDS] + [*OTHER_COLUMNS, "robust_weight"]
         return cls(
             model,
-            f"{capital(model_name(fit.options))} of {fit.design.response.name}",
+            describe(fit, unit).title(fit),
             _caption(fit, unit),
             words.ratio,
             fit.margin,
@@ -160,7 +166,7 @@ class Record:
         needed = {
             *mapped,
             *record.styles,
-            *["moment"] * bool(record.frames),
+            *(["moment"] if record.frames else []),
             "radius",
             "status",
             *filter(None, (style.significance for style in record.styles.values())),
@@ -180,7 +186,7 @@ def _term(fit: Fit, index: int, verdict: str, unit: str) -> TermRecord:
         margin = overall.standard_errors[index] * critical_t(fit.options.alpha, overall.diagnostics.residual_df)
     if not fit.varies[index]:
         verdict = "Held global"
-    along = f", per unit of distance ({unit}) to the {term.gradient}" * bool(term.gradient)
+    along = f", per unit of distance ({unit}) to the {term.gradient}" if term.gradient else ""
     return TermRecord(
         term.name,
         bool(fit.varies[index]),
@@ -196,18 +202,13 @@ def _term(fit: Fit, index: int, verdict: str, unit: str) -> TermRecord:
 
 
 def _caption(fit: Fit, unit: str) -> str:
-    options = fit.options
-    bandwidth = (
-        "a bandwidth for each term"
-        if fit.multiscale
-        else f"a bandwidth of {bandwidth_text(fit.bandwidth, options.bandwidth_type, unit)}"
+    options, description = fit.options, describe(fit, unit)
+    verdict = (
+        headline(fit, description.name)[:1] if fit.diagnostics.score.breakdown else variation_findings(fit.variation)
     )
-    if (clock := fit.design.clock) and math.isfinite(fit.time_bandwidth):
-        bandwidth += f", and in time {clock.in_words(fit.time_bandwidth)}"
-    verdict = headline(fit)[:1] if fit.diagnostics.score.breakdown else variation_findings(fit.variation)
     return " ".join(
         [
-            f"Fitted to {counted(fit.n_used)}, with the {kernel_name(options.kernel)} kernel and {bandwidth}.",
+            f"Fitted to {counted(fit.n_used)}, with {description.caption}.",
             f"Grey is not significant at the {options.alpha:g} level, {CORRECTIONS[options.correction]}.",
             *verdict,
         ]

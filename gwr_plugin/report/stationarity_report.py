@@ -10,8 +10,8 @@ from ..core.variation.stationarity import Stationarity
 from ..core.words import joined_by, listing
 from . import charts, wording
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text
-from .fit_report import settings_section
 from .headline import VERDICT_WORDS, variation_findings, verdict_words
+from .sections import kernel_settings_section
 from .variation_section import variation_sections
 
 
@@ -92,7 +92,9 @@ def stationarity_report(result: Stationarity, unit: str) -> Report:
         sections.append(Section("The model as a whole", [Table(["Test", "F", "df 1", "df 2", "p"], rows)]))
     sections += [
         _quadrants(result),
-        settings_section(design, options, wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit)),
+        kernel_settings_section(
+            design, options, wording.bandwidth_text(result.bandwidth, options.bandwidth_type, unit)
+        ),
     ]
     return Report(
         f"Does the model of {design.response.name} really vary?",

@@ -35,5 +35,5 @@ def variation_sections(variation: Variation | None) -> list[Section]:
     )
     if variation.directions:
         method += " It was run over space and over time, and a field's p is twice the smaller of the two."
-    header = ["Field", "p (uncorrected)", *["Over space", "Over time"] * bool(variation.directions), "Verdict"]
+    header = ["Field", "p (uncorrected)", *(["Over space", "Over time"] if variation.directions else []), "Verdict"]
     return [Section("Which effects vary", [method, Table(header, rows), rule])]

@@ -43,13 +43,13 @@ def kernel_name(kernel: str) -> str:
 
 
 def model_name(options: Options) -> str:
-    family = "quasi-" * options.quasi + options.chosen_family.words.model
+    family = ("quasi-" if options.quasi else "") + options.chosen_family.words.model
     traits = [
-        "robust" * options.robust,
-        "space-time" * bool(options.time_field),
-        "multiscale" * options.multiscale,
-        "mixed" * options.mixed,
-        "local linear" * options.local_linear,
+        "robust" if options.robust else "",
+        "space-time" if options.time_field else "",
+        "multiscale" if options.estimator_name == "multiscale" else "",
+        "mixed" if options.mixed else "",
+        "local linear" if options.local_linear else "",
         family,
     ]
     return " ".join(filter(None, [*traits, "GWR"]))
@@ -67,7 +67,7 @@ def bandwidth_text(bandwidth: float, kind: str, distance_unit: str) -> str:
 
 def criterion_name(criterion: str, score: Score) -> str:
     """Of a score, which may allow for overdispersion."""
-    return "Q" * (score.phi > 1 and criterion not in ERROR_CRITERIA) + CRITERION_NAMES[criterion]
+    return ("Q" if score.phi > 1 and criterion not in ERROR_CRITERIA else "") + CRITERION_NAMES[criterion]
 
 
 def outcome_name(response: Term) -> str:
@@ -85,7 +85,7 @@ def units(term: Term, design: Design) -> str:
         outcome = f"{'standard deviations' if _is_standardised(response) else 'units'} of {_as_entered(response)}"
     if not term.field:
         at_means = any(map(_is_standardised, design.terms))
-        origin = " from its mean" * _is_standardised(response)
+        origin = " from its mean" if _is_standardised(response) else ""
         return f"{outcome}{origin}, with the fields at {'their means' if at_means else 'zero'}"
     return f"{outcome} {per_step(term)}"
 
@@ -102,7 +102,7 @@ def _is_standardised(term: Term) -> bool:
 
 
 def _as_entered(term: Term) -> str:
-    return f"{'ln ' * term.logged}'{term.field}'"
+    return f"{'ln ' if term.logged else ''}'{term.field}'"
 
 
 def ratio_text(coefficient: float) -> str:

@@ -56,7 +56,7 @@ def test_a_broken_fit_gets_no_verdict(landslides):
     result = fit(data, options)
     assert is_broken(result)
     assert np.isnan(result.summary["p_vary"]).all()
-    assert [line for line in headline(result) if "broken down" not in line] == []
+    assert [line for line in headline(result, "GWR") if "broken down" not in line] == []
     tests = stationarity(data, options, permutations=0)
     assert is_broken(tests)
     assert set(tests.columns()["verdict"]) == {"unclear"}

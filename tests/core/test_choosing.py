@@ -51,7 +51,7 @@ def test_local_kriging_comes_close_to_kriging_on_all_points(jura, variogram, mon
 def test_folds_choose_their_bandwidth_without_the_held_out_rows():
     sample = simulate(90)
     result = compare(sample.data, models=["gwr"], folds=3)
-    design = prepare(sample.data, None, Monitor()).design
+    design = prepare(sample.data, Options(), Monitor()).design
     errors, bandwidths = [], set()
     for trial in trials.fold_trials(design, 3, 1, Monitor()):
         kept, out = trial.training.rows, np.setdiff1d(np.arange(90), trial.training.rows)

@@ -99,8 +99,8 @@ def test_any_damaged_entry_is_refused_by_name(tmp_path):
         path.write_text(text)
         with pytest.raises(GwrError, match=r"mine\.json"):
             FittedModel.load(path)
-    path.write_text(json.dumps({"format": 2}))
-    with pytest.raises(GwrError, match=r"mine\.json.*format 2.*Upgrade"):
+    path.write_text(json.dumps({"format": 3}))
+    with pytest.raises(GwrError, match=r"mine\.json.*format 3.*Upgrade"):
         FittedModel.load(path)
 
 

@@ -46,7 +46,7 @@ def test_every_fifth_of_king_county(shared):
         for rows in (~held_out, held_out)
     )  # fmt: skip
     result = calibrated(known, new)
-    assert [0.92 <= share <= 0.97 for share in result.accuracy[0].by_fifth] == [True] * 5
+    assert [0.92 <= share <= 0.97 for share in result.accuracy.by_fifth] == [True] * 5
     assert "By fifths" in " ".join(prediction_findings(result))
 
 
@@ -66,7 +66,7 @@ def test_coverage_of_new_values(world):
 )
 def test_with_the_other_options(options):
     result = calibrated(revisited(300).data, bandwidth=150, **options)
-    assert result.accuracy[0].coverage > 0.93
+    assert result.accuracy.coverage > 0.93
     assert (result.forecast.high - result.forecast.low).mean() < 3
 
 

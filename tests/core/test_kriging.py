@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from gwr_plugin.core import Dataset, Monitor, Options, Refusal, compare, krige
 from gwr_plugin.core.estimators.kriging import systems as kriging
-from gwr_plugin.core.estimators.kriging.estimator import kriging_design
+from gwr_plugin.core.estimators.kriging.estimator import Cokriging
 from gwr_plugin.core.estimators.kriging.systems import KrigingPredictor
 from gwr_plugin.core.estimators.kriging.variogram import Variogram
 from gwr_plugin.core.options import KRIGING_METHODS
@@ -36,7 +36,7 @@ def blup(covariance, drift, values):
 def test_against_the_plain_system_with_repeated_locations(method):
     sample, other = revisited(60), simulate(4, seed=2)
     result = krige(sample.data, other.data, method=method)
-    own = result.kriger.kriging.variogram
+    own = result.fit.predictor.variogram
     for row in range(4):
         places, x = np.vstack([sample.places, other.places[row]]), np.vstack([sample.x, other.x[row]])
         covariance = np.kron(own.sills, np.exp(-dense.distances(places, places) / own.range)) + np.kron(
@@ -54,9 +54,7 @@ def test_the_cokriging_example_of_gstat():
         (215, 230, 0.211, 0.438), (330, 310, 0.251, 0.457), (410, 330, 0.281, 0.419), (470, 340, 0.262, 0.430),
         (545, 365, 0.242, 0.468),
     ]).T  # fmt: skip
-    design = kriging_design(
-        Dataset.from_arrays(np.column_stack([x, y]), first, second), Options(), "cokriging", Monitor()
-    )
+    design = Cokriging(Options()).design(Dataset.from_arrays(np.column_stack([x, y]), first, second), Monitor())
     nuggets, sills = np.array([[[166, -124], [-124, 118]], [[247, 151], [151, 239]]]) / 1e5
     model = KrigingPredictor(design, "cokriging", Variogram("spherical", 480, nuggets, sills))
     (mean,), (se,) = model.at(np.array([[450.0, 350.0]]), np.array([[1, np.nan]]), Monitor())
@@ -66,7 +64,7 @@ def test_the_cokriging_example_of_gstat():
 def test_the_variogram_has_the_greatest_restricted_likelihood():
     places, y, a = field(120)
     data, x = Dataset.from_arrays(places, y, a), np.column_stack([np.ones(120), a])
-    own = krige(data, data, method="drift_kriging").kriger.kriging.variogram
+    own = krige(data, data, method="drift_kriging").fit.predictor.variogram
 
     def misfit(logs):
         nugget, sill, reach = np.exp(logs)
@@ -87,7 +85,7 @@ def test_a_large_layer_finds_its_nugget_and_covers(method, interval, monkeypatch
     result = krige(known, new, Options(interval=interval), method=method)
     assert 0.92 < result.accuracy.coverage < 0.98
     if method == "drift_kriging":
-        assert result.kriger.kriging.variogram.nugget == pytest.approx(0.25, abs=0.1)
+        assert result.fit.predictor.variogram.nugget == pytest.approx(0.25, abs=0.1)
     monkeypatch.setattr(kriging, "ALL_POINTS_UP_TO", 1000)
     assert result.accuracy.rmse < 1.02 * krige(known, new, method=method).accuracy.rmse
 

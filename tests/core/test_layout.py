@@ -8,8 +8,8 @@ from samples import ROOT
 from gwr_plugin.core.options import FAMILIES
 
 CORE = [
-    "api", "storage", "raster", "comparison", "estimators.autoregression", "estimators.kriging", "variation",
-    "exploration", "prediction", "estimators.multiscale", "estimators.gwr", "estimators.ordinary", "inference",
+    "api", "storage", "raster", "comparison", "estimators.catalogue", "estimators.autoregression", "estimators.kriging",
+    "variation", "exploration", "prediction", "estimators.multiscale", "estimators.gwr", "estimators", "inference",
     "search", "data", "engine", "options", "families",
 ]  # fmt: skip
 ORDER = [

@@ -43,7 +43,7 @@ def test_a_model_of_logarithms_equals_one_of_logged_fields_but_speaks_in_the_use
     there, logged = predict(result, positive(OTHER)), predict(by_hand, OTHER.data).forecast
     close(there.predicted, np.exp(logged.predicted) * smearing, 1e-6)
     close(np.c_[there.forecast.low, there.forecast.high], np.exp(np.c_[logged.low, logged.high]), 1e-6)
-    assert there.accuracy[0].rmse == pytest.approx(np.sqrt(np.mean((np.exp(OTHER.y) - there.predicted) ** 2)))
+    assert there.accuracy.rmse == pytest.approx(np.sqrt(np.mean((np.exp(OTHER.y) - there.predicted) ** 2)))
 
 
 def test_aicc_chooses_the_right_scale_and_the_search_is_unmoved():
@@ -57,7 +57,8 @@ def test_aicc_chooses_the_right_scale_and_the_search_is_unmoved():
 def test_compare_measures_errors_in_the_users_units():
     result = compare(positive(SAMPLE), LOGS, validation=positive(OTHER))
     rmse = {contender.name: contender.rmse for contender in result.contenders}
-    own, overall = predict(fit(positive(SAMPLE), LOGS), positive(OTHER)).accuracy
+    prediction = predict(fit(positive(SAMPLE), LOGS), positive(OTHER))
+    own, overall = prediction.accuracy, prediction.global_accuracy
     assert (rmse["gwr"], rmse["global"]) == pytest.approx((own.rmse, overall.rmse))
     thousandfold = compare(positive(SAMPLE, dependent=1000 * np.exp(SAMPLE.y)), LOGS).columns()["rmse"]
     assert thousandfold == pytest.approx(1000 * compare(positive(SAMPLE), LOGS).columns()["rmse"], rel=1e-4)

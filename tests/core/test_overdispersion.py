@@ -18,7 +18,7 @@ def test_spread_counts_get_a_wide_bandwidth_and_no_claim(cases):
     result = fit(read_case(cases, "spread_counts"), QUASI)
     score, phi = result.diagnostics.score, result.diagnostics.dispersion
     assert result.bandwidth == 520
-    assert "better than the global" not in str(headline(result))
+    assert "better than the global" not in str(headline(result, "GWR"))
     assert result.qaicc == pytest.approx(qaicc(score.deviance, score.trace_s, 520, phi))
     assert result.aicc == pytest.approx(qaicc(score.deviance, score.trace_s, 520, 1))
 

@@ -57,7 +57,7 @@ def test_a_panel_fools_neither_cv_by_location_nor_the_folds(cases):
 @pytest.mark.parametrize("kind", ["random", "blocks"])
 def test_folds_hold_each_feature_out_once_with_its_whole_location(kind):
     sample = revisited(300)
-    trials = fold_trials(prepare(sample.data, None, Monitor()).design, 5, 1, Monitor(), kind)
+    trials = fold_trials(prepare(sample.data, Options(), Monitor()).design, 5, 1, Monitor(), kind)
     held_out = [np.setdiff1d(np.arange(300), trial.training.rows) for trial in trials]
     assert sorted(np.concatenate(held_out)) == list(range(300))
     for trial, out in zip(trials, held_out):
@@ -66,7 +66,7 @@ def test_folds_hold_each_feature_out_once_with_its_whole_location(kind):
 
 
 def test_spatial_blocks_are_further_from_the_training_data():
-    design = prepare(simulate(600).data, None, Monitor()).design
+    design = prepare(simulate(600).data, Options(), Monitor()).design
     random, blocks = (
         np.mean(
             [

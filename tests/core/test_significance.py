@@ -117,5 +117,5 @@ def test_mean_absolute_errors():
     training, held_out = with_fields(SAMPLE, rows=slice(150)), with_fields(SAMPLE, rows=slice(150, None))
     prediction = predict(fit(training, GIVEN), held_out)
     expected = np.mean(np.abs(SAMPLE.y[150:] - prediction.predicted))
-    assert prediction.accuracy[0].mae == pytest.approx(expected)
+    assert prediction.accuracy.mae == pytest.approx(expected)
     assert compare(training, GIVEN, models=["gwr"], validation=held_out).columns()["mae"] == pytest.approx([expected])

@@ -17,7 +17,7 @@ from gwr_plugin.report.paper import methods_paragraph
 
 
 def assessed(data, threads=1, **options):
-    design = build_design(data, Options(**options), Monitor())
+    design = build_design(data, Options(**options).for_design, Monitor())
     return assessment.assess_variation(design, design.terms_of([]), 0.05, 1, Monitor(threads=threads))
 
 
@@ -129,7 +129,7 @@ def test_a_remedy_silences_its_check(traits, remedy):
 )
 def test_ordinary_data_get_no_claim_of_variation(cases, name, family, cause):
     result = fit(read_case(cases, name), Options(family=family))
-    words = headline(result)
+    words = headline(result, "GWR")
     assert result.varying_fields == []
     assert words[0].startswith("There is no evidence that any effect varies")
     assert f"the likelier cause is {cause}" in words[-1]
@@ -145,7 +145,7 @@ def test_ordinary_data_get_no_claim_of_variation(cases, name, family, cause):
 def test_a_slope_that_varies_is_found_by_every_model(cases, settings):
     result = fit(read_case(cases, "one_slope_varies"), Options(bandwidth=200, **settings))
     assert result.varying_fields == ["a"]
-    assert headline(result)[0].startswith("The effect of 'a' (p = 0.0010) varies")
+    assert headline(result, "GWR")[0].startswith("The effect of 'a' (p = 0.0010) varies")
     assert "We found variation in the effect of a" in methods_paragraph(result, "metres")
     tested = [name for name, p in zip(result.names, result.summary["p_vary"]) if p > 0]
     assert tested == (["a"] if "global_terms" in settings else ["a", "b"])
@@ -193,7 +193,7 @@ def test_what_cannot_be_tested_is_said_so():
     for data, bandwidth in ((perfect, 100), (simulate(12).data, 12)):
         result = fit(data, Options(bandwidth=bandwidth))
         assert np.isnan(result.summary["p_vary"]).all()
-        assert "could not be tested" in headline(result)[0]
-    assert "little power" in headline(fit(simulate(60).data))[1]
-    assert "little power" not in str(headline(fit(sample.data, Options(bandwidth=100))))
-    assert "was not tested" in headline(fit(sample.data, Options(bandwidth=100, test_variation=False)))[0]
+        assert "could not be tested" in headline(result, "GWR")[0]
+    assert "little power" in headline(fit(simulate(60).data), "GWR")[1]
+    assert "little power" not in str(headline(fit(sample.data, Options(bandwidth=100))), "GWR")
+    assert "was not tested" in headline(fit(sample.data, Options(bandwidth=100, test_variation=False)), "GWR")[0]

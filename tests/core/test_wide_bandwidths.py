@@ -6,7 +6,7 @@ import pytest
 from samples import close, simulate, with_fields
 
 from gwr_plugin.core import Dataset, Monitor, Options, fit, predict
-from gwr_plugin.core.engine.neighbours import nearest, order_statistics, weighting
+from gwr_plugin.core.engine.neighbours import nearest, weighting
 from gwr_plugin.core.engine.neighbours.points import Points
 from gwr_plugin.core.engine.neighbours.weighting import Neighbourhoods, Weighting
 from gwr_plugin.core.engine.sums import kernel_sums as sums
@@ -120,9 +120,7 @@ def test_a_large_layers_sums_are_off_by_less_than_1e_10(monkeypatch, layout, ker
 
 
 @pytest.mark.parametrize("layout", [*layouts(1, 0), "globe"])
-@pytest.mark.parametrize("way", ["by_partition", "_by_radix_sort"])
-def test_radii_are_exact(monkeypatch, layout, way):
-    monkeypatch.setattr(order_statistics, "_selector", lambda: getattr(order_statistics, way))
+def test_radii_are_exact(monkeypatch, layout):
     monkeypatch.setattr(nearest, "WIDE_RANK", 60)
     random = np.random.default_rng(2)
     places = random.uniform(-80, 80, (2500, 2)) if layout == "globe" else layouts(2500, 2)[layout]

@@ -30,7 +30,7 @@ SUPPORTING = Stage("Finding the supported range", share=2, loops=4)
 OTHER_KERNELS = Stage("Searching with the other kernels", share=60)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BandwidthChoice(Tabular):
     model: Model
     options: Options
@@ -77,21 +77,26 @@ def select_bandwidth(
     monitor, options = monitor or Monitor(), options or Options()
     if step is not None and not step > 0:
         raise Refusal(f"STEP is {step:g}. Give a positive step, or leave it empty to search.")
+    if options.estimator_name != "gwr":
+        raise Refusal(
+            "This chooses the one bandwidth of GWR. Turn off MULTISCALE, or fit the multiscale model, whose summary "
+            "has each term's bandwidth."
+        )
     model = prepare(data, options, monitor)
     others = [kernel for kernel in KERNELS if every_kernel and kernel != options.kernel]
     rule = suited(replace(options.bandwidth_rule, given=None), model.design.points)
     limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
-    plan = monitor.plan(SCORING, SUPPORTING, *[OTHER_KERNELS] * bool(others))
+    plan = monitor.plan(SCORING, SUPPORTING, *([OTHER_KERNELS] if others else []))
     if step is not None and not options.search_max:
         limits = replace(limits, high=max(limits.low, min(limits.high, limits.flat_from)))
     scoring = plan.begin(SCORING)
     model = ready_to_search(model, rule, scoring)
     scorer = QuasiScorer(ModelScorer(model, CRITERIA))
 
-    def scan(own: Scorer) -> Search:
+    def scan(scanning: Scorer) -> Search:
         if step is None:
-            return search_bandwidth(own, limits, rule.criterion, scoring, skipping=model.family.linear)
-        return score_steps(own, limits, rule.criterion, step, scoring)
+            return search_bandwidth(scanning, limits, rule.criterion, scoring, skipping=model.family.linear)
+        return score_steps(scanning, limits, rule.criterion, step, scoring)
 
     search = scorer.settle(scan, limits.high, scoring) if model.family.quasi else scan(scorer)
     supporting = plan.begin(SUPPORTING)

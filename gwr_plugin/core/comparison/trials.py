@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,23 +16,16 @@ from ..engine.neighbours.blocks import spatial_blocks
 from ..engine.neighbours.points import Points
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..prediction.targets import Targets
+from ..estimators.gwr.preparation import build_model
+from ..estimators.gwr.tuning.robust import screened
+from ..estimators.gwr.tuning.tune import ready_to_search
+from ..estimators.protocol import Trial
+from ..options import Options
+from ..prediction.targets import places_of, true_values
 from ..words import counted
 
 MOST_FOLDS = 100  # each is a search of its own
 BLOCKS_PER_FOLD = 3  # at least, so that no fold is one whole side of the map
-
-
-@dataclass(frozen=True)
-class Trial:
-    """Observations to learn from, and others to predict."""
-
-    training: Design
-    targets: Points
-    x: Array
-    offset: Array
-    y: Array  # in the user's units
-    weights: Array  # the held-out features' own
 
 
 def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker, kind: str = "random") -> list[Trial]:
@@ -55,8 +48,7 @@ def split(design: Design, held_out: Array, ticker: Ticker) -> Trial:
 
 
 def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: Ticker) -> Trial:
-    targets = Targets.of(design, data)
-    y = targets.observed(design)
+    (targets, status), y = places_of(data, design), true_values(data, design)
     lacking = [
         field
         for field in (design.data.dependent, design.data.exposure, design.response.trials)
@@ -74,7 +66,7 @@ def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: 
     if len(usable) < len(data):
         messages.warnings.append(
             f"{counted(len(data) - len(usable), 'validation feature')} could not be used: "
-            f"{checks.skipped_reasons(targets.status) or 'no weight, or missing ' + design.data.dependent}."
+            f"{checks.skipped_reasons(status) or 'no weight, or missing ' + design.data.dependent}."
         )
     points, order = Points.ordered(data.coordinates[usable], data.geographic, ticker)
     rows = usable[order]
@@ -83,8 +75,21 @@ def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: 
     )
 
 
-def centred(trial: Trial) -> Trial:
-    """Centred on the training means, as multiscale GWR is by default; scale makes no difference."""
-    x = trial.training.x
-    centre = np.where(np.isin(x, (0, 1)).all(axis=0), 0.0, x.mean(axis=0))
-    return replace(trial, training=replace(trial.training, x=x - centre), x=trial.x - centre)
+def within_reach(options: Options, count: int, full_count: int) -> Options:
+    """For a part of the data, which has fewer neighbours to give."""
+    if options.bandwidth_type not in ("neighbours", "weight_sum") or count == full_count:
+        return options
+    most = count - (options.bandwidth_type == "weight_sum")
+    return replace(
+        options,
+        bandwidth=options.bandwidth and min(options.bandwidth, most),
+        search_min=options.search_min and min(options.search_min, most),
+        bandwidths=options.bandwidths and [min(value, most) for value in options.bandwidths],
+    )
+
+
+def with_robust_weights(design: Design, options: Options, full_count: int, ticker: Ticker) -> Design:
+    """Those of plain GWR on these observations alone, for every model to share."""
+    plain = replace(options, local_linear=False, global_terms=(), global_intercept=False)
+    model = build_model(screened(design, ticker), plain, ticker)
+    return ready_to_search(model, within_reach(plain, len(design), full_count).bandwidth_rule, ticker).design

@@ -40,7 +40,7 @@ class Step:
     p: float = math.nan
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Selection(Tabular):
     model: Model  # with every candidate field
     options: Options
@@ -78,6 +78,8 @@ def select_variables(
     monitor, options = monitor or Monitor(), options or Options()
     require_choice("selection method", method, SELECTION_METHODS)
     model = prepare(data, options, monitor)
+    if options.estimator_name != "gwr":
+        model.design.messages.notes.append("The fields are chosen for GWR with one bandwidth, not for the given model.")
     if not model.design.fields:
         raise Refusal("There is nothing to select from. Choose the candidate fields as EXPLANATORY or CATEGORICAL.")
     select = {"backward": _backward, "forward": _forward, "local_to_global": _local_to_global}[method]
@@ -147,12 +149,12 @@ def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
     def score_with(fields: list[str]) -> Score:
         smaller = design.with_fields(fields)
         overall = fit_global(smaller, ticker)
-        held = smaller.terms_of(options.global_terms, options.global_intercept)
-        if held.all():
+        is_global = smaller.terms_of(options.global_terms, options.global_intercept)
+        if is_global.all():
             return overall.diagnostics.score.allowing(phi)
         try:
             return _best_score(
-                Model(overall.design, overall, model.neighbourhoods, held, options.local_linear),
+                Model(overall.design, overall, model.neighbourhoods, is_global, options.local_linear),
                 rule,
                 ticker,
             )
@@ -175,14 +177,14 @@ def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
 
 def _local_to_global(model: Model, options: Options, ticker: Ticker) -> Selection:
     """Holds global the field that lowers AICc most at the present bandwidth, then searches again."""
-    design, held = model.design, model.is_global
+    design, is_global = model.design, model.is_global
     fields = np.array([term.field for term in design.terms], object)
     steps = [Step("start", "", _best_score(model, options.bandwidth_rule, ticker))]
     phi = steps[0].score.phi
-    while remaining := [field for field in design.fields if not held[fields == field].any()]:
+    while remaining := [field for field in design.fields if not is_global[fields == field].any()]:
         last = steps[-1].score
         aiccs = {
-            field: score_with_global_terms(model, held | (fields == field), last.bandwidth, ticker)
+            field: score_with_global_terms(model, is_global | (fields == field), last.bandwidth, ticker)
             .allowing(phi)
             .badness("aicc")
             for field in ticker.each(remaining)
@@ -190,10 +192,10 @@ def _local_to_global(model: Model, options: Options, ticker: Ticker) -> Selectio
         field = min(aiccs, key=aiccs.__getitem__)
         if aiccs[field] >= last.badness("aicc"):
             break
-        held = held | (fields == field)
+        is_global = is_global | (fields == field)
         score = model.overall.diagnostics.score.allowing(phi)
-        if not held.all():
-            score = _best_score(model.with_global_terms(held), replace(options.bandwidth_rule, phi=phi), ticker)
+        if not is_global.all():
+            score = _best_score(model.with_global_terms(is_global), replace(options.bandwidth_rule, phi=phi), ticker)
         steps.append(Step("make global", field, score))
-    chosen = tuple(field for field in design.fields if held[fields == field].any())
+    chosen = tuple(field for field in design.fields if is_global[fields == field].any())
     return Selection(model, options, "local_to_global", tuple(steps), chosen, design.messages.copy())

@@ -14,7 +14,7 @@ from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
 from ..families.family import Family
 from ..limits import DOUBLE, MOST_LEVELS, SPARE_COLUMNS, require_memory, require_terms
-from ..options import INTERCEPT, Options
+from ..options import INTERCEPT, DesignOptions
 from ..words import counted, listing
 from . import checks
 from .cells import match_name
@@ -28,8 +28,8 @@ from .table import Messages, Table
 from .weights import read_weights, scale_warnings
 
 
-def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
-    family = options.chosen_family
+def build_design(data: Dataset, options: DesignOptions, ticker: Ticker) -> Design:
+    family = options.family
     data, role_notes = _settle_roles(data, options.global_terms, options.log_fields, family)
     table = data.table
     require_terms(1 + len(data.explanatory) + len(data.categorical))
@@ -92,7 +92,7 @@ def build_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
         clock=clock,
     )
     if clock:
-        messages.include(_time_messages(clock, points, options))
+        messages.include(_time_messages(clock, points))
     if options.fitted_on and (changes := design.fingerprint.changes_since(options.fitted_on)):
         messages.warnings.append(
             f"The data have changed since the model was fitted: {'; '.join(changes)}. The results are for the data as "
@@ -110,15 +110,10 @@ def _status(data: Dataset, y: Array, logged: Collection[str], amounts: Sequence[
     return data.row_status(missing)
 
 
-def _time_messages(clock: Clock, points: Points, options: Options) -> Messages:
+def _time_messages(clock: Clock, points: Points) -> Messages:
     messages = Messages(warnings=[] if points.times is None else clock.warnings(points.times))
     if not points.duration:
         messages.notes.append(f"Every feature has the same time in '{clock.field}', so this is ordinary GWR.")
-    if points.is_panel and options.criterion != "location_cv" and not (options.bandwidth and options.time_bandwidth):
-        messages.notes.append(
-            "The same sites recur, so the search leaves out each site whole, in place of the chosen CRITERION. "
-            "Otherwise a site's other visits would predict it, and the model would learn each site by heart."
-        )
     return messages
 
 
@@ -147,14 +142,16 @@ def _settle_roles(
     if not data.dependent:
         raise Refusal("There is no dependent field. Choose the field to explain (DEPENDENT), or give a fitted model.")
     categorical = tuple(dict.fromkeys(data.categorical))
-    held, logged = ([data.table.resolve(name) for name in names] for names in (global_terms, log_fields))
+    global_fields, logged = ([data.table.resolve(name) for name in names] for names in (global_terms, log_fields))
     if data.dependent in logged:
         raise Refusal(
             f"LOG_FIELDS names the dependent field '{data.dependent}'. Take it out, and set TRANSFORM instead."
         )
     if classes := [name for name in logged if name in categorical]:
         raise Refusal(f"LOG_FIELDS names {listing(classes)}, but categories have no logarithm. Take it out.")
-    explanatory = tuple(name for name in dict.fromkeys([*data.explanatory, *held, *logged]) if name not in categorical)
+    explanatory = tuple(
+        name for name in dict.fromkeys([*data.explanatory, *global_fields, *logged]) if name not in categorical
+    )
     if data.dependent in explanatory + categorical:
         raise Refusal(
             f"'{data.dependent}' is both the dependent field and an explanatory one, so it would explain itself. "
@@ -164,7 +161,9 @@ def _settle_roles(
         raise Refusal(f"The exposure '{data.exposure}' is for counts. Choose a family for counts, or clear EXPOSURE.")
     notes = [f"'{name}' is used as a categorical field only." for name in categorical if name in data.explanatory]
     joined = [name for name in explanatory if name not in data.explanatory]
-    notes += [f"'{name}' joins the model as a {'global term' if name in held else 'logarithm'}." for name in joined]
+    notes += [
+        f"'{name}' joins the model as a {'global term' if name in global_fields else 'logarithm'}." for name in joined
+    ]
     return replace(data, explanatory=explanatory, categorical=categorical), notes
 
 
@@ -175,10 +174,10 @@ def _measurements(table: Table, name: str, logged: bool) -> Array:
         return table.measurements(name)
     except NotANumber as refusal:
         count = len(table.levels(name).names)
-        move = "choose it as a categorical field (CATEGORICAL)" + ", and take it out of LOG_FIELDS" * logged
+        move = "choose it as a categorical field (CATEGORICAL)" + (", and take it out of LOG_FIELDS" if logged else "")
         if count > MOST_LEVELS:
             move = f"merge its {count:,} levels into {MOST_LEVELS} or fewer, and then {move}"
-        raise Refusal(f"{refusal}" + f" If the field holds categories, {move}." * (count > 1)) from None
+        raise Refusal(f"{refusal}" + (f" If the field holds categories, {move}." if count > 1 else "")) from None
 
 
 def _terms(

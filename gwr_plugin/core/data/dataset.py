@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import Refusal
 from ..limits import require_features
+from ..words import counted, listing
 from .geometry import MERCATOR_WARNING, centroids, is_mercator
 from .table import Table
 
@@ -20,7 +21,7 @@ LARGEST_COORDINATE = 1e30  # beyond it stand only codes for "no value"
 ORIGIN_WITHIN, CONTINENT = 0.5, 30  # of a local grid's own span; and in degrees
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Dataset:
     """The input of every function. Make one with `from_arrays` or `from_frame`."""
 
@@ -123,7 +124,8 @@ class Dataset:
             known_crs = frame.crs is not None
             geographic = frame.crs.is_geographic if known_crs else geographic
             coordinates = centroids(shapes, geographic)
-            table.messages.warnings += [MERCATOR_WARNING] * is_mercator(frame.crs)
+            if is_mercator(frame.crs):
+                table.messages.warnings.append(MERCATOR_WARNING)
 
         def resolve(names: Sequence[str]) -> tuple[str, ...]:
             return tuple(map(table.resolve, [names] if isinstance(names, str) else names))
@@ -146,6 +148,10 @@ class Dataset:
                 "If they are longitudes and latitudes, pass geographic=True."
             )
         return self
+
+    def __repr__(self) -> str:
+        fields = listing([*self.explanatory, *self.categorical]) or "no field"
+        return f"<Dataset of {counted(len(self))}: {repr(self.dependent) if self.dependent else 'nothing'} on {fields}>"
 
     def __len__(self) -> int:
         return len(self.coordinates)

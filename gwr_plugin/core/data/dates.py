@@ -70,7 +70,7 @@ def read_days(field: str, cells: Array, name_row: Callable[[int], str]) -> Array
             "Write it as they are written, or set it to NULL."
         )
     if not any(unread) and (two_ways := [text for text in present if readings[0][text] != readings[1][text]]):
-        one, other = (date.fromordinal(int(own[two_ways[0]] or 1)) for own in readings)
+        one, other = (date.fromordinal(int(reading[two_ways[0]] or 1)) for reading in readings)
         raise Refusal(
             f"Field '{field}' is ambiguous: in dates like {example(two_ways[0])}, either the day or the month could "
             f"come first, so it is {one.day} {MONTH_NAMES[one.month - 1]} or {other.day} "

@@ -17,7 +17,7 @@ MIXERS, SHIFT = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB), 31  # of the SplitMix6
 
 
 def fingerprint_of(data: Dataset, rows: Array, binary: bool, amounts: Sequence[str]) -> Fingerprint:
-    table, classes = data.table, [*data.categorical, *[data.dependent] * binary]
+    table, classes = data.table, [*data.categorical, *([data.dependent] if binary else [])]
     values = {}
     for name in filter(None, [data.dependent, *data.explanatory, *data.categorical, data.exposure, *amounts]):
         if name in classes:
@@ -34,8 +34,8 @@ def fingerprint_of(data: Dataset, rows: Array, binary: bool, amounts: Sequence[s
         _digest([*places, *(values[name] for name in sorted(values))]),
         {name: _digest([column]) for name, column in values.items()},
         {
-            name: float(np.sort(own).mean())
-            for name, own in values.items()
+            name: float(np.sort(column).mean())
+            for name, column in values.items()
             if name not in classes and table.days(name) is None
         },
     )

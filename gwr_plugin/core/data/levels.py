@@ -59,7 +59,11 @@ def choose_event(field: str, levels: Levels, wanted: str | None) -> str:
     """Which of a binary response's two values counts as 1."""
     numeric = all(_sort_key(name)[0] == 0 for name in levels.names)
     if len(levels.names) != 2:
-        other = ", give TRIALS if it counts successes, or choose another family" * (numeric and len(levels.names) > 2)
+        other = (
+            ", give TRIALS if it counts successes, or choose another family"
+            if numeric and len(levels.names) > 2
+            else ""
+        )
         raise Refusal(
             f"Logistic GWR needs a dependent field with exactly two values, but '{field}' has {len(levels.names):,}: "
             f"{listing(levels.names, 6)}. Recode it as 0 and 1{other}."

@@ -35,7 +35,7 @@ def amount_in(text: str) -> Amount:
     units = [found[part] for part in ("before", "inner", "after", "end") if found[part]]
     if len(signs) > 1 or len(units) > 1:
         return Amount(text)
-    plain = "-" * (signs in ("-", "(")) + found["digits"]
+    plain = ("-" if signs in ("-", "(") else "") + found["digits"]
     if units == ["%"]:
         return Amount(f"{plain}%")
     return Amount(plain, "".join(units), (found["before"] or found["inner"]) in POINT_CURRENCIES)

@@ -31,7 +31,7 @@ def read_response(table: Table, response: Term, family: Family, event: str | Non
     except NotANumber as refusal:
         two_values = len(table.levels(field).names) == 2
         remedy = "clear TRIALS" if response.trials else 'use "Logistic GWR"'
-        raise Refusal(f"{refusal}" + f" For an outcome with two values, {remedy}." * two_values) from None
+        raise Refusal(f"{refusal}" + (f" For an outcome with two values, {remedy}." if two_values else "")) from None
     family.require_valid(y, field, table.name_row)
     if response.trials:
         # A success that is missing for want of its trials is reported as missing trials.

@@ -45,7 +45,7 @@ ALIKE_Z = 1.96  # two-sided, at 5%
 PARTS, PART_SIZE = 8, 500  # observations that follow one another in tile order are neighbours
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Moran(Tabular):
     """Arrays have a row for every input row."""
 

@@ -18,7 +18,7 @@ from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..errors import Refusal
 from ..limits import DOUBLE, require_memory, require_terms
-from ..options import Options
+from ..options import Options, one_or_several
 from ..tabular import Columns, Tabular
 from .sample import Sample
 
@@ -28,7 +28,7 @@ QUARTILES = (0.25, 0.75)
 TIE = 1e-12  # the rounding of a cumulative weight that should equal its share
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Summaries(Tabular):
     sample: Sample
     options: Options
@@ -51,7 +51,7 @@ def summarise(
 ) -> Summaries:
     """Each field's local moments and quartiles, and each pair's local correlation."""
     monitor, options = monitor or Monitor(), options or Options()
-    if not fields:
+    if not (fields := one_or_several(fields)):
         raise Refusal("There is nothing to summarise. Choose at least one field (FIELDS).")
     require_terms(len(fields))
     sample = Sample.of(data, fields, monitor)
@@ -85,14 +85,14 @@ def _window(window: Window, table: Array, width: int) -> Array:
     result, fields = np.empty((len(window), width)), table.shape[1] // 2
     for patch in (tile for stack in window.whole_rows().patches(table.__getitem__) for tile in stack.tiles()):
         weights = np.maximum(patch.weights, 0.0) / patch.weights.sum(axis=1, keepdims=True)
-        own = table[window.rows][patch.rows]
+        of_patch = table[window.rows][patch.rows]
         columns, scores = [], []
         for field in range(fields):
             # About the location's own value, a large mean costs no digits and a constant is exactly flat.
-            deviations = patch.table[:, field] - own[:, field, None]
+            deviations = patch.table[:, field] - of_patch[:, field, None]
             shift = np.einsum("ij,ij->i", weights, deviations)
             deviations -= shift[:, None]
-            mean, sd = own[:, field] + shift, np.sqrt(np.einsum("ij,ij,ij->i", weights, deviations, deviations))
+            mean, sd = of_patch[:, field] + shift, np.sqrt(np.einsum("ij,ij,ij->i", weights, deviations, deviations))
             deviations *= ratio(1.0, sd)[:, None]
             skew = np.einsum("ij,ij,ij->i", weights * deviations, deviations, deviations)
             columns += [

@@ -68,7 +68,9 @@ class NegativeBinomial(poisson.Poisson):
         if self._is_poisson or not np.ptp(offset) or np.sum(weights * y) <= SMALLEST_MEAN:
             return level
         return _falling_root(
-            lambda own: float(np.sum(weights * self.score(y, offset + own))), level - LEVEL_RANGE, level + LEVEL_RANGE
+            lambda shift: float(np.sum(weights * self.score(y, offset + shift))),
+            level - LEVEL_RANGE,
+            level + LEVEL_RANGE,
         )
 
     def null_columns(self, y: Array, offset: Array, weights: Weights = 1.0) -> Array:
@@ -84,7 +86,7 @@ class NegativeBinomial(poisson.Poisson):
         curves = np.linalg.solve(chebyshev.chebvander(SHIFTS, len(SHIFTS) - 1), deviances)
         derivatives, shift = [chebyshev.chebder(curves, order) for order in (1, 2)], SHIFTS[deviances.argmin(axis=0)]
         for _ in range(NEWTON_STEPS):
-            step = ratio(*(chebyshev.chebval(shift, own, tensor=False) for own in derivatives))
+            step = ratio(*(chebyshev.chebval(shift, derivative, tensor=False) for derivative in derivatives))
             shift = np.clip(shift - np.nan_to_num(step), -1, 1)
         lowest = np.minimum(chebyshev.chebval(shift, curves, tensor=False), deviances.min(axis=0))
         return np.where(counts > 0, above_rounding(lowest, deviances.max(axis=0)), 0.0)

@@ -15,6 +15,7 @@ from ..families.family import Weights, weighted_mean
 from ..families.links import Log
 
 SPREAD_ROUNDING = 1e-11  # of the response's spread: what the normal equations may lose
+FITTED_EXACTLY = 1 - 1e-9  # a leverage that is 1 but for rounding
 MEAN_ROUNDING = 1e-15  # of its mean: what storing it loses
 
 
@@ -27,7 +28,10 @@ def score_of(design: Design, mean: Array, trace: float, bandwidth: float, **erro
     """`errors` are those behind `cv` and `location_cv`, where they were worked out."""
     family, y = design.family, design.y
     floor = least_deviance(design)
-    sums = {criterion: max(float((design.weights * np.square(own)).sum()), floor) for criterion, own in errors.items()}
+    sums = {
+        criterion: max(float((design.weights * np.square(left_out)).sum()), floor)
+        for criterion, left_out in errors.items()
+    }
     return Score(
         bandwidth,
         len(y),
@@ -92,6 +96,12 @@ class Diagnostics:
             smearing(y - mean, design.weights) if design.response.logged else None,
             scale * _unweighted_share(design, mean),
         )
+
+    def figures(self, global_aicc: float, global_r2: float) -> dict[str, float]:
+        """By the lower-case names of the algorithms' outputs."""
+        from_score = {name: getattr(self.score, name) for name in ("aicc", "cv", "deviance", "trace_s")}
+        overall = {"global_aicc": global_aicc, "global_r2": global_r2}
+        return {**from_score, "r2": self.r2, "sigma": self.sigma, "residual_df": self.residual_df, **overall}
 
     @property
     def sigma(self) -> float:

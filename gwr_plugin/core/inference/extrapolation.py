@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, ratio, spread_sample
 from ..data.design import Design
-from ..engine.neighbours.points import Points
+from ..engine.neighbours.points import Points, embed
 from ..engine.neighbours.weighting import Neighbourhoods
 from ..engine.neighbours.windows import Window, no_table
 from ..engine.runtime.ticker import Ticker
@@ -26,6 +26,13 @@ class Extrapolation:
     far: Array  # per target: from every observation
     beyond: Array  # (target, term): the value lies far beyond those nearby
     out_of_time: Array  # per target: before or after every observation
+
+    @classmethod
+    def of_global(cls, design: Design, coordinates: Array, x: Array, predicted: Array) -> Extrapolation:
+        """For a model whose coefficients are the same everywhere."""
+        far, known = np.zeros(len(x), bool), np.isfinite(predicted) & np.isfinite(coordinates).all(axis=1)
+        far[known] = are_far(design.points, embed(coordinates[known], design.data.geographic))
+        return cls(far, beyond_all(design.x, x) & known[:, None], np.zeros(len(x), bool))
 
     @property
     def outside(self) -> Array:
@@ -45,8 +52,9 @@ def extrapolation_warnings(counts: Array, design: Design, noun: str, mark: str) 
     outside, far, out_of_time, *beyond = counts.tolist()
     if not outside:
         return []
-    reasons = [f"{far:,} far outside the data (check the CRS, if that is a surprise)"] * bool(far)
-    reasons += [f"{out_of_time:,} before or after the data's times"] * bool(out_of_time)
+    reasons = [f"{far:,} far outside the data (check the CRS, if that is a surprise)"] if far else []
+    if out_of_time:
+        reasons.append(f"{out_of_time:,} before or after the data's times")
     reasons += [f"{n:,} with '{term.name}' far beyond its values nearby" for term, n in zip(design.terms, beyond) if n]
     return [
         f"The model extrapolates at {counted(outside, noun)}: {joined_by(reasons)}. The results there may be far off, "
@@ -90,12 +98,12 @@ def _beyond_nearby(seen: Array, x: Array, around: Neighbourhoods, bandwidth: flo
     columns = np.column_stack([np.ones(len(seen)), seen, np.square(seen)])
 
     def work(window: Window) -> Array:
-        sums, own = column_sums(window, columns), x[window.rows]
+        sums, of_window = column_sums(window, columns), x[window.rows]
         mean, square = np.split(ratio(sums[:, 1:], sums[:, :1]), 2, axis=1)
-        suspect = np.square(own - mean) > FAR_DEVIATIONS**2 * (square - np.square(mean))
+        suspect = np.square(of_window - mean) > FAR_DEVIATIONS**2 * (square - np.square(mean))
         if len(rows := np.flatnonzero(suspect.any(axis=1))):
             lowest, highest = _ranges(window.subset(rows), seen)
-            suspect[rows] &= ((own[rows] < lowest) | (own[rows] > highest)) & np.isfinite(lowest)
+            suspect[rows] &= ((of_window[rows] < lowest) | (of_window[rows] > highest)) & np.isfinite(lowest)
         return suspect
 
     return np.concatenate(list(around.map(work, bandwidth, ticker)))

@@ -47,10 +47,10 @@ class Forecast:
 
     @classmethod
     def calibrated(
-        cls, design: Design, mean: Array, margins: Margins, diagnostics: Diagnostics, alpha: float
+        cls, design: Design, mean: Array, margins: Margins, smearing: float | None, alpha: float
     ) -> Forecast:
         if not design.family.counts:
-            return cls.of_measurements(mean, margins, diagnostics.smearing)
+            return cls.of_measurements(mean, margins, smearing)
         # Small counts are too skewed for quantiles that all share, so chance alone sets the least width.
         least_low, least_high = _chance_counts(mean, alpha)
         low = np.minimum(np.ceil(np.maximum(mean + margins.low, 0.0)), least_low)

@@ -30,13 +30,15 @@ class HatRows:
         shared = np.flatnonzero(np.bincount(location)[location] > 1)
         if not len(shared):
             return found
-        left, right, own = self.left[shared], self.right[shared], np.unique(location[shared], return_inverse=True)[1]
-        add_up = csr_matrix((np.ones(len(own)), (own, np.arange(len(own)))))
+        left, right, site = self.left[shared], self.right[shared], np.unique(location[shared], return_inverse=True)[1]
+        add_up = csr_matrix((np.ones(len(site)), (site, np.arange(len(site)))))
         # By Woodbury's identity, the systems are as small as the model, however many observations a location has.
         inner = np.stack([add_up @ (column[:, None] * left) for column in right.T], axis=1)
         alone = np.einsum("bii->b", inner) > highest  # the trace bounds the eigenvalues
         alone[alone] = np.linalg.eigvals(inner[alone]).real.max(axis=1) > highest
         inner[alone] = 0.0
         moved = np.linalg.solve(np.eye(left.shape[1]) - inner, (add_up @ (right * residuals[shared, None]))[:, :, None])
-        found[shared] = np.where(alone[own], np.nan, residuals[shared] + np.einsum("ij,ij->i", left, moved[own, :, 0]))
+        found[shared] = np.where(
+            alone[site], np.nan, residuals[shared] + np.einsum("ij,ij->i", left, moved[site, :, 0])
+        )
         return found

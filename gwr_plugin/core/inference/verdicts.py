@@ -13,7 +13,6 @@ import numpy as np
 from ..arrays import Array
 from ..data.encoding import Term
 from ..data.table import Messages
-from ..options import Options
 from ..words import counted, joined_by
 
 VARIES, CONSTANT, UNCLEAR = "varies", "constant", "unclear"
@@ -26,8 +25,8 @@ class Remedy:
     text: str
     setting: tuple[str, object] | None = None  # the option, and its value, with which it is already applied
 
-    def is_applied(self, options: Options) -> bool:
-        return self.setting is not None and getattr(options, self.setting[0]) == self.setting[1]
+    def is_applied(self, settings: Mapping[str, object]) -> bool:
+        return self.setting is not None and settings[self.setting[0]] == self.setting[1]
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,7 @@ class Variation:
     observations: int  # in the test's sample
     sites: int
     little_power: bool
+    sampled: bool = False  # whether the data were too many to use them all
     causes: tuple[Cause, ...] = ()
     # With times: each field's p for space, and for time. Its own is then twice the smaller.
     directions: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
@@ -72,16 +72,16 @@ class Variation:
         return verdicts
 
     def fields(self, verdict: str) -> list[str]:
-        return [field for field, own in self.verdicts.items() if own == verdict]
+        return [field for field, found in self.verdicts.items() if found == verdict]
 
     @property
     def untested(self) -> list[str]:
         return [field for field, p in self.p_values.items() if math.isnan(p)]
 
-    def messages(self, options: Options) -> Messages:
+    def messages(self, settings: Mapping[str, object]) -> Messages:
         """A level that differs by region is only noted: a local intercept is the right model of it."""
         notes = [cause.seen for cause in self.causes if cause.name == REGIONAL_LEVEL]
-        return Messages([*notes, *self.caveats], self.warnings(options))
+        return Messages([*notes, *self.caveats], self.warnings(settings))
 
     @property
     def caveats(self) -> list[str]:
@@ -92,9 +92,9 @@ class Variation:
             "vary a good deal and still go unnoticed."
         ]
 
-    def warnings(self, options: Options) -> list[str]:
+    def warnings(self, settings: Mapping[str, object]) -> list[str]:
         """Each cause, with those of its remedies that are still to be applied."""
-        left = [(cause, [r.text for r in cause.remedies if not r.is_applied(options)]) for cause in self.causes]
+        left = [(cause, [r.text for r in cause.remedies if not r.is_applied(settings)]) for cause in self.causes]
         return [
             " ".join([cause.seen, *remedies]) for cause, remedies in left if remedies and cause.name != REGIONAL_LEVEL
         ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,72 +14,99 @@ from ..engine.neighbours.points import embed
 from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor
 from ..engine.runtime.ticker import Ticker
-from ..estimators.gwr.kernel_fit import Fit
-from ..inference.diagnostics import Diagnostics
+from ..estimators.local_fit import LocalEvaluation
+from ..estimators.protocol import Evaluation, Fitted
 from ..inference.extrapolation import extrapolation_warnings
 from ..inference.forecast import Accuracy, Forecast
 from ..limits import DOUBLE, SPARE_COLUMNS, require_memory
-from ..tabular import Columns, Tabular, term_columns
-from ..words import counted
+from ..tabular import Columns, Tabular
+from ..words import counted, listing
 from .calibration import Calibration, fewest_observations
-from .evaluation import evaluate
-from .targets import Targets
+from .targets import places_of, true_values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Prediction(Tabular):
     """One row per target, in the targets' order."""
 
-    fit: Fit
-    coefficients: Array
-    standard_errors: Array
+    fit: Fitted
+    evaluation: Evaluation
     forecast: Forecast
     global_forecast: Forecast
     observed: Array | None
     status: Array
     messages: Messages
-    outside: Array  # 1 where the model extrapolates, else 0
 
     @property
     def predicted(self) -> Array:
         return self.forecast.predicted
 
     @property
-    def accuracy(self) -> tuple[Accuracy, Accuracy] | None:
-        """Of this model and of the global one, on the same targets."""
-        if self.observed is None or not (rows := np.isfinite(self.observed - self.predicted)).any():
+    def outside(self) -> Array:
+        """1 where the model extrapolates, else 0."""
+        return self.evaluation.extrapolation.outside.astype(int)
+
+    @property
+    def coefficients(self) -> Array:
+        return self._local.coefficients
+
+    @property
+    def standard_errors(self) -> Array:
+        return self._local.standard_errors
+
+    @property
+    def _local(self) -> LocalEvaluation:
+        if not isinstance(self.evaluation, LocalEvaluation):
+            raise AttributeError("This model has no local coefficients.")
+        return self.evaluation
+
+    @property
+    def accuracy(self) -> Accuracy | None:
+        return self._accuracy_of(self.forecast)
+
+    @property
+    def global_accuracy(self) -> Accuracy | None:
+        """On the same targets, if it predicts them all."""
+        return self._accuracy_of(self.global_forecast)
+
+    def _accuracy_of(self, forecast: Forecast) -> Accuracy | None:
+        if self.observed is None:
             return None
-        return Accuracy.of(self.observed, self.forecast, rows), Accuracy.of(self.observed, self.global_forecast, rows)
+        rows = np.isfinite(self.observed - self.predicted)
+        if not rows.any() or np.isnan(forecast.predicted[rows]).any():
+            return None
+        return Accuracy.of(self.observed, forecast, rows)
 
     def columns(self) -> Columns:
-        columns = term_columns(self.fit.names, {"b": self.coefficients, "se": self.standard_errors})
-        columns.update(
-            predicted=self.predicted, pred_se=self.forecast.se, pred_lo=self.forecast.low, pred_hi=self.forecast.high
-        )
+        forecast, columns = self.forecast, self.evaluation.columns()
+        columns.update(predicted=self.predicted, pred_se=forecast.se, pred_lo=forecast.low, pred_hi=forecast.high)
         if self.observed is not None:
             columns["residual"] = self.observed - self.predicted
         return {**columns, "status": self.status, "outside": self.outside}
 
 
 @one_blas_thread()
-def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Prediction:
+def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Prediction:
     """Coefficients and predictions at `targets`, whose table has the model's fields under the same names."""
-    design, overall = fit.design, fit.global_fit
+    design, overall, messages, monitor = fit.design, fit.global_fit, fit.messages.copy(), monitor or Monitor()
     require_memory(
-        DOUBLE * len(targets) * (3 * len(fit.terms) + SPARE_COLUMNS),
+        DOUBLE * len(targets) * (len(fit.band_names(predictions=False)) + SPARE_COLUMNS),
         f"Predicting at {counted(len(targets))}",
         "Split the targets.",
     )
-    encoded = Targets.of(design, targets)
-    observed, status = encoded.observed(design), encoded.status
-    monitor = monitor or Monitor()
-    found = evaluate(fit, targets.coordinates, encoded.x, encoded.offset, monitor, status, times=encoded.times)
-    eta, variance = overall.linear_predictor(encoded.x, encoded.offset)
-    forecasts = [found.forecast, Forecast.of(design, eta, variance, overall.diagnostics, fit.options.alpha)]
-
-    messages = fit.messages.copy()
     if targets.table is not design.data.table:
         messages.include(targets.table.messages, "Targets: ")
+    lacking = [field for field in design.fields if not targets.holds(field, design.data)]
+    if lacking and fit.estimator.FIELDS_AT_TARGETS == "optional":
+        messages.notes.append(f"The targets lack {listing(lacking)}, so the model has only the data's values of that.")
+        targets = replace(targets, table=targets.table.with_empty(lacking, len(targets)))
+    (places, status), observed = places_of(targets, design), true_values(targets, design)
+    found = fit.evaluate(places, monitor)
+    eta, variance = overall.linear_predictor(places.x, places.offset)
+    forecast, global_forecast = (
+        found.forecast,
+        Forecast.of(design, eta, variance, overall.diagnostics, fit.options.alpha),
+    )
     rates = bool(design.data.exposure) and not targets.holds(design.data.exposure, design.data)
     if rates:
         messages.warnings.append(
@@ -91,19 +118,16 @@ def predict(fit: Fit, targets: Dataset, monitor: Monitor | None = None) -> Predi
         if reason := _why_not_calibrated(fit, rates):
             messages.notes.append(f"The intervals are not calibrated (INTERVAL), but come from the model: {reason}.")
         else:
-            forecasts = [
-                _calibrated(fit, fit.predictor.location_errors(monitor), fit.diagnostics, found.eta, targets, monitor),
-                _calibrated(fit, overall.location_errors, overall.diagnostics, eta, targets, monitor),
-            ]
+            forecast = _calibrated(fit, fit.left_out_errors(monitor), fit.smearing, found.eta, targets, monitor)
+            global_forecast = _calibrated(
+                fit, overall.location_errors, overall.diagnostics.smearing, eta, targets, monitor
+            )
     messages.warnings += checks.unpredicted_warning(status, np.isnan(found.forecast.predicted))
     messages.warnings += extrapolation_warnings(found.extrapolation.counts(), design, "target", "field")
-    outside = found.extrapolation.outside.astype(int)
-    return Prediction(
-        fit, found.coefficients, found.standard_errors, forecasts[0], forecasts[1], observed, status, messages, outside
-    )
+    return Prediction(fit, found, forecast, global_forecast, observed, status, messages)
 
 
-def _why_not_calibrated(fit: Fit, rates: bool) -> str:
+def _why_not_calibrated(fit: Fitted, rates: bool) -> str:
     if fit.design.family.probability:
         return "a new trial is only ever yes or no, so they are for its probability"
     if rates:
@@ -114,10 +138,10 @@ def _why_not_calibrated(fit: Fit, rates: bool) -> str:
 
 
 def _calibrated(
-    fit: Fit, errors: Array, diagnostics: Diagnostics, eta: Array, targets: Dataset, ticker: Ticker
+    fit: Fitted, errors: Array, smearing: float | None, eta: Array, targets: Dataset, ticker: Ticker
 ) -> Forecast:
     design, alpha, mean = fit.design, fit.options.alpha, fit.design.family.mean(eta)
     margins = Calibration(design, errors, ticker).margins(
         mean, embed(targets.coordinates, targets.geographic), alpha, ticker
     )
-    return Forecast.calibrated(design, mean, margins, diagnostics, alpha)
+    return Forecast.calibrated(design, mean, margins, smearing, alpha)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,37 +14,30 @@ from ..data.design import Design
 from ..data.encoding import encode
 from ..data.response import observed_outcome
 from ..errors import Refusal
+from ..estimators.protocol import Places
 
 
-@dataclass(frozen=True)
-class Targets:
-    """Places to predict at, encoded like a design."""
+def places_of(data: Dataset, design: Design) -> tuple[Places, Array]:
+    """With their status, to which an evaluation adds."""
+    if data.geographic != design.data.geographic:
+        raise Refusal("The targets and the data must both be in degrees, or both be projected.")
+    try:
+        x, status = encode(data, design.terms)
+    except Refusal as refusal:
+        raise Refusal(f"In the layer to predict at: {refusal}") from None
+    exposure = design.data.exposure if data.holds(design.data.exposure, design.data) else ""
+    offset = log_exposure(replace(data, exposure=exposure))
+    add_status(status, np.isnan(offset), f"missing {exposure}")
+    times = _times(design.clock, data, design.data, status) if design.clock else None
+    return Places(data.coordinates, x, offset, times, status), status
 
-    data: Dataset
-    x: Array
-    offset: Array
-    status: Array
-    times: Array | None
 
-    @classmethod
-    def of(cls, design: Design, data: Dataset) -> Targets:
-        if data.geographic != design.data.geographic:
-            raise Refusal("The targets and the data must both be in degrees, or both be projected.")
-        try:
-            x, status = encode(data, design.terms)
-        except Refusal as refusal:
-            raise Refusal(f"In the layer to predict at: {refusal}") from None
-        exposure = design.data.exposure if data.holds(design.data.exposure, design.data) else ""
-        offset = log_exposure(replace(data, exposure=exposure))
-        add_status(status, np.isnan(offset), f"missing {exposure}")
-        return cls(data, x, offset, status, _times(design.clock, data, design.data, status) if design.clock else None)
-
-    def observed(self, design: Design) -> Array | None:
-        """The true values, where the targets hold the dependent field, and any trials."""
-        response = design.response
-        if not all(self.data.holds(name, design.data) for name in (response.field, response.trials) if name):
-            return None
-        return observed_outcome(self.data.table, response)
+def true_values(data: Dataset, design: Design) -> Array | None:
+    """Where the targets hold the dependent field, and any trials."""
+    response = design.response
+    if not all(data.holds(name, design.data) for name in (response.field, response.trials) if name):
+        return None
+    return observed_outcome(data.table, response)
 
 
 def _times(clock: Clock, data: Dataset, source: Dataset, status: Array) -> Array:

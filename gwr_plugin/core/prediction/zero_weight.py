@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from ..data.building import log_exposure
 from ..data.dataset import OK
 from ..data.encoding import encode
 from ..engine.runtime.ticker import Ticker
-from ..estimators.gwr.kernel_fit import Fit
+from ..estimators.local_fit import Fit
+from ..estimators.protocol import Places
 from ..inference.significance import p_values
-from .evaluation import evaluate
 
 
 def with_zero_weight_rows(fit: Fit, ticker: Ticker) -> Fit:
@@ -23,15 +24,14 @@ def with_zero_weight_rows(fit: Fit, ticker: Ticker) -> Fit:
     x, unknown = encode(data, design.terms, rows)
     status = np.where(unknown[rows] == OK, fit.status[rows], fit.status[rows] + "; " + unknown[rows])
     times = design.clock.read(data.table)[rows] if design.clock else None
-    found = evaluate(
-        fit, data.coordinates[rows], x, log_exposure(data)[rows], ticker, status, with_r2=True, times=times
-    )
+    found = fit.evaluate(Places(data.coordinates[rows], x, log_exposure(data)[rows], times, status), ticker, True)
 
-    def filled(values: Array, own: Array | float) -> Array:
+    def filled(values: Array, new: Array | float) -> Array:
         values = values.copy()
-        values[rows] = own
+        values[rows] = new
         return values
 
+    diagnostics: dict[str, Any] = {name: filled(getattr(fit, name), new) for name, new in found.diagnostics.items()}
     t = ratio(found.coefficients, found.standard_errors)
     return replace(
         fit,
@@ -40,7 +40,6 @@ def with_zero_weight_rows(fit: Fit, ticker: Ticker) -> Fit:
         p_values=filled(fit.p_values, p_values(t, fit.diagnostics.residual_df)),
         fitted=filled(fit.fitted, design.family.mean(found.eta)),
         influence=filled(fit.influence, 0.0),
-        local_r2=filled(fit.local_r2, found.local_r2),
-        radius=filled(fit.radius, found.radius),
         status=filled(fit.status, status),
+        **diagnostics,
     )

@@ -102,8 +102,8 @@ class DirectFit:
             figures[:, gap & ((fit.neighbours < design.size) | (fit.weight < LEAST_WEIGHT))] = np.nan
             alone = np.flatnonzero(~gap & (figures[Layout.LEVERAGE] > REFIT_ABOVE_LEVERAGE))
             if len(alone):
-                own = self.points.tree.query(window.positions[alone])[1]
-                refit = LocalFit(self.problem, replace(window.subset(alone), left_out=own))
+                nearest = self.points.tree.query(window.positions[alone])[1]
+                refit = LocalFit(self.problem, replace(window.subset(alone), left_out=nearest))
                 predicted = np.einsum("in,in->n", refit.row(x[alone]), refit.beta)
                 figures[Layout.LEFT_OUT, alone] = np.where(refit.weight > ALONE_BELOW, predicted, np.nan)
             return figures

@@ -50,7 +50,7 @@ class CentreCells:
         self._wanted = np.isfinite(self._values[1:]).all(axis=0)
         centres, table = cell_centres(grid.transform, *np.nonzero(self._wanted)), self._values[:, self._wanted].T
         data = Dataset.from_arrays(centres, table[:, 0], table[:, 1:], geographic=grid.geographic)
-        design = build_design(data, Options(), ticker)
+        design = build_design(data, Options().for_design, ticker)
         self.model = Model(
             design, fit_global(design, ticker), Neighbourhoods(weighting, design.points), design.terms_of(())
         )

@@ -100,8 +100,8 @@ class ConvolvedCells:
         """The block's raster values, and its figures as (figure, row, column)."""
         outer, inner = grown(block, self.margin, self.grid.shape)
         values = self.grid.read(outer)
-        observed, own = np.isfinite(values).all(axis=0), values[(slice(None), *inner)]
-        wanted = np.isfinite(own[1:]).all(axis=0) if inference else observed[inner]
+        observed, inner_values = np.isfinite(values).all(axis=0), values[(slice(None), *inner)]
+        wanted = np.isfinite(inner_values[1:]).all(axis=0) if inference else observed[inner]
         figures = np.full((Layout(len(values)).size(inference), *wanted.shape), np.nan)
         if observed.any() and wanted.any():
             convolver = Convolver(self.kernel, outer, inner, wanted)
@@ -112,7 +112,7 @@ class ConvolvedCells:
                 cells = np.argwhere(wanted)[doubtful] + np.array([inner[0].start, inner[1].start])
                 found[:, doubtful] = self._direct(values, observed, cells, inference, ticker)
             figures.reshape(len(figures), -1)[:, slice(None) if wanted.all() else wanted.ravel()] = found
-        return own, figures
+        return inner_values, figures
 
     def share_sums(self, block: Block, errors: Scratch, ticker: Ticker) -> Array:
         """Σ w e², Σ w, Σ w y and Σ w y², y being centred, on the last axis."""

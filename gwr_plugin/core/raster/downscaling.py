@@ -18,6 +18,7 @@ from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
 from ..limits import MOST_CELLS, require_at_most
 from ..options import Options
+from ..tabular import Result
 from ..words import counted
 from .fitting import RasterFit, fit_raster
 from .grid import IN_MEMORY_CELLS, ArrayGrid, Block, Grid, blocks
@@ -45,8 +46,8 @@ class Check:
     unsharpened: float
 
 
-@dataclass(frozen=True)
-class Downscaled:
+@dataclass(frozen=True, repr=False)
+class Downscaled(Result):
     fit: RasterFit
     preserved: bool
     sharpening: float  # fine cells along a coarse one
@@ -145,18 +146,18 @@ class _Sharpener:
             totals[touched] += total
             covered[touched] += area
             parts.append((part.data, touched[part.row], part.col))
-        held = self._valid.ravel() & (covered >= LEAST_COVER)
-        if slivers := int((self._valid.ravel() & ~held & (covered > 0)).sum()):
+        preserved = self._valid.ravel() & (covered >= LEAST_COVER)
+        if slivers := int((self._valid.ravel() & ~preserved & (covered > 0)).sum()):
             self.fit.messages.notes.append(
                 f"The fine rasters cover under a tenth of {counted(slivers, 'coarse cell')}, whose mean is not held."
             )
-        if held.any():
+        if preserved.any():
             values, rows, columns = map(np.concatenate, zip(*parts))
-            owner = nearest_valid(held.reshape(self._coarse.shape))
-            means = diags(np.where(held, ratio(1.0, covered), 0.0)) @ csr_matrix(
+            owner = nearest_valid(preserved.reshape(self._coarse.shape))
+            means = diags(np.where(preserved, ratio(1.0, covered), 0.0)) @ csr_matrix(
                 (values, (rows, owner[columns])), (count, count)
             )
-            missed = np.where(held, self._coarse.values[0].ravel() - ratio(totals, covered), 0.0)
+            missed = np.where(preserved, self._coarse.values[0].ravel() - ratio(totals, covered), 0.0)
             levels = lsmr(means, missed, atol=MEAN_PRECISION, btol=MEAN_PRECISION, maxiter=MOST_ITERATIONS)[0]
             self._coefficients[:, 0] += levels[owner]
 
@@ -218,7 +219,7 @@ def _check(coarse: ArrayGrid, sharpening: float, options: Options, preserve: boo
         sharpener.balance(monitor)
     sharpener.write(_into(back), monitor)
     blocky = np.kron(coarser.values[0], np.ones((factor, factor)))[: coarse.shape[0], : coarse.shape[1]]
-    sharpened, unsharpened = (math.sqrt(np.nanmean(np.square(own - values[0]))) for own in (back, blocky))
+    sharpened, unsharpened = (math.sqrt(np.nanmean(np.square(estimate - values[0]))) for estimate in (back, blocky))
     return Check(factor, sharpened, unsharpened)
 
 

@@ -10,12 +10,18 @@ from typing import Any, Optional
 from ..data.dataset import Dataset
 from ..engine.neighbours.timing import ENDLESS
 from ..errors import Refusal
-from ..estimators.gwr.kernel_fit import Fit
+from ..estimators.catalogue import CATALOGUE
+from ..estimators.protocol import Estimator, Fitted
 from ..fingerprint import Fingerprint
-from ..options import Options
+from ..options import MODEL_LABELS, Options
+from ..words import listing
 from .plain import Damaged, checked, finite, parse
 
-FORMAT = 1
+FORMAT = 2  # the highest that is read. A file has the lowest that its estimator allows
+STORED_FIGURES = {
+    **{name: name for name in ("aicc", "r2", "deviance", "trace_s", "sigma", "global_aicc", "global_r2")},
+    "theta": "theta_used",
+}
 MOST_BYTES = 1 << 22  # a hundred times the largest model
 
 
@@ -72,23 +78,30 @@ class Settings:
     time_field: str = Options.time_field
     time_bandwidth: Optional[float] = Options.time_bandwidth
     past_only: bool = Options.past_only
+    estimator: str = Options.estimator
+    variogram: str = Options.variogram
 
 
 @dataclass(frozen=True)
 class FittedModel:
     variables: Variables
     settings: Settings  # as they were asked for
-    bandwidth: float  # of a multiscale model: that of the GWR which it starts from
+    bandwidth: Optional[float]  # of a multiscale model: that of the GWR which it starts from
     bandwidths: Optional[list[float]]
     numbers: dict[str, Optional[float]]
     fingerprint: Fingerprint
     coordinates: Coordinates = field(default_factory=Coordinates)
     time_bandwidth: Optional[float] = None  # with a time field
 
+    def __repr__(self) -> str:
+        variables = self.variables
+        fields = listing([*variables.explanatory, *variables.categorical]) or "no field"
+        return f"<FittedModel: {MODEL_LABELS[self.estimator.NAME]} of '{variables.dependent}' on {fields}>"
+
     @classmethod
-    def of(cls, fit: Fit) -> FittedModel:
-        design, data, scales = fit.design, fit.design.data, fit.multiscale
-        asked = {own.name: getattr(fit.options, own.name) for own in fields(Settings)}
+    def of(cls, fit: Fitted) -> FittedModel:
+        design, data, found, figures = fit.design, fit.design.data, fit.found, fit.figures()
+        asked = {setting.name: getattr(fit.options, setting.name) for setting in fields(Settings)}
         # Defaults that depend on the data are pinned, so that the coefficients keep their meaning.
         asked.update(
             event=design.response.level,
@@ -97,23 +110,24 @@ class FittedModel:
             time_field=design.clock.field if design.clock else "",
             time_bandwidth=fit.options.time_bandwidth and min(fit.options.time_bandwidth, ENDLESS),
             base_levels={term.field: term.base for term in design.terms if term.base is not None},
-            global_terms=list(map(data.table.resolve, fit.options.global_terms)),
-            log_fields=list(map(data.table.resolve, fit.options.log_fields)),
+            global_terms=[name for name in map(data.table.resolve, fit.options.global_terms) if name in design.fields],
+            log_fields=[name for name in map(data.table.resolve, fit.options.log_fields) if name in design.fields],
         )
-        score, overall = fit.diagnostics.score, fit.global_fit.diagnostics
-        numbers = {"aicc": fit.aicc, "r2": fit.r2, "deviance": score.deviance, "trace_s": score.trace_s}
-        numbers.update(
-            sigma=fit.diagnostics.sigma, global_aicc=overall.score.aicc, global_r2=overall.r2, theta=fit.theta
-        )
+        asked.update({name: None for name in found if fit.options.was_searched(name)})
+        numbers = {name: finite(figures[figure]) for name, figure in STORED_FIGURES.items() if figure in figures}
         return cls(
             Variables(data.dependent, list(data.explanatory), list(data.categorical), data.exposure),
-            checked(Settings, json.loads(json.dumps(asked, default=lambda own: own.tolist()))),
-            float(scales.single.score.bandwidth if scales else fit.bandwidth),
-            [float(own.bandwidth) for own in scales.scales] if scales else None,
-            {name: finite(value) for name, value in numbers.items()},
+            checked(Settings, json.loads(json.dumps(asked, default=lambda array: array.tolist()))),
+            found.get("bandwidth"),
+            found.get("bandwidths"),
+            numbers,
             design.fingerprint,
-            time_bandwidth=(finite(fit.time_bandwidth) or ENDLESS) if design.clock else None,
+            time_bandwidth=min(found["time_bandwidth"], ENDLESS) if "time_bandwidth" in found else None,
         )
+
+    @property
+    def estimator(self) -> type[Estimator]:
+        return CATALOGUE[self.searching.estimator_name]
 
     @property
     def searching(self) -> Options:
@@ -123,9 +137,9 @@ class FittedModel:
     @property
     def options(self) -> Options:
         """With the bandwidths that were found. Data that have changed since get a warning."""
-        return replace(
-            self.searching, bandwidth=self.bandwidth, bandwidths=self.bandwidths, time_bandwidth=self.time_bandwidth
-        )
+        found: dict[str, Any] = {name: getattr(self, name) for name in ("bandwidth", "bandwidths", "time_bandwidth")}
+        searched = {name: value for name, value in found.items() if value and not getattr(self.settings, name)}
+        return replace(self.searching, **found, searched=searched)
 
     def dataset(self, frame: Any, *, x: str = "", y: str = "") -> Dataset:
         """A data frame, with its fields in the model's roles."""
@@ -136,7 +150,7 @@ class FittedModel:
         )
 
     def document(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self)}
+        return {"format": self.estimator.STORED_FORMAT, **asdict(self)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         with open(path, "w", encoding="utf-8") as file:
@@ -164,6 +178,8 @@ class FittedModel:
                 f"{FORMAT}. Upgrade the plugin, or fit the model again."
             )
         model = checked(cls, document)
-        if model.options.multiscale != bool(model.bandwidths):
-            raise Damaged("its entry 'bandwidths' does not suit the model")
+        taken = CATALOGUE[model.options.estimator_name].OPTIONS
+        for name in ("bandwidth", "bandwidths"):
+            if (name in taken) != bool(getattr(model, name)):
+                raise Damaged(f"its entry '{name}' does not suit the model")
         return model

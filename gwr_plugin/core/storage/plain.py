@@ -34,9 +34,9 @@ def checked(kind: type[Kind], value: Any, where: str = "") -> Kind:
     if origin is Union:  # only ever Optional
         found = None if value is None else checked(parts[0], value, where)
     elif origin in (list, abc.Sequence) and isinstance(value, list):
-        found = [checked(parts[0], own, where) for own in value]
+        found = [checked(parts[0], item, where) for item in value]
     elif origin in (dict, abc.Mapping) and isinstance(value, dict):
-        found = {key: checked(parts[1], own, f"{where}/{key}") for key, own in value.items()}
+        found = {key: checked(parts[1], item, f"{where}/{key}") for key, item in value.items()}
     elif is_dataclass(kind) and isinstance(value, dict):
         found = _record(kind, value, where)
     elif kind is float and type(value) in (int, float) and abs(value) < LARGEST:
@@ -48,11 +48,11 @@ def checked(kind: type[Kind], value: Any, where: str = "") -> Kind:
 
 def _record(kind: Any, value: dict[str, Any], where: str) -> Any:
     hints, entries = get_type_hints(kind), {}
-    for own in fields(kind):
-        if own.name in value:
-            entries[own.name] = checked(hints[own.name], value[own.name], f"{where}/{own.name}")
-        elif own.default is MISSING and own.default_factory is MISSING:
-            raise Damaged(f"its entry '{f'{where}/{own.name}'.lstrip('/')}' is missing")
+    for part in fields(kind):
+        if part.name in value:
+            entries[part.name] = checked(hints[part.name], value[part.name], f"{where}/{part.name}")
+        elif part.default is MISSING and part.default_factory is MISSING:
+            raise Damaged(f"its entry '{f'{where}/{part.name}'.lstrip('/')}' is missing")
     return kind(**entries)
 
 

@@ -30,21 +30,27 @@ GATHERING = Stage("Testing which effects vary", share=2, loops=4)
 DRAWING = Stage("", share=2)
 
 
-def assess_variation(design: Design, held: Array, alpha: float, seed: int, monitor: Monitor) -> Variation:
-    """`held` is a mask of the terms that the model holds global. Those are not tested."""
+def assess_variation(design: Design, is_global: Array, alpha: float, seed: int, monitor: Monitor) -> Variation:
+    """`is_global` is a mask of the terms that the model holds global. Those are not tested."""
     if design.outlyingness is not None:
         design = design.subset(design.robust_weights > 0, monitor)
-    fields = [field for field in design.fields if not held[design.terms_of([field])].any()]
+    fields = [field for field in design.fields if not is_global[design.terms_of([field])].any()]
     tests = len(fields) * (2 if design.points.duration else 1)
     draws = min(max(FEWEST_DRAWS, math.ceil(DRAWS_PER_LEVEL * tests / alpha) - 1), MOST_PERMUTATIONS)
     # A held measurement stays local, lest its variation be blamed on another field. A held category may be rare.
-    always_global = held & np.array([term.level is not None for term in design.terms])
+    always_global = is_global & np.array([term.level is not None for term in design.terms])
     with monitor.plan(GATHERING, DRAWING) as plan:
         gathering = plan.begin(GATHERING)
         sample = draw_blocked_sample(design, always_global, seed, gathering)
         sites = sample.sites.location_count
         untested = Variation(
-            dict.fromkeys(fields, math.nan), alpha, draws, len(sample), sites, _has_little_power(design, sites)
+            dict.fromkeys(fields, math.nan),
+            alpha,
+            draws,
+            len(sample),
+            sites,
+            _has_little_power(design, sites),
+            len(sample) < len(design),
         )
         if sample.block_count < FEWEST_BLOCKS:
             return untested

@@ -39,7 +39,10 @@ class BlockSignTest:
         self._time_weights: list[tuple[Array, Array]] = []  # each with the same kernels over all times
         if sample.periods.size and (times := sample.design.points.times) is not None:
             joint = joint_weights(times, self._weights[1])
-            self._time_weights = [*((own, np.ones_like(own)) for own in time_weights(times)), (joint, self._weights[1])]
+            self._time_weights = [
+                *((weights, np.ones_like(weights)) for weights in time_weights(times)),
+                (joint, self._weights[1]),
+            ]
             self._weights.append(joint)
 
     def p_value(self, null: NullModel, terms: Array, ticker: Ticker) -> float:
@@ -52,8 +55,8 @@ class BlockSignTest:
         information = np.square(g).sum(axis=1)
         # As contrasts between times. What the null model misses at a place, it misses at all times.
         contrasts = [
-            own - always * np.nan_to_num(ratio(information @ own, information @ always))
-            for own, always in self._time_weights
+            weights - always * np.nan_to_num(ratio(information @ weights, information @ always))
+            for weights, always in self._time_weights
         ]
         return self._p_value(null, g, terms, contrasts, ticker)
 
@@ -62,7 +65,10 @@ class BlockSignTest:
         if np.linalg.norm(g) <= LEAST_LEFT * np.linalg.norm(columns):
             return math.nan
         scores = self._scores(null, g, weights, ticker)
-        observed, by_block = [own[:, :1] for own in scores], [np.ascontiguousarray(own[:, 1:]) for own in scores]
+        observed, by_block = (
+            [score[:, :1] for score in scores],
+            [np.ascontiguousarray(score[:, 1:]) for score in scores],
+        )
         real, random = _statistic(observed), np.random.default_rng(self._seed)
         drawn = _draws(by_block, self._draws, random, ticker)
         if 1 / (1 + self._draws) < _share_as_large(real, drawn) <= CLOSE_CALL * self._alpha:
@@ -114,7 +120,7 @@ def _share_as_large(real: Array, drawn: Array) -> float:
 
 def _statistic(scores: Iterable[Array]) -> Array:
     """T as (scale, draw), from each scale's scores as (centre, draw). The cube root makes it nearly normal."""
-    return np.cbrt([np.einsum("jd,jd->d", own, own) for own in scores])
+    return np.cbrt([np.einsum("jd,jd->d", score, score) for score in scores])
 
 
 def _scale_weights(points: Points, share: float, per_site: float) -> Array:
@@ -126,8 +132,8 @@ def _scale_weights(points: Points, share: float, per_site: float) -> Array:
     rank = min(int(max(share * count, FEWEST_SITES * per_site)), count)
     weights = np.empty((count, len(centres)))
     for some in spans(len(centres), CENTRES_AT_ONCE):
-        own = Points(centres.positions[some])
-        distances = points.arc(cdist(own.positions, points.positions))
-        radii = widened(points, own, np.partition(distances, rank - 1, axis=1)[:, rank - 1], 0.0)
+        block_centres = Points(centres.positions[some])
+        distances = points.arc(cdist(block_centres.positions, points.positions))
+        radii = widened(points, block_centres, np.partition(distances, rank - 1, axis=1)[:, rank - 1], 0.0)
         weights[:, some] = KERNELS["bisquare"].weights(np.square(distances / radii[:, None])).T
     return weights

@@ -63,9 +63,9 @@ class BlockedSample:
         return len(self) / self.sites.location_count
 
 
-def draw_blocked_sample(whole: Design, held: Array, seed: int, ticker: Ticker) -> BlockedSample:
-    """`held` is a mask of the terms that are global in every null model."""
-    local_columns = int((~held).sum()) - 1
+def draw_blocked_sample(whole: Design, is_global: Array, seed: int, ticker: Ticker) -> BlockedSample:
+    """`is_global` is a mask of the terms that are global in every null model."""
+    local_columns = int((~is_global).sum()) - 1
     kept, points = sample_of_sites(whole.points, local_columns, seed, ticker)
     sites = points.location_count
     block = spatial_blocks(points, BLOCK_FACTOR * np.cbrt(sites))
@@ -83,7 +83,7 @@ def draw_blocked_sample(whole: Design, held: Array, seed: int, ticker: Ticker) -
     beta, family, design = curved.beta, curved.family, replace(design, family=curved.family)
     straight, eta = x @ beta[: x.shape[1]] + design.offset, columns @ beta + design.offset
     if not family.linear:
-        eta = _pilot(design, x[:, ~held], eta, min(PILOT_WIDENING * neighbours, len(design)), ticker)
+        eta = _pilot(design, x[:, ~is_global], eta, min(PILOT_WIDENING * neighbours, len(design)), ticker)
     root_weight = np.sqrt(design.working_weights(eta))
     y = root_weight * (eta - straight) + design.scores(eta) / root_weight
     return BlockedSample(

@@ -51,15 +51,15 @@ def likely_causes(models: NullModels, steady: Array, nothing_varies: bool) -> tu
     return tuple(filter(None, causes))
 
 
-def _curve(sample: BlockedSample, curves: Array, held: Array, model: NullModel) -> Cause | None:
+def _curve(sample: BlockedSample, curves: Array, is_global: Array, model: NullModel) -> Cause | None:
     """A Wald test of each term's curve, with errors that allow for the blocks."""
     owners = sample.curve_terms[curves]
-    left = model.leaves @ np.hstack([sample.curves[:, curves], sample.x[:, held], sample.periods])
+    left = model.leaves @ np.hstack([sample.curves[:, curves], sample.x[:, is_global], sample.periods])
     y, terms, bent = model.leaves @ sample.y, np.unique(owners), []
     for term in terms:
-        own = np.r_[owners == term, np.zeros(left.shape[1] - len(owners), bool)]
-        others = orthonormal(left[:, ~own] / np.sqrt(len(y)))
-        bend = orthonormal((left[:, own] - others @ (others.T @ left[:, own])) / np.sqrt(len(y)))
+        of_term = np.r_[owners == term, np.zeros(left.shape[1] - len(owners), bool)]
+        others = orthonormal(left[:, ~of_term] / np.sqrt(len(y)))
+        bend = orthonormal((left[:, of_term] - others @ (others.T @ left[:, of_term])) / np.sqrt(len(y)))
         size = bend.T @ y
         if size @ size >= LEAST_BEND * model.residuals @ model.residuals and len(size):
             by_block = block_sums(sample.block, (model.leaves.T @ bend) * model.left_out[:, None])
@@ -70,7 +70,8 @@ def _curve(sample: BlockedSample, curves: Array, held: Array, model: NullModel) 
     design = sample.design
     positive = [design.terms[term].field for term in bent if design.can_be_logged(design.terms[term])]
     remedies = [Remedy("Make a field of its square in the field calculator, and add that to EXPLANATORY.")]
-    remedies += [Remedy(f"Or take the logarithm of {listing(positive)} (LOG_FIELDS).")] * bool(positive)
+    if positive:
+        remedies.append(Remedy(f"Or take the logarithm of {listing(positive)} (LOG_FIELDS)."))
     return Cause(
         "a curved relation",
         f"The relation with {listing(design.terms[term].name for term in bent)} is curved, and local straight lines "
@@ -121,7 +122,11 @@ def _spatial_pattern(sample: BlockedSample, residuals: Array, nothing_varies: bo
             "Neighbours' errors are correlated, which a local model follows whether or not an effect varies. "
             "No setting of VARIANCE allows for that: the standard errors are too small, and in simulations a 95% "
             "interval then held the true slope about 80% of the time.",
-            [Remedy("Look for a missing field."), *[SPATIAL_REGRESSION] * sample.design.family.linear, compare],
+            [
+                Remedy("Look for a missing field."),
+                *([SPATIAL_REGRESSION] if sample.design.family.linear else []),
+                compare,
+            ],
         )
     if regional:
         return Cause(
@@ -154,7 +159,7 @@ def _unequal_variance(sample: BlockedSample, model: NullModel) -> Cause | None:
         return None
     strongest = list(dict.fromkeys(names[place] for place in np.argsort(-np.abs(correlations)) if found[place]))
     grows = design.can_be_logged(design.response) and found[0] and correlations[0] > 0
-    remedies = [Remedy("Try the outcome's logarithm (TRANSFORM).")] * bool(grows)
+    remedies = [Remedy("Try the outcome's logarithm (TRANSFORM).")] if grows else []
     remedies.append(ROBUST_ERRORS)
     remedies.append(Remedy('Judge variation by p_vary, as "Test which coefficients vary" does, and not by the maps.'))
     return Cause(

@@ -51,7 +51,7 @@ class FTests:
 
 
 def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
-    model, own = solved.predictor.model, solved.diagnostics
+    model, diagnostics = solved.predictor.model, solved.diagnostics
     count, overall = len(model.design), model.overall
     exact = count <= EXACT_UP_TO
     require_memory(
@@ -66,10 +66,10 @@ def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
     residual_products, spreads, mean_rows = _answers(solved, probes, ticker)
     projected = ((model.design.x - overall.centre).T * np.sqrt(model.design.weights)) @ probes
     global_products = probes.T @ probes - projected.T @ overall.centred_covariance @ projected
-    global_df, delta1 = overall.diagnostics.residual_df, own.residual_df
+    global_df, delta1 = overall.diagnostics.residual_df, diagnostics.residual_df
     nu1, nu2 = global_df - delta1, trace_of_square(global_products - residual_products)
     error_df = delta1**2 / (nu2 - global_df + 2 * delta1)
-    gain = (overall.diagnostics.score.deviance - own.score.deviance) / nu1 if nu1 > LEAST_EXTRA_DF else math.nan
+    gain = (overall.diagnostics.score.deviance - diagnostics.score.deviance) / nu1 if nu1 > LEAST_EXTRA_DF else math.nan
     gain_df = float(ratio(nu1**2, nu2))
 
     f3 = []
@@ -83,11 +83,11 @@ def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
         trace = variances[known].mean() - mean_row @ mean_row
         # The probes' own trace shares its error with their trace of the square.
         df = ratio((spread.trace() / (1 if exact else PROBES)) ** 2, trace_of_square(spread))
-        f3.append(FTest.of(float(ratio(values[known].var(), trace * own.scale)), float(df), error_df))
+        f3.append(FTest.of(float(ratio(values[known].var(), trace * diagnostics.scale)), float(df), error_df))
     return FTests(
-        FTest.of(own.scale / overall.diagnostics.scale, error_df, global_df, lower_tail=True),
+        FTest.of(diagnostics.scale / overall.diagnostics.scale, error_df, global_df, lower_tail=True),
         FTest.of(gain / overall.diagnostics.scale, gain_df, global_df),
-        FTest.of(gain / own.scale, gain_df, error_df),
+        FTest.of(gain / diagnostics.scale, gain_df, error_df),
         tuple(f3),
         0 if exact else PROBES,
     )
@@ -95,12 +95,12 @@ def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
 
 def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, list[Array], list[Array]]:
     """Z'R₁Z; and for each local term with estimates By, Z'MZ and the mean row of B."""
-    model, held = solved.predictor.model, solved.predictor.global_part
+    model, global_part = solved.predictor.model, solved.predictor.global_part
     size, width = model.local.size, probes.shape[1]
-    gain_carriers = held.gain @ held.carriers.T if held else np.empty((0, len(probes)))
+    gain_carriers = global_part.gain @ global_part.carriers.T if global_part else np.empty((0, len(probes)))
     # A probe is an error times the root of its weight, and so a score over that root.
     roots = np.sqrt(model.design.weights)[:, None]
-    rest = probes - roots * (model.global_columns @ ((gain_carriers * roots.T) @ probes)) if held else probes
+    rest = probes - roots * (model.global_columns @ ((gain_carriers * roots.T) @ probes)) if global_part else probes
     scores = roots * rest if model.design.weighted else rest
     problem = model.problem(model.cold_start)
 

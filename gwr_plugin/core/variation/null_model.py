@@ -46,17 +46,17 @@ class NullModels:
     """What the null models of all the fields share: the weights, and which knots and gradients the data need.
 
     Either is a guard against false alarms where it is needed, and costs power where it is not.
-    `residuals` are those of the model in which every term may vary, but for those that are always `held`.
+    `residuals` are those of the model in which every term may vary, but for those that are always `is_global`.
     """
 
-    def __init__(self, sample: BlockedSample, held: Array, ticker: Ticker) -> None:
-        self.sample, self.is_global = sample, held
+    def __init__(self, sample: BlockedSample, is_global: Array, ticker: Ticker) -> None:
+        self.sample, self.is_global = sample, is_global
         self._smoothers = _Smoothers(sample, ticker)
-        leaves = self._smoothers.leaving(held, gradients=False)
-        self.curves = _needed_curves(sample, held, leaves)
-        plain = self._model(held, leaves).both_residuals
+        leaves = self._smoothers.leaving(is_global, gradients=False)
+        self.curves = _needed_curves(sample, is_global, leaves)
+        plain = self._model(is_global, leaves).both_residuals
         ticker.tick()
-        sloping = self._model(held, self._smoothers.leaving(held, gradients=True)).both_residuals
+        sloping = self._model(is_global, self._smoothers.leaving(is_global, gradients=True)).both_residuals
         self.gradients = _size(sloping[1]) < GRADIENT_GAIN * _size(plain[1])
         self.residuals, self._left_out = sloping if self.gradients else plain
 
@@ -93,11 +93,15 @@ class NullModels:
         scaling = (np.abs(correlations) >= LEAST_SPREADING) & (np.abs(z) >= SPREADING_Z)
         return x[:, scaling] * self._smoothers.local_mean(self.sample.global_residuals)[:, None]
 
-    def _model(self, held: Array, leaves: csr_matrix, *more_global: Array, steady: Array | bool = False) -> NullModel:
+    def _model(
+        self, is_global: Array, leaves: csr_matrix, *more_global: Array, steady: Array | bool = False
+    ) -> NullModel:
         """With times, the level and every slope that is not `steady` get one course through time for all places."""
         sample, drifting = self.sample, ~(self.is_global | steady)
         courses = [sample.drifts * column[:, None] for column in sample.x.T[1:][drifting[1:]]]
-        columns = np.hstack([sample.x[:, held], sample.curves[:, self.curves], sample.periods, *courses, *more_global])
+        columns = np.hstack(
+            [sample.x[:, is_global], sample.curves[:, self.curves], sample.periods, *courses, *more_global]
+        )
         basis = orthonormal(leaves @ columns / np.maximum(np.linalg.norm(columns, axis=0), TINY))
         carriers = leaves.T @ basis
         residuals = leaves @ sample.y - basis @ (carriers.T @ sample.y)
@@ -122,15 +126,15 @@ class _Smoothers:
         self._gram = np.array([(self._weights @ (x * column[:, None])).T for column in ticker.each(x.T)])
         self._sizes = np.mean(np.square(x), axis=0)[:, None] * (self._weights @ np.ones(count))
 
-    def leaving(self, held: Array, gradients: bool) -> csr_matrix:
+    def leaving(self, is_global: Array, gradients: bool) -> csr_matrix:
         """I - S, where S has the entries w xᵢ'(X'WX)⁻¹xⱼ."""
-        local = np.flatnonzero(np.r_[~held, gradients, gradients])
+        local = np.flatnonzero(np.r_[~is_global, gradients, gradients])
         weights, x = self._weights, np.ascontiguousarray(self._columns.T[local])
         solved = Cholesky(self._gram[np.ix_(local, local)], self._sizes[local]).solve(x)
         entries = np.zeros(weights.nnz)
         for some in spans(weights.nnz, PAIRS_AT_ONCE):
             origins, neighbours = self._origins[some].astype(int), weights.indices[some].astype(int)
-            hat = sum(own.take(origins) * column.take(neighbours) for own, column in zip(solved, x))
+            hat = sum(coefficient.take(origins) * column.take(neighbours) for coefficient, column in zip(solved, x))
             entries[some] = (origins == neighbours) - hat * weights.data[some]
         return csr_matrix((entries, weights.indices, weights.indptr), weights.shape)
 
@@ -158,14 +162,14 @@ class _Smoothers:
         return right[block, slot, 0]
 
 
-def _needed_curves(sample: BlockedSample, held: Array, leaves: csr_matrix) -> Array:
+def _needed_curves(sample: BlockedSample, is_global: Array, leaves: csr_matrix) -> Array:
     """A mask: every square, and a term's knots where an F test asks for them though the slopes may vary."""
-    columns = np.column_stack([sample.y, sample.curves, sample.x[:, held]])
+    columns = np.column_stack([sample.y, sample.curves, sample.x[:, is_global]])
     left = leaves @ columns
     products = left.T @ left
 
     def misfit(curves: Array) -> float:
-        used = np.r_[False, curves, np.ones(held.sum(), bool)]
+        used = np.r_[False, curves, np.ones(is_global.sum(), bool)]
         explained = Cholesky(products[np.ix_(used, used)][:, :, None]).forward(products[used, :1])
         return float(products[0, 0] - np.square(explained).sum())
 

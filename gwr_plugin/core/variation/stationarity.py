@@ -68,8 +68,8 @@ class TermTest:
         """A field's is the block sign test's. Its gradient can vary only if it does itself."""
         if not self.sound:
             return UNCLEAR
-        own = self.variation.verdicts.get(self.term.field)
-        return self._by_shuffles if own is None or (self.term.gradient and own == VARIES) else own
+        verdict = self.variation.verdicts.get(self.term.field)
+        return self._by_shuffles if verdict is None or (self.term.gradient and verdict == VARIES) else verdict
 
     @property
     def _by_shuffles(self) -> str:
@@ -79,7 +79,7 @@ class TermTest:
         return VARIES if votes == {True} else CONSTANT if votes == {False} else UNCLEAR
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Stationarity(Tabular):
     model: Model
     options: Options
@@ -122,7 +122,7 @@ def stationarity(
     require_permutations(permutations)
     model = prepare(data, options, monitor)
     design = model.design
-    if options.multiscale:
+    if options.estimator_name != "gwr":
         raise Refusal(
             "These tests are for one bandwidth. A multiscale fit has its own test of variation: p_vary in its summary."
         )
@@ -160,7 +160,7 @@ def stationarity(
         *gap_warnings(model.terms, solved.estimates, design.family),
     ]
     messages.warnings += dispersion_warnings(design.family, solved.diagnostics.score)
-    messages.include(variation.messages(options))
+    messages.include(variation.messages(vars(options)))
     if 0 < permutations < 1 / options.alpha - 1:
         messages.warnings.append(
             f"With {permutations} permutations no Monte Carlo p value can reach {options.alpha:g}. Use 999."
@@ -188,7 +188,7 @@ def stationarity(
 def _global_in_turn(model: Model, bandwidth: float, ticker: Ticker) -> list[float]:
     local, scores = np.flatnonzero(~model.is_global), []
     for term in ticker.each(local):
-        held = model.is_global | (np.arange(len(model.is_global)) == term)
-        score = score_with_global_terms(model, held, bandwidth, ticker)
+        is_global = model.is_global | (np.arange(len(model.is_global)) == term)
+        score = score_with_global_terms(model, is_global, bandwidth, ticker)
         scores.append(score.aicc if score.sound else math.nan)
     return scores

@@ -281,7 +281,7 @@ class ProcessingSink(Destination):
             return False
         if place.database and data.database:
             return _is_same_table(place.database, data.database)
-        if place.path and any(same_file(part, own) for part in files_of(Path(place.path)) for own in data.files):
+        if place.path and any(same_file(part, file) for part in files_of(Path(place.path)) for file in data.files):
             return not (place.names_a_table and data.table) or place.table == data.table
         return place.source == data.source
 

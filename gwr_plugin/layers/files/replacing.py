@@ -77,7 +77,7 @@ class LayerHolders:
         self, targets: Collection[Target], action: Callable[[], None], then: Refresh | None = None
     ) -> list[str]:
         """Does `action` while no layer has those files open. If it works, `then` gets the project's layers that had."""
-        stores = [own for own in self._stores if own[1] == QThread.currentThread() or self.hold(targets)]
+        stores = [store for store in self._stores if store[1] == QThread.currentThread() or self.hold(targets)]
         return _released(stores, targets, action, then)
 
 

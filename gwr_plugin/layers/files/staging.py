@@ -35,7 +35,9 @@ class Staging:
     def reserve(self, destination: str) -> str:
         """The path to write to. Fails now, not after the work, if the destination cannot be written."""
         path = real_path(destination)
-        if {*map(_identity, files_of(path))} & {_identity(part) for own in self._folders for part in files_of(own)}:
+        if {*map(_identity, files_of(path))} & {
+            _identity(part) for folder in self._folders for part in files_of(folder)
+        }:
             raise Refusal(f"Two outputs are both set to '{destination}'. Give each a file of its own.")
         self._folders[path] = self._new_folder(path, destination)
         return self.staged(destination)

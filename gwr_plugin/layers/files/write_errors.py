@@ -21,10 +21,10 @@ LONGEST_CAUSE = 400  # characters: GDAL may quote a whole SQL statement
 def unwritable(destination: object, cause: object, folder: Path | None = None, remedy: str = "") -> Refusal:
     """`folder` holds what was written so far, and `remedy` is for when neither the disk nor a lock is the cause."""
     words = " ".join(str(getattr(cause, "strerror", None) or cause).split()).rstrip(".")
-    lacks_room = getattr(cause, "errno", None) in DISK_ERRORS or any(own in words.lower() for own in DISK_WORDS)
+    lacks_room = getattr(cause, "errno", None) in DISK_ERRORS or any(word in words.lower() for word in DISK_WORDS)
     if lacks_room or (folder is not None and _is_nearly_full(folder)):
         return disk_full(destination)
-    if isinstance(cause, PermissionError) or any(own in words.lower() for own in LOCK_WORDS):
+    if isinstance(cause, PermissionError) or any(word in words.lower() for word in LOCK_WORDS):
         remedy = remedy or "Close the file if it is open elsewhere, or choose a place that you may write to."
     remedy = remedy or "Choose another destination, such as a new GeoPackage."
     return Refusal(f"Cannot write '{destination}': {shorten(words, LONGEST_CAUSE)}. {remedy}")

@@ -77,5 +77,7 @@ def chosen_bands(rasters: Sequence[RasterFile], text: str, parameter: str) -> li
             )
         numbers = range(1, raster.band_count + 1) if entry == ALL_BANDS else map(int, entry.split("+"))
         chosen += [raster.at_band(number, parameter) for number in numbers]
-    sources = [own.source for own in chosen]
-    return [own.named_after_band() if own.band_count > 1 and sources.count(own.source) > 1 else own for own in chosen]
+    sources = [band.source for band in chosen]
+    return [
+        band.named_after_band() if band.band_count > 1 and sources.count(band.source) > 1 else band for band in chosen
+    ]

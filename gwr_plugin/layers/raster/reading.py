@@ -99,9 +99,9 @@ class AlignedRaster:
 
     def __init__(self, raster: RasterFile, frame: Frame, categorical: bool, messages: Messages) -> None:
         self.name, self._frame, self._dataset, self._band = raster.name, frame, raster.open(), raster.band
-        self._excluded, own = raster.excluded[raster.band - 1], Frame.of(raster)
-        self._aligned, self._last_row = frame.same_cells(own), 0
-        self.finer = not self._aligned and frame.cell_area_in(own) > FINER
+        self._excluded, raster_frame = raster.excluded[raster.band - 1], Frame.of(raster)
+        self._aligned, self._last_row = frame.same_cells(raster_frame), 0
+        self.finer = not self._aligned and frame.cell_area_in(raster_frame) > FINER
         self._resampling, how = RESAMPLING[categorical, self.finer]
         source, target = _horizontal(raster.crs), _horizontal(frame.crs)
         self._crs = (source or target, target or source)
@@ -208,9 +208,9 @@ class RasterStack:
         if dependent is None:
             raise Refusal("There is no dependent raster. Choose the raster to explain (DEPENDENT_RASTER).")
         others = [
-            own
-            for own in explanatory
-            if own.band_count == 1 or (own.source, own.band) != (dependent.source, dependent.band)
+            file
+            for file in explanatory
+            if file.band_count == 1 or (file.source, file.band) != (dependent.source, dependent.band)
         ]
         if explanatory and not others:
             raise Refusal(

@@ -16,11 +16,9 @@ from ...core.data.encoding import encode
 from ...core.data.table import Messages, Table
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
-from ...core.estimators.gwr.kernel_fit import Fit
-from ...core.estimators.kriging.estimator import Kriger
+from ...core.estimators.protocol import Fitted, Places
 from ...core.inference.extrapolation import extrapolation_warnings
 from ...core.limits import MOST_CELLS, require_at_most
-from ...core.prediction.evaluation import evaluate
 from ...core.raster.grid import Block, blocks, cell_centres
 from ...core.words import counted, listing
 from .files import RasterFile
@@ -29,7 +27,6 @@ from .writing import RasterWriter
 
 DEFAULT_CELLS = 250
 BLOCK_SIDE = 256
-KRIGED_BANDS = ("predicted", "pred_se", "outside")
 
 
 def frame_for(
@@ -116,7 +113,7 @@ def time_to_map(design: Design, text: str) -> float | None:
         return None
     time = design.clock.value_of(text) if text else float(design.points.times.max())
     design.messages.notes.append(
-        f"The surfaces are for {design.clock.text(time)}{', the latest time in the data' * (not text)}."
+        f"The surfaces are for {design.clock.text(time)}{', the latest time in the data' if not text else ''}."
     )
     return time
 
@@ -130,10 +127,8 @@ class Cells:
     mask: PolygonMask | None
     time: float | None
 
-    def by_block(
-        self, design: Design, messages: Messages, ticker: Ticker
-    ) -> Iterator[tuple[Block, Array, Array, Array]]:
-        """Each block that the mask leaves something of, with its cells' centres, terms and offsets."""
+    def by_block(self, design: Design, messages: Messages, ticker: Ticker) -> Iterator[tuple[Block, Places]]:
+        """Each block that the mask leaves something of, with its cells' centres."""
         for block in ticker.each(blocks(self.frame.shape, BLOCK_SIDE)):
             rows, columns = np.mgrid[block]
             centres = cell_centres(self.frame.transform, rows.ravel(), columns.ravel())
@@ -144,53 +139,33 @@ class Cells:
                 centres[~self.mask.read(block).ravel()] = np.nan
             if not np.isnan(centres).all():
                 values = {name: raster.read(block).ravel() for name, raster in self.rasters.items()}
-                yield block, centres, *_predictors(design, centres, values, messages)
+                times = None if self.time is None else np.full(len(centres), self.time)
+                x, offset = _predictors(design, centres, values, messages)
+                yield block, Places(centres, x, offset, times, None)
 
 
-def write_surfaces(fit: Fit, cells: Cells, writer: RasterWriter, ticker: Ticker) -> tuple[int, int]:
-    """Returns how many cells got coefficients, and predictions."""
-    design, fitted, predicted = fit.design, 0, 0
+def write_surfaces(fit: Fitted, cells: Cells, writer: RasterWriter, ticker: Ticker) -> tuple[int, int]:
+    """Returns how many cells got any result, and how many a prediction."""
+    design, reached, predicted = fit.design, 0, 0
     outside = np.zeros(3 + len(design.terms), int)
-    for block, centres, x, offset in cells.by_block(design, fit.messages, ticker):
-        times = None if cells.time is None else np.full(len(centres), cells.time)
-        found = evaluate(fit, centres, x, offset, ticker, with_r2=True, times=times)
-        bands = found.bands(fit)
-        _write(writer, block, [bands[name] for name in writer.names])
-        fitted += int(np.isfinite(found.coefficients).any(axis=1).sum())
+    for (rows, columns), places in cells.by_block(design, fit.messages, ticker):
+        found = fit.evaluate(places, ticker, diagnosed=True)
+        bands, shape = found.bands(), (len(writer.names), rows.stop - rows.start, -1)
+        writer.write((rows, columns), np.array([bands[name] for name in writer.names]).reshape(shape))
+        reached += int(found.reached.sum())
         predicted += int(np.isfinite(found.forecast.predicted).sum())
-        outside += found.extrapolation.counts(np.isfinite(bands["outside"]))
-    if not fitted:
+        outside += found.extrapolation.counts(found.reached)
+    if not reached:
         raise Refusal(
-            "No cell could be fitted: the grid lies outside the mask, or out of the data's reach. "
-            "Check the EXTENT and the MASK with their CRS, or use a wider bandwidth."
+            "No cell could be fitted: the grid lies outside the mask or the predictor rasters, or out of the data's "
+            "reach. Check the EXTENT and the MASK with their CRS, or use a wider bandwidth."
         )
     if "predicted" in writer.names and not predicted:
         fit.messages.warnings.append(
             "No cell got a prediction. Check that the predictor rasters cover the grid, and have the right CRS."
         )
     fit.messages.warnings += extrapolation_warnings(outside, design, "cell", "band")
-    return fitted, predicted
-
-
-def write_kriged(kriger: Kriger, cells: Cells, writer: RasterWriter, ticker: Ticker) -> int:
-    """Returns how many cells got a prediction."""
-    design, predicted = kriger.kriging.design, 0
-    outside = np.zeros(3 + len(design.terms), int)
-    for block, centres, x, _ in cells.by_block(design, design.messages, ticker):
-        forecast, extrapolation = kriger.at(centres, x, ticker)
-        known = np.isfinite(forecast.predicted)
-        _write(writer, block, [forecast.predicted, forecast.se, np.where(known, extrapolation.outside, np.nan)])
-        predicted, outside = predicted + int(known.sum()), outside + extrapolation.counts(known)
-    if not predicted:
-        raise Refusal(
-            "No cell got a prediction. Check that the MASK and the predictor rasters cover the EXTENT, and their CRS."
-        )
-    design.messages.warnings += extrapolation_warnings(outside, design, "cell", "band")
-    return predicted
-
-
-def _write(writer: RasterWriter, block: Block, bands: Sequence[Array]) -> None:
-    writer.write(block, np.array(bands).reshape(len(bands), block[0].stop - block[0].start, -1))
+    return reached, predicted
 
 
 def _predictors(design: Design, centres: Array, values: Mapping[str, Array], messages: Messages) -> tuple[Array, Array]:

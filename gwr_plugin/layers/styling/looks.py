@@ -46,14 +46,14 @@ class Look:
     def redress(self, layer: QgsMapLayer) -> None:
         """For a result whose file has been replaced. What it showed stays as a style: the user may have made it."""
         manager = layer.styleManager()
-        own = [name for name in manager.styles() if name not in [style.name for style in self.styles]]
+        added = [name for name in manager.styles() if name not in [style.name for style in self.styles]]
         manager.removeStyle(EARLIER)
         manager.addStyleFromLayer(EARLIER)
         current = manager.currentStyle()
-        for name in [*own, EARLIER, current]:
+        for name in [*added, EARLIER, current]:
             if manager.setCurrentStyle(name):
                 self._describe(layer)
-        kept = manager.style(current) if current in own else None
+        kept = manager.style(current) if current in added else None
         self.dress(layer)
         if kept:
             manager.addStyle(current, kept)

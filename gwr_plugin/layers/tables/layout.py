@@ -38,10 +38,12 @@ class Header:
     def oddities(self) -> list[str]:
         """What keeps QGIS from finding it."""
         reading = self.reading
-        found = [f"is saved as {reading.encoding}"] * (reading.encoding not in (UTF8, LEGACY))
-        found += ["starts with a sep= line"] * reading.declares_delimiter
-        found += [f"has its table on the sheet '{reading.later_sheet}'"] * bool(reading.later_sheet)
-        return found + [f"has a title or empty rows above the header, on line {self.line}"] * bool(self.above)
+        found = [f"is saved as {reading.encoding}"] if reading.encoding not in (UTF8, LEGACY) else []
+        if reading.declares_delimiter:
+            found.append("starts with a sep= line")
+        if reading.later_sheet:
+            found.append(f"has its table on the sheet '{reading.later_sheet}'")
+        return found + ([f"has a title or empty rows above the header, on line {self.line}"] if self.above else [])
 
     @property
     def line(self) -> int:

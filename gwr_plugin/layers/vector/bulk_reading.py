@@ -47,7 +47,9 @@ def _suits(file: PlainFile, layer: Any, names: Collection[str], located: bool) -
 
 def _read(layer: Any, names: Collection[str], located: bool, ticker: Ticker) -> Cells:
     key, shape = layer.GetFIDColumn() or "OGC_FID", layer.GetGeometryColumn() or "wkb_geometry"
-    layer.SetIgnoredFields([f.name for f in layer.schema if f.name not in names] + ["OGR_GEOMETRY"] * (not located))
+    layer.SetIgnoredFields(
+        [f.name for f in layer.schema if f.name not in names] + (["OGR_GEOMETRY"] if not located else [])
+    )
     ids, points = [], [np.empty((0, 2))]
     parts: dict[str, list[Array]] = {name: [] for name in names}
     count = math.ceil(layer.GetFeatureCount() / BATCH)
@@ -56,8 +58,8 @@ def _read(layer: Any, names: Collection[str], located: bool, ticker: Ticker) -> 
         ids.append(np.array(batch[key], np.int64))
         if located:
             points.append(_points(batch[shape]))
-        for name, own in parts.items():
-            own.append(_column(batch[name]))
+        for name, parts_of_field in parts.items():
+            parts_of_field.append(_column(batch[name]))
     if not ids:
         raise RuntimeError("GDAL gave no features.")
     return Cells(np.concatenate(ids), np.concatenate(points), {name: np.concatenate(parts.pop(name)) for name in names})
@@ -74,5 +76,5 @@ def _column(values: Array) -> Array:
     if values.dtype.kind in "iuf":
         return np.ma.filled(values.astype(float), np.nan)
     return np.array(
-        [own.decode(errors="replace") if isinstance(own, bytes) else own for own in values.tolist()], object
+        [value.decode(errors="replace") if isinstance(value, bytes) else value for value in values.tolist()], object
     )

@@ -76,7 +76,8 @@ def _geometry_of(path: str) -> tuple[int, str]:
 def _copy(file: PlainFile, copy: str, shape: int, crs: str, ticker: Ticker) -> bool:
     """Returns whether the features' ids are among their fields."""
     options = ["-f", "GPKG", "-nln", "features", "-preserve_fid", "-gt", "unlimited", "-a_srs", crs]
-    options += ["-nlt", "PROMOTE_TO_MULTI"] * ogr.GT_IsSubClassOf(shape, ogr.wkbGeometryCollection)
+    if ogr.GT_IsSubClassOf(shape, ogr.wkbGeometryCollection):
+        options += ["-nlt", "PROMOTE_TO_MULTI"]
     for option in (f"FID={KEY}", f"GEOMETRY_NAME={SHAPE}", "SPATIAL_INDEX=NO"):
         options += ["-lco", option]
 
@@ -102,15 +103,20 @@ def _join(
     ticker: Ticker,
 ) -> bool:
     described = "SELECT geometry_type_name, srs_id, z, m, table_name, column_name FROM {}.gpkg_geometry_columns"
-    own, copied = (database.execute(described.format(schema)).fetchone() for schema in ("main", "copy"))
+    description, copied = (database.execute(described.format(schema)).fetchone() for schema in ("main", "copy"))
     fields = [row[1] for row in database.execute("PRAGMA copy.table_info(features)") if row[1] not in (KEY, SHAPE)]
     (count,) = database.execute("SELECT count(*) FROM copy.features").fetchone()
-    if own[:4] != copied[:4] or count != len(ids):
+    if description[:4] != copied[:4] or count != len(ids):
         return False
-    _, crs_id, _, _, table, shape_column = own
+    _, crs_id, _, _, table, shape_column = description
     # QGIS writes an empty geometry where a feature has none.
     empty = EMPTY_HEADER + crs_id.to_bytes(4, "little", signed=True) + ogr.Geometry(shape).ExportToIsoWkb(ogr.wkbNDR)
-    values = [f"coalesce({SHAPE}, x'{empty.hex()}')", *[KEY] * has_key, *map(_quoted, fields), *"?" * len(columns)]
+    values = [
+        f"coalesce({SHAPE}, x'{empty.hex()}')",
+        *([KEY] if has_key else []),
+        *map(_quoted, fields),
+        *"?" * len(columns),
+    ]
     # Names cannot be bound, as every value is, so they are quoted.
     into = f"main.{_quoted(table)} ({', '.join(map(_quoted, [shape_column, *names]))})"
     insert = f"INSERT INTO {into} SELECT {', '.join(values)} FROM copy.features WHERE {KEY} = ?"  # nosec B608

@@ -25,7 +25,7 @@ from ...core.engine.runtime.monitor import Monitor
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
 from ...core.limits import require_features, require_memory
-from ...core.options import Options
+from ...core.options import DesignOptions
 from ...core.words import counted, listing
 from ..compat import is_null
 from ..files.formats import KEY_NAMES
@@ -51,7 +51,7 @@ class Features:
 
 
 def counterparts(
-    source: Source, data: Dataset, given: Sequence[str], options: Options, may_lack: bool = False
+    source: Source, data: Dataset, given: Sequence[str], options: DesignOptions, may_lack: bool = False
 ) -> dict[str, str]:
     """For each of a model's fields, the field that stands for it in another layer."""
     needed = list(dict.fromkeys([*data.explanatory, *data.categorical]))
@@ -106,9 +106,9 @@ def read_features(
 
 
 def coordinates_crs(
-    own: QgsCoordinateReferenceSystem, xy_crs: QgsCoordinateReferenceSystem, by_fields: bool
+    layer_crs: QgsCoordinateReferenceSystem, xy_crs: QgsCoordinateReferenceSystem, by_fields: bool
 ) -> QgsCoordinateReferenceSystem:
-    return xy_crs if xy_crs.isValid() and (by_fields or not own.isValid()) else own
+    return xy_crs if xy_crs.isValid() and (by_fields or not layer_crs.isValid()) else layer_crs
 
 
 def _read(source: Source, names: Sequence[str], locator: Locator | None, ticker: Ticker) -> Cells:
@@ -133,10 +133,12 @@ def _is_as_qgis_reads(cells: Cells, source: Source, locator: Locator | None) -> 
     if seen is None or len(cells.ids) != source.count:
         return False
     pairs = [(cells.ids, seen.ids), *zip(cells.columns.values(), seen.columns.values())]
-    pairs += [(cells.coordinates, seen.coordinates)] * (locator is not None)
+    if locator is not None:
+        pairs.append((cells.coordinates, seen.coordinates))
     order = np.argsort(seen.ids)
     return all(
-        np.array_equal(bulk[rows], own[order], equal_nan=object not in (bulk.dtype, own.dtype)) for bulk, own in pairs
+        np.array_equal(bulk[rows], through_qgis[order], equal_nan=object not in (bulk.dtype, through_qgis.dtype))
+        for bulk, through_qgis in pairs
     )
 
 

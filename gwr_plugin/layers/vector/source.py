@@ -161,7 +161,7 @@ def _placeholders(layer: QgsVectorLayer) -> dict[int, str]:
         return {}
     provider, fields = layer.dataProvider(), layer.fields()
     places = {place: provider.fields().indexOf(name) for place, name in enumerate(fields.names())}
-    return {place: provider.defaultValueClause(own) if own >= 0 else "" for place, own in places.items()}
+    return {place: provider.defaultValueClause(column) if column >= 0 else "" for place, column in places.items()}
 
 
 def file_of(layer: QgsMapLayer) -> tuple[str, str]:
@@ -175,7 +175,7 @@ def _misreading(file: tuple[str, str], wanted: Collection[str]) -> str:
     header = find_header(*file, wanted) if is_table_file(file[0]) else None
     if header is None or not any(match_name(name, header.names) for name in wanted):
         return ""
-    causes = header.oddities + ["is not saved as UTF-8"] * (header.reading.encoding == LEGACY)
+    causes = header.oddities + (["is not saved as UTF-8"] if header.reading.encoding == LEGACY else [])
     return (
         f"QGIS has misread the file, which {joined_by(causes or ['has a delimiter that it did not find'])}. "
         'Give its path in place of the layer, or save it as "CSV UTF-8" with the header on the first line.'

@@ -117,7 +117,9 @@ class _Writer:
         try:
             return self._destination.create(schema)
         except Refusal:
-            self._start_anew_with({place: TEXT for place, own in enumerate(self._inherited) if own.type() in COMPOSITE})
+            self._start_anew_with(
+                {place: TEXT for place, field in enumerate(self._inherited) if field.type() in COMPOSITE}
+            )
             raise
 
     def _start_anew_with(self, types: dict[int, Any]) -> None:

@@ -25,11 +25,11 @@ FAR_OUT = 1e6  # times a band's outer edge: any farther is the same, and could o
 
 @dataclass(frozen=True)
 class Bands:
-    """For each location: about `held` observations lie from `low` to `high`. 0 if that is not known."""
+    """For each location: about `expected_count` observations lie from `low` to `high`. 0 if that is not known."""
 
     low: Array
     high: Array
-    held: float
+    expected_count: float
 
 
 def within_bands(sources: Points, tiles: Tiles, bands: Bands, ranks: Array, ticker: Ticker) -> Array:
@@ -52,8 +52,10 @@ def within_bands(sources: Points, tiles: Tiles, bands: Bands, ranks: Array, tick
         rows = tiles.rows[stack]
         rough = _rough_squares(tiles, stack, axes.take(picks, axis=1), picks == len(pool) - 1, unit[stack])
         units = np.square(unit[stack, None])
-        if bands.held:
-            edges[:, rows] = units * _narrowed(rough, edges[:, rows] / units, bands.held, places[[0, -1]][:, rows])
+        if bands.expected_count:
+            edges[:, rows] = units * _narrowed(
+                rough, edges[:, rows] / units, bands.expected_count, places[[0, -1]][:, rows]
+            )
         low, high = ((edges[:, rows] + [-doubt[rows], doubt[rows]]) / units).astype(np.float32)[..., None]
         below, band = rough < low, rough <= high
         band ^= below
@@ -72,16 +74,19 @@ def _rough_squares(tiles: Tiles, stack: Array, others: Array, padding: Array, un
     centres = tiles.centres[stack]
     others -= centres.T[:, :, None]
     others = np.clip(others / unit[:, None], -FAR_OUT, FAR_OUT)
-    own = (tiles.positions[tiles.rows[stack]] - centres[:, None]) / unit[:, None, None]
-    left = np.concatenate([-2 * own, np.ones_like(own[..., :1]), np.square(own).sum(axis=2, keepdims=True)], axis=2)
+    from_centre = (tiles.positions[tiles.rows[stack]] - centres[:, None]) / unit[:, None, None]
+    left = np.concatenate(
+        [-2 * from_centre, np.ones_like(from_centre[..., :1]), np.square(from_centre).sum(axis=2, keepdims=True)],
+        axis=2,
+    )
     right = np.ones((len(others) + 2, *padding.shape), np.float32)
     right[:-2], right[-2] = others, np.where(padding, np.square(2 * FAR_OUT), np.square(others).sum(axis=0))
     return product(left.astype(np.float32), right.swapaxes(0, 1))
 
 
-def _narrowed(rough: Array, edges: Array, held: float, places: Array) -> Array:
+def _narrowed(rough: Array, edges: Array, expected_count: float, places: Array) -> Array:
     """New edges, closely around the first and the last of the places."""
-    guess, spacing, middle = edges.mean(axis=0), (edges[1] - edges[0]) / held, places.mean(axis=0)
+    guess, spacing, middle = edges.mean(axis=0), (edges[1] - edges[0]) / expected_count, places.mean(axis=0)
     for _ in range(STEPS):
         counted = _row_counts(rough < guess.astype(np.float32)[..., None])
         last, guess = guess, guess + (middle - counted) * spacing
@@ -114,4 +119,4 @@ def _select(values: Array, location: Array, places: Array, floor: Array, ceiling
     block[location, zeros[location] + within_run] = (
         np.clip(values, floor[location], ceiling[location]) - floor[location]
     )
-    return np.where(sound, smallest(block, places[:, model], ceiling - floor).T + floor, np.nan)
+    return np.where(sound, smallest(block, places[:, model]).T + floor, np.nan)

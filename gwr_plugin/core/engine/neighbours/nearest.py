@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ...arrays import Array, spans
 from ..runtime.ticker import Ticker
 from .bands import Bands, within_bands
-from .order_statistics import by_partition, smallest
+from .order_statistics import smallest
 from .points import REACH_SLACK, Points
 from .tiles import TILE, Tiles, batch_size, batches, padded, squared_chords, tile_size, with_far_point
 
@@ -58,10 +58,10 @@ def _between_guesses(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker
         low[:] = 0.0
     if wanted[1] > len(centres):
         high = np.square(np.sqrt(high) + 2 * sources.cells.radii.max())
-    held = np.ptp(wanted) * len(sources) / len(centres) if doubt == 1 else 0.0
+    expected_count = np.ptp(wanted) * len(sources) / len(centres) if doubt == 1 else 0.0
     # A little apart, so that observations that tie with a guess lie between the two.
     squared = within_bands(
-        sources, tiles, Bands(low * (1 - REACH_SLACK), high * (1 + REACH_SLACK), held), ranks, ticker
+        sources, tiles, Bands(low * (1 - REACH_SLACK), high * (1 + REACH_SLACK), expected_count), ranks, ticker
     )
     if len(missed := np.flatnonzero(np.isnan(squared[0]))):
         again = Tiles.of_size(tiles.positions[missed], CENTRE_TILE)
@@ -90,12 +90,12 @@ def _from_rings(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker) -> 
     column = np.arange(picks.shape[1])
     np.copyto(picks, inside.argmax(axis=1)[order, None], where=(column >= counts[:, None]) & (column < widths[:, None]))
     others, origins = with_far_point(pool), positions[tiles.rows[order]]
-    ceilings, squared = np.square(outer + 2 * tile_radii)[order], np.empty((len(positions), len(ranks))).T
+    squared = np.empty((len(positions), len(ranks))).T
     for group in groups:
         ticker.tick()
         block = squared_chords(origins[group], others.take(picks[group, : widths[group].max()], axis=0))
-        places, tops = ranks - (passed[group.start] + 1), np.repeat(ceilings[group], block.shape[1])
-        squared.T[tiles.rows[order[group]].ravel()] = smallest(block.reshape(-1, block.shape[2]), places, tops)
+        places = ranks - (passed[group.start] + 1)
+        squared.T[tiles.rows[order[group]].ravel()] = smallest(block.reshape(-1, block.shape[2]), places)
 
     # Where the guess fell short, what was found is an upper bound, so a second look is certain.
     short = np.sqrt(squared[-1]) + tiles.away > np.repeat(guesses, np.diff(tiles.bounds))
@@ -119,7 +119,7 @@ def _select(origins: Array, others: Array, ranks: Array, ticker: Ticker) -> Arra
     found = np.empty((len(ranks), len(origins)))
     for rows in spans(len(origins), max(1, LARGEST_BLOCK // len(others))):
         ticker.tick()
-        found[:, rows] = by_partition(cdist(origins[rows], others, "sqeuclidean"), ranks - 1).T
+        found[:, rows] = smallest(cdist(origins[rows], others, "sqeuclidean"), ranks - 1).T
     return found
 
 

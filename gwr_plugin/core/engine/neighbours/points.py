@@ -198,9 +198,9 @@ class Points:
             return tuple(axes[axis, :, None] - origins[:, :, axis, None] for axis in (0, 1))
         longitude = np.arctan2(origins[..., 1], origins[..., 0])
         east = np.stack([-np.sin(longitude), np.cos(longitude), np.zeros_like(longitude)], axis=-1)
-        near, own = (others - origins[:, :1]).transpose(0, 2, 1), origins - origins[:, :1]
+        near, from_first = (others - origins[:, :1]).transpose(0, 2, 1), origins - origins[:, :1]
         directions = (east, np.cross(origins / EARTH_RADIUS, east))
-        return tuple(product(way, near) - (way * own).sum(axis=-1, keepdims=True) for way in directions)
+        return tuple(product(way, near) - (way * from_first).sum(axis=-1, keepdims=True) for way in directions)
 
     def near(self, centres: Array, reach: Array) -> Array:
         """Ascending indices that include every point within `reach` of any of the `centres`."""

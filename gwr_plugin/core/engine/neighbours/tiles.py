@@ -121,8 +121,8 @@ def with_far_point(positions: Array) -> Array:
 def squared_chords(origins: Array, others: Array) -> Array:
     """(tile, origin, other). Subtracts before it squares, so coincident points are at exactly zero."""
     squared = np.empty((*origins.shape[:2], others.shape[1]))
-    for own, theirs, block in zip(origins, others, squared):
-        cdist(own, theirs, "sqeuclidean", out=block)
+    for tile_origins, theirs, block in zip(origins, others, squared):
+        cdist(tile_origins, theirs, "sqeuclidean", out=block)
     return squared
 
 

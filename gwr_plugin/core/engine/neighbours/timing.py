@@ -25,9 +25,9 @@ class Timing:
         endless = bandwidth is None or bandwidth >= ENDLESS
         return None if endless and not past_only else cls(math.inf if endless else bandwidth or math.inf, past_only)
 
-    def weights(self, kernel: Kernel, own: Array, others: Array) -> Array:
+    def weights(self, kernel: Kernel, target_times: Array, others: Array) -> Array:
         """(tile, location, observation), from the times of each."""
-        gaps = own[:, :, None] - others[:, None]
+        gaps = target_times[:, :, None] - others[:, None]
         past = gaps >= 0 if self.past_only else None
         gaps /= max(self.bandwidth, 1 / FURTHEST)
         weights = kernel.weights(np.square(gaps, out=gaps))

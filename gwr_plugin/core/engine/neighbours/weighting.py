@@ -58,6 +58,12 @@ class Weighting:
     def whole_numbers(self) -> bool:
         return self.kind in ("neighbours", "rank")
 
+    def has_short_cut(self, geographic: bool) -> bool:
+        by_distance = not (self.timing or self.kind == "rank")
+        return by_distance and (
+            self.kernel.degree is not None or (self.kernel is KERNELS["gaussian"] and not geographic)
+        )
+
     def checked(self, bandwidth: float, count: int, name: str = "BANDWIDTH") -> float:
         """The bandwidth as it will be used with `count` observations."""
         distance = 'If you meant a distance, choose the bandwidth type "Fixed distance".'
@@ -90,10 +96,7 @@ class Neighbourhoods:
     @property
     def has_short_cut(self) -> bool:
         """Whether wide sums can be had without meeting every pair."""
-        weighting, kernel = self.weighting, self.weighting.kernel
-        by_distance = not (weighting.timing or weighting.kind == "rank")
-        suitable = kernel.degree is not None or (kernel is KERNELS["gaussian"] and not self.sources.geographic)
-        return by_distance and suitable and len(self.sources) >= LARGE_LAYER
+        return self.weighting.has_short_cut(self.sources.geographic) and len(self.sources) >= LARGE_LAYER
 
     def with_timing(self, timing: Timing | None) -> Neighbourhoods:
         """The radii are shared."""

@@ -119,10 +119,10 @@ class Window:
             if self.timing and self.times is not None and self.sources.times is not None:
                 weights *= self.timing.weights(self.kernel, self.times[patch.rows], self.sources.times[patch.sources])
             if self.left_out is not None:
-                own, others = self.left_out[patch.rows], patch.sources
+                left_out, others = self.left_out[patch.rows], patch.sources
                 if self.whole_location:
-                    own, others = self.sources.locations[own], self.sources.locations[others]
-                weights[own[:, :, None] == others[:, None]] = 0.0
+                    left_out, others = self.sources.locations[left_out], self.sources.locations[others]
+                weights[left_out[:, :, None] == others[:, None]] = 0.0
             if offsets:
                 others = self.sources.positions.take(patch.sources, axis=0)
                 patch = replace(patch, offsets=self.sources.offsets(self.positions[patch.rows], others))

@@ -32,9 +32,9 @@ def fit_glm(family: Family, x: Array, y: Array, offset: Array, ticker: Ticker, w
     start = np.zeros(x.shape[1])
     start[0] = family.null_intercept(y, offset, weights)
 
-    def refit(own: Family, last: Glm | None) -> tuple[Glm, Array]:
-        glm = _scored(own, x, y, offset, weights, last.beta if last and last.converged else start, ticker)
-        return glm, own.mean(x @ glm.beta + offset)
+    def refit(candidate: Family, last: Glm | None) -> tuple[Glm, Array]:
+        glm = _scored(candidate, x, y, offset, weights, last.beta if last and last.converged else start, ticker)
+        return glm, candidate.mean(x @ glm.beta + offset)
 
     return with_likeliest_shape(family, y, weights, refit, SETTLED_ETA)
 

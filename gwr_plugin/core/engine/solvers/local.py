@@ -72,9 +72,9 @@ class LocalFit:
     @cached_property
     def neighbours(self) -> Array:
         """The number of observations in reach, if that is no more than there are coefficients."""
-        own = self.problem.weights
+        prior_weights = self.problem.weights
         # No kernel weight is above 1, so a large sum of weights says enough.
-        plenty = self.weight > (self.design.size + 1) * (1.0 if own is None else own.max())
+        plenty = self.weight > (self.design.size + 1) * (1.0 if prior_weights is None else prior_weights.max())
         counts, few = np.where(plenty, self.design.size + 1, 0), np.flatnonzero(~plenty)
         for patch in self._patches(no_table, self.window.subset(few)) if len(few) else ():
             counts[few[patch.rows]] += (patch.weights > IN_REACH_WEIGHT).sum(axis=-1)
@@ -150,8 +150,8 @@ class LocalFit:
         """An observation's own weight lowers its variance, so it enters the sandwich only once."""
         if self.problem.weights is None:
             return patch.weights
-        own = self.problem.weights[patch.sources][:, None]
-        return patch.weights / np.where(own > 0, own, 1.0)
+        prior_weights = self.problem.weights[patch.sources][:, None]
+        return patch.weights / np.where(prior_weights > 0, prior_weights, 1.0)
 
     def _columns(self, sources: Array) -> Array:
         return self.design.columns.take(sources, axis=0) - self.centre

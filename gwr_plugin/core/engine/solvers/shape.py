@@ -8,7 +8,7 @@ from typing import Callable, TypeVar
 from ...arrays import Array
 from ...families.family import Family, Weights
 
-Fitted = TypeVar("Fitted")
+Refitted = TypeVar("Refitted")
 MOST_ALTERNATIONS = 25  # the means and θ hardly depend on each other, so five usually give nine digits
 
 
@@ -16,9 +16,9 @@ def with_likeliest_shape(
     family: Family,
     y: Array,
     weights: Weights,
-    refit: Callable[[Family, Fitted | None], tuple[Fitted, Array | None]],
+    refit: Callable[[Family, Refitted | None], tuple[Refitted, Array | None]],
     tolerance: float,
-) -> Fitted:
+) -> Refitted:
     """`refit` gets a family and the last fit. It gives a new one with its means, or None for them if it failed."""
     fitted, mean = refit(family, None)
     for _ in range(MOST_ALTERNATIONS if family.estimates_shape else 0):

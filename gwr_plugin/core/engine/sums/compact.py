@@ -26,5 +26,8 @@ def parts_with_boundaries(window: Window, start: int = 0) -> Iterator[tuple[slic
     elif half < FEWEST_TILES:
         yield rows, window, None
     else:
-        for own in (tiles.bounds[: half + 1], tiles.bounds[half:]):
-            yield from parts_with_boundaries(window.subset(slice(own[0], own[-1]), own - own[0]), start + int(own[0]))
+        for tile_bounds in (tiles.bounds[: half + 1], tiles.bounds[half:]):
+            yield from parts_with_boundaries(
+                window.subset(slice(tile_bounds[0], tile_bounds[-1]), tile_bounds - tile_bounds[0]),
+                start + int(tile_bounds[0]),
+            )

@@ -47,11 +47,11 @@ def kernel_sums(window: Window, table: Table, owner: Hashable, squared: int = 0,
         _by_lattice(sums, window, window.lattice, table, owner)
     else:
         for rows, part, boundary in parts_with_boundaries(window):
-            own = Sums(sums.plain[:, rows], sums.squared[:, rows])
+            of_rows = Sums(sums.plain[:, rows], sums.squared[:, rows])
             if boundary:
-                _by_moments(own, part, boundary, table)
+                _by_moments(of_rows, part, boundary, table)
             else:
-                own.add_patches(part.patches(table, offsets))
+                of_rows.add_patches(part.patches(table, offsets))
     return sums
 
 
@@ -80,9 +80,9 @@ def _by_lattice(sums: Sums, window: Window, lattice: Lattice, table: Table, owne
     crowded = window.sources.rough_distance(tiles.centres, lattice.crowd) < tiles.least(window.reach)
     crowded = np.repeat(crowded, np.diff(tiles.bounds))
     if len(rows := np.flatnonzero(~crowded)):
-        own = Sums(sums.plain[:, rows], sums.squared[:, rows])
-        own.add_patches(window.subset(rows).patches(table, offsets))
-        sums.plain[:, rows], sums.squared[:, rows] = own.plain, own.squared
+        of_rows = Sums(sums.plain[:, rows], sums.squared[:, rows])
+        of_rows.add_patches(window.subset(rows).patches(table, offsets))
+        sums.plain[:, rows], sums.squared[:, rows] = of_rows.plain, of_rows.squared
     if len(rows := np.flatnonzero(crowded)):
         for power, total in sums.by_power():
             summands = Summands(table, owner, total.shape[2], offsets)
@@ -125,7 +125,7 @@ def _by_moments(sums: Sums, window: Window, boundary: BoundaryCells, table: Tabl
         if len(used):
             places = positions.take(pool, axis=0)
             places[-1] = tiles.middle
-            by_cell = [own.take(members[used], axis=0) for own in (places, extended(values, places))]
+            by_cell = [array.take(members[used], axis=0) for array in (places, extended(values, places))]
             for _, interior in interiors:
                 interior.add_cells(by_cell[0], by_cell[1], boundary.inside[:, part][:, used])
 

@@ -75,12 +75,14 @@ class Interior:
     def _factors(self) -> Array:
         """(tile, row, monomial): each location's weight, as a polynomial."""
         east, north, square, _ = self._lifted(self.tiles.positions)
-        own = np.array([2 * east, 2 * north, self._bend * square - 1, -square]) * np.square(self._unit / self._chords)
-        own[-1] += 1
+        linear_factor = np.array([2 * east, 2 * north, self._bend * square - 1, -square]) * np.square(
+            self._unit / self._chords
+        )
+        linear_factor[-1] += 1
         factors = np.zeros((len(east), self._moments.shape[1]))
         for degree, coefficients in enumerate(self._series, self._least):
             places, multiplicities = _expansion(degree, self._degree)
-            factors[:, places] += (_monomials(own, degree) * coefficients).T * multiplicities
+            factors[:, places] += (_monomials(linear_factor, degree) * coefficients).T * multiplicities
         return factors[self.tiles.rows]
 
     def _lifted(self, places: Array) -> Array:
@@ -123,6 +125,6 @@ def _expansion(degree: int, highest: int) -> tuple[list[int], list[float]]:
     """The places of a degree's monomials among the highest's, b's last variable being 1; and their multinomials."""
     ones, monomials = (VARIABLES - 1,) * (highest - degree), _exponents(degree)
     return (
-        [_exponents(highest).index(own + ones) for own in monomials],
-        [math.factorial(degree) / math.prod(map(math.factorial, Counter(own).values())) for own in monomials],
+        [_exponents(highest).index(monomial + ones) for monomial in monomials],
+        [math.factorial(degree) / math.prod(map(math.factorial, Counter(monomial).values())) for monomial in monomials],
     )

@@ -46,7 +46,7 @@ def _by_moments(window: Window, boundary: BoundaryCells, values: Array) -> Itera
         sums[members[:-1]] = product(monomials, by_cell.reshape(len(by_cell), -1, width))
         stacks = tiles.picked(boundary.crossed[:, part], members)
         for patch in window.weighed(window.measured(pool, no_table(pool), stacks), offsets=False):
-            own = by_tile[np.searchsorted(tiles.bounds, patch.rows[:, 0])]
-            for picks, added in zip(patch.picks, product(patch.weights.swapaxes(1, 2), own)):
+            of_patch = by_tile[np.searchsorted(tiles.bounds, patch.rows[:, 0])]
+            for picks, added in zip(patch.picks, product(patch.weights.swapaxes(1, 2), of_patch)):
                 sums[picks] += added
         yield pool[:-1], sums[:-1]

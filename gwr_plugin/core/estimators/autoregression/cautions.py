@@ -18,7 +18,7 @@ def regression_cautions(design: Design, residuals: Array, ordinary_residuals: Ar
         )
     if len(design.terms) > 1:
         found = are_spreading(*spreading(residuals, residuals, design.x[:, 1:], design.points.locations))
-        if names := [term.name for term, own in zip(design.terms[1:], found) if own]:
+        if names := [term.name for term, value in zip(design.terms[1:], found) if value]:
             cautions.append(
                 f"The size of the errors changes with {listing(names)}, so the standard errors may be too small: "
                 "distrust a p value near the level. If the errors grow with the outcome, set TRANSFORM."

@@ -21,14 +21,14 @@ def pairs_in_file(path: str | os.PathLike[str], table: Table, id_field: str) -> 
         raise Refusal("A WEIGHTS_FILE names the features by their ids. Choose the field that holds them (ID_FIELD).")
     name, neighbours, rows = Path(path).name, _read(path), _rows_by_id(table, id_field)
     remedy = "Check ID_FIELD and any selection or filter, or make the file again from this layer."
-    for own in (own for key, others in neighbours.items() for own in (key, *others)):
-        if level_key(own) not in rows:
-            raise Refusal(f"The id '{shorten(own)}' of '{name}' is not in the field '{id_field}'. {remedy}")
+    for feature_id in (feature_id for key, others in neighbours.items() for feature_id in (key, *others)):
+        if level_key(feature_id) not in rows:
+            raise Refusal(f"The id '{shorten(feature_id)}' of '{name}' is not in the field '{id_field}'. {remedy}")
     listed = set(map(level_key, neighbours))
     for key, row in rows.items():
         if key not in listed:
             raise Refusal(f"The id '{shorten(key)}', at {table.name_row(row)}, has no entry in '{name}'. {remedy}")
-    pairs = [(rows[level_key(key)], rows[level_key(own)]) for key, others in neighbours.items() for own in others]
+    pairs = [(rows[level_key(key)], rows[level_key(other)]) for key, others in neighbours.items() for other in others]
     return np.array(pairs, int).reshape(-1, 2)
 
 

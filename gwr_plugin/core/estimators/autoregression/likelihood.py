@@ -73,7 +73,7 @@ def fit_autoregression(design: Design, weights: csr_matrix, kind: str, ticker: T
         constant = design.likelihood_constant - 2 * log_determinant
         return Score(math.inf, count, True, deviance, parameters, constant=constant), shift @ beta, residuals
 
-    rho = 0.0 if kind == "ordinary" else _lowest(lambda own: at(own)[0].misfit)
+    rho = 0.0 if kind == "ordinary" else _lowest(lambda rho: at(rho)[0].misfit)
     score, beta, residuals = at(rho)
     return AutoregressionEstimates(
         kind, rho, beta, residuals, Diagnostics.of(design, design.y - residuals, score, count - score.trace_s)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,43 +11,41 @@ import numpy as np
 from ...arrays import Array, ratio, spans
 from ...data.dataset import OK, add_status
 from ...engine.runtime.ticker import Ticker
-from ...inference.diagnostics import Diagnostics
+from ...inference.diagnostics import FITTED_EXACTLY, Diagnostics
 from ...inference.significance import level_of_tests, p_values
-from ...options import Options
 from ...search.outcome import Search
+from ..protocol import Estimator
 from .cautions import conditioning_notes, fit_warnings
-from .kernel_fit import Fit, Multiscale, Predictor, reported
+from .kernel_fit import KernelFit, Predictor, reported
 from .local_diagnostics import LocalR2, local_diagnostics
 from .solving.estimates import Estimates
 from .solving.model import Model
-from .solving.smoothing import FITTED_EXACTLY
 from .tuning.quasi import NOT_OVERDISPERSED
 
 ROWS_AT_ONCE = 1 << 15  # of p values, which are slow enough to need threads and ticks
 
 
 def assemble(
+    estimator: Estimator,
     model: Model,
-    options: Options,
     predictor: Predictor,
     estimates: Estimates,
     leverage: Array,
     diagnostics: Diagnostics,
     search: Search | None,
     ticker: Ticker,
-    multiscale: Multiscale | None = None,
-) -> Fit:
-    design, varies = model.design, model.varies
+    term_parameters: Sequence[float] = (),
+) -> KernelFit:
+    """`term_parameters` are the effective parameters of each term, where they do not share them equally."""
+    design, varies, options = model.design, model.varies, estimator.options
     bandwidth, full = diagnostics.score.bandwidth, design.in_input_order
     mean = model.family.mean(estimates.eta + design.offset)
-    fit_share = LocalR2.of(design, mean, options.local_r2 == "own_fit" and model.family.linear and not multiscale)
-    r2, collinearity = local_diagnostics(fit_share, model.neighbourhoods, bandwidth, estimates, ticker)
+    r2_sums = LocalR2.of(design, mean, options.local_r2 == "own_fit" and model.family.linear)
+    r2, collinearity = local_diagnostics(r2_sums, model.neighbourhoods, bandwidth, estimates, ticker)
     condition, inflation = collinearity[:, 0], collinearity[:, 1:]
 
     coefficients, errors = reported(estimates, design, varies, diagnostics.scale)
-    tests = (
-        [s.enp for s in multiscale.scales] if multiscale else [diagnostics.score.trace_s / len(varies)] * len(varies)
-    )
+    tests = term_parameters or [diagnostics.score.trace_s / len(varies)] * len(varies)
     levels = [
         level_of_tests(options.correction, options.alpha, ratio(b, se), diagnostics.residual_df, count)
         if local
@@ -74,32 +73,35 @@ def assemble(
         )
 
     ticker.tick()
-    fit = Fit(
-        design,
-        options,
-        model.terms,
-        varies,
-        bandwidth,
-        search,
-        diagnostics,
-        replace(model.overall, robust=options.variance == "robust"),
-        full(coefficients),
-        full(errors),
-        full(p),
-        np.array(levels),
-        full(mean),
-        full(leverage),
-        full(r2),
-        full(condition),
-        full(inflation),
-        full(model.neighbourhoods.radii(bandwidth, ticker)),
-        status,
-        design.messages.copy(),
-        predictor,
-        fit_share,
-        multiscale,
+    fit = KernelFit(
+        estimator=estimator,
+        design=design,
+        global_fit=replace(model.overall, robust=options.variance == "robust"),
+        messages=design.messages.copy(),
+        terms=model.terms,
+        varies=varies,
+        diagnostics=diagnostics,
+        coefficients=full(coefficients),
+        standard_errors=full(errors),
+        p_values=full(p),
+        test_levels=np.array(levels),
+        fitted=full(mean),
+        influence=full(leverage),
+        local_r2=full(r2),
+        status=status,
+        variation=None,
+        bandwidth=bandwidth,
+        search=search,
+        cond_num=full(condition),
+        vif=full(inflation),
+        radius=full(model.neighbourhoods.radii(bandwidth, ticker)),
+        predictor=predictor,
+        r2_sums=r2_sums,
         timing=model.weighting.timing,
+        time_search=None,
     )
     fit.messages.warnings += fit_warnings(fit, estimates)
-    fit.messages.notes += conditioning_notes(fit) + [NOT_OVERDISPERSED] * math.isinf(design.family.shape)
+    fit.messages.notes += conditioning_notes(fit)
+    if math.isinf(design.family.shape):
+        fit.messages.notes.append(NOT_OVERDISPERSED)
     return fit

@@ -14,7 +14,7 @@ from ...families.family import Family
 from ...inference.diagnostics import least_deviance
 from ...search.outcome import Search
 from ...words import counted
-from .kernel_fit import Fit
+from .kernel_fit import KernelFit
 from .solving.estimates import TOO_LITTLE_PAST, Estimates
 from .tuning.quasi import dispersion_warnings, is_overdispersed
 
@@ -54,8 +54,8 @@ def breakdown_warnings(score: Score, searched: bool) -> list[str]:
     ]
 
 
-def fit_warnings(fit: Fit, estimates: Estimates) -> list[str]:
-    gaps = gap_warnings(fit.terms, estimates, fit.design.family, can_hold=not fit.multiscale)
+def fit_warnings(fit: KernelFit, estimates: Estimates) -> list[str]:
+    gaps = gap_warnings(fit.terms, estimates, fit.design.family, can_hold="global_intercept" in fit.estimator.OPTIONS)
     return [
         *breakdown_warnings(fit.diagnostics.score, searched=fit.options.bandwidth is None),
         *edge_warnings(fit.search, timed=math.isfinite(fit.time_bandwidth)),
@@ -72,7 +72,9 @@ def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: Family, 
     endless, stuck = (int((estimates.state == state).sum()) for state in (NO_MAXIMUM, NOT_CONVERGED))
     if endless or stuck:
         cause = family.words.no_maximum
-        causes = [f"{endless:,} have {cause} nearby"] * bool(endless) + [f"{stuck:,} did not converge"] * bool(stuck)
+        causes = ([f"{endless:,} have {cause} nearby"] if endless else []) + (
+            [f"{stuck:,} did not converge"] if stuck else []
+        )
         warnings.append(
             f"{counted(endless + stuck)} of {len(estimates.state):,} have NULL coefficients: {' and '.join(causes)}. "
             "Use a wider bandwidth, the Gaussian kernel or fewer fields, or hold rare categories global (GLOBAL_TERMS)."
@@ -88,12 +90,12 @@ def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: Family, 
         warnings.append(
             f"Some terms cannot be estimated everywhere, and are NULL there: {counts}. Around those features the term "
             "does not vary, follows from the others, or has too few neighbours; the other terms were fitted without "
-            f"it. Use a wider bandwidth{', or hold the field global (GLOBAL_TERMS)' * can_hold}."
+            f"it. Use a wider bandwidth{', or hold the field global (GLOBAL_TERMS)' if can_hold else ''}."
         )
     return warnings
 
 
-def _overall(fit: Fit) -> list[str]:
+def _overall(fit: KernelFit) -> list[str]:
     warnings, score = [], fit.diagnostics.score
     if not fit.global_fit.converged:
         warnings.append(
@@ -110,7 +112,7 @@ def _overall(fit: Fit) -> list[str]:
             f"The model spends {score.trace_s:,.0f} effective parameters on {counted(score.count)}, so it largely "
             "copies the data. Use a wider bandwidth or fewer fields."
         )
-    if fit.options.variance == "local" and score.least_squares and not fit.multiscale:
+    if fit.options.variance == "local" and score.least_squares:
         warnings.append(
             "The local error variance divides by all features, not by those nearby, so its standard errors are "
             "smaller than they should be at narrow bandwidths. For tests, set VARIANCE to one variance, or to robust."
@@ -118,7 +120,7 @@ def _overall(fit: Fit) -> list[str]:
     return warnings
 
 
-def _collinearity(fit: Fit) -> list[str]:
+def _collinearity(fit: KernelFit) -> list[str]:
     inflated = int((fit.vif > HIGH_VIF).any(axis=1).sum()) if fit.vif.shape[1] > 1 else 0
     if inflated > WIDESPREAD * fit.n_used:
         return [
@@ -128,7 +130,7 @@ def _collinearity(fit: Fit) -> list[str]:
     return []
 
 
-def conditioning_notes(fit: Fit) -> list[str]:
+def conditioning_notes(fit: KernelFit) -> list[str]:
     """No warning: a field far from zero is enough for it, and only the intercept suffers."""
     high = int((fit.cond_num > HIGH_CONDITION_NUMBER).sum())
     if high <= WIDESPREAD * fit.n_used or _collinearity(fit):
@@ -140,7 +142,7 @@ def conditioning_notes(fit: Fit) -> list[str]:
     ]
 
 
-def _set_aside(fit: Fit) -> list[str]:
+def _set_aside(fit: KernelFit) -> list[str]:
     share = float(np.mean(fit.design.robust_weights == 0))
     if share <= MANY_SET_ASIDE:
         return []
@@ -151,7 +153,7 @@ def _set_aside(fit: Fit) -> list[str]:
     ]
 
 
-def _outliers(fit: Fit) -> list[str]:
+def _outliers(fit: KernelFit) -> list[str]:
     if fit.options.robust:
         return _set_aside(fit)
     limit = max(OUTLIER, round(-ndtri(OUTLIER_LEVEL / 2 / fit.n_used), 1))
@@ -159,7 +161,8 @@ def _outliers(fit: Fit) -> list[str]:
     count = int((sizes > limit).sum())
     if not count or is_overdispersed(fit.design.family, fit.diagnostics.score):  # which has its own warning
         return []
-    remedy = ", or turn on ROBUST to give them less weight" * (fit.design.family.linear and not fit.multiscale)
+    can_be_robust = fit.design.family.linear and "robust" in fit.estimator.OPTIONS
+    remedy = ", or turn on ROBUST to give them less weight" if can_be_robust else ""
     return [
         f"The standardised residual is beyond ±{limit:g} at {counted(count)}, and largest at "
         f"{fit.design.data.table.name_row(int(sizes.argmax()))}. Outliers pull on the coefficients around them: "

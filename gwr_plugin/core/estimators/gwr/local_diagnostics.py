@@ -62,12 +62,12 @@ class LocalR2:
 
 
 def local_diagnostics(
-    fit_share: LocalR2, neighbourhoods: Neighbourhoods, bandwidth: float, estimates: Estimates, ticker: Ticker
+    r2_sums: LocalR2, neighbourhoods: Neighbourhoods, bandwidth: float, estimates: Estimates, ticker: Ticker
 ) -> tuple[Array, Array]:
     """Local R², and `collinearity`."""
     if estimates.collinearity.size:
-        return fit_share.at(neighbourhoods, bandwidth, estimates.local_rss, ticker), estimates.collinearity
-    x, weights, extra = fit_share.design.x, fit_share.design.weights, fit_share.columns
+        return r2_sums.at(neighbourhoods, bandwidth, estimates.local_rss, ticker), estimates.collinearity
+    x, weights, extra = r2_sums.design.x, r2_sums.design.weights, r2_sums.columns
     local = LocalDesign(x, typical_spread(x), intercept=True, linear=False)
 
     def work(window: Window) -> tuple[Array, ...]:
@@ -78,7 +78,7 @@ def local_diagnostics(
             return np.column_stack([products[:, :-1] * weights[rows, None], extra[rows]])
 
         sums = kernel_sums(window, table, local, local.pairs)
-        r2 = fit_share.from_sums(sums.plain[0, :, local.pairs :], estimates.local_rss[window.rows])
+        r2 = r2_sums.from_sums(sums.plain[0, :, local.pairs :], estimates.local_rss[window.rows])
         return r2, collinearity(local.gram(sums.plain), local.gram(sums.squared), centre, local.spread)
 
     r2, entangled = joined(neighbourhoods.map(work, bandwidth, ticker, size=local.window_size))

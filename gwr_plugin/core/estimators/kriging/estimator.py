@@ -1,4 +1,4 @@
-"""Kriging as a product: predictions with intervals, at features or at cells."""
+"""Kriging: ordinary, with drift, or with the explanatory fields as further variables."""
 
 from __future__ import annotations
 
@@ -7,136 +7,78 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from ...data import checks
 from ...data.building import build_design
-from ...data.dataset import Dataset, ok_status
+from ...data.dataset import OK, Dataset
 from ...data.design import Design
-from ...data.table import Messages
 from ...engine.neighbours.points import embed
-from ...engine.runtime.blas import one_blas_thread
-from ...engine.runtime.monitor import Monitor, Stage
+from ...engine.runtime.monitor import Monitor
 from ...engine.runtime.ticker import Ticker
-from ...inference.extrapolation import Extrapolation, are_far, beyond_all, extrapolation_warnings
-from ...inference.forecast import Accuracy, Forecast
+from ...inference.diagnostics import in_users_units, smearing
+from ...inference.extrapolation import Extrapolation
+from ...inference.forecast import Forecast, Margins
 from ...inference.significance import critical_t
-from ...options import KRIGING_METHODS, Options, require_choice
-from ...prediction.calibration import Calibration, Margins, fewest_observations
-from ...prediction.targets import Targets
-from ...tabular import Columns, Tabular
-from ...words import listing
+from ..ordinary.global_model import fit_global
+from ..protocol import Estimator, Evaluation, Fitted, HeldOut, Places, Trial
 from .systems import KrigingPredictor
 
-FITTING, PREDICTING = Stage("Fitting the variogram", share=1, loops=2), Stage("Kriging", share=2)
+
+class Kriging(Estimator):
+    OPTIONS, STORED_FORMAT = ("variogram",), 2
+
+    def fit(self, design: Design, monitor: Monitor) -> KrigingFit:
+        monitor.announce("Fitting the variogram")
+        predictor = KrigingPredictor.fitted(design, self.NAME, self.options.variogram, monitor)
+        errors = predictor.left_out_errors(monitor) if design.response.logged else None
+        return KrigingFit(self, design, fit_global(design, monitor), design.messages.copy(), predictor, errors)
+
+    def in_sample(self, design: Design, monitor: Monitor) -> None:
+        return None
+
+    def held_out(self, trial: Trial, monitor: Monitor) -> HeldOut:
+        predictor = KrigingPredictor.fitted(trial.training, self.NAME, self.options.variogram, monitor)
+        mean = predictor.at(trial.targets.positions, trial.x, monitor)[0]
+        factor = smearing(predictor.left_out_errors(monitor)) if trial.training.response.logged else None
+        return HeldOut(in_users_units(mean, factor), predictor.variogram)
 
 
-@dataclass(frozen=True)
-class Kriger:
-    """A fitted variogram, with what it takes to give intervals in the user's units."""
+class OrdinaryKriging(Kriging):
+    NAME, FIELDS_AT_TARGETS = "ordinary_kriging", "unused"
 
-    kriging: KrigingPredictor
-    options: Options
-    smearing: float | None
-    calibration: Calibration | None
-
-    @classmethod
-    def of(cls, design: Design, options: Options, method: str, ticker: Ticker) -> Kriger:
-        kriging = KrigingPredictor.fitted(design, method, options.variogram, ticker)
-        if options.interval == "calibrated" and len(design) >= fewest_observations(options.alpha):
-            errors = kriging.left_out_errors(ticker)
-            return cls(kriging, options, kriging.smearing(ticker, errors), Calibration(design, errors, ticker))
-        if options.interval == "calibrated":
-            design.messages.notes.append(
-                "There are too few features to calibrate the intervals, so they are kriging's own."
-            )
-        return cls(kriging, options, kriging.smearing(ticker), None)
-
-    def at(self, coordinates: Array, x: Array, ticker: Ticker) -> tuple[Forecast, Extrapolation]:
-        design, alpha = self.kriging.design, self.options.alpha
-        positions = embed(coordinates, design.data.geographic)
-        mean, se = self.kriging.at(positions, x, ticker)
-        margin = critical_t(alpha, len(design) - len(design.terms)) * se
-        margins = (
-            self.calibration.margins(mean, positions, alpha, ticker)
-            if self.calibration
-            else Margins(-margin, margin, se)
-        )
-        far, known = np.zeros(len(x), bool), np.isfinite(mean)
-        far[known] = are_far(design.points, positions[known])
-        outside = Extrapolation(far, beyond_all(design.x, x) & known[:, None], np.zeros(len(x), bool))
-        return Forecast.of_measurements(mean, margins, self.smearing), outside
+    def design(self, data: Dataset, ticker: Ticker) -> Design:
+        options = self.options.for_design
+        if not (data.explanatory or data.categorical or options.log_fields or options.global_terms):
+            return build_design(data, options, ticker)
+        no_fields = replace(options, log_fields=(), global_terms=(), base_levels={}, fitted_on=None)
+        design = build_design(replace(data, explanatory=(), categorical=()), no_fields, ticker)
+        design.messages.notes.append("Ordinary kriging uses no explanatory field.")
+        return design
 
 
-@dataclass(frozen=True)
-class Kriged(Tabular):
-    """One row per target."""
+class DriftKriging(Kriging):
+    NAME = "drift_kriging"
 
-    kriger: Kriger
-    forecast: Forecast
-    observed: Array | None
-    status: Array
-    outside: Array
-    messages: Messages
+
+class Cokriging(Kriging):
+    NAME, FIELDS_AT_TARGETS = "cokriging", "optional"
+
+
+@dataclass(frozen=True, repr=False)
+class KrigingFit(Fitted):
+    predictor: KrigingPredictor
+    log_errors: Array | None  # left-out errors of ln y: kriging has no residuals to smear
 
     @property
-    def predicted(self) -> Array:
-        return self.forecast.predicted
+    def smearing(self) -> float | None:
+        return None if self.log_errors is None else smearing(self.log_errors)
 
-    @property
-    def accuracy(self) -> Accuracy | None:
-        if self.observed is None or not (rows := np.isfinite(self.observed - self.predicted)).any():
-            return None
-        return Accuracy.of(self.observed, self.forecast, rows)
+    def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> Evaluation:
+        design = self.design
+        mean, se = self.predictor.at(embed(places.coordinates, design.data.geographic), places.x, ticker)
+        margin = critical_t(self.options.alpha, len(design) - len(design.terms)) * se
+        if places.status is not None:
+            places.status[np.isfinite(mean)] = OK  # cokriging does without a missing field
+        forecast = Forecast.of_measurements(mean, Margins(-margin, margin, se), self.smearing)
+        return Evaluation(mean, forecast, Extrapolation.of_global(design, places.coordinates, places.x, mean))
 
-    def columns(self) -> Columns:
-        own = self.forecast
-        columns = {"predicted": own.predicted, "pred_se": own.se, "pred_lo": own.low, "pred_hi": own.high}
-        if self.observed is not None:
-            columns["residual"] = self.observed - self.predicted
-        return {**columns, "status": self.status, "outside": self.outside}
-
-
-def kriging_design(data: Dataset, options: Options, method: str, ticker: Ticker) -> Design:
-    require_choice("kind of kriging", method, KRIGING_METHODS)
-    options.require_plain("Kriging", "set METHOD to GWR")
-    unused = method == "ordinary_kriging" and bool(
-        data.explanatory or data.categorical or options.log_fields or options.global_terms
-    )
-    if unused:
-        data = replace(data, explanatory=(), categorical=())
-        options = replace(options, log_fields=(), global_terms=(), base_levels={}, fitted_on=None)
-    design = build_design(data, replace(options, local_linear=False, standardize=False), ticker)
-    design.messages.notes += ["Ordinary kriging uses no explanatory field."] * unused
-    return design
-
-
-@one_blas_thread()
-def krige(
-    data: Dataset,
-    targets: Dataset,
-    options: Options | None = None,
-    monitor: Monitor | None = None,
-    *,
-    method: str = "ordinary_kriging",
-) -> Kriged:
-    """`method` is ordinary_kriging, drift_kriging or cokriging. For the last, the targets may lack the fields."""
-    monitor, options = monitor or Monitor(), options or Options()
-    return kriged_at(kriging_design(data, options, method, monitor), targets, options, method, monitor)
-
-
-def kriged_at(design: Design, targets: Dataset, options: Options, method: str, monitor: Monitor) -> Kriged:
-    messages = design.messages
-    if targets.table is not design.data.table:
-        messages.include(targets.table.messages, "Targets: ")
-    lacking = [field for field in design.fields if not targets.holds(field, design.data)] * (method == "cokriging")
-    if lacking:
-        messages.notes.append(f"The targets lack {listing(lacking)}, so cokriging has only the data's values of that.")
-        targets = replace(targets, table=targets.table.with_empty(lacking, len(targets)))
-    encoded = Targets.of(design, targets)
-    with monitor.plan(FITTING, PREDICTING) as plan:
-        kriger = Kriger.of(design, options, method, plan.begin(FITTING))
-        forecast, outside = kriger.at(targets.coordinates, encoded.x, plan.begin(PREDICTING))
-    unpredicted = np.isnan(forecast.predicted)
-    status = np.where(unpredicted, encoded.status, ok_status(len(targets)))
-    messages.warnings += checks.unpredicted_warning(status, unpredicted)
-    messages.warnings += extrapolation_warnings(outside.counts(), design, "target", "field")
-    return Kriged(kriger, forecast, encoded.observed(design), status, outside.outside.astype(int), messages.copy())
+    def left_out_errors(self, ticker: Ticker) -> Array:
+        return self.predictor.left_out_errors(ticker) if self.log_errors is None else self.log_errors

@@ -16,7 +16,6 @@ from ...data.design import Design
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
 from ...errors import Refusal
-from ...inference.diagnostics import smearing
 from .variogram import Variogram, compact_blocks, fit_variogram
 
 ALL_POINTS_UP_TO = (
@@ -73,12 +72,6 @@ class KrigingPredictor:
             rest = replace(self, design=design.at(np.flatnonzero(~out)))
             errors[out] = design.y[out] - rest.at(design.points.positions[out], design.x[out], ticker)[0]
         return errors
-
-    def smearing(self, ticker: Ticker, errors: Array | None = None) -> float | None:
-        """For a model of ln y. Kriging has no residuals of its own, so the left-out `errors` stand in."""
-        if not self.design.response.logged:
-            return None
-        return smearing(self.left_out_errors(ticker) if errors is None else errors)
 
     @property
     def detrended(self) -> Array:

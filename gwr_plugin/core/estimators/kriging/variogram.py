@@ -81,7 +81,7 @@ def fit_variogram(points: Points, values: Array, drift: Array, shape: str, ticke
             spread_sample(len(values), SPREAD_BLOCK),
         ]
     contrasts = [null_space(drift[rows].T) for rows in blocks]
-    left = [own.T @ values[rows] for own, rows in zip(contrasts, blocks)]
+    left = [contrast.T @ values[rows] for contrast, rows in zip(contrasts, blocks)]
     units = np.maximum(np.sqrt(np.mean(np.square(np.vstack(left)), axis=0)), TINY_ROOT)
     distances = [cdist(points.positions[rows], points.positions[rows]) for rows in blocks]
     fits: list[tuple[float, Variogram]] = []
@@ -90,18 +90,21 @@ def fit_variogram(points: Points, values: Array, drift: Array, shape: str, ticke
         ticker.tick()
         reach = math.exp(log_range)
         spectra = [
-            np.linalg.eigh(own.T @ correlation(shape, apart / reach) @ own) for own, apart in zip(contrasts, distances)
+            np.linalg.eigh(contrast.T @ correlation(shape, apart / reach) @ contrast)
+            for contrast, apart in zip(contrasts, distances)
         ]
-        turned = np.vstack([vectors.T @ own for (_, vectors), own in zip(spectra, left)]) / units
-        value, nuggets, sills = _likeliest_sills(np.maximum(np.concatenate([own for own, _ in spectra]), 0.0), turned)
+        turned = np.vstack([vectors.T @ contrast for (_, vectors), contrast in zip(spectra, left)]) / units
+        value, nuggets, sills = _likeliest_sills(
+            np.maximum(np.concatenate([eigenvalues for eigenvalues, _ in spectra]), 0.0), turned
+        )
         fits.append((value, Variogram(shape, reach, nuggets * np.outer(units, units), sills * np.outer(units, units))))
         return value
 
     tried = np.log(RANGES * max(points.span, TINY_ROOT))
-    best = int(np.argmin([misfit(own) for own in tried]))
+    best = int(np.argmin([misfit(attempt) for attempt in tried]))
     bounds = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
     minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": RANGE_PRECISION})
-    return min(fits, key=lambda own: own[0])[1]
+    return min(fits, key=lambda attempt: attempt[0])[1]
 
 
 def _likeliest_sills(eigenvalues: Array, contrasts: Array) -> tuple[float, Array, Array]:
@@ -123,7 +126,7 @@ def _likeliest_sills(eigenvalues: Array, contrasts: Array) -> tuple[float, Array
             _updated(own, weights, factors, variances)
             for own, weights in ((1 - shares, np.ones(count)), (shares, eigenvalues))
         ]
-        parts = [back.T @ own @ back + ridge / 2 for own in updates]
+        parts = [back.T @ update @ back + ridge / 2 for update in updates]
     return misfit, parts[0], parts[1]
 
 
@@ -143,6 +146,6 @@ def sample_variogram(points: Points, values: Array) -> Sequence[Array]:
     near = distances <= cutoff
     lag = np.minimum(distances[near] * (LAGS / cutoff), LAGS - 1).astype(int)
     pairs = np.bincount(lag)
-    return *(np.bincount(lag, own[near])[pairs > 0] / pairs[pairs > 0] for own in (distances, squares)), pairs[
+    return *(np.bincount(lag, array[near])[pairs > 0] / pairs[pairs > 0] for array in (distances, squares)), pairs[
         pairs > 0
     ]

@@ -31,8 +31,8 @@ class CoarseSystem:
 
     def correct(self, parts: Array, defects: Array, transposed: bool) -> None:
         """`defects` are how far each term's partial residuals have moved since its part was fitted to them."""
-        down = [own.T for own in self._spread] if transposed else self._gather
-        up = [own.T for own in self._gather] if transposed else self._spread
+        down = [matrix.T for matrix in self._spread] if transposed else self._gather
+        up = [matrix.T for matrix in self._gather] if transposed else self._spread
         right = np.vstack([matrix @ defect for matrix, defect in zip(down, defects)])
         changes = self._factors.solve(right.astype(float), "T" if transposed else "N").astype(parts.dtype)
         for part, matrix, change in zip(parts, up, np.split(changes, self._ends)):

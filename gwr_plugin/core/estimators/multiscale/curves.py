@@ -53,7 +53,7 @@ class Curve:
         if len(places) < 3:
             return cls(steps, np.interp(steps, places, values))
         middle = np.clip(np.abs(steps[:, None] - places).argmin(axis=1), 1, len(places) - 2)
-        (a, b, c), (fa, fb, fc) = (own[middle + np.array([[-1], [0], [1]])] for own in (places, values))
+        (a, b, c), (fa, fb, fc) = (array[middle + np.array([[-1], [0], [1]])] for array in (places, values))
         left, right = (fb - fa) / (b - a), (fc - fb) / (c - b)
         return cls(steps, fa + (steps - a) * (left + (steps - b) * (right - left) / (c - a)))
 
@@ -86,7 +86,7 @@ class CriterionApproximation:
         self._residuals = fitted.residuals / self._unit
         self._partials = (fitted.partials / self._unit).astype(np.float32)[:, :, None]
         self._smoothers, self._probes = fitted.system.smoothers, answers.probes.astype(np.float32)
-        self._parts = [own.smoothed(partial)[:, 0] for own, partial in zip(self._smoothers, self._partials)]
+        self._parts = [smoother.smoothed(partial)[:, 0] for smoother, partial in zip(self._smoothers, self._partials)]
         self._tilts = [0.0] * len(self._smoothers)
         if criterion not in LEFT_OUT_CRITERIA:
             asked = np.column_stack([self._residuals, self._probes])
@@ -97,21 +97,21 @@ class CriterionApproximation:
         present = [smoother.kernel.bandwidth for smoother in self._smoothers]
         sides = [(limits.snap(b / NEAR), limits.snap(b * NEAR)) for b in present]
         seen: list[dict[float, _Sample]] = [{} for _ in present]
-        wanted = sorted({*rungs, *(b for own in sides for b in own)})
+        wanted = sorted({*rungs, *(b for ends in sides for b in ends)})
         for kernel in ticker.each(kernels.each(wanted, ticker), len(wanted)):
-            for term, own in enumerate(sides):
+            for term, ends in enumerate(sides):
                 ticker.tick()
                 b = kernel.bandwidth
-                if b in own or (
-                    b in rungs and min(abs(math.log(b / other)) for other in [present[term], *own]) > APART
+                if b in ends or (
+                    b in rungs and min(abs(math.log(b / other)) for other in [present[term], *ends]) > APART
                 ):
-                    seen[term][b] = self._sample(term, kernel, whole=b in own)
+                    seen[term][b] = self._sample(term, kernel, whole=b in ends)
         self._tilts = [
-            (own[high].shared - own[low].shared) / math.log(high / low) if high > low else 0.0
-            for own, (low, high) in zip(seen, sides)
+            (rises[high].shared - rises[low].shared) / math.log(high / low) if high > low else 0.0
+            for rises, (low, high) in zip(seen, sides)
         ]
         return [
-            Curve.through({**{b: self._tilted(term, b, own) for b, own in seen[term].items()}, now: 0.0}, now, limits)
+            Curve.through({**{b: self._tilted(term, b, rise) for b, rise in seen[term].items()}, now: 0.0}, now, limits)
             for term, now in enumerate(present)
         ]
 
@@ -124,7 +124,7 @@ class CriterionApproximation:
                 kernel.bandwidth: self._tilted(term, kernel.bandwidth, self._sample(term, kernel, whole=False))
                 for kernel in kernels.each(sorted({limits.snap(now * factor) for factor in factors}), ticker)
             }
-            steps.append(math.log(min({**rises, now: 0.0}.items(), key=lambda own: own[1])[0] / now))
+            steps.append(math.log(min({**rises, now: 0.0}.items(), key=lambda entry: entry[1])[0] / now))
         return np.array(steps)
 
     def _tilted(self, term: int, bandwidth: float, sample: _Sample) -> float:
@@ -140,12 +140,12 @@ class CriterionApproximation:
             return _Sample(score.count * math.log(errors[0] / errors[1]))
         change, trace = (part - self._parts[term]).astype(float), float(smoother.leverage.sum() - now.leverage.sum())
         misfit = float(change @ (change - 2 * self._residuals))
-        own = self._rise(misfit, trace)
+        rise = self._rise(misfit, trace)
         if not whole:
-            return _Sample(own)
+            return _Sample(rise)
         shared_misfit = -2 * float(change @ (self._pulls[term, :, 0] - self._residuals))
         per_misfit, per_trace = self._rise(1.0, 0.0), -self._rise(0.0, -SMALL_TRACE) / SMALL_TRACE
-        return _Sample(own, per_misfit * shared_misfit + per_trace * self._shared_trace(term, smoother))
+        return _Sample(rise, per_misfit * shared_misfit + per_trace * self._shared_trace(term, smoother))
 
     def _rise(self, misfit: float, trace: float) -> float:
         score = self._score

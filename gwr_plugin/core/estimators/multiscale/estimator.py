@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from ...arrays import Array
 from ...data.design import Design
 from ...engine.neighbours.weighting import Weighting
 from ...engine.runtime.monitor import Monitor, Plan, Stage
@@ -18,14 +19,17 @@ from ...options import Options
 from ...search.limits import Limits
 from ...words import counted, listing
 from ..gwr.assembly import assemble
-from ..gwr.kernel_fit import Fit, Multiscale, TermScale
+from ..gwr.estimator import KERNEL_OPTIONS, held_out_by, require_sound
+from ..gwr.preparation import build_model
 from ..gwr.solving.left_out import left_out_scores
 from ..gwr.solving.model import Model
 from ..gwr.solving.solution import solve
 from ..gwr.tuning.bandwidth import search_limits
 from ..gwr.tuning.quasi import shared_phi
 from ..gwr.tuning.tune import tune
+from ..protocol import Estimator, HeldOut, InSample, Trial
 from . import inference
+from .fit import Multiscale, MultiscaleFit, TermScale
 from .prediction import MultiscalePredictor
 from .scoring import hat_rows, leverage_of, location_errors, whole_score
 from .search import TermSearch
@@ -51,54 +55,84 @@ class _Scales:
     settled: bool
 
 
-def fit_multiscale(model: Model, options: Options, monitor: Monitor) -> Fit:
-    robust = options.variance == "robust"
-    inference.require_room(len(model.design), len(model.design.terms), robust)
-    with monitor.plan(STARTING, SEARCHING, BACKFITTING, INFERRING, ESTIMATING, FINISHING) as plan:
-        found = _find_scales(model, options, plan, with_ranges=True)
-        fitted, design = found.fitted, found.fitted.design
-        model, inferring = model.with_design(design), plan.begin(INFERRING)
-        inferred = inference.infer(fitted, options.seed, inferring)
-        predictor, answers = _predictor(model, fitted, inferred, robust, inferring), inferred.spread.answers
-        estimates = predictor.at(model.neighbourhoods, design.x, plan.begin(ESTIMATING))
-        eta = estimates.eta + design.offset
-        score = whole_score(model, fitted, answers, eta)
-        if score.converged and not score.admissible:
-            raise Refusal("These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none.")
-        diagnostics = Diagnostics.of(design, design.family.mean(eta), score, max(len(design) - score.trace_s, 1.0))
-        scales = zip(fitted.kernels, found.supported, answers.leverages.sum(axis=1).tolist())
-        details = Multiscale(
-            tuple(TermScale(kernel.bandwidth, *ends, enp) for kernel, ends, enp in scales),
-            found.single,
-            score.converged,
-            inferred.probes,
-            inferred.error,
-        )
-        fit = assemble(
-            model,
-            options,
-            predictor,
-            estimates,
-            leverage_of(answers),
-            diagnostics,
-            None,
-            plan.begin(FINISHING),
-            details,
-        )
-    fit.messages.warnings += _warnings(design, options, details, found.limits.low, found.settled)
-    if inferred.probes:
-        (fit.messages.warnings if inferred.error > ROUGH_ERRORS else fit.messages.notes).append(
-            f"Standard errors, influence and effective parameters are estimated from {inferred.probes} random probes "
-            f"(seed {options.seed}). The standard errors are good to about {inferred.error:.1%}, and the coefficients "
-            "are not affected."
-        )
-    return fit
+class MultiscaleGwr(Estimator):
+    NAME, STORED_FORMAT, LOCAL_COEFFICIENTS = "multiscale", 1, True
+    OPTIONS = (*KERNEL_OPTIONS, "bandwidths")
+
+    def __init__(self, options: Options) -> None:
+        self._ignored_forms = options.variance == "local" or options.local_r2 != Options.local_r2
+        variance = Options.variance if options.variance == "local" else options.variance
+        super().__init__(replace(options, variance=variance))
+        self.options = replace(self.options, estimator=Options.estimator, multiscale=True)  # as format 1 spells it
+
+    def fit(self, design: Design, monitor: Monitor) -> MultiscaleFit:
+        options, model = self.options, build_model(design, self.options, monitor)
+        robust = options.variance == "robust"
+        inference.require_room(len(model.design), len(model.design.terms), robust)
+        with monitor.plan(STARTING, SEARCHING, BACKFITTING, INFERRING, ESTIMATING, FINISHING) as plan:
+            found = _find_scales(model, options, plan, with_ranges=True)
+            fitted, design = found.fitted, found.fitted.design
+            model, inferring = model.with_design(design), plan.begin(INFERRING)
+            inferred = inference.infer(fitted, options.seed, inferring)
+            predictor, answers = _predictor(model, fitted, inferred, robust, inferring), inferred.spread.answers
+            estimates = predictor.at(model.neighbourhoods, design.x, plan.begin(ESTIMATING))
+            eta = estimates.eta + design.offset
+            score = whole_score(model, fitted, answers, eta)
+            if score.converged and not score.admissible:
+                raise Refusal(
+                    "These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none."
+                )
+            diagnostics = Diagnostics.of(design, design.family.mean(eta), score, max(len(design) - score.trace_s, 1.0))
+            scales = zip(fitted.kernels, found.supported, answers.leverages.sum(axis=1).tolist())
+            details = Multiscale(
+                tuple(TermScale(kernel.bandwidth, *ends, enp) for kernel, ends, enp in scales),
+                found.single,
+                score.converged,
+                inferred.probes,
+                inferred.error,
+            )
+            fit = assemble(
+                self,
+                model,
+                predictor,
+                estimates,
+                leverage_of(answers),
+                diagnostics,
+                None,
+                plan.begin(FINISHING),
+                [scale.enp for scale in details.scales],
+            )
+        fit.messages.warnings += _warnings(design, options, details, found.limits.low, found.settled)
+        if details.probes:
+            (fit.messages.warnings if details.probe_error > ROUGH_ERRORS else fit.messages.notes).append(
+                f"Standard errors, influence and effective parameters are estimated from {details.probes} random "
+                f"probes (seed {options.seed}). The standard errors are good to about {details.probe_error:.1%}, and "
+                "the coefficients are not affected."
+            )
+        if self._ignored_forms:
+            fit.messages.warnings.append(
+                "Multiscale GWR fits no regression per location, so it ignores the local forms of VARIANCE "
+                "and LOCAL_R2."
+            )
+        return MultiscaleFit(**{part.name: getattr(fit, part.name) for part in fields(fit)}, multiscale=details)
+
+    def in_sample(self, design: Design, monitor: Monitor) -> InSample:
+        fit = self.fit(replace(design, x=design.x - _centre(design.x)), monitor)
+        require_sound(fit.diagnostics.score, searched=self.options.bandwidth is None)
+        return InSample(fit.diagnostics, fit.fitted[design.rows])
+
+    def held_out(self, trial: Trial, monitor: Monitor) -> HeldOut:
+        centre = _centre(trial.training.x)
+        trial = replace(trial, training=replace(trial.training, x=trial.training.x - centre), x=trial.x - centre)
+        model = build_model(trial.training, self.options, monitor)
+        with monitor.plan(STARTING, SEARCHING, BACKFITTING) as plan:
+            predictor = MultiscalePredictor.of(_find_scales(model, self.options, plan, with_ranges=False).fitted)
+        return held_out_by(predictor, model, trial, monitor)
 
 
-def multiscale_predictor(model: Model, options: Options, monitor: Monitor) -> MultiscalePredictor:
-    """With no standard errors."""
-    with monitor.plan(STARTING, SEARCHING, BACKFITTING) as plan:
-        return MultiscalePredictor.of(_find_scales(model, options, plan, with_ranges=False).fitted)
+def _centre(x: Array) -> Array:
+    """A comparison centres the fields, as the multiscale tool does by default. Their scale makes no difference."""
+    return np.where(np.isin(x, (0, 1)).all(axis=0), 0.0, x.mean(axis=0))
 
 
 def _find_scales(model: Model, options: Options, plan: Plan, with_ranges: bool) -> _Scales:
@@ -148,11 +182,11 @@ def _warnings(design: Design, options: Options, details: Multiscale, lowest: flo
         cause = design.family.words.no_maximum
         yield (
             "Backfitting has not converged: some terms are nearly collinear at their bandwidths"
-            f"{f', or a neighbourhood has {cause}' * bool(cause)}. "
+            f"{f', or a neighbourhood has {cause}' if cause else ''}. "
             f"{'Remove' if options.standardize else 'Turn on STANDARDIZE, remove'} a field, or widen the bandwidths."
         )
     narrowest = [term.name for term, scale in zip(design.terms, details.scales) if scale.bandwidth <= lowest]
-    if narrowest and not options.bandwidths:
+    if narrowest and options.was_searched("bandwidths"):
         yield (
             f"The bandwidth of {listing(narrowest)} lies at the lower end of the search range, {lowest:,.6g}, so "
             "the true scale may be finer. Look for a missing field or repeated features; a lower SEARCH_MIN "
@@ -168,5 +202,3 @@ def _warnings(design: Design, options: Options, details: Multiscale, lowest: flo
             "The bandwidths were still changing when the search stopped. The model is fitted at the best "
             "ones: read them with their supported ranges, or give BANDWIDTHS yourself."
         )
-    if options.variance == "local" or options.local_r2 != "gwr4":
-        yield "Multiscale GWR fits no regression per location, so it ignores the local forms of VARIANCE and LOCAL_R2."

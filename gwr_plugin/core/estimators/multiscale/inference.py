@@ -56,7 +56,7 @@ class Inference:
         if plain.exact:
             # One probe for each location, in place of each observation.
             share = np.sqrt(add_up.shape[0] / len(location))
-            partials = np.array([share * (add_up @ own.T).T for own in plain.answers.partials], np.float32)
+            partials = np.array([share * (add_up @ partial.T).T for partial in plain.answers.partials], np.float32)
             return replace(
                 plain,
                 answers=replace(plain.answers, probes=plain.answers.probes[:, : add_up.shape[0]], partials=partials),
@@ -65,7 +65,7 @@ class Inference:
         answers = answers_to(
             self.system, plain.answers.probes[location] * (errors / unit)[:, None], PROBE_TOLERANCE, ticker
         )
-        squares = np.array([(np.square(add_up @ own) / np.bincount(location))[location] for own in plain.guides])
+        squares = np.array([(np.square(add_up @ guide) / np.bincount(location))[location] for guide in plain.guides])
         return Spread(
             replace(answers, probes=answers.probes * unit, partials=answers.partials * np.float32(unit)),
             False,
@@ -107,7 +107,7 @@ def _guides(fitted: TermFit) -> Array:
     columns = fitted.design.x * fitted.roots[:, None]
     scales = np.abs(columns).max(axis=0)
     guides = (columns / np.where(scales > 0, scales, 1.0)).astype(np.float32)
-    for term, smoother in sorted(enumerate(fitted.system.smoothers), key=lambda own: -own[1].kernel.bandwidth):
+    for term, smoother in sorted(enumerate(fitted.system.smoothers), key=lambda entry: -entry[1].kernel.bandwidth):
         taken = smoother.smoothed(guides, transposed=True)
         taken[:, term] = 0.0
         guides -= taken

@@ -143,7 +143,7 @@ class Kernels:
             self._exact.prepare(set(bandwidths) - self._kept.keys(), ticker)
         for bandwidth in bandwidths:
             kernel = self._kept.pop(bandwidth, None) or KeptKernel(bandwidth, self._exact, self._groupings, ticker)
-            while self._kept and sum(own.size for own in self._kept.values()) > CACHED_WEIGHTS:
+            while self._kept and sum(kept.size for kept in self._kept.values()) > CACHED_WEIGHTS:
                 del self._kept[next(iter(self._kept))]
             self._kept[bandwidth] = kernel
             yield kernel

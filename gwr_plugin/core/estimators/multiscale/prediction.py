@@ -40,8 +40,8 @@ class FittedTerm:
         for start, (column, matrix) in zip(range(1, values.shape[1], width), products):
             np.multiply((column / unit).astype(np.float32)[:, None], matrix, out=values[:, start : start + width])
         grouping = self.grouping
-        own = grouping.neighbourhoods if grouping else self.exact
-        sums = Neighbourhoods(own.weighting, own.sources, targets).sums(
+        neighbourhoods = grouping.neighbourhoods if grouping else self.exact
+        sums = Neighbourhoods(neighbourhoods.weighting, neighbourhoods.sources, targets).sums(
             grouping.add_up(values) if grouping else values,
             grouping.bandwidth(self.bandwidth) if grouping else self.bandwidth,
             ticker,
@@ -66,7 +66,7 @@ class Spread:
         """(target, probe): the coefficient's answers, and its guide's where they are not exact."""
         products = [
             (term.x, self.answers.partials[index]),
-            *[(self.guides[index], self.answers.probes)] * (not self.exact),
+            *([(self.guides[index], self.answers.probes)] if not self.exact else []),
         ]
         answers, *guided = term.smoothed_at(targets, products, ticker)
         return answers, guided[0] if guided else answers[:, :0]
@@ -134,7 +134,9 @@ class MultiscalePredictor:
     def _own_sums(self, around: Neighbourhoods, index: int, ticker: Ticker) -> Array:
         """Σ w, Σ w x² and Σ w x r; then Σ w² × the guide's squares, for either kind of errors."""
         term = self.terms[index]
-        guides = [own.guide_squares[index] if own else np.zeros(len(term.x)) for own in (self.spread, self.robust)]
+        guides = [
+            spread.guide_squares[index] if spread else np.zeros(len(term.x)) for spread in (self.spread, self.robust)
+        ]
         columns = np.column_stack([*guides, np.ones(len(term.x)), np.square(term.x), term.x * term.partial])
 
         def work(window: Window) -> Array:

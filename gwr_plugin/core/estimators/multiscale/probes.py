@@ -61,9 +61,9 @@ def partials_of(
     partials, residuals = np.empty((terms, count, width), np.float32), np.empty((count, width), np.float32)
 
     def work(columns: slice) -> bool:
-        own = probes[:, columns].astype(np.float32)
-        parts, converged = system.parts(own, tolerance, ticker, transposed=transposed)
-        residuals[:, columns] = own - parts.sum(axis=0)
+        some_probes = probes[:, columns].astype(np.float32)
+        parts, converged = system.parts(some_probes, tolerance, ticker, transposed=transposed)
+        residuals[:, columns] = some_probes - parts.sum(axis=0)
         np.add(parts, residuals[:, columns], out=partials[:, :, columns])
         return converged
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...criteria import Score
-from ...inference.diagnostics import score_of
+from ...inference.diagnostics import FITTED_EXACTLY, score_of
 from ...inference.hat import HatRows
 from ..gwr.solving.model import HIGHEST_LEVERAGE, Model
-from ..gwr.solving.smoothing import FITTED_EXACTLY
 from .probes import Answers
 from .solving import TermFit
 

@@ -43,7 +43,7 @@ SAME_CURVE = 0.3  # in log bandwidth: a curve predicted that near still serves f
 
 
 @dataclass(frozen=True)
-class Trial:
+class ScoredBandwidths:
     fitted: TermFit
     answers: Answers
     score: Score
@@ -57,7 +57,7 @@ class Trial:
 class _Seen:
     """What was last predicted."""
 
-    trial: Trial
+    trial: ScoredBandwidths
     approximation: CriterionApproximation
     aicc: list[Curve] | None  # if they cover the whole range
 
@@ -75,7 +75,7 @@ class TermSearch:
         self._most_trials = TRIALS_PER_TERM[self._small] * max(len(model.design.terms), 4)
         self._seen: _Seen | None = None
 
-    def trial(self, bandwidths: Sequence[float], near: Trial | None, ticker: Ticker) -> Trial:
+    def trial(self, bandwidths: Sequence[float], near: ScoredBandwidths | None, ticker: Ticker) -> ScoredBandwidths:
         self._tried.add(tuple(bandwidths))
         kernels = self.kernels.at(bandwidths, ticker, near.fitted.kernels if near else ())
         fitted = fit_terms(
@@ -88,13 +88,13 @@ class TermSearch:
         )
         return self.scored(fitted, ticker)
 
-    def scored(self, fitted: TermFit, ticker: Ticker) -> Trial:
+    def scored(self, fitted: TermFit, ticker: Ticker) -> ScoredBandwidths:
         probes = self._probes if fitted.converged else self._probes[:, :1]  # it has lost already
         answers = answers_to(fitted.system, probes, PROBE_TOLERANCE, ticker)
         score = whole_score(self._model, fitted, answers, fitted.eta, self._criterion == "location_cv")
-        return Trial(fitted, answers, score.allowing(self._phi))
+        return ScoredBandwidths(fitted, answers, score.allowing(self._phi))
 
-    def best(self, single: float, ticker: Ticker) -> tuple[Trial, bool]:
+    def best(self, single: float, ticker: Ticker) -> tuple[ScoredBandwidths, bool]:
         """And whether the search settled. `single` is GWR's bandwidth."""
         slopes, widest = len(self._model.design.terms) - 1, self._limits.high
         here = self.trial([single] * (1 + slopes), None, ticker)
@@ -108,7 +108,7 @@ class TermSearch:
         here, settled = self._descend(here, ticker)
         return self._polished(here, ticker) if self._small else here, settled
 
-    def _descend(self, here: Trial, ticker: Ticker) -> tuple[Trial, bool]:
+    def _descend(self, here: ScoredBandwidths, ticker: Ticker) -> tuple[ScoredBandwidths, bool]:
         reach, whole = np.full(len(here.bandwidths), np.inf), True
         for _ in ticker.each(range(MOST_ROUNDS)):
             before, curves = here, self._curves(here, self._criterion, whole, ticker)
@@ -131,7 +131,9 @@ class TermSearch:
             whole = self._small or gained < self._worthwhile(here)
         return here, False
 
-    def _alone(self, here: Trial, term: int, step: float, reach: float, ticker: Ticker) -> tuple[Trial, float]:
+    def _alone(
+        self, here: ScoredBandwidths, term: int, step: float, reach: float, ticker: Ticker
+    ) -> tuple[ScoredBandwidths, float]:
         """One term's step, or a part of it; and how far that term may step next time."""
         only = np.arange(len(here.bandwidths)) == term
         if better := self._better(here, only * step, ticker):
@@ -141,7 +143,7 @@ class TermSearch:
             return better, abs(shorter)
         return here, SHRINKING * abs(shorter)
 
-    def _onwards(self, here: Trial, steps: Array, ticker: Ticker) -> Trial:
+    def _onwards(self, here: ScoredBandwidths, steps: Array, ticker: Ticker) -> ScoredBandwidths:
         """Further the same way, for as long as it pays. A term's curve overrates its present bandwidth."""
         while further := self._better(here, steps, ticker):
             gained, here, steps = self._value(here) - self._value(further), further, 2 * steps
@@ -149,28 +151,28 @@ class TermSearch:
                 break
         return here
 
-    def supported_ranges(self, here: Trial, ticker: Ticker) -> list[tuple[float, float]]:
+    def supported_ranges(self, here: ScoredBandwidths, ticker: Ticker) -> list[tuple[float, float]]:
         """Where AICc is predicted to stay within 3 of its value, as one term's bandwidth changes."""
         if not here.score.sound:
-            return [(own, own) for own in here.bandwidths.tolist()]
+            return [(bandwidth, bandwidth) for bandwidth in here.bandwidths.tolist()]
         seen = self._seen
         if seen and seen.aicc and np.abs(np.log(seen.trial.bandwidths / here.bandwidths)).max() < SAME_CURVE:
             centres, curves = seen.trial.bandwidths, seen.aicc
         else:
             centres, curves = here.bandwidths, self._curves(here, "aicc", True, ticker)
-        ends = [own * np.exp(curve.below(SUPPORT)) for own, curve in zip(centres, curves)]
+        ends = [centre * np.exp(curve.below(SUPPORT)) for centre, curve in zip(centres, curves)]
         return [
-            (min(self._limits.snap(low), own), max(self._limits.snap(high), own))
-            for (low, high), own in zip(ends, here.bandwidths.tolist())
+            (min(self._limits.snap(low), bandwidth), max(self._limits.snap(high), bandwidth))
+            for (low, high), bandwidth in zip(ends, here.bandwidths.tolist())
         ]
 
-    def _curves(self, here: Trial, criterion: str, whole: bool, ticker: Ticker) -> list[Curve]:
+    def _curves(self, here: ScoredBandwidths, criterion: str, whole: bool, ticker: Ticker) -> list[Curve]:
         approximation = CriterionApproximation(here.fitted, here.answers, here.score, criterion, ticker)
         curves = approximation.curves(self.kernels, self._limits, self._rungs if whole else (), ticker)
         self._seen = _Seen(here, approximation, curves if whole and criterion == "aicc" else None)
         return curves
 
-    def _polished(self, here: Trial, ticker: Ticker) -> Trial:
+    def _polished(self, here: ScoredBandwidths, ticker: Ticker) -> ScoredBandwidths:
         """The curves pass over the dips that single neighbours make. One last move takes each term to its deepest."""
         if not (self._seen and self._seen.trial is here):
             self._curves(here, self._criterion, False, ticker)
@@ -181,18 +183,18 @@ class TermSearch:
         )
         return self._better(here, steps, ticker) or here
 
-    def _better(self, here: Trial, steps: Array, ticker: Ticker) -> Trial | None:
+    def _better(self, here: ScoredBandwidths, steps: Array, ticker: Ticker) -> ScoredBandwidths | None:
         bandwidths = [
-            self._limits.snap(own * math.exp(step)) if step else own
-            for own, step in zip(here.bandwidths.tolist(), steps)
+            self._limits.snap(bandwidth * math.exp(step)) if step else bandwidth
+            for bandwidth, step in zip(here.bandwidths.tolist(), steps)
         ]
         if tuple(bandwidths) in self._tried:
             return None
         there = self.trial(bandwidths, here, ticker)
         return there if self._value(there) < self._value(here) else None
 
-    def _value(self, trial: Trial) -> float:
+    def _value(self, trial: ScoredBandwidths) -> float:
         return trial.score.badness(self._criterion)
 
-    def _worthwhile(self, here: Trial) -> float:
+    def _worthwhile(self, here: ScoredBandwidths) -> float:
         return LEAST_GAIN + GAIN_PER_PARAMETER * here.score.trace_s

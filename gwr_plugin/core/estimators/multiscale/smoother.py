@@ -18,7 +18,7 @@ class TermSmoother:
         self.gain = self.x * reciprocal(kernel.sums(np.square(self.x).astype(precision)), self.x)
 
     def smoothed(self, values: Array, transposed: bool = False) -> Array:
-        x, gain = (own.astype(values.dtype, copy=False) for own in (self.x, self.gain))
+        x, gain = (array.astype(values.dtype, copy=False) for array in (self.x, self.gain))
         return x * self.kernel.transposed_sums(gain * values) if transposed else gain * self.kernel.sums(x * values)
 
     def exactly(self, values: Array, ticker: Ticker) -> Array:

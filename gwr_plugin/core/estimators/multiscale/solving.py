@@ -104,9 +104,9 @@ def without_grouping(fitted: TermFit, ticker: Ticker) -> TermFit:
         if not fitted.converged:
             break
         before, missed = fitted, np.zeros_like(fitted.changes)
-        for smoother, partial, own in zip(fitted.system.smoothers, fitted.partials[:, :, None], missed):
+        for smoother, partial, term_partials in zip(fitted.system.smoothers, fitted.partials[:, :, None], missed):
             if smoother.kernel.grouping:
-                own[:] = (smoother.exactly(partial, ticker) - smoother.smoothed(partial))[:, 0] / fitted.roots
+                term_partials[:] = (smoother.exactly(partial, ticker) - smoother.smoothed(partial))[:, 0] / fitted.roots
         fitted = _Solver(fitted.base, fitted.kernels, IN_FULL, ticker, missed).scored(fitted.design, fitted.changes)
         moved = np.linalg.norm((fitted.changes - before.changes) * fitted.roots)
         if moved <= LAST_CORRECTION * np.linalg.norm(fitted.partials):

@@ -63,20 +63,20 @@ class Estimates:
 
     def explain(self, status: Array, rows: Array, terms: tuple[Term, ...]) -> None:
         """Adds to `status`, at `rows`, why estimates are missing."""
-        own = status[rows]
+        of_rows = status[rows]
         for state, text in STATE_TEXT.items():
-            add_status(own, self.state == state, text)
+            add_status(of_rows, self.state == state, text)
         lacking = np.isnan(self.coefficients) & (self.state == SOLVED)[:, None]
         affected = np.flatnonzero(lacking.any(axis=1))
         if len(affected):
             patterns, which = np.unique(np.packbits(lacking[affected], axis=1), axis=0, return_inverse=True)
             names = np.array([term.name for term in terms], object)
             texts = ["cannot estimate " + ", ".join(names[np.unpackbits(p)[: len(terms)] > 0]) for p in patterns]
-            own[affected] = [
+            of_rows[affected] = [
                 texts[index] if earlier == "ok" else f"{earlier}; {texts[index]}"
-                for earlier, index in zip(own[affected], which.ravel())
+                for earlier, index in zip(of_rows[affected], which.ravel())
             ]
-        status[rows] = own
+        status[rows] = of_rows
 
 
 @dataclass(frozen=True)
@@ -109,11 +109,11 @@ class LocalRegressions:
     def _over(
         self, neighbourhoods: Neighbourhoods, x: Array, ticker: Ticker, start: Array | None, diagnosed: bool
     ) -> Estimates:
-        model, held = self.model, self.global_part
+        model, global_part = self.model, self.global_part
         local_start = model.cold_start.local if start is None else start
         problem = model.problem(
-            Start(local_start, held.coefficients if held else np.empty(0)),
-            np.column_stack([model.global_columns, held.carriers]) if held else None,
+            Start(local_start, global_part.coefficients if global_part else np.empty(0)),
+            np.column_stack([model.global_columns, global_part.carriers]) if global_part else None,
         )
         observed = neighbourhoods is model.neighbourhoods
         parts = model.map(
@@ -180,15 +180,15 @@ class LocalRegressions:
 
         Each value is c'Cy + d'a, where d is its loading on the global coefficients a, less c'CG.
         """
-        held, width, local = self.global_part, loadings.shape[1], np.r_[self.model.varies, True]
+        global_part, width, local = self.global_part, loadings.shape[1], np.r_[self.model.varies, True]
         solved, regressed = fit.factor.solve(contrasts), np.einsum("icn,ign->cgn", contrasts, fit.extras)
         net = loadings.copy()
         net[local] -= regressed[:, :width]
-        moved = np.einsum("gh,cgn->chn", held.gain, net) if held else net
+        moved = np.einsum("gh,cgn->chn", global_part.gain, net) if global_part else net
 
-        def total(own: Array, cross: Array, carried: Array) -> Array:
+        def total(part: Array, cross: Array, carried: Array) -> Array:
             variances = np.einsum("cgn,cgn->cn", moved, np.einsum("gh,chn->cgn", carried, moved))
-            variances[local] += own + 2 * np.einsum("cgn,cgn->cn", moved[local], cross)
+            variances[local] += part + 2 * np.einsum("cgn,cgn->cn", moved[local], cross)
             return variances
 
         nothing = np.empty((0, len(fit.window)))
@@ -197,5 +197,5 @@ class LocalRegressions:
             clustered = total(*self.clusters.reaching(fit, solved), self.clusters.carried_squares)
             if self.variance != "robust":
                 return clustered, nothing
-        carried = held.carried_squares if held else np.empty((0, 0))
+        carried = global_part.carried_squares if global_part else np.empty((0, 0))
         return total(fit.unit_variances(solved), regressed[:, width:], carried), clustered

@@ -42,12 +42,12 @@ class Model:
         design: Design,
         overall: GlobalFit,
         neighbourhoods: Neighbourhoods,
-        held: Array,
+        is_global: Array,
         local_linear: bool = False,
     ) -> None:
-        """`held` is a mask of the terms that are held global."""
+        """`is_global` is a mask of the terms that are held global."""
         self.design, self.overall, self.family = design, overall, design.family
-        self.neighbourhoods, self.weighting, self.is_global = neighbourhoods, neighbourhoods.weighting, held
+        self.neighbourhoods, self.weighting, self.is_global = neighbourhoods, neighbourhoods.weighting, is_global
         if self.is_global.all():
             raise Refusal(
                 "Every term is held global, so nothing can vary over space. Clear GLOBAL_INTERCEPT, "
@@ -63,7 +63,7 @@ class Model:
     @property
     def terms(self) -> tuple[Term, ...]:
         """Every level, then the east gradients, then the north ones."""
-        local = [term for term, held in zip(self.design.terms, self.is_global) if not held]
+        local = [term for term, is_global in zip(self.design.terms, self.is_global) if not is_global]
         directions = (("dx", "east"), ("dy", "north")) if self.local.linear else ()
         gradients = [replace(t, name=f"{t.name}_{end}", gradient=way) for end, way in directions for t in local]
         return with_unique_names([*self.design.terms, *gradients])
@@ -91,8 +91,8 @@ class Model:
         gradients = np.zeros(self.local.size - self.local.levels)
         return Start(np.r_[coefficients[~self.is_global], gradients], coefficients[self.is_global])
 
-    def with_global_terms(self, held: Array) -> Model:
-        return Model(self.design, self.overall, self.neighbourhoods, held, self.local.linear)
+    def with_global_terms(self, is_global: Array) -> Model:
+        return Model(self.design, self.overall, self.neighbourhoods, is_global, self.local.linear)
 
     def with_design(self, design: Design) -> Model:
         """The same columns under another shape or other weights. The global fit stays."""
@@ -135,8 +135,8 @@ class Model:
 
     def shortcut_errors(self, mean: Array, leverage: Array) -> Array:
         """Leave-one-out errors where no refit is at hand: e / (1 - h), or the global model's where h is near 1."""
-        own = (self.design.y - mean) / np.maximum(1 - leverage, 1 - HIGHEST_LEVERAGE)
-        return np.where(leverage < HIGHEST_LEVERAGE, own, self.overall.left_out_errors)
+        inflated = (self.design.y - mean) / np.maximum(1 - leverage, 1 - HIGHEST_LEVERAGE)
+        return np.where(leverage < HIGHEST_LEVERAGE, inflated, self.overall.left_out_errors)
 
     def restart(self, fit: LocalFit) -> Array:
         """A fit's coefficients as the start of a similar one."""

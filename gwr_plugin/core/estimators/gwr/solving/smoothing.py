@@ -13,6 +13,7 @@ from ....engine.solvers.local import FULL_PRECISION, LocalFit
 from ....engine.solvers.newton import SOLVED
 from ....engine.solvers.shape import with_likeliest_shape
 from ....families.family import Family
+from ....inference.diagnostics import FITTED_EXACTLY
 from ....inference.hat import HatRows
 from .descent import Descent
 from .model import Model, Start, joined
@@ -22,7 +23,6 @@ DEVIANCE_NOISE = 10  # times the local fits' tolerance, as a share of the devian
 GLOBAL_PRECISION = 1e-8  # of η: the local fits' own errors allow no finer
 SINGULAR = 1e-12  # of a global column's sum of squares: less is left only by rounding
 SHAPE_LENIENCY = 30  # ln θ may be so many times less exact than η: the means hardly depend on it
-FITTED_EXACTLY = 1 - 1e-9  # a leverage that is 1 but for rounding
 
 
 @dataclass(frozen=True)
@@ -94,13 +94,13 @@ def smooth(
         if converged:
             break
     unit_leverage = local.unit_leverage + np.einsum("ij,ij->i", unexplained @ gain, carriers)
-    held = GlobalPart(
+    global_part = GlobalPart(
         start.global_coefficients, gain, carriers, (carriers.T * working) @ carriers, unexplained, converged
     )
     hat = local.hat and HatRows(
         np.hstack([local.hat.left, unexplained @ gain]), np.hstack([local.hat.right, working[:, None] * carriers])
     )
-    return Smooth(local.eta + unexplained @ step, unit_leverage, working, local.state, start, held, hat)
+    return Smooth(local.eta + unexplained @ step, unit_leverage, working, local.state, start, global_part, hat)
 
 
 def smooth_with_shape(
@@ -123,8 +123,8 @@ def _local_pass(
     model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float, with_hat: bool
 ) -> tuple[Smooth, Array, Array, Array]:
     """Also the global columns less their local fit, their carriers, and η's derivatives by their coefficients."""
-    family, held = model.family, model.global_columns
-    problem = model.problem(start, held, tolerance)
+    family, global_columns = model.family, model.global_columns
+    problem = model.problem(start, global_columns, tolerance)
 
     def work(window: Window) -> tuple[tuple[Array, ...], tuple[Array, Array] | None]:
         fit = LocalFit(problem, window)
@@ -133,14 +133,14 @@ def _local_pass(
         working = model.design.weights[window.rows] * family.working_weight(eta)
         whitened = fit.factor.forward(row)
         leverage = np.square(whitened).sum(axis=0)
-        unexplained = held[window.rows] - np.einsum("in,ign->ng", row, fit.extras)
-        moving = held[window.rows] - np.einsum("in,ign->ng", row, fit.answers)
-        returned = fit.transposed(row, unexplained * working[:, None]) if held.size else None
+        unexplained = global_columns[window.rows] - np.einsum("in,ign->ng", row, fit.extras)
+        moving = global_columns[window.rows] - np.einsum("in,ign->ng", row, fit.answers)
+        returned = fit.transposed(row, unexplained * working[:, None]) if global_columns.size else None
         restart = np.empty((0, 0)) if family.linear else model.restart(fit)
         for_hat = whitened.T if with_hat else np.empty((0, 0))
         return (eta, leverage, fit.state, unexplained, moving, restart, for_hat), returned
 
-    parts, carriers = [], np.zeros_like(held)
+    parts, carriers = [], np.zeros_like(global_columns)
     for arrays, returned in model.map(work, bandwidth, ticker):
         parts.append(arrays)
         if returned:

@@ -45,7 +45,7 @@ def settle(
         return LocalRegressions(model, bandwidth, None, variance), None
     fitted = smooth(model, bandwidth, ticker, model.cold_start, with_hat=robust)
     if fitted is None:
-        names = listing(term.name for term, held in zip(model.design.terms, model.is_global) if held)
+        names = listing(term.name for term, is_global in zip(model.design.terms, model.is_global) if is_global)
         raise Refusal(
             f"At a bandwidth of {bandwidth:g} the global coefficients of {names} cannot be estimated: the local "
             "terms explain those fields entirely, or a field separates the outcomes. Use a wider bandwidth, "
@@ -118,7 +118,7 @@ def solve(
                 np.where(usable, np.nan_to_num(estimates.coefficients), start.local), start.global_coefficients
             )
         fitted = Smooth(eta, estimates.leverage, design.working_weights(eta), estimates.state, start)
-    scored = score(model, bandwidth, fitted, ["cv"] * with_cv, ticker)
+    scored = score(model, bandwidth, fitted, ["cv"] if with_cv else [], ticker)
     residual_df = len(design) - scored.trace_s
     if family.linear:
         residual_df += float((design.weights * estimates.eta_variance).sum()) - scored.trace_s  # n - 2 tr S + tr S'S

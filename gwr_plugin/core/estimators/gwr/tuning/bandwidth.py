@@ -79,8 +79,8 @@ def search_limits(rule: BandwidthRule, weighting: Weighting, points: Points, col
     return Limits.between(low, high, given_low, given_high, weighting.whole_numbers)
 
 
-def score_with_global_terms(model: Model, held: Array, bandwidth: float, ticker: Ticker) -> Score:
+def score_with_global_terms(model: Model, is_global: Array, bandwidth: float, ticker: Ticker) -> Score:
     """With other terms held global, at the same bandwidth."""
-    if held.all():
+    if is_global.all():
         return model.overall.diagnostics.score
-    return ModelScorer(model.with_global_terms(held)).exact([bandwidth], ticker)[0]
+    return ModelScorer(model.with_global_terms(is_global)).exact([bandwidth], ticker)[0]

@@ -67,8 +67,8 @@ class GroupedScorer:
         weights = weights * design.weights
         sides = np.column_stack([working, model.global_columns])
         smoothed, leverage, whitened = self._smooth(grouping, bandwidth, sides, weights, ticker)
-        change, held = smoothed[:, 0], model.global_columns.shape[1]
-        if held:
+        change, global_count = smoothed[:, 0], model.global_columns.shape[1]
+        if global_count:
             rest = (sides - smoothed) * np.sqrt(weights)[:, None]
             change = change + (sides - smoothed)[:, 1:] @ np.linalg.lstsq(rest[:, 1:], rest[:, 0], rcond=None)[0]
         eta = self._cold + change
@@ -79,11 +79,11 @@ class GroupedScorer:
             design = self._design = replace(design, family=family.shaped_to(design.y, mean, design.weights))
         errors = location_errors = model.shortcut_errors(mean, leverage)
         if self._by_location:
-            own = ratio(leverage, np.square(whitened).sum(axis=1))  # the working weight, times that of its cell
-            hat = HatRows(whitened, np.nan_to_num(own)[:, None] * whitened)
+            self_weight = ratio(leverage, np.square(whitened).sum(axis=1))  # the working weight, times that of its cell
+            hat = HatRows(whitened, np.nan_to_num(self_weight)[:, None] * whitened)
             found = hat.without_locations(design.y - mean, design.points.locations, HIGHEST_LEVERAGE)
             location_errors = np.where(np.isnan(found), model.overall.location_errors, found)
-        return score_of(design, mean, leverage.sum() + held, bandwidth, cv=errors, location_cv=location_errors)
+        return score_of(design, mean, leverage.sum() + global_count, bandwidth, cv=errors, location_cv=location_errors)
 
     def _smooth(
         self, grouping: Grouping, bandwidth: float, sides: Array, weights: Array, ticker: Ticker

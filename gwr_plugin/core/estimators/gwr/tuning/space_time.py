@@ -55,7 +55,7 @@ class _Valley:
     def exact(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
         if new := [bandwidth for bandwidth in set(bandwidths) if (self.time, bandwidth) not in self.known]:
             self._scorer.retime(Timing.of(self.time, self.past_only))
-            self.known.update({(self.time, own.bandwidth): own for own in self._scorer.exact(new, ticker)})
+            self.known.update({(self.time, score.bandwidth): score for score in self._scorer.exact(new, ticker)})
         return [self.known[self.time, bandwidth].allowing(self.phi) for bandwidth in bandwidths]
 
     close = rough = exact
@@ -115,12 +115,12 @@ def _both(
         search = valley.along_space(time, best.bandwidth, limits, ticker)
         best = search.best
     scores = [
-        *((own, score) for (own, _), score in valley.known.items()),
-        *((math.inf, own) for own in timeless.scores),
+        *((spatial, score) for (spatial, _), score in valley.known.items()),
+        *((math.inf, score) for score in timeless.scores),
     ]
     return search, TimeSearch(
         valley.criterion,
-        tuple((own, score.allowing(valley.phi)) for own, score in scores),
+        tuple((spatial, score.allowing(valley.phi)) for spatial, score in scores),
         timeless.best.allowing(valley.phi),
         best,
         math.inf if search is timeless else time,
@@ -151,7 +151,7 @@ def _down_the_ladder(
             best = better
         bandwidth = best.bandwidth
         found.append((time, best))
-    return min(found, key=lambda own: valley.value(own[1]))
+    return min(found, key=lambda entry: valley.value(entry[1]))
 
 
 def _closed_in(

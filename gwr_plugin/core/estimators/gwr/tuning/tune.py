@@ -30,10 +30,14 @@ class Tuned:
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            "The robust weights had not quite settled when the refits stopped, so some features lie on the edge of "
-            "being outliers. A wider bandwidth steadies them."
-        ] * (not self.settled)
+        return (
+            [
+                "The robust weights had not quite settled when the refits stopped, so some features lie on the edge of "
+                "being outliers. A wider bandwidth steadies them."
+            ]
+            if not self.settled
+            else []
+        )
 
 
 def tune(model: Model, rule: BandwidthRule, ticker: Ticker, keep_weights: bool = False) -> Tuned:

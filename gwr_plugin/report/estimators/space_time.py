@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.criteria import Score
-from ..core.data.clock import SECONDS_A_DAY, UNIX_DAY, Clock
-from ..core.estimators.gwr.kernel_fit import Fit
-from ..core.estimators.gwr.tuning.space_time import TimeSearch
-from . import charts
-from .document import Chart, Part, Section, number
-from .palette import BLUES, GREY
-from .wording import bandwidth_unit, criterion_name
+from ...core.arrays import Array
+from ...core.criteria import Score
+from ...core.data.clock import SECONDS_A_DAY, UNIX_DAY, Clock
+from ...core.estimators.gwr.kernel_fit import KernelFit
+from ...core.estimators.gwr.tuning.space_time import TimeSearch
+from .. import charts
+from ..document import Chart, Part, Section, number
+from ..palette import BLUES, GREY
+from ..wording import bandwidth_unit, criterion_name
 
 MOST_PERIODS, FEWEST_IN_PERIOD = 30, 200  # fewer would show mostly where the period's features happen to lie
 FEWEST_PERIODS = 5
@@ -23,37 +23,40 @@ SPREAD = (0.1, 0.5, 0.9)
 AT_THE_END = 1.01  # times the shortest time bandwidth
 ENDLESS_ROW = 3  # times the longest finite one, which is where the chart draws it
 COLOUR_RANGE = 0.75  # a quantile of the scores: the worst would leave the valley one colour
+PAST_ONLY = (
+    "Each local fit uses no later feature. The bandwidths and the error variance still come from all the data, so "
+    "to test a forecast, fit on the earlier features and predict the later."
+)
 
 
-def time_findings(fit: Fit) -> list[str]:
+def time_findings(fit: KernelFit) -> list[str]:
     clock, search, duration = fit.design.clock, fit.time_search, fit.design.points.duration
     if clock is None or not duration:
         return []
-    past = [
-        "Each local fit uses no later feature. The bandwidths and the error variance still come from all the data, so "
-        "to test a forecast, fit on the earlier features and predict the later."
-    ] * fit.options.past_only
+    past = [PAST_ONLY] if fit.options.past_only else []
     covered = f"The data cover {clock.in_words(duration)}."
     if math.isnan(fit.time_bandwidth):
         if search is None:
             return ["The time bandwidth is endless, so time fades no weight.", *past]
         advice = "" if fit.options.past_only else ": this is ordinary GWR, and that tool is all you need"
         return [f"Time adds nothing ({_against(search)}), so the time bandwidth is endless{advice}. {covered}", *past]
-    how = f"as searched ({_against(search)})" if search else "as given"
+    how = "as searched" if fit.options.was_searched("time_bandwidth") else "as given"
+    if search:
+        how += f" ({_against(search)})"
     findings = [f"The time bandwidth is {clock.in_words(fit.time_bandwidth)}, {how}. {covered}"]
     if search and fit.time_bandwidth <= AT_THE_END * search.shortest:
         findings.append("That is the shortest that was tried, so each period is fitted nearly on its own.")
-    if search and fit.variation and not any("time" in fit.variation.where(own) for own in fit.varying_fields):
+    if search and fit.variation and not any("time" in fit.variation.where(field) for field in fit.varying_fields):
         findings.append("That time helps is no evidence that an effect changes: a level that does is enough for it.")
     return findings + past
 
 
 def _against(search: TimeSearch) -> str:
-    timed, timeless = (number(own.value(search.criterion), 6) for own in (search.timed, search.timeless))
+    timed, timeless = (number(score.value(search.criterion), 6) for score in (search.timed, search.timeless))
     return f"{criterion_name(search.criterion, search.timed)} is {timed} at best with time, and {timeless} without"
 
 
-def time_sections(fit: Fit, unit: str) -> list[Section]:
+def time_sections(fit: KernelFit, unit: str) -> list[Section]:
     clock, times = fit.design.clock, fit.design.points.times
     if clock is None or times is None or not fit.design.points.duration:
         return []
@@ -79,13 +82,15 @@ def time_sections(fit: Fit, unit: str) -> list[Section]:
 def _course(name: str, times: Array, values: Array, clock: Clock) -> Chart:
     def draw(axes: Any) -> None:
         known = np.isfinite(values)
-        own, count = times[known], max(FEWEST_PERIODS, min(MOST_PERIODS, int(known.sum()) // FEWEST_IN_PERIOD))
-        if not len(own):
+        known_times, count = times[known], max(FEWEST_PERIODS, min(MOST_PERIODS, int(known.sum()) // FEWEST_IN_PERIOD))
+        if not len(known_times):
             return
-        few = len(np.unique(own)) <= MOST_PERIODS
-        period = np.searchsorted(np.unique(own if few else np.quantile(own, np.arange(count) / count)), own, "right")
+        few = len(np.unique(known_times)) <= MOST_PERIODS
+        period = np.searchsorted(
+            np.unique(known_times if few else np.quantile(known_times, np.arange(count) / count)), known_times, "right"
+        )
         members = [period == number for number in np.unique(period)]
-        middles = np.array([np.median(own[rows]) for rows in members])
+        middles = np.array([np.median(known_times[rows]) for rows in members])
         low, median, high = np.array([np.quantile(values[known][rows], SPREAD) for rows in members]).T
         if clock.dated:
             middles = np.round((middles - UNIX_DAY) * SECONDS_A_DAY).astype(np.int64).astype("datetime64[s]")
@@ -123,3 +128,20 @@ def _surface(search: TimeSearch, bandwidth: float, labels: tuple[str, str]) -> C
 
     caption = "Each dot is a pair that was scored, and darker is better. The cross is the choice. "
     return Chart(caption + "Above the dotted line, the time bandwidth is endless.", draw, (5.8, 3.8))
+
+
+def time_methods(fit: KernelFit, criterion: str) -> list[str]:
+    if (clock := fit.design.clock) is None:
+        return []
+    past = ["Later observations were given no weight."] if fit.options.past_only else []
+    searched = fit.options.was_searched("time_bandwidth") and bool(fit.design.points.duration)
+    if math.isnan(fit.time_bandwidth):
+        reason = ", since that improved nothing" if searched else ""
+        return [f"The weights did not fade with time{reason}.", *past]
+    chosen = f"chosen by minimising {criterion}" if searched else "set beforehand"
+    unit = "days" if clock.dated else f"units of {clock.field}"
+    return [
+        "The spatial weights were multiplied by the same kernel in time, with a bandwidth of "
+        f"{number(fit.time_bandwidth, 4)} {unit}, {chosen}.",
+        *past,
+    ]

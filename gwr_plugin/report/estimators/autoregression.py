@@ -1,13 +1,15 @@
-"""The findings and the report of a spatial regression."""
+"""A spatial lag or error model in words."""
 
 from __future__ import annotations
 
 from scipy.special import ndtr
 
-from ..core.arrays import ratio
-from ..core.estimators.autoregression.estimator import SpatialRegression, chance_of
-from . import charts, wording
-from .document import Report, Section, Table, decimals, number, p_phrase, p_text
+from ...core.arrays import ratio
+from ...core.estimators.autoregression.fit import SpatialRegression
+from ...core.estimators.autoregression.multipliers import multiplier_p
+from .. import charts, wording
+from ..document import Section, Table, decimals, number, p_phrase, p_text
+from .description import Description
 
 NAMES = {"lag": "spatial lag model", "error": "spatial error model", "ordinary": "ordinary regression"}
 MEANINGS = {
@@ -17,11 +19,7 @@ MEANINGS = {
 MOST_TERMS_TOLD = 8
 
 
-def model_title(result: SpatialRegression) -> str:
-    return f"{wording.capital(NAMES[result.model_used])} of {result.design.response.name}"
-
-
-def regression_findings(result: SpatialRegression) -> list[str]:
+def _findings(result: SpatialRegression) -> list[str]:
     findings, kind = [_choice(result)], result.model_used
     if kind != "ordinary":
         p = float(2 * ndtr(-abs(ratio(result.rho, result.errors.rho_error))))
@@ -49,31 +47,35 @@ def regression_findings(result: SpatialRegression) -> list[str]:
 
 def _choice(result: SpatialRegression) -> str:
     tests, preferred = result.tests, result.tests.choice(result.options.alpha)
-    figures = f"lag {p_phrase(chance_of(tests.lag))}; error {p_phrase(chance_of(tests.error))}"
+    figures = f"lag {p_phrase(multiplier_p(tests.lag))}; error {p_phrase(multiplier_p(tests.error))}"
     if preferred == "ordinary":
         text = f"Neither test finds spatial dependence ({figures}), so the ordinary regression will do."
     else:
-        both = max(chance_of(tests.lag), chance_of(tests.error)) <= result.options.alpha
-        clear = chance_of(max(tests.robust_lag, tests.robust_error)) <= result.options.alpha
-        text = f"The tests point to the {NAMES[preferred]} ({figures}{', and then the robust forms' * both})."
-        text += " The data hardly tell the two models apart." * (both and not clear)
-    return text + f" The {NAMES[result.model_used]} was fitted, as asked." * (not result.by_tests)
+        both = max(multiplier_p(tests.lag), multiplier_p(tests.error)) <= result.options.alpha
+        clear = multiplier_p(max(tests.robust_lag, tests.robust_error)) <= result.options.alpha
+        text = f"The tests point to the {NAMES[preferred]} ({figures}{', and then the robust forms' if both else ''})."
+        if both and not clear:
+            text += " The data hardly tell the two models apart."
+    return text + (f" The {NAMES[result.model_used]} was fitted, as asked." if not result.by_tests else "")
 
 
-def regression_report(result: SpatialRegression) -> Report:
+def describe_autoregression(result: SpatialRegression, unit: str) -> Description:
     design, tests, summary = result.design, result.tests, result.summary
     names = ("Lag", "Error", "Lag, robust to an error model", "Error, robust to a lag model")
-    multipliers = [[name, decimals(own, 3), p_text(chance_of(own))] for name, own in zip(names, vars(tests).values())]
+    multipliers = [
+        [name, decimals(multiplier, 3), p_text(multiplier_p(multiplier))]
+        for name, multiplier in zip(names, vars(tests).values())
+    ]
     rows = [[name, b, se, decimals(z), p_text(p), *impacts] for name, b, se, z, p, *impacts in zip(*summary.values())]
-    models = {NAMES[own.kind]: own for own in (result.ordinary, result.model)}
+    models = {NAMES[model.kind]: model for model in (result.ordinary, result.model)}
     fits = [
         [
             wording.capital(name),
-            decimals(own.log_likelihood, 3),
-            decimals(own.diagnostics.score.aicc, 3),
-            own.diagnostics.sigma,
+            decimals(model.log_likelihood, 3),
+            decimals(model.diagnostics.score.aicc, 3),
+            model.diagnostics.sigma,
         ]
-        for name, own in models.items()
+        for name, model in models.items()
     ]
     settings = [
         ("Dependent field", wording.outcome_name(design.response)),
@@ -106,4 +108,4 @@ def regression_report(result: SpatialRegression) -> Report:
         ),
         Section("Settings", [Table((), settings)]),
     ]
-    return Report(model_title(result), regression_findings(result), result.messages, sections)
+    return Description(NAMES[result.model_used], _findings(result), sections)

@@ -1,0 +1,124 @@
+"""A fitted spatial lag or error model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.special import ndtr
+
+from ...arrays import Array, ratio
+from ...engine.neighbours.pairs import weighted_pairs
+from ...engine.neighbours.points import Points
+from ...engine.neighbours.weighting import Neighbourhoods, Weighting
+from ...engine.runtime.ticker import Ticker
+from ...errors import Refusal
+from ...inference.autocorrelation import by_rows
+from ...inference.diagnostics import in_users_units
+from ...inference.extrapolation import Extrapolation
+from ...inference.forecast import Forecast
+from ...inference.significance import p_values
+from ...options import Options
+from ...tabular import Columns, Summary, Tabular
+from ..protocol import Evaluation, Fitted, Places
+from .likelihood import AutoregressionEstimates, Uncertainty
+from .multipliers import Multipliers
+
+ESTIMATOR_OF = {"lag": "spatial_lag", "error": "spatial_error", "ordinary": "global"}
+
+
+@dataclass(frozen=True, repr=False)
+class SpatialRegression(Fitted, Tabular):
+    model: AutoregressionEstimates
+    ordinary: AutoregressionEstimates
+    errors: Uncertainty
+    tests: Multipliers
+    by_tests: bool
+    neighbours: str  # in words
+    status: Array
+    bandwidth: float | None  # of the kernel, unless the neighbours were given
+
+    @property
+    def options(self) -> Options:
+        """With the model that the tests chose."""
+        return replace(self.estimator.options, estimator=ESTIMATOR_OF[self.model.kind])
+
+    @property
+    def found(self) -> dict[str, Any]:
+        return {"bandwidth": self._kernel_bandwidth()}
+
+    @property
+    def smearing(self) -> float | None:
+        return self.model.diagnostics.smearing
+
+    @property
+    def model_used(self) -> str:
+        return self.model.kind
+
+    @property
+    def rho(self) -> float:
+        return math.nan if self.model.kind == "ordinary" else self.model.rho
+
+    @property
+    def aicc(self) -> float:
+        return self.model.diagnostics.score.aicc
+
+    def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> Evaluation:
+        design, diagnostics, bandwidth = self.design, self.model.diagnostics, self._kernel_bandwidth()
+        weighting, eta = (
+            Weighting.named(self.options.kernel, self.options.bandwidth_type),
+            np.full(len(places.x), np.nan),
+        )
+        if len(located := np.flatnonzero(np.isfinite(places.coordinates).all(axis=1))):
+            points, order = Points.ordered(places.coordinates[located], design.data.geographic, ticker)
+            towards = weights_towards(Neighbourhoods(weighting, design.points, points), bandwidth, ticker)
+            eta[located[order]] = self.model.predicted(design, towards, places.x[located[order]])
+        # The coefficients add about what they add in the ordinary regression, as a share of the errors' variance.
+        leverage = self.global_fit.linear_predictor(places.x, places.offset)[1] / self.global_fit.diagnostics.scale
+        variance = np.where(np.isnan(eta), np.nan, leverage * diagnostics.scale)
+        forecast = Forecast.of(design, eta, variance, diagnostics, self.options.alpha)
+        return Evaluation(eta, forecast, Extrapolation.of_global(design, places.coordinates, places.x, eta))
+
+    def left_out_errors(self, ticker: Ticker) -> Array:
+        return self.model.residuals  # no observation is its own neighbour
+
+    def _kernel_bandwidth(self) -> float:
+        if self.bandwidth is None:
+            raise Refusal(
+                "This model's neighbours were given as pairs, so it can neither be stored nor predict elsewhere. "
+                "Fit it with kernel weights."
+            )
+        return self.bandwidth
+
+    def columns(self) -> Columns:
+        design = self.design
+        predicted = in_users_units(design.y - self.model.residuals, self.smearing)
+        full = design.in_input_order
+        return {"predicted": full(predicted), "residual": full(design.outcome - predicted), "status": self.status}
+
+    @property
+    def summary(self) -> Summary:
+        beta, errors = self.model.coefficients, self.errors
+        z, slopes = ratio(beta, errors.standard_errors), np.r_[np.nan, beta[1:]]
+        df = self.model.diagnostics.residual_df
+        table = {
+            "term": np.array([term.name for term in self.design.terms], object),
+            "estimate": beta,
+            "se": errors.standard_errors,
+            "z": z,
+            "p": p_values(z, df) if self.model.kind == "ordinary" else 2 * ndtr(-np.abs(z)),
+            "direct": slopes * errors.direct,
+            "indirect": slopes * (errors.total - errors.direct),
+            "total": slopes * errors.total,
+        }
+        return Summary(table)
+
+
+def weights_towards(around: Neighbourhoods, bandwidth: float, ticker: Ticker) -> csr_matrix:
+    """A target is nobody's neighbour, and its own are all observations."""
+    counts_itself = around.weighting.kind != "fixed"
+    targets, neighbours, weights = weighted_pairs(around, bandwidth - 1 if counts_itself else bandwidth, ticker)
+    return by_rows(csr_matrix((weights, (targets, neighbours)), (len(around.targets), len(around.sources))))

@@ -1,0 +1,31 @@
+"""Every estimator, by its name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from ..options import Options
+from .autoregression.estimator import SpatialError, SpatialLag
+from .gwr.estimator import Gwr
+from .kriging.estimator import Cokriging, DriftKriging, OrdinaryKriging
+from .multiscale.estimator import MultiscaleGwr
+from .ordinary.estimator import OrdinaryRegression
+from .protocol import Estimator
+
+CATALOGUE: Mapping[str, type[Estimator]] = {
+    estimator.NAME: estimator
+    for estimator in (
+        Gwr,
+        MultiscaleGwr,
+        OrdinaryKriging,
+        DriftKriging,
+        Cokriging,
+        SpatialLag,
+        SpatialError,
+        OrdinaryRegression,
+    )
+}
+
+
+def estimator_for(options: Options) -> Estimator:
+    return CATALOGUE[options.estimator_name](options)

@@ -1,0 +1,233 @@
+"""A fitted model whose coefficients vary over the map."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, ratio, root
+from ..data.building import log_exposure
+from ..data.encoding import Term
+from ..engine.runtime.ticker import Ticker
+from ..inference.diagnostics import FITTED_EXACTLY, Diagnostics, in_users_units
+from ..inference.significance import critical_t, signs
+from ..inference.verdicts import VARIES, Variation, by_direction
+from ..tabular import Columns, Summary, Tabular, term_columns
+from .protocol import Evaluation, Fitted, Places
+
+FIVE_NUMBERS = (0, 0.25, 0.5, 0.75, 1)
+BAND_KINDS = ("b", "se", "t", "sig")
+
+
+@dataclass(frozen=True)
+class LocalEvaluation(Evaluation):
+    fit: Fit
+    coefficients: Array
+    standard_errors: Array
+    diagnostics: Columns  # by the names of the fit's own arrays
+
+    @property
+    def reached(self) -> Array:
+        return np.isfinite(self.coefficients).any(axis=1)
+
+    def columns(self) -> Columns:
+        return term_columns(self.fit.names, {"b": self.coefficients, "se": self.standard_errors})
+
+    def bands(self) -> Columns:
+        t = ratio(self.coefficients, self.standard_errors)
+        per_term = dict(zip(BAND_KINDS, (self.coefficients, self.standard_errors, t, self.fit.signs(t))))
+        return {**term_columns(self.fit.names, per_term), **self.diagnostics, **super().bands()}
+
+
+@dataclass(frozen=True, repr=False)
+class Fit(Fitted, Tabular):
+    """A fitted model. Arrays have a row for every input row, in input order, and NaN for NULL."""
+
+    terms: tuple[Term, ...]
+    varies: Array  # which terms are local
+    diagnostics: Diagnostics
+    coefficients: Array  # (row, term)
+    standard_errors: Array
+    p_values: Array
+    test_levels: Array  # per term: the p value up to which an estimate is significant
+    fitted: Array  # on the model's own scale, which may be that of the outcome's logarithm
+    influence: Array
+    local_r2: Array
+    status: Array
+    variation: Variation | None  # unless the test was turned off
+
+    @abstractmethod
+    def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation: ...
+
+    @property
+    def smearing(self) -> float | None:
+        return self.diagnostics.smearing
+
+    @property
+    def names(self) -> list[str]:
+        return [term.name for term in self.terms]
+
+    @property
+    def aicc(self) -> float:
+        return self.diagnostics.score.aicc
+
+    @property
+    def qaicc(self) -> float:
+        """For counts: AICc that allows for this fit's own overdispersion."""
+        score, family = self.diagnostics.score, self.design.family
+        applies = family.checks_dispersion and math.isnan(family.shape)
+        return score.allowing(score.overdispersion).qaicc if applies else math.nan
+
+    @property
+    def theta(self) -> float:
+        """Of a negative binomial model. NaN where the counts are not overdispersed, so that it is the Poisson one."""
+        return float(ratio(self.design.family.shape, 1.0))
+
+    @property
+    def varying_fields(self) -> list[str]:
+        """Those whose effect the block sign test finds to vary."""
+        return self.variation.fields(VARIES) if self.variation else []
+
+    @property
+    def r2(self) -> float:
+        return self.diagnostics.r2
+
+    @cached_property
+    def t_values(self) -> Array:
+        return ratio(self.coefficients, self.standard_errors)
+
+    @cached_property
+    def significance(self) -> Array:
+        return self.signs(self.t_values)
+
+    @cached_property
+    def observed(self) -> Array:
+        rows, observed = np.r_[self.design.rows, self.design.zero_weight_rows], np.full(len(self.status), np.nan)
+        observed[rows] = self.design.observed[rows]
+        return observed
+
+    @cached_property
+    def predicted(self) -> Array:
+        return in_users_units(self.fitted, self.smearing)
+
+    @property
+    def residuals(self) -> Array:
+        return self.observed - self.predicted
+
+    @cached_property
+    def std_residuals(self) -> Array:
+        design, full = self.design, self.design.in_input_order
+        if design.outlyingness is not None:
+            return full(design.outlyingness)
+        y, deviance = full(design.y), full(design.deviances(self.fitted[design.rows]))
+        free = np.where(self.influence < FITTED_EXACTLY, 1 - self.influence, np.nan)
+        return np.sign(y - self.fitted) * root(ratio(deviance, self.diagnostics.scale * free))
+
+    @property
+    def cooks_d(self) -> Array:
+        return ratio(self.std_residuals**2 * self.influence, (1 - self.influence) * self.diagnostics.score.trace_s)
+
+    @property
+    def margin(self) -> float:
+        """Standard errors on each side of an estimate, for its interval at 1 - α with no correction."""
+        return float(critical_t(self.options.alpha, self.diagnostics.residual_df))
+
+    def signs(self, t: Array) -> Array:
+        """-1, 0 or 1 for t values of shape (row, term), after the correction for multiple tests."""
+        return signs(t, critical_t(self.test_levels, self.diagnostics.residual_df))
+
+    def columns(self) -> Columns:
+        """The output fields, by name."""
+        per_term = {
+            "b": self.coefficients,
+            "se": self.standard_errors,
+            "t": self.t_values,
+            "p": self.p_values,
+            "sig": self.significance,
+        }
+        columns = term_columns(self.names, per_term)
+        columns.update(
+            predicted=self.predicted,
+            residual=self.residuals,
+            std_resid=self.std_residuals,
+            local_r2=self.local_r2,
+            influence=self.influence,
+            cooks_d=self.cooks_d,
+        )
+        return {
+            **columns,
+            **self._diagnostic_columns(),
+            "status": self.status,
+            **self._ratio_columns(),
+            **self._weight_columns(),
+            **self._time_columns(),
+        }
+
+    def _diagnostic_columns(self) -> Columns:
+        """The estimator's own."""
+        return {}
+
+    def _ratio_columns(self) -> Columns:
+        design, columns = self.design, {}
+        if design.family.counts:
+            columns["rate"] = self.predicted / np.exp(log_exposure(design.data))
+        if design.family.words.ratio:
+            b, margin = self.coefficients, self.margin * self.standard_errors
+            with np.errstate(over="ignore"):
+                columns.update(
+                    term_columns(self.names, {"ratio": np.exp(b), "lo": np.exp(b - margin), "hi": np.exp(b + margin)})
+                )
+        return columns
+
+    def _weight_columns(self) -> Columns:
+        design = self.design
+        if design.response.trials:
+            return {"expected": self.predicted * design.data.table.numbers(design.response.trials)}
+        return {"robust_weight": design.in_input_order(design.robust_weights)} if self.options.robust else {}
+
+    def _time_columns(self) -> Columns:
+        clock = self.design.clock
+        return {"moment": clock.moments(clock.read(self.design.data.table))} if clock else {}
+
+    @cached_property
+    def summary(self) -> Summary:
+        """A row per term: its global estimate, five numbers, significant share and test of variation."""
+        overall = np.full(len(self.terms), np.nan)
+        if self.global_fit.converged:
+            overall[: len(self.design.terms)] = self.global_fit.reported
+        rows, coefficients = [], self.coefficients[self.design.rows]
+        for values, sign in zip(coefficients.T, self.significance[self.design.rows].T):
+            known = np.isfinite(values)
+            five = np.quantile(values[known], FIVE_NUMBERS) if known.any() else [np.nan] * len(FIVE_NUMBERS)
+            rows.append([*five, np.mean(np.abs(sign[known]) == 1) if known.any() else np.nan])
+        table = {"term": np.array(self.names, object), "global": overall}
+        table.update(zip(("min", "q1", "median", "q3", "max", "share_sig"), np.array(rows).T))
+        table.update(self._term_columns())
+        table["p_vary"] = np.array([self.variation.p_of(term) if self.variation else np.nan for term in self.terms])
+        table["n_estimated"] = np.isfinite(coefficients).sum(axis=0)
+        if self.design.clock:
+            table.update(by_direction(self.variation, self.terms))
+        return Summary(table)
+
+    def _term_columns(self) -> Columns:
+        """The estimator's own, in the summary."""
+        return {}
+
+    def band_names(self, predictions: bool) -> list[str]:
+        per_term = [f"{kind}_{term}" for term in self.names for kind in BAND_KINDS]
+        return [*per_term, "local_r2", *(super().band_names(predictions) or ["outside"])]
+
+    def figures(self) -> dict[str, Any]:
+        overall = self.global_fit.diagnostics
+        return {
+            **self.diagnostics.figures(overall.score.aicc, overall.r2),
+            **super().figures(),
+            "qaicc": self.qaicc,
+            "theta_used": self.theta,
+            "varying_fields": ";".join(self.varying_fields),
+        }

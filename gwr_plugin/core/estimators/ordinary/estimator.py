@@ -1,0 +1,48 @@
+"""Ordinary regression: one set of coefficients for the whole map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...arrays import Array
+from ...data.design import Design
+from ...engine.runtime.monitor import Monitor
+from ...engine.runtime.ticker import Ticker
+from ...inference.diagnostics import in_users_units
+from ...inference.extrapolation import Extrapolation
+from ...inference.forecast import Forecast
+from ..protocol import FAMILY_OPTIONS, Estimator, Evaluation, Fitted, HeldOut, InSample, Places, Trial
+from .global_model import fit_global
+
+
+class OrdinaryRegression(Estimator):
+    NAME, STORED_FORMAT = "global", 2
+    OPTIONS = (*FAMILY_OPTIONS, "standardize")
+
+    def fit(self, design: Design, monitor: Monitor) -> OrdinaryFit:
+        overall = fit_global(design, monitor)
+        return OrdinaryFit(self, overall.design, overall, design.messages.copy())
+
+    def in_sample(self, design: Design, monitor: Monitor) -> InSample:
+        overall = fit_global(design, monitor)
+        return InSample(overall.diagnostics, overall.fitted)
+
+    def held_out(self, trial: Trial, monitor: Monitor) -> HeldOut:
+        overall = fit_global(trial.training, monitor)
+        eta = overall.linear_predictor(trial.x, trial.offset)[0]
+        return HeldOut(in_users_units(trial.training.family.mean(eta), overall.diagnostics.smearing))
+
+
+@dataclass(frozen=True, repr=False)
+class OrdinaryFit(Fitted):
+    @property
+    def smearing(self) -> float | None:
+        return self.global_fit.diagnostics.smearing
+
+    def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> Evaluation:
+        eta, variance = self.global_fit.linear_predictor(places.x, places.offset)
+        forecast = Forecast.of(self.design, eta, variance, self.global_fit.diagnostics, self.options.alpha)
+        return Evaluation(eta, forecast, Extrapolation.of_global(self.design, places.coordinates, places.x, eta))
+
+    def left_out_errors(self, ticker: Ticker) -> Array:
+        return self.global_fit.location_errors

@@ -1,0 +1,182 @@
+"""What every estimator offers, and all that the rest of the plugin may ask of one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.building import build_design
+from ..data.dataset import Dataset
+from ..data.design import Design
+from ..data.table import Messages
+from ..engine.neighbours.points import Points
+from ..engine.runtime.monitor import Monitor
+from ..engine.runtime.ticker import Ticker
+from ..errors import Refusal
+from ..inference.diagnostics import Diagnostics
+from ..inference.extrapolation import Extrapolation
+from ..inference.forecast import Forecast
+from ..options import MODEL_LABELS, Options
+from ..tabular import Columns, Result
+from ..words import counted, listing
+
+if TYPE_CHECKING:
+    from .kriging.variogram import Variogram
+    from .ordinary.global_model import GlobalFit
+
+# Those that say how fields become a response and terms, which every estimator takes.
+DATA_OPTIONS = ("transform", "log_fields", "global_terms", "base_levels", "fitted_on")
+# For an estimator that also takes counts, yes-or-no outcomes and weights.
+FAMILY_OPTIONS = ("family", "quasi", "event", "theta", "link", "trials", "weight_field")
+
+
+class Estimator(ABC):
+    """A kind of model, with the options that concern it. The others reach it at their defaults."""
+
+    NAME: ClassVar[str]
+    OPTIONS: ClassVar[tuple[str, ...]]
+    STORED_FORMAT: ClassVar[int]  # the first format of the fitted model that has it
+    LOCAL_COEFFICIENTS: ClassVar[bool] = False
+    FIELDS_AT_TARGETS: ClassVar[Literal["needed", "optional", "unused"]] = "needed"
+
+    def __init__(self, options: Options) -> None:
+        if needs := self.needs(options):
+            raise Refusal(f"{MODEL_LABELS[self.NAME]} needs {needs}. Change that, or use GWR.")
+        taken = {name: getattr(options, name) for name in (*DATA_OPTIONS, "alpha", "interval", *self.OPTIONS)}
+        self.options = Options(**taken, estimator=self.NAME)
+
+    @classmethod
+    def needs(cls, options: Options) -> str:
+        """What would have to change for it to apply, if anything: to pass these over would answer another question."""
+        if "family" not in cls.OPTIONS and not options.chosen_family.linear:
+            return "a Gaussian response"
+        without = {
+            "robust": "ROBUST off",
+            "weight_field": "features of equal weight",
+            "time_field": "a model with no TIME_FIELD",
+        }
+        return next((need for name, need in without.items() if getattr(options, name) and name not in cls.OPTIONS), "")
+
+    def design(self, data: Dataset, ticker: Ticker) -> Design:
+        return build_design(data, self.options.for_design, ticker)
+
+    @abstractmethod
+    def fit(self, design: Design, monitor: Monitor) -> Fitted: ...
+
+    @abstractmethod
+    def in_sample(self, design: Design, monitor: Monitor) -> InSample | None:
+        """What a comparison needs of the fit, with no inference. None for a model with no residuals."""
+
+    @abstractmethod
+    def held_out(self, trial: Trial, monitor: Monitor) -> HeldOut:
+        """Fits the trial's training data, and predicts the rest."""
+
+
+@dataclass(frozen=True, repr=False)
+class Fitted(Result, ABC):
+    """A fitted model, which can be evaluated at any places."""
+
+    estimator: Estimator
+    design: Design
+    global_fit: GlobalFit  # the ordinary regression that it is measured against
+    messages: Messages
+
+    @property
+    def options(self) -> Options:
+        return self.estimator.options
+
+    @property
+    def n_used(self) -> int:
+        return len(self.design)
+
+    @property
+    def found(self) -> dict[str, Any]:
+        """The options with which it can be fitted again without a search."""
+        return {}
+
+    @property
+    @abstractmethod
+    def smearing(self) -> float | None:
+        """The factor that takes a model of ln y back to the mean of y."""
+
+    @abstractmethod
+    def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> Evaluation:
+        """With `diagnosed`, also any local diagnostics. Reasons for gaps are added to the places' status."""
+
+    @abstractmethod
+    def left_out_errors(self, ticker: Ticker) -> Array:
+        """Each observation's error, on the model's scale, when its location is left out."""
+
+    def band_names(self, predictions: bool) -> list[str]:
+        return ["predicted", "pred_se", "outside"] if predictions else []
+
+    def figures(self) -> dict[str, Any]:
+        """Those of the algorithms' numbers that it has, by their names in lower case."""
+        return {"n_used": self.n_used, "n_skipped": len(self.design.status) - self.n_used}
+
+    def _heading(self) -> str:
+        model, fields = MODEL_LABELS[self.options.estimator_name], listing(self.design.fields) or "no field"
+        return f"{model} of '{self.design.response.name}' on {fields}, fitted to {counted(self.n_used)}"
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where to evaluate a model, encoded like its design. NaN is what is unknown."""
+
+    coordinates: Array
+    x: Array
+    offset: Array
+    times: Array | None
+    status: Array | None  # none is kept for cells
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One row per place, NaN where nothing can be said."""
+
+    eta: Array
+    forecast: Forecast
+    extrapolation: Extrapolation
+
+    @property
+    def reached(self) -> Array:
+        """The places with any result."""
+        return np.isfinite(self.eta)
+
+    def columns(self) -> Columns:
+        """What a layer of predictions has beside them."""
+        return {}
+
+    def bands(self) -> Columns:
+        outside = np.where(self.reached, self.extrapolation.outside, np.nan)
+        return {"predicted": self.forecast.predicted, "pred_se": self.forecast.se, "outside": outside}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Observations to learn from, and others to predict."""
+
+    training: Design
+    targets: Points
+    x: Array
+    offset: Array
+    y: Array  # in the user's units
+    weights: Array  # the held-out features' own
+
+
+@dataclass(frozen=True)
+class InSample:
+    diagnostics: Diagnostics
+    mean: Array  # on the model's scale
+    found: Mapping[str, Any] = field(default_factory=dict)  # as that of a fitted model
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    predicted: Array  # in the user's units
+    variogram: Variogram | None = None

@@ -1,0 +1,22 @@
+"""The findings and the report of any fitted model. Local coefficients bring maps and tests with them."""
+
+from __future__ import annotations
+
+from ..core.engine.runtime.ticker import Ticker
+from ..core.estimators.local_fit import Fit
+from ..core.estimators.protocol import Fitted
+from .document import Report
+from .estimators.catalogue import describe
+from .findings import fit_findings
+from .fit_report import fit_report
+
+
+def model_findings(fit: Fitted, unit: str) -> list[str]:
+    return fit_findings(fit, unit) if isinstance(fit, Fit) else list(describe(fit, unit).findings)
+
+
+def model_report(fit: Fitted, unit: str, ticker: Ticker) -> Report:
+    if isinstance(fit, Fit):
+        return fit_report(fit, unit, ticker)
+    description = describe(fit, unit)
+    return Report(description.title(fit), description.findings, fit.messages, description.sections)

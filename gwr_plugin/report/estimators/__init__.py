@@ -1,0 +1,1 @@
+"""What each estimator says of itself in a report."""

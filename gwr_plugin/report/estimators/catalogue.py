@@ -1,0 +1,31 @@
+"""The description of each kind of fitted model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Callable
+
+from ...core.estimators.autoregression.fit import SpatialRegression
+from ...core.estimators.gwr.kernel_fit import KernelFit
+from ...core.estimators.kriging.estimator import KrigingFit
+from ...core.estimators.multiscale.fit import MultiscaleFit
+from ...core.estimators.ordinary.estimator import OrdinaryFit
+from ...core.estimators.protocol import Fitted
+from .autoregression import describe_autoregression
+from .description import Description
+from .gwr import describe_gwr
+from .kriging import describe_kriging
+from .multiscale import describe_multiscale
+from .ordinary import describe_ordinary
+
+DESCRIBERS: Mapping[type[Fitted], Callable[[Any, str], Description]] = {
+    KernelFit: describe_gwr,
+    MultiscaleFit: describe_multiscale,
+    KrigingFit: describe_kriging,
+    SpatialRegression: describe_autoregression,
+    OrdinaryFit: describe_ordinary,
+}
+
+
+def describe(fit: Fitted, unit: str) -> Description:
+    return DESCRIBERS[type(fit)](fit, unit)

@@ -1,0 +1,29 @@
+"""An estimator's own share of the findings, the report and the layer's record."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ...core.estimators.protocol import Fitted
+from ...core.inference.diagnostics import Diagnostics
+from ..document import Section
+from ..wording import capital
+
+
+@dataclass(frozen=True)
+class Description:
+    """The parts from `source` on are needed only where there are local coefficients."""
+
+    name: str  # as within a sentence
+    findings: Sequence[str]
+    sections: Sequence[Section]
+    layer_prefix: str = ""  # before the response, in the name of a layer of predictions
+    source: str = ""  # what a paper should cite
+    methods: Sequence[str] = ()  # sentences for a paper
+    settings: Sequence[tuple[str, str]] = ()
+    caption: str = ""  # completes "Fitted to 100 features, with …"
+    rivals: Mapping[str, Diagnostics] = field(default_factory=dict)  # models to list beside it and the global one
+
+    def title(self, fit: Fitted) -> str:
+        return f"{capital(self.name)} of {fit.design.response.name}"
