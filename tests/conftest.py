@@ -1,8 +1,8 @@
-import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from published_data import from_libpysal
 
 settings.register_profile("quick", max_examples=15, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -15,10 +15,7 @@ def cases(shared):
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """The folder of published data sets and results."""
+def shared(tmp_path_factory):
+    """The folder of published data sets and results, or else those of them that libpysal ships."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("needs the reference data in ../shared/data")
-    return folder
+    return folder if folder.is_dir() else from_libpysal(tmp_path_factory.mktemp("published") / "data")

@@ -53,7 +53,28 @@ def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted
 
 @one_blas_thread()
 def fit(data: Dataset, options: Options | None = None, monitor: Monitor | None = None) -> Any:
-    """Fits the model that `options` describes, searching for its bandwidth unless one is given."""
+    """Fit the model that `options` describes, searching for its bandwidth unless one is given.
+
+    Parameters
+    ----------
+    data : Dataset
+        The features, with their fields in their roles.
+    options : Options, optional
+        How to fit.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+
+    Returns
+    -------
+    Fit
+        Or, from an estimator with no local coefficients, a model that `predict` can use.
+
+    Examples
+    --------
+    >>> result = fit(Dataset.example())
+    >>> result.bandwidth, round(result.r2, 3)
+    (32.0, 0.844)
+    """
     monitor, estimator = monitor or Monitor(), estimator_for(options or Options())
     return fit_design(estimator, estimator.design(data, monitor), monitor)
 
@@ -66,7 +87,31 @@ def krige(
     *,
     method: str = "ordinary_kriging",
 ) -> Prediction:
-    """`method` is ordinary_kriging, drift_kriging or cokriging. For the last, the targets may lack the fields."""
+    """Fit a variogram, and predict at other places.
+
+    Parameters
+    ----------
+    data : Dataset
+        The features, with their fields in their roles.
+    targets : Dataset
+        Places with the model's fields, under the same names.
+    options : Options, optional
+        How to fit.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+    method : str
+        ordinary_kriging, drift_kriging or cokriging. Only with drift must the targets have the fields.
+
+    Returns
+    -------
+    Prediction
+        As from `predict`.
+
+    Examples
+    --------
+    >>> krige(Dataset.example(), Dataset.from_arrays([[20, 40]])).predicted.round(3)
+    array([0.285])
+    """
     require_choice("kind of kriging", method, KRIGING_METHODS)
     with (monitor or Monitor()).plan(FITTING_VARIOGRAM, KRIGING) as plan:
         fitted = fit(data, replace(options or Options(), estimator=method), plan.begin(FITTING_VARIOGRAM))
@@ -84,7 +129,35 @@ def spatial_regression(
     weights_file: str | os.PathLike[str] = "",
     id_field: str = "",
 ) -> SpatialRegression:
-    """On the kernel in `options`; or on `neighbours`, pairs of adjacent rows; or on a .gal file."""
+    """Fit a spatial lag or error model by maximum likelihood.
+
+    Parameters
+    ----------
+    data : Dataset
+        The features, with their fields in their roles.
+    options : Options, optional
+        How to fit.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+    model : str
+        by_tests, lag or error.
+    neighbours : array of shape (pairs, 2), optional
+        Adjacent rows, in place of the kernel in `options`.
+    weights_file : path, optional
+        A .gal file, in place of the kernel.
+    id_field : str
+        The field that holds that file's identifiers.
+
+    Returns
+    -------
+    SpatialRegression
+        `model_used`, `rho`, `tests` and `summary`.
+
+    Examples
+    --------
+    >>> spatial_regression(Dataset.example()).model_used
+    'lag'
+    """
     require_choice("spatial model", model, SPATIAL_MODELS)
     kinds = {"by_tests": Autoregression, "lag": SpatialLag, "error": SpatialError}
     monitor, estimator = monitor or Monitor(), kinds[model](options or Options())

@@ -101,7 +101,30 @@ class DesignOptions:
 
 @dataclass(frozen=True)
 class Options:
-    """How to fit. Each option matches the Processing parameter of the same name in upper case."""
+    """How to fit. Each option matches the Processing parameter of the same name in upper case.
+
+    docs/parameters.md describes them all, and docs/scripting.md lists the words that each takes.
+
+    Parameters
+    ----------
+    estimator : str
+        The kind of model. Each takes the options that concern it.
+    family : str
+        gaussian, poisson, logistic or negative_binomial.
+    kernel, bandwidth_type : str
+        How weights fall with distance, and what a bandwidth measures.
+    bandwidth : float, optional
+        Without one, it is chosen by `criterion`.
+    global_terms, log_fields : str or sequence of str
+        Fields that have one coefficient everywhere, and fields that enter as logarithms.
+    alpha : float
+        The significance level.
+
+    Examples
+    --------
+    >>> Options(kernel="gaussian", global_terms="clay")
+    Options(kernel='gaussian', global_terms=('clay',))
+    """
 
     kernel: str = "bisquare"
     bandwidth_type: str = "neighbours"

@@ -4,14 +4,50 @@ from __future__ import annotations
 
 
 def in_words(result: object, unit: str = "") -> list[str]:
-    """The findings of any of the core's results. `unit` names that of the coordinates."""
+    """Give a result's findings in plain words.
+
+    Parameters
+    ----------
+    result : object
+        What any function of the core returned.
+    unit : str
+        That of the coordinates, as "metres".
+
+    Returns
+    -------
+    list of str
+        The most important first.
+
+    Examples
+    --------
+    >>> in_words(krige(Dataset.example(), Dataset.from_arrays([[20, 40]])))[0]
+    "'water' was predicted at 1 of 1 target."
+    """
     from .any_result import findings_of  # QGIS loads this package at start-up
 
     return findings_of(result, unit)
 
 
 def to_html(result: object, unit: str = "") -> str:
-    """Its report, as one self-contained page. Needs Jinja2, and matplotlib for the charts."""
+    """Give a result's report. Needs Jinja2, and matplotlib for the charts.
+
+    Parameters
+    ----------
+    result : object
+        What any function of the core returned.
+    unit : str
+        That of the coordinates, as "metres".
+
+    Returns
+    -------
+    str
+        One self-contained page.
+
+    Examples
+    --------
+    >>> "<h1>GWR of water</h1>" in to_html(fit(Dataset.example()), "metres")
+    True
+    """
     from .any_result import page_of
 
     return page_of(result, unit)

@@ -73,7 +73,31 @@ def select_bandwidth(
     step: float | None = None,
     every_kernel: bool = False,
 ) -> BandwidthChoice:
-    """Searches the bandwidth or, with `step`, scores every step between the search's limits."""
+    """Choose GWR's bandwidth, and show how sharply the data decide it.
+
+    Parameters
+    ----------
+    data : Dataset
+        The features, with their fields in their roles.
+    options : Options, optional
+        How to fit.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+    step : float, optional
+        Score every step between the search's limits, in place of a search.
+    every_kernel : bool
+        Also search with each other kernel.
+
+    Returns
+    -------
+    BandwidthChoice
+        `bandwidth`, and `columns()` with the curve.
+
+    Examples
+    --------
+    >>> select_bandwidth(Dataset.example()).bandwidth
+    32.0
+    """
     monitor, options = monitor or Monitor(), options or Options()
     if step is not None and not step > 0:
         raise Refusal(f"STEP is {step:g}. Give a positive step, or leave it empty to search.")

@@ -126,7 +126,33 @@ def compare(
     validation: Dataset | None = None,
     folds: int = 5,
 ) -> Comparison:
-    """With no `models` named: all that suit the options, except multiscale GWR, cokriging, lag and error."""
+    """Judge models by their errors on data that they have not seen.
+
+    Parameters
+    ----------
+    data : Dataset
+        The features, with their fields in their roles.
+    options : Options, optional
+        How to fit.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+    models : sequence of str
+        By default all that suit the options, except multiscale GWR, cokriging, lag and error.
+    validation : Dataset, optional
+        Data to predict, in place of folds.
+    folds : int
+        How many parts to hold out in turn.
+
+    Returns
+    -------
+    Comparison
+        `best`, and `columns()` with a row for each model.
+
+    Examples
+    --------
+    >>> compare(Dataset.example(), models=["global", "gwr"]).best.label
+    'GWR'
+    """
     monitor, options = monitor or Monitor(), options or Options()
     design = build_design(data, replace(options.for_design, local_linear=False), monitor)
     messages = design.messages.copy()

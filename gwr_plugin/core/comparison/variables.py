@@ -74,7 +74,29 @@ class Selection(Tabular):
 def select_variables(
     data: Dataset, options: Options | None = None, monitor: Monitor | None = None, *, method: str = "backward"
 ) -> Selection:
-    """`method` is backward (on the global model), forward (by GWR's AICc) or local_to_global."""
+    """Choose among the explanatory fields, step by step.
+
+    Parameters
+    ----------
+    data : Dataset
+        The features, with their fields in their roles.
+    options : Options, optional
+        How to fit.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+    method : str
+        backward (on the global model), forward (by GWR's AICc) or local_to_global.
+
+    Returns
+    -------
+    Selection
+        `fields`, and `columns()` with the steps.
+
+    Examples
+    --------
+    >>> select_variables(Dataset.example()).fields
+    ('clay',)
+    """
     monitor, options = monitor or Monitor(), options or Options()
     require_choice("selection method", method, SELECTION_METHODS)
     model = prepare(data, options, monitor)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import Refusal
 from ..limits import require_features
+from ..options import one_or_several
 from ..words import counted, listing
 from .geometry import MERCATOR_WARNING, centroids, is_mercator
 from .table import Table
@@ -23,7 +25,15 @@ ORIGIN_WITHIN, CONTINENT = 0.5, 30  # of a local grid's own span; and in degrees
 
 @dataclass(frozen=True, repr=False)
 class Dataset:
-    """The input of every function. Make one with `from_arrays` or `from_frame`."""
+    """The input of every function: locations, and fields in their roles.
+
+    Make one with `from_frame`, `from_arrays` or `example`.
+
+    Examples
+    --------
+    >>> Dataset.example()
+    <Dataset of 58 features: 'water' on 'clay'>
+    """
 
     coordinates: Array  # (n, 2), NaN where there is no location
     table: Table
@@ -66,10 +76,36 @@ class Dataset:
         geographic: bool = False,
         others: Mapping[str, Any] | None = None,
     ) -> Dataset:
-        """`explanatory` is a mapping of columns, or an (n, k) array without an intercept column.
+        """From arrays with a row for each feature.
 
-        An array's columns are called `names`, or x1, x2 and so on.
-        `others` are columns for `Options` to name, as its weights.
+        Parameters
+        ----------
+        coordinates : array of shape (n, 2)
+            East, then north.
+        dependent : array of shape (n,), optional
+            The outcome. Places to predict at need none.
+        explanatory : array of shape (n, k) or dict of columns, optional
+            With no intercept column.
+        names : sequence of str, optional
+            Of an array's columns. By default x1, x2 and so on.
+        categorical : dict of columns, optional
+            Fields whose values are classes.
+        exposure : array of shape (n,), optional
+            For counts: the population or the expected count.
+        geographic : bool
+            Whether the coordinates are longitude and latitude, in degrees.
+        others : dict of columns, optional
+            For `Options` to name, as its weights, trials or times.
+
+        Returns
+        -------
+        Dataset
+            The arrays as a table.
+
+        Examples
+        --------
+        >>> Dataset.from_arrays([[0, 5], [1, 3]], [9, 7], {"area": [3, 1]})
+        <Dataset of 2 features: 'dependent' on 'area'>
         """
         if explanatory is None:
             explanatory = {}
@@ -110,9 +146,37 @@ class Dataset:
         exposure: str = "",
         geographic: bool = False,
     ) -> Dataset:
-        """From a pandas data frame, or a dict of columns, whose columns `x` and `y` are coordinates.
+        """From a pandas data frame, a GeoDataFrame or a dict of columns.
 
-        Without those, a GeoDataFrame gives its centroids and its CRS.
+        Parameters
+        ----------
+        frame : DataFrame or dict
+            The table. Rows with missing values are kept, and get NaN in the results.
+        dependent : str
+            The field to explain.
+        explanatory : str or sequence of str
+            Numeric fields.
+        x : str
+            The first coordinate field. Without `x` and `y`, a GeoDataFrame gives its centroids and its CRS.
+        y : str
+            The second coordinate field.
+        categorical : str or sequence of str
+            Fields whose values are classes.
+        exposure : str
+            For counts: the population or the expected count.
+        geographic : bool
+            Whether the coordinates are longitude and latitude, in degrees.
+
+        Returns
+        -------
+        Dataset
+            The table, with its fields in those roles.
+
+        Examples
+        --------
+        >>> table = {"east": [0, 1, 2], "north": [5, 3, 4], "price": [9, 7, 8], "area": [3, 1, 2]}
+        >>> Dataset.from_frame(table, "price", ["area"], x="east", y="north")
+        <Dataset of 3 features: 'price' on 'area'>
         """
         shapes = getattr(frame, "geometry", None) if hasattr(frame, "crs") else None
         table = Table({str(name): frame[name] for name in frame if shapes is None or name != shapes.name})
@@ -128,7 +192,7 @@ class Dataset:
                 table.messages.warnings.append(MERCATOR_WARNING)
 
         def resolve(names: Sequence[str]) -> tuple[str, ...]:
-            return tuple(map(table.resolve, [names] if isinstance(names, str) else names))
+            return tuple(map(table.resolve, one_or_several(names)))
 
         data = cls(
             coordinates,
@@ -148,6 +212,25 @@ class Dataset:
                 "If they are longitudes and latitudes, pass geographic=True."
             )
         return self
+
+    @classmethod
+    def example(cls) -> Dataset:
+        """Soil water and clay at 58 points of a field (Clarke and Dane 1991), in metres.
+
+        Returns
+        -------
+        Dataset
+            With water as the dependent field.
+
+        Examples
+        --------
+        >>> len(Dataset.example())
+        58
+        """
+        soil: Array = np.genfromtxt(
+            Path(__file__).resolve().parents[2] / "examples" / "soil.csv", delimiter=",", names=True
+        )
+        return cls.from_frame({name: soil[name] for name in ("u", "v", "water", "clay")}, "water", "clay", x="u", y="v")
 
     def __repr__(self) -> str:
         fields = listing([*self.explanatory, *self.categorical]) or "no field"

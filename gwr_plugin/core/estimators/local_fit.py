@@ -46,7 +46,31 @@ class LocalEvaluation(Evaluation):
 
 @dataclass(frozen=True, repr=False)
 class Fit(Fitted, Tabular):
-    """A fitted model. Arrays have a row for every input row, in input order, and NaN for NULL."""
+    """A fitted model with local coefficients. Arrays have a row for every input row, and NaN for NULL.
+
+    Attributes
+    ----------
+    names : list of str
+        The terms.
+    coefficients, standard_errors, t_values, p_values, significance : array of shape (row, term)
+        `significance` is -1, 0 or 1, after the correction for multiple tests.
+    predicted, residuals : array
+        In the dependent field's units.
+    status : array of str
+        "ok", or why a row lacks a result.
+    summary : dict of arrays
+        A row for each term. It prints as a table.
+    varying_fields : list of str
+        Those whose effect was found to vary.
+    messages : Messages
+        The `warnings` and `notes` to read before the results.
+
+    Examples
+    --------
+    >>> result = fit(Dataset.example())
+    >>> result.names, result.coefficients.shape
+    (['Intercept', 'clay'], (58, 2))
+    """
 
     terms: tuple[Term, ...]
     varies: Array  # which terms are local

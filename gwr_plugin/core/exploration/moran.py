@@ -116,7 +116,33 @@ def moran(
     permutations: int = 999,
     neighbours: Array | None = None,
 ) -> Moran:
-    """Global and local Moran's I, on the kernel in `options` or on `neighbours`: pairs of adjacent rows."""
+    """Measure spatial autocorrelation with global and local Moran's I.
+
+    Parameters
+    ----------
+    data : Dataset
+        The features, with their fields in their roles.
+    field : str
+        The field to measure.
+    options : Options, optional
+        How to fit.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+    permutations : int
+        Behind the p values.
+    neighbours : array of shape (pairs, 2), optional
+        Adjacent rows, in place of the kernel in `options`.
+
+    Returns
+    -------
+    Moran
+        `moran_i`, `geary_c`, and `columns()` with the local statistics.
+
+    Examples
+    --------
+    >>> round(moran(Dataset.example(), "water").moran_i.value, 2)
+    0.6
+    """
     monitor, options = monitor or Monitor(), options or Options()
     require_permutations(permutations)
     sample = Sample.of(data, [field], monitor)

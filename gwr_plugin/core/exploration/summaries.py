@@ -49,7 +49,29 @@ class Summaries(Tabular):
 def summarise(
     data: Dataset, fields: Sequence[str], options: Options | None = None, monitor: Monitor | None = None
 ) -> Summaries:
-    """Each field's local moments and quartiles, and each pair's local correlation."""
+    """Work out each field's local moments and quartiles, and each pair's local correlation.
+
+    Parameters
+    ----------
+    data : Dataset
+        The features, with their fields in their roles.
+    fields : str or sequence of str
+        Numeric fields.
+    options : Options, optional
+        How to fit.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+
+    Returns
+    -------
+    Summaries
+        `columns()`, with a row for each feature.
+
+    Examples
+    --------
+    >>> list(summarise(Dataset.example(), "clay").columns())[:3]
+    ['mean_clay', 'sd_clay', 'skew_clay']
+    """
     monitor, options = monitor or Monitor(), options or Options()
     if not (fields := one_or_several(fields)):
         raise Refusal("There is nothing to summarise. Choose at least one field (FIELDS).")

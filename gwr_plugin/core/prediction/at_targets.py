@@ -87,7 +87,28 @@ class Prediction(Tabular):
 
 @one_blas_thread()
 def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Prediction:
-    """Coefficients and predictions at `targets`, whose table has the model's fields under the same names."""
+    """Predict at other places, with intervals.
+
+    Parameters
+    ----------
+    fit : fitted model
+        What `fit` or `spatial_regression` returned.
+    targets : Dataset
+        Places with the model's fields, under the same names.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+
+    Returns
+    -------
+    Prediction
+        `predicted`, `outside`, any local `coefficients`, and `columns()` with the intervals.
+
+    Examples
+    --------
+    >>> there = Dataset.from_arrays([[20, 40]], explanatory={"clay": [15]})
+    >>> predict(fit(Dataset.example()), there).predicted.round(3)
+    array([0.243])
+    """
     design, overall, messages, monitor = fit.design, fit.global_fit, fit.messages.copy(), monitor or Monitor()
     require_memory(
         DOUBLE * len(targets) * (len(fit.band_names(predictions=False)) + SPARE_COLUMNS),

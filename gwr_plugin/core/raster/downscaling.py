@@ -65,7 +65,34 @@ def downscale(
     *,
     preserve_mean: bool = True,
 ) -> Downscaled:
-    """For arrays on nested grids, with NaN for NoData. Distances are in fine cells."""
+    """Sharpen a coarse grid by its local relation to finer ones. Distances are in fine cells.
+
+    Parameters
+    ----------
+    coarse : 2-D array
+        With NaN for NoData.
+    fine : dict of 2-D arrays
+        On a grid that nests in the coarse one.
+    options : Options, optional
+        How to fit.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+    preserve_mean : bool
+        Whether each coarse cell's fine cells keep its value as their mean.
+
+    Returns
+    -------
+    Downscaled
+        `predicted` on the fine grid, and `check`, an estimate of its error.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> height = np.random.default_rng(0).random((40, 40))
+    >>> heat = (20 - 6 * height).reshape(10, 4, 10, 4).mean(axis=(1, 3))
+    >>> downscale(heat, {"height": height}).predicted.shape
+    (40, 40)
+    """
     y, x = np.asarray(coarse, float), np.array(list(fine.values()), float)
     factor = x.shape[1] // y.shape[0] if x.ndim == 3 and y.ndim == 2 and y.size else 0
     if factor < 2 or x.shape[1:] != (factor * y.shape[0], factor * y.shape[1]):

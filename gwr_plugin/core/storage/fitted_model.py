@@ -84,6 +84,22 @@ class Settings:
 
 @dataclass(frozen=True)
 class FittedModel:
+    """A model's fields, settings and bandwidths: what it takes to fit it again without a search.
+
+    Attributes
+    ----------
+    options : Options
+        With the bandwidths that were found.
+    searching : Options
+        As they were asked for, so that any search is made again.
+
+    Examples
+    --------
+    >>> model = FittedModel.of(fit(Dataset.example()))
+    >>> fit(Dataset.example(), model.options).bandwidth == model.bandwidth
+    True
+    """
+
     variables: Variables
     settings: Settings  # as they were asked for
     bandwidth: Optional[float]  # of a multiscale model: that of the GWR which it starts from
@@ -100,6 +116,23 @@ class FittedModel:
 
     @classmethod
     def of(cls, fit: Fitted) -> FittedModel:
+        """Describe a fitted model, so that it can be stored.
+
+        Parameters
+        ----------
+        fit : fitted model
+            What `fit` or `spatial_regression` returned.
+
+        Returns
+        -------
+        FittedModel
+            It holds no data.
+
+        Examples
+        --------
+        >>> FittedModel.of(fit(Dataset.example()))
+        <FittedModel: GWR of 'water' on 'clay'>
+        """
         design, data, found, figures = fit.design, fit.design.data, fit.found, fit.figures()
         asked = {setting.name: getattr(fit.options, setting.name) for setting in fields(Settings)}
         # Defaults that depend on the data are pinned, so that the coefficients keep their meaning.
@@ -142,7 +175,28 @@ class FittedModel:
         return replace(self.searching, **found, searched=searched)
 
     def dataset(self, frame: Any, *, x: str = "", y: str = "") -> Dataset:
-        """A data frame, with its fields in the model's roles."""
+        """Give a table's fields the roles that they have in the model.
+
+        Parameters
+        ----------
+        frame : DataFrame or dict
+            With the model's fields.
+        x : str
+            The first coordinate field, unless the model or a GeoDataFrame knows.
+        y : str
+            The second.
+
+        Returns
+        -------
+        Dataset
+            To fit, or to predict at.
+
+        Examples
+        --------
+        >>> model = FittedModel.of(fit(Dataset.example()))
+        >>> model.dataset({"u": [1], "v": [2], "water": [0.2], "clay": [15]}, x="u", y="v")
+        <Dataset of 1 feature: 'water' on 'clay'>
+        """
         if not (x or y or hasattr(frame, "crs")):
             x, y = self.coordinates.x_field, self.coordinates.y_field
         return Dataset.from_frame(
@@ -153,11 +207,40 @@ class FittedModel:
         return {"format": self.estimator.STORED_FORMAT, **asdict(self)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON, which the tools take as FITTED_MODEL.
+
+        Parameters
+        ----------
+        path : path
+            A file to write or replace.
+
+        Examples
+        --------
+        >>> FittedModel.of(fit(Dataset.example())).save("soil.json")
+        """
         with open(path, "w", encoding="utf-8") as file:
             file.write(json.dumps(self.document(), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> FittedModel:
+        """Read a stored model. Nothing in the file is ever run.
+
+        Parameters
+        ----------
+        path : path
+            A file from `save`, or the FITTED_MODEL of a tool.
+
+        Returns
+        -------
+        FittedModel
+            From this version or any earlier one.
+
+        Examples
+        --------
+        >>> FittedModel.of(fit(Dataset.example())).save("soil.json")
+        >>> FittedModel.load("soil.json").variables.dependent
+        'water'
+        """
         try:
             with open(path, encoding="utf-8-sig", errors="replace") as file:
                 return cls.from_document(parse(file.read(MOST_BYTES)))

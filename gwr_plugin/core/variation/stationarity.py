@@ -117,7 +117,29 @@ class Stationarity(Tabular):
 def stationarity(
     data: Dataset, options: Options | None = None, monitor: Monitor | None = None, *, permutations: int = 999
 ) -> Stationarity:
-    """The block sign test, and beside it the Monte Carlo test, the F tests and the AICc difference."""
+    """Test which of GWR's coefficients vary over space.
+
+    Parameters
+    ----------
+    data : Dataset
+        The features, with their fields in their roles.
+    options : Options, optional
+        How to fit.
+    monitor : Monitor, optional
+        For progress, cancelling and the number of threads.
+    permutations : int
+        Of the Monte Carlo test.
+
+    Returns
+    -------
+    Stationarity
+        `varying_fields`, `stationary_fields`, and `columns()` with every test of each term.
+
+    Examples
+    --------
+    >>> stationarity(Dataset.example(), permutations=99).stationary_fields
+    ['clay']
+    """
     monitor, options = monitor or Monitor(), options or Options()
     require_permutations(permutations)
     model = prepare(data, options, monitor)

@@ -28,7 +28,22 @@ def available_cores() -> int:
 
 
 class Monitor(Ticker):
-    """A run's progress bar, its Cancel button, and the threads that may work on it."""
+    """A run's progress bar, its Cancel button, and the threads that may work on it.
+
+    Parameters
+    ----------
+    feedback : object, optional
+        With `isCanceled`, `setProgress` and `setProgressText`, as QgsProcessingFeedback has.
+    threads : int, optional
+        By default, one for each core.
+    on_long_run : callable, optional
+        Called once if the run looks like taking over a minute.
+
+    Examples
+    --------
+    >>> fit(Dataset.example(), monitor=Monitor(threads=1)).n_used
+    58
+    """
 
     def __init__(
         self,

@@ -37,7 +37,7 @@ class Autoregression(Estimator):
     """On the options' kernel, or on pairs of adjacent rows. With no `KIND` of its own, the tests choose one."""
 
     NAME, STORED_FORMAT = "spatial_lag", 2
-    OPTIONS = ("kernel", "bandwidth_type", "bandwidth", "seed")
+    OPTIONS = ("kernel", "bandwidth_type", "bandwidth", "searched", "seed")
     KIND: ClassVar[str] = ""
 
     def fit(self, design: Design, monitor: Monitor) -> SpatialRegression:

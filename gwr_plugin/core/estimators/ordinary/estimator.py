@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...arrays import Array
 from ...data.design import Design
 from ...engine.runtime.monitor import Monitor
@@ -41,6 +43,8 @@ class OrdinaryFit(Fitted):
 
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> Evaluation:
         eta, variance = self.global_fit.linear_predictor(places.x, places.offset)
+        eta[np.isnan(places.coordinates).any(axis=1)] = np.nan
+        variance[np.isnan(eta)] = np.nan
         forecast = Forecast.of(self.design, eta, variance, self.global_fit.diagnostics, self.options.alpha)
         return Evaluation(eta, forecast, Extrapolation.of_global(self.design, places.coordinates, places.x, eta))
 
