@@ -14,28 +14,28 @@ class GwrError(Exception):
 class Refusal(GwrError):
     """A request that cannot be met. The message names the cause and the remedy.
 
-        Examples
-        --------
-        >>> try:
+    Examples
+    --------
+    >>> try:
     ...     Options(alpha=5)
     ... except Refusal as refusal:
     ...     print(refusal)
-        The significance level (ALPHA) is 5. Give a value between 0 and 1, as 0.05.
+    The significance level (ALPHA) is 5. Give a value between 0 and 1, as 0.05.
     """
 
 
 class Cancelled(GwrError):
     """The user stopped the run.
 
-        Examples
-        --------
-        >>> from types import SimpleNamespace
-        >>> button = SimpleNamespace(isCanceled=lambda: True, setProgress=id, setProgressText=id)
-        >>> try:
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> button = SimpleNamespace(isCanceled=lambda: True, setProgress=id, setProgressText=id)
+    >>> try:
     ...     fit(Dataset.example(), monitor=Monitor(button))
     ... except Cancelled:
     ...     print("stopped")
-        stopped
+    stopped
     """
 
     def __init__(self) -> None:
