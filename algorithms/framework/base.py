@@ -41,6 +41,9 @@ def icon(name: str) -> str:
     return str(ROOT / "icons" / f"{name}.svg")
 
 
+EXPLAINED_ERRORS = (GwrError, MemoryError, OSError, ImportError)
+
+
 class Algorithm(QgsProcessingAlgorithm):
     """A subclass names itself, lists its parameters and outputs, and does its `work`."""
 
@@ -111,8 +114,8 @@ class Algorithm(QgsProcessingAlgorithm):
             from .values import Values
 
             self._prepared: Values | str = Values(self, _with_output(parameters), context)
-        except GwrError as error:
-            self._prepared = str(error)  # raised here, it would not reach a script
+        except EXPLAINED_ERRORS as error:
+            self._prepared = _explanation(error)  # raised here, it would not reach a script
         return True
 
     def processAlgorithm(
@@ -133,20 +136,22 @@ class Algorithm(QgsProcessingAlgorithm):
                 closing(Job(values, context, feedback or QgsProcessingFeedback())) as job,
             ):
                 return job.finish(self.work(job))
-        except GwrError as error:
-            message = str(error)
-        except MemoryError:
-            message = (
-                "There is not enough memory for this run. Use fewer features, fields or cells, or a smaller bandwidth."
-            )
-        except OSError as error:
-            message = str(file_failure(error))
-        except ImportError as error:  # of a part that only some runs need
-            if "scipy" not in traceback.format_exc():
-                raise
-            message = broken_library("scipy", error)
+        except EXPLAINED_ERRORS as error:
+            message = _explanation(error)
         # Raised out here, so that QGIS shows the message without the chain of causes.
         raise QgsProcessingException(message)
+
+
+def _explanation(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this run. Use fewer features, fields or cells, or a smaller bandwidth."
+    if isinstance(error, OSError):
+        return str(file_failure(error))
+    if not isinstance(error, ImportError):
+        return str(error)
+    if "scipy" not in traceback.format_exc():
+        raise error
+    return broken_library("scipy", error)  # a part that only some runs need
 
 
 def _with_output(parameters: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from samples import simulate, with_fields
 
 from gwr_plugin.core import Dataset, Options, compare, fit, krige, predict, select_variables, spatial_regression
 from gwr_plugin.core.criteria import Score
+from gwr_plugin.core.estimators.autoregression.multipliers import Multipliers
 from gwr_plugin.core.inference.autocorrelation import Statistic
 from gwr_plugin.core.inference.verdicts import Variation
 from gwr_plugin.report import in_words
@@ -151,3 +152,32 @@ def test_aicc_prefers_the_lowest():
 def test_dropping_an_idle_field_loses_nothing():
     result = select_variables(data_of(2 * A + NOISE[0], a=A, idle=NOISE[1]))
     assert "loses nothing significant" in said(result, "Against the full model")
+
+
+def test_the_counts_of_a_robust_fit():
+    result = fit(data_of(A + NOISE[0] + 30 * (np.arange(200) < 3)), replace(GIVEN, robust=True))
+    weights = result.columns()["robust_weight"]
+    lessened = np.count_nonzero(weights % 1)
+    assert lessened > 0
+    assert figures(said(result, "ROBUST set aside"))[:3] == [np.sum(weights == 0), 200, lessened]
+
+
+def test_uneven_coverage_alone_calls_for_calibration():
+    spread = np.exp(A)
+    for size, advised in ((1.0, False), (spread, True)):
+        result = predict(fit(data_of(3 * A + size * NOISE[0]), GIVEN), data_of(3 * A + size * NOISE[1] * 0.8))
+        assert said(result, "of the true values").startswith("The 95% intervals")
+        assert ("set INTERVAL to calibrated" in str(in_words(result))) == advised
+
+
+@pytest.mark.parametrize(("error", "robust_forms"), [(9.0, True), (1.0, False)])
+def test_the_robust_multipliers_count_only_where_both_plain_ones_do(error, robust_forms):
+    result = replace(spatial_regression(data_of(A + NOISE[0])), tests=Multipliers(12.0, error, 8.0, 0.5))
+    assert ("robust forms" in in_words(result)[0]) == robust_forms
+
+
+def test_a_spatial_regression_plots_its_residuals_against_its_predictions(monkeypatch):
+    result, plotted = spatial_regression(data_of(A + NOISE[0])), []
+    monkeypatch.setattr("gwr_plugin.report.charts.residual_charts", lambda fitted, _: plotted.append(fitted) or [])
+    in_words(result)
+    np.testing.assert_allclose(plotted[0], result.columns()["predicted"][result.design.rows])

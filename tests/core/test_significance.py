@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 from samples import close, dataset_of, simulate, with_fields
 from scipy import stats
+from scipy.stats import poisson
 
 from benchmarks import worlds
 from gwr_plugin.core import Options, compare, fit, predict, spatial_regression, stationarity
+from gwr_plugin.core.criteria import Score
 from gwr_plugin.core.estimators.autoregression.estimator import Multipliers
+from gwr_plugin.core.inference.autocorrelation import adjacency_weights, both_ways
+from gwr_plugin.core.inference.forecast import _chance_counts
 from gwr_plugin.core.inference.significance import level_of_tests
 from gwr_plugin.core.inference.verdicts import Variation
 from gwr_plugin.core.variation.block_sign import BlockSignTest
@@ -119,3 +123,33 @@ def test_mean_absolute_errors():
     expected = np.mean(np.abs(SAMPLE.y[150:] - prediction.predicted))
     assert prediction.accuracy.mae == pytest.approx(expected)
     assert compare(training, GIVEN, models=["gwr"], validation=held_out).columns()["mae"] == pytest.approx([expected])
+
+
+def test_gcv():
+    assert Score(1.0, 100, True, 50.0, 20.0).gcv == pytest.approx(100 * 50 / 80**2)
+
+
+def test_a_new_measurement_has_the_errors_own_mean_square_under_weights():
+    sample, weights = simulate(120), np.random.default_rng(0).lognormal(size=120)
+    result = fit(with_fields(sample, w=weights), Options(bandwidth=60, weight_field="w"))
+    assert result.diagnostics.noise == pytest.approx(np.sum(result.residuals**2) / result.diagnostics.residual_df)
+
+
+def test_an_expected_counts_interval_is_even_on_the_log_scale():
+    sample = simulate(120, "poisson")
+    found = predict(fit(sample.data, Options(family="poisson", bandwidth=60)), sample.data).forecast
+    assert (found.low < found.predicted).all()
+    np.testing.assert_allclose(found.low * found.high, found.predicted**2)
+
+
+@pytest.mark.parametrize("mean", [4.5, 20.0, 400.0])
+def test_chance_alone_sets_a_counts_least_interval(mean):
+    counts = np.arange(1000)
+    mid_p = poisson.cdf(counts, mean) - poisson.pmf(counts, mean) / 2
+    likely = counts[(mid_p > 0.025) & (mid_p < 0.975)]
+    assert [float(end[0]) for end in _chance_counts(np.array([mean]), 0.05)] == [likely[0], likely[-1]]
+
+
+def test_adjacency_leaves_out_only_the_rows_that_are_not_used():
+    weights = adjacency_weights(both_ways([[0, 1], [1, 2], [1, 3]]), np.array([3, 1, 0]), 4)
+    assert weights.toarray().tolist() == [[0, 1, 0], [0.5, 0, 0.5], [0, 1, 0]]

@@ -109,3 +109,14 @@ def test_quadrants_are_ordinary_regressions():
     inside = (sample.places > np.median(sample.places, axis=0)).all(axis=1)
     quadrant = stationarity(sample.data, Options(bandwidth=50), permutations=0).quadrants["North-east"]
     close(quadrant.reported, np.linalg.lstsq(sample.x[inside], sample.y[inside], rcond=None)[0])
+
+
+def test_a_shuffle_equals_a_refit_where_a_term_drops_out():
+    sample, options = simulate(150), Options(bandwidth=30, test_variation=False)
+    x = np.column_stack([sample.x[:, 1], np.arange(150) % 15 == 0])
+    model = prepare(Dataset.from_arrays(sample.places, sample.y + 3 * x[:, 1], x), options, Monitor())
+    (expected,), rows = monte_carlo.shuffled_variances(model, 30, 1, 4, Monitor()), model.design.rows
+    moved = rows[np.random.default_rng(4).permutation(150)]
+    refit = fit(Dataset.from_arrays(sample.places[rows], (sample.y + 3 * x[:, 1])[moved], x[moved]), options)
+    assert np.isnan(refit.coefficients).any()
+    np.testing.assert_allclose(expected, np.nanvar(refit.coefficients, axis=0), rtol=1e-6)

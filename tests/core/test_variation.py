@@ -195,5 +195,5 @@ def test_what_cannot_be_tested_is_said_so():
         assert np.isnan(result.summary["p_vary"]).all()
         assert "could not be tested" in headline(result, "GWR")[0]
     assert "little power" in headline(fit(simulate(60).data), "GWR")[1]
-    assert "little power" not in str(headline(fit(sample.data, Options(bandwidth=100))), "GWR")
+    assert "little power" not in str(headline(fit(sample.data, Options(bandwidth=100)), "GWR"))
     assert "was not tested" in headline(fit(sample.data, Options(bandwidth=100, test_variation=False)), "GWR")[0]

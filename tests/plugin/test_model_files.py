@@ -36,7 +36,8 @@ def test_predictions_equal_the_fits(tmp_path, algorithm, family):
     close(columns(found["OUTPUT"])["predicted"], columns(fit["OUTPUT"])["predicted"], 1e-6)
     assert "come from the fitted model 'model.json'" in log
     assert "have changed" not in log
-    assert "chosen by" not in log
+    assert "Searching for the best" not in log
+    assert "as given" not in log
 
 
 def test_the_other_tools_take_it(tmp_path):

@@ -55,7 +55,7 @@ def test_the_cluster_map_and_the_summaries_arrive_styled():
         ("gwpr", "poisson", {}, 6, ["Rate ratio", "over-dispersed"]),
         ("gwlr", "logistic", {"BANDWIDTH": 110}, 6, ["Odds ratio", "the event"]),
         ("mgwr", "gaussian", {}, 7, ["most local to the most global", "has converged", "GWR with one bandwidth"]),
-        ("surfaces", "gaussian", {"CELL_SIZE": 300}, 10, ["have coefficients"]),
+        ("surfaces", "gaussian", {"CELL_SIZE": 300}, 10, ["have results"]),
         ("bandwidth", "gaussian", {"ALL_KERNELS": True}, 5, ["The best bandwidth is", "Of all the kernels"]),
         ("stationarity", "gaussian", {}, 3, ["varies over space", "The rule:", "North-east"]),
         ("compare", "gaussian", {}, 2, ["predicts best", "Kriging with drift"]),

@@ -64,7 +64,7 @@ def test_the_result_is_set_up_for_the_temporal_controller(layer, field, tmp_path
     record = Record.from_text(record_text(result))
     assert (record.frames.first[:4], record.frames.count) == ("2011", 5)
     algorithm, parameters = NextSteps(result, record).report()
-    assert (algorithm, parameters["TIME_BANDWIDTH"]) == ("gwr:gtwr", record.model.time_bandwidth)
+    assert (algorithm, parameters.get("TIME_BANDWIDTH")) == ("gwr:gtwr", record.model.settings.time_bandwidth)
 
 
 def test_the_other_tools_take_the_stored_model(layer, tmp_path):

@@ -21,9 +21,8 @@ from ..errors import Refusal
 from ..estimators.gwr.preparation import panel_notes
 from ..estimators.gwr.tuning.quasi import dispersion_warnings, shared_phi
 from ..estimators.gwr.tuning.robust import DEVIATIONS_PER_MEDIAN, WILD
-from ..estimators.kriging.variogram import Variogram
 from ..estimators.ordinary.estimator import OrdinaryRegression
-from ..estimators.protocol import InSample, Trial
+from ..estimators.protocol import InSample, Trial, VariogramFigures
 from ..exploration.moran import residual_moran
 from ..families.family import Weights, weighted_mean
 from ..inference.diagnostics import Diagnostics, in_users_units
@@ -45,7 +44,7 @@ class Contender:
     diagnostics: Diagnostics | None = None
     residuals: Array | None = None
     moran_i: float = math.nan
-    variogram: Variogram | None = None
+    variogram: VariogramFigures | None = None
     weights: Weights = 1.0  # of the errors
 
     @property

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,6 @@ from ..tabular import Columns, Result
 from ..words import counted, listing
 
 if TYPE_CHECKING:
-    from .kriging.variogram import Variogram
     from .ordinary.global_model import GlobalFit
 
 # Those that say how fields become a response and terms, which every estimator takes.
@@ -176,7 +175,14 @@ class InSample:
     found: Mapping[str, Any] = field(default_factory=dict)  # as that of a fitted model
 
 
+class VariogramFigures(NamedTuple):
+    shape: str
+    nugget: float
+    partial_sill: float
+    range: float
+
+
 @dataclass(frozen=True)
 class HeldOut:
     predicted: Array  # in the user's units
-    variogram: Variogram | None = None
+    variogram: VariogramFigures | None = None

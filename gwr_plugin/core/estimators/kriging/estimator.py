@@ -18,7 +18,7 @@ from ...inference.extrapolation import Extrapolation
 from ...inference.forecast import Forecast, Margins
 from ...inference.significance import critical_t
 from ..ordinary.global_model import fit_global
-from ..protocol import Estimator, Evaluation, Fitted, HeldOut, Places, Trial
+from ..protocol import Estimator, Evaluation, Fitted, HeldOut, Places, Trial, VariogramFigures
 from .systems import KrigingPredictor
 
 
@@ -38,7 +38,8 @@ class Kriging(Estimator):
         predictor = KrigingPredictor.fitted(trial.training, self.NAME, self.options.variogram, monitor)
         mean = predictor.at(trial.targets.positions, trial.x, monitor)[0]
         factor = smearing(predictor.left_out_errors(monitor)) if trial.training.response.logged else None
-        return HeldOut(in_users_units(mean, factor), predictor.variogram)
+        figures = VariogramFigures(*(getattr(predictor.variogram, name) for name in VariogramFigures._fields))
+        return HeldOut(in_users_units(mean, factor), figures)
 
 
 class OrdinaryKriging(Kriging):
