@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -16,7 +16,7 @@ WAVES = 300  # of a random field: enough for it to be close to normal
 
 TRAITS = {
     "trend": "add sin(2π north)",
-    "unequal": "e times exp(a/2 - 1/4)",
+    "unequal": "the independent part of e times exp(a/2 - 1/4)",
     "curved": "add 0.3 a²; a and b are smooth",
     "correlated": "half of e's variance has covariance exp(-d/0.1); a and b are smooth",
     "panel": "each place ten times; a, b and e are a site's own value plus noise of sd 0.5",
@@ -28,6 +28,14 @@ TRAITS = {
     "binary": "yes or no, with the log odds y - e - 1",
     "weak": "a's slope is 1 + 0.4 cos(π east)",
     "strong": "a's slope is 1 + cos(π east)",
+    "bumps": "a's slope is 1 + sin(8 east) sin(8 north)",
+    "step": "a's slope is 0.5, and 1.5 where east + 0.3 north > 0.65",
+    "random": "a's slope is 1 plus a field of sd 0.6 and covariance exp(-(d/0.25)²)",
+    "rough": "a's slope is 1 plus a field of sd 0.5 and covariance exp(-d/0.2)",
+    "hotspot": "a's slope is 1, and rises by 1.5 within about 0.12 of one feature",
+    "ridge": "a's slope is 1, and rises by 1 within about 0.1 of the diagonal",
+    "opposed": "b's slope varies too: it is 0.5 - 0.7 cos(π north)",
+    "null": "add a field c, like b, with no effect",
     "smooth": "80% of the variance of a and of b has covariance exp(-(d/0.2)²)",
     "collinear": "b has a correlation of 0.8 with a",
     "heavy": "e is Student's t with 3 degrees of freedom",
@@ -98,6 +106,7 @@ def _world(traits: set[str], random: np.random.Generator, count: int, real: tupl
     places, a, b, e = _ingredients(traits, random, count, real)
     east, north = places.T
     slope = 1 + (0.4 * ("weak" in traits) + ("strong" in traits)) * np.cos(np.pi * east)
+    slope = slope + _further_variation(traits, random, places)
     times = _times(traits, random, east)
     if times is not None:
         a = a + times * ("shocks" in traits) + np.sin(8 * np.pi * times) * ("seasonal" in traits)
@@ -113,8 +122,11 @@ def _world(traits: set[str], random: np.random.Generator, count: int, real: tupl
         "levelling": 2 * np.tanh(a) - a,
         "interacting": 0.3 * a * b,
     }
-    mean = 1 + slope * a + b / 2 + sum(change for trait, change in changes.items() if trait in traits)
+    second = 0.5 - 0.7 * np.cos(np.pi * north) * ("opposed" in traits)
+    mean = 1 + slope * a + second * b + sum(change for trait, change in changes.items() if trait in traits)
     fields, classes = {"a": np.exp(a) if "logarithmic" in traits else a, "b": b}, {}
+    if "null" in traits:
+        fields["c"] = _like_b(traits, random, places)
     if "many" in traits:
         fields.update({f"x{number}": random.normal(size=len(a)) for number in range(8)})
         mean = mean + 0.3 * np.sum(list(fields.values())[2:], axis=0)
@@ -132,6 +144,26 @@ def _world(traits: set[str], random: np.random.Generator, count: int, real: tupl
     weights = random.lognormal(-0.5, 1, len(a))
     weighted = World(places, mean, fields, classes, "gaussian", slope, {"weight_field": "w"}, {"w": weights})
     return _outcome(weighted, e / np.sqrt(weights) if "precise" in traits else e, traits, random)
+
+
+def _further_variation(traits: set[str], random: np.random.Generator, places: Array) -> Array:
+    east, north = places.T
+    shapes: dict[str, Callable[[], Array]] = {
+        "bumps": lambda: np.sin(8 * east) * np.sin(8 * north),
+        "step": lambda: (east + 0.3 * north > 0.65) - 0.5,
+        "random": lambda: 0.6 * _field(random, places, 0.25, rough=False),
+        "rough": lambda: 0.5 * _field(random, places, 0.2, rough=True),
+        "hotspot": lambda: 1.5 * np.exp(-np.square((places - places[0]) / 0.12).sum(axis=1)),
+        "ridge": lambda: np.exp(-np.square((east - north) / 0.14)),
+    }
+    return sum((shape() for trait, shape in shapes.items() if trait in traits), np.zeros(len(places)))
+
+
+def _like_b(traits: set[str], random: np.random.Generator, places: Array) -> Array:
+    values = random.normal(size=len(places))
+    if traits & SMOOTH_FIELDS:
+        return np.sqrt(0.2) * values + np.sqrt(0.8) * _field(random, places, 0.2, rough=False)
+    return values[::VISITS].repeat(VISITS) + 0.5 * random.normal(size=len(places)) if "panel" in traits else values
 
 
 def _outcome(world: World, e: Array, traits: set[str], random: np.random.Generator) -> World:
@@ -170,15 +202,19 @@ def _ingredients(
         a, b = real[1].T
     if "heavy" in traits:
         e = random.standard_t(3, len(e)) / np.sqrt(3)
+    shared = np.zeros(len(e))
     if "correlated" in traits:
-        e = (e + _field(random, places, 0.1, rough=True)) / np.sqrt(2)
+        shared = _field(random, places, 0.1, rough=True) / np.sqrt(2)
+        e = e / np.sqrt(2) + shared
     if visits > 1:
+        shared = np.repeat(e, visits)
         a, b, e = (np.repeat(own, visits) + 0.5 * random.normal(size=len(own) * visits) for own in (a, b, e))
         places = np.repeat(places, visits, axis=0) + ("jittered" in traits) * 1e-4 * random.normal(size=(len(a), 2))
     if "collinear" in traits:
         b = 0.8 * a + 0.6 * b
     if "unequal" in traits:
-        e = e * np.exp(a / 2 - 1 / 4)
+        # A shared error times a function of a would be an effect of a that varies by region.
+        e = shared + (e - shared) * np.exp(a / 2 - 1 / 4)
     if "exact" in traits:
         e = e / 20
     if "patchy" in traits:

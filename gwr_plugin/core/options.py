@@ -44,10 +44,11 @@ MODEL_LABELS = {
     "spatial_error": "Spatial error",
     "cokriging": "Cokriging",
     "space_time": "Space-time GWR",
+    "smooth": "Smooth coefficients",
 }
 KRIGING_METHODS = ("ordinary_kriging", "drift_kriging", "cokriging")
 SPATIAL_MODELS = ("by_tests", "lag", "error")
-ESTIMATORS = ("gwr", "multiscale", *KRIGING_METHODS, "spatial_lag", "spatial_error", "global")
+ESTIMATORS = ("gwr", "multiscale", "smooth", *KRIGING_METHODS, "spatial_lag", "spatial_error", "global")
 MODELS = tuple(MODEL_LABELS)
 USUAL_MODELS = MODELS[: MODELS.index("multiscale")]  # the rest are slow, and compared only on request
 INTERCEPT = "Intercept"
@@ -164,6 +165,7 @@ class Options:
     past_only: bool = False
     estimator: str = "gwr"
     searched: Mapping[str, Any] = field(default_factory=dict)  # from a stored model: what its search found
+    curves: bool = True
 
     def __post_init__(self) -> None:
         for name in ("global_terms", "log_fields"):

@@ -11,12 +11,14 @@ from .kriging.estimator import Cokriging, DriftKriging, OrdinaryKriging
 from .multiscale.estimator import MultiscaleGwr
 from .ordinary.estimator import OrdinaryRegression
 from .protocol import Estimator
+from .smooth.estimator import SmoothCoefficients
 
 CATALOGUE: Mapping[str, type[Estimator]] = {
     estimator.NAME: estimator
     for estimator in (
         Gwr,
         MultiscaleGwr,
+        SmoothCoefficients,
         OrdinaryKriging,
         DriftKriging,
         Cokriging,

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array, ratio, root
 from ..data.building import log_exposure
+from ..data.dataset import OK, add_status
 from ..data.encoding import Term
 from ..engine.runtime.ticker import Ticker
 from ..inference.diagnostics import FITTED_EXACTLY, Diagnostics, in_users_units
@@ -189,7 +190,7 @@ class Fit(Fitted, Tabular):
             "status": self.status,
             **self._ratio_columns(),
             **self._weight_columns(),
-            **self._time_columns(),
+            **self._last_columns(),
         }
 
     def _diagnostic_columns(self) -> Columns:
@@ -214,9 +215,8 @@ class Fit(Fitted, Tabular):
             return {"expected": self.predicted * design.data.table.numbers(design.response.trials)}
         return {"robust_weight": design.in_input_order(design.robust_weights)} if self.options.robust else {}
 
-    def _time_columns(self) -> Columns:
-        clock = self.design.clock
-        return {"moment": clock.moments(clock.read(self.design.data.table))} if clock else {}
+    def _last_columns(self) -> Columns:
+        return {}
 
     @cached_property
     def summary(self) -> Summary:
@@ -255,3 +255,10 @@ class Fit(Fitted, Tabular):
             "theta_used": self.theta,
             "varying_fields": ";".join(self.varying_fields),
         }
+
+
+def explain_diagnostics(status: Array, influence: Array, local_r2: Array) -> None:
+    add_status(status, (status == OK) & (influence >= FITTED_EXACTLY), "fitted exactly, so no standardised residual")
+    add_status(
+        status, (status == OK) & np.isnan(local_r2), "the response is constant or hardly varies nearby, so no local R2"
+    )

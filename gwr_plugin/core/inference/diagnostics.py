@@ -94,7 +94,7 @@ class Diagnostics:
             scale,
             r2,
             smearing(y - mean, design.weights) if design.response.logged else None,
-            scale * _unweighted_share(design, mean),
+            scale * unweighted_share(design, mean),
         )
 
     def figures(self, global_aicc: float, global_r2: float) -> dict[str, float]:
@@ -118,7 +118,7 @@ def _robust_scale(design: Design, u: Array, mean: Array, residual_df: float) -> 
     return float(ratio(max(pulls, least_deviance(design)), residual_df)) / mean_response(u) ** 2
 
 
-def _unweighted_share(design: Design, mean: Array) -> float:
+def unweighted_share(design: Design, mean: Array) -> float:
     """The errors' mean square over their weighted one. It holds for survey weights and for precisions alike."""
     if not (design.family.linear and design.weight_field):
         return float(design.family.linear)

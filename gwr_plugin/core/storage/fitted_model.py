@@ -80,6 +80,7 @@ class Settings:
     past_only: bool = Options.past_only
     estimator: str = Options.estimator
     variogram: str = Options.variogram
+    curves: bool = Options.curves
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ import numpy as np
 from ...arrays import Array, ratio, spans
 from ...data.dataset import OK, add_status
 from ...engine.runtime.ticker import Ticker
-from ...inference.diagnostics import FITTED_EXACTLY, Diagnostics
+from ...inference.diagnostics import Diagnostics
 from ...inference.significance import level_of_tests, p_values
 from ...search.outcome import Search
+from ..local_fit import explain_diagnostics
 from ..protocol import Estimator
 from .cautions import conditioning_notes, fit_warnings
 from .kernel_fit import KernelFit, Predictor, reported
@@ -60,12 +61,7 @@ def assemble(
 
     status = design.status.copy()
     estimates.explain(status, design.rows, model.terms)
-    add_status(
-        status, (status == OK) & (full(leverage) >= FITTED_EXACTLY), "fitted exactly, so no standardised residual"
-    )
-    add_status(
-        status, (status == OK) & np.isnan(full(r2)), "the response is constant or hardly varies nearby, so no local R2"
-    )
+    explain_diagnostics(status, full(leverage), full(r2))
     add_status(status, (status == OK) & (full(errors) == 0).any(axis=1), "no error variance nearby, so no test")
     if inflation.shape[1] > 1:
         add_status(

@@ -111,6 +111,10 @@ class KernelFit(Fit):
     def figures(self) -> dict[str, Any]:
         return {**super().figures(), "bandwidth_used": self.bandwidth, "time_bandwidth_used": self.time_bandwidth}
 
+    def _last_columns(self) -> Columns:
+        clock = self.design.clock
+        return {"moment": clock.moments(clock.read(self.design.data.table))} if clock else {}
+
     def _diagnostic_columns(self) -> Columns:
         count = self.vif.shape[1]
         inflation = term_columns(self.names[1 : 1 + count], {"vif": self.vif}) if count > 1 else {}

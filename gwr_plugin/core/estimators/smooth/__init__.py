@@ -1,0 +1,1 @@
+"""Smooth coefficients: a Gaussian process for each slope, beside curves and correlated errors."""
