@@ -14,7 +14,7 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import TableOutput
 from .framework.kernel_parameters import BANDWIDTHS
-from .framework.model_parameters import ANY_MODEL, LOCAL_LINEAR, SEED, VARIOGRAM
+from .framework.model_parameters import ANY_MODEL, CURVES, LOCAL_LINEAR, SEED, VARIOGRAM
 from .framework.parameters import Choice, Choices, Integer, Layer, advanced, varied
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING
 
@@ -45,8 +45,10 @@ MODELS = Choices(
         "spatial_error": tr("Spatial error"),
         "cokriging": tr("Cokriging"),
         "space_time": tr("Space-time GWR"),
+        "smooth": tr("Smooth coefficients"),
     },
     default=USUAL_MODELS,
+    dialog_default=(*USUAL_MODELS, "smooth"),
 )
 VALIDATION = Layer(
     "VALIDATION",
@@ -87,6 +89,7 @@ class Compare(Algorithm):
         FOLD_TYPE,
         *varied(ANY_MODEL, *advanced(LOCAL_LINEAR)),
         VARIOGRAM,
+        CURVES,
         *advanced(BANDWIDTHS),
         SEED,
         TableOutput("OUTPUT", tr("Model comparison"), tr("A row per model, with its fit and its errors.")),

@@ -25,6 +25,7 @@ from .spatialregression import SpatialRegression
 from .stationarity import Stationarity
 from .summary import Summary
 from .surfaces import Surfaces
+from .svc import SmoothCoefficients
 
 ALGORITHMS = (
     Gwr,
@@ -33,6 +34,7 @@ ALGORITHMS = (
     NegativeBinomialGwr,
     LogisticGwr,
     MultiscaleGwr,
+    SmoothCoefficients,
     SpaceTimeGwr,
     SpatialRegression,
     Surfaces,

@@ -13,7 +13,7 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import RasterOutput
 from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
-from .framework.model_parameters import ANY_MODEL, METHOD, MULTISCALE_SETTINGS, TESTING, VARIOGRAM
+from .framework.model_parameters import ANY_MODEL, CURVES, METHOD, MULTISCALE_SETTINGS, TESTING, VARIOGRAM
 from .framework.parameters import Band, Extent, Layer, Number, Raster, Rasters, SourceType, Text
 from .framework.stages import COMPUTING, READING, REPORTING
 
@@ -97,6 +97,7 @@ class Surfaces(Algorithm):
         EXPOSURE_BAND,
         *MULTISCALE_SETTINGS,
         replace(VARIOGRAM, optional=True),
+        CURVES,
         *TESTING,
         RasterOutput(
             "OUTPUT", tr("Surfaces"), tr("A GeoTIFF with a named band for each coefficient, standard error and test.")

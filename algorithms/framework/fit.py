@@ -54,7 +54,6 @@ class FitAlgorithm(Algorithm):
     def work(self, job: Job) -> Results:
         from ...gwr_plugin.core.storage.fitted_model import Coordinates
         from ...gwr_plugin.layers.vector.locations import crs_text
-        from ...gwr_plugin.report import wording
         from ...gwr_plugin.report.estimators.catalogue import describe
         from ...gwr_plugin.report.findings import fit_findings
         from ...gwr_plugin.report.fit_report import fit_report
@@ -66,7 +65,7 @@ class FitAlgorithm(Algorithm):
         fit = core.fit(data, options, job.begin(COMPUTING))
         job.log(fit_findings(fit, job.unit), fit.messages)
         job.report(lambda ticker: fit_report(fit, job.unit, ticker))
-        title = f"{wording.capital(describe(fit, job.unit).name)} of {data.dependent}"
+        title = f"{describe(fit, job.unit).heading} of {data.dependent}"
         report = job.outputs["REPORT"].result if "REPORT" in job.outputs else ""
         columns, origin = fit.columns(), Origin(*job.values[INPUT].origin, report)
         where = Coordinates(job.values[X_FIELD], job.values[Y_FIELD], crs_text(features.crs))

@@ -231,6 +231,14 @@ LOCAL_R2 = Choice(
     words=LOCAL_R2_FORMS,
     labels={"gwr4": tr("As GWR4 and mgwr"), "own_fit": tr("The local regression's own fit")},
 )
+CURVES = Switch(
+    "CURVES",
+    tr("Let relations be curved (smooth coefficients)"),
+    tr("Gives each numeric field a curve, which stays straight unless the data bend it."),
+    advanced=True,
+    optional=True,
+    default=Options.curves,
+)
 VARIOGRAM = Choice(
     "VARIOGRAM",
     tr("Variogram for kriging"),
@@ -243,16 +251,18 @@ METHOD = Choice(
     "METHOD",
     tr("Method"),
     tr(
-        "Kriging often predicts better where no effect varies: Compare models tells. Ordinary kriging uses no "
-        "explanatory field, kriging with drift needs them everywhere, and cokriging uses them where they are known."
+        "Smooth coefficients usually predict best: Compare models tells. Ordinary kriging uses no explanatory field, "
+        "kriging with drift needs them everywhere, and cokriging uses them where they are known. A fitted model of "
+        "smooth coefficients brings its own method."
     ),
     optional=True,
-    words=("gwr", *KRIGING_METHODS),
+    words=("gwr", *KRIGING_METHODS, "smooth"),
     labels={
         "gwr": tr("GWR"),
         "ordinary_kriging": tr("Ordinary kriging"),
         "drift_kriging": tr("Kriging with drift"),
         "cokriging": tr("Cokriging"),
+        "smooth": tr("Smooth coefficients"),
     },
 )
 SEED = Integer(

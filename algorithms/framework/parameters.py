@@ -164,10 +164,14 @@ class Choice(_Enum[str]):
 @dataclass(frozen=True)
 class Choices(_Enum[list[str]]):
     default: Sequence[str] = ()
+    dialog_default: Sequence[str] = ()
 
     def _define(self) -> Definition:
         chosen = [self.words.index(word) for word in self.default]
-        return QgsProcessingParameterEnum(self.name, self.label, self._options, True, chosen, self.optional)
+        definition = QgsProcessingParameterEnum(self.name, self.label, self._options, True, chosen, self.optional)
+        if self.dialog_default:
+            definition.setGuiDefaultValueOverride([self.words.index(word) for word in self.dialog_default])
+        return definition
 
     def read(self, values: Values) -> list[str]:
         return [self.words[number] for number in values.convert("Enums", self.name)]

@@ -21,6 +21,7 @@ from qgis.core import (
 
 from ...gwr_plugin.core import Options
 from ...gwr_plugin.core.data.table import Messages
+from ...gwr_plugin.core.options import MODEL_LABELS
 from ...gwr_plugin.core.storage.fitted_model import FittedModel
 from ...gwr_plugin.layers.compat import is_null
 from ...gwr_plugin.layers.files.inputs import PLAIN_FILE, Input, inputs_of
@@ -98,8 +99,11 @@ class Values:
             f"The fields and the model's settings come from the fitted model '{Path(self[FITTED_MODEL]).name}', "
             "which replaces any given here."
         )
-        if model.bandwidths and "BANDWIDTHS" not in self.declared:
-            messages.notes.append("That model is multiscale, and this tool takes its fields with one bandwidth.")
+        if Options.estimator != model.estimator.NAME and "BANDWIDTHS" not in self.declared:
+            messages.notes.append(
+                f"That model is {MODEL_LABELS[model.estimator.NAME]}, and this tool takes its fields for GWR with one "
+                "bandwidth."
+            )
         if (earlier := crs_from(model.coordinates.crs)).isValid() and earlier != crs:
             messages.warnings.append(
                 f"The model was fitted in another CRS, {earlier.userFriendlyIdentifier()}, so a fixed bandwidth may "

@@ -20,10 +20,11 @@ from .estimators.protocol import Estimator, Fitted
 from .exploration.moran import leftover_pattern
 from .inference.autocorrelation import adjacency_weights, both_ways
 from .inference.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
-from .options import KRIGING_METHODS, SPATIAL_MODELS, Options, require_choice
+from .options import KRIGING_METHODS, MODEL_LABELS, SPATIAL_MODELS, Options, require_choice
 from .prediction.at_targets import Prediction, predict
 from .prediction.zero_weight import with_zero_weight_rows
 from .variation.assessment import assess_variation
+from .words import joined_by
 
 FITTING, ASSESSING, CHECKING = Stage("", share=74), Stage("", share=25), Stage("", share=1)
 FITTING_VARIOGRAM, KRIGING = Stage("", share=1), Stage("Kriging", share=2)
@@ -31,6 +32,10 @@ FITTING_VARIOGRAM, KRIGING = Stage("", share=1), Stage("Kriging", share=2)
 
 def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted:
     """A fit with local coefficients is also tested for variation, and checked for what it has missed."""
+    if estimator.passed_over:
+        design.messages.notes.append(
+            f"{MODEL_LABELS[estimator.NAME]} has no use for {joined_by(estimator.passed_over)}."
+        )
     if not estimator.LOCAL_COEFFICIENTS:
         return estimator.fit(design, monitor)
     options = estimator.options

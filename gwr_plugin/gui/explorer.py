@@ -94,7 +94,8 @@ class Explorer(QgsDockWidget):
             Estimate(term, figure(f"b_{term.name}"), record.margin * figure(f"se_{term.name}")) for term in record.terms
         ]
         self.intervals.display(estimates, bool(record.ratio))
-        self.picker.draw(layer, feature, figure("radius"), crs_from(record.model.coordinates.crs))
+        radius = figure("radius") if "radius" in record.fields else math.nan
+        self.picker.draw(layer, feature, radius, crs_from(record.model.coordinates.crs))
         self.picked.setText(_about(record, feature.id(), str(values.get(record.fields["status"], "ok"))))
 
     def _arrange(self) -> None:
@@ -222,7 +223,8 @@ class Explorer(QgsDockWidget):
 
 def _about(record: Record, feature_id: int, status: str) -> str:
     settings = record.model.settings
-    text = tr("Feature {id} in blue and the global model in red, with {level} intervals. The circle is the bandwidth.")
+    text = tr("Feature {id} in blue and the global model in red, with {level} intervals.")
     text = text.format(id=feature_id, level=percent(1 - settings.alpha))
+    text += " " + tr("The circle is the bandwidth.") if record.model.bandwidth else ""
     text += " " + tr("It is that of the middle term.") if record.model.bandwidths else ""
     return text if status == "ok" else f"{text} {tr('Status')}: {status}."

@@ -25,8 +25,9 @@ ENUMS = {
     "local_r2": options.LOCAL_R2_FORMS,
     "transform": options.TRANSFORMS,
     "link": options.LINKS,
+    "variogram": options.VARIOGRAMS,
 }
-FIT_ALGORITHMS = {"multiscale": "gwr:mgwr"}  # GWR itself has one for each family
+FIT_ALGORITHMS = {"multiscale": "gwr:mgwr", "smooth": "gwr:svc"}  # GWR itself has one for each family
 
 
 class NextSteps:
@@ -42,7 +43,10 @@ class NextSteps:
         changes: dict[str, Any] = {"GLOBAL_TERMS": global_fields}
         if set(global_fields) >= {*variables.explanatory, *variables.categorical}:
             changes["GLOBAL_INTERCEPT"] = False  # something must vary
-        return self._gwr_algorithm(), {**self._spelt_out(), **changes}
+        algorithm = (
+            self._fit_algorithm() if "global_intercept" in self._model.estimator.OPTIONS else self._gwr_algorithm()
+        )
+        return algorithm, {**self._spelt_out(), **changes}
 
     def surfaces(self) -> Step:
         return "gwr:surfaces", self._with_model()
@@ -66,8 +70,10 @@ class NextSteps:
 
     def report(self) -> Step:
         """The same fit again, with any search, whose curve belongs in the report."""
-        algorithm = FIT_ALGORITHMS.get(self._model.estimator.NAME) or self._gwr_algorithm()
-        return algorithm, {**self._spelt_out(), "REPORT": QgsProcessing.TEMPORARY_OUTPUT}
+        return self._fit_algorithm(), {**self._spelt_out(), "REPORT": QgsProcessing.TEMPORARY_OUTPUT}
+
+    def _fit_algorithm(self) -> str:
+        return FIT_ALGORITHMS.get(self._model.estimator.NAME) or self._gwr_algorithm()
 
     def _gwr_algorithm(self) -> str:
         settings, family = self._model.settings, family_named(self._model.settings.family)

@@ -26,7 +26,7 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     design, overall, columns = fit.design, fit.global_fit, fit.columns()
     patterns = residual_moran(design, [overall.fitted, fit.fitted[design.rows]], ticker)
     description = describe(fit, unit)
-    models = {"Global": overall.diagnostics, **description.rivals, wording.capital(description.name): fit.diagnostics}
+    models = {"Global": overall.diagnostics, **description.rivals, description.heading: fit.diagnostics}
     moran_rows = [
         [name, decimals(s.value, 3), decimals(s.z), p_text(s.p)] for name, s in zip(("Global", "Local"), patterns)
     ]
@@ -36,7 +36,7 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     above, below = ("a ratio above 1", "below 1") if design.family.words.ratio else ("positive", "negative")
     sections = [
         *variation_sections(fit.variation),
-        settings_section(design, fit.options, description.name, description.settings),
+        settings_section(design, fit.options, description.heading, description.settings, description.correction),
         global_section(fit),
         diagnostics_section(models, shared_phi(design.family, fit.diagnostics.score)),
         coefficients_section(fit, unit),

@@ -9,6 +9,7 @@ from ..core.arrays import Array
 from ..core.exploration.summaries import Summaries
 from .palette import (
     CLUSTERS,
+    DEPARTURES,
     OUTSIDE,
     SIGNS,
     MapStyle,
@@ -34,6 +35,7 @@ TITLES = {
     "moment": "Time, for the Temporal Controller",
     "expected": "Expected successes",
     "robust_weight": "Robust weight",
+    "spatial_error": "Error shared with the neighbours",
     "pred_se": "Standard error of the prediction",
     "pred_lo": "Interval: lower end",
     "pred_hi": "Interval: upper end",
@@ -53,6 +55,8 @@ PER_TERM = {
     "ratio": "ratio",
     "lo": "ratio, lower end",
     "hi": "ratio, upper end",
+    "differs": "against its mean (-1, 0, 1)",
+    "curve": "what its curve adds",
 }
 STATISTICS = {
     "mean": "local mean",
@@ -96,9 +100,11 @@ def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = No
         return category_style(title(column), column, OUTSIDE)
     if column == "cluster" or kind == "sig":
         return category_style(title(column), column, SIGNS if kind == "sig" else CLUSTERS)
+    if kind == "differs":
+        return category_style(title(column), column, DEPARTURES)
     if kind == "ratio":
         return ratio_style(title(column), column, style_of(f"b_{term}", columns, notes))
-    if kind in ("b", "t") or column in ("residual", "local_i"):
+    if kind in ("b", "t") or column in ("residual", "local_i", "spatial_error"):
         note, significance = (notes or {}).get(column), f"sig_{term}" if f"sig_{term}" in columns else ""
         style = diverging_style(title(column), column, values, significance, from_zero=bool(note and not note.varies))
         return replace(style, note=note.text) if note else style
@@ -135,6 +141,7 @@ def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
         for column in columns
         if column.startswith("b_") and _as_shown(column, columns) != column
     ]
+    others += [style_of(column, columns) for column in columns if column.startswith(("differs_", "spatial_error"))]
     styles = [first, *term_styles(columns, notes), *others, *on_log_scale]
     shown = opening_column(columns, notes) if first.column == "std_resid" else ""
     return sorted(styles, key=lambda style: style.column != shown)

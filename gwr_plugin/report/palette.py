@@ -29,6 +29,11 @@ CLUSTERS: tuple[Category, ...] = (
 )
 OUTSIDE: tuple[Category, ...] = ((0, GREY, "Within the data"), (1, REDS[-1], "Extrapolated"))
 SIGNS: tuple[Category, ...] = ((-1, BLUES[-1], "Negative"), (0, GREY, "Not significant"), (1, REDS[-1], "Positive"))
+DEPARTURES: tuple[Category, ...] = (
+    (-1, BLUES[-1], "Below its mean"),
+    (0, GREY, "Not clearly different"),
+    (1, REDS[-1], "Above its mean"),
+)
 
 LARGEST_LOG = 300.0  # exp() of much more would overflow
 

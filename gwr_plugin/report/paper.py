@@ -11,7 +11,6 @@ from ..core.words import counted, joined_by, listing
 from .document import decimals, number, p_phrase
 from .estimators.catalogue import describe
 from .wording import (
-    CORRECTIONS,
     criterion_name,
     outcome_name,
 )
@@ -56,7 +55,7 @@ def methods_paragraph(fit: Fit, unit: str) -> str:
             if options.variance == "robust"
             else ""
         ),
-        f"Local coefficients were tested at the {options.alpha:g} level, {CORRECTIONS[options.correction]}.",
+        f"Local coefficients were tested at the {options.alpha:g} level, {description.correction}.",
         *_variation(fit.variation),
     ]
     return " ".join(filter(None, sentences))

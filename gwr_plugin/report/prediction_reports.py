@@ -13,7 +13,7 @@ from ..core.estimators.protocol import Fitted
 from ..core.inference.forecast import Accuracy
 from ..core.prediction.at_targets import Prediction
 from ..core.words import counted
-from . import charts, wording
+from . import charts
 from .any_model import model_report
 from .document import Part, Report, Section, Table, number, percent
 from .estimators.catalogue import describe
@@ -60,7 +60,7 @@ def coverage_text(accuracy: Accuracy, level: float) -> str:
 def prediction_report(result: Prediction, unit: str, ticker: Ticker) -> Report:
     sections = []
     if result.accuracy and result.observed is not None:
-        models = [(wording.capital(describe(result.fit, unit).name), result.accuracy, result.forecast)]
+        models = [(describe(result.fit, unit).heading, result.accuracy, result.forecast)]
         if result.global_accuracy:
             models.append(("Global", result.global_accuracy, result.global_forecast))
         rows = [[name, accuracy.rmse, accuracy.mae, percent(accuracy.coverage)] for name, accuracy, _ in models]

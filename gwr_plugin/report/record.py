@@ -26,7 +26,7 @@ from .estimators.catalogue import describe
 from .headline import headline, map_notes, variation_findings
 from .maps import opening_column, style_of
 from .palette import ColourClass, MapStyle
-from .wording import CORRECTIONS, capital, per_step, units
+from .wording import capital, per_step, units
 
 FORMAT = 1
 BARS, HISTOGRAM_TAIL = 24, 0.005  # wilder values would leave the rest in one bar
@@ -167,7 +167,7 @@ class Record:
             *mapped,
             *record.styles,
             *(["moment"] if record.frames else []),
-            "radius",
+            *(["radius"] if record.model.bandwidth else []),
             "status",
             *filter(None, (style.significance for style in record.styles.values())),
         }
@@ -209,7 +209,7 @@ def _caption(fit: Fit, unit: str) -> str:
     return " ".join(
         [
             f"Fitted to {counted(fit.n_used)}, with {description.caption}.",
-            f"Grey is not significant at the {options.alpha:g} level, {CORRECTIONS[options.correction]}.",
+            f"Grey is not significant at the {options.alpha:g} level, {description.correction}.",
             *verdict,
         ]
     )

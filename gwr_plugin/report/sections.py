@@ -18,7 +18,9 @@ from .document import Section, Table, decimals, number, p_text
 LARGEST_EXPONENT = 700  # exp() overflows just above
 
 
-def settings_section(design: Design, options: Options, name: str, smoothing: Sequence[tuple[str, str]]) -> Section:
+def settings_section(
+    design: Design, options: Options, name: str, smoothing: Sequence[tuple[str, str]], correction: str
+) -> Section:
     global_terms = [*(["Intercept"] if options.global_intercept else []), *options.global_terms]
     rows = [
         ("Model", wording.capital(name)),
@@ -39,7 +41,7 @@ def settings_section(design: Design, options: Options, name: str, smoothing: Seq
             "Standard errors",
             "robust to unequal variance and repeated locations" if options.variance == "robust" else "",
         ),
-        ("Significance level", f"{options.alpha:g}, {wording.CORRECTIONS[options.correction]}"),
+        ("Significance level", f"{options.alpha:g}, {correction}"),
     ]
     return Section("Settings", [Table((), [row for row in rows if row[1]])])
 
@@ -50,7 +52,8 @@ def kernel_settings(options: Options, bandwidth: str) -> list[tuple[str, str]]:
 
 
 def kernel_settings_section(design: Design, options: Options, bandwidth: str) -> Section:
-    return settings_section(design, options, wording.model_name(options), kernel_settings(options, bandwidth))
+    name, correction = wording.model_name(options), wording.CORRECTIONS[options.correction]
+    return settings_section(design, options, name, kernel_settings(options, bandwidth), correction)
 
 
 def diagnostics_section(models: Mapping[str, Diagnostics], phi: float = 1.0) -> Section:

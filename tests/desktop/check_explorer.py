@@ -98,7 +98,9 @@ def test_every_step_needs_only_run(plugin, tmp_path):
     assert again["REPORT"].endswith(".html")
 
 
-@pytest.mark.parametrize(("algorithm", "family"), [("gwpr", "poisson"), ("mgwr", "gaussian"), ("llgwr", "gaussian")])
+@pytest.mark.parametrize(
+    ("algorithm", "family"), [("svc", "gaussian"), ("gwpr", "poisson"), ("mgwr", "gaussian"), ("llgwr", "gaussian")]
+)
 def test_steps_when_the_input_is_gone(plugin, algorithm, family):
     layer = fitted(algorithm, family, **({"BANDWIDTHS": "80,60,300"} if algorithm == "mgwr" else {}))
     QgsProject.instance().removeMapLayer(QgsProject.instance().mapLayersByName("sample")[0])

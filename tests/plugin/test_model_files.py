@@ -28,7 +28,14 @@ def saved(folder, algorithm="gwr", family="gaussian", **more):
 
 @pytest.mark.parametrize(
     ("algorithm", "family"),
-    [("gwr", "gaussian"), ("llgwr", "gaussian"), ("mgwr", "gaussian"), ("gwpr", "poisson"), ("gwlr", "logistic")],
+    [
+        ("svc", "poisson"),
+        ("gwr", "gaussian"),
+        ("llgwr", "gaussian"),
+        ("mgwr", "gaussian"),
+        ("gwpr", "poisson"),
+        ("gwlr", "logistic"),
+    ],
 )
 def test_predictions_equal_the_fits(tmp_path, algorithm, family):
     (fit, model), log = saved(tmp_path, algorithm, family, SEARCH_MIN=100), Log()

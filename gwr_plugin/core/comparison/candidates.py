@@ -55,8 +55,9 @@ CANDIDATES = {
 def applicable(models: Sequence[str], options: Options, messages: Messages) -> list[str]:
     for name in models:
         require_choice("model", name, MODELS)
-    if tuple(models or USUAL_MODELS) == USUAL_MODELS:
-        models = [*USUAL_MODELS, "space_time"] if options.time_field else USUAL_MODELS
+    models = models or USUAL_MODELS
+    if options.time_field and set(models) - {"smooth"} == set(USUAL_MODELS):
+        models = [*models, "space_time"]
     names = []
     for name in [name for name in MODELS if name in models]:
         if needs := CANDIDATES[name].needs(options):

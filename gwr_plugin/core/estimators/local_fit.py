@@ -42,6 +42,7 @@ class LocalEvaluation(Evaluation):
     def bands(self) -> Columns:
         t = ratio(self.coefficients, self.standard_errors)
         per_term = dict(zip(BAND_KINDS, (self.coefficients, self.standard_errors, t, self.fit.signs(t))))
+        per_term.update({name: values for name, values in self.diagnostics.items() if values.ndim > 1})
         return {**term_columns(self.fit.names, per_term), **self.diagnostics, **super().bands()}
 
 
@@ -151,7 +152,12 @@ class Fit(Fitted, Tabular):
             return full(design.outlyingness)
         y, deviance = full(design.y), full(design.deviances(self.fitted[design.rows]))
         free = np.where(self.influence < FITTED_EXACTLY, 1 - self.influence, np.nan)
-        return np.sign(y - self.fitted) * root(ratio(deviance, self.diagnostics.scale * free))
+        return np.sign(y - self.fitted) * root(ratio(deviance, self._error_scale * free))
+
+    @property
+    def _error_scale(self) -> Array | float:
+        """Of a row whose weight is 1."""
+        return self.diagnostics.scale
 
     @property
     def cooks_d(self) -> Array:

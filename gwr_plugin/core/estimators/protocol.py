@@ -32,6 +32,11 @@ if TYPE_CHECKING:
 DATA_OPTIONS = ("transform", "log_fields", "global_terms", "base_levels", "fitted_on")
 # For an estimator that also takes counts, yes-or-no outcomes and weights.
 FAMILY_OPTIONS = ("family", "quasi", "event", "theta", "link", "trials", "weight_field")
+# A user who sets one of these is told if the estimator has no use for it.
+MODEL_OPTIONS = (
+    *("kernel", "bandwidth_type", "bandwidth", "bandwidths", "local_linear", "global_intercept"),
+    *("correction", "variance", "local_r2", "variogram", "curves"),
+)
 
 
 class Estimator(ABC):
@@ -48,6 +53,11 @@ class Estimator(ABC):
             raise Refusal(f"{MODEL_LABELS[self.NAME]} needs {needs}. Change that, or use GWR.")
         taken = {name: getattr(options, name) for name in (*DATA_OPTIONS, "alpha", "interval", *self.OPTIONS)}
         self.options = Options(**taken, estimator=self.NAME)
+        self.passed_over = [
+            name.upper()
+            for name in MODEL_OPTIONS
+            if name not in self.OPTIONS and getattr(options, name) != getattr(self.options, name)
+        ]
 
     @classmethod
     def needs(cls, options: Options) -> str:

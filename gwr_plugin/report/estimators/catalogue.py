@@ -11,16 +11,19 @@ from ...core.estimators.kriging.estimator import KrigingFit
 from ...core.estimators.multiscale.fit import MultiscaleFit
 from ...core.estimators.ordinary.estimator import OrdinaryFit
 from ...core.estimators.protocol import Fitted
+from ...core.estimators.smooth.fit import SmoothFit
 from .autoregression import describe_autoregression
 from .description import Description
 from .gwr import describe_gwr
 from .kriging import describe_kriging
 from .multiscale import describe_multiscale
 from .ordinary import describe_ordinary
+from .smooth import describe_smooth
 
 DESCRIBERS: Mapping[type[Fitted], Callable[[Any, str], Description]] = {
     KernelFit: describe_gwr,
     MultiscaleFit: describe_multiscale,
+    SmoothFit: describe_smooth,
     KrigingFit: describe_kriging,
     SpatialRegression: describe_autoregression,
     OrdinaryFit: describe_ordinary,

@@ -23,7 +23,12 @@ class Description:
     methods: Sequence[str] = ()  # sentences for a paper
     settings: Sequence[tuple[str, str]] = ()
     caption: str = ""  # completes "Fitted to 100 features, with …"
+    correction: str = ""  # for multiple tests, as it follows "at the 0.05 level, "
     rivals: Mapping[str, Diagnostics] = field(default_factory=dict)  # models to list beside it and the global one
 
+    @property
+    def heading(self) -> str:
+        return capital(self.name.removeprefix("the "))
+
     def title(self, fit: Fitted) -> str:
-        return f"{capital(self.name)} of {fit.design.response.name}"
+        return f"{self.heading} of {fit.design.response.name}"

@@ -30,6 +30,7 @@ def describe_gwr(fit: KernelFit, unit: str) -> Description:
         source=fit.design.family.words.source + ("; Huang, Wu and Barry 2010" if clock else ""),
         methods=[weights_sentence(fit), f"The bandwidth, {bandwidth}, {chosen}.", *time_methods(fit, criterion)],
         settings=kernel_settings(options, bandwidth),
+        correction=wording.CORRECTIONS[options.correction],
         caption=f"the {kernel_name(options.kernel)} kernel and a bandwidth of {caption}",
     )
 

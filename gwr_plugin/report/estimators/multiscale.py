@@ -35,6 +35,7 @@ def describe_multiscale(fit: MultiscaleFit, unit: str) -> Description:
         source="Fotheringham, Yang and Kang 2017",
         methods=[weights_sentence(fit), f"The bandwidths ({measure}) {chosen}: {by_term}."],
         settings=kernel_settings(options, "one per term"),
+        correction=wording.CORRECTIONS[options.correction],
         caption=f"the {kernel_name(options.kernel)} kernel and a bandwidth for each term",
         rivals={"GWR": fit.multiscale.single},
     )

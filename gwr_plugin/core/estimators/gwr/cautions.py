@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...criteria import Score
 from ...data.encoding import Term
 from ...engine.solvers.newton import NO_MAXIMUM, NOT_CONVERGED, SOLVED
 from ...families.family import Family
-from ...inference.diagnostics import least_deviance
 from ...search.outcome import Search
 from ...words import counted
+from ..cautions import degenerate_warnings, is_perfect, outlier_warnings
 from .kernel_fit import KernelFit
 from .solving.estimates import TOO_LITTLE_PAST, Estimates
 from .tuning.quasi import dispersion_warnings, is_overdispersed
@@ -21,7 +20,6 @@ from .tuning.quasi import dispersion_warnings, is_overdispersed
 HIGH_CONDITION_NUMBER, HIGH_VIF = 30, 10  # the usual rules of thumb
 WIDESPREAD = 0.05  # of the features: fewer do not deserve a caution
 MANY_SET_ASIDE = 0.05  # normal errors lose 0.3%, and those of t with 3 degrees of freedom 4%
-OUTLIER, OUTLIER_LEVEL = 4.0, 0.05  # a standardised residual, raised until chance seldom gives one in the whole layer
 
 
 def edge_warnings(search: Search | None, timed: bool = False) -> list[str]:
@@ -96,18 +94,8 @@ def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: Family, 
 
 
 def _overall(fit: KernelFit) -> list[str]:
-    warnings, score = [], fit.diagnostics.score
-    if not fit.global_fit.converged:
-        warnings.append(
-            "The global model has no finite estimates: a field separates the outcomes perfectly, or marks a group "
-            "whose counts are all zero. Remove that field, or merge its levels."
-        )
-    if score.least_squares and score.deviance <= least_deviance(fit.design):
-        warnings.append(
-            "The fit is perfect: the residuals are only rounding, so standard errors, tests and AICc mean nothing. "
-            f"Check whether '{fit.design.response.name}' was calculated from the explanatory fields."
-        )
-    elif score.trace_s > score.count / 2:
+    warnings, score = degenerate_warnings(fit), fit.diagnostics.score
+    if not is_perfect(fit) and score.trace_s > score.count / 2:
         warnings.append(
             f"The model spends {score.trace_s:,.0f} effective parameters on {counted(score.count)}, so it largely "
             "copies the data. Use a wider bandwidth or fewer fields."
@@ -156,15 +144,5 @@ def _set_aside(fit: KernelFit) -> list[str]:
 def _outliers(fit: KernelFit) -> list[str]:
     if fit.options.robust:
         return _set_aside(fit)
-    limit = max(OUTLIER, round(-ndtri(OUTLIER_LEVEL / 2 / fit.n_used), 1))
-    sizes = np.nan_to_num(np.abs(fit.std_residuals))
-    count = int((sizes > limit).sum())
-    if not count or is_overdispersed(fit.design.family, fit.diagnostics.score):  # which has its own warning
-        return []
-    can_be_robust = fit.design.family.linear and "robust" in fit.estimator.OPTIONS
-    remedy = ", or turn on ROBUST to give them less weight" if can_be_robust else ""
-    return [
-        f"The standardised residual is beyond ±{limit:g} at {counted(count)}, and largest at "
-        f"{fit.design.data.table.name_row(int(sizes.argmax()))}. Outliers pull on the coefficients around them: "
-        f"check their values{remedy}."
-    ]
+    # Overdispersion has its own warning.
+    return [] if is_overdispersed(fit.design.family, fit.diagnostics.score) else outlier_warnings(fit)

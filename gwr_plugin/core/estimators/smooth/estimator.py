@@ -13,13 +13,14 @@ from ...engine.runtime.monitor import Monitor, Stage
 from ...engine.runtime.ticker import Ticker
 from ...errors import Refusal
 from ...inference.diagnostics import Diagnostics, in_users_units, score_of, smearing
-from ...inference.significance import p_values, signs
+from ...inference.significance import p_values
 from ...options import Options
 from ...words import counted
+from ..cautions import degenerate_warnings, outlier_warnings
 from ..local_fit import explain_diagnostics
 from ..ordinary.global_model import GlobalFit, fit_global
 from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Trial
-from .fit import SmoothFit, coefficients_at, nearby_r2
+from .fit import SmoothFit, coefficients_at, departure_signs, nearby_r2
 from .predictor import HIGHEST_LEVERAGE, CoefficientSurface, SmoothPredictor
 from .solution import Solution, Specification, solve_smooth
 
@@ -35,8 +36,8 @@ class SmoothCoefficients(Estimator):
 
     def __init__(self, options: Options) -> None:
         # The model has overdispersion of its own, which its figures should allow for.
-        disperses = options.chosen_family.checks_dispersion and options.family != "negative_binomial"
-        super().__init__(replace(options, quasi=disperses))
+        family = options.chosen_family
+        super().__init__(replace(options, quasi=family.checks_dispersion and bool(np.isnan(family.shape))))
 
     def fit(self, design: Design, monitor: Monitor) -> SmoothFit:
         with monitor.plan(SOLVING, AVERAGING, ESTIMATING) as plan:
@@ -45,7 +46,12 @@ class SmoothCoefficients(Estimator):
             solution = self.solve(design, overall, solving)
             predictor = SmoothPredictor(solution, solution.posterior(self.options.seed, plan.begin(AVERAGING)))
             fit = self._assemble(predictor, overall, plan.begin(ESTIMATING))
-        fit.messages.warnings += smooth_warnings(fit)
+        fit.messages.warnings += [*degenerate_warnings(fit), *outlier_warnings(fit)]
+        if not solution.converged:
+            fit.messages.warnings.append(
+                "The fit was still moving when it stopped, so read it with care. That happens where the outcome is the "
+                "same over wide areas. Remove a rare field, or leave those areas out."
+            )
         return fit
 
     def solve(self, design: Design, overall: GlobalFit, ticker: Ticker) -> Solution:
@@ -79,10 +85,8 @@ class SmoothCoefficients(Estimator):
         design, functions, random = solution.design, solution.matrix.functions, np.random.default_rng(self.options.seed)
         found = predictor.at(design.points.positions, solution.matrix, ticker)
         mean = design.family.mean(solution.level + solution.unit * found.mean + design.offset)
-        leverage, left_out = (
-            np.minimum(found.variance / solution.errors.independent, 1.0),
-            _location_errors(predictor, ticker),
-        )
+        leverage = np.minimum(found.variance / solution.errors.independent, 1.0)
+        left_out = _location_errors(predictor, ticker)
         if design.family.estimates_shape:
             design = replace(design, family=design.family.shaped_to(design.y, design.y - left_out, design.weights))
         diagnostics, full = _diagnostics(design, mean, leverage, left_out), design.in_input_order
@@ -94,12 +98,9 @@ class SmoothCoefficients(Estimator):
             np.array([surface.critical_ratio(functions, alpha, random) for surface in group])
             for group in (surfaces, departures)
         ]
-        differs = np.nan_to_num(signs(ratio(*coefficients_at(departures, functions, ticker)), critical[1]))
-        df, r2, status = (
-            diagnostics.residual_df,
-            nearby_r2(design, mean, design.points.positions, ticker),
-            design.status.copy(),
-        )
+        differs = departure_signs(surfaces, critical[1], functions, ticker)
+        df, status = diagnostics.residual_df, design.status.copy()
+        r2 = nearby_r2(design, mean, design.points.positions, ticker)
         explain_diagnostics(status, full(leverage), full(r2))
         return SmoothFit(
             estimator=self,
@@ -120,6 +121,7 @@ class SmoothCoefficients(Estimator):
             variation=None,
             predictor=predictor,
             surfaces=surfaces,
+            departure_limits=critical[1],
             differs=full(differs),
             spatial_error=full(solution.unit * found.kriged / design.response.scale),
             location_errors=left_out,
@@ -152,7 +154,3 @@ def _reported(surface: CoefficientSurface, term: int, response: Term) -> Coeffic
     return CoefficientSurface(
         mean / response.scale, surface.factor / response.scale, surface.unresolved / response.scale**2
     )
-
-
-def smooth_warnings(fit: SmoothFit) -> list[str]:
-    return []

@@ -15,6 +15,7 @@ from ...engine.runtime.ticker import Ticker
 from ...inference.diagnostics import unweighted_share
 from ...inference.extrapolation import Extrapolation
 from ...inference.forecast import Forecast
+from ...inference.significance import signs
 from ...tabular import Columns, term_columns
 from ..local_fit import Fit, LocalEvaluation
 from ..protocol import Places
@@ -31,6 +32,7 @@ R2_NEIGHBOURS = 50
 class SmoothFit(Fit):
     predictor: SmoothPredictor
     surfaces: tuple[CoefficientSurface, ...]  # of each term
+    departure_limits: Array  # per term: the standard errors beyond which a coefficient differs from its mean
     differs: Array  # (row, term): -1, 0 or 1, against the coefficient's mean over the features
     spatial_error: Array  # the correlated errors' part of each fitted value
     location_errors: Array  # in the design's order
@@ -46,7 +48,7 @@ class SmoothFit(Fit):
 
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation:
         design, solution, count = self.design, self.predictor.solution, len(places.x)
-        coefficients, errors = np.full((2, count, len(self.terms)), np.nan)
+        coefficients, errors, differs = np.full((3, count, len(self.terms)), np.nan)
         eta, variance, kriged, r2 = np.full((4, count), np.nan)
         located = np.flatnonzero(np.isfinite(places.coordinates).all(axis=1))
         if len(located):
@@ -58,6 +60,7 @@ class SmoothFit(Fit):
             functions = solution.layout.basis.at(positions, ticker)
             coefficients[rows], errors[rows] = coefficients_at(self.surfaces, functions, ticker)
             if diagnosed:
+                differs[rows] = departure_signs(self.surfaces, self.departure_limits, functions, ticker)
                 r2[rows] = nearby_r2(design, self.fitted[design.rows], positions, ticker)
             known = np.isfinite(places.x[rows]).all(axis=1)
             rows, matrix = rows[known], solution.layout.matrix(places.x[rows[known]], functions[known])
@@ -69,7 +72,13 @@ class SmoothFit(Fit):
         forecast = Forecast.of(design, eta, variance, self.diagnostics, self.options.alpha)
         outside = Extrapolation.of_global(design, places.coordinates, places.x, coefficients[:, 0])
         return LocalEvaluation(
-            eta, forecast, outside, self, coefficients, errors, {"local_r2": r2, "spatial_error": kriged}
+            eta,
+            forecast,
+            outside,
+            self,
+            coefficients,
+            errors,
+            {"local_r2": r2, "spatial_error": kriged, "differs": differs},
         )
 
     def _new_noise(self, matrix: ModelMatrix) -> Array | float:
@@ -80,8 +89,19 @@ class SmoothFit(Fit):
         noise = solution.errors.new_noise(noise_drivers(self.design, matrix.plain))
         return noise * unweighted_share(self.design, self.fitted[self.design.rows])
 
+    @property
+    def _error_scale(self) -> Array | float:
+        solution = self.predictor.solution
+        if not self.design.family.linear:
+            return self.diagnostics.dispersion if self.design.family.quasi else 1.0
+        return self.design.in_input_order(solution.unit**2 * solution.errors.noise_at(solution.errors.drivers))
+
     def left_out_errors(self, ticker: Ticker) -> Array:
         return self.location_errors
+
+    def band_names(self, predictions: bool) -> list[str]:
+        *first, outside = super().band_names(predictions)
+        return [*first, *(f"differs_{name}" for name in self.names), outside]
 
     def _last_columns(self) -> Columns:
         columns, x = term_columns(self.names, {"differs": self.differs}), encode(self.design.data, self.terms)[0]
@@ -98,6 +118,12 @@ def coefficients_at(surfaces: Sequence[CoefficientSurface], functions: Array, ti
         return np.array([surface.at(functions[rows]) for surface in surfaces]).transpose(1, 2, 0)
 
     return np.concatenate(list(ticker.map(work, spans(len(functions), PLACES_AT_ONCE))), axis=1)
+
+
+def departure_signs(surfaces: Sequence[CoefficientSurface], limits: Array, functions: Array, ticker: Ticker) -> Array:
+    """A global term differs nowhere."""
+    departures = [surface.about_its_mean for surface in surfaces]
+    return np.nan_to_num(signs(ratio(*coefficients_at(departures, functions, ticker)), limits))
 
 
 def nearby_r2(design: Design, mean: Array, positions: Array, ticker: Ticker) -> Array:

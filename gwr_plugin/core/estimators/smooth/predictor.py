@@ -20,7 +20,7 @@ from .solution import Solution
 KRIGING_SITES = 24
 TARGETS_AT_ONCE = 1024
 HIGHEST_LEVERAGE = 0.95  # at which a left-out error can still be told from the fit
-SIMULTANEOUS_DRAWS, SIMULTANEOUS_PLACES = 2000, 1500
+SIMULTANEOUS_DRAWS, SIMULTANEOUS_PLACES, FEWEST_IN_TAIL = 2000, 1500, 10
 
 
 class Predicted(NamedTuple):
@@ -66,7 +66,9 @@ class CoefficientSurface:
         largest = np.abs(errors @ random.standard_normal((errors.shape[1], SIMULTANEOUS_DRAWS), np.float32)).max(axis=0)
         # The draws do not reach far into the tail, where Bonferroni's bound takes over.
         alone, all_apart = -ndtri(alpha / 2), -ndtri(alpha / 2 / len(functions))
-        return max(float(np.quantile(largest, 1 - alpha)), alone) if alpha * len(largest) >= 10 else all_apart
+        return (
+            max(float(np.quantile(largest, 1 - alpha)), alone) if alpha * len(largest) >= FEWEST_IN_TAIL else all_apart
+        )
 
 
 class SmoothPredictor:

@@ -20,6 +20,7 @@ CHANCE_OF_NONE = 0.3  # beforehand, that a surface or a curve is not there at al
 LEAST_SHRINKAGE = 1e-7  # keeps the data's information about a block recoverable from the posterior
 ROUNDING = 1e-10  # of a correlation
 COMBINATIONS = 16  # of sizes and spectra, whose posteriors are averaged
+WIDE_MODEL = 800  # columns: each posterior is then slow, and the data leave less doubt, so half as many will do
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,7 @@ class Posterior:
 
     @classmethod
     def of(cls, gram: Array, moments: Array, variances: Array) -> Posterior:
-        roots = np.sqrt(variances)
-        covariance = _inverse(gram * np.outer(roots, roots) + np.eye(len(gram))) * np.outer(roots, roots)
+        covariance = _inverse(gram + np.diag(1 / variances))
         return cls(covariance @ moments, covariance)
 
     @classmethod
@@ -132,7 +132,9 @@ def updated_priors(
         precision = _inverse(own_covariance / scaling) / scaling
         information, scores = precision - np.diag(roots**-2), precision @ mean[columns]
         judged.append(SizePosterior.of(block, information, scores, error_size, ticker))
-        variances[columns] = judged[-1].representative(np.maximum(information.diagonal(), 1e-6 / error_size**2))
+        variances[columns] = judged[-1].representative(
+            np.maximum(information.diagonal(), LEAST_SHRINKAGE / error_size**2)
+        )
         new, regression = Posterior.of(information, scores, variances[columns]), covariance[:, columns] @ precision
         mean = mean + regression @ (new.mean - mean[columns])
         covariance = covariance + regression @ (new.covariance - own_covariance) @ regression.T
@@ -141,7 +143,8 @@ def updated_priors(
 
 def prior_combinations(variances: Array, judged: Sequence[SizePosterior], random: np.random.Generator) -> Array:
     """(combination, column): a Latin hypercube of prior variances over the blocks."""
-    drawn = np.tile(variances, (COMBINATIONS, 1))
+    count = COMBINATIONS if len(variances) <= WIDE_MODEL else COMBINATIONS // 2
+    drawn = np.tile(variances, (count, 1))
     for sizes in judged:
-        drawn[:, sizes.block.columns] = sizes.quantiles((random.permutation(COMBINATIONS) + 0.5) / COMBINATIONS)
+        drawn[:, sizes.block.columns] = sizes.quantiles((random.permutation(count) + 0.5) / count)
     return drawn

@@ -32,14 +32,18 @@ MOST_FUNCTIONS, MOST_COLUMNS = 640, 1500
 MOST_BASIS_VALUES = 5e7  # that are held in memory
 FEATURES_PER_FUNCTION = 3  # at least, counting for a category only those that have it
 SATURATED, GROWTH = 0.15, 3  # where the data's share in a surface's last functions is more, it gets so many times more
+WORTH_GROWING = 1.1  # times the columns that there are
 MOST_ROUNDS = 15
 SETTLED, FEATURES_PER_SETTLED = 0.5, 1000  # a gain in -2 ln L, for so many features, that is not worth another round
+NEARLY_SETTLED = 10  # times that, which needs no warning
 POSTERIOR_DRAWS = 12
 ROWS_AT_ONCE = 2048
 LEVEL_VARIANCE = {True: 1e6, False: 100.0}  # by whether the family is linear: the second keeps separated data finite
 LINK_VARIANCE = 0.2  # a guess at what the errors have on a link's scale
 DRIVER_LIMIT = 3.0  # standard deviations, beyond which a field makes the noise no larger
 LARGEST_ETA_STEP = 2.0
+START_TRIALS, RAREST_START = 8, 0.01  # what the global model's probability counts for at the start
+LEAST_VARIANCE = 1e-8  # to be explained, of a standardised response
 LEAST_INFORMATION = 1e-6  # of an observation about its linear predictor
 
 
@@ -96,7 +100,8 @@ def solve_smooth(design: Design, overall: GlobalFit, specification: Specificatio
         sizes = np.array(solution.layout.sizes)
         wanted = np.minimum(np.where(_saturated(solution), GROWTH * sizes, sizes), limits)
         wanted = sizes + _within_budget(wanted - sizes, MOST_COLUMNS - sizes.sum())
-        if wanted.sum() < 1.1 * sizes.sum() or len(solution.layout.basis) < solver.functions_asked or not wanted.any():
+        has_no_more = len(solution.layout.basis) < solver.functions_asked
+        if has_no_more or wanted.sum() <= WORTH_GROWING * sizes.sum():
             return solution
 
 
@@ -145,7 +150,7 @@ class _Solver:
         self.vecchia = Vecchia(design.points.positions, self.random, ticker)
         drivers, has_noise = noise_drivers(design, standardised), family.linear or not family.binary
         variance = np.var(design.y - overall.fitted) / self.unit**2 if family.linear else LINK_VARIANCE
-        self.prior = ErrorPrior.of(design.points, max(variance, 1e-8), drivers.shape[1] - 1, has_noise)
+        self.prior = ErrorPrior.of(design.points, max(variance, LEAST_VARIANCE), drivers.shape[1] - 1, has_noise)
         parameters = self.prior.mean.copy()
         if isinstance(family, NegativeBinomial) and family.theta_given:
             parameters[NOISE], self.prior.is_free[NOISE] = -np.log(family.theta), False
@@ -180,14 +185,14 @@ class _Solver:
         errors = replace(errors, noise_covariance=self.errors.noise_covariance)
         return Solution(
             self.design, self.level, self.unit, matrix, errors, working, whitener, gram, moments, variances, judged,
-            converged=moved < 10 * settled,
+            converged=moved < NEARLY_SETTLED * settled,
         )  # fmt: skip
 
     def _matrix(self, sizes: Array, earlier: Solution | None) -> ModelMatrix:
         if earlier and sizes.max() <= len(earlier.layout.basis):
             basis, functions = earlier.layout.basis, earlier.matrix.functions
         else:
-            self.functions_asked = int(sizes.max())
+            self.functions_asked = max(int(sizes.max()), 2)
             basis, functions = SurfaceBasis.of(self.design.points.positions, self.functions_asked, self.ticker)
         # An intercept that is held global must not move with the slopes.
         surface_centre = np.zeros_like(self.centre) if self.specification.is_global[0] else self.centre
@@ -221,7 +226,8 @@ def _starting_eta(design: Design, global_mean: Array) -> Array:
     """Between the global model and the observation, and nearer the observation the more events it rests on."""
     if design.family.counts:
         return np.log((design.y + 1) / (1 + 1 / np.maximum(global_mean, LEAST_INFORMATION)))
-    share = (design.weights * design.y + 8 * np.clip(global_mean, 0.01, 0.99)) / (design.weights + 8)
+    overall = np.clip(global_mean, RAREST_START, 1 - RAREST_START)
+    share = (design.weights * design.y + START_TRIALS * overall) / (design.weights + START_TRIALS)
     return design.family.link.eta(share)
 
 

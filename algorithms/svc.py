@@ -1,0 +1,75 @@
+"""gwr:svc, smooth coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from ..gwr_plugin.translation import tr
+from .framework.data_parameters import COORDINATES, VARIABLES
+from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
+from .framework.model_parameters import (
+    ALPHA,
+    BASE_LEVELS,
+    CURVES,
+    FAMILY,
+    FAMILY_SETTINGS,
+    GLOBAL_INTERCEPT,
+    GLOBAL_TERMS,
+    LOG_FIELDS,
+    QUASI,
+    STANDARDIZE,
+    TESTING,
+    TRANSFORM,
+    WEIGHT_FIELD,
+)
+from .framework.parameters import varied
+
+
+class SmoothCoefficients(FitAlgorithm):
+    ID = "svc"
+    TAGS = "regression,svc,spatially varying coefficients,gaussian process,smooth,counts,poisson,logistic"
+    MODEL: ClassVar[Mapping[str, Any]] = {"estimator": "smooth"}
+    PARAMETERS = (
+        *VARIABLES,
+        replace(FAMILY, optional=True),
+        TRANSFORM,
+        CURVES,
+        GLOBAL_TERMS,
+        GLOBAL_INTERCEPT,
+        BASE_LEVELS,
+        LOG_FIELDS,
+        replace(
+            WEIGHT_FIELD,
+            help=tr(
+                "A feature of weight 2 has half the noise of one of weight 1. For counts or yes-or-no data, scale "
+                "survey weights to average 1. A feature of weight 0 stays out of the fit, and still gets results."
+            ),
+        ),
+        STANDARDIZE,
+        ALPHA,
+        *COORDINATES,
+        *varied(
+            FAMILY_SETTINGS,
+            replace(QUASI, advanced=True, optional=True, help=tr("This model allows for overdispersion either way.")),
+        ),
+        *TESTING,
+        *FIT_OUTPUTS,
+    )
+
+    def displayName(self) -> str:
+        return tr("Smooth coefficients")
+
+    def shortHelpString(self) -> str:
+        return (
+            tr(
+                "<p>Maps how each effect varies as a smooth surface, and lets the data decide how much it does. Curved "
+                "relations, errors that neighbours share, and overdispersion each have a part of their own in the "
+                "model, so that they do not pass for variation.</p>"
+                "<p><b>Use it</b> as your first choice, for measurements, counts or yes-or-no data. Its maps have "
+                "about half of GWR's error, and there is no kernel or bandwidth to choose. Prefer GWR to repeat "
+                "published work, or where a reviewer asks for it.</p>"
+            )
+            + reading_a_fit()
+        )

@@ -1,0 +1,134 @@
+"""The smooth model in words, with its curves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array, ratio
+from ...core.estimators.smooth.fit import SmoothFit
+from ...core.inference.diagnostics import null_deviance
+from ...core.words import listing
+from .. import charts
+from ..document import Chart, Section, Table, number, percent
+from .description import Description
+
+CURVE_POINTS, CURVE_TAIL = 100, 0.01  # the rarest values would squeeze the rest of a chart
+CLEAR_BEND = 3.0  # standard errors by which a curve must somewhere leave its straight line to be mentioned
+WORTH_MENTIONING = 0.2  # the correlated errors' share of all the errors' variance
+PRACTICAL_RANGE = 3  # times the range, at which the correlation is 5%
+
+
+def describe_smooth(fit: SmoothFit, unit: str) -> Description:
+    family, layout = fit.design.family, fit.predictor.layout
+    bent = [fit.design.terms[term].field for term in fit.curved_terms if _is_bent(fit, term)]
+    findings = [*_left_out(fit), *_correlated_errors(fit, unit)]
+    if bent:
+        findings.append(
+            f"The relation with {listing(bent)} is curved. The model follows the curve, which the report draws; the "
+            "coefficient is the slope of the straight line through it."
+        )
+    kind = family.words.model
+    return Description(
+        name=f"the smooth {kind} model" if kind else "the smooth model",
+        findings=findings,
+        sections=[_surfaces_section(fit), *_curve_sections(fit)],
+        source="a spatially varying coefficient model after Gelfand and others 2003, and Murakami and Griffith 2019",
+        methods=_methods(fit),
+        settings=[("Curves", "yes" if layout.curves else "no"), ("Functions of place", f"up to {max(layout.sizes)}")],
+        caption="a smooth surface for each coefficient",
+        correction="corrected for the whole map at once",
+    )
+
+
+def _left_out(fit: SmoothFit) -> list[str]:
+    """R² flatters a model whose correlated errors pass close to each observation."""
+    design = fit.design
+    explained = 1 - ratio(design.deviances(design.y - fit.location_errors).sum(), null_deviance(design))
+    if not np.isfinite(explained):
+        return []
+    what = "variance" if design.family.linear else "deviance"
+    return [f"With each location left out in turn, it predicts {percent(max(float(explained), 0.0))} of the {what}."]
+
+
+def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
+    errors = fit.predictor.solution.errors
+    total = errors.sill + errors.site_variance + float(np.median(errors.independent))
+    findings = []
+    if errors.sill > WORTH_MENTIONING * total:
+        findings.append(
+            f"Neighbours up to about {number(PRACTICAL_RANGE * errors.range, 2)} {unit} apart share part of their "
+            "errors. The model allows for that, and uses it in its predictions."
+        )
+    if errors.site_variance > WORTH_MENTIONING * total:
+        findings.append("Features at one location share part of their errors, and the model allows for that.")
+    return findings
+
+
+def _curve_values(fit: SmoothFit, term: int) -> Array:
+    low, high = np.quantile(fit.design.x[:, term], [CURVE_TAIL, 1 - CURVE_TAIL])
+    return np.linspace(low, high, CURVE_POINTS)
+
+
+def _is_bent(fit: SmoothFit, term: int) -> bool:
+    added, errors = fit.curve(term, _curve_values(fit, term))
+    return bool((np.abs(added) > CLEAR_BEND * errors).any())
+
+
+def _surfaces_section(fit: SmoothFit) -> Section:
+    rows = [
+        [name, surface.mean[0], abs(surface.factor[0, 0]), percent(np.mean(differs > 0)), percent(np.mean(differs < 0))]
+        for name, surface, differs in zip(fit.names, fit.surfaces, fit.differs[fit.design.rows].T)
+    ]
+    return Section(
+        "Where each effect differs from its mean",
+        [
+            "The fields differs_ mark the features at which a coefficient is above or below its mean over the map. "
+            "An effect can vary without any one place being sure to differ.",
+            Table(["Term", "Mean coefficient", "Standard error", "Above it at", "Below it at"], rows),
+        ],
+    )
+
+
+def _curve_sections(fit: SmoothFit) -> list[Section]:
+    if not fit.curved_terms:
+        return []
+    about = (
+        f"How the {fit.design.family.words.scale or 'outcome'} changes with each field at a typical place, with the "
+        f"others held still. The dashed line is the mean coefficient, and the band the "
+        f"{percent(1 - fit.options.alpha)} interval of the bend away from it."
+    )
+    return [Section("The curves", [about, *(_curve_chart(fit, term) for term in fit.curved_terms[: charts.MOST_MAPS])])]
+
+
+def _curve_chart(fit: SmoothFit, index: int) -> Chart:
+    def draw(axes: Any) -> None:
+        term, values = fit.design.terms[index], _curve_values(fit, index)
+        added, errors = fit.curve(index, values)
+        line, shown = (
+            fit.surfaces[index].mean[0] * (values - fit.design.x[:, index].mean()),
+            term.mean + term.scale * values,
+        )
+        low, high = (line + added + side * fit.margin * errors for side in (-1, 1))
+        axes.fill_between(shown, low, high, color=charts.ACCENT, alpha=0.2, linewidth=0)
+        axes.plot(shown, line + added, color=charts.ACCENT)
+        axes.plot(shown, line, color=charts.INK, linestyle="--", linewidth=0.8)
+        axes.set_xlabel("Value of the term", fontsize=9)
+        axes.set_ylabel("Change from the mean", fontsize=9)
+
+    return Chart(f"{fit.names[index]}: {'curved' if _is_bent(fit, index) else 'close to straight'}.", draw, (4.2, 3.0))
+
+
+def _methods(fit: SmoothFit) -> list[str]:
+    family, distances = fit.design.family, "chordal" if fit.design.data.geographic else "planar"
+    noise = "independent noise whose log variance was linear in the fields" if family.linear else "overdispersion"
+    return [
+        f"Each coefficient was its mean plus a Gaussian process on {distances} distances, in a basis of up to "
+        f"{max(fit.predictor.layout.sizes)} eigenfunctions of a Matérn kernel.",
+        "Each continuous field also had a penalised cubic spline." if fit.curved_terms else "",
+        "The errors were an exponential process in Vecchia's (1988) approximation"
+        + ("." if family.binary else f", with {noise}."),
+        "" if family.linear else "The model was fitted by penalised quasi-likelihood.",
+        "Estimates are posterior means, averaged over the size and smoothness of each process.",
+    ]
