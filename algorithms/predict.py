@@ -100,8 +100,8 @@ class Predict(Algorithm):
         from ..gwr_plugin.layers.vector.reading import counterparts
         from ..gwr_plugin.report.any_model import model_findings
         from ..gwr_plugin.report.estimators.catalogue import describe
-        from ..gwr_plugin.report.headline import map_notes
         from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report
+        from ..gwr_plugin.report.verdicts import map_notes
 
         estimator = estimator_for(job.values.options(estimator=job.values[METHOD]))
         features, data = job.read()

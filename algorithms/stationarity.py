@@ -53,10 +53,11 @@ class Stationarity(Algorithm):
             "differ by more.</p>"
             "<p><b>Use it</b> before you interpret a coefficient map, and to choose the global terms of a mixed "
             "model.</p>"
-            "<p><b>Reading the result.</b> The verdict rests on <i>p_vary</i>, from the block sign test. An effect "
-            "<i>varies</i> if that stays significant after allowing for the number of fields, and is <i>unclear</i> if "
-            "it is significant only before. <i>Constant</i> means no evidence that it varies. The classic tests stand "
-            "beside it; they take curves, unequal variance and correlated errors for variation.</p>"
+            "<p><b>Reading the result.</b> The verdict rests on <i>p_vary</i>, from a score test on the smooth model. "
+            "An effect <i>varies</i> if that stays significant after allowing for the number of fields, and is "
+            "<i>unclear</i> if it is significant only before. <i>Constant</i> means no evidence that it varies, and "
+            "<i>detectable</i> is how much variation would have shown. The classic tests stand beside it; they take "
+            "curves, unequal variance and correlated errors for variation.</p>"
         )
 
     def work(self, job: Job) -> Results:
@@ -84,4 +85,5 @@ class Stationarity(Algorithm):
             "BANDWIDTH_USED": result.bandwidth,
             "STATIONARY_FIELDS": ";".join(result.stationary_fields),
             "VARYING_FIELDS": ";".join(result.varying_fields),
+            "EFFECT_FIELDS": ";".join(result.variation.with_effect),
         }

@@ -128,8 +128,8 @@ class Surfaces(Algorithm):
         from ..gwr_plugin.layers.raster import surfaces
         from ..gwr_plugin.report.any_model import model_findings
         from ..gwr_plugin.report.estimators.catalogue import describe
-        from ..gwr_plugin.report.headline import map_notes
         from ..gwr_plugin.report.prediction_reports import surfaces_findings, surfaces_report
+        from ..gwr_plugin.report.verdicts import map_notes
 
         estimator = estimator_for(job.values.options(estimator=job.values[METHOD]))
         features, data = job.read()

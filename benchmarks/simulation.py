@@ -33,6 +33,11 @@ def world_of(name: str, seed: int) -> World:
     return draw(chosen, seed, real=_real(where)) if where in REAL else draw(chosen, seed, int(where or 520))
 
 
+def with_null_field(name: str, seed: int) -> World:
+    traits, at, where = name.partition("@")
+    return world_of(f"{traits}+null{at}{where}", seed)
+
+
 def dataset(world: World, rows: np.ndarray | slice = slice(None)) -> Any:
     fields, classes, others = (
         {name: values[rows] for name, values in own.items()} for own in (world.fields, world.classes, world.others)
@@ -47,13 +52,13 @@ def fit(world: World, **options: Any) -> Any:
 def over_draws(measure: Callable[[str, int], Sequence[float]], name: str, draws: int) -> np.ndarray:
     """(draw, figure), for the seeds from 0."""
     with Pool() as pool:
-        return np.array(pool.map(partial(measure, name), range(draws)), float)
+        return np.array(pool.map(partial(measure, name), range(draws), chunksize=1), float)
 
 
-def arguments(description: str | None, parts: Sequence[str]) -> argparse.Namespace:
+def arguments(description: str | None, parts: Sequence[str], draws: int = 200) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", help=f"default: all of {', '.join(parts)}")
-    parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--draws", type=int, default=draws)
     given = parser.parse_args()
     given.parts = given.parts or parts
     return given

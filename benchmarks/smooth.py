@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from .real_tables import TABLES
-from .simulation import arguments, core, fit, over_draws, print_header, world_of
+from .simulation import arguments, core, fit, over_draws, print_header, with_null_field, world_of
 from .worlds import World
 
 WORLDS = {
@@ -45,11 +45,6 @@ def true_slopes(name: str, world: World) -> np.ndarray:
     a = world.fields["a"]
     straight_part = np.polyfit(a, 0.3 * a**2, 1)[0] * ("curved" in name)  # no data can tell it from the slope
     return np.column_stack([world.slope + unit * straight_part, unit * second, 0 * second])
-
-
-def with_null_field(name: str, seed: int) -> World:
-    traits, at, where = name.partition("@")
-    return world_of(f"{traits}+null{at}{where}", seed)
 
 
 def map_figures(name: str, seed: int, **options: object) -> list[float]:

@@ -57,8 +57,8 @@ class FitAlgorithm(Algorithm):
         from ...gwr_plugin.report.estimators.catalogue import describe
         from ...gwr_plugin.report.findings import fit_findings
         from ...gwr_plugin.report.fit_report import fit_report
-        from ...gwr_plugin.report.headline import map_notes
         from ...gwr_plugin.report.record import Origin, Record
+        from ...gwr_plugin.report.verdicts import map_notes
 
         options = job.values.options(**self.MODEL)
         features, data = job.read()

@@ -30,7 +30,7 @@ FIT_NUMBERS = {
     "THETA_USED": tr("θ of a negative binomial model"),
     "TIME_BANDWIDTH_USED": tr("Time bandwidth used, in days or the field's units"),
 }
-FIT_TEXTS = {"VARYING_FIELDS": tr("Fields whose effect varies")}
+FIT_TEXTS = {"VARYING_FIELDS": tr("Fields whose effect varies"), "EFFECT_FIELDS": tr("Fields that have any effect")}
 
 
 def fit_results(fit: Fitted) -> dict[str, Any]:

@@ -168,8 +168,8 @@ TEST_VARIATION = Switch(
     "TEST_VARIATION",
     tr("Test which effects vary"),
     tr(
-        "Runs the block sign test, and checks for what can pass for variation. Without it, the findings cannot say "
-        "whether any effect varies."
+        "Tests whether each field has an effect and whether that varies, and checks for what can pass for variation. "
+        "Without it, the findings can say neither."
     ),
     advanced=True,
     optional=True,

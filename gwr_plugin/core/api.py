@@ -48,10 +48,12 @@ def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted
         if options.test_variation:
             is_global, assessing = ~fit.varies[: len(design.terms)], plan.begin(ASSESSING)
             tested = replace(design, family=fit.global_fit.design.family)  # with the global model's θ
-            variation = assess_variation(tested, is_global, options.alpha, options.seed, assessing)
+            maps = None if estimator.ABSORBS else fit.coefficients
+            variation = assess_variation(tested, is_global, options.alpha, options.seed, assessing, maps)
+            variation = variation.without_causes(estimator.ABSORBS)
             fit.messages.include(variation.messages(vars(options)))
             fit, causes = replace(fit, variation=variation), {cause.name for cause in variation.causes}
-        if not causes & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # which say so already
+        if not {*causes, *estimator.ABSORBS} & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # said already, or allowed for
             fit.messages.warnings += leftover_pattern(fit.design, fit.fitted[design.rows], plan.begin(CHECKING))
     return fit
 

@@ -190,6 +190,7 @@ def point_map(style: MapStyle, coordinates: Array, columns: Mapping[str, Array])
             groups = [(values == value, colour, label) for value, colour, label in style.categories]
         else:
             grey = columns[style.significance][some] == 0 if style.significance else np.zeros(len(some), bool)
+            grey |= style.no_effect and np.isfinite(values)
             groups = [(~grey & (values > c.low) & (values <= c.high), c.colour, c.label) for c in style.classes[::-1]]
             groups += [(grey, GREY, "Not significant"), (np.isnan(values), NO_VALUE, "No value")]
         colours, size = np.full(len(some), NO_VALUE), _dot_size(len(some))

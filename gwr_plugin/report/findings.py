@@ -62,7 +62,9 @@ def _dispersion(fit: Fit) -> list[str]:
 
 
 def _terms(fit: Fit, most: int = 8) -> list[str]:
-    return [_term(fit, index) for index in range(1, min(len(fit.design.terms), most + 1))]
+    """The headline has said all that there is to say of a field with no effect."""
+    idle = fit.variation.without_effect if fit.variation else []
+    return [_term(fit, index) for index, term in enumerate(fit.design.terms) if index and term.field not in idle][:most]
 
 
 def _term(fit: Fit, index: int) -> str:

@@ -13,11 +13,11 @@ from . import charts, wording
 from .document import Part, Report, Section, Table, decimals, number, p_text, percent
 from .estimators.catalogue import describe
 from .findings import fit_findings, residual_pattern
-from .headline import map_notes
 from .maps import style_of, term_styles
 from .paper import methods_paragraph
 from .sections import diagnostics_section, exponentiated, global_section, settings_section
 from .variation_section import variation_sections
+from .verdicts import map_notes
 
 OUTLIERS_LISTED = 10
 
@@ -35,7 +35,7 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     maps = [charts.point_map(style, coordinates, columns) for style in styles]
     above, below = ("a ratio above 1", "below 1") if design.family.words.ratio else ("positive", "negative")
     sections = [
-        *variation_sections(fit.variation),
+        *variation_sections(fit.variation, design),
         settings_section(design, fit.options, description.heading, description.settings, description.correction),
         global_section(fit),
         diagnostics_section(models, shared_phi(design.family, fit.diagnostics.score)),

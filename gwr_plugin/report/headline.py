@@ -3,30 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 from ..core.criteria import SUPPORT, Score
 from ..core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
 from ..core.estimators.local_fit import Fit
-from ..core.estimators.protocol import Fitted
 from ..core.inference.diagnostics import Diagnostics
 from ..core.inference.verdicts import (
-    CONSTANT,
     REGIONAL_LEVEL,
     REPEATED_LOCATIONS,
     SURVEY_WEIGHTS,
-    UNCLEAR,
-    VARIES,
-    Variation,
 )
-from ..core.words import joined_by, listing
-from .document import decimals, p_phrase, percent
-from .maps import MapNote, Notes
+from ..core.words import joined_by
+from .document import decimals, percent
+from .verdicts import variation_findings
 from .wording import capital, criterion_name
 
 DECISIVE_DIFFERENCE = 10.0  # of AICc, beyond which the worse model has essentially no support
-NO_EVIDENCE = "no evidence that it varies"
-VERDICT_WORDS = {VARIES: "varies over space", UNCLEAR: "unclear whether it varies", CONSTANT: NO_EVIDENCE}
 
 
 def headline(fit: Fit, name: str) -> list[str]:
@@ -56,7 +48,7 @@ def headline(fit: Fit, name: str) -> list[str]:
     phi = shared_phi(family, diagnostics.score)
     local, whole = diagnostics.score.allowing(phi), overall.score.allowing(phi)
     findings = [
-        *variation_findings(variation),
+        *variation_findings(variation, fit.design),
         f"{against_global(name, local, whole, flattery)} {shares_explained(diagnostics, overall.r2)}",
     ]
     if whole.qaicc - local.qaicc > SUPPORT and not fit.varying_fields:
@@ -68,46 +60,6 @@ def headline(fit: Fit, name: str) -> list[str]:
     elif fit.varying_fields and whole.qaicc - local.qaicc <= SUPPORT:
         findings.append("So the variation is too slight to pay for a model in which every term varies.")
     return findings
-
-
-def variation_findings(variation: Variation | None) -> list[str]:
-    if variation is None:
-        return ["Whether any effect varies over space was not tested, because TEST_VARIATION is off."]
-    if not variation.p_values:
-        return ["No explanatory field is free to vary in this model, so none was tested."]
-    if len(variation.untested) == len(variation.p_values):
-        return [
-            "Whether any effect varies over space could not be tested: there are too few places, or the fit is perfect."
-        ]
-    varying, constant = variation.fields(VARIES), variation.fields(CONSTANT)
-    unclear = [field for field in variation.fields(UNCLEAR) if field not in variation.untested]
-    if varying and variation.directions:
-        sentences = [
-            f"The effect of {_with_p([field], variation)} varies {variation.where(field)}, by the block sign test."
-            for field in varying
-        ]
-        if constant:
-            sentences.append(f"For {_with_p(constant, variation)} there is no evidence of either.")
-    elif varying:
-        subject = "effects of {} vary" if len(varying) > 1 else "effect of {} varies"
-        sentences = [f"The {subject.format(_with_p(varying, variation))} over space, by the block sign test."]
-        if constant:
-            sentences.append(f"For {_with_p(constant, variation)} there is no evidence of that.")
-    else:
-        smallest = min(p for p in variation.p_values.values() if not math.isnan(p))
-        sentences = [
-            f"There is no evidence that any effect varies {variation.scope} (block sign test; smallest "
-            f"{p_phrase(smallest)})."
-        ]
-    if unclear:
-        sentences.append(
-            f"For {_with_p(unclear, variation)} it is unclear: with several fields, chance often gives such a p."
-        )
-    if variation.untested:
-        sentences.append(
-            f"{listing(variation.untested)} could not be tested, since the other terms leave nothing of it."
-        )
-    return [" ".join(sentences), *variation.caveats]
 
 
 def against_global(name: str, local: Score, overall: Score, flattery: str = "") -> str:
@@ -131,29 +83,3 @@ def shares_explained(local: Diagnostics, global_r2: float) -> str:
     return (
         f"The local model explains {percent(local.r2)} of the {what}{scale}, and the global one {percent(global_r2)}."
     )
-
-
-def verdict_words(variation: Variation, field: str) -> str:
-    verdict = variation.verdicts[field]
-    return f"varies {variation.where(field)}" if verdict == VARIES else VERDICT_WORDS[verdict]
-
-
-def _with_p(fields: Sequence[str], variation: Variation) -> str:
-    return joined_by([f"'{field}' ({p_phrase(variation.p_values[field])})" for field in fields])
-
-
-def map_notes(fit: Fitted) -> Notes:
-    return _term_notes(fit) if isinstance(fit, Fit) else {}
-
-
-def _term_notes(fit: Fit) -> Notes:
-    """For each coefficient that has a test. That an effect varies says nothing of its gradients."""
-    notes, variation = {}, fit.variation
-    for term in fit.terms:
-        if variation and not math.isnan(p := variation.p_values.get(term.field, math.nan)):
-            verdict = variation.verdicts[term.field]
-            if not (term.gradient and verdict == VARIES):
-                notes[f"b_{term.name}"] = MapNote(
-                    f"{capital(verdict_words(variation, term.field))} ({p_phrase(p)})", verdict == VARIES, p
-                )
-    return notes

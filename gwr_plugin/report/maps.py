@@ -10,6 +10,7 @@ from ..core.exploration.summaries import Summaries
 from .palette import (
     CLUSTERS,
     DEPARTURES,
+    GREY,
     OUTSIDE,
     SIGNS,
     MapStyle,
@@ -76,6 +77,7 @@ class MapNote:
     text: str  # for the legend
     varies: bool
     p: float
+    no_effect: bool = False
 
 
 Notes = Mapping[str, MapNote]  # by column
@@ -107,6 +109,8 @@ def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = No
     if kind in ("b", "t") or column in ("residual", "local_i", "spatial_error"):
         note, significance = (notes or {}).get(column), f"sig_{term}" if f"sig_{term}" in columns else ""
         style = diverging_style(title(column), column, values, significance, from_zero=bool(note and not note.varies))
+        if note and note.no_effect:
+            style = replace(style, no_effect=True, stops=tuple((value, GREY) for value, _ in style.stops))
         return replace(style, note=note.text) if note else style
     return sequential_style(title(column), column, values)
 
@@ -150,6 +154,7 @@ def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
 def band_styles(bands: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     """One for every band. The term that most clearly varies is shown, or else the first explanatory one."""
     coefficients = [name for name in bands if name.startswith("b_")]
+    coefficients = [name for name in coefficients if not (name in notes and notes[name].no_effect)]
     shown = _most_varying(notes) or (coefficients[:2][-1] if coefficients else "predicted")
     return [style_of(name, bands, notes) for name in sorted(bands, key=lambda name: name != shown)]
 

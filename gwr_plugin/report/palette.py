@@ -61,6 +61,7 @@ class MapStyle:
     significance: str = ""  # a column whose zeros are greyed
     has_gaps: bool = False
     note: str = ""  # for the legend
+    no_effect: bool = False  # the mask then hides every feature, whatever that column says
 
     @property
     def caption(self) -> str:

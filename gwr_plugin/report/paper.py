@@ -82,14 +82,24 @@ def _variation(variation: Variation | None) -> list[str]:
     if variation is None or not tested:
         return ["We did not test whether the effects vary over space."]
     sample = f", on a random sample of {variation.observations:,} observations" if variation.sampled else ""
+    if variation.directions:
+        method = (
+            "the toolbox's own block sign test, a score test against a model in which that effect is constant, the "
+            "others may vary, and relations may be curved. Its null distribution came from at least "
+            f"{variation.draws:,} random sign changes of the residuals in spatial blocks"
+        )
+    else:
+        method = (
+            "the toolbox's own score test, in a Gaussian process model in which the other effects may vary, relations "
+            "may be curved or interact, and errors may be correlated. Its null distribution came from "
+            f"{variation.draws:,} random sign changes of the whitened residuals, with draws of the model's other parts"
+        )
     sentences = [
-        f"Whether each effect varies {variation.scope} was tested with "
-        "the toolbox's own block sign test. It is a score test "
-        "of the effect against a model in which that effect is constant, the others may vary, and relations may be "
-        f"curved. Its null distribution came from at least {variation.draws:,} random sign changes of the residuals in "
-        f"spatial blocks{sample}, which allows for unequal variances and for errors that are correlated over short "
-        "distances. Holm's correction was applied over the fields."
+        f"Whether each effect varies {variation.scope} was tested with {method}{sample}. Holm's correction was applied "
+        "over the fields."
     ]
+    if idle := [f"{field} ({p_phrase(variation.effect_p_values[field])})" for field in variation.without_effect]:
+        sentences.append(f"We found no evidence of any effect of {joined_by(idle)}.")
     results = {
         VARIES: "We found variation in the effect of {}.",
         UNCLEAR: "For {}, the test was significant only before that correction.",

@@ -17,8 +17,8 @@ from . import charts
 from .any_model import model_report
 from .document import Part, Report, Section, Table, number, percent
 from .estimators.catalogue import describe
-from .headline import map_notes
 from .maps import Notes, style_of
+from .verdicts import map_notes
 
 
 def prediction_findings(result: Prediction) -> list[str]:

@@ -23,13 +23,15 @@ from ..core.storage.plain import Damaged, checked, finite, parse
 from ..core.tabular import Columns
 from ..core.words import counted
 from .estimators.catalogue import describe
-from .headline import headline, map_notes, variation_findings
+from .headline import headline
 from .maps import opening_column, style_of
 from .palette import ColourClass, MapStyle
+from .verdicts import map_notes, variation_findings
 from .wording import capital, per_step, units
 
 FORMAT = 1
 BARS, HISTOGRAM_TAIL = 24, 0.005  # wilder values would leave the rest in one bar
+CAPTION_FINDINGS = 2  # more would not fit under a map
 MOST_FRAMES = 40  # of scattered events, more would leave each frame nearly empty
 TERM_KINDS, OTHER_COLUMNS = ("b", "ratio", "se"), ("local_r2", "std_resid")
 
@@ -42,6 +44,7 @@ class StoredStyle:
     significance: str
     has_gaps: bool
     note: str
+    no_effect: bool = False
 
     @classmethod
     def of(cls, style: MapStyle) -> StoredStyle:
@@ -53,6 +56,7 @@ class StoredStyle:
             style.significance,
             style.has_gaps,
             style.note,
+            style.no_effect,
         )
 
     def for_column(self, column: str) -> MapStyle:
@@ -61,7 +65,7 @@ class StoredStyle:
             [math.inf if end is None else end for end in self.ends],
         )
         classes = tuple(map(ColourClass, lows, highs[1:], self.colours))
-        return MapStyle(self.name, column, classes, (), (), self.significance, self.has_gaps, self.note)
+        return MapStyle(self.name, column, classes, (), (), self.significance, self.has_gaps, self.note, self.no_effect)
 
 
 @dataclass(frozen=True)
@@ -204,7 +208,9 @@ def _term(fit: Fit, index: int, verdict: str, unit: str) -> TermRecord:
 def _caption(fit: Fit, unit: str) -> str:
     options, description = fit.options, describe(fit, unit)
     verdict = (
-        headline(fit, description.name)[:1] if fit.diagnostics.score.breakdown else variation_findings(fit.variation)
+        headline(fit, description.name)[:1]
+        if fit.diagnostics.score.breakdown
+        else variation_findings(fit.variation, fit.design)[:CAPTION_FINDINGS]
     )
     return " ".join(
         [

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ..core.criteria import SUPPORT
 from ..core.estimators.ordinary.global_model import GlobalFit
 from ..core.inference.verdicts import CONSTANT, VARIES
@@ -10,13 +12,13 @@ from ..core.variation.stationarity import Stationarity
 from ..core.words import joined_by, listing
 from . import charts, wording
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text
-from .headline import VERDICT_WORDS, variation_findings, verdict_words
 from .sections import kernel_settings_section
 from .variation_section import variation_sections
+from .verdicts import VERDICT_WORDS, variation_findings, verdict_words
 
 
 def stationarity_findings(result: Stationarity) -> list[str]:
-    findings = variation_findings(result.variation)
+    findings = variation_findings(result.variation, result.model.design)
     if constant := result.variation.fields(CONSTANT):
         findings.append(f"A mixed model can hold {listing(constant, MOST_TERMS)} global (GLOBAL_TERMS).")
     if any(test.verdict == VARIES and not test.term.field and not test.term.gradient for test in result.tests):
@@ -43,6 +45,7 @@ def stationarity_report(result: Stationarity, unit: str) -> Report:
             verdict_words(result.variation, t.term.field)
             if t.verdict == VARIES and t.term.field
             else VERDICT_WORDS[t.verdict],
+            p_text(result.p_block.get("" if t.term.gradient else t.term.field, math.nan)),
             t.variance,
             p_text(t.p_mc),
             decimals(t.aicc_diff),
@@ -53,6 +56,7 @@ def stationarity_report(result: Stationarity, unit: str) -> Report:
     header = [
         "Term",
         "Verdict",
+        "Block sign p",
         "Variance",
         "Monte Carlo p",
         "AICc difference",
@@ -66,11 +70,12 @@ def stationarity_report(result: Stationarity, unit: str) -> Report:
         if len(test.shuffled)
     ]
     sections = [
-        *variation_sections(result.variation),
+        *variation_sections(result.variation, design),
         Section(
             "The classic tests",
             [
                 Table(header, rows),
+                "The block sign test allows for curves and correlated errors as the score test does, with less power.",
                 "The Monte Carlo test, the F tests and the AICc difference all assume straight relations, and "
                 "independent errors of one variance. They take any departure from that for variation.",
                 "They decide only for the intercept, and for the gradients of an effect that varies. Such a term "

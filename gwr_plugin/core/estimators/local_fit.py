@@ -17,7 +17,7 @@ from ..data.encoding import Term
 from ..engine.runtime.ticker import Ticker
 from ..inference.diagnostics import FITTED_EXACTLY, Diagnostics, in_users_units
 from ..inference.significance import critical_t, signs
-from ..inference.verdicts import VARIES, Variation, by_direction
+from ..inference.verdicts import VARIES, Variation, by_direction, effect_columns
 from ..tabular import Columns, Summary, Tabular, term_columns
 from .protocol import Evaluation, Fitted, Places
 
@@ -116,8 +116,13 @@ class Fit(Fitted, Tabular):
 
     @property
     def varying_fields(self) -> list[str]:
-        """Those whose effect the block sign test finds to vary."""
+        """Those whose effect is found to vary."""
         return self.variation.fields(VARIES) if self.variation else []
+
+    @property
+    def effect_fields(self) -> list[str]:
+        """Those that are found to have any effect, anywhere."""
+        return self.variation.with_effect if self.variation else []
 
     @property
     def r2(self) -> float:
@@ -242,7 +247,7 @@ class Fit(Fitted, Tabular):
         table["n_estimated"] = np.isfinite(coefficients).sum(axis=0)
         if self.design.clock:
             table.update(by_direction(self.variation, self.terms))
-        return Summary(table)
+        return Summary({**table, **effect_columns(self.variation, self.terms)})
 
     def _term_columns(self) -> Columns:
         """The estimator's own, in the summary."""
@@ -260,6 +265,7 @@ class Fit(Fitted, Tabular):
             "qaicc": self.qaicc,
             "theta_used": self.theta,
             "varying_fields": ";".join(self.varying_fields),
+            "effect_fields": ";".join(self.effect_fields),
         }
 
 

@@ -46,6 +46,7 @@ class Estimator(ABC):
     OPTIONS: ClassVar[tuple[str, ...]]
     STORED_FORMAT: ClassVar[int]  # the first format of the fitted model that has it
     LOCAL_COEFFICIENTS: ClassVar[bool] = False
+    ABSORBS: ClassVar[tuple[str, ...]] = ()  # traits of the data that it does not take for variation
     FIELDS_AT_TARGETS: ClassVar[Literal["needed", "optional", "unused"]] = "needed"
 
     def __init__(self, options: Options) -> None:

@@ -4,20 +4,34 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ratio
 from ..data.encoding import Term
 from ..data.table import Messages
-from ..words import counted, joined_by
+from ..limits import MOST_PERMUTATIONS
+from ..words import counted, joined_by, listing
 
 VARIES, CONSTANT, UNCLEAR = "varies", "constant", "unclear"
 REPEATED_LOCATIONS, CORRELATED_ERRORS = "repeated locations", "correlated errors"
 REGIONAL_LEVEL, SURVEY_WEIGHTS = "a level that differs by region", "survey weights"
+CURVED, UNEQUAL_VARIANCE = "a curved relation", "unequal variance"
+FEWEST_DRAWS = 999
+DRAWS_PER_LEVEL = 10  # beyond the strictest of Holm's levels, so that a p value can fall well below it
+
+
+def draws_for(tests: int, alpha: float) -> int:
+    return min(max(FEWEST_DRAWS, math.ceil(DRAWS_PER_LEVEL * tests / alpha) - 1), MOST_PERMUTATIONS)
+
+
+def rejected_by_holm(p_values: Mapping[str, float], alpha: float) -> list[str]:
+    tested = sorted((p, field) for field, p in p_values.items() if not math.isnan(p))
+    kept = next((place for place, (p, _) in enumerate(tested) if p > alpha / (len(tested) - place)), len(tested))
+    return [field for _, field in tested[:kept]]
 
 
 @dataclass(frozen=True)
@@ -50,6 +64,28 @@ class Variation:
     causes: tuple[Cause, ...] = ()
     # With times: each field's p for space, and for time. Its own is then twice the smaller.
     directions: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
+    effect_p_values: Mapping[str, float] = dataclasses.field(default_factory=dict)  # for global fields too
+    # By term: the deviation of a slope, in a broad trend across the map, that would be found four times in five.
+    detectable: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    disputed: tuple[str, ...] = ()  # fields whose map in the fit is at odds with the smooth model's
+
+    @property
+    def test_name(self) -> str:
+        return "block sign test" if self.directions else "score test"
+
+    @property
+    def with_effect(self) -> list[str]:
+        """After Holm's correction. An effect that varies is one."""
+        found = {*rejected_by_holm(self.effect_p_values, self.alpha), *self.fields(VARIES)}
+        return [field for field in {**self.effect_p_values, **self.p_values} if field in found]
+
+    @property
+    def without_effect(self) -> list[str]:
+        """Those with no sign of one, even before that correction."""
+        return [field for field, p in self.effect_p_values.items() if p > self.alpha and field not in self.with_effect]
+
+    def without_causes(self, names: Collection[str]) -> Variation:
+        return dataclasses.replace(self, causes=tuple(cause for cause in self.causes if cause.name not in names))
 
     def where(self, name: str) -> str:
         """Of a field that varies. Once that is known, either direction can be tested with no correction."""
@@ -64,12 +100,7 @@ class Variation:
     def verdicts(self) -> dict[str, str]:
         """`varies` after Holm's correction over the fields, `unclear` only before it or with no test."""
         verdicts = {field: CONSTANT if p > self.alpha else UNCLEAR for field, p in self.p_values.items()}
-        tested = sorted((p, field) for field, p in self.p_values.items() if not math.isnan(p))
-        for place, (p, field) in enumerate(tested):
-            if p > self.alpha / (len(tested) - place):
-                break
-            verdicts[field] = VARIES
-        return verdicts
+        return {**verdicts, **dict.fromkeys(rejected_by_holm(self.p_values, self.alpha), VARIES)}
 
     def fields(self, verdict: str) -> list[str]:
         return [field for field, found in self.verdicts.items() if found == verdict]
@@ -81,15 +112,22 @@ class Variation:
     def messages(self, settings: Mapping[str, object]) -> Messages:
         """A level that differs by region is only noted: a local intercept is the right model of it."""
         notes = [cause.seen for cause in self.causes if cause.name == REGIONAL_LEVEL]
-        return Messages([*notes, *self.caveats], self.warnings(settings))
+        warnings = self.warnings(settings)
+        if self.disputed:
+            warnings.insert(
+                0,
+                f"This fit and the smooth model disagree about the map of {listing(self.disputed)}. In simulations the "
+                'smooth one was then nearly always closer to the truth: get it from "Smooth coefficients".',
+            )
+        return Messages([*notes, *self.caveats], warnings)
 
     @property
     def caveats(self) -> list[str]:
         if not self.little_power or len(self.p_values) in (len(self.fields(VARIES)), len(self.untested)):
             return []
         return [
-            f"With so little data ({counted(self.sites, 'location')}) the test has little power: an effect could "
-            "vary a good deal and still go unnoticed."
+            f"With so little data ({counted(self.observations)}) the test cannot tell whether an effect varies: one "
+            "could vary a good deal and still go unnoticed."
         ]
 
     def warnings(self, settings: Mapping[str, object]) -> list[str]:
@@ -109,3 +147,12 @@ def by_direction(variation: Variation | None, terms: Sequence[Term]) -> dict[str
     known, nothing = variation.directions if variation else {}, (math.nan, math.nan)
     rows = np.array([nothing if term.gradient else known.get(term.field, nothing) for term in terms])
     return {"p_space": rows[:, 0], "p_time": rows[:, 1]}
+
+
+def effect_columns(variation: Variation | None, terms: Sequence[Term]) -> dict[str, Array]:
+    """The columns `p_effect` and `detectable`."""
+    effects, detectable = (variation.effect_p_values, variation.detectable) if variation else ({}, {})
+    return {
+        "p_effect": np.array([math.nan if term.gradient else effects.get(term.field, math.nan) for term in terms]),
+        "detectable": ratio(np.array([detectable.get(term.name, math.nan) for term in terms]), 1.0),
+    }

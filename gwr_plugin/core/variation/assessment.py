@@ -1,95 +1,114 @@
-"""Tests every field for variation, and looks for what else could explain a local model's better fit."""
+"""Tests every field for an effect and for variation, and says what else a local model may have taken for that."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..arrays import Array
 from ..data.design import Design
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
-from ..estimators.ordinary.global_model import LEAST_INFORMATION
-from ..inference.diagnostics import rounding_floor
-from ..inference.verdicts import CONSTANT, VARIES, Variation
-from ..limits import MOST_PERMUTATIONS
-from .block_sign import BlockSignTest
-from .blocked_sample import BlockedSample, draw_blocked_sample
+from ..estimators.ordinary.global_model import GlobalFit, fit_global
+from ..inference.diagnostics import least_deviance
+from ..inference.verdicts import VARIES, Variation, draws_for
+from .block_test import block_p_values
 from .causes import likely_causes
-from .null_model import NullModels
+from .reference_model import MOST_OBSERVATIONS, ReferenceModel, fit_reference
+from .score_test import ScoreTests, TestResult
 
-FEWEST_DRAWS = 999
-DRAWS_PER_LEVEL = 10  # beyond the strictest of Holm's levels, so that a p value can fall well below it
-FEWEST_BLOCKS = 8  # fewer have too few patterns of signs to reach 1%
-FEW_SITES = 200  # on 150, a slope that swings by 40% is found about one time in three
-FEW_EVENTS = 100  # of the rarer outcome, which carry about as much as that many measurements
+FEWEST_SITES = 12  # for any test
+FEW_OBSERVATIONS, FEW_SITES, FEW_EVENTS = 60, 25, 30  # below these, only a slope that swings through zero is found
+FEW_SITES_FOR_BLOCKS = 200  # on 150, the block sign test finds a slope that swings by 40% one time in three
+SEPARATED = 1e-5  # a mean deviance that only perfect separation leaves
+DISPUTED_SHARE = 0.4  # of the features at which a map lies outside the smooth model's intervals
+MODELLING, TESTING = Stage("Testing which effects vary", share=3, loops=3), Stage("", share=2)
+BY_BLOCKS = Stage("", share=3)
 
-GATHERING = Stage("Testing which effects vary", share=2, loops=4)
-DRAWING = Stage("", share=2)
 
+def tested_part(design: Design, is_global: Array, ticker: Ticker) -> tuple[Design, list[str], Array]:
+    """The observations, the fields that are free to vary, and a mask of the terms that every null model holds global.
 
-def assess_variation(design: Design, is_global: Array, alpha: float, seed: int, monitor: Monitor) -> Variation:
-    """`is_global` is a mask of the terms that the model holds global. Those are not tested."""
+    A held measurement stays local, lest its variation be blamed on another field. A held category may be rare.
+    """
     if design.outlyingness is not None:
-        design = design.subset(design.robust_weights > 0, monitor)
+        design = design.subset(design.robust_weights > 0, ticker)
     fields = [field for field in design.fields if not is_global[design.terms_of([field])].any()]
-    tests = len(fields) * (2 if design.points.duration else 1)
-    draws = min(max(FEWEST_DRAWS, math.ceil(DRAWS_PER_LEVEL * tests / alpha) - 1), MOST_PERMUTATIONS)
-    # A held measurement stays local, lest its variation be blamed on another field. A held category may be rare.
-    always_global = is_global & np.array([term.level is not None for term in design.terms])
-    with monitor.plan(GATHERING, DRAWING) as plan:
-        gathering = plan.begin(GATHERING)
-        sample = draw_blocked_sample(design, always_global, seed, gathering)
-        sites = sample.sites.location_count
-        untested = Variation(
-            dict.fromkeys(fields, math.nan),
-            alpha,
-            draws,
-            len(sample),
-            sites,
-            _has_little_power(design, sites),
-            len(sample) < len(design),
-        )
-        if sample.block_count < FEWEST_BLOCKS:
-            return untested
-        models = NullModels(sample, always_global, gathering)
-        if _is_perfect(sample, models.residuals):
-            return untested
-        variation = _tested(untested, models, seed, plan.begin(DRAWING))
-        steady = design.terms_of(variation.fields(CONSTANT))
-        causes = likely_causes(models, steady, nothing_varies=bool(fields) and not variation.fields(VARIES))
-    return replace(variation, causes=causes)
+    return design, fields, is_global & np.array([term.level is not None for term in design.terms])
 
 
-def _tested(untested: Variation, models: NullModels, seed: int, ticker: Ticker) -> Variation:
-    sample, fields = models.sample, list(untested.p_values)
-    test = BlockSignTest(sample, untested.draws, untested.alpha, seed)
+def assess_variation(
+    design: Design, is_global: Array, alpha: float, seed: int, monitor: Monitor, coefficients: Array | None = None
+) -> Variation:
+    """`coefficients` are a fit's own, for every input row, if its maps are to be held against the smooth model's."""
+    design, fields, always_global = tested_part(design, is_global, monitor)
+    timed = bool(design.points.duration)
+    variation = Variation(
+        p_values=dict.fromkeys(fields, math.nan),
+        alpha=alpha,
+        draws=draws_for(len(design.fields) * (2 if timed else 1), alpha),
+        observations=min(len(design), MOST_OBSERVATIONS),
+        sites=design.points.location_count,
+        little_power=_has_little_power(design),
+        sampled=len(design) > MOST_OBSERVATIONS,
+    )
+    with monitor.plan(MODELLING, TESTING, *([BY_BLOCKS] if timed else [])) as plan:
+        modelling = plan.begin(MODELLING)
+        if variation.sites < FEWEST_SITES or _leaves_no_errors(fit_global(design, modelling)):
+            return variation
+        model = fit_reference(design, always_global, seed, modelling)
+        variation = _by_scores(variation, model, seed, plan.begin(TESTING))
+        if timed:
+            found = block_p_values(design, fields, always_global, alpha, seed, plan.begin(BY_BLOCKS))
+            either = {field: float(np.minimum(2 * np.min(both), 1.0)) for field, both in found.items()}
+            variation = replace(variation, p_values=either, directions=found, detectable={})
+        elif coefficients is not None:
+            shown = [field for field in fields if field not in variation.without_effect]
+            variation = replace(variation, disputed=_disputed(model, shown, coefficients, alpha))
+    return replace(variation, causes=likely_causes(model, nothing_varies=not variation.fields(VARIES)))
 
-    def p_values(field: str) -> tuple[float, float]:
-        terms = sample.design.terms_of([field])
-        nulls = list(models.each_with_global_terms(terms))
-        in_time = (
-            test.p_over_time(models.steady_in_time(terms), nulls[0], terms, ticker) if sample.periods.size else math.nan
-        )
-        return max(test.p_value(null, terms, ticker) for null in nulls), in_time
 
-    found = dict(zip(fields, list(ticker.map(p_values, fields))))
-    if not sample.periods.size:
-        return replace(untested, p_values={field: in_space for field, (in_space, _) in found.items()})
-    either = {field: float(np.minimum(2 * np.min(both), 1.0)) for field, both in found.items()}
-    return replace(untested, p_values=either, directions=found)
+def _by_scores(untested: Variation, model: ReferenceModel, seed: int, ticker: Ticker) -> Variation:
+    design, tests = model.design, ScoreTests(model, untested.draws, seed)
+    varying = [] if design.points.duration else list(untested.p_values)
+    terms = {field: np.flatnonzero(design.terms_of([field])).tolist() for field in design.fields}
+
+    def test(field: str) -> tuple[TestResult, TestResult | None]:
+        variation = tests.variation(terms[field], untested.alpha / len(varying), ticker) if field in varying else None
+        return tests.effect(terms[field], ticker), variation
+
+    p_values, effects, detectable = dict(untested.p_values), {}, {}
+    for field, (effect, variation) in zip(design.fields, list(ticker.map(test, design.fields))):
+        effects[field] = effect.p
+        if variation:
+            p_values[field] = variation.p
+            for term, size in zip(terms[field], variation.detectable):
+                detectable[design.terms[term].name] = size / design.response.scale
+    return replace(untested, p_values=p_values, effect_p_values=effects, detectable=detectable)
 
 
-def _has_little_power(design: Design, sites: int) -> bool:
+def _disputed(model: ReferenceModel, fields: Sequence[str], coefficients: Array, alpha: float) -> tuple[str, ...]:
+    design, disputed = model.design, []
+    for term in np.flatnonzero(design.terms_of(fields)):
+        smooth, errors = model.predictor.surface(term).at(model.solution.matrix.functions)
+        gaps = np.abs(coefficients[design.rows, term] * design.response.scale - smooth)
+        if np.mean(gaps > -ndtri(alpha / 2) * errors) > DISPUTED_SHARE:
+            disputed.append(design.terms[term].field)
+    return tuple(dict.fromkeys(disputed))
+
+
+def _has_little_power(design: Design) -> bool:
     rarer = min(design.weights @ design.y, design.weights @ (1 - design.y))
-    return sites < FEW_SITES or bool(design.family.probability and rarer < FEW_EVENTS)
+    fewest_sites = FEW_SITES_FOR_BLOCKS if design.points.duration else FEW_SITES
+    too_few = len(design) < FEW_OBSERVATIONS or design.points.location_count < fewest_sites
+    return too_few or bool(design.family.probability and rarer < FEW_EVENTS)
 
 
-def _is_perfect(sample: BlockedSample, residuals: Array) -> bool:
+def _leaves_no_errors(overall: GlobalFit) -> bool:
     """Whether the residuals are only rounding, or the outcomes are perfectly separated."""
-    y = sample.design.y
-    if sample.design.family.linear:
-        return bool(residuals @ residuals <= rounding_floor(len(y), y.mean(), y.std()))
-    return bool(np.square(sample.x[:, 0]).max() <= LEAST_INFORMATION)
+    design, score = overall.design, overall.diagnostics.score
+    return score.deviance <= (least_deviance(design) if design.family.linear else SEPARATED * len(design))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -52,11 +51,6 @@ class BlockedSample:
     @property
     def block_count(self) -> int:
         return int(self.block[-1]) + 1
-
-    @cached_property
-    def global_residuals(self) -> Array:
-        columns = np.hstack([self.x, self.curves, self.periods])
-        return self.y - columns @ np.linalg.lstsq(columns, self.y, rcond=None)[0]
 
     @property
     def per_site(self) -> float:

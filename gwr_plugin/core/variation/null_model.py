@@ -6,7 +6,6 @@ its residuals are Qy, where Q = (I - UU')(I - S).
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,13 +17,11 @@ from ..engine.neighbours.pairs import weighted_pairs
 from ..engine.neighbours.weighting import Neighbourhoods, Weighting
 from ..engine.runtime.ticker import Ticker
 from ..engine.solvers.cholesky import Cholesky
-from ..inference.residual_checks import LEAST_SPREADING, spreading
 from .blocked_sample import BlockedSample
 
 LEAST_LEFT = 1e-6  # of a global column's length: the local terms explain it, and the rest is rounding
 RIDGE = 0.01  # keeps a block's residuals finite where it alone fixes a coefficient, as that of a rare category
 KNOT_LEVEL = 0.05  # of the F test that admits a term's knots
-SPREADING_Z = 2.8  # two-sided, at 0.5%
 PAIRS_AT_ONCE, BLOCKS_AT_ONCE = 1 << 16, 64  # about what a processor's cache holds
 GRADIENT_GAIN = 0.9  # the share of the left-out error that a gradient in the level must bring it down to
 
@@ -58,50 +55,21 @@ class NullModels:
         ticker.tick()
         sloping = self._model(is_global, self._smoothers.leaving(is_global, gradients=True)).both_residuals
         self.gradients = _size(sloping[1]) < GRADIENT_GAIN * _size(plain[1])
-        self.residuals, self._left_out = sloping if self.gradients else plain
-
-    def with_global_terms(self, terms: Array) -> NullModel:
-        """Constant in space and in time."""
-        return self._model(
-            self.is_global | terms, self._smoothers.leaving(self.is_global | terms, self.gradients), steady=terms
-        )
+        self.residuals = (sloping if self.gradients else plain)[0]
 
     def steady_in_time(self, terms: Array) -> NullModel:
         """But free in space."""
         return self._model(self.is_global, self._smoothers.leaving(self.is_global, self.gradients), steady=terms)
 
-    def each_with_global_terms(self, terms: Array) -> Iterator[NullModel]:
-        """The plain model and, where the errors grow with a term, one that guards against that.
+    def held_in_space(self, terms: Array) -> NullModel:
+        """But free in time."""
+        return self._model(self.is_global | terms, self._smoothers.leaving(self.is_global | terms, self.gradients))
 
-        The guard is made from the errors themselves, and a few wild ones can turn it into a false alarm of its own.
-        So variation must show against both.
-        """
-        leaves = self._smoothers.leaving(self.is_global | terms, self.gradients)
-        yield self._model(self.is_global | terms, leaves)
-        if (guard := self._scaled_level(terms)).size:
-            yield self._model(self.is_global | terms, leaves, guard)
-
-    def _scaled_level(self, terms: Array) -> Array:
-        """The local level times each term that the errors grow with.
-
-        Correlated errors that grow with a term tilt its slope wherever they lift the level.
-        """
-        x = self.sample.x[:, terms]
-        if not (self.sample.design.family.linear and terms.any()):
-            return x[:, :0]
-        correlations, z = spreading(self.residuals, self._left_out, x, self.sample.block)
-        scaling = (np.abs(correlations) >= LEAST_SPREADING) & (np.abs(z) >= SPREADING_Z)
-        return x[:, scaling] * self._smoothers.local_mean(self.sample.global_residuals)[:, None]
-
-    def _model(
-        self, is_global: Array, leaves: csr_matrix, *more_global: Array, steady: Array | bool = False
-    ) -> NullModel:
+    def _model(self, is_global: Array, leaves: csr_matrix, steady: Array | bool = False) -> NullModel:
         """With times, the level and every slope that is not `steady` get one course through time for all places."""
         sample, drifting = self.sample, ~(self.is_global | steady)
         courses = [sample.drifts * column[:, None] for column in sample.x.T[1:][drifting[1:]]]
-        columns = np.hstack(
-            [sample.x[:, is_global], sample.curves[:, self.curves], sample.periods, *courses, *more_global]
-        )
+        columns = np.hstack([sample.x[:, is_global], sample.curves[:, self.curves], sample.periods, *courses])
         basis = orthonormal(leaves @ columns / np.maximum(np.linalg.norm(columns, axis=0), TINY))
         carriers = leaves.T @ basis
         residuals = leaves @ sample.y - basis @ (carriers.T @ sample.y)
@@ -137,9 +105,6 @@ class _Smoothers:
             hat = sum(coefficient.take(origins) * column.take(neighbours) for coefficient, column in zip(solved, x))
             entries[some] = (origins == neighbours) - hat * weights.data[some]
         return csr_matrix((entries, weights.indices, weights.indptr), weights.shape)
-
-    def local_mean(self, values: Array) -> Array:
-        return self._weights @ values / (self._weights @ np.ones(len(values)))
 
     def left_out(self, leaves: csr_matrix, basis: Array, carriers: Array, residuals: Array) -> Array:
         """(Q_bb)⁻¹ e_b for every block b, as a stack of small systems padded with zeros."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,11 +25,12 @@ from ..estimators.gwr.tuning.bandwidth import score_with_global_terms
 from ..estimators.gwr.tuning.quasi import dispersion_warnings
 from ..estimators.gwr.tuning.tune import tune
 from ..estimators.ordinary.global_model import GlobalFit
-from ..inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction
+from ..inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction, effect_columns
 from ..limits import require_permutations
 from ..options import Options
 from ..tabular import Columns, Tabular, table_of
-from .assessment import assess_variation
+from .assessment import assess_variation, tested_part
+from .block_test import block_p_values
 from .f_tests import FTest, FTests, f_tests
 from .monte_carlo import shuffled_variances
 from .quadrants import quadrant_fits
@@ -36,7 +38,7 @@ from .quadrants import quadrant_fits
 TIE = 1e-9  # a shuffle that equals the data may differ from them by this share
 HELD = "held global"
 FITTING = Stage("Fitting the model", share=17, loops=3)
-ASSESSING = Stage("", share=5)
+ASSESSING, BY_BLOCKS = Stage("", share=5), Stage("", share=4)
 F_TESTS = Stage("Working out the F tests", share=8)
 HOLDING = Stage("Holding each term global in turn", share=5)
 SHUFFLING = Stage("Shuffling the rows among the locations", share=70)
@@ -65,7 +67,7 @@ class TermTest:
 
     @property
     def verdict(self) -> str:
-        """A field's is the block sign test's. Its gradient can vary only if it does itself."""
+        """A field's is that of the test of variation. Its gradient can vary only if it does itself."""
         if not self.sound:
             return UNCLEAR
         verdict = self.variation.verdicts.get(self.term.field)
@@ -89,6 +91,7 @@ class Stationarity(Tabular):
     overall: FTests | None
     quadrants: dict[str, GlobalFit | None]
     variation: Variation
+    p_block: Mapping[str, float]  # by field
     messages: Messages
 
     @property
@@ -110,7 +113,15 @@ class Stationarity(Tabular):
                 found.update(p_vary=test.p_vary)
                 found.update({"f3": test.f3.f, "p_f3": test.f3.p} if test.f3 else {})
             rows.append({**row, **found})
-        return {**table_of(rows), **(by_direction(self.variation, self.model.terms) if self.model.design.clock else {})}
+        terms = self.model.terms
+        return {
+            **table_of(rows),
+            **(by_direction(self.variation, terms) if self.model.design.clock else {}),
+            "p_block": np.array(
+                [math.nan if term.gradient else self.p_block.get(term.field, math.nan) for term in terms]
+            ),
+            **effect_columns(self.variation, terms),
+        }
 
 
 @one_blas_thread()
@@ -146,9 +157,9 @@ def stationarity(
     design = model.design
     if options.estimator_name != "gwr":
         raise Refusal(
-            "These tests are for one bandwidth. A multiscale fit has its own test of variation: p_vary in its summary."
+            "These tests are for GWR with one bandwidth. Every fit has p_vary, the test of variation, in its summary."
         )
-    plan = monitor.plan(FITTING, ASSESSING, F_TESTS, HOLDING, SHUFFLING)
+    plan = monitor.plan(FITTING, ASSESSING, BY_BLOCKS, F_TESTS, HOLDING, SHUFFLING)
     fitting = plan.begin(FITTING)
     tuned = tune(model, options.bandwidth_rule, fitting)
     model, bandwidth, search = tuned.model, tuned.bandwidth, tuned.search
@@ -157,6 +168,11 @@ def stationarity(
     broken = breakdown_warnings(solved.diagnostics.score, searched=search is not None)
     if broken:
         variation = replace(variation, p_values=dict.fromkeys(variation.p_values, math.nan), causes=(), directions={})
+    p_block = variation.p_values  # as they are with times
+    if not (broken or variation.directions):
+        blocking = plan.begin(BY_BLOCKS)
+        found = block_p_values(*tested_part(design, model.is_global, blocking), options.alpha, options.seed, blocking)
+        p_block = {field: in_space for field, (in_space, _) in found.items()}
     overall = f_tests(solved, options.seed, plan.begin(F_TESTS)) if model.family.linear and not options.robust else None
     aicc = solved.diagnostics.score.aicc
     differences = [aicc - other for other in _global_in_turn(model, bandwidth, plan.begin(HOLDING))]
@@ -203,6 +219,7 @@ def stationarity(
         overall,
         quadrant_fits(model.design, monitor),
         variation,
+        p_block,
         messages,
     )
 

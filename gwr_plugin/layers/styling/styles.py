@@ -100,7 +100,8 @@ def vector_renderer(
             blank = drawn(NO_VALUE, 0)
             blank.setOpacity(0)
             root.appendChild(QgsRuleBasedRenderer.Rule(blank, 0, 0, "FALSE", style.note))
-        for kind, symbol in zip(style.classes, symbols):
+        all_grey = style.no_effect and bool(style.significance)
+        for kind, symbol in zip(() if all_grey else style.classes, symbols):
             tests = [
                 f"{field} {test} {bound!r}"
                 for test, bound in ((">", kind.low), ("<=", kind.high))
@@ -111,7 +112,8 @@ def vector_renderer(
                 QgsRuleBasedRenderer.Rule(symbol, 0, 0, " AND ".join(tests or [f"{field} IS NOT NULL"]), kind.label)
             )
         if style.significance:
-            root.appendChild(QgsRuleBasedRenderer.Rule(drawn(GREY, 0), 0, 0, f"{sign} = 0", "Not significant"))
+            masked = f"{field} IS NOT NULL" if all_grey else f"{sign} = 0"
+            root.appendChild(QgsRuleBasedRenderer.Rule(drawn(GREY, 0), 0, 0, masked, "Not significant"))
         if style.has_gaps:
             root.appendChild(
                 QgsRuleBasedRenderer.Rule(drawn(NO_VALUE, 0), 0, 0, f"{field} IS NULL", "No value: see status")

@@ -54,7 +54,7 @@ def _left_out(fit: SmoothFit) -> list[str]:
 
 def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
     errors = fit.predictor.solution.errors
-    total = errors.sill + errors.site_variance + float(np.median(errors.independent))
+    total = errors.size**2
     findings = []
     if errors.sill > WORTH_MENTIONING * total:
         findings.append(

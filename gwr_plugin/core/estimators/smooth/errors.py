@@ -39,11 +39,16 @@ class ErrorModel:
     sampling: Array  # the variance that a count or a trial has in any case
     has_noise: bool
     has_sites: bool
-    noise_covariance: Array | None = None  # of the estimates of its parameters
+    covariance: Array | None = None  # of the estimates of the parameters
 
     @property
     def sill(self) -> float:
         return float(np.exp(self.parameters[SILL]))
+
+    @property
+    def sill_doubt(self) -> float:
+        """The standard error of its logarithm."""
+        return np.inf if self.covariance is None else float(np.sqrt(self.covariance[SILL, SILL]))
 
     @property
     def range(self) -> float:
@@ -58,9 +63,9 @@ class ErrorModel:
 
     def new_noise(self, drivers: Array) -> Array:
         """Of new observations: more than the estimate, which suits the old ones better than it does them."""
-        doubt = (
-            0.0 if self.noise_covariance is None else np.einsum("ij,ij->i", drivers @ self.noise_covariance, drivers)
-        )
+        if self.covariance is None:
+            return self.noise_at(drivers)
+        doubt = np.einsum("ij,ij->i", drivers @ self.covariance[NOISE:, NOISE:], drivers)
         return self.noise_at(drivers) * np.exp(np.minimum(doubt, 1.0))
 
     @property
@@ -71,6 +76,11 @@ class ErrorModel:
     def independent(self) -> Array:
         """Each observation's variance that it shares with no other."""
         return self.sampling + self.noise
+
+    @property
+    def size(self) -> float:
+        """The standard deviation of a typical observation's error."""
+        return float(np.sqrt(self.sill + self.site_variance + np.median(self.independent)))
 
     def shared(self, distances: Array) -> Array:
         covariance = self.sill * np.exp(distances / -self.range)
@@ -153,8 +163,7 @@ class Vecchia:
                     break
             else:
                 break
-        doubt = 2 * np.linalg.inv(best.information[NOISE:, NOISE:])
-        return replace(best.errors, noise_covariance=doubt), start.loss - best.loss
+        return replace(best.errors, covariance=2 * np.linalg.inv(best.information)), start.loss - best.loss
 
     def _score(self, errors: ErrorModel, prior: ErrorPrior, local: Array) -> _Score:
         """`local` are the residuals of each set's members."""

@@ -14,6 +14,14 @@ from ...engine.runtime.ticker import Ticker
 from ...errors import Refusal
 from ...inference.diagnostics import Diagnostics, in_users_units, score_of, smearing
 from ...inference.significance import p_values
+from ...inference.verdicts import (
+    CORRELATED_ERRORS,
+    CURVED,
+    REGIONAL_LEVEL,
+    REPEATED_LOCATIONS,
+    SURVEY_WEIGHTS,
+    UNEQUAL_VARIANCE,
+)
 from ...options import Options
 from ...words import counted
 from ..cautions import degenerate_warnings, outlier_warnings
@@ -33,6 +41,7 @@ FEWEST_SITES = 5
 class SmoothCoefficients(Estimator):
     NAME, STORED_FORMAT, LOCAL_COEFFICIENTS = "smooth", 2, True
     OPTIONS = (*FAMILY_OPTIONS, "global_intercept", "standardize", "curves", "test_variation", "seed")
+    ABSORBS = (CURVED, CORRELATED_ERRORS, REGIONAL_LEVEL, REPEATED_LOCATIONS, UNEQUAL_VARIANCE, SURVEY_WEIGHTS)
 
     def __init__(self, options: Options) -> None:
         # The model has overdispersion of its own, which its figures should allow for.

@@ -23,26 +23,32 @@ class Layout:
     curves: Mapping[int, CurveBasis]  # by term
     basis: SurfaceBasis
     sizes: Sequence[int]  # how many of its functions each term's surface has; none for a global term
+    nuisance: Array  # further columns at the observations, after the curves. A model that has any cannot predict
 
     @cached_property
     def curve_columns(self) -> dict[int, Array]:
         ends = len(self.sizes) + np.cumsum([len(curve) for curve in self.curves.values()], dtype=int)
         return {term: np.arange(end - len(curve), end) for (term, curve), end in zip(self.curves.items(), ends)}
 
+    @property
+    def nuisance_columns(self) -> Array:
+        return len(self.sizes) + sum(map(len, self.curves.values())) + np.arange(self.nuisance.shape[1])
+
     @cached_property
     def surface_columns(self) -> list[Array]:
-        ends = len(self.sizes) + sum(map(len, self.curves.values())) + np.cumsum(self.sizes)
+        ends = self.width - sum(self.sizes) + np.cumsum(self.sizes)
         return [np.arange(end - size, end) for size, end in zip(self.sizes, ends)]
 
     @property
     def width(self) -> int:
-        return len(self.sizes) + sum(map(len, self.curves.values())) + sum(self.sizes)
+        return len(self.sizes) + sum(map(len, self.curves.values())) + self.nuisance.shape[1] + sum(self.sizes)
 
     def matrix(self, x: Array, functions: Array) -> ModelMatrix:
         """`functions` are the basis's values at the rows of `x`."""
         standardised = (x - self.centre) / self.scale
         curves = [curve.at(standardised[:, term]) for term, curve in self.curves.items()]
-        return ModelMatrix(self, np.hstack([standardised, *curves]), (x - self.surface_centre) / self.scale, functions)
+        plain = np.hstack([standardised, *curves, *([self.nuisance] if self.nuisance.size else [])])
+        return ModelMatrix(self, plain, (x - self.surface_centre) / self.scale, functions)
 
     def coefficient_map(self, term: int, parameters: Array) -> Array:
         """What a 1 and the basis's functions are multiplied by to give a term's coefficient, in the design's units."""

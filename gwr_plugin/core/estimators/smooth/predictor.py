@@ -75,7 +75,7 @@ class SmoothPredictor:
     def __init__(self, solution: Solution, posterior: Posterior) -> None:
         self.solution, self.posterior, self.layout = solution, posterior, solution.layout
         self._factor = covariance_factor(posterior.covariance).astype(np.float32)  # twice as quick, for variances
-        self._residuals = solution.working - solution.matrix.times(posterior.mean[:, None])[:, 0]
+        self.residuals = solution.working - solution.matrix.times(posterior.mean[:, None])[:, 0]
         # A site's weighted mean says all that its observations do about the correlated errors.
         points, precisions = solution.design.points, 1 / solution.errors.independent
         self._site_variances = 1 / np.bincount(points.locations, precisions)
@@ -108,7 +108,7 @@ class SmoothPredictor:
         def work(rows: slice) -> Array:
             site_weights, kriging_variance = self._kriging(positions[rows], without_own_site)
             weights, columns = site_weights @ self._site_means, matrix.dense(rows)
-            kriged = weights @ self._residuals
+            kriged = weights @ self.residuals
             # An error in the parameters is partly made good by the neighbours' residuals.
             errors = (columns - self.solution.matrix.combined(weights)).astype(np.float32) @ self._factor
             regression_variance = np.einsum("ij,ij->i", errors, errors)

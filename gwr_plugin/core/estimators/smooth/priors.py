@@ -19,8 +19,6 @@ TYPICAL_SIZE = 0.5  # the scale of their half-Cauchy prior, in standard deviatio
 CHANCE_OF_NONE = 0.3  # beforehand, that a surface or a curve is not there at all
 LEAST_SHRINKAGE = 1e-7  # keeps the data's information about a block recoverable from the posterior
 ROUNDING = 1e-10  # of a correlation
-COMBINATIONS = 16  # of sizes and spectra, whose posteriors are averaged
-WIDE_MODEL = 800  # columns: each posterior is then slow, and the data leave less doubt, so half as many will do
 
 
 @dataclass(frozen=True)
@@ -29,8 +27,7 @@ class Block:
 
     columns: Array
     spectra: Array  # (spectrum, column)
-    terms: tuple[int, ...]
-    is_curve: bool = False
+    surfaces_of: tuple[int, ...] = ()  # the terms, if it is a block of surfaces
 
 
 def surface_spectra(sizes: Sequence[int]) -> Array:
@@ -49,7 +46,7 @@ class Posterior:
 
     @classmethod
     def of(cls, gram: Array, moments: Array, variances: Array) -> Posterior:
-        covariance = _inverse(gram + np.diag(1 / variances))
+        covariance = positive_inverse(gram + np.diag(1 / variances))
         return cls(covariance @ moments, covariance)
 
     @classmethod
@@ -69,7 +66,7 @@ def covariance_factor(covariance: Array) -> Array:
     return roots[:, None] * linalg.cholesky(correlation, lower=True)
 
 
-def _inverse(matrix: Array) -> Array:
+def positive_inverse(matrix: Array) -> Array:
     """Of a positive definite one."""
     lower = linalg.lapack.dpotri(linalg.cholesky(matrix, lower=True, check_finite=False), lower=True)[0]
     return lower + np.tril(lower, -1).T
@@ -129,7 +126,7 @@ def updated_priors(
         ticker.tick()
         columns, roots = block.columns, np.sqrt(variances[block.columns])
         own_covariance, scaling = covariance[np.ix_(columns, columns)], np.outer(roots, roots)
-        precision = _inverse(own_covariance / scaling) / scaling
+        precision = positive_inverse(own_covariance / scaling) / scaling
         information, scores = precision - np.diag(roots**-2), precision @ mean[columns]
         judged.append(SizePosterior.of(block, information, scores, error_size, ticker))
         variances[columns] = judged[-1].representative(
@@ -141,9 +138,10 @@ def updated_priors(
     return variances, Posterior(mean, covariance), judged
 
 
-def prior_combinations(variances: Array, judged: Sequence[SizePosterior], random: np.random.Generator) -> Array:
+def prior_combinations(
+    variances: Array, judged: Sequence[SizePosterior], count: int, random: np.random.Generator
+) -> Array:
     """(combination, column): a Latin hypercube of prior variances over the blocks."""
-    count = COMBINATIONS if len(variances) <= WIDE_MODEL else COMBINATIONS // 2
     drawn = np.tile(variances, (count, 1))
     for sizes in judged:
         drawn[:, sizes.block.columns] = sizes.quantiles((random.permutation(count) + 0.5) / count)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,6 +37,8 @@ WORTH_GROWING = 1.1  # times the columns that there are
 MOST_ROUNDS = 15
 SETTLED, FEATURES_PER_SETTLED = 0.5, 1000  # a gain in -2 ln L, for so many features, that is not worth another round
 NEARLY_SETTLED = 10  # times that, which needs no warning
+COMBINATIONS = 16  # of sizes and spectra, whose posteriors are averaged
+WIDE_MODEL = 800  # columns: each posterior is then slow, and the data leave less doubt, so half as many will do
 POSTERIOR_DRAWS = 12
 ROWS_AT_ONCE = 2048
 LEVEL_VARIANCE = {True: 1e6, False: 100.0}  # by whether the family is linear: the second keeps separated data finite
@@ -52,6 +55,8 @@ class Specification:
     is_global: Array  # a mask of the terms
     curves: bool
     seed: int
+    most_functions: int = MOST_FUNCTIONS  # of a surface
+    nuisance: Sequence[Array] = ()  # blocks of further columns, each with a size of its own
 
 
 @dataclass(frozen=True)
@@ -80,12 +85,13 @@ class Solution:
         """For each term, the variance that its surface has beyond its functions."""
         variances = np.zeros(len(self.layout.sizes))
         for sizes in self.sizes:
-            for term in () if sizes.block.is_curve else sizes.block.terms:
+            for term in sizes.block.surfaces_of:
                 variances[term] = sizes.unresolved(self.layout.sizes[term])
         return variances
 
     def posterior(self, seed: int, ticker: Ticker) -> Posterior:
-        drawn = prior_combinations(self.variances, self.sizes, np.random.default_rng(seed))
+        count = COMBINATIONS if len(self.variances) <= WIDE_MODEL else COMBINATIONS // 2
+        drawn = prior_combinations(self.variances, self.sizes, count, np.random.default_rng(seed))
         return Posterior.mixture(self.gram, self.moments, drawn, ticker)
 
 
@@ -93,11 +99,13 @@ def solve_smooth(design: Design, overall: GlobalFit, specification: Specificatio
     """Starts with few functions of place, and gives more to the surfaces that use theirs up."""
     solver = _Solver(design, overall, specification, ticker)
     first = np.clip(FUNCTIONS_PER_ROOT * np.sqrt(len(design)), FEWEST_FUNCTIONS, FIRST_FUNCTIONS)
-    limits = np.where(specification.is_global, 0, _most_functions(design))
+    limits = np.where(specification.is_global, 0, np.minimum(_most_functions(design), specification.most_functions))
     wanted, solution = _within_budget(np.minimum(first, limits)), None
     while True:
         solution = solver.solve(wanted, solution)
         sizes = np.array(solution.layout.sizes)
+        if (sizes >= limits).all():
+            return solution
         wanted = np.minimum(np.where(_saturated(solution), GROWTH * sizes, sizes), limits)
         wanted = sizes + _within_budget(wanted - sizes, MOST_COLUMNS - sizes.sum())
         has_no_more = len(solution.layout.basis) < solver.functions_asked
@@ -110,7 +118,7 @@ def _most_functions(design: Design) -> Array:
         len(design) if term.level is None else min(np.unique(column, return_counts=True)[1])
         for term, column in zip(design.terms, design.x.T)
     ]
-    most = min(MOST_FUNCTIONS, max(MOST_BASIS_VALUES / len(design), FEWEST_FUNCTIONS))
+    most = max(MOST_BASIS_VALUES / len(design), FEWEST_FUNCTIONS)
     return np.clip(np.array(carriers) // FEATURES_PER_FUNCTION, 2, int(most))
 
 
@@ -162,18 +170,18 @@ class _Solver:
 
     def solve(self, sizes: Array, earlier: Solution | None) -> Solution:
         matrix, ticker = self._matrix(sizes, earlier), self.ticker
-        blocks, moved = _blocks(self.design, matrix.layout), np.inf
+        blocks, moved = _blocks(self.design, matrix.layout, self.specification.nuisance), np.inf
         variances = np.full(matrix.layout.width, LEVEL_VARIANCE[self.design.family.linear])
         for index, block in enumerate(blocks):
             before = earlier.sizes[index] if earlier else None
-            variances[block.columns] = _starting_variances(block, before, self._error_size)
+            variances[block.columns] = _starting_variances(block, before, self.errors.size)
         settled = SETTLED * max(1.0, len(matrix) / FEATURES_PER_SETTLED)
         normals = self.random.normal(size=(len(variances), POSTERIOR_DRAWS)) / np.sqrt(POSTERIOR_DRAWS)
         for turn in ticker.each(range(MOST_ROUNDS)):
             working = self._linearised()
             errors, whitener = self.errors, self.vecchia.whitener(self.errors, ticker)
             gram, moments = _normal_equations(matrix, whitener, working, ticker)
-            variances, posterior, judged = updated_priors(gram, moments, variances, blocks, self._error_size, ticker)
+            variances, posterior, judged = updated_priors(gram, moments, variances, blocks, self.errors.size, ticker)
             residuals = matrix.times(
                 np.column_stack([-posterior.mean, covariance_factor(posterior.covariance) @ normals])
             )
@@ -182,7 +190,7 @@ class _Solver:
             self.errors, gain = self.vecchia.improved(errors, self.prior, residuals)
             if turn and gain + moved < settled:
                 break
-        errors = replace(errors, noise_covariance=self.errors.noise_covariance)
+        errors = replace(errors, covariance=self.errors.covariance)
         return Solution(
             self.design, self.level, self.unit, matrix, errors, working, whitener, gram, moments, variances, judged,
             converged=moved < NEARLY_SETTLED * settled,
@@ -197,13 +205,9 @@ class _Solver:
         # An intercept that is held global must not move with the slopes.
         surface_centre = np.zeros_like(self.centre) if self.specification.is_global[0] else self.centre
         sizes = np.minimum(sizes, len(basis))
-        layout = Layout(self.centre, self.scale, surface_centre, self.curves, basis, sizes.tolist())
+        nuisance = np.hstack([functions[:, :0], *self.specification.nuisance])
+        layout = Layout(self.centre, self.scale, surface_centre, self.curves, basis, sizes.tolist(), nuisance)
         return layout.matrix(self.design.x, functions)
-
-    @property
-    def _error_size(self) -> float:
-        """The standard deviation of a typical observation's error."""
-        return float(np.sqrt(self.errors.sill + self.errors.site_variance + np.median(self.errors.independent)))
 
     def _linearised(self) -> Array:
         design, family = self.design, self.family
@@ -231,10 +235,9 @@ def _starting_eta(design: Design, global_mean: Array) -> Array:
     return design.family.link.eta(share)
 
 
-def _blocks(design: Design, layout: Layout) -> list[Block]:
-    blocks = [
-        Block(columns, np.ones((1, len(columns))), (term,), True) for term, columns in layout.curve_columns.items()
-    ]
+def _blocks(design: Design, layout: Layout, nuisance: Sequence[Array]) -> list[Block]:
+    further = np.split(layout.nuisance_columns, np.cumsum([block.shape[1] for block in nuisance], dtype=int))[:-1]
+    blocks = [Block(columns, np.ones((1, len(columns)))) for columns in (*layout.curve_columns.values(), *further)]
     for field in ["", *design.fields]:
         terms = tuple(index for index, term in enumerate(design.terms) if term.field == field and layout.sizes[index])
         if terms:
