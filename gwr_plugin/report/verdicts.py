@@ -46,7 +46,13 @@ def variation_findings(variation: Variation | None, design: Design) -> list[str]
         )
     if variation.sampled:
         sentences.append(f"The test used a random sample of {counted(variation.observations)}.")
-    return [" ".join(sentences), *no_effect, *variation.caveats, *_would_have_shown(variation, constant, design)]
+    return [
+        " ".join(sentences),
+        *no_effect,
+        *variation.caveats,
+        *_would_have_shown(variation, constant, design),
+        *_disputes(variation),
+    ]
 
 
 def _verdicts(variation: Variation, constant: Sequence[str]) -> list[str]:
@@ -81,6 +87,15 @@ def _would_have_shown(variation: Variation, fields: Sequence[str], design: Desig
     return [
         "A slope that changed steadily across the map would have shown four times in five, had its standard deviation "
         f"been {joined_by(sizes[:MOST_DETECTABLE], 'or')}."
+    ]
+
+
+def _disputes(variation: Variation) -> list[str]:
+    if not variation.disputed:
+        return []
+    return [
+        f"This fit and the smooth model disagree about the map of {listing(variation.disputed)}. The smooth one is "
+        'then nearly always the closer to the truth: get it from "Smooth coefficients".'
     ]
 
 

@@ -100,7 +100,7 @@ def test_how_much_better(gain, words):
 
 
 def test_no_evidence_comes_with_the_smallest_p():
-    assert "smallest p = 0.2" in variation_findings(variation_of(a=0.7, b=0.2))[0]
+    assert "smallest p = 0.2" in variation_findings(variation_of(a=0.7, b=0.2), fit(SAMPLE.data, GIVEN).design)[0]
 
 
 def test_the_map_opens_on_what_varies_most_clearly():

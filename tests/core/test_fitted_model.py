@@ -1,6 +1,7 @@
 """A model that travels, and the Python API's words, reports and GeoDataFrames."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -122,7 +123,7 @@ def test_ratios(family):
     if family == "poisson":
         close(found["rate"] * sample.exposure, found["predicted"])
     assert ("rate" in found) == (family == "poisson")
-    assert "ratio of 'x2' is" in " ".join(in_words(result))
+    assert "ratio of 'x2' is" in " ".join(in_words(replace(result, variation=None)))
 
 
 def test_every_result_has_words_and_a_page():

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from samples import close, dataset_of, simulate, with_fields
+from samples import close, simulate, with_fields
 from scipy import stats
 from scipy.stats import poisson
 
-from benchmarks import worlds
 from gwr_plugin.core import Options, compare, fit, predict, spatial_regression, stationarity
 from gwr_plugin.core.criteria import Score
 from gwr_plugin.core.estimators.autoregression.estimator import Multipliers
@@ -16,7 +15,6 @@ from gwr_plugin.core.inference.autocorrelation import adjacency_weights, both_wa
 from gwr_plugin.core.inference.forecast import _chance_counts
 from gwr_plugin.core.inference.significance import level_of_tests
 from gwr_plugin.core.inference.verdicts import Variation
-from gwr_plugin.core.variation.block_sign import BlockSignTest
 
 SAMPLE = simulate(200)
 GIVEN = Options(bandwidth=60, test_variation=False)
@@ -55,19 +53,6 @@ def test_each_multiscale_term_has_its_own_number_of_tests():
 def test_holm_steps_down_and_stops(p_values, verdicts):
     variation = Variation(dict(zip("abc", p_values)), 0.05, 999, 500, 500, False)
     assert list(variation.verdicts.values()) == verdicts.split()
-
-
-def test_variation_must_show_against_every_null_model(monkeypatch):
-    seen, p_value = {}, BlockSignTest.p_value
-
-    def watched(test, null, terms, ticker):
-        seen.setdefault(int(terms.argmax()), []).append(p_value(test, null, terms, ticker))
-        return seen[int(terms.argmax())][-1]
-
-    monkeypatch.setattr(BlockSignTest, "p_value", watched)
-    result = fit(dataset_of(worlds.draw(["unequal"], 0, 520)), Options(bandwidth=200))
-    assert len(set(seen[1])) == 2
-    assert result.summary["p_vary"][1] == max(seen[1])
 
 
 def test_space_and_time_are_two_tests():

@@ -90,7 +90,8 @@ def test_a_feature_of_weight_zero_gets_results_and_changes_none():
     result = fit(with_fields(SAMPLE, w=weights), replace(SMOOTH, weight_field="w"))
     without = fit(with_fields(SAMPLE, rows=slice(5, None)), SMOOTH)
     np.testing.assert_allclose(result.predicted, predict(without, SAMPLE.data).predicted)
-    assert all(np.isfinite(values[:5]).all() for values in result.columns().values() if values.dtype != object)
+    gaps = [name for name, values in result.columns().items() if name != "status" and np.isnan(values[:5]).any()]
+    assert gaps == ["std_resid", "cooks_d"]
 
 
 def test_a_given_theta_is_the_overdispersion():

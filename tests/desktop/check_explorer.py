@@ -170,7 +170,7 @@ def test_the_layout(plugin, tmp_path):
     assert len({own.layerStyleOverrides()[layer.id()] for own in maps}) == 5
     texts = [label.currentText() for label in labels]
     assert odd in texts
-    assert any("block sign test" in text and "60 neighbours" in text for text in texts)
+    assert any("varies over space" in text and "60 neighbours" in text for text in texts)
     exporter = QgsLayoutExporter(layout)
     assert (
         exporter.exportToPdf(str(tmp_path / "maps.pdf"), exporter.PdfExportSettings()) == exporter.ExportResult.Success

@@ -113,7 +113,7 @@ def test_the_plugin_unloads_and_reloads(plugin):
     assert registry.algorithmById("gwr:gwr") is None
     plugin.initProcessing()
     plugin.initProcessing()
-    assert len(registry.providerById("gwr").algorithms()) == 18
+    assert len(registry.providerById("gwr").algorithms()) == 19
     assert run("gwr", SOIL_MODEL)["N_USED"] == 58
 
 

@@ -80,6 +80,7 @@ def test_targets_in_another_crs_with_other_names():
         ("llgwr", 0, {"LOCAL_LINEAR": True}),
         ("gwpr", 1, {"EXPOSURE": "e", "GLOBAL_TERMS": ["b"]}),
         ("gwlr", 2, {}),
+        ("svc", 1, {"EXPOSURE": "e", "METHOD": 4, "FAMILY": 1}),
         ("mgwr", 0, {"MULTISCALE": True, "STANDARDIZE": True, "BANDWIDTHS": "60, 80, 400"}),
     ],
 )
@@ -104,7 +105,7 @@ def test_a_cell_centred_on_an_observation_equals_its_fit(tmp_path, algorithm, fa
         close(
             values.ravel(),
             at_points[name] if name in ("pred_se", "outside") else fitted[name],
-            1e-6 if algorithm == "mgwr" else 1e-8,
+            1e-6 if algorithm in ("mgwr", "svc") else 1e-8,
         )
 
 

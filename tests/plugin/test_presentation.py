@@ -31,6 +31,25 @@ def test_a_fit_arrives_styled(tmp_path, file):
     assert set(found["sig_a"][1:]) == {-1, 0, 1}
 
 
+def test_a_field_with_no_effect_opens_grey_whatever_its_t_values():
+    sample = simulate(300)
+    fields = {**sample_fields(sample), "b": np.random.default_rng(3).normal(size=300)}
+    layer = run_and_load("gwr", model_on(make_layer(sample.places, fields)), BANDWIDTH=30, CORRECTION=1)
+    assert layer.styleManager().setCurrentStyle("b: coefficient")
+    red, _, blue = colours(layer)
+    assert (columns(layer)["sig_b"].any(), (red != blue).any()) == (True, False)
+
+
+def test_smooth_coefficients_arrive_with_a_map_of_where_they_differ():
+    sample = simulate(300)
+    layer = run_and_load("svc", model_on(make_layer(sample.places, sample_fields(sample))))
+    assert (layer.name(), layer.styleManager().currentStyle()) == ("Smooth model of y", "a: coefficient")
+    assert layer.styleManager().setCurrentStyle("a: against its mean (-1, 0, 1)")
+    red, _, blue = colours(layer)
+    np.testing.assert_array_equal(np.sign(red - blue), columns(layer)["differs_a"])
+    assert set(columns(layer)["differs_a"]) == {-1, 0, 1}
+
+
 def test_the_cluster_map_and_the_summaries_arrive_styled():
     source = sample_model(300)["INPUT"]
     layer = run_and_load("moran", {"INPUT": source, "FIELD": "y"})

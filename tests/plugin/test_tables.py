@@ -144,7 +144,20 @@ def test_a_table_gets_points_and_the_summary_has_a_row_per_term():
     assert [list(f.geometry().asPoint()) for f in layer.getFeatures()] == [
         [float(f["u"]), float(f["v"])] for f in layer.getFeatures()
     ]
-    assert list(summary) == ["term", "global", "min", "q1", "median", "q3", "max", "share_sig", "p_vary", "n_estimated"]
+    assert list(summary) == [
+        "term",
+        "global",
+        "min",
+        "q1",
+        "median",
+        "q3",
+        "max",
+        "share_sig",
+        "p_vary",
+        "n_estimated",
+        "p_effect",
+        "detectable",
+    ]
     assert summary["median"][1] == pytest.approx(np.median(columns(layer)["b_clay"]))
 
 
@@ -182,7 +195,8 @@ def test_a_date_field_counts_as_days():
         """to_date('2014-05-02') + to_interval("days" || ' days')""", QgsField("sold", QVariant.Date)
     )
     by_date, by_days = (
-        columns(run("gwr", model_on(layer), log, EXPLANATORY=[name])["OUTPUT"]) for name in ("sold", "days")
+        columns(run("gwr", model_on(layer), log, EXPLANATORY=[name], TEST_VARIATION=False)["OUTPUT"])
+        for name in ("sold", "days")
     )
     close(by_date["b_sold"], by_days["b_days"])
     assert "days since 2014-05-02" in log

@@ -14,7 +14,7 @@ from ..arrays import Array, ratio
 from ..data.encoding import Term
 from ..data.table import Messages
 from ..limits import MOST_PERMUTATIONS
-from ..words import counted, joined_by, listing
+from ..words import counted, joined_by
 
 VARIES, CONSTANT, UNCLEAR = "varies", "constant", "unclear"
 REPEATED_LOCATIONS, CORRELATED_ERRORS = "repeated locations", "correlated errors"
@@ -112,14 +112,7 @@ class Variation:
     def messages(self, settings: Mapping[str, object]) -> Messages:
         """A level that differs by region is only noted: a local intercept is the right model of it."""
         notes = [cause.seen for cause in self.causes if cause.name == REGIONAL_LEVEL]
-        warnings = self.warnings(settings)
-        if self.disputed:
-            warnings.insert(
-                0,
-                f"This fit and the smooth model disagree about the map of {listing(self.disputed)}. In simulations the "
-                'smooth one was then nearly always closer to the truth: get it from "Smooth coefficients".',
-            )
-        return Messages([*notes, *self.caveats], warnings)
+        return Messages([*notes, *self.caveats], self.warnings(settings))
 
     @property
     def caveats(self) -> list[str]:

@@ -25,7 +25,7 @@ FEWEST_SITES = 12  # for any test
 FEW_OBSERVATIONS, FEW_SITES, FEW_EVENTS = 60, 25, 30  # below these, only a slope that swings through zero is found
 FEW_SITES_FOR_BLOCKS = 200  # on 150, the block sign test finds a slope that swings by 40% one time in three
 SEPARATED = 1e-5  # a mean deviance that only perfect separation leaves
-DISPUTED_SHARE = 0.4  # of the features at which a map lies outside the smooth model's intervals
+DISPUTED_SHARE = 0.25  # of the features at which a map lies outside the smooth model's intervals
 MODELLING, TESTING = Stage("Testing which effects vary", share=3, loops=3), Stage("", share=2)
 BY_BLOCKS = Stage("", share=3)
 
@@ -93,12 +93,13 @@ def _by_scores(untested: Variation, model: ReferenceModel, seed: int, ticker: Ti
 
 def _disputed(model: ReferenceModel, fields: Sequence[str], coefficients: Array, alpha: float) -> tuple[str, ...]:
     design, disputed = model.design, []
-    for term in np.flatnonzero(design.terms_of(fields)):
+    # A category's terms may have another base here.
+    for term in np.flatnonzero(design.terms_of(fields) & [term.level is None for term in design.terms]):
         smooth, errors = model.predictor.surface(term).at(model.solution.matrix.functions)
         gaps = np.abs(coefficients[design.rows, term] * design.response.scale - smooth)
         if np.mean(gaps > -ndtri(alpha / 2) * errors) > DISPUTED_SHARE:
             disputed.append(design.terms[term].field)
-    return tuple(dict.fromkeys(disputed))
+    return tuple(disputed)
 
 
 def _has_little_power(design: Design) -> bool:

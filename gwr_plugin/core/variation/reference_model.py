@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -41,6 +41,7 @@ def fit_reference(whole: Design, is_global: Array, seed: int, ticker: Ticker) ->
     """Where fields are smooth in space, an interaction looks like a slope that varies. So the model has those too."""
     chosen = np.random.default_rng(seed).permutation(len(whole)) < MOST_OBSERVATIONS
     design = whole if chosen.all() else whole.subset(chosen, ticker)
+    design = _against_commonest_levels(design)
     overall = fit_global(design, ticker)
     products = _likeliest_products(design, overall)
     nuisance = [product[:, None] for product in products.values()]
@@ -50,6 +51,18 @@ def fit_reference(whole: Design, is_global: Array, seed: int, ticker: Ticker) ->
     solution = solve_smooth(design, overall, Specification(is_global, True, seed, functions, nuisance), ticker)
     predictor = SmoothPredictor(solution, solution.posterior(seed, ticker))
     return ReferenceModel(predictor, dict(zip(products, solution.layout.nuisance_columns.tolist())))
+
+
+def _against_commonest_levels(design: Design) -> Design:
+    """A category's surfaces are independent beforehand, so its verdict would otherwise depend on the user's base."""
+    x = design.x.copy()
+    for field in {term.field for term in design.terms if term.level is not None}:
+        terms = np.flatnonzero(design.terms_of([field]))
+        members = x[:, terms] > x[:, terms].min(axis=0)
+        of_base, counts = ~members.any(axis=1), members.sum(axis=0)
+        if counts.max() > of_base.sum():
+            x[:, terms[counts.argmax()]] = of_base
+    return replace(design, x=x)
 
 
 def _likeliest_products(design: Design, overall: GlobalFit) -> dict[tuple[int, int], Array]:

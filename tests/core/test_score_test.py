@@ -1,0 +1,103 @@
+"""The score tests against dense algebra, and what the findings and the maps make of them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.real_tables import TABLES
+from benchmarks.simulation import dataset, with_null_field, world_of
+from benchmarks.variation import detectable
+from gwr_plugin.core import Monitor, Options, fit
+from gwr_plugin.core.data.building import build_design
+from gwr_plugin.core.inference.verdicts import Variation
+from gwr_plugin.core.variation.reference_model import fit_reference
+from gwr_plugin.core.variation.score_test import ScoreTests
+from gwr_plugin.report import in_words
+from gwr_plugin.report.maps import style_of
+from gwr_plugin.report.verdicts import map_notes
+
+
+def test_the_scores_and_their_null_draws_against_dense():
+    design = build_design(dataset(world_of("correlated@200", 0)), Options().for_design, Monitor())
+    model = fit_reference(design, design.terms_of([]), 1, Monitor())
+    solution, tests = model.solution, ScoreTests(model, 20_000, 1)
+    tested, whitened = solution.layout.surface_columns[1], solution.whitener @ solution.matrix.dense()
+    others, variances = np.delete(whitened, tested, axis=1), np.delete(solution.variances, tested)
+    projection = np.linalg.inv(np.eye(200) + others * variances @ others.T)
+    left, residuals = projection @ whitened[:, tested], projection @ (solution.whitener @ solution.working)
+    by_signs = left.T * (residuals**2 / projection.diagonal()) @ left
+    by_priors = left.T @ others * variances @ others.T @ left
+
+    scores = tests._scores(tested, tests._as_fitted, Monitor())
+    np.testing.assert_allclose(scores.values[:, 0], whitened[:, tested].T @ residuals, atol=1e-4)
+    np.testing.assert_allclose(scores.information, whitened[:, tested].T @ left, atol=1e-4)
+    np.testing.assert_allclose(scores.values[:, 1:].var(axis=1), (by_signs + by_priors).diagonal(), rtol=0.05)
+
+
+def test_every_estimator_gets_the_same_verdicts():
+    data = dataset(with_null_field("strong", 0))
+    first, second = fit(data, Options(bandwidth=100)), fit(data, Options(estimator="smooth"))
+    assert (first.varying_fields, first.effect_fields) == (["a"], ["a", "b"])
+    for column in ("p_vary", "p_effect", "detectable"):
+        np.testing.assert_array_equal(first.summary[column], second.summary[column])
+
+
+@pytest.mark.parametrize("shape", ["curve", "surface"])
+def test_an_effect_with_no_mean_slope_is_an_effect(shape):
+    world = with_null_field("plain", 1)
+    c = world.fields["c"]
+    hidden = 0.3 * c**2 if shape == "curve" else 0.5 * c * np.cos(np.pi * world.places[:, 0])
+    hidden -= np.polyval(np.polyfit(c, world.y + hidden, 1), c)
+    assert fit(dataset(replace(world, y=world.y + hidden)), Options(bandwidth=200)).effect_fields == ["a", "b", "c"]
+
+
+def test_a_field_with_no_effect_gets_that_said_alone_and_a_grey_map():
+    result = fit(dataset(with_null_field("correlated", 1)), Options(bandwidth=40, correction="none"))
+    assert result.significance[:, 3].any()
+    about_it = [line for line in in_words(result) if "'c'" in line and "disagree" not in line]
+    assert [line.endswith("shows no effect anywhere.") for line in about_it] == [True]
+    masked = [style_of(f"b_{name}", result.columns(), map_notes(result)).no_effect for name in "abc"]
+    assert masked == [False, False, True]
+
+
+def test_effects_are_corrected_by_holm_and_those_that_vary_count():
+    effects = {"a": 0.001, "b": 0.03, "c": 0.2, "d": 0.06}
+    found = Variation({"a": 0.5, "b": 0.5, "c": 0.5, "d": 0.001}, 0.05, 999, 500, 500, False, effect_p_values=effects)
+    assert (found.with_effect, found.without_effect) == (["a", "d"], ["c"])
+
+
+def test_no_evidence_comes_with_what_would_have_shown_in_the_users_units():
+    world = world_of("plain", 1)
+    plain, standardised = (fit(dataset(world), Options(bandwidth=200, standardize=on)) for on in (False, True))
+    size = plain.summary["detectable"][1]
+    assert f"had its standard deviation been {size:.2g} units of 'dependent' per unit of 'a'" in " ".join(
+        in_words(plain)
+    )
+    assert standardised.summary["detectable"][1] == pytest.approx(
+        size * world.fields["a"].std() / world.y.std(), rel=1e-3
+    )
+
+
+@pytest.mark.slow
+def test_a_detectable_slope_is_mostly_found():
+    assert 0.65 < np.mean([detectable("plain", seed) for seed in range(60)]) < 0.92
+
+
+@pytest.mark.parametrize(
+    ("options", "disputed"), [({"bandwidth": 25}, True), ({"bandwidth": 250}, False), ({"estimator": "smooth"}, False)]
+)
+def test_a_noisy_map_is_disputed_and_the_smooth_one_offered(options, disputed):
+    words = " ".join(in_words(fit(dataset(world_of("strong", 0)), Options(**options))))
+    assert ("disagree about the map of 'a'" in words, '"Smooth coefficients"' in words) == (disputed, disputed)
+
+
+def test_the_smooth_model_is_not_warned_of_what_it_allows_for():
+    data = dataset(world_of("curved+correlated+unequal", 0))
+    assert len(fit(data, Options(bandwidth=100)).variation.causes) >= 2
+    assert fit(data, Options(estimator="smooth")).variation.causes == ()
+
+
+def test_the_price_of_a_square_foot_varies_across_king_county(shared):
+    assert (shared / "king_county").is_dir()
+    assert "sqft_living" in fit(TABLES["king_county"].dataset(slice(2, None, 5)), Options(bandwidth=300)).varying_fields
