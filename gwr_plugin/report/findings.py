@@ -20,7 +20,7 @@ from .wording import per_step, ratio_text, units
 
 def fit_findings(fit: Fit, unit: str) -> list[str]:
     description = describe(fit, unit)
-    findings = [*headline(fit, description.name), *description.findings, *_terms(fit)]
+    findings = [*headline(fit, description.name, description.against_global), *description.findings, *_terms(fit)]
     if fit.design.response.logged:
         findings.append(
             f"The model is for the logarithm of '{fit.design.response.name}', and so are the coefficients. Predictions "

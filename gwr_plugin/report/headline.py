@@ -21,12 +21,15 @@ from .wording import capital, criterion_name
 DECISIVE_DIFFERENCE = 10.0  # of AICc, beyond which the worse model has essentially no support
 
 
-def headline(fit: Fit, name: str) -> list[str]:
+def headline(fit: Fit, name: str, own_verdict: str = "") -> list[str]:
+    """`own_verdict` ranks the model against the global one, in place of AICc."""
     if reason := fit.diagnostics.score.breakdown:
         return [
             f"This fit has broken down: {reason}. So it is not ranked against the global model, and says nothing of "
             "whether an effect varies."
         ]
+    if own_verdict:
+        return [*variation_findings(fit.variation, fit.design), own_verdict]
     family, diagnostics, overall, variation = (
         fit.design.family,
         fit.diagnostics,

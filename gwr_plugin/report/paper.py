@@ -107,7 +107,9 @@ def _variation(variation: Variation | None) -> list[str]:
     }
     for verdict, sentence in results.items():
         if fields := [
-            f"{field} ({p_phrase(p)})" for field, p in tested.items() if variation.verdicts[field] == verdict
+            f"{field} ({p_phrase(p)})"
+            for field, p in tested.items()
+            if variation.verdicts[field] == verdict and field not in variation.without_effect
         ]:
             sentences.append(sentence.format(joined_by(fields)))
     return sentences + (["With so few data, the test had little power."] if variation.little_power else [])

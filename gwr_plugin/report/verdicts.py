@@ -26,7 +26,7 @@ def variation_findings(variation: Variation | None, design: Design) -> list[str]
     no_effect = []
     if idle:
         subject = _with_p(idle, variation.effect_p_values)
-        no_effect = [f"{subject} {'show' if len(idle) > 1 else 'shows'} no effect anywhere."]
+        no_effect = [f"{subject} {'show' if len(idle) > 1 else 'shows'} no effect."]
     if not variation.p_values:
         return ["No explanatory field is free to vary in this model, so none was tested.", *no_effect]
     if len(variation.untested) == len(variation.p_values):

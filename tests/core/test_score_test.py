@@ -56,7 +56,7 @@ def test_a_field_with_no_effect_gets_that_said_alone_and_a_grey_map():
     result = fit(dataset(with_null_field("correlated", 1)), Options(bandwidth=40, correction="none"))
     assert result.significance[:, 3].any()
     about_it = [line for line in in_words(result) if "'c'" in line and "disagree" not in line]
-    assert [line.endswith("shows no effect anywhere.") for line in about_it] == [True]
+    assert [line.endswith("shows no effect.") for line in about_it] == [True]
     masked = [style_of(f"b_{name}", result.columns(), map_notes(result)).no_effect for name in "abc"]
     assert masked == [False, False, True]
 

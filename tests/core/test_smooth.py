@@ -168,3 +168,14 @@ def test_two_far_clusters_keep_their_detail():
 def test_too_few_locations_are_refused():
     with pytest.raises(Refusal, match="only 3 locations.*categorical field"):
         fit(Dataset.from_arrays(PLACES[np.arange(300) % 3], A + NOISE, A), SMOOTH)
+
+
+def test_aicc_allows_for_noise_that_follows_a_field():
+    world = world_of("correlated", 0)
+    y = world.y + 2 * RANDOM[:2].ravel()[:520] * np.exp(world.fields["a"])
+    result = fit(dataset(replace(world, y=y)), SMOOTH)
+    noise, squares = result.predictor.solution.errors.noise, result.residuals[result.design.rows] ** 2
+    variances = noise * np.mean(squares / noise)
+    misfit = np.sum(np.log(2 * np.pi * variances) + squares / variances)
+    assert result.diagnostics.score.aic == pytest.approx(misfit + 2 * (result.diagnostics.score.trace_s + 3))
+    assert result.aicc < result.global_fit.diagnostics.score.aicc

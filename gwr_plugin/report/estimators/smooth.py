@@ -23,7 +23,7 @@ PRACTICAL_RANGE = 3  # times the range, at which the correlation is 5%
 def describe_smooth(fit: SmoothFit, unit: str) -> Description:
     family, layout = fit.design.family, fit.predictor.layout
     bent = [fit.design.terms[term].field for term in fit.curved_terms if _is_bent(fit, term)]
-    findings = [*_left_out(fit), *_correlated_errors(fit, unit)]
+    findings = _correlated_errors(fit, unit)
     if bent:
         findings.append(
             f"The relation with {listing(bent)} is curved. The model follows the curve, which the report draws; the "
@@ -38,18 +38,26 @@ def describe_smooth(fit: SmoothFit, unit: str) -> Description:
         methods=_methods(fit),
         settings=[("Curves", "yes" if layout.curves else "no"), ("Functions of place", f"up to {max(layout.sizes)}")],
         caption="a smooth surface for each coefficient",
+        against_global=_left_out(fit),
         correction="corrected for the whole map at once",
     )
 
 
-def _left_out(fit: SmoothFit) -> list[str]:
+def _left_out(fit: SmoothFit) -> str:
     """R² flatters a model whose correlated errors pass close to each observation."""
-    design = fit.design
-    explained = 1 - ratio(design.deviances(design.y - fit.location_errors).sum(), null_deviance(design))
-    if not np.isfinite(explained):
-        return []
+    design, total = fit.design, null_deviance(fit.design)
+    # The global model's errors come from one Newton step, which may leave the range of a mean.
+    lowest, highest = design.family.mean(np.array([-np.inf, np.inf]))
+    predicted = np.clip(design.y - [fit.location_errors, fit.global_fit.location_errors], lowest, highest)
+    smooth, overall = (max(1 - float(ratio(design.deviances(mean).sum(), total)), 0.0) for mean in predicted)
+    if not np.isfinite([smooth, overall]).all():
+        return ""
     what = "variance" if design.family.linear else "deviance"
-    return [f"With each location left out in turn, it predicts {percent(max(float(explained), 0.0))} of the {what}."]
+    scale = " on the log scale" if design.response.logged else ""
+    return (
+        f"With each location left out in turn, the model predicts {percent(smooth)} of the {what}{scale}, and the "
+        f"global one {percent(overall)}."
+    )
 
 
 def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
@@ -58,7 +66,7 @@ def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
     findings = []
     if errors.sill > WORTH_MENTIONING * total:
         findings.append(
-            f"Neighbours up to about {number(PRACTICAL_RANGE * errors.range, 2)} {unit} apart share part of their "
+            f"Neighbours up to about {number(float(f'{PRACTICAL_RANGE * errors.range:.2g}'), 2)} {unit} apart share part of their "
             "errors. The model allows for that, and uses it in its predictions."
         )
     if errors.site_variance > WORTH_MENTIONING * total:

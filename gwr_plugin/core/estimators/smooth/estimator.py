@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array, ratio
+from ...arrays import TINY, Array, ratio
 from ...data.design import Design
 from ...data.encoding import Term
 from ...engine.runtime.monitor import Monitor, Stage
@@ -28,6 +28,7 @@ from ..cautions import degenerate_warnings, outlier_warnings
 from ..local_fit import explain_diagnostics
 from ..ordinary.global_model import GlobalFit, fit_global
 from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Trial
+from .errors import ErrorModel
 from .fit import SmoothFit, coefficients_at, departure_signs, nearby_r2
 from .predictor import HIGHEST_LEVERAGE, CoefficientSurface, SmoothPredictor
 from .solution import Solution, Specification, solve_smooth
@@ -98,7 +99,7 @@ class SmoothCoefficients(Estimator):
         left_out = _location_errors(predictor, ticker)
         if design.family.estimates_shape:
             design = replace(design, family=design.family.shaped_to(design.y, design.y - left_out, design.weights))
-        diagnostics, full = _diagnostics(design, mean, leverage, left_out), design.in_input_order
+        diagnostics, full = _diagnostics(design, solution.errors, mean, leverage, left_out), design.in_input_order
 
         surfaces = tuple(_reported(predictor.surface(term), term, design.response) for term in range(len(design.terms)))
         coefficients, errors = coefficients_at(surfaces, functions, ticker)
@@ -144,11 +145,18 @@ def _location_errors(predictor: SmoothPredictor, ticker: Ticker) -> Array:
     )
 
 
-def _diagnostics(design: Design, mean: Array, leverage: Array, location_errors: Array) -> Diagnostics:
+def _diagnostics(
+    design: Design, errors: ErrorModel, mean: Array, leverage: Array, location_errors: Array
+) -> Diagnostics:
     alone = (
         (design.y - mean) / (1 - np.minimum(leverage, HIGHEST_LEVERAGE)) if design.points.repeats else location_errors
     )
     score = score_of(design, mean, leverage.sum(), np.nan, cv=alone, location_cv=location_errors)
+    if design.family.linear:
+        # The likelihood is that of the noise's own variances, whose slopes are parameters too.
+        variances, squares = errors.noise_at(errors.drivers), design.deviances(mean)
+        gain = np.log(max(np.sum(squares / variances), TINY) / max(squares.sum(), TINY)) + np.log(variances).mean()
+        score = replace(score, constant=score.constant + len(design) * float(gain) + 2 * (errors.drivers.shape[1] - 1))
     return replace(
         Diagnostics.of(design, mean, score, max(len(design) - score.trace_s, 1.0)),
         smearing=smearing(location_errors, design.weights) if design.response.logged else None,
