@@ -26,6 +26,7 @@ TABLES: dict[str, Callable[[], data.Table]] = {
     "flat": partial(data.clustered, 100_000, varying=False),
     "1m": partial(data.clustered, 1_000_000),
     "lucas": data.lucas,
+    "king": data.king_county,
     "georgia": data.georgia,
 }
 RASTER_SIDES = {"1m-cells": 1000, "6m-cells": 2500, "25m-cells": 5000, "100m-cells": 10_000}
@@ -68,6 +69,10 @@ CASES = {
     "logistic-3k": Case("gwlr", "outcomes", {"DEPENDENT": "event"}),
     "probit-3k": Case("gwlr", "outcomes", {"DEPENDENT": "event", "LINK": 1}, beside="logistic-3k"),
     "trials-3k": Case("gwlr", "outcomes", {"DEPENDENT": "successes", "TRIALS": "trials"}, beside="logistic-3k"),
+    "smooth-500": Case("svc", "500", tested=True),
+    "smooth-10k": Case("svc", "10k"),
+    "smooth-100k": Case("svc", "100k", beside="smooth-10k"),
+    "smooth-king": Case("svc", "king"),
     "multiscale-2k": Case("mgwr", "2k", peer="multiscale"),
     "multiscale-400": Case("mgwr", "correlated", peer="multiscale"),
     "multiscale-counts-2k": Case("mgwr", "counts-2k", {"FAMILY": 1}, beside="multiscale-2k"),

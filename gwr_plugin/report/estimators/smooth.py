@@ -65,8 +65,9 @@ def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
     total = errors.size**2
     findings = []
     if errors.sill > WORTH_MENTIONING * total:
+        reach = float(f"{PRACTICAL_RANGE * errors.range:.2g}")  # it is known no better
         findings.append(
-            f"Neighbours up to about {number(float(f'{PRACTICAL_RANGE * errors.range:.2g}'), 2)} {unit} apart share part of their "
+            f"Neighbours up to about {number(reach, 2)} {unit} apart share part of their "
             "errors. The model allows for that, and uses it in its predictions."
         )
     if errors.site_variance > WORTH_MENTIONING * total:
