@@ -26,6 +26,7 @@ DRAWS_AT_ONCE = 1000
 HIGHEST_LEVERAGE = 0.9
 LEAST_INFORMATION = 1e-9  # of what the columns would have alone
 POWER, TREND_DIRECTIONS = 0.8, 8
+MOST_WIDENING = 2.0  # beyond it a few residuals rule the draws, whose tails then stop growing with their variance
 PLANTED_SIZES = np.geomspace(0.3, 100, 60)  # in standard errors of a trend's own size
 
 
@@ -35,6 +36,7 @@ class Scores:
 
     values: Array  # (column, the data and then the null draws)
     information: Array
+    left: Array  # (observation, column): what the null model leaves of them
 
 
 class _Smoothed(NamedTuple):
@@ -70,9 +72,9 @@ class ScoreTests:
             largest = standardised(squares).max(axis=0)
             critical, detectable = np.quantile(largest[1:], 1 - level), []
             for term in terms:
-                its_own = np.isin(columns, layout.surface_columns[term])
-                shifts = scores.information[:, its_own] @ self._trends(layout.sizes[term])
-                size = _found_four_times_in_five(scores.values[:, 1:], shifts, weights, standardised, critical)
+                trends = np.zeros((len(columns), TREND_DIRECTIONS))
+                trends[np.isin(columns, layout.surface_columns[term])] = self._trends(layout.sizes[term])
+                size = _found_four_times_in_five(scores, trends, weights, standardised, critical)
                 detectable.append(size * self._solution.unit / layout.scale[term])
             return TestResult(_share_as_large(largest), largest[0], detectable)
 
@@ -144,7 +146,7 @@ class ScoreTests:
             bits = np.unpackbits(random.integers(0, 1 << 8, (len(left), -(-count // 8)), np.uint8), axis=1, count=count)
             flipped = 2 * (by_sign.T @ bits.astype(np.float32)) - by_sign.sum(axis=0)[:, None]
             values.append(flipped + by_prior.T @ random.standard_normal((len(by_prior), count)))
-        return Scores(np.hstack(values), information)
+        return Scores(np.hstack(values), information, left)
 
     def _trends(self, size: int) -> Array:
         """(function, direction): half a cosine wave across the map, with the deviation 1 over the features."""
@@ -183,13 +185,20 @@ def _share_as_large(statistics: Array) -> float:
 
 
 def _found_four_times_in_five(
-    null: Array, shifts: Array, weights: Array, standardised: _Standardiser, critical: float
+    scores: Scores, trends: Array, weights: Array, standardised: _Standardiser, critical: float
 ) -> float:
-    """The size of trend at which the null draws, each with one of the trends' `shifts` added, are that often found."""
-    null = null[:, :DRAWS_AT_ONCE]
-    shifts = shifts[:, np.arange(null.shape[1]) % shifts.shape[1]]
+    """The size at which the null draws, each with one of the `trends` added, are found that often."""
+    null = scores.values[:, 1 : 1 + DRAWS_AT_ONCE]
+    shifts = (scores.information @ trends)[:, np.arange(null.shape[1]) % trends.shape[1]]
     constant, linear, quadratic = (weights @ product for product in (null**2, 2 * null * shifts, shifts**2))
     sizes = PLANTED_SIZES * np.sqrt(constant[0].mean() / max(quadratic[0].mean(), TINY))
-    squares = (np.maximum(constant + size * linear + size**2 * quadratic, 0) for size in sizes)
+    # A trend is in the residuals too, and so widens the draws that it is judged against.
+    in_residuals = np.square(scores.left @ trends).mean(axis=1) @ np.square(scores.left)
+    widening = (weights @ in_residuals / constant.mean(axis=1))[:, None]
+    squares = (
+        np.maximum(constant + size * linear + size**2 * quadratic, 0)
+        / np.minimum(1 + size**2 * widening, MOST_WIDENING)
+        for size in sizes
+    )
     power = np.maximum.accumulate([np.mean(standardised(planted).max(axis=0) > critical) for planted in squares])
     return float(np.interp(POWER, power, sizes)) if power[-1] >= POWER else np.inf
