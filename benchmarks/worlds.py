@@ -129,7 +129,7 @@ def _world(traits: set[str], random: np.random.Generator, count: int, real: tupl
         fields["c"] = _like_b(traits, random, places)
     if "many" in traits:
         fields.update({f"x{number}": random.normal(size=len(a)) for number in range(8)})
-        mean = mean + 0.3 * np.sum(list(fields.values())[2:], axis=0)
+        mean = mean + 0.3 * np.sum([fields[f"x{number}"] for number in range(8)], axis=0)
     if "classes" in traits:
         classes["kind"] = random.choice(4, len(a), p=[0.5, 0.3, 0.17, 0.03])
         mean = mean + np.array([0, 0.5, -0.5, 1])[classes["kind"]]
