@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,8 @@ from ..data.dataset import OK, add_status
 from ..data.encoding import Term
 from ..engine.runtime.ticker import Ticker
 from ..inference.diagnostics import FITTED_EXACTLY, Diagnostics, in_users_units
+from ..inference.effect_scale import EffectScale
+from ..inference.effects import Effect, Slope, effects_table, winsorised_mean
 from ..inference.significance import critical_t, signs
 from ..inference.verdicts import VARIES, Variation, by_direction, effect_columns
 from ..tabular import Columns, Summary, Tabular, term_columns
@@ -62,6 +64,8 @@ class Fit(Fitted, Tabular):
         "ok", or why a row lacks a result.
     summary : dict of arrays
         A row for each term. It prints as a table.
+    effects : dict of arrays
+        A row for each term: its effect in people's units, with an interval. It prints as a table.
     varying_fields : list of str
         Those whose effect was found to vary.
     messages : Messages
@@ -252,6 +256,40 @@ class Fit(Fitted, Tabular):
     def _term_columns(self) -> Columns:
         """The estimator's own, in the summary."""
         return {}
+
+    @cached_property
+    def effect_scale(self) -> EffectScale:
+        return EffectScale.of(self.design, self.fitted[self.design.rows])
+
+    @cached_property
+    def term_effects(self) -> list[Effect]:
+        """Of every term but the intercept and the gradients."""
+        design = self.design
+        return [
+            Effect.of(design, term, self.coefficients[design.rows, term], self.slope(term), self.margin, self.variation)
+            for term in range(1, len(design.terms))
+        ]
+
+    @property
+    def effects(self) -> Summary:
+        return effects_table(self.term_effects, self.effect_scale)
+
+    def slope(self, term: int) -> Slope:
+        """Local errors say little of the error of their mean, since neighbours share both data and errors.
+
+        So it is the mean's root mean square error under the model of the tests, or else under the global one.
+        """
+        mean = winsorised_mean(self.coefficients[self.design.rows, term])
+        if not self.varies[term]:
+            return Slope(mean, winsorised_mean(self.standard_errors[:, term]))
+        overall, smooth = self.global_fit, self.variation.mean_slopes if self.variation else {}
+        if self.names[term] in smooth:
+            estimate, error = smooth[self.names[term]]
+        elif overall.converged:
+            estimate, error = overall.reported[term], replace(overall, robust=True).standard_errors[term]
+        else:
+            return Slope(mean, math.nan)
+        return Slope(mean, math.hypot(error, mean - estimate))
 
     def band_names(self, predictions: bool) -> list[str]:
         per_term = [f"{kind}_{term}" for term in self.names for kind in BAND_KINDS]

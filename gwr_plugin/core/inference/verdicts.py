@@ -68,6 +68,8 @@ class Variation:
     # By term: the deviation of a slope, in a broad trend across the map, that would be found four times in five.
     detectable: Mapping[str, float] = dataclasses.field(default_factory=dict)
     disputed: tuple[str, ...] = ()  # fields whose map in the fit is at odds with the smooth model's
+    # By term: the smooth model's mean slope over the features, with its standard error.
+    mean_slopes: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
 
     @property
     def test_name(self) -> str:

@@ -88,7 +88,9 @@ def _by_scores(untested: Variation, model: ReferenceModel, seed: int, ticker: Ti
             p_values[field] = variation.p
             for term, size in zip(terms[field], variation.detectable):
                 detectable[design.terms[term].name] = size / design.response.scale
-    return replace(untested, p_values=p_values, effect_p_values=effects, detectable=detectable)
+    return replace(
+        untested, p_values=p_values, effect_p_values=effects, detectable=detectable, mean_slopes=model.mean_slopes()
+    )
 
 
 def _disputed(model: ReferenceModel, fields: Sequence[str], coefficients: Array, alpha: float) -> tuple[str, ...]:

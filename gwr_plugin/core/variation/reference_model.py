@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array, ratio
+from ..arrays import Array, ratio, root
 from ..data.design import Design
 from ..engine.runtime.ticker import Ticker
 from ..estimators.ordinary.global_model import GlobalFit, fit_global
@@ -27,6 +27,7 @@ LEAST_LEFT = 1e-6  # of a product, once the terms themselves are taken out of it
 class ReferenceModel:
     predictor: SmoothPredictor
     interactions: dict[tuple[int, int], int]  # the column of each pair of terms
+    recoding: Array  # the user's columns times this are the model's
 
     @property
     def solution(self) -> Solution:
@@ -36,12 +37,26 @@ class ReferenceModel:
     def design(self) -> Design:
         return self.solution.design
 
+    def mean_slopes(self) -> dict[str, tuple[float, float]]:
+        """With their standard errors, in the units of a fit's coefficients, for the terms that vary in the sample."""
+        design, posterior, count = self.design, self.predictor.posterior, len(self.recoding)
+        loadings = self.recoding * self.solution.unit / (self.solution.layout.scale * design.response.scale)
+        means = loadings @ posterior.mean[:count]
+        errors = root(np.diag(loadings @ posterior.covariance[:count, :count] @ loadings.T))
+        is_known = (self.recoding != 0) @ (np.ptp(design.x, axis=0) == 0) == 0
+        return {
+            term.name: (float(mean), float(error))
+            for term, mean, error, known in zip(design.terms, means, errors, is_known)
+            if known
+        }
+
 
 def fit_reference(whole: Design, is_global: Array, seed: int, ticker: Ticker) -> ReferenceModel:
     """Where fields are smooth in space, an interaction looks like a slope that varies. So the model has those too."""
     chosen = np.random.default_rng(seed).permutation(len(whole)) < MOST_OBSERVATIONS
     design = whole if chosen.all() else whole.subset(chosen, ticker)
-    design = _against_commonest_levels(design)
+    recoding = _against_commonest_levels(design)
+    design = replace(design, x=design.x @ recoding)
     overall = fit_global(design, ticker)
     products = _likeliest_products(design, overall)
     nuisance = [product[:, None] for product in products.values()]
@@ -50,19 +65,19 @@ def fit_reference(whole: Design, is_global: Array, seed: int, ticker: Ticker) ->
     functions = min(FUNCTIONS_OF_PLACE, SURFACE_COLUMNS // int((~is_global).sum()))
     solution = solve_smooth(design, overall, Specification(is_global, True, seed, functions, nuisance), ticker)
     predictor = SmoothPredictor(solution, solution.posterior(seed, ticker))
-    return ReferenceModel(predictor, dict(zip(products, solution.layout.nuisance_columns.tolist())))
+    return ReferenceModel(predictor, dict(zip(products, solution.layout.nuisance_columns.tolist())), recoding)
 
 
-def _against_commonest_levels(design: Design) -> Design:
+def _against_commonest_levels(design: Design) -> Array:
     """A category's surfaces are independent beforehand, so its verdict would otherwise depend on the user's base."""
-    x = design.x.copy()
+    recoding = np.eye(len(design.terms))
     for field in {term.field for term in design.terms if term.level is not None}:
         terms = np.flatnonzero(design.terms_of([field]))
-        members = x[:, terms] > x[:, terms].min(axis=0)
-        of_base, counts = ~members.any(axis=1), members.sum(axis=0)
-        if counts.max() > of_base.sum():
-            x[:, terms[counts.argmax()]] = of_base
-    return replace(design, x=x)
+        counts = design.x[:, terms].sum(axis=0)
+        if counts.max() > len(design) - counts.sum():
+            commonest = terms[counts.argmax()]
+            recoding[0, commonest], recoding[terms, commonest] = 1, -1  # its column now marks the user's base
+    return recoding
 
 
 def _likeliest_products(design: Design, overall: GlobalFit) -> dict[tuple[int, int], Array]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, ratio
+from ...core.arrays import ratio
 from ...core.estimators.smooth.fit import SmoothFit
 from ...core.inference.diagnostics import null_deviance
 from ...core.words import listing
@@ -14,15 +14,13 @@ from .. import charts
 from ..document import Chart, Section, Table, number, percent
 from .description import Description
 
-CURVE_POINTS, CURVE_TAIL = 100, 0.01  # the rarest values would squeeze the rest of a chart
-CLEAR_BEND = 3.0  # standard errors by which a curve must somewhere leave its straight line to be mentioned
 WORTH_MENTIONING = 0.2  # the correlated errors' share of all the errors' variance
 PRACTICAL_RANGE = 3  # times the range, at which the correlation is 5%
 
 
 def describe_smooth(fit: SmoothFit, unit: str) -> Description:
     family, layout = fit.design.family, fit.predictor.layout
-    bent = [fit.design.terms[term].field for term in fit.curved_terms if _is_bent(fit, term)]
+    bent = [fit.design.terms[term].field for term in fit.curved_terms if fit.is_bent(term)]
     findings = _correlated_errors(fit, unit)
     if bent:
         findings.append(
@@ -75,16 +73,6 @@ def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
     return findings
 
 
-def _curve_values(fit: SmoothFit, term: int) -> Array:
-    low, high = np.quantile(fit.design.x[:, term], [CURVE_TAIL, 1 - CURVE_TAIL])
-    return np.linspace(low, high, CURVE_POINTS)
-
-
-def _is_bent(fit: SmoothFit, term: int) -> bool:
-    added, errors = fit.curve(term, _curve_values(fit, term))
-    return bool((np.abs(added) > CLEAR_BEND * errors).any())
-
-
 def _surfaces_section(fit: SmoothFit) -> Section:
     rows = [
         [name, surface.mean[0], abs(surface.factor[0, 0]), percent(np.mean(differs > 0)), percent(np.mean(differs < 0))]
@@ -113,7 +101,7 @@ def _curve_sections(fit: SmoothFit) -> list[Section]:
 
 def _curve_chart(fit: SmoothFit, index: int) -> Chart:
     def draw(axes: Any) -> None:
-        term, values = fit.design.terms[index], _curve_values(fit, index)
+        term, values = fit.design.terms[index], fit.curve_values(index)
         added, errors = fit.curve(index, values)
         line, shown = (
             fit.surfaces[index].mean[0] * (values - fit.design.x[:, index].mean()),
@@ -126,7 +114,7 @@ def _curve_chart(fit: SmoothFit, index: int) -> Chart:
         axes.set_xlabel("Value of the term", fontsize=9)
         axes.set_ylabel("Change from the mean", fontsize=9)
 
-    return Chart(f"{fit.names[index]}: {'curved' if _is_bent(fit, index) else 'close to straight'}.", draw, (4.2, 3.0))
+    return Chart(f"{fit.names[index]}: {'curved' if fit.is_bent(index) else 'close to straight'}.", draw, (4.2, 3.0))
 
 
 def _methods(fit: SmoothFit) -> list[str]:

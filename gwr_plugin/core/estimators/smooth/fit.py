@@ -13,6 +13,7 @@ from ...data.encoding import encode
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
 from ...inference.diagnostics import unweighted_share
+from ...inference.effects import Slope
 from ...inference.extrapolation import Extrapolation
 from ...inference.forecast import Forecast
 from ...inference.significance import signs
@@ -26,6 +27,9 @@ from .solution import noise_drivers
 
 TARGETS_AT_ONCE = 1 << 14  # bounds the memory of their functions of place
 R2_NEIGHBOURS = 50
+CURVE_POINTS, CURVE_TAIL = 100, 0.01  # the rarest values would squeeze the rest of a chart
+CLEAR_BEND = 3.0  # standard errors by which a curve must somewhere leave its straight line
+LOW_AND_HIGH = (0.05, 0.35, 0.65, 0.95)  # of a field's values: a curve's slope is told between each pair
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +49,25 @@ class SmoothFit(Fit):
         """What a term adds beyond its straight line, in the units of the coefficients, with its standard error."""
         added, errors = self.predictor.curve(term, values)
         return added / self.design.response.scale, errors / self.design.response.scale
+
+    def curve_values(self, term: int) -> Array:
+        low, high = np.quantile(self.design.x[:, term], [CURVE_TAIL, 1 - CURVE_TAIL])
+        return np.linspace(low, high, CURVE_POINTS)
+
+    def is_bent(self, term: int) -> bool:
+        if term not in self.curved_terms:
+            return False
+        added, errors = self.curve(term, self.curve_values(term))
+        return bool((np.abs(added) > CLEAR_BEND * errors).any())
+
+    def slope(self, term: int) -> Slope:
+        surface = self.surfaces[term]
+        mean, bend = float(surface.mean[0]), None
+        if self.is_bent(term):
+            values = np.quantile(self.design.x[:, term], LOW_AND_HIGH)
+            low, _, high = mean + ratio(np.diff(self.curve(term, values)[0]), np.diff(values))
+            bend = (float(low), float(high)) if np.isfinite(low + high) else None
+        return Slope(mean, abs(float(surface.factor[0, 0])), bend)
 
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation:
         design, solution, count = self.design, self.predictor.solution, len(places.x)

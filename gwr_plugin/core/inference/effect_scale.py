@@ -1,0 +1,57 @@
+"""What a change in the linear predictor means for the outcome: so many units, so many per cent, or a ratio."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.design import Design
+from ..families.links import Log
+from .steps import PER_CENT
+
+UNITS, PERCENT, RATIO, POINTS = "units", "percent", "ratio", "points"
+
+
+@dataclass(frozen=True)
+class EffectScale:
+    kind: str
+    outcome: str  # what changes: "'price'", "rate of 'deaths'"
+    ratio_name: str  # "rate ratio", where the kind is that
+    mean: Callable[[Array], Array] | None  # the inverse link, if the outcome is a probability
+    typical_eta: float
+
+    @classmethod
+    def of(cls, design: Design, fitted: Array) -> EffectScale:
+        family, response = design.family, design.response
+        outcome, ratio = f"'{response.name}'", family.words.ratio.lower()
+        if not family.probability:
+            kind = RATIO if ratio else PERCENT if response.logged else UNITS
+            return cls(kind, f"rate of {outcome}" if design.data.exposure else outcome, ratio, None, 0.0)
+        outcome = f"share of {outcome}" if response.trials else f"chance that {outcome} is '{response.level}'"
+        typical = np.clip(np.nanmedian(fitted), np.finfo(float).eps, 1 - np.finfo(float).eps)
+        return cls(RATIO if ratio else POINTS, outcome, ratio, family.mean, float(family.link.eta(np.array(typical))))
+
+    @property
+    def unit(self) -> str:
+        words = {UNITS: "change in", PERCENT: "per cent change in", POINTS: "percentage points of change in the"}
+        return self.ratio_name if self.kind == RATIO else f"{words[self.kind]} {self.outcome}"
+
+    def effect(self, change: Array | float) -> Array:
+        """In its `unit`."""
+        change = np.asarray(change, float)
+        if self.kind == RATIO:
+            return Log().mean(change)
+        return change if self.kind == UNITS else self.points(change) if self.kind == POINTS else percent(change)
+
+    def points(self, change: Array | float) -> Array:
+        """Of probability, for a step that is centred on the typical feature."""
+        mean, half = self.mean or np.asarray, np.asarray(change, float) / 2
+        return PER_CENT * (mean(self.typical_eta + half) - mean(self.typical_eta - half))
+
+
+def percent(change: Array | float) -> Array:
+    """Of a change in a logarithm."""
+    return PER_CENT * (Log().mean(np.asarray(change, float)) - 1)
