@@ -98,7 +98,7 @@ class Predict(Algorithm):
         from ..gwr_plugin.core.api import fit_design
         from ..gwr_plugin.core.estimators.catalogue import estimator_for
         from ..gwr_plugin.layers.vector.reading import counterparts
-        from ..gwr_plugin.report.any_model import model_findings
+        from ..gwr_plugin.report.any_model import fitting_notes, model_findings
         from ..gwr_plugin.report.estimators.catalogue import describe
         from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report
         from ..gwr_plugin.report.verdicts import map_notes
@@ -112,6 +112,7 @@ class Predict(Algorithm):
         target_features, targets = job.read_targets(layer, names, features.crs)
         fit = fit_design(estimator, design, job.begin(COMPUTING))
         result = core.predict(fit, targets, job.begin(PREDICTING))
+        job.note(fitting_notes(fit, job.unit))
         job.log([*model_findings(fit, job.unit), *prediction_findings(result)], result.messages)
         job.report(lambda ticker: prediction_report(result, job.unit, ticker))
         title = f"{describe(fit, job.unit).layer_prefix or 'Predicted'} {data.dependent}"

@@ -6,6 +6,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..gwr_plugin.layers.files.formats import WITHOUT_FREE_FIELDS
+from .analyse import Analyse
 from .bandwidth import SelectBandwidth
 from .compare import Compare
 from .downscale import Downscale
@@ -28,6 +29,7 @@ from .surfaces import Surfaces
 from .svc import SmoothCoefficients
 
 ALGORITHMS = (
+    Analyse,
     Gwr,
     LocalLinearGwr,
     PoissonGwr,

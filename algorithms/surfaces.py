@@ -126,7 +126,7 @@ class Surfaces(Algorithm):
         from ..gwr_plugin.core.api import fit_design
         from ..gwr_plugin.core.estimators.catalogue import estimator_for
         from ..gwr_plugin.layers.raster import surfaces
-        from ..gwr_plugin.report.any_model import model_findings
+        from ..gwr_plugin.report.any_model import fitting_notes, model_findings
         from ..gwr_plugin.report.estimators.catalogue import describe
         from ..gwr_plugin.report.prediction_reports import surfaces_findings, surfaces_report
         from ..gwr_plugin.report.verdicts import map_notes
@@ -146,6 +146,7 @@ class Surfaces(Algorithm):
         with job.raster(title, frame, fit.band_names(predicting), map_notes(fit)) as writer:
             reached, predicted = surfaces.write_surfaces(fit, cells, writer, job.begin(FITTING_CELLS))
         findings = surfaces_findings(frame.shape, frame.transform[1], reached, predicted if predicting else None)
+        job.note(fitting_notes(fit, job.unit))
         job.log([*model_findings(fit, job.unit), *findings], fit.messages)
         job.report(lambda ticker: surfaces_report(fit, findings, writer.preview, frame.transform, job.unit, ticker))
         return fit_results(fit)

@@ -1,17 +1,21 @@
-"""How often the statements about effects are wrong: python3 -m benchmarks.effects [intervals] [outcomes]."""
+"""How often the statements about effects are wrong: python3 -m benchmarks.effects [PART ...]."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
-from .simulation import arguments, fit, over_draws, print_header, print_shares, with_null_field
+from .simulation import arguments, core, dataset, fit, over_draws, print_header, print_shares, with_null_field, world_of
 
 INTERVAL_WORLDS = (
     "plain strong bumps step correlated correlated+strong curved interacting unequal+strong heavy panel plain@60 "
     "correlated@Meuse correlated+weak@Georgia poisson+strong spread poisson+correlated binary trials+lumpy"
 )
+SCALE_WORLDS = "plain strong curved correlated interacting heavy unequal plain@60 plain@5000"
+COUNT_WORLDS = "poisson spread poisson+rare poisson+large"
+SHAPE_WORLDS = "strong weak bumps step correlated+strong curved levelling kinked"
 
 
 def intervals(name: str, seed: int) -> list[float]:
@@ -35,12 +39,67 @@ def intervals(name: str, seed: int) -> list[float]:
     return shares
 
 
+def kind_of(name: str, seed: int, y: np.ndarray) -> str:
+    decide = import_module("gwr_plugin.core.analysis").decide_outcome
+    return str(decide(dataset(replace(world_of(name, seed), y=y)), core.Options(), core.Monitor(threads=1)).kind)
+
+
+def scales(name: str, seed: int) -> list[float]:
+    """Whether the logarithm is chosen: for an additive outcome near zero and far from it, and for two that multiply."""
+    y = world_of(name, seed).y
+    z = (y - y.mean()) / y.std()
+    outcomes = (z - z.min() + 1, z - z.min() + 10, np.exp(0.15 * z), np.exp(0.4 * z))
+    return [kind_of(name, seed, outcome) == "log" for outcome in outcomes]
+
+
+def counts(name: str, seed: int) -> list[float]:
+    """Whether counts are chosen: for counts with no exposure, for ages, and for ratings from 1 to 5."""
+    y, z = world_of(name, seed).y, world_of("plain", seed).y / 1.5
+    outcomes = (y, (40 + 12 * z).round().clip(18), (2.5 + z).round().clip(1, 5))
+    return [kind_of(name, seed, outcome) == "counts" for outcome in outcomes]
+
+
+def shapes(name: str, seed: int) -> list[float]:
+    """Whether a is called curved, whether b is, whether a side is named for a, and whether such a side is wrong."""
+    world = world_of(name, seed)
+    a, b = fit(world, estimator="smooth").term_effects
+    is_curved = import_module("gwr_plugin.report.effect_sentences").is_curved
+    compass, wrong = import_module("gwr_plugin.core.inference.compass").DIRECTIONS, []
+    for sign, side in zip((-1, 1), a.sides if a.verdict == "varies" else ()):
+        if side:
+            angle = compass.index(side) * 2 * np.pi / len(compass)
+            along = world.places @ [np.cos(angle), np.sin(angle)]
+            wrong.append(sign * (world.slope[along > np.quantile(along, 2 / 3)].mean() - world.slope.mean()) <= 0)
+    return [is_curved(a), is_curved(b), bool(wrong), any(wrong)]
+
+
+def example(_: str, seed: int) -> list[float]:
+    """Whether each field of the simulated districts gets its true verdict."""
+    districts = import_module("gwr_plugin.core.data.districts").simulate_districts(seed)
+    names = ["floor_area", "green_share", "station_walk", "trees"]
+    fields = {name: districts.fields[name] for name in names}
+    result = core.analyse(core.Dataset.from_arrays(districts.centres, districts.fields["rent"], fields))
+    area, green, walk, trees = result.term_effects
+    right = [area.verdict == "varies", green.verdict == "constant", walk.verdict == "constant" and bool(walk.bend)]
+    return [*right, trees.verdict == "none", result.outcome.kind == "log"]
+
+
+PARTS = {
+    "intervals": (intervals, INTERVAL_WORLDS, "smooth, GWR, GWR without the test"),
+    "scales": (scales, SCALE_WORLDS, "adds near zero, adds far from it, multiplies by 15%, multiplies by 40%"),
+    "counts": (counts, COUNT_WORLDS, "counts, ages, ratings"),
+    "shapes": (shapes, SHAPE_WORLDS, "a curved, b curved, a side named, a side wrong"),
+    "example": (example, "districts", "varies, constant, curved, absent, log scale"),
+}
+
+
 def main() -> None:
-    given = arguments(__doc__, ["intervals"], draws=60)
-    if "intervals" in given.parts:
-        print_header("95% intervals that hold the mean slope", "world", "smooth", "GWR", "GWR without the test")
-        for name in INTERVAL_WORLDS.split():
-            print_shares(name, over_draws(intervals, name, given.draws).mean(axis=0))
+    given = arguments(__doc__, list(PARTS), draws=60)
+    for part in given.parts:
+        measure, worlds, columns = PARTS[part]
+        print_header(part, "world", *columns.split(", "))
+        for name in worlds.split():
+            print_shares(name, over_draws(measure, name, given.draws).mean(axis=0))
 
 
 if __name__ == "__main__":

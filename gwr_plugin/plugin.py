@@ -7,10 +7,10 @@ from typing import Any, Callable
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtCore import QCoreApplication
 
-from .layers.example import soil_layer
+from .layers.example import districts_layer, soil_layer
 from .translation import load_translator
 
-__all__ = ["GwrPlugin", "soil_layer"]  # scripts import the example from here
+__all__ = ["GwrPlugin", "districts_layer", "soil_layer"]  # scripts import the examples from here
 
 
 class GwrPlugin:

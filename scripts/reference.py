@@ -33,7 +33,7 @@ def page() -> str:
 
     algorithms = QgsApplication.processingRegistry().providerById("gwr").algorithms()
     algorithms.sort(
-        key=lambda a: (["fit", "predict", "choose", "explore"].index(a.groupId()), a.id() != "gwr:gwr", a.id())
+        key=lambda a: (["", "fit", "predict", "choose", "explore"].index(a.groupId()), a.id() != "gwr:gwr", a.id())
     )
     uses = Counter(row(parameter) for algorithm in algorithms for parameter in algorithm.parameterDefinitions())
     shared: dict[str, str] = {}

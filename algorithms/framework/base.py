@@ -67,9 +67,8 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.GROUP
 
     def group(self) -> str:
-        return {"fit": tr("Fit"), "predict": tr("Predict"), "choose": tr("Choose and test"), "explore": tr("Explore")}[
-            self.GROUP
-        ]
+        groups = {"fit": tr("Fit"), "predict": tr("Predict"), "choose": tr("Choose and test"), "explore": tr("Explore")}
+        return groups.get(self.GROUP, "")
 
     def tags(self) -> list[str]:
         return ["gwr", "geographically weighted", "spatial statistics", *self.TAGS.split(",")]

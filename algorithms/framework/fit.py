@@ -1,11 +1,11 @@
-"""The work that the five Fit algorithms share."""
+"""The work that the Fit algorithms share."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from ...gwr_plugin import core
 from ...gwr_plugin.translation import tr
@@ -16,6 +16,8 @@ from .fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
+    from ...gwr_plugin.core.data.dataset import Dataset
+    from ...gwr_plugin.core.estimators.local_fit import Fit
     from .job import Job
 
 
@@ -34,35 +36,46 @@ FIT_OUTPUTS = (
         tr("Fitted model, for the other tools"),
         tr("A small file with the model's settings and bandwidth, so that you need not enter them again."),
     ),
+    TableOutput(
+        "EFFECTS",
+        tr("Effects"),
+        tr("A row per term: its effect for a round step of the field, with its interval and its spread over the map."),
+        optional=True,
+    ),
 )
 
 
 def reading_a_fit() -> str:
     return tr(
         "<p><b>Reading the result.</b> The layer opens on the effect that most clearly varies, or else on the "
-        "residuals. The <i>GWR explorer</i> panel maps each term, and the layer's right-click menu has the next "
-        "steps. The <i>status</i> field explains any NULL. The log, and the report in the Results Viewer, "
-        "start with which effects vary. Where there is no evidence that one does, its map may show only chance.</p>"
+        "predicted values. The log ends on the findings. The <i>GWR explorer</i> panel has them too, with a button for "
+        "each piece of advice, and maps each term. The <i>status</i> field explains any NULL. Where there is no "
+        "evidence that an effect varies, its map may show only chance.</p>"
     )
 
 
 class FitAlgorithm(Algorithm):
     GROUP, JOINED_TO = "fit", "INPUT"
     STAGES = (READING, COMPUTING, *REPORTING, WRITING_FEATURES)
-    NUMBERS, TEXTS = FIT_NUMBERS, FIT_TEXTS
+    NUMBERS: ClassVar[Mapping[str, str]] = FIT_NUMBERS
+    TEXTS = FIT_TEXTS
+
+    def fitted(self, job: Job, data: Dataset) -> Fit:
+        return core.fit(data, job.values.options(**self.MODEL), job.begin(COMPUTING))
 
     def work(self, job: Job) -> Results:
         from ...gwr_plugin.core.storage.fitted_model import Coordinates
         from ...gwr_plugin.layers.vector.locations import crs_text
+        from ...gwr_plugin.report.any_model import fitting_notes
         from ...gwr_plugin.report.estimators.catalogue import describe
         from ...gwr_plugin.report.findings import fit_findings
         from ...gwr_plugin.report.fit_report import fit_report
         from ...gwr_plugin.report.record import Origin, Record
         from ...gwr_plugin.report.verdicts import map_notes
 
-        options = job.values.options(**self.MODEL)
         features, data = job.read()
-        fit = core.fit(data, options, job.begin(COMPUTING))
+        fit = self.fitted(job, data)
+        job.note(fitting_notes(fit, job.unit))
         job.log(fit_findings(fit, job.unit), fit.messages)
         job.report(lambda ticker: fit_report(fit, job.unit, ticker))
         title = f"{describe(fit, job.unit).heading} of {data.dependent}"
@@ -79,4 +92,5 @@ class FitAlgorithm(Algorithm):
             with job.outputs.file("FITTED_MODEL") as path:
                 model().save(path)
         job.write_table("SUMMARY", f"{title}: terms", fit.summary)
+        job.write_table("EFFECTS", f"{title}: effects", fit.effects)
         return fit_results(fit)

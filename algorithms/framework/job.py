@@ -56,8 +56,9 @@ class Job:
         self._monitor = Monitor(feedback, thread_limit(context), self._notice.give)
         self._plan = self._monitor.plan(*values.algorithm.STAGES)
         self.unit = "map units"
+        self._findings: list[str] = []
         try:
-            self.log(self.outputs.reserve(), Messages())
+            self.note(self.outputs.reserve())
             if "REPORT" in self.outputs:
                 require_templates()
         except Exception:
@@ -111,10 +112,15 @@ class Job:
             coordinates = transformed(coordinates, features.crs, crs, self.context.transformContext(), ticker)
         return features, Dataset(coordinates, features.table, geographic=crs.isGeographic())
 
-    def log(self, findings: Iterable[str], messages: Messages) -> None:
-        messages = messages.copy()  # which says each thing once
-        for line in dict.fromkeys([*findings, *messages.notes]):
+    def note(self, lines: Iterable[str]) -> None:
+        for line in dict.fromkeys(lines):
             self.feedback.pushInfo(line)
+
+    def log(self, findings: Iterable[str], messages: Messages) -> None:
+        """The findings wait until the outputs are in place, so that the log ends on them."""
+        self._findings += findings
+        messages = messages.copy()  # which says each thing once
+        self.note(note for note in messages.notes if note not in self._findings)
         for warning in messages.warnings:
             self.feedback.pushWarning(warning)
 
@@ -148,7 +154,7 @@ class Job:
 
     def _write(self, name: str, columns: Columns, features: Features | None, monitor: Monitor) -> Written:
         written = write_columns(self.outputs.sink(name), columns, features, monitor)
-        self.log(written.notes, Messages())
+        self.note(written.notes)
         return written
 
     def raster(self, title: str, frame: Frame, bands: Sequence[str], notes: maps.Notes | None = None) -> RasterWriter:
@@ -169,8 +175,8 @@ class Job:
             for name, value in results.items()
         }
         self.values.release_inputs()
-        written, notes = self.outputs.commit()
-        self.log(notes, Messages())
+        written, notes = self.outputs.commit(self._findings)
+        self.note([*notes, *self._findings])
         return {**plain, **written}
 
     def close(self) -> None:

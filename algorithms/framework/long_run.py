@@ -8,14 +8,14 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeedback
 
-from ...gwr_plugin.core.options import Options
+from ...gwr_plugin.core.options import KRIGING_METHODS, Options
 from .values import Values
 
 IF_SET = {
-    "PERMUTATIONS": "lower PERMUTATIONS",
-    "FOLDS": "choose fewer MODELS or FOLDS",
-    "ALL_KERNELS": "turn off ALL_KERNELS",
-    "STEP": "take a larger STEP, or none",
+    "PERMUTATIONS": "ask for fewer permutations",
+    "FOLDS": "choose fewer models or folds",
+    "ALL_KERNELS": "try one kernel only",
+    "STEP": "take a larger step, or none",
 }
 
 
@@ -33,7 +33,7 @@ class LongRunNotice:
         remedies = _about_the_model(given, not algorithm.SEARCHES_AGAIN, self.geographic)
         remedies += [text for name, text in IF_SET.items() if given.get(name)]
         if "CELL_SIZE" in given:
-            remedies.append("take a larger CELL_SIZE or a smaller EXTENT")
+            remedies.append("take a larger cell size or a smaller extent")
         remedies.append("try the model on a part of the data first")
         self.feedback.pushInfo(f"This run looks like taking more than a minute. To shorten it: {'; '.join(remedies)}.")
 
@@ -43,13 +43,15 @@ def _about_the_model(given: Mapping[str, Any], searches: bool, geographic: bool)
 
     remedies, kernel = [], given.get("KERNEL", Options.kernel)
     kind = given.get("BANDWIDTH_TYPE", Options.bandwidth_type)
+    if "KERNEL" not in given or given.get("METHOD", Options.estimator) in ("smooth", *KRIGING_METHODS):
+        return []
     if given.get("MULTISCALE"):
         if not given.get("BANDWIDTHS"):
-            remedies.append("give the BANDWIDTHS that an earlier run found")
+            remedies.append("give the bandwidths that an earlier run found")
     elif searches and "CRITERION" in given and not given.get("BANDWIDTH"):
-        remedies.append("give the BANDWIDTH that an earlier run found")
+        remedies.append("give the bandwidth that an earlier run found")
     if given.get("TIME_FIELD") or given.get("FAMILY", "gaussian") != "gaussian":
-        remedies.append("lower BANDWIDTH or SEARCH_MAX, since this model's time grows with its neighbours")
+        remedies.append("lower the bandwidth or the largest to try, since this model's time grows with its neighbours")
     elif kind == "weight_sum" or not Weighting.named(kernel, kind).has_short_cut(geographic=False):
         remedies.append("choose the bisquare kernel with nearest neighbours, which stays quick at wide bandwidths")
     elif kernel == "gaussian" and (given.get("GLOBAL_TERMS") or given.get("GLOBAL_INTERCEPT")):

@@ -72,7 +72,7 @@ WEIGHT_FIELD = Field(
     tr("Weight of each feature"),
     tr(
         "As in weighted least squares: a feature of weight 2 is as precise as two of weight 1. With survey weights, "
-        "set the error variance to robust, choose the bandwidth by CV and, for counts or yes-or-no data, scale them to "
+        "use sandwich errors, choose the bandwidth by CV and, for counts or yes-or-no data, scale them to "
         "average 1. A weight of 0 keeps the feature out of the fit, and still gives it results."
     ),
     advanced=True,
@@ -208,7 +208,7 @@ VARIANCE = Choice(
     "VARIANCE",
     tr("Error variance, for standard errors"),
     tr(
-        "One error variance is the usual choice. Choose robust errors if the errors' size differs between features, "
+        "One error variance is the usual choice. Choose sandwich errors if the errors' size differs between features, "
         "or if features share locations. The local form, for Gaussian models, follows Lloyd's textbook and is too "
         "small for tests."
     ),
@@ -217,7 +217,7 @@ VARIANCE = Choice(
     labels={
         "pooled": tr("One for the whole area"),
         "local": tr("Local"),
-        "robust": tr("Robust to unequal variance and repeated locations"),
+        "robust": tr("Sandwich: for unequal variance and repeated locations"),
     },
 )
 LOCAL_R2 = Choice(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -131,8 +131,8 @@ class Outputs:
     def on_load(self, name: str, title: str, look: Callable[[], Look] | None = None) -> None:
         self._outputs[name].title, self._outputs[name].look = title, look and cache(look)
 
-    def commit(self) -> tuple[dict[str, str], list[str]]:
-        """Each output's result, and notes for the log."""
+    def commit(self, findings: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+        """Each output's result, and notes for the log. The findings are told again when the layer is loaded."""
         written = {name: output for name, output in self._outputs.items() if output.written}
         notes = []
         for output in written.values():
@@ -148,7 +148,7 @@ class Outputs:
             raise self._staging.abandon(str(refusal)) from None
         for name, output in written.items():
             if output.title:
-                self._prepare_loading(name, output)
+                self._prepare_loading(name, output, findings if name == "OUTPUT" else ())
         return {name: output.destination.result for name, output in written.items()}, notes + refreshed
 
     def _put_in_place(self, notes: list[str]) -> None:
@@ -174,7 +174,7 @@ class Outputs:
                 return f"{note} Its last look is kept as the style '{EARLIER}'."
         return note
 
-    def _prepare_loading(self, name: str, output: Output) -> None:
+    def _prepare_loading(self, name: str, output: Output, findings: Sequence[str]) -> None:
         value, context, result = self._values.parameters[name], self._values.context, output.destination.result
         definition = self._values.algorithm.parameterDefinition(name)
         if getattr(value, "destinationProject", None) is not None and not context.willLoadLayerOnCompletion(result):
@@ -194,7 +194,7 @@ class Outputs:
                 details.name = output.title
                 details.forceName = result.startswith(QgsProcessingUtils.tempFolder())
             if output.look:
-                details.setPostProcessor(OnLoad(output.look().dress))
+                details.setPostProcessor(OnLoad(output.look().dress, findings))
 
     def close(self) -> None:
         for output in self._outputs.values():

@@ -70,7 +70,7 @@ class Values:
         found = {name: self._read[name.upper()] for name in names}
         if model := self._model:
             found.update(fitted_on=model.fingerprint, searched=model.options.searched)
-        return Options(**found, **fixed)
+        return Options(**{**found, **fixed})
 
     def _adopt(self, path: str) -> None:
         """The model's values stand in for those of the parameters of the same names."""

@@ -14,6 +14,7 @@ from .errors import Cancelled, GwrError, Refusal
 from .options import Options
 
 if TYPE_CHECKING:
+    from .analysis import analyse
     from .api import fit, krige, spatial_regression
     from .comparison.bandwidths import select_bandwidth
     from .comparison.contenders import compare
@@ -31,6 +32,7 @@ _HOMES = {
     "Dataset": "data.dataset",
     "Fit": "estimators.local_fit",
     "FittedModel": "storage.fitted_model",
+    "analyse": "analysis",
     "compare": "comparison.contenders",
     "downscale": "raster.downscaling",
     "fit": "api",
@@ -53,6 +55,7 @@ __all__ = [
     "Monitor",
     "Options",
     "Refusal",
+    "analyse",
     "compare",
     "downscale",
     "fit",

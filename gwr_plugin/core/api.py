@@ -6,6 +6,7 @@ import os
 from dataclasses import replace
 from typing import Any, cast
 
+from .advice import advice_from, rank_cautions
 from .arrays import Array
 from .data.dataset import Dataset
 from .data.design import Design
@@ -17,6 +18,7 @@ from .estimators.autoregression.gal import pairs_in_file
 from .estimators.catalogue import estimator_for
 from .estimators.local_fit import Fit
 from .estimators.protocol import Estimator, Fitted
+from .estimators.smooth.fit import SmoothFit
 from .exploration.moran import leftover_pattern
 from .inference.autocorrelation import adjacency_weights, both_ways
 from .inference.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
@@ -42,20 +44,24 @@ def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted
     stages = (FITTING, ASSESSING, CHECKING) if options.test_variation else (FITTING, CHECKING)
     with monitor.plan(*stages) as plan:
         fitting = plan.begin(FITTING)
-        fit, causes = with_zero_weight_rows(cast(Fit, estimator.fit(design, fitting)), fitting), set()
-        if fit.diagnostics.score.breakdown:
-            return fit
-        if options.test_variation:
-            is_global, assessing = ~fit.varies[: len(design.terms)], plan.begin(ASSESSING)
-            tested = replace(design, family=fit.global_fit.design.family)  # with the global model's θ
-            maps = None if estimator.ABSORBS else fit.coefficients
-            variation = assess_variation(tested, is_global, options.alpha, options.seed, assessing, maps)
-            variation = variation.without_causes(estimator.ABSORBS)
-            fit.messages.include(variation.messages(vars(options)))
-            fit, causes = replace(fit, variation=variation), {cause.name for cause in variation.causes}
-        if not {*causes, *estimator.ABSORBS} & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # said already, or allowed for
-            fit.messages.warnings += leftover_pattern(fit.design, fit.fitted[design.rows], plan.begin(CHECKING))
-    return fit
+        fit = with_zero_weight_rows(cast(Fit, estimator.fit(design, fitting)), fitting)
+        if not fit.diagnostics.score.breakdown:
+            fit = _tested(fit, design, plan.begin(ASSESSING)) if options.test_variation else fit
+            causes = {cause.name for cause in fit.messages.cautions}
+            if not {*causes, *estimator.ABSORBS} & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # said, or allowed for
+                fit.messages.warn(leftover_pattern(fit.design, fit.fitted[design.rows], plan.begin(CHECKING)))
+    rank_cautions(fit.messages, options)
+    return replace(fit, advice=advice_from(fit.messages, options))
+
+
+def _tested(fit: Fit, design: Design, monitor: Monitor) -> Fit:
+    options, is_global = fit.options, ~fit.varies[: len(design.terms)]
+    tested = replace(design, family=fit.global_fit.design.family)  # with the global model's θ
+    other_maps = None if isinstance(fit, SmoothFit) else fit.coefficients
+    variation = assess_variation(tested, is_global, options.alpha, options.seed, monitor, other_maps)
+    variation = variation.without_causes(fit.estimator.ABSORBS)
+    fit.messages.include(variation.messages())
+    return replace(fit, variation=variation)
 
 
 @one_blas_thread()

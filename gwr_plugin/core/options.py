@@ -51,6 +51,8 @@ SPATIAL_MODELS = ("by_tests", "lag", "error")
 ESTIMATORS = ("gwr", "multiscale", "smooth", *KRIGING_METHODS, "spatial_lag", "spatial_error", "global")
 MODELS = tuple(MODEL_LABELS)
 USUAL_MODELS = MODELS[: MODELS.index("multiscale")]  # the rest are slow, and compared only on request
+OUTCOMES = ("decide", "measurement", "log", "counts", "yes_or_no")
+ANALYSIS_MODELS = ("smooth", "gwr", "local_linear", "multiscale")
 INTERCEPT = "Intercept"
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+PER_CENT = 100
 FIELDS_TO_OFFER = 30  # in a message: more would bury the remedy
 
 

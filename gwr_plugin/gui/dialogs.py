@@ -24,6 +24,11 @@ class Dialogs:
         self._open.append(processing.createAlgorithmDialog(algorithm, parameters))
         self.last.show()
 
+    def run(self, algorithm: str, parameters: dict[str, Any]) -> None:
+        """In its dialog, which shows the progress and the log, and keeps the settings for another try."""
+        self.open(algorithm, parameters)
+        self.last.runAlgorithm()
+
     def close(self) -> None:
         for dialog in self._open:
             if not sip.isdeleted(dialog):

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qgis.core import QgsPointXY
 from qgis.gui import QgsDockWidget
-from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
     QComboBox,
     QFormLayout,
-    QFrame,
     QHBoxLayout,
-    QLabel,
     QPushButton,
-    QScrollArea,
+    QTabWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -29,34 +27,34 @@ from ..report.document import percent
 from ..report.record import Record
 from ..translation import tr
 from .active_result import ActiveResult
+from .findings_page import FindingsPage
+from .follow_ups import FollowUps
 from .picker import Picker
 from .plots import Estimate, Histogram, Intervals
+from .widgets import plain_label, scrolling
 
 UNMASKED = " (all features)"  # ends the name of a style without the significance mask
 
 
-def _label(bold: bool = False) -> QLabel:
-    label = QLabel()
-    label.setTextFormat(Qt.TextFormat.PlainText)  # it holds the user's names
-    label.setWordWrap(True)
-    font = label.font()
-    font.setBold(bold)
-    label.setFont(font)
-    return label
-
-
 class Explorer(QgsDockWidget):
-    def __init__(self, iface: Any, active: ActiveResult) -> None:
+    def __init__(self, iface: Any, active: ActiveResult, follow_ups: FollowUps) -> None:
         super().__init__(tr("GWR explorer"), iface.mainWindow())
         self.setObjectName("GwrExplorer")
         self._iface, self._active, self.picker = iface, active, Picker(iface.mapCanvas())
-        self.heading, self.verdict, self.units, self.picked = _label(bold=True), _label(bold=True), _label(), _label()
+        self.heading, self.verdict, self.units, self.picked = (
+            plain_label(bold=True),
+            plain_label(bold=True),
+            plain_label(),
+            plain_label(),
+        )
         self.term, self.quantity = QComboBox(), QComboBox()
         self.mask = QCheckBox(tr("Grey where not significant"))
         self.histogram, self.intervals = Histogram(), Intervals()
         self.pick_button, self.layout_button = QPushButton(tr("Pick a feature")), QPushButton(tr("Make a print layout"))
         self.pick_button.setCheckable(True)
         self.picker.setButton(self.pick_button)
+        self._follow_ups, self.report_button = follow_ups, QPushButton(tr("Open the report"))
+        self.report_button.clicked.connect(partial(follow_ups.take, "report"))
         self._arrange()
 
         # These three signals come from the user alone, and not from filling the widgets.
@@ -104,25 +102,21 @@ class Explorer(QgsDockWidget):
             box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
             choices.addRow(label, box)
         choices.addRow(self.mask)
-        buttons.addWidget(self.pick_button)
-        buttons.addWidget(self.layout_button)
-        self.body = QWidget()
-        self.body.setLayout(column)
-        column.setContentsMargins(0, 0, 0, 0)
         column.addLayout(choices)
-        for widget in (self.verdict, self.histogram, self.units):
+        for widget in (self.verdict, self.histogram, self.units, self.pick_button, self.picked, self.intervals):
             column.addWidget(widget)
-        column.addLayout(buttons)
-        column.addWidget(self.picked)
-        column.addWidget(self.intervals)
-        whole, scroll = QVBoxLayout(page), QScrollArea()
+        column.addStretch()
+        maps, self.findings, self.body = QWidget(), scrolling(QWidget()), QTabWidget()
+        maps.setLayout(column)
+        self.body.addTab(self.findings, tr("Findings"))
+        self.body.addTab(scrolling(maps), tr("Maps"))
+        buttons.addWidget(self.report_button)
+        buttons.addWidget(self.layout_button)
+        whole = QVBoxLayout(page)
         whole.addWidget(self.heading)
-        whole.addWidget(self.body)
-        whole.addStretch()
-        scroll.setWidget(page)
-        scroll.setWidgetResizable(True)
-        scroll.setFrameShape(QFrame.Shape.NoFrame)
-        self.setWidget(scroll)
+        whole.addWidget(self.body, 1)
+        whole.addLayout(buttons)
+        self.setWidget(page)
 
     def _fill(self) -> None:
         record = self._active.record
@@ -132,11 +126,14 @@ class Explorer(QgsDockWidget):
         if record is None:
             self._stop_picking()
             return
+        self.findings.setWidget(FindingsPage(record, self._follow_ups))
         self.term.clear()
         self.term.addItems([term.name for term in record.terms])
         self.term.setCurrentIndex(min(1, len(record.terms) - 1))
         self.quantity.clear()
         quantities = {
+            "predicted": tr("Predicted value") if "predicted" in record.styles else "",
+            "rate": tr("Predicted rate") if "rate" in record.styles else "",
             "b": tr("Coefficient"),
             "ratio": record.ratio,
             "se": tr("Standard error"),

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsMapLayer
+from qgis.core import QgsExpression, QgsMapLayer
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QAction
@@ -14,6 +14,9 @@ from qgis.PyQt.QtWidgets import QAction
 from ..translation import ROOT, tr
 from .active_result import ActiveResult
 from .dialogs import Dialogs
+
+if TYPE_CHECKING:
+    from ..report.record import StoredAdvice
 
 
 class FollowUps:
@@ -30,7 +33,7 @@ class FollowUps:
             ("report", tr("Open the report"), "gwr"),
         ):
             action = self.actions[step] = QAction(QIcon(str(ROOT / "icons" / f"{icon}.svg")), label, iface.mainWindow())
-            action.triggered.connect(partial(self._take, step))
+            action.triggered.connect(partial(self.take, step))
             # Every vector layer has them, hidden: a right-click makes its layer the active one first.
             iface.addCustomActionForLayerType(action, "", QgsMapLayer.LayerType.VectorLayer, True)
         active.changed.connect(self._update)
@@ -51,7 +54,7 @@ class FollowUps:
         )
         self.actions["play"].setVisible(bool(record and record.frames))
 
-    def _take(self, step: str, *_: object) -> None:
+    def take(self, step: str, *_: object) -> None:
         from .animation import play  # these load the numerics, which QGIS starts without
         from .next_steps import NextSteps
 
@@ -66,3 +69,16 @@ class FollowUps:
             QDesktopServices.openUrl(QUrl.fromLocalFile(page))
         else:
             self._dialogs.open(*getattr(NextSteps(layer, record), step)())
+
+    def follow(self, piece: StoredAdvice, *_: object) -> None:
+        """Fits again with the advised change, or selects the features in question."""
+        from .next_steps import NextSteps
+
+        layer, record = self._active.layer, self._active.record
+        if layer is None or record is None:
+            return
+        if piece.settings:
+            self._dialogs.run(*NextSteps(layer, record).advised(piece.settings))
+        elif piece.residual_limit is not None:
+            residual = QgsExpression.quotedColumnRef(record.fields["std_resid"])
+            layer.selectByExpression(f"abs({residual}) > {piece.residual_limit!r}")

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Callable
 
-from qgis.core import Qgis, QgsProject
+from qgis.core import Qgis, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
-from qgis.PyQt.QtWidgets import QAction
+from qgis.PyQt.QtWidgets import QAction, QDockWidget
 
-from ..layers.example import soil_layer
+from ..layers.example import DISTRICTS_MODEL, districts_layer, soil_layer
 from ..libraries import library_problem, missing_library
 from ..translation import ROOT, tr
 from .active_result import ActiveResult
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from .explorer import Explorer
 
 TITLE = "&GWR Toolbox"
+PROCESSING_PANELS = ("ProcessingToolbox", "ResultsDock")
+EXPLORER_WIDTH = 340  # pixels
 
 
 class Menu:
@@ -28,13 +30,10 @@ class Menu:
         self._iface, self.dialogs, self.active = iface, Dialogs(), ActiveResult(iface)
         self.follow_ups = FollowUps(iface, self.active, self.dialogs)
         self.explorer: Explorer | None = None
-        icon = QIcon(str(ROOT / "icons" / "gwr.svg"))
-        self.action = QAction(icon, tr("Try GWR on the soil example…"), iface.mainWindow())
-        self.action.triggered.connect(self.open_example)
-        self.explore = QAction(icon, tr("GWR explorer"), iface.mainWindow())
-        self.explore.triggered.connect(self.open_explorer)
-        for action in (self.action, self.explore):
-            iface.addPluginToMenu(TITLE, action)
+        self.analyse = self._add(tr("Analyse a layer…"), "analyse", self.open_analysis)
+        self.simulated = self._add(tr("Try it on simulated districts…"), "svc", self.open_simulated_example)
+        self.action = self._add(tr("Try GWR on the soil example…"), "gwr", self.open_example)
+        self.explore = self._add(tr("GWR explorer"), "summary", self.open_explorer)
         self.active.changed.connect(self._meet_result)
         self.active.follow(iface.activeLayer())
         self._refuse(missing_library())
@@ -49,9 +48,20 @@ class Menu:
         self.follow_ups.remove()
         if self.explorer is not None:
             self.explorer.remove()
-        for action in (self.action, self.explore):
+        for action in (self.analyse, self.simulated, self.action, self.explore):
             self._iface.removePluginMenu(TITLE, action)
             action.deleteLater()
+
+    def open_analysis(self) -> None:
+        if not self._refuse(library_problem()):
+            layer = self._iface.activeLayer()
+            self.dialogs.open("gwr:analyse", {"INPUT": layer} if isinstance(layer, QgsVectorLayer) else {})
+
+    def open_simulated_example(self) -> None:
+        if not self._refuse(library_problem()):
+            self.dialogs.open(
+                "gwr:analyse", {"INPUT": QgsProject.instance().addMapLayer(districts_layer()), **DISTRICTS_MODEL}
+            )
 
     def open_example(self) -> None:
         """Loads the soil layer, and opens GWR filled in for it: only Run is left to press."""
@@ -66,9 +76,25 @@ class Menu:
         from .explorer import Explorer  # the numerics, which QGIS starts without
 
         if self.explorer is None:
-            self.explorer = Explorer(self._iface, self.active)
-            self._iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.explorer)
+            self.explorer = Explorer(self._iface, self.active, self.follow_ups)
+            self._dock(self.explorer)
         self.explorer.setUserVisible(True)
+
+    def _dock(self, explorer: Explorer) -> None:
+        """As a tab beside Processing's panels: under them, a small screen would leave it a few lines."""
+        window, right = self._iface.mainWindow(), Qt.DockWidgetArea.RightDockWidgetArea
+        self._iface.addDockWidget(right, explorer)
+        for name in PROCESSING_PANELS:
+            panel = window.findChild(QDockWidget, name)
+            if panel and not panel.isFloating() and window.dockWidgetArea(panel) == right:
+                window.tabifyDockWidget(explorer, panel)
+        window.resizeDocks([explorer], [EXPLORER_WIDTH], Qt.Orientation.Horizontal)
+
+    def _add(self, label: str, icon: str, slot: Callable[[], None]) -> QAction:
+        action = QAction(QIcon(str(ROOT / "icons" / f"{icon}.svg")), label, self._iface.mainWindow())
+        action.triggered.connect(slot)
+        self._iface.addPluginToMenu(TITLE, action)
+        return action
 
     def _refuse(self, problem: str) -> bool:
         """Shows the problem, if there is one, until the user closes it."""
@@ -80,6 +106,6 @@ class Menu:
         return bool(problem)
 
     def _meet_result(self) -> None:
-        """The first result opens the explorer. Once closed, it stays so."""
-        if self.explorer is None and self.active.record is not None:
+        """The first result opens the explorer, and later ones bring it forward. Once closed, it stays so."""
+        if self.active.record is not None and (self.explorer is None or self.explorer.toggleViewAction().isChecked()):
             self.open_explorer()

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from qgis.core import QgsProcessing, QgsProcessingUtils, QgsProject, QgsVectorLayer
 
 from ..core import options
 from ..core.families import family_named
+from ..core.storage.fitted_model import Settings
 from ..layers.styling.record_variable import record_text
 from ..layers.vector.locations import crs_from
 from ..report.record import Record
@@ -71,6 +72,10 @@ class NextSteps:
     def report(self) -> Step:
         """The same fit again, with any search, whose curve belongs in the report."""
         return self._fit_algorithm(), {**self._spelt_out(), "REPORT": QgsProcessing.TEMPORARY_OUTPUT}
+
+    def advised(self, settings: Settings) -> Step:
+        changed = NextSteps(self._layer, replace(self._record, model=replace(self._model, settings=settings)))
+        return changed._fit_algorithm(), changed._spelt_out()
 
     def _fit_algorithm(self) -> str:
         return FIT_ALGORITHMS.get(self._model.estimator.NAME) or self._gwr_algorithm()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 
-def in_words(result: object, unit: str = "") -> list[str]:
+def in_words(result: object, unit: str = "", details: bool = False) -> list[str]:
     """Give a result's findings in plain words.
 
     Parameters
@@ -12,6 +12,8 @@ def in_words(result: object, unit: str = "") -> list[str]:
         What any function of the core returned.
     unit : str
         That of the coordinates, as "metres".
+    details : bool
+        Whether to add a fit's tests, bandwidths and rank against the global model.
 
     Returns
     -------
@@ -25,7 +27,7 @@ def in_words(result: object, unit: str = "") -> list[str]:
     """
     from .any_result import findings_of  # QGIS loads this package at start-up
 
-    return findings_of(result, unit)
+    return findings_of(result, unit, details)
 
 
 def to_html(result: object, unit: str = "") -> str:

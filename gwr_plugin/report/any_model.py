@@ -15,6 +15,11 @@ def model_findings(fit: Fitted, unit: str) -> list[str]:
     return fit_findings(fit, unit) if isinstance(fit, Fit) else list(describe(fit, unit).findings)
 
 
+def fitting_notes(fit: Fitted, unit: str) -> list[str]:
+    """What the findings leave out, and a log should have: the bandwidth, for one."""
+    return list(describe(fit, unit).findings) if isinstance(fit, Fit) else []
+
+
 def model_report(fit: Fitted, unit: str, ticker: Ticker) -> Report:
     if isinstance(fit, Fit):
         return fit_report(fit, unit, ticker)

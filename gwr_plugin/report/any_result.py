@@ -10,6 +10,7 @@ from ..core.comparison.contenders import Comparison
 from ..core.comparison.variables import Selection
 from ..core.engine.runtime.monitor import Monitor
 from ..core.errors import Refusal
+from ..core.estimators.local_fit import Fit
 from ..core.estimators.protocol import Fitted
 from ..core.exploration.moran import Moran
 from ..core.exploration.summaries import Summaries
@@ -19,6 +20,7 @@ from . import choice_reports as choice
 from . import exploration_reports as exploration
 from .any_model import model_findings, model_report
 from .document import Report, render, require_templates
+from .fit_details import fit_details
 from .prediction_reports import prediction_findings, prediction_report
 from .stationarity_report import stationarity_findings, stationarity_report
 
@@ -53,9 +55,12 @@ REPORTERS = {
 }
 
 
-def findings_of(result: object, unit: str) -> list[str]:
+def findings_of(result: object, unit: str, details: bool) -> list[str]:
     reporter, unit = _reporter(result, unit)
-    return reporter.findings(result, unit)
+    return [
+        *reporter.findings(result, unit),
+        *(fit_details(result, unit) if details and isinstance(result, Fit) else ()),
+    ]
 
 
 def page_of(result: object, unit: str) -> str:

@@ -115,7 +115,7 @@ def comparison_findings(result: Comparison) -> list[str]:
         findings.append("Better predictions are not evidence that an effect varies: a local level is enough for them.")
     if best.variogram:
         findings.append(
-            "To fill a map, use kriging for these data: it is a METHOD of Predict and of Surfaces. GWR can still "
+            "To fill a map, use kriging for these data: it is a method of Predict and of Surfaces. GWR can still "
             "test whether the effects vary."
         )
     return findings

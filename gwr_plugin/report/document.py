@@ -17,6 +17,7 @@ from ..core.errors import Refusal
 
 _drawing = threading.Lock()  # matplotlib shares its fonts between threads
 FINEST_SHARE = 0.001  # that a percentage shows
+NEARLY_ALL = 0.99  # which must not be rounded up to all
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ Part = Union[str, Table, Chart]
 class Section:
     title: str
     parts: Sequence[Part]
+
+
+WARNINGS = Section("Be careful", ())  # marks their place, if that is not straight after the findings
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.1f}%".replace(".0%", "%") if math.isfinite(share) else "n/a"
 
 
+def whole_percent(share: float) -> str:
+    return f"{max(share, 0):.0%}" if share < NEARLY_ALL else percent(share)
+
+
 def require_templates() -> None:
     try:
         import jinja2  # noqa: F401
@@ -106,8 +114,15 @@ def render(report: Report, ticker: Ticker) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = number
     environment.tests["table"] = lambda part: isinstance(part, Table)
+    environment.tests["warnings"] = lambda section: section is WARNINGS
     template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    return template.render(report=report, image_of=lambda chart: images.get(id(chart)), charts_missing=missing)
+    sections = list(report.sections)
+    return template.render(
+        report=report,
+        sections=sections if any(section is WARNINGS for section in sections) else [WARNINGS, *sections],
+        image_of=lambda chart: images.get(id(chart)),
+        charts_missing=missing,
+    )
 
 
 def _png(chart: Chart) -> str:

@@ -1,113 +1,74 @@
-"""A fit's findings in plain words."""
+"""A fit's answer, for someone who is no statistician: the effects, the fit, and what to check."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterable
 
-import numpy as np
-
-from ..core.estimators.gwr.tuning.quasi import NOT_OVERDISPERSED
+from ..core.cautions import Advice
+from ..core.data.outcome import COUNTED, LOG_SCALE, MEASUREMENT, TWO_VALUED
 from ..core.estimators.local_fit import Fit
-from ..core.exploration.moran import ALIKE_Z
-from ..core.inference.autocorrelation import Statistic
-from ..core.inference.verdicts import CONSTANT
-from ..core.words import counted
-from .document import decimals, number, p_phrase, percent
+from .document import whole_percent
+from .effect_sentences import field_sentences
 from .estimators.catalogue import describe
-from .headline import headline
-from .wording import per_step, ratio_text, units
+
+MOST_CHECKS = 3
+MOST_WORDS, WORDS_PER_FIELD = 150, 25  # for up to three fields, and for each further one
+OUTCOME_WORDS = {
+    MEASUREMENT: "as a plain measurement",
+    LOG_SCALE: "on the log scale",
+    COUNTED: "as counts",
+    TWO_VALUED: "as yes or no",
+}
 
 
 def fit_findings(fit: Fit, unit: str) -> list[str]:
-    description = describe(fit, unit)
-    findings = [*headline(fit, description.name, description.against_global), *description.findings, *_terms(fit)]
-    if fit.design.response.logged:
-        findings.append(
-            f"The model is for the logarithm of '{fit.design.response.name}', and so are the coefficients. Predictions "
-            "and residuals are in the field's own units. AICc can be compared with the untransformed model's."
-        )
-    findings += _dispersion(fit)
-    if fit.options.robust:
-        robust_weights = fit.design.robust_weights
-        aside, lessened = int((robust_weights == 0).sum()), int(((robust_weights > 0) & (robust_weights < 1)).sum())
-        findings.append(
-            f"ROBUST set aside {counted(aside)} of {fit.n_used:,}, and gave {lessened:,} less weight: see the field "
-            "robust_weight. By chance alone it sets aside about 3 in 1,000. R² and AICc use these weights, so they "
-            "do not compare with those of another fit."
-        )
-    if trials := fit.design.response.trials:
-        findings.append(f"The model is for the share of '{fit.design.response.name}' in '{trials}'.")
-    if (response := fit.design.response).level is not None:
-        findings.append(f"The model is for the probability that '{response.name}' is '{response.level}', the event.")
-    return findings
+    return [*answer(fit, unit), *map(_check, things_to_check(fit, unit))]
 
 
-def _dispersion(fit: Fit) -> list[str]:
-    family = fit.design.family
-    if math.isinf(family.shape):
-        return [NOT_OVERDISPERSED]
-    findings = []
-    if math.isfinite(family.shape):
-        typical = float(np.median(fit.fitted[fit.design.rows]))
-        findings.append(
-            f"θ is {number(family.shape, 3)}, {'as estimated' if family.estimates_shape else 'as given'}: a typical "
-            f"count has {number(1 + typical / family.shape, 3)} times the variance of a Poisson one. AICc comes from "
-            "the whole likelihood, so it does not compare with that of Poisson GWR."
-        )
-    if family.checks_dispersion:
-        expected = f"A {family.words.model} model expects about 1."
-        allowed = "The standard errors allow for it." if family.quasi else expected
-        findings.append(f"The dispersion is {number(fit.diagnostics.dispersion, 3)}. {allowed}")
-    return findings
+def answer(fit: Fit, unit: str) -> list[str]:
+    if fit.diagnostics.score.breakdown:
+        return ["This fit gives no answer."]
+    on_the_fit, sentences = _on_the_fit(fit, unit), field_sentences(fit)
+    if _word_count([*sentences, on_the_fit, *map(_check, fit.advice[:1])]) > _most_words(fit):
+        sentences = field_sentences(fit, brief=True)
+    return [*sentences, on_the_fit]
 
 
-def _terms(fit: Fit, most: int = 8) -> list[str]:
-    """The headline has said all that there is to say of a field with no effect."""
-    idle = fit.variation.without_effect if fit.variation else []
-    return [_term(fit, index) for index, term in enumerate(fit.design.terms) if index and term.field not in idle][:most]
+def things_to_check(fit: Fit, unit: str) -> list[Advice]:
+    """The gravest one, and as many more as keep the findings short. The warnings have them all."""
+    pieces, room = list(fit.advice[:MOST_CHECKS]), _most_words(fit) - _word_count(answer(fit, unit))
+    while len(pieces) > 1 and _word_count(map(_check, pieces)) > room:
+        pieces.pop()
+    return pieces
 
 
-def _term(fit: Fit, index: int) -> str:
-    """In ratios, where the family has them."""
-    term, signs, median = (
-        fit.design.terms[index],
-        fit.significance[fit.design.rows, index],
-        fit.summary["median"][index],
-    )
-    known, ratio = int(np.isfinite(signs).sum()), fit.design.family.words.ratio.lower()
-    words, value = ("positive", "negative"), f"{number(median, 3)} {units(term, fit.design)}"
-    if ratio:
-        words, value = ("above 1", "below 1"), f"{ratio_text(median)} {per_step(term)}"
-    counts = [int((signs == sign).sum()) for sign in (1, -1)]
-    if not fit.varies[index]:
-        stated = f"with the {ratio}" if ratio else "at"
-        return f"'{term.name}' is held global, {stated} {value}: {'' if any(counts) else 'not '}significant."
-    if not known:
-        return f"The effect of '{term.name}' could be estimated and tested at no feature."
-    shares = [f"{word} at {percent(count / known)}" for word, count in zip(words, counts) if count]
-    where = f"significantly {' and '.join(shares)}" if shares else "significant at none"
-    among = f"the {counted(known)}" + (
-        f" (of {fit.n_used:,}) where it could be estimated" if known < fit.n_used else ""
-    )
-    text = f"The {ratio or 'effect'} of '{term.name}' is {where} of {among}. "
-    text += f"Its median{' coefficient' if not ratio else ''} is {value}."
-    if fit.variation and fit.variation.verdicts[term.field] == CONSTANT and len(set(signs[np.isfinite(signs)])) > 1:
-        text += " Those differences between places may be only chance."
-    return text
+def _check(piece: Advice) -> str:
+    return f"Check: {piece}"
 
 
-def residual_pattern(overall: Statistic, local: Statistic) -> str:
-    if math.isnan(local.z):
-        return "Moran's I of the residuals could not be worked out for these data."
-    figures = (
-        f"Moran's I of the residuals is {decimals(overall.value, 3)} for the global "
-        f"model and {decimals(local.value, 3)} for the local one ({p_phrase(local.p)})."
-    )
-    if local.z > ALIKE_Z:
-        return f"{figures} Neighbouring errors are still alike."
-    if local.z < -ALIKE_Z:
-        return (
-            f"{figures} Neighbouring errors tend to be opposite: a little of that is "
-            f"normal for a local fit, and much means overfitting."
-        )
-    return f"{figures} No spatial pattern is left in the local model's errors."
+def _word_count(sentences: Iterable[str]) -> int:
+    return sum(len(sentence.split()) for sentence in sentences)
+
+
+def _most_words(fit: Fit) -> int:
+    return MOST_WORDS + WORDS_PER_FIELD * max(len(fit.design.fields) - 3, 0)
+
+
+def _on_the_fit(fit: Fit, unit: str) -> str:
+    name, left_out = f"'{fit.design.response.name}'", describe(fit, unit).left_out
+    local, overall = map(whole_percent, left_out or (fit.r2, fit.global_fit.diagnostics.r2))
+    subject, what = "The model", f"the variation in {name}"
+    if fit.outcome:
+        taken = "as successes" if fit.design.response.trials else OUTCOME_WORDS[fit.outcome.kind]
+        subject, what = f"Taking {name} {taken}, {fit.outcome.reason}, the model", "its variation"
+    claim = f"predicts {local} of {what} at left-out places" if left_out else f"explains {local} of {what}"
+    return f"{subject} {claim} (ordinary regression: {overall}){_if_untested(fit)}."
+
+
+def _if_untested(fit: Fit) -> str:
+    variation = fit.variation
+    if variation is None:
+        return "; whether any effect varies was not tested"
+    if variation.untested and len(variation.untested) == len(variation.p_values):
+        return "; whether any effect varies could not be tested"
+    return ""

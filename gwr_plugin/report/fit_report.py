@@ -10,11 +10,13 @@ from ..core.estimators.local_fit import Fit
 from ..core.exploration.moran import RESIDUAL_NEIGHBOURS, residual_moran
 from ..core.tabular import Columns
 from . import charts, wording
-from .document import Part, Report, Section, Table, decimals, number, p_text, percent
+from .document import WARNINGS, Part, Report, Section, Table, decimals, number, p_text, percent
+from .effects_section import effects_sections
 from .estimators.catalogue import describe
-from .findings import fit_findings, residual_pattern
-from .maps import style_of, term_styles
-from .paper import methods_paragraph
+from .findings import fit_findings
+from .fit_details import fit_details, residual_pattern
+from .maps import opening_column, style_of, term_styles
+from .paper import paper_paragraph
 from .sections import diagnostics_section, exponentiated, global_section, settings_section
 from .variation_section import variation_sections
 from .verdicts import map_notes
@@ -30,11 +32,16 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     moran_rows = [
         [name, decimals(s.value, 3), decimals(s.z), p_text(s.p)] for name, s in zip(("Global", "Local"), patterns)
     ]
-    coordinates = design.data.map_coordinates
-    styles = term_styles(columns, map_notes(fit))[: charts.MOST_MAPS]
+    coordinates, notes = design.data.map_coordinates, map_notes(fit)
+    styles = term_styles(columns, notes)[: charts.MOST_MAPS]
     maps = [charts.point_map(style, coordinates, columns) for style in styles]
     above, below = ("a ratio above 1", "below 1") if design.family.words.ratio else ("positive", "negative")
+    leading = style_of(opening_column(columns, notes), columns, notes)
     sections = [
+        *effects_sections(fit, charts.point_map(leading, coordinates, columns)),
+        Section("For a paper", [paper_paragraph(fit, unit)]),
+        WARNINGS,
+        Section("The fit in detail", [*fit_details(fit, unit), residual_pattern(*patterns)]),
         *variation_sections(fit.variation, design),
         settings_section(design, fit.options, description.heading, description.settings, description.correction),
         global_section(fit),
@@ -60,10 +67,8 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
                 *maps,
             ],
         ),
-        Section("Methods, for a paper", [methods_paragraph(fit, unit)]),
     ]
-    findings = [*fit_findings(fit, unit), residual_pattern(*patterns)]
-    return Report(description.title(fit), findings, fit.messages, sections)
+    return Report(description.title(fit), fit_findings(fit, unit), fit.messages, sections)
 
 
 def _outlier_sections(fit: Fit, columns: Columns) -> list[Section]:

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 from ..core.criteria import SUPPORT, Score
 from ..core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
 from ..core.estimators.local_fit import Fit
 from ..core.inference.diagnostics import Diagnostics
 from ..core.inference.verdicts import (
-    REGIONAL_LEVEL,
     REPEATED_LOCATIONS,
     SURVEY_WEIGHTS,
 )
@@ -21,15 +18,15 @@ from .wording import capital, criterion_name
 DECISIVE_DIFFERENCE = 10.0  # of AICc, beyond which the worse model has essentially no support
 
 
-def headline(fit: Fit, name: str, own_verdict: str = "") -> list[str]:
-    """`own_verdict` ranks the model against the global one, in place of AICc."""
+def headline(fit: Fit, name: str, ranked: bool = True) -> list[str]:
+    """`ranked` is whether AICc may set the model against the global one."""
     if reason := fit.diagnostics.score.breakdown:
         return [
             f"This fit has broken down: {reason}. So it is not ranked against the global model, and says nothing of "
             "whether an effect varies."
         ]
-    if own_verdict:
-        return [*variation_findings(fit.variation, fit.design), own_verdict]
+    if not ranked:
+        return variation_findings(fit.variation, fit.design)
     family, diagnostics, overall, variation = (
         fit.design.family,
         fit.diagnostics,
@@ -40,8 +37,7 @@ def headline(fit: Fit, name: str, own_verdict: str = "") -> list[str]:
     flattery = ""
     if is_overdispersed(family, diagnostics.score):
         causes.insert(0, "overdispersion")
-        flattery = "the counts are overdispersed, which makes AICc favour local models. "
-        flattery += "Clear THETA to compare them" if math.isfinite(family.shape) else "Turn on QUASI to compare them"
+        flattery = "the counts are overdispersed, which makes AICc favour local models"
     elif REPEATED_LOCATIONS in causes:
         flattery = 'features share locations, which makes AICc favour local models. "Compare models" allows for that'
     elif SURVEY_WEIGHTS in causes:
@@ -56,9 +52,6 @@ def headline(fit: Fit, name: str, own_verdict: str = "") -> list[str]:
     ]
     if whole.qaicc - local.qaicc > SUPPORT and not fit.varying_fields:
         likelier = f" Here the likelier cause is {joined_by(causes, 'or')}." if causes else ""
-        for cause in variation.causes if variation else ():
-            if cause.name == REGIONAL_LEVEL:
-                likelier += f" {cause.remedies[0].text}"
         findings.append(f"A closer fit is not evidence that an effect varies.{likelier}")
     elif fit.varying_fields and whole.qaicc - local.qaicc <= SUPPORT:
         findings.append("So the variation is too slight to pay for a model in which every term varies.")

@@ -78,6 +78,7 @@ class MapNote:
     varies: bool
     p: float
     no_effect: bool = False
+    size: float = 0.0  # of the effect, against the others
 
 
 Notes = Mapping[str, MapNote]  # by column
@@ -125,15 +126,14 @@ def _as_shown(coefficient: str, columns: Mapping[str, Array]) -> str:
 
 
 def opening_column(columns: Mapping[str, Array], notes: Notes) -> str:
-    """Of a fit."""
-    return _as_shown(_most_varying(notes), columns) or "std_resid"
+    """Of a fit. Where no effect is known to vary, what is left to map is the outcome itself."""
+    return _as_shown(_most_varying(notes), columns) or ("rate" if "rate" in columns else "predicted")
 
 
 def _most_varying(notes: Notes) -> str:
-    """The coefficient that most clearly varies, if any does."""
-    return min(
-        (column for column, note in notes.items() if note.varies), key=lambda column: notes[column].p, default=""
-    )
+    """The coefficient that most clearly varies, if any does. The smallest p that the draws allow is often shared."""
+    varying = [column for column, note in notes.items() if note.varies]
+    return min(varying, key=lambda column: (notes[column].p, -notes[column].size), default="")
 
 
 def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:

@@ -3,62 +3,94 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from ..core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
 from ..core.estimators.local_fit import Fit
-from ..core.inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
-from ..core.words import counted, joined_by, listing
-from .document import decimals, number, p_phrase
+from ..core.inference.effects import NO_EFFECT
+from ..core.inference.verdicts import UNCLEAR, VARIES, Variation
+from ..core.words import counted, joined_by
+from .document import decimals, number, p_phrase, percent, whole_percent
+from .effect_sentences import is_curved, over_the_map, ranked_fields
+from .effect_words import EffectWords
 from .estimators.catalogue import describe
-from .wording import (
-    criterion_name,
-    outcome_name,
+from .estimators.description import Description
+from .wording import capital, criterion_name, outcome_name
+
+SCALE_BY_LIKELIHOOD = "The outcome's scale was chosen by likelihood (Box and Cox 1964)."
+SANDWICH = (
+    "Standard errors allowed for unequal variance and were clustered by location (a sandwich estimator on "
+    "leave-one-location-out residuals)."
 )
 
 
-def methods_paragraph(fit: Fit, unit: str) -> str:
-    design, options, diagnostics = fit.design, fit.options, fit.diagnostics
+def paper_paragraph(fit: Fit, unit: str) -> str:
+    """The data, the method, what was tested, and what was found."""
     description = describe(fit, unit)
+    sentences = [*_model(fit, description), *description.methods, *_errors(fit, description), *_tests(fit.variation)]
+    if reason := fit.diagnostics.score.breakdown:
+        sentences.append(f"The fit broke down ({reason}), so we report no effects.")
+    else:
+        sentences += [*_effects(fit), *_goodness(fit, description)]
+    return " ".join(filter(None, sentences))
+
+
+def _model(fit: Fit, description: Description) -> list[str]:
+    design, options = fit.design, fit.options
     name = description.name.replace("GWR", "geographically weighted regression")
-    fields = listing(design.fields, 100).replace("'", "") or "an intercept alone"
     places = counted(design.points.location_count, "location")
     if design.points.repeats:
         places += f" ({counted(fit.n_used, 'observation')})"
     logged = [term.field for term in design.terms if term.logged]
-    phi = shared_phi(design.family, diagnostics.score)
-    local, overall = (score.allowing(phi) for score in (diagnostics.score, fit.global_fit.diagnostics.score))
     global_terms = [term for term, varies in zip(fit.names, fit.varies) if not varies]
-    sentences = [
+    fields = joined_by(design.fields) or "an intercept alone"
+    left_out = len(design.status) - fit.n_used
+    return [
         f"We modelled {outcome_name(design.response)} on {fields} at {places} with {name} ({description.source}), "
         "using GWR Toolbox for QGIS.",
+        f"We left out {counted(left_out, 'record')} with a missing value or no weight." if left_out else "",
         f"The exposure was {design.data.exposure}." if design.data.exposure else "",
         *_weights_and_shape(fit),
+        SCALE_BY_LIKELIHOOD if fit.outcome and fit.outcome.by_likelihood else "",
         f"We took the logarithm of {joined_by(logged)}." if logged else "",
         "Predictions were taken back to the original scale by smearing (Duan 1983)." if design.response.logged else "",
         "Continuous variables were standardised." if options.standardize else "",
         "Each local coefficient was given an east and a north gradient (Miller 2008)." if options.local_linear else "",
         f"Held constant over space: {', '.join(global_terms)}." if global_terms else "",
-        *description.methods,
-        f"The model had {decimals(diagnostics.score.trace_s, 1)} effective parameters, and its "
-        f"{criterion_name('aicc', local)} was {decimals(local.qaicc, 1)}, "
-        f"against {decimals(overall.qaicc, 1)} for the global model.",
+    ]
+
+
+def _errors(fit: Fit, description: Description) -> list[str]:
+    options = fit.options
+    return [
+        "Standard errors used local error variances."
+        if options.variance == "local" and fit.design.family.linear
+        else "",
+        SANDWICH if options.variance == "robust" else "",
+        f"Local coefficients were tested at the {options.alpha:g} level, {description.correction}.",
+    ]
+
+
+def _goodness(fit: Fit, description: Description) -> list[str]:
+    family, score = fit.design.family, fit.diagnostics.score
+    what = ("variance" if family.linear else "deviance") + (" on the log scale" if fit.design.response.logged else "")
+    if description.left_out:
+        local, overall = map(whole_percent, description.left_out)
+        return [
+            f"With each location left out in turn, the model predicted {local} of the {what}, against {overall} for "
+            "ordinary regression."
+        ]
+    phi = shared_phi(family, score)
+    allowing, whole = score.allowing(phi), fit.global_fit.diagnostics.score.allowing(phi)
+    return [
+        f"The model explained {whole_percent(fit.r2)} of the {what} with {decimals(score.trace_s, 1)} effective "
+        f"parameters, and its {criterion_name('aicc', allowing)} was {decimals(allowing.qaicc, 1)}, against "
+        f"{decimals(whole.qaicc, 1)} for the global model{' with the same weights' if fit.options.robust else ''}.",
         f"Both allowed for a dispersion of {number(phi, 3)}." if phi > 1 else "",
         "The counts were overdispersed, so AICc overstates the local model's merit."
-        if is_overdispersed(design.family, diagnostics.score)
+        if is_overdispersed(family, score)
         else "",
-        "Standard errors used local error variances." if options.variance == "local" and design.family.linear else "",
-        (
-            (
-                "Standard errors were robust to unequal variance and clustered by location (a sandwich estimator on "
-                "leave-one-location-out residuals)."
-            )
-            if options.variance == "robust"
-            else ""
-        ),
-        f"Local coefficients were tested at the {options.alpha:g} level, {description.correction}.",
-        *_variation(fit.variation),
     ]
-    return " ".join(filter(None, sentences))
 
 
 def _weights_and_shape(fit: Fit) -> list[str]:
@@ -77,7 +109,7 @@ def _weights_and_shape(fit: Fit) -> list[str]:
     return sentences
 
 
-def _variation(variation: Variation | None) -> list[str]:
+def _tests(variation: Variation | None) -> list[str]:
     tested = {field: p for field, p in variation.p_values.items() if not math.isnan(p)} if variation else {}
     if variation is None or not tested:
         return ["We did not test whether the effects vary over space."]
@@ -94,22 +126,49 @@ def _variation(variation: Variation | None) -> list[str]:
             "may be curved or interact, and errors may be correlated. Its null distribution came from "
             f"{variation.draws:,} random sign changes of the whitened residuals, with draws of the model's other parts"
         )
-    sentences = [
-        f"Whether each effect varies {variation.scope} was tested with {method}{sample}. Holm's correction was applied "
-        "over the fields."
+    return [
+        f"Whether each effect varies {variation.scope} was tested with {method}{sample}.",
+        "A like test on a Gaussian process model asked whether each field has any effect."
+        if variation.directions
+        else "The same test asked whether each field has any effect.",
+        "Holm's (1979) correction was applied over the fields.",
+        "With so few data, the tests had little power." if variation.little_power else "",
     ]
-    if idle := [f"{field} ({p_phrase(variation.effect_p_values[field])})" for field in variation.without_effect]:
-        sentences.append(f"We found no evidence of any effect of {joined_by(idle)}.")
-    results = {
-        VARIES: "We found variation in the effect of {}.",
-        UNCLEAR: "For {}, the test was significant only before that correction.",
-        CONSTANT: "We found no evidence of variation in the effect of {}.",
-    }
-    for verdict, sentence in results.items():
-        if fields := [
-            f"{field} ({p_phrase(p)})"
-            for field, p in tested.items()
-            if variation.verdicts[field] == verdict and field not in variation.without_effect
-        ]:
-            sentences.append(sentence.format(joined_by(fields)))
-    return sentences + (["With so few data, the test had little power."] if variation.little_power else [])
+
+
+def _effects(fit: Fit) -> list[str]:
+    sentences, label = [], f"{percent(1 - fit.options.alpha)} interval "
+    for effects in ranked_fields(fit):
+        known = [EffectWords(effect, fit.effect_scale) for effect in effects if math.isfinite(effect.typical)]
+        if known:
+            sentences += [capital("; ".join(_size(words, label) for words in known)) + ".", *_verdict(known, fit)]
+            label = ""
+    return sentences
+
+
+def _size(words: EffectWords, label: str) -> str:
+    effect = words.effect
+    text = f"on average, {effect.step.words} went with {words.typical} ({words.interval(label)})"
+    if effect.bend and is_curved(effect):
+        low, high = words.several(effect.bend)
+        text += f", along a curve: {low} at low values and {high} at high ones"
+    return text
+
+
+def _verdict(levels: Sequence[EffectWords], fit: Fit) -> list[str]:
+    effect, variation = levels[0].effect, fit.variation
+    if variation is None or effect.verdict is None:
+        return []
+    field = effect.term.field
+    if effect.verdict == NO_EFFECT:
+        unsure = "" if field in variation.without_effect else ", once corrected"
+        return [f"That is no evidence of any effect ({p_phrase(variation.effect_p_values[field])}){unsure}."]
+    if math.isnan(p := variation.p_values.get(field, math.nan)):
+        return []
+    if effect.verdict == VARIES:
+        widest = max(levels, key=lambda words: words.effect.spread[1] - words.effect.spread[0])
+        of = f" for {widest.effect.step.more}" if len(levels) > 1 else ""
+        spread = over_the_map(widest, with_sides=not variation.directions)
+        return [f"This effect varied {variation.where(field)} ({p_phrase(p)}),{of} {spread} (5th to 95th percentile)."]
+    unsure = ", once corrected" if variation.verdicts[field] == UNCLEAR else ""
+    return [f"There was no evidence that this effect varied ({p_phrase(p)}){unsure}."]

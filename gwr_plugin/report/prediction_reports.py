@@ -37,7 +37,7 @@ def prediction_findings(result: Prediction) -> list[str]:
             findings.append(coverage_text(accuracy, 1 - fit.options.alpha))
         uneven = min(accuracy.by_fifth, default=1.0) < 1 - 2 * fit.options.alpha
         if uneven and fit.design.family.linear and fit.options.interval != "calibrated":
-            findings.append("For intervals that hold at low and high values alike, set INTERVAL to calibrated.")
+            findings.append('For intervals that hold at low and high values alike, set "Intervals" to calibrated.')
     if result.forecast.of_mean:
         findings.append(
             "The intervals are for the expected value, not for a single observation, so they hold fewer of the "

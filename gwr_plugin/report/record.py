@@ -8,21 +8,24 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Optional
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.cautions import Advice
 from ..core.errors import Refusal
 from ..core.estimators.local_fit import Fit
 from ..core.inference.significance import critical_t
 from ..core.inference.verdicts import CONSTANT
-from ..core.storage.fitted_model import FittedModel
+from ..core.options import Options
+from ..core.storage.fitted_model import FittedModel, Settings
 from ..core.storage.plain import Damaged, checked, finite, parse
 from ..core.tabular import Columns
 from ..core.words import counted
 from .estimators.catalogue import describe
+from .findings import answer, things_to_check
 from .headline import headline
 from .maps import opening_column, style_of
 from .palette import ColourClass, MapStyle
@@ -34,6 +37,7 @@ BARS, HISTOGRAM_TAIL = 24, 0.005  # wilder values would leave the rest in one ba
 CAPTION_FINDINGS = 2  # more would not fit under a map
 MOST_FRAMES = 40  # of scattered events, more would leave each frame nearly empty
 TERM_KINDS, OTHER_COLUMNS = ("b", "ratio", "se"), ("local_r2", "std_resid")
+OPTIONAL_COLUMNS = ("robust_weight", "predicted", "rate")
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,19 @@ class Frames:
 
 
 @dataclass(frozen=True)
+class StoredAdvice:
+    seen: str
+    action: str
+    settings: Optional[Settings]  # to fit again with
+    residual_limit: Optional[float]  # or to select the features beyond
+
+    @classmethod
+    def of(cls, piece: Advice, fit: Fit) -> StoredAdvice:
+        settings = piece.options and Settings.of(piece.options, fit.design)
+        return cls(piece.seen, piece.action, settings, piece.residual_limit)
+
+
+@dataclass(frozen=True)
 class Record:
     model: FittedModel
     title: str
@@ -117,13 +134,15 @@ class Record:
     fields: dict[str, str]  # each column's field in the layer
     origin: Origin
     frames: Optional[Frames] = None
+    findings: list[str] = field(default_factory=list)
+    advice: list[StoredAdvice] = field(default_factory=list)
 
     @classmethod
     def of(
         cls, fit: Fit, model: FittedModel, columns: Columns, fields: Mapping[str, str], origin: Origin, unit: str
     ) -> Record:
         notes, words = map_notes(fit), fit.design.family.words
-        mapped = [f"{kind}_{name}" for name in fit.names for kind in TERM_KINDS] + [*OTHER_COLUMNS, "robust_weight"]
+        mapped = [f"{kind}_{name}" for name in fit.names for kind in TERM_KINDS] + [*OTHER_COLUMNS, *OPTIONAL_COLUMNS]
         return cls(
             model,
             describe(fit, unit).title(fit),
@@ -140,6 +159,8 @@ class Record:
             dict(fields),
             origin,
             Frames.of(columns["moment"]) if "moment" in columns else None,
+            answer(fit, unit),
+            [StoredAdvice.of(piece, fit) for piece in things_to_check(fit, unit)],
         )
 
     def style(self, column: str) -> MapStyle:
@@ -161,6 +182,8 @@ class Record:
             document = parse(text)
             record = checked(cls, document)
             FittedModel.from_document(parse(json.dumps(document["model"])))
+            for piece in record.advice:
+                Options(**asdict(piece.settings or record.model.settings))
         except (Damaged, Refusal):
             return None
         mapped = {

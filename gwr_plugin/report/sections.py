@@ -39,7 +39,7 @@ def settings_section(
         ("Standardised", "yes" if options.standardize else ""),
         (
             "Standard errors",
-            "robust to unequal variance and repeated locations" if options.variance == "robust" else "",
+            "sandwich, for unequal variance and repeated locations" if options.variance == "robust" else "",
         ),
         ("Significance level", f"{options.alpha:g}, {correction}"),
     ]
@@ -105,7 +105,7 @@ def global_section(fit: Fitted) -> Section:
             overall.p_values,
         )
     ]
-    errors = ", with robust standard errors" if overall.robust else ""
+    errors = ", with sandwich standard errors" if overall.robust else ""
     header = ["Term", "Estimate", "Standard error", "t", "p", *([ratio] if ratio else [])]
     return Section(
         "The global regression",

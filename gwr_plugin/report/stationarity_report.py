@@ -20,7 +20,7 @@ from .verdicts import VERDICT_WORDS, variation_findings, verdict_words
 def stationarity_findings(result: Stationarity) -> list[str]:
     findings = variation_findings(result.variation, result.model.design)
     if constant := result.variation.fields(CONSTANT):
-        findings.append(f"A mixed model can hold {listing(constant, MOST_TERMS)} global (GLOBAL_TERMS).")
+        findings.append(f"A mixed model can hold {listing(constant, MOST_TERMS)} constant over space.")
     if any(test.verdict == VARIES and not test.term.field and not test.term.gradient for test in result.tests):
         findings.append(
             "The intercept differs from place to place. That is a level, not an effect, and errors that are alike "

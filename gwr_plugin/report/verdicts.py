@@ -21,7 +21,7 @@ MOST_DETECTABLE = 4  # told in the findings; the summary has them all
 
 def variation_findings(variation: Variation | None, design: Design) -> list[str]:
     if variation is None:
-        return ["Whether any effect varies over space was not tested, because TEST_VARIATION is off."]
+        return ['Whether any effect varies over space was not tested, because "Test which effects vary" is off.']
     idle = variation.without_effect
     no_effect = []
     if idle:
@@ -51,7 +51,6 @@ def variation_findings(variation: Variation | None, design: Design) -> list[str]
         *no_effect,
         *variation.caveats,
         *_would_have_shown(variation, constant, design),
-        *_disputes(variation),
     ]
 
 
@@ -90,15 +89,6 @@ def _would_have_shown(variation: Variation, fields: Sequence[str], design: Desig
     ]
 
 
-def _disputes(variation: Variation) -> list[str]:
-    if not variation.disputed:
-        return []
-    return [
-        f"This fit and the smooth model disagree about the map of {listing(variation.disputed)}. The smooth one is "
-        'then nearly always the closer to the truth: get it from "Smooth coefficients".'
-    ]
-
-
 def verdict_words(variation: Variation, field: str) -> str:
     verdict = variation.verdicts[field]
     return f"varies {variation.where(field)}" if verdict == VARIES else VERDICT_WORDS[verdict]
@@ -115,6 +105,7 @@ def map_notes(fit: Fitted) -> Notes:
 def _term_notes(fit: Fit) -> Notes:
     """For each coefficient that has a test. That an effect varies says nothing of its gradients."""
     notes, variation = {}, fit.variation
+    sizes = {effect.term.name: effect.size for effect in fit.term_effects}
     for term in fit.terms:
         if variation and term.field in variation.without_effect:
             p = variation.effect_p_values[term.field]
@@ -123,6 +114,9 @@ def _term_notes(fit: Fit) -> Notes:
             verdict = variation.verdicts[term.field]
             if not (term.gradient and verdict == VARIES):
                 notes[f"b_{term.name}"] = MapNote(
-                    f"{capital(verdict_words(variation, term.field))} ({p_phrase(p)})", verdict == VARIES, p
+                    f"{capital(verdict_words(variation, term.field))} ({p_phrase(p)})",
+                    verdict == VARIES,
+                    p,
+                    size=sizes.get(term.name, 0.0),
                 )
     return notes

@@ -45,7 +45,7 @@ def kernel_name(kernel: str) -> str:
 def model_name(options: Options) -> str:
     family = ("quasi-" if options.quasi else "") + options.chosen_family.words.model
     traits = [
-        "robust" if options.robust else "",
+        "outlier-resistant" if options.robust else "",
         "space-time" if options.time_field else "",
         "multiscale" if options.estimator_name == "multiscale" else "",
         "mixed" if options.mixed else "",

@@ -175,7 +175,7 @@ def test_non_integer_counts_point_to_exposure_and_quasi():
     result = fit(
         Dataset.from_arrays(sample.places, sample.y / 7, sample.x[:, 1:]), Options(family="poisson", bandwidth=60)
     )
-    assert "QUASI" in warned(result, "EXPOSURE")[0]
+    assert "Quasi errors" in warned(result, "Exposure for counts")[0]
 
 
 SAMPLE = simulate(60)

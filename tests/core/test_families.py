@@ -75,7 +75,7 @@ def test_spread_counts_get_a_wide_bandwidth_and_their_theta(shared):
     assert result.bandwidth > 260
     assert result.theta == pytest.approx(2, abs=0.35)
     assert not result.varying_fields
-    assert "Negative binomial GWR" in " ".join(fit(data, Options(family="poisson", bandwidth=200)).messages.warnings)
+    assert "negative binomial" in " ".join(fit(data, Options(family="poisson", bandwidth=200)).messages.warnings)
 
 
 def test_counts_that_are_not_overdispersed_get_the_poisson_fit():
@@ -90,7 +90,7 @@ def test_counts_that_are_not_overdispersed_get_the_poisson_fit():
 
 def test_a_wrong_theta_is_warned_of():
     result = fit(simulate(200, "negative_binomial").data, replace(NEGATIVE_BINOMIAL, theta=500, bandwidth=150))
-    assert "Clear THETA" in " ".join(result.messages.warnings)
+    assert "Have θ estimated" in " ".join(result.messages.warnings)
 
 
 def test_selection_by_likelihood_keeps_what_matters():
@@ -169,7 +169,7 @@ def test_overdispersed_shares_are_warned_of_and_quasi_allows_for_them():
     sample = proportions(300, spread=1.0)
     data = with_fields(sample, n=sample.n)
     plain, quasi = fit(data, TRIALS), fit(data, replace(TRIALS, quasi=True))
-    assert "quasi-binomial" in " ".join(plain.messages.warnings)
+    assert "Quasi errors" in " ".join(plain.messages.warnings)
     assert quasi.bandwidth > 3 * plain.bandwidth
     assert "Quasi-logistic GWR" in to_html(quasi)
 
@@ -180,7 +180,7 @@ def test_shares_are_predicted_and_compared():
     again = predict(result := fit(data, options), data)
     close(again.observed, sample.y / sample.n)
     assert predict(result, with_fields(sample)).observed is None
-    assert "share of 'dependent' in 'n'" in " ".join(in_words(result))
+    assert "share of 'dependent' in 'n'" in " ".join(in_words(result, details=True))
     (contender,) = compare(data, options, models=["gwr"], validation=data).contenders
     assert contender.rmse == pytest.approx(np.sqrt(np.average(result.residuals**2, weights=sample.n)))
 

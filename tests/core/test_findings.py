@@ -13,10 +13,10 @@ from gwr_plugin.core.estimators.autoregression.multipliers import Multipliers
 from gwr_plugin.core.inference.autocorrelation import Statistic
 from gwr_plugin.core.inference.verdicts import Variation
 from gwr_plugin.report import in_words
-from gwr_plugin.report.findings import residual_pattern
+from gwr_plugin.report.fit_details import residual_pattern
 from gwr_plugin.report.headline import against_global, variation_findings
 from gwr_plugin.report.maps import MapNote, opening_column
-from gwr_plugin.report.paper import methods_paragraph
+from gwr_plugin.report.paper import paper_paragraph
 
 SAMPLE = simulate(200)
 A, B = SAMPLE.x[:, 1], SAMPLE.x[:, 2] - 3
@@ -29,7 +29,7 @@ def data_of(y, **fields):
 
 
 def said(result, about):
-    (line,) = [line for line in in_words(result) if about in line]
+    (line,) = [line for line in in_words(result, details=True) if about in line]
     return line
 
 
@@ -41,37 +41,10 @@ def variation_of(**p_values):
     return Variation(p_values, 0.05, 999, 500, 500, False)
 
 
-def test_positive_and_negative():
-    result = fit(data_of(2 * A - 3 * B + NOISE[0]), GIVEN)
-    assert "is significantly positive at 100% of" in said(result, "effect of 'a'")
-    assert "is significantly negative at 100% of" in said(result, "effect of 'b'")
-    assert figures(said(result, "effect of 'a'"))[-1] == pytest.approx(np.median(result.coefficients[:, 1]), abs=0.005)
-
-
-def test_ratios_above_and_below_one():
-    counts = np.random.default_rng(0).poisson(np.exp(3 + 0.5 * A - 0.5 * B))
-    result = fit(data_of(counts), replace(GIVEN, family="poisson"))
-    assert "significantly above 1 at 100% of" in said(result, "ratio of 'a'")
-    assert "significantly below 1 at 100% of" in said(result, "ratio of 'b'")
-
-
-def test_which_global_effects_are_significant():
-    data = data_of(2 * A + NOISE[0], a=A, idle=NOISE[1])
-    for result in (fit(data, replace(GIVEN, global_terms=["a", "idle"])), spatial_regression(data, model="error")):
-        assert ": significant" in said(result, "'a' is")
-        assert ": not significant" in said(result, "'idle' is")
-
-
-def test_a_patchy_map_is_put_down_to_chance_only_without_evidence():
-    result = fit(SAMPLE.data, GIVEN)
-    assert len(set(result.significance[:, 1])) > 1
-    for p, doubted in ((0.5, True), (0.001, False)):
-        tested = replace(result, variation=variation_of(x1=p, x2=0.5))
-        assert ("may be only chance" in said(tested, "Its median coefficient is " + said_median(result))) == doubted
-
-
-def said_median(result):
-    return said(result, "effect of 'x1' is").partition("Its median coefficient is ")[2]
+def test_which_impacts_are_significant():
+    result = spatial_regression(data_of(2 * A + NOISE[0], a=A, idle=NOISE[1]), model="error")
+    assert ": significant" in said(result, "'a' is")
+    assert ": not significant" in said(result, "'idle' is")
 
 
 def test_the_local_and_the_global_figures_keep_their_places():
@@ -81,7 +54,7 @@ def test_the_local_and_the_global_figures_keep_their_places():
         [100 * local.r2, 100 * overall.r2], abs=0.5
     )
     sentence = f"was {local.score.aicc:.1f}, against {overall.score.aicc:.1f} for the global model"
-    assert sentence in methods_paragraph(result, "metres")
+    assert sentence in paper_paragraph(result, "metres")
 
 
 @pytest.mark.parametrize(
@@ -159,7 +132,7 @@ def test_the_counts_of_a_robust_fit():
     weights = result.columns()["robust_weight"]
     lessened = np.count_nonzero(weights % 1)
     assert lessened > 0
-    assert figures(said(result, "ROBUST set aside"))[:3] == [np.sum(weights == 0), 200, lessened]
+    assert figures(said(result, "got no weight"))[:3] == [np.sum(weights == 0), 200, lessened]
 
 
 def test_uneven_coverage_alone_calls_for_calibration():
@@ -167,7 +140,7 @@ def test_uneven_coverage_alone_calls_for_calibration():
     for size, advised in ((1.0, False), (spread, True)):
         result = predict(fit(data_of(3 * A + size * NOISE[0]), GIVEN), data_of(3 * A + size * NOISE[1] * 0.8))
         assert said(result, "of the true values").startswith("The 95% intervals")
-        assert ("set INTERVAL to calibrated" in str(in_words(result))) == advised
+        assert ("to calibrated" in str(in_words(result))) == advised
 
 
 @pytest.mark.parametrize(("error", "robust_forms"), [(9.0, True), (1.0, False)])

@@ -123,7 +123,7 @@ def test_ratios(family):
     if family == "poisson":
         close(found["rate"] * sample.exposure, found["predicted"])
     assert ("rate" in found) == (family == "poisson")
-    assert "ratio of 'x2' is" in " ".join(in_words(replace(result, variation=None)))
+    assert f"({result.design.family.words.ratio.lower()} " in " ".join(in_words(replace(result, variation=None)))
 
 
 def test_every_result_has_words_and_a_page():
@@ -134,7 +134,7 @@ def test_every_result_has_words_and_a_page():
     results += [core.select_bandwidth(data), core.compare(data, options, models=["gwr"]), core.select_variables(data)]
     for result in [*results, core.moran(data, "x1"), core.summarise(data, ["x1"])]:
         assert in_words(result)[0].replace("'", "&#39;") in to_html(result)
-    assert "furlongs" in " ".join(in_words(fitted, "furlongs"))
+    assert "furlongs" in " ".join(in_words(fitted, "furlongs", details=True))
     with pytest.raises(GwrError, match="has no findings"):
         in_words(data)
 

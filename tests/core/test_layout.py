@@ -8,9 +8,10 @@ from samples import ROOT
 from gwr_plugin.core.options import FAMILIES
 
 CORE = [
-    "api", "storage", "raster", "comparison", "estimators.catalogue", "estimators.autoregression", "estimators.kriging",
-    "variation", "exploration", "prediction", "estimators.smooth", "estimators.multiscale", "estimators.gwr",
-    "estimators", "inference", "search", "data", "engine", "options", "families",
+    "analysis", "api", "storage", "raster", "comparison", "estimators.catalogue", "estimators.autoregression",
+    "estimators.kriging", "variation", "exploration", "prediction", "advice", "estimators.smooth",
+    "estimators.multiscale", "estimators.gwr", "estimators", "inference", "search", "data", "engine", "options",
+    "families",
 ]  # fmt: skip
 ORDER = [
     "algorithms", "gwr_plugin.plugin", "gwr_plugin.gui", "gwr_plugin.layers", "gwr_plugin.libraries",

@@ -133,7 +133,7 @@ def test_counts_get_a_scale_for_each_term(family):
     assert result.summary["bandwidth"][2] > 3 * result.summary["bandwidth"][1]
     errors = [np.sqrt(np.mean(np.square(own.coefficients[:, 2] - 0.3))) for own in (result, single)]
     assert errors[0] < 0.6 * errors[1]
-    assert "use GWR" not in " ".join(in_words(result))
+    assert "use GWR" not in " ".join(in_words(result, details=True))
     assert "rate" in result.columns()
     assert "Rate ratio" in to_html(result)
 
@@ -182,7 +182,9 @@ def test_separated_outcomes_get_no_verdict():
 
 def test_where_gwr_does_as_well_it_is_recommended():
     world = draw([], 0, 200)
-    assert "use GWR" in " ".join(in_words(fit(Dataset.from_arrays(world.places, world.y, world.fields), SEARCHED)))
+    assert "use GWR" in " ".join(
+        in_words(fit(Dataset.from_arrays(world.places, world.y, world.fields), SEARCHED), details=True)
+    )
 
 
 def test_counts_are_compared():

@@ -118,9 +118,9 @@ def test_the_other_tools_see_past_the_outliers():
 
 def test_what_is_said():
     sample = spoilt()
-    assert "turn on ROBUST" in " ".join(fit(sample.spoilt, Options(bandwidth=80)).messages.warnings)
+    assert "Give outliers less weight" in " ".join(fit(sample.spoilt, Options(bandwidth=80)).messages.warnings)
     result = fit(sample.spoilt, replace(ROBUST, bandwidth=80))
-    assert "ROBUST set aside" in " ".join(in_words(result))
+    assert "got no weight" in " ".join(in_words(result, details=True))
     assert "Row 117" in to_html(result)
     skewed = fit(with_fields(sample, np.exp(3 * sample.y)), result.options)
     assert "too many to be mistakes" in " ".join(skewed.messages.warnings)

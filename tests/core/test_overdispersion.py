@@ -55,4 +55,4 @@ def test_selection_and_comparison_use_one_dispersion():
     assert table["qaicc"] == pytest.approx(qaicc(table["deviance"], table["trace_s"], 200, phi))
     unadjusted = compare(data, plain, models=["global", "gwr"])
     assert "prefers" not in str(comparison_findings(unadjusted))
-    assert "QUASI" in unadjusted.messages.warnings[-1]
+    assert "Quasi errors" in unadjusted.messages.warnings[-1]

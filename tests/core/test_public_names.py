@@ -9,7 +9,7 @@ from samples import simulate, with_fields
 
 from gwr_plugin import core, report
 from gwr_plugin.core import Dataset, FittedModel, Options, Refusal, fit
-from gwr_plugin.report.paper import methods_paragraph
+from gwr_plugin.report.paper import paper_paragraph
 
 SAMPLE = simulate(90)
 NAMES = {**{name: getattr(core, name) for name in core.__all__}, "in_words": report.in_words, "to_html": report.to_html}
@@ -78,14 +78,14 @@ def test_a_reloaded_model_knows_how_its_bandwidth_came_about(options):
     first = fit(SAMPLE.data, options)
     stored = FittedModel.of(first).options
     again = fit(SAMPLE.data, stored)
-    assert "chosen by minimising AICc" in methods_paragraph(again, "m")
+    assert "chosen by minimising AICc" in paper_paragraph(again, "m")
     assert report.in_words(again) == report.in_words(first)
     changed = replace(stored, bandwidth=70, bandwidths=stored.bandwidths and [70, 70, 70])
-    assert "set beforehand" in methods_paragraph(fit(SAMPLE.data, changed), "m")
+    assert "set beforehand" in paper_paragraph(fit(SAMPLE.data, changed), "m")
 
 
 def test_a_robust_fit_claims_no_random_sample():
     y = SAMPLE.y + 30 * (np.arange(90) < 3)
     result = fit(with_fields(SAMPLE, y), Options(robust=True, bandwidth=60))
     assert result.variation.observations < result.n_used
-    assert "random sample" not in methods_paragraph(result, "m")
+    assert "random sample" not in paper_paragraph(result, "m")

@@ -95,4 +95,4 @@ def test_coverage(trait, bandwidth):
 def test_a_fit_recommends_them_until_they_are_on(cases, case):
     data = read_case(cases, case)
     said = [" ".join(fit(data, Options(bandwidth=200, variance=own)).messages.warnings) for own in ("pooled", "robust")]
-    assert ["set VARIANCE to robust" in text for text in said] == [True, False]
+    assert ["sandwich standard errors" in text for text in said] == [True, False]

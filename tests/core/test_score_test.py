@@ -56,7 +56,7 @@ def test_a_field_with_no_effect_gets_that_said_alone_and_a_grey_map():
     result = fit(dataset(with_null_field("correlated", 1)), Options(bandwidth=40, correction="none"))
     assert result.significance[:, 3].any()
     about_it = [line for line in in_words(result) if "'c'" in line and "disagree" not in line]
-    assert [line.endswith("shows no effect.") for line in about_it] == [True]
+    assert [line.startswith("'c' shows no effect (") for line in about_it] == [True]
     masked = [style_of(f"b_{name}", result.columns(), map_notes(result)).no_effect for name in "abc"]
     assert masked == [False, False, True]
 
@@ -72,8 +72,9 @@ def test_no_evidence_comes_with_what_would_have_shown_in_the_users_units():
     plain, standardised = (fit(dataset(world), Options(bandwidth=200, standardize=on)) for on in (False, True))
     size = plain.summary["detectable"][1]
     assert f"had its standard deviation been {size:.2g} units of 'dependent' per unit of 'a'" in " ".join(
-        in_words(plain)
+        in_words(plain, details=True)
     )
+    assert f"(±{size:.2g} would have shown)" in in_words(plain)[0]
     assert standardised.summary["detectable"][1] == pytest.approx(
         size * world.fields["a"].std() / world.y.std(), rel=1e-3
     )

@@ -30,7 +30,7 @@ def beside_the_dense_process(monkeypatch):
     dense = DenseProcess(places, x, solved.working, reach, SIZES, model.sill, model.range, model.independent)
     spectrum = np.einsum("ij,ik,kj->j", functions, dense.surface, functions) / COUNT**2
     variances = np.r_[np.full(3, 1e9), np.outer(np.square(SIZES), spectrum).ravel()]
-    solved = replace(solved, sizes=[])
+    solved = replace(solved, sizes=[], variances=variances)
     return predictor.SmoothPredictor(solved, priors.Posterior.of(solved.gram, solved.moments, variances)), dense
 
 

@@ -103,7 +103,7 @@ def test_past_only_sees_nothing_later():
     close(result.coefficients[enough], np.array([dense.regress(sample.x, sample.y, row)[0] for row in w[enough]]), 1e-7)
     assert 0 < (~enough).sum() == sum("too little past" in status for status in result.status)
     assert np.isnan(result.coefficients[~enough]).all()
-    assert "price of PAST_ONLY" in " ".join(result.messages.warnings)
+    assert 'price of "Use no later features"' in " ".join(result.messages.warnings)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_the_search_beats_a_grid(count, more):
     assert result.aicc <= min(own.diagnostics.score.badness("aicc") for own in others) + 0.5
     for given in ({"bandwidth": result.bandwidth}, {"time_bandwidth": result.time_bandwidth}):
         assert fit(data, replace(options, **given)).aicc == pytest.approx(result.aicc, abs=1.5)
-    assert "The time bandwidth is about" in " ".join(in_words(result))
+    assert "The time bandwidth is about" in " ".join(in_words(result, details=True))
 
 
 def test_where_time_adds_nothing_the_fit_is_gwr():
@@ -129,7 +129,7 @@ def test_where_time_adds_nothing_the_fit_is_gwr():
     result = fit(data, TIMED)
     np.testing.assert_array_equal(result.coefficients, fit(data, Options(test_variation=False)).coefficients)
     assert np.isnan(result.time_bandwidth)
-    assert "Time adds nothing" in " ".join(in_words(result))
+    assert "Time adds nothing" in " ".join(in_words(result, details=True))
 
 
 @pytest.mark.slow
@@ -140,7 +140,7 @@ def test_a_panel_gets_no_claim(cases):
     result = fit(data, Options(time_field="t"))
     assert not result.varying_fields
     assert result.bandwidth > 200
-    assert "better than the global" not in " ".join(in_words(result))
+    assert "better than the global" not in " ".join(in_words(result, details=True))
     assert min(own.rmse for own in compare(data, TIMED, models=["global", "space_time"]).contenders) > 1
 
 
@@ -150,7 +150,7 @@ def test_a_panel_gets_no_claim(cases):
 def test_the_test_says_in_which_direction_an_effect_varies(trait, where):
     result = fit(world(trait, "shocks", count=1000), Options(time_field="t", bandwidth=300, time_bandwidth=0.5))
     assert result.varying_fields == ["a"]
-    assert f") varies {where}." in in_words(result)[0]
+    assert f"'a' varies {where}: " in in_words(result)[0]
     assert result.summary["p_vary"][1] == 2 * min(result.summary["p_space"][1], result.summary["p_time"][1])
 
 
@@ -192,7 +192,7 @@ def test_dates_as_text_and_as_packed_numbers():
     options, text = replace(TIMED, bandwidth=80, time_bandwidth=425), np.datetime_as_string(days)
     dated = fit(with_fields(sample, t=text), options)
     close(dated.coefficients, fit(with_fields(sample, t=np.arange(120) * 9), options).coefficients)
-    assert "about 14 months" in " ".join(in_words(dated))
+    assert "about 14 months" in " ".join(in_words(dated, details=True))
     assert dated.columns()["moment"][1] == "1994-01-10T00:00:00"
     assert "The effects through time" in to_html(dated)
     packed = np.array([int(own.replace("-", "")) for own in text])

@@ -14,7 +14,7 @@ from gwr_plugin.core.inference.verdicts import Variation, rejected_by_holm
 from gwr_plugin.core.variation import assessment, blocked_sample, null_model, sites
 from gwr_plugin.core.variation.block_test import block_p_values
 from gwr_plugin.report.headline import headline
-from gwr_plugin.report.paper import methods_paragraph
+from gwr_plugin.report.paper import paper_paragraph
 
 
 def assessed(data, threads=1, **options):
@@ -110,18 +110,18 @@ def test_the_checks_are_quiet_on_clean_data():
 @pytest.mark.parametrize(
     ("traits", "cause", "remedy"),
     [
-        ("trend", "a level that differs by region", "GLOBAL_TERMS"),
-        ("logarithmic", "a curved relation", "LOG_FIELDS"),
-        ("unequal", "unequal variance", "VARIANCE"),
-        ("interacting exact", "an interaction", "their product"),
+        ("trend", "a level that differs by region", "differs by region"),
+        ("logarithmic", "a curved relation", "Smooth coefficients"),
+        ("unequal", "unequal variance", "sandwich"),
+        ("interacting exact", "an interaction", "'a' with 'b'"),
         ("correlated", "correlated errors", "Smooth coefficients"),
-        ("panel", "repeated locations", "CRITERION"),
-        ("skewed", "a skewed outcome", "TRANSFORM"),
+        ("panel", "repeated locations", "sandwich"),
+        ("skewed", "a skewed outcome", "Model the logarithm"),
     ],
 )
 def test_each_check_names_its_cause_and_remedy(traits, cause, remedy):
     found = [in_world(traits, seed) for seed in range(5)]
-    assert sum(own.name == cause and remedy in str(own) for each in found for own in each.causes) >= 4
+    assert sum(own.name == cause and remedy in own.text for each in found for own in each.causes) >= 4
 
 
 @pytest.mark.parametrize(
@@ -147,7 +147,7 @@ def test_ordinary_data_get_no_claim_of_variation(cases, name, family, cause):
     assert result.varying_fields == []
     assert words[0].startswith("There is no evidence that any effect varies")
     assert f"the likelier cause is {cause}" in words[-1]
-    assert "We found variation" not in methods_paragraph(result, "metres")
+    assert "This effect varied" not in paper_paragraph(result, "metres")
     assert ("better than the global" in " ".join(words)) == (name not in ("panel", "spread_counts"))
 
 
@@ -160,7 +160,7 @@ def test_a_slope_that_varies_is_found_by_every_model(cases, settings):
     result = fit(read_case(cases, "one_slope_varies"), Options(bandwidth=200, **settings))
     assert result.varying_fields == ["a"]
     assert headline(result, "GWR")[0].startswith("The effect of 'a' (p = 0.0010) varies")
-    assert "We found variation in the effect of a" in methods_paragraph(result, "metres")
+    assert "This effect varied over space (p = 0.0010)" in paper_paragraph(result, "metres")
     tested = [name for name, p in zip(result.names, result.summary["p_vary"]) if p > 0]
     assert tested == (["a"] if "global_terms" in settings else ["a", "b"])
 

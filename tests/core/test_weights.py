@@ -151,6 +151,6 @@ def test_survey_weights_are_told_from_precisions():
     survey, precise = (
         fit(with_fields(sample, sample.x[:, 1] + e, w=own), options) for e in (errors, errors / np.sqrt(own))
     )
-    assert "set CRITERION to CV" in " ".join(survey.messages.warnings)
-    assert "cannot be ranked" in " ".join(in_words(survey))
+    assert "use CV and sandwich errors" in " ".join(survey.messages.warnings)
+    assert "cannot be ranked" in " ".join(in_words(survey, details=True))
     assert "survey" not in " ".join(precise.messages.warnings)

@@ -1,11 +1,14 @@
 """Figures in words say what they count, and cautions reach everyone."""
 
+import html
+
 import numpy as np
 import pytest
 from samples import simulate
 
 from gwr_plugin.core import Dataset, Options, fit
 from gwr_plugin.core.data.dataset import looks_like_degrees
+from gwr_plugin.report import to_html
 from gwr_plugin.report.findings import fit_findings
 
 SAMPLE = simulate(400)
@@ -22,7 +25,8 @@ def test_a_share_says_of_how_many():
     result = fitted(SAMPLE.y + 5 * rare, {"a": SAMPLE.x[:, 1], "rare": rare})
     count = int(np.isfinite(result.coefficients[:, 2]).sum())
     assert result.summary["n_estimated"].tolist() == [400, 400, count]
-    assert f"of the {count} features (of 400) where it could be estimated" in fit_findings(result, "metres")[-1]
+    assert f"% of {count}</td>" in to_html(result)
+    assert "Some terms cannot be estimated everywhere" in fit_findings(result, "metres")[-1]
 
 
 @pytest.mark.parametrize("form", ["gwr4", "own_fit"])
@@ -39,13 +43,13 @@ def test_no_local_r2_where_the_outcome_is_flat(form):
         ({}, "units of 'dependent' per unit of 'a'"),
         ({"standardize": True}, "standard deviations of 'dependent' per standard deviation of 'a'"),
         ({"transform": "log", "log_fields": ["a"]}, "units of ln 'dependent' per unit of ln 'a'"),
-        ({"family": "poisson", "global_terms": ["a"]}, "with the rate ratio 1.0"),
+        ({"family": "poisson", "global_terms": ["a"]}, "the log of the expected count per unit of 'a'"),
         ({"categorical": {"kind": ["x", "x", "x", "y"] * 100}}, "units of 'dependent' for 'y' against 'x'"),
     ],
 )
 def test_every_coefficient_has_its_units(options, units):
     result = fitted(np.round(10 + 2 * SAMPLE.y), {"a": 9 + SAMPLE.x[:, 1]}, **options)
-    assert units in " ".join(fit_findings(result, "metres"))
+    assert units in html.unescape(to_html(result))
 
 
 @pytest.mark.parametrize(

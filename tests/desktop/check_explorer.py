@@ -1,10 +1,12 @@
 """The follow-up actions, the explorer and the layout, driven in the QGIS desktop by `test_desktop.py`."""
 
 import sys
+import time
+from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import columns, make_layer, model_on, run, run_and_load, sample_fields, sample_model
+from harness import columns, make_layer, model_on, record_of, run, run_and_load, sample_fields, sample_model
 from qgis.core import (
     QgsLayoutExporter,
     QgsLayoutItemLabel,
@@ -16,7 +18,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, Qt
-from qgis.PyQt.QtWidgets import QDockWidget
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QDockWidget, QScrollArea
 from qgis.utils import iface
 from samples import close, simulate
 
@@ -244,3 +247,51 @@ def test_without_scipy_the_plugin_loads_and_says_so(plugin, monkeypatch):
     plugin[-1].menu.explore.trigger()
     assert plugin[-1].menu.explorer is None
     assert "Python package" in iface.messageBar().currentItem().text()
+
+
+def finished(dialog):
+    deadline = time.monotonic() + 120
+    while not dialog.wasExecuted() and time.monotonic() < deadline:
+        settle()
+        time.sleep(0.02)
+    assert dialog.wasExecuted()
+    return iface.activeLayer()
+
+
+def test_the_front_door_opens_on_the_active_layer_and_needs_no_scrolling(plugin):
+    layers = QgsProject.instance().addMapLayers([sample_model()["INPUT"] for _ in range(3)])
+    iface.setActiveLayer(layers[1])
+    plugin[0].menu.analyse.trigger()
+    dialog = plugin[0].menu.dialog
+    dialog.resize(860, 690)
+    settle()
+    area = dialog.mainWidget().findChild(QScrollArea)
+    assert (dialog.height(), area.verticalScrollBar().maximum(), area.horizontalScrollBar().maximum()) == (690, 0, 0)
+    assert dialog.mainWidget().wrappers["INPUT"].parameterValue() == layers[1].id()
+
+
+def test_the_example_needs_only_run_and_the_report_is_one_click(plugin, monkeypatch):
+    opened = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url.toLocalFile()))
+    plugin[0].menu.simulated.trigger()
+    plugin[0].menu.dialog.runAlgorithm()
+    assert record_of(finished(plugin[0].menu.dialog)).shown == "b_floor_area"
+    plugin[0].menu.explorer.report_button.click()
+    assert "For a paper" in Path(opened[0]).read_text("utf-8")
+
+
+def test_each_piece_of_advice_is_one_click(plugin):
+    sample = simulate(300)
+    y = np.exp(sample.y + 4 * (np.arange(300) == 7))
+    source = QgsProject.instance().addMapLayer(make_layer(sample.places, {**sample_fields(sample), "y": y}))
+    iface.setActiveLayer(run_and_load("svc", model_on(source)))
+
+    def press(action):
+        (button,) = [button for button in plugin[0].menu.explorer.findings.widget().buttons if button.text() == action]
+        button.click()
+
+    press("Model the logarithm")
+    layer = finished(plugin[0].menu.dialog)
+    assert record_of(layer).model.settings.transform == "log"
+    press("Select them")
+    assert [feature["y"] for feature in layer.selectedFeatures()] == [y[7]]

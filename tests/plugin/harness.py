@@ -46,10 +46,12 @@ def run(name, parameters, log=None, context=None, **more):
     return processing.run(f"gwr:{name}", {**parameters, **more}, feedback=log or Log(), context=context)
 
 
-def run_and_load(name, parameters, **more):
+def run_and_load(name, parameters, log=None, **more):
     """The output layer, loaded into the project as from a dialog."""
     before = set(QgsProject.instance().mapLayers())
-    processing.runAndLoadResults(f"gwr:{name}", {"OUTPUT": "TEMPORARY_OUTPUT", **parameters, **more}, feedback=Log())
+    processing.runAndLoadResults(
+        f"gwr:{name}", {"OUTPUT": "TEMPORARY_OUTPUT", **parameters, **more}, feedback=log or Log()
+    )
     (new,) = set(QgsProject.instance().mapLayers()) - before
     return QgsProject.instance().mapLayer(new)
 

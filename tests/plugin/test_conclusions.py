@@ -1,6 +1,7 @@
 """Verdicts and logarithms, through the algorithms."""
 
 import html
+import re
 
 import numpy as np
 import pytest
@@ -20,10 +21,11 @@ def test_the_outputs_the_log_the_report_and_the_maps_agree(cases, tmp_path):
     tests, page = run("stationarity", parameters, PERMUTATIONS=0), html.unescape((tmp_path / "r.html").read_text())
     assert (results["VARYING_FIELDS"], tests["VARYING_FIELDS"], tests["STATIONARY_FIELDS"]) == ("a", "a", "b")
     np.testing.assert_array_equal(columns(results["SUMMARY"])["p_vary"], columns(tests["OUTPUT"])["p_vary"])
-    assert log.notes[0].startswith("The effect of 'a'")
-    assert f"<ul>\n<li>{log.notes[0]}" in page
+    findings = re.findall(r"<li>(.*)</li>", page.partition("</ul>")[0])
+    assert findings[0].startswith("The effect of 'a' varies")
+    assert [line for line in log.notes if not line.startswith("Results:")][-len(findings) :] == findings
     assert "b: coefficient. No evidence that it varies" in page
-    assert "We found no evidence of variation in the effect of b" in page
+    assert "There was no evidence that this effect varied" in page
 
     layer = run_and_load("gwr", parameters)
     for term, words in (("a", "Varies over space"), ("b", "No evidence that it varies")):

@@ -53,7 +53,9 @@ def test_the_python_api():
     assert set(CONTRACT["options"].split()) <= vars(core.Options()).keys()
 
 
-@pytest.mark.parametrize("name", [*CONTRACT["algorithms"], "gwnbr", "gtwr", "spatialregression", "downscale"])
+@pytest.mark.parametrize(
+    "name", [*CONTRACT["algorithms"], "analyse", "svc", "gwnbr", "gtwr", "spatialregression", "downscale"]
+)
 def test_dialogs_have_help_icons_and_a_label_for_every_choice(name):
     algorithm = QgsApplication.processingRegistry().algorithmById(f"gwr:{name}")
     assert "Use it" in algorithm.shortHelpString()

@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
 
+import numpy as np
 import pytest
 from harness import SOIL_MODEL, run
 from qgis.core import QgsApplication
@@ -113,10 +115,16 @@ def test_the_plugin_unloads_and_reloads(plugin):
     assert registry.algorithmById("gwr:gwr") is None
     plugin.initProcessing()
     plugin.initProcessing()
-    assert len(registry.providerById("gwr").algorithms()) == 19
+    assert len(registry.providerById("gwr").algorithms()) == 20
     assert run("gwr", SOIL_MODEL)["N_USED"] == 58
 
 
 def test_the_demo(tmp_path):
-    assert "better than the global model" in call(ROOT / "scripts" / "demo", tmp_path)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["soil_gwr.gpkg", "soil_gwr.html"]
+    said = call(ROOT / "scripts" / "demo", tmp_path)
+    assert "The effect of 'floor_area' varies" in said
+    assert "5 more 'clay' goes with" in said
+    true, estimated = np.array(re.findall(r"([+-][\d.]+)% +([+-][\d.]+)%", said), float).T
+    np.testing.assert_allclose(estimated, true, atol=3)
+    assert {path.name for path in tmp_path.iterdir()} == {
+        f"{name}.{suffix}" for name in ("districts", "soil_gwr") for suffix in ("gpkg", "html")
+    }

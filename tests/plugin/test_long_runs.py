@@ -25,11 +25,12 @@ def test_a_short_run_says_nothing():
     ("name", "family", "more", "named"),
     [
         ("gwr", "gaussian", {}, []),
-        ("gwr", "gaussian", {"BANDWIDTH": None, "KERNEL": 3}, ["the BANDWIDTH that", "bisquare"]),
-        ("gwpr", "poisson", {"KERNEL": 3}, ["SEARCH_MAX"]),
-        ("mgwr", "gaussian", {}, ["BANDWIDTHS"]),
-        ("stationarity", "gaussian", {"PERMUTATIONS": 19}, ["PERMUTATIONS"]),
-        ("surfaces", "gaussian", {"CELL_SIZE": 1000}, ["CELL_SIZE"]),
+        ("gwr", "gaussian", {"BANDWIDTH": None, "KERNEL": 3}, ["the bandwidth that", "bisquare"]),
+        ("gwpr", "poisson", {"KERNEL": 3}, ["the largest to try"]),
+        ("mgwr", "gaussian", {}, ["bandwidths"]),
+        ("stationarity", "gaussian", {"PERMUTATIONS": 19}, ["permutations"]),
+        ("surfaces", "gaussian", {"CELL_SIZE": 1000}, ["cell size"]),
+        ("analyse", "poisson", {}, []),
     ],
 )
 def test_the_remedies_fit_the_run(every_run_is_long, name, family, more, named):

@@ -113,7 +113,7 @@ def test_a_style_file_of_the_users_own_is_kept(tmp_path):
     assert ((tmp_path / "out.qml").read_text(), "style of your own" in log) == ("<qgis/>", True)
 
 
-@pytest.mark.parametrize(("varying", "style"), [(1, "a: coefficient"), (0, "Standardised residual")])
+@pytest.mark.parametrize(("varying", "style"), [(1, "a: coefficient"), (0, "Predicted value")])
 def test_a_fit_opens_on_what_varies(varying, style):
     sample = simulate(300, varying=varying)
     parameters = sample_model(INPUT=make_layer(sample.places, sample_fields(sample)), EXPLANATORY=["b", "a"])

@@ -200,7 +200,7 @@ def test_a_date_field_counts_as_days():
     )
     close(by_date["b_sold"], by_days["b_days"])
     assert "days since 2014-05-02" in log
-    assert "per day of 'sold'" in log
+    assert "days later" in log
 
 
 def test_points_in_degrees_without_a_crs_get_a_warning():

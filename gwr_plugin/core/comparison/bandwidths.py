@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+from ..advice import rank_cautions
 from ..data.dataset import Dataset
 from ..data.table import Messages
 from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..estimators.gwr.cautions import breakdown_warnings, edge_warnings
+from ..estimators.gwr.cautions import breakdown_cautions, edge_cautions
 from ..estimators.gwr.preparation import build_model, prepare
 from ..estimators.gwr.solving.model import Model
 from ..estimators.gwr.tuning.bandwidth import best_bandwidth, search_limits, suited
-from ..estimators.gwr.tuning.quasi import QuasiScorer, dispersion_warnings
+from ..estimators.gwr.tuning.quasi import QuasiScorer, dispersion_cautions
 from ..estimators.gwr.tuning.scorer import ModelScorer
 from ..estimators.gwr.tuning.tune import ready_to_search
 from ..options import CRITERIA, KERNELS, Options
@@ -138,13 +139,13 @@ def select_bandwidth(
             )
     plan.finish()
     messages = model.design.messages.copy()
-    messages.warnings += breakdown_warnings(search.best, searched=True)
-    messages.warnings += [
-        *edge_warnings(search, timed=bool(model.weighting.timing)),
-        *dispersion_warnings(model.family, search.best),
-    ]
+    searching = replace(options, bandwidth=None)
+    messages.warn(breakdown_cautions(search.best, searching))
+    messages.warn(edge_cautions(search, searching, timed=bool(model.weighting.timing)))
+    messages.warn(dispersion_cautions(model.family, search.best))
+    rank_cautions(messages, searching)
     if options.bandwidth is not None:
-        messages.notes.append("The given BANDWIDTH is ignored, since this tool's job is to choose one.")
+        messages.notes.append("The given bandwidth is ignored, since this tool's job is to choose one.")
     return BandwidthChoice(model, options, search, kernels, messages)
 
 

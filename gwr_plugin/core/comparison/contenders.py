@@ -19,7 +19,7 @@ from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
 from ..estimators.gwr.preparation import panel_notes
-from ..estimators.gwr.tuning.quasi import dispersion_warnings, shared_phi
+from ..estimators.gwr.tuning.quasi import dispersion_cautions, shared_phi
 from ..estimators.gwr.tuning.robust import DEVIATIONS_PER_MEDIAN, WILD
 from ..estimators.ordinary.estimator import OrdinaryRegression
 from ..estimators.protocol import InSample, Trial, VariogramFigures
@@ -184,7 +184,7 @@ def compare(
         contenders = _without_outliers(contenders, messages)
     result = Comparison(design, options, tuple(contenders), 0 if validation is not None else len(trials), messages)
     if flexible := result.most_flexible:
-        messages.warnings += dispersion_warnings(design.family, flexible.score)
+        messages.warn(dispersion_cautions(design.family, flexible.score))
     return result
 
 

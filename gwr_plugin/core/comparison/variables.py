@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
+from ..advice import rank_cautions
 from ..criteria import Score
 from ..data.dataset import Dataset
 from ..data.table import Messages
@@ -15,11 +16,11 @@ from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..estimators.gwr.cautions import breakdown_warnings
+from ..estimators.gwr.cautions import breakdown_cautions
 from ..estimators.gwr.preparation import prepare
 from ..estimators.gwr.solving.model import Model
 from ..estimators.gwr.tuning.bandwidth import choose_bandwidth, score_with_global_terms
-from ..estimators.gwr.tuning.quasi import dispersion_warnings, shared_phi
+from ..estimators.gwr.tuning.quasi import dispersion_cautions, shared_phi
 from ..estimators.gwr.tuning.scorer import ModelScorer
 from ..estimators.gwr.tuning.tune import ready_to_search
 from ..estimators.ordinary.global_model import GlobalFit, fit_global
@@ -109,8 +110,9 @@ def select_variables(
         choosing = plan.begin(CHOOSING)
         result = select(ready_to_search(model, options.bandwidth_rule, choosing), options, choosing)
     fullest = max((step.score for step in result.steps), key=lambda score: score.trace_s)
-    result.messages.warnings += breakdown_warnings(result.steps[-1].score, searched=options.bandwidth is None)
-    result.messages.warnings += dispersion_warnings(model.family, fullest)
+    result.messages.warn(breakdown_cautions(result.steps[-1].score, options))
+    result.messages.warn(dispersion_cautions(model.family, fullest))
+    rank_cautions(result.messages, options)
     result.messages.notes.append(AFTER_SELECTION)
     return result
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..cautions import Caution
 from ..errors import Refusal
 from ..words import FIELDS_TO_OFFER, counted, listing
 from .cells import match_name
@@ -23,13 +24,20 @@ class Messages:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)  # behind those warnings that have a rank or a remedy
+
+    def warn(self, cautions: Iterable[Caution]) -> None:
+        for caution in cautions:
+            self.cautions.append(caution)
+            (self.warnings if caution.is_warning else self.notes).append(caution.text)
 
     def copy(self) -> Messages:
-        return Messages(list(dict.fromkeys(self.notes)), list(dict.fromkeys(self.warnings)))
+        return Messages(list(dict.fromkeys(self.notes)), list(dict.fromkeys(self.warnings)), list(self.cautions))
 
     def include(self, other: Messages, prefix: str = "") -> None:
         self.notes += [prefix + note for note in other.notes]
         self.warnings += [prefix + warning for warning in other.warnings]
+        self.cautions += [replace(caution, seen=prefix + caution.seen) for caution in other.cautions]
 
 
 class Table:

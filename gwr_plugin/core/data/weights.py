@@ -38,5 +38,5 @@ def scale_warnings(weight_field: str, weights: Array) -> list[str]:
     return [
         f"The weights in '{weight_field}' average {mean:,.4g}, and in this family a feature counts as that many copies "
         "of itself. If they are survey weights, the standard errors and the searched bandwidth are far off: divide "
-        "them by their mean, and set VARIANCE to robust."
+        "them by their mean."
     ]

@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
+from ..cautions import Caution, Harm, Remedy
 from ..inference.diagnostics import least_deviance
 from ..words import counted
 from .local_fit import Fit
 
 OUTLIER, OUTLIER_LEVEL = 4.0, 0.05  # a standardised residual, raised until chance seldom gives one in the whole layer
+SELECTING = Remedy("Select them")
+LESS_WEIGHT = Remedy("If they are mistakes, give them less weight", {"robust": True}, ["Give outliers less weight"])
 
 
 def is_perfect(fit: Fit) -> bool:
@@ -19,31 +22,33 @@ def is_perfect(fit: Fit) -> bool:
     )
 
 
-def degenerate_warnings(fit: Fit) -> list[str]:
-    warnings = []
+def degenerate_cautions(fit: Fit) -> list[Caution]:
+    cautions = []
     if not fit.global_fit.converged:
-        warnings.append(
-            "The global model has no finite estimates: a field separates the outcomes perfectly, or marks a group "
-            "whose counts are all zero. Remove that field, or merge its levels."
+        seen = "The global model has no finite estimates."
+        explanation = (
+            "A field separates the outcomes perfectly, or marks a group whose counts are all zero. Remove that field, "
+            "or merge its levels."
         )
+        cautions.append(Caution(Harm.WRONG_DATA, seen, explanation))
     if is_perfect(fit):
-        warnings.append(
-            "The fit is perfect: the residuals are only rounding, so standard errors, tests and AICc mean nothing. "
-            f"Check whether '{fit.design.response.name}' was calculated from the explanatory fields."
-        )
-    return warnings
+        seen = f"The fit is perfect: was '{fit.design.response.name}' calculated from the other fields?"
+        explanation = "The residuals are only rounding, so standard errors, tests and AICc mean nothing."
+        cautions.append(Caution(Harm.NO_RESULT, seen, explanation))
+    return cautions
 
 
-def outlier_warnings(fit: Fit) -> list[str]:
+def outlier_cautions(fit: Fit) -> list[Caution]:
     limit = max(OUTLIER, round(-ndtri(OUTLIER_LEVEL / 2 / fit.n_used), 1))
     sizes = np.nan_to_num(np.abs(fit.std_residuals))
     count = int((sizes > limit).sum())
     if not count:
         return []
-    can_be_robust = fit.design.family.linear and "robust" in fit.estimator.OPTIONS
-    remedy = ", or turn on ROBUST to give them less weight" if can_be_robust else ""
-    return [
-        f"The standardised residual is beyond ±{limit:g} at {counted(count)}, and largest at "
+    seen = f"{counted(count)} {'lies' if count == 1 else 'lie'} far from the model."
+    explanation = (
+        f"The standardised residual is beyond ±{limit:g} there, and largest at "
         f"{fit.design.data.table.name_row(int(sizes.argmax()))}. Outliers pull on the coefficients around them: "
-        f"check their values{remedy}."
-    ]
+        "check their values."
+    )
+    remedies = [SELECTING, LESS_WEIGHT] if "robust" in fit.estimator.OPTIONS else [SELECTING]
+    return [Caution(Harm.FEW_FEATURES, seen, explanation, remedies, residual_limit=limit)]

@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, ratio, root
+from ..cautions import Advice
 from ..data.building import log_exposure
 from ..data.dataset import OK, add_status
 from ..data.encoding import Term
+from ..data.outcome import Outcome
 from ..engine.runtime.ticker import Ticker
 from ..inference.diagnostics import FITTED_EXACTLY, Diagnostics, in_users_units
 from ..inference.effect_scale import EffectScale
 from ..inference.effects import Effect, Slope, effects_table, winsorised_mean
 from ..inference.significance import critical_t, signs
 from ..inference.verdicts import VARIES, Variation, by_direction, effect_columns
+from ..options import OUTCOMES
 from ..tabular import Columns, Summary, Tabular, term_columns
 from .protocol import Evaluation, Fitted, Places
 
@@ -68,6 +71,8 @@ class Fit(Fitted, Tabular):
         A row for each term: its effect in people's units, with an interval. It prints as a table.
     varying_fields : list of str
         Those whose effect was found to vary.
+    advice : tuple
+        What to check, the gravest first. A piece's `options`, if it has any, are those to fit again with.
     messages : Messages
         The `warnings` and `notes` to read before the results.
 
@@ -90,6 +95,8 @@ class Fit(Fitted, Tabular):
     local_r2: Array
     status: Array
     variation: Variation | None  # unless the test was turned off
+    advice: tuple[Advice, ...]
+    outcome: Outcome | None  # as `analyse` took it
 
     @abstractmethod
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation: ...
@@ -304,6 +311,7 @@ class Fit(Fitted, Tabular):
             "theta_used": self.theta,
             "varying_fields": ";".join(self.varying_fields),
             "effect_fields": ";".join(self.effect_fields),
+            **({"outcome_used": OUTCOMES.index(self.outcome.kind)} if self.outcome else {}),
         }
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, ratio
+from ..cautions import SMOOTH_MODEL, Caution, Harm
 from ..data import checks
 from ..data.dataset import OK, Dataset, add_status
 from ..data.design import Design
@@ -195,14 +196,12 @@ def residual_moran(design: Design, means: Sequence[Array], ticker: Ticker) -> li
     return [global_statistics(weights, values - values.mean(), 0, 0, ticker)[0] for values in residuals]
 
 
-def leftover_pattern(design: Design, mean: Array, ticker: Ticker) -> list[str]:
+def leftover_pattern(design: Design, mean: Array, ticker: Ticker) -> list[Caution]:
     """A warning if neighbours' residuals are alike. A large layer is judged by a few compact parts of it."""
     kept = np.arange(len(design))
     if len(kept) > PARTS * PART_SIZE:
         kept = (np.linspace(0, len(kept) - PART_SIZE, PARTS).astype(int)[:, None] + np.arange(PART_SIZE)).ravel()
     if not residual_moran(design.at(kept), [mean[kept]], ticker)[0].z > ALIKE_Z:
         return []
-    return [
-        "Neighbours' residuals are still alike (Moran's I), so the standard errors are too small, whatever the setting "
-        "of VARIANCE. Look for a missing field, or try a narrower bandwidth."
-    ]
+    seen, explanation = "Neighbours' residuals are still alike.", "So the standard errors are too small (Moran's I)."
+    return [Caution(Harm.WRONG_INTERVALS, seen, explanation, [SMOOTH_MODEL])]

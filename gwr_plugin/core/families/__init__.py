@@ -22,6 +22,7 @@ FAMILY_LABELS = {
     "logistic": tr("Logistic: yes or no"),
     "negative_binomial": tr("Negative binomial: overdispersed counts"),
 }
+MEASUREMENTS, COUNTS, YES_OR_NO, OVERDISPERSED_COUNTS = tuple(FAMILY_LABELS)[:4]
 LINKS = ("logit", "probit")
 
 

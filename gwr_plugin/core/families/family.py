@@ -10,6 +10,7 @@ from typing import Callable, ClassVar, Union
 import numpy as np
 
 from ..arrays import Array
+from ..cautions import Remedy
 from ..errors import Refusal
 from . import Variant
 from .links import Link
@@ -33,8 +34,8 @@ class Words:
     ratio: str = ""  # what exp(b) is called, if it has a name
     ratio_of: str = ""  # and what it multiplies
     no_maximum: str = ""  # what data leave a local likelihood without a maximum
-    if_overdispersed: str = ""  # the remedy
-    if_underdispersed: str = ""
+    if_overdispersed: tuple[Remedy, ...] = ()
+    if_underdispersed: tuple[Remedy, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..arrays import TINY, Array
+from ..cautions import QUASI_ERRORS
 from . import Variant
 from .family import SMALLEST_MEAN, CanonicalSums, Family, Weights, Words, above_rounding, weighted_mean
 from .links import Logit, Probit
@@ -106,7 +107,7 @@ FAMILY = Logistic(
         ratio="Odds ratio",
         ratio_of="odds of the event",
         no_maximum="perfect separation of the two outcomes",
-        if_overdispersed="Turn on quasi-binomial errors (QUASI).",
-        if_underdispersed="Turn on quasi-binomial errors (QUASI), and check the trials.",
+        if_overdispersed=(QUASI_ERRORS,),
+        if_underdispersed=(QUASI_ERRORS,),
     ),
 )

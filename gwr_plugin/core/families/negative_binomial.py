@@ -11,6 +11,7 @@ from numpy.polynomial import chebyshev
 from scipy.special import betaln, digamma, gammaln, xlogy
 
 from ..arrays import Array, ratio
+from ..cautions import Remedy
 from ..errors import Refusal
 from . import Variant, poisson
 from .family import SMALLEST_MEAN, CanonicalSums, Family, Weights, above_rounding
@@ -149,13 +150,14 @@ def _falling_root(function: Callable[[float], float], low: float, high: float) -
     return low if function(low) <= 0 else float(brentq(function, low, high, xtol=ROOT_PRECISION))
 
 
+ESTIMATED_THETA = Remedy("Have θ estimated", {"theta": None}, ["θ of the negative binomial"])
 FAMILY = NegativeBinomial(
     Log(),
     replace(
         poisson.FAMILY.words,
         model="negative binomial",
         source="da Silva and Rodrigues 2014",
-        if_overdispersed="Clear THETA, to have it estimated.",
-        if_underdispersed="Clear THETA, to have it estimated.",
+        if_overdispersed=(ESTIMATED_THETA,),
+        if_underdispersed=(ESTIMATED_THETA,),
     ),
 )

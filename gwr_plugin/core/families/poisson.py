@@ -9,9 +9,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..arrays import TINY, Array
+from ..cautions import QUASI_ERRORS, Remedy
 from ..errors import Refusal
 from ..words import counted
-from . import Variant
+from . import OVERDISPERSED_COUNTS, Variant
 from .family import SMALLEST_MEAN, CanonicalSums, Family, Weights, Words, above_rounding
 from .links import Log
 
@@ -59,8 +60,8 @@ class Poisson(Family):
             return []
         return [
             f"'{field}' has non-integer values in {counted(fractions)}, but a {self.words.model} model expects counts. "
-            "If it is a rate, give the count itself and the population as EXPOSURE"
-            + ("." if self.quasi else "; otherwise use Poisson GWR with QUASI.")
+            'If it is a rate, give the count itself, and the population as "Exposure for counts".'
+            + ("" if self.quasi else ' Otherwise use the Poisson model with "Quasi errors".')
         ]
 
     @property
@@ -84,7 +85,7 @@ FAMILY = Poisson(
         ratio="Rate ratio",
         ratio_of="expected count",
         no_maximum="all-zero counts",
-        if_overdispersed='Use "Negative binomial GWR", or turn on quasi-Poisson errors (QUASI). Check the exposure.',
-        if_underdispersed="Turn on quasi-Poisson errors (QUASI), and check the exposure.",
+        if_overdispersed=(Remedy("Use the negative binomial model", {"family": OVERDISPERSED_COUNTS}), QUASI_ERRORS),
+        if_underdispersed=(QUASI_ERRORS,),
     ),
 )

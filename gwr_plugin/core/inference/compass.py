@@ -13,11 +13,19 @@ OUTER_SHARE = 1 / 3  # of all the features, in one direction: those that lie on 
 CLEAR_MAJORITY = 0.8  # of the chosen features must be among them
 
 
-def side_of(places: Array, chosen: Array) -> str:
-    """A point of the compass, or nothing if the chosen features are central or scattered."""
+def sides_of(places: Array, lowest: Array, highest: Array) -> tuple[str, str]:
+    """For two masks. Sides that adjoin would tell the reader nothing, and are left unnamed."""
+    sectors = [_sector(places, chosen) for chosen in (lowest, highest)]
+    low, high = ("" if sector is None else DIRECTIONS[sector] for sector in sectors)
+    if sectors[0] is not None and sectors[1] is not None and (sectors[0] - sectors[1] + 1) % len(DIRECTIONS) <= 2:
+        return "", ""
+    return low, high
+
+
+def _sector(places: Array, chosen: Array) -> int | None:
+    """None if the chosen features are central or scattered."""
     east, north = places[chosen].mean(axis=0) - np.median(places, axis=0)
-    sector = round(math.atan2(north, east) / math.tau * len(DIRECTIONS))
+    sector = round(math.atan2(north, east) / math.tau * len(DIRECTIONS)) % len(DIRECTIONS)
     angle = sector * math.tau / len(DIRECTIONS)
     along = places @ [math.cos(angle), math.sin(angle)]
-    on_that_side = along[chosen] > np.quantile(along, 1 - OUTER_SHARE)
-    return DIRECTIONS[sector % len(DIRECTIONS)] if on_that_side.mean() >= CLEAR_MAJORITY else ""
+    return sector if np.mean(along[chosen] > np.quantile(along, 1 - OUTER_SHARE)) >= CLEAR_MAJORITY else None

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.design import Design
+from ..data.levels import EVENT_WORDS
 from ..families.links import Log
-from .steps import PER_CENT
+from ..words import PER_CENT
 
 UNITS, PERCENT, RATIO, POINTS = "units", "percent", "ratio", "points"
 
@@ -30,7 +31,11 @@ class EffectScale:
         if not family.probability:
             kind = RATIO if ratio else PERCENT if response.logged else UNITS
             return cls(kind, f"rate of {outcome}" if design.data.exposure else outcome, ratio, None, 0.0)
-        outcome = f"share of {outcome}" if response.trials else f"chance that {outcome} is '{response.level}'"
+        if response.trials:
+            outcome = f"share of {outcome}"
+        else:
+            is_plain = str(response.level).casefold() in EVENT_WORDS
+            outcome = f"chance of {outcome}" + ("" if is_plain else f" being '{response.level}'")
         typical = np.clip(np.nanmedian(fitted), np.finfo(float).eps, 1 - np.finfo(float).eps)
         return cls(RATIO if ratio else POINTS, outcome, ratio, family.mean, float(family.link.eta(np.array(typical))))
 

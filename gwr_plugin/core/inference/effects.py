@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..data.design import Design
 from ..data.encoding import Term
 from ..tabular import Summary
-from .compass import side_of
+from .compass import sides_of
 from .effect_scale import EffectScale
 from .steps import Step
 from .verdicts import CONSTANT, VARIES, Variation
@@ -60,7 +60,7 @@ class Effect:
         if known.any():
             spread, (low, high) = tuple(np.quantile(values, SPREAD).tolist()), np.quantile(values, EXTREMES)
             places = design.data.map_coordinates[design.rows[known]]
-            sides = side_of(places, values <= low), side_of(places, values >= high)
+            sides = sides_of(places, values <= low, values >= high)
             size = float(np.sqrt(np.mean(np.square(values.clip(*spread)))) * column.std() / step.in_term)
         return cls(
             term,

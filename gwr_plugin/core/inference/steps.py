@@ -9,12 +9,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.encoding import Term
+from ..words import PER_CENT
 
-ROUND_DIGITS, DECADE = (1, 2, 5, 10), 10.0
+ROUND_DIGITS, LARGEST_EXCESS = (1, 2, 5), 1.3
+LARGEST_SHARE_STEP = 0.1
 QUARTILES = (0.25, 0.75)
 DAYS_A_YEAR = 365.25
 PERCENT_STEPS = (1, 10, 100)  # of a field that enters as its logarithm
-PER_CENT = 100
+ROUNDING = 1e-9  # that standardising leaves of a whole number
 SHOWN_DIGITS = 12  # beyond them a round number is only rounding
 
 
@@ -42,19 +44,23 @@ class Step:
             return cls(size, size / term.scale, later, f"{later} in {field}")
         if np.isin(values, (0, 1)).all():
             return cls(1.0, 1 / term.scale, "1 rather than 0", f"{field} being 1 rather than 0")
-        size = max(round_number(spread), 1.0) if np.allclose(values, np.round(values), 0) else round_number(spread)
+        size = round_number(spread)
+        if np.allclose(values, np.round(values), 0, ROUNDING * spread):
+            size = max(size, 1.0)
+        elif values.min() >= 0 and values.max() <= 1:
+            size = min(size, LARGEST_SHARE_STEP)
         more = f"{size:,.{SHOWN_DIGITS}g} more"
         return cls(size, size / term.scale, more, f"{more} {field}")
 
 
 def round_number(value: float) -> float:
-    """The nearest in ratio of 1, 2, 5, 10, 20 and so on."""
-    power = math.floor(math.log10(value))
-    digit = min(ROUND_DIGITS, key=lambda digit: abs(math.log(digit * DECADE**power / value)))
-    return float(f"{digit}e{power}")
+    """Of 1, 2, 5, 10, 20 and so on, the largest that is little or no more than the value."""
+    limit = LARGEST_EXCESS * value
+    power = math.floor(math.log10(limit))
+    return max(number for digit in ROUND_DIGITS if (number := float(f"{digit}e{power}")) <= limit or digit == 1)
 
 
 def _later(days: float) -> tuple[float, str]:
-    unit, name = (DAYS_A_YEAR, "year") if days > DAYS_A_YEAR / 2 else (1.0, "day")
+    unit, name = (DAYS_A_YEAR, "year") if days > DAYS_A_YEAR / LARGEST_EXCESS else (1.0, "day")
     count = max(round_number(days / unit), 1.0)
     return count * unit, f"{count:,g} {name}{'' if count == 1 else 's'} later"

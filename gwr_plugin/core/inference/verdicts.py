@@ -11,10 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, ratio
+from ..cautions import SMOOTH_MODEL, Caution, Harm
 from ..data.encoding import Term
 from ..data.table import Messages
 from ..limits import MOST_PERMUTATIONS
-from ..words import counted, joined_by
+from ..words import counted, joined_by, listing
 
 VARIES, CONSTANT, UNCLEAR = "varies", "constant", "unclear"
 REPEATED_LOCATIONS, CORRELATED_ERRORS = "repeated locations", "correlated errors"
@@ -35,24 +36,6 @@ def rejected_by_holm(p_values: Mapping[str, float], alpha: float) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Remedy:
-    text: str
-    setting: tuple[str, object] | None = None  # the option, and its value, with which it is already applied
-
-    def is_applied(self, settings: Mapping[str, object]) -> bool:
-        return self.setting is not None and settings[self.setting[0]] == self.setting[1]
-
-
-@dataclass(frozen=True)
-class Cause:
-    """A trait of the data that can make a local model fit better though no effect varies."""
-
-    name: str  # as a phrase: "a curved relation"
-    seen: str
-    remedies: Sequence[Remedy]
-
-
-@dataclass(frozen=True)
 class Variation:
     p_values: Mapping[str, float]  # for each field that is not held global; NaN where it cannot be tested
     alpha: float
@@ -61,7 +44,7 @@ class Variation:
     sites: int
     little_power: bool
     sampled: bool = False  # whether the data were too many to use them all
-    causes: tuple[Cause, ...] = ()
+    causes: tuple[Caution, ...] = ()  # traits of the data that a local model can take for variation
     # With times: each field's p for space, and for time. Its own is then twice the smaller.
     directions: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
     effect_p_values: Mapping[str, float] = dataclasses.field(default_factory=dict)  # for global fields too
@@ -111,10 +94,15 @@ class Variation:
     def untested(self) -> list[str]:
         return [field for field, p in self.p_values.items() if math.isnan(p)]
 
-    def messages(self, settings: Mapping[str, object]) -> Messages:
+    def messages(self) -> Messages:
         """A level that differs by region is only noted: a local intercept is the right model of it."""
-        notes = [cause.seen for cause in self.causes if cause.name == REGIONAL_LEVEL]
-        return Messages([*notes, *self.caveats], self.warnings(settings))
+        messages = Messages([*(cause.text for cause in self.causes if cause.name == REGIONAL_LEVEL), *self.caveats])
+        messages.warn(cause for cause in self.causes if cause.name != REGIONAL_LEVEL)
+        if self.disputed:
+            seen = f"This fit and the smooth model disagree about the map of {listing(self.disputed)}."
+            explanation = "The smooth one is then nearly always the closer to the truth."
+            messages.warn([Caution(Harm.MISLEADING_MAP, seen, explanation, [SMOOTH_MODEL], is_warning=False)])
+        return messages
 
     @property
     def caveats(self) -> list[str]:
@@ -123,13 +111,6 @@ class Variation:
         return [
             f"With so little data ({counted(self.observations)}) the test cannot tell whether an effect varies: one "
             "could vary a good deal and still go unnoticed."
-        ]
-
-    def warnings(self, settings: Mapping[str, object]) -> list[str]:
-        """Each cause, with those of its remedies that are still to be applied."""
-        left = [(cause, [r.text for r in cause.remedies if not r.is_applied(settings)]) for cause in self.causes]
-        return [
-            " ".join([cause.seen, *remedies]) for cause, remedies in left if remedies and cause.name != REGIONAL_LEVEL
         ]
 
     def p_of(self, term: Term) -> float:

@@ -132,12 +132,12 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
     if rates:
         messages.warnings.append(
             f"The targets have no field '{design.data.exposure}', so the predictions are rates per unit of exposure, "
-            "not counts. Add that field, or name its counterpart last in TARGET_FIELDS."
+            'not counts. Add that field, or name its counterpart last in "Their fields, if named differently".'
         )
         observed = None
     if fit.options.interval == "calibrated":
         if reason := _why_not_calibrated(fit, rates):
-            messages.notes.append(f"The intervals are not calibrated (INTERVAL), but come from the model: {reason}.")
+            messages.notes.append(f"The intervals are not calibrated, but come from the model: {reason}.")
         else:
             forecast = _calibrated(fit, fit.left_out_errors(monitor), fit.smearing, found.eta, targets, monitor)
             global_forecast = _calibrated(
@@ -154,7 +154,7 @@ def _why_not_calibrated(fit: Fitted, rates: bool) -> str:
     if rates:
         return "a new count needs its exposure, so they are for the expected rate"
     if fit.n_used < (needed := fewest_observations(fit.options.alpha)):
-        return f"at this ALPHA calibration needs {counted(needed)}"
+        return f"at this significance level calibration needs {counted(needed)}"
     return ""
 
 

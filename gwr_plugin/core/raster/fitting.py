@@ -10,6 +10,7 @@ from typing import Callable, Union
 import numpy as np
 
 from ..arrays import Array, ratio, root
+from ..cautions import SMOOTH_MODEL
 from ..criteria import Score
 from ..data.cells import unique_name
 from ..data.table import Messages
@@ -17,7 +18,7 @@ from ..engine.neighbours.weighting import Weighting
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..estimators.gwr.cautions import edge_warnings
+from ..estimators.gwr.cautions import edge_cautions
 from ..estimators.gwr.estimator import SEARCHING
 from ..estimators.gwr.local_diagnostics import explained
 from ..estimators.gwr.solving.solution import require_admissible
@@ -146,7 +147,9 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
 
     terms, (lacking, deviances, traces) = term_names(grid), totals[5:].reshape(3, -1)
     messages.notes.append(DEPENDENT_CELLS)
-    messages.warnings += edge_warnings(search) + _unfilled(int(gaps[0] - gaps[1]), options)
+    # The smooth model takes no rasters.
+    messages.warn(edge.without(SMOOTH_MODEL) for edge in edge_cautions(search, options))
+    messages.warnings += _unfilled(int(gaps[0] - gaps[1]), options)
     messages.warnings += [
         f"'{term}' is flat, or follows from the other rasters, around {counted(int(count), 'cell')}. Its coefficient "
         "is NoData there, and the rest is fitted without it. A wider bandwidth leaves fewer such cells."
@@ -173,10 +176,10 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
 def _unfilled(count: int, options: Options) -> list[str]:
     if not count:
         return []
-    remedy = "Give a BANDWIDTH of more cells"
+    remedy = "Give a bandwidth of more cells"
     if options.bandwidth_type == "fixed":
         remedy = (
-            "Give a BANDWIDTH well above half the width of the gaps, or set BANDWIDTH_TYPE to nearest cells, "
+            'Give a bandwidth well above half the width of the gaps, or set "Bandwidth type" to nearest cells, '
             "which reaches across any gap"
         )
     return [

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Optional
 
 from ..data.dataset import Dataset
+from ..data.design import Design
 from ..engine.neighbours.timing import ENDLESS
 from ..errors import Refusal
 from ..estimators.catalogue import CATALOGUE
@@ -82,6 +83,23 @@ class Settings:
     variogram: str = Options.variogram
     curves: bool = Options.curves
 
+    @classmethod
+    def of(cls, options: Options, design: Design) -> Settings:
+        asked = {setting.name: getattr(options, setting.name) for setting in fields(Settings)}
+        # Defaults that depend on the data are pinned, so that the coefficients keep their meaning.
+        resolve = design.data.table.resolve
+        asked.update(
+            event=design.response.level,
+            weight_field=design.weight_field,
+            trials=design.response.trials,
+            time_field=design.clock.field if design.clock else "",
+            time_bandwidth=options.time_bandwidth and min(options.time_bandwidth, ENDLESS),
+            base_levels={term.field: term.base for term in design.terms if term.base is not None},
+            global_terms=[name for name in map(resolve, options.global_terms) if name in design.fields],
+            log_fields=[name for name in map(resolve, options.log_fields) if name in design.fields],
+        )
+        return checked(cls, json.loads(json.dumps(asked, default=lambda array: array.tolist())))
+
 
 @dataclass(frozen=True)
 class FittedModel:
@@ -135,23 +153,11 @@ class FittedModel:
         <FittedModel: GWR of 'water' on 'clay'>
         """
         design, data, found, figures = fit.design, fit.design.data, fit.found, fit.figures()
-        asked = {setting.name: getattr(fit.options, setting.name) for setting in fields(Settings)}
-        # Defaults that depend on the data are pinned, so that the coefficients keep their meaning.
-        asked.update(
-            event=design.response.level,
-            weight_field=design.weight_field,
-            trials=design.response.trials,
-            time_field=design.clock.field if design.clock else "",
-            time_bandwidth=fit.options.time_bandwidth and min(fit.options.time_bandwidth, ENDLESS),
-            base_levels={term.field: term.base for term in design.terms if term.base is not None},
-            global_terms=[name for name in map(data.table.resolve, fit.options.global_terms) if name in design.fields],
-            log_fields=[name for name in map(data.table.resolve, fit.options.log_fields) if name in design.fields],
-        )
-        asked.update({name: None for name in found if fit.options.was_searched(name)})
+        searched: dict[str, Any] = {name: None for name in found if fit.options.was_searched(name)}
         numbers = {name: finite(figures[figure]) for name, figure in STORED_FIGURES.items() if figure in figures}
         return cls(
             Variables(data.dependent, list(data.explanatory), list(data.categorical), data.exposure),
-            checked(Settings, json.loads(json.dumps(asked, default=lambda array: array.tolist()))),
+            replace(Settings.of(fit.options, design), **searched),
             found.get("bandwidth"),
             found.get("bandwidths"),
             numbers,

@@ -9,8 +9,11 @@ from scipy.sparse import csr_matrix
 from scipy.special import ndtri
 
 from ..arrays import Array, ratio
+from ..cautions import LOGARITHM, SANDWICH_ERRORS, SMOOTH_MODEL, Caution, Harm, Remedy
 from ..data.design import Design
 from ..engine.neighbours.points import Points
+from ..estimators.ordinary.log_scale import logarithm_fits_better
+from ..families import COUNTS
 from ..inference.residual_checks import LEAST_SPREADING, spreading
 from ..inference.verdicts import (
     CORRELATED_ERRORS,
@@ -19,8 +22,6 @@ from ..inference.verdicts import (
     REPEATED_LOCATIONS,
     SURVEY_WEIGHTS,
     UNEQUAL_VARIANCE,
-    Cause,
-    Remedy,
 )
 from ..words import joined_by, listing
 from .reference_model import ReferenceModel
@@ -36,11 +37,17 @@ LEAST_SKEW = 0.5
 LEAST_REPEATED = 0.1  # the share of the observations that share a location
 SKEW_CLIP = 0.005  # of each tail, so that one outlier is no skew
 
-SMOOTH_MODEL = Remedy('"Smooth coefficients" allows for that.')
-ROBUST_ERRORS = Remedy("For standard errors that allow for this, set VARIANCE to robust.", ("variance", "robust"))
+AS_COUNTS = Remedy("Model it as counts", {"family": COUNTS, "quasi": True})
+BY_LOCATION, BY_CV = (
+    Remedy(action, {"criterion": criterion, "variance": "robust"}, ["Choose the bandwidth by", "Error variance"])
+    for action, criterion in (
+        ("Use sandwich standard errors, and CV by location", "location_cv"),
+        ("Use CV and sandwich errors", "cv"),
+    )
+)
 
 
-def likely_causes(model: ReferenceModel, nothing_varies: bool) -> tuple[Cause, ...]:
+def likely_causes(model: ReferenceModel, nothing_varies: bool) -> tuple[Caution, ...]:
     design, solution, residuals = model.design, model.solution, model.predictor.residuals
     whitener = solution.whitener
     # Each one less what its neighbours' foretell of it.
@@ -48,9 +55,9 @@ def likely_causes(model: ReferenceModel, nothing_varies: bool) -> tuple[Cause, .
     weighted = alone * np.sqrt(design.weights if design.family.linear else 1 / solution.errors.sampling)
     repeated = repeated_locations(design.points, residuals / np.sqrt(solution.errors.independent))
     causes = [
+        _skew(design, weighted) if design.family.linear else None,
         repeated,
         _survey_weights(design, weighted) if design.weight_field else None,
-        _skew(design, weighted) if design.family.linear else None,
         _curves(model),
         _interactions(model),
         (None if repeated else _correlated_errors(model)) or (_regional_level(model) if nothing_varies else None),
@@ -59,7 +66,7 @@ def likely_causes(model: ReferenceModel, nothing_varies: bool) -> tuple[Cause, .
     return tuple(filter(None, causes))
 
 
-def _curves(model: ReferenceModel) -> Cause | None:
+def _curves(model: ReferenceModel) -> Caution | None:
     design, solution, bent = model.design, model.solution, []
     for term in solution.layout.curves:
         added, errors = model.predictor.curve(term, design.x[:, term])
@@ -67,32 +74,30 @@ def _curves(model: ReferenceModel) -> Cause | None:
             bent.append(design.terms[term])
     if not bent:
         return None
-    remedies = [SMOOTH_MODEL]
-    if positive := [term.field for term in bent if design.can_be_logged(term)]:
-        remedies.append(Remedy(f"Or take the logarithm of {listing(positive)} (LOG_FIELDS)."))
-    return Cause(
+    return Caution(
+        Harm.MISLEADING_MAP,
+        f"The relation with {listing(term.field for term in bent)} is curved.",
+        "Local straight lines mimic a curve by varying from place to place.",
+        [SMOOTH_MODEL],
         CURVED,
-        f"The relation with {listing(term.name for term in bent)} is curved, and local straight lines mimic a curve by "
-        "varying from place to place.",
-        remedies,
     )
 
 
-def _interactions(model: ReferenceModel) -> Cause | None:
+def _interactions(model: ReferenceModel) -> Caution | None:
     posterior, terms = model.predictor.posterior, model.design.terms
     pairs = [
-        f"'{terms[one].name}' with '{terms[other].name}'"
+        f"'{terms[one].field}' with '{terms[other].field}'"
         for (one, other), column in model.interactions.items()
         if (square := posterior.mean[column] ** 2) > CLEAR_TERM**2 * posterior.covariance[column, column]
         and _matters(square, model)
     ]
     if not pairs:
         return None
-    return Cause(
-        "an interaction",
-        f"One field's effect changes with another's value: {joined_by(pairs[:3])}. The test of variation allows for "
-        "that, but a map shows it as variation wherever the other field differs by place.",
-        [Remedy("To take it out of the maps, make a field of their product, and add that to EXPLANATORY.")],
+    return Caution(
+        Harm.SLIGHT,
+        f"One field's effect changes with another's value: {joined_by(list(dict.fromkeys(pairs))[:3])}.",
+        "The test of variation allows for that. A map shows it as variation wherever the other field differs by place.",
+        name="an interaction",
     )
 
 
@@ -100,39 +105,34 @@ def _matters(variance: float, model: ReferenceModel) -> bool:
     return variance >= LEAST_SHARE * model.solution.errors.size**2
 
 
-def _correlated_errors(model: ReferenceModel) -> Cause | None:
+def _correlated_errors(model: ReferenceModel) -> Caution | None:
     errors = model.solution.errors
     if errors.sill < LEAST_CORRELATED * errors.size**2 or errors.sill_doubt > 1 / CRITICAL_Z:
         return None
-    return Cause(
+    return Caution(
+        Harm.MISLEADING_MAP,
+        "Neighbours' errors are correlated.",
+        "A local regression follows them whether or not an effect varies, and its standard errors are too small: in "
+        "simulations a 95% interval then held the true slope about 80% of the time.",
+        [SMOOTH_MODEL],
         CORRELATED_ERRORS,
-        "Neighbours' errors are correlated, which a local regression follows whether or not an effect varies. "
-        "No setting of VARIANCE allows for that: the standard errors are too small, and in simulations a 95% "
-        "interval then held the true slope about 80% of the time.",
-        [Remedy('Look for a missing field, or use "Smooth coefficients", whose intervals allow for it.')],
     )
 
 
-def _regional_level(model: ReferenceModel) -> Cause | None:
+def _regional_level(model: ReferenceModel) -> Caution | None:
     solution = model.solution
     sizes = next((sizes for sizes in solution.sizes if sizes.block.surfaces_of == (0,)), None)
     level = model.predictor.posterior.mean[solution.layout.surface_columns[0]]
     if sizes is None or sizes.chances[:, 0].sum() > LEVEL or not _matters(level @ level, model):
         return None
-    return Cause(
-        REGIONAL_LEVEL,
-        "The outcome's level differs by region, or its errors are correlated over long distances, "
-        "which looks the same.",
-        [
-            Remedy(
-                "Fit a mixed model in which only the intercept varies: choose all the fields as GLOBAL_TERMS, "
-                "in a model with one bandwidth."
-            )
-        ],
+    return Caution(
+        Harm.SLIGHT,
+        "The outcome's level differs by region, or its errors are correlated over long distances: both look the same.",
+        name=REGIONAL_LEVEL,
     )
 
 
-def repeated_locations(points: Points, residuals: Array) -> Cause | None:
+def repeated_locations(points: Points, residuals: Array) -> Caution | None:
     location = points.locations
     shared = np.bincount(location)[location] > 1
     if shared.mean() < LEAST_REPEATED:
@@ -142,16 +142,12 @@ def repeated_locations(points: Points, residuals: Array) -> Cause | None:
     pairs.setdiag(0)
     if not _are_alike(pairs, residuals):
         return None
-    return Cause(
+    return Caution(
+        Harm.MISLEADING_MAP,
+        "Many features share a location, and their errors are alike.",
+        "A local model then learns each site by heart, and its standard errors are too small.",
+        [SMOOTH_MODEL, SANDWICH_ERRORS if points.is_panel else BY_LOCATION],  # a panel is searched by location anyway
         REPEATED_LOCATIONS,
-        "Many features share a location, and their errors are alike. A local model then learns each site by heart.",
-        [
-            Remedy(
-                'AICc picks too narrow a bandwidth: set CRITERION to "CV that leaves out a whole location".',
-                ("criterion", "location_cv"),
-            ),
-            ROBUST_ERRORS,
-        ],
     )
 
 
@@ -160,11 +156,11 @@ def are_spreading(correlations: Array, z: Array) -> Array:
     return (np.abs(z) >= -ndtri(LEVEL / 2 / len(z))) & (np.abs(correlations) >= LEAST_SPREADING)
 
 
-def _unequal_variance(design: Design, predicted: Array, residuals: Array) -> Cause | None:
+def _unequal_variance(design: Design, predicted: Array, residuals: Array) -> Caution | None:
     """Whether the residuals' sizes go with a term, the prediction or the place, by rank."""
     names = [
         "the predicted value",
-        *(f"'{term.name}'" for term in design.terms[1:]),
+        *(f"'{term.field}'" for term in design.terms[1:]),
         *["the place"] * design.points.positions.shape[1],
     ]
     candidates = [predicted, *design.x.T[1:], *design.points.positions.T]
@@ -173,43 +169,49 @@ def _unequal_variance(design: Design, predicted: Array, residuals: Array) -> Cau
     if not found.any():
         return None
     strongest = list(dict.fromkeys(names[place] for place in np.argsort(-np.abs(correlations)) if found[place]))
-    grows = design.can_be_logged(design.response) and found[0] and correlations[0] > 0
-    remedies = [Remedy("Try the outcome's logarithm (TRANSFORM).")] if grows else []
-    remedies.append(ROBUST_ERRORS)
-    return Cause(
+    if found[0] and correlations[0] > 0 and logarithm_fits_better(design):
+        seen = f"The errors grow with '{design.response.name}'."
+        explanation = "Its logarithm fits clearly better, and gives effects in per cent."
+        return Caution(Harm.WRONG_OUTCOME, seen, explanation, [LOGARITHM, SANDWICH_ERRORS], UNEQUAL_VARIANCE)
+    return Caution(
+        Harm.WRONG_INTERVALS,
+        f"The size of the errors changes with {joined_by(strongest[:3])}.",
+        "So the local coefficients scatter more in some places, and errors from one variance mislead.",
+        [SMOOTH_MODEL, SANDWICH_ERRORS],
         UNEQUAL_VARIANCE,
-        f"The size of the errors changes with {joined_by(strongest[:3])}, so the local coefficients "
-        "scatter more in some places, and errors from one variance mislead.",
-        remedies,
     )
 
 
-def _survey_weights(design: Design, residuals: Array) -> Cause | None:
+def _survey_weights(design: Design, residuals: Array) -> Caution | None:
     """Weights that are precisions leave weighted residuals of one size."""
     (correlation,), (z,) = spreading(residuals, residuals, design.prior_weights[:, None], design.points.locations)
     if not (z >= CRITICAL_Z and correlation >= LEAST_SPREADING):
         return None
-    return Cause(
+    return Caution(
+        Harm.MISLEADING_MAP,
+        f"Features with a larger '{design.weight_field}' are not that much more precise.",
+        "That is usual with survey weights. A local model then gains by following the heaviest ones.",
+        [SMOOTH_MODEL, BY_CV],
         SURVEY_WEIGHTS,
-        f"Features with a larger '{design.weight_field}' are not that much more precise, as is usual with survey "
-        "weights. A local model then gains by following the heaviest ones.",
-        [Remedy("AICc picks too narrow a bandwidth: set CRITERION to CV.", ("criterion", "cv")), ROBUST_ERRORS],
     )
 
 
-def _skew(design: Design, residuals: Array) -> Cause | None:
+def _skew(design: Design, residuals: Array) -> Caution | None:
     residuals = np.clip(residuals, *np.quantile(residuals, [SKEW_CLIP, 1 - SKEW_CLIP]))
     cubes = ratio(residuals - residuals.mean(), residuals.std()) ** 3
     if not (cubes.mean() >= LEAST_SKEW and cubes.mean() >= CRITICAL_Z * math.sqrt(6 / len(cubes))):
         return None
-    seen = f"'{design.response.name}' is skewed: a few large values pull on the coefficients around them."
-    if design.can_be_logged(design.response):
-        return Cause("a skewed outcome", seen, [Remedy("Model its logarithm (TRANSFORM).")])
-    if not design.response.logged and design.y.min() >= 0:
-        return Cause(
-            "a skewed outcome", seen, [Remedy('It has zeros, and so no logarithm: use "Poisson GWR" with QUASI.')]
-        )
-    return None
+    if logarithm_fits_better(design):
+        remedy = LOGARITHM
+    elif not design.response.logged and design.y.min() == 0 and not (design.y % 1).any():
+        remedy = AS_COUNTS
+    else:
+        return None
+    seen, explanation = (
+        f"'{design.response.name}' is skewed.",
+        "A few large values pull on the coefficients around them.",
+    )
+    return Caution(Harm.WRONG_OUTCOME, seen, explanation, [remedy], "a skewed outcome")
 
 
 def _are_alike(weights: csr_matrix, residuals: Array) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..advice import rank_cautions
 from ..arrays import Array
 from ..criteria import SUPPORT
 from ..data.dataset import Dataset
@@ -17,12 +18,12 @@ from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..estimators.gwr.cautions import breakdown_warnings, edge_warnings, gap_warnings
+from ..estimators.gwr.cautions import breakdown_cautions, edge_cautions, gap_cautions
 from ..estimators.gwr.preparation import prepare
 from ..estimators.gwr.solving.model import Model
 from ..estimators.gwr.solving.solution import solve
 from ..estimators.gwr.tuning.bandwidth import score_with_global_terms
-from ..estimators.gwr.tuning.quasi import dispersion_warnings
+from ..estimators.gwr.tuning.quasi import dispersion_cautions
 from ..estimators.gwr.tuning.tune import tune
 from ..estimators.ordinary.global_model import GlobalFit
 from ..inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction, effect_columns
@@ -165,7 +166,7 @@ def stationarity(
     model, bandwidth, search = tuned.model, tuned.bandwidth, tuned.search
     solved = solve(model, bandwidth, fitting, with_cv=False)
     variation = assess_variation(design, model.is_global, options.alpha, options.seed, plan.begin(ASSESSING))
-    broken = breakdown_warnings(solved.diagnostics.score, searched=search is not None)
+    broken = breakdown_cautions(solved.diagnostics.score, options)
     if broken:
         variation = replace(variation, p_values=dict.fromkeys(variation.p_values, math.nan), causes=(), directions={})
     p_block = variation.p_values  # as they are with times
@@ -192,18 +193,15 @@ def stationarity(
         )
 
     messages = design.messages.copy()
-    messages.warnings += [
-        *broken,
-        *edge_warnings(search, timed=bool(model.weighting.timing)),
-        *gap_warnings(model.terms, solved.estimates, design.family),
-    ]
-    messages.warnings += dispersion_warnings(design.family, solved.diagnostics.score)
-    messages.include(variation.messages(vars(options)))
+    messages.warn([*broken, *edge_cautions(search, options, timed=bool(model.weighting.timing))])
+    messages.warn(gap_cautions(model.terms, solved.estimates, design.family, options))
+    messages.warn([*dispersion_cautions(design.family, solved.diagnostics.score), *tuned.cautions])
+    messages.include(variation.messages())
+    rank_cautions(messages, options)
     if 0 < permutations < 1 / options.alpha - 1:
         messages.warnings.append(
             f"With {permutations} permutations no Monte Carlo p value can reach {options.alpha:g}. Use 999."
         )
-    messages.warnings += tuned.warnings
     if options.robust:
         messages.notes.append("There are no F tests: they are for least squares, whose weights are known beforehand.")
     if overall and overall.probes:

@@ -33,6 +33,8 @@ def read_back(path: str, count: int, last_row: Mapping[str, object], table: str,
         found, last = _count_in_sql(layer) if format_of(path) in (GEOPACKAGE, SQLITE) else _count(layer, count, ticker)
         if found != count:
             raise RuntimeError(f"only {found:,} of the {count:,} features can be read back")
+        if not count:  # some formats learn their fields from the rows
+            return list(last_row)
         fields = [field.GetName() for field in layer.schema]
         if len(fields) < len(last_row):
             raise RuntimeError("the file lacks some of the fields")

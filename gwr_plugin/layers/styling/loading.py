@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Callable
 
 from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProcessingFeedback, QgsProcessingLayerPostProcessorInterface
@@ -12,9 +13,9 @@ _waiting: set[OnLoad] = set()
 
 
 class OnLoad(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, dress: Callable[[QgsMapLayer], None]) -> None:
+    def __init__(self, dress: Callable[[QgsMapLayer], None], findings: Sequence[str] = ()) -> None:
         super().__init__()
-        self._dress = dress
+        self._dress, self._findings = dress, findings
         _waiting.difference_update([other for other in list(_waiting) if sip.isdeleted(other)])
         _waiting.add(self)
 
@@ -22,3 +23,6 @@ class OnLoad(QgsProcessingLayerPostProcessorInterface):
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
         self._dress(layer)
+        # A dialog has by now buried them under its list of the results.
+        for finding in self._findings if feedback else ():
+            feedback.pushInfo(finding)

@@ -24,7 +24,8 @@ class Description:
     settings: Sequence[tuple[str, str]] = ()
     caption: str = ""  # completes "Fitted to 100 features, with …"
     correction: str = ""  # for multiple tests, as it follows "at the 0.05 level, "
-    against_global: str = ""  # a verdict of its own, in place of that by AICc
+    # The shares that it and the global model predict of left-out locations, where R² and AICc would flatter it.
+    left_out: tuple[float, float] | None = None
     rivals: Mapping[str, Diagnostics] = field(default_factory=dict)  # models to list beside it and the global one
 
     @property

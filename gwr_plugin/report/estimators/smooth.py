@@ -36,26 +36,19 @@ def describe_smooth(fit: SmoothFit, unit: str) -> Description:
         methods=_methods(fit),
         settings=[("Curves", "yes" if layout.curves else "no"), ("Functions of place", f"up to {max(layout.sizes)}")],
         caption="a smooth surface for each coefficient",
-        against_global=_left_out(fit),
+        left_out=_left_out(fit),
         correction="corrected for the whole map at once",
     )
 
 
-def _left_out(fit: SmoothFit) -> str:
+def _left_out(fit: SmoothFit) -> tuple[float, float] | None:
     """R² flatters a model whose correlated errors pass close to each observation."""
     design, total = fit.design, null_deviance(fit.design)
     # The global model's errors come from one Newton step, which may leave the range of a mean.
     lowest, highest = design.family.mean(np.array([-np.inf, np.inf]))
     predicted = np.clip(design.y - [fit.location_errors, fit.global_fit.location_errors], lowest, highest)
     smooth, overall = (max(1 - float(ratio(design.deviances(mean).sum(), total)), 0.0) for mean in predicted)
-    if not np.isfinite([smooth, overall]).all():
-        return ""
-    what = "variance" if design.family.linear else "deviance"
-    scale = " on the log scale" if design.response.logged else ""
-    return (
-        f"With each location left out in turn, the model predicts {percent(smooth)} of the {what}{scale}, and the "
-        f"global one {percent(overall)}."
-    )
+    return (smooth, overall) if np.isfinite([smooth, overall]).all() else None
 
 
 def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:

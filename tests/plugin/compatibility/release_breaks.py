@@ -6,6 +6,10 @@ from fnmatch import fnmatchcase
 # Searches for a distance stop at about this precision, which differs between builds of numpy.
 TOLERANCE = 1e-5
 GROW_AT_THE_END = ("choices", "fields", "positional")
+# Scripts give a choice by its number, whose meaning the recorded runs pin.
+RELABELLED = {
+    "Robust to unequal variance and repeated locations": "Sandwich: for unequal variance and repeated locations",
+}
 
 
 def breaks(released, today, path=""):
@@ -25,7 +29,7 @@ def breaks(released, today, path=""):
         if today and not released:
             yield path, "is now required"
     elif name in GROW_AT_THE_END and isinstance(released, list):
-        if today[: len(released)] != released:
+        if today[: len(released)] not in (released, [RELABELLED.get(entry, entry) for entry in released]):
             yield path, f"were {released}, and are {today}"
     elif not _same(released, today):
         yield path, f"was {released}, and is {today}"

@@ -48,6 +48,8 @@ RUNS = {
     "mgwr": ("mgwr", {"SUMMARY": "TEMPORARY_OUTPUT"}),
     "mgwr given": ("mgwr", {"BANDWIDTHS": "50, 30, 89"}),
     "svc": ("svc", {"CATEGORICAL": ["kind"], "SUMMARY": "TEMPORARY_OUTPUT"}),
+    "analyse": ("analyse", {"EFFECTS": "TEMPORARY_OUTPUT"}),
+    "analyse counts by GWR": ("analyse", {**COUNTS, "MODEL": 1}),
     "svc counts": ("svc", {**COUNTS, "FAMILY": 1}),
     "predict smooth": ("predict", {"TARGETS": "targets", "METHOD": 4}),
     "predict": ("predict", {"TARGETS": "targets"}),
@@ -215,7 +217,7 @@ def _outcome(algorithm, parameters, inputs, brief=False):
     for name in parameters.keys() & {"PREDICTOR_RASTERS", "EXPLANATORY_RASTERS"}:
         parameters[name] = [inputs[raster] for raster in parameters[name]]
     results = run(algorithm, parameters)
-    tables = {name: _table(results.pop(name), brief) for name in ("OUTPUT", "SUMMARY") if name in results}
+    tables = {name: _table(results.pop(name), brief) for name in ("OUTPUT", "SUMMARY", "EFFECTS") if name in results}
     return {"results": {name: _plain(value) for name, value in sorted(results.items())}, **tables}
 
 

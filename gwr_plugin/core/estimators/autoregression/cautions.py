@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from ...arrays import Array
+from ...cautions import LOGARITHM
 from ...data.design import Design
 from ...inference.residual_checks import spreading
 from ...variation.causes import are_spreading, repeated_locations
 from ...words import listing
+from ..ordinary.log_scale import logarithm_fits_better
 
 
 def regression_cautions(design: Design, residuals: Array, ordinary_residuals: Array) -> list[str]:
@@ -21,6 +23,7 @@ def regression_cautions(design: Design, residuals: Array, ordinary_residuals: Ar
         if names := [term.name for term, value in zip(design.terms[1:], found) if value]:
             cautions.append(
                 f"The size of the errors changes with {listing(names)}, so the standard errors may be too small: "
-                "distrust a p value near the level. If the errors grow with the outcome, set TRANSFORM."
+                "distrust a p value near the level."
+                + (f" {LOGARITHM.text}, which fits better." if logarithm_fits_better(design) else "")
             )
     return cautions

@@ -16,7 +16,7 @@ from ...inference.significance import level_of_tests, p_values
 from ...search.outcome import Search
 from ..local_fit import explain_diagnostics
 from ..protocol import Estimator
-from .cautions import conditioning_notes, fit_warnings
+from .cautions import conditioning_notes, fit_cautions
 from .kernel_fit import KernelFit, Predictor, reported
 from .local_diagnostics import LocalR2, local_diagnostics
 from .solving.estimates import Estimates
@@ -86,6 +86,8 @@ def assemble(
         local_r2=full(r2),
         status=status,
         variation=None,
+        advice=(),
+        outcome=None,
         bandwidth=bandwidth,
         search=search,
         cond_num=full(condition),
@@ -96,7 +98,7 @@ def assemble(
         timing=model.weighting.timing,
         time_search=None,
     )
-    fit.messages.warnings += fit_warnings(fit, estimates)
+    fit.messages.warn(fit_cautions(fit, estimates))
     fit.messages.notes += conditioning_notes(fit)
     if math.isinf(design.family.shape):
         fit.messages.notes.append(NOT_OVERDISPERSED)

@@ -6,116 +6,131 @@ import math
 
 import numpy as np
 
+from ...cautions import LOGARITHM, SMOOTH_MODEL, Caution, Harm, Remedy
 from ...criteria import Score
 from ...data.encoding import Term
 from ...engine.solvers.newton import NO_MAXIMUM, NOT_CONVERGED, SOLVED
 from ...families.family import Family
+from ...options import Options
 from ...search.outcome import Search
 from ...words import counted
-from ..cautions import degenerate_warnings, is_perfect, outlier_warnings
+from ..cautions import degenerate_cautions, is_perfect, outlier_cautions
+from ..ordinary.log_scale import logarithm_fits_better
 from .kernel_fit import KernelFit
 from .solving.estimates import TOO_LITTLE_PAST, Estimates
-from .tuning.quasi import dispersion_warnings, is_overdispersed
+from .tuning.quasi import dispersion_cautions, is_overdispersed
 
 HIGH_CONDITION_NUMBER, HIGH_VIF = 30, 10  # the usual rules of thumb
 WIDESPREAD = 0.05  # of the features: fewer do not deserve a caution
 MANY_SET_ASIDE = 0.05  # normal errors lose 0.3%, and those of t with 3 degrees of freedom 4%
+SEARCH_LABELS = {
+    "bandwidth": "Bandwidth",
+    "search_min": "Smallest bandwidth to try",
+    "search_max": "Largest bandwidth to try",
+}
+ONE_VARIANCE = Remedy("Use one error variance", {"variance": "pooled"}, ["Error variance"])
 
 
-def edge_warnings(search: Search | None, timed: bool = False) -> list[str]:
+def _free_search(options: Options, *names: str) -> list[Remedy]:
+    """If the user has set any of these."""
+    given = [name for name in names if getattr(options, name) and not (name == "bandwidth" and options.searched)]
+    labels = [SEARCH_LABELS[name] for name in given]
+    return [Remedy("Leave the bandwidth to the search", dict.fromkeys(given), labels)] if given else []
+
+
+def _wider(options: Options) -> list[Remedy]:
+    """For a fit whose neighbourhoods hold too little."""
+    return [SMOOTH_MODEL, *_free_search(options, "bandwidth", "search_max")]
+
+
+def edge_cautions(search: Search | None, options: Options, timed: bool = False) -> list[Caution]:
     """A model that is local in time may well be global in space."""
     if search is None or not search.edge or (timed and search.edge == "upper"):
         return []
-    start = f"The best bandwidth, {search.best.bandwidth:,.6g}, lies at the {search.edge} end of the search range. "
+    seen = f"The best bandwidth, {search.best.bandwidth:,.6g}, lies at the {search.edge} end of the search range."
+    if remedies := _free_search(options, "search_max" if search.edge == "upper" else "search_min"):
+        return [Caution(Harm.WRONG_INTERVALS, seen, "A better one may lie beyond it.", remedies)]
     if search.edge == "upper":
-        return [
-            start + "If you set SEARCH_MAX, raise it. Otherwise a narrower kernel fits no better, "
-            "and the global model may be all you need."
-        ]
-    return [
-        start + "If you set SEARCH_MIN, lower it. Otherwise the model is following single features: look for a "
-        "missing explanatory field, repeated features or outliers, and trust the local coefficients little."
-    ]
+        return [Caution(Harm.SLIGHT, seen, "A narrower kernel fits no better: the global model may be all you need.")]
+    explanation = (
+        "The model is following single features, so trust the local coefficients little. A missing field, repeated "
+        "features or outliers can cause that."
+    )
+    return [Caution(Harm.MISLEADING_MAP, seen, explanation, [SMOOTH_MODEL])]
 
 
-def breakdown_warnings(score: Score, searched: bool) -> list[str]:
+def breakdown_cautions(score: Score, options: Options) -> list[Caution]:
     if not score.breakdown:
         return []
-    wider = (
-        "No bandwidth in the search's range does better. Raise SEARCH_MAX if you set it"
-        if searched
-        else "Use a wider bandwidth"
+    explanation = (
+        "Do not use its results. The bandwidth is too narrow, or a field is rare, follows from the others or separates "
+        "the outcomes."
     )
-    return [
-        f"The fit has broken down: {score.breakdown}. Do not use its results. {wider}, or remove a field that is rare, "
-        "follows from the others or separates the outcomes."
-    ]
+    return [Caution(Harm.NO_RESULT, f"The fit has broken down: {score.breakdown}.", explanation, _wider(options))]
 
 
-def fit_warnings(fit: KernelFit, estimates: Estimates) -> list[str]:
-    gaps = gap_warnings(fit.terms, estimates, fit.design.family, can_hold="global_intercept" in fit.estimator.OPTIONS)
+def fit_cautions(fit: KernelFit, estimates: Estimates) -> list[Caution]:
     return [
-        *breakdown_warnings(fit.diagnostics.score, searched=fit.options.bandwidth is None),
-        *edge_warnings(fit.search, timed=math.isfinite(fit.time_bandwidth)),
-        *gaps,
+        *breakdown_cautions(fit.diagnostics.score, fit.options),
+        *edge_cautions(fit.search, fit.options, timed=math.isfinite(fit.time_bandwidth)),
+        *gap_cautions(fit.terms, estimates, fit.design.family, fit.options),
         *_overall(fit),
         *_collinearity(fit),
         *_outliers(fit),
-        *dispersion_warnings(fit.design.family, fit.diagnostics.score),
+        *dispersion_cautions(fit.design.family, fit.diagnostics.score),
     ]
 
 
-def gap_warnings(terms: tuple[Term, ...], estimates: Estimates, family: Family, can_hold: bool = True) -> list[str]:
-    warnings = []
+def gap_cautions(terms: tuple[Term, ...], estimates: Estimates, family: Family, options: Options) -> list[Caution]:
+    cautions, total = [], len(estimates.state)
     endless, stuck = (int((estimates.state == state).sum()) for state in (NO_MAXIMUM, NOT_CONVERGED))
     if endless or stuck:
-        cause = family.words.no_maximum
-        causes = ([f"{endless:,} have {cause} nearby"] if endless else []) + (
-            [f"{stuck:,} did not converge"] if stuck else []
-        )
-        warnings.append(
-            f"{counted(endless + stuck)} of {len(estimates.state):,} have NULL coefficients: {' and '.join(causes)}. "
-            "Use a wider bandwidth, the Gaussian kernel or fewer fields, or hold rare categories global (GLOBAL_TERMS)."
-        )
+        causes = [f"{endless:,} have {family.words.no_maximum} nearby"] if endless else []
+        causes += [f"{stuck:,} did not converge"] if stuck else []
+        seen = f"{counted(endless + stuck)} of {total:,} have NULL coefficients: {' and '.join(causes)}."
+        explanation = "A wider bandwidth, the Gaussian kernel or fewer fields would leave fewer."
+        cautions.append(Caution(Harm.MISLEADING_MAP, seen, explanation, _wider(options)))
     if early := int((estimates.state == TOO_LITTLE_PAST).sum()):
-        warnings.append(
-            f"{counted(early)} of {len(estimates.state):,} have too little past for a regression, and so NULL "
-            "coefficients. That is the price of PAST_ONLY; wider bandwidths lower it."
+        seen = f"{counted(early)} of {total:,} have too little past for a regression, and so NULL coefficients."
+        explanation = 'That is the price of "Use no later features"; wider bandwidths lower it.'
+        cautions.append(Caution(Harm.FEW_FEATURES, seen, explanation))
+    gaps = np.isnan(estimates.coefficients[estimates.state == SOLVED]).sum(axis=0)
+    if lacking := [(term, count) for term, count in zip(terms, gaps) if count]:
+        counts = ", ".join(f"'{term.name}' at {counted(count)}" for term, count in lacking)
+        explanation = (
+            f"They are NULL there: {counts}. Around those features the term does not vary, follows from the others, or "
+            "has too few neighbours; the other terms were fitted without it."
         )
-    lacking = np.isnan(estimates.coefficients[estimates.state == SOLVED]).sum(axis=0)
-    if lacking.any():
-        counts = ", ".join(f"'{term.name}' at {counted(count)}" for term, count in zip(terms, lacking) if count)
-        warnings.append(
-            f"Some terms cannot be estimated everywhere, and are NULL there: {counts}. Around those features the term "
-            "does not vary, follows from the others, or has too few neighbours; the other terms were fitted without "
-            f"it. Use a wider bandwidth{', or hold the field global (GLOBAL_TERMS)' if can_hold else ''}."
-        )
-    return warnings
+        remedies = _wider(options)
+        if fields := [term.field for term, _ in lacking if term.field and term.field not in options.global_terms]:
+            held = {"global_terms": tuple(dict.fromkeys([*options.global_terms, *fields]))}
+            remedies.append(Remedy("Hold those fields constant", held, ["Fields held constant over space"]))
+        seen = "Some terms cannot be estimated everywhere."
+        cautions.append(Caution(Harm.MISLEADING_MAP, seen, explanation, remedies))
+    return cautions
 
 
-def _overall(fit: KernelFit) -> list[str]:
-    warnings, score = degenerate_warnings(fit), fit.diagnostics.score
+def _overall(fit: KernelFit) -> list[Caution]:
+    cautions, score = degenerate_cautions(fit), fit.diagnostics.score
     if not is_perfect(fit) and score.trace_s > score.count / 2:
-        warnings.append(
-            f"The model spends {score.trace_s:,.0f} effective parameters on {counted(score.count)}, so it largely "
-            "copies the data. Use a wider bandwidth or fewer fields."
+        explanation = f"It spends {score.trace_s:,.0f} effective parameters on {counted(score.count)}."
+        cautions.append(
+            Caution(Harm.MISLEADING_MAP, "The model largely copies the data.", explanation, _wider(fit.options))
         )
     if fit.options.variance == "local" and score.least_squares:
-        warnings.append(
-            "The local error variance divides by all features, not by those nearby, so its standard errors are "
-            "smaller than they should be at narrow bandwidths. For tests, set VARIANCE to one variance, or to robust."
-        )
-    return warnings
+        seen = "The local error variance makes the standard errors too small."
+        explanation = "It divides by all the features, not by those nearby."
+        cautions.append(Caution(Harm.WRONG_INTERVALS, seen, explanation, [ONE_VARIANCE]))
+    return cautions
 
 
-def _collinearity(fit: KernelFit) -> list[str]:
+def _collinearity(fit: KernelFit) -> list[Caution]:
     inflated = int((fit.vif > HIGH_VIF).any(axis=1).sum()) if fit.vif.shape[1] > 1 else 0
-    if inflated > WIDESPREAD * fit.n_used:
-        return [
-            f"The explanatory fields are locally collinear at {counted(inflated)} (a VIF above {HIGH_VIF}), "
-            "so their separate coefficients are unstable there. Drop or combine related fields, or widen the bandwidth."
-        ]
-    return []
+    if inflated <= WIDESPREAD * fit.n_used:
+        return []
+    seen = f"The fields are locally collinear at {counted(inflated)}: their effects are hard to tell apart."
+    explanation = f"A VIF is above {HIGH_VIF} there, so their separate coefficients are unstable."
+    return [Caution(Harm.MISLEADING_MAP, seen, explanation, _wider(fit.options))]
 
 
 def conditioning_notes(fit: KernelFit) -> list[str]:
@@ -126,23 +141,23 @@ def conditioning_notes(fit: KernelFit) -> list[str]:
     return [
         f"The local condition number is above {HIGH_CONDITION_NUMBER} at {counted(high)}. The VIFs are mostly low, so "
         "some field varies little about its local mean: read the intercept with care"
-        + ("." if fit.options.standardize else ", or turn on STANDARDIZE.")
+        + ("." if fit.options.standardize else ', or turn on "Standardise the variables".')
     ]
 
 
-def _set_aside(fit: KernelFit) -> list[str]:
+def _set_aside(fit: KernelFit) -> list[Caution]:
     share = float(np.mean(fit.design.robust_weights == 0))
     if share <= MANY_SET_ASIDE:
         return []
-    logarithm = "Model its logarithm (TRANSFORM), or look" if fit.design.can_be_logged(fit.design.response) else "Look"
-    return [
-        f"ROBUST set aside {share:.0%} of the features, too many to be mistakes. The outcome is skewed, or its errors "
-        f"are larger in some places, and the model now describes only the rest. {logarithm} for a missing field."
-    ]
+    seen = f"{share:.0%} of the features were set aside as outliers, too many to be mistakes."
+    explanation = (
+        "The outcome is skewed, or its errors are larger in some places, and the model describes only the rest."
+    )
+    return [Caution(Harm.WRONG_OUTCOME, seen, explanation, [LOGARITHM] if logarithm_fits_better(fit.design) else [])]
 
 
-def _outliers(fit: KernelFit) -> list[str]:
+def _outliers(fit: KernelFit) -> list[Caution]:
     if fit.options.robust:
         return _set_aside(fit)
     # Overdispersion has its own warning.
-    return [] if is_overdispersed(fit.design.family, fit.diagnostics.score) else outlier_warnings(fit)
+    return [] if is_overdispersed(fit.design.family, fit.diagnostics.score) else outlier_cautions(fit)

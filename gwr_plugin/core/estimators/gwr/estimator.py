@@ -17,7 +17,7 @@ from ...inference.diagnostics import in_users_units, smearing
 from ...options import Options
 from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Trial
 from .assembly import assemble
-from .cautions import breakdown_warnings
+from .cautions import breakdown_cautions
 from .kernel_fit import KernelFit, Predictor
 from .preparation import build_model, kernel_design
 from .solving.model import Model
@@ -67,7 +67,7 @@ class Gwr(Estimator):
                 tuned.search,
                 plan.begin(DIAGNOSING),
             )
-        fit.messages.warnings += tuned.warnings
+        fit.messages.warn(tuned.cautions)
         if options.bandwidth not in (None, tuned.bandwidth):
             fit.messages.notes.append(f"A bandwidth of {options.bandwidth:g} neighbours means {tuned.bandwidth:g}.")
         return replace(fit, time_search=tuned.time_search)
@@ -77,7 +77,7 @@ class Gwr(Estimator):
             checks.require_free_gradients(design.terms, design.x, design.points)
         tuned = self._tuned(design, monitor)
         solved = solve(tuned.model, tuned.bandwidth, monitor, with_cv=False)
-        require_sound(solved.diagnostics.score, searched=self.options.bandwidth is None)
+        require_sound(solved.diagnostics.score, self.options)
         found = {"bandwidth": tuned.bandwidth}
         if self.options.time_field:
             timing = tuned.model.weighting.timing
@@ -101,6 +101,6 @@ def held_out_by(predictor: Predictor, model: Model, trial: Trial, ticker: Ticker
     return HeldOut(in_users_units(design.family.mean(eta + trial.offset), factor))
 
 
-def require_sound(score: Score, searched: bool) -> None:
+def require_sound(score: Score, options: Options) -> None:
     if score.breakdown:
-        raise Refusal(breakdown_warnings(score, searched)[0])
+        raise Refusal(breakdown_cautions(score, options)[0].text)

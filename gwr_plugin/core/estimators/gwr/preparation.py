@@ -29,7 +29,7 @@ def panel_notes(points: Points, rule: BandwidthRule) -> list[str]:
     if not points.is_panel or rule.criterion == "location_cv" or (rule.given and not rule.time_is_open):
         return []
     return [
-        "The same sites recur, so the search leaves out each site whole, in place of the chosen CRITERION. "
+        "The same sites recur, so the search leaves out each site whole, whatever criterion was chosen. "
         "Otherwise a site's other visits would predict it, and the model would learn each site by heart."
     ]
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ...arrays import Array
+from ...cautions import SMOOTH_MODEL, STANDARDISING, Caution, Harm
 from ...data.design import Design
 from ...engine.neighbours.weighting import Weighting
 from ...engine.runtime.monitor import Monitor, Plan, Stage
@@ -102,23 +103,25 @@ class MultiscaleGwr(Estimator):
                 plan.begin(FINISHING),
                 [scale.enp for scale in details.scales],
             )
-        fit.messages.warnings += _warnings(design, options, details, found.limits.low, found.settled)
+        fit.messages.warn(_cautions(design, options, details, found.limits.low, found.settled))
         if details.probes:
-            (fit.messages.warnings if details.probe_error > ROUGH_ERRORS else fit.messages.notes).append(
-                f"Standard errors, influence and effective parameters are estimated from {details.probes} random "
-                f"probes (seed {options.seed}). The standard errors are good to about {details.probe_error:.1%}, and "
-                "the coefficients are not affected."
+            seen = f"The standard errors are good to about {details.probe_error:.1%}."
+            explanation = (
+                f"They, the influence and the effective parameters are estimated from {details.probes} random probes "
+                f"(seed {options.seed}). The coefficients are not affected."
             )
+            if details.probe_error > ROUGH_ERRORS:
+                fit.messages.warn([Caution(Harm.SLIGHT, seen, explanation)])
+            else:
+                fit.messages.notes.append(f"{seen} {explanation}")
         if self._ignored_forms:
-            fit.messages.warnings.append(
-                "Multiscale GWR fits no regression per location, so it ignores the local forms of VARIANCE "
-                "and LOCAL_R2."
-            )
+            seen = 'Multiscale GWR ignores the local forms of "Error variance" and "Form of local R²".'
+            fit.messages.warn([Caution(Harm.SLIGHT, seen, "It fits no regression per location.")])
         return MultiscaleFit(**{part.name: getattr(fit, part.name) for part in fields(fit)}, multiscale=details)
 
     def in_sample(self, design: Design, monitor: Monitor) -> InSample:
         fit = self.fit(replace(design, x=design.x - _centre(design.x)), monitor)
-        require_sound(fit.diagnostics.score, searched=self.options.bandwidth is None)
+        require_sound(fit.diagnostics.score, self.options)
         return InSample(fit.diagnostics, fit.fitted[design.rows])
 
     def held_out(self, trial: Trial, monitor: Monitor) -> HeldOut:
@@ -177,28 +180,33 @@ def _predictor(
     return replace(MultiscalePredictor.of(fitted), spread=inferred.spread, robust=spread, errors=errors)
 
 
-def _warnings(design: Design, options: Options, details: Multiscale, lowest: float, settled: bool) -> Iterator[str]:
+def _cautions(design: Design, options: Options, details: Multiscale, lowest: float, settled: bool) -> Iterator[Caution]:
     if not details.converged:
         cause = design.family.words.no_maximum
-        yield (
-            "Backfitting has not converged: some terms are nearly collinear at their bandwidths"
-            f"{f', or a neighbourhood has {cause}' if cause else ''}. "
-            f"{'Remove' if options.standardize else 'Turn on STANDARDIZE, remove'} a field, or widen the bandwidths."
+        yield Caution(
+            Harm.MISLEADING_MAP,
+            "Backfitting has not converged.",
+            f"Some terms are nearly collinear locally{f', or a neighbourhood has {cause}' if cause else ''}.",
+            [SMOOTH_MODEL] if options.standardize else [SMOOTH_MODEL, STANDARDISING],
         )
     narrowest = [term.name for term, scale in zip(design.terms, details.scales) if scale.bandwidth <= lowest]
     if narrowest and options.was_searched("bandwidths"):
-        yield (
-            f"The bandwidth of {listing(narrowest)} lies at the lower end of the search range, {lowest:,.6g}, so "
-            "the true scale may be finer. Look for a missing field or repeated features; a lower SEARCH_MIN "
-            "looks further."
+        yield Caution(
+            Harm.MISLEADING_MAP,
+            f"The bandwidth of {listing(narrowest)} lies at the lower end of the search range, {lowest:,.6g}.",
+            "The true scale may be finer, or the model lacks a field.",
+            [SMOOTH_MODEL],
         )
     if (np.abs(design.x[:, 1:].mean(axis=0)) > FAR_FROM_ZERO * design.x[:, 1:].std(axis=0)).any():
-        yield (
-            "A multiscale model depends on where each field's zero lies, and a field far from zero takes over the "
-            "intercept's role. Turn on STANDARDIZE, or centre the fields."
+        yield Caution(
+            Harm.MISLEADING_MAP,
+            "A field far from zero takes over the intercept's role.",
+            "A multiscale model depends on where each field's zero lies.",
+            [SMOOTH_MODEL, STANDARDISING],
         )
     if not settled:
-        yield (
-            "The bandwidths were still changing when the search stopped. The model is fitted at the best "
-            "ones: read them with their supported ranges, or give BANDWIDTHS yourself."
+        yield Caution(
+            Harm.SLIGHT,
+            "The bandwidths were still changing when the search stopped.",
+            "The model is fitted at the best ones: read them with their supported ranges.",
         )

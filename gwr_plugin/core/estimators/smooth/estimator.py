@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import TINY, Array, ratio
+from ...cautions import Caution, Harm
 from ...data.design import Design
 from ...data.encoding import Term
 from ...engine.runtime.monitor import Monitor, Stage
@@ -24,7 +25,7 @@ from ...inference.verdicts import (
 )
 from ...options import Options
 from ...words import counted
-from ..cautions import degenerate_warnings, outlier_warnings
+from ..cautions import degenerate_cautions, outlier_cautions
 from ..local_fit import explain_diagnostics
 from ..ordinary.global_model import GlobalFit, fit_global
 from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Trial
@@ -37,6 +38,11 @@ SOLVING = Stage("Fitting the smooth coefficients", share=70, loops=2)
 AVERAGING = Stage("Averaging over their smoothness", share=5)
 ESTIMATING = Stage("Working out the maps and their errors", share=25, loops=5)
 FEWEST_SITES = 5
+STILL_MOVING = Caution(
+    Harm.MISLEADING_MAP,
+    "The fit was still moving when it stopped, so read it with care.",
+    "That happens where the outcome is the same over wide areas. Remove a rare field, or leave those areas out.",
+)
 
 
 class SmoothCoefficients(Estimator):
@@ -56,12 +62,9 @@ class SmoothCoefficients(Estimator):
             solution = self.solve(design, overall, solving)
             predictor = SmoothPredictor(solution, solution.posterior(self.options.seed, plan.begin(AVERAGING)))
             fit = self._assemble(predictor, overall, plan.begin(ESTIMATING))
-        fit.messages.warnings += [*degenerate_warnings(fit), *outlier_warnings(fit)]
+        fit.messages.warn([*degenerate_cautions(fit), *outlier_cautions(fit)])
         if not solution.converged:
-            fit.messages.warnings.append(
-                "The fit was still moving when it stopped, so read it with care. That happens where the outcome is the "
-                "same over wide areas. Remove a rare field, or leave those areas out."
-            )
+            fit.messages.warn([STILL_MOVING])
         return fit
 
     def solve(self, design: Design, overall: GlobalFit, ticker: Ticker) -> Solution:
@@ -93,7 +96,7 @@ class SmoothCoefficients(Estimator):
     def _assemble(self, predictor: SmoothPredictor, overall: GlobalFit, ticker: Ticker) -> SmoothFit:
         solution, alpha = predictor.solution, self.options.alpha
         design, functions, random = solution.design, solution.matrix.functions, np.random.default_rng(self.options.seed)
-        found = predictor.at(design.points.positions, solution.matrix, ticker)
+        found = predictor.at_observations(ticker)
         mean = design.family.mean(solution.level + solution.unit * found.mean + design.offset)
         leverage = np.minimum(found.variance / solution.errors.independent, 1.0)
         left_out = _location_errors(predictor, ticker)
@@ -129,6 +132,8 @@ class SmoothCoefficients(Estimator):
             local_r2=full(r2),
             status=status,
             variation=None,
+            advice=(),
+            outcome=None,
             predictor=predictor,
             surfaces=surfaces,
             departure_limits=critical[1],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +75,6 @@ class CoefficientSurface:
 class SmoothPredictor:
     def __init__(self, solution: Solution, posterior: Posterior) -> None:
         self.solution, self.posterior, self.layout = solution, posterior, solution.layout
-        self._factor = covariance_factor(posterior.covariance).astype(np.float32)  # twice as quick, for variances
         self.residuals = solution.working - solution.matrix.times(posterior.mean[:, None])[:, 0]
         # A site's weighted mean says all that its observations do about the correlated errors.
         points, precisions = solution.design.points, 1 / solution.errors.independent
@@ -104,13 +104,36 @@ class SmoothPredictor:
         variances = np.einsum("ij,ij->i", functions @ self.posterior.covariance[np.ix_(columns, columns)], functions)
         return functions @ self.posterior.mean[columns], root(variances)
 
-    def at(self, positions: Array, matrix: ModelMatrix, ticker: Ticker, without_own_site: bool = False) -> Predicted:
+    def at(self, positions: Array, matrix: ModelMatrix, ticker: Ticker) -> Predicted:
+        return self._predicted(positions, matrix, self._factor, ticker)
+
+    def at_observations(self, ticker: Ticker, without_own_site: bool = False) -> Predicted:
+        """Its variances give leverages, and so are those of one linear smoother.
+
+        Doubt about the smoothness would take an unusual feature's leverage to 1, and make an outlier of it.
+        """
+        solution = self.solution
+        return self._predicted(
+            solution.design.points.positions, solution.matrix, self._smoother_factor, ticker, without_own_site
+        )
+
+    @cached_property
+    def _factor(self) -> Array:
+        return covariance_factor(self.posterior.covariance).astype(np.float32)  # twice as quick, for variances
+
+    @cached_property
+    def _smoother_factor(self) -> Array:
+        return covariance_factor(self.solution.representative.covariance).astype(np.float32)
+
+    def _predicted(
+        self, positions: Array, matrix: ModelMatrix, factor: Array, ticker: Ticker, without_own_site: bool = False
+    ) -> Predicted:
         def work(rows: slice) -> Array:
             site_weights, kriging_variance = self._kriging(positions[rows], without_own_site)
             weights, columns = site_weights @ self._site_means, matrix.dense(rows)
             kriged = weights @ self.residuals
             # An error in the parameters is partly made good by the neighbours' residuals.
-            errors = (columns - self.solution.matrix.combined(weights)).astype(np.float32) @ self._factor
+            errors = (columns - self.solution.matrix.combined(weights)).astype(np.float32) @ factor
             regression_variance = np.einsum("ij,ij->i", errors, errors)
             return np.array([columns @ self.posterior.mean + kriged, kriged, regression_variance, kriging_variance])
 
@@ -119,7 +142,7 @@ class SmoothPredictor:
     def without_each_site(self, ticker: Ticker) -> Array:
         """The mean at each observation, had its site been left out."""
         solution, site = self.solution, self.solution.design.points.locations
-        found = self.at(solution.design.points.positions, solution.matrix, ticker, without_own_site=True)
+        found = self.at_observations(ticker, without_own_site=True)
         leverage = found.regression_variance / (found.kriging_variance + self._site_variances[site])
         leverage = np.minimum(self._site_means @ leverage, HIGHEST_LEVERAGE)
         site_errors = self._site_means @ (solution.working - found.mean)

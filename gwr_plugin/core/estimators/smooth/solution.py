@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -80,7 +81,11 @@ class Solution:
     def layout(self) -> Layout:
         return self.matrix.layout
 
-    @property
+    @cached_property
+    def representative(self) -> Posterior:
+        return Posterior.of(self.gram, self.moments, self.variances)
+
+    @cached_property
     def unresolved(self) -> Array:
         """For each term, the variance that its surface has beyond its functions."""
         variances = np.zeros(len(self.layout.sizes))
@@ -128,8 +133,7 @@ def _within_budget(sizes: Array, budget: int = MOST_COLUMNS * 3 // 4) -> Array:
 
 def _saturated(solution: Solution) -> Array:
     """The intercept's surface never is: the correlated errors take up its detail."""
-    covariance = Posterior.of(solution.gram, solution.moments, solution.variances).covariance
-    shares = 1 - covariance.diagonal() / solution.variances
+    shares = 1 - solution.representative.covariance.diagonal() / solution.variances
     last = [shares[columns[3 * len(columns) // 4 :]] for columns in solution.layout.surface_columns]
     return np.array([term > 0 and len(share) > 0 and share.mean() > SATURATED for term, share in enumerate(last)])
 

@@ -7,6 +7,7 @@ from typing import Callable
 
 from scipy.special import chdtrc
 
+from ....cautions import Caution, Harm
 from ....criteria import Score
 from ....engine.runtime.ticker import Ticker
 from ....families.family import Family
@@ -34,17 +35,19 @@ def is_overdispersed(family: Family, score: Score) -> bool:
     return score.overdispersion > (MILD_DISPERSION if significant else UNUSUAL_DISPERSION)
 
 
-def dispersion_warnings(family: Family, score: Score) -> list[str]:
+def dispersion_cautions(family: Family, score: Score) -> list[Caution]:
     if not family.checks_dispersion or family.quasi or not score.admissible:
         return []
     dispersion = score.pearson / (score.count - score.trace_s)
-    seen = f"the dispersion is {dispersion:.3g}, where a {family.words.model} model expects 1"
+    figure = f"The dispersion is {dispersion:.3g}, where a {family.words.model} model expects 1."
     if is_overdispersed(family, score):
         harm = "So the standard errors are too small, and AICc favours narrow bandwidths and extra fields."
-        return [f"The counts are over-dispersed: {seen}. {harm} {family.words.if_overdispersed}"]
+        seen = "The counts are over-dispersed: they vary more than chance would make them."
+        return [Caution(Harm.WRONG_OUTCOME, seen, f"{figure} {harm}", family.words.if_overdispersed)]
     if dispersion < 1 / UNUSUAL_DISPERSION:
-        harm = "so the standard errors are too large."
-        return [f"The counts are under-dispersed: {seen}, {harm} {family.words.if_underdispersed}"]
+        harm = "So the standard errors are too large."
+        seen = "The counts are under-dispersed: they vary less than chance would make them."
+        return [Caution(Harm.WRONG_INTERVALS, seen, f"{figure} {harm}", family.words.if_underdispersed)]
     return []
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ....cautions import Caution, Harm
 from ....data.design import Design
 from ....engine.neighbours.timing import Timing
 from ....engine.runtime.ticker import Ticker
@@ -29,15 +30,9 @@ class Tuned:
     settled: bool = True  # the robust weights
 
     @property
-    def warnings(self) -> list[str]:
-        return (
-            [
-                "The robust weights had not quite settled when the refits stopped, so some features lie on the edge of "
-                "being outliers. A wider bandwidth steadies them."
-            ]
-            if not self.settled
-            else []
-        )
+    def cautions(self) -> list[Caution]:
+        seen = "The outliers' weights had not quite settled when the refits stopped."
+        return [] if self.settled else [Caution(Harm.SLIGHT, seen, "Some features lie on the edge of being outliers.")]
 
 
 def tune(model: Model, rule: BandwidthRule, ticker: Ticker, keep_weights: bool = False) -> Tuned:

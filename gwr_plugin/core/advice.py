@@ -1,0 +1,65 @@
+"""A run's cautions, ranked, with only those remedies that are still open.
+
+The advice ends because no remedy undoes another. The outcome's scale or family is settled first, and once. The first
+remedy for nearly all else is the smooth model, which has no setting left to advise on.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .cautions import Advice, Caution, Harm, Remedy
+from .data.table import Messages
+from .errors import Refusal
+from .estimators.smooth.estimator import SmoothCoefficients
+from .options import Options
+
+
+def rank_cautions(messages: Messages, options: Options) -> None:
+    """Rewrites the warnings in that order. One that came as plain text is about the data."""
+    texts = {caution.text for caution in messages.cautions}
+    plain = [_about_the_data(warning) for warning in dict.fromkeys(messages.warnings) if warning not in texts]
+    unmended = [
+        replace(caution, remedies=[remedy for remedy in caution.remedies if options_after(remedy, options)])
+        for caution in {caution.text: caution for caution in [*plain, *messages.cautions]}.values()
+        if not any(_is_applied(remedy, options) for remedy in caution.remedies)
+    ]
+    messages.cautions = sorted(unmended, key=lambda caution: caution.harm)
+    messages.warnings = [caution.text for caution in messages.cautions if caution.is_warning]
+    messages.notes = [note for note in messages.notes if note not in texts]
+    messages.notes += [caution.text for caution in messages.cautions if not caution.is_warning]
+
+
+def options_after(remedy: Remedy, options: Options) -> Options | None:
+    """None if the change does not go with the other options."""
+    try:
+        if remedy.change.get("estimator") == SmoothCoefficients.NAME:
+            # Its maps are read in the fields' own units, whatever the multiscale model needed.
+            standardize = options.standardize and options.estimator_name != "multiscale"
+            return SmoothCoefficients(replace(options, **remedy.change, standardize=standardize)).options
+        return replace(options, **remedy.change)
+    except Refusal:
+        return None
+
+
+def _is_applied(remedy: Remedy, options: Options) -> bool:
+    searches = options.was_searched("bandwidth")
+    change = {name: value for name, value in remedy.change.items() if searches or name != "criterion"}
+    return bool(change) and all(getattr(options, name) == value for name, value in change.items())
+
+
+def _about_the_data(warning: str) -> Caution:
+    seen, stop, explanation = warning.partition(". ")
+    return Caution(Harm.WRONG_DATA, seen + stop.strip(), explanation)
+
+
+def advice_from(messages: Messages, options: Options) -> tuple[Advice, ...]:
+    """From ranked cautions. Of those that share a remedy, the gravest speaks for the rest."""
+    pieces: dict[str, Advice] = {}
+    for caution in (caution for caution in messages.cautions if caution.harm < Harm.SLIGHT):
+        remedy = next(iter(caution.remedies), Remedy(""))
+        following = options_after(remedy, options) if remedy.change else None
+        pieces.setdefault(
+            remedy.action or caution.seen, Advice(caution.seen, remedy.action, following, caution.residual_limit)
+        )
+    return tuple(pieces.values())

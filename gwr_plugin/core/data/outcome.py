@@ -1,0 +1,16 @@
+"""The kind and the scale of an outcome."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..options import OUTCOMES
+
+DECIDE, MEASUREMENT, LOG_SCALE, COUNTED, TWO_VALUED = OUTCOMES
+
+
+@dataclass(frozen=True)
+class Outcome:
+    kind: str
+    reason: str  # completes "It is taken as counts, …"
+    by_likelihood: bool = False

@@ -1,0 +1,35 @@
+"""Whether a positive outcome is better modelled by its logarithm."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import TINY, Array, ratio, spread_sample
+from ...data.design import Design
+
+CLEAR_GAIN, LEAST_GAIN_PER_FEATURE = 10.0, 0.02  # in 2 ln L. On a large layer any trifle would pass the first
+MOST_ROWS = 20_000
+ROWS_PER_COLUMN = 5  # at least, for the flexible regression
+SQUARED_UP_TO = 3.0  # standard deviations
+
+
+def logarithm_fits_better(design: Design) -> bool:
+    """By the likelihood, with its Jacobian, of a regression on each scale (Box and Cox 1964)."""
+    if not (design.family.linear and design.can_be_logged(design.response)):
+        return False
+    rows = spread_sample(len(design), MOST_ROWS)
+    roots, y = np.sqrt(design.prior_weights[rows, None]), design.y[rows]
+    columns, outcomes = roots * _columns(design.x[rows, 1:], design.points.positions[rows]), np.c_[y, np.log(y)]
+    residuals = roots * outcomes - columns @ np.linalg.lstsq(columns, roots * outcomes, rcond=None)[0]
+    plain, logged = np.log(np.maximum(np.square(residuals).sum(axis=0), TINY))
+    gain = len(y) * (plain - logged) - 2 * np.log(y).sum()
+    return bool(gain > max(CLEAR_GAIN, LEAST_GAIN_PER_FEATURE * len(y)))
+
+
+def _columns(fields: Array, places: Array) -> Array:
+    """With squares and trends where there are rows enough, lest a curve or a varying slope call for the logarithm."""
+    fields, places = (np.nan_to_num(ratio(part - part.mean(axis=0), part.std(axis=0))) for part in (fields, places))
+    straight = np.c_[np.ones(len(fields)), fields]
+    trends = [np.c_[straight, places[:, axis:]] * place[:, None] for axis, place in enumerate(places.T)]
+    flexible = np.hstack([straight, np.square(fields.clip(-SQUARED_UP_TO, SQUARED_UP_TO)), *trends])
+    return flexible if len(flexible) >= ROWS_PER_COLUMN * flexible.shape[1] else straight
