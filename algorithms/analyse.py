@@ -80,7 +80,7 @@ class Analyse(FitAlgorithm):
             "<p>Tells which fields go with an outcome, by how much, and whether that differs from place to place.</p>"
             "<p><b>Use it</b> first. Choose a layer, the outcome and some fields, and press Run. For counts, give the "
             "population or the expected count as the exposure.</p>"
-            "<p><b>Reading the result.</b> The map shows the effect that varies most clearly or, if none does, the "
+            "<p><b>Reading the result.</b> The map shows the largest effect that varies or, if none does, the "
             "outcome as the model predicts it. The findings are at the end of the log and in the <i>GWR explorer</i>, "
             "with a button for each piece of advice. The report has a paragraph for a paper.</p>"
         )

@@ -47,7 +47,7 @@ FIT_OUTPUTS = (
 
 def reading_a_fit() -> str:
     return tr(
-        "<p><b>Reading the result.</b> The layer opens on the effect that most clearly varies, or else on the "
+        "<p><b>Reading the result.</b> The layer opens on the largest effect that varies, or else on the "
         "predicted values. The log ends on the findings. The <i>GWR explorer</i> panel has them too, with a button for "
         "each piece of advice, and maps each term. The <i>status</i> field explains any NULL. Where there is no "
         "evidence that an effect varies, its map may show only chance.</p>"

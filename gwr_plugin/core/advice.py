@@ -1,11 +1,13 @@
 """A run's cautions, ranked, with only those remedies that are still open.
 
 The advice ends because no remedy undoes another. The outcome's scale or family is settled first, and once. The first
-remedy for nearly all else is the smooth model, which has no setting left to advise on.
+remedy for nearly all else is the smooth model, which has no setting left to advise on. Where that cannot serve, the
+other changes are made in one run.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from .cautions import Advice, Caution, Harm, Remedy
@@ -13,6 +15,7 @@ from .data.table import Messages
 from .errors import Refusal
 from .estimators.smooth.estimator import SmoothCoefficients
 from .options import Options
+from .words import joined_by, lower_first
 
 
 def rank_cautions(messages: Messages, options: Options) -> None:
@@ -55,11 +58,27 @@ def _about_the_data(warning: str) -> Caution:
 
 def advice_from(messages: Messages, options: Options) -> tuple[Advice, ...]:
     """From ranked cautions. Of those that share a remedy, the gravest speaks for the rest."""
+    cautions = [caution for caution in messages.cautions if caution.harm < Harm.SLIGHT]
+    adjustments = _together([caution.remedies[0] for caution in cautions if _is_adjustment(caution)])
     pieces: dict[str, Advice] = {}
-    for caution in (caution for caution in messages.cautions if caution.harm < Harm.SLIGHT):
+    for caution in cautions:
         remedy = next(iter(caution.remedies), Remedy(""))
+        if _is_adjustment(caution) and options_after(adjustments, options):
+            remedy = adjustments
         following = options_after(remedy, options) if remedy.change else None
         pieces.setdefault(
             remedy.action or caution.seen, Advice(caution.seen, remedy.action, following, caution.residual_limit)
         )
     return tuple(pieces.values())
+
+
+def _is_adjustment(caution: Caution) -> bool:
+    """Its first remedy keeps the model and the outcome as they are."""
+    change = caution.remedies[0].change if caution.remedies else {}
+    return bool(change) and "estimator" not in change and caution.harm > Harm.WRONG_OUTCOME
+
+
+def _together(remedies: Sequence[Remedy]) -> Remedy:
+    first, *others = list(dict.fromkeys(remedy.action for remedy in remedies)) or [""]
+    change = {name: value for remedy in remedies for name, value in remedy.change.items()}
+    return Remedy(joined_by([first, *map(lower_first, others)]), change)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
+from .words import lower_first
+
 
 class Harm(IntEnum):
     """What is at stake, the gravest first."""
@@ -47,7 +49,7 @@ class Caution:
     @property
     def text(self) -> str:
         first, *others = [remedy.text for remedy in self.remedies if remedy.change] or [""]
-        remedies = [f"{first}." if first else "", *(f"Or {other[0].lower()}{other[1:]}." for other in others)]
+        remedies = [f"{first}." if first else "", *(f"Or {lower_first(other)}." for other in others)]
         return " ".join(filter(None, [self.seen, self.explanation, *remedies]))
 
     def without(self, remedy: Remedy) -> Caution:

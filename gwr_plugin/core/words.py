@@ -26,3 +26,7 @@ def joined_by(phrases: Sequence[str], last: str = "and") -> str:
 
 def counted(count: int, noun: str = "feature") -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def lower_first(text: str) -> str:
+    return text[:1].lower() + text[1:]

@@ -8,7 +8,7 @@ from processing.gui.AlgorithmDialog import AlgorithmDialog
 from qgis.core import QgsProcessingAlgorithm
 from qgis.PyQt.QtWidgets import QGroupBox
 
-WIDTH, HEIGHT = 860, 690  # in pixels, within a screen of 1366 × 768
+WIDTH, HEIGHT, SPACING = 860, 660, 2  # in pixels, within a screen of 1366 × 768
 
 
 class CompactDialog(AlgorithmDialog):
@@ -22,4 +22,5 @@ class CompactDialog(AlgorithmDialog):
                 if output.name() != "OUTPUT":
                     advanced.layout().addWidget(wrapper.wrappedLabel())
                     advanced.layout().addWidget(wrapper.wrappedWidget())
+            advanced.parentWidget().layout().setSpacing(SPACING)
         self.resize(max(self.width(), WIDTH), max(self.height(), HEIGHT))

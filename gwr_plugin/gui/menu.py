@@ -34,6 +34,7 @@ class Menu:
         self.simulated = self._add(tr("Try it on simulated districts…"), "svc", self.open_simulated_example)
         self.action = self._add(tr("Try GWR on the soil example…"), "gwr", self.open_example)
         self.explore = self._add(tr("GWR explorer"), "summary", self.open_explorer)
+        iface.addToolBarIcon(self.analyse)
         self.active.changed.connect(self._meet_result)
         self.active.follow(iface.activeLayer())
         self._refuse(missing_library())
@@ -48,6 +49,7 @@ class Menu:
         self.follow_ups.remove()
         if self.explorer is not None:
             self.explorer.remove()
+        self._iface.removeToolBarIcon(self.analyse)
         for action in (self.analyse, self.simulated, self.action, self.explore):
             self._iface.removePluginMenu(TITLE, action)
             action.deleteLater()

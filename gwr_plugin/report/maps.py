@@ -131,9 +131,9 @@ def opening_column(columns: Mapping[str, Array], notes: Notes) -> str:
 
 
 def _most_varying(notes: Notes) -> str:
-    """The coefficient that most clearly varies, if any does. The smallest p that the draws allow is often shared."""
+    """Of the effects that vary, the largest, with which the findings begin too."""
     varying = [column for column, note in notes.items() if note.varies]
-    return min(varying, key=lambda column: (notes[column].p, -notes[column].size), default="")
+    return min(varying, key=lambda column: (-notes[column].size, notes[column].p), default="")
 
 
 def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:

@@ -263,10 +263,10 @@ def test_the_front_door_opens_on_the_active_layer_and_needs_no_scrolling(plugin)
     iface.setActiveLayer(layers[1])
     plugin[0].menu.analyse.trigger()
     dialog = plugin[0].menu.dialog
-    dialog.resize(860, 690)
+    dialog.resize(860, 660)
     settle()
     area = dialog.mainWidget().findChild(QScrollArea)
-    assert (dialog.height(), area.verticalScrollBar().maximum(), area.horizontalScrollBar().maximum()) == (690, 0, 0)
+    assert (dialog.height(), area.verticalScrollBar().maximum(), area.horizontalScrollBar().maximum()) == (660, 0, 0)
     assert dialog.mainWidget().wrappers["INPUT"].parameterValue() == layers[1].id()
 
 

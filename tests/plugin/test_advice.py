@@ -56,7 +56,14 @@ STARTS = [
     *((table, tool) for table in COUNTS for tool in ("gwr", "gwpr", "gwnbr", *ANY_FAMILY)),
     *((table, tool) for table in EVENTS for tool in ("gwlr", *ANY_FAMILY)),
 ]
-QUICK = {("king_county", "gwr"), ("meuse", "llgwr"), ("tokyo", "gwpr"), ("spread_counts", "gwpr"), ("panel", "mgwr")}
+QUICK = {
+    ("king_county", "gwr"),
+    ("meuse", "llgwr"),
+    ("tokyo", "gwpr"),
+    ("spread_counts", "gwpr"),
+    ("panel", "mgwr"),
+    ("jura", "gtwr"),
+}
 
 
 def parameters_of(table, tool, shared, folder):
@@ -113,7 +120,7 @@ def test_every_label_that_a_message_quotes_is_in_a_dialog():
     for parameter in (parameter for algorithm in algorithms for parameter in algorithm.parameterDefinitions()):
         labels += [parameter.description(), *(parameter.options() if parameter.type() == "enum" else ())]
     quoted = set()
-    for path in [*(ROOT / "gwr_plugin" / "core").rglob("*.py"), *(ROOT / "gwr_plugin" / "report").rglob("*.py")]:
+    for path in (ROOT / "gwr_plugin").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Remedy" and len(node.args) == 3:
                 quoted.update(label.value for label in getattr(node.args[2], "elts", ()))

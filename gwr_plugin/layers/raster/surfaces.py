@@ -73,7 +73,7 @@ def open_predictors(
         by_field[data.exposure] = exposure
     elif data.exposure and len(layers) == len(fields):
         design.messages.warnings.append(
-            "With no EXPOSURE_RASTER, the predictions are rates per unit of exposure, not counts."
+            "With no raster of the exposure, the predictions are rates per unit of exposure, not counts."
         )
     rasters = {
         field: AlignedRaster(layer, frame, field in data.categorical, design.messages)
@@ -82,7 +82,7 @@ def open_predictors(
     if exposure is not None and rasters[data.exposure].finer:
         design.messages.warnings.append(
             "The exposure raster is averaged, not added up, so the predictions are counts for one of its own smaller "
-            "cells. For counts that add up over the map, set CELL_SIZE to that raster's."
+            "cells. For counts that add up over the map, set the cell size to that raster's."
         )
     return rasters
 

@@ -114,12 +114,13 @@ def crs_warnings(crs: QgsCoordinateReferenceSystem, coordinates: Array, x_field:
     if not crs.isValid() and re.match(r"lon|lng", x_field, re.IGNORECASE):
         return [
             f"'{x_field}' looks like a longitude, but there is no CRS, so distances are measured on a flat plane. "
-            "If the coordinates are degrees, set their CRS (XY_CRS) to EPSG:4326."
+            'If the coordinates are degrees, set "CRS of the X and Y fields" to EPSG:4326.'
         ]
     if not crs.isValid() and looks_like_degrees(coordinates):
+        setting = '"CRS of the X and Y fields"' if x_field else "the CRS of the layer"
         return [
             "The coordinates look like degrees, but there is no CRS, so distances are measured on a flat plane. "
-            f"If they are longitudes and latitudes, set {'XY_CRS' if x_field else 'the CRS of the layer'} to EPSG:4326."
+            f"If they are longitudes and latitudes, set {setting} to EPSG:4326."
         ]
     return []
 
