@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .explorer import Explorer
 
 TITLE = "&GWR Toolbox"
-PROCESSING_PANELS = ("ProcessingToolbox", "ResultsDock")
+PROCESSING_PANELS = ("ProcessingToolbox", "ResultsViewer")
 EXPLORER_WIDTH = 340  # pixels
 
 

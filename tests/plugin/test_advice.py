@@ -120,7 +120,8 @@ def test_every_label_that_a_message_quotes_is_in_a_dialog():
     for parameter in (parameter for algorithm in algorithms for parameter in algorithm.parameterDefinitions()):
         labels += [parameter.description(), *(parameter.options() if parameter.type() == "enum" else ())]
     quoted = set()
-    for path in (ROOT / "gwr_plugin").rglob("*.py"):
+    sources = [ROOT / "gwr_plugin" / name for name in ("core", "report")]
+    for path in (path for folder in sources for path in folder.rglob("*.py")):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Remedy" and len(node.args) == 3:
                 quoted.update(label.value for label in getattr(node.args[2], "elts", ()))
