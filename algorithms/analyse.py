@@ -53,7 +53,8 @@ MODEL = Choice(
 
 class Analyse(FitAlgorithm):
     ID, GROUP = "analyse", ""  # the toolbox lists a tool with no group above the groups
-    TAGS = "start,analyze,regression,explain,effects,findings,automatic,svc"
+    TAGS = "start,analyze,regression,explain,effects,findings,svc,relationship,hedonic,risk factors"
+    COMPACT = True
     PARAMETERS = (
         INPUT,
         replace(DEPENDENT, label=tr("Outcome (what to explain)")),
@@ -75,7 +76,7 @@ class Analyse(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Analyse: what goes with an outcome, and where")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Tells which fields go with an outcome, by how much, and whether that differs from place to place.</p>"
             "<p><b>Use it</b> first. Choose a layer, the outcome and some fields, and press Run. For counts, give the "
@@ -84,11 +85,6 @@ class Analyse(FitAlgorithm):
             "outcome as the model predicts it. The findings are at the end of the log and in the <i>GWR explorer</i>, "
             "with a button for each piece of advice. The report has a paragraph for a paper.</p>"
         )
-
-    def createCustomParametersWidget(self, parent: Any = None) -> Any:
-        from ..gwr_plugin.gui.compact_dialog import CompactDialog  # qgis_process has no widgets
-
-        return CompactDialog(self.create(), parent)
 
     def fitted(self, job: Job, data: Dataset) -> Fit:
         values = job.values

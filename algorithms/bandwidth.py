@@ -54,7 +54,7 @@ class SelectBandwidth(Algorithm):
     def displayName(self) -> str:
         return tr("Choose a bandwidth")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Scores the whole range of bandwidths, and finds the best.</p>"
             "<p><b>Use it</b> to see how sharply the data favour one scale, to compare kernels, or in a model, to"

@@ -99,7 +99,7 @@ class Compare(Algorithm):
     def displayName(self) -> str:
         return tr("Compare models")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Fits several models, each at its own bandwidth, and measures how well each predicts data that it "
             "has not seen.</p>"

@@ -32,7 +32,7 @@ PRESERVE_MEAN = Switch(
 
 
 class Downscale(Algorithm):
-    ID, GROUP = "downscale", "predict"
+    ID, GROUP = "downscale", "rasters"
     STAGES = (COMPUTING, *REPORTING)
     TAGS = "raster,downscaling,sharpening,disaggregation,temperature,rainfall,remote sensing"
     PARAMETERS = (
@@ -58,7 +58,7 @@ class Downscale(Algorithm):
     def displayName(self) -> str:
         return tr("Downscale a raster")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Learns by GWR how a coarse raster follows finer ones, and applies that to the fine cells.</p>"
             "<p><b>Use it</b> to sharpen land surface temperature with a vegetation index, or rainfall with elevation. "
@@ -73,16 +73,17 @@ class Downscale(Algorithm):
         from ..gwr_plugin.core.raster.fitting import check_request
         from ..gwr_plugin.layers.raster.grid_positions import positions_in
         from ..gwr_plugin.layers.raster.reading import RasterStack
+        from ..gwr_plugin.report.map_notes import raster_notes
         from ..gwr_plugin.report.raster_reports import downscaled_findings, downscaled_report
 
         options, (coarse, unit) = job.values.options(), read_stack(job.values)
         check_request(coarse, options)
         name, fine = coarse.names[0], RasterStack(coarse.files[1:], coarse.mask_file)
         locate, preserve = positions_in(coarse.frame, fine.frame), job.values[PRESERVE_MEAN]
-        with job.raster(f"{name}, downscaled", fine.frame, ["predicted"]) as writer:
+        with job.raster(f"{name}, downscaled", fine.frame, ["predicted"], raster_notes(name, ())) as writer:
             result = downscale_grids(coarse, fine, locate, options, preserve, writer.write, job.begin(COMPUTING))
         result.fit.messages.include(Messages(fine.messages.notes, [*coarse.messages.warnings, *fine.messages.warnings]))
         job.log(downscaled_findings(result, name, unit), result.fit.messages)
         job.report(lambda _: downscaled_report(result, name, writer.preview, fine.transform, unit))
-        job.write_table("SUMMARY", f"Downscaling of {name}: terms", result.fit.summary)
+        job.write_table("SUMMARY", f"{name}, downscaled: terms", result.fit.summary)
         return raster_results(result.fit)

@@ -39,7 +39,7 @@ class SpaceTimeGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Space-time GWR (GTWR)")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return (
             tr(
                 "<p>GWR in which features count less the further away they are in time, as well as in space.</p>"

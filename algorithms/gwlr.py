@@ -32,7 +32,7 @@ class LogisticGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Logistic GWR (yes or no, or proportions)")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return (
             tr(
                 "<p>GWR for an outcome with two values: 0 and 1, true and false, or any two words. For a "

@@ -30,7 +30,7 @@ class NegativeBinomialGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Negative binomial GWR (overdispersed counts)")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return (
             tr(
                 "<p>GWR for counts that vary more than chance alone would make them, as most real counts do.</p>"

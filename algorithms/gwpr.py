@@ -30,7 +30,7 @@ class PoissonGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Poisson GWR (counts)")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return (
             tr(
                 "<p>GWR for counts, such as cases, deaths or accidents.</p>"

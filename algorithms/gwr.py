@@ -16,7 +16,7 @@ class Gwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Geographically weighted regression (GWR)")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return (
             tr(
                 "<p>Fits a regression around every feature, giving nearer features more weight, to show how a "

@@ -20,7 +20,7 @@ class LocalLinearGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Local linear GWR")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return (
             tr(
                 "<p>GWR in which every coefficient may also slope to the east and to the north within the "

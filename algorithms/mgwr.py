@@ -38,7 +38,7 @@ class MultiscaleGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Multiscale GWR (MGWR)")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return (
             tr(
                 "<p>GWR with a bandwidth for each term, so that one effect can be very local while another is the "

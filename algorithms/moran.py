@@ -27,7 +27,7 @@ class Moran(Algorithm):
     ID, GROUP = "moran", "explore"
     JOINED_TO = "INPUT"
     STAGES = (READING, TOUCHING, COMPUTING, *REPORTING, WRITING_FEATURES)
-    TAGS = "moran,lisa,autocorrelation,geary,hot spot,cluster,outlier,residuals"
+    TAGS = "moran,hotspot,spatial dependence,lisa,autocorrelation,geary,hot spot,cluster,outlier,residuals"
     PARAMETERS = (
         INPUT,
         FIELD,
@@ -51,7 +51,7 @@ class Moran(Algorithm):
     def displayName(self) -> str:
         return tr("Moran's I and cluster map")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Measures whether neighbouring features have similar values, overall and around each feature.</p>"
             "<p><b>Use it</b> on a field before modelling, or on a model's residuals afterwards.</p>"

@@ -59,7 +59,7 @@ class Predict(Algorithm):
     ID, GROUP = "predict", "predict"
     JOINED_TO = "TARGETS"
     STAGES = (READING, READING_TARGETS, COMPUTING, PREDICTING, *REPORTING, WRITING_FEATURES)
-    TAGS = "prediction,validation,interval,out of sample,targets,kriging,cokriging"
+    TAGS = "prediction,validation,interval,out of sample,targets,kriging,cokriging,krige,interpolate,valuation,estimate"
     PARAMETERS = (
         *VARIABLES_OR_MODEL,
         TARGETS,
@@ -81,9 +81,9 @@ class Predict(Algorithm):
     TEXTS = FIT_TEXTS
 
     def displayName(self) -> str:
-        return tr("Predict at other features")
+        return tr("Predict at other features: kriging or regression")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Fits the model to the input layer, and predicts the dependent field at the features of another "
             "layer, with intervals: by GWR, smooth coefficients or kriging.</p>"
@@ -99,9 +99,8 @@ class Predict(Algorithm):
         from ..gwr_plugin.core.estimators.catalogue import estimator_for
         from ..gwr_plugin.layers.vector.reading import counterparts
         from ..gwr_plugin.report.any_model import fitting_notes, model_findings
-        from ..gwr_plugin.report.estimators.catalogue import describe
-        from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report
-        from ..gwr_plugin.report.verdicts import map_notes
+        from ..gwr_plugin.report.map_notes import map_notes
+        from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report, prediction_title
 
         estimator = estimator_for(job.values.options(estimator=job.values[METHOD]))
         features, data = job.read()
@@ -115,7 +114,7 @@ class Predict(Algorithm):
         job.note(fitting_notes(fit, job.unit))
         job.log([*model_findings(fit, job.unit), *prediction_findings(result)], result.messages)
         job.report(lambda ticker: prediction_report(result, job.unit, ticker))
-        title = f"{describe(fit, job.unit).layer_prefix or 'Predicted'} {data.dependent}"
+        title = prediction_title(fit, job.unit)
         job.write_layer(title, target_features, result.columns(), notes=map_notes(fit))
         accuracy = result.accuracy
         return {**fit_results(fit), "RMSE": accuracy and accuracy.rmse, "MAE": accuracy and accuracy.mae}

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class RasterGwr(Algorithm):
-    ID, GROUP = "rastergwr", "predict"
+    ID, GROUP = "rastergwr", "rasters"
     STAGES = (COMPUTING, *REPORTING)
     TAGS = "raster,r.gwr,gap filling,regression"
     PARAMETERS = (
@@ -33,7 +33,7 @@ class RasterGwr(Algorithm):
     def displayName(self) -> str:
         return tr("GWR between rasters")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Explains one raster by others, with a regression around every cell. Cells that lack only the "
             "dependent value are predicted.</p>"
@@ -45,13 +45,16 @@ class RasterGwr(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.core.raster.fitting import band_names, check_request, fit_raster
+        from ..gwr_plugin.core.raster.fitting import band_names, check_request, fit_raster, term_names
+        from ..gwr_plugin.report.map_notes import raster_notes
         from ..gwr_plugin.report.raster_reports import raster_findings, raster_report
 
         options, (grid, unit) = job.values.options(), read_stack(job.values)
         check_request(grid, options)
         name = grid.names[0]
-        with job.raster(f"Raster GWR of {name}", grid.frame, band_names(grid)) as writer:
+        with job.raster(
+            f"Raster GWR of {name}", grid.frame, band_names(grid), raster_notes(name, term_names(grid)[1:])
+        ) as writer:
             result = fit_raster(grid, options, writer.write, job.begin(COMPUTING))
         result.messages.include(grid.messages)
         job.log(raster_findings(result, unit), result.messages)

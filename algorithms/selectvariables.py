@@ -51,7 +51,7 @@ class SelectVariables(Algorithm):
     def displayName(self) -> str:
         return tr("Select variables")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Chooses among the explanatory and categorical fields, one step at a time.</p>"
             "<p><b>Use it</b> to trim a long list of candidates: backward is quick, and forward also finds fields"

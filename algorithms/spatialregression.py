@@ -41,7 +41,7 @@ ID_FIELD = Field(
 
 
 class SpatialRegression(Algorithm):
-    ID, GROUP = "spatialregression", "fit"
+    ID, GROUP = "spatialregression", "global"
     JOINED_TO = "INPUT"
     STAGES = (READING, TOUCHING, COMPUTING, *REPORTING, WRITING_FEATURES)
     TAGS = "regression,spatial lag,spatial error,sar,sem,autoregressive,geoda,impacts"
@@ -77,7 +77,7 @@ class SpatialRegression(Algorithm):
     def displayName(self) -> str:
         return tr("Spatial lag and error regression")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>One regression for the whole area, which allows for neighbours being alike.</p>"
             "<p><b>Use it</b> when GWR finds that no effect varies, but that the errors are correlated. An ordinary "
@@ -90,6 +90,7 @@ class SpatialRegression(Algorithm):
         from ..gwr_plugin.layers.vector.contiguity import touching_pairs
         from ..gwr_plugin.report.any_model import model_report
         from ..gwr_plugin.report.estimators.catalogue import describe
+        from ..gwr_plugin.report.map_notes import map_notes
         from ..gwr_plugin.report.maps import style_of
 
         values, options, pairs = job.values, job.values.options(), None
@@ -110,7 +111,10 @@ class SpatialRegression(Algorithm):
         job.report(lambda ticker: model_report(result, job.unit, ticker))
         title, columns, tests = description.title(result), result.columns(), result.tests
         job.write_layer(
-            title, features, columns, lambda: [style_of(column, columns) for column in ("residual", "predicted")]
+            title,
+            features,
+            columns,
+            lambda: [style_of(column, columns, map_notes(result)) for column in ("residual", "predicted")],
         )
         job.write_table("SUMMARY", f"{title}: terms", result.summary)
         return {

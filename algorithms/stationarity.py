@@ -47,7 +47,7 @@ class Stationarity(Algorithm):
     def displayName(self) -> str:
         return tr("Test which coefficients vary")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Local coefficients always differ a little by chance. This tests, term by term, whether they "
             "differ by more.</p>"

@@ -38,7 +38,7 @@ class Summary(Algorithm):
     def displayName(self) -> str:
         return tr("Local summary statistics")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Gives each feature the weighted mean, standard deviation, skewness, coefficient of variation, "
             "median and interquartile range of its neighbourhood, and the local correlation of each pair of "

@@ -14,7 +14,7 @@ from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import RasterOutput
 from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .framework.model_parameters import ANY_MODEL, CURVES, METHOD, MULTISCALE_SETTINGS, TESTING, VARIOGRAM
-from .framework.parameters import Band, Extent, Layer, Number, Raster, Rasters, SourceType, Text
+from .framework.parameters import Band, Choice, Extent, Layer, Number, Raster, Rasters, SourceType, Text
 from .framework.stages import COMPUTING, READING, REPORTING
 
 if TYPE_CHECKING:
@@ -77,12 +77,25 @@ EXPOSURE_BAND = Band(
     advanced=True,
     raster="EXPOSURE_RASTER",
 )
+NEAR_DATA_BAND = Choice(
+    "NEAR_DATA_BAND",
+    tr("Hide the cells far from the data"),
+    tr("Adds a last band, near_data, by which the layer's styles hide them. The other bands keep every cell's value."),
+    advanced=True,
+    optional=True,
+    words=("opened", "always", "never"),
+    labels={
+        "opened": tr("If the raster is opened after the run, and has no mask"),
+        "always": tr("Always"),
+        "never": tr("Never"),
+    },
+)
 
 
 class Surfaces(Algorithm):
     ID, GROUP = "surfaces", "predict"
     STAGES = (READING, COMPUTING, FITTING_CELLS, *REPORTING)
-    TAGS = "raster,grid,surface,interpolation,prediction,map,kriging,cokriging"
+    TAGS = "raster,grid,surface,interpolation,prediction,map,kriging,cokriging,krige,variogram,geostatistics"
     PARAMETERS = (
         *VARIABLES_OR_MODEL,
         METHOD,
@@ -99,6 +112,7 @@ class Surfaces(Algorithm):
         replace(VARIOGRAM, optional=True),
         CURVES,
         *TESTING,
+        NEAR_DATA_BAND,
         RasterOutput(
             "OUTPUT", tr("Surfaces"), tr("A GeoTIFF with a named band for each coefficient, standard error and test.")
         ),
@@ -107,29 +121,29 @@ class Surfaces(Algorithm):
     TEXTS = FIT_TEXTS
 
     def displayName(self) -> str:
-        return tr("Coefficient and prediction surfaces")
+        return tr("Surfaces: kriging, predictions and coefficients")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return tr(
             "<p>Fits the local model at the centre of every cell of a grid, and writes the coefficients as one "
             "raster with named bands.</p>"
             "<p><b>Use it</b> for continuous maps of the coefficients. Add a raster for each explanatory field, "
             "such as a DEM for elevation, to get the predicted surface and its standard error too. "
             "With kriging as the method, those two are the result.</p>"
-            "<p><b>Reading the result.</b> The raster opens on one coefficient, red where positive and blue where"
-            " negative. Right-click it and open <i>Styles</i> for the other bands. Cells outside the mask, or "
-            "with too little data in reach, are NoData. The last band, <i>outside</i>, is 1 where the model "
-            "extrapolates.</p>"
+            "<p><b>Reading the result.</b> The raster opens on the predictions, or else on one effect, and shows the "
+            "cells near the data. The layer under it has the uncertainty, and <i>Styles</i> has the other bands. The "
+            "band <i>outside</i> is 1 where the model extrapolates.</p>"
         )
 
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.core.api import fit_design
         from ..gwr_plugin.core.estimators.catalogue import estimator_for
         from ..gwr_plugin.layers.raster import surfaces
+        from ..gwr_plugin.layers.styling.styles import NEAR_DATA, where_shown
         from ..gwr_plugin.report.any_model import fitting_notes, model_findings
         from ..gwr_plugin.report.estimators.catalogue import describe
-        from ..gwr_plugin.report.prediction_reports import surfaces_findings, surfaces_report
-        from ..gwr_plugin.report.verdicts import map_notes
+        from ..gwr_plugin.report.map_notes import map_notes
+        from ..gwr_plugin.report.prediction_reports import prediction_title, surfaces_findings, surfaces_report
 
         estimator = estimator_for(job.values.options(estimator=job.values[METHOD]))
         features, data = job.read()
@@ -142,14 +156,24 @@ class Surfaces(Algorithm):
                 "(PREDICTOR_RASTERS), or choose ordinary kriging or cokriging."
             )
         fit, frame = fit_design(estimator, design, job.begin(COMPUTING)), cells.frame
-        title = f"{describe(fit, job.unit).layer_prefix or 'Surfaces of'} {data.dependent}"
-        with job.raster(title, frame, fit.band_names(predicting), map_notes(fit)) as writer:
+        title = prediction_title(fit, job.unit) if predicting else f"{describe(fit, job.unit).title(fit)}: surfaces"
+        bands = [*fit.band_names(predicting), *([NEAR_DATA] if _hides_far_cells(job) else [])]
+        notes = map_notes(fit, rates_only=data.exposure not in cells.rasters)
+        with job.raster(title, frame, bands, notes) as writer:
             reached, predicted = surfaces.write_surfaces(fit, cells, writer, job.begin(FITTING_CELLS))
         findings = surfaces_findings(frame.shape, frame.transform[1], reached, predicted if predicting else None)
         job.note(fitting_notes(fit, job.unit))
         job.log([*model_findings(fit, job.unit), *findings], fit.messages)
-        job.report(lambda ticker: surfaces_report(fit, findings, writer.preview, frame.transform, job.unit, ticker))
+        shown = where_shown(writer.preview)
+        job.report(lambda ticker: surfaces_report(fit, findings, shown, frame.transform, notes, job.unit, ticker))
         return fit_results(fit)
+
+
+def _hides_far_cells(job: Job) -> bool:
+    when = job.values[NEAR_DATA_BAND]
+    return when == "always" or (
+        when == "opened" and job.outputs.will_be_opened("OUTPUT") and not job.values.given(MASK)
+    )
 
 
 def _cells(job: Job, design: Design, crs: QgsCoordinateReferenceSystem, with_rasters: bool) -> Cells:

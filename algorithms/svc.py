@@ -29,7 +29,7 @@ from .framework.parameters import varied
 
 class SmoothCoefficients(FitAlgorithm):
     ID = "svc"
-    TAGS = "regression,svc,spatially varying coefficients,gaussian process,smooth,counts,poisson,logistic"
+    TAGS = "regression,svc,spatially varying coefficients,gaussian process,smooth,counts,poisson,logistic,gam,curve"
     MODEL: ClassVar[Mapping[str, Any]] = {"estimator": "smooth"}
     PARAMETERS = (
         *VARIABLES,
@@ -61,7 +61,7 @@ class SmoothCoefficients(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Smooth coefficients")
 
-    def shortHelpString(self) -> str:
+    def help_text(self) -> str:
         return (
             tr(
                 "<p>Maps how each effect varies as a smooth surface, and lets the data decide how much it does. Curved "

@@ -32,9 +32,7 @@ def page() -> str:
     from qgis.core import QgsApplication
 
     algorithms = QgsApplication.processingRegistry().providerById("gwr").algorithms()
-    algorithms.sort(
-        key=lambda a: (["", "fit", "predict", "choose", "explore"].index(a.groupId()), a.id() != "gwr:gwr", a.id())
-    )
+    algorithms.sort(key=lambda algorithm: (algorithm.group(), algorithm.id() != "gwr:gwr", algorithm.id()))
     uses = Counter(row(parameter) for algorithm in algorithms for parameter in algorithm.parameterDefinitions())
     shared: dict[str, str] = {}
     for text, count in uses.items():

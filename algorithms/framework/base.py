@@ -23,6 +23,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...gwr_plugin.core import GwrError
 from ...gwr_plugin.core.engine.runtime.monitor import Stage
 from ...gwr_plugin.layers.files.write_errors import file_failure
+from ...gwr_plugin.layers.styling.theme import in_the_themes_colour
 from ...gwr_plugin.layers.tables.files import table_at
 from ...gwr_plugin.libraries import broken_library, library_problem, require_libraries
 from ...gwr_plugin.translation import ROOT, tr
@@ -51,6 +52,7 @@ class Algorithm(QgsProcessingAlgorithm):
     STAGES: tuple[Stage, ...] = (READING, COMPUTING, *REPORTING)
     PARAMETERS: Block = ()
     SEARCHES_AGAIN = False  # given a fitted model, whose bandwidth it would otherwise take
+    COMPACT = False  # its dialog keeps all outputs but the first under Advanced Parameters
     JOINED_TO = ""  # the parameter whose features, with all their fields, are in OUTPUT
     MODEL: ClassVar[Mapping[str, Any]] = {}  # the options that make it this algorithm
     NUMBERS: ClassVar[Mapping[str, str]] = {}  # the numeric outputs, with their labels
@@ -60,6 +62,10 @@ class Algorithm(QgsProcessingAlgorithm):
         """Imports what it needs, reads, calls the core once, and writes."""
         raise NotImplementedError
 
+    def help_text(self) -> str:
+        """As HTML."""
+        raise NotImplementedError
+
     def name(self) -> str:
         return self.ID
 
@@ -67,8 +73,19 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.GROUP
 
     def group(self) -> str:
-        groups = {"fit": tr("Fit"), "predict": tr("Predict"), "choose": tr("Choose and test"), "explore": tr("Explore")}
-        return groups.get(self.GROUP, "")
+        # Numbered, since the toolbox sorts them by name.
+        questions = {
+            "explore": tr("1. What do the data show?"),
+            "global": tr("2. What is the effect overall?"),
+            "fit": tr("3. How do effects differ by place?"),
+            "choose": tr("4. Which model and settings?"),
+            "predict": tr("5. What is the value elsewhere?"),
+            "rasters": tr("6. How do rasters relate?"),
+        }
+        return questions.get(self.GROUP, "")
+
+    def shortHelpString(self) -> str:
+        return in_the_themes_colour(self.help_text())
 
     def tags(self) -> list[str]:
         return ["gwr", "geographically weighted", "spatial statistics", *self.TAGS.split(",")]
@@ -81,6 +98,11 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def createInstance(self) -> Algorithm:
         return type(self)()
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        from ...gwr_plugin.gui.tool_dialog import ToolDialog  # qgis_process has no widgets
+
+        return ToolDialog(self.create(), parent, self.COMPACT)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in [*self.PARAMETERS, REPORT]:

@@ -18,6 +18,7 @@ from .stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
 if TYPE_CHECKING:
     from ...gwr_plugin.core.data.dataset import Dataset
     from ...gwr_plugin.core.estimators.local_fit import Fit
+    from ...gwr_plugin.layers.vector.writing import Written
     from .job import Job
 
 
@@ -70,22 +71,26 @@ class FitAlgorithm(Algorithm):
         from ...gwr_plugin.report.estimators.catalogue import describe
         from ...gwr_plugin.report.findings import fit_findings
         from ...gwr_plugin.report.fit_report import fit_report
-        from ...gwr_plugin.report.record import Origin, Record
-        from ...gwr_plugin.report.verdicts import map_notes
+        from ...gwr_plugin.report.map_notes import map_notes
+        from ...gwr_plugin.report.record import Origin
+        from ...gwr_plugin.report.record_making import record_of
 
         features, data = job.read()
         fit = self.fitted(job, data)
         job.note(fitting_notes(fit, job.unit))
         job.log(fit_findings(fit, job.unit), fit.messages)
         job.report(lambda ticker: fit_report(fit, job.unit, ticker))
-        title = f"{describe(fit, job.unit).heading} of {data.dependent}"
+        title = describe(fit, job.unit).title(fit)
         report = job.outputs["REPORT"].result if "REPORT" in job.outputs else ""
-        columns, origin = fit.columns(), Origin(*job.values[INPUT].origin, report)
+        columns, origin = (
+            fit.columns(),
+            Origin(*job.values[INPUT].origin, report, features.source.scope.invalid_geometries),
+        )
         where = Coordinates(job.values[X_FIELD], job.values[Y_FIELD], crs_text(features.crs))
         model = cache(lambda: replace(core.FittedModel.of(fit), coordinates=where))
 
-        def record(fields: Mapping[str, str]) -> str:
-            return Record.of(fit, model(), columns, fields, origin, job.unit).text()
+        def record(written: Written) -> str:
+            return record_of(fit, model(), columns, written.names, written.renamed, origin, job.unit).text()
 
         job.write_layer(title, features, columns, notes=map_notes(fit), record=record)
         if "FITTED_MODEL" in job.outputs:

@@ -27,6 +27,7 @@ from ...gwr_plugin.layers.raster.reading import Frame
 from ...gwr_plugin.layers.raster.writing import RasterWriter
 from ...gwr_plugin.layers.styling.looks import RasterLook, VectorLook
 from ...gwr_plugin.layers.styling.record_variable import NO_RECORD
+from ...gwr_plugin.layers.styling.styles import where_shown
 from ...gwr_plugin.layers.vector.locations import distance_unit, transformed
 from ...gwr_plugin.layers.vector.reading import Features, read_features
 from ...gwr_plugin.layers.vector.source import Source
@@ -143,14 +144,14 @@ class Job:
         styles: Callable[[], Sequence[MapStyle]] | None = None,
         aliases: Mapping[str, str] | None = None,
         notes: maps.Notes | None = None,
-        record: Callable[[Mapping[str, str]], str] = lambda _: NO_RECORD,
+        record: Callable[[Written], str] = lambda _: NO_RECORD,
     ) -> None:
-        """`record` is what the layer is to remember, given each column's field."""
+        """`record` is what the layer is to remember, given its fields."""
         monitor = self.begin(WRITING_FEATURES)
         written = self._write("OUTPUT", columns, features, monitor if self.outputs["OUTPUT"].can_abandon else Monitor())
         titles = {**maps.titles(columns), **(aliases or {})}
         make_styles = styles or partial(maps.layer_styles, columns, notes or {})
-        self.outputs.on_load("OUTPUT", title, lambda: VectorLook(make_styles(), titles, written, record(written.names)))
+        self.outputs.on_load("OUTPUT", title, lambda: VectorLook(make_styles(), titles, written, record(written)))
 
     def _write(self, name: str, columns: Columns, features: Features | None, monitor: Monitor) -> Written:
         written = write_columns(self.outputs.sink(name), columns, features, monitor)
@@ -162,7 +163,7 @@ class Job:
         self.outputs.on_load(
             "OUTPUT",
             title,
-            lambda: RasterLook(maps.band_styles(writer.preview, notes or {}), bands),
+            lambda: RasterLook.of(maps.band_styles(where_shown(writer.preview), notes or {}), bands),
         )
         return writer
 

@@ -10,8 +10,8 @@ from ...gwr_plugin.core.families import FAMILY_LABELS, LINKS
 from ...gwr_plugin.core.options import (
     CORRECTIONS,
     FAMILIES,
-    KRIGING_METHODS,
     LOCAL_R2_FORMS,
+    PREDICTION_METHODS,
     TRANSFORMS,
     VARIANCES,
     VARIOGRAMS,
@@ -96,8 +96,8 @@ TIME_FIELD = Field(
 )
 TIME_BANDWIDTH = Number(
     "TIME_BANDWIDTH",
-    tr("Time bandwidth, in days or the field's units (not set: find the best)"),
-    tr("The same kernel fades with time as with distance. A bandwidth of 1e30 gives ordinary GWR."),
+    tr("Time bandwidth (not set: find the best)"),
+    tr("In days, or in the field's units. The same kernel fades with time as with distance; 1e30 gives ordinary GWR."),
 )
 PAST_ONLY = Switch(
     "PAST_ONLY",
@@ -256,7 +256,7 @@ METHOD = Choice(
         "smooth coefficients brings its own method."
     ),
     optional=True,
-    words=("gwr", *KRIGING_METHODS, "smooth"),
+    words=PREDICTION_METHODS,
     labels={
         "gwr": tr("GWR"),
         "ordinary_kriging": tr("Ordinary kriging"),

@@ -23,7 +23,7 @@ from ...gwr_plugin.layers.files.file_tables import table_names
 from ...gwr_plugin.layers.files.overwriting import extends_in_place, require_inputs_spared, require_no_other_data
 from ...gwr_plugin.layers.files.replacing import InUse, Target, shows
 from ...gwr_plugin.layers.files.staging import Staging, real_path
-from ...gwr_plugin.layers.styling.loading import OnLoad
+from ...gwr_plugin.layers.styling.loading import OnLoad, RunLayers
 from ...gwr_plugin.layers.styling.looks import EARLIER, Look
 from ...gwr_plugin.layers.styling.record_variable import record_text
 from ...gwr_plugin.layers.styling.style_files import save_styles
@@ -116,6 +116,9 @@ class Outputs:
             if addresses.count(address) > 1:
                 raise Refusal(f"Two outputs are both set to the table '{address[-1]}'. Give each a name of its own.")
 
+    def will_be_opened(self, name: str) -> bool:
+        return getattr(self._values.parameters.get(name), "destinationProject", None) is not None
+
     def sink(self, name: str) -> Destination:
         self._outputs[name].written = True
         return self[name]
@@ -146,9 +149,10 @@ class Outputs:
             refreshed = self._values.holders.without(self._targets, lambda: self._put_in_place(notes), self._refresh)
         except InUse as refusal:
             raise self._staging.abandon(str(refusal)) from None
+        run = RunLayers(written["OUTPUT"].title, findings)
         for name, output in written.items():
             if output.title:
-                self._prepare_loading(name, output, findings if name == "OUTPUT" else ())
+                self._prepare_loading(name, output, run)
         return {name: output.destination.result for name, output in written.items()}, notes + refreshed
 
     def _put_in_place(self, notes: list[str]) -> None:
@@ -174,10 +178,10 @@ class Outputs:
                 return f"{note} Its last look is kept as the style '{EARLIER}'."
         return note
 
-    def _prepare_loading(self, name: str, output: Output, findings: Sequence[str]) -> None:
+    def _prepare_loading(self, name: str, output: Output, run: RunLayers) -> None:
         value, context, result = self._values.parameters[name], self._values.context, output.destination.result
         definition = self._values.algorithm.parameterDefinition(name)
-        if getattr(value, "destinationProject", None) is not None and not context.willLoadLayerOnCompletion(result):
+        if self.will_be_opened(name) and not context.willLoadLayerOnCompletion(result):
             hints = QgsProcessingUtils.LayerHint
             context.addLayerToLoadOnCompletion(
                 result,
@@ -193,8 +197,9 @@ class Outputs:
             if not getattr(value, "destinationName", ""):  # a model's own name for its output stands
                 details.name = output.title
                 details.forceName = result.startswith(QgsProcessingUtils.tempFolder())
-            if output.look:
-                details.setPostProcessor(OnLoad(output.look().dress, findings))
+            details.setPostProcessor(
+                OnLoad(run, output.look() if output.look else None, name == "OUTPUT", details.project)
+            )
 
     def close(self) -> None:
         for output in self._outputs.values():

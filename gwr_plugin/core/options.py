@@ -47,6 +47,7 @@ MODEL_LABELS = {
     "smooth": "Smooth coefficients",
 }
 KRIGING_METHODS = ("ordinary_kriging", "drift_kriging", "cokriging")
+PREDICTION_METHODS = ("gwr", *KRIGING_METHODS, "smooth")
 SPATIAL_MODELS = ("by_tests", "lag", "error")
 ESTIMATORS = ("gwr", "multiscale", "smooth", *KRIGING_METHODS, "spatial_lag", "spatial_error", "global")
 MODELS = tuple(MODEL_LABELS)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsExpression, QgsMapLayer
+from qgis.core import QgsExpression, QgsMapLayer, QgsProcessingUtils
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QAction
@@ -16,7 +17,7 @@ from .active_result import ActiveResult
 from .dialogs import Dialogs
 
 if TYPE_CHECKING:
-    from ..report.record import StoredAdvice
+    from ..report.record import Record, StoredAdvice
 
 
 class FollowUps:
@@ -26,6 +27,7 @@ class FollowUps:
         for step, label, icon in (
             ("test", tr("Test which effects vary"), "stationarity"),
             ("refit", tr("Refit with the constant effects held global"), "gwr"),
+            ("prediction_map", tr("Map the predictions"), "surfaces"),
             ("surfaces", tr("Make surfaces"), "surfaces"),
             ("predict", tr("Predict"), "predict"),
             ("residuals", tr("Check the residuals"), "moran"),
@@ -61,12 +63,12 @@ class FollowUps:
         layer, record = self._active.layer, self._active.record
         if layer is None or record is None:
             return
-        # A project may come from anyone, so only a web page is handed to the system.
-        page = record.origin.report
         if step == "play" and record.frames:
             play(self._iface, layer, record.fields["moment"], record.frames)
-        elif step == "report" and page.lower().endswith((".html", ".htm")) and os.path.isfile(page):
-            QDesktopServices.openUrl(QUrl.fromLocalFile(page))
+        elif step == "report":
+            QDesktopServices.openUrl(QUrl.fromLocalFile(_report_page(record)))
+        elif step == "prediction_map":
+            self._dialogs.run(*NextSteps(layer, record).prediction_map())
         else:
             self._dialogs.open(*getattr(NextSteps(layer, record), step)())
 
@@ -82,3 +84,14 @@ class FollowUps:
         elif piece.residual_limit is not None:
             residual = QgsExpression.quotedColumnRef(record.fields["std_resid"])
             layer.selectByExpression(f"abs({residual}) > {piece.residual_limit!r}")
+
+
+def _report_page(record: Record) -> str:
+    from ..report.stored_report import stored_report
+
+    page = record.origin.report
+    # A project may come from anyone, so only a web page is handed to the system.
+    if not (page.lower().endswith((".html", ".htm")) and os.path.isfile(page)):
+        page = QgsProcessingUtils.generateTempFilename("report.html")
+        Path(page).write_text(stored_report(record), "utf-8")
+    return page

@@ -16,6 +16,7 @@ from ..translation import ROOT, tr
 from .active_result import ActiveResult
 from .dialogs import Dialogs
 from .follow_ups import FollowUps
+from .legend_headings import LegendHeadings
 
 if TYPE_CHECKING:
     from .explorer import Explorer
@@ -29,6 +30,7 @@ class Menu:
     def __init__(self, iface: Any) -> None:
         self._iface, self.dialogs, self.active = iface, Dialogs(), ActiveResult(iface)
         self.follow_ups = FollowUps(iface, self.active, self.dialogs)
+        self._headings = LegendHeadings()
         self.explorer: Explorer | None = None
         self.analyse = self._add(tr("Analyse a layer…"), "analyse", self.open_analysis)
         self.simulated = self._add(tr("Try it on simulated districts…"), "svc", self.open_simulated_example)
@@ -47,6 +49,7 @@ class Menu:
         self.dialogs.close()
         self.active.close()
         self.follow_ups.remove()
+        self._headings.remove()
         if self.explorer is not None:
             self.explorer.remove()
         self._iface.removeToolBarIcon(self.analyse)

@@ -4,15 +4,25 @@ from __future__ import annotations
 
 import os
 from dataclasses import asdict, replace
+from functools import cached_property
 from typing import Any
 
-from qgis.core import QgsProcessing, QgsProcessingUtils, QgsProject, QgsVectorLayer
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
 
 from ..core import options
+from ..core.data.cells import match_name
 from ..core.families import family_named
 from ..core.storage.fitted_model import Settings
 from ..layers.styling.record_variable import record_text
 from ..layers.vector.locations import crs_from
+from ..layers.vector.source import GEOMETRY_CHECKS
 from ..report.record import Record
 
 Step = tuple[str, dict[str, Any]]
@@ -29,6 +39,11 @@ ENUMS = {
     "variogram": options.VARIOGRAMS,
 }
 FIT_ALGORITHMS = {"multiscale": "gwr:mgwr", "smooth": "gwr:svc"}  # GWR itself has one for each family
+OUTCOME_PARAMETERS = (
+    *("INPUT", "DEPENDENT", "EXPOSURE", "TRIALS", "EVENT", "FAMILY", "LINK", "TRANSFORM", "WEIGHT_FIELD"),
+    *("X_FIELD", "Y_FIELD", "XY_CRS", "ALPHA", "SEED"),
+)
+COPY_OF = "gwr_toolbox/copy_of"  # a layer property
 
 
 class NextSteps:
@@ -52,6 +67,21 @@ class NextSteps:
     def surfaces(self) -> Step:
         return "gwr:surfaces", self._with_model()
 
+    def prediction_map(self) -> Step:
+        """From rasters that are named like the fields, if the project has them all, and else from place alone."""
+        variables = self._model.variables
+        layers = QgsProject.instance().layerTreeRoot().layerOrder()
+        rasters = {layer.name(): layer for layer in layers[::-1] if isinstance(layer, QgsRasterLayer)}
+        found = [match_name(name, list(rasters)) for name in (*variables.explanatory, *variables.categorical)]
+        if all(found):
+            return "gwr:surfaces", {
+                **self._with_model(),
+                "PREDICTOR_RASTERS": [rasters[name] for name in found if name],
+            }
+        given = self._spelt_out()
+        kept = {name: given[name] for name in OUTCOME_PARAMETERS if name in given}
+        return "gwr:surfaces", {**kept, "METHOD": options.PREDICTION_METHODS.index("smooth")}
+
     def predict(self) -> Step:
         """At the topmost other layer that has the model's fields, or else at the data themselves."""
         parameters, variables = self._with_model(), self._model.variables
@@ -60,18 +90,15 @@ class NextSteps:
             layer
             for layer in QgsProject.instance().layerTreeRoot().layerOrder()
             if isinstance(layer, QgsVectorLayer)
-            and layer is not parameters["INPUT"]
+            and layer is not self._input
             and not record_text(layer)
             and needed <= {name.casefold() for name in layer.fields().names()}
         ]
-        return "gwr:predict", {**parameters, "TARGETS": others[0] if others else parameters["INPUT"], "INTERVAL": 1}
+        targets = self._as_fitted(others[0] if others else self._input)
+        return "gwr:predict", {**parameters, "TARGETS": targets, "INTERVAL": 1}
 
     def residuals(self) -> Step:
-        return "gwr:moran", {"INPUT": self._layer, "FIELD": self._record.fields["std_resid"]}
-
-    def report(self) -> Step:
-        """The same fit again, with any search, whose curve belongs in the report."""
-        return self._fit_algorithm(), {**self._spelt_out(), "REPORT": QgsProcessing.TEMPORARY_OUTPUT}
+        return "gwr:moran", {"INPUT": self._as_fitted(self._layer), "FIELD": self._record.fields["std_resid"]}
 
     def advised(self, settings: Settings) -> Step:
         changed = NextSteps(self._layer, replace(self._record, model=replace(self._model, settings=settings)))
@@ -90,13 +117,25 @@ class NextSteps:
             return "gwr:gwlr"
         return "gwr:llgwr" if settings.local_linear else "gwr:gwr"
 
+    @cached_property
     def _input(self) -> QgsVectorLayer | str:
         """Where the input is gone, or only part of it was used, the result has the same features and fields."""
         origin = self._record.origin
         layer = QgsProject.instance().mapLayer(origin.layer)
         if layer is not None and layer.isValid():
             return layer
-        return origin.path if os.path.isfile(origin.path.partition("|")[0]) else self._layer
+        if os.path.isfile(origin.path.partition("|")[0]):
+            return origin.path
+        return _with_first_names(self._layer, self._record) if self._record.renamed else self._layer
+
+    def _as_fitted(self, layer: QgsVectorLayer | str) -> Any:
+        """With the fit's setting for invalid geometries."""
+        if (check := GEOMETRY_CHECKS.get(self._record.origin.invalid_geometries)) is None:
+            return layer
+        source = QgsProcessingFeatureSourceDefinition(layer if isinstance(layer, str) else layer.id())
+        source.flags = QgsProcessingFeatureSourceDefinition.Flag.FlagOverrideDefaultGeometryCheck
+        source.geometryCheck = check
+        return source
 
     def _with_model(self) -> dict[str, Any]:
         path = QgsProcessingUtils.generateTempFilename("model.json")
@@ -122,7 +161,25 @@ class NextSteps:
             xy_crs=crs_from(where.crs) if where.x_field and where.crs else None,
         )
         given = {name.upper(): value for name, value in values.items() if value not in (None, "", [])}
-        return {"INPUT": self._input(), **given}
+        return {"INPUT": self._as_fitted(self._input), **given}
+
+
+def _with_first_names(result: QgsVectorLayer, record: Record) -> QgsVectorLayer:
+    """A copy of a result whose format cut or changed the input's names. It joins the project, unchecked."""
+    project = QgsProject.instance()
+    if earlier := [layer for layer in project.mapLayers().values() if layer.customProperty(COPY_OF) == result.id()]:
+        return earlier[0]
+    copy = result.materialize(QgsFeatureRequest())
+    fields, provider = copy.fields(), copy.dataProvider()
+    provider.renameAttributes(
+        {fields.indexOf(new): old for old, new in record.renamed.items() if new in fields.names()}
+    )
+    provider.deleteAttributes([fields.indexOf(name) for name in record.fields.values() if name in fields.names()])
+    copy.updateFields()
+    copy.setName(f"{result.name()}: input")
+    copy.setCustomProperty(COPY_OF, result.id())
+    project.layerTreeRoot().addLayer(project.addMapLayer(copy, False)).setItemVisibilityChecked(False)
+    return copy
 
 
 def _text(bandwidths: list[float] | None) -> str:

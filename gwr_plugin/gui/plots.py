@@ -1,4 +1,4 @@
-"""The explorer's two small charts, drawn by Qt so that they need no matplotlib."""
+"""The explorer's small charts, drawn by Qt so that they need no matplotlib."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from qgis.PyQt.QtCore import QLineF, QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QPainter, QPen
 from qgis.PyQt.QtWidgets import QWidget
 
-from ..report.document import number
-from ..report.palette import BLUES, GREY, REDS
+from ..layers.styling.theme import DARK_TEXT, LIGHT_TEXT, is_dark_theme
+from ..report.measures import Measure
+from ..report.palette import BLUES, GREY, PLAIN, REDS
 from ..report.record import TermRecord
-from ..report.wording import ratio_text
 from ..translation import tr
 
 LOCAL, GLOBAL = QColor(BLUES[2]), QColor(REDS[2])  # both show on light and dark themes
@@ -22,8 +22,9 @@ PADDING = 6
 Align = Qt.AlignmentFlag
 
 
-def figure(coefficient: float, as_ratio: bool) -> str:
-    return ratio_text(coefficient) if as_ratio else number(coefficient, 3)
+def text_colour() -> QColor:
+    """A theme's style sheet can leave a plain widget the colour of disabled text."""
+    return QColor(LIGHT_TEXT if is_dark_theme() else DARK_TEXT)
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,11 @@ class Histogram(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.term: TermRecord | None = None
-        self._as_ratio = False
-        self.setFixedHeight(6 * self.fontMetrics().height())
+        self._measure = PLAIN
+        self.setFixedHeight(5 * self.fontMetrics().height())
 
-    def display(self, term: TermRecord, as_ratio: bool) -> None:
-        self.term, self._as_ratio = term, as_ratio
+    def display(self, term: TermRecord, measure: Measure) -> None:
+        self.term, self._measure = term, measure
         self.update()
 
     def paintEvent(self, _: Any) -> None:
@@ -68,13 +69,14 @@ class Histogram(QWidget):
         for place, count in enumerate(term.counts):
             height = (floor - line) * count / max(term.counts)
             painter.fillRect(QRectF(x(term.low) + place * step, floor - height, max(step - 1, 2), height), LOCAL)
+        painter.setPen(text_colour())
         ends = QRectF(PADDING, floor, self.width() - 2 * PADDING, line)
-        painter.drawText(ends, Align.AlignLeft, figure(x.low, self._as_ratio))
-        painter.drawText(ends, Align.AlignRight, figure(x.high, self._as_ratio))
+        painter.drawText(ends, Align.AlignLeft, self._measure.told(x.low))
+        painter.drawText(ends, Align.AlignRight, self._measure.told(x.high))
         if term.overall is not None:
             painter.setPen(QPen(GLOBAL, 2))
             painter.drawLine(QLineF(x(term.overall), line, x(term.overall), floor))
-            text = f"{tr('global')} {figure(term.overall, self._as_ratio)}"
+            text = f"{tr('global')} {self._measure.told(term.overall)}"
             width = self.fontMetrics().horizontalAdvance(text)
             left = min(max(x(term.overall) - width / 2, 0), self.width() - width)
             painter.drawText(QRectF(left, 0, width, line), Align.AlignLeft, text)
@@ -86,6 +88,7 @@ class Estimate:
     term: TermRecord
     value: float  # NaN where there is none
     margin: float
+    measure: Measure
 
 
 class Intervals(QWidget):
@@ -94,10 +97,10 @@ class Intervals(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.estimates: Sequence[Estimate] = ()
-        self._as_ratio, self._row = False, round(2.6 * self.fontMetrics().height())
+        self._row = round(2.6 * self.fontMetrics().height())
 
-    def display(self, estimates: Sequence[Estimate], as_ratio: bool = False) -> None:
-        self.estimates, self._as_ratio = estimates, as_ratio
+    def display(self, estimates: Sequence[Estimate]) -> None:
+        self.estimates = estimates
         self.setFixedHeight(self._row * len(estimates))
         self.update()
 
@@ -120,7 +123,7 @@ class Intervals(QWidget):
         text, line = self._in_words(estimate), metrics.height()
         label = QRectF(PADDING, top, self.width() - 2 * PADDING, line)
         room = int(label.width()) - metrics.horizontalAdvance(text) - PADDING
-        painter.setPen(self.palette().windowText().color())
+        painter.setPen(text_colour())
         painter.drawText(label, Align.AlignLeft, metrics.elidedText(term.name, Qt.TextElideMode.ElideRight, room))
         painter.drawText(label, Align.AlignRight, text)
         painter.setPen(QPen(QColor(GREY), 1))
@@ -136,7 +139,7 @@ class Intervals(QWidget):
         if not math.isfinite(estimate.value):
             return tr("no value")
         value, low, high = (
-            figure(estimate.value + side * estimate.margin if side else estimate.value, self._as_ratio)
+            estimate.measure.told(estimate.value + side * estimate.margin if side else estimate.value)
             for side in (0, -1, 1)
         )
         return f"{value} ({low} {tr('to')} {high})"

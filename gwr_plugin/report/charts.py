@@ -211,19 +211,21 @@ def point_map(style: MapStyle, coordinates: Array, columns: Mapping[str, Array])
 
 def raster_map(style: MapStyle, values: Array, transform: Sequence[float]) -> Chart:
     def draw(axes: Any) -> None:
-        from matplotlib.colors import LinearSegmentedColormap
+        from matplotlib.colors import to_rgba
 
-        ramp = LinearSegmentedColormap.from_list("", [colour for _, colour in style.stops])
-        image = axes.imshow(
-            values,
-            cmap=ramp,
-            vmin=style.stops[0][0],
-            vmax=style.stops[-1][0],
+        picture = np.zeros((*values.shape, 4))
+        groups = [(values == value, colour, label) for value, colour, label in style.categories]
+        groups += [((values > c.low) & (values <= c.high), c.colour, c.label) for c in style.classes[::-1]]
+        for chosen, colour, label in [(np.isfinite(values), GREY, "No effect")] if style.no_effect else groups:
+            picture[chosen] = to_rgba(colour)
+            axes.scatter([], [], s=30, marker="s", color=colour, label=label)
+        axes.imshow(
+            picture,
             interpolation="nearest",
             origin="upper" if transform[5] < 0 else "lower",
             aspect=abs(transform[5] / transform[1]) if transform[1] * transform[5] else 1,
         )
-        axes.figure.colorbar(image, ax=axes, shrink=0.85).ax.tick_params(labelsize=8)
+        axes.legend(fontsize=7, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0.1)
         axes.axis("off")
 
     return Chart(style.caption, draw, (5.4, 3.3))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.inference.effect_scale import PERCENT, POINTS, RATIO, UNITS, EffectScale, percent
+from ..core.inference.effect_scale import PERCENT, RATIO, UNITS, EffectScale, percent
 from ..core.inference.effects import Effect
 
 MOST_DIGITS = 4  # of an effect, however narrow its interval
@@ -51,7 +51,7 @@ class EffectWords:
         figure = rounded(size, _places([self._told(end) for end in self.effect.interval], size))
         if self.scale.kind == UNITS:
             return figure
-        return f"{figure} points" if self._in_points else f"{figure}%"
+        return f"{figure} points" if self.scale.is_probability else f"{figure}%"
 
     def spread(self, deviation: float) -> str:
         """Of a standard deviation about the typical effect."""
@@ -73,12 +73,8 @@ class EffectWords:
             return self.ratio(change)
         return f"{'−' if change < 0 else '+'}{self.amount(change)}"
 
-    @property
-    def _in_points(self) -> bool:
-        return self.scale.kind == POINTS or self.scale.mean is not None
-
     def _told(self, change: float) -> float:
-        if self._in_points:
+        if self.scale.is_probability:
             return float(self.scale.points(change))
         return float(percent(change)) if self.scale.kind in (PERCENT, RATIO) else change
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ..core.estimators.local_fit import Fit
 from ..core.inference.effects import NO_EFFECT, Effect
 from ..core.inference.verdicts import CONSTANT, VARIES
@@ -13,7 +15,7 @@ from .wording import capital
 VERDICTS = {VARIES: "varies", CONSTANT: "constant", NO_EFFECT: "none found", None: "not tested"}
 
 
-def effects_sections(fit: Fit, leading_map: Part) -> list[Section]:
+def effects_sections(fit: Fit, maps: Sequence[Part]) -> list[Section]:
     if fit.diagnostics.score.breakdown or not fit.term_effects:
         return []
     header = ["Step", capital(fit.effect_scale.unit), f"{percent(1 - fit.options.alpha)} interval"]
@@ -22,7 +24,7 @@ def effects_sections(fit: Fit, leading_map: Part) -> list[Section]:
         "Each effect is for one step of its field, with the other fields held still, on average over the map. It is an "
         "association, and need not be a cause. Unless an effect varies, its range over the map may be only chance."
     )
-    return [Section("The effects", [Table([*header, "Nine features in ten", "Verdict"], rows), about, leading_map])]
+    return [Section("The effects", [Table([*header, "Nine features in ten", "Verdict"], rows), about, *maps])]
 
 
 def _row(fit: Fit, effect: Effect) -> list[str]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..core.engine.runtime.ticker import Ticker
@@ -15,11 +17,11 @@ from .effects_section import effects_sections
 from .estimators.catalogue import describe
 from .findings import fit_findings
 from .fit_details import fit_details, residual_pattern
+from .map_notes import map_notes
 from .maps import opening_column, style_of, term_styles
 from .paper import paper_paragraph
 from .sections import diagnostics_section, exponentiated, global_section, settings_section
 from .variation_section import variation_sections
-from .verdicts import map_notes
 
 OUTLIERS_LISTED = 10
 
@@ -38,10 +40,7 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     above, below = ("a ratio above 1", "below 1") if design.family.words.ratio else ("positive", "negative")
     leading = style_of(opening_column(columns, notes), columns, notes)
     sections = [
-        *effects_sections(fit, charts.point_map(leading, coordinates, columns)),
-        Section("For a paper", [paper_paragraph(fit, unit)]),
-        WARNINGS,
-        Section("The fit in detail", [*fit_details(fit, unit), residual_pattern(*patterns)]),
+        *main_sections(fit, unit, [charts.point_map(leading, coordinates, columns)], [residual_pattern(*patterns)]),
         *variation_sections(fit.variation, design),
         settings_section(design, fit.options, description.heading, description.settings, description.correction),
         global_section(fit),
@@ -69,6 +68,16 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
         ),
     ]
     return Report(description.title(fit), fit_findings(fit, unit), fit.messages, sections)
+
+
+def main_sections(fit: Fit, unit: str, maps: Sequence[Part] = (), details: Sequence[str] = ()) -> list[Section]:
+    """Those that a result layer keeps too."""
+    return [
+        *effects_sections(fit, maps),
+        Section("For a paper", [paper_paragraph(fit, unit)]),
+        WARNINGS,
+        Section("The fit in detail", [*fit_details(fit, unit), *details]),
+    ]
 
 
 def _outlier_sections(fit: Fit, columns: Columns) -> list[Section]:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..core.arrays import Array
 from ..core.exploration.summaries import Summaries
+from .measures import Measure
 from .palette import (
     CLUSTERS,
     DEPARTURES,
-    GREY,
     OUTSIDE,
+    PLAIN,
     SIGNS,
     MapStyle,
     category_style,
@@ -59,6 +63,9 @@ PER_TERM = {
     "differs": "against its mean (-1, 0, 1)",
     "curve": "what its curve adds",
 }
+CATEGORIES = {"outside": OUTSIDE, "cluster": CLUSTERS, "sig_": SIGNS, "differs_": DEPARTURES}
+NOWHERE_DIFFERENT = "No single place differs clearly"
+FEW_SIGNIFICANT = 0.1  # of the features: the mask would then hide that the effect varies
 STATISTICS = {
     "mean": "local mean",
     "sd": "local standard deviation",
@@ -72,13 +79,14 @@ STATISTICS = {
 
 @dataclass(frozen=True)
 class MapNote:
-    """What the test of variation says of a coefficient."""
+    """What the test of variation says of a column, if anything, and how its values are told."""
 
-    text: str  # for the legend
-    varies: bool
-    p: float
+    text: str = ""  # for the legend
+    varies: bool = False
+    p: float = math.nan
     no_effect: bool = False
     size: float = 0.0  # of the effect, against the others
+    measure: Measure = PLAIN
 
 
 Notes = Mapping[str, MapNote]  # by column
@@ -94,26 +102,35 @@ def titles(columns: Iterable[str]) -> dict[str, str]:
 
 
 def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = None) -> MapStyle:
-    values, (kind, _, term) = columns[column], column.partition("_")
+    values, name, (kind, _, term) = columns[column], title(column), column.partition("_")
+    notes = notes or {}
+    note = notes.get(column, MapNote())
     if column == "std_resid":
-        return residual_style(title(column), column, values)
+        return residual_style(name, column, values)
     if column == "robust_weight":
-        return robust_weight_style(title(column), column, values)
-    if column == "outside":
-        return category_style(title(column), column, OUTSIDE)
-    if column == "cluster" or kind == "sig":
-        return category_style(title(column), column, SIGNS if kind == "sig" else CLUSTERS)
-    if kind == "differs":
-        return category_style(title(column), column, DEPARTURES)
+        return robust_weight_style(name, column, values)
+    if categories := CATEGORIES.get(column) or CATEGORIES.get(f"{kind}_"):
+        style = category_style(name, column, categories, note.measure.title)
+        return (
+            replace(style, note=NOWHERE_DIFFERENT) if kind == "differs" and not (np.abs(values) == 1).any() else style
+        )
     if kind == "ratio":
-        return ratio_style(title(column), column, style_of(f"b_{term}", columns, notes))
-    if kind in ("b", "t") or column in ("residual", "local_i", "spatial_error"):
-        note, significance = (notes or {}).get(column), f"sig_{term}" if f"sig_{term}" in columns else ""
-        style = diverging_style(title(column), column, values, significance, from_zero=bool(note and not note.varies))
-        if note and note.no_effect:
-            style = replace(style, no_effect=True, stops=tuple((value, GREY) for value, _ in style.stops))
-        return replace(style, note=note.text) if note else style
-    return sequential_style(title(column), column, values)
+        return ratio_style(name, column, _coefficient_style(term, columns, notes.get(f"b_{term}", MapNote())))
+    if kind == "b":
+        # Beside a map of the ratios, this one shows the coefficient itself.
+        return _coefficient_style(term, columns, replace(note, measure=PLAIN) if f"ratio_{term}" in columns else note)
+    if kind == "t" or column in ("residual", "local_i", "spatial_error"):
+        return diverging_style(name, column, values, note.measure)
+    return sequential_style(name, column, values, note.measure)
+
+
+def _coefficient_style(term: str, columns: Mapping[str, Array], note: MapNote) -> MapStyle:
+    column, mask = f"b_{term}", f"sig_{term}" if f"sig_{term}" in columns else ""
+    from_zero = bool(note.text) and not note.varies
+    style = diverging_style(title(column), column, columns[column], note.measure, from_zero)
+    if note.varies and mask and np.mean(np.abs(columns[mask]) == 1) < FEW_SIGNIFICANT:
+        return replace(style, note=f"{note.text}, though few single places are significant")
+    return replace(style, significance=mask, note=note.text, no_effect=note.no_effect)
 
 
 def term_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
@@ -139,24 +156,30 @@ def _most_varying(notes: Notes) -> str:
 def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     """The one to show first, then a map per term, then other useful ones."""
     wanted = ("std_resid", "cluster", "robust_weight", "predicted", "rate", "pred_se", "local_r2", "local_i", "outside")
-    first, *others = (style_of(column, columns) for column in wanted if column in columns)
+    first, *others = (style_of(column, columns, notes) for column in wanted if column in columns)
     on_log_scale = [
         style_of(column, columns, notes)
         for column in columns
         if column.startswith("b_") and _as_shown(column, columns) != column
     ]
-    others += [style_of(column, columns) for column in columns if column.startswith(("differs_", "spatial_error"))]
+    others += [
+        style_of(column, columns, notes) for column in columns if column.startswith(("differs_", "spatial_error"))
+    ]
     styles = [first, *term_styles(columns, notes), *others, *on_log_scale]
     shown = opening_column(columns, notes) if first.column == "std_resid" else ""
     return sorted(styles, key=lambda style: style.column != shown)
 
 
 def band_styles(bands: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
-    """One for every band. The term that most clearly varies is shown, or else the first explanatory one."""
-    coefficients = [name for name in bands if name.startswith("b_")]
-    coefficients = [name for name in coefficients if not (name in notes and notes[name].no_effect)]
+    """One for every band. A map of predictions opens on those, and else on the term that matters most."""
+    coefficients = [name for name in bands if name.startswith("b_") and not notes.get(name, MapNote()).no_effect]
     shown = _most_varying(notes) or (coefficients[:2][-1] if coefficients else "predicted")
+    shown = "predicted" if "pred_se" in bands else shown
     return [style_of(name, bands, notes) for name in sorted(bands, key=lambda name: name != shown)]
+
+
+def uncertainty_of(column: str) -> str:
+    return "pred_se" if column == "predicted" else f"se_{column.partition('_')[2]}"
 
 
 def summary_titles(result: Summaries) -> dict[str, str]:

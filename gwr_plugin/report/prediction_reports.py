@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.engine.runtime.ticker import Ticker
+from ..core.estimators.local_fit import Fit
 from ..core.estimators.protocol import Fitted
 from ..core.inference.forecast import Accuracy
 from ..core.prediction.at_targets import Prediction
@@ -18,7 +19,11 @@ from .any_model import model_report
 from .document import Part, Report, Section, Table, number, percent
 from .estimators.catalogue import describe
 from .maps import Notes, style_of
-from .verdicts import map_notes
+
+
+def prediction_title(fit: Fitted, unit: str) -> str:
+    basis = ", from place alone" if isinstance(fit, Fit) and not fit.design.fields else ""
+    return f"{fit.design.response.name} predicted by {describe(fit, unit).name}{basis}"
 
 
 def prediction_findings(result: Prediction) -> list[str]:
@@ -86,10 +91,11 @@ def surfaces_report(
     findings: Sequence[str],
     bands: Mapping[str, Array],
     transform: Sequence[float],
+    notes: Notes,
     unit: str,
     ticker: Ticker,
 ) -> Report:
-    return _led_by(fit, "Surfaces", findings, [band_maps(bands, transform, map_notes(fit))], unit, ticker)
+    return _led_by(fit, "Surfaces", findings, [band_maps(bands, transform, notes)], unit, ticker)
 
 
 def _led_by(

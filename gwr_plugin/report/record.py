@@ -1,43 +1,34 @@
 """What a result layer remembers of its fit: enough to map and follow it up without reading a feature.
 
-It is stored in projects and styles. docs/formats.md describes it.
+It is stored in projects and styles. docs/formats.md describes it. An entry added later needs a default.
 """
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from datetime import date
 from typing import Optional
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.cautions import Advice
+from ..core.data.encoding import Term
 from ..core.errors import Refusal
-from ..core.estimators.local_fit import Fit
-from ..core.inference.significance import critical_t
-from ..core.inference.verdicts import CONSTANT
+from ..core.inference.effect_scale import EffectScale
 from ..core.options import Options
 from ..core.storage.fitted_model import FittedModel, Settings
 from ..core.storage.plain import Damaged, checked, finite, parse
-from ..core.tabular import Columns
-from ..core.words import counted
-from .estimators.catalogue import describe
-from .findings import answer, things_to_check
-from .headline import headline
-from .maps import opening_column, style_of
-from .palette import ColourClass, MapStyle
-from .verdicts import map_notes, variation_findings
-from .wording import capital, per_step, units
+from .document import Section, Table
+from .measures import Measure, effect_measure
+from .palette import DEPARTURES, LARGEST_LOG, PLAIN, ColourClass, MapStyle, classes_between
+from .stored_curve import StoredCurve
+from .wording import capital
 
 FORMAT = 1
-BARS, HISTOGRAM_TAIL = 24, 0.005  # wilder values would leave the rest in one bar
-CAPTION_FINDINGS = 2  # more would not fit under a map
 MOST_FRAMES = 40  # of scattered events, more would leave each frame nearly empty
 TERM_KINDS, OTHER_COLUMNS = ("b", "ratio", "se"), ("local_r2", "std_resid")
-OPTIONAL_COLUMNS = ("robust_weight", "predicted", "rate")
 
 
 @dataclass(frozen=True)
@@ -49,27 +40,60 @@ class StoredStyle:
     has_gaps: bool
     note: str
     no_effect: bool = False
+    labels: list[str] = field(default_factory=list)
+    units: str = ""
 
     @classmethod
     def of(cls, style: MapStyle) -> StoredStyle:
-        ends = [finite(end) for end in (style.classes[0].low, *(colour_class.high for colour_class in style.classes))]
+        classes = style.classes
         return cls(
             style.name,
-            ends,
-            [colour_class.colour for colour_class in style.classes],
+            [finite(end) for end in (*(kind.low for kind in classes[:1]), *(kind.high for kind in classes))],
+            [kind.colour for kind in classes],
             style.significance,
             style.has_gaps,
             style.note,
             style.no_effect,
+            [kind.label for kind in classes],
+            style.units,
         )
 
     def for_column(self, column: str) -> MapStyle:
-        lows, highs = (
-            [-math.inf if end is None else end for end in self.ends],
-            [math.inf if end is None else end for end in self.ends],
+        lows, highs = ([open_end if end is None else end for end in self.ends] for open_end in (-math.inf, math.inf))
+        labels = self.labels or [kind.label for kind in classes_between(lows[1:-1], self.colours, PLAIN)]
+        return MapStyle(
+            self.name,
+            column,
+            tuple(map(ColourClass, lows, highs[1:], self.colours, labels)),
+            DEPARTURES if column.startswith("differs_") else (),
+            self.significance,
+            self.has_gaps,
+            self.note,
+            self.no_effect,
+            self.units,
         )
-        classes = tuple(map(ColourClass, lows, highs[1:], self.colours))
-        return MapStyle(self.name, column, classes, (), (), self.significance, self.has_gaps, self.note, self.no_effect)
+
+
+@dataclass(frozen=True)
+class StoredEffect:
+    """A field's term: how its column is made, and how its effect is told."""
+
+    field: str
+    level: Optional[str]
+    base: Optional[str]
+    mean: float
+    scale: float
+    logged: bool
+    since: Optional[int]  # a day number
+    step: str  # in words
+    per_coefficient: float
+    rank: int  # among the findings
+    varies: bool
+    curve: Optional[StoredCurve]
+
+    def term(self, name: str) -> Term:
+        since = date.fromordinal(self.since) if self.since else None
+        return Term(name, self.field, self.level, self.base, self.mean, self.scale, logged=self.logged, since=since)
 
 
 @dataclass(frozen=True)
@@ -84,6 +108,7 @@ class TermRecord:
     low: float  # the ends of the histogram
     high: float
     counts: list[int]
+    effect: Optional[StoredEffect] = None
 
 
 @dataclass(frozen=True)
@@ -91,6 +116,7 @@ class Origin:
     layer: str = ""  # the input's id in the project, if all of it was used
     path: str = ""  # or its file
     report: str = ""
+    invalid_geometries: str = ""  # "skip" or "keep", unless they would have stopped the run
 
 
 @dataclass(frozen=True)
@@ -114,10 +140,23 @@ class StoredAdvice:
     settings: Optional[Settings]  # to fit again with
     residual_limit: Optional[float]  # or to select the features beyond
 
+
+@dataclass(frozen=True)
+class StoredSection:
+    """Of the report, without its charts."""
+
+    title: str
+    table: list[list[str]]  # the header first
+    paragraphs: list[str]
+
     @classmethod
-    def of(cls, piece: Advice, fit: Fit) -> StoredAdvice:
-        settings = piece.options and Settings.of(piece.options, fit.design)
-        return cls(piece.seen, piece.action, settings, piece.residual_limit)
+    def of(cls, section: Section) -> StoredSection:
+        tables = [[part.header, *part.rows] for part in section.parts if isinstance(part, Table)]
+        rows = [list(map(str, row)) for table in tables[:1] for row in table]
+        return cls(section.title, rows, [part for part in section.parts if isinstance(part, str)])
+
+    def section(self) -> Section:
+        return Section(self.title, [*([Table(self.table[0], self.table[1:])] if self.table else []), *self.paragraphs])
 
 
 @dataclass(frozen=True)
@@ -136,32 +175,12 @@ class Record:
     frames: Optional[Frames] = None
     findings: list[str] = field(default_factory=list)
     advice: list[StoredAdvice] = field(default_factory=list)
-
-    @classmethod
-    def of(
-        cls, fit: Fit, model: FittedModel, columns: Columns, fields: Mapping[str, str], origin: Origin, unit: str
-    ) -> Record:
-        notes, words = map_notes(fit), fit.design.family.words
-        mapped = [f"{kind}_{name}" for name in fit.names for kind in TERM_KINDS] + [*OTHER_COLUMNS, *OPTIONAL_COLUMNS]
-        return cls(
-            model,
-            describe(fit, unit).title(fit),
-            _caption(fit, unit),
-            words.ratio,
-            fit.margin,
-            fit.variation.fields(CONSTANT) if fit.variation else [],
-            [
-                _term(fit, index, notes[key].text if (key := f"b_{name}") in notes else "", unit)
-                for index, name in enumerate(fit.names)
-            ],
-            {column: StoredStyle.of(style_of(column, columns, notes)) for column in mapped if column in columns},
-            opening_column(columns, notes),
-            dict(fields),
-            origin,
-            Frames.of(columns["moment"]) if "moment" in columns else None,
-            answer(fit, unit),
-            [StoredAdvice.of(piece, fit) for piece in things_to_check(fit, unit)],
-        )
+    warnings: list[str] = field(default_factory=list)
+    sections: list[StoredSection] = field(default_factory=list)
+    scale: Optional[EffectScale] = None
+    outcome_scale: float = 1.0  # what standardising divided the outcome by
+    mask_note: str = ""  # for a caption, where a map has grey
+    renamed: dict[str, str] = field(default_factory=dict)  # the input's fields that have another name in the layer
 
     def style(self, column: str) -> MapStyle:
         return self.styles[column].for_column(column)
@@ -169,8 +188,22 @@ class Record:
     def effect_column(self, term: TermRecord) -> str:
         return f"{'ratio' if self.ratio else 'b'}_{term.name}"
 
-    def effect_units(self, term: TermRecord) -> str:
-        return f"{self.ratio} {term.step}" if self.ratio else capital(term.units)
+    def measure(self, term: TermRecord) -> Measure:
+        """Of its coefficient."""
+        if self.scale and term.effect:
+            return effect_measure(self.scale, term.effect.per_coefficient, term.effect.step)
+        if self.ratio:
+            return Measure(f"{self.ratio} {term.step}", lambda values: np.exp(np.minimum(values, LARGEST_LOG)), np.log)
+        return replace(PLAIN, title=capital(term.units))
+
+    @property
+    def ranked_terms(self) -> list[TermRecord]:
+        """As in the findings, and then the intercept and any gradients."""
+        terms = [*self.terms[1:], self.terms[0]]
+        return sorted(terms, key=lambda term: term.effect.rank if term.effect else len(terms))
+
+    def input_field(self, name: str) -> str:
+        return self.renamed.get(name, name)
 
     def text(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self), "model": self.model.document()}, allow_nan=False)
@@ -200,45 +233,3 @@ class Record:
         }
         whole = record.terms and mapped <= record.styles.keys() and needed <= record.fields.keys()
         return record if whole and document["format"] <= FORMAT else None
-
-
-def _term(fit: Fit, index: int, verdict: str, unit: str) -> TermRecord:
-    term, overall, values = fit.terms[index], fit.global_fit, fit.coefficients[:, index]
-    values = values[np.isfinite(values)]
-    low, high = np.quantile(values, [HISTOGRAM_TAIL, 1 - HISTOGRAM_TAIL]).tolist() if len(values) else (0.0, 0.0)
-    bars = np.clip((values - low) / ((high - low) or 1.0) * BARS, 0, BARS - 1).astype(int)
-    estimate = margin = math.nan
-    if overall.converged and not term.gradient:
-        estimate = overall.reported[index]
-        margin = overall.standard_errors[index] * critical_t(fit.options.alpha, overall.diagnostics.residual_df)
-    if not fit.varies[index]:
-        verdict = "Held global"
-    along = f", per unit of distance ({unit}) to the {term.gradient}" if term.gradient else ""
-    return TermRecord(
-        term.name,
-        bool(fit.varies[index]),
-        verdict or "Not tested for variation",
-        units(term, fit.design) + along,
-        (per_step(term) if term.field else "at baseline") + along,
-        finite(estimate),
-        finite(margin),
-        low,
-        high,
-        np.bincount(bars, minlength=BARS).tolist(),
-    )
-
-
-def _caption(fit: Fit, unit: str) -> str:
-    options, description = fit.options, describe(fit, unit)
-    verdict = (
-        headline(fit, description.name)[:1]
-        if fit.diagnostics.score.breakdown
-        else variation_findings(fit.variation, fit.design)[:CAPTION_FINDINGS]
-    )
-    return " ".join(
-        [
-            f"Fitted to {counted(fit.n_used)}, with {description.caption}.",
-            f"Grey is not significant at the {options.alpha:g} level, {description.correction}.",
-            *verdict,
-        ]
-    )

@@ -6,12 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ..core.data.design import Design
-from ..core.estimators.local_fit import Fit
-from ..core.estimators.protocol import Fitted
+from ..core.data.encoding import Term
 from ..core.inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
 from ..core.words import counted, joined_by, listing
 from .document import number, p_phrase
-from .maps import MapNote, Notes
+from .maps import MapNote
 from .wording import capital, units
 
 NO_EVIDENCE = "no evidence that it varies"
@@ -20,6 +19,13 @@ MOST_DETECTABLE = 4  # told in the findings; the summary has them all
 
 
 def variation_findings(variation: Variation | None, design: Design) -> list[str]:
+    if variation is None:
+        return verdict_sentences(variation)
+    constant = [field for field in variation.fields(CONSTANT) if field not in variation.without_effect]
+    return [*verdict_sentences(variation), *_would_have_shown(variation, constant, design)]
+
+
+def verdict_sentences(variation: Variation | None) -> list[str]:
     if variation is None:
         return ['Whether any effect varies over space was not tested, because "Test which effects vary" is off.']
     idle = variation.without_effect
@@ -46,12 +52,7 @@ def variation_findings(variation: Variation | None, design: Design) -> list[str]
         )
     if variation.sampled:
         sentences.append(f"The test used a random sample of {counted(variation.observations)}.")
-    return [
-        " ".join(sentences),
-        *no_effect,
-        *variation.caveats,
-        *_would_have_shown(variation, constant, design),
-    ]
+    return [" ".join(sentences), *no_effect, *variation.caveats]
 
 
 def _verdicts(variation: Variation, constant: Sequence[str]) -> list[str]:
@@ -98,25 +99,14 @@ def _with_p(fields: Sequence[str], p_values: Mapping[str, float]) -> str:
     return joined_by([f"'{field}' ({p_phrase(p_values[field])})" for field in fields])
 
 
-def map_notes(fit: Fitted) -> Notes:
-    return _term_notes(fit) if isinstance(fit, Fit) else {}
-
-
-def _term_notes(fit: Fit) -> Notes:
-    """For each coefficient that has a test. That an effect varies says nothing of its gradients."""
-    notes, variation = {}, fit.variation
-    sizes = {effect.term.name: effect.size for effect in fit.term_effects}
-    for term in fit.terms:
-        if variation and term.field in variation.without_effect:
-            p = variation.effect_p_values[term.field]
-            notes[f"b_{term.name}"] = MapNote(f"Shows no effect ({p_phrase(p)})", False, p, no_effect=True)
-        elif variation and not math.isnan(p := variation.p_values.get(term.field, math.nan)):
-            verdict = variation.verdicts[term.field]
-            if not (term.gradient and verdict == VARIES):
-                notes[f"b_{term.name}"] = MapNote(
-                    f"{capital(verdict_words(variation, term.field))} ({p_phrase(p)})",
-                    verdict == VARIES,
-                    p,
-                    size=sizes.get(term.name, 0.0),
-                )
-    return notes
+def verdict_note(variation: Variation | None, term: Term) -> MapNote:
+    """That an effect varies says nothing of its gradients."""
+    if variation and term.field in variation.without_effect:
+        p = variation.effect_p_values[term.field]
+        return MapNote(f"Shows no effect ({p_phrase(p)})", False, p, no_effect=True)
+    if variation is None or math.isnan(p := variation.p_values.get(term.field, math.nan)):
+        return MapNote()
+    varies = variation.verdicts[term.field] == VARIES
+    if term.gradient and varies:
+        return MapNote()
+    return MapNote(f"{capital(verdict_words(variation, term.field))} ({p_phrase(p)})", varies, p)

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 from ..core.criteria import ERROR_CRITERIA, Score
 from ..core.data.design import Design
 from ..core.data.encoding import Term
 from ..core.options import Options
 from .document import number
-from .palette import LARGEST_LOG
 
 CRITERION_NAMES = {
     "aicc": "AICc",
@@ -31,7 +28,6 @@ CORRECTIONS = {
     "benjamini_hochberg": "with each term's false discovery rate controlled (Benjamini and Hochberg 1995)",
     "bonferroni": "with the Bonferroni correction",
 }
-MOST_DIGITS = 12
 
 
 def capital(text: str) -> str:
@@ -103,9 +99,3 @@ def _is_standardised(term: Term) -> bool:
 
 def _as_entered(term: Term) -> str:
     return f"{'ln ' if term.logged else ''}'{term.field}'"
-
-
-def ratio_text(coefficient: float) -> str:
-    """exp(b), with the digits that it takes to tell it from 1."""
-    digits = 2 - math.floor(math.log10(abs(coefficient))) if 0 < abs(coefficient) < 1 else 3
-    return number(math.exp(min(coefficient, LARGEST_LOG)), min(digits, MOST_DIGITS))

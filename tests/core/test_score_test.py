@@ -14,8 +14,8 @@ from gwr_plugin.core.inference.verdicts import Variation
 from gwr_plugin.core.variation.reference_model import fit_reference
 from gwr_plugin.core.variation.score_test import ScoreTests
 from gwr_plugin.report import in_words
+from gwr_plugin.report.map_notes import map_notes
 from gwr_plugin.report.maps import style_of
-from gwr_plugin.report.verdicts import map_notes
 
 
 def test_the_scores_and_their_null_draws_against_dense():

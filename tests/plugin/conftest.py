@@ -20,3 +20,4 @@ def plugin(qgis_app, qgis_processing, qgis_iface):
 def empty_project():
     yield
     QgsProject.instance().removeAllMapLayers()
+    QgsProject.instance().layerTreeRoot().removeAllChildren()

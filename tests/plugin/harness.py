@@ -1,6 +1,7 @@
 """Layers in, runs through processing.run, and arrays out."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -11,13 +12,14 @@ from qgis.core import (
     QgsFeature,
     QgsField,
     QgsGeometry,
+    QgsLayerTreeModel,
     QgsProcessingFeedback,
     QgsProject,
     QgsRenderContext,
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import Qt, QVariant
 from samples import ROOT, SOIL, simulate
 
 SOIL_MODEL = {"INPUT": str(SOIL), "X_FIELD": "u", "Y_FIELD": "v", "DEPENDENT": "water", "EXPLANATORY": ["clay"]}
@@ -52,8 +54,9 @@ def run_and_load(name, parameters, log=None, **more):
     processing.runAndLoadResults(
         f"gwr:{name}", {"OUTPUT": "TEMPORARY_OUTPUT", **parameters, **more}, feedback=log or Log()
     )
-    (new,) = set(QgsProject.instance().mapLayers()) - before
-    return QgsProject.instance().mapLayer(new)
+    new = [layer for key, layer in QgsProject.instance().mapLayers().items() if key not in before]
+    (output,) = [layer for layer in new if not re.search(": (uncertainty|terms|effects)", layer.name())]
+    return output
 
 
 def make_layer(shapes, fields, crs=UTM, kind="Point"):
@@ -184,3 +187,10 @@ def record_of(layer):
     from gwr_toolbox.gwr_plugin.report.record import Record
 
     return Record.from_text(record_text(layer))
+
+
+def legend_of(layer):
+    """The lines under it in the Layers panel."""
+    root = QgsProject.instance().layerTreeRoot()
+    model = QgsLayerTreeModel(root)
+    return [node.data(Qt.ItemDataRole.DisplayRole) for node in model.layerLegendNodes(root.findLayer(layer.id()))]

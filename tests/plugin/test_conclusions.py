@@ -5,7 +5,19 @@ import re
 
 import numpy as np
 import pytest
-from harness import Log, bands, columns, make_layer, model_on, run, run_and_load, sample_fields, write_raster
+from harness import (
+    Log,
+    bands,
+    colours,
+    columns,
+    legend_of,
+    make_layer,
+    model_on,
+    run,
+    run_and_load,
+    sample_fields,
+    write_raster,
+)
 from qgis.core import QgsProcessingException
 from samples import close, simulate
 
@@ -24,16 +36,16 @@ def test_the_outputs_the_log_the_report_and_the_maps_agree(cases, tmp_path):
     findings = re.findall(r"<li>(.*)</li>", page.partition("</ul>")[0])
     assert findings[0].startswith("The effect of 'a' varies")
     assert [line for line in log.notes if not line.startswith("Results:")][-len(findings) :] == findings
-    assert "b: coefficient. No evidence that it varies" in page
+    assert "more 'b'. No evidence that it varies" in page
     assert "There was no evidence that this effect varied" in page
 
     layer = run_and_load("gwr", parameters)
     for term, words in (("a", "Varies over space"), ("b", "No evidence that it varies")):
         layer.styleManager().setCurrentStyle(f"{term}: coefficient")
         assert layer.renderer().legendSymbolItems()[0].label().startswith(words)
-    assert len(layer.renderer().legendSymbolItems()) <= 5  # the note, grey, and few shades: they start from zero
+    assert len(np.unique(colours(layer), axis=1).T) <= 4  # grey and few shades, since they start from zero
     surface = run_and_load("surfaces", parameters, CELL_SIZE=5000)
-    assert "Varies over space" in surface.renderer().shader().rasterShaderFunction().legendSettings().maximumLabel()
+    assert "Varies over space" in legend_of(surface)[0]
 
 
 def test_the_test_can_be_turned_off(cases):

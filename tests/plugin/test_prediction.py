@@ -152,11 +152,11 @@ def test_a_raster_loads_on_one_coefficient_with_a_style_for_each_band():
     layer = run_and_load("surfaces", sample_model(), **EXTENT)
     names, shown = list(bands(layer.source())), set()
     assert (layer.renderer().type(), names[layer.renderer().band() - 1]) == ("singlebandpseudocolor", "b_a")
-    assert layer.name() == "Surfaces of y"
+    assert layer.name() == "GWR of y: surfaces"
     for style in layer.styleManager().styles():
         layer.styleManager().setCurrentStyle(style)
         shown.add(names[layer.renderer().band() - 1])
-    assert shown == set(names)
+    assert shown == set(names) - {"near_data"}
 
 
 @pytest.mark.parametrize(("kind", "bandwidth"), [(1, 2200), (0, 40)])

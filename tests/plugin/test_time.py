@@ -63,7 +63,7 @@ def test_the_result_is_set_up_for_the_temporal_controller(layer, field, tmp_path
         assert shown_in(own, 2012) == [2012] * 30
     record = Record.from_text(record_text(result))
     assert (record.frames.first[:4], record.frames.count) == ("2011", 5)
-    algorithm, parameters = NextSteps(result, record).report()
+    algorithm, parameters = NextSteps(result, record).advised(record.model.settings)
     assert (algorithm, parameters.get("TIME_BANDWIDTH")) == ("gwr:gtwr", record.model.settings.time_bandwidth)
 
 

@@ -242,12 +242,15 @@ class Dataset:
     @property
     def map_coordinates(self) -> Array:
         """Coordinates to draw by: longitudes do not jump at the antimeridian, and are to scale."""
+        return self.as_drawn(self.coordinates)
+
+    def as_drawn(self, coordinates: Array) -> Array:
+        """Any places, on the plane of `map_coordinates`."""
         if not self.geographic:
-            return self.coordinates
-        longitude, latitude = self.coordinates.T
-        middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(longitude)))))
-        east = (longitude - middle + 180) % 360 - 180
-        return np.column_stack([east * np.cos(np.radians(np.nanmedian(latitude))), latitude])
+            return coordinates
+        middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(self.coordinates[:, 0])))))
+        east = (coordinates[:, 0] - middle + 180) % 360 - 180
+        return np.column_stack([east * np.cos(np.radians(np.nanmedian(self.coordinates[:, 1]))), coordinates[:, 1]])
 
     def holds(self, field: str, of: Dataset) -> bool:
         """Whether these data have a field of another data set."""

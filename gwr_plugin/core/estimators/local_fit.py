@@ -19,7 +19,7 @@ from ..data.outcome import Outcome
 from ..engine.runtime.ticker import Ticker
 from ..inference.diagnostics import FITTED_EXACTLY, Diagnostics, in_users_units
 from ..inference.effect_scale import EffectScale
-from ..inference.effects import Effect, Slope, effects_table, winsorised_mean
+from ..inference.effects import Curve, Effect, Slope, effects_table, winsorised_mean
 from ..inference.significance import critical_t, signs
 from ..inference.verdicts import VARIES, Variation, by_direction, effect_columns
 from ..options import OUTCOMES
@@ -280,6 +280,10 @@ class Fit(Fitted, Tabular):
     @property
     def effects(self) -> Summary:
         return effects_table(self.term_effects, self.effect_scale)
+
+    def whole_curve(self, term: int) -> Curve | None:
+        """None where the model takes the relation as straight."""
+        return None
 
     def slope(self, term: int) -> Slope:
         """Local errors say little of the error of their mean, since neighbours share both data and errors.

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Callable
 
 import numpy as np
+from scipy.special import expit, ndtr
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..data.design import Design
 from ..data.levels import EVENT_WORDS
 from ..families.links import Log
 from ..words import PER_CENT
 
 UNITS, PERCENT, RATIO, POINTS = "units", "percent", "ratio", "points"
+LARGEST_PROBIT, PROBIT_STEPS = 8.0, 2049  # of a change; an odd number, so that no change is among them
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,8 @@ class EffectScale:
     kind: str
     outcome: str  # what changes: "'price'", "rate of 'deaths'"
     ratio_name: str  # "rate ratio", where the kind is that
-    mean: Callable[[Array], Array] | None  # the inverse link, if the outcome is a probability
-    typical_eta: float
+    is_probability: bool = False
+    typical_eta: float = 0.0  # of a probability
 
     @classmethod
     def of(cls, design: Design, fitted: Array) -> EffectScale:
@@ -30,14 +31,14 @@ class EffectScale:
         outcome, ratio = f"'{response.name}'", family.words.ratio.lower()
         if not family.probability:
             kind = RATIO if ratio else PERCENT if response.logged else UNITS
-            return cls(kind, f"rate of {outcome}" if design.data.exposure else outcome, ratio, None, 0.0)
+            return cls(kind, f"rate of {outcome}" if design.data.exposure else outcome, ratio)
         if response.trials:
             outcome = f"share of {outcome}"
         else:
             is_plain = str(response.level).casefold() in EVENT_WORDS
             outcome = f"chance of {outcome}" + ("" if is_plain else f" being '{response.level}'")
         typical = np.clip(np.nanmedian(fitted), np.finfo(float).eps, 1 - np.finfo(float).eps)
-        return cls(RATIO if ratio else POINTS, outcome, ratio, family.mean, float(family.link.eta(np.array(typical))))
+        return cls(RATIO if ratio else POINTS, outcome, ratio, True, float(family.link.eta(np.array(typical))))
 
     @property
     def unit(self) -> str:
@@ -51,9 +52,18 @@ class EffectScale:
             return Log().mean(change)
         return change if self.kind == UNITS else self.points(change) if self.kind == POINTS else percent(change)
 
+    def change(self, effect: Array) -> Array:
+        """The inverse of `effect`."""
+        if self.kind == POINTS:
+            changes = np.linspace(-LARGEST_PROBIT, LARGEST_PROBIT, PROBIT_STEPS)
+            return np.interp(effect, self.points(changes), changes)
+        if self.kind == UNITS:
+            return effect
+        return np.log(np.maximum(effect if self.kind == RATIO else 1 + effect / PER_CENT, TINY))
+
     def points(self, change: Array | float) -> Array:
         """Of probability, for a step that is centred on the typical feature."""
-        mean, half = self.mean or np.asarray, np.asarray(change, float) / 2
+        mean, half = ndtr if self.kind == POINTS else expit, np.asarray(change, float) / 2
         return PER_CENT * (mean(self.typical_eta + half) - mean(self.typical_eta - half))
 
 

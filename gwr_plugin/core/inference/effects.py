@@ -31,6 +31,15 @@ class Slope(NamedTuple):
     bend: tuple[float, float] | None = None  # among the field's low and high values, if the relation is clearly curved
 
 
+class Curve(NamedTuple):
+    """What a term adds to the linear predictor at a typical place, in the units of the fit's coefficients."""
+
+    values: Array  # of its column
+    line: Array  # by its mean slope alone
+    bent: Array
+    errors: Array  # of the bend
+
+
 @dataclass(frozen=True)
 class Effect:
     """Its figures are changes in the linear predictor, which an `EffectScale` puts in people's units."""

@@ -17,16 +17,19 @@ from ...core.data.table import Messages, Table
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
 from ...core.estimators.protocol import Fitted, Places
+from ...core.inference.coverage import Coverage
 from ...core.inference.extrapolation import extrapolation_warnings
 from ...core.limits import MOST_CELLS, require_at_most
 from ...core.raster.grid import Block, blocks, cell_centres
 from ...core.words import counted, listing
+from ..styling.styles import NEAR_DATA
 from .files import RasterFile
 from .reading import AlignedRaster, Frame, PolygonMask
 from .writing import RasterWriter
 
 DEFAULT_CELLS = 250
 BLOCK_SIDE = 256
+OPAQUE = 255.0
 
 
 def frame_for(
@@ -148,9 +151,12 @@ def write_surfaces(fit: Fitted, cells: Cells, writer: RasterWriter, ticker: Tick
     """Returns how many cells got any result, and how many a prediction."""
     design, reached, predicted = fit.design, 0, 0
     outside = np.zeros(3 + len(design.terms), int)
+    coverage = Coverage(design.data.map_coordinates[design.rows]) if NEAR_DATA in writer.names else None
     for (rows, columns), places in cells.by_block(design, fit.messages, ticker):
         found = fit.evaluate(places, ticker, diagnosed=True)
         bands, shape = found.bands(), (len(writer.names), rows.stop - rows.start, -1)
+        if coverage:
+            bands[NEAR_DATA] = OPAQUE * coverage.holds(design.data.as_drawn(places.coordinates))
         writer.write((rows, columns), np.array([bands[name] for name in writer.names]).reshape(shape))
         reached += int(found.reached.sum())
         predicted += int(np.isfinite(found.forecast.predicted).sum())

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qgis.core import (
     Qgis,
     QgsExpression,
     QgsExpressionContextUtils,
     QgsMapLayer,
-    QgsMapLayerStyle,
     QgsMemoryProviderUtils,
     QgsRasterLayer,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtXml import QDomDocument
 
+from ...report.maps import uncertainty_of
 from ...report.palette import MapStyle
 from ..vector.writing import Written
+from .legend_heading import HEADING
 from .record_variable import NO_RECORD, RECORD
-from .styles import raster_renderer, vector_renderer
+from .styles import NEAR_DATA, raster_renderer, vector_renderer
 
 EARLIER, PLACEHOLDER = "Before the last run", "being styled"
+COMPANION = "gwr_toolbox/companion"  # a property of a layer that shows another's uncertainty
+EVERY_CELL = " (all cells)"  # ends the name of a raster's style without the mask
 
 
 @dataclass(frozen=True)
@@ -43,13 +46,17 @@ class Look:
         manager.renameStyle(manager.currentStyle(), names[0])
         layer.triggerRepaint()
 
+    def companions(self, layer: QgsMapLayer) -> list[QgsMapLayer]:
+        """Further views of a layer that it has dressed."""
+        return []
+
     def redress(self, layer: QgsMapLayer) -> None:
         """For a result whose file has been replaced. What it showed stays as a style: the user may have made it."""
         manager = layer.styleManager()
         added = [name for name in manager.styles() if name not in [style.name for style in self.styles]]
         manager.removeStyle(EARLIER)
         manager.addStyleFromLayer(EARLIER)
-        current = manager.currentStyle()
+        current, is_companion = manager.currentStyle(), layer.customProperty(COMPANION)
         for name in [*added, EARLIER, current]:
             if manager.setCurrentStyle(name):
                 self._describe(layer)
@@ -57,6 +64,9 @@ class Look:
         self.dress(layer)
         if kept:
             manager.addStyle(current, kept)
+        elif is_companion:
+            manager.setCurrentStyle(current)
+            layer.setCustomProperty(COMPANION, True)
 
     def _describe(self, layer: QgsMapLayer) -> None:
         QgsExpressionContextUtils.setLayerVariable(layer, RECORD, NO_RECORD)
@@ -105,8 +115,26 @@ class VectorLook(Look):
 class RasterLook(Look):
     bands: Sequence[str]
 
+    @classmethod
+    def of(cls, styles: Sequence[MapStyle], bands: Sequence[str]) -> RasterLook:
+        unmasked = [replace(styles[0], name=styles[0].name + EVERY_CELL, units=styles[0].title)]
+        return cls([*styles, *(unmasked if NEAR_DATA in bands else ())], bands)
+
+    def companions(self, layer: QgsMapLayer) -> list[QgsMapLayer]:
+        uncertainty = [style for style in self.styles if style.column == uncertainty_of(self.styles[0].column)]
+        if not uncertainty:
+            return []
+        options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
+        options.skipCrsValidation = True
+        beside = QgsRasterLayer(layer.source(), f"{layer.name()}: uncertainty", layer.providerType(), options)
+        RasterLook(uncertainty, self.bands).dress(beside)
+        beside.setCustomProperty(COMPANION, True)
+        return [beside]
+
     def _draw(self, layer: QgsMapLayer, style: MapStyle) -> None:
-        layer.setRenderer(raster_renderer(layer, style, self.bands))
+        masked = NEAR_DATA in self.bands and not style.name.endswith(EVERY_CELL)
+        QgsExpressionContextUtils.setLayerVariable(layer, HEADING, style.caption.removesuffix("."))
+        layer.setRenderer(raster_renderer(layer, style, self.bands, masked))
 
     def _stand_in(self, path: str) -> QgsMapLayer:
         options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
@@ -133,14 +161,3 @@ def show(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str, str]) -> No
     if new:
         layer.setRenderer(vector_renderer(layer.geometryType(), layer.featureCount(), style, names))
     layer.triggerRepaint()
-
-
-def style_text(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str, str]) -> str:
-    """The same style as a layout's map takes it. The layer stays as it is."""
-    manager = layer.styleManager()
-    if style.name in manager.styles():
-        return str(manager.style(style.name).xmlData())
-    stand_in, stored = QgsMemoryProviderUtils.createMemoryLayer("", layer.fields(), layer.wkbType()), QgsMapLayerStyle()
-    stand_in.setRenderer(vector_renderer(layer.geometryType(), layer.featureCount(), style, names))
-    stored.readFromLayer(stand_in)
-    return str(stored.xmlData())

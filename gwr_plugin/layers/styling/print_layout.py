@@ -1,15 +1,12 @@
-"""An ordinary print layout, with a map for each local term. Lengths are in millimetres."""
+"""A figure as an ordinary print layout, whose page is the figure's own size. Lengths are in millimetres."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from contextlib import suppress
+from collections.abc import Sequence
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsCoordinateTransform,
-    QgsCsException,
     QgsLayoutItem,
     QgsLayoutItemLabel,
     QgsLayoutItemLegend,
@@ -18,144 +15,188 @@ from qgis.core import (
     QgsLayoutItemScaleBar,
     QgsLayoutPoint,
     QgsLayoutSize,
+    QgsLayoutUtils,
     QgsLegendRenderer,
     QgsLegendStyle,
     QgsPrintLayout,
     QgsProject,
-    QgsRectangle,
-    QgsScaleBarSettings,
     QgsUnitTypes,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QRectF
+from qgis.PyQt.QtCore import QRectF, Qt
 from qgis.PyQt.QtGui import QFont
 
-from ...report.record import Record, TermRecord
+from ...core.inference.steps import round_number
+from ...report.figure import SINGLE_COLUMN, Figure, Panel
 from ..compat import set_font
-from .looks import style_text
+from .figure_maps import FigureMaps
+from .styles import NO_VALUE_LABEL, NOT_SIGNIFICANT
 
-WIDTH, HEIGHT, MARGIN = 297, 210, 10  # A4, lying
-TITLE, CAPTION, HEADING, LEGEND, GAP = 11, 20, 10, 36, 3  # the room that each takes
-ACROSS, DOWN = 2, 2
-SHORTEST_BAR = 20
-AROUND_THE_DATA = 1.06
-
-
-def add_layout(layer: QgsVectorLayer, record: Record) -> QgsPrintLayout:
-    project = QgsProject.instance()
-    layout, manager = QgsPrintLayout(project), project.layoutManager()
-    layout.initializeDefaults()
-    names = itertools.chain([record.title], (f"{record.title} ({number})" for number in itertools.count(2)))
-    layout.setName(next(name for name in names if manager.layoutByName(name) is None))
-    terms = [term for term in record.terms if term.local]
-    across, down = min(ACROSS, len(terms)), min(DOWN, math.ceil(len(terms) / ACROSS))
-    width, height = (WIDTH - 2 * MARGIN + GAP) / across, (HEIGHT - 2 * MARGIN - TITLE - CAPTION) / down
-    for place, term in enumerate(terms):
-        page, cell = divmod(place, across * down)
-        if page == layout.pageCollection().pageCount():
-            sheet = QgsLayoutItemPage(layout)
-            sheet.setPageSize(QgsLayoutSize(WIDTH, HEIGHT))
-            layout.pageCollection().addPage(sheet)
-        area = QRectF(
-            MARGIN + cell % across * width, MARGIN + TITLE + cell // across * height, width - GAP, height - GAP
-        )
-        view = _add_term(layout, page, area, layer, record, term)
-        if cell == 0:
-            _add_frame(layout, page, record, view)
-    manager.addLayout(layout)
-    return layout
+MARGIN, GAP, TALLEST_PAGE = 1.0, 3.0, 235.0
+TALLEST_MAP, FLATTEST_MAP = 1.15, 0.45  # of its width
+HEADING_POINTS, TEXT_POINTS = 8, 7
+LINE_PER_POINT = 0.43  # with its leading
+PATCH_WIDTH, PATCH_HEIGHT, LEGEND_ROW, LEGEND_SPACE = 3.5, 2.4, 3.4, 3.0
+BAR_HEIGHT, BAR_SHARE = 6.0, 0.55  # the second is of the legend's width
+WRAPPING_SLACK = 0.97  # the layout's own measure of a line differs a little
+DOTS_PER_INCH = 300
+Distance = QgsUnitTypes.DistanceUnit
 
 
-def _add_term(
-    layout: QgsPrintLayout, page: int, area: QRectF, layer: QgsVectorLayer, record: Record, term: TermRecord
-) -> QgsLayoutItemMap:
-    _add_label(layout, page, QRectF(area.x(), area.y(), area.width(), HEADING / 2), term.name, 11, bold=True)
-    _add_label(
-        layout,
-        page,
-        QRectF(area.x(), area.y() + HEADING / 2, area.width(), HEADING / 2),
-        f"{record.effect_units(term)}. {term.verdict}.",
-        8,
-    )
-    view, (crs, extent) = QgsLayoutItemMap(layout), _view_of(layer)
-    _place(layout, view, page, area.adjusted(0, HEADING, -LEGEND, 0))
-    view.setCrs(crs)
-    view.zoomToExtent(extent)
-    view.setLayers([layer])
-    view.setKeepLayerSet(True)
-    view.setKeepLayerStyles(True)
-    view.setLayerStyleOverrides(
-        {layer.id(): style_text(layer, record.style(record.effect_column(term)), record.fields)}
-    )
-
-    legend = QgsLayoutItemLegend(layout)
-    legend.setAutoUpdateModel(False)
-    tree = legend.model().rootGroup()
-    tree.removeAllChildren()
-    QgsLegendRenderer.setNodeLegendStyle(tree.addLayer(layer), QgsLegendStyle.Style.Hidden)
-    legend.setLinkedMap(view)
-    legend.setLegendFilterByMapEnabled(True)  # without this, QGIS 3.22 lists the layer's present style, not the map's
-    legend.setSymbolWidth(4)
-    legend.setSymbolHeight(3)
-    legend.setBoxSpace(1)
-    legend.setBackgroundEnabled(False)
-    set_font(legend.rstyle(QgsLegendStyle.Style.SymbolLabel), _font(7))
-    _place(layout, legend, page, QRectF(area.right() - LEGEND, area.y() + HEADING, LEGEND, area.height() - HEADING))
-    return view
+def add_layout(layer: QgsVectorLayer, figure: Figure) -> QgsPrintLayout:
+    manager, title = QgsProject.instance().layoutManager(), figure.record.title
+    names = itertools.chain([title], (f"{title} ({number})" for number in itertools.count(2)))
+    sheet = _Sheet(figure, FigureMaps(layer, figure), next(name for name in names if not manager.layoutByName(name)))
+    sheet.fill()
+    manager.addLayout(sheet.layout)
+    return sheet.layout
 
 
-def _add_frame(layout: QgsPrintLayout, page: int, record: Record, view: QgsLayoutItemMap) -> None:
-    """The title, the caption, and the scale bar that serves all the page's maps."""
-    inner, bottom = WIDTH - 2 * MARGIN, HEIGHT - MARGIN - CAPTION
-    _add_label(layout, page, QRectF(MARGIN, MARGIN, inner, TITLE), record.title, 16, bold=True)
-    _add_label(layout, page, QRectF(MARGIN + inner / 3, bottom, inner * 2 / 3, CAPTION), record.caption, 8)
-    bar = QgsLayoutItemScaleBar(layout)
-    bar.setStyle("Line Ticks Up")
-    bar.setLinkedMap(view)
-    set_font(bar, _font(8))
-    if view.crs().isValid() and record.model.coordinates.crs:
-        bar.applyDefaultSize(bar.guessUnits())
-    else:
-        bar.applyDefaultSize(QgsUnitTypes.DistanceUnit.DistanceUnknownUnit)
-        bar.setUnitLabel("map units")
-    bar.setNumberOfSegmentsLeft(0)
-    bar.setNumberOfSegments(1)
-    bar.setSegmentSizeMode(QgsScaleBarSettings.SegmentSizeMode.SegmentSizeFitWidth)
-    bar.setMinimumBarWidth(SHORTEST_BAR)
-    bar.setMaximumBarWidth(3 * SHORTEST_BAR)
-    bar.setHeight(1.5)
-    layout.addLayoutItem(bar)
-    bar.attemptMove(QgsLayoutPoint(MARGIN, bottom), page=page)
+class _Sheet:
+    """Is filled from the top down."""
+
+    def __init__(self, figure: Figure, maps: FigureMaps, name: str) -> None:
+        self._figure, self._maps, self.layout = figure, maps, QgsPrintLayout(QgsProject.instance())
+        self.layout.setName(name)
+        self.layout.renderContext().setDpi(DOTS_PER_INCH)
+        self._across = min(len(figure.panels), 2 if figure.width > SINGLE_COLUMN else 1)
+        self._inner = figure.width - 2 * MARGIN
+        self._panel_width = (self._inner + GAP) / self._across - GAP
+        labels = [_legend_labels(figure, panel) for panel in figure.panels]
+        widest = max(_text_width(label) for own in labels for label in own)
+        self._legend_width = min(widest + PATCH_WIDTH + LEGEND_SPACE, self._panel_width / 2)
+        self._map_width = self._panel_width - self._legend_width
+        shape = min(max(maps.extent.height() / maps.extent.width(), FLATTEST_MAP), TALLEST_MAP)
+        self._map_height = max(shape * self._map_width, LEGEND_ROW * max(map(len, labels)) + BAR_HEIGHT)
+        self._page, self._top, self._has_bar = -1, 0.0, False
+
+    def fill(self) -> None:
+        figure = self._figure
+        self._turn_page()
+        for start in range(0, len(figure.panels), self._across):
+            if self._top + self._map_height + 10 * GAP > TALLEST_PAGE and start:
+                self._turn_page()
+            self._add_row(figure.panels[start : start + self._across])
+        caption = figure.caption(self._maps.has_grey, self._maps.remarks)
+        self._top += self._add_text(caption, MARGIN, self._top, self._inner)
+        self._end_page()
+
+    def _turn_page(self) -> None:
+        if self._page >= 0:
+            self._end_page()
+        page = QgsLayoutItemPage(self.layout)
+        page.setPageSize(QgsLayoutSize(self._figure.width, 2 * TALLEST_PAGE))
+        self.layout.pageCollection().addPage(page)
+        self._page, self._top, self._has_bar = self._page + 1, MARGIN, False
+
+    def _end_page(self) -> None:
+        pages = self.layout.pageCollection()
+        pages.page(self._page).setPageSize(QgsLayoutSize(self._figure.width, math.ceil(self._top + MARGIN)))
+        pages.reflow()
+
+    def _add_row(self, panels: Sequence[Panel]) -> None:
+        figure, width = self._figure, self._panel_width
+        lefts = [MARGIN + place * (width + GAP) for place in range(len(panels))]
+        for words, points in ((figure.heading, HEADING_POINTS), (figure.subheading, TEXT_POINTS)):
+            self._top += max(self._add_text(words(p), left, self._top, width, points) for p, left in zip(panels, lefts))
+        for panel, left in zip(panels, lefts):
+            view = self._add_map(panel, QRectF(left, self._top, self._map_width, self._map_height))
+            if not self._has_bar:
+                self._add_scale_bar(view, left + self._map_width, self._top + self._map_height - BAR_HEIGHT)
+        self._top += self._map_height + GAP
+
+    def _add_map(self, panel: Panel, area: QRectF) -> QgsLayoutItemMap:
+        layer, style = self._maps.drawn(panel, area.width() * area.height(), f"Figure: {self.layout.name()}")
+        view = QgsLayoutItemMap(self.layout)
+        self._place(view, area)
+        view.setCrs(self._maps.crs)
+        view.zoomToExtent(self._maps.extent)
+        view.setLayers([layer])
+        view.setKeepLayerSet(True)
+        view.setKeepLayerStyles(True)
+        view.setLayerStyleOverrides({layer.id(): style})
+
+        legend = QgsLayoutItemLegend(self.layout)
+        legend.setAutoUpdateModel(False)
+        tree = legend.model().rootGroup()
+        tree.removeAllChildren()
+        QgsLegendRenderer.setNodeLegendStyle(tree.addLayer(layer), QgsLegendStyle.Style.Hidden)
+        legend.setLinkedMap(view)
+        legend.setLegendFilterByMapEnabled(True)  # without this, QGIS 3.22 lists the layer's style, not the map's
+        legend.setSymbolWidth(PATCH_WIDTH)
+        legend.setSymbolHeight(PATCH_HEIGHT)
+        legend.setBoxSpace(0.5)
+        legend.setBackgroundEnabled(False)
+        legend.rstyle(QgsLegendStyle.Style.Symbol).setMargin(QgsLegendStyle.Side.Top, LEGEND_ROW - PATCH_HEIGHT - 0.2)
+        legend.rstyle(QgsLegendStyle.Style.SymbolLabel).setMargin(QgsLegendStyle.Side.Left, 1)
+        set_font(legend.rstyle(QgsLegendStyle.Style.SymbolLabel), _font(TEXT_POINTS))
+        self._place(legend, QRectF(area.right(), area.y() + 1, self._legend_width, area.height() - BAR_HEIGHT))
+        return view
+
+    def _add_scale_bar(self, view: QgsLayoutItemMap, left: float, top: float) -> None:
+        """One serves all the page's maps."""
+        bar, self._has_bar = QgsLayoutItemScaleBar(self.layout), True
+        bar.setStyle("Line Ticks Up")
+        bar.setLinkedMap(view)
+        set_font(bar, _font(TEXT_POINTS))
+        room = view.extent().width() / self._map_width * self._legend_width * BAR_SHARE
+        if view.crs().isValid():
+            metres = room * QgsUnitTypes.fromUnitToUnitFactor(view.crs().mapUnits(), Distance.DistanceMeters)
+            in_kilometres = metres >= 1000
+            bar.setUnits(Distance.DistanceKilometers if in_kilometres else Distance.DistanceMeters)
+            bar.setUnitLabel("km" if in_kilometres else "m")
+            room = metres / 1000 if in_kilometres else metres
+        else:
+            bar.setUnits(Distance.DistanceUnknownUnit)
+            bar.setUnitLabel("units")
+        bar.setNumberOfSegmentsLeft(0)
+        bar.setNumberOfSegments(1)
+        bar.setUnitsPerSegment(round_number(room))
+        bar.setHeight(1)
+        bar.setLabelBarSpace(0.5)
+        bar.setBoxContentSpace(0.3)
+        self.layout.addLayoutItem(bar)
+        bar.resizeToMinimumWidth()
+        bar.attemptMove(QgsLayoutPoint(left, top), page=self._page)
+
+    def _add_text(self, text: str, left: float, top: float, width: float, points: int = TEXT_POINTS) -> float:
+        """Returns its height."""
+        label, font = QgsLayoutItemLabel(self.layout), _font(points, bold=points == HEADING_POINTS)
+        label.setText(text.replace("[%", "[% '[' %]%"))  # or a field's name could be run as an expression
+        label.setMargin(0)
+        label.setHAlign(Qt.AlignmentFlag.AlignLeft)
+        set_font(label, font)
+        height = _line_count(text, font, WRAPPING_SLACK * width) * LINE_PER_POINT * points + 0.5
+        self._place(label, QRectF(left, top, width, height))
+        return height
+
+    def _place(self, item: QgsLayoutItem, area: QRectF) -> None:
+        self.layout.addLayoutItem(item)
+        item.attemptResize(QgsLayoutSize(area.width(), area.height()))
+        item.attemptMove(QgsLayoutPoint(area.x(), area.y()), page=self._page)
 
 
-def _view_of(layer: QgsVectorLayer) -> tuple[QgsCoordinateReferenceSystem, QgsRectangle]:
-    """In the project's CRS, as on the screen, if the layer has a place in it."""
-    project, crs, extent = QgsProject.instance(), layer.crs(), QgsRectangle(layer.extent())
-    if crs.isValid() and project.crs().isValid():
-        with suppress(QgsCsException):
-            extent, crs = (
-                QgsCoordinateTransform(crs, project.crs(), project).transformBoundingBox(extent),
-                project.crs(),
-            )
-    extent.scale(AROUND_THE_DATA)
-    return crs, extent
-
-
-def _add_label(layout: QgsPrintLayout, page: int, area: QRectF, text: str, points: int, bold: bool = False) -> None:
-    label = QgsLayoutItemLabel(layout)
-    label.setText(text.replace("[%", "[% '[' %]%"))  # or a field's name could be run as an expression
-    set_font(label, _font(points, bold))
-    _place(layout, label, page, area)
+def _legend_labels(figure: Figure, panel: Panel) -> list[str]:
+    style = figure.style(panel)
+    labels = [kind.label for kind in style.classes] + [label for _, _, label in style.categories]
+    return [*labels, *([NOT_SIGNIFICANT] if style.significance else []), *([NO_VALUE_LABEL] if style.has_gaps else [])]
 
 
 def _font(points: int, bold: bool = False) -> QFont:
-    font = QFont()
+    font = QFont("Arial")  # which journals ask for. Without it, the system gives its nearest
+    font.setStyleHint(QFont.StyleHint.SansSerif)
     font.setPointSize(points)
     font.setBold(bold)
     return font
 
 
-def _place(layout: QgsPrintLayout, item: QgsLayoutItem, page: int, area: QRectF) -> None:
-    layout.addLayoutItem(item)
-    item.attemptResize(QgsLayoutSize(area.width(), area.height()))
-    item.attemptMove(QgsLayoutPoint(area.x(), area.y()), page=page)
+def _text_width(text: str, font: QFont | None = None) -> float:
+    return float(QgsLayoutUtils.textWidthMM(font or _font(TEXT_POINTS), text))
+
+
+def _line_count(text: str, font: QFont, width: float) -> int:
+    count, line = 1, ""
+    for word in text.split():
+        longer = f"{line} {word}".strip()
+        count, line = (count + 1, word) if line and _text_width(longer, font) > width else (count, longer)
+    return count

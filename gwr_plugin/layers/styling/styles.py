@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+import numpy as np
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
-    QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsExpression,
     QgsFeatureRenderer,
@@ -26,37 +26,46 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
+from ...core.arrays import Array
 from ...report.palette import GREY, NO_VALUE, MapStyle
 
 UNBOUNDED = 1e300
+WITHOUT_OUTLINES = 5000  # features
+NOT_SIGNIFICANT, NO_VALUE_LABEL = "Not significant", "No value"
+NEAR_DATA = "near_data"  # a band of opacities, from 0 to 255
 Geometry = QgsWkbTypes.GeometryType
 
 
-def raster_renderer(layer: QgsRasterLayer, style: MapStyle, bands: Sequence[str]) -> QgsRasterRenderer:
-    low, high = style.stops[0][0], style.stops[-1][0]
-    ramp = QgsColorRampShader(low, high)
-    ramp.setColorRampType(QgsColorRampShader.Type.Exact if style.categories else QgsColorRampShader.Type.Interpolated)
-    labels = [label for _, _, label in style.categories] or [f"{value:.3g}" for value, _ in style.stops]
+def where_shown(bands: Mapping[str, Array]) -> dict[str, Array]:
+    """The bands without their mask, and with NaN in the cells that it hides."""
+    shown = bands[NEAR_DATA] > 0 if NEAR_DATA in bands else True
+    return {name: np.where(shown, values, np.nan) for name, values in bands.items() if name != NEAR_DATA}
+
+
+def raster_renderer(layer: QgsRasterLayer, style: MapStyle, bands: Sequence[str], masked: bool) -> QgsRasterRenderer:
+    if style.categories:
+        kind, entries = QgsColorRampShader.Type.Exact, list(style.categories)
+    elif style.no_effect:
+        kind, entries = QgsColorRampShader.Type.Discrete, [(math.inf, GREY, "No effect")]
+    else:
+        kind, entries = QgsColorRampShader.Type.Discrete, [(c.high, c.colour, c.label) for c in style.classes]
+    ends = [value for value, _, _ in entries if isinstance(value, (int, float)) and math.isfinite(value)] or [0.0]
+    ramp = QgsColorRampShader(min(ends), max(ends))
+    ramp.setColorRampType(kind)
     ramp.setColorRampItemList(
-        [
-            QgsColorRampShader.ColorRampItem(value, QColor(colour), label)
-            for (value, colour), label in zip(style.stops, labels)
-        ]
+        [QgsColorRampShader.ColorRampItem(value, QColor(colour), label) for value, colour, label in entries]
     )
-    if style.note:
-        legend = QgsColorRampLegendNodeSettings()
-        legend.setMinimumLabel(f"{low:.3g}")
-        legend.setMaximumLabel(f"{high:.3g}. {style.note}")
-        ramp.setLegendSettings(legend)
-    shader = QgsRasterShader(low, high)
+    shader = QgsRasterShader(min(ends), max(ends))
     shader.setRasterShaderFunction(ramp)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), bands.index(style.column) + 1, shader)
-    renderer.setClassificationMin(low)
-    renderer.setClassificationMax(high)
+    renderer.setClassificationMin(min(ends))
+    renderer.setClassificationMax(max(ends))
+    if masked:
+        renderer.setAlphaBand(bands.index(NEAR_DATA) + 1)
     return renderer
 
 
-def _symbol(geometry: QgsWkbTypes.GeometryType, count: int, colour: str, level: int) -> QgsSymbol:
+def _symbol(geometry: QgsWkbTypes.GeometryType, count: int, dot: float | None, colour: str, level: int) -> QgsSymbol:
     symbol = QgsSymbol.defaultSymbol(geometry)
     symbol.setColor(QColor(colour))
     part = symbol.symbolLayer(0)
@@ -65,41 +74,43 @@ def _symbol(geometry: QgsWkbTypes.GeometryType, count: int, colour: str, level: 
         symbol.setWidth(0.8)
         return symbol
     if geometry == Geometry.PointGeometry:
-        symbol.setSize(3.0 if count < 500 else 2.0 if count < 5000 else 1.2)
-    part.setStrokeColor(QColor(90, 90, 90, 160))
+        symbol.setSize(dot or (3.0 if count < 500 else 2.0 if count < WITHOUT_OUTLINES else 1.2))
+    part.setStrokeColor(QColor(90, 90, 90, 160 if geometry == Geometry.PointGeometry else 90))
     part.setStrokeWidth(0.1)
-    if count >= 5000:  # outlines would hide the colours
+    if count >= WITHOUT_OUTLINES and geometry == Geometry.PointGeometry:  # outlines would hide the colours
         part.setStrokeStyle(Qt.PenStyle.NoPen)
+    elif count >= WITHOUT_OUTLINES:  # with none, pale seams would show between the polygons
+        part.setStrokeColor(QColor(colour))
     return symbol
 
 
 def vector_renderer(
-    geometry: QgsWkbTypes.GeometryType, count: int, style: MapStyle, names: Mapping[str, str]
+    geometry: QgsWkbTypes.GeometryType, count: int, style: MapStyle, names: Mapping[str, str], dot: float | None = None
 ) -> QgsFeatureRenderer:
-    """For so many features. `names` gives each result column's field in the layer."""
-    drawn = partial(_symbol, geometry, count)
+    """For so many features. `names` gives each result column's field in the layer, and `dot` a point's size."""
+    drawn = partial(_symbol, geometry, count, dot)
     field = QgsExpression.quotedColumnRef(names[style.column])
     if style.categories:
         kinds = [QgsRendererCategory(value, drawn(colour, 0), label) for value, colour, label in style.categories]
         return QgsCategorizedSymbolRenderer(
-            names[style.column], [*kinds, QgsRendererCategory(None, drawn(NO_VALUE, 0), "No value")]
+            names[style.column], [*kinds, QgsRendererCategory(None, drawn(NO_VALUE, 0), NO_VALUE_LABEL)]
         )
 
     symbols = [drawn(kind.colour, 1) for kind in style.classes]
-    if not (style.significance or style.has_gaps or style.note):
-        renderer = QgsGraduatedSymbolRenderer(
-            names[style.column],
-            [
-                QgsRendererRange(max(kind.low, -UNBOUNDED), min(kind.high, UNBOUNDED), symbol, kind.label)
-                for kind, symbol in zip(style.classes, symbols)
-            ],
-        )
+    # A class that matches nothing is a line of text in the legend.
+    blank, headings = drawn(NO_VALUE, 0), list(filter(None, [style.note, style.title]))
+    blank.setOpacity(0)
+    if not (style.significance or style.has_gaps):
+        ranges = [QgsRendererRange(-2 * UNBOUNDED, -2 * UNBOUNDED, blank.clone(), heading) for heading in headings]
+        ranges += [
+            QgsRendererRange(max(kind.low, -UNBOUNDED), min(kind.high, UNBOUNDED), symbol, kind.label)
+            for kind, symbol in zip(style.classes, symbols)
+        ]
+        renderer = QgsGraduatedSymbolRenderer(names[style.column], ranges)
     else:  # a graduated renderer can neither grey some features nor draw NULLs
         root, sign = QgsRuleBasedRenderer.Rule(None), QgsExpression.quotedColumnRef(names.get(style.significance, ""))
-        if style.note:  # a rule that matches nothing is a line of text in the legend
-            blank = drawn(NO_VALUE, 0)
-            blank.setOpacity(0)
-            root.appendChild(QgsRuleBasedRenderer.Rule(blank, 0, 0, "FALSE", style.note))
+        for heading in headings:
+            root.appendChild(QgsRuleBasedRenderer.Rule(blank.clone(), 0, 0, "FALSE", heading))
         all_grey = style.no_effect and bool(style.significance)
         for kind, symbol in zip(() if all_grey else style.classes, symbols):
             tests = [
@@ -113,11 +124,9 @@ def vector_renderer(
             )
         if style.significance:
             masked = f"{field} IS NOT NULL" if all_grey else f"{sign} = 0"
-            root.appendChild(QgsRuleBasedRenderer.Rule(drawn(GREY, 0), 0, 0, masked, "Not significant"))
+            root.appendChild(QgsRuleBasedRenderer.Rule(drawn(GREY, 0), 0, 0, masked, NOT_SIGNIFICANT))
         if style.has_gaps:
-            root.appendChild(
-                QgsRuleBasedRenderer.Rule(drawn(NO_VALUE, 0), 0, 0, f"{field} IS NULL", "No value: see status")
-            )
+            root.appendChild(QgsRuleBasedRenderer.Rule(drawn(NO_VALUE, 0), 0, 0, f"{field} IS NULL", NO_VALUE_LABEL))
         renderer = QgsRuleBasedRenderer(root)
         renderer.setUsingSymbolLevels(True)  # grey goes underneath
     # A script that held on to the original, with its Python-made rules, past the layer's end would crash QGIS 3.44.

@@ -33,6 +33,10 @@ from ..tables.layout import Layout, find_header
 from .plain_file import PlainFile
 
 UNREADABLE = "\ufffd"
+GEOMETRY_CHECKS = {
+    "skip": QgsFeatureRequest.InvalidGeometryCheck.GeometrySkipInvalid,
+    "keep": QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck,
+}
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,10 @@ class Scope:
     limit: int | None = None
     expression: str = ""
     context: QgsExpressionContext | None = None
+
+    @property
+    def invalid_geometries(self) -> str:
+        return next((word for word, check in GEOMETRY_CHECKS.items() if check == self.check), "")
 
     @property
     def is_whole(self) -> bool:

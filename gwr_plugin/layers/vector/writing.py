@@ -41,6 +41,7 @@ class Written:
     fields: QgsFields
     count: int
     geometry: Any
+    renamed: dict[str, str]  # the input's fields that have another name in the output
 
 
 class _Misfit(Exception):
@@ -103,7 +104,11 @@ class _Writer:
             )
         for field, name in zip(self._layout.fields[len(self._inherited) :], stored):
             field.setName(name)
-        return Written(dict(zip(self._columns, stored)), notes, self._layout.for_sink(), self._count, schema.geometry)
+        inherited = zip(features.source.fields.names(), self._layout.names) if features else ()
+        renamed = {old: new for old, new in inherited if old != new}
+        return Written(
+            dict(zip(self._columns, stored)), notes, self._layout.for_sink(), self._count, schema.geometry, renamed
+        )
 
     def _schema(self) -> Schema:
         fields, features = self._layout.for_sink(), self._features

@@ -18,7 +18,6 @@ class Description:
     name: str  # as within a sentence
     findings: Sequence[str]
     sections: Sequence[Section]
-    layer_prefix: str = ""  # before the response, in the name of a layer of predictions
     source: str = ""  # what a paper should cite
     methods: Sequence[str] = ()  # sentences for a paper
     settings: Sequence[tuple[str, str]] = ()
@@ -33,4 +32,5 @@ class Description:
         return capital(self.name.removeprefix("the "))
 
     def title(self, fit: Fitted) -> str:
-        return f"{self.heading} of {fit.design.response.name}"
+        response = fit.design.response
+        return f"{self.heading} of {'log ' if response.logged else ''}{response.name}"

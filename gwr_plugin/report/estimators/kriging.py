@@ -65,7 +65,7 @@ def describe_kriging(fit: KrigingFit, unit: str) -> Description:
             "variogram as known.",
         ],
     )
-    return Description(MODEL_LABELS[kriging.method].lower(), _findings(kriging, unit), [section], "Kriged")
+    return Description(MODEL_LABELS[kriging.method].lower(), _findings(kriging, unit), [section])
 
 
 def _chart(kriging: KrigingPredictor, unit: str) -> Chart:

@@ -12,6 +12,9 @@ from ...core.inference.diagnostics import null_deviance
 from ...core.words import listing
 from .. import charts
 from ..document import Chart, Section, Table, number, percent
+from ..palette import GREY
+from ..stored_curve import StoredCurve
+from ..wording import capital
 from .description import Description
 
 WORTH_MENTIONING = 0.2  # the correlated errors' share of all the errors' variance
@@ -82,32 +85,24 @@ def _surfaces_section(fit: SmoothFit) -> Section:
 
 
 def _curve_sections(fit: SmoothFit) -> list[Section]:
-    if not fit.curved_terms:
-        return []
+    curves = {term: curve for term in fit.curved_terms[: charts.MOST_MAPS] if (curve := StoredCurve.of(fit, term))}
     about = (
-        f"How the {fit.design.family.words.scale or 'outcome'} changes with each field at a typical place, with the "
-        f"others held still. The dashed line is the mean coefficient, and the band the "
-        f"{percent(1 - fit.options.alpha)} interval of the bend away from it."
+        "How the outcome changes with each field at a typical place, with the others held still. The band is the "
+        f"{percent(1 - fit.options.alpha)} interval of the bend away from a straight line."
     )
-    return [Section("The curves", [about, *(_curve_chart(fit, term) for term in fit.curved_terms[: charts.MOST_MAPS])])]
+    parts = [_curve_chart(fit, term, curve) for term, curve in curves.items()]
+    return [Section("The curves", [about, *parts])] if parts else []
 
 
-def _curve_chart(fit: SmoothFit, index: int) -> Chart:
+def _curve_chart(fit: SmoothFit, term: int, curve: StoredCurve) -> Chart:
     def draw(axes: Any) -> None:
-        term, values = fit.design.terms[index], fit.curve_values(index)
-        added, errors = fit.curve(index, values)
-        line, shown = (
-            fit.surfaces[index].mean[0] * (values - fit.design.x[:, index].mean()),
-            term.mean + term.scale * values,
-        )
-        low, high = (line + added + side * fit.margin * errors for side in (-1, 1))
-        axes.fill_between(shown, low, high, color=charts.ACCENT, alpha=0.2, linewidth=0)
-        axes.plot(shown, line + added, color=charts.ACCENT)
-        axes.plot(shown, line, color=charts.INK, linestyle="--", linewidth=0.8)
-        axes.set_xlabel("Value of the term", fontsize=9)
-        axes.set_ylabel("Change from the mean", fontsize=9)
+        axes.fill_between(curve.values, curve.low, curve.high, color=charts.ACCENT, alpha=0.2, linewidth=0)
+        axes.plot(curve.values, curve.middle, color=charts.ACCENT)
+        axes.axhline(float(fit.effect_scale.effect(0.0)), color=GREY, linewidth=0.8)
+        axes.set_xlabel("Value of the field", fontsize=9)
 
-    return Chart(f"{fit.names[index]}: {'curved' if fit.is_bent(index) else 'close to straight'}.", draw, (4.2, 3.0))
+    shape = "curved" if fit.is_bent(term) else "close to straight"
+    return Chart(f"{capital(fit.effect_scale.unit)}, by '{fit.terms[term].field}': {shape}.", draw, (4.2, 3.0))
 
 
 def _methods(fit: SmoothFit) -> list[str]:

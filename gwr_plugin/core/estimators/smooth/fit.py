@@ -13,7 +13,7 @@ from ...data.encoding import encode
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
 from ...inference.diagnostics import unweighted_share
-from ...inference.effects import Slope
+from ...inference.effects import Curve, Slope
 from ...inference.extrapolation import Extrapolation
 from ...inference.forecast import Forecast
 from ...inference.significance import signs
@@ -59,6 +59,16 @@ class SmoothFit(Fit):
             return False
         added, errors = self.curve(term, self.curve_values(term))
         return bool((np.abs(added) > CLEAR_BEND * errors).any())
+
+    def whole_curve(self, term: int) -> Curve | None:
+        if term not in self.curved_terms:
+            return None
+        values = self.curve_values(term)
+        line, (added, errors) = (
+            self.surfaces[term].mean[0] * (values - self.design.x[:, term].mean()),
+            self.curve(term, values),
+        )
+        return Curve(values, line, line + added, errors)
 
     def slope(self, term: int) -> Slope:
         surface = self.surfaces[term]
