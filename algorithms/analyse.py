@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from ..gwr_plugin import core
 from ..gwr_plugin.core.options import ANALYSIS_MODELS, OUTCOMES
 from ..gwr_plugin.translation import tr
-from .framework.data_parameters import CATEGORICAL, COORDINATES, DEPENDENT, EXPLANATORY, EXPOSURE, INPUT
+from .framework.data_parameters import CATEGORICAL, DEPENDENT, EXPLANATORY, EXPOSURE, INPUT, READING_SETTINGS
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm
 from .framework.fit_numbers import FIT_NUMBERS
 from .framework.model_parameters import ALPHA, LOG_FIELDS, SEED, TRIALS, WEIGHT_FIELD
@@ -68,7 +68,7 @@ class Analyse(FitAlgorithm):
         replace(WEIGHT_FIELD, help=tr("A feature of weight 2 is as precise as two of weight 1.")),
         ALPHA,
         SEED,
-        *COORDINATES,
+        *READING_SETTINGS,
         *FIT_OUTPUTS,
     )
     NUMBERS: ClassVar[Mapping[str, str]] = {**FIT_NUMBERS, "OUTCOME_USED": tr("Kind of outcome that was taken, 1 to 4")}

@@ -13,6 +13,7 @@ from .framework.parameters import Switch, varied
 from .framework.raster_model import (
     DEPENDENT_RASTER,
     EXPLANATORY_RASTERS,
+    FINDING_CLASSES,
     RASTER_MODEL,
     RASTER_SUMMARY,
     raster_results,
@@ -33,7 +34,7 @@ PRESERVE_MEAN = Switch(
 
 class Downscale(Algorithm):
     ID, GROUP = "downscale", "rasters"
-    STAGES = (COMPUTING, *REPORTING)
+    STAGES = (FINDING_CLASSES, COMPUTING, *REPORTING)
     TAGS = "raster,downscaling,sharpening,disaggregation,temperature,rainfall,remote sensing"
     PARAMETERS = (
         *varied(
@@ -72,13 +73,12 @@ class Downscale(Algorithm):
         from ..gwr_plugin.core.raster.downscaling import downscale_grids
         from ..gwr_plugin.core.raster.fitting import check_request
         from ..gwr_plugin.layers.raster.grid_positions import positions_in
-        from ..gwr_plugin.layers.raster.reading import RasterStack
         from ..gwr_plugin.report.map_notes import raster_notes
         from ..gwr_plugin.report.raster_reports import downscaled_findings, downscaled_report
 
-        options, (coarse, unit) = job.values.options(), read_stack(job.values)
+        options, (coarse, unit) = job.values.options(), read_stack(job.values, job.begin(FINDING_CLASSES))
         check_request(coarse, options)
-        name, fine = coarse.names[0], RasterStack(coarse.files[1:], coarse.mask_file)
+        name, fine = coarse.names[0], coarse.explanatory()
         locate, preserve = positions_in(coarse.frame, fine.frame), job.values[PRESERVE_MEAN]
         with job.raster(f"{name}, downscaled", fine.frame, ["predicted"], raster_notes(name, ())) as writer:
             result = downscale_grids(coarse, fine, locate, options, preserve, writer.write, job.begin(COMPUTING))

@@ -9,9 +9,9 @@ from ..gwr_plugin import core
 from ..gwr_plugin.core.limits import require_permutations
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
-from .framework.data_parameters import COORDINATES, INPUT
+from .framework.data_parameters import INPUT, READING_SETTINGS
 from .framework.destinations import LayerOutput
-from .framework.kernel_parameters import WEIGHTING_WITHOUT_SEARCH, WEIGHTS
+from .framework.kernel_parameters import SNAP, WEIGHTING_WITHOUT_SEARCH, WEIGHTS
 from .framework.model_parameters import ALPHA, PERMUTATIONS, SEED
 from .framework.parameters import Field
 from .framework.stages import COMPUTING, READING, REPORTING, TOUCHING, WRITING_FEATURES
@@ -36,7 +36,8 @@ class Moran(Algorithm):
         PERMUTATIONS,
         SEED,
         ALPHA,
-        *COORDINATES,
+        *READING_SETTINGS,
+        SNAP,
         LayerOutput("OUTPUT", tr("Clusters"), tr("Every feature, with its local I, p value and cluster type.")),
     )
     NUMBERS: ClassVar[Mapping[str, str]] = {
@@ -68,7 +69,11 @@ class Moran(Algorithm):
         weights, shuffles, name = values[WEIGHTS], values[PERMUTATIONS], values[FIELD]
         require_permutations(shuffles)
         features, data = job.read()
-        pairs = None if weights == "kernel" else touching_pairs(features, weights == "rook", job.begin(TOUCHING))
+        pairs = (
+            None
+            if weights == "kernel"
+            else touching_pairs(features, weights == "rook", values[SNAP], job.begin(TOUCHING))
+        )
         result = core.moran(data, name, options, job.begin(COMPUTING), permutations=shuffles, neighbours=pairs)
         job.log(moran_findings(result), result.sample.messages)
         job.report(lambda ticker: moran_report(result, weights, job.unit, ticker))

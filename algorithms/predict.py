@@ -14,7 +14,7 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import LayerOutput
 from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
-from .framework.model_parameters import ANY_MODEL, CURVES, METHOD, MULTISCALE_SETTINGS, TESTING, VARIOGRAM
+from .framework.model_parameters import ANY_MODEL, CURVES, METHOD, MULTISCALE_SETTINGS, NON_NEGATIVE, TESTING, VARIOGRAM
 from .framework.parameters import Choice, Fields, Layer
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING, WRITING_FEATURES
 
@@ -70,6 +70,7 @@ class Predict(Algorithm):
         *MULTISCALE_SETTINGS,
         replace(VARIOGRAM, optional=True),
         CURVES,
+        NON_NEGATIVE,
         *TESTING,
         LayerOutput("OUTPUT", tr("Predictions"), tr("Every target, with its coefficients, prediction and interval.")),
     )

@@ -8,7 +8,7 @@ from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.destinations import RasterOutput
 from .framework.fit_numbers import FIGURES
-from .framework.raster_model import RASTER_MODEL, RASTER_SUMMARY, raster_results, read_stack
+from .framework.raster_model import FINDING_CLASSES, RASTER_MODEL, RASTER_SUMMARY, raster_results, read_stack
 from .framework.stages import COMPUTING, REPORTING
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 class RasterGwr(Algorithm):
     ID, GROUP = "rastergwr", "rasters"
-    STAGES = (COMPUTING, *REPORTING)
+    STAGES = (FINDING_CLASSES, COMPUTING, *REPORTING)
     TAGS = "raster,r.gwr,gap filling,regression"
     PARAMETERS = (
         *RASTER_MODEL,
@@ -49,7 +49,7 @@ class RasterGwr(Algorithm):
         from ..gwr_plugin.report.map_notes import raster_notes
         from ..gwr_plugin.report.raster_reports import raster_findings, raster_report
 
-        options, (grid, unit) = job.values.options(), read_stack(job.values)
+        options, (grid, unit) = job.values.options(), read_stack(job.values, job.begin(FINDING_CLASSES))
         check_request(grid, options)
         name = grid.names[0]
         with job.raster(
@@ -57,6 +57,7 @@ class RasterGwr(Algorithm):
         ) as writer:
             result = fit_raster(grid, options, writer.write, job.begin(COMPUTING))
         result.messages.include(grid.messages)
+        result.messages.warnings += result.negative_warnings(name)
         job.log(raster_findings(result, unit), result.messages)
         job.report(lambda _: raster_report(result, name, writer.preview, grid.transform, unit))
         job.write_table("SUMMARY", f"Raster GWR of {name}: terms", result.summary)

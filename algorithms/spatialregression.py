@@ -9,10 +9,10 @@ from ..gwr_plugin import core
 from ..gwr_plugin.core.options import SPATIAL_MODELS
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
-from .framework.data_parameters import COORDINATES, VARIABLES
+from .framework.data_parameters import READING_SETTINGS, VARIABLES
 from .framework.destinations import LayerOutput, TableOutput
 from .framework.fit_numbers import FIGURES
-from .framework.kernel_parameters import WEIGHTING_WITHOUT_SEARCH, WEIGHTS
+from .framework.kernel_parameters import SNAP, WEIGHTING_WITHOUT_SEARCH, WEIGHTS
 from .framework.model_parameters import ALPHA, BASE_LEVELS, LOG_FIELDS, SEED, TRANSFORM
 from .framework.parameters import Choice, Field, File, advanced
 from .framework.stages import COMPUTING, READING, REPORTING, TOUCHING, WRITING_FEATURES
@@ -29,14 +29,18 @@ MODEL = Choice(
 )
 WEIGHTS_FILE = File(
     "WEIGHTS_FILE",
-    tr("File of neighbours (GeoDa .gal)"),
-    tr("Replaces the choice of neighbours above. The layer may be in any order."),
+    tr("File of neighbours (GeoDa .gal or .gwt)"),
+    tr("Replaces the choice of neighbours above. With a field of ids, the layer may be in any order."),
     advanced=True,
     optional=True,
-    kinds="GeoDa weights (*.gal)",
+    kinds="GeoDa weights (*.gal *.gwt)",
 )
 ID_FIELD = Field(
-    "ID_FIELD", tr("Field of the ids in that file"), tr("Each feature's must differ."), advanced=True, optional=True
+    "ID_FIELD",
+    tr("Field of the ids in that file"),
+    tr("Each feature's must differ. A file that goes by record order needs none."),
+    advanced=True,
+    optional=True,
 )
 
 
@@ -57,7 +61,8 @@ class SpatialRegression(Algorithm):
         BASE_LEVELS,
         ALPHA,
         SEED,
-        *COORDINATES,
+        *READING_SETTINGS,
+        SNAP,
         LayerOutput(
             "OUTPUT", tr("Residuals"), tr("Every feature, with its prediction from the fields and its neighbours.")
         ),
@@ -96,7 +101,7 @@ class SpatialRegression(Algorithm):
         values, options, pairs = job.values, job.values.options(), None
         features, data = job.read()
         if values[WEIGHTS] != "kernel" and not values[WEIGHTS_FILE]:
-            pairs = touching_pairs(features, values[WEIGHTS] == "rook", job.begin(TOUCHING))
+            pairs = touching_pairs(features, values[WEIGHTS] == "rook", values[SNAP], job.begin(TOUCHING))
         result = core.spatial_regression(
             data,
             options,

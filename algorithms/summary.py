@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from ..gwr_plugin import core
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
-from .framework.data_parameters import COORDINATES, INPUT
+from .framework.data_parameters import INPUT, READING_SETTINGS
 from .framework.destinations import LayerOutput
 from .framework.kernel_parameters import WEIGHTING_WITHOUT_SEARCH
 from .framework.parameters import Fields
@@ -30,7 +30,7 @@ class Summary(Algorithm):
         INPUT,
         FIELDS,
         *WEIGHTING_WITHOUT_SEARCH,
-        *COORDINATES,
+        *READING_SETTINGS,
         LayerOutput("OUTPUT", tr("Local statistics"), tr("Every feature, with each field's local statistics.")),
     )
     NUMBERS: ClassVar[Mapping[str, str]] = {"BANDWIDTH_USED": tr("Bandwidth used")}

@@ -13,7 +13,7 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import RasterOutput
 from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
-from .framework.model_parameters import ANY_MODEL, CURVES, METHOD, MULTISCALE_SETTINGS, TESTING, VARIOGRAM
+from .framework.model_parameters import ANY_MODEL, CURVES, METHOD, MULTISCALE_SETTINGS, NON_NEGATIVE, TESTING, VARIOGRAM
 from .framework.parameters import Band, Choice, Extent, Layer, Number, Raster, Rasters, SourceType, Text
 from .framework.stages import COMPUTING, READING, REPORTING
 
@@ -111,6 +111,7 @@ class Surfaces(Algorithm):
         *MULTISCALE_SETTINGS,
         replace(VARIOGRAM, optional=True),
         CURVES,
+        NON_NEGATIVE,
         *TESTING,
         NEAR_DATA_BAND,
         RasterOutput(

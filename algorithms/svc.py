@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from ..gwr_plugin.translation import tr
-from .framework.data_parameters import COORDINATES, VARIABLES
+from .framework.data_parameters import READING_SETTINGS, VARIABLES
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
 from .framework.model_parameters import (
     ALPHA,
@@ -49,7 +49,7 @@ class SmoothCoefficients(FitAlgorithm):
         ),
         STANDARDIZE,
         ALPHA,
-        *COORDINATES,
+        *READING_SETTINGS,
         *varied(
             FAMILY_SETTINGS,
             replace(QUASI, advanced=True, optional=True, help=tr("This model allows for overdispersion either way.")),

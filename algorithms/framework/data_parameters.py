@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ...gwr_plugin.core.missing_values import missing_value_entries
 from ...gwr_plugin.translation import tr
-from .parameters import Block, Crs, Field, Fields, File, Layer
+from .parameters import Block, Crs, Field, Fields, File, Layer, Text
 
 INPUT = Layer(
     "INPUT",
@@ -60,6 +61,14 @@ XY_CRS = Crs(
     advanced=True,
     optional=True,
 )
+MISSING_VALUES = Text(
+    "MISSING_VALUES",
+    tr("Numbers that mean missing, as -9999;-666666666"),
+    tr("They count as NULL in every field that is read. Write year=0 for a code that holds in one field alone."),
+    advanced=True,
+    parse=missing_value_entries,
+    separator=";",
+)
 
 FITTED_MODEL = File(
     "FITTED_MODEL",
@@ -70,4 +79,4 @@ FITTED_MODEL = File(
 
 VARIABLES: Block = (INPUT, DEPENDENT, EXPLANATORY, CATEGORICAL)
 VARIABLES_OR_MODEL: Block = (INPUT, FITTED_MODEL, replace(DEPENDENT, optional=True), EXPLANATORY, CATEGORICAL)
-COORDINATES: Block = (X_FIELD, Y_FIELD, XY_CRS)
+READING_SETTINGS: Block = (X_FIELD, Y_FIELD, XY_CRS, MISSING_VALUES)

@@ -35,7 +35,17 @@ from ...gwr_plugin.layers.vector.writing import Written, write_columns
 from ...gwr_plugin.report import maps
 from ...gwr_plugin.report.document import Report, render, require_templates
 from ...gwr_plugin.report.palette import MapStyle
-from .data_parameters import CATEGORICAL, DEPENDENT, EXPLANATORY, EXPOSURE, INPUT, X_FIELD, XY_CRS, Y_FIELD
+from .data_parameters import (
+    CATEGORICAL,
+    DEPENDENT,
+    EXPLANATORY,
+    EXPOSURE,
+    INPUT,
+    MISSING_VALUES,
+    X_FIELD,
+    XY_CRS,
+    Y_FIELD,
+)
 from .long_run import LongRunNotice
 from .outputs import Outputs
 from .parameters import Layer
@@ -84,7 +94,9 @@ class Job:
         )
         require_terms(1 + len({*explanatory, *categorical}))
         fields = {field: field for group in chosen.values() for field in group}
-        features = read_features(source, fields, xy if all(xy) else (), values[XY_CRS], self.begin(READING))
+        features = read_features(
+            source, fields, xy if all(xy) else (), values[XY_CRS], self.begin(READING), values[MISSING_VALUES]
+        )
         self.unit, self._notice.geographic = distance_unit(features.crs), features.crs.isGeographic()
         features.table.messages.include(values.model_messages(features.crs))
         data = Dataset(
@@ -95,6 +107,7 @@ class Job:
             categorical,
             "".join(exposure),
             features.crs.isGeographic(),
+            tuple(map(features.table.resolve, filter(None, xy))),
         )
         return features, data
 
@@ -105,7 +118,7 @@ class Job:
         xy = [self.values[X_FIELD], self.values[Y_FIELD]]
         by_fields = all(xy) and (all(map(source.find, xy)) or not source.has_geometry)
         ticker = self.begin(READING_TARGETS)
-        features = read_features(source, fields, xy if by_fields else (), crs, ticker)
+        features = read_features(source, fields, xy if by_fields else (), crs, ticker, self.values[MISSING_VALUES])
         coordinates = features.coordinates
         if not by_fields and crs.isValid() != source.crs.isValid():
             features.table.messages.warnings.append("Of the two layers one has no CRS, so they are taken to share one.")

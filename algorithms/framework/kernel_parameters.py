@@ -106,6 +106,12 @@ WEIGHTING_WITHOUT_SEARCH: Block = (
 )
 
 
+SNAP = Number(
+    "SNAP",
+    tr("Snapping distance, in layer units (not set: decide from the layer)"),
+    tr("Polygons this near each other count as touching. By default only hairline gaps are closed; 0 closes none."),
+    advanced=True,
+)
 WEIGHTS = Choice(
     "WEIGHTS",
     tr("Neighbours"),

@@ -18,7 +18,7 @@ from ...gwr_plugin.core.options import (
     Options,
 )
 from ...gwr_plugin.translation import tr
-from .data_parameters import COORDINATES, EXPOSURE
+from .data_parameters import EXPOSURE, READING_SETTINGS
 from .kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, BANDWIDTHS, KERNEL, SEARCH
 from .parameters import Block, Choice, Field, Fields, Integer, Number, Switch, Text, advanced
 
@@ -265,6 +265,13 @@ METHOD = Choice(
         "smooth": tr("Smooth coefficients"),
     },
 )
+NON_NEGATIVE = Switch(
+    "NON_NEGATIVE",
+    tr("Raise negative predictions to zero"),
+    tr("For an outcome that cannot be negative, such as rain. The limits of the intervals are raised too."),
+    advanced=True,
+    optional=True,
+)
 SEED = Integer(
     "SEED",
     tr("Random seed"),
@@ -295,7 +302,7 @@ MODEL_SETTINGS: Block = (
     CORRECTION,
     VARIANCE,
     LOCAL_R2,
-    *COORDINATES,
+    *READING_SETTINGS,
 )
 FAMILY_SETTINGS: Block = (*advanced(EXPOSURE, QUASI), THETA, EVENT, *advanced(TRIALS), LINK)
 ANY_MODEL: Block = (

@@ -123,6 +123,7 @@ class Text(Parameter[Any]):
     """Optional. `parse` makes the value of the text, which is empty where none is given."""
 
     parse: Callable[[str], Any] = str
+    separator: str = ","  # of its entries, which a script may give as a list
 
     def _define(self) -> Definition:
         return QgsProcessingParameterString(self.name, self.label, optional=True)
@@ -131,7 +132,9 @@ class Text(Parameter[Any]):
         given = values.parameters.get(self.name)
         if isinstance(given, date):  # which QGIS would hand over as no text
             return self.parse(given.isoformat())
-        return self.parse(",".join(map(str, given)) if isinstance(given, (list, tuple)) else values.text(self))
+        return self.parse(
+            self.separator.join(map(str, given)) if isinstance(given, (list, tuple)) else values.text(self)
+        )
 
 
 @dataclass(frozen=True)

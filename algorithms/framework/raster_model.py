@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ...gwr_plugin.core.engine.runtime.monitor import Stage
 from ...gwr_plugin.translation import tr
 from .destinations import TableOutput
 from .fit_numbers import as_outputs
@@ -12,15 +13,27 @@ from .kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, KERNEL, SEARCH
 from .parameters import Band, Block, Raster, Rasters, Text
 
 if TYPE_CHECKING:
+    from ...gwr_plugin.core.engine.runtime.ticker import Ticker
     from ...gwr_plugin.core.raster.fitting import RasterFit
-    from ...gwr_plugin.layers.raster.reading import RasterStack
+    from ...gwr_plugin.layers.raster.stack import RasterStack
     from .values import Values
+
+FINDING_CLASSES = Stage("", share=1)
 
 DEPENDENT_RASTER = Raster(
     "DEPENDENT_RASTER", tr("Dependent raster (what to explain)"), tr("The output has the same cells.")
 )
 EXPLANATORY_RASTERS = Rasters(
-    "EXPLANATORY_RASTERS", tr("Explanatory rasters"), tr("In any CRS and cell size: a finer raster is averaged.")
+    "EXPLANATORY_RASTERS",
+    tr("Explanatory rasters"),
+    tr("In any CRS and cell size: a finer raster is averaged."),
+    optional=True,
+)
+CATEGORICAL_RASTERS = Rasters(
+    "CATEGORICAL_RASTERS",
+    tr("Categorical rasters (classes, such as land cover)"),
+    tr("Each class but the commonest gets a coefficient. A finer raster enters as each class's share of the cell."),
+    optional=True,
 )
 DEPENDENT_BAND = Band("DEPENDENT_BAND", tr("Its band"), tr("If it has several."), raster="DEPENDENT_RASTER")
 EXPLANATORY_BANDS = Text(
@@ -50,6 +63,7 @@ RASTER_MODEL: Block = (
     DEPENDENT_BAND,
     EXPLANATORY_RASTERS,
     EXPLANATORY_BANDS,
+    CATEGORICAL_RASTERS,
     MASK_RASTER,
     MASK_BAND,
     KERNEL,
@@ -65,15 +79,19 @@ RASTER_SUMMARY = TableOutput(
 )
 
 
-def read_stack(values: Values) -> tuple[RasterStack, str]:
+def read_stack(values: Values, ticker: Ticker) -> tuple[RasterStack, str]:
     """On the dependent raster's cells, with the unit of their distances."""
     from ...gwr_plugin.layers.raster.files import chosen_bands
-    from ...gwr_plugin.layers.raster.reading import RasterStack
+    from ...gwr_plugin.layers.raster.stack import RasterStack
     from ...gwr_plugin.layers.vector.locations import distance_unit
 
     explanatory = chosen_bands(values[EXPLANATORY_RASTERS], values[EXPLANATORY_BANDS], EXPLANATORY_BANDS.name)
     grid = RasterStack.of(
-        values.band_of(DEPENDENT_RASTER, DEPENDENT_BAND), explanatory, values.band_of(MASK_RASTER, MASK_BAND)
+        values.band_of(DEPENDENT_RASTER, DEPENDENT_BAND),
+        explanatory,
+        values[CATEGORICAL_RASTERS],
+        values.band_of(MASK_RASTER, MASK_BAND),
+        ticker,
     )
     return grid, "degrees" if grid.geographic else distance_unit(grid.frame.crs)
 

@@ -31,7 +31,7 @@ from ...gwr_plugin.layers.tables.files import table_at
 from ...gwr_plugin.layers.vector.locations import crs_from
 from ...gwr_plugin.layers.vector.reading import coordinates_crs
 from ...gwr_plugin.layers.vector.source import Scope, Source, VectorInput, file_of
-from .data_parameters import FITTED_MODEL, INPUT, X_FIELD, XY_CRS
+from .data_parameters import FITTED_MODEL, INPUT, MISSING_VALUES, X_FIELD, XY_CRS
 from .model_parameters import METHOD
 from .parameters import Band, Field, Fields, File, Layer, Parameter, Raster, Value
 
@@ -84,6 +84,7 @@ class Values:
             stored["method"] = model.settings.estimator
         if "SEED" in self.declared and self.declared["SEED"].read(self) != Options.seed:
             del stored["seed"]
+        stored["missing_values"] = tuple(dict.fromkeys([*model.settings.missing_values, *MISSING_VALUES.read(self)]))
         if (where := model.coordinates).x_field:
             stored.update(x_field=where.x_field, y_field=where.y_field, xy_crs=crs_from(where.crs))
         for name in self.declared.keys() & set(map(str.upper, stored)):

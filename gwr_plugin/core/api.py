@@ -8,19 +8,21 @@ from typing import Any, cast
 
 from .advice import advice_from, rank_cautions
 from .arrays import Array
+from .cautions import Caution, Harm
 from .data.dataset import Dataset
 from .data.design import Design
 from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor, Stage
 from .estimators.autoregression.estimator import Autoregression, SpatialError, SpatialLag
 from .estimators.autoregression.fit import SpatialRegression
-from .estimators.autoregression.gal import pairs_in_file
+from .estimators.autoregression.weights_file import pairs_in_file
 from .estimators.catalogue import estimator_for
 from .estimators.local_fit import Fit
 from .estimators.protocol import Estimator, Fitted
 from .estimators.smooth.fit import SmoothFit
 from .exploration.moran import leftover_pattern
 from .inference.autocorrelation import adjacency_weights, both_ways
+from .inference.negative_predictions import USE_LOG_LINK, count_negative
 from .inference.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
 from .options import KRIGING_METHODS, MODEL_LABELS, SPATIAL_MODELS, Options, require_choice
 from .prediction.at_targets import Prediction, predict
@@ -50,6 +52,8 @@ def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted
             causes = {cause.name for cause in fit.messages.cautions}
             if not {*causes, *estimator.ABSORBS} & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # said, or allowed for
                 fit.messages.warn(leftover_pattern(fit.design, fit.fitted[design.rows], plan.begin(CHECKING)))
+    negative = fit.negative_warnings(count_negative(fit.predicted, design.outcome.mean()), len(design), USE_LOG_LINK)
+    fit.messages.warn(Caution(Harm.SLIGHT, warning) for warning in negative if not options.non_negative)
     rank_cautions(fit.messages, options)
     return replace(fit, advice=advice_from(fit.messages, options))
 
@@ -157,9 +161,9 @@ def spatial_regression(
     neighbours : array of shape (pairs, 2), optional
         Adjacent rows, in place of the kernel in `options`.
     weights_file : path, optional
-        A .gal file, in place of the kernel.
+        A .gal or .gwt file, in place of the kernel.
     id_field : str
-        The field that holds that file's identifiers.
+        The field that holds that file's identifiers, unless it goes by record order.
 
     Returns
     -------
@@ -176,7 +180,7 @@ def spatial_regression(
     monitor, estimator = monitor or Monitor(), kinds[model](options or Options())
     design = estimator.design(data, monitor)
     if weights_file:
-        pairs = pairs_in_file(weights_file, data.table, id_field)
+        pairs = pairs_in_file(weights_file, data.table, len(data), id_field, design.messages)
         described = f"those in '{os.path.basename(weights_file)}'"
     elif neighbours is not None:
         pairs, described = both_ways(neighbours), "the adjacent features"

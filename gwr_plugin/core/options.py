@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import Refusal
 from .families import FAMILY_LABELS, LINKS, Variant, family_named
 from .fingerprint import Fingerprint
+from .missing_values import missing_value_entries
 
 if TYPE_CHECKING:
     from .families.family import Family
@@ -101,6 +102,7 @@ class DesignOptions:
     trials: str
     time_field: str
     fitted_on: Fingerprint | None
+    missing_values: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -169,10 +171,13 @@ class Options:
     estimator: str = "gwr"
     searched: Mapping[str, Any] = field(default_factory=dict)  # from a stored model: what its search found
     curves: bool = True
+    missing_values: Sequence[Any] = ()
+    non_negative: bool = False
 
     def __post_init__(self) -> None:
         for name in ("global_terms", "log_fields"):
             object.__setattr__(self, name, one_or_several(getattr(self, name)))
+        object.__setattr__(self, "missing_values", missing_value_entries(self.missing_values))
         if self.bandwidths is not None:
             object.__setattr__(self, "bandwidths", _numbers("BANDWIDTHS", self.bandwidths))
         require_choice("kind of model", self.estimator, ESTIMATORS)

@@ -41,7 +41,7 @@ ENUMS = {
 FIT_ALGORITHMS = {"multiscale": "gwr:mgwr", "smooth": "gwr:svc"}  # GWR itself has one for each family
 OUTCOME_PARAMETERS = (
     *("INPUT", "DEPENDENT", "EXPOSURE", "TRIALS", "EVENT", "FAMILY", "LINK", "TRANSFORM", "WEIGHT_FIELD"),
-    *("X_FIELD", "Y_FIELD", "XY_CRS", "ALPHA", "SEED"),
+    *("X_FIELD", "Y_FIELD", "XY_CRS", "MISSING_VALUES", "ALPHA", "SEED"),
 )
 COPY_OF = "gwr_toolbox/copy_of"  # a layer property
 
@@ -157,6 +157,7 @@ class NextSteps:
                 for field, level in model.settings.base_levels.items()
                 if ";" not in field + level and "=" not in field
             ),
+            missing_values=";".join(model.settings.missing_values),
             bandwidths=_text(model.settings.bandwidths),
             xy_crs=crs_from(where.crs) if where.x_field and where.crs else None,
         )

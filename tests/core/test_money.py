@@ -22,7 +22,7 @@ from gwr_plugin.core.data.table import Table
 def test_amounts(cells, values, said):
     table = Table({"price": cells})
     assert table.numbers("price").tolist() == values
-    assert said in " ".join(table.messages.notes)
+    assert said in " ".join(table.messages.notes + table.messages.warnings)
 
 
 @pytest.mark.parametrize(

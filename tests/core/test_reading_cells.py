@@ -4,6 +4,7 @@ import pytest
 from samples import SOIL, close, simulate
 
 from gwr_plugin.core import Dataset, GwrError, Options, fit, predict
+from gwr_plugin.core.data.missing_codes import likely_missing_codes
 from gwr_plugin.core.data.table import Table
 
 NAN = np.nan
@@ -64,7 +65,7 @@ def test_a_point_is_doubtful_beside_decimal_commas():
 def test_codes_for_missing_values_are_warned_of(values, suspect):
     table = Table({"v": values})
     assert list(table.numbers("V")) == values
-    assert bool(table.messages.warnings) == suspect
+    assert bool(likely_missing_codes(table.numbers("v"))) == suspect
 
 
 def test_categories_ignore_case_and_padding():

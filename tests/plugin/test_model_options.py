@@ -60,7 +60,8 @@ def test_the_other_tools_take_the_stored_model(name, layer, tmp_path):
 def test_a_result_fills_in_its_own_dialog_again(name, layer):
     algorithm, more = MODELS[name]
     result = run_and_load(algorithm, model_on(layer, BANDWIDTH=100, **more))
-    again, parameters = NextSteps(result, Record.from_text(record_text(result))).report()
+    record = Record.from_text(record_text(result))
+    again, parameters = NextSteps(result, record).advised(record.model.settings)
     assert again == f"gwr:{algorithm}"
     close(columns(run(algorithm, parameters, INPUT=layer, OUTPUT="memory:")["OUTPUT"])["b_a"], columns(result)["b_a"])
 

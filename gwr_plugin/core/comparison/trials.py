@@ -48,6 +48,7 @@ def split(design: Design, held_out: Array, ticker: Ticker) -> Trial:
 
 
 def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: Ticker) -> Trial:
+    data = data.with_missing_values(design.data.table.missing_values)
     (targets, status), y = places_of(data, design), true_values(data, design)
     lacking = [
         field

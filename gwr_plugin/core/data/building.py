@@ -24,13 +24,16 @@ from .design import Design
 from .encoding import Term, dummy_terms, encode, numbers_of, with_unique_names
 from .numbers import NotANumber
 from .response import read_response, response_warnings
+from .screening import screen_design
 from .table import Messages, Table
 from .weights import read_weights, scale_warnings
 
 
 def build_design(data: Dataset, options: DesignOptions, ticker: Ticker) -> Design:
     family = options.family
-    data, role_notes = _settle_roles(data, options.global_terms, options.log_fields, family)
+    data, role_notes = _settle_roles(
+        data.with_missing_values(options.missing_values), options.global_terms, options.log_fields, family
+    )
     table = data.table
     require_terms(1 + len(data.explanatory) + len(data.categorical))
     weight_field, trials = (name and table.resolve(name) for name in (options.weight_field, options.trials))
@@ -91,8 +94,9 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker) -> Desig
         np.flatnonzero(zero_weight_rows),
         clock=clock,
     )
-    if clock:
-        messages.include(_time_messages(clock, points))
+    messages.include(screen_design(design, ticker))
+    if clock and not points.duration:
+        messages.notes.append(f"Every feature has the same time in '{clock.field}', so this is ordinary GWR.")
     if options.fitted_on and (changes := design.fingerprint.changes_since(options.fitted_on)):
         messages.warnings.append(
             f"The data have changed since the model was fitted: {'; '.join(changes)}. The results are for the data as "
@@ -108,13 +112,6 @@ def _status(data: Dataset, y: Array, logged: Collection[str], amounts: Sequence[
     missing.update({name: np.isnan(table.numbers(name)) for name in amounts if name})
     missing.update({clock.field: np.isnan(clock.read(table))} if clock else {})
     return data.row_status(missing)
-
-
-def _time_messages(clock: Clock, points: Points) -> Messages:
-    messages = Messages(warnings=[] if points.times is None else clock.warnings(points.times))
-    if not points.duration:
-        messages.notes.append(f"Every feature has the same time in '{clock.field}', so this is ordinary GWR.")
-    return messages
 
 
 def _require_room(terms: Sequence[Term], status: Array, local_linear: bool) -> None:

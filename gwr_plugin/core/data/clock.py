@@ -23,8 +23,7 @@ UNITS = (
     ("minute", 1 / 1440, 0),
 )
 YEARS = (1000, 3000)  # numbers in this range are shown as calendar years
-PACKED_DATES = ((100_000, 999_999, "YYMMDD"), (10_000_000, 30_000_000, "YYYYMMDD"))
-TWO_DIGITS, MONTHS, DAYS, FEWEST_PACKED = 100, 12, 31, 3
+TWO_DIGITS = 100
 UNIX_DAY, SHOWN_DAYS = date(1970, 1, 1).toordinal(), 36_500  # other numbers are shown as days, over a century at most
 FIRST_YEAR = 1970
 
@@ -101,17 +100,3 @@ class Clock:
 
     def counts_years(self, times: Array) -> bool:
         return not self.dated and bool(YEARS[0] <= np.nanmin(times) and np.nanmax(times) <= YEARS[1])
-
-    def warnings(self, times: Array) -> list[str]:
-        distinct = np.unique(times)
-        day, month = distinct % TWO_DIGITS, distinct // TWO_DIGITS % TWO_DIGITS
-        valid = (distinct % 1 == 0) & (day >= 1) & (day <= DAYS) & (month >= 1) & (month <= MONTHS)
-        if self.dated or len(distinct) < FEWEST_PACKED or not valid.all():
-            return []
-        return [
-            f"'{self.field}' looks like dates written as {form}, but was used as a number. Then 31 December "
-            "and the next "
-            "day lie thousands apart. Make a date field of it, with to_date() in the field calculator."
-            for low, high, form in PACKED_DATES
-            if low * (form != "YYMMDD") <= distinct[0] and low / TWO_DIGITS <= distinct[-1] <= high
-        ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from ..errors import Refusal
 from ..limits import require_features
 from ..options import one_or_several
 from ..words import counted, listing
-from .geometry import MERCATOR_WARNING, centroids, is_mercator
+from .geometry import MERCATOR_WARNING, is_mercator, locations_of, main_part_warnings
 from .table import Table
 
 OK = "ok"
@@ -42,6 +42,7 @@ class Dataset:
     categorical: tuple[str, ...] = ()
     exposure: str = ""
     geographic: bool = False  # coordinates are longitude and latitude, in degrees
+    coordinate_fields: tuple[str, ...] = ()  # if the coordinates came from the table
 
     def __post_init__(self) -> None:
         if self.coordinates.ndim != 2 or self.coordinates.shape[1] != 2:
@@ -187,7 +188,8 @@ class Dataset:
         else:
             known_crs = frame.crs is not None
             geographic = frame.crs.is_geographic if known_crs else geographic
-            coordinates = centroids(shapes, geographic)
+            coordinates, on_main_part = locations_of(shapes, geographic)
+            table.messages.warnings += main_part_warnings(list(map(table.name_row, on_main_part)))
             if is_mercator(frame.crs):
                 table.messages.warnings.append(MERCATOR_WARNING)
 
@@ -202,6 +204,7 @@ class Dataset:
             resolve(categorical),
             exposure and table.resolve(exposure),
             geographic,
+            resolve([x, y]) if x else (),
         )
         return data if known_crs else data._checked_for_degrees()
 
@@ -251,6 +254,13 @@ class Dataset:
         middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(self.coordinates[:, 0])))))
         east = (coordinates[:, 0] - middle + 180) % 360 - 180
         return np.column_stack([east * np.cos(np.radians(np.nanmedian(self.coordinates[:, 1]))), coordinates[:, 1]])
+
+    def with_missing_values(self, entries: Sequence[str]) -> Dataset:
+        if not entries or tuple(entries) == self.table.missing_values:
+            return self
+        table = self.table.with_missing_values(entries)
+        located = [table.numbers(name) for name in self.coordinate_fields]
+        return replace(self, table=table, coordinates=np.column_stack(located) if located else self.coordinates)
 
     def holds(self, field: str, of: Dataset) -> bool:
         """Whether these data have a field of another data set."""

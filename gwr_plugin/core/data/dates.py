@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from datetime import date, datetime
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime, time
 from itertools import islice
 from typing import Callable
 
@@ -17,7 +18,7 @@ from .cells import cell_text
 
 TIME = (
     r"(?:[T ]\s*(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:\.\d+)?))?\s*(?P<half>[AP]M)?"
-    r"\s*(?:Z|(?P<sign>[+-])(?P<ahead>\d\d):?(?P<more>\d\d)?)?)?"
+    r"\s*(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<ahead>\d\d):?(?P<more>\d\d)?)?)?"
 )
 YEAR_FIRST = (
     re.compile(rf"(?P<year>\d{{4}})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?){TIME}", re.IGNORECASE),
@@ -43,11 +44,25 @@ MONTH_NAMES = (
 )
 MONTHS = tuple(name[:3].casefold() for name in MONTH_NAMES)
 MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
+YEAR = r"(?P<year>[12]\d{3})"
 NAMED_MONTH = tuple(
     re.compile(rf"{start},?[- ](?P<year>\d{{4}}){TIME}", re.IGNORECASE)
     for start in (rf"(?P<day>\d\d?)\.?[- ]{MONTH}", rf"{MONTH} (?P<day>\d\d?)")
 )
-PLAIN = (*YEAR_FIRST, *NAMED_MONTH)  # these read one way only
+# A month, a quarter or a week stands at its first day.
+PERIODS = tuple(
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"{YEAR}(?:[-/_]|[- ]?M)(?P<month>0?[1-9]|1[0-2])",
+        rf"(?P<month>0?[1-9]|1[0-2])[-/]{YEAR}",
+        rf"{MONTH},?[-/ ]?{YEAR}",
+        rf"{YEAR}[-/ ]?{MONTH}",
+        rf"{YEAR}[- ]?Q(?P<quarter>[1-4])",
+        rf"Q(?P<quarter>[1-4])[-/ ]?{YEAR}",
+        rf"{YEAR}[- ]?W(?P<week>\d\d?)",
+    )
+)
+PLAIN = (*YEAR_FIRST, *NAMED_MONTH, *PERIODS)  # these read one way only
 GLANCE = 100  # cells that tell whether a column is meant to hold dates
 HALF_DAY, MINUTES, SECONDS_A_DAY = 12, 60, 86_400
 
@@ -92,15 +107,22 @@ def _day(text: str, patterns: Sequence[re.Pattern[str]]) -> float | None:
     found = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
     if found is None:
         return None
-    year, day, hour, minute, ahead, more = (
-        int(found[part] or 0) for part in ("year", "day", "hour", "minute", "ahead", "more")
-    )
-    month = int(found["month"]) if found["month"].isdigit() else MONTHS.index(found["month"].casefold()) + 1
-    if found["half"]:
-        hour = hour % HALF_DAY + HALF_DAY * (found["half"].upper() == "PM")
+    parts = defaultdict(str, found.groupdict(default=""))
+    hour, minute, ahead, more = (int(parts[name] or 0) for name in ("hour", "minute", "ahead", "more"))
+    if parts["half"]:
+        hour = hour % HALF_DAY + HALF_DAY * (parts["half"].upper() == "PM")
     try:
-        whole_days = datetime(year, month, day, hour, minute).toordinal()
+        whole_days = datetime.combine(_date(parts), time(hour, minute)).toordinal()
     except ValueError:
         return None
-    minutes = hour * MINUTES + minute - (ahead * MINUTES + more) * (-1 if found["sign"] == "-" else 1)
-    return whole_days + (minutes * MINUTES + float(found["second"] or 0)) / SECONDS_A_DAY
+    minutes = hour * MINUTES + minute - (ahead * MINUTES + more) * (-1 if parts["sign"] == "-" else 1)
+    return whole_days + (minutes * MINUTES + float(parts["second"] or 0)) / SECONDS_A_DAY
+
+
+def _date(parts: Mapping[str, str]) -> date:
+    year, month = int(parts["year"]), parts["month"].casefold()
+    if parts["week"]:
+        return date.fromisocalendar(year, int(parts["week"]), 1)
+    if parts["quarter"]:
+        return date(year, 3 * int(parts["quarter"]) - 2, 1)
+    return date(year, int(month) if month.isdigit() else MONTHS.index(month) + 1, int(parts["day"] or 1))

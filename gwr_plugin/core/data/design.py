@@ -100,6 +100,20 @@ class Design:
     def working_weights(self, eta: Array) -> Array:
         return self.weights * self.family.working_weight(eta)
 
+    @cached_property
+    def originals(self) -> Array:
+        """For each observation, the first of which it is an exact copy, or else itself. Counts repeat by chance."""
+        if not (self.points.repeats and self.family.linear):
+            return np.arange(len(self))
+        times = [] if self.points.times is None else [self.points.times]
+        values = np.column_stack([self.points.locations, self.y, self.x, *times])
+        _, first, group = np.unique(values, axis=0, return_index=True, return_inverse=True)
+        return first[group.ravel()]
+
+    @property
+    def distinct_observations(self) -> Array:
+        return np.flatnonzero(self.originals == np.arange(len(self)))
+
     @property
     def null_intercept(self) -> float:
         return self.family.null_intercept(self.y, self.offset, self.weights)

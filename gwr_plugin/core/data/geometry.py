@@ -1,15 +1,18 @@
-"""The locations of a GeoDataFrame's shapes."""
+"""Where shapes stand: the rule for far-off parts, and the shapes of a GeoDataFrame."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..words import joined_by
 
+FAR_OFF = 2.0  # times the diagonal of the main part
+MOST_NAMED = 5
 MERCATOR_WARNING = (
     "The layer is in Web Mercator or another Mercator projection, which distorts distances: they are 1.4 times "
     "too long at 45° of latitude, and twice at 60°. Reproject it to a local CRS, or to EPSG:4326."
@@ -22,13 +25,48 @@ def is_mercator(crs: Any) -> bool:
     return method.startswith("Mercator") or method.endswith("Pseudo Mercator")
 
 
-def centroids(shapes: Iterable[Any], geographic: bool) -> Array:
-    """NaN where there is no shape."""
-    found = []
-    for shape in shapes:
-        centre = None if shape is None or shape.is_empty else _joined(shape, geographic).centroid
-        found.append((np.nan, np.nan) if centre is None or centre.is_empty else (centre.x, centre.y))
-    return np.array(found, float).reshape(-1, 2)
+def main_part(sizes: Array, bounds: Array, centroid: Sequence[float]) -> int | None:
+    """The largest part, if far-off ones drag the centroid away from it. Bounds are west, south, east and north."""
+    main = int(sizes.argmax())
+    diagonal = float(np.hypot(*(bounds[main, 2:] - bounds[main, :2])))
+    far_off = _gaps(bounds[main], bounds) > FAR_OFF * diagonal
+    from_centroid = _gaps(np.tile(centroid, 2), bounds)
+    # Among many like islands, the centroid is still the fairest place.
+    is_archipelago = sizes[far_off].sum() > 2 * sizes[~far_off].sum()
+    return main if far_off.any() and from_centroid[main] > 0 and diagonal > 0 and not is_archipelago else None
+
+
+def _gaps(box: Array, boxes: Array) -> Array:
+    return np.hypot(*np.maximum(np.maximum(boxes[:, :2] - box[2:], box[:2] - boxes[:, 2:]), 0).T)
+
+
+def main_part_warnings(features: Sequence[str]) -> list[str]:
+    if not features:
+        return []
+    named = [*features[:MOST_NAMED], *([f"{len(features) - MOST_NAMED:,} more"] if features[MOST_NAMED:] else [])]
+    return [
+        f"A far-off part would drag the centroid away, so the main part's is used for {joined_by(named)}. "
+        "To place features otherwise, give coordinate fields."
+    ]
+
+
+def locations_of(shapes: Iterable[Any], geographic: bool) -> tuple[Array, list[int]]:
+    """NaN where there is no shape; and the rows that stand on their main part."""
+    found, on_main_part = [], []
+    for row, given in enumerate(shapes):
+        if given is None or given.is_empty or given.centroid.is_empty:
+            found.append((np.nan, np.nan))
+            continue
+        shape = _joined(given, geographic)
+        centre, parts = shape.centroid, [part for part in getattr(shape, "geoms", ()) if not part.is_empty]
+        if len(parts) > 1:
+            sizes = np.array([part.area if shape.area else part.length for part in parts])
+            main = main_part(sizes, np.array([part.bounds for part in parts]), (centre.x, centre.y))
+            if main is not None:
+                centre = parts[main].centroid
+                on_main_part.append(row)
+        found.append((centre.x, centre.y))
+    return np.array(found, float).reshape(-1, 2), on_main_part
 
 
 def _joined(shape: Any, geographic: bool) -> Any:

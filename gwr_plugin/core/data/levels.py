@@ -23,6 +23,9 @@ class Levels:
     codes: Array  # index into `names`, or -1 where missing
     merged: tuple[str, ...]  # levels that were spelt in several ways
 
+    def name_at(self, row: int) -> str:
+        return self.names[int(self.codes[row])]
+
     def find(self, text: str) -> int | None:
         keys = [level_key(name) for name in self.names]
         return keys.index(level_key(text)) if level_key(text) in keys else None

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Callable
 
 import numpy as np
@@ -17,10 +18,8 @@ from .money import amount_in
 NOT_NUMBERS = frozenset({"", "none", "inf", "infinity", "∞", "1.#inf", "1.#qnan", "1.#ind"})
 TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "t": "1", "f": "0", "y": "1", "n": "0"}
 PLAIN_SIGNS = str.maketrans("\u2212\u2012\u2013\u2014\u2010\u2011\ufe63\uff0d\uff0e\uff05", "--------.%")
-MISSING_CODES = (-99, -999, -9999, -99999, -999999, -999.9, -999.99, -32767, -32768, 999, 9999, 99999, 999999)
+CENSORED = re.compile(r"[<>≤≥]=? ?[^\w\s]?[\d.,]+ ?%?|[^\w\s]?[\d.,]+ ?(\+|or (more|less|earlier|later|over))")
 LARGEST = 1e60  # products of four such values must stay finite
-NO_DATA_SIZE = 1e37  # single precision ends near here, which rasters use for NoData
-NO_NEGATIVE_MEASURE = -999  # a code this low is suspect among values that are otherwise not negative
 
 
 class Notation:
@@ -50,40 +49,35 @@ class Numbers:
     could_be_thousands: str = ""  # a cell like 1.234, if no cell of the column rules that reading out
     currency: str = ""
     accounting: str = ""  # a cell like (12.5) or 12.5-
+    coded: int = 0  # values that the user's codes made missing
 
 
 class NotANumber(Refusal):
     """What else the field could be used as depends on its role, so the caller may add to the advice."""
 
 
-def read_numbers(field: str, cells: Array, name_row: Callable[[int], str]) -> Numbers:
+def read_numbers(field: str, cells: Array, name_row: Callable[[int], str], codes: Sequence[float] = ()) -> Numbers:
+    """`codes` mean "missing"."""
     if cells.dtype.kind in "biuf":
         numbers = Numbers(cells.astype(float))
     else:
         numbers = _read_plain(cells) or _read_typed(field, cells, name_row)
     values = numbers.values
-    values[~np.isfinite(values)] = np.nan
+    coded = is_code(values, codes)
+    values[coded | ~np.isfinite(values)] = np.nan
     huge = np.flatnonzero(np.abs(values) > LARGEST)
     if len(huge):
         raise Refusal(
             f"Field '{field}' holds {values[huge[0]]:g} at {name_row(huge[0])}, which is too large to compute "
             "with. If it stands for a missing value, set it to NULL; otherwise rescale the field."
         )
-    return numbers
+    return replace(numbers, coded=int(coded.sum()))
 
 
-def likely_missing_code(values: Array) -> float | None:
-    """A value like -9999 that stands far apart from all the others."""
-    values = values[np.isfinite(values)]
-    for extreme in (values.min(initial=0), values.max(initial=0)):
-        if extreme in MISSING_CODES or abs(extreme) > NO_DATA_SIZE:
-            rest = values[values != extreme]
-            if not len(rest):
-                continue
-            impossible = extreme <= NO_NEGATIVE_MEASURE and rest.min() >= 0
-            if impossible or np.abs(rest - extreme).min() > np.ptp(rest):
-                return float(extreme)
-    return None
+def is_code(values: Array, codes: Sequence[float]) -> Array:
+    """A field in single precision holds -999.9 or -999999999 only roughly."""
+    with np.errstate(over="ignore"):
+        return np.isin(values, np.r_[codes, np.array(codes, np.float32)])
 
 
 def _read_plain(cells: Array) -> Numbers | None:
@@ -123,6 +117,8 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
     not_point = [text for text in present if by_point[text] is None]
     not_comma = [text for text in present if by_comma[text] is None]
     for text in not_point:
+        if CENSORED.fullmatch(text.casefold()):
+            raise _censored(field, example(text))
         if by_comma[text] is None:
             raise NotANumber(
                 f"Field '{field}' holds {example(text)}, which is not a number. Correct it or set it to NULL."
@@ -151,8 +147,19 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
             f"({example(shares[0])}). Write all its numbers one way."
         )
     values = np.array([read.get(text, np.nan) for text in texts], dtype=float)
-    accounting = next((text for text in present if (read[text] or 0) < 0 and ("(" in text or text.endswith("-"))), "")
+    negative = [text for text in present if (read[text] or 0) < 0]
+    others = values[values >= 0]
+    if len(negative) == 1 and negative[0].endswith("-") and len(others) and -np.nanmin(values) <= others.min():
+        raise _censored(field, example(negative[0]))  # as a census writes "1939 or earlier"
+    accounting = next((text for text in negative if "(" in text or text.endswith("-")), "")
     return Numbers(values, bool(not_point), bool(percent), "".join(two_ways[:1]), "".join(currencies), accounting)
+
+
+def _censored(field: str, example: str) -> NotANumber:
+    return NotANumber(
+        f"Field '{field}' holds {example}, which is not a number but a limit: the value is censored. Replace it by "
+        "a number that you can defend, such as the limit itself, or set it to NULL."
+    )
 
 
 def ambiguous(field: str, example: str, mark: str) -> Refusal:

@@ -11,11 +11,12 @@ import numpy as np
 from ..arrays import Array
 from ..cautions import Caution
 from ..errors import Refusal
+from ..missing_values import field_and_code
 from ..words import FIELDS_TO_OFFER, counted, listing
-from .cells import match_name
+from .cells import cell_text, match_name
 from .dates import holds_dates, read_days
 from .levels import Levels, read_levels
-from .numbers import Numbers, ambiguous, likely_missing_code, read_numbers
+from .numbers import Numbers, ambiguous, is_code, read_numbers
 
 
 @dataclass
@@ -43,9 +44,11 @@ class Messages:
 class Table:
     """`ids` name the rows in messages: feature ids, or row numbers from 0 when absent."""
 
-    def __init__(self, columns: Mapping[str, Any], ids: Array | None = None) -> None:
+    def __init__(
+        self, columns: Mapping[str, Any], ids: Array | None = None, missing_values: Sequence[str] = ()
+    ) -> None:
         self._cells = {name: _as_cells(values) for name, values in columns.items()}
-        self._ids = ids
+        self._ids, self.missing_values = ids, tuple(missing_values)
         self._numbers: dict[str, Numbers] = {}
         self._days: dict[str, Array | None] = {}
         self._levels: dict[str, Levels] = {}
@@ -62,7 +65,28 @@ class Table:
 
     def with_empty(self, names: Sequence[str], count: int) -> Table:
         """And these further columns, in which every value is missing."""
-        return Table({**self._cells, **{name: np.full(count, np.nan) for name in names}}, self._ids)
+        return Table(
+            {**self._cells, **{name: np.full(count, np.nan) for name in names}}, self._ids, self.missing_values
+        )
+
+    def with_missing_values(self, entries: Sequence[str]) -> Table:
+        table = Table(self._cells, self._ids, entries)
+        table.messages = self.messages.copy()
+        return table
+
+    def _codes(self, name: str) -> list[float]:
+        entries = map(field_and_code, self.missing_values)
+        return [code for field, code in entries if not field or match_name(field, self.names) == name]
+
+    def _without_codes(self, name: str) -> Array:
+        """The cells of a field of dates or classes."""
+        cells, codes = self._cells[name], self._codes(name)
+        if not codes:
+            return cells
+        coded = is_code(np.array([_plain_number(cell) for cell in cells]), codes)
+        cells = cells.astype(object)
+        cells[coded] = None
+        return cells
 
     def resolve(self, name: str) -> str:
         found = match_name(name, list(self._cells))
@@ -88,7 +112,7 @@ class Table:
                     f"Field '{name}' holds dates, where numbers are needed. Choose another field, or make a field of "
                     "numbers from it in the field calculator."
                 )
-            self._numbers[name] = read_numbers(name, self._cells[name], self.name_row)
+            self._numbers[name] = read_numbers(name, self._cells[name], self.name_row, self._codes(name))
             self._describe(name, self._numbers[name])
             self._refuse_doubtful_points()
         return self._numbers[name].values
@@ -97,7 +121,8 @@ class Table:
         """Day numbers, if the field holds dates."""
         name = self.resolve(name)
         if name not in self._days:
-            days = self._days[name] = read_days(name, self._cells[name], self.name_row)
+            is_text = self._cells[name].dtype == object
+            days = self._days[name] = read_days(name, self._without_codes(name), self.name_row) if is_text else None
             if days is not None:
                 self._count_missing(name, np.isnan(days))
         return self._days[name]
@@ -117,7 +142,7 @@ class Table:
     def levels(self, name: str) -> Levels:
         name = self.resolve(name)
         if name not in self._levels:
-            levels = self._levels[name] = read_levels(self._cells[name])
+            levels = self._levels[name] = read_levels(self._without_codes(name))
             self._count_missing(name, levels.codes < 0)
             if levels.merged:
                 self.messages.notes.append(
@@ -133,15 +158,15 @@ class Table:
             self.messages.notes.append(f"Field '{name}' was read in percentage points: 12% is 12.")
         if numbers.currency:
             self.messages.notes.append(f"Field '{name}' was read as amounts in {numbers.currency}.")
-        if numbers.accounting:
-            self.messages.notes.append(f"In '{name}', values like {numbers.accounting} were read as negative.")
-        code = likely_missing_code(numbers.values)
-        if code is not None:
-            rows = np.flatnonzero(numbers.values == code)
+        if numbers.accounting.endswith("-"):
             self.messages.warnings.append(
-                f"Field '{name}' holds {code:g} in {counted(len(rows))}, first at {self.name_row(rows[0])}. That looks "
-                "like a code for a missing value, but was used as a number. If it is a code, set it to NULL."
+                f"In '{name}', values like {numbers.accounting} were read as negative. If the sign means \"or less\", "
+                "remove it, or set them to NULL."
             )
+        elif numbers.accounting:
+            self.messages.notes.append(f"In '{name}', values like {numbers.accounting} were read as negative.")
+        if numbers.coded:
+            self.messages.notes.append(f"In '{name}', your codes make {counted(numbers.coded, 'value')} missing.")
 
     def _count_missing(self, name: str, missing: Array) -> None:
         if missing.any():
@@ -153,6 +178,13 @@ class Table:
             for name, numbers in self._numbers.items():
                 if numbers.could_be_thousands:
                     raise ambiguous(name, f"'{numbers.could_be_thousands}'", "point")
+
+
+def _plain_number(cell: object) -> float:
+    try:
+        return float(cell_text(cell))
+    except ValueError:
+        return np.nan
 
 
 def _as_cells(values: Any) -> Array:

@@ -21,6 +21,7 @@ from ..errors import Refusal
 from ..inference.diagnostics import Diagnostics
 from ..inference.extrapolation import Extrapolation
 from ..inference.forecast import Forecast
+from ..inference.negative_predictions import RAISE_TO_ZERO, negative_prediction_warnings
 from ..options import MODEL_LABELS, Options
 from ..tabular import Columns, Result
 from ..words import counted, listing
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from .ordinary.global_model import GlobalFit
 
 # Those that say how fields become a response and terms, which every estimator takes.
-DATA_OPTIONS = ("transform", "log_fields", "global_terms", "base_levels", "fitted_on")
+DATA_OPTIONS = ("transform", "log_fields", "global_terms", "base_levels", "fitted_on", "missing_values")
 # For an estimator that also takes counts, yes-or-no outcomes and weights.
 FAMILY_OPTIONS = ("family", "quasi", "event", "theta", "link", "trials", "weight_field")
 # A user who sets one of these is told if the estimator has no use for it.
@@ -52,7 +53,9 @@ class Estimator(ABC):
     def __init__(self, options: Options) -> None:
         if needs := self.needs(options):
             raise Refusal(f"{MODEL_LABELS[self.NAME]} needs {needs}. Change that, or use GWR.")
-        taken = {name: getattr(options, name) for name in (*DATA_OPTIONS, "alpha", "interval", *self.OPTIONS)}
+        taken = {
+            name: getattr(options, name) for name in (*DATA_OPTIONS, "alpha", "interval", "non_negative", *self.OPTIONS)
+        }
         self.options = Options(**taken, estimator=self.NAME)
         self.passed_over = [
             name.upper()
@@ -121,6 +124,10 @@ class Fitted(Result, ABC):
     @abstractmethod
     def left_out_errors(self, ticker: Ticker) -> Array:
         """Each observation's error, on the model's scale, when its location is left out."""
+
+    def negative_warnings(self, count: int, total: int, remedy: str = RAISE_TO_ZERO) -> list[str]:
+        response = self.design.response
+        return negative_prediction_warnings(response.field, float(self.design.outcome.min()), count, total, remedy)
 
     def band_names(self, predictions: bool) -> list[str]:
         return ["predicted", "pred_se", "outside"] if predictions else []

@@ -146,7 +146,7 @@ def moran(
     """
     monitor, options = monitor or Monitor(), options or Options()
     require_permutations(permutations)
-    sample = Sample.of(data, [field], monitor)
+    sample = Sample.of(data.with_missing_values(options.missing_values), [field], monitor)
     checks.require_variation(field, sample.values[:, 0], "It has no pattern to measure: choose another field.")
     bandwidth, plan = math.nan, monitor.plan(WEIGHING, PERMUTING_ALL, PERMUTING_LOCALLY)
     if neighbours is None:

@@ -11,6 +11,7 @@ from ..arrays import Array, scatter
 from ..data import checks
 from ..data.building import tie_breaker
 from ..data.dataset import OK, Dataset
+from ..data.screening import screen_fields
 from ..data.table import Messages
 from ..engine.neighbours.points import Points
 from ..engine.neighbours.weighting import NEIGHBOURS_PER_WEIGHT, Weighting
@@ -39,6 +40,7 @@ class Sample:
         points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, tie_breaker(list(values.T)))
         checks.require_spread(points)
         messages = data.table.messages.copy()
+        messages.include(screen_fields(data, list(columns)))
         messages.warnings += checks.skipped_warning(status)
         return cls(data, tuple(columns), points, values[order], used[order], status, messages)
 

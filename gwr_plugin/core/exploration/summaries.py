@@ -76,7 +76,7 @@ def summarise(
     if not (fields := one_or_several(fields)):
         raise Refusal("There is nothing to summarise. Choose at least one field (FIELDS).")
     require_terms(len(fields))
-    sample = Sample.of(data, fields, monitor)
+    sample = Sample.of(data.with_missing_values(options.missing_values), fields, monitor)
     subjects = [(statistic, field) for field in sample.fields for statistic in STATISTICS]
     described = [*subjects, *(("corr", *pair) for pair in combinations(sample.fields, 2))]
     require_memory(

@@ -56,12 +56,12 @@ class Poisson(Family):
 
     def response_warnings(self, y: Array, field: str) -> list[str]:
         fractions = int((np.abs(y - np.round(y)) > WHOLE_NUMBER_ROUNDING).sum())
-        if not fractions:
+        if self.quasi or not fractions:  # quasi-likelihood asks for no whole numbers
             return []
         return [
             f"'{field}' has non-integer values in {counted(fractions)}, but a {self.words.model} model expects counts. "
-            'If it is a rate, give the count itself, and the population as "Exposure for counts".'
-            + ("" if self.quasi else ' Otherwise use the Poisson model with "Quasi errors".')
+            'If it is a rate, give the count itself, and the population as "Exposure for counts". '
+            'Otherwise use the Poisson model with "Quasi errors".'
         ]
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import pdtrik
@@ -64,6 +64,10 @@ class Forecast:
         predicted, exp = in_users_units(eta, smearing), Log().mean
         # The standard deviation of a log-normal value with that mean.
         return cls(predicted, predicted * root(exp(margins.se**2) - 1), exp(low), exp(high), of_mean=False)
+
+    def raised_to_zero(self) -> Forecast:
+        predicted, low, high = (np.maximum(values, 0.0) for values in (self.predicted, self.low, self.high))
+        return replace(self, predicted=predicted, low=low, high=high)
 
     def holds(self, observed: Array) -> Array:
         return (self.low <= observed) & (observed <= self.high)

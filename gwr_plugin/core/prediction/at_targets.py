@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..data import checks
 from ..data.dataset import Dataset
+from ..data.screening import screen_fields
 from ..data.table import Messages
 from ..engine.neighbours.points import embed
 from ..engine.runtime.blas import one_blas_thread
@@ -18,6 +19,7 @@ from ..estimators.local_fit import LocalEvaluation
 from ..estimators.protocol import Evaluation, Fitted
 from ..inference.extrapolation import extrapolation_warnings
 from ..inference.forecast import Accuracy, Forecast
+from ..inference.negative_predictions import count_negative
 from ..limits import DOUBLE, SPARE_COLUMNS, require_memory
 from ..tabular import Columns, Tabular
 from ..words import counted, listing
@@ -115,6 +117,7 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
         f"Predicting at {counted(len(targets))}",
         "Split the targets.",
     )
+    targets = targets.with_missing_values(fit.options.missing_values)
     if targets.table is not design.data.table:
         messages.include(targets.table.messages, "Targets: ")
     lacking = [field for field in design.fields if not targets.holds(field, design.data)]
@@ -122,6 +125,8 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
         messages.notes.append(f"The targets lack {listing(lacking)}, so the model has only the data's values of that.")
         targets = replace(targets, table=targets.table.with_empty(lacking, len(targets)))
     (places, status), observed = places_of(targets, design), true_values(targets, design)
+    if targets.table is not design.data.table:
+        messages.include(screen_fields(targets, design.data.explanatory), "Targets: ")
     found = fit.evaluate(places, monitor)
     eta, variance = overall.linear_predictor(places.x, places.offset)
     forecast, global_forecast = (
@@ -143,6 +148,9 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
             global_forecast = _calibrated(
                 fit, overall.location_errors, overall.diagnostics.smearing, eta, targets, monitor
             )
+    if fit.options.non_negative:
+        forecast, global_forecast = forecast.raised_to_zero(), global_forecast.raised_to_zero()
+    messages.warnings += fit.negative_warnings(count_negative(forecast.predicted, design.outcome.mean()), len(targets))
     messages.warnings += checks.unpredicted_warning(status, np.isnan(found.forecast.predicted))
     messages.warnings += extrapolation_warnings(found.extrapolation.counts(), design, "target", "field")
     return Prediction(fit, found, forecast, global_forecast, observed, status, messages)

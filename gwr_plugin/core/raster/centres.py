@@ -49,6 +49,8 @@ class CentreCells:
         self._values = grid.read(self.blocks[0])
         self._wanted = np.isfinite(self._values[1:]).all(axis=0)
         centres, table = cell_centres(grid.transform, *np.nonzero(self._wanted)), self._values[:, self._wanted].T
+        if grid.geographic:
+            centres[centres[:, 0] > 360, 0] -= 360
         data = Dataset.from_arrays(centres, table[:, 0], table[:, 1:], geographic=grid.geographic)
         design = build_design(data, Options().for_design, ticker)
         self.model = Model(

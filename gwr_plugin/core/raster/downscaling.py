@@ -16,6 +16,7 @@ from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
+from ..inference.negative_predictions import CLIP_RASTER, count_negative, negative_prediction_warnings
 from ..limits import MOST_CELLS, require_at_most
 from ..options import Options
 from ..tabular import Result
@@ -137,6 +138,11 @@ def downscale_grids(
         if preserve:
             sharpener.balance(plan.begin(BALANCING))
         cells = sharpener.write(write, plan.begin(WRITING))
+        if not cells:
+            raise Refusal(
+                f"Every cell would be NoData: no cell of '{fine.names[0]}' with all its values lies in a valid cell of "
+                f"'{coarse.names[0]}'. Check that the rasters overlap, and each one's CRS and NoData value."
+            )
         sharpening = 1 / math.sqrt(sides.prod())
         check = _check(kept, sharpening, options, preserve, plan.begin(CHECKING))
     return Downscaled(sharpener.fit, preserve, sharpening, cells, check)
@@ -197,10 +203,14 @@ class _Sharpener:
             band[usable] = predicted
             return band
 
-        every, cells = blocks(self._fine.shape, FINE_BLOCK), 0
+        every, cells, negative = blocks(self._fine.shape, FINE_BLOCK), 0, 0
         for index, band in enumerate(ticker.map(work, every)):
             write(every[index], band[None])
             cells += int(np.isfinite(band).sum())
+            negative += count_negative(band, self.fit.overall.mean[0])
+        self.fit.messages.warnings += negative_prediction_warnings(
+            self._coarse.names[0], self.fit.overall.least, negative, cells, CLIP_RASTER
+        )
         return cells
 
     def _cells(self, block: Block) -> tuple[Array, Array, csr_matrix, Array]:
@@ -252,8 +262,12 @@ def _check(coarse: ArrayGrid, sharpening: float, options: Options, preserve: boo
 
 def _sides(locate: Locate, shape: Sequence[int]) -> Array:
     """How many coarse rows and columns a fine cell spans, at the middle of its grid."""
-    middle, *steps = locate(*(np.array(shape)[:, None] / 2 + np.array([[0, 1, 0], [0, 0, 1]]))[:, None])[0]
-    return np.hypot(*(np.array(steps) - middle))
+    sides = []
+    for direction in (1, -1):  # one way may cross the meridian at which the coarse grid ends
+        at = np.array(shape)[:, None] / 2 + direction * np.array([[1, 2, 1], [1, 1, 2]])
+        start, *steps = locate(*at[:, None])[0]
+        sides.append(np.hypot(*(np.array(steps) - start)))
+    return np.minimum(*sides)
 
 
 def _nested(factor: int) -> Locate:

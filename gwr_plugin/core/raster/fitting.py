@@ -25,6 +25,7 @@ from ..estimators.gwr.solving.solution import require_admissible
 from ..estimators.gwr.tuning.bandwidth import choose_bandwidth
 from ..families import gaussian
 from ..inference.diagnostics import Diagnostics
+from ..inference.negative_predictions import CLIP_RASTER, count_negative, negative_prediction_warnings
 from ..limits import MOST_CELLS, require_at_most, require_terms
 from ..options import INTERCEPT, Options
 from ..search.outcome import Search
@@ -61,6 +62,11 @@ class RasterFit:
     messages: Messages
     gaps: int  # cells that lack only the dependent value
     filled: int
+    negative: int  # predictions
+
+    def negative_warnings(self, name: str) -> list[str]:
+        cells = self.overall.count + self.filled
+        return negative_prediction_warnings(name, self.overall.least, self.negative, cells, CLIP_RASTER)
 
     @property
     def summary(self) -> Columns:
@@ -93,7 +99,9 @@ def check_request(grid: Grid, options: Options) -> None:
     )
     require_terms(len(grid.names))
     if len(grid.names) < 2:
-        raise Refusal("There is no explanatory raster. Choose at least one (EXPLANATORY_RASTERS).")
+        raise Refusal(
+            "There is no explanatory raster. Choose at least one (EXPLANATORY_RASTERS or CATEGORICAL_RASTERS)."
+        )
     if options.bandwidth_type not in ("neighbours", "fixed"):
         raise Refusal("Raster GWR takes a fixed distance or a number of nearest cells as its bandwidth type.")
 
@@ -137,19 +145,21 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
             r2[np.isnan(figures[layout.LEVERAGE])] = np.nan
             errors_of = root(figures[layout.variances] * variance)
             found = np.concatenate([figures[layout.coefficients], errors_of, [fitted, values[0] - fitted, r2]])
-            return found, np.array([gap.sum(), np.isfinite(fitted[gap]).sum()])
+            negative = count_negative(fitted, overall.mean[0])
+            return found, np.array([gap.sum(), np.isfinite(fitted[gap]).sum(), negative])
 
-        ticker, gaps = plan.begin(WRITING_BANDS), np.zeros(2, int)
+        ticker, cell_counts = plan.begin(WRITING_BANDS), np.zeros(3, int)
         for index, (found, counts) in enumerate(ticker.map(bands, range(len(cells.blocks)))):
             write(cells.blocks[index], found)
-            gaps += counts
+            cell_counts += counts
     plan.finish()
+    gaps, filled, negative = cell_counts.tolist()
 
     terms, (lacking, deviances, traces) = term_names(grid), totals[5:].reshape(3, -1)
     messages.notes.append(DEPENDENT_CELLS)
     # The smooth model takes no rasters.
     messages.warn(edge.without(SMOOTH_MODEL) for edge in edge_cautions(search, options))
-    messages.warnings += _unfilled(int(gaps[0] - gaps[1]), options)
+    messages.warnings += _unfilled(gaps - filled, options)
     messages.warnings += [
         f"'{term}' is flat, or follows from the other rasters, around {counted(int(count), 'cell')}. Its coefficient "
         "is NoData there, and the rest is fitted without it. A wider bandwidth leaves fewer such cells."
@@ -168,8 +178,9 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
         without,
         math.prod(grid.shape) - overall.count,
         messages,
-        int(gaps[0]),
-        int(gaps[1]),
+        gaps,
+        filled,
+        negative,
     )
 
 

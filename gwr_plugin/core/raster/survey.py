@@ -10,12 +10,14 @@ import numpy as np
 from ..arrays import Array
 from ..criteria import Score
 from ..data.checks import dependence_in, is_constant
-from ..data.numbers import LARGEST, likely_missing_code
+from ..data.missing_codes import likely_missing_codes
+from ..data.numbers import LARGEST
 from ..engine.runtime.ticker import Ticker
 from ..engine.sums.moments import typical_spread
 from ..errors import Refusal
 from ..estimators.ordinary.global_model import LEAST_FREEDOM
 from ..inference.diagnostics import rounding_floor
+from ..missing_values import code_text
 from ..words import listing
 from .grid import Block, Grid, blocks
 
@@ -31,6 +33,7 @@ class Survey:
     spread: Array  # typical, for the intercept and each predictor
     occupied: list[tuple[Block, int]]  # blocks with their counts
     warnings: list[str]
+    least: float  # of the dependent raster
 
     @property
     def floor(self) -> float:
@@ -93,10 +96,10 @@ def survey(grid: Grid, ticker: Ticker) -> Survey:
     for name, values in zip(grid.names, sample):
         if is_constant(values):
             raise Refusal(f"Raster '{name}' is constant: it is {values[0]:g} in every valid cell. Use another raster.")
-        if (code := likely_missing_code(values)) is not None:
+        for code in likely_missing_codes(values):
             warnings.append(
-                f"Raster '{name}' holds {code:g}, which looks like a code for a missing value, but was used as a "
-                "number. If it is a code, set it as the raster's NoData value."
+                f"Raster '{name}' holds {code_text(code)}, which looks like a code for a missing value, but was "
+                "used as a number. If it is a code, set it as the raster's NoData value."
             )
     if dependence := dependence_in(total[1:, 1:]):
         raise Refusal(
@@ -105,4 +108,6 @@ def survey(grid: Grid, ticker: Ticker) -> Survey:
             "so their effects cannot be told apart. Remove one of these rasters."
         )
     occupied = [(block, cells) for block, cells in zip(every, counts) if cells]
-    return Survey(count, mean, total, np.r_[1.0, typical_spread(sample[1:].T)], occupied, warnings)
+    return Survey(
+        count, mean, total, np.r_[1.0, typical_spread(sample[1:].T)], occupied, warnings, float(sample[0].min())
+    )

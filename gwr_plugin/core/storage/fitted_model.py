@@ -82,6 +82,7 @@ class Settings:
     estimator: str = Options.estimator
     variogram: str = Options.variogram
     curves: bool = Options.curves
+    missing_values: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, options: Options, design: Design) -> Settings:
@@ -211,7 +212,9 @@ class FittedModel:
         )
 
     def document(self) -> dict[str, Any]:
-        return {"format": self.estimator.STORED_FORMAT, **asdict(self)}
+        # Version 1.2.0 would pass over the codes, and use them as numbers.
+        lowest = FORMAT if self.settings.missing_values else self.estimator.STORED_FORMAT
+        return {"format": lowest, **asdict(self)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, which the tools take as FITTED_MODEL.

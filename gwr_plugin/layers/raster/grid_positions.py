@@ -17,18 +17,36 @@ LATTICE = 256  # steps along a side at which another CRS is worked out: between 
 
 
 def positions_in(coarse: Frame, fine: Frame) -> Locate:
-    def exactly(rows: Array, columns: Array) -> Array:
-        places = cell_offsets(fine.transform, rows, columns) + np.array([fine.transform[0], fine.transform[3]])
-        if reprojected:
-            flat = transformed(places.reshape(-1, 2), fine.crs, coarse.crs, QgsCoordinateTransformContext(), Monitor())
-            places = flat.reshape(places.shape)
-        west, x_by_column, x_by_row, north, y_by_column, y_by_row = coarse.transform
-        return (places - [west, north]) @ np.linalg.inv([[x_by_row, y_by_row], [x_by_column, y_by_column]])
+    west, x_by_column, x_by_row, north, y_by_column, y_by_row = coarse.transform
+    to_cells, place = np.linalg.inv([[x_by_row, y_by_row], [x_by_column, y_by_column]]), _places_in(coarse, fine)
+    middle, geographic = west + x_by_column * coarse.shape[1] / 2, coarse.crs.isGeographic()
 
-    reprojected = fine.crs.isValid() and coarse.crs.isValid() and fine.crs != coarse.crs
-    if not reprojected:
-        return exactly
-    lattice = exactly(*np.meshgrid(*(np.linspace(0, side, LATTICE + 1) for side in fine.shape), indexing="ij"))
+    def locate(rows: Array, columns: Array) -> Array:
+        places = place(rows, columns)
+        if geographic:  # one may run from 0 to 360, and the other from -180 to 180
+            places[..., 0] = _nearest_turn(places[..., 0], middle)
+        return (places - [west, north]) @ to_cells
+
+    return locate
+
+
+def _nearest_turn(longitudes: Array, middle: float) -> Array:
+    return longitudes - 360 * np.round((longitudes - middle) / 360)
+
+
+def _places_in(coarse: Frame, fine: Frame) -> Locate:
+    """From fine rows and columns to coordinates in the coarse grid's CRS."""
+
+    def own_places(rows: Array, columns: Array) -> Array:
+        return cell_offsets(fine.transform, rows, columns) + np.array([fine.transform[0], fine.transform[3]])
+
+    if not (fine.crs.isValid() and coarse.crs.isValid() and fine.crs != coarse.crs):
+        return own_places
+    nodes = own_places(*np.meshgrid(*(np.linspace(0, side, LATTICE + 1) for side in fine.shape), indexing="ij"))
+    lattice = transformed(nodes.reshape(-1, 2), fine.crs, coarse.crs, QgsCoordinateTransformContext(), Monitor())
+    lattice = lattice.reshape(nodes.shape)
+    if coarse.crs.isGeographic():  # so that no step of the lattice jumps at 180°
+        lattice[..., 0] = _nearest_turn(lattice[..., 0], np.nan_to_num(lattice[LATTICE // 2, LATTICE // 2, 0]))
 
     def between(rows: Array, columns: Array) -> Array:
         at = [rows * LATTICE / fine.shape[0], columns * LATTICE / fine.shape[1]]

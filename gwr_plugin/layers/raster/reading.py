@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +18,7 @@ from ...core.data.table import Messages
 from ...core.engine.runtime.monitor import Monitor
 from ...core.errors import Refusal
 from ...core.raster.grid import Block, cell_centres, cell_offsets
-from ..vector.locations import crs_warnings, transformed
+from ..vector.locations import transformed
 from ..vector.source import Source
 from .files import RasterFile
 
@@ -183,51 +181,6 @@ def _pixels(band: gdal.Band, window: tuple[int, int, int, int], kind: int) -> Ar
     if raw is None:
         return None
     return np.frombuffer(raw, float if kind == gdal.GDT_Float64 else np.uint8).reshape(window[3], window[2]).copy()
-
-
-class RasterStack:
-    """The core's Grid, on the dependent raster's cells."""
-
-    def __init__(self, layers: Sequence[RasterFile], mask: RasterFile | None) -> None:
-        self.frame, self.messages, self.files, self.mask_file = Frame.of(layers[0]), Messages(), layers, mask
-        corners = cell_centres(self.frame.transform, *(np.array([0, side - 1]) for side in self.frame.shape))
-        self.messages.warnings += crs_warnings(self.frame.crs, corners)
-        self.shape = self.frame.shape
-        self.transform: Sequence[float] = self.frame.transform
-        self.names: Sequence[str] = [layer.name for layer in layers]
-        self.geographic = bool(self.frame.crs.isGeographic())
-        self._rasters = [AlignedRaster(layer, self.frame, False, self.messages) for layer in layers]
-        self._mask = None if mask is None else AlignedRaster(mask, self.frame, True, self.messages)
-        self._lock = threading.Lock()  # a GDAL dataset serves one thread at a time
-
-    @classmethod
-    def of(
-        cls, dependent: RasterFile | None, explanatory: Sequence[RasterFile], mask: RasterFile | None
-    ) -> RasterStack:
-        """All the bands of a stack include the dependent one, which is then left out."""
-        if dependent is None:
-            raise Refusal("There is no dependent raster. Choose the raster to explain (DEPENDENT_RASTER).")
-        others = [
-            file
-            for file in explanatory
-            if file.band_count == 1 or (file.source, file.band) != (dependent.source, dependent.band)
-        ]
-        if explanatory and not others:
-            raise Refusal(
-                f"Band {dependent.band} of '{dependent.name}' would explain itself. "
-                "Choose other bands as EXPLANATORY_BANDS."
-            )
-        stack = cls([dependent, *others], mask)
-        if len(others) < len(explanatory):
-            stack.messages.notes.append(f"Band {dependent.band} is the dependent one, so it is not explanatory too.")
-        return stack
-
-    def read(self, block: Block) -> Array:
-        with self._lock:
-            values = np.array([raster.read(block) for raster in self._rasters])
-            if self._mask:
-                values[:, np.nan_to_num(self._mask.read(block)) == 0] = np.nan
-        return values
 
 
 class PolygonMask:

@@ -13,13 +13,15 @@ from ...core.arrays import Array
 from ...core.data.dataset import Dataset
 from ...core.data.design import Design
 from ...core.data.encoding import encode
+from ...core.data.levels import level_key
 from ...core.data.table import Messages, Table
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
 from ...core.estimators.protocol import Fitted, Places
 from ...core.inference.coverage import Coverage
 from ...core.inference.extrapolation import extrapolation_warnings
-from ...core.limits import MOST_CELLS, require_at_most
+from ...core.inference.negative_predictions import count_negative
+from ...core.limits import MOST_CELLS, MOST_LEVELS, require_at_most
 from ...core.raster.grid import Block, blocks, cell_centres
 from ...core.words import counted, listing
 from ..styling.styles import NEAR_DATA
@@ -149,11 +151,14 @@ class Cells:
 
 def write_surfaces(fit: Fitted, cells: Cells, writer: RasterWriter, ticker: Ticker) -> tuple[int, int]:
     """Returns how many cells got any result, and how many a prediction."""
-    design, reached, predicted = fit.design, 0, 0
+    design, reached, predicted, negative = fit.design, 0, 0, 0
     outside = np.zeros(3 + len(design.terms), int)
     coverage = Coverage(design.data.map_coordinates[design.rows]) if NEAR_DATA in writer.names else None
     for (rows, columns), places in cells.by_block(design, fit.messages, ticker):
         found = fit.evaluate(places, ticker, diagnosed=True)
+        if fit.options.non_negative:
+            found = replace(found, forecast=found.forecast.raised_to_zero())
+        negative += count_negative(found.forecast.predicted, design.outcome.mean())
         bands, shape = found.bands(), (len(writer.names), rows.stop - rows.start, -1)
         if coverage:
             bands[NEAR_DATA] = OPAQUE * coverage.holds(design.data.as_drawn(places.coordinates))
@@ -170,6 +175,7 @@ def write_surfaces(fit: Fitted, cells: Cells, writer: RasterWriter, ticker: Tick
         fit.messages.warnings.append(
             "No cell got a prediction. Check that the predictor rasters cover the grid, and have the right CRS."
         )
+    fit.messages.warnings += fit.negative_warnings(negative, predicted)
     fit.messages.warnings += extrapolation_warnings(outside, design, "cell", "band")
     return reached, predicted
 
@@ -186,4 +192,21 @@ def _predictors(design: Design, centres: Array, values: Mapping[str, Array], mes
             messages.warnings.append(
                 f"The raster for '{field}' has cells of zero or less. They have no logarithm, and so no prediction."
             )
-    return encode(replace(design.data, coordinates=centres, table=Table(values)), design.terms)[0], offset
+    table = Table(values, missing_values=design.data.table.missing_values)
+    for field in design.data.categorical:
+        messages.warnings += _unsampled_classes(design, field, table)
+    return encode(replace(design.data, coordinates=centres, table=table), design.terms)[0], offset
+
+
+def _unsampled_classes(design: Design, field: str, cells: Table) -> list[str]:
+    sampled = {
+        level_key(name or "") for term in design.terms if term.field == field for name in (term.level, term.base)
+    }
+    unsampled = [name for name in cells.levels(field).names if level_key(name) not in sampled]
+    if len(unsampled) > MOST_LEVELS:
+        return [f"The raster for '{field}' has many values that no feature has. Check that it holds the same classes."]
+    return [
+        f"The raster for '{field}' has the class {name}, which no feature has, so its cells get no prediction. "
+        "Merge it with a like class, or sample it."
+        for name in unsampled
+    ]

@@ -31,6 +31,7 @@ class Reading:
     encoding: str = UTF8
     declares_delimiter: bool = False
     later_sheet: str = ""
+    has_nul_bytes: bool = False  # at which QGIS ends the line
 
 
 def is_table_file(path: str) -> bool:
@@ -52,10 +53,18 @@ def readings(path: str, sheet: str = "") -> list[Reading]:
     encoding = _encoding(path)
     with open(path, encoding=encoding, errors="replace") as file:
         declared = DECLARED_DELIMITER.fullmatch(file.readline(BYTES_AT_A_GLANCE))
+    has_nul_bytes = encoding in (UTF8, LEGACY) and _has_nul_bytes(path)
     return [
-        Reading(partial(_text_rows, path, encoding, delimiter, bool(declared)), encoding, bool(declared))
+        Reading(
+            partial(_text_rows, path, encoding, delimiter, bool(declared)), encoding, bool(declared), "", has_nul_bytes
+        )
         for delimiter in (declared[1] if declared else DELIMITERS)
     ]
+
+
+def _has_nul_bytes(path: str) -> bool:
+    with open(path, "rb") as file:
+        return any(b"\0" in part for part in iter(partial(file.read, BYTES_TO_JUDGE), b""))
 
 
 def _encoding(path: str) -> str:

@@ -41,6 +41,8 @@ class Header:
         found = [f"is saved as {reading.encoding}"] if reading.encoding not in (UTF8, LEGACY) else []
         if reading.declares_delimiter:
             found.append("starts with a sep= line")
+        if reading.has_nul_bytes:
+            found.append("has NUL bytes")
         if reading.later_sheet:
             found.append(f"has its table on the sheet '{reading.later_sheet}'")
         return found + ([f"has a title or empty rows above the header, on line {self.line}"] if self.above else [])

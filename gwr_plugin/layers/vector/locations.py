@@ -20,7 +20,7 @@ from qgis.core import (
 
 from ...core.arrays import Array
 from ...core.data.dataset import looks_like_degrees
-from ...core.data.geometry import MERCATOR_WARNING
+from ...core.data.geometry import MERCATOR_WARNING, main_part, main_part_warnings
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
 
@@ -34,6 +34,7 @@ class Locator:
     def __init__(self, check: QgsFeatureRequest.InvalidGeometryCheck, crs: QgsCoordinateReferenceSystem) -> None:
         self._check, self._geographic = check, crs.isGeographic()
         self.invalid: list[int] = []
+        self._on_main_part: list[int] = []
 
     def __call__(self, feature: QgsFeature) -> tuple[float, float]:
         geometry = feature.geometry()
@@ -43,11 +44,27 @@ class Locator:
                 return NOWHERE
             if self._geographic:
                 geometry = _across_antimeridian(geometry)
-            geometry = geometry.centroid()
+            geometry = self._centroid(geometry, feature.id())
             if geometry.isEmpty():
                 return NOWHERE
         point = geometry.asPoint()
         return point.x(), point.y()
+
+    def _centroid(self, geometry: QgsGeometry, feature_id: int) -> QgsGeometry:
+        centroid = geometry.centroid()
+        if centroid.isEmpty() or geometry.constGet().partCount() < 2:
+            return centroid
+        parts = [part for part in geometry.asGeometryCollection() if not part.isEmpty()]
+        has_area, boxes = geometry.area() > 0, [part.boundingBox() for part in parts]
+        main = main_part(
+            np.array([part.area() if has_area else part.length() for part in parts]),
+            np.array([(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()) for box in boxes]),
+            (centroid.asPoint().x(), centroid.asPoint().y()),
+        )
+        if main is None:
+            return centroid
+        self._on_main_part.append(feature_id)
+        return parts[main].centroid()
 
     def usable(self, feature: QgsFeature) -> QgsGeometry:
         """The geometry, repaired if the settings allow; empty if it is to be skipped."""
@@ -63,10 +80,14 @@ class Locator:
         return QgsGeometry() if self._check == Check.GeometrySkipInvalid else geometry.makeValid()
 
     def warnings(self) -> list[str]:
+        moved = main_part_warnings([f"feature {feature_id}" for feature_id in self._on_main_part])
         if not self.invalid:
-            return []
+            return moved
         fate = "skipped" if self._check == Check.GeometrySkipInvalid else "placed at the centroid of a repaired copy"
-        return [f"Features with invalid geometry were {fate}: {len(self.invalid):,}, first feature {self.invalid[0]}."]
+        return [
+            f"Features with invalid geometry were {fate}: {len(self.invalid):,}, first feature {self.invalid[0]}.",
+            *moved,
+        ]
 
 
 def _across_antimeridian(geometry: QgsGeometry) -> QgsGeometry:

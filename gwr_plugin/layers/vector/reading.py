@@ -32,6 +32,7 @@ from ..files.formats import KEY_NAMES
 from .bulk_reading import Cells, read_in_bulk
 from .locations import Locator, crs_warnings
 from .source import UNREADABLE, Source
+from .utc_offsets import with_utc_offsets
 
 BATCH = 4096  # features between two ticks
 SPOT_CHECKS = 32  # features
@@ -74,7 +75,12 @@ def counterparts(
 
 
 def read_features(
-    source: Source, fields: Mapping[str, str], xy: Sequence[str], xy_crs: QgsCoordinateReferenceSystem, ticker: Ticker
+    source: Source,
+    fields: Mapping[str, str],
+    xy: Sequence[str],
+    xy_crs: QgsCoordinateReferenceSystem,
+    ticker: Ticker,
+    missing_values: Sequence[str] = (),
 ) -> Features:
     """`fields` maps the table's names to the layer's. `xy` is empty, or names two coordinate fields."""
     if not xy and not source.has_geometry:
@@ -90,9 +96,10 @@ def read_features(
     ids, coordinates, columns = _read(source, names, None if xy else locator, ticker)
     for name in fields.values():
         _require_readable(name, columns[name], ids)
+        columns[name] = with_utc_offsets(source, name, ids, columns[name], ticker)
 
     table, crs = (
-        Table({name: columns[field] for name, field in fields.items()}, ids),
+        Table({name: columns[field] for name, field in fields.items()}, ids, missing_values),
         coordinates_crs(source.crs, xy_crs, bool(xy)),
     )
     table.messages.include(source.messages)

@@ -73,6 +73,7 @@ class Source:
         self.count = count if scope.limit is None else min(count, scope.limit)  # at most; negative if unknown
         self.plain_file = PlainFile.of(layer) if scope.is_whole else None
         self._placeholders = _placeholders(layer)
+        self.is_read_by_gdal = layer.providerType() == "ogr"
 
     @property
     def has_geometry(self) -> bool:

@@ -57,7 +57,7 @@ class Autoregression(Estimator):
                     f"The fields explain '{design.data.dependent}' exactly, so there are no errors to model. "
                     "Check the fields."
                 )
-            tests = Multipliers.of(design, weights, ordinary.residuals)
+            tests = Multipliers.of(design, weights)
             kind = self.KIND or tests.choice(self.options.alpha)
             model = ordinary if kind == "ordinary" else fit_autoregression(design, weights, kind, fitting)
             overall = fit_global(design, fitting)
@@ -112,6 +112,7 @@ def _with_islands(design: Design, weights: csr_matrix, messages: Messages) -> Ar
     if alone.any():
         messages.warnings.append(
             f"No neighbours were found for {counted(int(alone.sum()))}. They stay in the fit with nothing from "
-            f"neighbours, which in a lag model lowers their predictions. {remedy}."
+            f"neighbours, and in a lag model and the tests they have an intercept of their own. {remedy}, if they "
+            "should have some."
         )
     return status

@@ -16,6 +16,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from ...arrays import Array, root, spans
 from ...criteria import Score
+from ...data.checks import first_dependence
 from ...data.design import Design
 from ...engine.runtime.ticker import Ticker
 from ...inference.diagnostics import Diagnostics, least_deviance
@@ -31,9 +32,10 @@ EXACT_UP_TO, PROBES, PROBES_AT_ONCE = 2000, 64, 64  # observations whose traces 
 class AutoregressionEstimates:
     kind: str  # lag, error or ordinary
     rho: float
-    coefficients: Array
+    coefficients: Array  # of the terms
     residuals: Array  # e
     diagnostics: Diagnostics
+    all_coefficients: Array  # with any intercept of the features that have no neighbours
 
     @property
     def log_likelihood(self) -> float:
@@ -56,7 +58,7 @@ class Uncertainty:
 
 
 def fit_autoregression(design: Design, weights: csr_matrix, kind: str, ticker: Ticker) -> AutoregressionEstimates:
-    count, (x, shift) = len(design), _centred(design.x)
+    count, (x, shift) = len(design), _centred(with_island_intercept(design.x, weights) if kind == "lag" else design.x)
     lagged_y, lagged_x = weights @ design.y, weights @ x if kind == "error" else 0.0
 
     def at(rho: float) -> tuple[Score, Array, Array]:
@@ -76,28 +78,41 @@ def fit_autoregression(design: Design, weights: csr_matrix, kind: str, ticker: T
     rho = 0.0 if kind == "ordinary" else _lowest(lambda rho: at(rho)[0].misfit)
     score, beta, residuals = at(rho)
     return AutoregressionEstimates(
-        kind, rho, beta, residuals, Diagnostics.of(design, design.y - residuals, score, count - score.trace_s)
+        kind,
+        rho,
+        beta[: design.x.shape[1]],
+        residuals,
+        Diagnostics.of(design, design.y - residuals, score, count - score.trace_s),
+        beta,
     )
+
+
+def with_island_intercept(x: Array, weights: csr_matrix) -> Array:
+    """With no lag, an island's mean would be Xβ where the others' is near Xβ / (1 - ρ), and that pulls ρ to zero."""
+    alone = np.diff(weights.indptr) == 0
+    extended = np.column_stack([x, alone])
+    return extended if alone.any() and not first_dependence(extended[:, 1:]) else x
 
 
 def uncertainty(
     model: AutoregressionEstimates, design: Design, weights: csr_matrix, seed: int, ticker: Ticker
 ) -> Uncertainty:
     """From the information matrix of β, ρ and σ². With A = (I - ρW)⁻¹, it needs three traces of G = WA."""
-    count, (x, shift), rho = len(design), _centred(design.x), model.rho
+    given = with_island_intercept(design.x, weights) if model.kind == "lag" else design.x
+    count, (x, shift), rho = len(design), _centred(given), model.rho
     if model.kind == "ordinary":
         covariance = shift @ np.linalg.inv(x.T @ x) @ shift.T * model.diagnostics.scale
         return Uncertainty(root(np.diag(covariance)), math.nan, 1.0, 1.0, False)
     factors, variance = _factors(weights, rho), model.diagnostics.score.deviance / count
     trace, squares = _traces(weights, factors, seed, ticker)
     lag = model.kind == "lag"
-    moved = weights @ factors.solve(design.x @ model.coefficients) if lag else np.zeros(count)
+    moved = weights @ factors.solve(given @ model.all_coefficients) if lag else np.zeros(count)
     columns = np.column_stack([x if lag else x - rho * (weights @ x), moved / math.sqrt(variance)])
     information = columns.T @ columns
     information[-1, -1] += squares - 2 * trace**2 / count  # with σ² taken out
     covariance = np.linalg.inv(information)
     return Uncertainty(
-        root(np.diag(shift @ covariance[:-1, :-1] @ shift.T) * variance),
+        root(np.diag(shift @ covariance[:-1, :-1] @ shift.T) * variance)[: design.x.shape[1]],
         float(root(covariance[-1, -1])),
         1 + rho * trace / count if lag else 1.0,
         float(factors.solve(np.ones(count)).mean()) if lag else 1.0,

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.special import chdtrc
 
-from ...arrays import Array
 from ...data.design import Design
+from .likelihood import with_island_intercept
 
 LEAST_DIFFERENCE = 1e-9  # with no explanatory field the two models are one, and what parts them is rounding
 
@@ -25,10 +25,12 @@ class Multipliers:
     robust_error: float
 
     @classmethod
-    def of(cls, design: Design, weights: csr_matrix, residuals: Array) -> Multipliers:
-        variance, fitted = float(np.mean(np.square(residuals))), weights @ (design.y - residuals)
-        centred = design.x - np.r_[0.0, design.x[:, 1:].mean(axis=0)]
+    def of(cls, design: Design, weights: csr_matrix) -> Multipliers:
+        x = with_island_intercept(design.x, weights)
+        centred = x - np.r_[0.0, x[:, 1:].mean(axis=0)]
         centred /= np.linalg.norm(centred, axis=0)
+        residuals = design.y - centred @ np.linalg.lstsq(centred, design.y, rcond=None)[0]
+        variance, fitted = float(np.mean(np.square(residuals))), weights @ (design.y - residuals)
         rest = fitted - centred @ np.linalg.lstsq(centred, fitted, rcond=None)[0]
         trace = float(weights.multiply(weights + weights.T).sum())
         beyond = float(rest @ rest) / variance

@@ -9,6 +9,7 @@ import numpy as np
 from ...cautions import LOGARITHM, SMOOTH_MODEL, Caution, Harm, Remedy
 from ...criteria import Score
 from ...data.encoding import Term
+from ...data.screening import HIGH_VIF
 from ...engine.solvers.newton import NO_MAXIMUM, NOT_CONVERGED, SOLVED
 from ...families.family import Family
 from ...options import Options
@@ -20,7 +21,7 @@ from .kernel_fit import KernelFit
 from .solving.estimates import TOO_LITTLE_PAST, Estimates
 from .tuning.quasi import dispersion_cautions, is_overdispersed
 
-HIGH_CONDITION_NUMBER, HIGH_VIF = 30, 10  # the usual rules of thumb
+HIGH_CONDITION_NUMBER = 30  # the usual rule of thumb
 WIDESPREAD = 0.05  # of the features: fewer do not deserve a caution
 MANY_SET_ASIDE = 0.05  # normal errors lose 0.3%, and those of t with 3 degrees of freedom 4%
 SEARCH_LABELS = {

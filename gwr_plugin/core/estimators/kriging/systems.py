@@ -47,8 +47,9 @@ class KrigingPredictor:
             raise Refusal(
                 f"Kriging takes at most {MOST_DRIFT_TERMS} terms as drift. Use fewer fields, or merge levels."
             )
-        values, drift = _roles(design, method, design.y, design.x)
-        return cls(design, method, fit_variogram(design.points, values, drift, shape, ticker))
+        distinct = _without_copies(design)
+        values, drift = _roles(design, method, distinct.y, distinct.x)
+        return cls(design, method, fit_variogram(distinct.points, values, drift, shape, ticker))
 
     def at(self, positions: Array, x: Array, ticker: Ticker) -> tuple[Array, Array]:
         """The prediction of a new measurement, and its standard error. `x` is NaN where a term is unknown."""
@@ -81,8 +82,15 @@ class KrigingPredictor:
 
     @cached_property
     def _system(self) -> _Everywhere | _Nearby:
-        kind = _Everywhere if len(self.design) <= ALL_POINTS_UP_TO else _Nearby
-        return kind(self.design.points, *_roles(self.design, self.method, self.design.y, self.design.x), self.variogram)
+        distinct = _without_copies(self.design)
+        kind = _Everywhere if len(distinct) <= ALL_POINTS_UP_TO else _Nearby
+        return kind(distinct.points, *_roles(self.design, self.method, distinct.y, distinct.x), self.variogram)
+
+
+def _without_copies(design: Design) -> Design:
+    """Two measurements that agree exactly would prove that there is no nugget."""
+    kept = design.distinct_observations
+    return design if len(kept) == len(design) else design.at(kept)
 
 
 def _roles(design: Design, method: str, y: Array, x: Array) -> tuple[Array, Array]:

@@ -40,6 +40,7 @@ class ErrorModel:
     has_noise: bool
     has_sites: bool
     covariance: Array | None = None  # of the estimates of the parameters
+    copies: Array | float = 1.0  # of each observation, itself included: together they weigh as much as one
 
     @property
     def sill(self) -> float:
@@ -70,7 +71,7 @@ class ErrorModel:
 
     @property
     def noise(self) -> Array:
-        return self.noise_at(self.drivers) / self.weights
+        return self.noise_at(self.drivers) * self.copies / self.weights
 
     @property
     def independent(self) -> Array:
@@ -119,20 +120,27 @@ class _Score(NamedTuple):
 
 
 class Vecchia:
-    def __init__(self, positions: Array, random: np.random.Generator, ticker: Ticker) -> None:
+    def __init__(
+        self, positions: Array, random: np.random.Generator, ticker: Ticker, distinct: Array | None = None
+    ) -> None:
+        """Only the `distinct` observations tell the parameters: an exact copy would prove that there is no noise."""
         self._positions = positions
-        self.sets = _conditioning_sets(positions, random.permutation(len(positions)), ticker)
-        self._fitted_sets = self.sets[spread_sample(len(positions), ROWS_TO_FIT)]
+        self.sets = sets = _conditioning_sets(positions, random.permutation(len(positions)), ticker)
+        if distinct is not None and len(distinct) < len(positions):
+            sets = _conditioning_sets(positions[distinct], random.permutation(len(distinct)), ticker)
+            sets = np.where(sets < 0, -1, distinct[sets])
+        self._fitted_sets = sets[spread_sample(len(sets), ROWS_TO_FIT)]
         self._fitted_distances = self._distances(self._fitted_sets)
 
     def whitener(self, errors: ErrorModel, ticker: Ticker) -> csr_matrix:
         """W, for which W'W is the errors' inverse covariance."""
         count, width = self.sets.shape
         independent, last = errors.independent, np.eye(width)[None, :, -1:]
+        all_are_fitted = len(self._fitted_sets) == count
 
         def entries(rows: slice) -> Array:
             sets = self.sets[rows]
-            distances = self._fitted_distances[rows] if count <= ROWS_TO_FIT else self._distances(sets)
+            distances = self._fitted_distances[rows] if all_are_fitted else self._distances(sets)
             solved = np.linalg.solve(with_diagonal(errors.shared(distances), independent[sets]), last)[..., 0]
             return solved / np.sqrt(solved[:, -1:])
 
@@ -146,7 +154,7 @@ class Vecchia:
         The sum of the outer products of the columns of `residuals` is the errors' expected one.
         """
         local = residuals[self._fitted_sets]
-        start = best = self._score(errors, prior, local)
+        start = best = self._score(replace(errors, copies=1.0), prior, local)
         for _ in range(SCORING_STEPS):
             parameters = best.errors.parameters
             at_limit = np.where(best.gradient > 0, parameters <= prior.low, parameters >= prior.high)
@@ -157,13 +165,15 @@ class Vecchia:
             step /= max(1.0, np.abs(step).max() / LARGEST_STEP)
             # Errors with heavy tails curve the likelihood more than is expected, so a whole step can overshoot.
             for share in STEP_SHARES:
-                moved = replace(errors, parameters=np.clip(parameters + share * step, prior.low, prior.high))
+                moved = replace(start.errors, parameters=np.clip(parameters + share * step, prior.low, prior.high))
                 if (trial := self._score(moved, prior, local)).loss < best.loss + best.gradient @ step * share / 4:
                     best = trial
                     break
             else:
                 break
-        return replace(best.errors, covariance=2 * np.linalg.inv(best.information)), start.loss - best.loss
+        return replace(
+            best.errors, covariance=2 * np.linalg.inv(best.information), copies=errors.copies
+        ), start.loss - best.loss
 
     def _score(self, errors: ErrorModel, prior: ErrorPrior, local: Array) -> _Score:
         """`local` are the residuals of each set's members."""

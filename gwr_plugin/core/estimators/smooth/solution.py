@@ -159,16 +159,20 @@ class _Solver:
         self.curves = {term: curve for term, curve in curves.items() if curve}
 
         self.random = np.random.default_rng(specification.seed)
-        self.vecchia = Vecchia(design.points.positions, self.random, ticker)
+        self.vecchia = Vecchia(design.points.positions, self.random, ticker, design.distinct_observations)
+        distinct = design.points.at(design.distinct_observations) if design.points.repeats else design.points
         drivers, has_noise = noise_drivers(design, standardised), family.linear or not family.binary
         variance = np.var(design.y - overall.fitted) / self.unit**2 if family.linear else LINK_VARIANCE
-        self.prior = ErrorPrior.of(design.points, max(variance, LEAST_VARIANCE), drivers.shape[1] - 1, has_noise)
+        self.prior = ErrorPrior.of(distinct, max(variance, LEAST_VARIANCE), drivers.shape[1] - 1, has_noise)
         parameters = self.prior.mean.copy()
         if isinstance(family, NegativeBinomial) and family.theta_given:
             parameters[NOISE], self.prior.is_free[NOISE] = -np.log(family.theta), False
             self.prior.low[NOISE] = self.prior.high[NOISE] = parameters[NOISE]
         weights = design.weights if family.linear else np.ones(len(design))
-        self.errors = ErrorModel(parameters, drivers, weights, np.zeros(len(x)), has_noise, design.points.repeats)
+        copies = np.bincount(design.originals)[design.originals]
+        self.errors = ErrorModel(
+            parameters, drivers, weights, np.zeros(len(x)), has_noise, distinct.repeats, copies=copies
+        )
         self.eta = design.y if family.linear else _starting_eta(design, overall.fitted)
         self.functions_asked = 0
 

@@ -1,0 +1,76 @@
+"""Dates written as numbers whose digits are the parts, so that their differences are no durations."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+
+class Packing(NamedTuple):
+    name: str
+    parts: tuple[tuple[int, int, int], ...]  # after the year, each part's digits, least value and greatest
+    years: tuple[int, int] = (1800, 2100)
+    decimals: int = 0
+    formula: str = ""  # in the field calculator, if to_date() cannot read it
+
+
+MONTH, DAY, HOUR, MINUTE = (2, 1, 12), (2, 1, 31), (2, 0, 24), (2, 0, 59)
+SHORT_YEAR = Packing("yyMMdd", (MONTH, DAY), years=(0, 99))
+PACKINGS = (
+    Packing("yyyyMM", (MONTH,)),
+    Packing("yyyy.MM", (MONTH,), decimals=2, formula="make_date(floor({0}), round({0} % 1 * 100), 1)"),
+    Packing("yyyyMMdd", (MONTH, DAY), years=(1000, 2999)),
+    Packing("yyyyMMddhh", (MONTH, DAY, HOUR)),
+    Packing("yyyyMMddhhmm", (MONTH, DAY, HOUR, MINUTE)),
+    Packing("yyyyMMddhhmmss", (MONTH, DAY, HOUR, MINUTE, MINUTE)),
+    Packing(
+        "year and day",
+        ((3, 1, 366),),
+        formula="make_date(floor({0} / 1000), 1, 1) + make_interval(days:={0} % 1000 - 1)",
+    ),
+    Packing(
+        "year and week",
+        ((2, 1, 53),),
+        formula="make_date(floor({0} / 100), 1, 1) + make_interval(weeks:={0} % 100 - 1)",
+    ),
+    Packing("year and quarter", ((1, 1, 4),), formula="make_date(floor({0} / 10), {0} % 10 * 3 - 2, 1)"),
+    Packing(
+        "year and quarter", ((1, 1, 4),), decimals=1, formula="make_date(floor({0}), round({0} % 1 * 10) * 3 - 2, 1)"
+    ),
+)
+FEWEST_TIMES, FEWEST_OTHER_VALUES = 3, 12  # distinct ones: a few plain numbers could look so by chance
+BASE = 10
+ROUNDING = 0.02  # of the last digit, as single precision leaves it
+
+
+def packed_date_warnings(field: str, values: Array, is_time: bool) -> list[str]:
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) < (FEWEST_TIMES if is_time else FEWEST_OTHER_VALUES):
+        return []
+    packing = next((form for form in (*PACKINGS, *[SHORT_YEAR] * is_time) if _fits(form, distinct)), None)
+    if packing is None:
+        return []
+    column = '"' + field.replace('"', '""') + '"'
+    function = "to_datetime" if "h" in packing.name else "to_date"
+    formula = packing.formula.format(column) or f"{function}(to_string({column}), '{packing.name}')"
+    return [
+        f"'{field}' looks like dates written as {packing.name if packing.formula else packing.name.upper()}, but was "
+        "used as a number. Then the end of a year and the start of the next lie far apart. Make a date field of it "
+        f"in the field calculator: {formula}"
+    ]
+
+
+def _fits(packing: Packing, values: Array) -> bool:
+    scaled = values * BASE**packing.decimals
+    left = np.round(scaled)
+    if np.abs(scaled - left).max() > ROUNDING:
+        return False
+    for digits, least, greatest in reversed(packing.parts):
+        left, part = np.divmod(left, BASE**digits)
+        if part.min() < least or part.max() > greatest:
+            return False
+    # Small whole numbers have a "year" of 0.
+    return bool(packing.years[0] <= left.min() and 0 < left.max() <= packing.years[1])
