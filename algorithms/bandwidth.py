@@ -30,6 +30,13 @@ ALL_KERNELS = Switch(
     tr("Compare every kernel"),
     tr("Adds a table to the report, with each kernel at its own best bandwidth."),
 )
+SIGNIFICANCE = Switch(
+    "SIGNIFICANCE",
+    tr("Show how significance depends on the bandwidth"),
+    tr("Fits at each bandwidth, and adds each term's share of significant features, as columns and as charts."),
+    advanced=True,
+    optional=True,
+)
 
 
 class SelectBandwidth(Algorithm):
@@ -41,6 +48,7 @@ class SelectBandwidth(Algorithm):
         *varied(ANY_MODEL, *advanced(BANDWIDTH)),
         STEP,
         ALL_KERNELS,
+        SIGNIFICANCE,
         TableOutput("OUTPUT", tr("Bandwidth scores"), tr("A row per bandwidth, with every criterion.")),
     )
     NUMBERS: ClassVar[Mapping[str, str]] = {
@@ -75,6 +83,7 @@ class SelectBandwidth(Algorithm):
             job.begin(COMPUTING),
             step=job.values[STEP],
             every_kernel=job.values[ALL_KERNELS],
+            significance=job.values[SIGNIFICANCE],
         )
         job.log(bandwidth_findings(result, job.unit), result.messages)
         job.report(lambda _: bandwidth_report(result, job.unit))

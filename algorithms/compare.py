@@ -14,7 +14,7 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import TableOutput
 from .framework.kernel_parameters import BANDWIDTHS
-from .framework.model_parameters import ANY_MODEL, CURVES, LOCAL_LINEAR, SEED, VARIOGRAM
+from .framework.model_parameters import ANY_MODEL, CURVES, LOCAL_LINEAR, SEED, TREND, VARIOGRAM
 from .framework.parameters import Choice, Choices, Integer, Layer, advanced, varied
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING
 
@@ -46,6 +46,8 @@ MODELS = Choices(
         "cokriging": tr("Cokriging"),
         "space_time": tr("Space-time GWR"),
         "smooth": tr("Smooth coefficients"),
+        "trend_kriging": tr("Kriging with a trend"),
+        "spatial_lag_and_error": tr("Spatial lag and error"),
     },
     default=USUAL_MODELS,
     dialog_default=(*USUAL_MODELS, "smooth"),
@@ -90,6 +92,7 @@ class Compare(Algorithm):
         *varied(ANY_MODEL, *advanced(LOCAL_LINEAR)),
         VARIOGRAM,
         CURVES,
+        TREND,
         *advanced(BANDWIDTHS),
         SEED,
         TableOutput("OUTPUT", tr("Model comparison"), tr("A row per model, with its fit and its errors.")),

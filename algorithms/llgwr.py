@@ -8,14 +8,14 @@ from typing import Any, ClassVar
 from ..gwr_plugin.translation import tr
 from .framework.data_parameters import VARIABLES
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm, reading_a_fit
-from .framework.model_parameters import MODEL_SETTINGS, TESTING
+from .framework.model_parameters import GRADIENTS, MODEL_SETTINGS, TESTING
 
 
 class LocalLinearGwr(FitAlgorithm):
     ID = "llgwr"
     TAGS = "regression,gradient,trend,edge bias"
     MODEL: ClassVar[Mapping[str, Any]] = {"local_linear": True}
-    PARAMETERS = (*VARIABLES, *MODEL_SETTINGS, *TESTING, *FIT_OUTPUTS)
+    PARAMETERS = (*VARIABLES, *MODEL_SETTINGS, *TESTING, GRADIENTS, *FIT_OUTPUTS)
 
     def displayName(self) -> str:
         return tr("Local linear GWR")

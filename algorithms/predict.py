@@ -14,7 +14,16 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import LayerOutput
 from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
-from .framework.model_parameters import ANY_MODEL, CURVES, METHOD, MULTISCALE_SETTINGS, NON_NEGATIVE, TESTING, VARIOGRAM
+from .framework.model_parameters import (
+    ANY_MODEL,
+    CURVES,
+    METHOD,
+    MULTISCALE_SETTINGS,
+    NON_NEGATIVE,
+    TESTING,
+    TREND,
+    VARIOGRAM,
+)
 from .framework.parameters import Choice, Fields, Layer
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING, WRITING_FEATURES
 
@@ -70,6 +79,7 @@ class Predict(Algorithm):
         *MULTISCALE_SETTINGS,
         replace(VARIOGRAM, optional=True),
         CURVES,
+        TREND,
         NON_NEGATIVE,
         *TESTING,
         LayerOutput("OUTPUT", tr("Predictions"), tr("Every target, with its coefficients, prediction and interval.")),
@@ -87,7 +97,7 @@ class Predict(Algorithm):
     def help_text(self) -> str:
         return tr(
             "<p>Fits the model to the input layer, and predicts the dependent field at the features of another "
-            "layer, with intervals: by GWR, smooth coefficients or kriging.</p>"
+            "layer, with intervals: by GWR, smooth coefficients, kriging, or a spatial lag or error model.</p>"
             "<p><b>Use it</b> to value unsold houses or unsampled sites, or to check a model on data that it has "
             "not seen.</p>"
             "<p><b>Reading the result.</b> <i>predicted</i> lies between <i>pred_lo</i> and <i>pred_hi</i>; "

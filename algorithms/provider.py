@@ -19,6 +19,7 @@ from .gwr import Gwr
 from .llgwr import LocalLinearGwr
 from .mgwr import MultiscaleGwr
 from .moran import Moran
+from .ordinary import OrdinaryRegression
 from .predict import Predict
 from .rastergwr import RasterGwr
 from .selectvariables import SelectVariables
@@ -38,6 +39,7 @@ ALGORITHMS = (
     MultiscaleGwr,
     SmoothCoefficients,
     SpaceTimeGwr,
+    OrdinaryRegression,
     SpatialRegression,
     Surfaces,
     Predict,

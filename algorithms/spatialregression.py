@@ -25,7 +25,12 @@ MODEL = Choice(
     tr("Model"),
     tr("In a lag model, outcomes follow their neighbours'. In an error model, neighbours only share errors."),
     words=SPATIAL_MODELS,
-    labels={"by_tests": tr("Choose by the tests"), "lag": tr("Spatial lag"), "error": tr("Spatial error")},
+    labels={
+        "by_tests": tr("Choose by the tests"),
+        "lag": tr("Spatial lag"),
+        "error": tr("Spatial error"),
+        "lag_and_error": tr("Lag and error together"),
+    },
 )
 WEIGHTS_FILE = File(
     "WEIGHTS_FILE",
@@ -48,7 +53,7 @@ class SpatialRegression(Algorithm):
     ID, GROUP = "spatialregression", "global"
     JOINED_TO = "INPUT"
     STAGES = (READING, TOUCHING, COMPUTING, *REPORTING, WRITING_FEATURES)
-    TAGS = "regression,spatial lag,spatial error,sar,sem,autoregressive,geoda,impacts"
+    TAGS = "regression,spatial lag,spatial error,sar,sem,sac,sarar,autoregressive,geoda,impacts"
     PARAMETERS = (
         *VARIABLES,
         MODEL,
@@ -76,8 +81,9 @@ class SpatialRegression(Algorithm):
         "RLM_LAG": tr("Robust test for a lag"),
         "RLM_ERROR": tr("Robust test for correlated errors"),
         **{name: FIGURES[name] for name in ("AICC", "N_USED", "N_SKIPPED")},
+        "LAMBDA": tr("λ of an error model, or of lag and error together"),
     }
-    TEXTS: ClassVar[Mapping[str, str]] = {"MODEL_USED": tr("The model fitted: lag, error or ordinary")}
+    TEXTS: ClassVar[Mapping[str, str]] = {"MODEL_USED": tr("The model fitted: lag, error, lag_and_error or ordinary")}
 
     def displayName(self) -> str:
         return tr("Spatial lag and error regression")
@@ -125,6 +131,7 @@ class SpatialRegression(Algorithm):
         return {
             "MODEL_USED": result.model_used,
             "RHO": result.rho,
+            "LAMBDA": result.lambda_,
             "LOG_LIKELIHOOD": result.model.log_likelihood,
             "AICC": result.aicc,
             "LM_LAG": tests.lag,

@@ -11,26 +11,35 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import INPUT, READING_SETTINGS
 from .framework.destinations import LayerOutput
 from .framework.kernel_parameters import WEIGHTING_WITHOUT_SEARCH
-from .framework.parameters import Fields
-from .framework.stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
+from .framework.parameters import Fields, Layer
+from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
     from .framework.job import Job
 
 
 FIELDS = Fields("FIELDS", tr("Fields"), tr("A feature that lacks any of them is kept, with NULL results."))
+TARGETS = Layer(
+    "TARGETS",
+    tr("Features to give the statistics at (not set: the input's own)"),
+    tr("In any CRS, as the centres of a grid. They need no fields."),
+    advanced=True,
+    optional=True,
+    noun="target layer",
+)
 
 
 class Summary(Algorithm):
     ID, GROUP = "summary", "explore"
-    JOINED_TO = "INPUT"
-    STAGES = (READING, COMPUTING, *REPORTING, WRITING_FEATURES)
+    JOINED_TO = "TARGETS"
+    STAGES = (READING, READING_TARGETS, COMPUTING, *REPORTING, WRITING_FEATURES)
     TAGS = "gwss,mean,median,standard deviation,correlation,skewness,smoothing"
     PARAMETERS = (
         INPUT,
         FIELDS,
         *WEIGHTING_WITHOUT_SEARCH,
         *READING_SETTINGS,
+        TARGETS,
         LayerOutput("OUTPUT", tr("Local statistics"), tr("Every feature, with each field's local statistics.")),
     )
     NUMBERS: ClassVar[Mapping[str, str]] = {"BANDWIDTH_USED": tr("Bandwidth used")}
@@ -55,7 +64,10 @@ class Summary(Algorithm):
 
         options = job.values.options()
         features, data = job.read()
-        result = core.summarise(data, job.values[FIELDS], options, job.begin(COMPUTING))
+        targets = None
+        if job.values.given(TARGETS):
+            features, targets = job.read_targets(job.open(TARGETS), {}, features.crs)
+        result = core.summarise(data, job.values[FIELDS], options, job.begin(COMPUTING), targets=targets)
         job.log(summary_findings(result, job.unit), result.sample.messages)
         job.report(lambda _: summary_report(result, job.unit))
         title = f"Local statistics of {', '.join(result.sample.fields[:3])}"

@@ -13,7 +13,16 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import RasterOutput
 from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
-from .framework.model_parameters import ANY_MODEL, CURVES, METHOD, MULTISCALE_SETTINGS, NON_NEGATIVE, TESTING, VARIOGRAM
+from .framework.model_parameters import (
+    ANY_MODEL,
+    CURVES,
+    METHOD,
+    MULTISCALE_SETTINGS,
+    NON_NEGATIVE,
+    TESTING,
+    TREND,
+    VARIOGRAM,
+)
 from .framework.parameters import Band, Choice, Extent, Layer, Number, Raster, Rasters, SourceType, Text
 from .framework.stages import COMPUTING, READING, REPORTING
 
@@ -111,6 +120,7 @@ class Surfaces(Algorithm):
         *MULTISCALE_SETTINGS,
         replace(VARIOGRAM, optional=True),
         CURVES,
+        TREND,
         NON_NEGATIVE,
         *TESTING,
         NEAR_DATA_BAND,
@@ -147,6 +157,11 @@ class Surfaces(Algorithm):
         from ..gwr_plugin.report.prediction_reports import prediction_title, surfaces_findings, surfaces_report
 
         estimator = estimator_for(job.values.options(estimator=job.values[METHOD]))
+        if not estimator.PREDICTS_CELLS:
+            raise Refusal(
+                f"{MODEL_LABELS[estimator.NAME]} is a model of features and their neighbours, and a cell is not one of "
+                'them. Use "Predict at other features", or choose another METHOD.'
+            )
         features, data = job.read()
         design = estimator.design(data, job.begin(COMPUTING))
         cells = _cells(job, design, features.crs, with_rasters=estimator.FIELDS_AT_TARGETS != "unused")

@@ -117,7 +117,10 @@ def regress(z, y, w, family="gaussian", offset=0.0):
 
 
 def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), geographic=False, own=None):
-    """`x` includes the intercept. Columns in `held` are global. `own` are the observations' weights."""
+    """`x` includes the intercept. Columns in `held` are global. `own` are the observations' weights.
+
+    `linear` may be a mask of the gradients, of shape (east or north, column).
+    """
     n, p = x.shape
     own = np.ones(n) if own is None else own
     w = w * own
@@ -125,9 +128,12 @@ def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), 
     local = [j for j in range(p) if j not in held]
     centre = np.r_[0, x[:, 1:].mean(axis=0)][list(held)]
     g, a = x[:, list(held)] - centre, np.zeros(len(held))
+    chosen = np.r_[np.ones(len(local), bool), np.broadcast_to(linear, (2, p))[:, local].ravel()]
     designs = [
-        np.hstack([x[:, local] * part[:, None] for part in (np.ones(n), *offsets(place, places, geographic))])
-        if linear
+        np.hstack([x[:, local] * part[:, None] for part in (np.ones(n), *offsets(place, places, geographic))])[
+            :, chosen
+        ]
+        if np.any(linear)
         else x[:, local]
         for place in places
     ]
@@ -163,7 +169,7 @@ def gwr(places, x, y, w, family="gaussian", offset=None, linear=False, held=(), 
     )
     hat = variance[:, None] * (response + rest @ to_global)
 
-    varying = [*local, *range(p, p + 2 * len(local) * linear)]
+    varying = [*local, *range(p, p + chosen.sum() - len(local))]
     operators, coefficients = np.zeros((n, len(varying) + len(held), n)), np.zeros((n, len(varying) + len(held)))
     operators[:, varying] = np.array([fit[1] for fit in fits]) - pulled @ to_global
     operators[:, list(held)], coefficients[:, list(held)] = to_global, a

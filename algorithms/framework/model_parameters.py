@@ -16,6 +16,7 @@ from ...gwr_plugin.core.options import (
     VARIANCES,
     VARIOGRAMS,
     Options,
+    gradient_entries,
 )
 from ...gwr_plugin.translation import tr
 from .data_parameters import EXPOSURE, READING_SETTINGS
@@ -119,6 +120,17 @@ LOCAL_LINEAR = Switch(
         "Lets each coefficient slope east and north within the kernel. It reduces bias at the edges, and "
         "needs more data."
     ),
+)
+GRADIENTS = Text(
+    "GRADIENTS",
+    tr("Gradients of a local linear model, as Intercept=xy;clay=y;sand=none"),
+    tr(
+        "Which terms slope: x is east, and y north. A term that is not named has both. Drop those that "
+        "the tests find idle."
+    ),
+    advanced=True,
+    parse=gradient_entries,
+    separator=";",
 )
 MULTISCALE = Switch(
     "MULTISCALE",
@@ -247,13 +259,21 @@ VARIOGRAM = Choice(
     words=VARIOGRAMS,
     labels={"exponential": tr("Exponential"), "spherical": tr("Spherical")},
 )
+TREND = Integer(
+    "TREND",
+    tr("Degree of the trend, for kriging with a trend"),
+    tr("1 for a plane in the coordinates, or 2 for a quadratic surface."),
+    advanced=True,
+    optional=True,
+    default=Options.trend,
+)
 METHOD = Choice(
     "METHOD",
     tr("Method"),
     tr(
-        "Smooth coefficients usually predict best: Compare models tells. Ordinary kriging uses no explanatory field, "
-        "kriging with drift needs them everywhere, and cokriging uses them where they are known. A fitted model of "
-        "smooth coefficients brings its own method."
+        "Smooth coefficients usually predict best: Compare models tells. Ordinary kriging and kriging with a trend "
+        "use no explanatory field, kriging with drift needs them everywhere, and cokriging uses them where they are "
+        "known. A fitted model of smooth coefficients brings its own method."
     ),
     optional=True,
     words=PREDICTION_METHODS,
@@ -263,6 +283,9 @@ METHOD = Choice(
         "drift_kriging": tr("Kriging with drift"),
         "cokriging": tr("Cokriging"),
         "smooth": tr("Smooth coefficients"),
+        "trend_kriging": tr("Kriging with a trend in the coordinates"),
+        "spatial_lag": tr("Spatial lag (at features only)"),
+        "spatial_error": tr("Spatial error (at features only)"),
     },
 )
 NON_NEGATIVE = Switch(
@@ -312,6 +335,7 @@ ANY_MODEL: Block = (
     *FAMILY_SETTINGS,
     *advanced(TIME_FIELD, TIME_BANDWIDTH),
     PAST_ONLY,
+    GRADIENTS,
 )
 MULTISCALE_SETTINGS: Block = (MULTISCALE, *advanced(BANDWIDTHS))
 TESTING: Block = (TEST_VARIATION, SEED)

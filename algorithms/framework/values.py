@@ -78,8 +78,8 @@ class Values:
         stored = {**asdict(model.variables), **asdict(model.settings)}
         if not self.algorithm.SEARCHES_AGAIN:
             stored.update(bandwidth=model.bandwidth, bandwidths=model.bandwidths, time_bandwidth=model.time_bandwidth)
-        if "variogram" not in model.estimator.OPTIONS:
-            del stored["variogram"]
+        for name in {"variogram", "trend"}.difference(model.estimator.OPTIONS):
+            del stored[name]
         if self.declared.get("METHOD") is METHOD and METHOD.read(self) == Options.estimator:
             stored["method"] = model.settings.estimator
         if "SEED" in self.declared and self.declared["SEED"].read(self) != Options.seed:
@@ -150,8 +150,9 @@ class Values:
         return found
 
     def joined_layer(self) -> Input | None:
-        """The one whose features are in OUTPUT."""
-        layer = self._read.get(self.algorithm.JOINED_TO)
+        """The one whose features are in OUTPUT. The input stands in for an optional layer that is not given."""
+        name = self.algorithm.JOINED_TO
+        layer = name and self._read.get(name, self._read.get(INPUT.name))
         return layer.stored_in[0] if layer and layer.stored_in else None
 
     def release_inputs(self) -> None:

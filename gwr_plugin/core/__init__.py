@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .estimators.local_fit import Fit
     from .exploration.moran import moran
     from .exploration.summaries import summarise
+    from .ordinary_regression import global_regression
     from .prediction.at_targets import predict
     from .raster.downscaling import downscale
     from .storage.fitted_model import FittedModel
@@ -36,6 +37,7 @@ _HOMES = {
     "compare": "comparison.contenders",
     "downscale": "raster.downscaling",
     "fit": "api",
+    "global_regression": "ordinary_regression",
     "krige": "api",
     "moran": "exploration.moran",
     "predict": "prediction.at_targets",
@@ -59,6 +61,7 @@ __all__ = [
     "compare",
     "downscale",
     "fit",
+    "global_regression",
     "krige",
     "moran",
     "predict",

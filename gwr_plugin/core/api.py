@@ -13,7 +13,7 @@ from .data.dataset import Dataset
 from .data.design import Design
 from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor, Stage
-from .estimators.autoregression.estimator import Autoregression, SpatialError, SpatialLag
+from .estimators.autoregression.estimator import Autoregression, SpatialError, SpatialLag, SpatialLagAndError
 from .estimators.autoregression.fit import SpatialRegression
 from .estimators.autoregression.weights_file import pairs_in_file
 from .estimators.catalogue import estimator_for
@@ -24,11 +24,10 @@ from .exploration.moran import leftover_pattern
 from .inference.autocorrelation import adjacency_weights, both_ways
 from .inference.negative_predictions import USE_LOG_LINK, count_negative
 from .inference.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
-from .options import KRIGING_METHODS, MODEL_LABELS, SPATIAL_MODELS, Options, require_choice
+from .options import KRIGING_METHODS, SPATIAL_MODELS, Options, require_choice
 from .prediction.at_targets import Prediction, predict
 from .prediction.zero_weight import with_zero_weight_rows
 from .variation.assessment import assess_variation
-from .words import joined_by
 
 FITTING, ASSESSING, CHECKING = Stage("", share=74), Stage("", share=25), Stage("", share=1)
 FITTING_VARIOGRAM, KRIGING = Stage("", share=1), Stage("Kriging", share=2)
@@ -36,10 +35,7 @@ FITTING_VARIOGRAM, KRIGING = Stage("", share=1), Stage("Kriging", share=2)
 
 def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted:
     """A fit with local coefficients is also tested for variation, and checked for what it has missed."""
-    if estimator.passed_over:
-        design.messages.notes.append(
-            f"{MODEL_LABELS[estimator.NAME]} has no use for {joined_by(estimator.passed_over)}."
-        )
+    design.messages.notes += estimator.unused_option_notes
     if not estimator.LOCAL_COEFFICIENTS:
         return estimator.fit(design, monitor)
     options = estimator.options
@@ -117,7 +113,7 @@ def krige(
     monitor : Monitor, optional
         For progress, cancelling and the number of threads.
     method : str
-        ordinary_kriging, drift_kriging or cokriging. Only with drift must the targets have the fields.
+        ordinary_kriging, drift_kriging, cokriging or trend_kriging. Only with drift must the targets have the fields.
 
     Returns
     -------
@@ -157,7 +153,7 @@ def spatial_regression(
     monitor : Monitor, optional
         For progress, cancelling and the number of threads.
     model : str
-        by_tests, lag or error.
+        by_tests, lag, error or lag_and_error.
     neighbours : array of shape (pairs, 2), optional
         Adjacent rows, in place of the kernel in `options`.
     weights_file : path, optional
@@ -168,7 +164,7 @@ def spatial_regression(
     Returns
     -------
     SpatialRegression
-        `model_used`, `rho`, `tests` and `summary`.
+        `model_used`, `rho`, `lambda_`, `tests` and `summary`.
 
     Examples
     --------
@@ -176,7 +172,7 @@ def spatial_regression(
     'lag'
     """
     require_choice("spatial model", model, SPATIAL_MODELS)
-    kinds = {"by_tests": Autoregression, "lag": SpatialLag, "error": SpatialError}
+    kinds = {"by_tests": Autoregression, "lag": SpatialLag, "error": SpatialError, "lag_and_error": SpatialLagAndError}
     monitor, estimator = monitor or Monitor(), kinds[model](options or Options())
     design = estimator.design(data, monitor)
     if weights_file:

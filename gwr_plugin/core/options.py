@@ -30,6 +30,7 @@ LOCAL_R2_FORMS = ("gwr4", "own_fit")
 CONTIGUITIES = ("kernel", "queen", "rook")
 VARIOGRAMS = ("exponential", "spherical")
 SELECTION_METHODS = ("backward", "forward", "local_to_global")
+GRADIENT_DIRECTIONS = ("xy", "x", "y", "none")
 TRANSFORMS = ("none", "log")
 FOLD_TYPES = ("random", "blocks")
 MODEL_LABELS = {
@@ -46,11 +47,19 @@ MODEL_LABELS = {
     "cokriging": "Cokriging",
     "space_time": "Space-time GWR",
     "smooth": "Smooth coefficients",
+    "trend_kriging": "Kriging with a trend",
+    "spatial_lag_and_error": "Spatial lag and error",
 }
-KRIGING_METHODS = ("ordinary_kriging", "drift_kriging", "cokriging")
-PREDICTION_METHODS = ("gwr", *KRIGING_METHODS, "smooth")
-SPATIAL_MODELS = ("by_tests", "lag", "error")
-ESTIMATORS = ("gwr", "multiscale", "smooth", *KRIGING_METHODS, "spatial_lag", "spatial_error", "global")
+KRIGING_METHODS = ("ordinary_kriging", "drift_kriging", "cokriging", "trend_kriging")
+PREDICTION_METHODS = (
+    *("gwr", "ordinary_kriging", "drift_kriging", "cokriging"),
+    *("smooth", "trend_kriging", "spatial_lag", "spatial_error"),
+)
+SPATIAL_MODELS = ("by_tests", "lag", "error", "lag_and_error")
+ESTIMATORS = (
+    *("gwr", "multiscale", "smooth", *KRIGING_METHODS),
+    *("spatial_lag", "spatial_error", "spatial_lag_and_error", "global"),
+)
 MODELS = tuple(MODEL_LABELS)
 USUAL_MODELS = MODELS[: MODELS.index("multiscale")]  # the rest are slow, and compared only on request
 OUTCOMES = ("decide", "measurement", "log", "counts", "yes_or_no")
@@ -66,6 +75,20 @@ def require_choice(what: str, value: str, choices: Sequence[str]) -> None:
 def one_or_several(names: str | Iterable[str]) -> tuple[str, ...]:
     """A single name is not a sequence of letters."""
     return tuple(filter(None, [names])) if isinstance(names, str) else tuple(names)
+
+
+def gradient_entries(given: str | Mapping[str, str]) -> dict[str, str]:
+    """From a mapping, or from text such as Intercept=xy;clay=y;sand=none."""
+    if isinstance(given, str):
+        given = dict(part.rpartition("=")[::2] for part in given.split(";") if part.strip())
+    entries = {name.strip(): str(directions).strip().lower() for name, directions in given.items()}
+    for name, directions in entries.items():
+        if not name or directions not in GRADIENT_DIRECTIONS:
+            raise Refusal(
+                f"GRADIENTS has '{name}={directions}'. Give each term one of {', '.join(GRADIENT_DIRECTIONS)}, as "
+                "Intercept=xy;clay=none."
+            )
+    return entries
 
 
 def _numbers(name: str, values: Iterable[float]) -> list[float]:
@@ -173,11 +196,14 @@ class Options:
     curves: bool = True
     missing_values: Sequence[Any] = ()
     non_negative: bool = False
+    gradients: Mapping[str, str] = field(default_factory=dict)
+    trend: int = 1
 
     def __post_init__(self) -> None:
         for name in ("global_terms", "log_fields"):
             object.__setattr__(self, name, one_or_several(getattr(self, name)))
         object.__setattr__(self, "missing_values", missing_value_entries(self.missing_values))
+        object.__setattr__(self, "gradients", gradient_entries(self.gradients))
         if self.bandwidths is not None:
             object.__setattr__(self, "bandwidths", _numbers("BANDWIDTHS", self.bandwidths))
         require_choice("kind of model", self.estimator, ESTIMATORS)
@@ -195,6 +221,8 @@ class Options:
         require_choice("link", self.link, LINKS)
         if not 0 < self.alpha < 1:
             raise Refusal(f"The significance level (ALPHA) is {self.alpha:g}. Give a value between 0 and 1, as 0.05.")
+        if self.trend not in (1, 2):
+            raise Refusal(f"TREND is {self.trend}. Give 1 for a plane, or 2 for a quadratic surface.")
         if self.seed < 0:
             raise Refusal("The random seed (SEED) cannot be negative. Give 0 or more.")
         self._check_bandwidths()

@@ -158,6 +158,7 @@ class NextSteps:
                 if ";" not in field + level and "=" not in field
             ),
             missing_values=";".join(model.settings.missing_values),
+            gradients=";".join(map("=".join, model.settings.gradients.items())),
             bandwidths=_text(model.settings.bandwidths),
             xy_crs=crs_from(where.crs) if where.x_field and where.crs else None,
         )

@@ -62,6 +62,19 @@ def scatter(
     return Chart(caption, draw)
 
 
+def relation(caption: str, x: Array, y: Array) -> Chart:
+    """Of an outcome to one field, with their least-squares line."""
+
+    def draw(axes: Any) -> None:
+        some, ends = spread_sample(len(x), MOST_POINTS), np.array([x.min(), x.max()])
+        axes.scatter(x[some], y[some], s=min(_dot_size(len(some)), 12), color=INK, alpha=0.55, linewidths=0)
+        axes.plot(ends, np.polynomial.Polynomial.fit(x, y, 1)(ends), color=ACCENT, linewidth=1)
+        axes.locator_params(axis="x", nbins=4)
+        _labels(axes, "Field", "Outcome")
+
+    return Chart(caption, draw)
+
+
 def histogram(caption: str, values: Array, label: str, mark: float | None = None) -> Chart:
     def draw(axes: Any) -> None:
         known = values[np.isfinite(values)]
@@ -130,6 +143,22 @@ def bandwidth_curve(
         _labels(axes, f"Bandwidth ({unit})", criterion_name(criterion, search.best))
 
     return Chart(caption, draw, size)
+
+
+def share_curve(caption: str, search: Search, shares: Array, unit: str) -> Chart:
+    """With a share for each bandwidth of the search's curve."""
+
+    def draw(axes: Any) -> None:
+        bandwidths, known = np.array([score.bandwidth for score in search.curve]), np.isfinite(shares)
+        axes.plot(bandwidths[known], 100 * shares[known], color=INK, linewidth=1.3, clip_on=False)
+        axes.axvline(search.best.bandwidth, color=ACCENT, linewidth=1.2)
+        if search.supported:
+            axes.axvspan(*search.supported, color=REDS[0], alpha=0.7, linewidth=0)
+        axes.set_ylim(0, 100)
+        log_axis(axes)
+        _labels(axes, f"Bandwidth ({unit})", "Significant features (%)")
+
+    return Chart(caption, draw)
 
 
 def line(caption: str, x: Array, y: Array, labels: tuple[str, str], mark: float) -> Chart:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ..core.comparison.bandwidths import BandwidthChoice
 from ..core.comparison.contenders import Comparison
 from ..core.comparison.variables import AFTER_SELECTION, Selection
@@ -47,11 +49,36 @@ def bandwidth_findings(result: BandwidthChoice, unit: str) -> list[str]:
         if rivals
         else "The curve has no rival valley."
     )
+    findings += _significance_findings(result, low, high)
     if result.kernels:
         kernel = min(result.kernels, key=lambda key: result.kernels[key].best.badness(search.criterion))
         best = wording.bandwidth_text(result.kernels[kernel].best.bandwidth, options.bandwidth_type, unit)
         findings.append(f"Of all the kernels, the {wording.kernel_name(kernel)} one scores best, at {best}.")
     return findings
+
+
+def _significance_findings(result: BandwidthChoice, low: float, high: float) -> list[str]:
+    supported, spans = np.array([low <= score.bandwidth <= high for score in result.search.curve]), []
+    for term in result.model.design.terms[1:] if result.significant else ():
+        shares = result.significant[term.name][supported]
+        if np.isfinite(shares).any():
+            ends = dict.fromkeys([percent(np.nanmin(shares)), percent(np.nanmax(shares))])
+            spans.append(f"'{term.name}' at {' to '.join(ends)}")
+    return (
+        [f"Over the supported bandwidths, these are significant: {'; '.join(spans)} of the features."] if spans else []
+    )
+
+
+def _significance_sections(result: BandwidthChoice, axis: str) -> list[Section]:
+    about = (
+        "Each term's share of significant features. A conclusion that holds across the band does not depend on the "
+        "choice. Wider kernels pool more data, so the share tends to rise with them."
+    )
+    figures = [
+        charts.share_curve(name, result.search, shares, axis)
+        for name, shares in list(result.significant.items())[: charts.MOST_MAPS]
+    ]
+    return [Section("Significance against the bandwidth", [about, *figures])] if figures else []
 
 
 def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
@@ -66,6 +93,7 @@ def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
     ]
     sections = [
         *search_sections(search, options, unit),
+        *_significance_sections(result, axis),
         Section("The other criteria", ["The band is the supported range.", *others]),
     ]
     if result.kernels:

@@ -115,7 +115,7 @@ def summary_findings(result: Summaries, unit: str, most: int = 8) -> list[str]:
 
 
 def summary_report(result: Summaries, unit: str) -> Report:
-    columns, coordinates = result.columns(), result.sample.data.map_coordinates
+    columns, coordinates = result.columns(), result.places.map_coordinates
     rows = [
         [
             title,

@@ -9,6 +9,7 @@ from ..core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
 from ..core.estimators.local_fit import Fit
 from ..core.inference.effects import NO_EFFECT
 from ..core.inference.verdicts import UNCLEAR, VARIES, Variation
+from ..core.options import Options
 from ..core.words import counted, joined_by
 from .document import decimals, number, p_phrase, percent, whole_percent
 from .effect_sentences import is_curved, over_the_map, ranked_fields
@@ -55,7 +56,7 @@ def _model(fit: Fit, description: Description) -> list[str]:
         f"We took the logarithm of {joined_by(logged)}." if logged else "",
         "Predictions were taken back to the original scale by smearing (Duan 1983)." if design.response.logged else "",
         "Continuous variables were standardised." if options.standardize else "",
-        "Each local coefficient was given an east and a north gradient (Miller 2008)." if options.local_linear else "",
+        _gradients(options),
         f"Held constant over space: {', '.join(global_terms)}." if global_terms else "",
     ]
 
@@ -172,3 +173,12 @@ def _verdict(levels: Sequence[EffectWords], fit: Fit) -> list[str]:
         return [f"This effect varied {variation.where(field)} ({p_phrase(p)}),{of} {spread} (5th to 95th percentile)."]
     unsure = ", once corrected" if variation.verdicts[field] == UNCLEAR else ""
     return [f"There was no evidence that this effect varied ({p_phrase(p)}){unsure}."]
+
+
+def _gradients(options: Options) -> str:
+    if not options.local_linear:
+        return ""
+    words = {"x": "only an east one", "y": "only a north one", "none": "none"}
+    others = [f"'{name}' had {words[way]}" for name, way in options.gradients.items() if way in words]
+    exceptions = f", except that {joined_by(others)}" if others else ""
+    return f"Each local coefficient was given an east and a north gradient (Miller 2008){exceptions}."

@@ -33,6 +33,8 @@ def settings_section(
         ("Weights", design.weight_field),
         ("θ", f"{options.theta:g}, as given" if options.theta else ""),
         ("Held global", ", ".join(global_terms)),
+        ("Gradients", "; ".join(map(" = ".join, options.gradients.items()))),
+        ("Numbers taken as missing", "; ".join(options.missing_values)),
         ("Features used", f"{len(design):,} of {len(design.status):,}"),
         *smoothing,
         ("Distances", "great-circle" if design.data.geographic else "planar"),

@@ -44,6 +44,7 @@ def test_against_the_plain_system_with_repeated_locations(method):
         )
         values = np.column_stack([np.r_[sample.y, np.nan], x[:, 1:]]).T[: len(own.sills)].ravel()
         drift = x if method == "drift_kriging" else np.kron(np.eye(len(own.sills)), np.ones((61, 1)))
+        drift = np.c_[drift, (places - places[0]) / 1e4] if method == "trend_kriging" else drift
         order = np.r_[np.flatnonzero(np.isfinite(values)), 60]
         expected = blup(covariance[np.ix_(order, order)], drift[order], values[order[:-1]])
         assert (result.predicted[row], result.forecast.se[row]) == pytest.approx(expected, rel=1e-5)
@@ -125,3 +126,32 @@ def test_what_kriging_cannot_take_is_refused():
         krige(data, data, Options(family="poisson"))
     with pytest.raises(Refusal, match="from 1 to 11"):
         krige(replace(simulate().data, explanatory=()), data, method="cokriging")
+
+
+@pytest.mark.parametrize("count", [80, 700])
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_trend_is_the_drift_of_the_coordinates(count, degree):
+    sample, other = simulate(count), simulate(30, seed=2)
+
+    def powers(places):
+        east, north = ((places - sample.places.mean(axis=0)) / 1e4).T
+        return np.c_[east, north, east**2, east * north, north**2][:, : 3 * degree - 1]
+
+    found = krige(sample.data, Dataset.from_arrays(other.places), Options(trend=degree), method="trend_kriging")
+    data, targets = (
+        Dataset.from_arrays(sample.places, sample.y, powers(sample.places)),
+        Dataset.from_arrays(other.places, None, powers(other.places)),
+    )
+    expected = krige(data, targets, method="drift_kriging")
+    close(found.predicted, expected.predicted, 1e-6)
+    close(found.forecast.se, expected.forecast.se, 1e-6)
+
+
+def test_a_trend_carries_on_across_the_antimeridian():
+    sample = simulate(100, geographic=True)
+    east = sample.places[:, 0] % 360 - 180
+    data = Dataset.from_arrays(
+        sample.places, east * np.cos(np.radians(sample.places[:, 1])) + 0.01 * sample.y, geographic=True
+    )
+    beyond = Dataset.from_arrays([[-174, 60]], geographic=True)
+    assert krige(data, beyond, method="trend_kriging").predicted[0] == pytest.approx(3, abs=0.05)

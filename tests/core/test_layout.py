@@ -8,7 +8,8 @@ from samples import ROOT
 from gwr_plugin.core.options import FAMILIES
 
 CORE = [
-    "analysis", "api", "storage", "raster", "comparison", "estimators.catalogue", "estimators.autoregression",
+    "analysis", "api", "ordinary_regression", "storage", "raster", "comparison",
+    "estimators.catalogue", "estimators.autoregression",
     "estimators.kriging", "variation", "exploration", "prediction", "advice", "estimators.smooth",
     "estimators.multiscale", "estimators.gwr", "estimators", "inference", "search", "data", "engine", "options",
     "families",

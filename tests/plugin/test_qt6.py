@@ -10,7 +10,7 @@ import pytest
 from samples import ROOT
 
 SHIM = "qgis.PyQt"
-OF_QGIS_CLASSES = {"type"}  # a field's or a parameter's; QVariant has lost its own
+OF_QGIS_CLASSES = {"type", "intersect"}  # a field's type, or a QgsRectangle's method; Qt's classes have lost theirs
 ASK_PYQT6 = """
 import importlib, json, sys
 from functools import reduce

@@ -5,20 +5,27 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..advice import rank_cautions
+from ..arrays import ratio
 from ..data.dataset import Dataset
 from ..data.table import Messages
 from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
+from ..estimators.gwr.assembly import test_levels
 from ..estimators.gwr.cautions import breakdown_cautions, edge_cautions
+from ..estimators.gwr.kernel_fit import reported
 from ..estimators.gwr.preparation import build_model, prepare
 from ..estimators.gwr.solving.model import Model
+from ..estimators.gwr.solving.solution import solve
 from ..estimators.gwr.tuning.bandwidth import best_bandwidth, search_limits, suited
 from ..estimators.gwr.tuning.quasi import QuasiScorer, dispersion_cautions
 from ..estimators.gwr.tuning.scorer import ModelScorer
 from ..estimators.gwr.tuning.tune import ready_to_search
+from ..inference.significance import critical_t
 from ..options import CRITERIA, KERNELS, Options
 from ..search.outcome import Search
 from ..search.scan import score_steps, search_bandwidth
@@ -28,6 +35,7 @@ from ..tabular import Columns, Tabular, table_of
 
 SCORING = Stage("Scoring bandwidths", share=8, loops=2)
 SUPPORTING = Stage("Finding the supported range", share=2, loops=4)
+TESTING = Stage("Fitting at each bandwidth", share=40, loops=2)
 OTHER_KERNELS = Stage("Searching with the other kernels", share=60)
 
 
@@ -38,12 +46,16 @@ class BandwidthChoice(Tabular):
     search: Search
     kernels: dict[str, Search]  # each kernel at its own best bandwidth, where that was asked for
     messages: Messages
+    significant: Columns  # by term: the share of features at each bandwidth of the curve, where that was asked for
 
     @property
     def bandwidth(self) -> float:
         return self.search.best.bandwidth
 
     def columns(self) -> Columns:
+        return {**self._scores(), **{f"share_sig_{term}": shares for term, shares in self.significant.items()}}
+
+    def _scores(self) -> Columns:
         return table_of(
             [
                 {
@@ -73,6 +85,7 @@ def select_bandwidth(
     *,
     step: float | None = None,
     every_kernel: bool = False,
+    significance: bool = False,
 ) -> BandwidthChoice:
     """Choose GWR's bandwidth, and show how sharply the data decide it.
 
@@ -88,6 +101,8 @@ def select_bandwidth(
         Score every step between the search's limits, in place of a search.
     every_kernel : bool
         Also search with each other kernel.
+    significance : bool
+        Also fit at each bandwidth of the curve, for each term's share of significant features.
 
     Returns
     -------
@@ -111,7 +126,7 @@ def select_bandwidth(
     others = [kernel for kernel in KERNELS if every_kernel and kernel != options.kernel]
     rule = suited(replace(options.bandwidth_rule, given=None), model.design.points)
     limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
-    plan = monitor.plan(SCORING, SUPPORTING, *([OTHER_KERNELS] if others else []))
+    plan = monitor.plan(SCORING, SUPPORTING, *([OTHER_KERNELS] if others else []), *([TESTING] if significance else []))
     if step is not None and not options.search_max:
         limits = replace(limits, high=max(limits.low, min(limits.high, limits.flat_from)))
     scoring = plan.begin(SCORING)
@@ -137,6 +152,7 @@ def select_bandwidth(
             kernels[kernel] = _with_exact_best(
                 best_bandwidth(other, replace(rule, phi=scorer.phi), ticker), other, ticker
             )
+    significant = _significant_shares(model, search, options, plan.begin(TESTING)) if significance else {}
     plan.finish()
     messages = model.design.messages.copy()
     searching = replace(options, bandwidth=None)
@@ -146,7 +162,22 @@ def select_bandwidth(
     rank_cautions(messages, searching)
     if options.bandwidth is not None:
         messages.notes.append("The given bandwidth is ignored, since this tool's job is to choose one.")
-    return BandwidthChoice(model, options, search, kernels, messages)
+    return BandwidthChoice(model, options, search, kernels, messages, significant)
+
+
+def _significant_shares(model: Model, search: Search, options: Options, ticker: Ticker) -> Columns:
+    """As a fit's summary has them; NaN at a bandwidth that is too narrow for a fit."""
+    shares = np.full((len(search.curve), len(model.terms)), np.nan)
+    for row, score in ticker.each([(row, score) for row, score in enumerate(search.curve) if score.sound]):
+        try:
+            solved = solve(model, score.bandwidth, ticker, with_cv=False, variance=options.variance)
+        except Refusal:
+            continue
+        diagnostics = solved.diagnostics
+        t = ratio(*reported(solved.estimates, model.design, model.varies, diagnostics.scale))
+        critical = critical_t(test_levels(t, model.varies, diagnostics, options), diagnostics.residual_df)
+        shares[row] = ratio((np.abs(t) >= critical).sum(axis=0), np.isfinite(solved.estimates.coefficients).sum(axis=0))
+    return {term.name: of_term for term, of_term in zip(model.terms, shares.T)}
 
 
 def _with_exact_best(search: Search, model: Model, ticker: Ticker) -> Search:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..data.table import Messages
 from ..errors import Refusal
-from ..estimators.autoregression.estimator import SpatialError, SpatialLag
+from ..estimators.autoregression.estimator import SpatialError, SpatialLag, SpatialLagAndError
 from ..estimators.catalogue import CATALOGUE
 from ..estimators.gwr.estimator import Gwr
 from ..estimators.multiscale.estimator import MultiscaleGwr
@@ -48,6 +48,7 @@ CANDIDATES = {
     "multiscale": Candidate(MultiscaleGwr, {**NO_TIME, **ALL_LOCAL, "local_linear": False}),
     "spatial_lag": Candidate(SpatialLag, {**PLAIN, **USUAL_NEIGHBOURS}),
     "spatial_error": Candidate(SpatialError, {**PLAIN, **USUAL_NEIGHBOURS}),
+    "spatial_lag_and_error": Candidate(SpatialLagAndError, {**PLAIN, **USUAL_NEIGHBOURS}),
     "space_time": Candidate(Gwr, ONE_BANDWIDTH, ("time_field", "a TIME_FIELD")),
 }
 

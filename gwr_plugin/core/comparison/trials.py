@@ -44,7 +44,15 @@ def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker, kind: str
 
 def split(design: Design, held_out: Array, ticker: Ticker) -> Trial:
     out = design.subset(held_out, ticker)
-    return Trial(design.subset(~held_out, ticker), out.points, out.x, out.offset, out.outcome, out.prior_weights)
+    return Trial(
+        design.subset(~held_out, ticker),
+        out.points,
+        out.x,
+        out.offset,
+        out.outcome,
+        out.prior_weights,
+        out.data.coordinates[out.rows],
+    )
 
 
 def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: Ticker) -> Trial:
@@ -72,7 +80,13 @@ def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: 
     points, order = Points.ordered(data.coordinates[usable], data.geographic, ticker)
     rows = usable[order]
     return Trial(
-        design, points.at_times(targets.times, rows), targets.x[rows], targets.offset[rows], y[rows], weights[rows]
+        design,
+        points.at_times(targets.times, rows),
+        targets.x[rows],
+        targets.offset[rows],
+        y[rows],
+        weights[rows],
+        targets.coordinates[rows],
     )
 
 

@@ -17,6 +17,7 @@ from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
 from ..estimators.gwr.cautions import breakdown_cautions
+from ..estimators.gwr.gradients import gradient_mask
 from ..estimators.gwr.preparation import prepare
 from ..estimators.gwr.solving.model import Model
 from ..estimators.gwr.tuning.bandwidth import choose_bandwidth, score_with_global_terms
@@ -178,7 +179,7 @@ def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
             return overall.diagnostics.score.allowing(phi)
         try:
             return _best_score(
-                Model(overall.design, overall, model.neighbourhoods, is_global, options.local_linear),
+                Model(overall.design, overall, model.neighbourhoods, is_global, gradient_mask(smaller.terms, options)),
                 rule,
                 ticker,
             )

@@ -48,7 +48,7 @@ def screen_design(design: Design, ticker: Ticker) -> Messages:
         messages.notes.append(
             f"There are exact copies of other features, in place and in values: {copies:,}. Kriging and smooth "
             "coefficients count each once; the other models count them all. "
-            'If they come from a join, remove them with "Delete duplicates by attribute".'
+            "If they come from a join, delete the duplicates."
         )
     return messages
 

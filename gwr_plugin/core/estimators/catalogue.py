@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from ..options import Options
-from .autoregression.estimator import SpatialError, SpatialLag
+from .autoregression.estimator import SpatialError, SpatialLag, SpatialLagAndError
 from .gwr.estimator import Gwr
-from .kriging.estimator import Cokriging, DriftKriging, OrdinaryKriging
+from .kriging.estimator import Cokriging, DriftKriging, OrdinaryKriging, TrendKriging
 from .multiscale.estimator import MultiscaleGwr
 from .ordinary.estimator import OrdinaryRegression
 from .protocol import Estimator
@@ -22,8 +22,10 @@ CATALOGUE: Mapping[str, type[Estimator]] = {
         OrdinaryKriging,
         DriftKriging,
         Cokriging,
+        TrendKriging,
         SpatialLag,
         SpatialError,
+        SpatialLagAndError,
         OrdinaryRegression,
     )
 }

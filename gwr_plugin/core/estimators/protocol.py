@@ -24,7 +24,7 @@ from ..inference.forecast import Forecast
 from ..inference.negative_predictions import RAISE_TO_ZERO, negative_prediction_warnings
 from ..options import MODEL_LABELS, Options
 from ..tabular import Columns, Result
-from ..words import counted, listing
+from ..words import counted, joined_by, listing
 
 if TYPE_CHECKING:
     from .ordinary.global_model import GlobalFit
@@ -36,7 +36,7 @@ FAMILY_OPTIONS = ("family", "quasi", "event", "theta", "link", "trials", "weight
 # A user who sets one of these is told if the estimator has no use for it.
 MODEL_OPTIONS = (
     *("kernel", "bandwidth_type", "bandwidth", "bandwidths", "local_linear", "global_intercept"),
-    *("correction", "variance", "local_r2", "variogram", "curves"),
+    *("correction", "variance", "local_r2", "variogram", "curves", "gradients", "trend"),
 )
 
 
@@ -49,6 +49,7 @@ class Estimator(ABC):
     LOCAL_COEFFICIENTS: ClassVar[bool] = False
     ABSORBS: ClassVar[tuple[str, ...]] = ()  # traits of the data that it does not take for variation
     FIELDS_AT_TARGETS: ClassVar[Literal["needed", "optional", "unused"]] = "needed"
+    PREDICTS_CELLS: ClassVar[bool] = True
 
     def __init__(self, options: Options) -> None:
         if needs := self.needs(options):
@@ -62,6 +63,10 @@ class Estimator(ABC):
             for name in MODEL_OPTIONS
             if name not in self.OPTIONS and getattr(options, name) != getattr(self.options, name)
         ]
+
+    @property
+    def unused_option_notes(self) -> list[str]:
+        return [f"{MODEL_LABELS[self.NAME]} has no use for {joined_by(self.passed_over)}."] if self.passed_over else []
 
     @classmethod
     def needs(cls, options: Options) -> str:
@@ -184,6 +189,7 @@ class Trial:
     offset: Array
     y: Array  # in the user's units
     weights: Array  # the held-out features' own
+    coordinates: Array  # of the targets
 
 
 @dataclass(frozen=True)

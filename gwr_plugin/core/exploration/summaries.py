@@ -8,14 +8,16 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array, ratio
+from ..arrays import Array, ratio, scatter
 from ..data.cells import unique_name
 from ..data.dataset import OK, Dataset, add_status
 from ..data.table import Messages
+from ..engine.neighbours.points import Points
 from ..engine.neighbours.weighting import Neighbourhoods, Weighting
 from ..engine.neighbours.windows import Window
 from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
+from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
 from ..limits import DOUBLE, require_memory, require_terms
 from ..options import Options, one_or_several
@@ -36,6 +38,7 @@ class Summaries(Tabular):
     subjects: dict[str, tuple[str, ...]]  # each column's statistic, then its field or fields
     values: Array  # (input row, column)
     status: Array
+    places: Dataset  # whose rows these are: the data, or the targets
 
     @property
     def messages(self) -> Messages:
@@ -47,7 +50,12 @@ class Summaries(Tabular):
 
 @one_blas_thread()
 def summarise(
-    data: Dataset, fields: Sequence[str], options: Options | None = None, monitor: Monitor | None = None
+    data: Dataset,
+    fields: Sequence[str],
+    options: Options | None = None,
+    monitor: Monitor | None = None,
+    *,
+    targets: Dataset | None = None,
 ) -> Summaries:
     """Work out each field's local moments and quartiles, and each pair's local correlation.
 
@@ -61,6 +69,8 @@ def summarise(
         How to fit.
     monitor : Monitor, optional
         For progress, cancelling and the number of threads.
+    targets : Dataset, optional
+        Other places at which to give the statistics. They need no fields.
 
     Returns
     -------
@@ -79,22 +89,43 @@ def summarise(
     sample = Sample.of(data.with_missing_values(options.missing_values), fields, monitor)
     subjects = [(statistic, field) for field in sample.fields for statistic in STATISTICS]
     described = [*subjects, *(("corr", *pair) for pair in combinations(sample.fields, 2))]
+    places = sample.data if targets is None else targets
     require_memory(
-        3 * DOUBLE * len(data) * len(described), f"A table of {len(described):,} statistics", "Choose fewer fields."
+        3 * DOUBLE * len(places) * len(described), f"A table of {len(described):,} statistics", "Choose fewer fields."
     )
     weighting = Weighting.named(options.kernel, options.bandwidth_type)
     bandwidth = sample.bandwidth(weighting, options.bandwidth)
     below = np.column_stack([_next_below(column) for column in sample.values.T])
     table = np.hstack([sample.values, below])
+    around, rows, status = _neighbourhoods(sample, weighting, targets, monitor)
+    nearest = sample.values if targets is None else sample.values[sample.points.tree.query(around.targets.positions)[1]]
     with monitor.plan(SUMMING) as plan:
-        around = Neighbourhoods(weighting, sample.points)
-        parts = list(around.map(lambda w: _window(w, table, len(described)), bandwidth, plan.begin(SUMMING), keep=True))
-    values, status = sample.in_input_order(np.concatenate(parts)), sample.status.copy()
+        parts = around.map(
+            lambda w: _window(w, table, nearest, len(described)), bandwidth, plan.begin(SUMMING), keep=True
+        )
+        values = scatter(np.concatenate(list(parts)), rows, len(status))
+    add_status(status, (status == OK) & np.isnan(values).all(axis=1), "no data in reach")
     add_status(status, (status == OK) & np.isnan(values).any(axis=1), "a field is constant or averages zero nearby")
     taken: set[str] = set()
-    return Summaries(
-        sample, options, bandwidth, {unique_name("_".join(s), taken): s for s in described}, values, status
-    )
+    names = {unique_name("_".join(subject), taken): subject for subject in described}
+    return Summaries(sample, options, bandwidth, names, values, status, places)
+
+
+def _neighbourhoods(
+    sample: Sample, weighting: Weighting, targets: Dataset | None, ticker: Ticker
+) -> tuple[Neighbourhoods, Array, Array]:
+    """With each one's row in the result, and every row's status."""
+    if targets is None:
+        return Neighbourhoods(weighting, sample.points), sample.rows, sample.status.copy()
+    if targets.geographic != sample.data.geographic:
+        raise Refusal("The targets and the data must both be in degrees, or both be projected.")
+    status = targets.row_status({})
+    if not len(located := np.flatnonzero(status == OK)):
+        raise Refusal("None of the TARGETS has a location. Check their geometry and their CRS.")
+    if targets.table is not sample.data.table:
+        sample.messages.include(targets.table.messages, "Targets: ")
+    points, order = Points.ordered(targets.coordinates[located], targets.geographic, ticker)
+    return Neighbourhoods(weighting, sample.points, points), located[order], status
 
 
 def _next_below(column: Array) -> Array:
@@ -103,14 +134,17 @@ def _next_below(column: Array) -> Array:
     return ascending[np.maximum(np.searchsorted(ascending, column, "right") - 2, 0)]
 
 
-def _window(window: Window, table: Array, width: int) -> Array:
-    result, fields = np.empty((len(window), width)), table.shape[1] // 2
+def _window(window: Window, table: Array, nearest: Array, width: int) -> Array:
+    """`nearest` has the values of each location's nearest observation."""
+    result, fields = np.full((len(window), width), np.nan), table.shape[1] // 2
     for patch in (tile for stack in window.whole_rows().patches(table.__getitem__) for tile in stack.tiles()):
-        weights = np.maximum(patch.weights, 0.0) / patch.weights.sum(axis=1, keepdims=True)
-        of_patch = table[window.rows][patch.rows]
+        if not patch.weights.size:
+            continue
+        weights = ratio(np.maximum(patch.weights, 0.0), patch.weights.sum(axis=1, keepdims=True))
+        of_patch = nearest[window.rows][patch.rows]
         columns, scores = [], []
         for field in range(fields):
-            # About the location's own value, a large mean costs no digits and a constant is exactly flat.
+            # About a value from nearby, a large mean costs no digits and a constant is exactly flat.
             deviations = patch.table[:, field] - of_patch[:, field, None]
             shift = np.einsum("ij,ij->i", weights, deviations)
             deviations -= shift[:, None]
@@ -126,7 +160,7 @@ def _window(window: Window, table: Array, width: int) -> Array:
             ]
             scores.append(deviations)
         columns += [np.clip(np.einsum("ij,ij,ij->i", weights, a, b), -1, 1) for a, b in combinations(scores, 2)]
-        result[patch.rows] = np.column_stack(columns)
+        result[patch.rows] = np.where(np.isfinite(weights[:, :1]), np.column_stack(columns), np.nan)
     return result
 
 

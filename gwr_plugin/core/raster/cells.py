@@ -78,7 +78,7 @@ class DirectFit:
 
     def __init__(self, points: Points, values: Array, spread: Array, weighting: Weighting) -> None:
         """`values` is (observation, raster), in the order of `points`."""
-        design = LocalDesign(np.column_stack([np.ones(len(values)), values[:, 1:]]), spread, True, False)
+        design = LocalDesign(np.column_stack([np.ones(len(values)), values[:, 1:]]), spread, intercept=True)
         self.problem = Problem(design, gaussian.FAMILY, values[:, 0], np.zeros(len(values)), values[:, :0], np.empty(0))
         self.points, self.weighting = points, weighting
 

@@ -83,6 +83,8 @@ class Settings:
     variogram: str = Options.variogram
     curves: bool = Options.curves
     missing_values: list[str] = field(default_factory=list)
+    gradients: dict[str, str] = field(default_factory=dict)
+    trend: int = Options.trend
 
     @classmethod
     def of(cls, options: Options, design: Design) -> Settings:
@@ -212,8 +214,8 @@ class FittedModel:
         )
 
     def document(self) -> dict[str, Any]:
-        # Version 1.2.0 would pass over the codes, and use them as numbers.
-        lowest = FORMAT if self.settings.missing_values else self.estimator.STORED_FORMAT
+        # Version 1.2.0 would pass over these, and fit another model.
+        lowest = FORMAT if self.settings.missing_values or self.settings.gradients else self.estimator.STORED_FORMAT
         return {"format": lowest, **asdict(self)}
 
     def save(self, path: str | os.PathLike[str]) -> None:

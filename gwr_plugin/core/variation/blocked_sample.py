@@ -111,7 +111,7 @@ def _curves(x: Array, sites: int) -> tuple[Array, Array, Array]:
 
 def _pilot(design: Design, x: Array, overall: Array, neighbours: int, ticker: Ticker) -> Array:
     """η of a smooth local fit. Linearised around the global one, a varying level would look like varying slopes."""
-    local = LocalDesign(x, np.ones(x.shape[1]), intercept=True, linear=False)
+    local = LocalDesign(x, np.ones(x.shape[1]), intercept=True)
     weights = design.weights if design.weighted else None
     problem = Problem(local, design.family, design.y, overall, x[:, :0], np.zeros(local.size), PILOT_TOLERANCE, weights)
 

@@ -48,7 +48,7 @@ def _totals(departures: Array, known: Array) -> Array:
 def _stacked(model: Model, bandwidth: float, orders: Array, ticker: Ticker) -> Array:
     """Many shuffles in one product: they share the weights, and differ only in the table."""
     local, shuffles = model.local, orders.shape[1]
-    centre = np.r_[0.0, np.median(local.columns[:, 1:], axis=0)]
+    centre = np.where(local.centred, np.median(local.columns, axis=0), 0.0)
     # Smoothing the global residuals gives each coefficient's departure from the global one.
     x, residuals = local.columns - centre, (model.design.y - model.overall.fitted)[:, None]
     overall = local.uncentred(model.cold_start.local, -centre)

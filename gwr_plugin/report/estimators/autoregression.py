@@ -2,30 +2,41 @@
 
 from __future__ import annotations
 
+import math
+
 from scipy.special import ndtr
 
 from ...core.arrays import ratio
 from ...core.estimators.autoregression.fit import SpatialRegression
+from ...core.estimators.autoregression.likelihood import WITH_LAG
 from ...core.estimators.autoregression.multipliers import multiplier_p
 from .. import charts, wording
 from ..document import Section, Table, decimals, number, p_phrase, p_text
 from .description import Description
 
-NAMES = {"lag": "spatial lag model", "error": "spatial error model", "ordinary": "ordinary regression"}
-MEANINGS = {
-    "lag": "In it, a feature's outcome follows its neighbours' outcomes",
-    "error": "In it, neighbours share errors, as when a field is missing",
+NAMES = {
+    "lag": "spatial lag model",
+    "error": "spatial error model",
+    "lag_and_error": "spatial lag and error model",
+    "ordinary": "ordinary regression",
 }
+LAG_MEANING = "In it, a feature's outcome follows its neighbours' outcomes: ρ"
+ERROR_MEANING = "In it, neighbours share errors, as when a field is missing: λ"
 MOST_TERMS_TOLD = 8
 
 
 def _findings(result: SpatialRegression) -> list[str]:
     findings, kind = [_choice(result)], result.model_used
+    model, errors = result.model, result.errors
+    for meaning, value, error in (
+        (LAG_MEANING, model.lag, errors.rho_error),
+        (ERROR_MEANING, model.error, errors.lambda_error),
+    ):
+        if not math.isnan(error):
+            p = float(2 * ndtr(-abs(ratio(value, error))))
+            findings.append(f"{meaning} is {number(value, 3)} ({p_phrase(p)}), where 0 is not at all and 1 entirely.")
     if kind != "ordinary":
-        p = float(2 * ndtr(-abs(ratio(result.rho, result.errors.rho_error))))
         findings += [
-            f"{MEANINGS[kind]}: {'ρ' if kind == 'lag' else 'λ'} is {number(result.rho, 3)} ({p_phrase(p)}), where 0 is "
-            "not at all and 1 entirely.",
             f"Its AICc is {decimals(result.aicc, 1)}, against "
             f"{decimals(result.ordinary.diagnostics.score.aicc, 1)} for "
             "the ordinary regression; lower is better.",
@@ -34,10 +45,10 @@ def _findings(result: SpatialRegression) -> list[str]:
     for index, term in list(enumerate(result.design.terms))[1 : 1 + MOST_TERMS_TOLD]:
         units, p = wording.units(term, result.design), summary["p"][index]
         text = f"The effect of '{term.name}' is {number(summary['direct'][index], 3)} {units}"
-        if kind == "lag":
+        if kind in WITH_LAG:
             text += f" at the feature itself, and {number(summary['indirect'][index], 3)} more through the others"
         findings.append(f"{text}: {'' if p <= result.options.alpha else 'not '}significant ({p_phrase(p)}).")
-    if kind == "lag":
+    if kind in WITH_LAG:
         findings.append(
             "Report these impacts, not the coefficients. Read them as spillover only if outcomes can really act on "
             "their neighbours: a missing field that is smooth in space looks the same."

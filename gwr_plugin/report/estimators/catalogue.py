@@ -12,8 +12,10 @@ from ...core.estimators.multiscale.fit import MultiscaleFit
 from ...core.estimators.ordinary.estimator import OrdinaryFit
 from ...core.estimators.protocol import Fitted
 from ...core.estimators.smooth.fit import SmoothFit
+from ...core.ordinary_regression import GlobalRegression
 from .autoregression import describe_autoregression
 from .description import Description
+from .global_regression import describe_global_regression
 from .gwr import describe_gwr
 from .kriging import describe_kriging
 from .multiscale import describe_multiscale
@@ -27,6 +29,7 @@ DESCRIBERS: Mapping[type[Fitted], Callable[[Any, str], Description]] = {
     KrigingFit: describe_kriging,
     SpatialRegression: describe_autoregression,
     OrdinaryFit: describe_ordinary,
+    GlobalRegression: describe_global_regression,
 }
 
 

@@ -29,6 +29,8 @@ def _findings(kriging: KrigingPredictor, unit: str) -> list[str]:
     what = f"{'the logarithm of ' if design.response.logged else ''}'{design.response.name}'"
     if kriging.method == "drift_kriging":
         what += ", less its drift,"
+    if kriging.trend:
+        what += f", less its {'linear' if kriging.trend.degree == 1 else 'quadratic'} trend,"
     findings = [f"{MODEL_LABELS[kriging.method]} used {counted(len(design))}."]
     if reach > design.points.span:
         return [

@@ -65,7 +65,9 @@ class LocalLikelihood:
                 add_moments(expected, patch.rows, pulls, patch.offsets, patch.table[..., design.pairs : -1])
                 separate = True
         rows = np.flatnonzero(active)
-        expected = expected.transpose(0, 2, 1).reshape(design.size, count) if separate else design.cross(sums)[:, 0]
+        expected = (
+            design.chosen(expected.transpose(0, 2, 1).reshape(-1, count)) if separate else design.cross(sums)[:, 0]
+        )
         gain = np.einsum("in,ni->n", self._observed[:, rows], beta[rows])
         return Slope(
             rows,

@@ -223,6 +223,6 @@ class LocalFit:
             add_moments(cross, patch.rows, weights, patch.offsets, table.reshape(*patch.sources.shape, -1))
 
     def _regressed(self, factor: Cholesky, cross: Array) -> Array:
-        return factor.solve(
-            cross.transpose(0, 2, 1).reshape(self.design.size, self.problem.extras.shape[1], len(self.window))
-        )
+        design, width = self.design, self.problem.extras.shape[1]
+        blocks = cross.transpose(0, 2, 1).reshape(design.blocks * design.levels, width, len(self.window))
+        return factor.solve(design.chosen(blocks))

@@ -49,7 +49,8 @@ class ScoreClusters:
         variances, shaky = sandwich_variances(sandwich, solved, np.einsum("iin->in", sandwich))
         if len(rows := np.flatnonzero(shaky & (fit.state == SOLVED))):
             variances[:, rows] = self._summed_squares(fit, solved[:, :, rows].T, rows)
-        return variances, np.einsum("icn,ign->cgn", solved, cross.transpose(0, 2, 1).reshape(design.size, width, count))
+        cross = design.chosen(cross.transpose(0, 2, 1).reshape(design.blocks * design.levels, width, count))
+        return variances, np.einsum("icn,ign->cgn", solved, cross)
 
     def _columns(self, fit: LocalFit, rows: Array) -> Array:
         return self.departures[rows] + self.totals[rows, None] * (fit.design.columns[rows] - fit.centre)

@@ -32,18 +32,37 @@ def typical_spread(columns: Array) -> Array:
 
 
 class LocalDesign:
-    """The columns whose coefficients vary: p levels and, if `linear`, p east and p north gradients.
+    """The columns whose coefficients vary: p levels, then any east gradients, then any north ones.
 
     Within a window the columns are centred on values typical of it, so that the normal equations
     keep their digits. That needs an intercept, which is then the first column.
     """
 
-    def __init__(self, columns: Array, spread: Array, intercept: bool, linear: bool) -> None:
-        self.columns, self.spread, self.intercept, self.linear = columns, spread, intercept, linear
-        self.levels = columns.shape[1]
-        self.blocks = 3 if linear else 1
-        self.size = self.levels * self.blocks
+    def __init__(self, columns: Array, spread: Array, intercept: bool, gradients: Array | None = None) -> None:
+        """`gradients` is a mask of shape (east or north, column)."""
+        self.columns, self.spread, self.intercept, self.levels = columns, spread, intercept, columns.shape[1]
+        self.gradients = np.zeros((2, self.levels), bool) if gradients is None else gradients
+        self.linear = bool(self.gradients.any())
+        self.blocks = 3 if self.linear else 1
+        self.size = self.levels + int(self.gradients.sum())
         self.pairs = self.levels * (self.levels + 1) // 2
+        # The sums are made for every gradient, and these are then picked from them.
+        self._chosen: Array | slice = slice(None)
+        if self.size < self.blocks * self.levels:
+            self._chosen = np.flatnonzero(np.r_[np.ones(self.levels, bool), self.gradients.ravel()])
+        # Centring a column moves its gradients' share to the intercept's, which must be there to take it.
+        self.centred = intercept & ~(self.gradients & ~self.gradients[:, :1]).any(axis=0)
+        self.centred[0] = False
+
+    def chosen(self, blocks: Array) -> Array:
+        """From rows for the levels and every gradient, the q rows of the design."""
+        return blocks[self._chosen]
+
+    def _in_blocks(self, coefficients: Array) -> Array:
+        """The reverse, with zeros for the gradients that are left out."""
+        blocks = np.zeros((self.blocks * self.levels, *coefficients.shape[1:]))
+        blocks[self._chosen] = coefficients
+        return blocks
 
     @property
     def window_size(self) -> int:
@@ -53,9 +72,7 @@ class LocalDesign:
     def centre(self, window: Window) -> Array:
         if not self.intercept:
             return np.zeros(self.levels)
-        centre = local_medians(window, self.columns)
-        centre[0] = 0.0
-        return centre
+        return np.where(self.centred, local_medians(window, self.columns), 0.0)
 
     def table(self, x: Array, sides: Array) -> Array:
         """Per observation: the products of its columns, then column × side, then 1."""
@@ -81,7 +98,7 @@ class LocalDesign:
     def cross(self, sums: Array) -> Array:
         """X'W sides, of shape (q, side, location)."""
         products = sums[: self.blocks, :, self.pairs : -1].transpose(0, 2, 1)
-        return np.ascontiguousarray(products).reshape(self.size, -1, sums.shape[1])
+        return self.chosen(np.ascontiguousarray(products).reshape(self.blocks * self.levels, -1, sums.shape[1]))
 
     def sizes(self, sums: Array, tolerance: float) -> Array:
         """Each column's weighted sum of squares if it varied locally as it does overall."""
@@ -90,7 +107,7 @@ class LocalDesign:
         if not self.linear:
             return sizes
         area = sums[3, :, -1] + sums[5, :, -1] + weight * (NO_GRADIENT * tolerance) ** 2
-        return np.concatenate([sizes, *[np.square(self.spread)[:, None] * area] * 2])
+        return self.chosen(np.concatenate([sizes, *[np.square(self.spread)[:, None] * area] * 2]))
 
     def factor(self, sums: Array, window: Window) -> Cholesky:
         return Cholesky(self.gram(sums), self.sizes(sums, window.sources.tolerance))
@@ -103,9 +120,9 @@ class LocalDesign:
 
     def uncentred(self, coefficients: Array, centre: Array) -> Array:
         """Coefficients (q, ...) of centred columns as those of the user's columns."""
-        blocks = coefficients.reshape(self.blocks, self.levels, *coefficients.shape[1:]).copy()
+        blocks = self._in_blocks(coefficients).reshape(self.blocks, self.levels, *coefficients.shape[1:])
         blocks[:, 0] -= np.einsum("j,bj...->b...", centre, blocks)
-        return blocks.reshape(coefficients.shape)
+        return self.chosen(blocks.reshape(self.blocks * self.levels, *coefficients.shape[1:]))
 
     def contrasts(self, centre: Array, count: int) -> Array:
         """(q, q, location): entry [:, j] picks the user's j-th coefficient from the centred ones."""
@@ -114,6 +131,8 @@ class LocalDesign:
     def combine(self, coefficients: Array, x: Array, offsets: Sequence[Array]) -> Array:
         """Each location's coefficients (location, q) applied to each observation's centred row."""
         columns = x.swapaxes(-1, -2)
+        if self.size < self.blocks * self.levels:
+            coefficients = self._in_blocks(coefficients.T).T
         total = product(coefficients[..., : self.levels], columns)
         for block, offset in enumerate(offsets, 1):
             total += offset * product(coefficients[..., block * self.levels : (block + 1) * self.levels], columns)
@@ -124,7 +143,8 @@ class LocalDesign:
         pair = np.zeros((self.levels, self.levels), int)
         pair[np.triu_indices(self.levels)] = np.arange(self.pairs)
         moment = np.kron(MOMENT_OF_BLOCK[: self.blocks, : self.blocks], np.ones_like(pair))
-        return moment, np.tile(np.maximum(pair, pair.T), (self.blocks, self.blocks))
+        pairs = np.tile(np.maximum(pair, pair.T), (self.blocks, self.blocks))
+        return moment[self._chosen][:, self._chosen], pairs[self._chosen][:, self._chosen]
 
 
 def local_medians(window: Window, values: Array) -> Array:

@@ -24,9 +24,11 @@ from ...words import counted
 from ..ordinary.global_model import fit_global
 from ..protocol import Estimator, HeldOut, InSample, Trial
 from .cautions import regression_cautions
-from .fit import SpatialRegression, weights_towards
-from .likelihood import LARGEST_RHO, fit_autoregression, uncertainty
+from .fit import SpatialRegression
+from .likelihood import fit_autoregression, uncertainty
 from .multipliers import Multipliers
+from .prediction import conditional_means
+from .search import LARGEST_RHO
 
 WEIGHING, FITTING = Stage("Finding the neighbours", share=1), Stage("", share=5)
 MAXIMISING, INFERRING = Stage("Fitting", share=4), Stage("", share=1)
@@ -36,7 +38,7 @@ AT_THE_LIMIT = 0.995 * LARGEST_RHO
 class Autoregression(Estimator):
     """On the options' kernel, or on pairs of adjacent rows. With no `KIND` of its own, the tests choose one."""
 
-    NAME, STORED_FORMAT = "spatial_lag", 2
+    NAME, STORED_FORMAT, PREDICTS_CELLS = "spatial_lag", 2, False
     OPTIONS = ("kernel", "bandwidth_type", "bandwidth", "searched", "seed")
     KIND: ClassVar[str] = ""
 
@@ -63,7 +65,7 @@ class Autoregression(Estimator):
             overall = fit_global(design, fitting)
             errors = uncertainty(model, design, weights, self.options.seed, plan.begin(INFERRING))
         messages.warnings += regression_cautions(design, model.residuals, ordinary.residuals)
-        if abs(model.rho) >= AT_THE_LIMIT:
+        if max(abs(model.lag), abs(model.error)) >= AT_THE_LIMIT:
             messages.warnings.append(
                 "The spatial coefficient lies at its limit, so its standard error and any impacts mean little. "
                 "Use fewer neighbours, or look for a missing trend."
@@ -82,8 +84,8 @@ class Autoregression(Estimator):
         design = trial.training
         weights, bandwidth = self._kernel_weights(design, Messages(), monitor)
         model = fit_autoregression(design, weights, self.KIND, monitor)
-        towards = weights_towards(Neighbourhoods(self._weighting, design.points, trial.targets), bandwidth, monitor)
-        return HeldOut(in_users_units(model.predicted(design, towards, trial.x), model.diagnostics.smearing))
+        eta = conditional_means(model, design, self._weighting, bandwidth, trial.coordinates, trial.x, monitor)[0]
+        return HeldOut(in_users_units(eta, model.diagnostics.smearing))
 
     @property
     def _weighting(self) -> Weighting:
@@ -100,6 +102,10 @@ class SpatialLag(Autoregression):
 
 class SpatialError(Autoregression):
     NAME, KIND = "spatial_error", "error"
+
+
+class SpatialLagAndError(Autoregression):
+    NAME, KIND = "spatial_lag_and_error", "lag_and_error"
 
 
 def _with_islands(design: Design, weights: csr_matrix, messages: Messages) -> Array:

@@ -7,16 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.special import ndtr
 
 from ...arrays import Array, ratio
-from ...engine.neighbours.pairs import weighted_pairs
-from ...engine.neighbours.points import Points
-from ...engine.neighbours.weighting import Neighbourhoods, Weighting
+from ...engine.neighbours.weighting import Weighting
 from ...engine.runtime.ticker import Ticker
 from ...errors import Refusal
-from ...inference.autocorrelation import by_rows
 from ...inference.diagnostics import in_users_units
 from ...inference.extrapolation import Extrapolation
 from ...inference.forecast import Forecast
@@ -24,10 +20,16 @@ from ...inference.significance import p_values
 from ...options import Options
 from ...tabular import Columns, Summary, Tabular
 from ..protocol import Evaluation, Fitted, Places
-from .likelihood import AutoregressionEstimates, Uncertainty
+from .likelihood import WITH_ERROR, WITH_LAG, AutoregressionEstimates, Uncertainty
 from .multipliers import Multipliers
+from .prediction import conditional_means
 
-ESTIMATOR_OF = {"lag": "spatial_lag", "error": "spatial_error", "ordinary": "global"}
+ESTIMATOR_OF = {
+    "lag": "spatial_lag",
+    "error": "spatial_error",
+    "lag_and_error": "spatial_lag_and_error",
+    "ordinary": "global",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +62,12 @@ class SpatialRegression(Fitted, Tabular):
 
     @property
     def rho(self) -> float:
-        return math.nan if self.model.kind == "ordinary" else self.model.rho
+        """In an error model, its λ."""
+        return self.model.lag if self.model.kind in WITH_LAG else self.lambda_
+
+    @property
+    def lambda_(self) -> float:
+        return self.model.error if self.model.kind in WITH_ERROR else math.nan
 
     @property
     def aicc(self) -> float:
@@ -68,18 +75,12 @@ class SpatialRegression(Fitted, Tabular):
 
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> Evaluation:
         design, diagnostics, bandwidth = self.design, self.model.diagnostics, self._kernel_bandwidth()
-        weighting, eta = (
-            Weighting.named(self.options.kernel, self.options.bandwidth_type),
-            np.full(len(places.x), np.nan),
-        )
-        if len(located := np.flatnonzero(np.isfinite(places.coordinates).all(axis=1))):
-            points, order = Points.ordered(places.coordinates[located], design.data.geographic, ticker)
-            towards = weights_towards(Neighbourhoods(weighting, design.points, points), bandwidth, ticker)
-            eta[located[order]] = self.model.predicted(design, towards, places.x[located[order]])
+        weighting = Weighting.named(self.options.kernel, self.options.bandwidth_type)
+        eta, noise = conditional_means(self.model, design, weighting, bandwidth, places.coordinates, places.x, ticker)
         # The coefficients add about what they add in the ordinary regression, as a share of the errors' variance.
         leverage = self.global_fit.linear_predictor(places.x, places.offset)[1] / self.global_fit.diagnostics.scale
-        variance = np.where(np.isnan(eta), np.nan, leverage * diagnostics.scale)
-        forecast = Forecast.of(design, eta, variance, diagnostics, self.options.alpha)
+        variance = (leverage + noise) * diagnostics.scale
+        forecast = Forecast.of(design, eta, variance, replace(diagnostics, noise=0.0), self.options.alpha)
         return Evaluation(eta, forecast, Extrapolation.of_global(design, places.coordinates, places.x, eta))
 
     def left_out_errors(self, ticker: Ticker) -> Array:
@@ -115,10 +116,3 @@ class SpatialRegression(Fitted, Tabular):
             "total": slopes * errors.total,
         }
         return Summary(table)
-
-
-def weights_towards(around: Neighbourhoods, bandwidth: float, ticker: Ticker) -> csr_matrix:
-    """A target is nobody's neighbour, and its own are all observations."""
-    counts_itself = around.weighting.kind != "fixed"
-    targets, neighbours, weights = weighted_pairs(around, bandwidth - 1 if counts_itself else bandwidth, ticker)
-    return by_rows(csr_matrix((weights, (targets, neighbours)), (len(around.targets), len(around.sources))))

@@ -1,16 +1,15 @@
 """Spatial lag and error models by maximum likelihood, in sparse memory (Anselin 1988).
 
-The lag model is y = ρWy + Xβ + e, and the error model y = Xβ + u with u = ρWu + e.
+The full model is y = ρWy + Xβ + u, with u = λWu + e. The lag model has λ = 0, and the error model ρ = 0.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Callable
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.sparse import csr_matrix, identity
 from scipy.sparse.linalg import SuperLU, splu
 
@@ -19,19 +18,20 @@ from ...criteria import Score
 from ...data.checks import first_dependence
 from ...data.design import Design
 from ...engine.runtime.ticker import Ticker
+from ...errors import Refusal
 from ...inference.diagnostics import Diagnostics, least_deviance
 from ..multiscale.probes import signed_probes
+from .search import lowest, lowest_pair
 
-LARGEST_RHO = 0.999  # at 1, I - ρW is singular
-SEARCH_PRECISION = 1e-4  # of ρ; a polynomial through five values near it then gives ten digits
-POLISH_STEP = 2e-3  # between those values, as a share of the way from ρ to 1
 EXACT_UP_TO, PROBES, PROBES_AT_ONCE = 2000, 64, 64  # observations whose traces are exact; more are probed
+WITH_LAG, WITH_ERROR = ("lag", "lag_and_error"), ("error", "lag_and_error")
 
 
 @dataclass(frozen=True)
 class AutoregressionEstimates:
-    kind: str  # lag, error or ordinary
-    rho: float
+    kind: str  # lag, error, lag_and_error or ordinary
+    lag: float  # ρ
+    error: float  # λ
     coefficients: Array  # of the terms
     residuals: Array  # e
     diagnostics: Diagnostics
@@ -41,50 +41,57 @@ class AutoregressionEstimates:
     def log_likelihood(self) -> float:
         return -self.diagnostics.score.misfit / 2
 
-    def predicted(self, design: Design, towards: csr_matrix, x: Array) -> Array:
-        """At other places, whose neighbours among the observations have the weights `towards`."""
-        spilling = design.y if self.kind == "lag" else design.y - design.x @ self.coefficients
-        lagged = np.where(np.diff(towards.indptr) > 0, towards @ spilling, spilling.mean())
-        return x @ self.coefficients + self.rho * lagged
-
 
 @dataclass(frozen=True)
 class Uncertainty:
     standard_errors: Array
-    rho_error: float
+    rho_error: float  # NaN where the model has no such coefficient
+    lambda_error: float
     direct: float  # a coefficient times this is its direct impact
     total: float
     probed: bool
 
 
 def fit_autoregression(design: Design, weights: csr_matrix, kind: str, ticker: Ticker) -> AutoregressionEstimates:
-    count, (x, shift) = len(design), _centred(with_island_intercept(design.x, weights) if kind == "lag" else design.x)
-    lagged_y, lagged_x = weights @ design.y, weights @ x if kind == "error" else 0.0
-
-    def at(rho: float) -> tuple[Score, Array, Array]:
-        """With β and σ² at their best for this ρ."""
-        ticker.tick()
-        y, columns = design.y - rho * lagged_y, x - rho * lagged_x
-        beta = np.linalg.lstsq(columns, y, rcond=None)[0]
-        residuals = y - columns @ beta
-        log_determinant = float(np.log(np.abs(_factors(weights, rho).U.diagonal())).sum()) if rho else 0.0
-        deviance, parameters = (
-            max(float(residuals @ residuals), least_deviance(design)),
-            len(beta) + (kind != "ordinary"),
+    if kind == "lag_and_error" and len(design.terms) == 1:
+        raise Refusal(
+            "With no explanatory field, a lag cannot be told from correlated errors. Add a field, or fit just one."
         )
-        constant = design.likelihood_constant - 2 * log_determinant
-        return Score(math.inf, count, True, deviance, parameters, constant=constant), shift @ beta, residuals
+    count, (x, shift) = len(design), _centred(_regressors(design, weights, kind))
+    lagged_y, lagged_x = weights @ design.y, weights @ x
+    twice_lagged_y, floor = weights @ lagged_y, least_deviance(design)
 
-    rho = 0.0 if kind == "ordinary" else _lowest(lambda rho: at(rho)[0].misfit)
-    score, beta, residuals = at(rho)
-    return AutoregressionEstimates(
-        kind,
-        rho,
-        beta[: design.x.shape[1]],
-        residuals,
-        Diagnostics.of(design, design.y - residuals, score, count - score.trace_s),
-        beta,
-    )
+    def log_determinant(coefficient: float) -> float:
+        ticker.tick()
+        return float(np.log(np.abs(_factors(weights, coefficient).U.diagonal())).sum()) if coefficient else 0.0
+
+    def regression(lag: float, error: float) -> tuple[Array, Array]:
+        """β at its best for this ρ and λ, and the residuals."""
+        ticker.tick()
+        y, columns = design.y - (lag + error) * lagged_y + lag * error * twice_lagged_y, x - error * lagged_x
+        beta = np.linalg.lstsq(columns, y, rcond=None)[0]
+        return beta, y - columns @ beta
+
+    def deviance(lag: float, error: float) -> float:
+        return max(float(np.square(regression(lag, error)[1]).sum()), floor)
+
+    def score_at(lag: float, error: float) -> Score:
+        parameters = x.shape[1] + (kind in WITH_LAG) + (kind in WITH_ERROR)
+        constant = design.likelihood_constant - 2 * (log_determinant(lag) + log_determinant(error))
+        return Score(math.inf, count, True, deviance(lag, error), parameters, constant=constant)
+
+    if kind == "lag_and_error":
+        lag, error = lowest_pair(lambda lag, error: count * math.log(deviance(lag, error)), log_determinant)
+    else:
+        lag = lowest(lambda lag: score_at(lag, 0.0).misfit) if kind == "lag" else 0.0
+        error = lowest(lambda error: score_at(0.0, error).misfit) if kind == "error" else 0.0
+    (beta, residuals), score = regression(lag, error), score_at(lag, error)
+    diagnostics, beta = Diagnostics.of(design, design.y - residuals, score, count - score.trace_s), shift @ beta
+    return AutoregressionEstimates(kind, lag, error, beta[: design.x.shape[1]], residuals, diagnostics, beta)
+
+
+def _regressors(design: Design, weights: csr_matrix, kind: str) -> Array:
+    return with_island_intercept(design.x, weights) if kind in WITH_LAG else design.x
 
 
 def with_island_intercept(x: Array, weights: csr_matrix) -> Array:
@@ -97,49 +104,50 @@ def with_island_intercept(x: Array, weights: csr_matrix) -> Array:
 def uncertainty(
     model: AutoregressionEstimates, design: Design, weights: csr_matrix, seed: int, ticker: Ticker
 ) -> Uncertainty:
-    """From the information matrix of β, ρ and σ². With A = (I - ρW)⁻¹, it needs three traces of G = WA."""
-    given = with_island_intercept(design.x, weights) if model.kind == "lag" else design.x
-    count, (x, shift), rho = len(design), _centred(given), model.rho
+    """From the information matrix of β, ρ, λ and σ². It needs traces of W(I - ρW)⁻¹ and W(I - λW)⁻¹."""
+    given, has_lag, has_error = (
+        _regressors(design, weights, model.kind),
+        model.kind in WITH_LAG,
+        model.kind in WITH_ERROR,
+    )
+    count, (x, shift) = len(design), _centred(given)
     if model.kind == "ordinary":
         covariance = shift @ np.linalg.inv(x.T @ x) @ shift.T * model.diagnostics.scale
-        return Uncertainty(root(np.diag(covariance)), math.nan, 1.0, 1.0, False)
-    factors, variance = _factors(weights, rho), model.diagnostics.score.deviance / count
-    trace, squares = _traces(weights, factors, seed, ticker)
-    lag = model.kind == "lag"
-    moved = weights @ factors.solve(given @ model.all_coefficients) if lag else np.zeros(count)
-    columns = np.column_stack([x if lag else x - rho * (weights @ x), moved / math.sqrt(variance)])
+        return Uncertainty(root(np.diag(covariance)), math.nan, math.nan, 1.0, 1.0, False)
+    factors = [_factors(weights, coefficient) for coefficient in [model.lag] * has_lag + [model.error] * has_error]
+    traces, products = _traces(weights, factors, seed, ticker)
+    variance, terms = model.diagnostics.score.deviance / count, x.shape[1]
+    columns = np.column_stack([x, np.zeros((count, len(factors)))])
+    if has_lag:
+        columns[:, terms] = weights @ factors[0].solve(given @ model.all_coefficients) / math.sqrt(variance)
+    columns -= model.error * (weights @ columns)
     information = columns.T @ columns
-    information[-1, -1] += squares - 2 * trace**2 / count  # with σ² taken out
+    information[terms:, terms:] += products - 2 * np.outer(traces, traces) / count  # with σ² taken out
     covariance = np.linalg.inv(information)
+    spatial = root(np.diag(covariance)[terms:])
     return Uncertainty(
-        root(np.diag(shift @ covariance[:-1, :-1] @ shift.T) * variance)[: design.x.shape[1]],
-        float(root(covariance[-1, -1])),
-        1 + rho * trace / count if lag else 1.0,
-        float(factors.solve(np.ones(count)).mean()) if lag else 1.0,
+        root(np.diag(shift @ covariance[:terms, :terms] @ shift.T) * variance)[: design.x.shape[1]],
+        float(spatial[0]) if has_lag else math.nan,
+        float(spatial[-1]) if has_error else math.nan,
+        1 + model.lag * float(traces[0]) / count,
+        float(factors[0].solve(np.ones(count)).mean()) if has_lag else 1.0,
         count > EXACT_UP_TO,
     )
 
 
-def _lowest(misfit: Callable[[float], float]) -> float:
-    bounds, options = (-LARGEST_RHO, LARGEST_RHO), {"xatol": SEARCH_PRECISION}
-    found = minimize_scalar(misfit, bounds=bounds, method="bounded", options=options)
-    steps = np.arange(-2, 3) * POLISH_STEP * (1 - abs(found.x))
-    rises = [misfit(found.x + step) - found.fun if step else 0.0 for step in steps]
-    level = np.polynomial.Polynomial.fit(steps, rises, len(steps) - 1).deriv().roots()
-    near = level.real[np.isreal(level) & (np.abs(level) < 2 * SEARCH_PRECISION)]
-    return float(np.clip(found.x + (near[0] if len(near) == 1 else 0.0), *bounds))
-
-
-def _traces(weights: csr_matrix, factors: SuperLU, seed: int, ticker: Ticker) -> tuple[float, float]:
-    """tr G, and tr G² + tr G'G."""
+def _traces(weights: csr_matrix, factors: Sequence[SuperLU], seed: int, ticker: Ticker) -> tuple[Array, Array]:
+    """With G = W(I - ρW)⁻¹ for each of the factors: tr G, and for each pair tr GH + tr G'H."""
     count = weights.shape[0]
     probes = np.eye(count) if count <= EXACT_UP_TO else signed_probes(count, PROBES, seed) / math.sqrt(PROBES)
-    trace = squares = 0.0
+    traces, products = np.zeros(len(factors)), np.zeros((len(factors),) * 2)
     for some in ticker.each(spans(probes.shape[1], PROBES_AT_ONCE)):
-        once = weights @ factors.solve(probes[:, some])
-        trace += float(np.sum(probes[:, some] * once))
-        squares += float(np.sum(probes[:, some] * (weights @ factors.solve(once))) + np.square(once).sum())
-    return trace, squares
+        once = [weights @ factor.solve(probes[:, some]) for factor in factors]
+        traces += [np.sum(probes[:, some] * own) for own in once]
+        products += [
+            [np.sum(probes[:, some] * (weights @ factor.solve(other))) + np.sum(own * other) for other in once]
+            for factor, own in zip(factors, once)
+        ]
+    return traces, products
 
 
 def _factors(weights: csr_matrix, rho: float) -> SuperLU:

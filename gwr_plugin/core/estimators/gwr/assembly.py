@@ -13,6 +13,7 @@ from ...data.dataset import OK, add_status
 from ...engine.runtime.ticker import Ticker
 from ...inference.diagnostics import Diagnostics
 from ...inference.significance import level_of_tests, p_values
+from ...options import Options
 from ...search.outcome import Search
 from ..local_fit import explain_diagnostics
 from ..protocol import Estimator
@@ -24,6 +25,21 @@ from .solving.model import Model
 from .tuning.quasi import NOT_OVERDISPERSED
 
 ROWS_AT_ONCE = 1 << 15  # of p values, which are slow enough to need threads and ticks
+
+
+def test_levels(
+    t: Array, varies: Array, diagnostics: Diagnostics, options: Options, term_parameters: Sequence[float] = ()
+) -> Array:
+    """For each term, the p value up to which an estimate is significant."""
+    tests = term_parameters or [diagnostics.score.trace_s / len(varies)] * len(varies)
+    return np.array(
+        [
+            level_of_tests(options.correction, options.alpha, of_term, diagnostics.residual_df, count)
+            if local
+            else options.alpha  # one coefficient, so one test
+            for of_term, local, count in zip(t.T, varies, tests)
+        ]
+    )
 
 
 def assemble(
@@ -46,13 +62,7 @@ def assemble(
     condition, inflation = collinearity[:, 0], collinearity[:, 1:]
 
     coefficients, errors = reported(estimates, design, varies, diagnostics.scale)
-    tests = term_parameters or [diagnostics.score.trace_s / len(varies)] * len(varies)
-    levels = [
-        level_of_tests(options.correction, options.alpha, ratio(b, se), diagnostics.residual_df, count)
-        if local
-        else options.alpha  # one coefficient, so one test
-        for b, se, local, count in zip(coefficients.T, errors.T, varies, tests)
-    ]
+    levels = test_levels(ratio(coefficients, errors), varies, diagnostics, options, term_parameters)
 
     def p_of(rows: slice) -> Array:
         return p_values(ratio(coefficients[rows], errors[rows]), diagnostics.residual_df)
@@ -80,7 +90,7 @@ def assemble(
         coefficients=full(coefficients),
         standard_errors=full(errors),
         p_values=full(p),
-        test_levels=np.array(levels),
+        test_levels=levels,
         fitted=full(mean),
         influence=full(leverage),
         local_r2=full(r2),

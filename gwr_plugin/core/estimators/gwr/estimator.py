@@ -40,7 +40,16 @@ class Gwr(Estimator):
     NAME, STORED_FORMAT, LOCAL_COEFFICIENTS = "gwr", 1, True
     OPTIONS = (
         *KERNEL_OPTIONS,
-        *("local_linear", "global_intercept", "local_r2", "robust", "time_field", "time_bandwidth", "past_only"),
+        *(
+            "local_linear",
+            "gradients",
+            "global_intercept",
+            "local_r2",
+            "robust",
+            "time_field",
+            "time_bandwidth",
+            "past_only",
+        ),
     )
 
     def __init__(self, options: Options) -> None:

@@ -68,7 +68,7 @@ def local_diagnostics(
     if estimates.collinearity.size:
         return r2_sums.at(neighbourhoods, bandwidth, estimates.local_rss, ticker), estimates.collinearity
     x, weights, extra = r2_sums.design.x, r2_sums.design.weights, r2_sums.columns
-    local = LocalDesign(x, typical_spread(x), intercept=True, linear=False)
+    local = LocalDesign(x, typical_spread(x), intercept=True)
 
     def work(window: Window) -> tuple[Array, ...]:
         centre = local.centre(window)

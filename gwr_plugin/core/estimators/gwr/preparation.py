@@ -9,8 +9,10 @@ from ...engine.neighbours.points import Points
 from ...engine.neighbours.timing import Timing
 from ...engine.neighbours.weighting import Neighbourhoods, Weighting
 from ...engine.runtime.ticker import Ticker
+from ...errors import Refusal
 from ...options import BandwidthRule, Options
 from ..ordinary.global_model import fit_global
+from .gradients import gradient_mask, require_sloping_terms
 from .solving.model import Model
 from .tuning.robust import screened
 
@@ -20,6 +22,8 @@ def prepare(data: Dataset, options: Options, ticker: Ticker) -> Model:
 
 
 def kernel_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
+    if options.gradients and not options.local_linear:
+        raise Refusal("GRADIENTS is for a local linear model. Turn on LOCAL_LINEAR, or clear it.")
     design = build_design(data, options.for_design, ticker)
     design.messages.notes += panel_notes(design.points, options.bandwidth_rule)
     return screened(design, ticker) if options.robust else design
@@ -38,5 +42,6 @@ def build_model(design: Design, options: Options, ticker: Ticker) -> Model:
     timing = Timing.of(options.time_bandwidth if design.points.duration else None, options.past_only)
     neighbourhoods = Neighbourhoods(Weighting.named(options.kernel, options.bandwidth_type, timing), design.points)
     is_global = design.terms_of(options.global_terms, options.global_intercept)
+    require_sloping_terms(design.terms, is_global, options)
     overall = fit_global(design, ticker)
-    return Model(overall.design, overall, neighbourhoods, is_global, options.local_linear)
+    return Model(overall.design, overall, neighbourhoods, is_global, gradient_mask(design.terms, options))

@@ -1,8 +1,9 @@
-"""Kriging: ordinary, with drift, or with the explanatory fields as further variables."""
+"""Kriging: ordinary, with a trend or a drift, or with the explanatory fields as further variables."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,25 +18,31 @@ from ...inference.diagnostics import in_users_units, smearing
 from ...inference.extrapolation import Extrapolation
 from ...inference.forecast import Forecast, Margins
 from ...inference.significance import critical_t
+from ...options import MODEL_LABELS
 from ..ordinary.global_model import fit_global
 from ..protocol import Estimator, Evaluation, Fitted, HeldOut, Places, Trial, VariogramFigures
 from .systems import KrigingPredictor
+from .trend import Trend
 
 
 class Kriging(Estimator):
-    OPTIONS, STORED_FORMAT = ("variogram",), 2
+    OPTIONS: ClassVar[tuple[str, ...]] = ("variogram",)
+    STORED_FORMAT = 2
 
     def fit(self, design: Design, monitor: Monitor) -> KrigingFit:
         monitor.announce("Fitting the variogram")
-        predictor = KrigingPredictor.fitted(design, self.NAME, self.options.variogram, monitor)
+        predictor = self.predictor(design, monitor)
         errors = predictor.left_out_errors(monitor) if design.response.logged else None
         return KrigingFit(self, design, fit_global(design, monitor), design.messages.copy(), predictor, errors)
+
+    def predictor(self, design: Design, ticker: Ticker) -> KrigingPredictor:
+        return KrigingPredictor.fitted(design, self.NAME, self.options.variogram, ticker)
 
     def in_sample(self, design: Design, monitor: Monitor) -> None:
         return None
 
     def held_out(self, trial: Trial, monitor: Monitor) -> HeldOut:
-        predictor = KrigingPredictor.fitted(trial.training, self.NAME, self.options.variogram, monitor)
+        predictor = self.predictor(trial.training, monitor)
         mean = predictor.at(trial.targets.positions, trial.x, monitor)[0]
         factor = smearing(predictor.left_out_errors(monitor)) if trial.training.response.logged else None
         figures = VariogramFigures(*(getattr(predictor.variogram, name) for name in VariogramFigures._fields))
@@ -51,8 +58,16 @@ class OrdinaryKriging(Kriging):
             return build_design(data, options, ticker)
         no_fields = replace(options, log_fields=(), global_terms=(), base_levels={}, fitted_on=None)
         design = build_design(replace(data, explanatory=(), categorical=()), no_fields, ticker)
-        design.messages.notes.append("Ordinary kriging uses no explanatory field.")
+        design.messages.notes.append(f"{MODEL_LABELS[self.NAME]} uses no explanatory field.")
         return design
+
+
+class TrendKriging(OrdinaryKriging):
+    NAME, OPTIONS = "trend_kriging", ("variogram", "trend")
+
+    def predictor(self, design: Design, ticker: Ticker) -> KrigingPredictor:
+        trend = Trend.of(design.points, self.options.trend)
+        return KrigingPredictor.fitted(design, self.NAME, self.options.variogram, ticker, trend)
 
 
 class DriftKriging(Kriging):

@@ -16,6 +16,7 @@ from ...data.design import Design
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
 from ...errors import Refusal
+from .trend import Trend
 from .variogram import Variogram, compact_blocks, fit_variogram
 
 ALL_POINTS_UP_TO = (
@@ -26,6 +27,7 @@ RIDGE = 1e-10  # keeps a drift term that is constant among the points at zero
 TARGETS_AT_ONCE = 256  # each has a system of its own to hold
 MOST_DRIFT_TERMS, MOST_VARIABLES = 60, 12  # half of a variogram's block; and as many as its sills can be fitted for
 UNKNOWN = 1e12  # times a term's variance: the error of a value that a target lacks
+SPARE_LOCATIONS = 3  # beyond a trend's terms, for the variogram
 FOLDS = 10  # of locations, for errors on data that were left out
 
 
@@ -34,9 +36,12 @@ class KrigingPredictor:
     design: Design
     method: str
     variogram: Variogram
+    trend: Trend | None = None
 
     @classmethod
-    def fitted(cls, design: Design, method: str, shape: str, ticker: Ticker) -> KrigingPredictor:
+    def fitted(
+        cls, design: Design, method: str, shape: str, ticker: Ticker, trend: Trend | None = None
+    ) -> KrigingPredictor:
         terms = len(design.terms) - 1
         if method == "cokriging" and not 0 < terms < MOST_VARIABLES:
             raise Refusal(
@@ -48,12 +53,17 @@ class KrigingPredictor:
                 f"Kriging takes at most {MOST_DRIFT_TERMS} terms as drift. Use fewer fields, or merge levels."
             )
         distinct = _without_copies(design)
-        values, drift = _roles(design, method, distinct.y, distinct.x)
-        return cls(design, method, fit_variogram(distinct.points, values, drift, shape, ticker))
+        values, drift = _roles(design, method, trend, distinct.points.positions, distinct.y, distinct.x)
+        if trend and distinct.points.location_count < drift.shape[1] + SPARE_LOCATIONS:
+            raise Refusal(
+                f"A trend of degree {trend.degree} needs {drift.shape[1] + SPARE_LOCATIONS} locations. Lower TREND, or "
+                "use ordinary kriging."
+            )
+        return cls(design, method, fit_variogram(distinct.points, values, drift, shape, ticker), trend)
 
     def at(self, positions: Array, x: Array, ticker: Ticker) -> tuple[Array, Array]:
         """The prediction of a new measurement, and its standard error. `x` is NaN where a term is unknown."""
-        known, drift = _roles(self.design, self.method, np.zeros(len(x)), x)
+        known, drift = _roles(self.design, self.method, self.trend, positions, np.zeros(len(x)), x)
         usable = np.flatnonzero(np.isfinite(np.hstack([positions, drift])).all(axis=1))
         system, found = self._system, np.full((2, len(x)), np.nan)
 
@@ -77,14 +87,17 @@ class KrigingPredictor:
     @property
     def detrended(self) -> Array:
         """The outcome, less any drift."""
-        values, drift = _roles(self.design, self.method, self.design.y, self.design.x)
+        values, drift = self._roles_of(self.design)
         return values[:, 0] - drift[:, 1:] @ _slopes(self.design.points, values[:, 0], drift, self.variogram)
 
     @cached_property
     def _system(self) -> _Everywhere | _Nearby:
         distinct = _without_copies(self.design)
         kind = _Everywhere if len(distinct) <= ALL_POINTS_UP_TO else _Nearby
-        return kind(distinct.points, *_roles(self.design, self.method, distinct.y, distinct.x), self.variogram)
+        return kind(distinct.points, *self._roles_of(distinct), self.variogram)
+
+    def _roles_of(self, observed: Design) -> tuple[Array, Array]:
+        return _roles(self.design, self.method, self.trend, observed.points.positions, observed.y, observed.x)
 
 
 def _without_copies(design: Design) -> Design:
@@ -93,11 +106,15 @@ def _without_copies(design: Design) -> Design:
     return design if len(kept) == len(design) else design.at(kept)
 
 
-def _roles(design: Design, method: str, y: Array, x: Array) -> tuple[Array, Array]:
+def _roles(
+    design: Design, method: str, trend: Trend | None, positions: Array, y: Array, x: Array
+) -> tuple[Array, Array]:
     """The variables, and the drift. Terms are standardised, for the sake of the digits."""
     spread = design.x[:, 1:].std(axis=0)
     terms, ones = (x[:, 1:] - design.x[:, 1:].mean(axis=0)) / np.where(spread > 0, spread, 1.0), np.ones((len(x), 1))
     values = np.column_stack([y, x[:, 1:]]) if method == "cokriging" else y[:, None]
+    if trend:
+        return values, np.hstack([ones, trend.columns(positions)])
     return values, np.hstack([ones, terms]) if method == "drift_kriging" else ones
 
 

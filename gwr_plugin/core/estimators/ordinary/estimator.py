@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,10 +19,10 @@ from .global_model import fit_global
 
 class OrdinaryRegression(Estimator):
     NAME, STORED_FORMAT = "global", 2
-    OPTIONS = (*FAMILY_OPTIONS, "standardize")
+    OPTIONS = (*FAMILY_OPTIONS, "standardize", "variance")
 
     def fit(self, design: Design, monitor: Monitor) -> OrdinaryFit:
-        overall = fit_global(design, monitor)
+        overall = replace(fit_global(design, monitor), robust=self.options.variance == "robust")
         return OrdinaryFit(self, overall.design, overall, design.messages.copy())
 
     def in_sample(self, design: Design, monitor: Monitor) -> InSample:

@@ -56,6 +56,13 @@ class GlobalFit:
     def p_values(self) -> Array:
         return p_values(self.t_values, self.diagnostics.residual_df)
 
+    @property
+    def leverage(self) -> Array:
+        centred = self.design.x - self.centre
+        return self.design.working_weights(self._eta) * np.einsum(
+            "ij,ij->i", centred @ self.centred_covariance, centred
+        )
+
     @cached_property
     def location_errors(self) -> Array:
         """As `left_out_errors`, with each location left out whole."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Callable, TypeVar
 
 import numpy as np
@@ -43,9 +44,10 @@ class Model:
         overall: GlobalFit,
         neighbourhoods: Neighbourhoods,
         is_global: Array,
-        local_linear: bool = False,
+        gradients: Array | None = None,
     ) -> None:
-        """`is_global` is a mask of the terms that are held global."""
+        """`is_global` masks the terms that are held global, and `gradients` those that slope east and north."""
+        self.gradients = gradients
         self.design, self.overall, self.family = design, overall, design.family
         self.neighbourhoods, self.weighting, self.is_global = neighbourhoods, neighbourhoods.weighting, is_global
         if self.is_global.all():
@@ -55,7 +57,8 @@ class Model:
             )
         columns = design.x[:, ~self.is_global] if self.is_global.any() else design.x
         has_intercept = not self.is_global[0] and not design.terms[0].field
-        self.local = LocalDesign(columns, typical_spread(columns), has_intercept, local_linear)
+        sloping = None if gradients is None else gradients[:, ~is_global]
+        self.local = LocalDesign(columns, typical_spread(columns), has_intercept, sloping)
         # Centred, so that a field's origin moves the intercept and nothing else.
         self.global_centre = overall.centre[self.is_global]
         self.global_columns = design.x[:, self.is_global] - self.global_centre
@@ -64,8 +67,11 @@ class Model:
     def terms(self) -> tuple[Term, ...]:
         """Every level, then the east gradients, then the north ones."""
         local = [term for term, is_global in zip(self.design.terms, self.is_global) if not is_global]
-        directions = (("dx", "east"), ("dy", "north")) if self.local.linear else ()
-        gradients = [replace(t, name=f"{t.name}_{end}", gradient=way) for end, way in directions for t in local]
+        gradients = [
+            replace(term, name=f"{term.name}_{end}", gradient=way)
+            for (end, way), sloping in zip((("dx", "east"), ("dy", "north")), self.local.gradients)
+            for term in compress(local, sloping)
+        ]
         return with_unique_names([*self.design.terms, *gradients])
 
     @property
@@ -92,7 +98,7 @@ class Model:
         return Start(np.r_[coefficients[~self.is_global], gradients], coefficients[self.is_global])
 
     def with_global_terms(self, is_global: Array) -> Model:
-        return Model(self.design, self.overall, self.neighbourhoods, is_global, self.local.linear)
+        return Model(self.design, self.overall, self.neighbourhoods, is_global, self.gradients)
 
     def with_design(self, design: Design) -> Model:
         """The same columns under another shape or other weights. The global fit stays."""
@@ -109,7 +115,9 @@ class Model:
     def shuffled(self, order: Array) -> Model:
         other = copy.copy(self)
         other.design, other.global_columns = self.design.shuffled(order), self.global_columns[order]
-        other.local = LocalDesign(self.local.columns[order], self.local.spread, self.local.intercept, self.local.linear)
+        other.local = LocalDesign(
+            self.local.columns[order], self.local.spread, self.local.intercept, self.local.gradients
+        )
         return other
 
     def problem(self, start: Start, extras: Array | None = None, tolerance: float = FULL_PRECISION) -> Problem:

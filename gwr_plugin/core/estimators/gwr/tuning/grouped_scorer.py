@@ -34,7 +34,7 @@ class GroupedScorer:
     def __init__(self, model: Model, groupings: Groupings, by_location: bool) -> None:
         self.model, self.groupings, self._by_location = model, groupings, by_location
         local = model.local
-        self._x = local.columns - (np.r_[0.0, np.median(local.columns[:, 1:], axis=0)] if local.intercept else 0.0)
+        self._x = local.columns - np.where(local.centred, np.median(local.columns, axis=0), 0.0)
         start = model.cold_start
         self._cold = local.columns @ start.local[: local.levels] + model.problem(start).offset
         self._eta, self._design = self._cold, model.design  # from the last step, with its shape
@@ -135,7 +135,8 @@ class GroupedScorer:
             for rows in (members[part] for part in spans(len(members), BATCH_NUMBERS // solved[0].size + 1)):
                 x, cell = self._x[rows], grouping.cell[rows] - window.rows.start
                 east, north = points.offsets(window.positions[cell, None], points.positions[rows, None])
-                found = np.einsum("ni,nik->nk", np.hstack([x, x * east[:, 0], x * north[:, 0]]), solved[cell])
+                design_rows = local.chosen(np.hstack([x, x * east[:, 0], x * north[:, 0]]).T).T
+                found = np.einsum("ni,nik->nk", design_rows, solved[cell])
                 leverage = np.einsum("ni,ni->n", found[:, : local.levels], x) * weights[rows]
                 parts.append((found[:, local.levels :], np.clip(leverage, 0.0, 1.0)))
             return tuple(joined(iter(parts)))

@@ -85,4 +85,4 @@ def _with_pilot_weights(model: Model, rule: BandwidthRule, ticker: Ticker) -> Mo
 
 def _with_weights_of(design: Design, model: Model, ticker: Ticker) -> Model:
     """The global model takes them too, or its AICc could not be compared."""
-    return Model(design, fit_global(design, ticker), model.neighbourhoods, model.is_global, model.local.linear)
+    return Model(design, fit_global(design, ticker), model.neighbourhoods, model.is_global, model.gradients)

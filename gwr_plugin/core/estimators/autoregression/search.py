@@ -1,0 +1,67 @@
+"""The spatial coefficients at which a misfit is lowest. Each value of it costs a sparse factorisation."""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import minimum_filter
+from scipy.optimize import minimize, minimize_scalar
+
+from ...arrays import Array
+
+Curve = Callable[[float], float]
+LARGEST_RHO = 0.999  # at 1, I - ρW is singular
+BOUNDS = (-LARGEST_RHO, LARGEST_RHO)
+SEARCH_PRECISION = 1e-4  # of ρ; a polynomial through five values near it then gives ten digits
+POLISH_STEP = 2e-3  # between those values, as a share of the way from ρ to 1
+GRID = np.tanh(np.linspace(-1, 1, 31) * np.arctanh(LARGEST_RHO))  # closer where the determinant falls fast
+MOST_VALLEYS = 3
+SIMPLEX_OPTIONS = {"xatol": 1e-8, "fatol": 1e-9}
+
+
+def lowest(misfit: Curve) -> float:
+    found = minimize_scalar(misfit, bounds=BOUNDS, method="bounded", options={"xatol": SEARCH_PRECISION})
+    steps = _steps_around(found.x)
+    rises = [misfit(found.x + step) - found.fun if step else 0.0 for step in steps]
+    level = Polynomial.fit(steps, rises, len(steps) - 1).deriv().roots()
+    near = level.real[np.isreal(level) & (np.abs(level) < 2 * SEARCH_PRECISION)]
+    return float(np.clip(found.x + (near[0] if len(near) == 1 else 0.0), *BOUNDS))
+
+
+def lowest_pair(misfit: Callable[[float, float], float], log_determinant: Curve) -> tuple[float, float]:
+    """Of misfit(ρ, λ) less twice each one's log determinant. It can have two valleys, with ρ and λ nearly swapped."""
+
+    def descend(start: Array, of_lag: Curve, of_error: Curve) -> tuple[float, Array]:
+        def total(pair: Array) -> float:
+            return misfit(*pair) - 2 * float(of_lag(pair[0]) + of_error(pair[1]))
+
+        # The first steps go towards zero, so that none leaves the bounds.
+        simplex = start - np.r_[np.zeros((1, 2)), np.diag(np.where(start < 0, -POLISH_STEP, POLISH_STEP))]
+        options = {**SIMPLEX_OPTIONS, "initial_simplex": simplex}
+        found = minimize(total, start, method="Nelder-Mead", bounds=[BOUNDS] * 2, options=options)
+        return found.fun, found.x
+
+    def near(value: float) -> Curve:
+        places = value + _steps_around(value)
+        return Polynomial.fit(places, list(map(log_determinant, places)), len(places) - 1)
+
+    determinants = np.array(list(map(log_determinant, GRID)))
+    spline = CubicSpline(np.arctanh(GRID), determinants)
+
+    def roughly(value: float) -> float:
+        return float(spline(np.arctanh(value)))
+
+    table = np.array([[misfit(lag, error) for error in GRID] for lag in GRID]) - 2 * (
+        determinants[:, None] + determinants
+    )
+    valleys = sorted(np.argwhere(table == minimum_filter(table, 3)).tolist(), key=lambda cell: table[tuple(cell)])
+    best = min((descend(GRID[cell], roughly, roughly) for cell in valleys[:MOST_VALLEYS]), key=lambda end: end[0])[1]
+    lag, error = descend(best, near(best[0]), near(best[1]))[1]
+    return float(lag), float(error)
+
+
+def _steps_around(value: float) -> Array:
+    return np.arange(-2, 3) * POLISH_STEP * (1 - abs(value))
