@@ -11,6 +11,8 @@ from scipy.spatial.distance import cdist
 from .real_tables import TABLES
 from .simulation import core, dataset, world_of
 
+ratio = import_module("gwr_plugin.core.arrays").ratio
+
 DRAWS, COUNT, NEIGHBOURS = 100, 300, 8
 EIGHT_NEAREST = {"kernel": "uniform", "bandwidth": NEIGHBOURS + 1}
 MODELS = ("global", "spatial_lag", "spatial_error", "spatial_lag_and_error", "ordinary_kriging", "trend_kriging")
@@ -81,7 +83,7 @@ def against_statsmodels() -> None:
             (columns["influence"][design.rows], influence.hat_matrix_diag),
             (columns["cooks_d"][design.rows], influence.cooks_distance[0]),
         ]
-        print(name, "differs by at most", max(np.abs(own / other - 1).max() for own, other in pairs))
+        print(name, "differs by at most", max(np.nanmax(np.abs(ratio(own, other) - 1)) for own, other in pairs))
 
 
 if __name__ == "__main__":
