@@ -25,6 +25,8 @@ TABLES: dict[str, Callable[[], data.Table]] = {
     "300k": partial(data.clustered, 300_000),
     "flat": partial(data.clustered, 100_000, varying=False),
     "1m": partial(data.clustered, 1_000_000),
+    **{f"three-{size}k": partial(data.three_fields, 1000 * size) for size in (10, 20, 50, 200, 1000)},
+    **{f"outcomes-{size}k": partial(data.outcomes, 1000 * size) for size in (15, 150)},
     "lucas": data.lucas,
     "king": data.king_county,
     "georgia": data.georgia,
@@ -40,6 +42,7 @@ class Case:
     peer: str = ""  # the model for the peer to fit beside ours
     beside: str = ""  # another case of ours to compare times with
     to_file: bool = False
+    from_text: bool = False  # a delimited-text layer, in place of a GeoPackage
     threads: int = 0
     slow_numpy: bool = False
     tested: bool = False  # with the test of variation, which the peers do not run
@@ -53,6 +56,7 @@ FIFTH_OF_THE_MAP = {"KERNEL": 1, "BANDWIDTH_TYPE": 1, "BANDWIDTH": 20_000}
 EIGHT_NEAREST = {"KERNEL": 5, "BANDWIDTH": 9}
 CASES = {
     "bisquare-10k": Case("gwr", "10k", peer="bisquare"),
+    "text-10k": Case("gwr", "10k", peer="bisquare", from_text=True, beside="bisquare-10k"),
     "tested-10k": Case("gwr", "10k", peer="bisquare", tested=True, beside="bisquare-10k"),
     "search-500": Case("gwr", "500"),
     "tested-500": Case("gwr", "500", tested=True, beside="search-500"),
@@ -70,8 +74,11 @@ CASES = {
     "probit-3k": Case("gwlr", "outcomes", {"DEPENDENT": "event", "LINK": 1}, beside="logistic-3k"),
     "trials-3k": Case("gwlr", "outcomes", {"DEPENDENT": "successes", "TRIALS": "trials"}, beside="logistic-3k"),
     "smooth-500": Case("svc", "500", tested=True),
-    "smooth-10k": Case("svc", "10k"),
-    "smooth-100k": Case("svc", "100k", beside="smooth-10k"),
+    "smooth-10k": Case("svc", "three-10k"),
+    "smooth-50k": Case("svc", "three-50k"),
+    "smooth-20k": Case("svc", "three-20k"),
+    "smooth-200k": Case("svc", "three-200k", beside="smooth-20k"),
+    "smooth-1m": Case("svc", "three-1000k", to_file=True),
     "smooth-king": Case("svc", "king"),
     "multiscale-2k": Case("mgwr", "2k", peer="multiscale"),
     "multiscale-400": Case("mgwr", "correlated", peer="multiscale"),
@@ -89,6 +96,14 @@ CASES = {
     "flat-100k": Case("gwr", "flat"),
     "half-15k": Case("gwr", "15k", {"BANDWIDTH": 7500}),
     "half-150k": Case("gwr", "150k", {"BANDWIDTH": 75_000}, beside="half-15k"),
+    "half-counts-15k": Case("gwpr", "outcomes-15k", {"DEPENDENT": "count", "BANDWIDTH": 7500}),
+    "half-counts-150k": Case(
+        "gwpr", "outcomes-150k", {"DEPENDENT": "count", "BANDWIDTH": 75_000}, beside="half-counts-15k"
+    ),
+    "half-events-15k": Case("gwlr", "outcomes-15k", {"DEPENDENT": "event", "BANDWIDTH": 7500}),
+    "half-events-150k": Case(
+        "gwlr", "outcomes-150k", {"DEPENDENT": "event", "BANDWIDTH": 75_000}, beside="half-events-15k"
+    ),
     "half-mixed-150k": Case("gwr", "150k", {"BANDWIDTH": 75_000, "GLOBAL_TERMS": ["x3"]}, beside="half-150k"),
     "half-surface-150k": Case("surfaces", "150k", {"BANDWIDTH": 75_000, **MILLION_CELLS}),
     "fifth-15k": Case("gwr", "15k", FIFTH_OF_THE_MAP),

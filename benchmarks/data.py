@@ -22,13 +22,27 @@ def clustered(count: int, varying: bool = True, poisson: bool = False, seed: int
     places[::5] = random.uniform(0, 1, (len(places[::5]), 2))
     u, v = places.T * varying
     x = random.normal(size=(4, count))
-    slopes = [1 + np.sin(5 * u) * np.cos(4 * v), 2 * u - v, np.full(count, 0.5), np.cos(9 * (u + v)) / 2]
-    mean = 2 + 2 * v + np.sin(6 * u) + (x * slopes).sum(axis=0)
+    mean = 2 + 2 * v + np.sin(6 * u) + (x * _slopes(u, v)).sum(axis=0)
     response = random.poisson(np.exp(1 + mean / 4)) * 1.0 if poisson else mean + random.normal(size=count)
     if not noise:
         response = mean
     east, north = (places * 1e5 + [5e5, 4.5e6]).T
     return {"east": east, "north": north, "y": response, **dict(zip(PREDICTORS, x))}
+
+
+def _slopes(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    return np.array([1 + np.sin(5 * u) * np.cos(4 * v), 2 * u - v, np.full(len(u), 0.5), np.cos(9 * (u + v)) / 2])
+
+
+def true_slopes(table: Table) -> np.ndarray:
+    """(field, point), of the clustered points."""
+    return _slopes((table["east"] - 5e5) / 1e5, (table["north"] - 4.5e6) / 1e5)
+
+
+def three_fields(count: int) -> Table:
+    table = clustered(count)
+    table["y"] -= table.pop("x4") * true_slopes(table)[3]
+    return table
 
 
 def outcomes(count: int) -> Table:

@@ -16,6 +16,14 @@ from ..scripts.headless import ROOT, start_qgis
 from .cases import CASES, RASTER_SIDES, Case
 
 
+def text_layer(folder: Path, scratch: str) -> Any:
+    from qgis.core import QgsVectorLayer
+
+    table, path = np.load(folder / "table.npz"), Path(scratch, "points.csv")
+    np.savetxt(path, np.column_stack(list(table.values())), "%.17g", ",", header=",".join(table), comments="")
+    return QgsVectorLayer(f"{path.as_uri()}?xField=east&yField=north&crs=EPSG:32617", "points", "delimitedtext")
+
+
 def parameters_for(case: Case, folder: Path, scratch: str) -> dict[str, Any]:
     if case.source in RASTER_SIDES:
         y, *x = (str(folder / f"{name}.tif") for name in ("y", "x1", "x2"))
@@ -24,7 +32,7 @@ def parameters_for(case: Case, folder: Path, scratch: str) -> dict[str, Any]:
     fields = [name for name in np.load(folder / "table.npz") if name.startswith("x")]
     output = f"{scratch}/out.gpkg" if case.to_file else "TEMPORARY_OUTPUT"
     return {
-        "INPUT": str(folder / "points.gpkg"),
+        "INPUT": text_layer(folder, scratch) if case.from_text else str(folder / "points.gpkg"),
         "DEPENDENT": "y",
         "EXPLANATORY": fields,
         "OUTPUT": output,

@@ -42,6 +42,8 @@ TILE_MARGIN = 300  # observations that a tile meets beyond one location's own
 MOMENTS_FROM, LATTICE_FROM, LATTICES_FROM = 3500, 4000, 14_000
 LARGE_LAYER = 5000  # observations: for fewer, all the pairs take under a second
 FEWEST_IN_WINDOW = 8  # however many neighbours each has
+NODES_FROM, NODES_AMONG = 4000, 10_000  # neighbours, and locations: thousands are solved as nodes in any case
+SMOOTH_AT_THE_EDGE = ("bisquare", "tricube", "gaussian")
 
 
 @dataclass(frozen=True)
@@ -168,6 +170,16 @@ class Neighbourhoods:
         size: int = WINDOW_SIZE,
     ) -> Iterator[Outcome]:
         return ticker.map(work, self.windows(bandwidth, ticker, keep, size))
+
+    def nodes_at_once(self, bandwidth: float, ticker: Ticker) -> int:
+        """0 unless the weights are so wide and smooth that a likelihood can be interpolated between nodes."""
+        weighting = self.weighting
+        if len(self.targets) < NODES_AMONG or weighting.timing or weighting.kind == "rank":
+            return 0
+        if weighting.kernel not in (KERNELS[name] for name in SMOOTH_AT_THE_EDGE):
+            return 0
+        neighbours = self.pair_count(bandwidth, ticker) / len(self.targets)
+        return max(FEWEST_IN_WINDOW, int(KEPT_PAIRS / neighbours)) if neighbours >= NODES_FROM else 0
 
     def sums(self, values: Array, bandwidth: float, ticker: Ticker) -> Array:
         """Σ w · values at each target, for `values` with one row per observation."""

@@ -77,6 +77,7 @@ class Window:
     tile_bounds: Array | None = None  # where the locations are whole nodes of the k-d order
     wide: bool = False  # whether the locations have so many neighbours that sums should avoid meeting each
     lattice: Lattice | None = None  # for wide Gaussian sums, shared by all the windows of a pass
+    by_nodes: int = 0  # if likelihoods are to be interpolated: how many nodes can be solved at once
 
     def __len__(self) -> int:
         return len(self.positions)

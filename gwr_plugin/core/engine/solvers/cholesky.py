@@ -20,7 +20,7 @@ class Cholesky:
     """
 
     def __init__(self, gram: Array, sizes: Array | float = 0.0) -> None:
-        count = len(gram)
+        self.gram, self.sizes, count = gram, np.broadcast_to(sizes, gram.shape[1:]), len(gram)
         diagonal = np.arange(count)
         self._floor = PIVOT_TOLERANCE * np.maximum(gram[diagonal, diagonal], sizes)
         self._lower = np.empty_like(gram)

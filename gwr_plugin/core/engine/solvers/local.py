@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, even_spans
 from ...families.family import Family
 from ..neighbours.windows import Patch, Table, Window, no_table
 from ..sums.kernel_sums import add_moments, kernel_sums
@@ -18,9 +18,12 @@ from ..sums.transposed import transposed_sums
 from .cholesky import Cholesky
 from .likelihood import LocalLikelihood
 from .newton import SOLVED, maximise
+from .nodes import by_nodes
 
 FULL_PRECISION = 1e-9  # of η: Newton's method about doubles its digits at each step
 MOST_CANCELLATION = 1e7  # a variance that is a smaller share of its summands has fewer than nine digits left
+NODE_TOLERANCE = 0.005  # in standard errors: how far a node may lie from the polynomial
+NODE_PRECISION = 1e-4  # of the last Newton step at a node, which leaves an error of about its square
 IN_REACH_WEIGHT = 1e-20  # anything less is the rounding of a weight of zero
 
 
@@ -49,6 +52,12 @@ def sandwich_variances(sandwich: Array, solved: Array, sizes: Array) -> tuple[Ar
     return variances, (bound > MOST_CANCELLATION * variances).any(axis=0)
 
 
+def _relative_size(errors: Array, matrices: Array) -> float:
+    """The largest entry of the errors, where the matrices are the identity."""
+    factor = Cholesky(matrices)
+    return float(np.abs(factor.forward(factor.forward(errors).swapaxes(0, 1))).max())
+
+
 class LocalFit:
     """Arrays have locations on the last axis, and coefficients of the centred columns.
 
@@ -60,12 +69,14 @@ class LocalFit:
     answers: Array  # how the coefficients fall as each extra column joins the offset. `extras` is its expectation
     local_rss: Array  # Gaussian only: Σ w r², r being the residuals from the location's own fit
 
-    def __init__(self, problem: Problem, window: Window, inference: bool = False) -> None:
+    def __init__(self, problem: Problem, window: Window, inference: bool = False, centre: Array | None = None) -> None:
         self.problem, self.window, self.design = problem, window, problem.design
-        self.centre = self.design.centre(window)
+        self.centre = self.design.centre(window) if centre is None else centre
         self.state = np.full(len(window), SOLVED)
         if problem.family.linear:
             self._least_squares(inference)
+        elif window.by_nodes:
+            self._interpolated(inference)
         else:
             self._likelihood(inference)
 
@@ -195,6 +206,46 @@ class LocalFit:
         self.answers = self.extras
         if problem.extras.shape[1] and not (likelihood.canonical or inference):
             self.answers = self._answers(likelihood, patches, found.beta, found.curvature)
+
+    def _interpolated(self, inference: bool) -> None:
+        """The likelihood's results, from exact fits at some of the locations. There are no extra columns."""
+        window, size, count = self.window, self.design.size, len(self.window)
+        start = self.problem.start if self.problem.start.ndim == 1 else self.problem.start[window.rows]
+        ends, square = np.cumsum([1, 1, size, size, size**2]), (size, size, -1)
+
+        def solve(rows: Array, nearby: Array | None) -> Array:
+            starts, parts = np.broadcast_to(start, (count, size))[rows], []
+            if nearby is not None:
+                (state,), _, beta, *_ = np.split(nearby.T, ends)
+                starts[state == SOLVED] = self.design.uncentred(beta, self.centre).T[state == SOLVED]
+            for part in even_spans(len(rows), window.by_nodes):
+                some = rows[part]
+                nodes = replace(window.subset(some), by_nodes=0, rows=slice(len(some)))
+                problem = replace(
+                    self.problem, start=starts[part], tolerance=max(self.problem.tolerance, NODE_PRECISION)
+                )
+                fit = LocalFit(problem, nodes, inference, self.centre)
+                matrices = [fit.factor.gram, fit.sandwich if inference else fit.factor.gram]
+                figures = [fit.state, fit.weight, fit.beta, fit.factor.sizes, *matrices]
+                parts.append(np.vstack([figure.reshape(-1, len(some)) for figure in figures]).T)
+            return np.vstack(parts)
+
+        def is_close(figures: Array, errors: Array) -> bool:
+            state, _, _, sizes, information, sandwich = np.split(figures.T, ends)
+            _, _, beta_errors, _, *matrix_errors = np.split(errors.T, ends)
+            if (state != SOLVED).any() or not Cholesky(information.reshape(square), sizes).kept.all():
+                return False
+            shifts = np.einsum("in,ijn,jn->n", beta_errors, information.reshape(square), beta_errors)
+            return bool(shifts.max() <= NODE_TOLERANCE**2) and all(
+                _relative_size(error.reshape(square), matrix.reshape(square)) <= NODE_TOLERANCE / 2
+                for error, matrix in zip(matrix_errors, (information, sandwich))
+            )
+
+        figures = np.ascontiguousarray(by_nodes(window.positions, window.scale, solve, is_close).T)
+        (state,), (self.weight,), self.beta, sizes, information, sandwich = np.split(figures, ends)
+        self.state, self.sandwich = np.round(state).astype(int), sandwich.reshape(square)
+        self.factor = Cholesky(information.reshape(square), sizes)
+        self.extras = self.answers = np.empty((size, 0, count))
 
     def _at_maximum(self, likelihood: LocalLikelihood, patches: list[Patch], beta: Array) -> None:
         """The sandwich and the extras' regressions, under the final working weights."""

@@ -18,6 +18,7 @@ from .smoothing import Smooth
 # Closer to 1 than this, a leverage leaves too few digits for e / (1 - h).
 REFIT_ABOVE_LEVERAGE = 1 - 1e-4
 REFIT_TOLERANCE = 1e-6  # the last Newton step then leaves an error of about its square
+ONE_STEP_BELOW = 0.01  # a leverage at which one Newton step leaves an observation out, to four digits
 ALONE_BELOW = 1e-12  # a total weight that is only the tail of a kernel
 
 
@@ -29,6 +30,9 @@ def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, whole_locati
         errors = (y - fitted.eta) / np.where(fitted.leverage > REFIT_ABOVE_LEVERAGE, np.nan, 1 - fitted.leverage)
     elif family.linear and fitted.hat and not model.weighting.timing:  # or a location has several regressions
         errors = fitted.hat.without_locations(y - fitted.eta, model.design.points.locations, REFIT_ABOVE_LEVERAGE)
+    elif not whole_location and model.nodes_at_once(bandwidth, ticker, model.neighbourhoods):
+        leverage = np.where((fitted.leverage < ONE_STEP_BELOW) & (fitted.state == SOLVED), fitted.leverage, np.nan)
+        errors = y - family.mean(fitted.eta - family.working_residual(y, fitted.eta) * leverage / (1 - leverage))
     refit, stand_in = (
         np.isnan(errors),
         model.overall.location_errors if whole_location else model.overall.left_out_errors,
@@ -42,13 +46,16 @@ def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, whole_locati
         rows = window.rows.start + chosen
         if not len(rows):
             return rows, np.empty(0)
-        fit = LocalFit(problem, replace(window.subset(chosen), left_out=rows, whole_location=whole_location))
+        own = problem if problem.start.ndim == 1 else replace(problem, start=problem.start[rows])
+        fit = LocalFit(
+            own, replace(window.subset(chosen), rows=slice(len(rows)), left_out=rows, whole_location=whole_location)
+        )
         mean = family.mean(np.einsum("in,in->n", fit.row(model.local.columns[rows]), fit.beta) + problem.offset[rows])
         # Without a maximum the limit can be infinite, and one such error would decide the search.
         mean = np.where(fit.state == SOLVED, mean, np.minimum(mean, y.max()))
         return rows, np.where(fit.weight > ALONE_BELOW, y[rows] - mean, stand_in[rows])
 
-    rows, refitted = joined(model.map(work, bandwidth, ticker))
+    rows, refitted = joined(model.map(work, bandwidth, ticker, exact=True))
     errors[rows] = refitted
     return errors
 

@@ -137,9 +137,18 @@ class Model:
         bandwidth: float,
         ticker: Ticker,
         neighbourhoods: Neighbourhoods | None = None,
+        exact: bool = False,
     ) -> Iterator[Outcome]:
+        around, size = neighbourhoods or self.neighbourhoods, self.local.window_size
+        if nodes := 0 if exact else self.nodes_at_once(bandwidth, ticker, around):
+            windows = around.windows(bandwidth, ticker, size=size)
+            return ticker.map(work, [replace(window, by_nodes=nodes) for window in windows])
         keep = not self.family.linear  # Newton's method holds on to its weights
-        return (neighbourhoods or self.neighbourhoods).map(work, bandwidth, ticker, keep, self.local.window_size)
+        return around.map(work, bandwidth, ticker, keep, size)
+
+    def nodes_at_once(self, bandwidth: float, ticker: Ticker, around: Neighbourhoods) -> int:
+        """0 where every location is solved. The search for global coefficients needs every digit."""
+        return 0 if self.family.linear or self.is_global.any() else around.nodes_at_once(bandwidth, ticker)
 
     def shortcut_errors(self, mean: Array, leverage: Array) -> Array:
         """Leave-one-out errors where no refit is at hand: e / (1 - h), or the global model's where h is near 1."""

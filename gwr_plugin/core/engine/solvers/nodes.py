@@ -1,0 +1,92 @@
+"""Figures that change smoothly from place to place: solved at a few locations, and interpolated between them.
+
+A wide local likelihood is such a function of place and radius. Where a polynomial does not fit the nodes
+closely, the cell is halved, until it is so small that every location is solved.
+"""
+
+from __future__ import annotations
+
+from typing import Callable, Optional
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...arrays import TINY, Array
+
+NODES, DEGREE = 48, 4  # in a cell, for a polynomial of 19 terms
+FEWEST_INTERPOLATED = 64  # locations in a cell: fewer would save little
+RANK_TOLERANCE, LEAST_FREEDOM = 1e-9, 1e-6
+RADIUS_SHARE = 0.25  # of a cell's width, that the radius's own roughness counts for in spreading the nodes
+
+Solve = Callable[[Array, Optional[Array]], Array]  # from rows, and any figures from nearby, to (location, figure)
+IsClose = Callable[[Array, Array], bool]  # from the nodes' figures, and their standardised residuals
+
+
+def by_nodes(positions: Array, radii: Array, solve: Solve, is_close: IsClose) -> Array:
+    """(location, figure)."""
+    first = solve(np.zeros(1, int), None)
+    figures, solved = np.repeat(first, len(positions), axis=0), np.arange(len(positions)) == 0
+
+    def solve_new(rows: Array) -> None:
+        if len(new := rows[~solved[rows]]):
+            nearest = cdist(positions[new], positions[solved]).argmin(axis=1)
+            figures[new], solved[new] = solve(new, figures[solved][nearest]), True
+
+    cells = [np.arange(len(positions))]
+    while cells:
+        rows = cells.pop()
+        if len(rows) < FEWEST_INTERPOLATED:
+            solve_new(rows)
+            continue
+        places = _local_places(positions[rows], radii[rows])
+        nodes = _spread_out(places * [1, 1, RADIUS_SHARE], solved[rows])
+        solve_new(rows[nodes])
+        columns, known = _polynomial(places), figures[rows[nodes]]
+        if np.isfinite(known).all():
+            inverse = np.linalg.pinv(columns[nodes], RANK_TOLERANCE)
+            coefficients, leverages = inverse @ known, np.einsum("ij,ji->i", columns[nodes], inverse)
+            errors = (known - columns[nodes] @ coefficients) / np.sqrt(np.maximum(1 - leverages, LEAST_FREEDOM))[
+                :, None
+            ]
+            if is_close(known, errors):
+                between = ~solved[rows]
+                figures[rows[between]] = columns[between] @ coefficients
+                continue
+        cells += [np.sort(half) for half in np.array_split(rows[np.argsort(places[:, 0], kind="stable")], 2)]
+    return figures
+
+
+def _local_places(positions: Array, radii: Array) -> Array:
+    """Along the cell, across it, and what the radius has beyond a polynomial in those. Each runs up to 1."""
+    centred = positions - positions.mean(axis=0)
+    plane = _to_unit(centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1], centred)
+    columns = _powers(plane)
+    roughness = radii - columns @ np.linalg.lstsq(columns, radii, rcond=RANK_TOLERANCE)[0]
+    return np.column_stack([plane, _to_unit(roughness[:, None], radii)])
+
+
+def _to_unit(columns: Array, like: Array) -> Array:
+    """A column that is only the rounding of `like` becomes zero."""
+    sizes = np.abs(columns).max(axis=0)
+    return columns / np.where(sizes > max(RANK_TOLERANCE * np.abs(like).max(), TINY), sizes, np.inf)
+
+
+def _powers(plane: Array) -> Array:
+    along, across = (np.vander(axis, DEGREE + 1, increasing=True) for axis in plane.T)
+    return np.hstack([along[:, : DEGREE + 1 - power] * across[:, power, None] for power in range(DEGREE + 1)])
+
+
+def _polynomial(places: Array) -> Array:
+    roughness = places[:, 2:]
+    return np.hstack([_powers(places[:, :2]), roughness, roughness * places])
+
+
+def _spread_out(places: Array, solved: Array) -> Array:
+    """Those already solved, and then each as far as can be from the rest, so that none is left outside them."""
+    nodes, gaps = np.flatnonzero(solved).tolist(), np.full(len(places), np.inf)
+    for turn in range(max(NODES, len(nodes))):
+        if turn == len(nodes):
+            nodes.append(int(gaps.argmax()))
+        np.minimum(gaps, np.square(places - places[nodes[turn]]).sum(axis=1), out=gaps)
+        gaps[nodes[turn]] = -1.0
+    return np.sort(nodes)
