@@ -23,7 +23,6 @@ from .nodes import by_nodes
 FULL_PRECISION = 1e-9  # of η: Newton's method about doubles its digits at each step
 MOST_CANCELLATION = 1e7  # a variance that is a smaller share of its summands has fewer than nine digits left
 NODE_TOLERANCE = 0.005  # in standard errors: how far a node may lie from the polynomial
-NODE_PRECISION = 1e-4  # of the last Newton step at a node, which leaves an error of about its square
 IN_REACH_WEIGHT = 1e-20  # anything less is the rounding of a weight of zero
 
 
@@ -221,9 +220,7 @@ class LocalFit:
             for part in even_spans(len(rows), window.by_nodes):
                 some = rows[part]
                 nodes = replace(window.subset(some), by_nodes=0, rows=slice(len(some)))
-                problem = replace(
-                    self.problem, start=starts[part], tolerance=max(self.problem.tolerance, NODE_PRECISION)
-                )
+                problem = replace(self.problem, start=starts[part])
                 fit = LocalFit(problem, nodes, inference, self.centre)
                 matrices = [fit.factor.gram, fit.sandwich if inference else fit.factor.gram]
                 figures = [fit.state, fit.weight, fit.beta, fit.factor.sizes, *matrices]

@@ -18,7 +18,7 @@ from .smoothing import Smooth
 # Closer to 1 than this, a leverage leaves too few digits for e / (1 - h).
 REFIT_ABOVE_LEVERAGE = 1 - 1e-4
 REFIT_TOLERANCE = 1e-6  # the last Newton step then leaves an error of about its square
-ONE_STEP_BELOW = 0.01  # a leverage at which one Newton step leaves an observation out, to four digits
+ONE_STEP_BELOW = 0.01  # a leverage at which one Newton step leaves an observation out, to three digits
 ALONE_BELOW = 1e-12  # a total weight that is only the tail of a kernel
 
 
