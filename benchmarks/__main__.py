@@ -50,7 +50,7 @@ def peer(model: str, folder: Path, reuse: bool) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/bench", description=__doc__, epilog=f"Cases: {', '.join(CASES)}")
-    parser.add_argument("cases", nargs="*", metavar="CASE", help="default: all, which takes about 40 minutes")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help="default: all, which takes about an hour")
     parser.add_argument("--reuse-mgwr", action="store_true", help="take mgwr's figures from its last run")
     parser.add_argument("--no-mgwr", action="store_true")
     parser.add_argument("--once", action="store_true", help="do not repeat quick cases")

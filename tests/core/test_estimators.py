@@ -2,6 +2,7 @@
 
 from dataclasses import fields, replace
 
+import dense
 import numpy as np
 import pytest
 from samples import ROOT, Watcher, simulate
@@ -114,10 +115,22 @@ def test_it_gets_only_the_options_that_concern_it(fitted):
 
 def test_a_comparison_predicts_as_it_does(fitted):
     name = fitted.estimator.NAME
+    if name in ("spatial_lag", "spatial_error"):
+        check_observed_neighbours(fitted, name)
+        return
     # A comparison centres a multiscale model's fields.
     model = fit(SAMPLE.data, replace(fitted.options, standardize=True))
     (contender,) = compare(SAMPLE.data, models=name, validation=OTHER.data).contenders
     assert contender.rmse == pytest.approx(predict(model, OTHER.data).accuracy.rmse, rel=1e-4)
+
+
+def check_observed_neighbours(fitted, name):
+    """Compare's released figures for these two rest on the lag among the observations alone."""
+    w, beta = dense.weights(SAMPLE.places, fitted.bandwidth - 1, targets=OTHER.places), fitted.summary["estimate"]
+    spilling = SAMPLE.y if name == "spatial_lag" else SAMPLE.y - SAMPLE.x @ beta
+    errors = OTHER.y - OTHER.x @ beta - fitted.rho * (w @ spilling) / w.sum(axis=1)
+    (contender,) = compare(SAMPLE.data, models=name, validation=OTHER.data).contenders
+    assert contender.rmse == pytest.approx(np.sqrt(np.mean(errors**2)))
 
 
 def test_it_has_a_report_and_prints_briefly(fitted):

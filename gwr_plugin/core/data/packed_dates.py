@@ -43,15 +43,17 @@ PACKINGS = (
 )
 FEWEST_TIMES, FEWEST_OTHER_VALUES = 3, 12  # distinct ones: a few plain numbers could look so by chance
 BASE = 10
+GLANCE = 100  # values, which rule out most fields at once
 ROUNDING = 0.02  # of the last digit, as single precision leaves it
 
 
 def packed_date_warnings(field: str, values: Array, is_time: bool) -> list[str]:
-    distinct = np.unique(values[np.isfinite(values)])
-    if len(distinct) < (FEWEST_TIMES if is_time else FEWEST_OTHER_VALUES):
+    known = values[np.isfinite(values)]
+    forms = [form for form in (*PACKINGS, *[SHORT_YEAR] * is_time) if len(known) and _fits(form, known[:GLANCE])]
+    packing = next((form for form in forms if _fits(form, known)), None)
+    if packing is None or len(np.unique(known)) < (FEWEST_TIMES if is_time else FEWEST_OTHER_VALUES):
         return []
-    packing = next((form for form in (*PACKINGS, *[SHORT_YEAR] * is_time) if _fits(form, distinct)), None)
-    if packing is None:
+    if packing is SHORT_YEAR and known.max() < BASE**4:  # small whole numbers, whose "year" would be 0
         return []
     column = '"' + field.replace('"', '""') + '"'
     function = "to_datetime" if "h" in packing.name else "to_date"
@@ -72,5 +74,4 @@ def _fits(packing: Packing, values: Array) -> bool:
         left, part = np.divmod(left, BASE**digits)
         if part.min() < least or part.max() > greatest:
             return False
-    # Small whole numbers have a "year" of 0.
-    return bool(packing.years[0] <= left.min() and 0 < left.max() <= packing.years[1])
+    return bool(packing.years[0] <= left.min() and left.max() <= packing.years[1])

@@ -28,12 +28,13 @@ LN_10 = math.log(10)
 CLEAR_GAIN = 15.0  # in deviance over dispersion, for taking the exposure as a logarithm
 
 
-def screen_fields(data: Dataset, fields: Sequence[str], time_field: str = "") -> Messages:
+def screen_fields(data: Dataset, fields: Sequence[str], ticker: Ticker, time_field: str = "") -> Messages:
     """Of fields that are used as numbers or as dates."""
     table, messages = data.table, Messages()
     numeric = [name for name in dict.fromkeys(fields) if name and table.days(name) is None]
-    messages.warn(_missing_code_cautions(data, list(dict.fromkeys([*numeric, *data.coordinate_fields]))))
+    messages.warn(_missing_code_cautions(data, list(dict.fromkeys([*numeric, *data.coordinate_fields])), ticker))
     for name in numeric:
+        ticker.tick()
         messages.warnings += packed_date_warnings(name, table.numbers(name), name == time_field)
     return messages
 
@@ -42,7 +43,7 @@ def screen_design(design: Design, ticker: Ticker) -> Messages:
     data, time_field = design.data, design.clock.field if design.clock else ""
     outcome = "" if design.family.binary else data.dependent
     amounts = (data.exposure, design.weight_field, design.response.trials)
-    messages = screen_fields(data, [outcome, *data.explanatory, *amounts, time_field], time_field)
+    messages = screen_fields(data, [outcome, *data.explanatory, *amounts, time_field], ticker, time_field)
     messages.warn([*_logged_exposure(design, ticker), *_collinearity(design)])
     if copies := len(design) - len(design.distinct_observations):
         messages.notes.append(
@@ -53,10 +54,11 @@ def screen_design(design: Design, ticker: Ticker) -> Messages:
     return messages
 
 
-def _missing_code_cautions(data: Dataset, fields: Sequence[str]) -> list[Caution]:
+def _missing_code_cautions(data: Dataset, fields: Sequence[str], ticker: Ticker) -> list[Caution]:
     """One for all the fields, so that one more run is enough."""
     table, found, entries = data.table, [], []
     for name in fields:
+        ticker.tick()
         values = table.numbers(name)
         if codes := likely_missing_codes(values):
             rows = np.flatnonzero(np.isin(values, codes))

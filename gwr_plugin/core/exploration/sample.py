@@ -40,7 +40,7 @@ class Sample:
         points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, tie_breaker(list(values.T)))
         checks.require_spread(points)
         messages = data.table.messages.copy()
-        messages.include(screen_fields(data, list(columns)))
+        messages.include(screen_fields(data, list(columns), ticker))
         messages.warnings += checks.skipped_warning(status)
         return cls(data, tuple(columns), points, values[order], used[order], status, messages)
 

@@ -126,7 +126,7 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
         targets = replace(targets, table=targets.table.with_empty(lacking, len(targets)))
     (places, status), observed = places_of(targets, design), true_values(targets, design)
     if targets.table is not design.data.table:
-        messages.include(screen_fields(targets, design.data.explanatory), "Targets: ")
+        messages.include(screen_fields(targets, design.data.explanatory, monitor), "Targets: ")
     found = fit.evaluate(places, monitor)
     eta, variance = overall.linear_predictor(places.x, places.offset)
     forecast, global_forecast = (

@@ -27,7 +27,7 @@ from .cautions import regression_cautions
 from .fit import SpatialRegression
 from .likelihood import fit_autoregression, uncertainty
 from .multipliers import Multipliers
-from .prediction import conditional_means
+from .prediction import conditional_means, means_from_observed_neighbours
 from .search import LARGEST_RHO
 
 WEIGHING, FITTING = Stage("Finding the neighbours", share=1), Stage("", share=5)
@@ -84,7 +84,11 @@ class Autoregression(Estimator):
         design = trial.training
         weights, bandwidth = self._kernel_weights(design, Messages(), monitor)
         model = fit_autoregression(design, weights, self.KIND, monitor)
-        eta = conditional_means(model, design, self._weighting, bandwidth, trial.coordinates, trial.x, monitor)[0]
+        if self.KIND == "lag_and_error":
+            eta = conditional_means(model, design, self._weighting, bandwidth, trial.coordinates, trial.x, monitor)[0]
+        else:  # as Compare's released figures have it
+            around = Neighbourhoods(self._weighting, design.points, trial.targets)
+            eta = means_from_observed_neighbours(model, design, around, bandwidth, trial.x, monitor)
         return HeldOut(in_users_units(eta, model.diagnostics.smearing))
 
     @property

@@ -10,10 +10,11 @@ from scipy.sparse.linalg import splu
 
 from ...arrays import Array, spans
 from ...data.design import Design
+from ...engine.neighbours.pairs import weighted_pairs
 from ...engine.neighbours.points import Points
 from ...engine.neighbours.weighting import Neighbourhoods, Weighting
 from ...engine.runtime.ticker import Ticker
-from ...inference.autocorrelation import kernel_weights
+from ...inference.autocorrelation import by_rows, kernel_weights
 from .likelihood import AutoregressionEstimates
 
 # Targets whose variances share a solution lie this far apart in tile order, and so are all but independent.
@@ -46,6 +47,18 @@ def conditional_means(
         weights = kernel_weights(Neighbourhoods(weighting, points), bandwidth, ticker)[place][:, place]
         found[:, rows] = _conditional(model, design.y, np.vstack([design.x, x[rows]]), weights, ticker)
     return found[0], found[1]
+
+
+def means_from_observed_neighbours(
+    model: AutoregressionEstimates, design: Design, around: Neighbourhoods, bandwidth: float, x: Array, ticker: Ticker
+) -> Array:
+    """For a lag or an error model alone. A target is nobody's neighbour, and its own are all observations."""
+    counts_itself = around.weighting.kind != "fixed"
+    targets, neighbours, weights = weighted_pairs(around, bandwidth - 1 if counts_itself else bandwidth, ticker)
+    towards = by_rows(csr_matrix((weights, (targets, neighbours)), (len(around.targets), len(around.sources))))
+    spilling = design.y if model.kind == "lag" else design.y - design.x @ model.coefficients
+    lagged = np.where(np.diff(towards.indptr) > 0, towards @ spilling, spilling.mean())
+    return x @ model.coefficients + (model.lag + model.error) * lagged
 
 
 def _conditional(
