@@ -201,6 +201,6 @@ def test_backfitting_and_the_direct_solve_agree(transposed):
     responses = np.random.default_rng(0).normal(size=(300, 2))
     iterated, direct = (
         system.parts(responses, 1e-9, ticker, transposed=transposed)[0]
-        for system in (backfitting.Backfitting(smoothers), Direct(smoothers, ticker))
+        for system in (backfitting.Backfitting(smoothers, ticker), Direct(smoothers, ticker))
     )
     close(iterated, direct, 1e-4)

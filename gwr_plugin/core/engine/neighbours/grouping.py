@@ -38,7 +38,7 @@ class Grouping:
         """Sums by cell of `values`, which belong to the observations in `rows`."""
         cell = self.cell[rows]
         shape = (len(self.neighbourhoods.sources), len(cell))
-        return csc_matrix((np.ones(len(cell)), cell, np.arange(len(cell) + 1)), shape) @ values
+        return csc_matrix((np.ones(len(cell), values.dtype), cell, np.arange(len(cell) + 1)), shape) @ values
 
     @cached_property
     def members(self) -> tuple[Array, Array]:

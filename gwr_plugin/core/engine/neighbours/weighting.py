@@ -94,6 +94,7 @@ class Neighbourhoods:
         self.targets = sources if targets is None else targets
         self._kth: dict[int, Array] = {}
         self._solved: dict[float, Array] = {}
+        self._lowest_ranks = np.empty((0, len(self.targets)))  # the distances to ranks 1, 2, 3 ...
 
     @property
     def has_short_cut(self) -> bool:
@@ -118,6 +119,15 @@ class Neighbourhoods:
             ranks = ranks.union(around) if (len(around) + len(ranks)) * len(self.targets) <= CACHED_RADII else ranks
         self._measure(ranks, ticker)
 
+    def keep_ranks_up_to(self, highest: int, ticker: Ticker) -> None:
+        """For a caller that will ask for many of these, one at a time."""
+        if self.weighting.kind != "fixed":
+            ranks = range(1, min(max(highest, 1), len(self.sources)) + 1)
+            self._lowest_ranks = kth_distances(self.sources, self.targets, ranks, ticker)
+
+    def forget_ranks(self) -> None:
+        self._lowest_ranks = np.empty((0, len(self.targets)))
+
     def through(self, bandwidths: Sequence[float], ticker: Ticker) -> Iterator[float]:
         """The bandwidths in turn, prepared in batches that the cache of radii can hold."""
         batch = max(FEWEST_IN_BATCH, CACHED_RADII // len(self.targets))
@@ -133,8 +143,8 @@ class Neighbourhoods:
             return np.full(len(self.targets), bandwidth)
         if kind == "rank":
             return self._distance_to(min(math.floor(bandwidth) + 1, len(self.sources)), ticker)
-        kth = self._distance_to(self._rank(bandwidth), ticker)
         if bandwidth not in self._solved:
+            kth = self._distance_to(self._rank(bandwidth), ticker)
             nearest = 0.0 if self.targets is self.sources else self._distance_to(1, ticker)
             radii = widened(self.sources, self.targets, kth, nearest)
             if kind == "weight_sum" and not kernel.includes_edge:
@@ -229,6 +239,8 @@ class Neighbourhoods:
         return min(math.ceil(bandwidth), len(self.sources))
 
     def _distance_to(self, rank: int, ticker: Ticker) -> Array:
+        if rank <= len(self._lowest_ranks):
+            return self._lowest_ranks[rank - 1].copy()  # a view would keep them all
         self._measure({rank}, ticker)
         return self._kth[rank]
 

@@ -10,13 +10,11 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Callable
 
-import numpy as np
+from .memory import keep_freed_memory
 
 _lock = threading.Lock()
 _runs = 0
 _restore: Callable[[], object] | None = None
-
-LARGE_BLOCK = 30 << 20  # bytes: just under the most that glibc will agree to keep
 
 
 @contextmanager
@@ -27,8 +25,7 @@ def one_blas_thread() -> Iterator[None]:
         if not _runs:
             _restore = _limit_with_threadpoolctl() or _limit_openblas()
         _runs += 1
-    # Freeing one large block tells glibc to keep such memory, not to map and zero it for every patch.
-    np.empty(LARGE_BLOCK, np.uint8)
+    keep_freed_memory()
     try:
         yield
     finally:

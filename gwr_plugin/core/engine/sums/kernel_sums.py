@@ -62,7 +62,7 @@ def column_sums(window: Window, values: Array) -> Array:
 
 def add_moments(sums: Array, rows: Array, weights: Array, offsets: Sequence[Array], table: Array) -> None:
     """Adds weights @ table to `sums`, and with offsets as many of its moments as `sums` holds."""
-    sums[0, rows] += product(weights, table)
+    sums[0, rows] += product(weights.astype(table.dtype, copy=False), table)
     if offsets:
         east, north = offsets
         by_east, by_north = weights * east, weights * north

@@ -22,8 +22,8 @@ LEAST_RIDGE, RIDGE_ROUNDINGS = 1e-12, 100  # steady the acceleration, whose roun
 class Backfitting:
     """Arrays of parts are (term, observation, response). The parts of a response add up to its fit."""
 
-    def __init__(self, smoothers: Sequence[TermSmoother], most_rounds: float = math.inf) -> None:
-        self.smoothers, self._coarse = smoothers, CoarseSystem(smoothers)
+    def __init__(self, smoothers: Sequence[TermSmoother], ticker: Ticker, most_rounds: float = math.inf) -> None:
+        self.smoothers, self._coarse = smoothers, CoarseSystem(smoothers, ticker)
         self._most_rounds = int(min(most_rounds, MOST_ROUNDS))
 
     def parts(

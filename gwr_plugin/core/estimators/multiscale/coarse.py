@@ -13,6 +13,7 @@ from scipy.sparse import bmat, csr_matrix, diags
 from scipy.sparse.linalg import splu
 
 from ...arrays import Array
+from ...engine.runtime.ticker import Ticker
 from .smoother import TermSmoother
 
 CELLS_IN_REACH = 3  # finer cells gain little, and make the factors larger
@@ -21,8 +22,8 @@ LEAST_PIVOT = 0.01  # of its column: swapping rows any sooner would fill the fac
 
 
 class CoarseSystem:
-    def __init__(self, smoothers: Sequence[TermSmoother]) -> None:
-        self._spread, self._gather = zip(*map(_cells_of, smoothers))
+    def __init__(self, smoothers: Sequence[TermSmoother], ticker: Ticker) -> None:
+        self._spread, self._gather = zip(*ticker.map(_cells_of, smoothers))
         blocks = [[gather @ spread for spread in self._spread] for gather in self._gather]
         for term, spread in enumerate(self._spread):
             blocks[term][term] = diags(np.full(spread.shape[1], 1 + RIDGE))

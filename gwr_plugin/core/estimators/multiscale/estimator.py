@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...cautions import SMOOTH_MODEL, STANDARDISING, Caution, Harm
 from ...data.design import Design
 from ...engine.neighbours.weighting import Weighting
+from ...engine.runtime.memory import release_freed_memory
 from ...engine.runtime.monitor import Monitor, Plan, Stage
 from ...engine.runtime.ticker import Ticker
 from ...errors import Refusal
@@ -72,6 +73,7 @@ class MultiscaleGwr(Estimator):
         inference.require_room(len(model.design), len(model.design.terms), robust)
         with monitor.plan(STARTING, SEARCHING, BACKFITTING, INFERRING, ESTIMATING, FINISHING) as plan:
             found = _find_scales(model, options, plan, with_ranges=True)
+            release_freed_memory()
             fitted, design = found.fitted, found.fitted.design
             model, inferring = model.with_design(design), plan.begin(INFERRING)
             inferred = inference.infer(fitted, options.seed, inferring)
@@ -150,7 +152,7 @@ def _find_scales(model: Model, options: Options, plan: Plan, with_ranges: bool) 
     searching = plan.begin(SEARCHING)
     best, settled = (search.trial(given, None, searching), True) if given else search.best(tuned.bandwidth, searching)
     supported = search.supported_ranges(best, searching) if with_ranges else []
-    search.kernels.forget()
+    search.kernels.end_search()
 
     backfitting, start = plan.begin(BACKFITTING), best.fitted if best.fitted.converged else None
     fitted = fit_terms(

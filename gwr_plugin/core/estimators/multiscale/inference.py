@@ -13,6 +13,7 @@ from scipy.sparse import csr_matrix
 
 from ...arrays import Array, ratio, spread_sample
 from ...engine.neighbours.points import Points
+from ...engine.runtime.memory import release_freed_memory
 from ...engine.runtime.ticker import Ticker
 from ...limits import DOUBLE, require_memory
 from .direct import Direct
@@ -99,6 +100,7 @@ def _doubled(system: System, answers: Answers | None, count: int, seed: int, tic
     more = answers_to(
         system, signed_probes(count, 2 * known or FEWEST_PROBES, seed)[:, known:], PROBE_TOLERANCE, ticker
     )
+    release_freed_memory()
     return answers.joined(more) if answers else more
 
 

@@ -20,16 +20,21 @@ from ...engine.sums.product import product
 MOST_KEPT_WEIGHTS = 9e6
 CELLS = 40  # under one kernel, at least: close enough to search by, and for the corrections to converge
 
-CACHED_WEIGHTS = 5e7  # 200 MB of kernels that are not in use
-
 
 @dataclass(frozen=True)
 class Block:
     """A stack of tiles. A short tile is filled up with a row beyond the last observation."""
 
-    rows: Array
-    sources: Array
-    weights: Array
+    rows: Array  # (tile, row)
+    sources: Array  # (tile, source)
+    weights: Array  # (tile, source, row): BLAS reads them twice as fast this way round
+
+    def compacted(self) -> Block:
+        """Without the sources that have no weight in any row, which are about a sixth."""
+        unused = product(self.weights, np.ones((len(self.rows), self.rows.shape[1], 1), np.float32))[..., 0] == 0
+        width = max(unused.shape[1] - unused.sum(axis=1).min(), 1)
+        kept = np.arange(len(unused))[:, None], np.argsort(unused, axis=1, kind="stable")[:, :width]
+        return Block(self.rows, self.sources[kept], self.weights[kept])
 
 
 def _cells_for(bandwidth: float, exact: Neighbourhoods, groupings: Groupings, ticker: Ticker) -> Grouping | None:
@@ -50,8 +55,11 @@ def _cells_for(bandwidth: float, exact: Neighbourhoods, groupings: Groupings, ti
 class KeptKernel:
     """In single precision, since reading the weights is what takes the time."""
 
-    def __init__(self, bandwidth: float, exact: Neighbourhoods, groupings: Groupings, ticker: Ticker) -> None:
-        self.bandwidth, self.exact, self.count = bandwidth, exact, len(exact.targets)
+    def __init__(
+        self, bandwidth: float, exact: Neighbourhoods, groupings: Groupings, ticker: Ticker, compact: bool = False
+    ) -> None:
+        """Making it `compact` pays if it will be used many times."""
+        self.bandwidth, self.exact, self.count, self._compact = bandwidth, exact, len(exact.targets), compact
         grouping = self.grouping = _cells_for(bandwidth, exact, groupings, ticker)
         around, width = (grouping.neighbourhoods, grouping.bandwidth(bandwidth)) if grouping else (exact, bandwidth)
         self._sources = len(around.sources)
@@ -62,22 +70,23 @@ class KeptKernel:
         """W values, in the precision of `values`."""
         if self.grouping:
             values = self._cells @ values
-        sums = np.zeros((self.count + 1, values.shape[1]), values.dtype)
-        for block in self._blocks:
-            weights = block.weights.astype(values.dtype, copy=False)
-            sums[block.rows] += product(weights, values.take(block.sources, axis=0))
-        return sums[:-1]
+        parts = [
+            product(values.take(block.sources, axis=0).swapaxes(1, 2), block.weights.astype(values.dtype, copy=False))
+            for block in self._blocks
+        ]
+        return self._to_rows @ np.concatenate([part.swapaxes(1, 2).reshape(-1, values.shape[1]) for part in parts])
 
     def transposed_sums(self, values: Array) -> Array:
         """W' values."""
-        sums = self._collector @ self._by_tile(values)
+        sums = self._to_sources @ self._by_tile(values)
         return sums.take(self.grouping.cell, axis=0) if self.grouping else sums
 
     def summed_rows(self, factors: Array, cell: Array) -> csr_matrix:
         """(cell, observation): Σ factor × weights over the locations of each cell. A tile counts as in one cell."""
         values = self._by_tile(factors.astype(np.float32)[:, None])[:, 0]
-        cells = [np.repeat(cell[block.rows[:, 0]], block.sources.shape[1]) for block in self._blocks]
-        summed = csr_matrix((values, (np.concatenate(cells), self._every_source)), (cell.max() + 1, self._sources))
+        widths = np.concatenate([np.full(len(block.rows), block.sources.shape[1]) for block in self._blocks])
+        by_tile = csr_matrix((values, self._every_source, np.r_[0, np.cumsum(widths)]), (len(widths), self._sources))
+        summed = _adding_up(cell[self._first_rows], cell.max() + 1) @ by_tile
         return summed @ self._cells if self.grouping else summed
 
     def matrix(self) -> Array:
@@ -85,8 +94,8 @@ class KeptKernel:
         matrix = np.zeros((self.count + 1, self.count))
         for block in self._blocks:
             for rows, sources, weights in zip(block.rows, block.sources, block.weights):
-                real = weights.any(axis=0)
-                matrix[rows[:, None], sources[real]] = weights[:, real]
+                real = weights.any(axis=1)
+                matrix[rows, sources[real, None]] = weights[real]
         return matrix[:-1]
 
     @cached_property
@@ -95,28 +104,36 @@ class KeptKernel:
 
     @cached_property
     def tile_starts(self) -> Array:
-        return np.unique(np.concatenate([block.rows[:, 0] for block in self._blocks]))
+        return np.unique(self._first_rows)
 
     @cached_property
     def reach(self) -> float:
         """About how many observations a location gives weight to."""
-        weighted = sum(np.count_nonzero(block.weights[:, 0]) for block in self._blocks)
+        weighted = sum(np.count_nonzero(block.weights[:, :, 0]) for block in self._blocks)
         return weighted / len(self.tile_starts) * self.count / self._sources
 
     def _by_tile(self, values: Array) -> Array:
         padded = np.vstack([values, np.zeros_like(values[:1])])
         parts = [
-            product(block.weights.swapaxes(1, 2), padded.take(block.rows, axis=0)).reshape(-1, values.shape[1])
+            product(block.weights, padded.take(block.rows, axis=0)).reshape(-1, values.shape[1])
             for block in self._blocks
         ]
         return np.concatenate(parts)
 
     @cached_property
-    def _every_source(self) -> Array:
-        return np.concatenate([block.sources.ravel() for block in self._blocks])
+    def _first_rows(self) -> Array:
+        return np.concatenate([block.rows[:, 0] for block in self._blocks])
 
     @cached_property
-    def _collector(self) -> csr_matrix:
+    def _every_source(self) -> Array:
+        return np.concatenate([block.sources.ravel() for block in self._blocks]).astype(np.int32)
+
+    @cached_property
+    def _to_rows(self) -> csr_matrix:
+        return _adding_up(np.concatenate([block.rows.ravel() for block in self._blocks]), self.count + 1)[:-1]
+
+    @cached_property
+    def _to_sources(self) -> csr_matrix:
         return _adding_up(self._every_source, self._sources)
 
     @cached_property
@@ -127,35 +144,37 @@ class KeptKernel:
         blocks = []
         for patch in window.patches(no_table):
             rows = np.where(np.diff(patch.rows, prepend=-1) > 0, window.rows.start + patch.rows, self.count)
-            blocks.append(Block(rows, patch.sources, patch.weights.astype(np.float32)))
+            block = Block(rows, patch.sources, np.ascontiguousarray(patch.weights.swapaxes(1, 2), np.float32))
+            blocks.append(block.compacted() if self._compact else block)
         return blocks
 
 
 class Kernels:
-    """Makes kernels, and remembers those used last: a search comes back to them, and terms share them."""
+    """Makes the kernels of one layer."""
 
     def __init__(self, exact: Neighbourhoods) -> None:
         self._exact, self._groupings = exact, Groupings(exact.sources, exact.weighting)
         self._kept: dict[float, KeptKernel] = {}
 
+    def prepare_search(self, recurring: Sequence[float], ticker: Ticker) -> None:
+        """The radii of every ungrouped kernel cost as much at once as those of four, one by one."""
+        self._exact.keep_ranks_up_to(int(MOST_KEPT_WEIGHTS / len(self._exact.sources)), ticker)
+        self._kept = dict(zip(recurring, self.each(recurring, ticker)))
+
+    def end_search(self) -> None:
+        self._kept.clear()
+        self._exact.forget_ranks()
+
     def each(self, bandwidths: Sequence[float], ticker: Ticker) -> Iterator[KeptKernel]:
-        if len(self._exact.sources) ** 2 <= MOST_KEPT_WEIGHTS:
-            self._exact.prepare(set(bandwidths) - self._kept.keys(), ticker)
         for bandwidth in bandwidths:
-            kernel = self._kept.pop(bandwidth, None) or KeptKernel(bandwidth, self._exact, self._groupings, ticker)
-            while self._kept and sum(kept.size for kept in self._kept.values()) > CACHED_WEIGHTS:
-                del self._kept[next(iter(self._kept))]
-            self._kept[bandwidth] = kernel
-            yield kernel
+            yield self._kept.get(bandwidth) or KeptKernel(bandwidth, self._exact, self._groupings, ticker)
 
     def at(self, bandwidths: Sequence[float], ticker: Ticker, in_use: Sequence[KeptKernel] = ()) -> list[KeptKernel]:
+        """To backfit with."""
         found = {kernel.bandwidth: kernel for kernel in in_use}
-        new = sorted(set(bandwidths) - found.keys())
-        found.update(zip(new, self.each(new, ticker)))
+        for bandwidth in sorted(set(bandwidths) - found.keys()):
+            found[bandwidth] = KeptKernel(bandwidth, self._exact, self._groupings, ticker, compact=True)
         return [found[bandwidth] for bandwidth in bandwidths]
-
-    def forget(self) -> None:
-        self._kept.clear()
 
 
 def _own_weights(grouping: Grouping | None, bandwidth: float, count: int, ticker: Ticker) -> Array:

@@ -41,7 +41,9 @@ class FittedTerm:
             np.multiply((column / unit).astype(np.float32)[:, None], matrix, out=values[:, start : start + width])
         grouping = self.grouping
         neighbourhoods = grouping.neighbourhoods if grouping else self.exact
-        sums = Neighbourhoods(neighbourhoods.weighting, neighbourhoods.sources, targets).sums(
+        if targets is not neighbourhoods.targets:  # whose radii are known
+            neighbourhoods = Neighbourhoods(neighbourhoods.weighting, neighbourhoods.sources, targets)
+        sums = neighbourhoods.sums(
             grouping.add_up(values) if grouping else values,
             grouping.bandwidth(self.bandwidth) if grouping else self.bandwidth,
             ticker,
@@ -116,9 +118,9 @@ class MultiscalePredictor:
         def variances_by(spread: Spread | None, known: Array) -> Array:
             found = np.full((len(self.terms) + 1, count), np.nan)
             if spread:
-                at_once = max(FEWEST_ROWS_AT_ONCE, BATCH_NUMBERS // spread.answers.probes.shape[1])
+                at_once = max(FEWEST_ROWS_AT_ONCE, BATCH_NUMBERS // (2 * spread.answers.probes.shape[1]))
                 for rows in ticker.each(spans(count, at_once)):
-                    targets = Points(around.targets.positions[rows])
+                    targets = around.targets if count <= at_once else Points(around.targets.positions[rows])
                     found[:, rows] = self._variances(spread, targets, x[rows], known[:, rows], ticker)
             found[:-1][np.isnan(coefficients)] = np.nan
             return found.T

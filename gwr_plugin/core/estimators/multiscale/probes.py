@@ -16,7 +16,7 @@ from ...engine.runtime.ticker import Ticker
 from .direct import Direct
 from .solving import System
 
-COLUMNS_AT_ONCE = 32  # which share one reading of the weights
+COLUMNS_AT_ONCE = 17  # which share one reading of the weights
 ROUND_NUMBERS = 4.2e6  # in the parts of one round of backfitting
 
 

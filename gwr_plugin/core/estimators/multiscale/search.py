@@ -57,8 +57,8 @@ class ScoredBandwidths:
 class _Seen:
     """What was last predicted."""
 
-    trial: ScoredBandwidths
-    approximation: CriterionApproximation
+    bandwidths: Array
+    approximation: CriterionApproximation | None  # for a small layer's last move. It holds on to every kernel
     aicc: list[Curve] | None  # if they cover the whole range
 
 
@@ -96,6 +96,7 @@ class TermSearch:
 
     def best(self, single: float, ticker: Ticker) -> tuple[ScoredBandwidths, bool]:
         """And whether the search settled. `single` is GWR's bandwidth."""
+        self.kernels.prepare_search(self._rungs if self._small else (), ticker)
         slopes, widest = len(self._model.design.terms) - 1, self._limits.high
         here = self.trial([single] * (1 + slopes), None, ticker)
         level = single
@@ -111,19 +112,17 @@ class TermSearch:
     def _descend(self, here: ScoredBandwidths, ticker: Ticker) -> tuple[ScoredBandwidths, bool]:
         reach, whole = np.full(len(here.bandwidths), np.inf), True
         for _ in ticker.each(range(MOST_ROUNDS)):
-            before, curves = here, self._curves(here, self._criterion, whole, ticker)
+            before, curves = self._value(here), self._curves(here, self._criterion, whole, ticker)
             steps, gains = np.array([curve.lowest(within) for curve, within in zip(curves, reach)]).T
             steps[gains < self._worthwhile(here) / len(gains)] = 0.0
-            if gains.sum() < self._worthwhile(here):
-                pass
-            elif together := self._better(here, steps, ticker):
-                here = together
-                if self._value(before) - self._value(here) > UNDERESTIMATED * gains.sum():
+            if gains.sum() >= self._worthwhile(here):
+                here = self._better(here, steps, ticker) or here
+                if before - self._value(here) > UNDERESTIMATED * gains.sum():
                     here = self._onwards(here, np.clip(steps, -LONGEST_ONWARDS, LONGEST_ONWARDS), ticker)
-            else:
-                for term in (term for term in np.argsort(-gains) if gains[term] > self._worthwhile(here)):
-                    here, reach[term] = self._alone(here, term, steps[term], reach[term], ticker)
-            gained = self._value(before) - self._value(here)
+                elif before == self._value(here):
+                    for term in (term for term in np.argsort(-gains) if gains[term] > self._worthwhile(here)):
+                        here, reach[term] = self._alone(here, term, steps[term], reach[term], ticker)
+            gained = before - self._value(here)
             if gained < self._worthwhile(here) and whole:
                 return here, True
             if len(self._tried) >= self._most_trials:
@@ -156,8 +155,8 @@ class TermSearch:
         if not here.score.sound:
             return [(bandwidth, bandwidth) for bandwidth in here.bandwidths.tolist()]
         seen = self._seen
-        if seen and seen.aicc and np.abs(np.log(seen.trial.bandwidths / here.bandwidths)).max() < SAME_CURVE:
-            centres, curves = seen.trial.bandwidths, seen.aicc
+        if seen and seen.aicc and np.abs(np.log(seen.bandwidths / here.bandwidths)).max() < SAME_CURVE:
+            centres, curves = seen.bandwidths, seen.aicc
         else:
             centres, curves = here.bandwidths, self._curves(here, "aicc", True, ticker)
         ends = [centre * np.exp(curve.below(SUPPORT)) for centre, curve in zip(centres, curves)]
@@ -169,18 +168,17 @@ class TermSearch:
     def _curves(self, here: ScoredBandwidths, criterion: str, whole: bool, ticker: Ticker) -> list[Curve]:
         approximation = CriterionApproximation(here.fitted, here.answers, here.score, criterion, ticker)
         curves = approximation.curves(self.kernels, self._limits, self._rungs if whole else (), ticker)
-        self._seen = _Seen(here, approximation, curves if whole and criterion == "aicc" else None)
+        aicc = curves if whole and criterion == "aicc" else None
+        self._seen = _Seen(here.bandwidths, approximation if self._small else None, aicc)
         return curves
 
     def _polished(self, here: ScoredBandwidths, ticker: Ticker) -> ScoredBandwidths:
         """The curves pass over the dips that single neighbours make. One last move takes each term to its deepest."""
-        if not (self._seen and self._seen.trial is here):
+        if not (self._seen and np.array_equal(self._seen.bandwidths, here.bandwidths)):
             self._curves(here, self._criterion, False, ticker)
-        steps = (
-            self._seen.approximation.best_steps(self.kernels, self._limits, FINE_STEPS, ticker)
-            if self._seen
-            else np.zeros(0)
-        )
+        if not (self._seen and self._seen.approximation):
+            return here
+        steps = self._seen.approximation.best_steps(self.kernels, self._limits, FINE_STEPS, ticker)
         return self._better(here, steps, ticker) or here
 
     def _better(self, here: ScoredBandwidths, steps: Array, ticker: Ticker) -> ScoredBandwidths | None:

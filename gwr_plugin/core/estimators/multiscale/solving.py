@@ -154,7 +154,7 @@ class _Solver:
             system = Direct(smoothers, self.ticker, earlier)
             parts, converged = system.parts(response / unit, tolerance, self.ticker)
         else:
-            system = Backfitting(smoothers, self.precision.most_rounds)
+            system = Backfitting(smoothers, self.ticker, self.precision.most_rounds)
             corrections = None if self.corrections is None else scaled(self.corrections)
             parts, converged = system.parts(
                 (response / unit).astype(numbers), tolerance, self.ticker, scaled(changes), corrections=corrections
