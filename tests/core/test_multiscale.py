@@ -3,6 +3,7 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from samples import close, dense_family, revisited, simulate, with_fields
 
 from benchmarks import data as tables
@@ -204,3 +205,16 @@ def test_backfitting_and_the_direct_solve_agree(transposed):
         for system in (backfitting.Backfitting(smoothers, ticker), Direct(smoothers, ticker))
     )
     close(iterated, direct, 1e-4)
+
+
+@pytest.mark.parametrize("kind", ["neighbours", "rank", "weight_sum"])
+@pytest.mark.parametrize("name", ["bisquare", "gaussian"])
+def test_the_kernels_of_a_search_are_the_dense_weights(name, kind):
+    sample, bandwidths = simulate(300), [12, 45, 299 if name == "bisquare" else 100]
+    model = prepare(sample.data, Options(name, kind), ticker := Monitor())
+    kernels = kernel.Kernels(model.neighbourhoods)
+    kernels.prepare_search(bandwidths[:1], ticker)
+    for kept in [*kernels.each(bandwidths, ticker), *kernels.at(bandwidths, ticker)]:
+        weights = dense.weights(sample.places[model.design.rows], kept.bandwidth, name, kind)
+        for found in (kept.matrix(), kept.sums(np.eye(300)), kept.transposed_sums(np.eye(300)).T):
+            assert_allclose(found, weights, atol=1e-6)

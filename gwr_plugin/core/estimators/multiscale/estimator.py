@@ -78,6 +78,7 @@ class MultiscaleGwr(Estimator):
             model, inferring = model.with_design(design), plan.begin(INFERRING)
             inferred = inference.infer(fitted, options.seed, inferring)
             predictor, answers = _predictor(model, fitted, inferred, robust, inferring), inferred.spread.answers
+            release_freed_memory()
             estimates = predictor.at(model.neighbourhoods, design.x, plan.begin(ESTIMATING))
             eta = estimates.eta + design.offset
             score = whole_score(model, fitted, answers, eta)

@@ -99,10 +99,6 @@ class KeptKernel:
         return matrix[:-1]
 
     @cached_property
-    def size(self) -> int:
-        return sum(block.weights.size for block in self._blocks)
-
-    @cached_property
     def tile_starts(self) -> Array:
         return np.unique(self._first_rows)
 
@@ -157,7 +153,7 @@ class Kernels:
         self._kept: dict[float, KeptKernel] = {}
 
     def prepare_search(self, recurring: Sequence[float], ticker: Ticker) -> None:
-        """The radii of every ungrouped kernel cost as much at once as those of four, one by one."""
+        """Keeps the `recurring` kernels, and the radii of all ungrouped ones, which are far cheaper together."""
         self._exact.keep_ranks_up_to(int(MOST_KEPT_WEIGHTS / len(self._exact.sources)), ticker)
         self._kept = dict(zip(recurring, self.each(recurring, ticker)))
 

@@ -16,7 +16,8 @@ from ...engine.runtime.ticker import Ticker
 from .direct import Direct
 from .solving import System
 
-COLUMNS_AT_ONCE = 17  # which share one reading of the weights
+# These share one reading of the weights: half of the search's 32 probes and its residuals. More only cost memory.
+COLUMNS_AT_ONCE = 17
 ROUND_NUMBERS = 4.2e6  # in the parts of one round of backfitting
 
 
