@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from .advice import rank_cautions
 from .arrays import ratio, root
@@ -19,6 +18,7 @@ from .data.screening import variance_inflation
 from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor
 from .errors import Refusal
+from .estimators.cautions import perfect_fit_caution
 from .estimators.gwr.tuning.quasi import dispersion_cautions
 from .estimators.ordinary.estimator import OrdinaryFit, OrdinaryRegression
 from .estimators.ordinary.global_model import LEAST_FREEDOM, fit_global
@@ -28,14 +28,11 @@ from .inference.autocorrelation import Statistic
 from .inference.diagnostics import in_users_units, least_deviance
 from .inference.effect_scale import EffectScale
 from .inference.effects import Effect, Slope
-from .inference.residual_checks import spreading
 from .inference.significance import critical_t, p_values
 from .options import Options
 from .tabular import Columns, Summary, Tabular
-from .variation.causes import are_spreading, repeated_locations
+from .variation.causes import repeated_locations, terms_with_unequal_variance
 from .words import listing
-
-KNOWN_SCALE_DF = 1e15  # with which t is normal
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,7 +55,7 @@ class GlobalRegression(OrdinaryFit, Tabular):
     @property
     def _test_df(self) -> float:
         family = self.design.family
-        return self.global_fit.diagnostics.residual_df if family.linear or family.quasi else KNOWN_SCALE_DF
+        return self.global_fit.diagnostics.residual_df if family.linear or family.quasi else np.inf
 
     @cached_property
     def summary(self) -> Summary:
@@ -68,7 +65,7 @@ class GlobalRegression(OrdinaryFit, Tabular):
             estimate=overall.reported,
             se=overall.standard_errors,
             t=t,
-            p=2 * ndtr(-np.abs(t)) if self._test_df == KNOWN_SCALE_DF else p_values(t, self._test_df),
+            p=p_values(t, self._test_df),
             vif=np.r_[np.nan, variance_inflation(self.design.x)],
         )
 
@@ -160,8 +157,7 @@ def _cautions(result: GlobalRegression) -> list[Caution]:
     if not design.family.linear:
         return dispersion_cautions(design.family, overall.diagnostics.score)
     if overall.diagnostics.score.deviance <= least_deviance(design):
-        seen = f"The fit is perfect: was '{design.response.name}' calculated from the other fields?"
-        return [Caution(Harm.NO_RESULT, seen, "The residuals are only rounding, so the tests mean nothing.")]
+        return [perfect_fit_caution(design)]
     cautions, residuals = [], np.sqrt(design.weights) * (design.y - overall.fitted)
     if logarithm_fits_better(design):
         seen = f"The logarithm of '{design.response.name}' fits clearly better."
@@ -169,9 +165,7 @@ def _cautions(result: GlobalRegression) -> list[Caution]:
     if repeated_locations(design.points, residuals):
         seen = "Many features share a location and their errors are alike, so the standard errors are too small."
         cautions.append(Caution(Harm.WRONG_INTERVALS, seen, remedies=[SANDWICH_ERRORS]))
-    if len(design.terms) > 1:
-        found = are_spreading(*spreading(residuals, residuals, design.x[:, 1:], design.points.locations))
-        if names := [term.name for term, spreads in zip(design.terms[1:], found) if spreads]:
-            seen = f"The size of the errors changes with {listing(names)}, so the standard errors may be too small."
-            cautions.append(Caution(Harm.WRONG_INTERVALS, seen, remedies=[SANDWICH_ERRORS]))
+    if names := terms_with_unequal_variance(design, residuals):
+        seen = f"The size of the errors changes with {listing(names)}, so the standard errors may be too small."
+        cautions.append(Caution(Harm.WRONG_INTERVALS, seen, remedies=[SANDWICH_ERRORS]))
     return cautions

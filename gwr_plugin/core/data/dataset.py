@@ -262,6 +262,10 @@ class Dataset:
         located = [table.numbers(name) for name in self.coordinate_fields]
         return replace(self, table=table, coordinates=np.column_stack(located) if located else self.coordinates)
 
+    def require_alike_coordinates(self, targets: Dataset) -> None:
+        if targets.geographic != self.geographic:
+            raise Refusal("The targets and the data must both be in degrees, or both be projected.")
+
     def holds(self, field: str, of: Dataset) -> bool:
         """Whether these data have a field of another data set."""
         return bool(of.table.counterpart(field, self.table.names))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..cautions import Caution, Harm, Remedy
+from ..data.design import Design
 from ..inference.diagnostics import least_deviance
 from ..words import counted
 from .local_fit import Fit
@@ -22,6 +23,13 @@ def is_perfect(fit: Fit) -> bool:
     )
 
 
+def perfect_fit_caution(design: Design) -> Caution:
+    seen = f"The fit is perfect: was '{design.response.name}' calculated from the other fields?"
+    return Caution(
+        Harm.NO_RESULT, seen, "The residuals are only rounding, so standard errors, tests and AICc mean nothing."
+    )
+
+
 def degenerate_cautions(fit: Fit) -> list[Caution]:
     cautions = []
     if not fit.global_fit.converged:
@@ -32,9 +40,7 @@ def degenerate_cautions(fit: Fit) -> list[Caution]:
         )
         cautions.append(Caution(Harm.WRONG_DATA, seen, explanation))
     if is_perfect(fit):
-        seen = f"The fit is perfect: was '{fit.design.response.name}' calculated from the other fields?"
-        explanation = "The residuals are only rounding, so standard errors, tests and AICc mean nothing."
-        cautions.append(Caution(Harm.NO_RESULT, seen, explanation))
+        cautions.append(perfect_fit_caution(fit.design))
     return cautions
 
 

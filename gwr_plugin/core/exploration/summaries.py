@@ -117,8 +117,7 @@ def _neighbourhoods(
     """With each one's row in the result, and every row's status."""
     if targets is None:
         return Neighbourhoods(weighting, sample.points), sample.rows, sample.status.copy()
-    if targets.geographic != sample.data.geographic:
-        raise Refusal("The targets and the data must both be in degrees, or both be projected.")
+    sample.data.require_alike_coordinates(targets)
     status = targets.row_status({})
     if not len(located := np.flatnonzero(status == OK)):
         raise Refusal("None of the TARGETS has a location. Check their geometry and their CRS.")

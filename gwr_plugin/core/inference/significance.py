@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from ..arrays import Array
 
@@ -11,12 +11,14 @@ SMALLEST_LEVEL = 1e-200  # below it scipy's t quantile fails
 
 
 def p_values(t: Array, df: float) -> Array:
-    return 2 * stdtr(df, -np.abs(t))
+    """An infinite `df` gives the normal distribution, which older scipy needs to be told."""
+    return 2 * (ndtr(-np.abs(t)) if df == np.inf else stdtr(df, -np.abs(t)))
 
 
 def critical_t(level: Array | float, df: float) -> Array:
     """The |t| from which a two-sided test at `level` rejects; infinite at level 0."""
-    return np.where(np.asarray(level) > 0, -stdtrit(df, np.maximum(level, SMALLEST_LEVEL) / 2), np.inf)
+    tail = np.maximum(level, SMALLEST_LEVEL) / 2
+    return np.where(np.asarray(level) > 0, -(ndtri(tail) if df == np.inf else stdtrit(df, tail)), np.inf)
 
 
 def level_of_tests(correction: str, alpha: float, t: Array, df: float, effective_tests: float) -> float:

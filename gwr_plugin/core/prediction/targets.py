@@ -19,8 +19,7 @@ from ..estimators.protocol import Places
 
 def places_of(data: Dataset, design: Design) -> tuple[Places, Array]:
     """With their status, to which an evaluation adds."""
-    if data.geographic != design.data.geographic:
-        raise Refusal("The targets and the data must both be in degrees, or both be projected.")
+    design.data.require_alike_coordinates(data)
     try:
         x, status = encode(data, design.terms)
     except Refusal as refusal:

@@ -151,7 +151,15 @@ def repeated_locations(points: Points, residuals: Array) -> Caution | None:
     )
 
 
-def are_spreading(correlations: Array, z: Array) -> Array:
+def terms_with_unequal_variance(design: Design, residuals: Array) -> list[str]:
+    """The terms with which the size of the residuals changes."""
+    if len(design.terms) == 1:
+        return []
+    found = _are_spreading(*spreading(residuals, residuals, design.x[:, 1:], design.points.locations))
+    return [term.name for term, spreads in zip(design.terms[1:], found) if spreads]
+
+
+def _are_spreading(correlations: Array, z: Array) -> Array:
     """Which of several columns the errors' size goes with: surely, and by enough to matter."""
     return (np.abs(z) >= -ndtri(LEVEL / 2 / len(z))) & (np.abs(correlations) >= LEAST_SPREADING)
 
@@ -165,7 +173,7 @@ def _unequal_variance(design: Design, predicted: Array, residuals: Array) -> Cau
     ]
     candidates = [predicted, *design.x.T[1:], *design.points.positions.T]
     correlations, z = spreading(residuals, residuals, np.column_stack(candidates), design.points.locations)
-    found = are_spreading(correlations, z)
+    found = _are_spreading(correlations, z)
     if not found.any():
         return None
     strongest = list(dict.fromkeys(names[place] for place in np.argsort(-np.abs(correlations)) if found[place]))

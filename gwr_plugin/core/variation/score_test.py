@@ -14,7 +14,7 @@ from scipy.special import log_ndtr
 
 from ..arrays import TINY, Array, ratio, spans
 from ..engine.runtime.ticker import Ticker
-from ..estimators.smooth.priors import Posterior, positive_inverse, updated_priors
+from ..estimators.smooth.priors import Posterior, matern_spectra, positive_inverse, updated_priors
 from .reference_model import ReferenceModel
 
 # As in the model's priors: a broad trend, a mixture of scales, and patches.
@@ -170,8 +170,7 @@ class _Standardiser:
 
 
 def _spectra(sizes: Sequence[int]) -> Array:
-    knees, powers = np.array(TESTED_SPECTRA, float).T[..., None]
-    return np.hstack([(1 + np.arange(size) / knees) ** -powers for size in sizes])
+    return np.hstack([matern_spectra(TESTED_SPECTRA, size) for size in sizes])
 
 
 def _chi_square(scores: Array) -> Array:

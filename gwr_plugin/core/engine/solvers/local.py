@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,6 +56,38 @@ def _relative_size(errors: Array, matrices: Array) -> float:
     """The largest entry of the errors, where the matrices are the identity."""
     factor = Cholesky(matrices)
     return float(np.abs(factor.forward(factor.forward(errors).swapaxes(0, 1))).max())
+
+
+class _NodeFits(NamedTuple):
+    """What is interpolated between nodes, with the locations on the last axis."""
+
+    state: Array
+    weight: Array
+    beta: Array
+    sizes: Array
+    information: Array
+    sandwich: Array
+
+    @classmethod
+    def from_rows(cls, rows: Array, size: int) -> _NodeFits:
+        ends, square = np.cumsum([1, 1, size, size, size**2]), (size, size, -1)
+        (state,), (weight,), beta, sizes, information, sandwich = np.split(np.ascontiguousarray(rows.T), ends)
+        return cls(state, weight, beta, sizes, information.reshape(square), sandwich.reshape(square))
+
+    def rows(self) -> Array:
+        """One for each location."""
+        return np.vstack([figure.reshape(-1, len(self.state)) for figure in self]).T
+
+    def is_within_tolerance(self, errors: _NodeFits) -> bool:
+        """Whether these errors of interpolation are small beside the standard errors."""
+        if (self.state != SOLVED).any() or not Cholesky(self.information, self.sizes).kept.all():
+            return False
+        shifts = np.einsum("in,ijn,jn->n", errors.beta, self.information, errors.beta)
+        return bool(
+            shifts.max() <= NODE_TOLERANCE**2
+            and _relative_size(errors.information, self.information) <= NODE_TOLERANCE / 2
+            and _relative_size(errors.sandwich, self.sandwich) <= NODE_TOLERANCE / 2
+        )
 
 
 class LocalFit:
@@ -210,38 +243,26 @@ class LocalFit:
         """The likelihood's results, from exact fits at some of the locations. There are no extra columns."""
         window, size, count = self.window, self.design.size, len(self.window)
         start = self.problem.start if self.problem.start.ndim == 1 else self.problem.start[window.rows]
-        ends, square = np.cumsum([1, 1, size, size, size**2]), (size, size, -1)
 
         def solve(rows: Array, nearby: Array | None) -> Array:
             starts, parts = np.broadcast_to(start, (count, size))[rows], []
             if nearby is not None:
-                (state,), _, beta, *_ = np.split(nearby.T, ends)
-                starts[state == SOLVED] = self.design.uncentred(beta, self.centre).T[state == SOLVED]
+                near = _NodeFits.from_rows(nearby, size)
+                starts[near.state == SOLVED] = self.design.uncentred(near.beta, self.centre).T[near.state == SOLVED]
             for part in even_spans(len(rows), window.by_nodes):
-                some = rows[part]
-                nodes = replace(window.subset(some), by_nodes=0, rows=slice(len(some)))
-                problem = replace(self.problem, start=starts[part])
-                fit = LocalFit(problem, nodes, inference, self.centre)
-                matrices = [fit.factor.gram, fit.sandwich if inference else fit.factor.gram]
-                figures = [fit.state, fit.weight, fit.beta, fit.factor.sizes, *matrices]
-                parts.append(np.vstack([figure.reshape(-1, len(some)) for figure in figures]).T)
+                nodes = replace(window.subset(rows[part]), by_nodes=0, rows=slice(len(rows[part])))
+                fit = LocalFit(replace(self.problem, start=starts[part]), nodes, inference, self.centre)
+                information = fit.factor.gram
+                sandwich = fit.sandwich if inference else information
+                parts.append(_NodeFits(fit.state, fit.weight, fit.beta, fit.factor.sizes, information, sandwich).rows())
             return np.vstack(parts)
 
-        def is_close(figures: Array, errors: Array) -> bool:
-            state, _, _, sizes, information, sandwich = np.split(figures.T, ends)
-            _, _, beta_errors, _, *matrix_errors = np.split(errors.T, ends)
-            if (state != SOLVED).any() or not Cholesky(information.reshape(square), sizes).kept.all():
-                return False
-            shifts = np.einsum("in,ijn,jn->n", beta_errors, information.reshape(square), beta_errors)
-            return bool(shifts.max() <= NODE_TOLERANCE**2) and all(
-                _relative_size(error.reshape(square), matrix.reshape(square)) <= NODE_TOLERANCE / 2
-                for error, matrix in zip(matrix_errors, (information, sandwich))
-            )
+        def is_close(known: Array, errors: Array) -> bool:
+            return _NodeFits.from_rows(known, size).is_within_tolerance(_NodeFits.from_rows(errors, size))
 
-        figures = np.ascontiguousarray(by_nodes(window.positions, window.scale, solve, is_close).T)
-        (state,), (self.weight,), self.beta, sizes, information, sandwich = np.split(figures, ends)
-        self.state, self.sandwich = np.round(state).astype(int), sandwich.reshape(square)
-        self.factor = Cholesky(information.reshape(square), sizes)
+        fits = _NodeFits.from_rows(by_nodes(window.positions, window.scale, solve, is_close), size)
+        self.state, self.weight, self.beta = np.round(fits.state).astype(int), fits.weight, fits.beta
+        self.factor, self.sandwich = Cholesky(fits.information, fits.sizes), fits.sandwich
         self.extras = self.answers = np.empty((size, 0, count))
 
     def _at_maximum(self, likelihood: LocalLikelihood, patches: list[Patch], beta: Array) -> None:

@@ -30,10 +30,15 @@ class Block:
     surfaces_of: tuple[int, ...] = ()  # the terms, if it is a block of surfaces
 
 
+def matern_spectra(knees_and_powers: Sequence[tuple[float, float]], size: int) -> Array:
+    """(spectrum, function): the variances of a surface's first functions, relative to the very first."""
+    knees, powers = np.array(knees_and_powers, float).T[..., None]
+    return (1 + np.arange(size) / knees) ** -powers
+
+
 def surface_spectra(sizes: Sequence[int]) -> Array:
     """Side by side, for surfaces with so many functions. Each has the variance 1."""
-    knees, powers = np.array(SPECTRA, float).T[..., None]
-    spectra = (1 + np.arange(SPECTRUM_LENGTH) / knees) ** -powers
+    spectra = matern_spectra(SPECTRA, SPECTRUM_LENGTH)
     return np.hstack([spectra[:, :size] / spectra.sum(axis=1, keepdims=True) for size in sizes])
 
 
