@@ -11,7 +11,6 @@ from ...arrays import Array
 from ...cautions import SMOOTH_MODEL, STANDARDISING, Caution, Harm
 from ...data.design import Design
 from ...engine.neighbours.weighting import Weighting
-from ...engine.runtime.memory import release_freed_memory
 from ...engine.runtime.monitor import Monitor, Plan, Stage
 from ...engine.runtime.ticker import Ticker
 from ...errors import Refusal
@@ -73,12 +72,10 @@ class MultiscaleGwr(Estimator):
         inference.require_room(len(model.design), len(model.design.terms), robust)
         with monitor.plan(STARTING, SEARCHING, BACKFITTING, INFERRING, ESTIMATING, FINISHING) as plan:
             found = _find_scales(model, options, plan, with_ranges=True)
-            release_freed_memory()
             fitted, design = found.fitted, found.fitted.design
             model, inferring = model.with_design(design), plan.begin(INFERRING)
             inferred = inference.infer(fitted, options.seed, inferring)
             predictor, answers = _predictor(model, fitted, inferred, robust, inferring), inferred.spread.answers
-            release_freed_memory()
             estimates = predictor.at(model.neighbourhoods, design.x, plan.begin(ESTIMATING))
             eta = estimates.eta + design.offset
             score = whole_score(model, fitted, answers, eta)

@@ -97,6 +97,7 @@ def infer(fitted: TermFit, seed: int, ticker: Ticker) -> Inference:
 
 def _doubled(system: System, answers: Answers | None, count: int, seed: int, ticker: Ticker) -> Answers:
     known = answers.probes.shape[1] if answers else 0
+    release_freed_memory()
     more = answers_to(
         system, signed_probes(count, 2 * known or FEWEST_PROBES, seed)[:, known:], PROBE_TOLERANCE, ticker
     )

@@ -12,6 +12,7 @@ from ...engine.neighbours.grouping import Grouping
 from ...engine.neighbours.points import Points
 from ...engine.neighbours.weighting import Neighbourhoods
 from ...engine.neighbours.windows import Window
+from ...engine.runtime.memory import release_freed_memory
 from ...engine.runtime.ticker import Ticker
 from ...engine.solvers.newton import SOLVED
 from ...engine.sums.kernel_sums import kernel_sums
@@ -114,6 +115,7 @@ class MultiscalePredictor:
             guide_variances[index], robust_guide_variances[index] = sums[:, 3:].T * inverse**2
             reached &= sums[:, 0] > LEAST_WEIGHT
         coefficients[:, ~reached] = np.nan
+        release_freed_memory()
 
         def variances_by(spread: Spread | None, known: Array) -> Array:
             found = np.full((len(self.terms) + 1, count), np.nan)

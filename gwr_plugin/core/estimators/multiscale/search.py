@@ -14,6 +14,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...criteria import SUPPORT, Score
+from ...engine.runtime.memory import release_freed_memory
 from ...engine.runtime.ticker import Ticker
 from ...search.limits import Limits
 from ..gwr.solving.model import Model
@@ -112,6 +113,8 @@ class TermSearch:
     def _descend(self, here: ScoredBandwidths, ticker: Ticker) -> tuple[ScoredBandwidths, bool]:
         reach, whole = np.full(len(here.bandwidths), np.inf), True
         for _ in ticker.each(range(MOST_ROUNDS)):
+            if not self._small:
+                release_freed_memory()
             before, curves = self._value(here), self._curves(here, self._criterion, whole, ticker)
             steps, gains = np.array([curve.lowest(within) for curve, within in zip(curves, reach)]).T
             steps[gains < self._worthwhile(here) / len(gains)] = 0.0
