@@ -137,6 +137,7 @@ class Job:
         self.note(note for note in messages.notes if note not in self._findings)
         for warning in messages.warnings:
             self.feedback.pushWarning(warning)
+        self._monitor.tick()  # the findings of a million features take a while
 
     def report(self, build: Callable[[Ticker], Report]) -> None:
         if "REPORT" in self.outputs:

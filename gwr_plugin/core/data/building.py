@@ -59,6 +59,7 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker) -> Desig
             "There is nothing to explain: choose another dependent field.",
         )
     checks.require_independent(terms, x)
+    ticker.tick()
     if options.standardize and family.linear:
         response = replace(response, mean=float(y.mean()), scale=float(y.std()))
 

@@ -297,10 +297,14 @@ class Fit(Fitted, Tabular):
         if self.names[term] in smooth:
             estimate, error = smooth[self.names[term]]
         elif overall.converged:
-            estimate, error = overall.reported[term], replace(overall, robust=True).standard_errors[term]
+            estimate, error = overall.reported[term], self._global_sandwich_errors[term]
         else:
             return Slope(mean, math.nan)
         return Slope(mean, math.hypot(error, mean - estimate))
+
+    @cached_property
+    def _global_sandwich_errors(self) -> Array:
+        return replace(self.global_fit, robust=True).standard_errors
 
     def band_names(self, predictions: bool) -> list[str]:
         per_term = [f"{kind}_{term}" for term in self.names for kind in BAND_KINDS]
