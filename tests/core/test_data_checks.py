@@ -203,6 +203,12 @@ def test_months_quarters_and_weeks_are_read(cells, days):
     assert Table({"t": cells}).days("t") == Table({"t": [days]}).days("t")
 
 
+@pytest.mark.parametrize("text", ["May-19", "13-May-19", "May '19", "5/13/19", "13.05.19", "5/13/19 14:00"])
+def test_a_date_with_a_short_year_is_refused_as_that(text):
+    with pytest.raises(Refusal, match=f"'{text}' at .* no year of four digits"):
+        fit(with_fields(SAMPLE, t=np.full(120, text, object)), Options(time_field="t"))
+
+
 @pytest.mark.parametrize(
     ("times", "form"),
     [
@@ -212,6 +218,10 @@ def test_months_quarters_and_weeks_are_read(cells, days):
         ([201951, 201952, 202001], "year and week"),
         ([20193, 20194, 20201], "year and quarter"),
         ([2019123123, 2020010100, 2020010106], "YYYYMMDDHH"),
+        ([112019, 122019, 12020], "MMyyyy"),
+        ([30122019, 31122019, 1012020], "ddMMyyyy"),
+        ([12302019, 12312019, 1012020], "MMddyyyy"),
+        ([11900, 12000, 12050], None),
         ([2019, 2020, 2021], None),
         ([2019.75, 2020, 2020.25], None),
         ([1, 2, 3], None),

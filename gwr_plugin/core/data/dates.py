@@ -63,6 +63,10 @@ PERIODS = tuple(
     )
 )
 PLAIN = (*YEAR_FIRST, *NAMED_MONTH, *PERIODS)  # these read one way only
+# As a spreadsheet shows them: Jan-20, 13-Jan-20, 1/13/20. Which part is the year cannot be known.
+SHORT_DATE = re.compile(
+    rf"(?:(?:\d\d?[-/ ])?{MONTH}[-/ ]'?|\d\d?(?P<separator>[-/.])\d\d?(?P=separator))\d\d{TIME}", re.IGNORECASE
+)
 GLANCE = 100  # cells that tell whether a column is meant to hold dates
 HALF_DAY, MINUTES, SECONDS_A_DAY = 12, 60, 86_400
 

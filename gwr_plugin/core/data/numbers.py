@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..errors import Refusal
 from ..words import shorten
 from .cells import cell_text
+from .dates import SHORT_DATE
 from .money import amount_in
 
 NOT_NUMBERS = frozenset({"", "none", "inf", "infinity", "∞", "1.#inf", "1.#qnan", "1.#ind"})
@@ -119,6 +120,11 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
     for text in not_point:
         if CENSORED.fullmatch(text.casefold()):
             raise _censored(field, example(text))
+        if by_comma[text] is None and SHORT_DATE.fullmatch(text):
+            raise NotANumber(
+                f"Field '{field}' holds {example(text)}, which looks like a date with no year of four digits. Write "
+                "dates as 2020-01-13 or 2020-01: in a spreadsheet, give the cells that format before you save them."
+            )
         if by_comma[text] is None:
             raise NotANumber(
                 f"Field '{field}' holds {example(text)}, which is not a number. Correct it or set it to NULL."

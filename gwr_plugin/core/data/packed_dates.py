@@ -11,10 +11,11 @@ from ..arrays import Array
 
 class Packing(NamedTuple):
     name: str
-    parts: tuple[tuple[int, int, int], ...]  # after the year, each part's digits, least value and greatest
+    parts: tuple[tuple[int, int, int], ...]  # but for the year, each part's digits, least value and greatest
     years: tuple[int, int] = (1800, 2100)
     decimals: int = 0
     formula: str = ""  # in the field calculator, if to_date() cannot read it
+    year_last: bool = False
 
 
 MONTH, DAY, HOUR, MINUTE = (2, 1, 12), (2, 1, 31), (2, 0, 24), (2, 0, 59)
@@ -41,6 +42,13 @@ PACKINGS = (
         "year and quarter", ((1, 1, 4),), decimals=1, formula="make_date(floor({0}), round({0} % 1 * 10) * 3 - 2, 1)"
     ),
 )
+# Tried only on the field of times, since other numbers could look so. A number has lost any leading zero.
+YEAR_LAST = (
+    Packing("MMyyyy", (MONTH,), formula="make_date({0} % 10000, floor({0} / 10000), 1)", year_last=True),
+    Packing("ddMMyyyy", (DAY, MONTH), formula="to_date(lpad({0}, 8, '0'), 'ddMMyyyy')", year_last=True),
+    Packing("MMddyyyy", (MONTH, DAY), formula="to_date(lpad({0}, 8, '0'), 'MMddyyyy')", year_last=True),
+)
+YEAR_DIGITS = 4
 FEWEST_TIMES, FEWEST_OTHER_VALUES = 3, 12  # distinct ones: a few plain numbers could look so by chance
 BASE = 10
 GLANCE = 100  # values, which rule out most fields at once
@@ -49,7 +57,8 @@ ROUNDING = 0.02  # of the last digit, as single precision leaves it
 
 def packed_date_warnings(field: str, values: Array, is_time: bool) -> list[str]:
     known = values[np.isfinite(values)]
-    forms = [form for form in (*PACKINGS, *[SHORT_YEAR] * is_time) if len(known) and _fits(form, known[:GLANCE])]
+    tried = (*PACKINGS, SHORT_YEAR, *YEAR_LAST) if is_time else PACKINGS
+    forms = [form for form in tried if len(known) and _fits(form, known[:GLANCE])]
     packing = next((form for form in forms if _fits(form, known)), None)
     if packing is None or len(np.unique(known)) < (FEWEST_TIMES if is_time else FEWEST_OTHER_VALUES):
         return []
@@ -70,6 +79,12 @@ def _fits(packing: Packing, values: Array) -> bool:
     left = np.round(scaled)
     if np.abs(scaled - left).max() > ROUNDING:
         return False
+    if packing.year_last:
+        rest, year = np.divmod(left, BASE**YEAR_DIGITS)
+        room = BASE ** sum(digits for digits, *_ in packing.parts)
+        if np.ptp(rest) == 0 or rest.max() >= room:  # as day numbers from 11,800 to 12,100; or too many digits
+            return False
+        left = year * room + rest
     for digits, least, greatest in reversed(packing.parts):
         left, part = np.divmod(left, BASE**digits)
         if part.min() < least or part.max() > greatest:
