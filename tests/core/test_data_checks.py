@@ -17,8 +17,10 @@ from gwr_plugin.core import (
     spatial_regression,
     summarise,
 )
+from gwr_plugin.core.data.copies import originals_of
 from gwr_plugin.core.data.missing_codes import likely_missing_codes
 from gwr_plugin.core.data.table import Table
+from gwr_plugin.core.engine.neighbours.points import Points
 from gwr_plugin.core.raster.classes import looks_like_classes
 
 SAMPLE = simulate()
@@ -159,9 +161,29 @@ def test_copies_are_no_evidence_of_no_noise(estimator, tolerance, copied):
     once = fit(SAMPLE.data, Options(estimator=estimator))
     close(predict(twice, there).predicted, predict(once, there).predicted, tolerance)
     close(predict(twice, there).forecast.se, predict(once, there).forecast.se, 2 * tolerance)
-    assert any("exact copies" in note for note in twice.messages.notes)
+    assert any("copies of other" in note for note in twice.messages.notes)
     if estimator == "smooth":
         assert twice.diagnostics.sigma == pytest.approx(once.diagnostics.sigma, rel=0.15)
+
+
+@pytest.mark.parametrize("copied", [3, 120])
+@pytest.mark.parametrize(("estimator", "tolerance"), [("drift_kriging", 1e-3), ("smooth", 0.05)])
+def test_rounded_copies_are_copies_too(estimator, tolerance, copied):
+    table = np.column_stack([SAMPLE.places, SAMPLE.y, SAMPLE.x[:, 1:]])
+    rounded = np.column_stack([SAMPLE.places.round(2), table[:, 2:].astype(np.float32)])
+    both, there = np.vstack([table, rounded[:copied]]), Dataset.from_arrays(SAMPLE.places + 40, None, SAMPLE.x[:, 1:])
+    twice = fit(Dataset.from_arrays(both[:, :2], both[:, 2], both[:, 3:]), Options(estimator=estimator))
+    once = fit(SAMPLE.data, Options(estimator=estimator))
+    assert len(twice.design.distinct_observations) == 120
+    close(predict(twice, there).predicted, predict(once, there).predicted, tolerance)
+
+
+def test_another_value_place_or_time_is_no_copy():
+    rows = np.r_[0:120, 0, 1, 2, 3]
+    places, y, times = SAMPLE.places[rows], SAMPLE.y[rows], np.zeros(124)
+    y[120], places[121], times[122] = y[120] + 0.01, places[121] + 10, 1
+    originals = originals_of(Points(places, times), y[:, None])
+    assert list(originals) == [*range(123), 3]
 
 
 @pytest.mark.parametrize("estimator", ["gwr", "smooth", "drift_kriging"])

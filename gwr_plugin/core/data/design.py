@@ -15,6 +15,7 @@ from ..families.family import Family
 from ..fingerprint import Fingerprint
 from .cells import match_name
 from .clock import Clock
+from .copies import originals_of
 from .dataset import Dataset
 from .encoding import Term
 from .hashing import fingerprint_of
@@ -102,13 +103,10 @@ class Design:
 
     @cached_property
     def originals(self) -> Array:
-        """For each observation, the first of which it is an exact copy, or else itself. Counts repeat by chance."""
-        if not (self.points.repeats and self.family.linear):
+        """For each observation, the first of which it is a copy, or else itself. Counts repeat by chance."""
+        if not self.family.linear:
             return np.arange(len(self))
-        times = [] if self.points.times is None else [self.points.times]
-        values = np.column_stack([self.points.locations, self.y, self.x, *times])
-        _, first, group = np.unique(values, axis=0, return_index=True, return_inverse=True)
-        return first[group.ravel()]
+        return originals_of(self.points, np.column_stack([self.y, self.x[:, 1:]]))
 
     @property
     def distinct_observations(self) -> Array:

@@ -47,7 +47,7 @@ def screen_design(design: Design, ticker: Ticker) -> Messages:
     messages.warn([*_logged_exposure(design, ticker), *_collinearity(design)])
     if copies := len(design) - len(design.distinct_observations):
         messages.notes.append(
-            f"There are exact copies of other features, in place and in values: {copies:,}. Kriging and smooth "
+            f"There are copies of other features, in place and in values: {copies:,}. Kriging and smooth "
             "coefficients count each once; the other models count them all. "
             "If they come from a join, delete the duplicates."
         )

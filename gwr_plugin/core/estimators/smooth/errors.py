@@ -123,7 +123,7 @@ class Vecchia:
     def __init__(
         self, positions: Array, random: np.random.Generator, ticker: Ticker, distinct: Array | None = None
     ) -> None:
-        """Only the `distinct` observations tell the parameters: an exact copy would prove that there is no noise."""
+        """Only the `distinct` observations tell the parameters: a copy would prove that there is no noise."""
         self._positions = positions
         self.sets = sets = _conditioning_sets(positions, random.permutation(len(positions)), ticker)
         if distinct is not None and len(distinct) < len(positions):

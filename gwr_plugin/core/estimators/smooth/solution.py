@@ -160,7 +160,7 @@ class _Solver:
 
         self.random = np.random.default_rng(specification.seed)
         self.vecchia = Vecchia(design.points.positions, self.random, ticker, design.distinct_observations)
-        distinct = design.points.at(design.distinct_observations) if design.points.repeats else design.points
+        distinct = design.points.at(design.distinct_observations)
         drivers, has_noise = noise_drivers(design, standardised), family.linear or not family.binary
         variance = np.var(design.y - overall.fitted) / self.unit**2 if family.linear else LINK_VARIANCE
         self.prior = ErrorPrior.of(distinct, max(variance, LEAST_VARIANCE), drivers.shape[1] - 1, has_noise)
