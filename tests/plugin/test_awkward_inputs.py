@@ -133,6 +133,9 @@ def test_offsets_from_utc_are_honoured(tmp_path):
         ([2019364, 2020001, 2020123], "2020-05-02"),
         ([201951, 201952, 202002], "2020-01-08"),
         ([20193, 20194, 20202], "2020-04-01"),
+        ([112019, 122019, 52020], "2020-05-01"),
+        ([31122019, 1012020, 2052020], "2020-05-02"),
+        ([12312019, 1012020, 5022020], "2020-05-02"),
         ([2019.3, 2019.4, 2020.2], "2020-04-01"),
     ],
 )
@@ -232,3 +235,24 @@ def test_a_result_of_no_data_is_an_error(tmp_path):
     with pytest.raises(QgsProcessingException, match="Every cell would be NoData"):
         run("downscale", {"OUTPUT": str(tmp_path / "out.tif")}, DEPENDENT_RASTER=coarse, EXPLANATORY_RASTERS=fine)
     assert not (tmp_path / "out.tif").exists()
+
+
+@pytest.mark.parametrize("code", [None, -32768])
+def test_one_cell_with_a_code_is_named_when_downscaling(tmp_path, code):
+    height, log = 500 + 2000 * gaussian_filter(np.random.default_rng(0).normal(size=(96, 96)), 3), Log()
+    coarse = write_raster(tmp_path / "heat.tif", coarsened(30 - height / 200), (0, 600, 0, 9600, 0, -600))
+    height[3, 3] = code or height[3, 3]
+    fine = write_raster(tmp_path / "height.tif", height, (0, 100, 0, 9600, 0, -100))
+    run("downscale", OUT, log, DEPENDENT_RASTER=coarse, EXPLANATORY_RASTERS=[fine], BANDWIDTH=3000)
+    assert ("looks like a code" in log) == ("Raster 'height' holds -32768" in log) == bool(code)
+
+
+@pytest.mark.parametrize("declared", ["", "-32768"])
+def test_a_code_in_a_predictor_raster_is_named(tmp_path, declared):
+    cells, log = np.random.default_rng(0).normal(size=(20, 20)), Log()
+    cells[9, 9] = -32768
+    raster = write_raster(tmp_path / "height.tif", cells, (612e3, 500, 0, 5350e3, 0, -500))
+    layer = make_layer(SAMPLE.places, {"y": SAMPLE.y, "a": SAMPLE.x[:, 1]})
+    model = {"INPUT": layer, "DEPENDENT": "y", "EXPLANATORY": ["a"], "MISSING_VALUES": declared, **OUT}
+    run("surfaces", model, log, PREDICTOR_RASTERS=[raster], EXTENT="612000,622000,5340000,5350000", CELL_SIZE=500)
+    assert ("Raster 'height' holds -32768" in log) == (not declared)

@@ -23,6 +23,7 @@ from ..tabular import Result
 from ..words import counted
 from .fitting import RasterFit, fit_raster
 from .grid import IN_MEMORY_CELLS, ArrayGrid, Block, Grid, blocks
+from .sampling import raster_code_warnings, sample_with_extremes
 from .spline import area_weights, nearest_valid, spline_weights
 
 # From the rows and columns of fine cells' centres, to their (row, column) in coarse cells from that grid's corner.
@@ -169,7 +170,7 @@ class _Sharpener:
         totals, covered, parts = np.zeros(count), np.zeros(count), []
 
         def work(block: Block) -> tuple[Array, Array, Array, coo_matrix]:
-            _, positions, spline, predicted = self._cells(block)
+            _, positions, spline, predicted = self._cells(block, self._fine.read(block))
             areas = area_weights(positions, self._sides, self._coarse.shape)
             touched, local = np.unique(areas.indices, return_inverse=True)  # so that a block's work is its own size
             areas = csr_matrix((areas.data, local, areas.indptr), (len(positions), len(touched))).T.tocsr()
@@ -197,25 +198,29 @@ class _Sharpener:
     def write(self, write: Callable[[Block, Array], None], ticker: Ticker) -> int:
         """Gives the number of cells that got a value."""
 
-        def work(block: Block) -> Array:
-            usable, _, _, predicted = self._cells(block)
+        def work(block: Block) -> tuple[Array, Array]:
+            x = self._fine.read(block)
+            usable, _, _, predicted = self._cells(block, x)
             band = np.full(usable.shape, np.nan)
             band[usable] = predicted
-            return band
+            return band, sample_with_extremes(x[:, usable])
 
-        every, cells, negative = blocks(self._fine.shape, FINE_BLOCK), 0, 0
-        for index, band in enumerate(ticker.map(work, every)):
+        every, cells, negative, samples = blocks(self._fine.shape, FINE_BLOCK), 0, 0, []
+        for index, (band, sample) in enumerate(ticker.map(work, every)):
+            samples.append(sample)
             write(every[index], band[None])
             cells += int(np.isfinite(band).sum())
             negative += count_negative(band, self.fit.overall.mean[0])
+        for name, values in zip(self._fine.names, np.hstack(samples)):  # the coarse means hide scattered codes
+            self.fit.messages.warnings += raster_code_warnings(name, values)
         self.fit.messages.warnings += negative_prediction_warnings(
             self._coarse.names[0], self.fit.overall.least, negative, cells, CLIP_RASTER
         )
         return cells
 
-    def _cells(self, block: Block) -> tuple[Array, Array, csr_matrix, Array]:
+    def _cells(self, block: Block, x: Array) -> tuple[Array, Array, csr_matrix, Array]:
         """A mask of the cells that have every value; and their positions, spline weights and predictions."""
-        x, positions = self._fine.read(block), self._locate(*(np.mgrid[block] + 0.5))
+        positions = self._locate(*(np.mgrid[block] + 0.5))
         usable = np.isfinite(x).all(axis=0) & ((positions >= 0) & (positions < self._coarse.shape)).all(axis=-1)
         usable[usable] = self._valid[tuple(positions[usable].astype(int).T)]
         spline = spline_weights(positions[usable], self._coarse.shape)

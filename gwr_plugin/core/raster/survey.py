@@ -10,19 +10,17 @@ import numpy as np
 from ..arrays import Array
 from ..criteria import Score
 from ..data.checks import dependence_in, is_constant
-from ..data.missing_codes import likely_missing_codes
 from ..data.numbers import LARGEST
 from ..engine.runtime.ticker import Ticker
 from ..engine.sums.moments import typical_spread
 from ..errors import Refusal
 from ..estimators.ordinary.global_model import LEAST_FREEDOM
 from ..inference.diagnostics import rounding_floor
-from ..missing_values import code_text
 from ..words import listing
 from .grid import Block, Grid, blocks
+from .sampling import raster_code_warnings, sample_with_extremes
 
 BLOCK_SIDE = 512  # cells, as the convolutions' blocks
-BLOCK_SAMPLE = 509  # values kept of each block; a prime does not follow the grid's columns
 
 
 @dataclass(frozen=True)
@@ -75,10 +73,7 @@ def survey(grid: Grid, ticker: Ticker) -> Survey:
                 raise Refusal(f"Raster '{name}' holds {np.abs(layer).max():g}. Set that as its NoData value.")
         mean = values.mean(axis=1)
         deviations = values - mean[:, None]
-        some = np.column_stack(
-            [values[:, :: max(1, values.shape[1] // BLOCK_SAMPLE)], values.min(axis=1), values.max(axis=1)]
-        )
-        return values.shape[1], mean, np.einsum("in,jn->ij", deviations, deviations), some
+        return values.shape[1], mean, np.einsum("in,jn->ij", deviations, deviations), sample_with_extremes(values)
 
     every = blocks(grid.shape, BLOCK_SIDE)
     counts, means, products, samples = zip(*ticker.map(work, every))
@@ -96,11 +91,7 @@ def survey(grid: Grid, ticker: Ticker) -> Survey:
     for name, values in zip(grid.names, sample):
         if is_constant(values):
             raise Refusal(f"Raster '{name}' is constant: it is {values[0]:g} in every valid cell. Use another raster.")
-        for code in likely_missing_codes(values):
-            warnings.append(
-                f"Raster '{name}' holds {code_text(code)}, which looks like a code for a missing value, but was "
-                "used as a number. If it is a code, set it as the raster's NoData value."
-            )
+        warnings += raster_code_warnings(name, values)
     if dependence := dependence_in(total[1:, 1:]):
         raise Refusal(
             f"Raster '{grid.names[dependence[0] + 1]}' is collinear with "

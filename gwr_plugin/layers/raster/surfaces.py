@@ -23,6 +23,7 @@ from ...core.inference.extrapolation import extrapolation_warnings
 from ...core.inference.negative_predictions import count_negative
 from ...core.limits import MOST_CELLS, MOST_LEVELS, require_at_most
 from ...core.raster.grid import Block, blocks, cell_centres
+from ...core.raster.sampling import raster_code_warnings, sample_with_extremes
 from ...core.words import counted, listing
 from ..styling.styles import NEAR_DATA
 from .files import RasterFile
@@ -134,6 +135,7 @@ class Cells:
 
     def by_block(self, design: Design, messages: Messages, ticker: Ticker) -> Iterator[tuple[Block, Places]]:
         """Each block that the mask leaves something of, with its cells' centres."""
+        samples: dict[str, list[Array]] = {field: [] for field in self.rasters if field not in design.data.categorical}
         for block in ticker.each(blocks(self.frame.shape, BLOCK_SIDE)):
             rows, columns = np.mgrid[block]
             centres = cell_centres(self.frame.transform, rows.ravel(), columns.ravel())
@@ -146,7 +148,12 @@ class Cells:
                 values = {name: raster.read(block).ravel() for name, raster in self.rasters.items()}
                 times = None if self.time is None else np.full(len(centres), self.time)
                 x, offset = _predictors(design, centres, values, messages)
+                for field, kept in samples.items():
+                    used = Table(values, missing_values=design.data.table.missing_values).numbers(field)
+                    kept.append(sample_with_extremes(used[None, np.isfinite(used + centres[:, 0])])[0])
                 yield block, Places(centres, x, offset, times, None)
+        for field, kept in samples.items():
+            messages.warnings += raster_code_warnings(self.rasters[field].name, np.concatenate([[], *kept]))
 
 
 def write_surfaces(fit: Fitted, cells: Cells, writer: RasterWriter, ticker: Ticker) -> tuple[int, int]:
