@@ -6,7 +6,6 @@ import shutil
 from pathlib import Path
 
 import pytest
-from osgeo import gdal
 
 
 def lacking(what):
@@ -28,6 +27,7 @@ def from_libpysal(folder):
     package = importlib.util.find_spec("libpysal")
     if package is None:
         lacking("the reference data in ../shared/data, or libpysal")
+    gdal = pytest.importorskip("osgeo.gdal")  # the core is also tested without it
     examples = Path(package.origin).parent / "examples"
     for name in ("georgia", "tokyo"):
         shutil.copytree(examples / name, folder / name / "gwr4")

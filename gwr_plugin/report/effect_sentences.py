@@ -45,7 +45,8 @@ def _sentence(fit: Fit, effects: Sequence[Effect], label: str, brief: bool) -> s
         if effect.term.field in variation.without_effect and not effect.has_a_sign:
             bounds = " to ".join(map(words.change, effect.interval))
             return f"{field} shows no effect ({label}{bounds} for {effect.step.more})."
-        return f"It is unclear whether {field} has an effect: {effect.step.more} {size} {interval}."
+        doubt = ", but a stricter test does not confirm that" if effect.has_a_sign and not brief else ""
+        return f"It is unclear whether {field} has an effect: {effect.step.more} {size} {interval}{doubt}."
     if effect.verdict == VARIES and variation:
         where = variation.where(effect.term.field) + (", and is curved" if is_curved(effect) else "")
         spread = over_the_map(words, with_sides=not (brief or variation.directions))
