@@ -132,6 +132,8 @@ def test_held_out_predictions_are_honest():
 
 def dense_misfit(pair, w, x, y):
     """-ln L of lag and error together, with β and σ² at their best."""
+    if np.abs(pair).max() > 0.999:
+        return np.inf
     a, b = (np.eye(len(y)) - coefficient * w for coefficient in pair)
     e = b @ a @ y - b @ x @ np.linalg.lstsq(b @ x, b @ a @ y, rcond=None)[0]
     return len(y) / 2 * (np.log(2 * np.pi * np.mean(e**2)) + 1) - np.linalg.slogdet(b @ a)[1]
@@ -139,10 +141,7 @@ def dense_misfit(pair, w, x, y):
 
 def dense_best(w, x, y):
     starts, limits = [(0.7, -0.5), (-0.5, 0.7), (0.1, 0.1)], {"xatol": 1e-8, "fatol": 1e-11}
-    ends = [
-        minimize(dense_misfit, s, (w, x, y), "Nelder-Mead", bounds=[(-0.999, 0.999)] * 2, options=limits)
-        for s in starts
-    ]
+    ends = [minimize(dense_misfit, s, (w, x, y), "Nelder-Mead", options=limits) for s in starts]
     return min(ends, key=lambda end: end.fun), max(end.fun for end in ends)
 
 

@@ -36,13 +36,15 @@ def lowest_pair(misfit: Callable[[float, float], float], log_determinant: Curve)
 
     def descend(start: Array, of_lag: Curve, of_error: Curve) -> tuple[float, Array]:
         def total(pair: Array) -> float:
-            return misfit(*pair) - 2 * float(of_lag(pair[0]) + of_error(pair[1]))
+            # It rises beyond the bounds, since the simplex takes none before scipy 1.7.
+            lag, error = inside = pair.clip(*BOUNDS)
+            return misfit(lag, error) - 2 * float(of_lag(lag) + of_error(error)) + np.abs(pair - inside).sum()
 
         # The first steps go towards zero, so that none leaves the bounds.
         simplex = start - np.r_[np.zeros((1, 2)), np.diag(np.where(start < 0, -POLISH_STEP, POLISH_STEP))]
         options = {**SIMPLEX_OPTIONS, "initial_simplex": simplex}
-        found = minimize(total, start, method="Nelder-Mead", bounds=[BOUNDS] * 2, options=options)
-        return found.fun, found.x
+        found = minimize(total, start, method="Nelder-Mead", options=options)
+        return found.fun, found.x.clip(*BOUNDS)
 
     def near(value: float) -> Curve:
         places = value + _steps_around(value)
