@@ -19,6 +19,7 @@ from gwr_plugin.core import (
 )
 from gwr_plugin.core.data.copies import originals_of
 from gwr_plugin.core.data.missing_codes import likely_missing_codes
+from gwr_plugin.core.data.packed_dates import packed_date_warnings
 from gwr_plugin.core.data.table import Table
 from gwr_plugin.core.engine.neighbours.points import Points
 from gwr_plugin.core.raster.classes import looks_like_classes
@@ -229,6 +230,11 @@ def test_months_quarters_and_weeks_are_read(cells, days):
 def test_a_date_with_a_short_year_is_refused_as_that(text):
     with pytest.raises(Refusal, match=f"'{text}' at .* no year of four digits"):
         fit(with_fields(SAMPLE, t=np.full(120, text, object)), Options(time_field="t"))
+
+
+def test_months_with_the_year_last_are_named_in_a_table_sorted_by_time():
+    (warning,) = packed_date_warnings("t", np.repeat([112019.0, 122019, 12020], 150), is_time=True)
+    assert "written as MMyyyy," in warning
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,8 @@ def packed_date_warnings(field: str, values: Array, is_time: bool) -> list[str]:
         return []
     if packing is SHORT_YEAR and known.max() < BASE**4:  # small whole numbers, whose "year" would be 0
         return []
+    if packing.year_last and np.ptp(np.round(known) // BASE**YEAR_DIGITS) == 0:  # as day numbers from 11,800 to 12,100
+        return []
     column = '"' + field.replace('"', '""') + '"'
     function = "to_datetime" if "h" in packing.name else "to_date"
     formula = packing.formula.format(column) or f"{function}(to_string({column}), '{packing.name}')"
@@ -82,7 +84,7 @@ def _fits(packing: Packing, values: Array) -> bool:
     if packing.year_last:
         rest, year = np.divmod(left, BASE**YEAR_DIGITS)
         room = BASE ** sum(digits for digits, *_ in packing.parts)
-        if np.ptp(rest) == 0 or rest.max() >= room:  # as day numbers from 11,800 to 12,100; or too many digits
+        if rest.max() >= room:
             return False
         left = year * room + rest
     for digits, least, greatest in reversed(packing.parts):
