@@ -120,15 +120,8 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
     for text in not_point:
         if CENSORED.fullmatch(text.casefold()):
             raise _censored(field, example(text))
-        if by_comma[text] is None and SHORT_DATE.fullmatch(text):
-            raise NotANumber(
-                f"Field '{field}' holds {example(text)}, which looks like a date with no year of four digits. Write "
-                "dates as 2020-01-13 or 2020-01: in a spreadsheet, give the cells that format before you save them."
-            )
         if by_comma[text] is None:
-            raise NotANumber(
-                f"Field '{field}' holds {example(text)}, which is not a number. Correct it or set it to NULL."
-            )
+            raise _unreadable(field, text, example(text))
     if not_point and not_comma:
         raise Refusal(
             f"Field '{field}' mixes decimal points ({example(not_comma[0])}) with decimal commas "
@@ -159,6 +152,15 @@ def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Num
         raise _censored(field, example(negative[0]))  # as a census writes "1939 or earlier"
     accounting = next((text for text in negative if "(" in text or text.endswith("-")), "")
     return Numbers(values, bool(not_point), bool(percent), "".join(two_ways[:1]), "".join(currencies), accounting)
+
+
+def _unreadable(field: str, text: str, example: str) -> NotANumber:
+    if SHORT_DATE.fullmatch(text):
+        return NotANumber(
+            f"Field '{field}' holds {example}, which looks like a date with no year of four digits. Write "
+            "dates as 2020-01-13 or 2020-01: in a spreadsheet, give the cells that format before you save them."
+        )
+    return NotANumber(f"Field '{field}' holds {example}, which is not a number. Correct it or set it to NULL.")
 
 
 def _censored(field: str, example: str) -> NotANumber:

@@ -148,9 +148,10 @@ class Cells:
                 values = {name: raster.read(block).ravel() for name, raster in self.rasters.items()}
                 times = None if self.time is None else np.full(len(centres), self.time)
                 x, offset = _predictors(design, centres, values, messages)
+                table = Table(values, missing_values=design.data.table.missing_values)
                 for field, kept in samples.items():
-                    used = Table(values, missing_values=design.data.table.missing_values).numbers(field)
-                    kept.append(sample_with_extremes(used[None, np.isfinite(used + centres[:, 0])])[0])
+                    used = table.numbers(field)[np.isfinite(centres[:, 0])]
+                    kept.append(sample_with_extremes(used[None, np.isfinite(used)])[0])
                 yield block, Places(centres, x, offset, times, None)
         for field, kept in samples.items():
             messages.warnings += raster_code_warnings(self.rasters[field].name, np.concatenate([[], *kept]))
