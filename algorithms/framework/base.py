@@ -52,7 +52,7 @@ class Algorithm(QgsProcessingAlgorithm):
     STAGES: tuple[Stage, ...] = (READING, COMPUTING, *REPORTING)
     PARAMETERS: Block = ()
     SEARCHES_AGAIN = False  # given a fitted model, whose bandwidth it would otherwise take
-    COMPACT = False  # its dialog keeps all outputs but the first under Advanced Parameters
+    COMPACT = False  # on QGIS 3, its dialog keeps all outputs but the first under Advanced Parameters
     JOINED_TO = ""  # the parameter whose features, with all their fields, are in OUTPUT
     MODEL: ClassVar[Mapping[str, Any]] = {}  # the options that make it this algorithm
     NUMBERS: ClassVar[Mapping[str, str]] = {}  # the numeric outputs, with their labels
@@ -100,9 +100,9 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def createCustomParametersWidget(self, parent: Any = None) -> Any:
-        from ...gwr_plugin.gui.tool_dialog import ToolDialog  # qgis_process has no widgets
+        from ...gwr_plugin.gui.tool_dialog import tool_dialog  # qgis_process has no widgets
 
-        return ToolDialog(self.create(), parent, self.COMPACT)
+        return tool_dialog(self, self.COMPACT)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in [*self.PARAMETERS, REPORT]:

@@ -6,9 +6,14 @@ from typing import Any
 
 from qgis.PyQt import sip
 
+from .tool_dialog import enlarge
+
 
 class Dialogs:
-    """Keeps them, since a dialog with no Python reference loses its methods."""
+    """Opens Processing's dialogs, and keeps them, since one with no Python reference loses its methods.
+
+    What Processing returns is a window up to QGIS 4.0. From 4.2 it is a widget inside a window or a dock.
+    """
 
     def __init__(self) -> None:
         self._open: list[Any] = []
@@ -21,15 +26,17 @@ class Dialogs:
         import processing
 
         self._open = [dialog for dialog in self._open if not sip.isdeleted(dialog)]
-        self._open.append(processing.createAlgorithmDialog(algorithm, parameters))
-        self.last.show()
+        dialog = processing.createAlgorithmDialog(algorithm, parameters)
+        self._open.append(dialog)
+        enlarge(dialog)
+        getattr(dialog, "showWidget", dialog.show)()  # show() would not raise the window or dock around a widget
 
     def run(self, algorithm: str, parameters: dict[str, Any]) -> None:
         """In its dialog, which shows the progress and the log, and keeps the settings for another try."""
         self.open(algorithm, parameters)
-        self.last.runAlgorithm()
+        self.last.runButton().click()
 
     def close(self) -> None:
         for dialog in self._open:
             if not sip.isdeleted(dialog):
-                dialog.close()
+                dialog.reject()  # close() would leave the window around a running widget open and empty

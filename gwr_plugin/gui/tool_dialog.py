@@ -1,28 +1,48 @@
-"""Processing's own dialog, wide enough for its labels and short enough for a small screen."""
+"""Optional touches to Processing's own dialog, to fit its labels and a small screen. Every tool works without them."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from processing.gui.AlgorithmDialog import AlgorithmDialog
 from qgis.core import QgsProcessingAlgorithm
-from qgis.PyQt.QtWidgets import QGroupBox
+from qgis.PyQt.QtWidgets import QDialog, QGroupBox, QWidget
+
+from ..layers import compat
 
 WIDTH, HEIGHT, SPACING = 880, 660, 2  # in pixels, within a screen of 1366 × 768
+_being_made: set[str] = set()  # algorithm ids
 
 
-class ToolDialog(AlgorithmDialog):
-    def __init__(self, algorithm: QgsProcessingAlgorithm, parent: Any, compact: bool) -> None:
-        super().__init__(algorithm, parent=parent)
-        self.resize(max(self.width(), WIDTH), max(self.height(), HEIGHT))
-        if compact and (advanced := self.mainWidget().findChild(QGroupBox, "grpAdvanced")):
-            self._fold_lesser_outputs(advanced)
+def tool_dialog(algorithm: QgsProcessingAlgorithm, compact: bool) -> QWidget | None:
+    """The algorithm's dialog with our touches, or None, on which Processing makes its plain one."""
+    if not compat.KNOWN_DIALOG_LAYOUT or algorithm.id() in _being_made:
+        return None
+    import processing
 
-    def _fold_lesser_outputs(self, advanced: QGroupBox) -> None:
-        """Processing puts every output in the main part, whatever its flags."""
-        for output in self.algorithm().destinationParameterDefinitions():
-            if output.name() != "OUTPUT":
-                wrapper = self.mainWidget().wrappers[output.name()]
-                advanced.layout().addWidget(wrapper.wrappedLabel())
-                advanced.layout().addWidget(wrapper.wrappedWidget())
-        advanced.parentWidget().layout().setSpacing(SPACING)
+    _being_made.add(algorithm.id())  # Processing asks the algorithm for a dialog again, and must then get None
+    try:
+        dialog = processing.createAlgorithmDialog(algorithm)
+    finally:
+        _being_made.remove(algorithm.id())
+    enlarge(dialog)
+    if compact:
+        _fold_lesser_outputs(dialog)
+    return dialog
+
+
+def enlarge(dialog: QWidget) -> None:
+    """Makes room in the dialog's window. From QGIS 4.2 it may be docked, and the main window is left alone."""
+    if isinstance(window := dialog.window(), QDialog):
+        window.resize(max(window.width(), WIDTH), max(window.height(), HEIGHT))
+
+
+def _fold_lesser_outputs(dialog: Any) -> None:
+    """Processing puts every output in the main part, whatever its flags."""
+    panel = dialog.mainWidget()
+    advanced = panel.findChild(QGroupBox, "grpAdvanced")
+    for output in dialog.algorithm().destinationParameterDefinitions():
+        if output.name() != "OUTPUT":
+            wrapper = panel.wrappers[output.name()]
+            advanced.layout().addWidget(wrapper.wrappedLabel())
+            advanced.layout().addWidget(wrapper.wrappedWidget())
+    advanced.parentWidget().layout().setSpacing(SPACING)

@@ -16,6 +16,9 @@ else:
     REAL, INTEGER, LONG_INTEGER, TEXT = QVariant.Double, QVariant.Int, QVariant.LongLong, QVariant.String
     COMPOSITE = (QVariant.Map, QVariant.List, QVariant.StringList, QVariant.ByteArray, QVariant.UserType)
 
+# The inside of Processing's dialog is no stable API. It was rebuilt during QGIS 4.
+KNOWN_DIALOG_LAYOUT = Qgis.QGIS_VERSION_INT < 40000
+
 
 def is_null(value: object) -> bool:
     """NULL is a QVariant on Qt5, and None on Qt6."""
