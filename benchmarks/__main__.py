@@ -7,21 +7,25 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .cases import CASES
 from .data import SHARED
 from .long_runs import SHORTEST, print_notices
+from .no_blas import numpy_without_blas
 
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "build" / "bench"
 QUICK = 20  # seconds: a case that takes less is run three times, and its median is shown
 
 
-def measure(*command: object) -> dict[str, Any]:
+def measure(*command: object, first_on_path: Path | None = None) -> dict[str, Any]:
     """The figures that the command prints, and the peak memory of its largest process."""
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    if first_on_path:
+        environment["PYTHONPATH"] = os.pathsep.join([str(first_on_path), *sys.path])
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, env=environment)
     printed = process.stdout.read() if process.stdout else ""
     _, status, usage = os.wait4(process.pid, 0)
@@ -31,10 +35,11 @@ def measure(*command: object) -> dict[str, Any]:
 
 
 def ours(name: str, folder: Path, once: bool) -> dict[str, Any]:
-    command = (sys.executable, "-m", f"{__package__}.ours", name, folder)
-    runs = [measure(*command)]
+    numpy = numpy_without_blas(WORK) if CASES[name].without_blas else None
+    run = partial(measure, sys.executable, "-m", f"{__package__}.ours", name, folder, first_on_path=numpy)
+    runs = [run()]
     if runs[0]["seconds"] < QUICK and not once:
-        runs += [measure(*command), measure(*command)]
+        runs += [run(), run()]
     return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
 
 
@@ -62,7 +67,7 @@ def main() -> None:
     seconds, peers_run, courses = {}, set(), []
     for name in arguments.cases or CASES:
         case = CASES[name]
-        if case.source in ("lucas", "dated-lucas", "georgia") and not SHARED.is_dir():
+        if case.source in ("lucas", "dated-lucas", "georgia", "king") and not SHARED.is_dir():
             print(f"| {name} | | | | | skipped: needs ../shared/data |")
             continue
         folder = WORK / case.source

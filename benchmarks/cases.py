@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Callable
 
@@ -44,7 +44,7 @@ class Case:
     to_file: bool = False
     from_text: bool = False  # a delimited-text layer, in place of a GeoPackage
     threads: int = 0
-    slow_numpy: bool = False
+    without_blas: bool = False  # on a numpy that is built with no BLAS, as OSGeo4W's is
     tested: bool = False  # with the test of variation, which the peers do not run
     copied: bool = False  # beside QGIS's own copy of the result
     watch: bool = False  # measure the longest wait for Cancel to be noticed
@@ -90,7 +90,9 @@ CASES = {
     "space-time-2k": Case("gtwr", "dated", {"TIME_FIELD": "t", "KERNEL": 1, "BANDWIDTH_TYPE": 1}, peer="space-time"),
     "space-time-lucas": Case("gtwr", "dated-lucas", {"TIME_FIELD": "t"}, beside="lucas"),
     "local-linear-10k": Case("llgwr", "10k", beside="bisquare-10k"),
-    "slow-numpy-10k": Case("gwr", "10k", slow_numpy=True, beside="bisquare-10k"),
+    "analyse-500": Case("analyse", "500"),
+    "analyse-10k": Case("analyse", "10k"),
+    "analyse-king": Case("analyse", "king"),
     "search-100k": Case("gwr", "100k"),
     "one-thread-100k": Case("gwr", "100k", threads=1, beside="search-100k"),
     "flat-100k": Case("gwr", "flat"),
@@ -126,3 +128,5 @@ CASES = {
     "moran-lucas": Case("moran", "lucas", {"FIELD": "y", "BANDWIDTH": 30}),
     "multiscale-lucas": Case("mgwr", "lucas", beside="lucas"),
 }
+for name in ("analyse-500", "analyse-10k", "analyse-king", "bisquare-10k", "tested-10k", "poisson-3k", "multiscale-2k"):
+    CASES[f"no-blas-{name}"] = replace(CASES[name], peer="", without_blas=True, beside=name)

@@ -41,14 +41,6 @@ def parameters_for(case: Case, folder: Path, scratch: str) -> dict[str, Any]:
     }
 
 
-def _without_blas(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-    """Extended precision has no BLAS, so numpy falls back on its plain loops."""
-    result = (left.astype(np.longdouble) @ right.astype(np.longdouble)).astype(float)
-    if out is not None:
-        out[...] = result
-    return result
-
-
 def warm_up() -> None:
     """Loads the libraries, as any earlier run would have."""
     import processing
@@ -83,8 +75,6 @@ def main(case: Case, folder: Path) -> None:
 
     if case.threads:  # QGIS's own setting cannot go below two in every version
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: case.threads])
-    if case.slow_numpy:
-        vars(np)["matmul"] = _without_blas
     warm_up()
     watcher = Watcher() if case.watch else QgsProcessingFeedback()
     moves: list[tuple[float, float]] = []

@@ -7,7 +7,6 @@ from typing import Any, Callable
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtCore import QCoreApplication
 
-from .blas_binding import load_numpy_with_its_own_blas
 from .layers.example import districts_layer, soil_layer
 from .translation import load_translator
 
@@ -31,7 +30,6 @@ class GwrPlugin:
     def initGui(self) -> None:
         from .gui.menu import Menu  # qgis_process has no widgets
 
-        load_numpy_with_its_own_blas()
         self.initProcessing()
         self.menu = Menu(self.iface)
 

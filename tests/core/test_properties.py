@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from samples import Watcher, close, simulate
 
 from gwr_plugin.core import Cancelled, Dataset, GwrError, Monitor, Options, Refusal, compare, fit, moran, stationarity
-from gwr_plugin.core.engine.sums import product
 from gwr_plugin.core.options import BANDWIDTH_TYPES, KERNELS
 
 seeds = st.integers(0, 1000)
@@ -102,25 +101,6 @@ def test_memory_does_not_grow_as_n_squared():
     small, large = peak(3000), peak(12_000)
     assert large < 4 * small
     assert large < 8 * 12_000**2 / 20
-
-
-def test_a_slow_numpy_product_is_replaced(monkeypatch):
-    data, matmul, calls = simulate(300).data, np.matmul, []
-    usual = fit(data, Options(bandwidth=50))
-
-    def slow(*arrays, **more):
-        calls.append(threading.Event().wait(0.02))
-        return matmul(*arrays, **more)
-
-    monkeypatch.setattr(np, "matmul", slow)
-    product._multiplier.cache_clear()
-    try:
-        product._multiplier()
-        calls.clear()
-        close(fit(data, Options(bandwidth=50)).coefficients, usual.coefficients, 1e-12)
-        assert not calls
-    finally:
-        product._multiplier.cache_clear()
 
 
 def test_progress_rises_to_the_end_and_cancel_stops_it():

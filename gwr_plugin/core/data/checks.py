@@ -11,6 +11,7 @@ from ..arrays import TINY_ROOT, Array
 from ..engine.neighbours.points import Points
 from ..engine.solvers.cholesky import Cholesky
 from ..errors import Refusal
+from ..linear_algebra import gram
 from ..words import counted, listing
 from .dataset import OK, Dataset
 from .encoding import Term
@@ -87,7 +88,7 @@ def require_exposure(data: Dataset, exposure: Array) -> None:
 def first_dependence(columns: Array) -> tuple[int, list[int]] | None:
     """The first column that a constant and the earlier columns reproduce, with those it leans on."""
     centred = columns - columns.mean(axis=0)
-    return dependence_in(centred.T @ centred)
+    return dependence_in(gram(centred))
 
 
 def dependence_in(products: Array) -> tuple[int, list[int]] | None:

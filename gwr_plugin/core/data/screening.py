@@ -13,6 +13,7 @@ from ..cautions import Caution, Harm, Remedy
 from ..engine.runtime.ticker import Ticker
 from ..engine.solvers.glm import fit_glm
 from ..families import poisson
+from ..linear_algebra import gram, inverse
 from ..missing_values import code_text, entry_for
 from ..words import counted, joined_by, listing
 from .dataset import Dataset
@@ -104,7 +105,7 @@ def variance_inflation(x: Array) -> Array:
     """Of each column after the intercept's."""
     centred = x[:, 1:] - x[:, 1:].mean(axis=0)
     scaled = centred / np.maximum(np.linalg.norm(centred, axis=0), TINY)
-    return np.diag(np.linalg.inv(scaled.T @ scaled))
+    return np.diag(inverse(gram(scaled)))
 
 
 def _collinearity(design: Design) -> list[Caution]:

@@ -14,6 +14,7 @@ from ..engine.neighbours.pairs import weighted_pairs
 from ..engine.neighbours.weighting import Neighbourhoods
 from ..engine.runtime.ticker import Ticker
 from ..limits import require_memory
+from ..linear_algebra import product
 
 NO_VARIANCE = 1e-14  # the rounding of the moments, which is all that is left where all are neighbours
 BYTES_PER_PAIR = 64  # while the sparse matrix is built
@@ -156,7 +157,7 @@ def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, 
             dense[np.arange(most) < degrees[rows, None]] = weights.data[
                 weights.indptr[rows.start] : weights.indptr[rows.stop]
             ]
-            simulated = dense @ drawn
+            simulated = product(dense, drawn)
             slot, draw = np.unravel_index(
                 by_feature[slice(*np.searchsorted(ascending, [rows.start, rows.stop]))], draws.shape
             )

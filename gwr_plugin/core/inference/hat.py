@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..arrays import Array
+from ..linear_algebra import solve
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class HatRows:
         alone = np.einsum("bii->b", inner) > highest  # the trace bounds the eigenvalues
         alone[alone] = np.linalg.eigvals(inner[alone]).real.max(axis=1) > highest
         inner[alone] = 0.0
-        moved = np.linalg.solve(np.eye(left.shape[1]) - inner, (add_up @ (right * residuals[shared, None]))[:, :, None])
+        moved = solve(np.eye(left.shape[1]) - inner, (add_up @ (right * residuals[shared, None]))[:, :, None])
         found[shared] = np.where(
             alone[site], np.nan, residuals[shared] + np.einsum("ij,ij->i", left, moved[site, :, 0])
         )

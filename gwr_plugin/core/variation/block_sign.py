@@ -18,7 +18,7 @@ from ..engine.neighbours.nearest import widened
 from ..engine.neighbours.points import PANEL, Points
 from ..engine.runtime.ticker import Ticker
 from ..engine.solvers.cholesky import Cholesky
-from ..engine.sums.product import product
+from ..linear_algebra import product
 from .blocked_sample import BlockedSample
 from .null_model import LEAST_LEFT, NullModel
 from .periods import joint_weights, time_weights
@@ -93,9 +93,9 @@ class BlockSignTest:
             scores, information = [], []
             for column, own in zip(g.T, scaled):
                 ticker.tick()
-                parts = own @ weights - global_part @ ((column[:, None] * null.basis).T @ weights)
-                scores.append(np.vstack([(column * null.residuals) @ weights, parts]))
-                information.append((column[:, None] * g).T @ np.abs(weights))
+                parts = own @ weights - product(global_part, product((column[:, None] * null.basis).T, weights))
+                scores.append(np.vstack([product(column * null.residuals, weights), parts]))
+                information.append(product((column[:, None] * g).T, np.abs(weights)))
             sizes = np.mean(np.square(g), axis=0)[:, None] * np.abs(weights).sum(axis=0)
             standardised = Cholesky(np.array(information), sizes).forward(np.array(scores))
             found.append(standardised.swapaxes(1, 2).reshape(-1, standardised.shape[1]))

@@ -18,9 +18,9 @@ from ..engine.neighbours.windows import Window
 from ..engine.runtime.ticker import Ticker
 from ..engine.solvers.local import LocalFit
 from ..engine.sums.moments import SMALLEST_WINDOW
-from ..engine.sums.product import product
 from ..estimators.gwr.solving.solution import Solution
 from ..limits import DOUBLE, require_memory
+from ..linear_algebra import gram, product
 
 EXACT_UP_TO = 1000  # observations: the exact traces need n × n matrices
 PROBES = 256  # which give the degrees of freedom to about a tenth
@@ -64,8 +64,8 @@ def f_tests(solved: Solution, seed: int, ticker: Ticker) -> FTests:
         return float(squares.sum() if exact else (squares.sum() - squares.trace()) / (PROBES * (PROBES - 1)))
 
     residual_products, spreads, mean_rows = _answers(solved, probes, ticker)
-    projected = ((model.design.x - overall.centre).T * np.sqrt(model.design.weights)) @ probes
-    global_products = probes.T @ probes - projected.T @ overall.centred_covariance @ projected
+    projected = product((model.design.x - overall.centre).T * np.sqrt(model.design.weights), probes)
+    global_products = gram(probes) - product(product(projected.T, overall.centred_covariance), projected)
     global_df, delta1 = overall.diagnostics.residual_df, diagnostics.residual_df
     nu1, nu2 = global_df - delta1, trace_of_square(global_products - residual_products)
     error_df = delta1**2 / (nu2 - global_df + 2 * delta1)
@@ -97,10 +97,12 @@ def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, li
     """Z'R₁Z; and for each local term with estimates By, Z'MZ and the mean row of B."""
     model, global_part = solved.predictor.model, solved.predictor.global_part
     size, width = model.local.size, probes.shape[1]
-    gain_carriers = global_part.gain @ global_part.carriers.T if global_part else np.empty((0, len(probes)))
+    gain_carriers = product(global_part.gain, global_part.carriers.T) if global_part else np.empty((0, len(probes)))
     # A probe is an error times the root of its weight, and so a score over that root.
     roots = np.sqrt(model.design.weights)[:, None]
-    rest = probes - roots * (model.global_columns @ ((gain_carriers * roots.T) @ probes)) if global_part else probes
+    rest = probes
+    if global_part:
+        rest = probes - roots * product(model.global_columns, product(gain_carriers * roots.T, probes))
     scores = roots * rest if model.design.weighted else rest
     problem = model.problem(model.cold_start)
 
@@ -124,14 +126,16 @@ def _answers(solved: Solution, probes: Array, ticker: Ticker) -> tuple[Array, li
     at_once = max(SMALLEST_WINDOW, min(model.local.window_size, BATCH_NUMBERS // (size * width)))
     for answers, kept, returned in model.neighbourhoods.map(work, solved.predictor.bandwidth, ticker, size=at_once):
         for total, answer in zip(products, answers):
-            total += answer.T @ answer
+            total += gram(answer)
         totals, counts = totals + answers[:-1].sum(axis=1), counts + kept.sum(axis=1)
         for row, (sources, added) in zip(rows, returned):
             row[sources] += added[:, 0]
 
     counts = np.maximum(counts, 1)
     means, rows = totals / counts[:, None], rows / counts[:, None]
-    rows += (model.loadings[model.varies] - (rows * model.design.weights) @ model.global_columns) @ gain_carriers
+    rows += product(
+        model.loadings[model.varies] - product(rows * model.design.weights, model.global_columns), gain_carriers
+    )
     rows *= roots.T
     spreads = [total / count - np.outer(mean, mean) for total, count, mean in zip(products, counts, means)]
     return products[-1], spreads, list(rows)

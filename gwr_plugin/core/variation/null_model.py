@@ -17,6 +17,7 @@ from ..engine.neighbours.pairs import weighted_pairs
 from ..engine.neighbours.weighting import Neighbourhoods, Weighting
 from ..engine.runtime.ticker import Ticker
 from ..engine.solvers.cholesky import Cholesky
+from ..linear_algebra import gram, product, solve, svd
 from .blocked_sample import BlockedSample
 
 LEAST_LEFT = 1e-6  # of a global column's length: the local terms explain it, and the rest is rounding
@@ -115,7 +116,7 @@ class _Smoothers:
             stack[block, slot] = values
             return stack
 
-        q = stacked(-basis) @ stacked(carriers).swapaxes(1, 2)
+        q = product(stacked(-basis), stacked(carriers).swapaxes(1, 2))
         for some in spans(len(self._within), PAIRS_AT_ONCE):
             pairs = self._within[some]
             rows, columns = self._origins[pairs], leaves.indices[pairs]
@@ -123,7 +124,7 @@ class _Smoothers:
         right = stacked(residuals[:, None])
         for some in spans(len(q), BLOCKS_AT_ONCE):
             turned = q[some].swapaxes(1, 2)
-            right[some] = np.linalg.solve(turned @ q[some] + RIDGE**2 * unit, turned @ right[some])
+            right[some] = solve(product(turned, q[some]) + RIDGE**2 * unit, turned @ right[some])
         return right[block, slot, 0]
 
 
@@ -131,7 +132,7 @@ def _needed_curves(sample: BlockedSample, is_global: Array, leaves: csr_matrix) 
     """A mask: every square, and a term's knots where an F test asks for them though the slopes may vary."""
     columns = np.column_stack([sample.y, sample.curves, sample.x[:, is_global]])
     left = leaves @ columns
-    products = left.T @ left
+    products = gram(left)
 
     def misfit(curves: Array) -> float:
         used = np.r_[False, curves, np.ones(is_global.sum(), bool)]
@@ -156,5 +157,5 @@ def orthonormal(columns: Array) -> Array:
     """A basis of what is left of columns that had a length of 1."""
     if not columns.size:
         return columns
-    basis, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    basis, lengths, _ = svd(columns)
     return basis[:, lengths > LEAST_LEFT]

@@ -13,6 +13,7 @@ from ..engine.runtime.ticker import Ticker
 from ..estimators.ordinary.global_model import GlobalFit, fit_global
 from ..estimators.smooth.predictor import SmoothPredictor
 from ..estimators.smooth.solution import Solution, Specification, solve_smooth
+from ..linear_algebra import least_squares, product, quadratic_forms
 from .periods import level_columns
 
 MOST_OBSERVATIONS = 3000
@@ -42,7 +43,7 @@ class ReferenceModel:
         design, posterior, count = self.design, self.predictor.posterior, len(self.recoding)
         loadings = self.recoding * self.solution.unit / (self.solution.layout.scale * design.response.scale)
         means = loadings @ posterior.mean[:count]
-        errors = root(np.diag(loadings @ posterior.covariance[:count, :count] @ loadings.T))
+        errors = root(quadratic_forms(loadings, posterior.covariance[:count, :count]))
         is_known = (self.recoding != 0) @ (np.ptp(design.x, axis=0) == 0) == 0
         return {
             term.name: (float(mean), float(error))
@@ -56,10 +57,10 @@ def fit_reference(whole: Design, is_global: Array, seed: int, ticker: Ticker) ->
     chosen = np.random.default_rng(seed).permutation(len(whole)) < MOST_OBSERVATIONS
     design = whole if chosen.all() else whole.subset(chosen, ticker)
     recoding = _against_commonest_levels(design)
-    design = replace(design, x=design.x @ recoding)
+    design = replace(design, x=product(design.x, recoding))
     overall = fit_global(design, ticker)
     products = _likeliest_products(design, overall)
-    nuisance = [product[:, None] for product in products.values()]
+    nuisance = [column[:, None] for column in products.values()]
     if design.points.times is not None and design.points.duration:
         nuisance.append(level_columns(design.points.times))
     functions = min(FUNCTIONS_OF_PLACE, SURFACE_COLUMNS // int((~is_global).sum()))
@@ -89,9 +90,9 @@ def _likeliest_products(design: Design, overall: GlobalFit) -> dict[tuple[int, i
     if not pairs:
         return {}
     products, straight = np.column_stack([x[:, one] * x[:, other] for one, other in pairs]), np.c_[np.ones(len(x)), x]
-    products -= straight @ np.linalg.lstsq(straight, products, rcond=None)[0]
+    products -= product(straight, least_squares(straight, products))
     sizes = products.std(axis=0)
     products /= np.maximum(sizes, LEAST_LEFT)
-    likeness = np.abs((design.weights * (design.y - overall.fitted)) @ products)
+    likeness = np.abs(product(design.weights * (design.y - overall.fitted), products))
     best = [index for index in np.argsort(-likeness, kind="stable") if sizes[index] > LEAST_LEFT][:MOST_INTERACTIONS]
     return {pairs[index]: products[:, index] for index in best}

@@ -14,7 +14,8 @@ from scipy.special import log_ndtr
 
 from ..arrays import TINY, Array, ratio, spans
 from ..engine.runtime.ticker import Ticker
-from ..estimators.smooth.priors import Posterior, matern_spectra, positive_inverse, updated_priors
+from ..estimators.smooth.priors import Posterior, matern_spectra, updated_priors
+from ..linear_algebra import positive_definite_inverse, product, quadratic_forms
 from .reference_model import ReferenceModel
 
 # As in the model's priors: a broad trend, a mixture of scales, and patches.
@@ -67,7 +68,7 @@ class ScoreTests:
         weights = _spectra([layout.sizes[term] for term in terms])
 
         def judge(scores: Scores) -> TestResult:
-            squares = weights @ np.square(scores.values)
+            squares = product(weights, np.square(scores.values))
             standardised = _Standardiser(squares[:, 1:])
             largest = standardised(squares).max(axis=0)
             critical, detectable = np.quantile(largest[1:], 1 - level), []
@@ -94,7 +95,8 @@ class ScoreTests:
         def judge(scores: Scores) -> TestResult:
             levels, bends, varying = np.split(scores.values, np.cumsum([len(part) for part in parts[:2]]))
             surprise, largest = [], []
-            for share, squares in zip(EFFECT_SHARES, (_chi_square(levels), _chi_square(bends), weights @ varying**2)):
+            statistics = _chi_square(levels), _chi_square(bends), product(weights, varying**2)
+            for share, squares in zip(EFFECT_SHARES, statistics):
                 if squares.any():
                     z = _Standardiser(squares[:, 1:])(squares).max(axis=0)
                     surprise.append(np.log(share) - log_ndtr((z[1:].mean() - z) / z[1:].std()))
@@ -122,20 +124,20 @@ class ScoreTests:
         solution = self._solution
         posterior = Posterior.of(solution.gram, solution.moments, variances)
         residuals = solution.whitener @ solution.working - self._columns @ posterior.mean
-        leverage = np.einsum("ij,ij->i", self._columns @ posterior.covariance, self._columns)
+        leverage = quadratic_forms(self._columns, posterior.covariance)
         return _Smoothed(variances, posterior, residuals, leverage)
 
     def _scores(self, columns: Array, whole: _Smoothed, ticker: Ticker) -> Scores | None:
         """The model without these columns follows from the `whole` one. None if it leaves nothing of them."""
         solution, covariance = self._solution, whole.posterior.covariance
         their_covariance = covariance[np.ix_(columns, columns)]
-        precision = positive_inverse(their_covariance)
-        regression = covariance[:, columns] @ precision
+        precision = positive_definite_inverse(their_covariance)
+        regression = product(covariance[:, columns], precision)
         information = precision - np.diag(1 / whole.variances[columns])
         if np.trace(information) <= LEAST_INFORMATION * max(solution.gram.diagonal()[columns].sum(), 1.0):
             return None
-        left = self._columns @ regression  # what the null model leaves of the columns
-        leverage = whole.leverage - np.einsum("ij,ij->i", left @ their_covariance, left)
+        left = product(self._columns, regression)  # what the null model leaves of the columns
+        leverage = whole.leverage - quadratic_forms(left, their_covariance)
         residuals = whole.residuals + left @ whole.posterior.mean[columns]
         by_sign = (left * (residuals / np.sqrt(1 - leverage.clip(0, HIGHEST_LEVERAGE)))[:, None]).astype(np.float32)
         by_prior = np.delete(regression / np.sqrt(whole.variances)[:, None], columns, axis=0)
@@ -144,8 +146,8 @@ class ScoreTests:
             ticker.tick()
             count = some.stop - some.start
             bits = np.unpackbits(random.integers(0, 1 << 8, (len(left), -(-count // 8)), np.uint8), axis=1, count=count)
-            flipped = 2 * (by_sign.T @ bits.astype(np.float32)) - by_sign.sum(axis=0)[:, None]
-            values.append(flipped + by_prior.T @ random.standard_normal((len(by_prior), count)))
+            flipped = 2 * product(by_sign.T, bits.astype(np.float32)) - by_sign.sum(axis=0)[:, None]
+            values.append(flipped + product(by_prior.T, random.standard_normal((len(by_prior), count))))
         return Scores(np.hstack(values), information, left)
 
     def _trends(self, size: int) -> Array:
@@ -155,7 +157,7 @@ class ScoreTests:
         angles = np.pi * (np.arange(TREND_DIRECTIONS) + 0.5) / TREND_DIRECTIONS
         along = centred @ np.linalg.svd(centred, full_matrices=False)[2][:2].T @ [np.cos(angles), np.sin(angles)]
         waves = np.cos(np.pi * (along - along.min(axis=0)) / np.ptp(along, axis=0))
-        return functions.T @ (waves / waves.std(axis=0)) / len(waves)
+        return product(functions.T, waves / waves.std(axis=0)) / len(waves)
 
 
 class _Standardiser:
@@ -188,11 +190,11 @@ def _found_four_times_in_five(
 ) -> float:
     """The size at which the null draws, each with one of the `trends` added, are found that often."""
     null = scores.values[:, 1 : 1 + DRAWS_AT_ONCE]
-    shifts = (scores.information @ trends)[:, np.arange(null.shape[1]) % trends.shape[1]]
-    constant, linear, quadratic = (weights @ product for product in (null**2, 2 * null * shifts, shifts**2))
+    shifts = product(scores.information, trends)[:, np.arange(null.shape[1]) % trends.shape[1]]
+    constant, linear, quadratic = (product(weights, part) for part in (null**2, 2 * null * shifts, shifts**2))
     sizes = PLANTED_SIZES * np.sqrt(constant[0].mean() / max(quadratic[0].mean(), TINY))
     # A trend is in the residuals too, and so widens the draws that it is judged against.
-    in_residuals = np.square(scores.left @ trends).mean(axis=1) @ np.square(scores.left)
+    in_residuals = product(np.square(product(scores.left, trends)).mean(axis=1), np.square(scores.left))
     widening = (weights @ in_residuals / constant.mean(axis=1))[:, None]
     squares = (
         np.maximum(constant + size * linear + size**2 * quadratic, 0)

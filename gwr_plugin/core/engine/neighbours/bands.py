@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import TINY, Array
+from ...linear_algebra import product
 from ..runtime.ticker import Ticker
 from ..sums.boundary_cells import BoundaryCells
-from ..sums.product import product
 from .order_statistics import smallest
 from .points import Points
 from .tiles import STACK_SIZE, Tiles

@@ -11,8 +11,8 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ...arrays import TINY, TINY_ROOT, Array, spread_sample
+from ...linear_algebra import product
 from ..runtime.ticker import Ticker
-from ..sums.product import product
 
 EARTH_RADIUS = 6_371_008.8  # the mean radius, in metres
 SMALLEST_TILE = 16  # points: half a usual tile, so ordering any finer gains nothing

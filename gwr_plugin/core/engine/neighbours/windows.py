@@ -11,9 +11,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...arrays import Array, even_spans
+from ...linear_algebra import product
 from ..runtime.ticker import Ticker
 from ..sums.lattice import Lattice
-from ..sums.product import product
 from .kernels import Kernel
 from .points import TIE_ROUNDING, Points
 from .tiles import FAR, Tiles, lifted, squared_chords, with_far_point

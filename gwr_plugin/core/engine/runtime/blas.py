@@ -6,24 +6,34 @@ import ctypes
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Callable
+
+import numpy as np
+import scipy
+from scipy.linalg import cython_blas
 
 from .memory import keep_freed_memory
 
+OPENBLAS_NAMES = [f"{prefix}openblas_{{}}_num_threads{suffix}" for prefix in ("", "scipy_") for suffix in ("", "64_")]
+
 _lock = threading.Lock()
 _runs = 0
-_restore: Callable[[], object] | None = None
+_limits = ExitStack()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Also a decorator. The setting is the whole process's, so the last run to end restores it."""
-    global _runs, _restore
+    """Hold BLAS to one thread, as a context or a decorator.
+
+    The setting is the whole process's, so the last run to end restores it.
+    """
+    global _runs
     with _lock:
         if not _runs:
-            _restore = _limit_with_threadpoolctl() or _limit_openblas()
+            _limit_threads()
         _runs += 1
     keep_freed_memory()
     try:
@@ -31,33 +41,34 @@ def one_blas_thread() -> Iterator[None]:
     finally:
         with _lock:
             _runs -= 1
-            if not _runs and _restore:
-                _restore()
-                _restore = None
+            if not _runs:
+                _limits.close()
 
 
-def is_limited() -> bool:
-    return _restore is not None
-
-
-def _limit_with_threadpoolctl() -> Callable[[], object] | None:
-    try:
+def _limit_threads() -> None:
+    with suppress(ImportError, AttributeError, OSError):  # absent from most installs, or too old for this BLAS
         from threadpoolctl import threadpool_limits
 
-        return threadpool_limits(1, "blas").restore_original_limits
-    except (ImportError, AttributeError, OSError):  # absent, or too old for this BLAS
-        return None
+        _limits.enter_context(threadpool_limits(1, "blas"))
+    for get_threads, set_threads in _openblas_controls():
+        _limits.callback(set_threads, get_threads())
+        set_threads(1)
 
 
-def _limit_openblas() -> Callable[[], object] | None:
-    """Most installs lack threadpoolctl. On Linux and macOS, numpy's own library leads to OpenBLAS."""
-    try:
-        library = ctypes.CDLL(sys.modules["numpy.linalg._umath_linalg"].__file__)
-    except (KeyError, OSError):
-        return None
-    for name in (f"{prefix}openblas_{{}}_num_threads{suffix}" for prefix in ("", "scipy_") for suffix in ("", "64_")):
-        if hasattr(library, name.format("set")):
-            set_threads, before = library[name.format("set")], library[name.format("get")]()
-            set_threads(1)
-            return partial(set_threads, before)
-    return None
+@cache
+def _openblas_controls() -> list[tuple[Callable[[], int], Callable[[int], None]]]:
+    """Return the functions that get and set the number of threads, for numpy's and scipy's OpenBLAS."""
+    # On Linux and macOS a module leads to the libraries that it links. On Windows the wheel's own copy must be named.
+    files = [cython_blas.__file__, sys.modules["numpy.linalg._umath_linalg"].__file__]
+    for package in (np, scipy):
+        files += map(str, Path(f"{package.__path__[0]}.libs").glob("*openblas*"))
+    libraries = []
+    for file in files:
+        with suppress(OSError):  # left behind by an earlier version
+            libraries.append(ctypes.CDLL(file))
+    return [
+        (library[name.format("get")], library[name.format("set")])
+        for library in libraries
+        for name in OPENBLAS_NAMES
+        if hasattr(library, name.format("set"))
+    ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...families.family import Family, Weights
+from ...linear_algebra import product
 from ..runtime.ticker import Ticker
 from .cholesky import Cholesky
 from .shape import with_likeliest_shape
@@ -44,7 +45,7 @@ def _scored(family: Family, x: Array, y: Array, offset: Array, weights: Weights,
         return float((weights * family.deviance(y, family.mean(x @ coefficients + offset))).sum())
 
     def factored(each: Array) -> Cholesky:
-        return Cholesky(((x.T * (weights * each)) @ x)[:, :, None])
+        return Cholesky(product(x.T * (weights * each), x)[:, :, None])
 
     for iteration in range(MOST_ITERATIONS):
         ticker.tick()

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...arrays import Array, even_spans
 from ...families.family import Family
+from ...linear_algebra import product
 from ..neighbours.windows import Patch, Table, Window, no_table
 from ..sums.kernel_sums import add_moments, kernel_sums
 from ..sums.moments import LocalDesign, local_medians
-from ..sums.product import product
 from ..sums.transposed import transposed_sums
 from .cholesky import Cholesky
 from .likelihood import LocalLikelihood

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...arrays import TINY, Array
+from ...linear_algebra import least_squares, product
 
 NODES, DEGREE = 48, 4  # in a cell, for a polynomial of 19 terms
 FEWEST_INTERPOLATED = 64  # locations in a cell: fewer would save little
@@ -50,7 +51,7 @@ def by_nodes(positions: Array, radii: Array, solve: Solve, is_close: IsClose) ->
             ]
             if is_close(known, errors):
                 between = ~solved[rows]
-                figures[rows[between]] = columns[between] @ coefficients
+                figures[rows[between]] = product(columns[between], coefficients)
                 continue
         cells += [np.sort(half) for half in np.array_split(rows[np.argsort(places[:, 0], kind="stable")], 2)]
     return figures
@@ -61,7 +62,7 @@ def _local_places(positions: Array, radii: Array) -> Array:
     centred = positions - positions.mean(axis=0)
     plane = _to_unit(centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1], centred)
     columns = _powers(plane)
-    roughness = radii - columns @ np.linalg.lstsq(columns, radii, rcond=RANK_TOLERANCE)[0]
+    roughness = radii - columns @ least_squares(columns, radii, RANK_TOLERANCE)
     return np.column_stack([plane, _to_unit(roughness[:, None], radii)])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...arrays import Array
+from ...linear_algebra import gram, product
 from ..sums.kernel_sums import kernel_sums
 from ..sums.moments import LocalDesign
 from .local import LocalFit, sandwich_variances
@@ -35,7 +36,7 @@ class ScoreClusters:
 
     @cached_property
     def carried_squares(self) -> Array:
-        return self.carried.T @ self.carried
+        return gram(self.carried)
 
     def reaching(self, fit: LocalFit, solved: Array) -> tuple[Array, Array]:
         """Given H⁻¹c: the variance (contrast, location) of c'β, and its covariance with the carried columns."""
@@ -79,7 +80,7 @@ class ScoreClustersInTime:
 
     @cached_property
     def carried_squares(self) -> Array:
-        return self.carried.T @ self.carried
+        return gram(self.carried)
 
     def reaching(self, fit: LocalFit, solved: Array) -> tuple[Array, Array]:
         design, by_location = fit.design, solved.T
@@ -96,5 +97,5 @@ class ScoreClustersInTime:
                     pulls = design.combine(by_location[tile.rows, index], tile.table, tile.offsets) * tile.weights
                     clusters = np.add.reduceat(pulls[:, order], starts, axis=1)
                     variances[index, tile.rows] = np.square(clusters).sum(axis=1)
-                    cross[index, tile.rows] = clusters @ self.carried[places]
+                    cross[index, tile.rows] = product(clusters, self.carried[places])
         return variances, cross.swapaxes(1, 2)

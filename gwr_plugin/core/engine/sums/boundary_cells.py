@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...arrays import Array
+from ...linear_algebra import product
 from ..neighbours.points import Cells
 from ..neighbours.tiles import Tiles, lifted
-from .product import product
 
 SLACK = 1e-6  # of the distances: more than the root of their squares' rounding, so a cell in doubt is a boundary cell
 

@@ -7,13 +7,13 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 
 from ...arrays import Array, even_spans
+from ...linear_algebra import product
 from ..neighbours.windows import Patch, Table, Window
 from .anchors import MOMENTS, moved, with_offsets
 from .boundary_cells import BoundaryCells
 from .compact import CELL_COLUMNS, parts_with_boundaries
 from .lattice import Lattice, Summands
 from .polynomial import Interior
-from .product import product
 
 
 class Sums:

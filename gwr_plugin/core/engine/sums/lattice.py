@@ -17,11 +17,11 @@ from typing import Callable
 import numpy as np
 
 from ...arrays import BATCH_NUMBERS, Array, spans
+from ...linear_algebra import product
 from ..neighbours.kernels import KERNELS
 from ..neighbours.points import Points
 from ..runtime.ticker import Ticker
 from .anchors import MOMENTS, moved, with_offsets
-from .product import product
 
 # The sum's relative error is 4 exp(-2π² σ² / spacing²), and σ is at least 1 / √2 of the spreading Gaussian's width.
 SPACING = 1 / (1.2 * math.sqrt(2))  # of that width

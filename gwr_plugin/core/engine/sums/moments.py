@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, spread_sample
+from ...linear_algebra import product
 from ..neighbours.windows import WINDOW_SIZE, Window
 from ..solvers.cholesky import Cholesky
 from .anchors import MOMENTS
-from .product import product
 
 # Where the sums of w·1, w·e, w·n, w·e², w·e·n and w·n² (e east, n north) go in a local linear gram.
 MOMENT_OF_BLOCK = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])

@@ -17,9 +17,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ...arrays import Array
+from ...linear_algebra import product
 from ..neighbours.points import EARTH_RADIUS, Points
 from ..neighbours.tiles import Tiles
-from .product import product
 
 ARC_ERROR = 1e-10  # of a weight
 MOST_ARC_POWERS = 4  # which serve radii up to 2,200 km; more would cost as much as the pairs

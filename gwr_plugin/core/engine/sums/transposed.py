@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Array, even_spans
+from ...linear_algebra import product
 from ..neighbours.windows import Window, no_table
 from .boundary_cells import BoundaryCells
 from .compact import CELL_COLUMNS, parts_with_boundaries
 from .polynomial import Interior
-from .product import product
 
 
 def transposed_sums(window: Window, values: Array) -> Iterator[tuple[Array, Array]]:

@@ -20,6 +20,7 @@ from ...data.design import Design
 from ...engine.runtime.ticker import Ticker
 from ...errors import Refusal
 from ...inference.diagnostics import Diagnostics, least_deviance
+from ...linear_algebra import gram, inverse, least_squares, product
 from ..multiscale.probes import signed_probes
 from .search import lowest, lowest_pair
 
@@ -69,7 +70,7 @@ def fit_autoregression(design: Design, weights: csr_matrix, kind: str, ticker: T
         """β at its best for this ρ and λ, and the residuals."""
         ticker.tick()
         y, columns = design.y - (lag + error) * lagged_y + lag * error * twice_lagged_y, x - error * lagged_x
-        beta = np.linalg.lstsq(columns, y, rcond=None)[0]
+        beta = least_squares(columns, y)
         return beta, y - columns @ beta
 
     def deviance(lag: float, error: float) -> float:
@@ -112,7 +113,7 @@ def uncertainty(
     )
     count, (x, shift) = len(design), _centred(given)
     if model.kind == "ordinary":
-        covariance = shift @ np.linalg.inv(x.T @ x) @ shift.T * model.diagnostics.scale
+        covariance = shift @ inverse(gram(x)) @ shift.T * model.diagnostics.scale
         return Uncertainty(root(np.diag(covariance)), math.nan, math.nan, 1.0, 1.0, False)
     factors = [_factors(weights, coefficient) for coefficient in [model.lag] * has_lag + [model.error] * has_error]
     traces, products = _traces(weights, factors, seed, ticker)
@@ -121,9 +122,9 @@ def uncertainty(
     if has_lag:
         columns[:, terms] = weights @ factors[0].solve(given @ model.all_coefficients) / math.sqrt(variance)
     columns -= model.error * (weights @ columns)
-    information = columns.T @ columns
+    information = gram(columns)
     information[terms:, terms:] += products - 2 * np.outer(traces, traces) / count  # with σ² taken out
-    covariance = np.linalg.inv(information)
+    covariance = inverse(information)
     spatial = root(np.diag(covariance)[terms:])
     return Uncertainty(
         root(np.diag(shift @ covariance[:terms, :terms] @ shift.T) * variance)[: design.x.shape[1]],
@@ -161,4 +162,4 @@ def _centred(x: Array) -> tuple[Array, Array]:
     spread = x[:, 1:].std(axis=0)
     shift = np.diag(1 / np.r_[1.0, np.where(spread > 0, spread, 1.0)])
     shift[0, 1:] = -x[:, 1:].mean(axis=0) * np.diag(shift)[1:]
-    return x @ shift, shift
+    return product(x, shift), shift

@@ -10,6 +10,7 @@ from scipy.sparse import csr_matrix
 from scipy.special import chdtrc
 
 from ...data.design import Design
+from ...linear_algebra import least_squares
 from .likelihood import with_island_intercept
 
 LEAST_DIFFERENCE = 1e-9  # with no explanatory field the two models are one, and what parts them is rounding
@@ -29,9 +30,9 @@ class Multipliers:
         x = with_island_intercept(design.x, weights)
         centred = x - np.r_[0.0, x[:, 1:].mean(axis=0)]
         centred /= np.linalg.norm(centred, axis=0)
-        residuals = design.y - centred @ np.linalg.lstsq(centred, design.y, rcond=None)[0]
+        residuals = design.y - centred @ least_squares(centred, design.y)
         variance, fitted = float(np.mean(np.square(residuals))), weights @ (design.y - residuals)
-        rest = fitted - centred @ np.linalg.lstsq(centred, fitted, rcond=None)[0]
+        rest = fitted - centred @ least_squares(centred, fitted)
         trace = float(weights.multiply(weights + weights.T).sum())
         beyond = float(rest @ rest) / variance
         lag, error = (float(residuals @ (weights @ values)) / variance for values in (design.y, residuals))

@@ -16,6 +16,7 @@ from ...data.design import Design
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
 from ...errors import Refusal
+from ...linear_algebra import inverse, least_squares, product, solve
 from .trend import Trend
 from .variogram import Variogram, compact_blocks, fit_variogram
 
@@ -144,15 +145,15 @@ class _Everywhere:
         self._levels = values.mean(axis=0) @ mixtures
         self._factors = values @ mixtures - self._levels
         between = variogram.correlation(cdist(points.positions, points.positions))
-        self._inverses = [np.linalg.inv(_bordered(share * between[None], drift[None])[0]) for share in self._shares]
+        self._inverses = [inverse(_bordered(share * between[None], drift[None])[0]) for share in self._shares]
 
     def factors_at(self, positions: Array, drift: Array) -> tuple[Array, Array]:
         """(target, factor): predictions, and their errors' variances."""
         towards = self._variogram.correlation(cdist(positions, self._points.positions))
         means, variances = np.empty((2, len(positions), len(self._shares)))
-        for index, (share, inverse) in enumerate(zip(self._shares, self._inverses)):
+        for index, (share, system_inverse) in enumerate(zip(self._shares, self._inverses)):
             right = np.hstack([share * towards, drift])
-            weights = right @ inverse
+            weights = product(right, system_inverse)
             means[:, index] = weights[:, : len(self._points)] @ self._factors[:, index]
             variances[:, index] = 1 - (weights * right).sum(axis=1)
         return means + self._levels, variances
@@ -177,9 +178,7 @@ class _Nearby:
         means, variances = np.empty((2, len(positions), len(self._shares)))
         for index, share in enumerate(self._shares):
             right = np.hstack([share * towards, drift[:, :1]])
-            weights = np.linalg.solve(_bordered(share * between, np.ones((*nearest.shape, 1))), right[:, :, None])[
-                :, :, 0
-            ]
+            weights = solve(_bordered(share * between, np.ones((*nearest.shape, 1))), right[:, :, None])[:, :, 0]
             means[:, index] = (weights[:, :-1] * self._factors[nearest, index]).sum(axis=1)
             variances[:, index] = 1 - (weights * right).sum(axis=1)
         return means + drift[:, 1:] @ self._slopes, variances
@@ -205,5 +204,5 @@ def _slopes(points: Points, y: Array, drift: Array, variogram: Variogram) -> Arr
     for rows in compact_blocks(len(y)):
         between = share * variogram.correlation(cdist(points.positions[rows], points.positions[rows]))
         np.fill_diagonal(between, 1.0)
-        products += columns[rows].T @ np.linalg.solve(between, columns[rows])
-    return np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=None)[0][1:]
+        products += product(columns[rows].T, solve(between, columns[rows]))
+    return least_squares(products[:-1, :-1], products[:-1, -1])[1:]

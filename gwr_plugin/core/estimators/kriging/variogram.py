@@ -11,13 +11,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh, null_space
+from scipy import linalg
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import cdist, pdist
 
 from ...arrays import TINY, TINY_ROOT, Array, spread_sample
 from ...engine.neighbours.points import Points, halves
 from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import eigh, gram, product
 
 ONE_BLOCK_UP_TO = 300  # observations; more are taken in blocks, since the work grows with a block's cube
 BLOCK, MOST_BLOCKS, SPREAD_BLOCK = 128, 12, 200  # compact blocks show the nugget, and one spread block the range
@@ -62,7 +63,7 @@ class Variogram:
 
 def _factors(nuggets: Array, sills: Array) -> tuple[Array, Array]:
     """Mixtures of the variables that are independent, with a variance of 1; and the share of each that is spatial."""
-    shares, mixtures = eigh(sills, nuggets + sills)
+    shares, mixtures = linalg.eigh(sills, nuggets + sills)
     return mixtures, np.clip(shares, LEAST_SHARE, 1 - LEAST_SHARE)
 
 
@@ -80,8 +81,8 @@ def fit_variogram(points: Points, values: Array, drift: Array, shape: str, ticke
             *(blocks[index] for index in spread_sample(len(blocks), MOST_BLOCKS)),
             spread_sample(len(values), SPREAD_BLOCK),
         ]
-    contrasts = [null_space(drift[rows].T) for rows in blocks]
-    left = [contrast.T @ values[rows] for contrast, rows in zip(contrasts, blocks)]
+    contrasts = [linalg.null_space(drift[rows].T) for rows in blocks]
+    left = [product(contrast.T, values[rows]) for contrast, rows in zip(contrasts, blocks)]
     units = np.maximum(np.sqrt(np.mean(np.square(np.vstack(left)), axis=0)), TINY_ROOT)
     distances = [cdist(points.positions[rows], points.positions[rows]) for rows in blocks]
     fits: list[tuple[float, Variogram]] = []
@@ -90,10 +91,10 @@ def fit_variogram(points: Points, values: Array, drift: Array, shape: str, ticke
         ticker.tick()
         reach = math.exp(log_range)
         spectra = [
-            np.linalg.eigh(contrast.T @ correlation(shape, apart / reach) @ contrast)
+            eigh(product(product(contrast.T, correlation(shape, apart / reach)), contrast))
             for contrast, apart in zip(contrasts, distances)
         ]
-        turned = np.vstack([vectors.T @ contrast for (_, vectors), contrast in zip(spectra, left)]) / units
+        turned = np.vstack([product(vectors.T, contrast) for (_, vectors), contrast in zip(spectra, left)]) / units
         value, nuggets, sills = _likeliest_sills(
             np.maximum(np.concatenate([eigenvalues for eigenvalues, _ in spectra]), 0.0), turned
         )
@@ -110,11 +111,11 @@ def fit_variogram(points: Points, values: Array, drift: Array, shape: str, ticke
 def _likeliest_sills(eigenvalues: Array, contrasts: Array) -> tuple[float, Array, Array]:
     """-2 ln L, the nuggets and the sills. Each update raises the likelihood, and keeps both positive definite."""
     count, ridge = len(contrasts), LEAST_SHARE * np.eye(contrasts.shape[1])
-    total = contrasts.T @ contrasts / count + ridge
+    total = gram(contrasts) / count + ridge
     parts, misfit = [total / 2, total / 2 / max(float(eigenvalues.mean()), LEAST_SHARE)], math.inf
     for _ in range(MOST_UPDATES):
         mixtures, shares = _factors(*parts)
-        variances, factors = 1 - shares + eigenvalues[:, None] * shares, contrasts @ mixtures
+        variances, factors = 1 - shares + eigenvalues[:, None] * shares, product(contrasts, mixtures)
         before = misfit
         misfit = float(
             (np.log(variances) + np.square(factors) / variances).sum() - 2 * count * np.linalg.slogdet(mixtures)[1]
@@ -133,7 +134,7 @@ def _likeliest_sills(eigenvalues: Array, contrasts: Array) -> tuple[float, Array
 def _updated(diagonal: Array, weights: Array, factors: Array, variances: Array) -> Array:
     """The minorise-maximise step for one covariance, in the factors' basis: X with X expected X = observed."""
     pulled = factors / variances * diagonal
-    observed, roots = (pulled.T * weights) @ pulled, np.sqrt(np.maximum(weights @ (1 / variances), TINY))
+    observed, roots = product(pulled.T * weights, pulled), np.sqrt(np.maximum(weights @ (1 / variances), TINY))
     values, vectors = np.linalg.eigh(observed * np.outer(roots, roots))
     return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T / np.outer(roots, roots)
 

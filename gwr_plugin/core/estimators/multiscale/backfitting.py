@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import product
 from .coarse import CoarseSystem
 from .smoother import TermSmoother
 
@@ -84,11 +85,13 @@ class _Anderson:
         np.subtract(self.room, before, out=self._changes[slot])
         self._rounds += 1
         changes = self._changes[: self._rounds].reshape(-1, before.size)
-        self._products[slot, : len(changes)] = self._products[: len(changes), slot] = changes @ changes[slot]
+        self._products[slot, : len(changes)] = self._products[: len(changes), slot] = product(changes, changes[slot])
         return float(self._products[slot, slot])
 
     def extrapolated(self) -> Array:
         products = self._products[: self._rounds, : self._rounds]
         scale = 1 / np.sqrt(np.diag(products))
         mix = scale * np.linalg.solve(products * np.outer(scale, scale) + self._ridge * np.eye(len(scale)), scale)
-        return np.tensordot((mix / mix.sum()).astype(self._outcomes.dtype), self._outcomes[: len(mix)], 1)
+        outcomes = self._outcomes[: len(mix)]
+        mixed = product((mix / mix.sum()).astype(outcomes.dtype), outcomes.reshape(len(mix), -1))
+        return mixed.reshape(outcomes.shape[1:])

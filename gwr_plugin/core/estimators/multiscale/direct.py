@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import inverse, product
 from .smoother import TermSmoother, reciprocal
 
 # I - S is singular, since S keeps a constant coefficient. This much shrinkage costs as few digits as it saves.
@@ -24,14 +25,14 @@ class Direct:
         """An `earlier` system of the same columns lends the inverses of the terms whose kernel is the same."""
         self.smoothers = smoothers
 
-        def inverse(term: int) -> Array:
+        def term_inverse(term: int) -> Array:
             if earlier and earlier.smoothers[term].kernel is smoothers[term].kernel:
                 return earlier._inverses[term]
             return _inverse_of_rest(smoothers[term])
 
-        self._inverses: list[Array] = list(ticker.map(inverse, range(len(smoothers))))
+        self._inverses: list[Array] = list(ticker.map(term_inverse, range(len(smoothers))))
         total = sum(self._inverses, (1 - len(smoothers)) * np.eye(len(smoothers[0].x)))
-        self._to_residuals = np.linalg.inv(total)
+        self._to_residuals = inverse(total)
 
     @property
     def trace(self) -> float:
@@ -42,7 +43,7 @@ class Direct:
     ) -> tuple[Array, bool]:
         def applied(matrix: Array, values: Array) -> Array:
             ticker.tick()
-            return (matrix.T if transposed else matrix) @ values
+            return product(matrix.T if transposed else matrix, values)
 
         residuals, parts = (
             applied(self._to_residuals, responses),
@@ -61,4 +62,4 @@ def _inverse_of_rest(smoother: TermSmoother) -> Array:
     matrix *= x
     matrix *= ((SHRINKAGE - 1) * x * reciprocal(matrix @ x, x))[:, None]
     matrix[np.diag_indices(len(x))] += 1
-    return np.linalg.inv(matrix)
+    return inverse(matrix)

@@ -14,7 +14,7 @@ from ...engine.neighbours.grouping import Grouping, Groupings
 from ...engine.neighbours.weighting import Neighbourhoods
 from ...engine.neighbours.windows import Window, no_table
 from ...engine.runtime.ticker import Ticker
-from ...engine.sums.product import product
+from ...linear_algebra import product
 
 # Above this many weights, observations are grouped into cells, and a few exact passes correct the final fit.
 MOST_KEPT_WEIGHTS = 9e6

@@ -16,6 +16,7 @@ from ...engine.solvers.glm import fit_glm
 from ...inference.diagnostics import Diagnostics, score_of
 from ...inference.hat import HatRows
 from ...inference.significance import p_values
+from ...linear_algebra import gram, product, quadratic_forms
 
 LEAST_FREEDOM = 1e-8  # 1 - leverage: less leaves no digits for a leave-one-out error
 LEAST_INFORMATION = 1e-8  # where no observation has more, the outcomes are perfectly separated
@@ -59,9 +60,7 @@ class GlobalFit:
     @property
     def leverage(self) -> Array:
         centred = self.design.x - self.centre
-        return self.design.working_weights(self._eta) * np.einsum(
-            "ij,ij->i", centred @ self.centred_covariance, centred
-        )
+        return self.design.working_weights(self._eta) * quadratic_forms(centred, self.centred_covariance)
 
     @cached_property
     def location_errors(self) -> Array:
@@ -81,14 +80,14 @@ class GlobalFit:
         scores = self._without_locations() * self._score_per_error * self.design.robust_slack
         scores = np.where(np.isnan(scores), self.typical_scores, scores)
         add_up = csr_matrix((scores, (location, np.arange(len(location)))))
-        pulls = add_up @ (self.design.x - self.centre) @ self.centred_covariance
-        return pulls.T @ pulls
+        pulls = product(add_up @ (self.design.x - self.centre), self.centred_covariance)
+        return gram(pulls)
 
     def linear_predictor(self, x: Array, offset: Array) -> tuple[Array, Array]:
         """η at other rows, and its variance."""
         centred = x - self.centre
         covariance = self.robust_covariance if self.robust else self.centred_covariance * self.diagnostics.scale
-        return x @ self.coefficients + offset, np.einsum("ij,ij->i", centred @ covariance, centred)
+        return x @ self.coefficients + offset, quadratic_forms(centred, covariance)
 
     @property
     def _eta(self) -> Array:
@@ -102,7 +101,9 @@ class GlobalFit:
     def _without_locations(self) -> Array:
         design, centred = self.design, self.design.x - self.centre
         slope = design.family.link.slope(self._eta)
-        hat = HatRows(slope[:, None] * (centred @ self.centred_covariance), self._score_per_error[:, None] * centred)
+        hat = HatRows(
+            slope[:, None] * product(centred, self.centred_covariance), self._score_per_error[:, None] * centred
+        )
         return hat.without_locations(design.y - self.fitted, design.points.locations, 1 - LEAST_FREEDOM)
 
 
@@ -118,7 +119,7 @@ def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
     inverse = glm.information.solve(identity[:, :, None])[:, :, 0]
     eta = x @ glm.beta + design.offset
     mean, working = family.mean(eta), design.working_weights(eta)
-    free = 1 - working * np.einsum("ij,ij->i", x @ inverse, x)
+    free = 1 - working * quadratic_forms(x, inverse)
     # A row that alone fixes a coefficient cannot be predicted from the others but by their mean.
     errors = np.where(free > LEAST_FREEDOM, (y - mean) / np.maximum(free, LEAST_FREEDOM), y - y.mean())
     rank = int(glm.information.kept.sum()) if glm.converged else len(centre)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import TINY, Array, ratio, spread_sample
 from ...data.design import Design
+from ...linear_algebra import least_squares
 
 CLEAR_GAIN, LEAST_GAIN_PER_FEATURE = 10.0, 0.02  # in 2 ln L. On a large layer any trifle would pass the first
 MOST_ROWS = 20_000
@@ -20,7 +21,7 @@ def logarithm_fits_better(design: Design) -> bool:
     rows = spread_sample(len(design), MOST_ROWS)
     roots, y = np.sqrt(design.prior_weights[rows, None]), design.y[rows]
     columns, outcomes = roots * _columns(design.x[rows, 1:], design.points.positions[rows]), np.c_[y, np.log(y)]
-    residuals = roots * outcomes - columns @ np.linalg.lstsq(columns, roots * outcomes, rcond=None)[0]
+    residuals = roots * outcomes - columns @ least_squares(columns, roots * outcomes)
     plain, logged = np.log(np.maximum(np.square(residuals).sum(axis=0), TINY))
     gain = len(y) * (plain - logged) - 2 * np.log(y).sum()
     return bool(gain > max(CLEAR_GAIN, LEAST_GAIN_PER_FEATURE * len(y)))

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from ...arrays import Array, spans, spread_sample
 from ...engine.runtime.ticker import Ticker
 from ...inference.residual_checks import block_sums
+from ...linear_algebra import eigh, gram, product
 
 KNOTS_PER_FUNCTION = 1.5  # the last eigenfunctions of a set of knots are poor ones
 PLACES_PER_KNOT = 8  # in the sample that knots and eigenfunctions are found from
@@ -61,9 +62,8 @@ class SurfaceBasis:
         values = np.empty((len(positions), len(self)))
 
         def fill(rows: slice) -> None:
-            values[rows] = (
-                _matern((positions[rows] - self.origin) / self.range, self.knots) @ self.rotation - self.means
-            )
+            covariances = _matern((positions[rows] - self.origin) / self.range, self.knots)
+            values[rows] = product(covariances, self.rotation) - self.means
 
         list(ticker.map(fill, spans(len(positions), PLACES_AT_ONCE)))
         return values
@@ -91,15 +91,15 @@ def _eigenfunctions(places: Array, knots: Array) -> Array:
     """The principal components, over the places, of the process that is known at the knots."""
     values, vectors = _leading(_matern(knots, knots))
     whitening = vectors / np.sqrt(values)
-    features = _matern(places, knots) @ whitening
+    features = product(_matern(places, knots), whitening)
     features -= features.mean(axis=0)
-    rotation = whitening @ _leading(features.T @ features)[1]
+    rotation = product(whitening, _leading(gram(features))[1])
     # An eigenvector's sign is arbitrary, and would make seeded draws depend on rounding.
     return rotation * np.sign(rotation[np.abs(rotation).argmax(axis=0), np.arange(rotation.shape[1])])
 
 
 def _leading(covariance: Array) -> tuple[Array, Array]:
-    values, vectors = linalg.eigh(covariance)
+    values, vectors = eigh(covariance)
     kept = np.flatnonzero(values > LEAST_EIGENVALUE * values[-1])[::-1]
     return values[kept], vectors[:, kept]
 

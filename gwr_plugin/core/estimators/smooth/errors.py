@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 from ...arrays import Array, spans, spread_sample
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import gram, product, quadratic_forms
 
 NEIGHBOURS = 12
 ROWS_TO_FIT = 4000  # a few parameters need no more
@@ -66,7 +67,7 @@ class ErrorModel:
         """Of new observations: more than the estimate, which suits the old ones better than it does them."""
         if self.covariance is None:
             return self.noise_at(drivers)
-        doubt = np.einsum("ij,ij->i", drivers @ self.covariance[NOISE:, NOISE:], drivers)
+        doubt = quadratic_forms(drivers, self.covariance[NOISE:, NOISE:])
         return self.noise_at(drivers) * np.exp(np.minimum(doubt, 1.0))
 
     @property
@@ -192,16 +193,16 @@ class Vecchia:
             ],
             axis=2,
         )
-        by_variance, by_mean = (row[:, None] @ moved)[:, 0], neighbours_inverse @ moved
+        by_variance, by_mean = (row[:, None] @ moved)[:, 0], product(neighbours_inverse, moved)
         whitened, departure = row[:, None] @ local, errors.parameters - prior.mean
         squares = np.square(whitened).sum(axis=(1, 2))
         moved, by_mean = moved.reshape(row.size, -1), by_mean.reshape(row.size, -1)
-        gradient = (1 - squares) @ by_variance - 2 * (local @ whitened.transpose(0, 2, 1)).ravel() @ by_mean
+        gradient = (1 - squares) @ by_variance - 2 * product((local @ whitened.transpose(0, 2, 1)).ravel(), by_mean)
         return _Score(
             errors,
             float(squares.sum() - 2 * np.log(row[:, -1]).sum() + prior.precision @ departure**2),
             gradient + 2 * prior.precision * departure,
-            by_variance.T @ by_variance + 2 * moved.T @ by_mean + 2 * np.diag(prior.precision),
+            gram(by_variance) + 2 * product(moved.T, by_mean) + 2 * np.diag(prior.precision),
         )
 
     def _distances(self, sets: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...arrays import Array
+from ...linear_algebra import product
 from .bases import CurveBasis, SurfaceBasis
 
 
@@ -83,10 +84,10 @@ class ModelMatrix:
 
     def times(self, parameters: Array) -> Array:
         """For parameters of shape (column, any)."""
-        product = self.plain @ parameters[: self.plain.shape[1]]
+        total = product(self.plain, parameters[: self.plain.shape[1]])
         for term, columns in enumerate(self.layout.surface_columns):
-            product += self.multipliers[:, term, None] * (self.functions[:, : len(columns)] @ parameters[columns])
-        return product
+            total += self.multipliers[:, term, None] * product(self.functions[:, : len(columns)], parameters[columns])
+        return total
 
     def combined(self, weights: csr_matrix) -> Array:
         """`weights` times the matrix, from only the rows that they touch."""

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from ...arrays import Array, ratio, root, spans, spread_sample
 from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import product, quadratic_forms, solve
 from .errors import distances_within, with_diagonal
 from .model_matrix import ModelMatrix
 from .priors import Posterior, covariance_factor
@@ -48,7 +49,7 @@ class CoefficientSurface:
     def at(self, functions: Array) -> tuple[Array, Array]:
         """Its value and standard error."""
         functions = functions[:, : len(self.mean) - 1]
-        errors = self.factor[0] + functions @ self.factor[1:]
+        errors = self.factor[0] + product(functions, self.factor[1:])
         return self.mean[0] + functions @ self.mean[1:], np.sqrt(
             np.einsum("ij,ij->i", errors, errors) + self.unresolved
         )
@@ -62,9 +63,10 @@ class CoefficientSurface:
     def critical_ratio(self, functions: Array, alpha: float, random: np.random.Generator) -> float:
         """How many standard errors hold the whole map at once, with the chance 1 - alpha."""
         functions = functions[spread_sample(len(functions), SIMULTANEOUS_PLACES), : len(self.mean) - 1]
-        errors = self.factor[0] + functions @ self.factor[1:]
+        errors = self.factor[0] + product(functions, self.factor[1:])
         errors = np.nan_to_num(ratio(errors, np.linalg.norm(errors, axis=1, keepdims=True))).astype(np.float32)
-        largest = np.abs(errors @ random.standard_normal((errors.shape[1], SIMULTANEOUS_DRAWS), np.float32)).max(axis=0)
+        normals = random.standard_normal((errors.shape[1], SIMULTANEOUS_DRAWS), np.float32)
+        largest = np.abs(product(errors, normals)).max(axis=0)
         # The draws do not reach far into the tail, where Bonferroni's bound takes over.
         alone, all_apart = -ndtri(alpha / 2), -ndtri(alpha / 2 / len(functions))
         return (
@@ -101,7 +103,7 @@ class SmoothPredictor:
         """What the curve adds at these values of a term, and its standard error."""
         layout, columns = self.layout, self.layout.curve_columns[term]
         functions = self.solution.unit * layout.curves[term].at((values - layout.centre[term]) / layout.scale[term])
-        variances = np.einsum("ij,ij->i", functions @ self.posterior.covariance[np.ix_(columns, columns)], functions)
+        variances = quadratic_forms(functions, self.posterior.covariance[np.ix_(columns, columns)])
         return functions @ self.posterior.mean[columns], root(variances)
 
     def at(self, positions: Array, matrix: ModelMatrix, ticker: Ticker) -> Predicted:
@@ -133,7 +135,7 @@ class SmoothPredictor:
             weights, columns = site_weights @ self._site_means, matrix.dense(rows)
             kriged = weights @ self.residuals
             # An error in the parameters is partly made good by the neighbours' residuals.
-            errors = (columns - self.solution.matrix.combined(weights)).astype(np.float32) @ factor
+            errors = product((columns - self.solution.matrix.combined(weights)).astype(np.float32), factor)
             regression_variance = np.einsum("ij,ij->i", errors, errors)
             return np.array([columns @ self.posterior.mean + kriged, kriged, regression_variance, kriging_variance])
 
@@ -156,7 +158,7 @@ class SmoothPredictor:
             errors.shared(distances_within(self._sites[nearest])), self._site_variances[nearest]
         )
         towards = errors.shared(distances)
-        weights = np.linalg.solve(covariances, towards[..., None])[..., 0]
+        weights = solve(covariances, towards[..., None])[..., 0]
         left = np.maximum(errors.sill + errors.site_variance - (weights * towards).sum(axis=1), 0.0)
         bounds = np.arange(len(positions) + 1) * len(ranks)
         return csr_matrix((weights.ravel(), nearest.ravel(), bounds), (len(positions), len(self._sites))), left

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ...arrays import TINY, Array
 from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import cholesky, eigh, positive_definite_inverse, product
 
 # The j-th function of a surface has a variance in proportion to (1 + j / knee) ** -power, which is a Matérn spectrum.
 SPECTRA = ((1, 1.3), (1, 2), (1, 3.5), (6, 1.7), (8, 3), (30, 3), (25, 6))
@@ -51,7 +51,7 @@ class Posterior:
 
     @classmethod
     def of(cls, gram: Array, moments: Array, variances: Array) -> Posterior:
-        covariance = positive_inverse(gram + np.diag(1 / variances))
+        covariance = positive_definite_inverse(gram + np.diag(1 / variances))
         return cls(covariance @ moments, covariance)
 
     @classmethod
@@ -61,20 +61,15 @@ class Posterior:
         for part in ticker.map(lambda row: cls.of(gram, moments, row), variances):
             means.append(part.mean)
             total += part.covariance
-        return cls(np.mean(means, axis=0), total / len(means) + np.cov(means, rowvar=False, bias=True))
+        deviations = means - np.mean(means, axis=0)
+        return cls(np.mean(means, axis=0), (total + product(deviations.T, deviations)) / len(means))
 
 
 def covariance_factor(covariance: Array) -> Array:
     """L, for which LL' is the covariance, whatever the sizes of its variables."""
     roots = np.sqrt(np.maximum(covariance.diagonal(), TINY))
     correlation = covariance / np.outer(roots, roots) + ROUNDING * np.eye(len(roots))
-    return roots[:, None] * linalg.cholesky(correlation, lower=True)
-
-
-def positive_inverse(matrix: Array) -> Array:
-    """Of a positive definite one."""
-    lower = linalg.lapack.dpotri(linalg.cholesky(matrix, lower=True, check_finite=False), lower=True)[0]
-    return lower + np.tril(lower, -1).T
+    return roots[:, None] * cholesky(correlation)
 
 
 @dataclass(frozen=True)
@@ -90,7 +85,7 @@ class SizePosterior:
         """`information` and `scores` are those of the block's columns, with all the others integrated out."""
 
         def over_sizes(roots: Array) -> Array:
-            values, vectors = np.linalg.eigh(information * np.outer(roots, roots))
+            values, vectors = eigh(information * np.outer(roots, roots))
             signal = np.outer(SIZES**2, np.maximum(values, 0))
             explained = SIZES[:, None] ** 2 * np.square((roots * scores) @ vectors) / (1 + signal)
             return np.array([(explained - np.log1p(signal)).sum(axis=1) / 2, (signal / (1 + signal)).sum(axis=1)])
@@ -131,15 +126,16 @@ def updated_priors(
         ticker.tick()
         columns, roots = block.columns, np.sqrt(variances[block.columns])
         own_covariance, scaling = covariance[np.ix_(columns, columns)], np.outer(roots, roots)
-        precision = positive_inverse(own_covariance / scaling) / scaling
+        precision = positive_definite_inverse(own_covariance / scaling) / scaling
         information, scores = precision - np.diag(roots**-2), precision @ mean[columns]
         judged.append(SizePosterior.of(block, information, scores, error_size, ticker))
         variances[columns] = judged[-1].representative(
             np.maximum(information.diagonal(), LEAST_SHRINKAGE / error_size**2)
         )
-        new, regression = Posterior.of(information, scores, variances[columns]), covariance[:, columns] @ precision
+        new = Posterior.of(information, scores, variances[columns])
+        regression = product(covariance[:, columns], precision)
         mean = mean + regression @ (new.mean - mean[columns])
-        covariance = covariance + regression @ (new.covariance - own_covariance) @ regression.T
+        covariance = covariance + product(product(regression, new.covariance - own_covariance), regression.T)
     return variances, Posterior(mean, covariance), judged
 
 

@@ -9,10 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from ... import linear_algebra
 from ...arrays import Array, spans
 from ...data.design import Design
 from ...engine.runtime.ticker import Ticker
 from ...families.negative_binomial import NegativeBinomial
+from ...linear_algebra import product
 from ..ordinary.global_model import GlobalFit
 from .bases import CurveBasis, SurfaceBasis
 from .errors import NOISE, ROWS_TO_FIT, ErrorModel, ErrorPrior, Vecchia
@@ -191,7 +193,7 @@ class _Solver:
             gram, moments = _normal_equations(matrix, whitener, working, ticker)
             variances, posterior, judged = updated_priors(gram, moments, variances, blocks, self.errors.size, ticker)
             residuals = matrix.times(
-                np.column_stack([-posterior.mean, covariance_factor(posterior.covariance) @ normals])
+                np.column_stack([-posterior.mean, product(covariance_factor(posterior.covariance), normals)])
             )
             residuals[:, 0] += working
             moved = self._move_eta(working - errors.independent * (whitener.T @ (whitener @ residuals[:, 0])))
@@ -265,7 +267,7 @@ def _normal_equations(matrix: ModelMatrix, whitener: csr_matrix, working: Array,
 
     def part(rows: slice) -> tuple[Array, Array]:
         whitened = matrix.combined(whitener[rows])
-        return whitened.T @ whitened, whitened_response[rows] @ whitened
+        return linear_algebra.gram(whitened), product(whitened_response[rows], whitened)
 
     gram, moments = np.zeros((width, width)), np.zeros(width)
     for part_gram, part_moments in ticker.map(part, spans(len(matrix), ROWS_AT_ONCE)):

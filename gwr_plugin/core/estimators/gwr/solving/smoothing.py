@@ -15,6 +15,7 @@ from ....engine.solvers.shape import with_likeliest_shape
 from ....families.family import Family
 from ....inference.diagnostics import FITTED_EXACTLY
 from ....inference.hat import HatRows
+from ....linear_algebra import product
 from .descent import Descent
 from .model import Model, Start, joined
 
@@ -77,7 +78,7 @@ def smooth(
     for _ in range(MOST_ALTERNATIONS):
         local, unexplained, carriers, moving = _local_pass(model, bandwidth, ticker, start, tolerance, with_hat)
         working = design.working_weights(local.eta)
-        information = (unexplained.T * working) @ unexplained
+        information = product(unexplained.T * working, unexplained)
         gain = _inverse(information, working @ np.square(model.global_columns))
         if np.isnan(gain).any():
             return None
@@ -93,12 +94,13 @@ def smooth(
         converged = family.linear or length < max(tolerance, GLOBAL_PRECISION)
         if converged:
             break
-    unit_leverage = local.unit_leverage + np.einsum("ij,ij->i", unexplained @ gain, carriers)
+    unit_leverage = local.unit_leverage + np.einsum("ij,ij->i", product(unexplained, gain), carriers)
     global_part = GlobalPart(
-        start.global_coefficients, gain, carriers, (carriers.T * working) @ carriers, unexplained, converged
+        start.global_coefficients, gain, carriers, product(carriers.T * working, carriers), unexplained, converged
     )
     hat = local.hat and HatRows(
-        np.hstack([local.hat.left, unexplained @ gain]), np.hstack([local.hat.right, working[:, None] * carriers])
+        np.hstack([local.hat.left, product(unexplained, gain)]),
+        np.hstack([local.hat.right, working[:, None] * carriers]),
     )
     return Smooth(local.eta + unexplained @ step, unit_leverage, working, local.state, start, global_part, hat)
 

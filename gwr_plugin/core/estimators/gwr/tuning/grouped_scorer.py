@@ -23,6 +23,7 @@ from ....engine.sums.kernel_sums import kernel_sums
 from ....engine.sums.moments import LocalDesign
 from ....inference.diagnostics import score_of
 from ....inference.hat import HatRows
+from ....linear_algebra import least_squares
 from ..solving.model import HIGHEST_LEVERAGE, Model, joined
 
 LONGEST_STEP = 3.0  # of the linear predictor: these steps are not checked against the likelihood
@@ -70,7 +71,7 @@ class GroupedScorer:
         change, global_count = smoothed[:, 0], model.global_columns.shape[1]
         if global_count:
             rest = (sides - smoothed) * np.sqrt(weights)[:, None]
-            change = change + (sides - smoothed)[:, 1:] @ np.linalg.lstsq(rest[:, 1:], rest[:, 0], rcond=None)[0]
+            change = change + (sides - smoothed)[:, 1:] @ least_squares(rest[:, 1:], rest[:, 0])
         eta = self._cold + change
         if not family.linear:
             eta = self._eta = np.clip(eta, self._eta - LONGEST_STEP, self._eta + LONGEST_STEP)
