@@ -64,7 +64,7 @@ def make_pictures() -> None:
     menu.simulated.trigger()
     wait()
     menu.dialog.grab().save(str(IMAGES / "dialog.png"))
-    menu.dialog.runAlgorithm()
+    menu.dialog.runButton().click()
     finish(menu.dialog)
     show_only(iface.activeLayer())
     window.grab().save(str(IMAGES / "explorer.png"))

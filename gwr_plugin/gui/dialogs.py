@@ -32,7 +32,7 @@ class Dialogs:
         getattr(dialog, "showWidget", dialog.show)()  # show() would not raise the window or dock around a widget
 
     def run(self, algorithm: str, parameters: dict[str, Any]) -> None:
-        """In its dialog, which shows the progress and the log, and keeps the settings for another try."""
+        """Runs the algorithm in its dialog, which shows the progress and keeps the settings for another try."""
         self.open(algorithm, parameters)
         self.last.runButton().click()
 

@@ -14,7 +14,7 @@ _being_made: set[str] = set()  # algorithm ids
 
 
 def tool_dialog(algorithm: QgsProcessingAlgorithm, compact: bool) -> QWidget | None:
-    """The algorithm's dialog with our touches, or None, on which Processing makes its plain one."""
+    """Returns the algorithm's dialog with our touches, or None, which tells Processing to make its plain one."""
     if not compat.KNOWN_DIALOG_LAYOUT or algorithm.id() in _being_made:
         return None
     import processing
@@ -37,7 +37,7 @@ def enlarge(dialog: QWidget) -> None:
 
 
 def _fold_lesser_outputs(dialog: Any) -> None:
-    """Processing puts every output in the main part, whatever its flags."""
+    """Moves all outputs but the first under Advanced Parameters, where Processing puts none by itself."""
     panel = dialog.mainWidget()
     advanced = panel.findChild(QGroupBox, "grpAdvanced")
     for output in dialog.algorithm().destinationParameterDefinitions():

@@ -52,6 +52,14 @@ def thread_limit(context: QgsProcessingContext) -> int | None:
     return min((limit for limit in limits if limit > 0), default=None)
 
 
+def detach_legend(legend: Any) -> None:
+    """Gives a layout's legend a layer tree of its own, which can be edited without changing the project's."""
+    if Qgis.QGIS_VERSION_INT >= 40000:
+        legend.setSyncMode(Qgis.LegendSyncMode.Manual)
+    else:
+        legend.setAutoUpdateModel(False)
+
+
 def set_font(item: Any, font: QFont) -> None:
     """Of a layout's label, scale bar or legend style, which have taken text formats one by one since QGIS 3.22."""
     if hasattr(item, "setTextFormat"):

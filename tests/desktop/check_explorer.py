@@ -1,11 +1,11 @@
 """The follow-up actions, the explorer and the layout, driven in the QGIS desktop by `test_desktop.py`."""
 
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+from driving import context_menu, finished, fitted, make_layout, settle, started
 from harness import (
     columns,
     legend_of,
@@ -33,54 +33,14 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QCoreApplication, QEvent, Qt
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget, QGroupBox, QScrollArea
+from qgis.PyQt.QtWidgets import QDockWidget, QGroupBox, QScrollArea
 from qgis.utils import iface
 from samples import close, simulate
 
-from scripts.headless import load_plugin
-
 STEPS = ["Test which effects vary", "Refit with the constant effects held global", "Make surfaces", "Predict"]
 STEPS += ["Check the residuals"]
-
-
-def started():
-    plugin = load_plugin().classFactory(iface)
-    plugin.initGui()
-    return plugin
-
-
-def settle():
-    QCoreApplication.processEvents()
-    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-
-
-@pytest.fixture
-def plugin(monkeypatch):
-    """An error in a slot would otherwise only reach QGIS's log."""
-    errors = []
-    monkeypatch.setattr("sys.excepthook", lambda *error: errors.append(error))
-    plugins = [started()]
-    yield plugins
-    QgsProject.instance().clear()
-    plugins[-1].unload()
-    settle()
-    assert errors == []
-
-
-def fitted(algorithm="gwr", family="gaussian", **more):
-    parameters = sample_model(400, family, **{"BANDWIDTH": 100, **more})
-    QgsProject.instance().addMapLayer(parameters["INPUT"])
-    layer = run_and_load(algorithm, parameters)
-    iface.setActiveLayer(layer)
-    return layer
-
-
-def context_menu(layer):
-    iface.setActiveLayer(layer)
-    menu = iface.layerTreeView().menuProvider().createContextMenu()
-    return {action.text(): action for action in menu.actions() if action.isVisible()}
 
 
 def follow(plugin, layer, step):
@@ -88,18 +48,6 @@ def follow(plugin, layer, step):
     context_menu(layer)[step].trigger()
     dialog = plugin[-1].menu.dialog
     return dialog.algorithm().name(), run(dialog.algorithm().name(), dialog.createProcessingParameters())
-
-
-def make_layout(explorer, *panels):
-    """With the panels whose titles begin so, or else those that the dialog offers."""
-    explorer.layout_button.click()
-    dialog = explorer.figure_dialog
-    for item in map(dialog.panels.item, range(dialog.panels.count()) if panels else ()):
-        item.setCheckState(Qt.CheckState.Checked if item.text().startswith(panels) else Qt.CheckState.Unchecked)
-    dialog.buttons.button(QDialogButtonBox.StandardButton.Ok).click()
-    (designer,) = iface.openLayoutDesigners()
-    designer.close()
-    settle()
 
 
 def choose(box, text):
@@ -277,15 +225,6 @@ def test_without_scipy_the_plugin_loads_and_says_so(plugin, monkeypatch):
     assert "Python package" in iface.messageBar().currentItem().text()
 
 
-def finished(dialog):
-    deadline = time.monotonic() + 120
-    while not dialog.wasExecuted() and time.monotonic() < deadline:
-        settle()
-        time.sleep(0.02)
-    assert dialog.wasExecuted()
-    return iface.activeLayer()
-
-
 def test_the_front_door_opens_on_the_active_layer_and_needs_no_scrolling(plugin):
     layers = QgsProject.instance().addMapLayers([sample_model()["INPUT"] for _ in range(3)])
     iface.setActiveLayer(layers[1])
@@ -301,7 +240,7 @@ def test_the_example_needs_only_run_and_the_report_is_one_click(plugin, monkeypa
     opened = []
     monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url.toLocalFile()))
     plugin[0].menu.simulated.trigger()
-    plugin[0].menu.dialog.runAlgorithm()
+    plugin[0].menu.dialog.runButton().click()
     assert record_of(finished(plugin[0].menu.dialog)).shown == "b_floor_area"
     plugin[0].menu.explorer.report_button.click()
     assert "For a paper" in Path(opened[0]).read_text("utf-8")

@@ -14,16 +14,15 @@ sys.path[:0] = {path!r}
 import pytest
 arguments = ["-q", "--tb=short", "--noconftest", "-o", "python_files=check_*.py", "-p", "no:cacheprovider", {folder!r}]
 with open({log!r}, "w") as sys.stdout:
-    print("exit code", int(pytest.main([*arguments, "--capture=sys"])))
+    print("exit code", int(pytest.main([*arguments, "-p", "driving", "--capture=sys"])))
 os._exit(0)
 """
 
 
 def test_in_the_desktop(tmp_path):
     script, log = tmp_path / "start.py", tmp_path / "log.txt"
-    script.write_text(
-        START.format(path=[str(Path(__file__).parent), *sys.path], folder=str(ROOT / "tests" / "desktop"), log=str(log))
-    )
+    folder = str(ROOT / "tests" / "desktop")
+    script.write_text(START.format(path=[folder, str(Path(__file__).parent), *sys.path], folder=folder, log=str(log)))
     command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(tmp_path), "--code", str(script)]
     environment = {**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     if shutil.which("xvfb-run"):

@@ -28,7 +28,7 @@ from qgis.PyQt.QtGui import QFont
 
 from ...core.inference.steps import round_number
 from ...report.figure import SINGLE_COLUMN, Figure, Panel
-from ..compat import set_font
+from ..compat import detach_legend, set_font
 from .figure_maps import FigureMaps
 from .styles import NO_VALUE_LABEL, NOT_SIGNIFICANT
 
@@ -117,7 +117,7 @@ class _Sheet:
         view.setLayerStyleOverrides({layer.id(): style})
 
         legend = QgsLayoutItemLegend(self.layout)
-        legend.setAutoUpdateModel(False)
+        detach_legend(legend)
         tree = legend.model().rootGroup()
         tree.removeAllChildren()
         QgsLegendRenderer.setNodeLegendStyle(tree.addLayer(layer), QgsLegendStyle.Style.Hidden)
