@@ -6,8 +6,6 @@ from typing import Any
 
 from qgis.PyQt import sip
 
-from .tool_dialog import enlarge
-
 
 class Dialogs:
     """Opens Processing's dialogs, and keeps them, since one with no Python reference loses its methods.
@@ -28,7 +26,6 @@ class Dialogs:
         self._open = [dialog for dialog in self._open if not sip.isdeleted(dialog)]
         dialog = processing.createAlgorithmDialog(algorithm, parameters)
         self._open.append(dialog)
-        enlarge(dialog)
         getattr(dialog, "showWidget", dialog.show)()  # show() would not raise the window or dock around a widget
 
     def run(self, algorithm: str, parameters: dict[str, Any]) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm
-from qgis.PyQt.QtWidgets import QDialog, QGroupBox, QWidget
+from qgis.PyQt.QtWidgets import QGroupBox, QWidget
 
 from ..layers import compat
 
@@ -24,16 +24,10 @@ def tool_dialog(algorithm: QgsProcessingAlgorithm, compact: bool) -> QWidget | N
         dialog = processing.createAlgorithmDialog(algorithm)
     finally:
         _being_made.remove(algorithm.id())
-    enlarge(dialog)
+    dialog.resize(max(dialog.width(), WIDTH), max(dialog.height(), HEIGHT))
     if compact:
         _fold_lesser_outputs(dialog)
     return dialog
-
-
-def enlarge(dialog: QWidget) -> None:
-    """Makes room in the dialog's window. From QGIS 4.2 it may be docked, and the main window is left alone."""
-    if isinstance(window := dialog.window(), QDialog):
-        window.resize(max(window.width(), WIDTH), max(window.height(), HEIGHT))
 
 
 def _fold_lesser_outputs(dialog: Any) -> None:

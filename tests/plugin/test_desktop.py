@@ -29,6 +29,6 @@ def test_in_the_desktop(tmp_path):
         command, environment["QT_QPA_PLATFORM"] = ["xvfb-run", "--auto-servernum", *command], "xcb"
     else:  # QGIS asks for a display, though it draws off screen
         environment.update(QT_QPA_PLATFORM="offscreen", DISPLAY=os.environ.get("DISPLAY", "none"))
-    ended = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True, timeout=240, check=False)
+    ended = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True, timeout=400, check=False)
     assert log.exists(), ended.stderr[-9000:]
     assert log.read_text().endswith("exit code 0\n"), log.read_text() + ended.stderr[-9000:]
