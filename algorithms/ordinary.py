@@ -75,7 +75,7 @@ class OrdinaryRegression(Algorithm):
         from ..gwr_plugin.report.maps import style_of
 
         options = job.values.options()
-        features, data = job.read()
+        features, data = job.read(needs_locations=False)
         result = core.global_regression(data, options, job.begin(COMPUTING))
         description, columns, notes = describe(result, job.unit), result.columns(), map_notes(result)
         job.log(description.findings, result.messages)

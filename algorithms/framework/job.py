@@ -23,6 +23,7 @@ from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.core.limits import require_terms
 from ...gwr_plugin.core.tabular import Columns
 from ...gwr_plugin.layers.compat import thread_limit
+from ...gwr_plugin.layers.files.overwriting import require_text_kept
 from ...gwr_plugin.layers.raster.reading import Frame
 from ...gwr_plugin.layers.raster.writing import RasterWriter
 from ...gwr_plugin.layers.styling.looks import RasterLook, VectorLook
@@ -82,7 +83,7 @@ class Job:
     def open(self, parameter: Layer) -> Source:
         return self.values[parameter].open(self.values.field_names(), self._monitor)
 
-    def read(self) -> tuple[Features, Dataset]:
+    def read(self, needs_locations: bool = True) -> tuple[Features, Dataset]:
         """The input layer, with every field that a parameter names."""
         source, values = self.open(INPUT), self.values
         xy = [values[X_FIELD], values[Y_FIELD]]
@@ -94,9 +95,8 @@ class Job:
         )
         require_terms(1 + len({*explanatory, *categorical}))
         fields = {field: field for group in chosen.values() for field in group}
-        features = read_features(
-            source, fields, xy if all(xy) else (), values[XY_CRS], self.begin(READING), values[MISSING_VALUES]
-        )
+        ticker, codes = self.begin(READING), values[MISSING_VALUES]
+        features = read_features(source, fields, xy if all(xy) else (), values[XY_CRS], ticker, codes, needs_locations)
         self.unit, self._notice.geographic = distance_unit(features.crs), features.crs.isGeographic()
         features.table.messages.include(values.model_messages(features.crs))
         data = Dataset(
@@ -169,7 +169,14 @@ class Job:
 
     def _write(self, name: str, columns: Columns, features: Features | None, monitor: Monitor) -> Written:
         written = write_columns(self.outputs.sink(name), columns, features, monitor)
+        if self.outputs.replaces_input(name):
+            require_text_kept(self.outputs[name], written.lost, written.misread, written.renamed)
         self.note(written.notes)
+        for lost in written.lost:
+            self.feedback.pushWarning(
+                f"'{self.outputs[name].name}' cannot hold {lost}: it is cut short or changed. A GeoPackage holds any "
+                "text."
+            )
         return written
 
     def raster(self, title: str, frame: Frame, bands: Sequence[str], notes: maps.Notes | None = None) -> RasterWriter:

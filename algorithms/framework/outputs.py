@@ -9,17 +9,21 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Callable
 
+import numpy as np
 from qgis.core import (
     QgsMapLayer,
     QgsProcessing,
     QgsProcessingContext,
+    QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
 )
 
+from ...gwr_plugin.core.engine.runtime.monitor import Monitor
 from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.layers.files.destinations import Destination, File, PostgresTable, TableInFile
 from ...gwr_plugin.layers.files.file_tables import table_names
+from ...gwr_plugin.layers.files.formats import ENCODING
 from ...gwr_plugin.layers.files.overwriting import extends_in_place, require_inputs_spared, require_no_other_data
 from ...gwr_plugin.layers.files.replacing import InUse, Target, shows
 from ...gwr_plugin.layers.files.staging import Staging, real_path
@@ -27,6 +31,8 @@ from ...gwr_plugin.layers.styling.loading import OnLoad, RunLayers
 from ...gwr_plugin.layers.styling.looks import EARLIER, Look
 from ...gwr_plugin.layers.styling.record_variable import record_text
 from ...gwr_plugin.layers.styling.style_files import save_styles
+from ...gwr_plugin.layers.vector.source import read_as
+from ...gwr_plugin.layers.vector.writing import write_columns
 from .sinks import vector_destination
 from .values import Values
 
@@ -45,6 +51,16 @@ class Output:
         if isinstance(destination, TableInFile):
             return real_path(destination.path), destination.table
         return (real_path(destination.path), "") if isinstance(destination, File) else None
+
+
+class _OnLoadInUtf8(OnLoad):
+    """Older versions of QGIS open a file that declares no encoding in the system's code page."""
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        read_as(layer, ENCODING)
+        super().postProcessLayer(layer, context, feedback)
 
 
 class Outputs:
@@ -68,6 +84,7 @@ class Outputs:
                 self._outputs[name] = Output(self._destination(definition, str(text)))
         self._require_inputs_spared()
         self._name_tables()
+        self._try_tables()
         holders = self._values.holders
         if holders.hold(self._targets):
             holders.without(self._targets, self._staging.require_replaceable)
@@ -115,6 +132,18 @@ class Outputs:
         for address in addresses:
             if addresses.count(address) > 1:
                 raise Refusal(f"Two outputs are both set to the table '{address[-1]}'. Give each a name of its own.")
+
+    def _try_tables(self) -> None:
+        """Whether a format takes a table without geometry depends on GDAL's version, so one row is written to see."""
+        for name, output in self._outputs.items():
+            definition, file = self._values.algorithm.parameterDefinition(name), output.destination
+            is_table = definition.type() == "sink" and not definition.hasGeometry()
+            if is_table and type(file) is File and not file.format.has_tables:
+                write_columns(file, {"trial": np.ones(1)}, None, Monitor())
+                self._staging.empty(file.staged)
+
+    def replaces_input(self, name: str) -> bool:
+        return any(map(self[name].replaces, self._inputs))
 
     def will_be_opened(self, name: str) -> bool:
         return getattr(self._values.parameters.get(name), "destinationProject", None) is not None
@@ -197,8 +226,11 @@ class Outputs:
             if not getattr(value, "destinationName", ""):  # a model's own name for its output stands
                 details.name = output.title
                 details.forceName = result.startswith(QgsProcessingUtils.tempFolder())
+            on_load = (
+                OnLoad if getattr(value, "useRemapping", bool)() else _OnLoadInUtf8
+            )  # appending keeps the encoding
             details.setPostProcessor(
-                OnLoad(run, output.look() if output.look else None, name == "OUTPUT", details.project)
+                on_load(run, output.look() if output.look else None, name == "OUTPUT", details.project)
             )
 
     def close(self) -> None:

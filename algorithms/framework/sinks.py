@@ -10,6 +10,7 @@ from qgis.core import (
     QgsDataSourceUri,
     QgsProcessing,
     QgsProcessingException,
+    QgsProcessingOutputLayerDefinition,
     QgsVectorFileWriter,
 )
 
@@ -24,6 +25,7 @@ from ...gwr_plugin.layers.files.destinations import (
     ShapefileTable,
     TableInFile,
 )
+from ...gwr_plugin.layers.files.drivers import why_unwritable
 from ...gwr_plugin.layers.files.inputs import Input
 from ...gwr_plugin.layers.files.staging import Staging
 from ...gwr_plugin.layers.files.write_errors import unwritable
@@ -36,14 +38,13 @@ OTHER_FORMATS = "End its name in .gpkg, .shp, .geojson or .csv."
 
 def vector_destination(values: Values, definition: Any, text: str, staging: Staging) -> Destination:
     value = values.parameters[definition.name()]
-    encoding = getattr(value, "createOptions", {}).get("fileEncoding") or values.context.defaultEncoding()
     named = WITH_PROVIDER.fullmatch(text)
     provider, source = (named[1].replace("postgis", "postgres"), named[2]) if named else ("", text)
     appending = getattr(value, "useRemapping", bool)()
     if text == QgsProcessing.TEMPORARY_OUTPUT or provider == "memory":
         return _opened_by_qgis(values, definition.name(), text, None)
     if provider == "postgres" and not appending:
-        return PostgresTable(text, QgsDataSourceUri(source), encoding)
+        return PostgresTable(text, QgsDataSourceUri(source))
     if provider not in ("", "ogr"):
         return _opened_by_qgis(values, definition.name(), text, Input("", provider, source))
 
@@ -59,8 +60,8 @@ def vector_destination(values: Values, definition: Any, text: str, staging: Stag
     if table or "|" in path:
         raise Refusal(f"Cannot write '{text}': only a .gpkg or .sqlite file takes '|layername='. Give the file alone.")
     if vector_format is formats.SHAPEFILE and not definition.hasGeometry():
-        return ShapefileTable(path, staging, encoding)
-    file = File(path, staging, encoding)
+        return ShapefileTable(path, staging)
+    file = File(path, staging)
     _require_format(path)
     return file
 
@@ -77,14 +78,24 @@ def _file_and_table(source: str, is_uri: bool) -> tuple[str, str]:
 
 def _require_format(path: str) -> None:
     suffix = formats.suffix_of(path)
-    if suffix in formats.WITHOUT_FREE_FIELDS:
-        raise Refusal(f"Cannot write '{path}': a {suffix} file has no place for the results' fields. {OTHER_FORMATS}")
+    if reason := why_unwritable(suffix):
+        raise Refusal(f"Cannot write '{path}': {reason}. {OTHER_FORMATS}")
     if not QgsVectorFileWriter.driverForExtension(suffix):
         raise Refusal(f"Cannot write '{path}': QGIS knows no such format. {OTHER_FORMATS}")
 
 
+def _in_utf8(value: object, text: str) -> QgsProcessingOutputLayerDefinition:
+    """A copy of the output's value that makes QGIS write UTF-8."""
+    output = QgsProcessingOutputLayerDefinition(
+        value if isinstance(value, QgsProcessingOutputLayerDefinition) else text
+    )
+    output.createOptions = {**output.createOptions, "fileEncoding": formats.ENCODING}
+    return output
+
+
 def _opened_by_qgis(values: Values, name: str, text: str, place: Input | None) -> ProcessingSink:
     opened: list[str] = []
+    parameters = {**values.parameters, name: _in_utf8(values.parameters[name], text)} if place else values.parameters
 
     def open_sink(schema: Schema) -> tuple[Any, str]:
         context = values.context
@@ -96,7 +107,7 @@ def _opened_by_qgis(values: Values, name: str, text: str, place: Input | None) -
             context.expressionContext().setFields(schema.fields)
         try:
             sink, result = values.algorithm.parameterAsSink(
-                values.parameters, name, context, schema.fields, schema.geometry, schema.crs
+                parameters, name, context, schema.fields, schema.geometry, schema.crs
             )
         except QgsProcessingException as error:
             raise unwritable(name, str(error).replace(text, name)) from None

@@ -30,7 +30,7 @@ from ...gwr_plugin.layers.raster.files import RasterFile
 from ...gwr_plugin.layers.tables.files import table_at
 from ...gwr_plugin.layers.vector.locations import crs_from
 from ...gwr_plugin.layers.vector.reading import coordinates_crs
-from ...gwr_plugin.layers.vector.source import Scope, Source, VectorInput, file_of
+from ...gwr_plugin.layers.vector.source import Scope, Source, VectorInput, correct_encoding, file_of
 from .data_parameters import FITTED_MODEL, INPUT, MISSING_VALUES, X_FIELD, XY_CRS
 from .model_parameters import METHOD
 from .parameters import Band, Field, Fields, File, Layer, Parameter, Raster, Value
@@ -187,8 +187,10 @@ class Values:
             value = value.source
         value = self.raw(value)
         layer = self.algorithm.parameterAsVectorLayer({name: value}, name, self.context)
-        loaded = Source(layer, scope) if layer is not None and layer.isValid() else None
         in_project = layer is not None and self.context.temporaryLayerStore().mapLayer(layer.id()) is None
+        if layer is not None and not in_project:  # so nobody has chosen its encoding
+            correct_encoding(layer)
+        loaded = Source(layer, scope) if layer is not None and layer.isValid() else None
         table, file = None if scope.selected_only else table_at(value), ("", "") if layer is None else file_of(layer)
         path = value if isinstance(value, str) and file[0] and not in_project else ""
         origin = (layer.id() if in_project else "", path) if scope.is_whole else ("", "")

@@ -19,6 +19,7 @@ from harness import (
     save,
     snapshot,
 )
+from osgeo import gdal
 from qgis.core import (
     QgsApplication,
     QgsField,
@@ -85,6 +86,33 @@ def test_a_format_without_fields_is_not_offered_and_is_refused_before_the_work(t
     with pytest.raises(QgsProcessingException, match="no place for the results' fields"):
         fit(make_layer(SAMPLE.places, FIELDS), tmp_path, extension, log)
     assert log.progress() == 0
+
+
+@pytest.fixture
+def without_libkml():
+    driver = gdal.GetDriverByName("LIBKML")
+    if driver:
+        driver.Deregister()
+    yield
+    if driver:
+        driver.Register()
+
+
+def test_kml_without_libkml_is_refused_before_the_work(tmp_path, without_libkml):
+    log = Log()
+    with pytest.raises(QgsProcessingException, match="lacks GDAL's LIBKML"):
+        fit(make_layer(SAMPLE.places, FIELDS), tmp_path, "kml", log)
+    assert log.progress() == 0
+
+
+@pytest.mark.parametrize("extension", ["fgb", "gxt"])
+def test_a_table_is_written_or_is_refused_before_the_work(tmp_path, extension):
+    require_offered(extension)
+    log, path = Log(), str(tmp_path / f"terms.{extension}")
+    try:
+        assert len(columns(run("global", sample_model(), log, SUMMARY=path)["SUMMARY"])["term"]) == 3
+    except QgsProcessingException:  # GDAL 3.6 needs a geometry for both
+        assert (log.progress(), snapshot(tmp_path)) == (0, {})
 
 
 def test_a_geodatabase_with_other_tables_is_not_replaced(tmp_path):

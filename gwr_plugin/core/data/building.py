@@ -26,14 +26,17 @@ from .numbers import NotANumber
 from .response import read_response, response_warnings
 from .screening import screen_design
 from .table import Messages, Table
+from .unlocated import Unlocated
 from .weights import read_weights, scale_warnings
 
 
-def build_design(data: Dataset, options: DesignOptions, ticker: Ticker) -> Design:
+def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_locations: bool = True) -> Design:
     family = options.family
     data, role_notes = _settle_roles(
         data.with_missing_values(options.missing_values), options.global_terms, options.log_fields, family
     )
+    if not (needs_locations or np.isfinite(data.coordinates).all(axis=1).any()):
+        data = replace(data, coordinates=np.zeros_like(data.coordinates), coordinate_fields=())
     table = data.table
     require_terms(1 + len(data.explanatory) + len(data.categorical))
     weight_field, trials = (name and table.resolve(name) for name in (options.weight_field, options.trials))
@@ -66,7 +69,10 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker) -> Desig
     times = clock.read(table) if clock else None
     ties = tie_breaker([y, offset, *x.T[1:], weights, *([] if times is None else [times[used]])])
     points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, ties)
-    checks.require_spread(points)
+    if needs_locations:
+        checks.require_spread(points)
+    elif checks.is_one_location(points):
+        points = Unlocated(points.positions)
     x, y, weights, offset, used = x[order], y[order], weights[order], offset[order], used[order]
     points = points.at_times(times, used)
     if options.local_linear:
@@ -98,7 +104,7 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker) -> Desig
     messages.include(screen_design(design, ticker))
     if clock and not points.duration:
         messages.notes.append(f"Every feature has the same time in '{clock.field}', so this is ordinary GWR.")
-    if options.fitted_on and (changes := design.fingerprint.changes_since(options.fitted_on)):
+    if options.fitted_on and (changes := design.changes_since(options.fitted_on)):
         messages.warnings.append(
             f"The data have changed since the model was fitted: {'; '.join(changes)}. The results are for the data as "
             "they are now, with the model's settings. If the change is large, fit the model again."

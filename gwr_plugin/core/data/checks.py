@@ -56,8 +56,13 @@ def require_rows(status: Array, needed: int) -> None:
         )
 
 
+def is_one_location(points: Points) -> bool:
+    # The centroid behind the span is rounded, so many equal points can have a span.
+    return bool(points.span <= 4 * points.tolerance or np.ptp(points.box, axis=0).max() <= points.tolerance)
+
+
 def require_spread(points: Points) -> None:
-    if points.span <= 4 * points.tolerance:
+    if is_one_location(points):
         raise Refusal(
             "All features have the same location, so nothing can vary over space. "
             "Check the geometry or the coordinate fields."

@@ -77,7 +77,7 @@ def read_days(field: str, cells: Array, name_row: Callable[[int], str]) -> Array
         return None
     texts = [cell_text(cell) for cell in cells]
     present = [text for text in dict.fromkeys(texts) if text]
-    readings = [{text: _day(text, [*PLAIN, order]) for text in present} for order in (DAY_FIRST, MONTH_FIRST)]
+    readings = [{text: day_number(text, [*PLAIN, order]) for text in present} for order in (DAY_FIRST, MONTH_FIRST)]
     unread = [[text for text in present if reading[text] is None] for reading in readings]
 
     def example(text: str) -> str:
@@ -107,7 +107,8 @@ def holds_dates(cells: Array) -> bool:
     return 2 * sum(any(form.fullmatch(text) for form in (*PLAIN, DAY_FIRST)) for text in first) > len(first)
 
 
-def _day(text: str, patterns: Sequence[re.Pattern[str]]) -> float | None:
+def day_number(text: str, patterns: Sequence[re.Pattern[str]]) -> float | None:
+    """The day number of a text that is a date in one of these patterns."""
     found = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
     if found is None:
         return None

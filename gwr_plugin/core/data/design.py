@@ -22,6 +22,7 @@ from .hashing import fingerprint_of
 from .outliers import mean_response, robust_weights
 from .response import observed_outcome
 from .table import Messages
+from .unlocated import Unlocated
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ class Design:
     def observed(self) -> Array:
         """The same for every row of `data`."""
         return observed_outcome(self.data.table, self.response)
+
+    @property
+    def is_located(self) -> bool:
+        return not isinstance(self.points, Unlocated)
 
     @property
     def weighted(self) -> bool:
@@ -104,7 +109,7 @@ class Design:
     @cached_property
     def originals(self) -> Array:
         """For each observation, the first of which it is a copy, or else itself. Counts repeat by chance."""
-        if not self.family.linear:
+        if not (self.family.linear and self.is_located):
             return np.arange(len(self))
         return originals_of(self.points, np.column_stack([self.y, self.x[:, 1:]]))
 
@@ -118,8 +123,14 @@ class Design:
 
     @property
     def fingerprint(self) -> Fingerprint:
+        return self._fingerprint()
+
+    def changes_since(self, earlier: Fingerprint) -> list[str]:
+        return self._fingerprint(earlier).changes_since(earlier)
+
+    def _fingerprint(self, earlier: Fingerprint | None = None) -> Fingerprint:
         more = [self.weight_field, self.response.trials, self.clock.field if self.clock else ""]
-        return fingerprint_of(self.data, self.rows, self.family.binary, more)
+        return fingerprint_of(self.data, self.rows, self.family.binary, more, earlier)
 
     def can_be_logged(self, term: Term) -> bool:
         return not (term.logged or term.since) and not (self.data.table.numbers(term.field) <= 0).any()

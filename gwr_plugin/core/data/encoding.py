@@ -14,7 +14,6 @@ from ..limits import MOST_LEVELS, require_at_most
 from ..words import counted, listing, shorten
 from .cells import unique_name
 from .dataset import Dataset, add_status
-from .levels import level_key
 from .table import Table
 
 
@@ -90,21 +89,27 @@ def with_unique_names(terms: Sequence[Term]) -> tuple[Term, ...]:
     return tuple(replace(term, name=unique_name(term.name, taken)) for term in terms)
 
 
+def known_levels(terms: Sequence[Term], field: str) -> list[str]:
+    """The levels of a categorical field that a model has seen."""
+    return list(
+        dict.fromkeys(name for term in terms if term.field == field for name in (term.base, term.level) if name)
+    )
+
+
 def encode(data: Dataset, terms: Sequence[Term], rows: Array | slice = slice(None)) -> tuple[Array, Array]:
     """The terms' columns at `rows`, NaN where unknown, and a status for every row of `data`."""
     table, count = data.table, len(data.coordinates[rows])
     x = np.ones((count, len(terms)))
-    missing, unseen = {}, {}
+    missing, unseen, places = {}, {}, {}
     for index, term in enumerate(terms):
         if term.level is not None:
-            levels = table.levels(term.field)
-            # Code -1, for missing, reads the extra entry at the end.
-            keys = np.array([*map(level_key, levels.names), None], object)
+            levels, known = table.levels(term.field), known_levels(terms, term.field)
             if term.field not in missing:
-                known = {level_key(name or "") for t in terms if t.field == term.field for name in (t.level, t.base)}
+                # Code -1, for missing, reads the extra entry at the end.
+                places[term.field] = np.r_[levels.places_among(known), -1][levels.codes]
                 missing[term.field] = levels.codes < 0
-                unseen[term.field] = np.array([key is not None and key not in known for key in keys])[levels.codes]
-            is_level = (keys == level_key(term.level))[levels.codes]
+                unseen[term.field] = (places[term.field] < 0) & ~missing[term.field]
+            is_level = places[term.field] == known.index(term.level)
             x[:, index] = np.where(missing[term.field] | unseen[term.field], np.nan, is_level)[rows]
         elif term.field:
             values = numbers_of(table, term)

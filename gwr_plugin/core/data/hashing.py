@@ -10,20 +10,22 @@ import numpy as np
 from ..arrays import Array
 from ..fingerprint import Fingerprint
 from .dataset import Dataset
-from .levels import level_key
+from .levels import Levels, level_key
+from .spellings import spellings_of
 
 KEPT_BITS = 30  # about nine digits, so that saving the data in another format is no change
 MIXERS, SHIFT = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB), 31  # of the SplitMix64 hash
 
 
-def fingerprint_of(data: Dataset, rows: Array, binary: bool, amounts: Sequence[str]) -> Fingerprint:
+def fingerprint_of(
+    data: Dataset, rows: Array, binary: bool, amounts: Sequence[str], earlier: Fingerprint | None = None
+) -> Fingerprint:
+    """The fingerprint of these rows. Categories that were only spelt otherwise in `earlier` are hashed as there."""
     table, classes = data.table, [*data.categorical, *([data.dependent] if binary else [])]
     values = {}
     for name in filter(None, [data.dependent, *data.explanatory, *data.categorical, data.exposure, *amounts]):
         if name in classes:
-            levels = table.levels(name)
-            codes = np.array([zlib.crc32(level_key(level).encode()) for level in levels.names], float)
-            values[name] = codes[levels.codes[rows]]
+            values[name] = _hashed_levels(table.levels(name), rows, earlier.fields.get(name) if earlier else None)
         else:
             values[name] = table.measurements(name)[rows]
     places = list(data.coordinates[rows].T)
@@ -39,6 +41,16 @@ def fingerprint_of(data: Dataset, rows: Array, binary: bool, amounts: Sequence[s
             if name not in classes and table.days(name) is None
         },
     )
+
+
+def _hashed_levels(levels: Levels, rows: Array, earlier_digest: str | None) -> Array:
+    def hashed(keys: Sequence[str]) -> Array:
+        return np.array([zlib.crc32(key.encode()) for key in keys], float)[codes]
+
+    used, codes = np.unique(levels.codes[rows], return_inverse=True)
+    own = [level_key(levels.names[code]) for code in used]
+    others = map(hashed, dict.fromkeys(map(tuple, spellings_of(own)))) if earlier_digest else ()
+    return next((column for column in others if _digest([column]) == earlier_digest), hashed(own))
 
 
 def _digest(columns: list[Array]) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..arrays import Array
 from ..errors import Refusal
 from ..words import listing
 from .cells import cell_text
+from .spellings import Value, values_of
 
 WHOLE_NUMBER = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+")
 EVENT_WORDS = ("1", "true", "yes", "t", "y", "present", "presence", "positive", "case", "event", "success")
@@ -27,8 +29,17 @@ class Levels:
         return self.names[int(self.codes[row])]
 
     def find(self, text: str) -> int | None:
-        keys = [level_key(name) for name in self.names]
-        return keys.index(level_key(text)) if level_key(text) in keys else None
+        places = self.places_among([text]).tolist()
+        return places.index(0) if 0 in places else None
+
+    def places_among(self, known: Sequence[str]) -> Array:
+        """Each level's place among a model's `known` levels, or -1. Levels match by spelling, or else by value."""
+        own, others = ([level_key(name) for name in names] for names in (self.names, known))
+        by_key = {key: place for place, key in enumerate(others)}
+        by_value: dict[Value, int] = {
+            value: place for place, value in enumerate(values_of(others)) if value is not None
+        }
+        return np.array([by_key.get(key, by_value.get(value, -1)) for key, value in zip(own, values_of(own))], int)
 
 
 def level_key(text: str) -> str:

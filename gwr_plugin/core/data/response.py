@@ -12,7 +12,7 @@ from ..families.family import Family
 from ..families.poisson import WHOLE_NUMBER_ROUNDING
 from ..words import counted
 from .encoding import Term, numbers_of
-from .levels import choose_event, level_key
+from .levels import choose_event
 from .numbers import NotANumber
 from .table import Table
 
@@ -48,8 +48,8 @@ def observed_outcome(table: Table, response: Term) -> Array:
     if response.level is None:
         return table.numbers(response.field)
     levels = table.levels(response.field)
-    meaning = {level_key(response.level): 1.0, level_key(response.base or ""): 0.0}
-    return np.array([*(meaning.get(level_key(name), np.nan) for name in levels.names), np.nan])[levels.codes]
+    outcomes = np.r_[levels.places_among([response.base or "", response.level]), -1]
+    return np.where(outcomes < 0, np.nan, outcomes)[levels.codes]
 
 
 def response_warnings(table: Table, response: Term, family: Family, y: Array) -> list[str]:

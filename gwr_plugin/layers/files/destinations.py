@@ -18,20 +18,23 @@ from qgis.core import (
     QgsFeatureSink,
     QgsFields,
     QgsVectorFileWriter,
+    QgsVectorLayer,
     QgsVectorLayerExporter,
     QgsWkbTypes,
 )
 
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
+from .drivers import format_as_written
 from .field_names import cut_to
 from .file_tables import copy_table, table_names
-from .formats import DBASE, MEMORY, POSTGRESQL, SQLITE, Format, files_of, format_of
+from .formats import DBASE, ENCODING, GEOPACKAGE, MEMORY, POSTGRESQL, POSTGRESQL_DUMP, SQLITE, Format, files_of
 from .inputs import Input
 from .postgres import Server, sql_name
 from .read_back import read_back
 from .staging import Staging, same_file
 from .write_errors import require_room, unwritable
+from .written_text import WrittenText
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,10 @@ class Destination:
         """Once the sink is closed. Returns the names under which the fields of `last_row` are stored."""
         return list(last_row)
 
+    def lost_text(self, text: WrittenText, ticker: Ticker) -> list[str]:
+        """Phrases for the text that it has not kept, once it is verified."""
+        return []
+
     def put_table_in_place(self) -> None:
         """Files are moved by `Staging`, all together."""
 
@@ -81,9 +88,9 @@ class File(Destination):
 
     table = ""  # by default, named after the file
 
-    def __init__(self, path: str, staging: Staging, encoding: str = "") -> None:
+    def __init__(self, path: str, staging: Staging) -> None:
         self.path = self.result = path
-        self.format, self._staging, self._encoding = format_of(path), staging, encoding
+        self.format, self._staging = format_as_written(path), staging
         self.staged = self._reserve()
 
     def _reserve(self) -> str:
@@ -104,7 +111,7 @@ class File(Destination):
     def create(self, schema: Schema) -> QgsFeatureSink:
         path, options = Path(self.staged), QgsVectorFileWriter.SaveVectorOptions()
         options.driverName = self.format.driver or QgsVectorFileWriter.driverForExtension(path.suffix)
-        options.layerName, options.fileEncoding = self.table, self._encoding or "UTF-8"
+        options.layerName, options.fileEncoding = self.table, ENCODING
         options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
         defaults = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
         settings = [*defaults, *self.format.layer_options, *schema.layer_options]
@@ -133,6 +140,14 @@ class File(Destination):
             remedy = "The format may not hold features without a geometry. Choose a GeoPackage."
             raise self.failure(error, remedy if "can be read back" in str(error) else "") from None
 
+    def lost_text(self, text: WrittenText, ticker: Ticker) -> list[str]:
+        if self.format in (GEOPACKAGE, SQLITE, POSTGRESQL_DUMP):  # which hold any text
+            return []
+        try:
+            return text.lost_in(self.staged, self.table, ticker)
+        except RuntimeError as error:
+            raise self.failure(error) from None
+
     def _restore_name(self) -> None:
         """QGIS adds its favourite suffix to any other, as in out.json.geojson."""
         path = Path(self.staged)
@@ -144,8 +159,8 @@ class File(Destination):
 class ShapefileTable(File):
     """A Shapefile without shapes is only its .dbf file."""
 
-    def __init__(self, path: str, staging: Staging, encoding: str) -> None:
-        super().__init__(path, staging, encoding)
+    def __init__(self, path: str, staging: Staging) -> None:
+        super().__init__(path, staging)
         self.format = DBASE
         self.result, self.staged = (str(Path(name).with_suffix(".dbf")) for name in (path, self.staged))
 
@@ -187,8 +202,8 @@ class TableInFile(File):
 
 
 class PostgresTable(Destination):
-    def __init__(self, result: str, uri: QgsDataSourceUri, encoding: str) -> None:
-        self.result, self._uri, self._server, self._encoding = result, uri, Server(uri), encoding
+    def __init__(self, result: str, uri: QgsDataSourceUri) -> None:
+        self.result, self._uri, self._server = result, uri, Server(uri)
         self.format = replace(POSTGRESQL, reserved_names=(*POSTGRESQL.reserved_names, uri.geometryColumn().casefold()))
         longest = POSTGRESQL.name_bytes or 0
         if not 0 < len(uri.table().encode()) <= longest:
@@ -227,7 +242,7 @@ class PostgresTable(Destination):
             schema.geometry,
             schema.crs,
             True,
-            {"fileEncoding": self._encoding},
+            {"fileEncoding": ENCODING},
         )
         if exporter.errorMessage():
             raise self.failure(exporter.errorMessage().rpartition("ERROR:")[2])
@@ -290,6 +305,14 @@ class ProcessingSink(Destination):
         if sink is None:
             raise self.failure("it could not be created")
         return sink
+
+    def lost_text(self, text: WrittenText, ticker: Ticker) -> list[str]:
+        """A file that is appended to keeps its own encoding, and any of the fields may go into it."""
+        if text.is_ascii or not (self._place and self.format.name_bytes):
+            return []
+        layer = QgsVectorLayer(self._place.source, "", "ogr", QgsVectorLayer.LayerOptions(loadDefaultStyle=False))
+        encoding = layer.dataProvider().encoding() if layer.isValid() else ENCODING
+        return [] if encoding == ENCODING else [f"any letter that its encoding, {encoding}, lacks"]
 
 
 def _is_same_table(first: tuple[str, QgsDataSourceUri], second: tuple[str, QgsDataSourceUri]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -46,6 +47,9 @@ def cut_to(name: str, ending: str, limit: int) -> str:
 
 def legal_name(name: str, vector_format: Format) -> str:
     """As GDAL would respell it. Left to GDAL, two names can become one, and QGIS then mixes up their values."""
+    if vector_format.ascii_names:  # accents are dropped, and other letters become underscores
+        letters = (letter for letter in unicodedata.normalize("NFD", name) if not unicodedata.combining(letter))
+        name = "".join(letter if letter.isascii() else "_" for letter in letters)
     if vector_format.illegal_in_names:
         name = re.sub(vector_format.illegal_in_names, "_", name)
     if vector_format.lower_case:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+ENCODING = "UTF-8"  # of every output, whatever the system's or the dialog's encoding is
 GEOMETRY_COLUMNS = ("geom", "geometry")
+WIDEST_TEXT = 254  # bytes, in a Shapefile or a MapInfo file
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,9 @@ class Format:
     case_sensitive: bool = False
     illegal_in_names: str = ""  # a pattern of the characters that become underscores
     lower_case: bool = False
+    ascii_names: bool = False
+    declares_encoding: bool = True
+    cuts_to_width: bool = False  # it counts a text field's width in bytes, and cuts off the rest
     runs_formulas: bool = False
     fixed_width: bool = False
     has_tables: bool = False
@@ -61,6 +66,9 @@ POSTGRESQL_DUMP = Format(
 )
 OTHER_DATABASE = Format("the database", reserved_names=GEOMETRY_COLUMNS)
 GEOJSON = Format("GeoJSON", lossless=True)
+MAPINFO = Format(
+    "MapInfo", name_bytes=31, illegal_in_names=r"[^\w#]", ascii_names=True, declares_encoding=False, cuts_to_width=True
+)
 
 BY_SUFFIX = {
     ".gpkg": GEOPACKAGE,
@@ -75,10 +83,10 @@ BY_SUFFIX = {
     # Its index would sort the features, and has no place for one without a geometry.
     ".fgb": Format("FlatGeobuf", layer_options=("SPATIAL_INDEX=NO",), lossless=True),
     ".gml": Format("GML", companions=(".xsd", ".gfs"), illegal_in_names=r"[^\w.]"),
-    ".tab": Format("MapInfo", companions=(".dat", ".id", ".map", ".ind"), name_bytes=31, illegal_in_names=r"[^\w#]"),
-    ".mif": Format("MapInfo", "MapInfo MIF", (".mid",), name_bytes=31, illegal_in_names=r"[^\w#]"),
-    ".csv": Format("CSV", runs_formulas=True, lossless=True),
-    ".tsv": Format("TSV", runs_formulas=True),
+    ".tab": replace(MAPINFO, companions=(".dat", ".id", ".map", ".ind")),
+    ".mif": replace(MAPINFO, driver="MapInfo MIF", companions=(".mid",)),
+    ".csv": Format("CSV", declares_encoding=False, runs_formulas=True, lossless=True),
+    ".tsv": Format("TSV", declares_encoding=False, runs_formulas=True),
     ".ods": Format("a spreadsheet", runs_formulas=True),
 }
 KEY_NAMES = {vector_format.key for vector_format in BY_SUFFIX.values() if vector_format.key}

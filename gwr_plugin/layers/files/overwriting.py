@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ...core.engine.runtime.monitor import Monitor
 from ...core.errors import Refusal
 from ...core.words import listing
-from ..tables.files import is_table_file
+from ..tables.files import UTF8, is_table_file
 from ..tables.layout import Layout, find_header
 from .destinations import Destination, File, TableInFile
 from .file_tables import table_names
@@ -42,6 +42,19 @@ def extends_in_place(destination: Destination, layer: Input) -> bool:
     return not is_table_file(layer.path) or _is_only_a_table(layer.path)
 
 
+def require_text_kept(destination: Destination, lost: Sequence[str], misread: str, renamed: Collection[str]) -> None:
+    """A written result may replace its input only if it holds all of that input's text and field names."""
+    start, limit = f"Cannot write '{destination.name}': it would replace the input, but", destination.format.name_bytes
+    if misread:
+        raise Refusal(
+            f"{start} {misread} seems to be read in a wrong encoding. Choose the right one under Layer Properties > "
+            "Source, or choose another destination."
+        )
+    lost = [*lost, *(f"the field name '{name}'" for name in renamed if limit and len(name.encode()) > limit)]
+    if lost:
+        raise Refusal(f"{start} in UTF-8 it cannot hold {lost[0]}. Choose another destination, such as a GeoPackage.")
+
+
 def require_no_other_data(destination: File) -> None:
     """A file dialog asks before it overwrites a file, but says nothing of what else would go with it."""
     path = destination.path
@@ -57,7 +70,9 @@ def require_no_other_data(destination: File) -> None:
 
 def _is_only_a_table(path: str) -> bool:
     header = find_header(path, "", ())
-    return header is not None and not header.oddities and not Layout.of(header, Monitor()).overlong_line
+    if header is None or header.reading.encoding != UTF8:  # any other encoding is a guess
+        return False
+    return not header.oddities and not Layout.of(header, Monitor()).overlong_line
 
 
 def _remedy(destination: Destination) -> str:

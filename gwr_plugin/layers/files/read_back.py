@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
@@ -20,16 +21,23 @@ DUMP_ENDING = b"COMMIT;"
 WITH_HEADERS = {"OGR_XLSX_HEADERS": "FORCE", "OGR_ODS_HEADERS": "FORCE"}
 
 
-def read_back(path: str, count: int, last_row: Mapping[str, object], table: str, ticker: Ticker) -> list[str]:
-    """`last_row` has the last feature's last fields. Returns their names in the file, or raises RuntimeError."""
-    if format_of(path) is POSTGRESQL_DUMP:  # which GDAL cannot read
-        _require_ending(Path(path))
-        return list(last_row)
+@contextmanager
+def written_layer(path: str, table: str) -> Iterator[ogr.Layer]:
+    """GDAL's layer of a file that was just written. A failure within the block raises RuntimeError."""
     with configured(WITH_HEADERS), raising_failures():
         dataset = open_vector(path, options=("HEADERS=YES",) if suffix_of(path) == ".csv" else ())
         layer = dataset.GetLayerByName(table) if table else dataset.GetLayer(0)
         if layer is None:
             raise RuntimeError("the file has no table")
+        yield layer
+
+
+def read_back(path: str, count: int, last_row: Mapping[str, object], table: str, ticker: Ticker) -> list[str]:
+    """`last_row` has the last feature's last fields. Returns their names in the file, or raises RuntimeError."""
+    if format_of(path) is POSTGRESQL_DUMP:  # which GDAL cannot read
+        _require_ending(Path(path))
+        return list(last_row)
+    with written_layer(path, table) as layer:
         found, last = _count_in_sql(layer) if format_of(path) in (GEOPACKAGE, SQLITE) else _count(layer, count, ticker)
         if found != count:
             raise RuntimeError(f"only {found:,} of the {count:,} features can be read back")

@@ -19,7 +19,8 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QObject, Qt, QThread, pyqtSignal, pyqtSlot
 
 from ...core.errors import Refusal
-from ..vector.source import file_of
+from ..vector.source import encoding_of, file_of, read_as
+from .formats import ENCODING
 from .staging import real_path, same_file
 
 Target = tuple[Path, str]  # a file, and the table in it unless the whole file is meant
@@ -110,6 +111,8 @@ def _released(
     finally:
         for restore in restorers:
             restore()
+    for layer in layers if then else ():
+        read_as(layer, ENCODING)
     in_project = store.parent() is not None
     return notes + [then(layer) for layer in layers if then and in_project]
 
@@ -124,11 +127,13 @@ def _let_go(layer: QgsMapLayer) -> Callable[[], None]:
     """Closes the layer's file, and returns what opens it again."""
     source, provider, style = layer.source(), layer.providerType(), QgsMapLayerStyle()
     style.readFromLayer(layer)
+    encoding = encoding_of(layer)
     layer.reload()  # which closes the idle connections that QGIS keeps in a pool
     layer.setDataSource(NOWHERE, layer.name(), provider, QgsDataProvider.ProviderOptions())
 
     def restore() -> None:
         layer.setDataSource(source, layer.name(), provider, QgsDataProvider.ProviderOptions())
+        read_as(layer, encoding)
         style.writeToLayer(layer)
         layer.triggerRepaint()
 

@@ -12,8 +12,9 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsRectangle
 from ...core.arrays import Array
 from ...core.data.dataset import Dataset
 from ...core.data.design import Design
-from ...core.data.encoding import encode
+from ...core.data.encoding import encode, known_levels
 from ...core.data.levels import level_key
+from ...core.data.spellings import are_codes
 from ...core.data.table import Messages, Table
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
@@ -95,13 +96,11 @@ def open_predictors(
 
 def _require_coded_levels(design: Design) -> None:
     for term in design.terms:
-        try:
-            float(term.level or 0), float(term.base or 0)
-        except ValueError:
+        if term.level and not are_codes(list(map(level_key, known_levels(design.terms, term.field)))):
             raise Refusal(
                 f"The categories of '{term.field}' are text, like '{term.level}', but a raster holds numbers. "
                 'Use a field with the raster\'s own codes, or predict at points with "Predict at other features".'
-            ) from None
+            )
 
 
 def _require_no_dates(design: Design) -> None:
@@ -207,10 +206,9 @@ def _predictors(design: Design, centres: Array, values: Mapping[str, Array], mes
 
 
 def _unsampled_classes(design: Design, field: str, cells: Table) -> list[str]:
-    sampled = {
-        level_key(name or "") for term in design.terms if term.field == field for name in (term.level, term.base)
-    }
-    unsampled = [name for name in cells.levels(field).names if level_key(name) not in sampled]
+    levels = cells.levels(field)
+    places = levels.places_among(known_levels(design.terms, field))
+    unsampled = [name for name, place in zip(levels.names, places) if place < 0]
     if len(unsampled) > MOST_LEVELS:
         return [f"The raster for '{field}' has many values that no feature has. Check that it holds the same classes."]
     return [

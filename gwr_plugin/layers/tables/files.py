@@ -42,6 +42,10 @@ def is_workbook(path: str) -> bool:
     return Path(path).suffix.lower() in WORKBOOK_SUFFIXES
 
 
+def is_utf8_text(path: str) -> bool:
+    return is_table_file(path) and not is_workbook(path) and _encoding(path) == UTF8
+
+
 def readings(path: str, sheet: str = "") -> list[Reading]:
     """The most usual first."""
     if is_workbook(path):

@@ -122,7 +122,7 @@ class Layout:
                 ticker.tick()
                 writer.writerows(batch)
         if is_workbook(original):
-            copy.with_suffix(".csvt").write_text(",".join(map(_type_of, zip(*self._rows()))))
+            copy.with_suffix(".csvt").write_text(",".join(map(_type_of, zip(*self._rows()))), "utf-8")
             return
         for suffix in (".prj", ".csvt")[: 1 + (len(self.columns) == len(self.header.names))]:
             if (companion := Path(original).with_suffix(suffix)).is_file():

@@ -14,13 +14,13 @@ from qgis.PyQt.QtCore import QByteArray, Qt
 
 from ...core.arrays import Array
 from ...core.tabular import Columns
-from ..compat import INTEGER, LONG_INTEGER, REAL, TEXT, is_null
+from ..compat import INTEGER, LONG_INTEGER, REAL, TEXT, is_null, is_text
 from ..files.field_names import as_cell_text, legal_name, shortened_names, unique_names
-from ..files.formats import Format
+from ..files.formats import WIDEST_TEXT, Format
 from .reading import Features
 
 WHOLE_NUMBER_FIELDS = ("step", "exact", "outside", "n_estimated")
-WIDEST_TEXT = 254  # characters, in a format of fixed width
+BYTES_PER_LETTER = 4  # at most, in UTF-8
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class OutputFields:
             inherited[place] = QgsField(inherited[place].name(), kind)
             if kind == TEXT:
                 notes.append(f"The field '{inherited[place].name()}' is written as text, to hold all its values.")
+        for field in filter(is_text, inherited if vector_format.cuts_to_width else ()):
+            field.setLength(field.length() and max(field.length(), min(BYTES_PER_LETTER * field.length(), WIDEST_TEXT)))
         fields = inherited + [_result_field(name, values, vector_format) for name, values in columns.items()]
         key = _primary_key(vector_format, inherited, features.keys) if features else None
 

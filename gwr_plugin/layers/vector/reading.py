@@ -81,9 +81,10 @@ def read_features(
     xy_crs: QgsCoordinateReferenceSystem,
     ticker: Ticker,
     missing_values: Sequence[str] = (),
+    needs_locations: bool = True,
 ) -> Features:
     """`fields` maps the table's names to the layer's. `xy` is empty, or names two coordinate fields."""
-    if not xy and not source.has_geometry:
+    if needs_locations and not xy and not source.has_geometry:
         raise Refusal(
             f"The {source.label} has no geometry. Choose its coordinate fields as X_FIELD and Y_FIELD, "
             "under Advanced Parameters."

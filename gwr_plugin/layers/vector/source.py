@@ -27,8 +27,9 @@ from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
 from ...core.words import FIELDS_TO_OFFER, joined_by, listing
 from ..compat import is_placeholder
+from ..files.formats import ENCODING, SQLITE, format_of
 from ..files.inputs import Input
-from ..tables.files import LEGACY, is_table_file
+from ..tables.files import LEGACY, is_table_file, is_utf8_text
 from ..tables.layout import Layout, find_header
 from .plain_file import PlainFile
 
@@ -74,6 +75,7 @@ class Source:
         self.plain_file = PlainFile.of(layer) if scope.is_whole else None
         self._placeholders = _placeholders(layer)
         self.is_read_by_gdal = layer.providerType() == "ogr"
+        self.encoding = encoding_of(layer)
 
     @property
     def has_geometry(self) -> bool:
@@ -160,7 +162,7 @@ class VectorInput:
         layer = QgsVectorLayer(str(copy), "table", "ogr", options)
         if not layer.isValid():
             return None
-        layer.setProviderEncoding("UTF-8")
+        read_as(layer, ENCODING)
         return Source(layer, self.scope)
 
 
@@ -177,6 +179,24 @@ def file_of(layer: QgsMapLayer) -> tuple[str, str]:
     """Its path, and the name of the table or sheet there. Either may be empty."""
     parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
     return str(parts.get("path") or ""), str(parts.get("layerName") or "")
+
+
+def encoding_of(layer: QgsMapLayer) -> str:
+    """The encoding in which QGIS reads the layer's text. It is UTF-8 for a layer that has no choice."""
+    is_file = isinstance(layer, QgsVectorLayer) and layer.isValid() and layer.providerType() == "ogr"
+    return (is_file and str(layer.dataProvider().encoding())) or ENCODING
+
+
+def read_as(layer: QgsMapLayer, encoding: str) -> None:
+    if isinstance(layer, QgsVectorLayer) and encoding_of(layer) != encoding:
+        layer.setProviderEncoding(encoding)
+
+
+def correct_encoding(layer: QgsVectorLayer) -> None:
+    """Older versions of QGIS open CSV and SQLite files in the system's code page, even if they are UTF-8."""
+    path = file_of(layer)[0]
+    if encoding_of(layer) != ENCODING and (format_of(path) is SQLITE or is_utf8_text(path)):
+        read_as(layer, ENCODING)
 
 
 def _misreading(file: tuple[str, str], wanted: Collection[str]) -> str:

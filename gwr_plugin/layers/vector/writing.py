@@ -24,7 +24,8 @@ from ...core.tabular import Columns
 from ..compat import COMPOSITE, TEXT, is_text
 from ..files.destinations import Destination, Schema
 from ..files.field_names import as_cell_text
-from ..files.formats import GEOPACKAGE
+from ..files.formats import ENCODING, GEOPACKAGE
+from ..files.written_text import WrittenText, misread_names
 from .bulk_writing import fill_in_bulk, suits_bulk
 from .output_fields import OutputFields, as_text, is_whole, renaming_notes, type_to_hold
 from .reading import Features, batches
@@ -42,6 +43,8 @@ class Written:
     count: int
     geometry: Any
     renamed: dict[str, str]  # the input's fields that have another name in the output
+    lost: list[str]  # phrases for the text that the format has not kept
+    misread: str  # a phrase for the first text that QGIS seems to have read in a wrong encoding
 
 
 class _Misfit(Exception):
@@ -70,6 +73,9 @@ class _Writer:
         self._layout = OutputFields.of(destination.format, columns, features, widened)
         self._inherited = self._layout.fields[: -len(columns)]
         self._count, self._guarded_cells = len(next(iter(columns.values()))), 0
+        self._encoding = features.source.encoding if features else ENCODING
+        texts = {place: field.name() for place, field in enumerate(self._layout.fields) if is_text(field)}
+        self._text = WrittenText(texts, self._encoding)
 
     def write(self, ticker: Ticker) -> Written:
         destination, features, schema = self._destination, self._features, self._schema()
@@ -102,12 +108,24 @@ class _Writer:
                 f"{self._guarded_cells:,} text cells got a leading apostrophe, so that a spreadsheet does not run "
                 "them as formulas."
             )
+        is_ascii = self._text.is_ascii and "".join(self._layout.names).isascii()
+        if not (is_ascii or destination.format.declares_encoding):
+            notes.append(
+                f"'{destination.name}' is in UTF-8, but cannot say so. If its letters look wrong in another program "
+                "or project, choose UTF-8 there."
+            )
         for field, name in zip(self._layout.fields[len(self._inherited) :], stored):
             field.setName(name)
-        inherited = zip(features.source.fields.names(), self._layout.names) if features else ()
-        renamed = {old: new for old, new in inherited if old != new}
+        inherited = features.source.fields.names() if features else []
         return Written(
-            dict(zip(self._columns, stored)), notes, self._layout.for_sink(), self._count, schema.geometry, renamed
+            dict(zip(self._columns, stored)),
+            notes,
+            self._layout.for_sink(),
+            self._count,
+            schema.geometry,
+            {old: new for old, new in zip(inherited, self._layout.names) if old != new},
+            destination.lost_text(self._text, ticker),
+            misread_names(inherited, self._encoding) or self._text.misread,
         )
 
     def _schema(self) -> Schema:
@@ -143,6 +161,7 @@ class _Writer:
             for batch, rows in ticker.each(_batches(self._features, self._count, size), math.ceil(self._count / size)):
                 table = [feature.attributes() + row for feature, row in zip(batch, _values(self._columns, rows))]
                 self._convert(table, to_text, to_guard)
+                self._text.add([feature.id() for feature in batch], table)
                 for feature, row in zip(batch, table):
                     feature.setAttributes(self._layout.key_first(row))
                 if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):

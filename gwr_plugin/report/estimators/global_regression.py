@@ -18,6 +18,7 @@ from ..sections import diagnostics_section, exponentiated, settings_section
 from .description import Description
 
 NAME = "ordinary regression"
+UNLOCATED = "The features all have the same location, or none, so the map of the residuals and Moran's I are left out."
 MOST_TERMS_TOLD, MOST_TERMS_DRAWN = 8, 12
 
 
@@ -27,7 +28,7 @@ def describe_global_regression(fit: GlobalRegression, unit: str) -> Description:
         _coefficients(fit),
         *_the_data(fit),
         _residuals(fit),
-        Section("The next step", [_next_step(fit)]),
+        *([Section("The next step", [_next_step(fit)])] if fit.design.is_located else []),
         Section("The fit", diagnostics.parts),
         settings_section(fit.design, fit.options, NAME, (), "for each term"),
     ]
@@ -49,6 +50,8 @@ def _findings(fit: GlobalRegression) -> list[str]:
 
 
 def _next_step(fit: GlobalRegression) -> str:
+    if not fit.design.is_located:
+        return UNLOCATED
     pattern = fit.moran_i
     figures = f"Moran's I {decimals(pattern.value)}, {p_phrase(pattern.p)}"
     if not np.isfinite(pattern.p):
@@ -102,8 +105,10 @@ def _the_data(fit: GlobalRegression) -> list[Section]:
 
 def _residuals(fit: GlobalRegression) -> Section:
     design, columns, pattern = fit.design, fit.columns(), fit.moran_i
-    parts: list[Part] = [
-        *charts.residual_charts(design.in_input_order(fit.global_fit.fitted), columns["std_resid"]),
+    parts: list[Part] = [*charts.residual_charts(design.in_input_order(fit.global_fit.fitted), columns["std_resid"])]
+    if not design.is_located:
+        return Section("Residuals", [*parts, UNLOCATED])
+    parts += [
         charts.point_map(style_of("std_resid", columns, map_notes(fit)), design.data.map_coordinates, columns),
         Table(
             ["Moran's I of the residuals", "z", "p"],

@@ -11,7 +11,7 @@ from ...data.design import Design
 from ...engine.runtime.monitor import Monitor
 from ...engine.runtime.ticker import Ticker
 from ...inference.diagnostics import in_users_units
-from ...inference.extrapolation import Extrapolation
+from ...inference.extrapolation import Extrapolation, beyond_all
 from ...inference.forecast import Forecast
 from ..protocol import FAMILY_OPTIONS, Estimator, Evaluation, Fitted, HeldOut, InSample, Places, Trial
 from .global_model import fit_global
@@ -46,7 +46,10 @@ class OrdinaryFit(Fitted):
         eta[np.isnan(places.coordinates).any(axis=1)] = np.nan
         variance[np.isnan(eta)] = np.nan
         forecast = Forecast.of(self.design, eta, variance, self.global_fit.diagnostics, self.options.alpha)
-        return Evaluation(eta, forecast, Extrapolation.of_global(self.design, places.coordinates, places.x, eta))
+        if self.design.is_located:
+            return Evaluation(eta, forecast, Extrapolation.of_global(self.design, places.coordinates, places.x, eta))
+        never, beyond = np.zeros(len(eta), bool), beyond_all(self.design.x, places.x) & np.isfinite(eta)[:, None]
+        return Evaluation(eta, forecast, Extrapolation(far=never, beyond=beyond, out_of_time=never))
 
     def left_out_errors(self, ticker: Ticker) -> Array:
         return self.global_fit.location_errors
