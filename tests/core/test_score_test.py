@@ -11,6 +11,7 @@ from benchmarks.variation import detectable
 from gwr_plugin.core import Monitor, Options, fit
 from gwr_plugin.core.data.building import build_design
 from gwr_plugin.core.inference.verdicts import Variation
+from gwr_plugin.core.variation import score_test
 from gwr_plugin.core.variation.reference_model import fit_reference
 from gwr_plugin.core.variation.score_test import ScoreTests
 from gwr_plugin.report import in_words
@@ -33,6 +34,20 @@ def test_the_scores_and_their_null_draws_against_dense():
     np.testing.assert_allclose(scores.values[:, 0], whitened[:, tested].T @ residuals, atol=1e-4)
     np.testing.assert_allclose(scores.information, whitened[:, tested].T @ left, atol=1e-4)
     np.testing.assert_allclose(scores.values[:, 1:].var(axis=1), (by_signs + by_priors).diagonal(), rtol=0.05)
+
+
+@pytest.mark.parametrize(("p", "statistic", "refits"), [(0.04, 2.0, True), (0.5, 0.0, False), (0.001, 12.0, False)])
+def test_only_a_close_call_is_judged_again_without_the_tested_term(p, statistic, refits):
+    design = build_design(dataset(world_of("weak@100", 0)), Options().for_design, Monitor())
+    model, judged = fit_reference(design, design.terms_of([]), 1, Monitor()), []
+
+    def judge(scores):
+        judged.append(scores.information)
+        return score_test.TestResult(p, statistic)
+
+    ScoreTests(model, 99, 1)._tested(model.solution.layout.surface_columns[1], judge, Monitor())
+    assert len(judged) == 1 + refits
+    assert np.allclose(judged[0], judged[-1]) != refits
 
 
 def test_every_estimator_gets_the_same_verdicts():

@@ -118,3 +118,9 @@ def test_the_critical_ratio_holds_the_whole_map():
     limit = surface.critical_ratio(functions, 0.05, random) * surface.at(functions)[1]
     maps = random.normal(size=(4000, 21)) @ surface.factor @ np.column_stack([np.ones(200), functions]).T
     assert np.mean((np.abs(maps) > limit).any(axis=1)) == pytest.approx(0.05, abs=0.015)
+
+
+def test_a_mixture_has_the_variance_between_its_priors_too():
+    """One observation of 3 with variance 1, under the prior variances 1 and 4, gives N(1.5, 0.5) and N(2.4, 0.8)."""
+    mixture = priors.Posterior.mixture(np.eye(1), np.array([3.0]), np.array([[1.0], [4.0]]), Monitor())
+    assert (mixture.mean[0], mixture.covariance[0, 0]) == pytest.approx((1.95, 0.65 + 0.45**2))
