@@ -90,11 +90,12 @@ def test_a_format_without_fields_is_not_offered_and_is_refused_before_the_work(t
 
 @pytest.fixture
 def without_libkml():
-    driver = gdal.GetDriverByName("LIBKML")
-    if driver:
+    drivers = [driver for name in ("LIBKML", "KML") if (driver := gdal.GetDriverByName(name))]
+    for driver in drivers[:-1]:
         driver.Deregister()
     yield
-    if driver:
+    for driver in drivers:  # GDAL tries them in the order of their registration
+        driver.Deregister()
         driver.Register()
 
 
