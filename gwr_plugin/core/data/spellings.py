@@ -45,7 +45,7 @@ def spellings_of(keys: Sequence[str]) -> Iterator[Sequence[str]]:
             yield [f"{number:0{digits}.0f}" if number.is_integer() else repr(number) for number in numbers]
             yield [f"{number:.0f}" if number.is_integer() else f"{number:.{digits}f}" for number in numbers]
     elif all(isinstance(value, tuple) for value in values):
-        for mark, gap in ("-t", "- ", "/ "):  # within the date, and before any time
+        for mark, gap in (("-", "t"), ("-", " "), ("/", " ")):  # within the date, and before any time
             yield [re.sub("[t ]", gap, re.sub("[-/]", mark, key, count=2), count=1) for key in keys]
 
 
