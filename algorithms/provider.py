@@ -5,7 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from ..gwr_plugin.layers.files.formats import WITHOUT_FREE_FIELDS
+from ..gwr_plugin.layers.files.drivers import why_unwritable
 from .analyse import Analyse
 from .bandwidth import SelectBandwidth
 from .compare import Compare
@@ -76,7 +76,7 @@ class GwrProvider(QgsProcessingProvider):
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         offered = dict.fromkeys([*super().supportedOutputVectorLayerExtensions(), "mif"])
-        return [extension for extension in offered if f".{extension}" not in WITHOUT_FREE_FIELDS]
+        return [extension for extension in offered if not why_unwritable(f".{extension}")]
 
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:

@@ -99,7 +99,8 @@ def without_libkml():
         driver.Register()
 
 
-def test_kml_without_libkml_is_refused_before_the_work(tmp_path, without_libkml):
+def test_kml_without_libkml_is_not_offered_and_is_refused_before_the_work(tmp_path, without_libkml):
+    assert "kml" not in provider().supportedOutputVectorLayerExtensions()
     log = Log()
     with pytest.raises(QgsProcessingException, match="lacks GDAL's LIBKML"):
         fit(make_layer(SAMPLE.places, FIELDS), tmp_path, "kml", log)

@@ -187,11 +187,14 @@ def moran(
 
 def residual_moran(design: Design, means: Sequence[Array], ticker: Ticker) -> list[Statistic]:
     """For several models' fitted means, on the same weights: the eight nearest neighbours, equally."""
+    untested = [Statistic(math.nan, math.nan, math.nan)] * len(means)
+    if not design.is_located:
+        return untested
     around = Neighbourhoods(Weighting(KERNELS["uniform"], "neighbours"), design.points)
     try:
         weights = kernel_weights(around, min(RESIDUAL_NEIGHBOURS + 1, len(design) - 1), ticker)
     except Refusal:  # so many features share a location that the pairs do not fit in memory
-        return [Statistic(math.nan, math.nan, math.nan)] * len(means)
+        return untested
     residuals = [np.sign(design.y - mean) * np.sqrt(design.deviances(mean)) for mean in means]
     return [global_statistics(weights, values - values.mean(), 0, 0, ticker)[0] for values in residuals]
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
+from ...data.building import build_design
+from ...data.dataset import Dataset
 from ...data.design import Design
 from ...engine.runtime.monitor import Monitor
 from ...engine.runtime.ticker import Ticker
@@ -20,6 +22,9 @@ from .global_model import fit_global
 class OrdinaryRegression(Estimator):
     NAME, STORED_FORMAT = "global", 2
     OPTIONS = (*FAMILY_OPTIONS, "standardize", "variance")
+
+    def design(self, data: Dataset, ticker: Ticker) -> Design:
+        return build_design(data, self.options.for_design, ticker, needs_locations=False)
 
     def fit(self, design: Design, monitor: Monitor) -> OrdinaryFit:
         overall = replace(fit_global(design, monitor), robust=self.options.variance == "robust")
