@@ -43,6 +43,10 @@ class DenseProcess:
     def fitted(self):
         return self._universal_kriging(self.x, self.signal, self.signal.diagonal())
 
+    def fitted_covariance(self):
+        left = self.x - self.signal @ self.inverse @ self.x
+        return self.signal - self.signal @ self.inverse @ self.signal + left @ self.beta_covariance @ left.T
+
     def left_out_errors(self):
         projection = self.inverse - self.inverse @ self.x @ self.beta_covariance @ self.x.T @ self.inverse
         return projection @ self.y / projection.diagonal()

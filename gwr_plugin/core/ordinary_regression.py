@@ -18,6 +18,8 @@ from .data.screening import variance_inflation
 from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor
 from .errors import Refusal
+from .estimands.effect_scale import EffectScale
+from .estimands.effects import Effect, Slope
 from .estimators.cautions import perfect_fit_caution
 from .estimators.gwr.tuning.quasi import dispersion_cautions
 from .estimators.ordinary.estimator import OrdinaryFit, OrdinaryRegression
@@ -26,8 +28,6 @@ from .estimators.ordinary.log_scale import logarithm_fits_better
 from .exploration.moran import residual_moran
 from .inference.autocorrelation import Statistic
 from .inference.diagnostics import in_users_units, least_deviance
-from .inference.effect_scale import EffectScale
-from .inference.effects import Effect, Slope
 from .inference.significance import critical_t, p_values
 from .options import Options
 from .tabular import Columns, Summary, Tabular
@@ -55,7 +55,7 @@ class GlobalRegression(OrdinaryFit, Tabular):
     @property
     def _test_df(self) -> float:
         family = self.design.family
-        return self.global_fit.diagnostics.residual_df if family.linear or family.quasi else np.inf
+        return self.global_fit.diagnostics.residual_df if family.estimates_dispersion else np.inf
 
     @cached_property
     def summary(self) -> Summary:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from ..core.estimands.effects import NO_EFFECT, Effect
 from ..core.estimators.local_fit import Fit
-from ..core.inference.effects import NO_EFFECT, Effect
 from ..core.inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
 from ..core.words import listing
 from .document import percent

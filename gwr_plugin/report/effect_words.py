@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.inference.effect_scale import PERCENT, RATIO, UNITS, EffectScale, percent
-from ..core.inference.effects import Effect
+from ..core.estimands.effect_scale import PERCENT, RATIO, UNITS, EffectScale, percent
+from ..core.estimands.effects import Effect
 
 MOST_DIGITS = 4  # of an effect, however narrow its interval
 WHOLE_POINTS = 2  # a larger spread is not known to a decimal

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..core.estimands.effects import NO_EFFECT, Effect
 from ..core.estimators.local_fit import Fit
-from ..core.inference.effects import NO_EFFECT, Effect
 from ..core.inference.verdicts import CONSTANT, VARIES
 from .document import Part, Section, Table, percent
 from .effect_sentences import is_curved, ranked_fields

@@ -7,7 +7,7 @@ import string
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ..core.inference.effect_scale import UNITS
+from ..core.estimands.effect_scale import UNITS
 from .maps import NOWHERE_DIFFERENT
 from .palette import MapStyle
 from .record import Record

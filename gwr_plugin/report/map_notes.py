@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..core.estimands.effect_scale import EffectScale
 from ..core.estimators.local_fit import Fit
 from ..core.estimators.protocol import Fitted
-from ..core.inference.effect_scale import EffectScale
 from .maps import MapNote, Notes
 from .measures import Measure, effect_measure, margin_measure, outcome_measures
 from .verdicts import verdict_note

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.data.design import Design
-from ..core.inference.effect_scale import PERCENT, POINTS, RATIO, EffectScale
+from ..core.estimands.effect_scale import PERCENT, POINTS, RATIO, EffectScale
 from ..core.words import PER_CENT
 from .document import percent
 

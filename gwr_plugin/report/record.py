@@ -16,7 +16,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.data.encoding import Term
 from ..core.errors import Refusal
-from ..core.inference.effect_scale import EffectScale
+from ..core.estimands.effect_scale import EffectScale
 from ..core.options import Options
 from ..core.storage.fitted_model import FittedModel, Settings
 from ..core.storage.plain import Damaged, checked, finite, parse

@@ -21,7 +21,7 @@ class StoredCurve:
 
     @classmethod
     def of(cls, fit: Fit, index: int) -> StoredCurve | None:
-        if (curve := fit.whole_curve(index)) is None:
+        if (curve := fit.partial_effect(index)) is None:
             return None
         term, at_the_mean = fit.terms[index], np.interp(fit.design.x[:, index].mean(), curve.values, curve.bent)
         values = term.mean + term.scale * curve.values

@@ -11,8 +11,8 @@ from samples import simulate
 from benchmarks.effects import intervals
 from gwr_plugin.core import Dataset, Options, fit
 from gwr_plugin.core.data.encoding import Term
+from gwr_plugin.core.estimands.steps import Step
 from gwr_plugin.core.inference.compass import sides_of
-from gwr_plugin.core.inference.steps import Step
 from gwr_plugin.report import in_words, to_html
 from gwr_plugin.report.paper import paper_paragraph
 

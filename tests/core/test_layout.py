@@ -11,7 +11,8 @@ CORE = [
     "analysis", "api", "ordinary_regression", "storage", "raster", "comparison",
     "estimators.catalogue", "estimators.autoregression",
     "estimators.kriging", "variation", "exploration", "prediction", "advice", "estimators.smooth",
-    "estimators.multiscale", "estimators.gwr", "estimators", "inference", "search", "data", "engine", "options",
+    "estimators.multiscale", "estimators.gwr", "estimators", "estimands", "inference",
+    "search", "data", "engine", "options",
     "families",
 ]  # fmt: skip
 ORDER = [

@@ -10,6 +10,7 @@ from benchmarks.simulation import dataset, with_null_field, world_of
 from benchmarks.variation import detectable
 from gwr_plugin.core import Monitor, Options, fit
 from gwr_plugin.core.data.building import build_design
+from gwr_plugin.core.estimators.smooth.terms.varying_coefficient import VaryingCoefficient
 from gwr_plugin.core.inference.verdicts import Variation
 from gwr_plugin.core.variation import score_test
 from gwr_plugin.core.variation.reference_model import fit_reference
@@ -19,14 +20,19 @@ from gwr_plugin.report.map_notes import map_notes
 from gwr_plugin.report.maps import style_of
 
 
+def surface_columns(posterior, field):
+    model = posterior.model
+    return model.columns_of(*(term for term in model.terms_of_kind(VaryingCoefficient) if field in term.fields))
+
+
 def test_the_scores_and_their_null_draws_against_dense():
     design = build_design(dataset(world_of("correlated@200", 0)), Options().for_design, Monitor())
-    model = fit_reference(design, design.terms_of([]), 1, Monitor())
-    solution, tests = model.solution, ScoreTests(model, 20_000, 1)
-    tested, whitened = solution.layout.surface_columns[1], solution.whitener @ solution.matrix.dense()
-    others, variances = np.delete(whitened, tested, axis=1), np.delete(solution.variances, tested)
+    posterior = fit_reference(design, design.terms_of([]), 1, Monitor()).posterior
+    working, tests = posterior.working, ScoreTests(posterior, 20_000, 1)
+    tested, whitened = surface_columns(posterior, "a"), working.whitener @ working.matrix.dense()
+    others, variances = np.delete(whitened, tested, axis=1), np.delete(working.prior_variances, tested)
     projection = np.linalg.inv(np.eye(200) + others * variances @ others.T)
-    left, residuals = projection @ whitened[:, tested], projection @ (solution.whitener @ solution.working)
+    left, residuals = projection @ whitened[:, tested], projection @ (working.whitener @ working.response)
     by_signs = left.T * (residuals**2 / projection.diagonal()) @ left
     by_priors = left.T @ others * variances @ others.T @ left
 
@@ -39,13 +45,13 @@ def test_the_scores_and_their_null_draws_against_dense():
 @pytest.mark.parametrize(("p", "statistic", "refits"), [(0.04, 2.0, True), (0.5, 0.0, False), (0.001, 12.0, False)])
 def test_only_a_close_call_is_judged_again_without_the_tested_term(p, statistic, refits):
     design = build_design(dataset(world_of("weak@100", 0)), Options().for_design, Monitor())
-    model, judged = fit_reference(design, design.terms_of([]), 1, Monitor()), []
+    posterior, judged = fit_reference(design, design.terms_of([]), 1, Monitor()).posterior, []
 
     def judge(scores):
         judged.append(scores.information)
         return score_test.TestResult(p, statistic)
 
-    ScoreTests(model, 99, 1)._tested(model.solution.layout.surface_columns[1], judge, Monitor())
+    ScoreTests(posterior, 99, 1)._tested(surface_columns(posterior, "a"), judge, Monitor())
     assert len(judged) == 1 + refits
     assert np.allclose(judged[0], judged[-1]) != refits
 

@@ -9,7 +9,7 @@ from samples import Watcher, simulate, with_fields
 from benchmarks.simulation import dataset, world_of
 from benchmarks.smooth import map_figures
 from gwr_plugin.core import Cancelled, Dataset, Monitor, Options, Refusal, fit, predict
-from gwr_plugin.core.estimators.smooth import solution
+from gwr_plugin.core.estimators.smooth import specification
 from gwr_plugin.report import in_words, to_html
 
 SMOOTH = Options(estimator="smooth", test_variation=False)
@@ -62,10 +62,10 @@ def test_differs_marks_the_two_ends_of_a_slope_that_varies():
 
 
 def test_the_basis_grows_only_for_a_surface_that_uses_it_up(monkeypatch):
-    monkeypatch.setattr(solution, "FIRST_FUNCTIONS", 20)
-    sizes = fit(dataset(world_of("bumps+exact", 0)), SMOOTH).predictor.layout.sizes
+    monkeypatch.setattr(specification, "LARGEST_FIRST_DIMENSION", 20)
+    sizes = fit(dataset(world_of("bumps+exact", 0)), SMOOTH).basis_dimensions
     assert sizes[0] == 20 < 60 <= sizes[1]
-    assert fit(dataset(world_of("strong", 0)), SMOOTH).predictor.layout.sizes == [20, 20, 20]
+    assert fit(dataset(world_of("strong", 0)), SMOOTH).basis_dimensions == [20, 20, 20]
 
 
 def test_any_row_order_and_number_of_threads_give_the_same_digits():
@@ -97,7 +97,7 @@ def test_a_feature_of_weight_zero_gets_results_and_changes_none():
 def test_a_given_theta_is_the_overdispersion():
     data = simulate(200, "negative_binomial").data
     given = fit(data, replace(SMOOTH, family="negative_binomial", theta=3.0))
-    assert given.predictor.solution.errors.noise == pytest.approx(1 / 3)
+    assert given.errors.nugget == pytest.approx(1 / 3)
     assert 2 < fit(data, replace(SMOOTH, family="negative_binomial")).theta < 5
 
 
@@ -174,7 +174,7 @@ def test_aicc_allows_for_noise_that_follows_a_field():
     world = world_of("correlated", 0)
     y = world.y + 2 * RANDOM[:2].ravel()[:520] * np.exp(world.fields["a"])
     result = fit(dataset(replace(world, y=y)), SMOOTH)
-    noise, squares = result.predictor.solution.errors.noise, result.residuals[result.design.rows] ** 2
+    noise, squares = result.errors.nugget, result.residuals[result.design.rows] ** 2
     variances = noise * np.mean(squares / noise)
     misfit = np.sum(np.log(2 * np.pi * variances) + squares / variances)
     assert result.diagnostics.score.aic == pytest.approx(misfit + 2 * (result.diagnostics.score.trace_s + 3))

@@ -7,59 +7,91 @@ import pytest
 from dense_smooth import DenseProcess, centred_matern
 from samples import revisited, simulate, with_fields
 from scipy.spatial.distance import cdist
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, zscore
 
-from gwr_plugin.core import Monitor, Options, fit
-from gwr_plugin.core.estimators.smooth import errors, predictor, priors, solution
-from gwr_plugin.core.estimators.smooth.bases import CurveBasis, SurfaceBasis
+from benchmarks.simulation import dataset, world_of
+from gwr_plugin.core import Dataset, Monitor, Options, fit
+from gwr_plugin.core.data.building import build_design
+from gwr_plugin.core.estimators.smooth import error_kriging, specification, variance_components, vecchia
+from gwr_plugin.core.estimators.smooth.coefficient_surface import CoefficientSurface
+from gwr_plugin.core.estimators.smooth.errors import ErrorModel, ErrorPrior
+from gwr_plugin.core.estimators.smooth.normal import Normal
+from gwr_plugin.core.estimators.smooth.posterior import Posterior
+from gwr_plugin.core.estimators.smooth.spatial_basis import SpatialBasis
+from gwr_plugin.core.estimators.smooth.terms.curve import Curve
+from gwr_plugin.core.estimators.smooth.terms.varying_coefficient import matern_spectra
 
-COUNT, SIZES = 70, (0.8, 1.5, 0.3)
+COUNT, PRIOR_SDS = 70, (0.8, 1.5, 0.3)
 
 
-def beside_the_dense_process(monkeypatch):
-    """With every function of place, and the kernel's own variances for them."""
-    monkeypatch.setattr(solution, "FEATURES_PER_FUNCTION", 1)
-    monkeypatch.setattr(solution, "FEWEST_FUNCTIONS", COUNT)
-    data = with_fields(simulate(COUNT), w=np.random.default_rng(0).uniform(0.5, 2, COUNT))
-    solved = fit(
-        data, Options(estimator="smooth", curves=False, weight_field="w", test_variation=False)
-    ).predictor.solution
-    places, functions, model = solved.design.points.positions, solved.matrix.functions, solved.errors
-    assert functions.shape == (COUNT, COUNT - 1)
-    x, reach = solved.matrix.plain, solved.layout.basis.range
-    dense = DenseProcess(places, x, solved.working, reach, SIZES, model.sill, model.range, model.independent)
-    spectrum = np.einsum("ij,ik,kj->j", functions, dense.surface, functions) / COUNT**2
-    variances = np.r_[np.full(3, 1e9), np.outer(np.square(SIZES), spectrum).ravel()]
-    solved = replace(solved, sizes=[], variances=variances)
-    return predictor.SmoothPredictor(solved, priors.Posterior.of(solved.gram, solved.moments, variances)), dense
+def beside_the_dense_process(monkeypatch, all_neighbours=True):
+    """The posterior with every eigenfunction, under the kernel's own variances, and the same by dense algebra."""
+    monkeypatch.setattr(specification, "FEATURES_PER_FUNCTION", 1)
+    monkeypatch.setattr(specification, "SMALLEST_FIRST_DIMENSION", COUNT)
+    if all_neighbours:
+        monkeypatch.setattr(vecchia, "CONDITIONING_NEIGHBOURS", COUNT)
+        monkeypatch.setattr(error_kriging, "KRIGING_SITES", COUNT)
+    sample = simulate(COUNT)
+    standardised = (sample.y - sample.y.mean()) / sample.y.std()
+    data = with_fields(sample, standardised, w=np.random.default_rng(0).uniform(0.5, 2, COUNT))
+    fitted = fit(data, Options(estimator="smooth", curves=False, weight_field="w", test_variation=False)).posterior
+    design, basis, errors = fitted.design, fitted.rows.spatial_basis, fitted.errors
+    assert basis.shape == (COUNT, COUNT - 1)
+    x = np.c_[np.ones(COUNT), zscore(design.x[:, 1:])]
+    reach, nugget = fitted.model.spatial_basis.range, errors.independent_variance
+    dense = DenseProcess(design.points.positions, x, design.y, reach, PRIOR_SDS, errors.sill, errors.range, nugget)
+    spectrum = np.einsum("ij,ik,kj->j", basis, dense.surface, basis) / COUNT**2
+    variances = np.r_[np.full(3, 1e9), np.outer(np.square(PRIOR_SDS), spectrum).ravel()]
+    return Posterior(replace(fitted.working, components={}, prior_variances=variances), 1, Monitor()), dense
+
+
+def standardised_slope(posterior, column):
+    return np.array(posterior.surface(column).at(posterior.rows.spatial_basis)) * posterior.design.x[:, column].std()
 
 
 def test_with_a_full_basis_and_all_neighbours_it_is_the_dense_process(monkeypatch):
-    monkeypatch.setattr(errors, "NEIGHBOURS", COUNT)
-    monkeypatch.setattr(predictor, "KRIGING_SITES", COUNT)
     ours, dense = beside_the_dense_process(monkeypatch)
-    solved = ours.solution
-    for term in (1, 2):
-        mean, variance = dense.coefficient(term)
-        found = np.array(ours.surface(term).at(solved.matrix.functions)) * solved.layout.scale[term] / solved.unit
-        np.testing.assert_allclose(found, [mean, np.sqrt(variance)], atol=1e-6)
-    found, (mean, variance) = ours.at(dense.places, solved.matrix, Monitor()), dense.fitted()
+    for column in (1, 2):
+        mean, variance = dense.coefficient(column)
+        np.testing.assert_allclose(standardised_slope(ours, column), [mean, np.sqrt(variance)], atol=1e-6)
+    found, (mean, variance) = ours.predict(ours.rows, Monitor()), dense.fitted()
     np.testing.assert_allclose(found.mean, mean, atol=1e-6)
     np.testing.assert_allclose(found.variance, variance, rtol=1e-4)
-    np.testing.assert_allclose(solved.working - ours.without_each_site(Monitor()), dense.left_out_errors(), atol=1e-4)
+    np.testing.assert_allclose(ours.fitted(Monitor())[1], variance / ours.errors.independent_variance, rtol=1e-4)
+    np.testing.assert_allclose(dense.y - ours.leave_one_site_out(Monitor()), dense.left_out_errors(), atol=1e-4)
 
 
 def test_twelve_neighbours_come_close_to_all(monkeypatch):
-    ours, dense = beside_the_dense_process(monkeypatch)
-    solved, (mean, variance) = ours.solution, dense.coefficient(1)
-    found, found_errors = np.array(ours.surface(1).at(solved.matrix.functions)) * solved.layout.scale[1] / solved.unit
+    ours, dense = beside_the_dense_process(monkeypatch, all_neighbours=False)
+    (found, found_errors), (mean, variance) = standardised_slope(ours, 1), dense.coefficient(1)
     assert np.abs((found - mean) / found_errors).max() < 0.15
     np.testing.assert_allclose(found_errors, np.sqrt(variance), rtol=0.02)
 
 
+def test_joint_draws_have_the_dense_covariance(monkeypatch):
+    ours, dense = beside_the_dense_process(monkeypatch)
+    draws = ours.draws(ours.rows, 20_000, np.random.default_rng(0), Monitor())
+    mean, variance = dense.fitted()
+    assert np.abs((draws.mean(axis=1) - mean) / np.sqrt(variance)).max() < 0.03
+    assert np.abs((np.cov(draws) - dense.fitted_covariance()) / np.sqrt(np.outer(variance, variance))).max() < 0.04
+
+
+def test_draws_at_new_rows_agree_with_the_predictions_and_share_their_correlated_errors():
+    world = world_of("correlated@300", 0)
+    options = Options(estimator="smooth", test_variation=False)
+    posterior = fit(dataset(replace(world, y=10 * world.y), slice(250)), options).posterior
+    places = np.r_[world.places[250:], world.places[250:] + 1e-4]
+    x = np.tile(np.column_stack([np.ones(300), *world.fields.values()])[250:], (2, 1))
+    rows = posterior.model.covariates(x, places, None, Monitor())
+    draws, found = posterior.draws(rows, 4000, np.random.default_rng(0), Monitor()), posterior.predict(rows, Monitor())
+    assert np.abs((draws.mean(axis=1) - found.mean) / np.sqrt(found.variance)).max() < 0.1
+    np.testing.assert_allclose(draws.var(axis=1), found.variance, rtol=0.12)
+    assert np.mean((draws[:50] - draws[50:]).var(axis=1) / found.variance[:50]) < 0.02
+
+
 def test_the_functions_of_place_are_orthonormal_and_smoothest_first():
     places = simulate(300).places
-    basis, values = SurfaceBasis.of(places, 40, Monitor())
+    basis, values = SpatialBasis.of(places, 40, Monitor())
     np.testing.assert_allclose(values.T @ values / 300, np.eye(40), atol=1e-6)
     np.testing.assert_allclose(values.mean(axis=0), 0, atol=1e-9)
     np.testing.assert_allclose(basis.at(places, Monitor()), values, atol=1e-8)
@@ -67,60 +99,74 @@ def test_the_functions_of_place_are_orthonormal_and_smoothest_first():
     assert (spectrum[:-5] > spectrum[5:]).all()
 
 
+def curve_of(values):
+    data = Dataset.from_arrays(simulate(200).places, np.arange(200.0) % 7, {"a": values})
+    return Curve.of(build_design(data, Options().for_design, Monitor()), "a")
+
+
 def test_a_curve_has_no_straight_part_and_goes_straight_on_outside_the_data():
     values = np.random.default_rng(0).lognormal(size=200)
-    curve = CurveBasis.of(values)
+    curve = curve_of(values)
     np.testing.assert_allclose(np.vander(values, 2).T @ curve.at(values), 0, atol=1e-8)
     np.testing.assert_allclose(np.diff(curve.at(values.max() + np.arange(4.0)), 2, axis=0), 0, atol=1e-8)
-    assert CurveBasis.of(np.arange(200.0) % 9) is None
+    assert curve_of(np.arange(200.0) % 9) is None
 
 
 def test_the_errors_likelihood_and_its_gradient(monkeypatch):
-    monkeypatch.setattr(errors, "NEIGHBOURS", 45)
+    monkeypatch.setattr(vecchia, "CONDITIONING_NEIGHBOURS", 45)
     sample, random = revisited(45), np.random.default_rng(1)
-    model = errors.ErrorModel(
+    model = ErrorModel(
         np.array([-1.0, 7.0, -2.0, -0.5, 0.3]), sample.x[:, :2], random.uniform(1, 2, 45), random.random(45), True, True
     )
-    flat, residuals = errors.ErrorPrior(*np.zeros((5, 5))), random.normal(size=(45, 1))
-    vecchia = errors.Vecchia(sample.places, random, Monitor())
+    flat, residuals = ErrorPrior(*np.zeros((5, 5))), random.normal(size=(45, 1))
+    likelihood = vecchia.Vecchia(sample.places, random, Monitor())
 
     def dense_loss(parameters):
         sill, reach, site = np.exp(parameters[:3])
-        distances, noise = cdist(sample.places, sample.places), np.exp(model.drivers @ parameters[3:]) / model.weights
-        covariance = sill * np.exp(-distances / reach) + site * (distances == 0) + np.diag(noise + model.sampling)
+        distances, noise = (
+            cdist(sample.places, sample.places),
+            np.exp(model.nugget_covariates @ parameters[3:]) / model.weights,
+        )
+        covariance = (
+            sill * np.exp(-distances / reach) + site * (distances == 0) + np.diag(noise + model.sampling_variance)
+        )
         return -2 * multivariate_normal(cov=covariance).logpdf(residuals[:, 0]) - 45 * np.log(2 * np.pi)
 
-    score = vecchia._score(model, flat, residuals[vecchia.sets])
+    score = likelihood.objective(model, flat, residuals[likelihood.sets])
     slopes = [
         (dense_loss(model.parameters + step) - dense_loss(model.parameters - step)) / 2e-5 for step in 1e-5 * np.eye(5)
     ]
-    assert score.loss == pytest.approx(dense_loss(model.parameters))
+    assert score.value == pytest.approx(dense_loss(model.parameters))
     np.testing.assert_allclose(score.gradient, slopes, atol=1e-6)
 
 
-def test_a_blocks_sizes_are_weighed_by_the_marginal_likelihood():
+def test_a_terms_variance_components_are_weighed_by_the_marginal_likelihood():
     random = np.random.default_rng(2)
     columns, others = random.normal(size=(2, 40, 6))
     y, both = columns @ random.normal(size=6) / 3 + random.normal(size=40), np.hstack([others, columns])
-    block = priors.Block(np.arange(6, 12), priors.surface_spectra([6]), (1,))
-    (judged,) = priors.updated_priors(both.T @ both, both.T @ y, np.ones(12), [block], 1.0, Monitor())[2]
-    rest, size = np.eye(40) + others @ others.T, priors.SIZES[45]
+    block = variance_components.PenalisedColumns(np.arange(6, 12), matern_spectra([(1, 1), (1, 3), (8, 2)], 6))
+    (judged,) = variance_components.update_variance_components(
+        both.T @ both, both.T @ y, np.ones(12), [block], 1.0, Monitor()
+    )[2]
+    rest, size = np.eye(40) + others @ others.T, variance_components.PRIOR_SD_GRID[45]
     likelihoods = np.array(
         [multivariate_normal(cov=rest + size**2 * columns * spectrum @ columns.T).pdf(y) for spectrum in block.spectra]
     )
-    np.testing.assert_allclose(judged.chances[:, 45] / judged.chances[0, 45], likelihoods / likelihoods[0], rtol=1e-6)
+    np.testing.assert_allclose(
+        judged.probabilities[:, 45] / judged.probabilities[0, 45], likelihoods / likelihoods[0], rtol=1e-6
+    )
 
 
 def test_the_critical_ratio_holds_the_whole_map():
     random = np.random.default_rng(3)
-    functions = SurfaceBasis.of(simulate(200).places, 20, Monitor())[1]
-    surface = predictor.CoefficientSurface(np.zeros(21), np.diag(1 / np.arange(1.0, 22)), 0.0)
-    limit = surface.critical_ratio(functions, 0.05, random) * surface.at(functions)[1]
+    functions = SpatialBasis.of(simulate(200).places, 20, Monitor())[1]
+    surface = CoefficientSurface(np.zeros(21), np.diag(1 / np.arange(1.0, 22)), 0.0)
+    limit = surface.simultaneous_critical_value(functions, 0.05, random) * surface.at(functions)[1]
     maps = random.normal(size=(4000, 21)) @ surface.factor @ np.column_stack([np.ones(200), functions]).T
     assert np.mean((np.abs(maps) > limit).any(axis=1)) == pytest.approx(0.05, abs=0.015)
 
 
 def test_a_mixture_has_the_variance_between_its_priors_too():
     """One observation of 3 with variance 1, under the prior variances 1 and 4, gives N(1.5, 0.5) and N(2.4, 0.8)."""
-    mixture = priors.Posterior.mixture(np.eye(1), np.array([3.0]), np.array([[1.0], [4.0]]), Monitor())
+    mixture = Normal.mixture(np.eye(1), np.array([3.0]), np.array([[1.0], [4.0]]), Monitor())
     assert (mixture.mean[0], mixture.covariance[0, 0]) == pytest.approx((1.95, 0.65 + 0.45**2))

@@ -17,9 +17,9 @@ from ..data.dataset import OK, add_status
 from ..data.encoding import Term
 from ..data.outcome import Outcome
 from ..engine.runtime.ticker import Ticker
+from ..estimands.effect_scale import EffectScale
+from ..estimands.effects import Effect, PartialEffect, Slope, effects_table, winsorised_mean
 from ..inference.diagnostics import FITTED_EXACTLY, Diagnostics, in_users_units
-from ..inference.effect_scale import EffectScale
-from ..inference.effects import Curve, Effect, Slope, effects_table, winsorised_mean
 from ..inference.significance import critical_t, signs
 from ..inference.verdicts import VARIES, Variation, by_direction, effect_columns
 from ..options import OUTCOMES
@@ -281,7 +281,7 @@ class Fit(Fitted, Tabular):
     def effects(self) -> Summary:
         return effects_table(self.term_effects, self.effect_scale)
 
-    def whole_curve(self, term: int) -> Curve | None:
+    def partial_effect(self, term: int) -> PartialEffect | None:
         """None where the model takes the relation as straight."""
         return None
 

@@ -1,4 +1,8 @@
-"""What a family must say of itself, and what follows from that. η always includes the offset."""
+"""The exponential family of a generalised linear model (McCullagh and Nelder 1989), as every solver sees it.
+
+The mean is μ = g⁻¹(η) and the variance φ V(μ) / w, for the link g, the dispersion φ and the weight w. The linear
+predictor η always includes the offset.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +25,8 @@ CanonicalSums = Callable[[Array, Array], tuple[Array, Array, Array]]
 Weights = Union[Array, float]  # each observation's own, as in weighted least squares
 
 SMALLEST_MEAN = 1e-9  # keeps the link finite where a held-out fold leaves only zeros
+LEAST_WORKING_WEIGHT = 1e-6  # keeps a working response finite where a mean has reached its bound
+STARTING_OVERDISPERSION = 0.2  # a guess at the errors' variance on the scale of the link
 DEVIANCE_ROUNDING = 1e-13  # of the sums that a deviance is the difference of
 
 
@@ -47,29 +53,35 @@ class Family(ABC):
     linear: ClassVar[bool] = False  # one weighted least-squares step is the exact fit
     counts: ClassVar[bool] = False  # takes an exposure
     probability: ClassVar[bool] = False  # the mean is one
+    flat_prior_variance: ClassVar[float] = 100.0  # of a fixed effect; it keeps separated data finite
+
+    @property
+    @abstractmethod
+    def free_dispersion(self) -> bool:
+        """Whether φ is a parameter to estimate, as in the normal and gamma families, rather than 1."""
 
     @abstractmethod
     def variance(self, mean: Array) -> Array:
-        """V(μ)."""
+        """Return the variance function V(μ)."""
 
     @abstractmethod
     def deviance(self, y: Array, mean: Array) -> Array:
-        """Each observation's share of the deviance."""
+        """Return the unit deviances: twice the log likelihood that each loses against μ = y, when φ is 1."""
 
     @abstractmethod
     def null_intercept(self, y: Array, offset: Array, weights: Weights = 1.0) -> float:
-        """Of the model with no other term. Always finite."""
+        """Return the intercept of the model with no other term, which is always finite."""
 
     @abstractmethod
     def null_columns(self, y: Array, offset: Array, weights: Weights = 1.0) -> Array:
-        """The columns whose weighted sums `null_deviance` needs. They are not yet times the weights."""
+        """Return the columns whose weighted sums `null_deviance` needs, before they are weighted."""
 
     @abstractmethod
     def null_deviance(self, sums: Array) -> Array:
-        """Σ w d under each location's weighted fit of an intercept alone, for local R²."""
+        """Return Σ w d under each location's weighted fit of an intercept alone, for local R²."""
 
     def varied(self, variant: Variant) -> Family:
-        """A family takes its own choices out of `variant`, and passes the rest here to be refused."""
+        """Return the family with these choices. Each takes out its own, and passes the rest here to be refused."""
         if variant.quasi:
             raise Refusal(
                 "Quasi errors (QUASI) are for counts in the Poisson family, or for successes out of TRIALS. "
@@ -88,12 +100,12 @@ class Family(ABC):
 
     @property
     def binary(self) -> bool:
-        """The response is a field of two levels, one of them the event."""
+        """Whether the response is a field of two levels, one of them the event."""
         return False
 
     @property
     def checks_dispersion(self) -> bool:
-        """The family fixes the variance, and the data can show it to be wrong."""
+        """Whether the family fixes the variance in a way that the data can show to be wrong."""
         return False
 
     @property
@@ -106,11 +118,11 @@ class Family(ABC):
         return False
 
     def shaped_to(self, y: Array, mean: Array, weights: Weights) -> Family:
-        """With the likeliest `shape` at these means, if it is estimated."""
+        """Return the family with the maximum-likelihood `shape` at these means, if it is estimated."""
         return self
 
     def saturated(self, y: Array, weights: Weights) -> float:
-        """-2 ln L less the deviance, where models of the same data can differ in that."""
+        """Return the saturated model's -2 ln L, where models of the same data can differ in that."""
         return 0.0
 
     def require_valid(self, y: Array, field: str, name_row: Callable[[int], str]) -> None:
@@ -126,40 +138,70 @@ class Family(ABC):
         return None
 
     def pair_terms(self, y: Array, eta: Array, weights: Array) -> tuple[Array, Array, Array]:
-        """Without `canonical_sums`: -w × score, w × curvature, and each row's -Σ w ln L. May overwrite η.
+        """Return -w × score, w × information, and each row's -Σ w ln L, for Newton's method. It may overwrite η.
 
-        The curvature is the true one, minus the score's derivative, of which the working weight is the expectation.
+        This default gives the expected information, and so Fisher scoring. The observed one converges sooner.
         """
-        raise NotImplementedError
+        cost = np.sum(weights * self.deviance(y, self.mean(eta)), axis=-1) / 2
+        return -weights * self.score(y, eta), weights * self.working_weight(eta), cost
 
     def pair_working_weights(self, eta: Array) -> Array:
-        """`working_weight`, for a family that has a quicker way on large arrays. May overwrite η."""
+        """Return `working_weight`, by a quicker way on large arrays if there is one. It may overwrite η."""
         return self.working_weight(eta)
 
     @property
     def estimates_dispersion(self) -> bool:
-        return self.linear or self.quasi
+        return self.free_dispersion or self.quasi
 
     def mean(self, eta: Array) -> Array:
         return self.link.mean(eta)
 
     def working_weight(self, eta: Array) -> Array:
-        """μ'² / V(μ): an observation's information about η."""
+        """Return μ'² / V(μ), an observation's information about η."""
         slope = self.link.slope(eta)
         return slope * (slope / self.variance(self.mean(eta)))
 
     def score(self, y: Array, eta: Array) -> Array:
-        """(y - μ) μ' / V(μ): the log likelihood's derivative by η."""
+        """Return (y - μ) μ' / V(μ), the log likelihood's derivative by η."""
         mean = self.mean(eta)
         return (y - mean) * (self.link.slope(eta) / self.variance(mean))
 
     def working_residual(self, y: Array, eta: Array) -> Array:
-        """(y - μ) / μ': the residual on the scale of η."""
+        """Return (y - μ) / μ', the residual on the scale of η."""
         return (y - self.mean(eta)) / self.link.slope(eta)
 
     def pearson(self, y: Array, mean: Array) -> Array:
-        """Each observation's share of Pearson's χ²."""
+        """Return each observation's share of Pearson's χ²."""
         return np.square(y - mean) / self.variance(mean)
+
+    def working_response(self, y: Array, eta: Array, weights: Array) -> tuple[Array, Array]:
+        """Return z = η + (y - μ) / μ' and its weights w μ'² / V(μ), as in iteratively reweighted least squares."""
+        working_weights = np.maximum(weights * self.working_weight(eta), LEAST_WORKING_WEIGHT)
+        return eta + weights * self.score(y, eta) / working_weights, working_weights
+
+    def starting_eta(self, y: Array, global_mean: Array, weights: Array) -> Array:
+        """Return a linear predictor to iterate from, between the observations and the global model."""
+        return self.link.eta((y + global_mean) / 2)
+
+    def starting_error_variance(self, y: Array, global_mean: Array) -> float:
+        """Return a first guess at the variance that the family leaves to be estimated, on the scale of the link."""
+        if self.free_dispersion:
+            return float(np.var((y - global_mean) / np.sqrt(self.variance(global_mean))))
+        return STARTING_OVERDISPERSION
+
+    def response_standardisation(self, y: Array) -> tuple[float, float]:
+        """Return a centre and a scale that free the linear predictor of units. Most links have none."""
+        return 0.0, 1.0
+
+    @property
+    def without_overdispersion(self) -> Family:
+        """The family that is left where a random effect for each observation stands for any overdispersion."""
+        return self
+
+    @property
+    def known_overdispersion(self) -> float | None:
+        """The variance of that random effect, if the user gave it."""
+        return None
 
 
 def above_rounding(deviance: Array, size: Array) -> Array:

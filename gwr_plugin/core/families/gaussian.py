@@ -1,4 +1,4 @@
-"""Measurements."""
+"""The normal family, for measurements: V(μ) = 1, under the identity link."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from .links import Identity
 
 
 class Gaussian(Family):
-    linear = True
+    linear, free_dispersion = True, True
+    flat_prior_variance = 1e6
 
     def variance(self, mean: Array) -> Array:
         return np.ones_like(mean)
@@ -28,6 +29,12 @@ class Gaussian(Family):
     def null_deviance(self, sums: Array) -> Array:
         weight, total, squares = sums.T
         return above_rounding(squares - total**2 / np.maximum(weight, TINY), squares)
+
+    def working_response(self, y: Array, eta: Array, weights: Array) -> tuple[Array, Array]:
+        return y, weights
+
+    def response_standardisation(self, y: Array) -> tuple[float, float]:
+        return float(y.mean()), float(y.std()) or 1.0
 
 
 FAMILY = Gaussian(Identity(), Words(model="", source="Fotheringham, Brunsdon and Charlton 2002"))

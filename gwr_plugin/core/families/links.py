@@ -16,7 +16,7 @@ class Link(Protocol):
     def mean(self, eta: Array) -> Array: ...
 
     def slope(self, eta: Array) -> Array:
-        """dμ/dη."""
+        """Return the derivative dμ/dη."""
 
 
 class Identity:

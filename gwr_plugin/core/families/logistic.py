@@ -1,4 +1,4 @@
-"""Yes or no, or the share of successes in some trials, which then are its weight."""
+"""The binomial family, V(μ) = μ(1 - μ): for yes or no, or a share of successes whose trials are its weight."""
 
 from __future__ import annotations
 
@@ -15,13 +15,14 @@ from .links import Logit, Probit
 from .normal_tail import information, log_probability
 
 LARGEST_LOG_ODDS = 300.0  # exp() of more would overflow in a product; beyond it the cumulant is η itself
+STARTING_TRIALS, RAREST_START = 8, 0.01  # what the global model's probability counts for at the start, and its bound
 
 
 @dataclass(frozen=True)
 class Logistic(Family):
     with_trials: bool = False
 
-    probability = True
+    probability, free_dispersion = True, False
 
     def variance(self, mean: Array) -> Array:
         return mean * (1 - mean)
@@ -39,6 +40,10 @@ class Logistic(Family):
         outcomes, saturated = np.abs(sums[:, :2]), sums[:, 2]
         weight = np.maximum(outcomes.sum(axis=1, keepdims=True), TINY)
         return above_rounding(2 * (saturated - xlogy(outcomes, outcomes / weight).sum(axis=1)), weight[:, 0])
+
+    def starting_eta(self, y: Array, global_mean: Array, weights: Array) -> Array:
+        prior = np.clip(global_mean, RAREST_START, 1 - RAREST_START)
+        return self.link.eta((weights * y + STARTING_TRIALS * prior) / (weights + STARTING_TRIALS))
 
     def varied(self, variant: Variant) -> Family:
         super().varied(Variant(quasi=variant.quasi and not variant.trials, theta=variant.theta))
@@ -63,7 +68,7 @@ class Logistic(Family):
         return _logit_link_sums if isinstance(self.link, Logit) else None
 
     def pair_terms(self, y: Array, eta: Array, weights: Array) -> tuple[Array, Array, Array]:
-        """Under the probit link."""
+        """Return the probit link's terms, with the observed information."""
         if self.binary:
             return _probit_terms(2 * y - 1, np.multiply(eta, 2 * y - 1, out=eta), weights)
         successes, failures = _probit_terms(1.0, eta.copy(), weights * y), _probit_terms(-1.0, -eta, weights * (1 - y))
@@ -73,12 +78,12 @@ class Logistic(Family):
         return information(eta)
 
     def _entropy(self, y: Array) -> Array:
-        """ln L of a model that fits each share exactly."""
+        """Return ln L of a model that fits each share exactly."""
         return xlogy(y, y) + xlogy(1 - y, 1 - y) if self.with_trials else np.zeros_like(y)
 
 
 def _logit_link_sums(eta: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """With the cumulant ln(1 + exp(η)). In place, because the arrays are large."""
+    """Return the sums for the cumulant ln(1 + exp(η)). It works in place, because the arrays are large."""
     capped = np.minimum(eta, LARGEST_LOG_ODDS)
     odds = np.exp(capped)
     eta -= capped
@@ -90,7 +95,7 @@ def _logit_link_sums(eta: Array, weights: Array) -> tuple[Array, Array, Array]:
 
 
 def _probit_terms(side: Array | float, z: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Of outcomes with the probability Φ(z), z being side × η."""
+    """Return the terms of outcomes with the probability Φ(z), z being side × η."""
     value, slope, fall = log_probability(z)
     slope *= weights
     slope *= -side

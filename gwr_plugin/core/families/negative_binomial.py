@@ -1,4 +1,4 @@
-"""Counts with the variance μ + μ²/θ. An endless θ is the Poisson family."""
+"""The negative binomial family, for overdispersed counts: V(μ) = μ + μ²/θ. An infinite θ is the Poisson family."""
 
 from __future__ import annotations
 
@@ -118,6 +118,14 @@ class NegativeBinomial(poisson.Poisson):
         return self.theta_given
 
     @property
+    def without_overdispersion(self) -> Family:
+        return replace(self, theta=math.inf)
+
+    @property
+    def known_overdispersion(self) -> float | None:
+        return 1 / self.theta if self.theta_given else None
+
+    @property
     def canonical_sums(self) -> CanonicalSums | None:
         return super().canonical_sums if self._is_poisson else None
 
@@ -142,7 +150,7 @@ class NegativeBinomial(poisson.Poisson):
 
 
 def _falling_root(function: Callable[[float], float], low: float, high: float) -> float:
-    """Where a log likelihood's derivative falls through zero, or else the end towards which the likelihood rises."""
+    """Return the root of a log likelihood's derivative, or else the end towards which the likelihood rises."""
     from scipy.optimize import brentq  # slow to import, and the other families seldom need it
 
     if function(high) >= 0:

@@ -1,4 +1,4 @@
-"""What the probit link needs of Φ, from a table: several times as fast as Φ itself, and good to nine digits."""
+"""The probit link's ln Φ and inverse Mills ratio from a table: several times as fast as Φ, and good to nine digits."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class _Table(NamedTuple):
 
 
 def log_probability(z: Array) -> tuple[Array, Array, Array]:
-    """ln Φ(z), its slope λ = φ/Φ, and λ's rate of fall, λ (λ + z). In place, because the arrays are large."""
+    """Return ln Φ(z), the inverse Mills ratio λ = φ/Φ, and -λ' = λ (λ + z). It overwrites z, which is large."""
     table, (entry, away) = _table(), _nearest(z)
     value, start = table.log.take(entry), table.slope.take(entry)
     # One step of the trapezoid rule, from the entry to z.
@@ -39,7 +39,7 @@ def log_probability(z: Array) -> tuple[Array, Array, Array]:
 
 
 def information(z: Array) -> Array:
-    """φ² / (Φ (1 - Φ)). Overwrites z."""
+    """Return the Fisher information φ² / (Φ (1 - Φ)). It overwrites z."""
     (constant, linear, square), (entry, away) = _table().information, _nearest(z)
     total = square.take(entry, out=z, mode="wrap")
     for coefficient in (linear, constant):
@@ -49,7 +49,7 @@ def information(z: Array) -> Array:
 
 
 def _nearest(z: Array) -> tuple[Array, Array]:
-    """Brings z within reach."""
+    """Return the nearest entries of the table, and the distances from them. It clips z to the table's range."""
     if z.size and not -REACH < z.min() <= z.max() < REACH:
         np.clip(z, -REACH, REACH, out=z)
     place = z * (1 / STEP)

@@ -1,4 +1,4 @@
-"""Counts."""
+"""The Poisson family, for counts: V(μ) = μ, under the log link."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from ..cautions import QUASI_ERRORS, Remedy
 from ..errors import Refusal
 from ..words import counted
 from . import OVERDISPERSED_COUNTS, Variant
-from .family import SMALLEST_MEAN, CanonicalSums, Family, Weights, Words, above_rounding
+from .family import LEAST_WORKING_WEIGHT, SMALLEST_MEAN, CanonicalSums, Family, Weights, Words, above_rounding
 from .links import Log
 
 WHOLE_NUMBER_ROUNDING = 1e-9  # a count that was calculated, as rate × population, may be off by this
 
 
 class Poisson(Family):
-    counts = True
+    counts, free_dispersion = True, False
 
     def variance(self, mean: Array) -> Array:
         return mean
@@ -38,6 +38,10 @@ class Poisson(Family):
     def null_deviance(self, sums: Array) -> Array:
         counts, expected, saturated = sums.T
         return above_rounding(2 * (saturated - xlogy(counts, counts / np.maximum(expected, TINY))), counts)
+
+    def starting_eta(self, y: Array, global_mean: Array, weights: Array) -> Array:
+        """Return the log of the posterior mean, under an exponential prior with the global model's mean."""
+        return np.log((y + 1) / (1 + 1 / np.maximum(global_mean, LEAST_WORKING_WEIGHT)))
 
     def varied(self, variant: Variant) -> Family:
         return replace(super().varied(replace(variant, quasi=False)), quasi=variant.quasi)

@@ -14,6 +14,7 @@ from ..data.design import Design
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..estimators.ordinary.global_model import GlobalFit, fit_global
+from ..estimators.smooth.posterior import Posterior
 from ..inference.diagnostics import least_deviance
 from ..inference.verdicts import VARIES, Variation, draws_for
 from .block_test import block_p_values
@@ -68,36 +69,35 @@ def assess_variation(
             variation = replace(variation, p_values=either, directions=found, detectable={})
         elif coefficients is not None:
             shown = [field for field in fields if field not in variation.without_effect]
-            variation = replace(variation, disputed=_disputed(model, shown, coefficients, alpha))
-    return replace(variation, causes=likely_causes(model, nothing_varies=not variation.fields(VARIES)))
+            variation = replace(variation, disputed=_disputed(model.posterior, shown, coefficients, alpha))
+    return replace(variation, causes=likely_causes(model.posterior, nothing_varies=not variation.fields(VARIES)))
 
 
 def _by_scores(untested: Variation, model: ReferenceModel, seed: int, ticker: Ticker) -> Variation:
-    design, tests = model.design, ScoreTests(model, untested.draws, seed)
+    design, tests = model.posterior.design, ScoreTests(model.posterior, untested.draws, seed)
     varying = [] if design.points.duration else list(untested.p_values)
-    terms = {field: np.flatnonzero(design.terms_of([field])).tolist() for field in design.fields}
 
     def test(field: str) -> tuple[TestResult, TestResult | None]:
-        variation = tests.variation(terms[field], untested.alpha / len(varying), ticker) if field in varying else None
-        return tests.effect(terms[field], ticker), variation
+        variation = tests.variation(field, untested.alpha / len(varying), ticker) if field in varying else None
+        return tests.effect(field, ticker), variation
 
     p_values, effects, detectable = dict(untested.p_values), {}, {}
     for field, (effect, variation) in zip(design.fields, list(ticker.map(test, design.fields))):
         effects[field] = effect.p
         if variation:
             p_values[field] = variation.p
-            for term, size in zip(terms[field], variation.detectable):
-                detectable[design.terms[term].name] = size / design.response.scale
+            for column, size in variation.detectable.items():
+                detectable[design.terms[column].name] = size / design.response.scale
     return replace(
         untested, p_values=p_values, effect_p_values=effects, detectable=detectable, mean_slopes=model.mean_slopes()
     )
 
 
-def _disputed(model: ReferenceModel, fields: Sequence[str], coefficients: Array, alpha: float) -> tuple[str, ...]:
-    design, disputed = model.design, []
+def _disputed(posterior: Posterior, fields: Sequence[str], coefficients: Array, alpha: float) -> tuple[str, ...]:
+    design, disputed = posterior.design, []
     # A category's terms may have another base here.
     for term in np.flatnonzero(design.terms_of(fields) & [term.level is None for term in design.terms]):
-        smooth, errors = model.predictor.surface(term).at(model.solution.matrix.functions)
+        smooth, errors = posterior.surface(term).at(posterior.rows.spatial_basis)
         gaps = np.abs(coefficients[design.rows, term] * design.response.scale - smooth)
         if np.mean(gaps > -ndtri(alpha / 2) * errors) > DISPUTED_SHARE:
             disputed.append(design.terms[term].field)

@@ -13,6 +13,11 @@ from ..cautions import LOGARITHM, SANDWICH_ERRORS, SMOOTH_MODEL, Caution, Harm, 
 from ..data.design import Design
 from ..engine.neighbours.points import Points
 from ..estimators.ordinary.log_scale import logarithm_fits_better
+from ..estimators.smooth.errors import ErrorModel
+from ..estimators.smooth.posterior import Posterior
+from ..estimators.smooth.terms.curve import Curve
+from ..estimators.smooth.terms.interaction import Interaction
+from ..estimators.smooth.terms.varying_coefficient import VaryingCoefficient
 from ..families import COUNTS
 from ..inference.residual_checks import LEAST_SPREADING, spreading
 from ..inference.verdicts import (
@@ -24,7 +29,6 @@ from ..inference.verdicts import (
     UNEQUAL_VARIANCE,
 )
 from ..words import joined_by, listing
-from .reference_model import ReferenceModel
 
 LEVEL = 0.005  # of each check, so that on clean data all of them together are quiet 95% of the time
 CRITICAL_Z = -ndtri(LEVEL)
@@ -47,50 +51,48 @@ BY_LOCATION, BY_CV = (
 )
 
 
-def likely_causes(model: ReferenceModel, nothing_varies: bool) -> tuple[Caution, ...]:
-    design, solution, residuals = model.design, model.solution, model.predictor.residuals
-    whitener = solution.whitener
-    # Each one less what its neighbours' foretell of it.
+def likely_causes(posterior: Posterior, nothing_varies: bool) -> tuple[Caution, ...]:
+    design, errors, residuals = posterior.design, posterior.errors, posterior.working_residuals
+    whitener = posterior.working.whitener
+    # Subtract from each residual its prediction from the neighbouring residuals.
     alone = whitener.T @ (whitener @ residuals) / np.asarray(whitener.multiply(whitener).sum(axis=0)).ravel()
-    weighted = alone * np.sqrt(design.weights if design.family.linear else 1 / solution.errors.sampling)
-    repeated = repeated_locations(design.points, residuals / np.sqrt(solution.errors.independent))
+    weighted = alone * np.sqrt(errors.weights if design.family.free_dispersion else 1 / errors.sampling_variance)
+    repeated = repeated_locations(design.points, residuals / np.sqrt(errors.independent_variance))
     causes = [
         _skew(design, weighted) if design.family.linear else None,
         repeated,
         _survey_weights(design, weighted) if design.weight_field else None,
-        _curves(model),
-        _interactions(model),
-        (None if repeated else _correlated_errors(model)) or (_regional_level(model) if nothing_varies else None),
-        _unequal_variance(design, solution.working - alone, weighted) if design.family.linear else None,
+        _curves(posterior),
+        _interactions(posterior),
+        (None if repeated else _correlated_errors(errors)) or (_regional_level(posterior) if nothing_varies else None),
+        _unequal_variance(design, posterior.working.response - alone, weighted) if design.family.linear else None,
     ]
     return tuple(filter(None, causes))
 
 
-def _curves(model: ReferenceModel) -> Caution | None:
-    design, solution, bent = model.design, model.solution, []
-    for term in solution.layout.curves:
-        added, errors = model.predictor.curve(term, design.x[:, term])
-        if (np.abs(added) > CLEAR_TERM * errors).any() and _matters(np.var(added) / solution.unit**2, model):
-            bent.append(design.terms[term])
+def _curves(posterior: Posterior) -> Caution | None:
+    bent = []
+    for curve in posterior.model.terms_of_kind(Curve):
+        added, errors = posterior.estimate(curve.at(posterior.design.x[:, curve.column]), curve)
+        if (np.abs(added) > CLEAR_TERM * errors).any() and _matters(np.var(added), posterior):
+            bent.append(curve.fields[0])
     if not bent:
         return None
     return Caution(
         Harm.MISLEADING_MAP,
-        f"The relation with {listing(term.field for term in bent)} is curved.",
+        f"The relation with {listing(bent)} is curved.",
         "Local straight lines mimic a curve by varying from place to place.",
         [SMOOTH_MODEL],
         CURVED,
     )
 
 
-def _interactions(model: ReferenceModel) -> Caution | None:
-    posterior, terms = model.predictor.posterior, model.design.terms
-    pairs = [
-        f"'{terms[one].field}' with '{terms[other].field}'"
-        for (one, other), column in model.interactions.items()
-        if (square := posterior.mean[column] ** 2) > CLEAR_TERM**2 * posterior.covariance[column, column]
-        and _matters(square, model)
-    ]
+def _interactions(posterior: Posterior) -> Caution | None:
+    pairs = []
+    for term in posterior.model.terms_of_kind(Interaction):
+        (coefficient,), (error,) = posterior.estimate(np.eye(1), term)
+        if abs(coefficient) > CLEAR_TERM * error and _matters(coefficient**2, posterior):
+            pairs.append("'{}' with '{}'".format(*term.fields))
     if not pairs:
         return None
     return Caution(
@@ -101,13 +103,12 @@ def _interactions(model: ReferenceModel) -> Caution | None:
     )
 
 
-def _matters(variance: float, model: ReferenceModel) -> bool:
-    return variance >= LEAST_SHARE * model.solution.errors.size**2
+def _matters(variance: float, posterior: Posterior) -> bool:
+    return variance >= LEAST_SHARE * posterior.error_sd**2
 
 
-def _correlated_errors(model: ReferenceModel) -> Caution | None:
-    errors = model.solution.errors
-    if errors.sill < LEAST_CORRELATED * errors.size**2 or errors.sill_doubt > 1 / CRITICAL_Z:
+def _correlated_errors(errors: ErrorModel) -> Caution | None:
+    if errors.sill < LEAST_CORRELATED * errors.total_sd**2 or errors.log_sill_se > 1 / CRITICAL_Z:
         return None
     return Caution(
         Harm.MISLEADING_MAP,
@@ -119,11 +120,11 @@ def _correlated_errors(model: ReferenceModel) -> Caution | None:
     )
 
 
-def _regional_level(model: ReferenceModel) -> Caution | None:
-    solution = model.solution
-    sizes = next((sizes for sizes in solution.sizes if sizes.block.surfaces_of == (0,)), None)
-    level = model.predictor.posterior.mean[solution.layout.surface_columns[0]]
-    if sizes is None or sizes.chances[:, 0].sum() > LEVEL or not _matters(level @ level, model):
+def _regional_level(posterior: Posterior) -> Caution | None:
+    level = next((term for term in posterior.model.terms_of_kind(VaryingCoefficient) if not term.fields), None)
+    if level is None or posterior.working.components[level.name].probability_of_absence > LEVEL:
+        return None
+    if not _matters(np.square(posterior.estimate(np.eye(len(level)), level).value).sum(), posterior):
         return None
     return Caution(
         Harm.SLIGHT,

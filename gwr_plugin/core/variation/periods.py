@@ -6,11 +6,8 @@ import numpy as np
 
 from ..arrays import Array, spread_sample
 from ..engine.neighbours.kernels import KERNELS
+from ..estimators.smooth.terms.time import OBSERVATIONS_PER_KNOT, TimeLevel, linear_spline, time_knots
 
-MOST_LEVEL_KNOTS, OBSERVATIONS_PER_KNOT = (
-    60,
-    20,
-)  # the level may jump from one period to the next, or follow the seasons
 MOST_SLOPE_KNOTS = 6
 TIME_SCALES = (1 / 16, 1 / 4, 1)  # radii, as shares of the observations in order of time
 MOMENTS = 48  # at which the statistic is taken
@@ -18,11 +15,12 @@ JOINT_SCALE = 1 / 2  # in time, of the kernels that are local in space too
 
 
 def level_columns(times: Array) -> Array:
-    return _hats(times, min(MOST_LEVEL_KNOTS, len(times) // OBSERVATIONS_PER_KNOT))
+    return linear_spline(times, TimeLevel.of(times).knots)
 
 
 def slope_columns(times: Array, slopes: int) -> Array:
-    return _hats(times, min(MOST_SLOPE_KNOTS, len(times) // OBSERVATIONS_PER_KNOT // max(slopes, 1)))
+    most = min(MOST_SLOPE_KNOTS, len(times) // OBSERVATIONS_PER_KNOT // max(slopes, 1))
+    return linear_spline(times, time_knots(times, most))
 
 
 def time_weights(times: Array) -> list[Array]:
@@ -37,14 +35,6 @@ def joint_weights(times: Array, in_space: Array) -> Array:
     ranks = _ranks(times)
     moments = np.resize(np.quantile(ranks, [0, 0.5, 1]), in_space.shape[1])
     return in_space * _bisquare(ranks, moments, JOINT_SCALE)
-
-
-def _hats(times: Array, knots: int) -> Array:
-    """A linear spline but for its constant. Few periods get a knot each."""
-    places = np.unique(times)
-    if len(places) > max(knots, 2):
-        places = np.unique(np.quantile(times, np.linspace(0, 1, max(knots, 2))))
-    return np.column_stack([np.interp(times, places, unit) for unit in np.eye(len(places))])[:, 1:]
 
 
 def _ranks(times: Array) -> Array:

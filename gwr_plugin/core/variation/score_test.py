@@ -1,11 +1,13 @@
-"""Score tests on the smooth model: whether a field's effect varies, and whether it has any.
+"""Score tests of variance components (Lin 1997): whether a field's effect varies, and whether it has any.
 
-The null draws give each whitened residual a random sign, and add the model's other parts, drawn from their priors.
+The scores u are the tested columns' products with the residuals of the model without them, and a statistic is Σ dⱼuⱼ²
+for a prior spectrum d. The null draws give each whitened residual a random sign, as in the wild bootstrap, and add the
+model's other terms, drawn from their priors.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Callable, NamedTuple
 
@@ -14,9 +16,11 @@ from scipy.special import log_ndtr
 
 from ..arrays import TINY, Array, ratio, spans
 from ..engine.runtime.ticker import Ticker
-from ..estimators.smooth.priors import Posterior, matern_spectra, updated_priors
+from ..estimators.smooth.normal import Normal
+from ..estimators.smooth.posterior import Posterior
+from ..estimators.smooth.terms.varying_coefficient import VaryingCoefficient, matern_spectra
+from ..estimators.smooth.variance_components import update_variance_components
 from ..linear_algebra import positive_definite_inverse, product, quadratic_forms
-from .reference_model import ReferenceModel
 
 # As in the model's priors: a broad trend, a mixture of scales, and patches.
 TESTED_SPECTRA = ((1, 3.5), (1, 1.5), (20, 2))
@@ -25,7 +29,7 @@ EFFECT_SHARES = (0.7, 0.15, 0.15)
 CLOSE_CALL, BEYOND_DOUBT = 0.15, 7.0  # a p value above the first, or a statistic above the second, needs no refit
 DRAWS_AT_ONCE = 1000
 HIGHEST_LEVERAGE = 0.9
-LEAST_INFORMATION = 1e-9  # of what the columns would have alone
+LEAST_INFORMATION_SHARE = 1e-9  # of what the columns would have alone
 POWER, TREND_DIRECTIONS = 0.8, 8
 MOST_WIDENING = 2.0  # beyond it a few residuals rule the draws, whose tails then stop growing with their variance
 PLANTED_SIZES = np.geomspace(0.3, 100, 60)  # in standard errors of a trend's own size
@@ -33,7 +37,7 @@ PLANTED_SIZES = np.geomspace(0.3, 100, 60)  # in standard errors of a trend's ow
 
 @dataclass(frozen=True)
 class Scores:
-    """Of some columns, in the model without them."""
+    """The scores of some columns, in the model without them."""
 
     values: Array  # (column, the data and then the null draws)
     information: Array
@@ -44,7 +48,7 @@ class _Smoothed(NamedTuple):
     """The whitened model under some prior variances."""
 
     variances: Array
-    posterior: Posterior
+    posterior: Normal
     residuals: Array
     leverage: Array
 
@@ -52,45 +56,46 @@ class _Smoothed(NamedTuple):
 class TestResult(NamedTuple):
     p: float
     largest: float  # the data's statistic, in standard deviations of the null draws
-    detectable: Sequence[float] = ()  # for each term, in the design's units
+    detectable: Mapping[int, float] = {}  # by design column, in the design's units
 
 
 class ScoreTests:
-    def __init__(self, model: ReferenceModel, draws: int, seed: int) -> None:
-        self._model, self._solution, self._draws, self._seed = model, model.solution, draws, seed
-        self._columns = self._solution.matrix.combined(self._solution.whitener)
-        self._as_fitted = self._under(self._solution.variances)
+    def __init__(self, posterior: Posterior, draws: int, seed: int) -> None:
+        self._model, self._working, self._draws, self._seed = posterior.model, posterior.working, draws, seed
+        self._columns = self._working.matrix.premultiplied(self._working.whitener)
+        self._as_fitted = self._under(self._working.prior_variances)
 
-    def variation(self, terms: Sequence[int], level: float, ticker: Ticker) -> TestResult:
-        """`level` is the p value at which an effect would be found to vary."""
-        layout = self._solution.layout
-        columns = np.concatenate([layout.surface_columns[term] for term in terms])
-        weights = _spectra([layout.sizes[term] for term in terms])
+    def variation(self, field: str, level: float, ticker: Ticker) -> TestResult:
+        """Test whether a field's effect varies. `level` is the p value at which it would be found to."""
+        surface = self._surface(field)
+        if surface is None:
+            return TestResult(np.nan, np.nan)
+        columns, weights = self._model.columns_of(surface), _spectra(surface.dimensions)
 
         def judge(scores: Scores) -> TestResult:
             squares = product(weights, np.square(scores.values))
             standardised = _Standardiser(squares[:, 1:])
             largest = standardised(squares).max(axis=0)
-            critical, detectable = np.quantile(largest[1:], 1 - level), []
-            for term in terms:
+            critical, detectable = np.quantile(largest[1:], 1 - level), {}
+            places = surface.by_surface(np.arange(len(surface)))
+            for (column, own), scale in zip(places.items(), surface.standardisation.scale):
                 trends = np.zeros((len(columns), TREND_DIRECTIONS))
-                trends[np.isin(columns, layout.surface_columns[term])] = self._trends(layout.sizes[term])
-                size = _found_four_times_in_five(scores, trends, weights, standardised, critical)
-                detectable.append(size * self._solution.unit / layout.scale[term])
-            return TestResult(_share_as_large(largest), largest[0], detectable)
+                trends[own] = self._trends(len(own))
+                size = _detectable_size(scores, trends, weights, standardised, critical)
+                detectable[column] = size * self._working.response_scale / scale
+            return TestResult(_monte_carlo_p(largest), largest[0], detectable)
 
         return self._tested(columns, judge, ticker)
 
-    def effect(self, terms: Sequence[int], ticker: Ticker) -> TestResult:
-        layout = self._solution.layout
-        products = [column for pair, column in self._model.interactions.items() if set(pair) & set(terms)]
-        curves = [column for term in terms for column in layout.curve_columns.get(term, ())]
+    def effect(self, field: str, ticker: Ticker) -> TestResult:
+        """Test whether a field has any effect: through its fixed effects, its other terms, or its surface."""
+        terms, surface = [term for term in self._model.terms if field in term.fields], self._surface(field)
         parts = [
-            list(terms),
-            [*curves, *products],
-            [column for term in terms for column in layout.surface_columns[term]],
+            self._model.columns_of(*(term for term in terms if term.prior_spectra is None)),
+            self._model.columns_of(*(term for term in terms if term.prior_spectra is not None and term is not surface)),
+            self._model.columns_of(*filter(None, [surface])),
         ]
-        weights = _spectra([layout.sizes[term] for term in terms])
+        weights = _spectra(surface.dimensions if surface else [0])
 
         def judge(scores: Scores) -> TestResult:
             levels, bends, varying = np.split(scores.values, np.cumsum([len(part) for part in parts[:2]]))
@@ -101,47 +106,55 @@ class ScoreTests:
                     z = _Standardiser(squares[:, 1:])(squares).max(axis=0)
                     surprise.append(np.log(share) - log_ndtr((z[1:].mean() - z) / z[1:].std()))
                     largest.append(z[0])
-            return TestResult(_share_as_large(np.max(surprise, axis=0)), max(largest))
+            return TestResult(_monte_carlo_p(np.max(surprise, axis=0)), max(largest))
 
-        return self._tested(np.array([column for part in parts for column in part]), judge, ticker)
+        return self._tested(np.concatenate(parts), judge, ticker)
+
+    def _surface(self, field: str) -> VaryingCoefficient | None:
+        return next((term for term in self._model.terms_of_kind(VaryingCoefficient) if field in term.fields), None)
 
     def _tested(self, columns: Array, judge: Callable[[Scores], TestResult], ticker: Ticker) -> TestResult:
-        """What these columns took by chance, the other parts lack. So those are refitted for a close call."""
-        scores = self._scores(columns, self._as_fitted, ticker) if len(columns) else None
+        """Judge the scores of these columns.
+
+        For a close call, refit the other variance components without them, and judge again. Those are too small where
+        the tested term has absorbed some noise.
+        """
+        scores = self._scores(columns, self._as_fitted, ticker)
         if scores is None:
             return TestResult(np.nan, np.nan)
         first = judge(scores)
         if first.p > CLOSE_CALL or first.largest > BEYOND_DOUBT:
             return first
-        solution, variances = self._solution, self._solution.variances.copy()
-        others = [sizes.block for sizes in solution.sizes if sizes.block.columns[0] not in columns]
-        variances[columns] = LEAST_INFORMATION / solution.gram.diagonal().max()
-        refitted = updated_priors(solution.gram, solution.moments, variances, others, solution.errors.size, ticker)[0]
-        refitted[columns] = solution.variances[columns]
+        working, variances = self._working, self._working.prior_variances.copy()
+        others = [component for component in working.components.values() if component.columns[0] not in columns]
+        variances[columns] = LEAST_INFORMATION_SHARE / working.xtwx.diagonal().max()
+        error_sd = working.errors.total_sd
+        refitted = update_variance_components(working.xtwx, working.xtwz, variances, others, error_sd, ticker)[0]
+        refitted[columns] = working.prior_variances[columns]
         return judge(self._scores(columns, self._under(refitted), ticker) or scores)
 
     def _under(self, variances: Array) -> _Smoothed:
-        solution = self._solution
-        posterior = Posterior.of(solution.gram, solution.moments, variances)
-        residuals = solution.whitener @ solution.working - self._columns @ posterior.mean
+        working = self._working
+        posterior = Normal.posterior(working.xtwx, working.xtwz, variances)
+        residuals = working.whitener @ working.response - self._columns @ posterior.mean
         leverage = quadratic_forms(self._columns, posterior.covariance)
         return _Smoothed(variances, posterior, residuals, leverage)
 
     def _scores(self, columns: Array, whole: _Smoothed, ticker: Ticker) -> Scores | None:
-        """The model without these columns follows from the `whole` one. None if it leaves nothing of them."""
-        solution, covariance = self._solution, whole.posterior.covariance
+        """Return the scores in the `whole` model less these columns, or None if the others leave nothing of them."""
+        working, covariance = self._working, whole.posterior.covariance
         their_covariance = covariance[np.ix_(columns, columns)]
         precision = positive_definite_inverse(their_covariance)
         regression = product(covariance[:, columns], precision)
         information = precision - np.diag(1 / whole.variances[columns])
-        if np.trace(information) <= LEAST_INFORMATION * max(solution.gram.diagonal()[columns].sum(), 1.0):
+        if np.trace(information) <= LEAST_INFORMATION_SHARE * max(working.xtwx.diagonal()[columns].sum(), 1.0):
             return None
         left = product(self._columns, regression)  # what the null model leaves of the columns
         leverage = whole.leverage - quadratic_forms(left, their_covariance)
         residuals = whole.residuals + left @ whole.posterior.mean[columns]
         by_sign = (left * (residuals / np.sqrt(1 - leverage.clip(0, HIGHEST_LEVERAGE)))[:, None]).astype(np.float32)
         by_prior = np.delete(regression / np.sqrt(whole.variances)[:, None], columns, axis=0)
-        random, values = np.random.default_rng(self._seed), [(regression.T @ solution.moments)[:, None]]
+        random, values = np.random.default_rng(self._seed), [(regression.T @ working.xtwz)[:, None]]
         for some in spans(self._draws, DRAWS_AT_ONCE):
             ticker.tick()
             count = some.stop - some.start
@@ -151,8 +164,8 @@ class ScoreTests:
         return Scores(np.hstack(values), information, left)
 
     def _trends(self, size: int) -> Array:
-        """(function, direction): half a cosine wave across the map, with the deviation 1 over the features."""
-        positions, functions = self._solution.design.points.positions, self._solution.matrix.functions[:, :size]
+        """Return half a cosine wave across the map, with the variance 1, as (eigenfunction, direction)."""
+        positions, functions = self._working.rows.positions, self._working.rows.spatial_basis[:, :size]
         centred = positions - positions.mean(axis=0)
         angles = np.pi * (np.arange(TREND_DIRECTIONS) + 0.5) / TREND_DIRECTIONS
         along = centred @ np.linalg.svd(centred, full_matrices=False)[2][:2].T @ [np.cos(angles), np.sin(angles)]
@@ -161,7 +174,7 @@ class ScoreTests:
 
 
 class _Standardiser:
-    """The cube root of a sum of squares is nearly normal, so that statistics of any spectrum can be compared."""
+    """Wilson and Hilferty's cube root, which makes sums of squares nearly normal, so that they can be compared."""
 
     def __init__(self, null: Array) -> None:
         roots = np.cbrt(null)
@@ -176,19 +189,19 @@ def _spectra(sizes: Sequence[int]) -> Array:
 
 
 def _chi_square(scores: Array) -> Array:
-    """One row, in which each score counts by its own null variance."""
+    """Return one row of sums of squares, in which each score is scaled by its own null variance."""
     return np.nansum(ratio(np.square(scores), scores[:, 1:].var(axis=1, keepdims=True)), axis=0, keepdims=True)
 
 
-def _share_as_large(statistics: Array) -> float:
-    """The first is the data's, and counts among the draws."""
+def _monte_carlo_p(statistics: Array) -> float:
+    """Return the share of statistics that are as large as the first, which is the data's own."""
     return float(np.mean(statistics >= statistics[0]))
 
 
-def _found_four_times_in_five(
+def _detectable_size(
     scores: Scores, trends: Array, weights: Array, standardised: _Standardiser, critical: float
 ) -> float:
-    """The size at which the null draws, each with one of the `trends` added, are found that often."""
+    """Return the size of the `trends` at which the test has the wanted power, by adding them to the null draws."""
     null = scores.values[:, 1 : 1 + DRAWS_AT_ONCE]
     shifts = product(scores.information, trends)[:, np.arange(null.shape[1]) % trends.shape[1]]
     constant, linear, quadratic = (product(weights, part) for part in (null**2, 2 * null * shifts, shifts**2))

@@ -26,7 +26,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QRectF, Qt
 from qgis.PyQt.QtGui import QFont
 
-from ...core.inference.steps import round_number
+from ...core.estimands.steps import round_number
 from ...report.figure import SINGLE_COLUMN, Figure, Panel
 from ..compat import detach_legend, set_font
 from .figure_maps import FigureMaps

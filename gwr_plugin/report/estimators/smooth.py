@@ -22,8 +22,8 @@ PRACTICAL_RANGE = 3  # times the range, at which the correlation is 5%
 
 
 def describe_smooth(fit: SmoothFit, unit: str) -> Description:
-    family, layout = fit.design.family, fit.predictor.layout
-    bent = [fit.design.terms[term].field for term in fit.curved_terms if fit.is_bent(term)]
+    family = fit.design.family
+    bent = [fit.design.terms[term].field for term in fit.curves if fit.is_bent(term)]
     findings = _correlated_errors(fit, unit)
     if bent:
         findings.append(
@@ -37,7 +37,10 @@ def describe_smooth(fit: SmoothFit, unit: str) -> Description:
         sections=[_surfaces_section(fit), *_curve_sections(fit)],
         source="a spatially varying coefficient model after Gelfand and others 2003, and Murakami and Griffith 2019",
         methods=_methods(fit),
-        settings=[("Curves", "yes" if layout.curves else "no"), ("Functions of place", f"up to {max(layout.sizes)}")],
+        settings=[
+            ("Curves", "yes" if fit.curves else "no"),
+            ("Functions of place", f"up to {max(fit.basis_dimensions)}"),
+        ],
         caption="a smooth surface for each coefficient",
         left_out=_left_out(fit),
         correction="corrected for the whole map at once",
@@ -55,8 +58,8 @@ def _left_out(fit: SmoothFit) -> tuple[float, float] | None:
 
 
 def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
-    errors = fit.predictor.solution.errors
-    total = errors.size**2
+    errors = fit.errors
+    total = errors.total_sd**2
     findings = []
     if errors.sill > WORTH_MENTIONING * total:
         reach = float(f"{PRACTICAL_RANGE * errors.range:.2g}")  # it is known no better
@@ -71,7 +74,7 @@ def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
 
 def _surfaces_section(fit: SmoothFit) -> Section:
     rows = [
-        [name, surface.mean[0], abs(surface.factor[0, 0]), percent(np.mean(differs > 0)), percent(np.mean(differs < 0))]
+        [name, *map(float, surface.average), percent(np.mean(differs > 0)), percent(np.mean(differs < 0))]
         for name, surface, differs in zip(fit.names, fit.surfaces, fit.differs[fit.design.rows].T)
     ]
     return Section(
@@ -85,7 +88,7 @@ def _surfaces_section(fit: SmoothFit) -> Section:
 
 
 def _curve_sections(fit: SmoothFit) -> list[Section]:
-    curves = {term: curve for term in fit.curved_terms[: charts.MOST_MAPS] if (curve := StoredCurve.of(fit, term))}
+    curves = {term: curve for term in list(fit.curves)[: charts.MOST_MAPS] if (curve := StoredCurve.of(fit, term))}
     about = (
         "How the outcome changes with each field at a typical place, with the others held still. The band is the "
         f"{percent(1 - fit.options.alpha)} interval of the bend away from a straight line."
@@ -110,8 +113,8 @@ def _methods(fit: SmoothFit) -> list[str]:
     noise = "independent noise whose log variance was linear in the fields" if family.linear else "overdispersion"
     return [
         f"Each coefficient was its mean plus a Gaussian process on {distances} distances, in a basis of up to "
-        f"{max(fit.predictor.layout.sizes)} eigenfunctions of a Matérn kernel.",
-        "Each continuous field also had a penalised cubic spline." if fit.curved_terms else "",
+        f"{max(fit.basis_dimensions)} eigenfunctions of a Matérn kernel.",
+        "Each continuous field also had a penalised cubic spline." if fit.curves else "",
         "The errors were an exponential process in Vecchia's (1988) approximation"
         + ("." if family.binary else f", with {noise}."),
         "" if family.linear else "The model was fitted by penalised quasi-likelihood.",

@@ -1,86 +1,91 @@
-"""A fitted smooth model, as users see it."""
+"""A fitted smooth model as users see it: its posterior, and the result fields that are worked out from it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Array, ratio, spans
 from ...data.design import Design
-from ...data.encoding import encode
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
+from ...estimands.effects import PartialEffect, Slope
+from ...estimands.estimate import Estimate
 from ...inference.diagnostics import unweighted_share
-from ...inference.effects import Curve, Slope
 from ...inference.extrapolation import Extrapolation
 from ...inference.forecast import Forecast
-from ...inference.significance import signs
 from ...tabular import Columns, term_columns
 from ..local_fit import Fit, LocalEvaluation
 from ..protocol import Places
-from .bases import PLACES_AT_ONCE
-from .model_matrix import ModelMatrix
-from .predictor import CoefficientSurface, SmoothPredictor
-from .solution import noise_drivers
+from .coefficient_surface import CoefficientSurface, coefficients_at, departure_signs
+from .errors import ErrorModel
+from .posterior import Posterior
+from .terms.curve import Curve
 
-TARGETS_AT_ONCE = 1 << 14  # bounds the memory of their functions of place
-R2_NEIGHBOURS = 50
-CURVE_POINTS, CURVE_TAIL = 100, 0.01  # the rarest values would squeeze the rest of a chart
+EVALUATED_PLACES_AT_ONCE = 1 << 14  # bounds the memory of their spatial basis
+R2_NEIGHBOURS, R2_PLACES_AT_ONCE = 50, 1024
+CURVE_POINTS, UNDRAWN_TAIL = 100, 0.01  # the rarest values would squeeze the rest of a chart
 CLEAR_BEND = 3.0  # standard errors by which a curve must somewhere leave its straight line
-LOW_AND_HIGH = (0.05, 0.35, 0.65, 0.95)  # of a field's values: a curve's slope is told between each pair
+LOW_AND_HIGH = (0.05, 0.35, 0.65, 0.95)  # quantiles of a field: a curve's slope is told between each pair
 
 
 @dataclass(frozen=True, repr=False)
 class SmoothFit(Fit):
-    predictor: SmoothPredictor
-    surfaces: tuple[CoefficientSurface, ...]  # of each term
-    departure_limits: Array  # per term: the standard errors beyond which a coefficient differs from its mean
-    differs: Array  # (row, term): -1, 0 or 1, against the coefficient's mean over the features
+    posterior: Posterior
+    surfaces: tuple[CoefficientSurface, ...]  # of each design column
+    departure_critical_values: Array  # per column: the standard errors beyond which it differs from its mean
+    differs: Array  # (row, column): -1, 0 or 1, against the coefficient's mean over the features
+    term_values: Columns  # what the terms add beyond the local coefficients, by their result fields
     spatial_error: Array  # the correlated errors' part of each fitted value
-    location_errors: Array  # in the design's order
+    location_errors: Array  # when each location is left out, in the design's order
 
     @property
-    def curved_terms(self) -> list[int]:
-        return list(self.predictor.layout.curves)
+    def errors(self) -> ErrorModel:
+        return self.posterior.errors
 
-    def curve(self, term: int, values: Array) -> tuple[Array, Array]:
-        """What a term adds beyond its straight line, in the units of the coefficients, with its standard error."""
-        added, errors = self.predictor.curve(term, values)
-        return added / self.design.response.scale, errors / self.design.response.scale
+    @property
+    def basis_dimensions(self) -> list[int]:
+        return [self.posterior.model.basis_dimension(column) for column in range(len(self.terms))]
+
+    @property
+    def curves(self) -> dict[int, Curve]:
+        """The model's curves, by their design columns."""
+        return {curve.column: curve for curve in self.posterior.model.terms_of_kind(Curve)}
+
+    def curve(self, term: int, values: Array) -> Estimate:
+        """Return what a column adds beyond its straight line at these values, in the units of the coefficients."""
+        curve = self.curves[term]
+        return self.posterior.estimate(curve.at(values), curve).scaled(1 / self.design.response.scale)
 
     def curve_values(self, term: int) -> Array:
-        low, high = np.quantile(self.design.x[:, term], [CURVE_TAIL, 1 - CURVE_TAIL])
+        low, high = np.quantile(self.design.x[:, term], [UNDRAWN_TAIL, 1 - UNDRAWN_TAIL])
         return np.linspace(low, high, CURVE_POINTS)
 
     def is_bent(self, term: int) -> bool:
-        if term not in self.curved_terms:
+        if term not in self.curves:
             return False
         added, errors = self.curve(term, self.curve_values(term))
         return bool((np.abs(added) > CLEAR_BEND * errors).any())
 
-    def whole_curve(self, term: int) -> Curve | None:
-        if term not in self.curved_terms:
+    def partial_effect(self, term: int) -> PartialEffect | None:
+        if term not in self.curves:
             return None
         values = self.curve_values(term)
-        line, (added, errors) = (
-            self.surfaces[term].mean[0] * (values - self.design.x[:, term].mean()),
-            self.curve(term, values),
-        )
-        return Curve(values, line, line + added, errors)
+        line = self.surfaces[term].average.value * (values - self.design.x[:, term].mean())
+        added, errors = self.curve(term, values)
+        return PartialEffect(values, line, line + added, errors)
 
     def slope(self, term: int) -> Slope:
-        surface = self.surfaces[term]
-        mean, bend = float(surface.mean[0]), None
+        (mean, error), bend = map(float, self.surfaces[term].average), None
         if self.is_bent(term):
             values = np.quantile(self.design.x[:, term], LOW_AND_HIGH)
-            low, _, high = mean + ratio(np.diff(self.curve(term, values)[0]), np.diff(values))
+            low, _, high = mean + ratio(np.diff(self.curve(term, values).value), np.diff(values))
             bend = (float(low), float(high)) if np.isfinite(low + high) else None
-        return Slope(mean, abs(float(surface.factor[0, 0])), bend)
+        return Slope(mean, error, bend)
 
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation:
-        design, solution, count = self.design, self.predictor.solution, len(places.x)
+        design, count = self.design, len(places.x)
         coefficients, errors, differs = np.full((3, count, len(self.terms)), np.nan)
         eta, variance, kriged, r2 = np.full((4, count), np.nan)
         located = np.flatnonzero(np.isfinite(places.coordinates).all(axis=1))
@@ -88,46 +93,36 @@ class SmoothFit(Fit):
             # Neighbours share the observations that they are kriged from.
             points, order = Points.ordered(places.coordinates[located], design.data.geographic, ticker)
             located = located[order]
-        for chunk in ticker.each(spans(len(located), TARGETS_AT_ONCE)):
-            rows, positions = located[chunk], points.positions[chunk]
-            functions = solution.layout.basis.at(positions, ticker)
-            coefficients[rows], errors[rows] = coefficients_at(self.surfaces, functions, ticker)
+        for chunk in ticker.each(spans(len(located), EVALUATED_PLACES_AT_ONCE)):
+            rows = located[chunk]
+            covariates = self.posterior.model.covariates(places.x[rows], points.positions[chunk], None, ticker)
+            basis = covariates.spatial_basis
+            coefficients[rows], errors[rows] = coefficients_at(self.surfaces, basis, ticker)
             if diagnosed:
-                differs[rows] = departure_signs(self.surfaces, self.departure_limits, functions, ticker)
-                r2[rows] = nearby_r2(design, self.fitted[design.rows], positions, ticker)
-            known = np.isfinite(places.x[rows]).all(axis=1)
-            rows, matrix = rows[known], solution.layout.matrix(places.x[rows[known]], functions[known])
-            found = self.predictor.at(positions[known], matrix, ticker)
-            eta[rows] = solution.level + solution.unit * found.mean + places.offset[rows]
-            variance[rows] = solution.unit**2 * (found.variance + self._new_noise(matrix))
-            kriged[rows] = solution.unit * found.kriged / design.response.scale
+                differs[rows] = departure_signs(self.surfaces, self.departure_critical_values, basis, ticker)
+                r2[rows] = nearby_r2(design, self.fitted[design.rows], covariates.positions, ticker)
+            known = np.isfinite(covariates.x).all(axis=1)
+            rows, found = rows[known], self.posterior.predict(covariates.at(known), ticker)
+            eta[rows] = found.mean + places.offset[rows]
+            variance[rows] = found.variance + self._predictive_nugget(places.x[rows])
+            kriged[rows] = found.kriged_error / design.response.scale
         variance[np.isnan(eta)] = np.nan
         forecast = Forecast.of(design, eta, variance, self.diagnostics, self.options.alpha)
         outside = Extrapolation.of_global(design, places.coordinates, places.x, coefficients[:, 0])
-        return LocalEvaluation(
-            eta,
-            forecast,
-            outside,
-            self,
-            coefficients,
-            errors,
-            {"local_r2": r2, "spatial_error": kriged, "differs": differs},
-        )
+        diagnostics = {"local_r2": r2, "spatial_error": kriged, "differs": differs}
+        return LocalEvaluation(eta, forecast, outside, self, coefficients, errors, diagnostics)
 
-    def _new_noise(self, matrix: ModelMatrix) -> Array | float:
-        """Of a measurement whose weight is not known. The other families' intervals are for the mean."""
+    def _predictive_nugget(self, x: Array) -> Array | float:
+        """Return the nugget of new measurements of unknown weight. The other families' intervals are for the mean."""
         if not self.design.family.linear:
             return 0.0
-        solution = self.predictor.solution
-        noise = solution.errors.new_noise(noise_drivers(self.design, matrix.plain))
-        return noise * unweighted_share(self.design, self.fitted[self.design.rows])
+        return self.posterior.predictive_nugget(x) * unweighted_share(self.design, self.fitted[self.design.rows])
 
     @property
     def _error_scale(self) -> Array | float:
-        solution = self.predictor.solution
-        if not self.design.family.linear:
-            return self.diagnostics.dispersion if self.design.family.quasi else 1.0
-        return self.design.in_input_order(solution.unit**2 * solution.errors.noise_at(solution.errors.drivers))
+        if self.design.family.free_dispersion:
+            return self.design.in_input_order(self.posterior.nugget())
+        return self.diagnostics.scale
 
     def left_out_errors(self, ticker: Ticker) -> Array:
         return self.location_errors
@@ -137,30 +132,13 @@ class SmoothFit(Fit):
         return [*first, *(f"differs_{name}" for name in self.names), outside]
 
     def _last_columns(self) -> Columns:
-        columns, x = term_columns(self.names, {"differs": self.differs}), encode(self.design.data, self.terms)[0]
-        for term in self.curved_terms:
-            added = self.curve(term, x[:, term])[0]
-            columns[f"curve_{self.names[term]}"] = np.where(np.isnan(self.fitted), np.nan, added)
-        return {**columns, "spatial_error": self.spatial_error}
-
-
-def coefficients_at(surfaces: Sequence[CoefficientSurface], functions: Array, ticker: Ticker) -> Array:
-    """The coefficients, then their standard errors, each as (place, term)."""
-
-    def work(rows: slice) -> Array:
-        return np.array([surface.at(functions[rows]) for surface in surfaces]).transpose(1, 2, 0)
-
-    return np.concatenate(list(ticker.map(work, spans(len(functions), PLACES_AT_ONCE))), axis=1)
-
-
-def departure_signs(surfaces: Sequence[CoefficientSurface], limits: Array, functions: Array, ticker: Ticker) -> Array:
-    """A global term differs nowhere."""
-    departures = [surface.about_its_mean for surface in surfaces]
-    return np.nan_to_num(signs(ratio(*coefficients_at(departures, functions, ticker)), limits))
+        differs = term_columns(self.names, {"differs": self.differs})
+        added = {name: np.where(np.isnan(self.fitted), np.nan, values) for name, values in self.term_values.items()}
+        return {**differs, **added, "spatial_error": self.spatial_error}
 
 
 def nearby_r2(design: Design, mean: Array, positions: Array, ticker: Ticker) -> Array:
-    """The share of the deviance that the model explains among each place's nearest features."""
+    """Return the share of the deviance that the model explains among each place's nearest features."""
     family, count = design.family, min(R2_NEIGHBOURS, len(design))
     null_columns = design.weights[:, None] * family.null_columns(design.y, design.offset, design.weights)
     columns = np.column_stack([design.deviances(mean), null_columns])
@@ -169,4 +147,4 @@ def nearby_r2(design: Design, mean: Array, positions: Array, ticker: Ticker) -> 
         sums = columns[design.points.tree.query(positions[rows], count)[1]].sum(axis=1)
         return 1 - ratio(sums[:, 0], family.null_deviance(sums[:, 1:]))
 
-    return np.concatenate(list(ticker.map(work, spans(len(positions), PLACES_AT_ONCE // 4))))
+    return np.concatenate(list(ticker.map(work, spans(len(positions), R2_PLACES_AT_ONCE))))

@@ -12,11 +12,11 @@ import numpy as np
 from ..arrays import Array
 from ..data.design import Design
 from ..data.encoding import Term
+from ..inference.compass import sides_of
+from ..inference.verdicts import CONSTANT, VARIES, Variation
 from ..tabular import Summary
-from .compass import sides_of
 from .effect_scale import EffectScale
 from .steps import Step
-from .verdicts import CONSTANT, VARIES, Variation
 
 NO_EFFECT = "none"
 SPREAD = (0.05, 0.95)
@@ -31,7 +31,7 @@ class Slope(NamedTuple):
     bend: tuple[float, float] | None = None  # among the field's low and high values, if the relation is clearly curved
 
 
-class Curve(NamedTuple):
+class PartialEffect(NamedTuple):
     """What a term adds to the linear predictor at a typical place, in the units of the fit's coefficients."""
 
     values: Array  # of its column

@@ -1,0 +1,81 @@
+"""The posterior of one local coefficient over the map, with pointwise errors and a simultaneous band."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...arrays import Array, ratio, spans, spread_sample
+from ...engine.runtime.ticker import Ticker
+from ...estimands.estimate import Estimate
+from ...inference.significance import signs
+from ...linear_algebra import product
+from .spatial_basis import BASIS_ROWS_AT_ONCE
+
+SIMULTANEOUS_DRAWS, SIMULTANEOUS_PLACES, FEWEST_IN_TAIL = 2000, 1500, 10
+
+
+@dataclass(frozen=True)
+class CoefficientSurface:
+    """The normal distribution of a surface's coefficients: that of a constant, then those of the spatial basis."""
+
+    mean: Array
+    factor: Array  # the lower Cholesky factor of the covariance
+    truncation_variance: float  # of the detail that is too fine for the basis
+
+    def at(self, basis: Array) -> Estimate:
+        """Return the local coefficient at places where the spatial basis has these values."""
+        deviations = self._deviations(basis)
+        variances = np.einsum("ij,ij->i", deviations, deviations) + self.truncation_variance
+        return Estimate(self.mean[0] + basis[:, : len(self.mean) - 1] @ self.mean[1:], np.sqrt(variances))
+
+    @property
+    def average(self) -> Estimate:
+        """Its mean over the features, at which every eigenfunction has the mean 0."""
+        return Estimate(self.mean[0], np.abs(self.factor[0, 0]))
+
+    @property
+    def centred(self) -> CoefficientSurface:
+        """Its departure from that mean."""
+        varying = np.arange(len(self.mean)) > 0
+        return CoefficientSurface(self.mean * varying, self.factor * varying[:, None], self.truncation_variance)
+
+    def rescaled(self, shift: float, scale: float) -> CoefficientSurface:
+        """Return the surface of `shift + scale × coefficient`."""
+        mean = scale * self.mean + shift * (np.arange(len(self.mean)) == 0)
+        return CoefficientSurface(mean, scale * self.factor, scale**2 * self.truncation_variance)
+
+    def simultaneous_critical_value(self, basis: Array, alpha: float, random: np.random.Generator) -> float:
+        """Return the 1 - α quantile of the largest |deviation| / se on the map (Ruppert, Wand and Carroll 2003)."""
+        deviations = self._deviations(basis[spread_sample(len(basis), SIMULTANEOUS_PLACES)])
+        lengths = np.linalg.norm(deviations, axis=1, keepdims=True)
+        deviations = np.nan_to_num(ratio(deviations, lengths)).astype(np.float32)
+        normals = random.standard_normal((deviations.shape[1], SIMULTANEOUS_DRAWS), np.float32)
+        largest = np.abs(product(deviations, normals)).max(axis=0)
+        if alpha * len(largest) < FEWEST_IN_TAIL:  # the draws do not reach that far, so Bonferroni's bound takes over
+            return -ndtri(alpha / 2 / len(deviations))
+        return max(float(np.quantile(largest, 1 - alpha)), -ndtri(alpha / 2))
+
+    def _deviations(self, basis: Array) -> Array:
+        """Return the matrix that turns standard normal values into the surface's deviations at these places."""
+        return self.factor[0] + product(basis[:, : len(self.mean) - 1], self.factor[1:])
+
+
+def coefficients_at(surfaces: Sequence[CoefficientSurface], basis: Array, ticker: Ticker) -> Array:
+    """Return the coefficients, then their standard errors, each as (place, surface)."""
+
+    def work(rows: slice) -> Array:
+        return np.array([surface.at(basis[rows]) for surface in surfaces]).transpose(1, 2, 0)
+
+    return np.concatenate(list(ticker.map(work, spans(len(basis), BASIS_ROWS_AT_ONCE))), axis=1)
+
+
+def departure_signs(
+    surfaces: Sequence[CoefficientSurface], critical_values: Array, basis: Array, ticker: Ticker
+) -> Array:
+    """Return 1 where a coefficient is clearly above its mean over the map, -1 where it is below, and otherwise 0."""
+    departures = [surface.centred for surface in surfaces]
+    return np.nan_to_num(signs(ratio(*coefficients_at(departures, basis, ticker)), critical_values))

@@ -1,0 +1,170 @@
+"""Fits a smooth model by penalised quasi-likelihood (Breslow and Clayton 1993), with empirical Bayes for its variances.
+
+Each iteration linearises the family at the current linear predictor, and whitens that working model by the errors'
+covariance. It then updates the terms' variance components, and the errors' parameters by an EM step.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ...arrays import Array, spans
+from ...data.design import Design
+from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import gram, product
+from ..ordinary.global_model import GlobalFit
+from .errors import ErrorModel, ErrorPrior
+from .model import Model, ModelMatrix
+from .normal import Normal, covariance_factor
+from .terms.term import Covariates, Standardisation
+from .variance_components import PenalisedColumns, VarianceComponent, update_variance_components
+from .vecchia import LIKELIHOOD_ROWS, Vecchia
+
+MOST_PQL_ITERATIONS = 15
+PQL_TOLERANCE, ROWS_PER_TOLERANCE = 0.5, 1000  # a gain in -2 ln L, for so many rows, that is not worth an iteration
+NEARLY_CONVERGED = 10  # times that, which needs no warning
+EM_DRAWS = 12  # from the coefficients' posterior, for the expected products of the errors
+WHITENED_ROWS_AT_ONCE = 2048
+NUGGET_COVARIATE_LIMIT = 3.0  # standard deviations, beyond which a field makes the nugget no larger
+LARGEST_ETA_STEP = 2.0
+LEAST_ERROR_VARIANCE = 1e-8  # of a standardised response
+
+
+@dataclass(frozen=True)
+class WorkingModel:
+    """The linear mixed model z = Xθ + e of the last iteration, where z is the standardised working response."""
+
+    design: Design
+    model: Model
+    rows: Covariates
+    matrix: ModelMatrix
+    response_centre: float  # what standardising the response took away
+    response_scale: float  # and divided by
+    response: Array  # z, less any offset
+    errors: ErrorModel
+    whitener: csr_matrix
+    xtwx: Array
+    xtwz: Array
+    prior_variances: Array  # each column's plug-in value
+    components: Mapping[str, VarianceComponent]  # by the name of each penalised term
+    converged: bool
+
+    @cached_property
+    def plug_in(self) -> Normal:
+        """The coefficients' posterior under the plug-in prior variances, which is that of one linear smoother."""
+        return Normal.posterior(self.xtwx, self.xtwz, self.prior_variances)
+
+
+def nugget_covariates(design: Design, x: Array) -> Array:
+    """Return the columns in which the log nugget is linear. It is constant unless it is the family's dispersion."""
+    fields = ["", *design.fields] if design.family.free_dispersion else [""]
+    standardised = np.hstack([Standardisation.of(design, field).apply(x) for field in fields])
+    return np.clip(standardised, -NUGGET_COVARIATE_LIMIT, NUGGET_COVARIATE_LIMIT)
+
+
+class Fitter:
+    """Fits models to one design. Each starts from the errors and the linear predictor that the one before it left."""
+
+    def __init__(self, design: Design, overall: GlobalFit, seed: int, ticker: Ticker) -> None:
+        self._design, self._ticker, self._random = design, ticker, np.random.default_rng(seed)
+        self._family = family = design.family.without_overdispersion  # the nugget takes its place
+        self._centre, self._scale = family.response_standardisation(design.y)
+        self._eta = family.starting_eta(design.y, overall.fitted, design.weights)
+        self._vecchia = Vecchia(design.points.positions, self._random, ticker, design.distinct_observations)
+        self._components: Mapping[str, VarianceComponent] = {}
+
+        distinct, covariates = design.points.at(design.distinct_observations), nugget_covariates(design, design.x)
+        variance = max(family.starting_error_variance(design.y, overall.fitted) / self._scale**2, LEAST_ERROR_VARIANCE)
+        has_nugget = not family.binary  # one trial cannot be overdispersed
+        self._prior = ErrorPrior.of(distinct, variance, covariates.shape[1] - 1, has_nugget)
+        if design.family.known_overdispersion:
+            self._prior = self._prior.with_known_nugget(design.family.known_overdispersion)
+        self._errors = ErrorModel(
+            self._prior.mean, covariates, np.ones(len(design)), np.zeros(len(design)), has_nugget, distinct.repeats,
+            copies=np.bincount(design.originals)[design.originals],
+        )  # fmt: skip
+        if family.free_dispersion:
+            self._linearise()  # its weights are part of the errors' size, from which the priors start
+
+    def fit(self, model: Model, rows: Covariates) -> WorkingModel:
+        ticker, matrix, eta_change = self._ticker, model.matrix(rows), np.inf
+        penalised = {
+            term.name: PenalisedColumns(model.columns_of(term), spectra)
+            for term in model.terms
+            if (spectra := term.prior_spectra) is not None
+        }
+        variances = self._starting_variances(model.width, penalised)
+        tolerance = PQL_TOLERANCE * max(1.0, len(rows) / ROWS_PER_TOLERANCE)
+        normals = self._random.normal(size=(model.width, EM_DRAWS)) / np.sqrt(EM_DRAWS)
+        for iteration in ticker.each(range(MOST_PQL_ITERATIONS)):
+            response = self._linearise()
+            errors, whitener = self._errors, self._vecchia.whitener(self._errors, ticker)
+            xtwx, xtwz = _normal_equations(matrix, whitener, response, ticker)
+            variances, coefficients, components = update_variance_components(
+                xtwx, xtwz, variances, list(penalised.values()), errors.total_sd, ticker
+            )
+            deviations = product(covariance_factor(coefficients.covariance), normals)
+            residuals = matrix.times(np.column_stack([-coefficients.mean, deviations]))
+            residuals[:, 0] += response
+            independent_errors = errors.independent_variance * (whitener.T @ (whitener @ residuals[:, 0]))
+            eta_change = self._move_eta(response - independent_errors)
+            self._errors, gain = self._vecchia.fisher_scoring(errors, self._prior, residuals)
+            if iteration and gain + eta_change < tolerance:
+                break
+        self._components = dict(zip(penalised, components))
+        return WorkingModel(
+            self._design, model, rows, matrix, self._centre, self._scale, response,
+            replace(errors, parameter_covariance=self._errors.parameter_covariance), whitener, xtwx, xtwz, variances,
+            self._components, converged=eta_change < NEARLY_CONVERGED * tolerance,
+        )  # fmt: skip
+
+    def _starting_variances(self, width: int, penalised: Mapping[str, PenalisedColumns]) -> Array:
+        variances = np.full(width, self._family.flat_prior_variance)
+        for name, term in penalised.items():
+            if name in self._components:
+                variances[term.columns] = self._components[name].mean_variances @ term.spectra
+            else:
+                variances[term.columns] = term.starting_variances(self._errors.total_sd)
+        return variances
+
+    def _linearise(self) -> Array:
+        """Return the standardised working response, and give the errors its weights."""
+        design, family = self._design, self._family
+        response, weights = family.working_response(design.y, self._eta, design.weights)
+        if family.free_dispersion:  # which the nugget then estimates
+            self._errors = replace(self._errors, weights=weights)
+        else:
+            self._errors = replace(self._errors, sampling_variance=1 / weights)
+        return (response - design.offset - self._centre) / self._scale
+
+    def _move_eta(self, fitted: Array) -> float:
+        """Step the linear predictor towards the fitted values, and return about how much that changes -2 ln L."""
+        if self._family.linear:
+            return 0.0
+        target = self._centre + self._scale * fitted + self._design.offset
+        step = np.clip(target - self._eta, -LARGEST_ETA_STEP, LARGEST_ETA_STEP)
+        self._eta = self._eta + step
+        change = float(np.sum(np.square(step / self._scale) / self._errors.independent_variance))
+        return change * min(1.0, LIKELIHOOD_ROWS / len(step))
+
+
+def _normal_equations(
+    matrix: ModelMatrix, whitener: csr_matrix, response: Array, ticker: Ticker
+) -> tuple[Array, Array]:
+    """Return X'WX and X'Wz, where W is the errors' inverse covariance."""
+    whitened_response = whitener @ response
+
+    def part(rows: slice) -> tuple[Array, Array]:
+        whitened = matrix.premultiplied(whitener[rows])
+        return gram(whitened), product(whitened_response[rows], whitened)
+
+    xtwx, xtwz = np.zeros((matrix.width, matrix.width)), np.zeros(matrix.width)
+    for part_xtwx, part_xtwz in ticker.map(part, spans(len(matrix), WHITENED_ROWS_AT_ONCE)):
+        xtwx += part_xtwx
+        xtwz += part_xtwz
+    return xtwx, xtwz

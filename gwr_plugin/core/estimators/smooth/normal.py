@@ -1,0 +1,47 @@
+"""The multivariate normal posterior of a Bayesian linear model's coefficients (Lindley and Smith 1972).
+
+With z ~ N(Xθ, W⁻¹) and θ ~ N(0, D), the posterior has the covariance V = (X'WX + D⁻¹)⁻¹ and the mean V X'Wz.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import TINY, Array
+from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import cholesky, positive_definite_inverse, product
+
+CORRELATION_JITTER = 1e-10  # keeps a factorisation from failing on rounding
+
+
+@dataclass(frozen=True)
+class Normal:
+    mean: Array
+    covariance: Array
+
+    @classmethod
+    def posterior(cls, xtwx: Array, xtwz: Array, prior_variances: Array) -> Normal:
+        covariance = positive_definite_inverse(xtwx + np.diag(1 / prior_variances))
+        return cls(covariance @ xtwz, covariance)
+
+    @classmethod
+    def mixture(cls, xtwx: Array, xtwz: Array, prior_variances: Array, ticker: Ticker) -> Normal:
+        """Match the moments of an equal mixture of posteriors, one for each row of `prior_variances`.
+
+        By the law of total variance, its covariance is their mean covariance plus the covariance of their means.
+        """
+        means, total = [], np.zeros_like(xtwx)
+        for part in ticker.map(lambda row: cls.posterior(xtwx, xtwz, row), prior_variances):
+            means.append(part.mean)
+            total += part.covariance
+        deviations = means - np.mean(means, axis=0)
+        return cls(np.mean(means, axis=0), (total + product(deviations.T, deviations)) / len(means))
+
+
+def covariance_factor(covariance: Array) -> Array:
+    """Return the Cholesky factor L of a covariance LL', however different the scales of its variables are."""
+    deviations = np.sqrt(np.maximum(covariance.diagonal(), TINY))
+    correlation = covariance / np.outer(deviations, deviations) + CORRELATION_JITTER * np.eye(len(deviations))
+    return deviations[:, None] * cholesky(correlation)

@@ -1,0 +1,104 @@
+"""Chooses a smooth model's terms, and each surface's basis dimension: small at first, and larger if it is used up."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.design import Design
+from ...engine.runtime.ticker import Ticker
+from ..ordinary.global_model import GlobalFit
+from .fitting import Fitter, WorkingModel
+from .model import Model
+from .posterior import Posterior
+from .spatial_basis import SpatialBasis
+from .terms.curve import Curve
+from .terms.linear import Linear
+from .terms.term import Covariates, ModelTerm, Standardisation
+from .terms.varying_coefficient import VaryingCoefficient
+
+DIMENSION_PER_ROOT, SMALLEST_FIRST_DIMENSION, LARGEST_FIRST_DIMENSION = 4, 40, 160  # 4 √n, within these limits
+LARGEST_DIMENSION, MOST_SURFACE_COLUMNS = 640, 1500
+MOST_BASIS_VALUES = 5e7  # that are held in memory
+FEATURES_PER_FUNCTION = 3  # at least, counting for a category only those that have it
+SATURATED_EDF = 0.15  # per eigenfunction in a surface's last quarter, above which its basis is too small
+DIMENSION_GROWTH = 3
+WORTH_REFITTING = 1.1  # times the columns that there are
+
+
+@dataclass(frozen=True)
+class Specification:
+    is_global: Array  # a mask of the design's columns
+    curves: bool
+    seed: int
+    largest_dimension: int = LARGEST_DIMENSION
+    further_terms: Sequence[ModelTerm] = ()
+
+
+def fit_smooth(design: Design, overall: GlobalFit, specification: Specification, ticker: Ticker) -> Posterior:
+    """Return the posterior of the model that the specification describes, started from the global fit."""
+    fitter, points = Fitter(design, overall, specification.seed, ticker), design.points
+    terms = terms_without_surfaces(design, specification)
+    limits = np.minimum(_largest_dimensions(design), specification.largest_dimension) * ~specification.is_global
+    first = np.clip(DIMENSION_PER_ROOT * np.sqrt(len(design)), SMALLEST_FIRST_DIMENSION, LARGEST_FIRST_DIMENSION)
+    wanted, asked = _within_budget(np.minimum(first, limits), MOST_SURFACE_COLUMNS * 3 // 4), 0
+    while True:
+        if not asked or wanted.max() > asked:
+            asked = max(int(wanted.max()), 2)
+            basis, values = SpatialBasis.of(points.positions, asked, ticker)
+        dimensions = np.minimum(wanted, len(basis))
+        model = Model([*terms, *_surfaces(design, dimensions, specification.is_global[0])], basis)
+        working = fitter.fit(model, Covariates(design.x, points.positions, points.times, values))
+        growth = np.minimum(np.where(_saturated(working), DIMENSION_GROWTH, 1) * dimensions, limits) - dimensions
+        wanted = dimensions + _within_budget(growth, MOST_SURFACE_COLUMNS - dimensions.sum())
+        if len(basis) < asked or wanted.sum() <= WORTH_REFITTING * dimensions.sum():
+            return Posterior(working, specification.seed, ticker)
+
+
+def terms_without_surfaces(design: Design, specification: Specification) -> list[ModelTerm]:
+    linear = [Linear(_named(field), Standardisation.of(design, field)) for field in ["", *design.fields]]
+    curves = [Curve.of(design, field) for field in design.fields if specification.curves]
+    return [*linear, *filter(None, curves), *specification.further_terms]
+
+
+def _surfaces(design: Design, dimensions: Array, global_intercept: bool) -> list[VaryingCoefficient]:
+    surfaces = []
+    for field in ["", *design.fields]:
+        whole = Standardisation.of(design, field)
+        kept = dimensions[whole.columns] > 0
+        own = Standardisation(whole.columns[kept], whole.centre[kept], whole.scale[kept])
+        if global_intercept:  # centring would make it move with the slopes
+            own = replace(own, centre=np.zeros_like(own.centre))
+        if kept.any():
+            surfaces.append(VaryingCoefficient(_named(field), own, tuple(dimensions[own.columns].tolist())))
+    return surfaces
+
+
+def _named(field: str) -> tuple[str, ...]:
+    return (field,) if field else ()
+
+
+def _largest_dimensions(design: Design) -> Array:
+    carriers = [
+        len(design) if term.level is None else min(np.unique(column, return_counts=True)[1])
+        for term, column in zip(design.terms, design.x.T)
+    ]
+    most = max(MOST_BASIS_VALUES / len(design), SMALLEST_FIRST_DIMENSION)
+    return np.clip(np.array(carriers) // FEATURES_PER_FUNCTION, 2, int(most))
+
+
+def _within_budget(dimensions: Array, budget: int) -> Array:
+    return (dimensions * min(1.0, max(budget, 0) / max(dimensions.sum(), 1))).astype(int)
+
+
+def _saturated(working: WorkingModel) -> Array:
+    """Return a mask of the slopes that need a larger basis. The correlated errors take up the intercept's detail."""
+    edf = 1 - working.plug_in.covariance.diagonal() / working.prior_variances
+    saturated = np.zeros(len(working.design.terms), bool)
+    for term in working.model.terms_of_kind(VaryingCoefficient):
+        for column, own in term.by_surface(edf[working.model.columns_of(term)]).items():
+            saturated[column] = column > 0 and own[3 * len(own) // 4 :].mean() > SATURATED_EDF
+    return saturated

@@ -1,0 +1,1 @@
+"""The kinds of term of which a smooth model is a sum, one file each."""

@@ -1,0 +1,123 @@
+"""The posterior of each penalised term's variance component: its prior standard deviation σ, and its spectrum d.
+
+A term's coefficients have the prior N(0, σ² diag(d)). σ has a spike-and-slab prior (Mitchell and Beauchamp 1988) whose
+slab is half-Cauchy (Gelman 2006). With the other terms integrated out, let I be the information of the coefficients and
+u their score. If λ and v are the eigenvalues and eigenvectors of √d I √d, the log marginal likelihood is
+
+    ½ Σ [σ² (v'√d u)² / (1 + σ²λ) - ln(1 + σ²λ)].
+
+It is evaluated on a grid. The final posterior averages over that grid, so that doubt about smoothness reaches the map.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import eigh, positive_definite_inverse, product
+from .normal import Normal
+
+PRIOR_SD_GRID = np.geomspace(1e-4, 10, 64)  # for a standardised column and response; the first stands for zero
+HALF_CAUCHY_SCALE = 0.5  # in standard deviations of the errors
+SPIKE_PROBABILITY = 0.3  # beforehand, that a term is not there at all
+LEAST_DATA_SHARE = 1e-7  # keeps the data's information about a term recoverable from the posterior
+
+
+@dataclass(frozen=True)
+class PenalisedColumns:
+    """A penalised term's places in the model matrix, and its candidate spectra as (spectrum, column)."""
+
+    columns: Array
+    spectra: Array
+
+    def starting_variances(self, error_sd: float) -> Array:
+        return (HALF_CAUCHY_SCALE * error_sd) ** 2 * self.spectra.mean(axis=0)
+
+
+@dataclass(frozen=True)
+class VarianceComponent(PenalisedColumns):
+    """The posterior of a term's spectrum and prior standard deviation, given the rest of the model."""
+
+    probabilities: Array  # (spectrum, standard deviation)
+    edf: Array  # the term's effective degrees of freedom at each
+
+    @classmethod
+    def of(
+        cls, term: PenalisedColumns, information: Array, score: Array, error_sd: float, ticker: Ticker
+    ) -> VarianceComponent:
+        def over_the_grid(roots: Array) -> Array:
+            values, vectors = eigh(information * np.outer(roots, roots))
+            signal = np.outer(PRIOR_SD_GRID**2, np.maximum(values, 0))
+            explained = PRIOR_SD_GRID[:, None] ** 2 * np.square((roots * score) @ vectors) / (1 + signal)
+            return np.array([(explained - np.log1p(signal)).sum(axis=1) / 2, (signal / (1 + signal)).sum(axis=1)])
+
+        log_likelihood, edf = np.stack(list(ticker.map(over_the_grid, np.sqrt(term.spectra))), axis=1)
+        relative = PRIOR_SD_GRID / (HALF_CAUCHY_SCALE * error_sd)
+        prior = relative / (1 + relative**2)  # the half-Cauchy density, per step of the logarithm
+        prior *= (1 - SPIKE_PROBABILITY) / prior.sum()
+        prior[0] += SPIKE_PROBABILITY
+        probabilities = np.exp(log_likelihood - log_likelihood.max()) * prior
+        return cls(term.columns, term.spectra, probabilities / probabilities.sum(), edf)
+
+    @property
+    def probability_of_absence(self) -> float:
+        return float(self.probabilities[:, 0].sum())
+
+    @property
+    def mean_variances(self) -> Array:
+        """The posterior mean of σ² times the indicator of each spectrum."""
+        return self.probabilities @ PRIOR_SD_GRID**2
+
+    def plug_in_variances(self, information: Array) -> Array:
+        """Return the prior variances that shrink each column as much as the whole posterior does on average."""
+        signal = PRIOR_SD_GRID[:, None] ** 2 * self.spectra[:, None] * information
+        kept, lost = (np.tensordot(self.probabilities, part / (1 + signal)) for part in (signal, 1))
+        return np.maximum(kept, LEAST_DATA_SHARE) / (lost * information)
+
+    def quantiles(self, levels: Array) -> Array:
+        """Return prior variances as (level, column), with the grid ordered by its effective degrees of freedom."""
+        order = np.argsort(self.edf, axis=None, kind="stable")
+        chosen = order[np.searchsorted(np.cumsum(self.probabilities.ravel()[order]), levels)]
+        spectra, deviations = np.unravel_index(chosen, self.probabilities.shape)
+        return PRIOR_SD_GRID[deviations, None] ** 2 * self.spectra[spectra]
+
+
+def update_variance_components(
+    xtwx: Array, xtwz: Array, variances: Array, terms: Sequence[PenalisedColumns], error_sd: float, ticker: Ticker
+) -> tuple[Array, Normal, list[VarianceComponent]]:
+    """Update each term's component in turn, with the other terms at their plug-in prior variances.
+
+    Returns the new plug-in variances, the coefficients' posterior under them, and the components.
+    """
+    start, variances, components = Normal.posterior(xtwx, xtwz, variances), variances.copy(), []
+    mean, covariance = start.mean, start.covariance
+    for term in terms:
+        ticker.tick()
+        columns, roots = term.columns, np.sqrt(variances[term.columns])
+        own_covariance, scaling = covariance[np.ix_(columns, columns)], np.outer(roots, roots)
+        precision = positive_definite_inverse(own_covariance / scaling) / scaling
+        information, score = precision - np.diag(roots**-2), precision @ mean[columns]
+        components.append(VarianceComponent.of(term, information, score, error_sd, ticker))
+        variances[columns] = components[-1].plug_in_variances(
+            np.maximum(information.diagonal(), LEAST_DATA_SHARE / error_sd**2)
+        )
+        # The other coefficients' distribution given these does not change, so their regression carries the update.
+        new = Normal.posterior(information, score, variances[columns])
+        regression = product(covariance[:, columns], precision)
+        mean = mean + regression @ (new.mean - mean[columns])
+        covariance = covariance + product(product(regression, new.covariance - own_covariance), regression.T)
+    return variances, Normal(mean, covariance), components
+
+
+def latin_hypercube(
+    variances: Array, components: Iterable[VarianceComponent], count: int, random: np.random.Generator
+) -> Array:
+    """Return prior variances as (draw, column): a Latin hypercube sample of the components' posteriors."""
+    drawn = np.tile(variances, (count, 1))
+    for component in components:
+        drawn[:, component.columns] = component.quantiles((random.permutation(count) + 0.5) / count)
+    return drawn

@@ -1,0 +1,164 @@
+"""Vecchia's (1988) approximation of the errors' likelihood, maximised by Fisher scoring (Guinness 2021).
+
+In some order of the observations, each is conditioned on only its nearest earlier ones: p(e) ≈ Π p(eᵢ | neighbours).
+That gives a sparse triangular matrix U, the whitener, for which U'U is the inverse of the errors' covariance.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.linalg import splu
+from scipy.spatial import cKDTree
+
+from ...arrays import Array, spans, spread_sample
+from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import gram, product
+from .errors import ErrorModel, ErrorPrior
+
+CONDITIONING_NEIGHBOURS = 12
+LIKELIHOOD_ROWS = 4000  # a few parameters need no more
+SETS_AT_ONCE = 2048
+SCORING_STEPS, LARGEST_LOG_STEP, STEP_LENGTHS = 4, 1.5, (1.0, 0.4, 0.1)
+SMALLEST_SCORING_GAIN = 0.1  # in -2 ln L
+
+
+class _Objective(NamedTuple):
+    """-2 ln of the likelihood times the prior, with its gradient and its expected Hessian."""
+
+    errors: ErrorModel
+    value: float
+    gradient: Array
+    information: Array
+
+
+class Vecchia:
+    def __init__(
+        self, positions: Array, random: np.random.Generator, ticker: Ticker, distinct: Array | None = None
+    ) -> None:
+        """Find the conditioning sets. Only `distinct` rows enter the likelihood: copies would show no nugget."""
+        self._positions, self._order = positions, random.permutation(len(positions))
+        self.sets = sets = _conditioning_sets(positions, self._order, ticker)
+        if distinct is not None and len(distinct) < len(positions):
+            sets = _conditioning_sets(positions[distinct], random.permutation(len(distinct)), ticker)
+            sets = np.where(sets < 0, -1, distinct[sets])
+        self._likelihood_sets = sets[spread_sample(len(sets), LIKELIHOOD_ROWS)]
+        self._likelihood_distances = self._distances(self._likelihood_sets)
+
+    def whitener(self, errors: ErrorModel, ticker: Ticker) -> csr_matrix:
+        count, width = self.sets.shape
+        independent, last = errors.independent_variance, np.eye(width)[None, :, -1:]
+        are_known = len(self._likelihood_sets) == count
+
+        def entries(rows: slice) -> Array:
+            sets = self.sets[rows]
+            distances = self._likelihood_distances[rows] if are_known else self._distances(sets)
+            solved = np.linalg.solve(add_to_diagonals(errors.covariance(distances), independent[sets]), last)[..., 0]
+            return solved / np.sqrt(solved[:, -1:])
+
+        values = np.concatenate(list(ticker.map(entries, spans(count, SETS_AT_ONCE)))).ravel()
+        columns = np.where(self.sets < 0, self.sets[:, -1:], self.sets).ravel()
+        return csr_matrix((values, columns, np.arange(count + 1) * width), (count, count))
+
+    def simulate(self, errors: ErrorModel, normals: Array, ticker: Ticker) -> Array:
+        """Return draws of the errors as (row, draw), from as many standard normal values: the solution of U e = z."""
+        triangular = self.whitener(errors, ticker)[self._order][:, self._order].tocsc()
+        drawn = np.empty_like(normals)
+        drawn[self._order] = splu(triangular, permc_spec="NATURAL", diag_pivot_thresh=0).solve(normals)
+        return drawn
+
+    def fisher_scoring(self, errors: ErrorModel, prior: ErrorPrior, residuals: Array) -> tuple[ErrorModel, float]:
+        """Return the errors' model after a few steps, and what those gain in -2 ln L.
+
+        This is the M step of an EM algorithm: the outer products of the columns of `residuals` add up to E[ee'].
+        """
+        set_residuals = residuals[self._likelihood_sets]
+        start = best = self.objective(replace(errors, copies=1.0), prior, set_residuals)
+        for _ in range(SCORING_STEPS):
+            parameters = best.errors.parameters
+            at_bound = np.where(best.gradient > 0, parameters <= prior.low, parameters >= prior.high)
+            free, step = prior.is_free & ~at_bound, np.zeros(len(parameters))
+            step[free] = -np.linalg.solve(best.information[np.ix_(free, free)], best.gradient[free])
+            if -best.gradient @ step < SMALLEST_SCORING_GAIN:
+                break
+            step /= max(1.0, np.abs(step).max() / LARGEST_LOG_STEP)
+            # Errors with heavy tails curve the likelihood more than expected, so a whole step can overshoot.
+            for length in STEP_LENGTHS:
+                moved = replace(start.errors, parameters=np.clip(parameters + length * step, prior.low, prior.high))
+                trial = self.objective(moved, prior, set_residuals)
+                if trial.value < best.value + best.gradient @ step * length / 4:  # Armijo's condition
+                    best = trial
+                    break
+            else:
+                break
+        covariance = 2 * np.linalg.inv(best.information)
+        return replace(best.errors, parameter_covariance=covariance, copies=errors.copies), start.value - best.value
+
+    def objective(self, errors: ErrorModel, prior: ErrorPrior, set_residuals: Array) -> _Objective:
+        """Evaluate the objective on the residuals of each conditioning set's members, as (set, member, column)."""
+        sets, distances = self._likelihood_sets, self._likelihood_distances
+        inverse = np.linalg.inv(add_to_diagonals(errors.covariance(distances), errors.independent_variance[sets]))
+        row = inverse[:, -1] / np.sqrt(inverse[:, -1, -1:])  # of the whitener
+        neighbours_inverse = inverse - row[:, :, None] * row[:, None]
+        process = errors.sill * np.exp(distances / -errors.range)
+        derivatives = [process, process * np.where(process > 0, distances, 0) / errors.range]
+        derivatives.append(errors.site_variance * (distances == 0))
+        # (set, member, parameter): the derivative of the set's covariance, times the whitener's row.
+        directional = np.concatenate(
+            [
+                *(derivative @ row[..., None] for derivative in derivatives),
+                (errors.nugget[sets] * row)[..., None] * errors.nugget_covariates[sets],
+            ],
+            axis=2,
+        )
+        # The derivatives of the conditional variance's logarithm, and of the weights in the conditional mean.
+        d_variance, d_mean = (row[:, None] @ directional)[:, 0], product(neighbours_inverse, directional)
+        whitened, departure = row[:, None] @ set_residuals, errors.parameters - prior.mean
+        squares = np.square(whitened).sum(axis=(1, 2))
+        directional, d_mean = directional.reshape(row.size, -1), d_mean.reshape(row.size, -1)
+        cross_products = (set_residuals @ whitened.transpose(0, 2, 1)).ravel()
+        return _Objective(
+            errors,
+            float(squares.sum() - 2 * np.log(row[:, -1]).sum() + prior.precision @ departure**2),
+            (1 - squares) @ d_variance - 2 * product(cross_products, d_mean) + 2 * prior.precision * departure,
+            gram(d_variance) + 2 * product(directional.T, d_mean) + 2 * np.diag(prior.precision),
+        )
+
+    def _distances(self, sets: Array) -> Array:
+        """Return the distances within each set. A missing neighbour lies infinitely far from the others."""
+        distances, missing = distances_within(self._positions[sets]), sets < 0
+        distances[(missing[:, :, None] | missing[:, None]) & ~np.eye(sets.shape[1], dtype=bool)] = np.inf
+        return distances
+
+
+def distances_within(groups: Array) -> Array:
+    """Return distances as (group, member, member), from positions of shape (group, member, axis)."""
+    return np.sqrt(sum(np.square(axis[:, :, None] - axis[:, None]) for axis in np.moveaxis(groups, 2, 0)))
+
+
+def add_to_diagonals(covariances: Array, variances: Array) -> Array:
+    """Add variances to the diagonals of a stack of covariance matrices, in place."""
+    diagonal = np.arange(variances.shape[1])
+    covariances[:, diagonal, diagonal] += variances
+    return covariances
+
+
+def _conditioning_sets(positions: Array, order: Array, ticker: Ticker) -> Array:
+    """Return each observation's nearest earlier ones, padded with -1, and last the observation itself."""
+    size = CONDITIONING_NEIGHBOURS
+    sets, start = np.full((len(order), size + 1), -1), 1
+    sets[:, -1] = np.arange(len(order))
+    while start < len(order):
+        ticker.tick()
+        # Most of the tree is earlier than any of these, so twice the neighbours nearly always hold enough.
+        stop = min(len(order), max(start + start // 4, 2 * size))
+        found = cKDTree(positions[order[:stop]]).query(positions[order[start:stop]], min(stop, 2 * size))[1]
+        earlier = found < np.arange(start, stop)[:, None]
+        nearest = np.argsort(~earlier, axis=1, kind="stable")[:, :size]
+        chosen = np.take_along_axis(np.where(earlier, order[found], -1), nearest, axis=1)
+        sets[order[start:stop], : chosen.shape[1]] = chosen
+        start = stop
+    return sets
