@@ -50,16 +50,20 @@ def product(left: Array, right: Array) -> Array:
     result = np.empty((*stacks, rows, columns), kind)
     first, second = _Operand(right.astype(kind, copy=False)), _Operand(left.astype(kind, copy=False))
     prefix, real = _PRECISIONS[kind]
-    gemm, one, zero = _routine(f"{prefix}gemm"), ctypes.byref(real(1)), ctypes.byref(real(0))
+    one, zero, step = ctypes.byref(real(1)), ctypes.byref(real(0)), _integer(1)
     m, n, k = map(_integer, (columns, rows, inner))
+    routine = _routine(f"{prefix}gemv" if 1 in (rows, columns) else f"{prefix}gemm")
     address, size = result.ctypes.data, rows * columns * result.itemsize
     for index in range(max(stacks, default=1)):
-        gemm(
-            first.operation, second.operation, m, n, k,
-            one, first.address + index * first.step, first.leading,
-            second.address + index * second.step, second.leading,
-            zero, address + index * size, m,
-        )  # fmt: skip
+        a, b, c = first.address + index * first.step, second.address + index * second.step, address + index * size
+        if rows == 1:
+            shape = (m, k) if first.operation == b"N" else (k, m)
+            routine(first.operation, *shape, one, a, first.leading, b, second.column_step, zero, c, step)
+        elif columns == 1:
+            operation, *shape = (b"T", k, n) if second.operation == b"N" else (b"N", n, k)
+            routine(operation, *shape, one, b, second.leading, a, first.row_step, zero, c, step)
+        else:
+            routine(first.operation, second.operation, m, n, k, one, a, first.leading, b, second.leading, zero, c, m)
     return result
 
 
@@ -162,6 +166,8 @@ class _Operand:
             matrix, self.operation, leading = np.array(matrix, order="C"), b"N", columns
         self._kept_alive = matrix
         self.address, self.leading = matrix.ctypes.data, _integer(int(leading))
+        steps = self.leading, _integer(1)
+        self.row_step, self.column_step = steps if self.operation == b"N" else steps[::-1]
         self.step = matrix.strides[0] if matrix.ndim == 3 else 0
 
 
