@@ -60,7 +60,7 @@ def product(left: Array, right: Array) -> Array:
             shape = (m, k) if first.operation == b"N" else (k, m)
             routine(first.operation, *shape, one, a, first.leading, b, second.column_step, zero, c, step)
         elif columns == 1:
-            operation, *shape = (b"T", k, n) if second.operation == b"N" else (b"N", n, k)
+            operation, shape = (b"T", (k, n)) if second.operation == b"N" else (b"N", (n, k))
             routine(operation, *shape, one, b, second.leading, a, first.row_step, zero, c, step)
         else:
             routine(first.operation, second.operation, m, n, k, one, a, first.leading, b, second.leading, zero, c, m)
