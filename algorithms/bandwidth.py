@@ -73,7 +73,7 @@ class SelectBandwidth(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.report.choice_reports import bandwidth_findings, bandwidth_report
+        from ..gwr_plugin.report.pages.choice_reports import bandwidth_findings, bandwidth_report
 
         options = job.values.options()
         data = job.read()[1]

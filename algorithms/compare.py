@@ -114,7 +114,7 @@ class Compare(Algorithm):
 
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.layers.vector.reading import counterparts
-        from ..gwr_plugin.report.choice_reports import comparison_findings, comparison_report
+        from ..gwr_plugin.report.pages.choice_reports import comparison_findings, comparison_report
 
         values, options, validation = job.values, job.values.options(), None
         features, data = job.read()

@@ -73,8 +73,8 @@ class Downscale(Algorithm):
         from ..gwr_plugin.core.raster.downscaling import downscale_grids
         from ..gwr_plugin.core.raster.fitting import check_request
         from ..gwr_plugin.layers.raster.grid_positions import positions_in
-        from ..gwr_plugin.report.map_notes import raster_notes
-        from ..gwr_plugin.report.raster_reports import downscaled_findings, downscaled_report
+        from ..gwr_plugin.report.graphics.map_notes import raster_notes
+        from ..gwr_plugin.report.pages.raster_reports import downscaled_findings, downscaled_report
 
         options, (coarse, unit) = job.values.options(), read_stack(job.values, job.begin(FINDING_CLASSES))
         check_request(coarse, options)

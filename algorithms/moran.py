@@ -63,7 +63,7 @@ class Moran(Algorithm):
 
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.layers.vector.contiguity import touching_pairs
-        from ..gwr_plugin.report.exploration_reports import moran_findings, moran_report
+        from ..gwr_plugin.report.pages.exploration_reports import moran_findings, moran_report
 
         values, options = job.values, job.values.options()
         weights, shuffles, name = values[WEIGHTS], values[PERMUTATIONS], values[FIELD]

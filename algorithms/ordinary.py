@@ -71,8 +71,8 @@ class OrdinaryRegression(Algorithm):
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.report.any_model import model_report
         from ..gwr_plugin.report.estimators.catalogue import describe
-        from ..gwr_plugin.report.map_notes import map_notes
-        from ..gwr_plugin.report.maps import style_of
+        from ..gwr_plugin.report.graphics.map_notes import map_notes
+        from ..gwr_plugin.report.graphics.maps import style_of
 
         options = job.values.options()
         features, data = job.read(needs_locations=False)

@@ -110,8 +110,12 @@ class Predict(Algorithm):
         from ..gwr_plugin.core.estimators.catalogue import estimator_for
         from ..gwr_plugin.layers.vector.reading import counterparts
         from ..gwr_plugin.report.any_model import fitting_notes, model_findings
-        from ..gwr_plugin.report.map_notes import map_notes
-        from ..gwr_plugin.report.prediction_reports import prediction_findings, prediction_report, prediction_title
+        from ..gwr_plugin.report.graphics.map_notes import map_notes
+        from ..gwr_plugin.report.pages.prediction_reports import (
+            prediction_findings,
+            prediction_report,
+            prediction_title,
+        )
 
         estimator = estimator_for(job.values.options(estimator=job.values[METHOD]))
         features, data = job.read()

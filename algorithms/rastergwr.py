@@ -46,8 +46,8 @@ class RasterGwr(Algorithm):
 
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.core.raster.fitting import band_names, check_request, fit_raster, term_names
-        from ..gwr_plugin.report.map_notes import raster_notes
-        from ..gwr_plugin.report.raster_reports import raster_findings, raster_report
+        from ..gwr_plugin.report.graphics.map_notes import raster_notes
+        from ..gwr_plugin.report.pages.raster_reports import raster_findings, raster_report
 
         options, (grid, unit) = job.values.options(), read_stack(job.values, job.begin(FINDING_CLASSES))
         check_request(grid, options)

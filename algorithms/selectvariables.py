@@ -62,7 +62,7 @@ class SelectVariables(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.report.choice_reports import selection_findings, selection_report
+        from ..gwr_plugin.report.pages.choice_reports import selection_findings, selection_report
 
         options = job.values.options()
         data = job.read()[1]

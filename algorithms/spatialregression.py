@@ -101,8 +101,8 @@ class SpatialRegression(Algorithm):
         from ..gwr_plugin.layers.vector.contiguity import touching_pairs
         from ..gwr_plugin.report.any_model import model_report
         from ..gwr_plugin.report.estimators.catalogue import describe
-        from ..gwr_plugin.report.map_notes import map_notes
-        from ..gwr_plugin.report.maps import style_of
+        from ..gwr_plugin.report.graphics.map_notes import map_notes
+        from ..gwr_plugin.report.graphics.maps import style_of
 
         values, options, pairs = job.values, job.values.options(), None
         features, data = job.read()

@@ -61,7 +61,7 @@ class Stationarity(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.report.stationarity_report import stationarity_findings, stationarity_report
+        from ..gwr_plugin.report.pages.stationarity_report import stationarity_findings, stationarity_report
 
         options, shuffles = job.values.options(), job.values[PERMUTATIONS]
         require_permutations(shuffles)

@@ -59,8 +59,8 @@ class Summary(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.report.exploration_reports import summary_findings, summary_report
-        from ..gwr_plugin.report.maps import summary_styles, summary_titles
+        from ..gwr_plugin.report.graphics.maps import summary_styles, summary_titles
+        from ..gwr_plugin.report.pages.exploration_reports import summary_findings, summary_report
 
         options = job.values.options()
         features, data = job.read()

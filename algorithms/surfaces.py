@@ -153,8 +153,8 @@ class Surfaces(Algorithm):
         from ..gwr_plugin.layers.styling.styles import NEAR_DATA, where_shown
         from ..gwr_plugin.report.any_model import fitting_notes, model_findings
         from ..gwr_plugin.report.estimators.catalogue import describe
-        from ..gwr_plugin.report.map_notes import map_notes
-        from ..gwr_plugin.report.prediction_reports import prediction_title, surfaces_findings, surfaces_report
+        from ..gwr_plugin.report.graphics.map_notes import map_notes
+        from ..gwr_plugin.report.pages.prediction_reports import prediction_title, surfaces_findings, surfaces_report
 
         estimator = estimator_for(job.values.options(estimator=job.values[METHOD]))
         if not estimator.PREDICTS_CELLS:

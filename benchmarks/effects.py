@@ -63,7 +63,7 @@ def shapes(name: str, seed: int) -> list[float]:
     """Whether a is called curved, whether b is, whether a side is named for a, and whether such a side is wrong."""
     world = world_of(name, seed)
     a, b = fit(world, estimator="smooth").term_effects
-    is_curved = import_module("gwr_plugin.report.effect_sentences").is_curved
+    is_curved = import_module("gwr_plugin.report.sentences.effect_sentences").is_curved
     compass, wrong = import_module("gwr_plugin.core.inference.compass").DIRECTIONS, []
     for sign, side in zip((-1, 1), a.sides if a.verdict == "varies" else ()):
         if side:

@@ -13,7 +13,7 @@ from .simulation import arguments, core, dataset, fit, over_draws, print_header,
 
 # By name, since the benchmarks also run as a package outside the plugin's.
 assessment = import_module("gwr_plugin.core.variation.assessment")
-block_p_values = import_module("gwr_plugin.core.variation.block_test").block_p_values
+block_p_values = import_module("gwr_plugin.core.variation.classic.block_test").block_p_values
 fit_global = import_module("gwr_plugin.core.estimators.ordinary.global_model").fit_global
 kernel_design = import_module("gwr_plugin.core.estimators.gwr.preparation").kernel_design
 rejected_by_holm = import_module("gwr_plugin.core.inference.verdicts").rejected_by_holm
@@ -133,7 +133,7 @@ def print_planted() -> None:
 
 def rankings(name: str, seed: int) -> list[float]:
     """After a search: the warning of overdispersion, and the claim of a better fit without and with QUASI."""
-    headline = import_module("gwr_plugin.report.headline").headline
+    headline = import_module("gwr_plugin.report.sentences.headline").headline
     plain, quasi = (fit(world_of(name, seed), quasi=on, test_variation=False) for on in (False, True))
     warned = any("over-dispersed" in warning for warning in plain.messages.warnings)
     return [warned, *("better than the global" in " ".join(headline(own, "GWR")) for own in (plain, quasi))]
@@ -142,7 +142,7 @@ def rankings(name: str, seed: int) -> list[float]:
 def searches(name: str, seed: int) -> list[float]:
     """Under the world's own model: the warning of overdispersion, the claim of a better fit, and no θ."""
     own = fit(world_of(name, seed))
-    findings = " ".join([*import_module("gwr_plugin.report.headline").headline(own, "GWR"), *own.messages.notes])
+    findings = " ".join([*import_module("gwr_plugin.report.sentences.headline").headline(own, "GWR"), *own.messages.notes])
     warned = any("over-dispersed" in warning for warning in own.messages.warnings)
     return [warned, "better than the global" in findings, "not overdispersed" in findings]
 

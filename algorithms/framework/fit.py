@@ -69,11 +69,11 @@ class FitAlgorithm(Algorithm):
         from ...gwr_plugin.layers.vector.locations import crs_text
         from ...gwr_plugin.report.any_model import fitting_notes
         from ...gwr_plugin.report.estimators.catalogue import describe
-        from ...gwr_plugin.report.findings import fit_findings
-        from ...gwr_plugin.report.fit_report import fit_report
-        from ...gwr_plugin.report.map_notes import map_notes
-        from ...gwr_plugin.report.record import Origin
-        from ...gwr_plugin.report.record_making import record_of
+        from ...gwr_plugin.report.graphics.map_notes import map_notes
+        from ...gwr_plugin.report.pages.fit_report import fit_report
+        from ...gwr_plugin.report.records.record import Origin
+        from ...gwr_plugin.report.records.record_making import record_of
+        from ...gwr_plugin.report.sentences.findings import fit_findings
 
         features, data = job.read()
         fit = self.fitted(job, data)

@@ -33,9 +33,9 @@ from ...gwr_plugin.layers.vector.locations import distance_unit, transformed
 from ...gwr_plugin.layers.vector.reading import Features, read_features
 from ...gwr_plugin.layers.vector.source import Source
 from ...gwr_plugin.layers.vector.writing import Written, write_columns
-from ...gwr_plugin.report import maps
-from ...gwr_plugin.report.document import Report, render, require_templates
-from ...gwr_plugin.report.palette import MapStyle
+from ...gwr_plugin.report.graphics import maps
+from ...gwr_plugin.report.graphics.palette import MapStyle
+from ...gwr_plugin.report.pages.document import Report, render, require_templates
 from .data_parameters import (
     CATEGORICAL,
     DEPENDENT,

@@ -12,7 +12,7 @@ from ..layers.styling.record_variable import record_text
 from ..libraries import library_problem
 
 if TYPE_CHECKING:
-    from ..report.record import Record
+    from ..report.records.record import Record
 
 
 class ActiveResult(QObject):
@@ -55,7 +55,7 @@ class ActiveResult(QObject):
         text = "" if self.layer is None else record_text(self.layer)
         if text in (self._text, "") or library_problem():
             return False
-        from ..report.record import Record  # the numerics, which QGIS starts without
+        from ..report.records.record import Record  # the numerics, which QGIS starts without
 
         self._text, self.record = text, Record.from_text(text)
         self.changed.emit()

@@ -10,7 +10,7 @@ from qgis.PyQt.QtWidgets import QDockWidget
 
 from ..core.data.clock import SECONDS_A_DAY
 from ..layers.styling.looks import show_at_its_moment
-from ..report.record import Frames
+from ..report.records.record import Frames
 
 
 def play(iface: Any, layer: QgsVectorLayer, field: str, frames: Frames) -> None:

@@ -23,8 +23,8 @@ from qgis.utils import OverrideCursor
 
 from ..core.errors import Refusal
 from ..layers.styling.print_layout import add_layout
-from ..report.figure import DOUBLE_COLUMN, SINGLE_COLUMN, Figure, first_choice, panels_of, readable
-from ..report.record import Record
+from ..report.graphics.figure import DOUBLE_COLUMN, SINGLE_COLUMN, Figure, first_choice, panels_of, readable
+from ..report.records.record import Record
 from ..translation import tr
 from .widgets import plain_label, scrolling
 

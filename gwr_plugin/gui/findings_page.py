@@ -6,7 +6,7 @@ from functools import partial
 
 from qgis.PyQt.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
-from ..report.record import Record
+from ..report.records.record import Record
 from ..translation import tr
 from .follow_ups import FollowUps
 from .widgets import plain_label

@@ -17,7 +17,7 @@ from .active_result import ActiveResult
 from .dialogs import Dialogs
 
 if TYPE_CHECKING:
-    from ..report.record import Record, StoredAdvice
+    from ..report.records.record import Record, StoredAdvice
 
 
 class FollowUps:
@@ -87,7 +87,7 @@ class FollowUps:
 
 
 def _report_page(record: Record) -> str:
-    from ..report.stored_report import stored_report
+    from ..report.pages.stored_report import stored_report
 
     page = record.origin.report
     # A project may come from anyone, so only a web page is handed to the system.

@@ -8,8 +8,8 @@ from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QFormLayout, QVBoxLayout, QWidget
 
 from ..layers.styling.looks import show
-from ..report.record import Record, TermRecord
-from ..report.wording import capital
+from ..report.records.record import Record, TermRecord
+from ..report.sentences.wording import capital
 from ..translation import tr
 from .active_result import ActiveResult
 from .plots import Histogram

@@ -23,7 +23,7 @@ from ..core.storage.fitted_model import Settings
 from ..layers.styling.record_variable import record_text
 from ..layers.vector.locations import crs_from
 from ..layers.vector.source import GEOMETRY_CHECKS
-from ..report.record import Record
+from ..report.records.record import Record
 
 Step = tuple[str, dict[str, Any]]
 ENUMS = {

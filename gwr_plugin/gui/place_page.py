@@ -15,11 +15,11 @@ from ..core.data.dataset import Dataset
 from ..core.errors import Refusal
 from ..layers.vector.locations import crs_from
 from ..layers.vector.result_reading import read_result
-from ..report.document import percent
-from ..report.local_scatter import NEAREST, ResultFeatures
-from ..report.measures import effect_measure
-from ..report.record import Record, TermRecord
-from ..report.wording import capital
+from ..report.graphics.local_scatter import NEAREST, ResultFeatures
+from ..report.graphics.measures import effect_measure
+from ..report.pages.document import percent
+from ..report.records.record import Record, TermRecord
+from ..report.sentences.wording import capital
 from ..translation import tr
 from .active_result import ActiveResult
 from .maps_page import MapsPage

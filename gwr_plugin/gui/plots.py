@@ -12,9 +12,9 @@ from qgis.PyQt.QtGui import QColor, QPainter, QPen
 from qgis.PyQt.QtWidgets import QWidget
 
 from ..layers.styling.theme import DARK_TEXT, LIGHT_TEXT, is_dark_theme
-from ..report.measures import Measure
-from ..report.palette import BLUES, GREY, PLAIN, REDS
-from ..report.record import TermRecord
+from ..report.graphics.measures import Measure
+from ..report.graphics.palette import BLUES, GREY, PLAIN, REDS
+from ..report.records.record import TermRecord
 from ..translation import tr
 
 LOCAL, GLOBAL = QColor(BLUES[2]), QColor(REDS[2])  # both show on light and dark themes

@@ -11,10 +11,10 @@ from qgis.PyQt.QtCore import QLineF, QPointF, QRectF
 from qgis.PyQt.QtGui import QColor, QPainter, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QWidget
 
-from ..report.local_scatter import LocalScatter
-from ..report.measures import Measure
-from ..report.palette import PLAIN, round_breaks
-from ..report.stored_curve import StoredCurve
+from ..report.graphics.local_scatter import LocalScatter
+from ..report.graphics.measures import Measure
+from ..report.graphics.palette import PLAIN, round_breaks
+from ..report.records.stored_curve import StoredCurve
 from .plots import GLOBAL, LOCAL, PADDING, Align, text_colour
 
 LINES_HIGH = 10

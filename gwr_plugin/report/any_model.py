@@ -5,10 +5,10 @@ from __future__ import annotations
 from ..core.engine.runtime.ticker import Ticker
 from ..core.estimators.local_fit import Fit
 from ..core.estimators.protocol import Fitted
-from .document import Report
 from .estimators.catalogue import describe
-from .findings import fit_findings
-from .fit_report import fit_report
+from .pages.document import Report
+from .pages.fit_report import fit_report
+from .sentences.findings import fit_findings
 
 
 def model_findings(fit: Fitted, unit: str) -> list[str]:

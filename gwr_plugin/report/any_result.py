@@ -16,13 +16,13 @@ from ..core.exploration.moran import Moran
 from ..core.exploration.summaries import Summaries
 from ..core.prediction.at_targets import Prediction
 from ..core.variation.stationarity import Stationarity
-from . import choice_reports as choice
-from . import exploration_reports as exploration
 from .any_model import model_findings, model_report
-from .document import Report, render, require_templates
-from .fit_details import fit_details
-from .prediction_reports import prediction_findings, prediction_report
-from .stationarity_report import stationarity_findings, stationarity_report
+from .pages import choice_reports as choice
+from .pages import exploration_reports as exploration
+from .pages.document import Report, render, require_templates
+from .pages.prediction_reports import prediction_findings, prediction_report
+from .pages.stationarity_report import stationarity_findings, stationarity_report
+from .sentences.fit_details import fit_details
 
 
 class Reporter(NamedTuple):

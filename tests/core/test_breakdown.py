@@ -10,7 +10,7 @@ from gwr_plugin.core import Dataset, Options, compare, fit, select_bandwidth, se
 from gwr_plugin.core.criteria import Score
 from gwr_plugin.core.estimators.gwr.solving import smoothing
 from gwr_plugin.core.estimators.multiscale import backfitting
-from gwr_plugin.report.headline import headline
+from gwr_plugin.report.sentences.headline import headline
 
 SIX = "Elev Slope SinAspct CosAspct AbsSouth DistStrm"
 

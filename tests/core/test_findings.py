@@ -13,10 +13,10 @@ from gwr_plugin.core.estimators.autoregression.multipliers import Multipliers
 from gwr_plugin.core.inference.autocorrelation import Statistic
 from gwr_plugin.core.inference.verdicts import Variation
 from gwr_plugin.report import in_words
-from gwr_plugin.report.fit_details import residual_pattern
-from gwr_plugin.report.headline import against_global, variation_findings
-from gwr_plugin.report.maps import MapNote, opening_column
-from gwr_plugin.report.paper import paper_paragraph
+from gwr_plugin.report.graphics.maps import MapNote, opening_column
+from gwr_plugin.report.sentences.fit_details import residual_pattern
+from gwr_plugin.report.sentences.headline import against_global, variation_findings
+from gwr_plugin.report.sentences.paper import paper_paragraph
 
 SAMPLE = simulate(200)
 A, B = SAMPLE.x[:, 1], SAMPLE.x[:, 2] - 3
@@ -151,6 +151,6 @@ def test_the_robust_multipliers_count_only_where_both_plain_ones_do(error, robus
 
 def test_a_spatial_regression_plots_its_residuals_against_its_predictions(monkeypatch):
     result, plotted = spatial_regression(data_of(A + NOISE[0])), []
-    monkeypatch.setattr("gwr_plugin.report.charts.residual_charts", lambda fitted, _: plotted.append(fitted) or [])
+    monkeypatch.setattr("gwr_plugin.report.pages.charts.residual_charts", lambda fitted, _: plotted.append(fitted) or [])
     in_words(result)
     np.testing.assert_allclose(plotted[0], result.columns()["predicted"][result.design.rows])

@@ -11,7 +11,7 @@ from samples import SOIL, close, read_csv, simulate
 from gwr_plugin import core
 from gwr_plugin.core import Dataset, FittedModel, GwrError, Options, fit, predict
 from gwr_plugin.report import in_words, to_html
-from gwr_plugin.report.record import Record
+from gwr_plugin.report.records.record import Record
 
 FORMATS = Path(__file__).parents[1] / "formats"
 

@@ -6,7 +6,7 @@ from samples import close, read_csv, revisited, simulate
 
 from benchmarks.intervals import value_coverage
 from gwr_plugin.core import Dataset, Options, fit, predict
-from gwr_plugin.report.prediction_reports import prediction_findings
+from gwr_plugin.report.pages.prediction_reports import prediction_findings
 
 
 def calibrated(data, targets=None, **options):

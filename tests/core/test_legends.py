@@ -10,9 +10,9 @@ from samples import simulate
 
 from gwr_plugin.core import Options, fit
 from gwr_plugin.core.inference.coverage import Coverage
-from gwr_plugin.report.map_notes import map_notes
-from gwr_plugin.report.maps import MapNote, style_of
-from gwr_plugin.report.palette import diverging_style, sequential_style
+from gwr_plugin.report.graphics.map_notes import map_notes
+from gwr_plugin.report.graphics.maps import MapNote, style_of
+from gwr_plugin.report.graphics.palette import diverging_style, sequential_style
 
 NORMAL = np.random.default_rng(0).normal(size=500)
 

@@ -4,8 +4,8 @@ from samples import dataset_of, read_case, simulate
 
 from benchmarks import worlds
 from gwr_plugin.core import Dataset, Options, compare, fit, select_bandwidth, select_variables
-from gwr_plugin.report.choice_reports import comparison_findings
-from gwr_plugin.report.headline import headline
+from gwr_plugin.report.pages.choice_reports import comparison_findings
+from gwr_plugin.report.sentences.headline import headline
 
 QUASI = Options(family="poisson", quasi=True, test_variation=False)
 

@@ -9,7 +9,7 @@ from samples import simulate, with_fields
 
 from gwr_plugin import core, report
 from gwr_plugin.core import Dataset, FittedModel, Options, Refusal, fit
-from gwr_plugin.report.paper import paper_paragraph
+from gwr_plugin.report.sentences.paper import paper_paragraph
 
 SAMPLE = simulate(90)
 NAMES = {**{name: getattr(core, name) for name in core.__all__}, "in_words": report.in_words, "to_html": report.to_html}

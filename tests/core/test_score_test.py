@@ -16,8 +16,8 @@ from gwr_plugin.core.variation import score_test
 from gwr_plugin.core.variation.reference_model import fit_reference
 from gwr_plugin.core.variation.score_test import ScoreTests
 from gwr_plugin.report import in_words
-from gwr_plugin.report.map_notes import map_notes
-from gwr_plugin.report.maps import style_of
+from gwr_plugin.report.graphics.map_notes import map_notes
+from gwr_plugin.report.graphics.maps import style_of
 
 
 def surface_columns(posterior, field):

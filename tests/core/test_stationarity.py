@@ -5,7 +5,7 @@ from samples import FIXED_GAUSSIAN, SOIL, close, printed, read_csv, simulate
 
 from gwr_plugin.core import Dataset, Monitor, Options, fit, stationarity
 from gwr_plugin.core.estimators.gwr.preparation import prepare
-from gwr_plugin.core.variation import f_tests, monte_carlo
+from gwr_plugin.core.variation.classic import f_tests, monte_carlo
 
 
 def test_soil_monte_carlo():

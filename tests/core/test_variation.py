@@ -11,10 +11,11 @@ from benchmarks import worlds
 from gwr_plugin.core import Dataset, Monitor, Options, fit, stationarity
 from gwr_plugin.core.data.building import build_design
 from gwr_plugin.core.inference.verdicts import Variation, rejected_by_holm
-from gwr_plugin.core.variation import assessment, blocked_sample, null_model, sites
-from gwr_plugin.core.variation.block_test import block_p_values
-from gwr_plugin.report.headline import headline
-from gwr_plugin.report.paper import paper_paragraph
+from gwr_plugin.core.variation import assessment
+from gwr_plugin.core.variation.classic import blocked_sample, null_model, sites
+from gwr_plugin.core.variation.classic.block_test import block_p_values
+from gwr_plugin.report.sentences.headline import headline
+from gwr_plugin.report.sentences.paper import paper_paragraph
 
 
 def assessed(data, threads=1, **options):

@@ -9,7 +9,7 @@ from samples import simulate
 from gwr_plugin.core import Dataset, Options, fit
 from gwr_plugin.core.data.dataset import looks_like_degrees
 from gwr_plugin.report import to_html
-from gwr_plugin.report.findings import fit_findings
+from gwr_plugin.report.sentences.findings import fit_findings
 
 SAMPLE = simulate(400)
 WEST = SAMPLE.places[:, 0] < 614_000

@@ -184,7 +184,7 @@ def snapshot(folder):
 
 def record_of(layer):
     from gwr_toolbox.gwr_plugin.layers.styling.record_variable import record_text
-    from gwr_toolbox.gwr_plugin.report.record import Record
+    from gwr_toolbox.gwr_plugin.report.records.record import Record
 
     return Record.from_text(record_text(layer))
 

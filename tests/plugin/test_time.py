@@ -16,7 +16,7 @@ from samples import close, simulate
 
 from gwr_plugin.gui.next_steps import NextSteps
 from gwr_plugin.layers.styling.record_variable import record_text
-from gwr_plugin.report.record import Record
+from gwr_plugin.report.records.record import Record
 
 YEARS = 2011 + np.arange(150) % 5
 

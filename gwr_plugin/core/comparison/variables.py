@@ -27,7 +27,7 @@ from ..estimators.gwr.tuning.tune import ready_to_search
 from ..estimators.ordinary.global_model import GlobalFit, fit_global
 from ..options import SELECTION_METHODS, BandwidthRule, Options, require_choice
 from ..tabular import Columns, Tabular, table_of
-from ..variation.f_tests import FTest
+from ..variation.classic.f_tests import FTest
 
 CHOOSING = Stage("Choosing fields", share=1, loops=5)
 AFTER_SELECTION = "Fields chosen on these data look more significant in a later fit than they are."

@@ -17,8 +17,8 @@ from ..estimators.ordinary.global_model import GlobalFit, fit_global
 from ..estimators.smooth.posterior import Posterior
 from ..inference.diagnostics import least_deviance
 from ..inference.verdicts import VARIES, Variation, draws_for
-from .block_test import block_p_values
 from .causes import likely_causes
+from .classic.block_test import block_p_values
 from .reference_model import MOST_OBSERVATIONS, ReferenceModel, fit_reference
 from .score_test import ScoreTests, TestResult
 

@@ -31,10 +31,10 @@ from ..limits import require_permutations
 from ..options import Options
 from ..tabular import Columns, Tabular, table_of
 from .assessment import assess_variation, tested_part
-from .block_test import block_p_values
-from .f_tests import FTest, FTests, f_tests
-from .monte_carlo import shuffled_variances
-from .quadrants import quadrant_fits
+from .classic.block_test import block_p_values
+from .classic.f_tests import FTest, FTests, f_tests
+from .classic.monte_carlo import shuffled_variances
+from .classic.quadrants import quadrant_fits
 
 TIE = 1e-9  # a shuffle that equals the data may differ from them by this share
 HELD = "held global"

@@ -21,7 +21,7 @@ from ...core.arrays import Array
 from ...core.engine.runtime.monitor import Monitor
 from ...core.errors import Refusal
 from ...core.words import counted
-from ...report.figure import Figure, Panel
+from ...report.graphics.figure import Figure, Panel
 from ..vector.locations import transformed
 from ..vector.result_reading import read_result
 from .point_surface import SIGNIFICANCE, VALUE, PointSurface

@@ -16,8 +16,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtXml import QDomDocument
 
-from ...report.maps import uncertainty_of
-from ...report.palette import MapStyle
+from ...report.graphics.maps import uncertainty_of
+from ...report.graphics.palette import MapStyle
 from ..vector.writing import Written
 from .legend_heading import HEADING
 from .record_variable import NO_RECORD, RECORD

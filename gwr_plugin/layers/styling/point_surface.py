@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 from ...core.arrays import Array, ratio
 from ...core.inference.coverage import Coverage
-from ...report.palette import MapStyle
+from ...report.graphics.palette import MapStyle
 
 CELLS_ACROSS = 900  # finer than print shows
 NEIGHBOURS = 6

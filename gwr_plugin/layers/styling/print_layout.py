@@ -27,7 +27,7 @@ from qgis.PyQt.QtCore import QRectF, Qt
 from qgis.PyQt.QtGui import QFont
 
 from ...core.estimands.steps import round_number
-from ...report.figure import SINGLE_COLUMN, Figure, Panel
+from ...report.graphics.figure import SINGLE_COLUMN, Figure, Panel
 from ..compat import detach_legend, set_font
 from .figure_maps import FigureMaps
 from .styles import NO_VALUE_LABEL, NOT_SIGNIFICANT

@@ -27,7 +27,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
 from ...core.arrays import Array
-from ...report.palette import GREY, NO_VALUE, MapStyle
+from ...report.graphics.palette import GREY, NO_VALUE, MapStyle
 
 UNBOUNDED = 1e300
 WITHOUT_OUTLINES = 5000  # features

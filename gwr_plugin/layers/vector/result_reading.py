@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from qgis.core import QgsFeatureRequest, QgsVectorLayer
 
 from ...core.engine.runtime.monitor import Monitor
-from ...report.record import Record
+from ...report.records.record import Record
 from .locations import crs_from
 from .reading import Features, read_features
 from .source import Scope, Source

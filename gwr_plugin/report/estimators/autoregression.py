@@ -10,8 +10,9 @@ from ...core.arrays import ratio
 from ...core.estimators.autoregression.fit import SpatialRegression
 from ...core.estimators.autoregression.likelihood import WITH_LAG
 from ...core.estimators.autoregression.multipliers import multiplier_p
-from .. import charts, wording
-from ..document import Section, Table, decimals, number, p_phrase, p_text
+from ..pages import charts
+from ..pages.document import Section, Table, decimals, number, p_phrase, p_text
+from ..sentences import wording
 from .description import Description
 
 NAMES = {

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from ...core.estimators.protocol import Fitted
 from ...core.inference.diagnostics import Diagnostics
-from ..document import Section
-from ..wording import capital
+from ..pages.document import Section
+from ..sentences.wording import capital
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,13 @@ from ...core.data.screening import HIGH_VIF
 from ...core.exploration.moran import RESIDUAL_NEIGHBOURS
 from ...core.ordinary_regression import GlobalRegression
 from ...core.words import counted
-from .. import charts, wording
-from ..document import Part, Section, Table, decimals, p_phrase, p_text, percent
-from ..effect_words import EffectWords
-from ..map_notes import map_notes
-from ..maps import style_of
-from ..sections import diagnostics_section, exponentiated, settings_section
+from ..graphics.map_notes import map_notes
+from ..graphics.maps import style_of
+from ..pages import charts
+from ..pages.document import Part, Section, Table, decimals, p_phrase, p_text, percent
+from ..pages.sections import diagnostics_section, exponentiated, settings_section
+from ..sentences import wording
+from ..sentences.effect_words import EffectWords
 from .description import Description
 
 NAME = "ordinary regression"

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from ...core.estimators.gwr.kernel_fit import KernelFit
-from .. import wording
-from ..document import number
-from ..sections import kernel_settings, search_sections
-from ..wording import bandwidth_text, criterion_name, kernel_name, model_name
+from ..pages.document import number
+from ..pages.sections import kernel_settings, search_sections
+from ..sentences import wording
+from ..sentences.wording import bandwidth_text, criterion_name, kernel_name, model_name
 from .description import Description
 from .space_time import time_findings, time_methods, time_sections
 

@@ -11,8 +11,8 @@ from ...core.estimators.kriging.systems import KrigingPredictor
 from ...core.estimators.kriging.variogram import sample_variogram
 from ...core.options import MODEL_LABELS
 from ...core.words import counted
-from .. import charts
-from ..document import Chart, Section, Table, number, percent
+from ..pages import charts
+from ..pages.document import Chart, Section, Table, number, percent
 from .description import Description
 
 MOSTLY_NOISE = 0.9  # the nugget's share, above which neighbours tell little

@@ -8,10 +8,11 @@ from ...core.criteria import SUPPORT, Score
 from ...core.estimators.gwr.tuning.quasi import shared_phi
 from ...core.estimators.multiscale.fit import MultiscaleFit
 from ...core.words import counted
-from .. import charts, wording
-from ..document import Section, Table, decimals, number
-from ..sections import kernel_settings
-from ..wording import bandwidth_text, criterion_name, kernel_name, model_name
+from ..pages import charts
+from ..pages.document import Section, Table, decimals, number
+from ..pages.sections import kernel_settings
+from ..sentences import wording
+from ..sentences.wording import bandwidth_text, criterion_name, kernel_name, model_name
 from .description import Description
 from .gwr import criterion_for_a_paper, weights_sentence
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ...core.estimators.ordinary.estimator import OrdinaryFit
 from ...core.words import counted
-from ..document import percent
-from ..sections import diagnostics_section, global_section
+from ..pages.document import percent
+from ..pages.sections import diagnostics_section, global_section
 from .description import Description
 
 

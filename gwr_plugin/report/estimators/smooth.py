@@ -10,11 +10,11 @@ from ...core.arrays import ratio
 from ...core.estimators.smooth.fit import SmoothFit
 from ...core.inference.diagnostics import null_deviance
 from ...core.words import listing
-from .. import charts
-from ..document import Chart, Section, Table, number, percent
-from ..palette import GREY
-from ..stored_curve import StoredCurve
-from ..wording import capital
+from ..graphics.palette import GREY
+from ..pages import charts
+from ..pages.document import Chart, Section, Table, number, percent
+from ..records.stored_curve import StoredCurve
+from ..sentences.wording import capital
 from .description import Description
 
 WORTH_MENTIONING = 0.2  # the correlated errors' share of all the errors' variance

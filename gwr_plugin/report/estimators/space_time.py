@@ -12,10 +12,10 @@ from ...core.criteria import Score
 from ...core.data.clock import SECONDS_A_DAY, UNIX_DAY, Clock
 from ...core.estimators.gwr.kernel_fit import KernelFit
 from ...core.estimators.gwr.tuning.space_time import TimeSearch
-from .. import charts
-from ..document import Chart, Part, Section, number
-from ..palette import BLUES, GREY
-from ..wording import bandwidth_unit, criterion_name
+from ..graphics.palette import BLUES, GREY
+from ..pages import charts
+from ..pages.document import Chart, Part, Section, number
+from ..sentences.wording import bandwidth_unit, criterion_name
 
 MOST_PERIODS, FEWEST_IN_PERIOD = 30, 200  # fewer would show mostly where the period's features happen to lie
 FEWEST_PERIODS = 5

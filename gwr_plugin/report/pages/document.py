@@ -1,0 +1,142 @@
+"""A report's parts, and their one self-contained HTML page."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Callable, Union
+
+from ...core.data.table import Messages
+from ...core.engine.runtime.ticker import Ticker
+from ...core.errors import Refusal
+
+_drawing = threading.Lock()  # matplotlib shares its fonts between threads
+FINEST_SHARE = 0.001  # that a percentage shows
+NEARLY_ALL = 0.99  # which must not be rounded up to all
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Names from the user's data go in the caption: a browser has fonts for every script."""
+
+    caption: str
+    draw: Callable[[Any], None]  # is handed matplotlib axes
+    size: tuple[float, float] = (3.6, 2.9)
+
+
+Part = Union[str, Table, Chart]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[Part]
+
+
+WARNINGS = Section("Be careful", ())  # marks their place, if that is not straight after the findings
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    findings: Sequence[str]
+    messages: Messages
+    sections: Sequence[Section] = field(default_factory=list)
+
+
+def number(value: object, digits: int = 4) -> str:
+    """For reading: so many significant digits, but never fewer than the whole number has."""
+    if not isinstance(value, (int, float)):
+        return "" if value is None else str(value)
+    if not math.isfinite(value):
+        return "n/a"
+    if value == int(value) and abs(value) < 1e15:
+        return f"{int(value):,}"
+    if 1e-4 <= abs(value) < 1e15:
+        return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return f"{value:.{digits - 1}e}"
+
+
+def decimals(value: float, places: int = 2) -> str:
+    return f"{value:,.{places}f}" if math.isfinite(value) else "n/a"
+
+
+def p_text(p: float) -> str:
+    return "< 0.0001" if p < 1e-4 else decimals(p, 4)
+
+
+def p_phrase(p: float) -> str:
+    return "p < 0.0001" if p < 1e-4 else f"p = {number(p, 2)}"
+
+
+def percent(share: float) -> str:
+    """Only none is 0%, and only all is 100%."""
+    if 0 < share < FINEST_SHARE or 1 - FINEST_SHARE < share < 1:
+        return "under 0.1%" if share < FINEST_SHARE else "over 99.9%"
+    return f"{100 * share:.1f}%".replace(".0%", "%") if math.isfinite(share) else "n/a"
+
+
+def whole_percent(share: float) -> str:
+    return f"{max(share, 0):.0%}" if share < NEARLY_ALL else percent(share)
+
+
+def require_templates() -> None:
+    try:
+        import jinja2  # noqa: F401
+    except ImportError:
+        raise Refusal(
+            "Reports need the Python package Jinja2, which this QGIS lacks. Install it, or skip the report."
+        ) from None
+
+
+def render(report: Report, ticker: Ticker) -> str:
+    import jinja2
+
+    charts = [part for section in report.sections for part in section.parts if isinstance(part, Chart)]
+    images = {}
+    try:
+        for chart in ticker.each(charts):
+            images[id(chart)] = _png(chart)
+        missing = False
+    except ImportError:
+        missing = True
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["number"] = number
+    environment.tests["table"] = lambda part: isinstance(part, Table)
+    environment.tests["warnings"] = lambda section: section is WARNINGS
+    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+    sections = list(report.sections)
+    return template.render(
+        report=report,
+        sections=sections if any(section is WARNINGS for section in sections) else [WARNINGS, *sections],
+        image_of=lambda chart: images.get(id(chart)),
+        charts_missing=missing,
+    )
+
+
+def _png(chart: Chart) -> str:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    with _drawing:
+        figure = Figure(figsize=chart.size, dpi=130)
+        canvas, axes = FigureCanvasAgg(figure), figure.add_subplot()
+        axes.tick_params(labelsize=8)
+        for side in ("top", "right"):
+            axes.spines[side].set_visible(False)
+        chart.draw(axes)
+        figure.tight_layout(pad=0.5)
+        picture = io.BytesIO()
+        canvas.print_png(picture)
+    return base64.b64encode(picture.getvalue()).decode("ascii")

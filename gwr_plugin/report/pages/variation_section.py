@@ -1,0 +1,59 @@
+"""The table of the tests of each field, for a fit's report and for that of the tests."""
+
+from __future__ import annotations
+
+import math
+
+from ...core.data.design import Design
+from ...core.inference.verdicts import Variation
+from ...core.words import counted
+from ..sentences.verdicts import verdict_words
+from .document import Section, Table, number, p_text
+
+
+def variation_sections(variation: Variation | None, design: Design) -> list[Section]:
+    if variation is None or not (fields := list({**variation.effect_p_values, **variation.p_values})):
+        return []
+    header = ["Over space", "Over time"] if variation.directions else ["Detectable"]
+    table = Table(
+        ["Field", "Any effect: p", "Varies: p", *header, "Verdict"],
+        [_row(variation, field, design) for field in fields],
+    )
+    method = (
+        "Local coefficients always differ a little by chance. The score test asks whether a field's effect changes by "
+        "more than that, and whether it has any effect at all. It allows for curves, interactions, unequal variance, "
+        f"repeated locations, and errors that neighbours share. It does not depend on the fit's own smoothing, and "
+        f"used {counted(variation.observations, 'observation')} and {variation.draws:,} random draws."
+    )
+    if variation.directions:
+        method += (
+            " With times, variation is judged by the block sign test, over space and over time, and a field's p is"
+            " twice the smaller of the two."
+        )
+    else:
+        method += (
+            " Detectable is the standard deviation of a slope, changing steadily across the map, that the test would"
+            " find four times in five. Patchy variation must be larger."
+        )
+    rule = (
+        f"The rule: an effect varies if its p is at most {variation.alpha:g} after Holm's correction for the number of "
+        "fields. It is unclear if p is that small only before the correction. No evidence that an effect varies is "
+        "no proof that it is constant. A varying intercept cannot be told from correlated errors, and has no such test."
+    )
+    return [Section("Which effects vary", [method, table, rule])]
+
+
+def _row(variation: Variation, field: str, design: Design) -> list[str]:
+    if field in variation.without_effect:
+        verdict = "shows no effect"
+    elif field not in variation.p_values:
+        verdict = "held global"
+    else:
+        verdict = "could not be tested" if field in variation.untested else verdict_words(variation, field)
+    if variation.directions:
+        further = [p_text(p) for p in variation.directions.get(field, (math.nan, math.nan))]
+    else:
+        sizes = [variation.detectable.get(term.name, math.nan) for term in design.terms if term.field == field]
+        further = [", ".join(number(size, 2) for size in sizes)]
+    p_values = (p_text(found.get(field, math.nan)) for found in (variation.effect_p_values, variation.p_values))
+    return [field, *p_values, *further, verdict]

@@ -1,0 +1,1 @@
+"""The record that a result layer keeps of its fit."""

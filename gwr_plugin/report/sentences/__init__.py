@@ -1,0 +1,1 @@
+"""The findings in words: the sentences of the log, and the paragraph for a paper."""
