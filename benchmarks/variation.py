@@ -142,7 +142,9 @@ def rankings(name: str, seed: int) -> list[float]:
 def searches(name: str, seed: int) -> list[float]:
     """Under the world's own model: the warning of overdispersion, the claim of a better fit, and no θ."""
     own = fit(world_of(name, seed))
-    findings = " ".join([*import_module("gwr_plugin.report.sentences.headline").headline(own, "GWR"), *own.messages.notes])
+    findings = " ".join(
+        [*import_module("gwr_plugin.report.sentences.headline").headline(own, "GWR"), *own.messages.notes]
+    )
     warned = any("over-dispersed" in warning for warning in own.messages.warnings)
     return [warned, "better than the global" in findings, "not overdispersed" in findings]
 

@@ -151,6 +151,8 @@ def test_the_robust_multipliers_count_only_where_both_plain_ones_do(error, robus
 
 def test_a_spatial_regression_plots_its_residuals_against_its_predictions(monkeypatch):
     result, plotted = spatial_regression(data_of(A + NOISE[0])), []
-    monkeypatch.setattr("gwr_plugin.report.pages.charts.residual_charts", lambda fitted, _: plotted.append(fitted) or [])
+    monkeypatch.setattr(
+        "gwr_plugin.report.pages.charts.residual_charts", lambda fitted, _: plotted.append(fitted) or []
+    )
     in_words(result)
     np.testing.assert_allclose(plotted[0], result.columns()["predicted"][result.design.rows])
