@@ -1,4 +1,4 @@
-"""What a user should check, and the changes that would mend it. Imports no numerics."""
+"""Warnings about a fit, ranked by their harm, and the changes of options that would mend them. Imports no numerics."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from .words import lower_first
 
 
 class Harm(IntEnum):
-    """What is at stake, the gravest first."""
+    """The kinds of harm that a caution warns of, the gravest first."""
 
     NO_RESULT = 0
     WRONG_DATA = 1
-    WRONG_OUTCOME = 2  # its kind or its scale, on which every other check depends
+    WRONG_OUTCOME = 2  # the wrong family or scale, on which every other check depends
     MISLEADING_MAP = 3
     WRONG_INTERVALS = 4
     FEW_FEATURES = 5
-    SLIGHT = 6  # too little for the findings
+    SLIGHT = 6  # too slight to appear among the findings
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Remedy:
 
     action: str  # short enough for a button
     change: Mapping[str, Any] = field(default_factory=dict, hash=False)
-    labels: Sequence[str] = field(default=(), hash=False)  # the dialog's, for the options that change
+    labels: Sequence[str] = field(default=(), hash=False)  # the dialog's labels of the changed options
 
     @property
     def text(self) -> str:
@@ -38,6 +38,8 @@ class Remedy:
 
 @dataclass(frozen=True)
 class Caution:
+    """A warning: what was seen, why it matters, and what can be done."""
+
     harm: Harm
     seen: str  # one short sentence
     explanation: str = ""

@@ -25,7 +25,7 @@ class Refusal(GwrError):
 
 
 class Cancelled(GwrError):
-    """The user stopped the run.
+    """The end of a run that the user stopped.
 
     Examples
     --------

@@ -12,16 +12,17 @@ SAME_MEAN = 1e-5  # a smaller relative change does not show in six digits
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """Of the features used. Their order plays no part."""
+    """Hashes and means of the features that a model used. The features' order plays no part."""
 
     count: int
     geographic: bool
     locations: str
-    rows: str  # which values go together, and where
+    rows: str  # a hash of whole rows, which tells which values go together, and where
     fields: Mapping[str, str]
     means: Mapping[str, float]
 
     def changes_since(self, earlier: Fingerprint) -> list[str]:
+        """Return a phrase for each way in which the data differ from the earlier ones."""
         if set(self.fields) != set(earlier.fields):
             return [f"the fields are {listing(self.fields)}, and were {listing(earlier.fields)}"]
         changes = []

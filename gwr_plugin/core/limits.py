@@ -1,4 +1,4 @@
-"""Requests that are refused before any work starts. Imports no numerics."""
+"""The limits of size and memory, by which a request is refused before any work starts. Imports no numerics."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ MOST_LEVELS = 50
 MOST_CELLS = 1_000_000_000
 MOST_PERMUTATIONS = 99_999
 DOUBLE, KILOBYTE, GIGABYTE = 8.0, 1024, 1e9  # bytes
-SPARE_COLUMNS = 24  # that any job holds per row beside those of its terms: locations, orders, residuals
+SPARE_COLUMNS = 24  # what any job holds per row besides its terms: locations, orders and residuals
 
 
 def require_at_most(count: float, limit: int, what: str, remedy: str) -> None:
@@ -46,7 +46,7 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
 
 
 def free_memory() -> float:
-    """Bytes that this process may still take, as far as the system tells."""
+    """Return the bytes that this process may still allocate, as far as the system tells."""
     if sys.platform == "win32":
         status = (ctypes.c_ulonglong * 8)(ctypes.sizeof(ctypes.c_ulonglong) * 8)  # MEMORYSTATUSEX
         ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
@@ -54,24 +54,24 @@ def free_memory() -> float:
     import os
     import resource
 
-    free = _kilobytes("/proc/meminfo", "MemAvailable") or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    free = _proc_bytes("/proc/meminfo", "MemAvailable") or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     for limit, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         cap = resource.getrlimit(limit)[0]
         if cap != resource.RLIM_INFINITY:
-            free = min(free, cap - _kilobytes("/proc/self/status", used))
+            free = min(free, cap - _proc_bytes("/proc/self/status", used))
     container_cap = _read("/sys/fs/cgroup/memory.max").strip()
     if container_cap.isdigit():
-        free = min(free, int(container_cap) - _kilobytes("/proc/self/status", "VmRSS"))
+        free = min(free, int(container_cap) - _proc_bytes("/proc/self/status", "VmRSS"))
     return float(free)
 
 
 def _read(path: str) -> str:
     try:
-        return Path(path).read_text()
+        return Path(path).read_text(encoding="utf-8", errors="replace")  # a process's name may be any bytes
     except OSError:
         return ""
 
 
-def _kilobytes(path: str, key: str) -> int:
-    """The bytes that a /proc file gives in kilobytes, or 0."""
+def _proc_bytes(path: str, key: str) -> int:
+    """Return, in bytes, an entry that a /proc file gives in kilobytes, or 0 if there is none."""
     return sum(int(line.split()[1]) * KILOBYTE for line in _read(path).splitlines() if line.startswith(key + ":"))

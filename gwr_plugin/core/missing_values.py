@@ -1,4 +1,4 @@
-"""The numbers that a user says mean "missing". Imports no numerics."""
+"""Parsing MISSING_VALUES, the numbers that a user declares to mean "missing". Imports no numerics."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ from .errors import Refusal
 
 
 def missing_value_entries(given: str | float | Iterable[str | float]) -> tuple[str, ...]:
-    """Each is a number for every field, or field=number for one."""
+    """Return the distinct entries in one spelling: a number for every field, or field=number for one."""
     parts = [given] if isinstance(given, (str, int, float)) else given
     entries = [entry.strip() for part in parts for entry in str(part).split(";") if entry.strip()]
     return tuple(dict.fromkeys(entry_for(*field_and_code(entry)) for entry in entries))
 
 
 def field_and_code(entry: str) -> tuple[str, float]:
+    """Split an entry into its field, which is empty if it holds for all, and its number."""
     field, _, number = entry.rpartition("=")
     try:
         code = float(number.replace("\u2212", "-"))
@@ -34,5 +35,5 @@ def entry_for(field: str, code: float) -> str:
 
 
 def code_text(code: float) -> str:
-    """With every digit, so that it can be typed back."""
+    """Return a code with every digit, so that it can be typed back."""
     return repr(float(code)).removesuffix(".0")

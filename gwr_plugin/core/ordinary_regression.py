@@ -23,7 +23,7 @@ from .estimands.effects import Effect, Slope
 from .estimators.cautions import perfect_fit_caution
 from .estimators.gwr.tuning.quasi import dispersion_cautions
 from .estimators.ordinary.estimator import OrdinaryFit, OrdinaryRegression
-from .estimators.ordinary.global_model import LEAST_FREEDOM, fit_global
+from .estimators.ordinary.global_model import LEVERAGE_MARGIN, fit_global
 from .estimators.ordinary.log_scale import logarithm_fits_better
 from .exploration.moran import residual_moran
 from .inference.autocorrelation import Statistic
@@ -89,7 +89,7 @@ class GlobalRegression(OrdinaryFit, Tabular):
             x, offset = encode(design.data, design.terms, weightless)[0], log_exposure(design.data)[weightless]
             mean[weightless] = design.family.mean(overall.linear_predictor(x, offset)[0])
         predicted, leverage = in_users_units(mean, self.smearing), overall.leverage
-        free = np.where(1 - leverage > LEAST_FREEDOM, 1 - leverage, np.nan)
+        free = np.where(1 - leverage > LEVERAGE_MARGIN, 1 - leverage, np.nan)
         errors, variance = design.y - overall.fitted, overall.diagnostics.scale * free
         pearson_squares = design.weights * ratio(errors**2, design.family.variance(overall.fitted) * variance)
         return {

@@ -1,4 +1,4 @@
-"""Results as named columns."""
+"""The base classes of results, which print briefly and give their values as named columns."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ LINE_WIDTH = 100
 
 
 class Result:
-    """Prints as a few lines, whatever the size of its arrays."""
+    """A result that prints as a few lines, whatever the size of its arrays."""
 
     def __repr__(self) -> str:
         names = {*vars(self), *dir(type(self))}
@@ -62,11 +62,12 @@ class Tabular(Result):
 
 
 def term_columns(names: list[str], per_term: dict[str, Array]) -> Columns:
+    """Return a column KIND_TERM, such as b_clay, for each term and each array of shape (row, term)."""
     return {f"{kind}_{name}": values[:, i] for i, name in enumerate(names) for kind, values in per_term.items()}
 
 
 def table_of(rows: list[dict[str, Any]]) -> Columns:
-    """Records as columns: text where any value is text, else numbers."""
+    """Return records as columns, which hold text where any value is text, and else numbers."""
     columns = {name: [row[name] for row in rows] for name in rows[0]}
     return {
         name: np.array(values, object if any(isinstance(value, str) for value in values) else float)

@@ -1,4 +1,4 @@
-"""Names and counts within a sentence. Imports no numerics."""
+"""Helpers that put names and counts into a sentence. Imports no numerics."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ def shorten(text: str, length: int = 40) -> str:
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:
-    """'a', 'b' and 'c'."""
+    """Return the names quoted and joined, as in 'a', 'b' and 'c'. Those beyond `most` are only counted."""
     quoted = [f"'{name}'" for name in names]
     if len(quoted) > most:
         quoted = [*quoted[:most], f"{len(quoted) - most} more"]

@@ -12,7 +12,7 @@ from gwr_plugin.core import Options, compare, fit, predict, spatial_regression, 
 from gwr_plugin.core.criteria import Score
 from gwr_plugin.core.estimators.autoregression.estimator import Multipliers
 from gwr_plugin.core.inference.autocorrelation import adjacency_weights, both_ways
-from gwr_plugin.core.inference.forecast import _chance_counts
+from gwr_plugin.core.inference.forecast import _poisson_limits
 from gwr_plugin.core.inference.significance import level_of_tests
 from gwr_plugin.core.inference.verdicts import Variation
 
@@ -132,7 +132,7 @@ def test_chance_alone_sets_a_counts_least_interval(mean):
     counts = np.arange(1000)
     mid_p = poisson.cdf(counts, mean) - poisson.pmf(counts, mean) / 2
     likely = counts[(mid_p > 0.025) & (mid_p < 0.975)]
-    assert [float(end[0]) for end in _chance_counts(np.array([mean]), 0.05)] == [likely[0], likely[-1]]
+    assert [float(end[0]) for end in _poisson_limits(np.array([mean]), 0.05)] == [likely[0], likely[-1]]
 
 
 def test_adjacency_leaves_out_only_the_rows_that_are_not_used():

@@ -1,1 +1,1 @@
-"""From the columns that users have to a checked numeric design."""
+"""Reading, checking and encoding a user's columns, to give the design matrix of a regression."""

@@ -1,4 +1,4 @@
-"""From a data set and options to a design: the fields' roles, the usable rows, the terms, and what to say of them."""
+"""Builds a regression's design from a data set: the fields' roles, the usable rows, the terms and their checks."""
 
 from __future__ import annotations
 
@@ -31,8 +31,9 @@ from .weights import read_weights, scale_warnings
 
 
 def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_locations: bool = True) -> Design:
+    """Return the checked design matrix, response, weights and offset of the usable rows, in k-d tree order."""
     family = options.family
-    data, role_notes = _settle_roles(
+    data, role_notes = _resolve_roles(
         data.with_missing_values(options.missing_values), options.global_terms, options.log_fields, family
     )
     if not (needs_locations or np.isfinite(data.coordinates).all(axis=1).any()):
@@ -113,6 +114,7 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_lo
 
 
 def _status(data: Dataset, y: Array, logged: Collection[str], amounts: Sequence[str], clock: Clock | None) -> Array:
+    """Return 'ok' for each row, or the reason why it cannot be used."""
     table, missing = data.table, {data.dependent: np.isnan(y)}
     missing.update({name: np.isnan(_measurements(table, name, name in logged)) for name in data.explanatory})
     missing.update({name: table.levels(name).codes < 0 for name in data.categorical})
@@ -122,6 +124,7 @@ def _status(data: Dataset, y: Array, logged: Collection[str], amounts: Sequence[
 
 
 def _require_room(terms: Sequence[Term], status: Array, local_linear: bool) -> None:
+    """Refuse a model with too many terms for the limit, for the usable rows or for the free memory."""
     size, count = len(terms) * (3 if local_linear else 1), int((status == OK).sum())
     require_terms(len(terms))
     checks.require_rows(status, size + 3)
@@ -133,6 +136,7 @@ def _require_room(terms: Sequence[Term], status: Array, local_linear: bool) -> N
 
 
 def log_exposure(data: Dataset) -> Array:
+    """Return the offset of a count model, ln(exposure), or zeros if there is no exposure."""
     if not data.exposure:
         return np.zeros(len(data))
     exposure = data.table.numbers(data.exposure)
@@ -140,9 +144,10 @@ def log_exposure(data: Dataset) -> Array:
     return np.log(exposure)
 
 
-def _settle_roles(
+def _resolve_roles(
     data: Dataset, global_terms: Sequence[str], log_fields: Sequence[str], family: Family
 ) -> tuple[Dataset, list[str]]:
+    """Return the data with each field in exactly one role, and a note on each role that was changed."""
     if not data.dependent:
         raise Refusal("There is no dependent field. Choose the field to explain (DEPENDENT), or give a fitted model.")
     categorical = tuple(dict.fromkeys(data.categorical))
@@ -187,6 +192,7 @@ def _measurements(table: Table, name: str, logged: bool) -> Array:
 def _terms(
     data: Dataset, used: Array, standardize: bool, base_levels: Mapping[str, str], logged: Collection[str]
 ) -> tuple[Term, ...]:
+    """Return the intercept, a term for each numeric field, and the dummies of each categorical field."""
     terms = [Term(INTERCEPT)]
     for name in data.explanatory:
         term = Term(f"ln_{name}", name, logged=True) if name in logged else Term(name, name)
@@ -214,7 +220,7 @@ def _terms(
 
 
 def tie_breaker(columns: Sequence[Array]) -> Array:
-    """One number per row, which orders rows that share a location."""
+    """Return a sort key made of each row's values, so that input order cannot decide the order at one location."""
     mix = np.zeros(len(columns[0]))
     for index, column in enumerate(columns):
         mix += (column - column.min()) * (np.log(index + np.pi) / (np.ptp(column) or 1.0))

@@ -1,4 +1,4 @@
-"""What a table's cell may hold besides a value, and how text is compared."""
+"""Normalising the text of cells and of field names, and recognising missing values."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 
 
 def tidy(text: str) -> str:
-    """Without padding, doubled spaces or invisible marks, and with accents in one form."""
+    """Return the text without padding, doubled spaces or invisible marks, in Unicode's composed form (NFC)."""
     return " ".join(unicodedata.normalize("NFC", text).translate(INVISIBLE).split())
 
 
@@ -25,12 +25,12 @@ def folded(text: str) -> str:
 
 
 def loosely(name: str) -> str:
-    """A field's name, whether its words are parted by spaces, underscores or nothing."""
+    """Return a key for a field's name that ignores letter case, spaces and underscores."""
     return folded(name).replace("_", "").replace(" ", "")
 
 
 def cell_text(value: object) -> str:
-    """Any cell as tidy text; empty where it is missing."""
+    """Return any cell as tidy text, which is empty if the value is missing."""
     if value is None:
         return ""
     if isinstance(value, (bool, np.bool_)):
@@ -43,7 +43,7 @@ def cell_text(value: object) -> str:
 
 
 def match_name(wanted: str, names: Sequence[str]) -> str | None:
-    """The name meant: an exact match, or else the only one that differs just in case or spaces."""
+    """Return the exact match, or else the only name that differs just in case, spaces or underscores."""
     if wanted in names:
         return wanted
     close = [name for name in names if folded(name) == folded(wanted)]
@@ -54,7 +54,7 @@ def match_name(wanted: str, names: Sequence[str]) -> str | None:
 
 
 def unique_name(wanted: str, taken: set[str]) -> str:
-    """`wanted`, numbered if it is taken in any letter case. `taken` holds folded names, and grows."""
+    """Return `wanted`, numbered if it is taken in any letter case, and add it to the case-folded set `taken`."""
     name, number = wanted, 1
     while name.casefold() in taken:
         number += 1

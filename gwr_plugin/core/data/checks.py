@@ -1,4 +1,4 @@
-"""Data that no bandwidth could fit, refused with the reason."""
+"""Checks that refuse data which no model could fit: too few rows, one location, constant or collinear fields."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ from .encoding import Term
 
 CONSTANT_ROUNDING = 1e-14  # of a field's size: a smaller range is only rounding
 SMALLEST_RANGE = 1e-60  # products of four such values must stay above zero
-STRICTER = 10.0  # than at one location, so that what passes here can be estimated somewhere
-LEANS_ON = 1e-4  # a smaller standardised weight is not worth naming as a cause
+PIVOT_STRICTNESS = 10.0  # times a local fit's tolerance, so that what passes can be estimated somewhere
+LEAST_NAMED_COEFFICIENT = 1e-4  # a column with a smaller standardised coefficient is not named as a cause
 
 
 def skipped_reasons(status: Array) -> str:
@@ -91,21 +91,21 @@ def require_exposure(data: Dataset, exposure: Array) -> None:
 
 
 def first_dependence(columns: Array) -> tuple[int, list[int]] | None:
-    """The first column that a constant and the earlier columns reproduce, with those it leans on."""
+    """Return the first column that is a linear combination of a constant and earlier columns, and those columns."""
     centred = columns - columns.mean(axis=0)
     return dependence_in(gram(centred))
 
 
 def dependence_in(products: Array) -> tuple[int, list[int]] | None:
-    """The same, from the products of the centred columns."""
+    """Return what `first_dependence` does, from the Gram matrix X'X of the centred columns."""
     scale = 1 / np.sqrt(np.maximum(np.diag(products), TINY_ROOT))
     gram = (products * np.outer(scale, scale))[:, :, None]
-    kept = Cholesky(gram, STRICTER).kept[:, 0]
+    kept = Cholesky(gram, PIVOT_STRICTNESS).kept[:, 0]
     if kept.all():
         return None
     first = int(kept.argmin())
     weights = Cholesky(gram[:first, :first]).solve(gram[:first, first])[:, 0] if first else np.empty(0)
-    return first, np.flatnonzero(np.abs(weights) > LEANS_ON).tolist()
+    return first, np.flatnonzero(np.abs(weights) > LEAST_NAMED_COEFFICIENT).tolist()
 
 
 def require_independent(terms: Sequence[Term], x: Array) -> None:
@@ -119,7 +119,7 @@ def require_independent(terms: Sequence[Term], x: Array) -> None:
 
 
 def require_free_gradients(terms: Sequence[Term], x: Array, points: Points) -> None:
-    """A local linear model holds the coordinates already, as the intercept's gradients."""
+    """Refuse a term that is collinear with the coordinates, which a local linear model contains already."""
     if points.geographic or first_dependence(points.positions):
         return
     dependence = first_dependence(np.column_stack([points.positions, x[:, 1:]]))

@@ -1,4 +1,4 @@
-"""The field of times: how it is read, and how its values and durations are told."""
+"""The time field of a space-time model: reading it, and putting its values and durations into words."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ from .table import Table
 
 DAYS_A_YEAR, SECONDS_A_DAY = 365.25, 86_400
 # Each unit in days, with the fewest of it at which it reads better than the next.
-UNITS = (
+DURATION_UNITS = (
     ("year", DAYS_A_YEAR, 3),
     ("month", DAYS_A_YEAR / 12, 3),
     ("day", 1, 2),
     ("hour", 1 / 24, 2),
     ("minute", 1 / 1440, 0),
 )
-YEARS = (1000, 3000)  # numbers in this range are shown as calendar years
+CALENDAR_YEARS = (1000, 3000)  # numbers in this range are shown as calendar years
 TWO_DIGITS = 100
 UNIX_DAY, SHOWN_DAYS = date(1970, 1, 1).toordinal(), 36_500  # other numbers are shown as days, over a century at most
 FIRST_YEAR = 1970
@@ -30,6 +30,8 @@ FIRST_YEAR = 1970
 
 @dataclass(frozen=True)
 class Clock:
+    """A time field's name, and whether it holds dates or plain numbers."""
+
     field: str
     dated: bool  # its values are day numbers
 
@@ -38,7 +40,7 @@ class Clock:
         return cls(table.resolve(field), table.days(field) is not None)
 
     def read(self, table: Table) -> Array:
-        """From the data, or from targets."""
+        """Return each row's time, and refuse a table that has dates where the model has numbers, or the reverse."""
         days = table.days(self.field)
         if days is not None and self.dated:
             return days
@@ -50,7 +52,7 @@ class Clock:
         )
 
     def value_of(self, text: str) -> float:
-        """One time, as typed."""
+        """Return the number for a time that the user typed."""
         try:
             (value,) = self.read(Table({self.field: np.array([text], object)}))
         except Refusal:
@@ -67,7 +69,7 @@ class Clock:
                 if duration < TWO_DIGITS
                 else f"about {duration:,.0f} units of '{self.field}'"
             )
-        unit, days = next((unit, days) for unit, days, fewest in UNITS if duration >= fewest * days)
+        unit, days = next((unit, days) for unit, days, fewest in DURATION_UNITS if duration >= fewest * days)
         return f"about {counted(round(duration / days), unit)}" if duration >= days else "under a minute"
 
     def text(self, time: float) -> str:
@@ -78,7 +80,10 @@ class Clock:
         )
 
     def moments(self, times: Array) -> Array:
-        """As ISO text, or None. Numbers are years if they could be, and else days from the first, on 1 January 1970."""
+        """Return the times as ISO 8601 text, or None where they are missing.
+
+        Plain numbers are taken as years if they could be. Otherwise they count days, the first being 1 January 1970.
+        """
         known = np.isfinite(times)
         values = times[known]
         if self.dated:
@@ -99,4 +104,4 @@ class Clock:
         return moments
 
     def counts_years(self, times: Array) -> bool:
-        return not self.dated and bool(YEARS[0] <= np.nanmin(times) and np.nanmax(times) <= YEARS[1])
+        return not self.dated and bool(CALENDAR_YEARS[0] <= np.nanmin(times) and np.nanmax(times) <= CALENDAR_YEARS[1])

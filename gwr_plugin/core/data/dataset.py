@@ -1,4 +1,4 @@
-"""Locations, their columns, and the part that each column plays."""
+"""The input of every analysis: locations, a table of fields, and the role of each field."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from .table import Table
 OK = "ok"
 LARGEST_DEGREES = (360, 90)  # longitudes may run from 0 to 360
 LARGEST_COORDINATE = 1e30  # beyond it stand only codes for "no value"
-ORIGIN_WITHIN, CONTINENT = 0.5, 30  # of a local grid's own span; and in degrees
+ORIGIN_WITHIN, CONTINENT = 0.5, 30  # a share of a local grid's own span; a span in degrees
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,7 +77,7 @@ class Dataset:
         geographic: bool = False,
         others: Mapping[str, Any] | None = None,
     ) -> Dataset:
-        """From arrays with a row for each feature.
+        """Make a data set from arrays with a row for each feature.
 
         Parameters
         ----------
@@ -86,17 +86,17 @@ class Dataset:
         dependent : array of shape (n,), optional
             The outcome. Places to predict at need none.
         explanatory : array of shape (n, k) or dict of columns, optional
-            With no intercept column.
+            The numeric fields, with no intercept column.
         names : sequence of str, optional
-            Of an array's columns. By default x1, x2 and so on.
+            The names of an array's columns. By default they are x1, x2 and so on.
         categorical : dict of columns, optional
             Fields whose values are classes.
         exposure : array of shape (n,), optional
-            For counts: the population or the expected count.
+            The population or the expected count, in a model of counts.
         geographic : bool
             Whether the coordinates are longitude and latitude, in degrees.
         others : dict of columns, optional
-            For `Options` to name, as its weights, trials or times.
+            Further fields that `Options` names, such as weights, trials or times.
 
         Returns
         -------
@@ -147,7 +147,7 @@ class Dataset:
         exposure: str = "",
         geographic: bool = False,
     ) -> Dataset:
-        """From a pandas data frame, a GeoDataFrame or a dict of columns.
+        """Make a data set from a pandas data frame, a GeoDataFrame or a dict of columns.
 
         Parameters
         ----------
@@ -164,7 +164,7 @@ class Dataset:
         categorical : str or sequence of str
             Fields whose values are classes.
         exposure : str
-            For counts: the population or the expected count.
+            The population or the expected count, in a model of counts.
         geographic : bool
             Whether the coordinates are longitude and latitude, in degrees.
 
@@ -218,12 +218,12 @@ class Dataset:
 
     @classmethod
     def example(cls) -> Dataset:
-        """Soil water and clay at 58 points of a field (Clarke and Dane 1991), in metres.
+        """Return the soil's water and clay at 58 points of a field (Clarke and Dane 1991), in metres.
 
         Returns
         -------
         Dataset
-            With water as the dependent field.
+            The table, with water as the dependent field.
 
         Examples
         --------
@@ -244,11 +244,11 @@ class Dataset:
 
     @property
     def map_coordinates(self) -> Array:
-        """Coordinates to draw by: longitudes do not jump at the antimeridian, and are to scale."""
+        """The coordinates for drawing. Degrees get an equirectangular projection that is centred on the data."""
         return self.as_drawn(self.coordinates)
 
     def as_drawn(self, coordinates: Array) -> Array:
-        """Any places, on the plane of `map_coordinates`."""
+        """Return any coordinates in the projection of `map_coordinates`."""
         if not self.geographic:
             return coordinates
         middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(self.coordinates[:, 0])))))
@@ -256,6 +256,7 @@ class Dataset:
         return np.column_stack([east * np.cos(np.radians(np.nanmedian(self.coordinates[:, 1]))), coordinates[:, 1]])
 
     def with_missing_values(self, entries: Sequence[str]) -> Dataset:
+        """Return the data set with these codes read as missing, in its coordinate fields too."""
         if not entries or tuple(entries) == self.table.missing_values:
             return self
         table = self.table.with_missing_values(entries)
@@ -267,11 +268,11 @@ class Dataset:
             raise Refusal("The targets and the data must both be in degrees, or both be projected.")
 
     def holds(self, field: str, of: Dataset) -> bool:
-        """Whether these data have a field of another data set."""
+        """Return whether this data set has a counterpart of the other one's field."""
         return bool(of.table.counterpart(field, self.table.names))
 
     def row_status(self, missing: Mapping[str, Array]) -> Array:
-        """'ok' for each row, or why it cannot be used. `missing` has a mask for each field."""
+        """Return 'ok' for each row, or why it cannot be used. `missing` has a mask for each field."""
         status = ok_status(len(self))
         for name, mask in missing.items():
             add_status(status, mask, f"missing {name}")
@@ -286,6 +287,7 @@ def ok_status(count: int) -> Array:
 
 
 def add_status(status: Array, rows: Array, reason: str) -> None:
+    """Add a reason to the status of the rows under a mask, in place."""
     if rows.any():
         earlier = status[rows].tolist()
         later = {text: reason if text == OK else f"{text}; {reason}" for text in set(earlier)}
@@ -293,7 +295,10 @@ def add_status(status: Array, rows: Array, reason: str) -> None:
 
 
 def looks_like_degrees(coordinates: Array) -> bool:
-    """Plots and lattices can lie in the same range, but they start near their origin, or are whole numbers."""
+    """Return whether the coordinates are probably longitudes and latitudes.
+
+    Field plots and lattices can lie in the same range, but they start near their origin, or are whole numbers.
+    """
     known = coordinates[np.isfinite(coordinates).all(axis=1)]
     if not len(known) or (np.abs(known) > LARGEST_DEGREES).any() or (known == np.round(known)).all():
         return False

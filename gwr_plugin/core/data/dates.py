@@ -1,4 +1,8 @@
-"""Reading a column as dates."""
+"""Reading a column of text as dates, times of day, or periods such as months and quarters.
+
+The forms are regular expressions, because `strptime` reads month names by the locale and `fromisoformat` reads
+different texts in different versions of Python.
+"""
 
 from __future__ import annotations
 
@@ -16,16 +20,20 @@ from ..errors import Refusal
 from ..words import shorten
 from .cells import cell_text
 
-TIME = (
+TIME_PATTERN = (
     r"(?:[T ]\s*(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:\.\d+)?))?\s*(?P<half>[AP]M)?"
     r"\s*(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<ahead>\d\d):?(?P<more>\d\d)?)?)?"
 )
 YEAR_FIRST = (
-    re.compile(rf"(?P<year>\d{{4}})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?){TIME}", re.IGNORECASE),
-    re.compile(rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)(?=T){TIME}", re.IGNORECASE),
+    re.compile(
+        rf"(?P<year>\d{{4}})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?){TIME_PATTERN}", re.IGNORECASE
+    ),
+    re.compile(rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)(?=T){TIME_PATTERN}", re.IGNORECASE),
 )
 DAY_FIRST, MONTH_FIRST = (
-    re.compile(rf"(?P<{one}>\d\d?)(?P<mark>[{marks}])(?P<{other}>\d\d?)(?P=mark)(?P<year>\d{{4}}){TIME}", re.IGNORECASE)
+    re.compile(
+        rf"(?P<{one}>\d\d?)(?P<mark>[{marks}])(?P<{other}>\d\d?)(?P=mark)(?P<year>\d{{4}}){TIME_PATTERN}", re.IGNORECASE
+    )
     for one, other, marks in (("day", "month", "-/."), ("month", "day", "-/"))
 )
 MONTH_NAMES = (
@@ -43,41 +51,44 @@ MONTH_NAMES = (
     "December",
 )
 MONTHS = tuple(name[:3].casefold() for name in MONTH_NAMES)
-MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
-YEAR = r"(?P<year>[12]\d{3})"
+MONTH_PATTERN = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
+YEAR_PATTERN = r"(?P<year>[12]\d{3})"
 NAMED_MONTH = tuple(
-    re.compile(rf"{start},?[- ](?P<year>\d{{4}}){TIME}", re.IGNORECASE)
-    for start in (rf"(?P<day>\d\d?)\.?[- ]{MONTH}", rf"{MONTH} (?P<day>\d\d?)")
+    re.compile(rf"{start},?[- ](?P<year>\d{{4}}){TIME_PATTERN}", re.IGNORECASE)
+    for start in (rf"(?P<day>\d\d?)\.?[- ]{MONTH_PATTERN}", rf"{MONTH_PATTERN} (?P<day>\d\d?)")
 )
 # A month, a quarter or a week stands at its first day.
 PERIODS = tuple(
     re.compile(form, re.IGNORECASE)
     for form in (
-        rf"{YEAR}(?:[-/_]|[- ]?M)(?P<month>0?[1-9]|1[0-2])",
-        rf"(?P<month>0?[1-9]|1[0-2])[-/]{YEAR}",
-        rf"{MONTH},?[-/ ]?{YEAR}",
-        rf"{YEAR}[-/ ]?{MONTH}",
-        rf"{YEAR}[- ]?Q(?P<quarter>[1-4])",
-        rf"Q(?P<quarter>[1-4])[-/ ]?{YEAR}",
-        rf"{YEAR}[- ]?W(?P<week>\d\d?)",
+        rf"{YEAR_PATTERN}(?:[-/_]|[- ]?M)(?P<month>0?[1-9]|1[0-2])",
+        rf"(?P<month>0?[1-9]|1[0-2])[-/]{YEAR_PATTERN}",
+        rf"{MONTH_PATTERN},?[-/ ]?{YEAR_PATTERN}",
+        rf"{YEAR_PATTERN}[-/ ]?{MONTH_PATTERN}",
+        rf"{YEAR_PATTERN}[- ]?Q(?P<quarter>[1-4])",
+        rf"Q(?P<quarter>[1-4])[-/ ]?{YEAR_PATTERN}",
+        rf"{YEAR_PATTERN}[- ]?W(?P<week>\d\d?)",
     )
 )
-PLAIN = (*YEAR_FIRST, *NAMED_MONTH, *PERIODS)  # these read one way only
+UNAMBIGUOUS_FORMS = (*YEAR_FIRST, *NAMED_MONTH, *PERIODS)
 # As a spreadsheet shows them: Jan-20, 13-Jan-20, 1/13/20. Which part is the year cannot be known.
 SHORT_DATE = re.compile(
-    rf"(?:(?:\d\d?[-/ ])?{MONTH}[-/ ]'?|\d\d?(?P<separator>[-/.])\d\d?(?P=separator))\d\d{TIME}", re.IGNORECASE
+    rf"(?:(?:\d\d?[-/ ])?{MONTH_PATTERN}[-/ ]'?|\d\d?(?P<separator>[-/.])\d\d?(?P=separator))\d\d{TIME_PATTERN}",
+    re.IGNORECASE,
 )
-GLANCE = 100  # cells that tell whether a column is meant to hold dates
-HALF_DAY, MINUTES, SECONDS_A_DAY = 12, 60, 86_400
+CELLS_TO_JUDGE = 100  # cells that tell whether a column is meant to hold dates
+HALF_DAY, MINUTES_AN_HOUR, SECONDS_A_MINUTE, SECONDS_A_DAY = 12, 60, 60, 86_400
 
 
 def read_days(field: str, cells: Array, name_row: Callable[[int], str]) -> Array | None:
-    """Day numbers as `date.toordinal` gives them, with any time as a fraction. None unless the column holds dates."""
+    """Return day numbers as `date.toordinal` gives them, with any time as a fraction, or None if these are no dates."""
     if not holds_dates(cells):
         return None
     texts = [cell_text(cell) for cell in cells]
     present = [text for text in dict.fromkeys(texts) if text]
-    readings = [{text: day_number(text, [*PLAIN, order]) for text in present} for order in (DAY_FIRST, MONTH_FIRST)]
+    readings = [
+        {text: day_number(text, [*UNAMBIGUOUS_FORMS, order]) for text in present} for order in (DAY_FIRST, MONTH_FIRST)
+    ]
     unread = [[text for text in present if reading[text] is None] for reading in readings]
 
     def example(text: str) -> str:
@@ -101,14 +112,15 @@ def read_days(field: str, cells: Array, name_row: Callable[[int], str]) -> Array
 
 
 def holds_dates(cells: Array) -> bool:
+    """Return whether most of a column's first values have the form of a date."""
     if cells.dtype != object:
         return False
-    first = list(islice(filter(None, map(cell_text, cells)), GLANCE))
-    return 2 * sum(any(form.fullmatch(text) for form in (*PLAIN, DAY_FIRST)) for text in first) > len(first)
+    first = list(islice(filter(None, map(cell_text, cells)), CELLS_TO_JUDGE))
+    return 2 * sum(any(form.fullmatch(text) for form in (*UNAMBIGUOUS_FORMS, DAY_FIRST)) for text in first) > len(first)
 
 
 def day_number(text: str, patterns: Sequence[re.Pattern[str]]) -> float | None:
-    """The day number of a text that is a date in one of these patterns."""
+    """Return the day number, in UTC, of a text that is a valid date in one of these patterns, or else None."""
     found = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
     if found is None:
         return None
@@ -120,8 +132,8 @@ def day_number(text: str, patterns: Sequence[re.Pattern[str]]) -> float | None:
         whole_days = datetime.combine(_date(parts), time(hour, minute)).toordinal()
     except ValueError:
         return None
-    minutes = hour * MINUTES + minute - (ahead * MINUTES + more) * (-1 if parts["sign"] == "-" else 1)
-    return whole_days + (minutes * MINUTES + float(parts["second"] or 0)) / SECONDS_A_DAY
+    minutes = hour * MINUTES_AN_HOUR + minute - (ahead * MINUTES_AN_HOUR + more) * (-1 if parts["sign"] == "-" else 1)
+    return whole_days + (minutes * SECONDS_A_MINUTE + float(parts["second"] or 0)) / SECONDS_A_DAY
 
 
 def _date(parts: Mapping[str, str]) -> date:

@@ -1,4 +1,4 @@
-"""The usable rows of a data set as checked numbers, in tile order."""
+"""The design of a regression: its matrix X, response y, offset, weights and locations, for the usable rows."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .copies import originals_of
 from .dataset import Dataset
 from .encoding import Term
 from .hashing import fingerprint_of
-from .outliers import mean_response, robust_weights
+from .outliers import mean_psi_derivative, robust_weights
 from .response import observed_outcome
 from .table import Messages
 from .unlocated import Unlocated
@@ -27,6 +27,8 @@ from .unlocated import Unlocated
 
 @dataclass(frozen=True)
 class Design:
+    """The observations of a model, in the k-d tree order of their locations. `rows` leads back to the input."""
+
     data: Dataset
     terms: tuple[Term, ...]  # the intercept first
     family: Family
@@ -37,12 +39,12 @@ class Design:
     rows: Array  # each observation's row in `data`
     status: Array  # for every row of `data`
     messages: Messages
-    response: Term  # with the event as its level in a logistic model
+    response: Term  # in a logistic model, its level is the event
     prior_weights: Array  # the user's, times any trials. In a linear family they average 1
     weight_field: str
     zero_weight_rows: Array  # the rows of `data` whose weight of zero keeps them out of the fit
     outlyingness: Array | None = None  # in a robust fit: the standardised residuals that set its weights
-    clock: Clock | None = None  # of the points' times
+    clock: Clock | None = None  # the field that the points' times came from
 
     def __len__(self) -> int:
         return len(self.y)
@@ -58,7 +60,7 @@ class Design:
 
     @property
     def observed(self) -> Array:
-        """The same for every row of `data`."""
+        """The response in the user's units, for every row of `data`."""
         return observed_outcome(self.data.table, self.response)
 
     @property
@@ -71,12 +73,12 @@ class Design:
 
     @cached_property
     def robust_weights(self) -> Array:
-        """The robust weights."""
+        """Each observation's weight in a robust fit, from 0 to 1. They are all 1 in any other fit."""
         return np.ones(len(self)) if self.outlyingness is None else robust_weights(self.outlyingness)
 
     @cached_property
     def weights(self) -> Array:
-        """What multiplies the kernel's weight, and each observation's term in the deviance."""
+        """The prior weights times the robust ones. They multiply the kernel's weights and the unit deviances."""
         return (
             self.prior_weights
             if self.outlyingness is None
@@ -85,14 +87,16 @@ class Design:
 
     @property
     def robust_slack(self) -> float:
-        """How much more an error moves a robust fit than it would if the weights stood still."""
+        """The factor mean(w) / mean(ψ'), by which an M-estimate's influence exceeds that under fixed weights w."""
         return (
-            1.0 if self.outlyingness is None else float(self.robust_weights.mean()) / mean_response(self.outlyingness)
+            1.0
+            if self.outlyingness is None
+            else float(self.robust_weights.mean()) / mean_psi_derivative(self.outlyingness)
         )
 
     @cached_property
     def likelihood_constant(self) -> float:
-        """What makes the information criteria comparable across transforms, weights and shapes."""
+        """The part of -2 ln L that makes information criteria comparable across transforms, weights and shapes."""
         if not self.family.linear:
             return self.family.saturated(self.y, self.weights)
         return 2 * float(self.y.sum()) * self.response.logged - float(np.log(self.prior_weights).sum())
@@ -108,7 +112,10 @@ class Design:
 
     @cached_property
     def originals(self) -> Array:
-        """For each observation, the first of which it is a copy, or else itself. Counts repeat by chance."""
+        """The index of the first observation that each one duplicates, or else its own.
+
+        Only measurements are searched, since counts and yes-or-no outcomes repeat by chance.
+        """
         if not (self.family.linear and self.is_located):
             return np.arange(len(self))
         return originals_of(self.points, np.column_stack([self.y, self.x[:, 1:]]))
@@ -136,14 +143,16 @@ class Design:
         return not (term.logged or term.since) and not (self.data.table.numbers(term.field) <= 0).any()
 
     def in_input_order(self, values: Array) -> Array:
+        """Return the observations' values at their rows of `data`, with NaN at the unused rows."""
         return scatter(values, self.rows, len(self.status))
 
     def subset(self, chosen: Array, ticker: Ticker) -> Design:
-        """The observations under a mask, in tile order. A term may be constant among them."""
+        """Return the design of the observations under a mask, in k-d tree order. A term may be constant in it."""
         kept = np.flatnonzero(chosen)
         return self.at(kept[kd_order(self.points.positions[kept], SMALLEST_TILE, ticker)])
 
     def at(self, kept: Array) -> Design:
+        """Return the design of the observations with these indices, in that order."""
         return replace(self.shuffled(kept), points=self.points.at(kept), rows=self.rows[kept])
 
     def with_fields(self, fields: Sequence[str]) -> Design:
@@ -151,7 +160,7 @@ class Design:
         return replace(self, terms=tuple(self.terms[index] for index in kept), x=self.x[:, kept])
 
     def shuffled(self, order: Array) -> Design:
-        """Whole rows moved among the locations."""
+        """Return the design with its rows permuted among the locations, as a permutation test needs."""
         return replace(
             self,
             x=self.x[order],
@@ -162,6 +171,6 @@ class Design:
         )
 
     def terms_of(self, names: Sequence[str], intercept: bool = False) -> Array:
-        """A mask of the terms that stand for these fields."""
+        """Return a mask of the terms that stand for these fields."""
         fields = {match_name(name, self.fields) for name in names}
         return np.array([intercept] + [term.field in fields for term in self.terms[1:]])

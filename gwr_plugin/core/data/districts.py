@@ -13,14 +13,11 @@ from ..words import PER_CENT
 COUNT, SEED = 400, 2
 RADIUS, FLATTENING, COAST_POINTS = 20_000.0, 0.72, 240  # metres
 BAYS = ((2, 0.08, 0.5), (3, 0.12, 2.0), (5, 0.06, 1.0), (9, 0.025, 4.0), (17, 0.012, 0.0))  # count, depth and phase
-CANDIDATES, RELAXING_STEPS = (
-    60,
-    3,
-)  # places per district; and rounds in which a centre moves to the middle of its own
+PLACES_PER_DISTRICT, LLOYD_STEPS = 60, 3
 
-TYPICAL_RENT, NOISE, REGIONAL_LEVEL = 900.0, 0.05, 0.06
+TYPICAL_RENT, NOISE, REGIONAL_AMPLITUDE = 900.0, 0.05, 0.06
 AREA_MEAN, AREA_DEVIATION, AREA_STEP = 70.0, 14.0, 20  # square metres
-AREA_SLOPE, AREA_SWING = 0.008, 0.005  # in the logarithm of the rent
+FLOOR_AREA_SLOPE, FLOOR_AREA_AMPLITUDE = 0.008, 0.005  # in the logarithm of the rent
 GREEN_RANGE, GREEN_SLOPE = (5.0, 45.0), 0.004  # per cent of the district
 WALK_RANGE, WALK_PREMIUM, WALK_DECAY = (1.0, 30.0), 0.3, 7.0  # minutes
 TREES_MEAN, TREES_DEVIATION = 40.0, 12.0
@@ -34,19 +31,23 @@ class Districts:
 
 
 def simulate_districts(seed: int = SEED) -> Districts:
-    """The effect of floor_area varies, that of green_share is constant, station_walk's is curved; trees have none."""
+    """Simulate the districts and their rents.
+
+    The effect of floor_area varies, that of green_share is constant, and that of station_walk is curved.
+    Trees have none.
+    """
     draws = np.random.RandomState(seed)  # whose numbers, unlike a Generator's, are the same in every numpy
     centres = _centres(draws)
     east, north = (centres / RADIUS).T
     area = (AREA_MEAN + AREA_DEVIATION * draws.standard_normal(COUNT)).round()
     green, walk = (draws.uniform(*limits, COUNT).round() for limits in (GREEN_RANGE, WALK_RANGE))
     trees = np.abs(TREES_MEAN + TREES_DEVIATION * draws.standard_normal(COUNT)).round()
-    slope = AREA_SLOPE + AREA_SWING * np.sin(2 * east + north)
+    slope = FLOOR_AREA_SLOPE + FLOOR_AREA_AMPLITUDE * np.sin(2 * east + north)
     log_rent = (
         slope * (area - AREA_MEAN)
         + GREEN_SLOPE * (green - green.mean())
         + WALK_PREMIUM * np.exp(-walk / WALK_DECAY)
-        + REGIONAL_LEVEL * np.cos(4 * north - east)
+        + REGIONAL_AMPLITUDE * np.cos(4 * north - east)
         + NOISE * draws.standard_normal(COUNT)
     )
     fields = {
@@ -63,16 +64,17 @@ def simulate_districts(seed: int = SEED) -> Districts:
 
 
 def _centres(draws: np.random.RandomState) -> Array:
-    """Evenly spread, and a little closer inland."""
-    count = CANDIDATES * COUNT
+    """Return district centres that Lloyd's algorithm has spread evenly, and that lie a little closer inland."""
+    count = PLACES_PER_DISTRICT * COUNT
     places = _on_island(draws.uniform(0, 2 * np.pi, count), draws.uniform(size=count) ** (2 / 3))
     centres = places[:COUNT]
-    for _ in range(RELAXING_STEPS):
+    for _ in range(LLOYD_STEPS):
         nearest = cKDTree(centres).query(places)[1]
         centres = np.column_stack([np.bincount(nearest, axis) for axis in places.T]) / np.bincount(nearest)[:, None]
     return centres
 
 
 def _on_island(angles: Array, shares_of_the_way: Array) -> Array:
+    """Return the points that lie these shares of the way from the island's middle to its coast."""
     coast = RADIUS * (1 + sum(depth * np.sin(count * angles + phase) for count, depth, phase in BAYS))
     return (coast * shares_of_the_way)[:, None] * np.column_stack([np.cos(angles), FLATTENING * np.sin(angles)])

@@ -1,4 +1,4 @@
-"""Terms, and how a table's fields become their columns."""
+"""The columns of the design matrix: numeric fields, their logarithms, and treatment (dummy) coding of categories."""
 
 from __future__ import annotations
 
@@ -19,12 +19,14 @@ from .table import Table
 
 @dataclass(frozen=True)
 class Term:
+    """One column of the design matrix, or the response, and how it is made from a field."""
+
     name: str
     field: str = ""  # empty for the intercept
     level: str | None = None  # a dummy's level
-    base: str | None = None  # and the level that it is compared with
-    mean: float = 0.0  # what standardising took away
-    scale: float = 1.0  # and divided by
+    base: str | None = None  # the level that a dummy is compared with
+    mean: float = 0.0  # what standardising subtracted
+    scale: float = 1.0  # what standardising divided by
     gradient: str = ""  # "east" or "north"
     logged: bool = False  # the field enters as its natural logarithm
     since: date | None = None  # the field holds dates, and enters as the days since this one
@@ -32,7 +34,7 @@ class Term:
 
 
 def numbers_of(table: Table, term: Term, remedy: str = "take it out of LOG_FIELDS") -> Array:
-    """A measurement's values as they enter the model, before any standardising."""
+    """Return a numeric term's values as they enter the model, before any standardising."""
     if term.since:
         return _days_since(table, term.field, term.since)
     values = table.numbers(term.field)
@@ -58,6 +60,7 @@ def _days_since(table: Table, field: str, since: date) -> Array:
 
 
 def dummy_terms(table: Table, field: str, used: Array, wanted_base: str | None) -> list[Term]:
+    """Return an indicator for each level but the base, which is the commonest level unless one is named."""
     levels = table.levels(field)
     counts = np.bincount(levels.codes[used], minlength=len(levels.names))
     present = [name for name, count in zip(levels.names, counts) if count]
@@ -90,14 +93,14 @@ def with_unique_names(terms: Sequence[Term]) -> tuple[Term, ...]:
 
 
 def known_levels(terms: Sequence[Term], field: str) -> list[str]:
-    """The levels of a categorical field that a model has seen."""
+    """Return the levels of a categorical field that a model has seen."""
     return list(
         dict.fromkeys(name for term in terms if term.field == field for name in (term.base, term.level) if name)
     )
 
 
 def encode(data: Dataset, terms: Sequence[Term], rows: Array | slice = slice(None)) -> tuple[Array, Array]:
-    """The terms' columns at `rows`, NaN where unknown, and a status for every row of `data`."""
+    """Return the design matrix at `rows`, with NaN where it is unknown, and a status for every row of `data`."""
     table, count = data.table, len(data.coordinates[rows])
     x = np.ones((count, len(terms)))
     missing, unseen, places = {}, {}, {}

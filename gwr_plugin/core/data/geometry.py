@@ -1,4 +1,4 @@
-"""Where shapes stand: the rule for far-off parts, and the shapes of a GeoDataFrame."""
+"""The point that represents a shape: its centroid, or its largest part's if far-off parts drag the centroid away."""
 
 from __future__ import annotations
 
@@ -20,13 +20,16 @@ MERCATOR_WARNING = (
 
 
 def is_mercator(crs: Any) -> bool:
-    """Of a pyproj CRS. Transverse and oblique ones are local, and fine."""
+    """Return whether a pyproj CRS is a normal Mercator projection. Transverse and oblique ones distort little."""
     method = getattr(getattr(crs, "coordinate_operation", None), "method_name", "")
     return method.startswith("Mercator") or method.endswith("Pseudo Mercator")
 
 
 def main_part(sizes: Array, bounds: Array, centroid: Sequence[float]) -> int | None:
-    """The largest part, if far-off ones drag the centroid away from it. Bounds are west, south, east and north."""
+    """Return the largest part's index if far-off parts drag the centroid away from it, or else None.
+
+    Each row of `bounds` is a part's west, south, east and north.
+    """
     main = int(sizes.argmax())
     diagonal = float(np.hypot(*(bounds[main, 2:] - bounds[main, :2])))
     far_off = _gaps(bounds[main], bounds) > FAR_OFF * diagonal
@@ -37,6 +40,7 @@ def main_part(sizes: Array, bounds: Array, centroid: Sequence[float]) -> int | N
 
 
 def _gaps(box: Array, boxes: Array) -> Array:
+    """Return the distance from one bounding box to each of the others."""
     return np.hypot(*np.maximum(np.maximum(boxes[:, :2] - box[2:], box[:2] - boxes[:, 2:]), 0).T)
 
 
@@ -51,7 +55,7 @@ def main_part_warnings(features: Sequence[str]) -> list[str]:
 
 
 def locations_of(shapes: Iterable[Any], geographic: bool) -> tuple[Array, list[int]]:
-    """NaN where there is no shape; and the rows that stand on their main part."""
+    """Return each shapely shape's location, NaN if it is empty, and the rows that stand on their main part."""
     found, on_main_part = [], []
     for row, given in enumerate(shapes):
         if given is None or given.is_empty or given.centroid.is_empty:
@@ -70,7 +74,7 @@ def locations_of(shapes: Iterable[Any], geographic: bool) -> tuple[Array, list[i
 
 
 def _joined(shape: Any, geographic: bool) -> Any:
-    """A shape with parts on both sides of 180°, put together so that its centroid lies among them."""
+    """Return a shape that straddles 180° with longitudes from 0 to 360, so that its centroid lies among its parts."""
     if not geographic or shape.bounds[2] - shape.bounds[0] <= 180:
         return shape
     moved = import_module("shapely.ops").transform(lambda x, y, *_: (np.mod(x, 360), y), shape)

@@ -1,4 +1,4 @@
-"""Takes a data set's fingerprint."""
+"""Computes a data set's fingerprint, from hashes that ignore the order of the rows."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from .levels import Levels, level_key
 from .spellings import spellings_of
 
 KEPT_BITS = 30  # about nine digits, so that saving the data in another format is no change
-MIXERS, SHIFT = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB), 31  # of the SplitMix64 hash
+MIXERS, SHIFT = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB), 31  # the multipliers are those of SplitMix64
 
 
 def fingerprint_of(
     data: Dataset, rows: Array, binary: bool, amounts: Sequence[str], earlier: Fingerprint | None = None
 ) -> Fingerprint:
-    """The fingerprint of these rows. Categories that were only spelt otherwise in `earlier` are hashed as there."""
+    """Return the fingerprint of these rows. Categories that `earlier` only spelt otherwise are hashed as there."""
     table, classes = data.table, [*data.categorical, *([data.dependent] if binary else [])]
     values = {}
     for name in filter(None, [data.dependent, *data.explanatory, *data.categorical, data.exposure, *amounts]):
@@ -44,6 +44,8 @@ def fingerprint_of(
 
 
 def _hashed_levels(levels: Levels, rows: Array, earlier_digest: str | None) -> Array:
+    """Return a CRC-32 of each row's level, in the spelling that reproduces the earlier digest if any does."""
+
     def hashed(keys: Sequence[str]) -> Array:
         return np.array([zlib.crc32(key.encode()) for key in keys], float)[codes]
 
@@ -54,6 +56,7 @@ def _hashed_levels(levels: Levels, rows: Array, earlier_digest: str | None) -> A
 
 
 def _digest(columns: list[Array]) -> str:
+    """Return the sum of a 64-bit hash of each row, whose numbers are first rounded to `KEPT_BITS`."""
     mixed = np.zeros(len(columns[0]), np.uint64)
     for column in columns:
         fraction, exponent = np.frexp(column)

@@ -1,4 +1,4 @@
-"""Reading a column as categories."""
+"""Reading a column as the levels of a categorical variable."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ EVENT_WORDS = ("1", "true", "yes", "t", "y", "present", "presence", "positive", 
 
 @dataclass(frozen=True)
 class Levels:
+    """The distinct levels of a field, and the level of each row."""
+
     names: tuple[str, ...]  # in numeric or alphabetical order
     codes: Array  # index into `names`, or -1 where missing
     merged: tuple[str, ...]  # levels that were spelt in several ways
@@ -33,7 +35,7 @@ class Levels:
         return places.index(0) if 0 in places else None
 
     def places_among(self, known: Sequence[str]) -> Array:
-        """Each level's place among a model's `known` levels, or -1. Levels match by spelling, or else by value."""
+        """Return each level's index among a model's `known` ones, or -1. They match by spelling, or else by value."""
         own, others = ([level_key(name) for name in names] for names in (self.names, known))
         by_key = {key: place for place, key in enumerate(others)}
         by_value: dict[Value, int] = {
@@ -43,11 +45,12 @@ class Levels:
 
 
 def level_key(text: str) -> str:
-    """What two spellings of one level share: letter case, padding and a trailing .0 do not count."""
+    """Return a key for a level that ignores letter case, padding and a trailing .0."""
     return _level_text(text).casefold()
 
 
 def read_levels(cells: Array) -> Levels:
+    """Return a column's levels, each under its commonest spelling."""
     if cells.dtype.kind in "biuf":
         distinct, places = np.unique(
             np.where(np.isfinite(cells), cells, np.inf) if cells.dtype.kind == "f" else cells, return_inverse=True
@@ -70,7 +73,7 @@ def read_levels(cells: Array) -> Levels:
 
 
 def choose_event(field: str, levels: Levels, wanted: str | None) -> str:
-    """Which of a binary response's two values counts as 1."""
+    """Return the one of a binary response's two levels that is coded as 1."""
     numeric = all(_sort_key(name)[0] == 0 for name in levels.names)
     if len(levels.names) != 2:
         other = (

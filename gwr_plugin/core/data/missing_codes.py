@@ -1,4 +1,4 @@
-"""Numbers that stand for "missing", known by their look and by their distance from the rest."""
+"""Detects sentinel values such as -9999, which stand for "missing", by their digits and their outlying size."""
 
 from __future__ import annotations
 
@@ -17,11 +17,12 @@ NO_NEGATIVE_MEASURE = -99  # a code this low is suspect among values that are ot
 MANY_NINES = re.compile(r"9{5,}\d")
 MOST_CODES = 8  # at each end. A census has several, for different reasons
 VERY_FAR = 100  # ranges of the rest: a repeated value so far off is a code, whatever it looks like
-MANY_VALUES, QUARTILES, SHORT_NINES = 10, (75, 25), (9, 99)
-YEARS = (1000, 2100)
+MANY_VALUES, UPPER_AND_LOWER_QUARTILE, SHORT_NINES = 10, (75, 25), (9, 99)
+PLAUSIBLE_YEARS = (1000, 2100)
 
 
 def likely_missing_codes(values: Array) -> list[float]:
+    """Return the values, at either end of a field's range, that are probably codes."""
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     low = _coded_run(distinct[:MOST_CODES])
     high = len(distinct) - _coded_run(distinct[low:][::-1][:MOST_CODES])
@@ -41,6 +42,7 @@ def _digits(value: float) -> str:
 
 
 def _is_striking(value: float) -> bool:
+    """Return whether a value has the look of a code: repeated digits, an integer type's limit, or a fill value."""
     size = abs(value)
     if size > NO_DATA_SIZE or size in INTEGER_LIMITS:
         return True
@@ -50,13 +52,13 @@ def _is_striking(value: float) -> bool:
 
 
 def _coded_run(values: Array) -> int:
-    """How many of the first look like codes."""
+    """Return how many of the leading values look like codes."""
     looks = [_is_striking(value) or value in SHORT_CODES for value in values.tolist()]
     return [*looks, False].index(False)
 
 
 def _is_far(value: float, count: int, rest: Array) -> bool:
-    """`rest` holds distinct values, in order."""
+    """Return whether a suspect value lies far enough from `rest`, the other distinct values in ascending order."""
     gap, striking = max(rest[0] - value, value - rest[-1]), _is_striking(value)
     only_negative = value < 0 <= rest[0]
     if only_negative and value <= NO_NEGATIVE_MEASURE:
@@ -66,18 +68,18 @@ def _is_far(value: float, count: int, rest: Array) -> bool:
     if len(rest) < MANY_VALUES:
         return False
     if MANY_NINES.fullmatch(_digits(value)):  # a skewed field reaches far, but seldom to just this
-        return bool(gap > np.subtract(*np.percentile(rest, QUARTILES)))
+        return bool(gap > np.subtract(*np.percentile(rest, UPPER_AND_LOWER_QUARTILE)))
     return bool(only_negative and count > 1 and gap > rest[4] - rest[0])
 
 
 def _plain_looking_codes(distinct: Array, counts: Array) -> list[float]:
-    """A year of 0, or a value that is repeated very far off."""
+    """Return the codes that their digits do not betray: a year of 0, or a repeated value very far off."""
     if len(distinct) <= 3:
         return []
     codes = []
     for end, rest in ((0, distinct[1:]), (-1, distinct[:-1])):
         gap = np.abs(rest - distinct[end]).min()
-        are_years = YEARS[0] <= rest[0] and rest[-1] <= YEARS[1] and (rest % 1 == 0).all()
+        are_years = PLAUSIBLE_YEARS[0] <= rest[0] and rest[-1] <= PLAUSIBLE_YEARS[1] and (rest % 1 == 0).all()
         if (distinct[end] == 0 and are_years and gap > np.ptp(rest)) or (
             counts[end] > 1 and gap > VERY_FAR * np.ptp(rest)
         ):

@@ -1,4 +1,4 @@
-"""Numbers as accountants write them."""
+"""Reading amounts of money: currency symbols, and negatives written as (12.5) or 12.5-."""
 
 from __future__ import annotations
 
@@ -19,13 +19,15 @@ POINT_CURRENCIES = ("$", "US$", "£", "¥")  # put before the digits, these go w
 
 @dataclass(frozen=True)
 class Amount:
+    """The parts of a cell that holds an amount."""
+
     text: str  # with a plain sign, and without the currency
     currency: str = ""
     decimal_point: bool = False
 
 
 def amount_in(text: str) -> Amount:
-    """Text that is no amount comes back unchanged."""
+    """Split a text into its signed digits and its currency. Text that is no amount comes back unchanged."""
     if nothing := NOTHING.fullmatch(text):
         return Amount("0", nothing[1] or nothing[2])
     found = MONEY.fullmatch(text)

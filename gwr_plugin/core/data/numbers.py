@@ -1,4 +1,4 @@
-"""Reading a column as numbers, however they were typed."""
+"""Reading a column as numbers, with decimal points or commas, thousands separators, currencies and percentages."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ NOT_NUMBERS = frozenset({"", "none", "inf", "infinity", "∞", "1.#inf", "1.#qna
 TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "t": "1", "f": "0", "y": "1", "n": "0"}
 PLAIN_SIGNS = str.maketrans("\u2212\u2012\u2013\u2014\u2010\u2011\ufe63\uff0d\uff0e\uff05", "--------.%")
 CENSORED = re.compile(r"[<>≤≥]=? ?[^\w\s]?[\d.,]+ ?%?|[^\w\s]?[\d.,]+ ?(\+|or (more|less|earlier|later|over))")
-LARGEST = 1e60  # products of four such values must stay finite
+LARGEST_VALUE = 1e60  # products of four such values must stay finite
 
 
 class Notation:
@@ -44,6 +44,8 @@ POINT, COMMA = Notation(".", ","), Notation(",", ".")
 
 @dataclass(frozen=True)
 class Numbers:
+    """A column's values, and what the user should be told of how they were read."""
+
     values: Array  # NaN where missing
     decimal_comma: bool = False
     percent: bool = False
@@ -54,19 +56,19 @@ class Numbers:
 
 
 class NotANumber(Refusal):
-    """What else the field could be used as depends on its role, so the caller may add to the advice."""
+    """The refusal of a cell that is no number. The caller may add a remedy that suits the field's role."""
 
 
 def read_numbers(field: str, cells: Array, name_row: Callable[[int], str], codes: Sequence[float] = ()) -> Numbers:
-    """`codes` mean "missing"."""
+    """Read a column as numbers, with NaN for empty cells, infinities and the user's missing-value `codes`."""
     if cells.dtype.kind in "biuf":
         numbers = Numbers(cells.astype(float))
     else:
-        numbers = _read_plain(cells) or _read_typed(field, cells, name_row)
+        numbers = _read_plain(cells) or _read_formatted(field, cells, name_row)
     values = numbers.values
     coded = is_code(values, codes)
     values[coded | ~np.isfinite(values)] = np.nan
-    huge = np.flatnonzero(np.abs(values) > LARGEST)
+    huge = np.flatnonzero(np.abs(values) > LARGEST_VALUE)
     if len(huge):
         raise Refusal(
             f"Field '{field}' holds {values[huge[0]]:g} at {name_row(huge[0])}, which is too large to compute "
@@ -76,31 +78,32 @@ def read_numbers(field: str, cells: Array, name_row: Callable[[int], str], codes
 
 
 def is_code(values: Array, codes: Sequence[float]) -> Array:
-    """A field in single precision holds -999.9 or -999999999 only roughly."""
+    """Return a mask of the values that equal a code, or equal it as single precision would round it."""
     with np.errstate(over="ignore"):
         return np.isin(values, np.r_[codes, np.array(codes, np.float32)])
 
 
 def _read_plain(cells: Array) -> Numbers | None:
-    """The quick way, for columns in which Python reads every cell."""
+    """Convert a column with numpy, which is quick, or return None if some cell is no plain number."""
     try:
         values = cells.astype(object).astype(float)
     except (TypeError, ValueError, OverflowError):
         return None
     if any(isinstance(cell, str) and "_" in cell for cell in cells):  # Python reads 1_000, but no table means it
         return None
-    doubt = ""
+    ambiguous_cell = ""
     for cell, value in zip(cells, values):
         if isinstance(cell, str) and np.isfinite(value):
             other = COMMA.read(cell.strip())
             if other is None:
-                doubt = ""
+                ambiguous_cell = ""
                 break
-            doubt = doubt or (cell if other != value else "")
-    return Numbers(values, could_be_thousands=doubt)
+            ambiguous_cell = ambiguous_cell or (cell if other != value else "")
+    return Numbers(values, could_be_thousands=ambiguous_cell)
 
 
-def _read_typed(field: str, cells: Array, name_row: Callable[[int], str]) -> Numbers:
+def _read_formatted(field: str, cells: Array, name_row: Callable[[int], str]) -> Numbers:
+    """Read formatted text in the one notation that fits the whole column, and refuse it if that is ambiguous."""
     texts = [cell_text(cell).translate(PLAIN_SIGNS) for cell in cells]
     present = [
         text for text in dict.fromkeys(texts) if text.casefold().lstrip("+-") not in NOT_NUMBERS or text in ("-", "+")

@@ -11,6 +11,8 @@ DECIDE, MEASUREMENT, LOG_SCALE, COUNTED, TWO_VALUED = OUTCOMES
 
 @dataclass(frozen=True)
 class Outcome:
+    """How an outcome is to be modelled, and why."""
+
     kind: str
     reason: str  # completes "It is taken as counts, …"
     by_likelihood: bool = False

@@ -1,4 +1,4 @@
-"""Dates written as numbers whose digits are the parts, so that their differences are no durations."""
+"""Detects dates that are stored as numbers such as 20200113, whose differences are no durations. It only warns."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ from ..arrays import Array
 
 
 class Packing(NamedTuple):
+    """One way to pack the parts of a date into the digits of a number."""
+
     name: str
-    parts: tuple[tuple[int, int, int], ...]  # but for the year, each part's digits, least value and greatest
+    parts: tuple[tuple[int, int, int], ...]  # the digits, least and greatest value of each part but the year
     years: tuple[int, int] = (1800, 2100)
     decimals: int = 0
     formula: str = ""  # in the field calculator, if to_date() cannot read it
@@ -51,14 +53,15 @@ YEAR_LAST = (
 YEAR_DIGITS = 4
 FEWEST_TIMES, FEWEST_OTHER_VALUES = 3, 12  # distinct ones: a few plain numbers could look so by chance
 BASE = 10
-GLANCE = 100  # values, which rule out most fields at once
-ROUNDING = 0.02  # of the last digit, as single precision leaves it
+VALUES_TRIED_FIRST = 100  # these rule out most fields at once
+LAST_DIGIT_ROUNDING = 0.02  # of the last digit, as single precision leaves it
 
 
 def packed_date_warnings(field: str, values: Array, is_time: bool) -> list[str]:
+    """Return a warning, with a formula for the field calculator, if all the values fit one packing."""
     known = values[np.isfinite(values)]
     tried = (*PACKINGS, SHORT_YEAR, *YEAR_LAST) if is_time else PACKINGS
-    forms = [form for form in tried if len(known) and _fits(form, known[:GLANCE])]
+    forms = [form for form in tried if len(known) and _fits(form, known[:VALUES_TRIED_FIRST])]
     packing = next((form for form in forms if _fits(form, known)), None)
     if packing is None or len(np.unique(known)) < (FEWEST_TIMES if is_time else FEWEST_OTHER_VALUES):
         return []
@@ -77,9 +80,10 @@ def packed_date_warnings(field: str, values: Array, is_time: bool) -> list[str]:
 
 
 def _fits(packing: Packing, values: Array) -> bool:
+    """Return whether every value unpacks into parts that lie within their ranges."""
     scaled = values * BASE**packing.decimals
     left = np.round(scaled)
-    if np.abs(scaled - left).max() > ROUNDING:
+    if np.abs(scaled - left).max() > LAST_DIGIT_ROUNDING:
         return False
     if packing.year_last:
         rest, year = np.divmod(left, BASE**YEAR_DIGITS)

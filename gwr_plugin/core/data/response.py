@@ -1,4 +1,4 @@
-"""The dependent field as a family takes it."""
+"""Reading the dependent field as a family's response: a measurement, a count, 0 or 1, or a share of trials."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ from .table import Table
 
 
 def read_response(table: Table, response: Term, family: Family, event: str | None) -> tuple[Array, Term]:
-    """NaN where it is missing. With trials it is the share of successes, and 0 where there are no trials."""
+    """Return the response, NaN where it is missing, and its term.
+
+    With trials, the response is the share of successes, and 0 where there are no trials.
+    """
     field = response.field
     if family.binary:
         levels = table.levels(field)
@@ -42,7 +45,7 @@ def read_response(table: Table, response: Term, family: Family, event: str | Non
 
 
 def observed_outcome(table: Table, response: Term) -> Array:
-    """In the units of the predictions, from any table that has the fields."""
+    """Return the outcome in the units of the predictions, from any table that has its fields."""
     if response.trials:
         return _shares(table, response)
     if response.level is None:

@@ -1,4 +1,7 @@
-"""Data that can be used, but probably do not mean what they seem to. Every tool that reads fields comes here."""
+"""Warnings about data that can be used but may mislead: missing-value codes, packed dates, collinearity and copies.
+
+Every tool that reads fields passes through here.
+"""
 
 from __future__ import annotations
 
@@ -26,11 +29,11 @@ HIGH_VIF = 10  # the usual rule of thumb
 LARGEST_LOGARITHM = 25.0  # of an exposure: ten times the people on earth
 NAMED_AS_LOGARITHM = re.compile(r"(^|[\W_])(ln|log|log10)([\W_]|$)|^(ln|log)(pop|exp)", re.IGNORECASE)
 LN_10 = math.log(10)
-CLEAR_GAIN = 15.0  # in deviance over dispersion, for taking the exposure as a logarithm
+LOGGED_EXPOSURE_GAIN = 15.0  # in deviance over dispersion, for taking the exposure as a logarithm
 
 
 def screen_fields(data: Dataset, fields: Sequence[str], ticker: Ticker, time_field: str = "") -> Messages:
-    """Of fields that are used as numbers or as dates."""
+    """Return warnings about missing-value codes and packed dates in fields that are used as numbers."""
     table, messages = data.table, Messages()
     numeric = [name for name in dict.fromkeys(fields) if name and table.days(name) is None]
     messages.warn(_missing_code_cautions(data, list(dict.fromkeys([*numeric, *data.coordinate_fields])), ticker))
@@ -41,6 +44,7 @@ def screen_fields(data: Dataset, fields: Sequence[str], ticker: Ticker, time_fie
 
 
 def screen_design(design: Design, ticker: Ticker) -> Messages:
+    """Return the warnings of `screen_fields`, and those about the exposure, collinearity and copied rows."""
     data, time_field = design.data, design.clock.field if design.clock else ""
     outcome = "" if design.family.binary else data.dependent
     amounts = (data.exposure, design.weight_field, design.response.trials)
@@ -56,7 +60,7 @@ def screen_design(design: Design, ticker: Ticker) -> Messages:
 
 
 def _missing_code_cautions(data: Dataset, fields: Sequence[str], ticker: Ticker) -> list[Caution]:
-    """One for all the fields, so that one more run is enough."""
+    """Return one caution that covers the codes in all the fields, so that one more run is enough."""
     table, found, entries = data.table, [], []
     for name in fields:
         ticker.tick()
@@ -77,6 +81,7 @@ def _missing_code_cautions(data: Dataset, fields: Sequence[str], ticker: Ticker)
 
 
 def _logged_exposure(design: Design, ticker: Ticker) -> list[Caution]:
+    """Warn of an exposure that seems to be a logarithm already, by its name or by how the counts follow it."""
     name, exposure = design.data.exposure, np.exp(design.offset)
     if not name or exposure.max() > LARGEST_LOGARITHM or np.allclose(exposure, np.round(exposure)):
         return []
@@ -90,6 +95,7 @@ def _logged_exposure(design: Design, ticker: Ticker) -> list[Caution]:
 
 
 def _counts_grow_exponentially(design: Design, exposure: Array, ticker: Ticker) -> bool:
+    """Return whether a Poisson regression fits clearly better with the exposure itself as its offset."""
     x = design.x - np.r_[0.0, design.x[:, 1:].mean(axis=0)]
 
     def deviance(offset: Array) -> float:
@@ -98,18 +104,18 @@ def _counts_grow_exponentially(design: Design, exposure: Array, ticker: Ticker) 
 
     as_logarithm = min(deviance(exposure), deviance(exposure * LN_10))
     dispersion = max(as_logarithm / (len(x) - x.shape[1]), 1.0)
-    return deviance(design.offset) - as_logarithm > CLEAR_GAIN * dispersion
+    return deviance(design.offset) - as_logarithm > LOGGED_EXPOSURE_GAIN * dispersion
 
 
 def variance_inflation(x: Array) -> Array:
-    """Of each column after the intercept's."""
+    """Return the variance inflation factor 1 / (1 - R²) of each column but the intercept, given the others."""
     centred = x[:, 1:] - x[:, 1:].mean(axis=0)
     scaled = centred / np.maximum(np.linalg.norm(centred, axis=0), TINY)
     return np.diag(inverse(gram(scaled)))
 
 
 def _collinearity(design: Design) -> list[Caution]:
-    """The levels of one field are collinear by nature, so only measurements are named."""
+    """Warn of numeric terms with a high VIF. Dummies are not named, since those of one field always correlate."""
     inflation = dict(zip(design.terms[1:], variance_inflation(design.x)))
     inflated = {term.name: vif for term, vif in inflation.items() if vif > HIGH_VIF and term.level is None}
     if not inflated:

@@ -1,4 +1,4 @@
-"""Raw columns, read on demand as numbers or categories."""
+"""A table of raw columns, which are read on demand as numbers, dates or categories."""
 
 from __future__ import annotations
 
@@ -21,11 +21,11 @@ from .numbers import Numbers, ambiguous, is_code, read_numbers
 
 @dataclass
 class Messages:
-    """What a user should be told: plain notes, and warnings."""
+    """The notes and warnings that a user should see."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    cautions: list[Caution] = field(default_factory=list)  # behind those warnings that have a rank or a remedy
+    cautions: list[Caution] = field(default_factory=list)  # the source of those that have a rank or a remedy
 
     def warn(self, cautions: Iterable[Caution]) -> None:
         for caution in cautions:
@@ -42,7 +42,10 @@ class Messages:
 
 
 class Table:
-    """`ids` name the rows in messages: feature ids, or row numbers from 0 when absent."""
+    """Named columns, with the messages that reading them gave.
+
+    Messages name a row by its feature id in `ids` or, without those, by its number from 0.
+    """
 
     def __init__(
         self, columns: Mapping[str, Any], ids: Array | None = None, missing_values: Sequence[str] = ()
@@ -59,12 +62,12 @@ class Table:
         return list(self._cells)
 
     def counterpart(self, name: str, others: Sequence[str]) -> str:
-        """Which of another table's fields is this one's `name`, if any. Its 'Y' is not our 'y' if we have both."""
+        """Return the field among `others` that matches `name`, or "". Their 'Y' is not our 'y' if we have both."""
         free = [other for other in others if other == name or other not in self._cells]
         return (match_name(name, free) or "") if name else ""
 
     def with_empty(self, names: Sequence[str], count: int) -> Table:
-        """And these further columns, in which every value is missing."""
+        """Return the table with these further columns, in which every value is missing."""
         return Table(
             {**self._cells, **{name: np.full(count, np.nan) for name in names}}, self._ids, self.missing_values
         )
@@ -79,7 +82,7 @@ class Table:
         return [code for field, code in entries if not field or match_name(field, self.names) == name]
 
     def _without_codes(self, name: str) -> Array:
-        """The cells of a field of dates or classes."""
+        """Return the cells of a field of dates or categories, with None for the user's missing-value codes."""
         cells, codes = self._cells[name], self._codes(name)
         if not codes:
             return cells
@@ -89,6 +92,7 @@ class Table:
         return cells
 
     def resolve(self, name: str) -> str:
+        """Return the table's own spelling of a field's name, or refuse it."""
         found = match_name(name, list(self._cells))
         if found is None:
             raise Refusal(f"There is no field '{name}'. Choose from {listing(self._cells, FIELDS_TO_OFFER)}.")
@@ -114,11 +118,11 @@ class Table:
                 )
             self._numbers[name] = read_numbers(name, self._cells[name], self.name_row, self._codes(name))
             self._describe(name, self._numbers[name])
-            self._refuse_doubtful_points()
+            self._refuse_ambiguous_points()
         return self._numbers[name].values
 
     def days(self, name: str) -> Array | None:
-        """Day numbers, if the field holds dates."""
+        """Return a field's day numbers, or None if it does not hold dates."""
         name = self.resolve(name)
         if name not in self._days:
             is_text = self._cells[name].dtype == object
@@ -128,7 +132,7 @@ class Table:
         return self._days[name]
 
     def measurements(self, name: str) -> Array:
-        """Of an explanatory field: numbers, or day numbers."""
+        """Return an explanatory field's numbers, or its day numbers if it holds dates."""
         days = self.days(name)
         return self.numbers(name) if days is None else days
 
@@ -172,8 +176,8 @@ class Table:
         if missing.any():
             self.messages.notes.append(f"Field '{name}' has {counted(int(missing.sum()), 'missing value')}.")
 
-    def _refuse_doubtful_points(self) -> None:
-        """1.234 is plain enough, except beside columns that use decimal commas."""
+    def _refuse_ambiguous_points(self) -> None:
+        """Refuse values like 1.234 if another column has decimal commas, since the point may then group thousands."""
         if any(numbers.decimal_comma for numbers in self._numbers.values()):
             for name, numbers in self._numbers.items():
                 if numbers.could_be_thousands:
@@ -188,6 +192,7 @@ def _plain_number(cell: object) -> float:
 
 
 def _as_cells(values: Any) -> Array:
+    """Return a column as an array of numbers or objects, with None where pandas or a mask marks a gap."""
     if hasattr(values, "isna") and np.asarray(values).dtype.kind not in "biuf":
         return np.where(values.isna(), None, np.asarray(values, dtype=object))  # type: ignore[call-overload]
     if isinstance(values, np.ma.MaskedArray):

@@ -1,4 +1,4 @@
-"""Observations that all stand at one location, or at none, can serve a model that needs no locations."""
+"""The stand-in for locations in a model that needs none, where the features have none or all share one."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ..engine.neighbours.points import Points
 
 
 class Unlocated(Points):
-    """Each observation counts as a site of its own, so sandwich errors and left-out errors go by observation."""
+    """Points that each count as a site of their own, so that sandwich and leave-one-out errors go by observation."""
 
     @cached_property
     def locations(self) -> Array:

@@ -1,4 +1,4 @@
-"""Each observation's own weight: WEIGHT_FIELD times TRIALS."""
+"""The prior weight of each observation, which is WEIGHT_FIELD times TRIALS."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ MOST_UNEQUAL = 1e12  # the largest weight over the median: beyond it the rest ar
 
 
 def read_weights(table: Table, weight_field: str, trials: str, count: int) -> Array:
-    """NaN where either is missing."""
+    """Return the prior weights, with NaN where either field is missing."""
     weights = table.numbers(weight_field) if weight_field else np.ones(count)
     if len(bad := np.flatnonzero(weights < 0)):
         raise Refusal(
@@ -31,7 +31,7 @@ def read_weights(table: Table, weight_field: str, trials: str, count: int) -> Ar
 
 
 def scale_warnings(weight_field: str, weights: Array) -> list[str]:
-    """For the families whose weights say by their scale how much data there are."""
+    """Warn if weights do not average about 1, in a family that takes them as frequencies."""
     mean = float(weights.mean())
     if 1 / UNUSUAL_MEAN <= mean <= UNUSUAL_MEAN:
         return []

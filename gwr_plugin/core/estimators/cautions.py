@@ -1,4 +1,4 @@
-"""Warnings that any fit with local coefficients may need."""
+"""Warnings that any fit with local coefficients may need: a perfect fit, separation, and outliers."""
 
 from __future__ import annotations
 
@@ -11,12 +11,14 @@ from ..inference.diagnostics import least_deviance
 from ..words import counted
 from .local_fit import Fit
 
-OUTLIER, OUTLIER_LEVEL = 4.0, 0.05  # a standardised residual, raised until chance seldom gives one in the whole layer
+LEAST_OUTLIER_RESIDUAL = 4.0
+OUTLIER_LEVEL = 0.05  # the chance that normal errors give an outlier anywhere in the layer
 SELECTING = Remedy("Select them")
 LESS_WEIGHT = Remedy("If they are mistakes, give them less weight", {"robust": True}, ["Give outliers less weight"])
 
 
 def is_perfect(fit: Fit) -> bool:
+    """Return whether the local or the global least-squares fit leaves only rounding error."""
     score = fit.diagnostics.score
     return score.least_squares and min(score.deviance, fit.global_fit.diagnostics.score.deviance) <= least_deviance(
         fit.design
@@ -31,6 +33,7 @@ def perfect_fit_caution(design: Design) -> Caution:
 
 
 def degenerate_cautions(fit: Fit) -> list[Caution]:
+    """Warn of a global model with no finite estimates, as under complete separation, and of a perfect fit."""
     cautions = []
     if not fit.global_fit.converged:
         seen = "The global model has no finite estimates."
@@ -45,7 +48,8 @@ def degenerate_cautions(fit: Fit) -> list[Caution]:
 
 
 def outlier_cautions(fit: Fit) -> list[Caution]:
-    limit = max(OUTLIER, round(-ndtri(OUTLIER_LEVEL / 2 / fit.n_used), 1))
+    """Warn of standardised residuals beyond 4, or beyond Bonferroni's normal limit if that is larger."""
+    limit = max(LEAST_OUTLIER_RESIDUAL, round(-ndtri(OUTLIER_LEVEL / 2 / fit.n_used), 1))
     sizes = np.nan_to_num(np.abs(fit.std_residuals))
     count = int((sizes > limit).sum())
     if not count:

@@ -1,1 +1,1 @@
-"""What estimators share in judging a fit: diagnostics, tests, intervals and extrapolation."""
+"""The inference that all estimators share: diagnostics, tests, intervals and checks for extrapolation."""

@@ -1,4 +1,10 @@
-"""Moran's I and Geary's C on sparse, row-standardised weights."""
+"""Spatial autocorrelation by Moran's I and Geary's C (Cliff and Ord 1981), and local Moran's I (Anselin 1995).
+
+For deviations z from the mean, and sparse row-standardised weights w that sum to S₀:
+
+    I = (n / S₀) Σ wᵢⱼ zᵢ zⱼ / Σ zᵢ²
+    C = ((n - 1) / 2S₀) Σ wᵢⱼ (zᵢ - zⱼ)² / Σ zᵢ²
+"""
 
 from __future__ import annotations
 
@@ -18,14 +24,14 @@ from ..linear_algebra import product
 
 NO_VARIANCE = 1e-14  # the rounding of the moments, which is all that is left where all are neighbours
 BYTES_PER_PAIR = 64  # while the sparse matrix is built
-TIE = 1e-11  # a permutation that equals the data may differ from them by this
+PERMUTATION_TIE = 1e-11  # a permutation that equals the data may differ from them by this
 # Batches of whole-layer permutations, of local draws, and of the features that share those.
-SHUFFLES_AT_ONCE, DRAWS_AT_ONCE, FEATURES_AT_ONCE = 64, 1024, 256
+SHUFFLES_AT_ONCE, LOCAL_DRAWS_AT_ONCE, FEATURES_AT_ONCE = 64, 1024, 256
 
 
 @dataclass(frozen=True)
 class Statistic:
-    """With its mean and variance under random relabelling."""
+    """A statistic, with its mean and variance under randomisation, and its permutation p value."""
 
     value: float
     expected: float
@@ -38,11 +44,12 @@ class Statistic:
 
     @property
     def p(self) -> float:
-        """Two-sided."""
+        """The two-sided p value, by the normal approximation."""
         return float(2 * ndtr(-abs(self.z)))
 
 
 def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, ticker: Ticker) -> csr_matrix:
+    """Return the kernel's weights at this bandwidth as a row-standardised matrix."""
     pairs = neighbourhoods.pair_count(bandwidth, ticker)
     require_memory(
         BYTES_PER_PAIR * pairs,
@@ -53,13 +60,13 @@ def kernel_weights(neighbourhoods: Neighbourhoods, bandwidth: float, ticker: Tic
 
 
 def both_ways(neighbours: Array) -> Array:
-    """Each pair of adjacent rows, and its reverse."""
+    """Return each pair of adjacent rows, and its reverse."""
     pairs = np.asarray(neighbours, int).reshape(-1, 2)
     return np.vstack([pairs, pairs[:, ::-1]])
 
 
 def adjacency_weights(pairs: Array, rows: Array, row_count: int) -> csr_matrix:
-    """From pairs of input rows, among the `rows` that are used."""
+    """Return row-standardised contiguity weights among the used `rows`, from pairs of adjacent input rows."""
     place = np.full(row_count, -1)
     place[rows] = np.arange(len(rows))
     pairs = place[pairs]
@@ -69,14 +76,14 @@ def adjacency_weights(pairs: Array, rows: Array, row_count: int) -> csr_matrix:
 
 
 def standardised(origins: Array, neighbours: Array, weights: Array, count: int) -> csr_matrix:
-    """Rows that sum to 1, with a zero diagonal. A feature with no neighbour has an empty row."""
+    """Return a matrix whose rows sum to 1, with a zero diagonal. A feature with no neighbour has an empty row."""
     other = origins != neighbours
     matrix = coo_matrix((weights[other], (origins[other], neighbours[other])), (count, count)).tocsr()
     return by_rows(matrix)
 
 
 def by_rows(matrix: csr_matrix) -> csr_matrix:
-    """Each over its sum."""
+    """Return the matrix with each row divided by its sum."""
     matrix = (diags(np.nan_to_num(ratio(1.0, _sums(matrix, 1)))) @ matrix).tocsr()
     matrix.sort_indices()
     return matrix
@@ -89,64 +96,67 @@ def _sums(matrix: csr_matrix, axis: int) -> Array:
 def global_statistics(
     weights: csr_matrix, z: Array, permutations: int, seed: int, ticker: Ticker
 ) -> tuple[Statistic, Statistic]:
-    """Moran's I and Geary's C of the deviations `z`, with the moments of Cliff and Ord (1981).
+    """Return Moran's I and Geary's C of the deviations `z`, with their moments under randomisation.
 
     As in spdep, features with no neighbour do not count towards n.
     """
-    ends = _sums(weights, 0) + _sums(weights, 1)
+    row_and_column_sums = _sums(weights, 0) + _sums(weights, 1)
     n = s0 = float((np.diff(weights.indptr) > 0).sum())
     squares = float(z @ z)
     if n < 4 or squares == 0:
         return (Statistic(math.nan, math.nan, math.nan),) * 2
-    s1, s2 = float(np.square(weights.data).sum() + weights.multiply(weights.T).sum()), float(ends @ ends)
+    s1 = float(np.square(weights.data).sum() + weights.multiply(weights.T).sum())
+    s2 = float(row_and_column_sums @ row_and_column_sums)
     kurtosis = len(z) * float(np.square(np.square(z) / squares).sum())
 
-    def both(values: Array) -> Array:
+    def moran_and_geary(values: Array) -> Array:
         cross = np.einsum("nr,nr->r", values, weights @ values)
-        return (
-            np.array([cross, (np.einsum("n,nr,nr->r", ends, values, values) - 2 * cross) * (n - 1) / (2 * s0)])
-            / squares
-        )
+        squared_differences = np.einsum("n,nr,nr->r", row_and_column_sums, values, values) - 2 * cross
+        return np.array([cross, squared_differences * (n - 1) / (2 * s0)]) / squares
 
-    observed, tails, generator = both(z[:, None]), np.zeros((2, 2)), np.random.default_rng(seed)
+    observed, tails, generator = moran_and_geary(z[:, None]), np.zeros((2, 2)), np.random.default_rng(seed)
     for some in ticker.each(spans(permutations, max(1, min(SHUFFLES_AT_ONCE, BATCH_NUMBERS // len(z))))):
         tails += tail_counts(
-            both(np.column_stack([generator.permutation(z) for _ in range(some.start, some.stop)])), observed
+            moran_and_geary(np.column_stack([generator.permutation(z) for _ in range(some.start, some.stop)])), observed
         )
     p_sim = folded_p(tails, permutations)
 
-    moran = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2) - kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
-    moran = moran / ((n - 1) * (n - 2) * (n - 3) * s0**2) - 1 / (n - 1) ** 2
-    geary = (n - 1) * s1 * (n * n - 3 * n + 3 - (n - 1) * kurtosis) + s0**2 * (n * n - 3 - (n - 1) ** 2 * kurtosis)
-    geary = (geary - (n - 1) * s2 * (n * n + 3 * n - 6 - (n * n - n + 2) * kurtosis) / 4) / (
-        n * (n - 2) * (n - 3) * s0**2
-    )
+    moran_variance = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
+    moran_variance -= kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
+    moran_variance = moran_variance / ((n - 1) * (n - 2) * (n - 3) * s0**2) - 1 / (n - 1) ** 2
+    geary_variance = (n - 1) * s1 * (n * n - 3 * n + 3 - (n - 1) * kurtosis)
+    geary_variance += s0**2 * (n * n - 3 - (n - 1) ** 2 * kurtosis)
+    geary_variance -= (n - 1) * s2 * (n * n + 3 * n - 6 - (n * n - n + 2) * kurtosis) / 4
+    geary_variance /= n * (n - 2) * (n - 3) * s0**2
     return (
-        Statistic(float(observed[0, 0]), -1 / (n - 1), moran, float(p_sim[0])),
-        Statistic(float(observed[1, 0]), 1.0, geary, float(p_sim[1])),
+        Statistic(float(observed[0, 0]), -1 / (n - 1), moran_variance, float(p_sim[0])),
+        Statistic(float(observed[1, 0]), 1.0, geary_variance, float(p_sim[1])),
     )
 
 
 def tail_counts(simulated: Array, observed: Array) -> Array:
-    """How many of each row's simulations are at least, and at most, its observed value (of order 1)."""
-    return np.array([(simulated >= observed - TIE).sum(axis=1), (simulated <= observed + TIE).sum(axis=1)])
+    """Count each row's simulations that are at least, and at most, its observed value, which is of order 1."""
+    return np.array(
+        [(simulated >= observed - PERMUTATION_TIE).sum(axis=1), (simulated <= observed + PERMUTATION_TIE).sum(axis=1)]
+    )
 
 
 def folded_p(tails: Array, permutations: int) -> Array:
-    """The nearer tail's pseudo p value, as in GeoDa and PySAL."""
+    """Return the pseudo p value of the nearer tail, (1 + count) / (1 + permutations), as in GeoDa and PySAL."""
     return (1 + tails.min(axis=0)) / (1 + permutations) if permutations else np.full(tails.shape[1], np.nan)
 
 
 def local_p_values(weights: csr_matrix, z: Array, permutations: int, seed: int, ticker: Ticker) -> Array:
-    """Conditional permutations: each feature keeps its value, and its neighbours are drawn from the rest.
+    """Return the p values of local Moran's I, by conditional permutation.
 
+    Each feature keeps its value, and its neighbours are drawn from the rest.
     All features share one table of draws from the first n - 1, so their lags are one product.
     Where a draw is the feature itself, the n-th stands in.
     """
     z = z / z.std()
     count, degrees, lags = len(z), np.diff(weights.indptr), weights @ z
     most, generator, tails = int(degrees.max()), np.random.default_rng(seed), np.zeros((2, count))
-    for some in ticker.each(spans(permutations, max(1, min(DRAWS_AT_ONCE, 2 * BATCH_NUMBERS // most)))):
+    for some in ticker.each(spans(permutations, max(1, min(LOCAL_DRAWS_AT_ONCE, 2 * BATCH_NUMBERS // most)))):
         draws = np.column_stack(
             [generator.choice(count - 1, most, replace=False) for _ in range(some.start, some.stop)]
         )

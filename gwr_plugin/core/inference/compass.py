@@ -1,4 +1,4 @@
-"""On which side of the map some features lie."""
+"""Naming the side of the map, such as "north-east", on which a group of features lies."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 from ..arrays import Array
 
 DIRECTIONS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
-OUTER_SHARE = 1 / 3  # of all the features, in one direction: those that lie on that side
-CLEAR_MAJORITY = 0.8  # of the chosen features must be among them
+OUTER_SHARE = 1 / 3  # a side holds this share of the features, the furthest in its direction
+CLEAR_MAJORITY = 0.8  # the share of the chosen features that must lie on that side
 
 
 def sides_of(places: Array, lowest: Array, highest: Array) -> tuple[str, str]:
-    """For two masks. Sides that adjoin would tell the reader nothing, and are left unnamed."""
+    """Return the side of the map for each of two masks. Adjoining sides say little, and are left unnamed."""
     sectors = [_sector(places, chosen) for chosen in (lowest, highest)]
     low, high = ("" if sector is None else DIRECTIONS[sector] for sector in sectors)
     if sectors[0] is not None and sectors[1] is not None and (sectors[0] - sectors[1] + 1) % len(DIRECTIONS) <= 2:
@@ -23,7 +23,7 @@ def sides_of(places: Array, lowest: Array, highest: Array) -> tuple[str, str]:
 
 
 def _sector(places: Array, chosen: Array) -> int | None:
-    """None if the chosen features are central or scattered."""
+    """Return the index of the chosen features' direction, or None if they are central or scattered."""
     east, north = places[chosen].mean(axis=0) - np.median(places, axis=0)
     sector = round(math.atan2(north, east) / math.tau * len(DIRECTIONS)) % len(DIRECTIONS)
     angle = sector * math.tau / len(DIRECTIONS)

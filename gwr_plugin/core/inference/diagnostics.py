@@ -1,4 +1,8 @@
-"""A fitted model's overall figures."""
+"""A fit's overall diagnostics: deviance, dispersion, R² and the smearing factor.
+
+The dispersion is Pearson's χ² over the residual degrees of freedom, and R² = 1 - deviance / null deviance (McCullagh
+and Nelder 1989). In a Gaussian model these are the usual σ² and R².
+"""
 
 from __future__ import annotations
 
@@ -10,22 +14,25 @@ import numpy as np
 from ..arrays import Array, ratio
 from ..criteria import TRACE_ROUNDING, Score
 from ..data.design import Design
-from ..data.outliers import mean_response
+from ..data.outliers import mean_psi_derivative
 from ..families.family import Weights, weighted_mean
 from ..families.links import Log
 
 SPREAD_ROUNDING = 1e-11  # of the response's spread: what the normal equations may lose
 FITTED_EXACTLY = 1 - 1e-9  # a leverage that is 1 but for rounding
-MEAN_ROUNDING = 1e-15  # of its mean: what storing it loses
+MEAN_ROUNDING = 1e-15  # of the response's mean: what storing it loses
 
 
 def rounding_floor(count: int, mean: float, spread: float) -> float:
-    """The sum of squared errors that rounding alone may leave. A fit that reaches it is perfect."""
+    """Return the sum of squared errors that rounding alone may leave. A fit that reaches it is perfect."""
     return count * float(SPREAD_ROUNDING * spread + MEAN_ROUNDING * abs(mean)) ** 2
 
 
 def score_of(design: Design, mean: Array, trace: float, bandwidth: float, **errors: Array) -> Score:
-    """`errors` are those behind `cv` and `location_cv`, where they were worked out."""
+    """Return the sums from which a fit's information criteria and cross-validation scores follow.
+
+    `errors` may hold the left-out errors as `cv` and `location_cv`.
+    """
     family, y = design.family, design.y
     floor = least_deviance(design)
     sums = {
@@ -47,21 +54,23 @@ def score_of(design: Design, mean: Array, trace: float, bandwidth: float, **erro
 
 
 def least_deviance(design: Design) -> float:
+    """Return the deviance at or below which a fit to this design is perfect."""
     y = design.y if design.outlyingness is None else design.y[design.robust_weights > 0]
     return rounding_floor(len(design), y.mean(), y.std()) if design.family.linear else 0.0
 
 
 def null_deviance(design: Design) -> float:
+    """Return the deviance of the model with only an intercept and the offset."""
     return float(design.deviances(design.family.mean(design.offset + design.null_intercept)).sum())
 
 
 def smearing(residuals: Array, weights: Weights = 1.0) -> float:
-    """Duan's (1983) factor, which takes exp(fit) from the median to the mean."""
+    """Return Duan's (1983) smearing factor, the mean of exp(residual), which takes exp(fit) to the mean of y."""
     return weighted_mean(Log().mean(residuals), weights)
 
 
 def in_users_units(mean: Array, factor: float | None) -> Array:
-    """A model's mean, which is that of ln y if it has a smearing `factor`."""
+    """Return a fitted mean on the outcome's scale: exp(mean) × `factor` for a model of ln y, or else as it is."""
     return mean if factor is None else Log().mean(mean) * factor
 
 
@@ -98,7 +107,7 @@ class Diagnostics:
         )
 
     def figures(self, global_aicc: float, global_r2: float) -> dict[str, float]:
-        """By the lower-case names of the algorithms' outputs."""
+        """Return the figures under the lower-case names of the algorithms' outputs."""
         from_score = {name: getattr(self.score, name) for name in ("aicc", "cv", "deviance", "trace_s")}
         overall = {"global_aicc": global_aicc, "global_r2": global_r2}
         return {**from_score, "r2": self.r2, "sigma": self.sigma, "residual_df": self.residual_df, **overall}
@@ -113,13 +122,19 @@ class Diagnostics:
 
 
 def _robust_scale(design: Design, u: Array, mean: Array, residual_df: float) -> float:
-    """Huber's (1964) variance. Weights that were chosen by the residuals hide error, and add some of their own."""
-    pulls = float(design.prior_weights @ np.square(design.robust_weights * (design.y - mean)))
-    return float(ratio(max(pulls, least_deviance(design)), residual_df)) / mean_response(u) ** 2
+    """Return Huber's (1964) variance for an M-estimate: Σ (w e)² / df, over the squared mean of ψ'(u).
+
+    The weighted residuals alone would understate it, since the weights were chosen by the residuals.
+    """
+    psi_squares = float(design.prior_weights @ np.square(design.robust_weights * (design.y - mean)))
+    return float(ratio(max(psi_squares, least_deviance(design)), residual_df)) / mean_psi_derivative(u) ** 2
 
 
 def unweighted_share(design: Design, mean: Array) -> float:
-    """The errors' mean square over their weighted one. It holds for survey weights and for precisions alike."""
+    """Return the ratio of the residuals' plain to their weighted sum of squares, or 0 in a non-linear family.
+
+    It takes σ² to the variance of an observation of unknown weight, for survey and precision weights alike.
+    """
     if not (design.family.linear and design.weight_field):
         return float(design.family.linear)
     squares = design.robust_weights * np.square(design.y - mean)

@@ -1,4 +1,4 @@
-"""Which targets ask more of a model than its data can tell."""
+"""Flags the targets at which a prediction extrapolates: in space, in time, or in the value of a term."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..engine.runtime.ticker import Ticker
 from ..engine.sums.kernel_sums import column_sums
 from ..words import counted, joined_by
 
-SPACING_SAMPLE, WIDE_SPACING = 5000, 0.95  # a quantile of the gaps between locations
+GAP_SAMPLE, WIDE_GAP_QUANTILE = 5000, 0.95  # a gap is the distance from a location to the nearest other one
 FAR_SPACINGS, FAR_SHARE = 3, 0.05  # a far target is beyond so many wide gaps, and this share of the data's span
 FAR_DEVIATIONS = 4  # from the local mean: closer values are ordinary, even where none nearby is as extreme
 NEARBY_WEIGHT = 0.01  # an observation with less says little about the values that a local fit has seen
@@ -23,13 +23,15 @@ NEARBY_WEIGHT = 0.01  # an observation with less says little about the values th
 
 @dataclass(frozen=True)
 class Extrapolation:
-    far: Array  # per target: from every observation
+    """Masks of the targets that lie outside the data, one for each reason."""
+
+    far: Array  # the target is far from every observation
     beyond: Array  # (target, term): the value lies far beyond those nearby
-    out_of_time: Array  # per target: before or after every observation
+    out_of_time: Array  # the target is before or after every observation
 
     @classmethod
     def of_global(cls, design: Design, coordinates: Array, x: Array, predicted: Array) -> Extrapolation:
-        """For a model whose coefficients are the same everywhere."""
+        """Flag the targets of a model whose coefficients are the same everywhere."""
         far, known = np.zeros(len(x), bool), np.isfinite(predicted) & np.isfinite(coordinates).all(axis=1)
         far[known] = are_far(design.points, embed(coordinates[known], design.data.geographic))
         return cls(far, beyond_all(design.x, x) & known[:, None], np.zeros(len(x), bool))
@@ -39,7 +41,7 @@ class Extrapolation:
         return self.far | self.out_of_time | self.beyond.any(axis=1)
 
     def counts(self, among: Array | slice = slice(None)) -> Array:
-        """Of the targets that are outside, far, out of time, and beyond in each term. Blocks add up."""
+        """Count the targets that are outside, far, out of time, and beyond in each term. Blocks' counts add up."""
         return np.r_[
             self.outside[among].sum(),
             self.far[among].sum(),
@@ -63,9 +65,10 @@ def extrapolation_warnings(counts: Array, design: Design, noun: str, mark: str) 
 
 
 def are_far(points: Points, positions: Array) -> Array:
+    """Return a mask of the positions whose nearest observation is far off, for the data's spacing and span."""
     places = points.distinct
-    spacing = places.tree.query(places.positions[spread_sample(len(places), SPACING_SAMPLE)], [2])[0]
-    limit = max(FAR_SPACINGS * np.quantile(spacing, WIDE_SPACING), FAR_SHARE * points.span)
+    spacing = places.tree.query(places.positions[spread_sample(len(places), GAP_SAMPLE)], [2])[0]
+    limit = max(FAR_SPACINGS * np.quantile(spacing, WIDE_GAP_QUANTILE), FAR_SHARE * points.span)
     return np.isinf(points.tree.query(positions, distance_upper_bound=limit)[0])
 
 
@@ -76,12 +79,13 @@ def are_out_of_time(points: Points, times: Array | None, count: int) -> Array:
 
 
 def beyond_all(seen: Array, x: Array) -> Array:
+    """Return a mask of the values in `x` that are outside their column's range in `seen`, and far from its mean."""
     beyond = np.abs(x - seen.mean(axis=0)) > FAR_DEVIATIONS * seen.std(axis=0)
     return beyond & ((x < seen.min(axis=0)) | (x > seen.max(axis=0)))
 
 
 def are_beyond(seen: Array, bandwidths: Array, around: Neighbourhoods, x: Array, ticker: Ticker) -> Array:
-    """Outside the range that each term's own fit has seen, and many standard deviations from its mean there.
+    """Return a mask of the values outside the range that their term's local fit has seen, and far from its mean there.
 
     `bandwidths` has one for each column of `seen`, and NaN for a global term.
     """
@@ -110,6 +114,7 @@ def _beyond_nearby(seen: Array, x: Array, around: Neighbourhoods, bandwidth: flo
 
 
 def _ranges(window: Window, seen: Array) -> tuple[Array, Array]:
+    """Return each column's least and greatest value among the observations that have weight at each target."""
     lowest, highest = np.full((len(window), seen.shape[1]), np.inf), np.full((len(window), seen.shape[1]), -np.inf)
     for tile in (tile for patch in window.patches(no_table) for tile in patch.tiles()):
         nearby = tile.weights > NEARBY_WEIGHT

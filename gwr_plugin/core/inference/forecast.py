@@ -1,4 +1,8 @@
-"""Predictions with their intervals, and how near they come."""
+"""Predictions with their intervals, and their accuracy on held-out data.
+
+A model-based interval is η ± t √(Var η + σ²) for a new measurement. In other families it is g⁻¹(η ± t √Var η), for the
+mean. A calibrated interval takes its margins from `prediction/calibration.py`.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,7 @@ FEWEST_FOR_FIFTHS = 100  # targets: in a smaller fifth, one miss is more than 5%
 
 @dataclass(frozen=True)
 class Margins:
-    """What to add to predictions, on the model's own scale."""
+    """The offsets from a prediction to its interval's ends, and its standard error, on the model's own scale."""
 
     low: Array
     high: Array
@@ -28,6 +32,8 @@ class Margins:
 
 @dataclass(frozen=True)
 class Forecast:
+    """Predictions, standard errors and intervals, in the outcome's units."""
+
     predicted: Array
     se: Array
     low: Array
@@ -36,7 +42,7 @@ class Forecast:
 
     @classmethod
     def of(cls, design: Design, eta: Array, variance: Array, diagnostics: Diagnostics, alpha: float) -> Forecast:
-        """From the model's own variance. In a family that is not linear, that is the mean's, on the link scale."""
+        """Return predictions with model-based intervals, given the linear predictor and its variance."""
         family = design.family
         se = root(variance + diagnostics.noise)
         margin = critical_t(alpha, diagnostics.residual_df) * se
@@ -49,15 +55,17 @@ class Forecast:
     def calibrated(
         cls, design: Design, mean: Array, margins: Margins, smearing: float | None, alpha: float
     ) -> Forecast:
+        """Return predictions with calibrated intervals. Those of counts end at whole numbers."""
         if not design.family.counts:
             return cls.of_measurements(mean, margins, smearing)
-        # Small counts are too skewed for quantiles that all share, so chance alone sets the least width.
-        least_low, least_high = _chance_counts(mean, alpha)
+        # Small counts are too skewed for quantiles that all share, so Poisson variation sets the least width.
+        least_low, least_high = _poisson_limits(mean, alpha)
         low = np.minimum(np.ceil(np.maximum(mean + margins.low, 0.0)), least_low)
         return cls(mean, margins.se, low, np.maximum(np.floor(mean + margins.high), least_high), of_mean=False)
 
     @classmethod
     def of_measurements(cls, eta: Array, margins: Margins, smearing: float | None) -> Forecast:
+        """Return predictions of a measurement, transformed back from ln y if there is a smearing factor."""
         low, high = eta + margins.low, eta + margins.high
         if smearing is None:
             return cls(eta, margins.se, low, high, of_mean=False)
@@ -73,8 +81,8 @@ class Forecast:
         return (self.low <= observed) & (observed <= self.high)
 
 
-def _chance_counts(mean: Array, alpha: float) -> tuple[Array, Array]:
-    """The counts whose mid p value is above α/2 on both sides, if chance is all that moves them."""
+def _poisson_limits(mean: Array, alpha: float) -> tuple[Array, Array]:
+    """Return the least and the greatest count whose Poisson mid-p value is above α/2 in both tails."""
     # A count k stands for the stretch about k + 1/2 of the continuous distribution function.
     low, high = (pdtrik(share, mean) for share in (alpha / 2, 1 - alpha / 2))
     return np.where(low > 0, np.ceil(low + 0.5), 0.0), np.floor(high + 0.5)
@@ -82,6 +90,8 @@ def _chance_counts(mean: Array, alpha: float) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Accuracy:
+    """The errors of predictions, and the coverage of their intervals, at targets whose outcome is known."""
+
     count: int
     rmse: float
     mae: float

@@ -1,4 +1,4 @@
-"""Predictions below zero, of an outcome that never is."""
+"""The warning about negative predictions of an outcome that is never negative in the data."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ import numpy as np
 from ..arrays import Array
 from ..words import counted
 
-ROUNDING = 1e-9  # of the outcome's mean: an exact fit of a zero may fall this far below it
+ZERO_ROUNDING = 1e-9  # of the outcome's mean: an exact fit of a zero may fall this far below it
 RAISE_TO_ZERO = 'If it cannot be, turn on "Raise negative predictions to zero"'
 USE_LOG_LINK = 'If it cannot be, use the Poisson family with "Quasi errors", which takes zeros and fractions'
 CLIP_RASTER = "If it cannot be, set those cells to zero in the raster calculator"
 
 
 def count_negative(predicted: Array, mean_outcome: float) -> int:
-    return int(np.count_nonzero(predicted < -ROUNDING * abs(mean_outcome)))
+    return int(np.count_nonzero(predicted < -ZERO_ROUNDING * abs(mean_outcome)))
 
 
 def negative_prediction_warnings(name: str, least_observed: float, count: int, total: int, remedy: str) -> list[str]:

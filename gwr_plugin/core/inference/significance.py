@@ -1,4 +1,8 @@
-"""t tests, and corrections for making one at every location."""
+"""Two-sided t tests of local coefficients, and corrections for making one at every location.
+
+The corrections are Bonferroni's, the false discovery rate of Benjamini and Hochberg (1995), and α over the effective
+number of tests (da Silva and Fotheringham 2016).
+"""
 
 from __future__ import annotations
 
@@ -11,18 +15,18 @@ SMALLEST_LEVEL = 1e-200  # below it scipy's t quantile fails
 
 
 def p_values(t: Array, df: float) -> Array:
-    """An infinite `df` gives the normal distribution, which older scipy needs to be told."""
+    """Return two-sided p values. An infinite `df` gives the normal distribution, which older scipy must be told."""
     return 2 * (ndtr(-np.abs(t)) if df == np.inf else stdtr(df, -np.abs(t)))
 
 
 def critical_t(level: Array | float, df: float) -> Array:
-    """The |t| from which a two-sided test at `level` rejects; infinite at level 0."""
+    """Return the |t| from which a two-sided test at `level` rejects. It is infinite at level 0."""
     tail = np.maximum(level, SMALLEST_LEVEL) / 2
     return np.where(np.asarray(level) > 0, -(ndtri(tail) if df == np.inf else stdtrit(df, tail)), np.inf)
 
 
 def level_of_tests(correction: str, alpha: float, t: Array, df: float, effective_tests: float) -> float:
-    """The p value up to which one term's local estimates count as significant."""
+    """Return the corrected level: the p value up to which one term's local estimates are significant."""
     t = t[np.isfinite(t)]
     if correction == "effective":
         return alpha / max(effective_tests, 1.0)
@@ -35,5 +39,5 @@ def level_of_tests(correction: str, alpha: float, t: Array, df: float, effective
 
 
 def signs(t: Array, critical: Array) -> Array:
-    """-1, 0 or 1, and NaN where there is no estimate."""
+    """Return the sign of each significant t, 0 for the others, and NaN where there is no estimate."""
     return np.where(np.abs(t) < critical, 0.0, np.sign(t))

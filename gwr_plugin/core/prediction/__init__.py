@@ -1,1 +1,1 @@
-"""A fitted model at other locations."""
+"""Prediction from a fitted model at other locations."""

@@ -1,4 +1,4 @@
-"""Prediction at the features of another data set."""
+"""Prediction at the features of another data set, with intervals, and with the global model's for comparison."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from .targets import places_of, true_values
 
 @dataclass(frozen=True, repr=False)
 class Prediction(Tabular):
-    """One row per target, in the targets' order."""
+    """A model's predictions, with one row for each target, in the targets' order."""
 
     fit: Fitted
     evaluation: Evaluation
@@ -45,7 +45,7 @@ class Prediction(Tabular):
 
     @property
     def outside(self) -> Array:
-        """1 where the model extrapolates, else 0."""
+        """An indicator that is 1 where the model extrapolates, and else 0."""
         return self.evaluation.extrapolation.outside.astype(int)
 
     @property
@@ -68,7 +68,7 @@ class Prediction(Tabular):
 
     @property
     def global_accuracy(self) -> Accuracy | None:
-        """On the same targets, if it predicts them all."""
+        """The global model's accuracy on the same targets, or None unless it predicts them all."""
         return self._accuracy_of(self.global_forecast)
 
     def _accuracy_of(self, forecast: Forecast) -> Accuracy | None:
@@ -157,6 +157,7 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
 
 
 def _why_not_calibrated(fit: Fitted, rates: bool) -> str:
+    """Return the reason why the intervals cannot be calibrated, or "" if they can."""
     if fit.design.family.probability:
         return "a new trial is only ever yes or no, so they are for its probability"
     if rates:

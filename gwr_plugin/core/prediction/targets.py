@@ -1,4 +1,4 @@
-"""Places to predict at."""
+"""Encoding a data set of targets as the rows of a fitted model's design matrix."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from ..estimators.protocol import Places
 
 
 def places_of(data: Dataset, design: Design) -> tuple[Places, Array]:
-    """With their status, to which an evaluation adds."""
+    """Return the targets as places to evaluate a model at, and their status, to which the evaluation adds."""
     design.data.require_alike_coordinates(data)
     try:
         x, status = encode(data, design.terms)
@@ -32,7 +32,7 @@ def places_of(data: Dataset, design: Design) -> tuple[Places, Array]:
 
 
 def true_values(data: Dataset, design: Design) -> Array | None:
-    """Where the targets hold the dependent field, and any trials."""
+    """Return the targets' observed outcome, or None if they lack the dependent field or its trials."""
     response = design.response
     if not all(data.holds(name, design.data) for name in (response.field, response.trials) if name):
         return None

@@ -18,6 +18,7 @@ from ..inference.significance import p_values
 
 
 def with_zero_weight_rows(fit: Fit, ticker: Ticker) -> Fit:
+    """Return the fit with its coefficients and predictions evaluated at the rows of zero weight too."""
     design, data, rows = fit.design, fit.design.data, fit.design.zero_weight_rows
     if not len(rows):
         return fit

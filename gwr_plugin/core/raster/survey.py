@@ -10,11 +10,11 @@ import numpy as np
 from ..arrays import Array
 from ..criteria import Score
 from ..data.checks import dependence_in, is_constant
-from ..data.numbers import LARGEST
+from ..data.numbers import LARGEST_VALUE
 from ..engine.runtime.ticker import Ticker
 from ..engine.sums.moments import typical_spread
 from ..errors import Refusal
-from ..estimators.ordinary.global_model import LEAST_FREEDOM
+from ..estimators.ordinary.global_model import LEVERAGE_MARGIN
 from ..inference.diagnostics import rounding_floor
 from ..words import listing
 from .grid import Block, Grid, blocks
@@ -56,7 +56,7 @@ class Survey:
         leverage = 1 / self.count + (scaled * np.linalg.solve(self.products[1:, 1:] * scale * scale.T, scaled)).sum(
             axis=0
         )
-        return (deviations[0] - self.coefficients[1:] @ deviations[1:]) / np.maximum(1 - leverage, LEAST_FREEDOM)
+        return (deviations[0] - self.coefficients[1:] @ deviations[1:]) / np.maximum(1 - leverage, LEVERAGE_MARGIN)
 
     def r2(self, deviance: float) -> float:
         return 1 - deviance / float(self.products[0, 0])
@@ -69,7 +69,7 @@ def survey(grid: Grid, ticker: Ticker) -> Survey:
         if not values.size:
             return 0, np.zeros(len(values)), np.zeros((len(values),) * 2), values
         for name, layer in zip(grid.names, values):
-            if np.abs(layer).max() > LARGEST:
+            if np.abs(layer).max() > LARGEST_VALUE:
                 raise Refusal(f"Raster '{name}' holds {np.abs(layer).max():g}. Set that as its NoData value.")
         mean = values.mean(axis=1)
         deviations = values - mean[:, None]

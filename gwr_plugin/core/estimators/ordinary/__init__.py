@@ -1,1 +1,1 @@
-"""The ordinary regression that the others are measured against."""
+"""The global (non-spatial) generalised linear model, against which the other models are measured."""

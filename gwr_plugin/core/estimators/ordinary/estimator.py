@@ -1,4 +1,7 @@
-"""Ordinary regression: one set of coefficients for the whole map."""
+"""Ordinary regression as an estimator: a generalised linear model with one set of coefficients for the whole map.
+
+The fit itself is in `global_model.py`.
+"""
 
 from __future__ import annotations
 

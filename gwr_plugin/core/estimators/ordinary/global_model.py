@@ -1,4 +1,9 @@
-"""The ordinary regression that a local model is measured against."""
+"""The global generalised linear model g(μ) = Xβ + offset, by maximum likelihood (McCullagh and Nelder 1989).
+
+With the working weights W, Var β = φ (X'WX)⁻¹. The sandwich covariance is clustered by location:
+Σ u u' over the locations, where u = (X'WX)⁻¹ Σ xᵢ sᵢ, and the scores s come from the residuals with that location left
+out. With one observation at each location, this is HC3 (MacKinnon and White 1985).
+"""
 
 from __future__ import annotations
 
@@ -18,24 +23,24 @@ from ...inference.hat import HatRows
 from ...inference.significance import p_values
 from ...linear_algebra import gram, product, quadratic_forms
 
-LEAST_FREEDOM = 1e-8  # 1 - leverage: less leaves no digits for a leave-one-out error
+LEVERAGE_MARGIN = 1e-8  # a leverage nearer to 1 leaves no digits for a leave-one-out error
 LEAST_INFORMATION = 1e-8  # where no observation has more, the outcomes are perfectly separated
 
 
 @dataclass(frozen=True)
 class GlobalFit:
-    """Coefficients are in the design's units, with 0 for a term that could not be estimated."""
+    """A fitted global model. Its coefficients are in the design's units, and 0 for a term that is not estimable."""
 
     design: Design
     coefficients: Array
-    unit_covariance: Array
-    centre: Array
-    centred_covariance: Array
+    unit_covariance: Array  # (X'WX)⁻¹
+    centre: Array  # the columns' means, and 0 for the intercept
+    centred_covariance: Array  # (X'WX)⁻¹ of the centred columns
     fitted: Array  # in the design's order
     left_out_errors: Array  # exact in a Gaussian model; one Newton step otherwise
     converged: bool
     diagnostics: Diagnostics
-    robust: bool = False  # whether its standard errors are
+    robust: bool = False  # whether the standard errors are the sandwich ones
 
     @property
     def reported(self) -> Array:
@@ -59,32 +64,33 @@ class GlobalFit:
 
     @property
     def leverage(self) -> Array:
+        """The diagonal of the hat matrix."""
         centred = self.design.x - self.centre
         return self.design.working_weights(self._eta) * quadratic_forms(centred, self.centred_covariance)
 
     @cached_property
     def location_errors(self) -> Array:
-        """As `left_out_errors`, with each location left out whole."""
+        """The prediction errors with all of a location's observations left out together."""
         errors, y = self._without_locations(), self.design.y
         return np.where(np.isnan(errors), y - y.mean(), errors)
 
     @property
     def typical_scores(self) -> Array:
-        """Their standard deviations, which stand in where a location fits itself and so shows no error."""
+        """The scores' standard deviations, which stand in for them where a location is fitted exactly."""
         return root(self.diagnostics.dispersion * self.design.working_weights(self._eta))
 
     @cached_property
     def robust_covariance(self) -> Array:
-        """Of the centred columns' coefficients, from each location's pull on them."""
+        """The sandwich covariance of the centred columns' coefficients, clustered by location."""
         location = self.design.points.locations
         scores = self._without_locations() * self._score_per_error * self.design.robust_slack
         scores = np.where(np.isnan(scores), self.typical_scores, scores)
-        add_up = csr_matrix((scores, (location, np.arange(len(location)))))
-        pulls = product(add_up @ (self.design.x - self.centre), self.centred_covariance)
-        return gram(pulls)
+        location_sums = csr_matrix((scores, (location, np.arange(len(location)))))
+        influence = product(location_sums @ (self.design.x - self.centre), self.centred_covariance)
+        return gram(influence)
 
     def linear_predictor(self, x: Array, offset: Array) -> tuple[Array, Array]:
-        """η at other rows, and its variance."""
+        """Return the linear predictor η at these rows, and its variance."""
         centred = x - self.centre
         covariance = self.robust_covariance if self.robust else self.centred_covariance * self.diagnostics.scale
         return x @ self.coefficients + offset, quadratic_forms(centred, covariance)
@@ -99,16 +105,17 @@ class GlobalFit:
         return self.design.weights * family.link.slope(self._eta) / family.variance(self.fitted)
 
     def _without_locations(self) -> Array:
+        """Return the leave-one-location-out residuals, with NaN where a location is fitted exactly."""
         design, centred = self.design, self.design.x - self.centre
         slope = design.family.link.slope(self._eta)
         hat = HatRows(
             slope[:, None] * product(centred, self.centred_covariance), self._score_per_error[:, None] * centred
         )
-        return hat.without_locations(design.y - self.fitted, design.points.locations, 1 - LEAST_FREEDOM)
+        return hat.without_locations(design.y - self.fitted, design.points.locations, 1 - LEVERAGE_MARGIN)
 
 
 def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
-    """Its `design` has the family with this model's own shape."""
+    """Fit the global model. If the family has a shape to estimate, the result's `design` carries the estimate."""
     centre = np.r_[0.0, design.x[:, 1:].mean(axis=0)]
     x, identity = design.x - centre, np.eye(len(centre))
     glm = fit_glm(design.family, x, design.y, design.offset, ticker, design.weights)
@@ -119,9 +126,11 @@ def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
     inverse = glm.information.solve(identity[:, :, None])[:, :, 0]
     eta = x @ glm.beta + design.offset
     mean, working = family.mean(eta), design.working_weights(eta)
-    free = 1 - working * quadratic_forms(x, inverse)
+    one_minus_leverage = 1 - working * quadratic_forms(x, inverse)
     # A row that alone fixes a coefficient cannot be predicted from the others but by their mean.
-    errors = np.where(free > LEAST_FREEDOM, (y - mean) / np.maximum(free, LEAST_FREEDOM), y - y.mean())
+    errors = np.where(
+        one_minus_leverage > LEVERAGE_MARGIN, (y - mean) / np.maximum(one_minus_leverage, LEVERAGE_MARGIN), y - y.mean()
+    )
     rank = int(glm.information.kept.sum()) if glm.converged else len(centre)
     score = score_of(design, mean, rank, math.inf, cv=errors)
     return GlobalFit(
@@ -138,6 +147,7 @@ def fit_global(design: Design, ticker: Ticker) -> GlobalFit:
 
 
 def _uncentred(covariance: Array, centre: Array) -> Array:
+    """Return the covariance of the original columns' coefficients, given that of the centred columns'."""
     shift = np.eye(len(centre))
     shift[0] -= centre
     return shift @ covariance @ shift.T
