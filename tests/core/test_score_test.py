@@ -11,7 +11,7 @@ from benchmarks.variation import detectable
 from gwr_plugin.core import Monitor, Options, fit
 from gwr_plugin.core.data.building import build_design
 from gwr_plugin.core.estimators.smooth.terms.varying_coefficient import VaryingCoefficient
-from gwr_plugin.core.inference.verdicts import Variation
+from gwr_plugin.core.inference.verdicts import Variation, rejected_by_holm
 from gwr_plugin.core.variation import score_test
 from gwr_plugin.core.variation.reference_model import fit_reference
 from gwr_plugin.core.variation.score_test import ScoreTests
@@ -123,3 +123,13 @@ def test_the_smooth_model_is_not_warned_of_what_it_allows_for():
 def test_the_price_of_a_square_foot_varies_across_king_county(shared):
     assert (shared / "king_county").is_dir()
     assert "sqft_living" in fit(TABLES["king_county"].dataset(slice(2, None, 5)), Options(bandwidth=300)).varying_fields
+
+
+def test_holms_levels_loosen_step_by_step():
+    assert rejected_by_holm({"a": 0.016, "b": 0.024, "c": 0.049}, 0.05) == ["a", "b", "c"]
+    assert rejected_by_holm({"a": 0.016, "b": 0.026, "c": 0.027}, 0.05) == ["a"]
+
+
+def test_the_data_count_among_the_draws_so_that_no_p_value_is_zero():
+    variation = fit(dataset(world_of("strong@200", 0)), Options(bandwidth=100)).variation
+    assert variation.effect_p_values["a"] == 1 / (1 + variation.draws)

@@ -179,3 +179,14 @@ def test_aicc_allows_for_noise_that_follows_a_field():
     misfit = np.sum(np.log(2 * np.pi * variances) + squares / variances)
     assert result.diagnostics.score.aic == pytest.approx(misfit + 2 * (result.diagnostics.score.trace_s + 3))
     assert result.aicc < result.global_fit.diagnostics.score.aicc
+
+
+def test_the_units_of_an_exposure_change_only_the_intercept():
+    exposure = np.exp(RANDOM[2])
+    counts = np.random.default_rng(0).poisson(exposure * np.exp(2 + 0.3 * A))
+    ones, thousands = (
+        fit(Dataset.from_arrays(PLACES, counts, A, exposure=exposure / unit), replace(SMOOTH, family="poisson"))
+        for unit in (1, 1000)
+    )
+    np.testing.assert_allclose(ones.coefficients.mean(axis=0), [2, 0.3], atol=0.05)
+    np.testing.assert_allclose((thousands.coefficients - ones.coefficients).mean(axis=0), [np.log(1000), 0], atol=0.005)

@@ -20,6 +20,7 @@ from gwr_plugin.core.estimators.smooth.posterior import Posterior
 from gwr_plugin.core.estimators.smooth.spatial_basis import SpatialBasis
 from gwr_plugin.core.estimators.smooth.terms.curve import Curve
 from gwr_plugin.core.estimators.smooth.terms.varying_coefficient import matern_spectra
+from gwr_plugin.core.estimators.smooth.variance_components import VarianceComponent
 
 COUNT, PRIOR_SDS = 70, (0.8, 1.5, 0.3)
 
@@ -170,3 +171,55 @@ def test_a_mixture_has_the_variance_between_its_priors_too():
     """One observation of 3 with variance 1, under the prior variances 1 and 4, gives N(1.5, 0.5) and N(2.4, 0.8)."""
     mixture = Normal.mixture(np.eye(1), np.array([3.0]), np.array([[1.0], [4.0]]), Monitor())
     assert (mixture.mean[0], mixture.covariance[0, 0]) == pytest.approx((1.95, 0.65 + 0.45**2))
+
+
+def test_with_no_data_a_variance_component_keeps_its_spike_and_half_cauchy_prior():
+    term = variance_components.PenalisedColumns(np.arange(2), np.ones((1, 2)))
+    (probabilities,) = VarianceComponent.of(term, np.zeros((2, 2)), np.zeros(2), 0.2, Monitor()).probabilities
+    assert probabilities[0] == pytest.approx(0.3, abs=1e-3)
+    below_the_scale = variance_components.PRIOR_SD_GRID < 0.1
+    assert probabilities[below_the_scale].sum() == pytest.approx(0.3 + 0.7 / 2, abs=0.02)
+
+
+def test_updating_the_components_leaves_the_posterior_under_their_new_variances():
+    random = np.random.default_rng(5)
+    x = random.normal(size=(50, 8)) + random.normal(size=(50, 1))
+    xtwx, xtwz = x.T @ x, x.T @ (x[:, 2] + random.normal(size=50))
+    terms = [
+        variance_components.PenalisedColumns(columns, np.ones((1, 3))) for columns in np.arange(2, 8).reshape(2, 3)
+    ]
+    variances, found, _ = variance_components.update_variance_components(xtwx, xtwz, np.ones(8), terms, 1.0, Monitor())
+    covariance = np.linalg.inv(xtwx + np.diag(1 / variances))
+    np.testing.assert_allclose(found.covariance, covariance, atol=1e-12)
+    np.testing.assert_allclose(found.mean, covariance @ xtwz, atol=1e-10)
+
+
+def test_a_components_plug_in_value_and_its_sample_stand_for_its_whole_posterior():
+    grid, probabilities = variance_components.PRIOR_SD_GRID, np.zeros((1, 64))
+    probabilities[0, [30, 50]] = 0.25, 0.75
+    component = VarianceComponent(np.arange(1), np.ones((1, 1)), probabilities, np.arange(64.0)[None])
+    (plug_in,) = component.plug_in_variances(np.array([4.0]))
+    assert 4 * plug_in / (1 + 4 * plug_in) == pytest.approx(probabilities[0] @ (4 * grid**2 / (1 + 4 * grid**2)))
+    drawn = variance_components.latin_hypercube(np.ones(1), [component], 8, np.random.default_rng(0))
+    np.testing.assert_allclose(np.sort(drawn[:, 0]), grid[[30] * 2 + [50] * 6] ** 2)
+
+
+def test_a_surfaces_errors_have_its_truncated_detail_and_its_departures_lack_its_mean():
+    surface = CoefficientSurface(np.array([5.0, 1.0]), np.array([[3.0, 0.0], [0.0, 2.0]]), 9.0)
+    np.testing.assert_allclose(surface.at(np.array([[2.0]])), [[7], [np.sqrt(9 + 16 + 9)]])
+    np.testing.assert_allclose(surface.centred.at(np.array([[2.0]])), [[2], [5]])
+
+
+def test_the_nugget_falls_with_the_weight_and_a_new_one_is_less_sure():
+    parameters, covariates = np.log([1.0, 1.0, 1.0, 6.0]), np.ones((2, 1))
+    model = ErrorModel(parameters, covariates, np.array([1, 3]), np.zeros(2), True, False, 0.25 * np.eye(4))
+    np.testing.assert_allclose(model.nugget, [6, 2])
+    np.testing.assert_allclose(model.predictive_nugget(covariates), 6 * np.exp(0.25))
+
+
+def test_far_from_the_data_the_kriging_variance_is_the_sill_and_a_new_sites_variance():
+    posterior = fit(revisited(90).data, Options(estimator="smooth", test_variation=False)).posterior
+    errors, far = posterior.errors, posterior.rows.positions[:1] + 1e9
+    weights, variance = error_kriging.ErrorKriging(posterior.design.points, errors).weights(far)
+    assert errors.site_variance > 1e-3
+    assert (abs(weights).sum(), variance[0]) == pytest.approx((0, errors.sill + errors.site_variance))
