@@ -1,4 +1,4 @@
-"""The findings and the report of any fitted model. Local coefficients bring maps and tests with them."""
+"""The findings and the report of any fitted model. A model with local coefficients also gets maps and tests."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def model_findings(fit: Fitted, unit: str) -> list[str]:
 
 
 def fitting_notes(fit: Fitted, unit: str) -> list[str]:
-    """What the findings leave out, and a log should have: the bandwidth, for one."""
+    """Return the technical notes that belong in a log but not in the findings, such as the bandwidth."""
     return list(describe(fit, unit).findings) if isinstance(fit, Fit) else []
 
 

@@ -1,1 +1,1 @@
-"""What each estimator says of itself in a report."""
+"""The description of each estimator's fit, for the findings and the report."""

@@ -1,4 +1,4 @@
-"""An estimator's own share of the findings, the report and the layer's record."""
+"""The parts of the findings, the report and the layer's record that depend on the estimator."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from ..sentences.wording import capital
 
 @dataclass(frozen=True)
 class Description:
-    """The parts from `source` on are needed only where there are local coefficients."""
+    """The text that describes one fit. The fields from `source` on are needed only with local coefficients."""
 
-    name: str  # as within a sentence
+    name: str  # written as it would be inside a sentence
     findings: Sequence[str]
     sections: Sequence[Section]
     source: str = ""  # what a paper should cite
@@ -23,7 +23,7 @@ class Description:
     settings: Sequence[tuple[str, str]] = ()
     caption: str = ""  # completes "Fitted to 100 features, with …"
     correction: str = ""  # for multiple tests, as it follows "at the 0.05 level, "
-    # The shares that it and the global model predict of left-out locations, where R² and AICc would flatter it.
+    # The leave-one-location-out R² of this model and the global one, given where in-sample R² and AICc would mislead.
     left_out: tuple[float, float] | None = None
     rivals: Mapping[str, Diagnostics] = field(default_factory=dict)  # models to list beside it and the global one
 

@@ -1,4 +1,4 @@
-"""Multiscale GWR in words."""
+"""The findings and report sections of multiscale GWR."""
 
 from __future__ import annotations
 
@@ -36,13 +36,14 @@ def describe_multiscale(fit: MultiscaleFit, unit: str) -> Description:
         source="Fotheringham, Yang and Kang 2017",
         methods=[weights_sentence(fit), f"The bandwidths ({measure}) {chosen}: {by_term}."],
         settings=kernel_settings(options, "one per term"),
-        correction=wording.CORRECTIONS[options.correction],
+        correction=wording.CORRECTION_PHRASES[options.correction],
         caption=f"the {kernel_name(options.kernel)} kernel and a bandwidth for each term",
         rivals={"GWR": fit.multiscale.single},
     )
 
 
 def _against_one_bandwidth(fit: MultiscaleFit, single: Score, unit: str) -> str:
+    """Compare the fit by AICc with GWR at a single bandwidth, and recommend that if it does as well."""
     phi = shared_phi(fit.design.family, fit.diagnostics.score)
     single, several = single.allowing(phi), fit.diagnostics.score.allowing(phi)
     text = (

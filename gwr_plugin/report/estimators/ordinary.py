@@ -1,4 +1,4 @@
-"""Ordinary regression in words."""
+"""The findings and report sections of ordinary regression, where it serves as a method of prediction."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What a figure for a paper says: its panels, their titles, and its caption."""
+"""The text of a figure for a paper: its panels, their titles, and its caption."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Panel:
 
 
 def panels_of(record: Record) -> list[Panel]:
-    """All that can be chosen, in the order of their interest."""
+    """Return every panel that the user can choose, the most interesting first."""
     effects: list[Panel] = []
     others: list[Panel] = []
     for term in (term for term in record.ranked_terms if term.local):
@@ -48,7 +48,7 @@ def panels_of(record: Record) -> list[Panel]:
 
 
 def first_choice(record: Record) -> list[str]:
-    """The effects that vary, or else the map that the layer opens on."""
+    """Return the columns to tick at first: the effects that vary, or else the map that the layer opens on."""
     varying = [record.effect_column(term) for term in record.ranked_terms if term.effect and term.effect.varies]
     return varying[:MOST_AT_FIRST] or [record.shown]
 
@@ -64,7 +64,7 @@ class Figure:
     as_surface: bool = False
 
     def style(self, panel: Panel) -> MapStyle:
-        """A panel that was asked for is never all grey: its test's result says what to make of it."""
+        """Return a panel's style. A term with no effect is not greyed out here, since the subheading gives its test."""
         style = self.record.style(panel.column)
         return style if self.masked and not style.no_effect else replace(style, significance="", no_effect=False)
 
@@ -91,7 +91,7 @@ class Figure:
         )
 
     def in_print(self, text: str) -> str:
-        """With the quoted names of fields replaced."""
+        """Replace each quoted field name in the text with its printed name."""
 
         def printed(found: re.Match[str]) -> str:
             name = self.names[found[0][1:-1]]

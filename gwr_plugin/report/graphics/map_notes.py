@@ -1,4 +1,4 @@
-"""What a fitted model tells the maps of its columns: their verdicts, and their units."""
+"""The verdicts and units with which the maps of a fitted model's columns are annotated."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def map_notes(fit: Fitted, rates_only: bool = False) -> Notes:
 
 
 def raster_notes(outcome: str, terms: Sequence[str]) -> Notes:
-    """For a model of one raster on others."""
+    """Return the map notes for a regression of one raster on others."""
     titles = {"predicted": f"Predicted '{outcome}'", "residual": f"Observed less predicted '{outcome}'"}
     for term in terms:
         slope = f"change in '{outcome}' for 1 more '{term}'"

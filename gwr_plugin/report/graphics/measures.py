@@ -1,4 +1,4 @@
-"""How a column's values are told in a legend or on an axis: in people's units, under a title."""
+"""The units and titles in which a column's values are displayed in a legend or on an axis."""
 
 from __future__ import annotations
 
@@ -14,17 +14,19 @@ from ...core.estimands.effect_scale import PERCENT, POINTS, RATIO, EffectScale
 from ...core.words import PER_CENT
 from ..pages.document import percent
 
-LABEL_DIGITS = 10  # beyond them a round break is only rounding
-RARE_RATE = 0.1  # a lower one is told per thousand, or per hundred thousand
+LABEL_DIGITS = 10  # further digits of a class break are floating-point error
+RARE_RATE = 0.1  # a lower one is shown per thousand, or per hundred thousand
 RATE_BASES = (1, 1000, 100_000)
-SMALL_CHANGE = 1e-3  # of an effect, over which it is as good as straight
+SMALL_CHANGE = 1e-3  # the step of the finite difference that linearises an effect
 
 
 @dataclass(frozen=True)
 class Measure:
+    """An increasing transformation from stored values to displayed ones, with its inverse and its labels."""
+
     title: str = ""
-    shown: Callable[[Array], Array] = np.asarray  # from the column's values, and rising with them
-    stored: Callable[[Array], Array] = np.asarray  # back again
+    shown: Callable[[Array], Array] = np.asarray  # from stored values to displayed ones
+    stored: Callable[[Array], Array] = np.asarray  # its inverse
     prefix: str = ""
     suffix: str = ""
     signed: bool = False
@@ -40,7 +42,7 @@ class Measure:
         return f"{sign}{self.prefix}{figure}{self.suffix}" if math.isfinite(shown) else "n/a"
 
     def told(self, value: float) -> str:
-        """One of the column's values."""
+        """Transform one of the column's stored values, and format it."""
         shown = float(self.shown(np.array(value)))
         gap = abs(shown - float(self.shown(np.array(0.0))))
         hidden = math.floor(math.log10(abs(shown) / gap)) if 0 < gap < abs(shown) < math.inf else 0  # the 1 of 1.002
@@ -48,7 +50,7 @@ class Measure:
 
 
 def effect_measure(scale: EffectScale, per_coefficient: float, step: str) -> Measure:
-    """Of a coefficient, as the effect of a step."""
+    """Return the measure that displays a coefficient as the effect of one step of its field."""
     titles = {RATIO: scale.ratio_name.capitalize(), POINTS: f"Change in the {scale.outcome}, in points,"}
     return Measure(
         f"{titles.get(scale.kind, f'Change in {scale.outcome}')} for {step}",
@@ -60,7 +62,10 @@ def effect_measure(scale: EffectScale, per_coefficient: float, step: str) -> Mea
 
 
 def margin_measure(effect: Measure, typical: float, margin: float, alpha: float) -> Measure:
-    """Of a standard error, as half the interval of that effect, where it is of the typical size."""
+    """Return the measure that displays a standard error as the half-width of the effect's interval.
+
+    The effect's transformation is linearised at the `typical` coefficient. `margin` is the critical value.
+    """
 
     def half_interval(errors: Array) -> Array:
         return (effect.shown(typical + margin * errors) - effect.shown(typical - margin * errors)) / 2
@@ -72,7 +77,7 @@ def margin_measure(effect: Measure, typical: float, margin: float, alpha: float)
 
 
 def outcome_measures(design: Design, scale: EffectScale, rates_only: bool = False) -> dict[str, Measure]:
-    """For the columns of predictions. With `rates_only`, counts are predicted for an exposure of 1."""
+    """Return the measures of the prediction columns. With `rates_only`, counts are for an exposure of 1."""
     name, exposure = f"'{design.response.name}'", design.data.exposure
     factor, suffix, what = (PER_CENT, "%", scale.outcome) if scale.is_probability else (1, "", name)
     rate = float(design.y.sum() / np.exp(design.offset).sum())

@@ -41,7 +41,7 @@ LARGEST_LOG = 300.0  # exp() of much more would overflow
 ROUND_STEPS = (1, 2, 2.5, 5, 10)
 MOST_CLASSES, FEW_CLASSES = 7, 4
 PLAIN = Measure()
-TAIL = 0.02  # of the values, at each end: the wildest would leave the rest one colour
+TAIL = 0.02  # the share ignored at each end, since outliers would leave the rest one colour
 
 
 @dataclass(frozen=True)
@@ -87,9 +87,9 @@ def robust_weight_style(name: str, column: str, values: Array) -> MapStyle:
 def diverging_style(
     name: str, column: str, values: Array, measure: Measure = PLAIN, from_zero: bool = False
 ) -> MapStyle:
-    """Blue below zero and red above. With one sign only, that half of the ramp spans the values.
+    """Return classes that are blue below zero and red above. Values of one sign get that half of the ramp.
 
-    `from_zero` stretches it to zero, so that small differences look small.
+    `from_zero` extends the range to zero, so that small differences look small.
     """
     known, neutral = values[np.isfinite(values)], float(measure.shown(np.array(0.0)))
     low, high = _range(known, measure)
@@ -120,7 +120,7 @@ def category_style(name: str, column: str, categories: tuple[Category, ...], uni
 
 
 def ratio_style(name: str, column: str, coefficients: MapStyle) -> MapStyle:
-    """The same classes, for the column that holds exp(b)."""
+    """Return a coefficient's style with its class limits exponentiated, for the column that holds exp(b)."""
 
     def ratio(end: float) -> float:
         return end if math.isinf(end) else math.exp(min(end, LARGEST_LOG))
@@ -130,7 +130,10 @@ def ratio_style(name: str, column: str, coefficients: MapStyle) -> MapStyle:
 
 
 def round_breaks(low: float, high: float, origin: float = 0.0, most: int = MOST_CLASSES) -> list[float]:
-    """Those strictly between the two, at the smallest round step from `origin` that gives few enough classes."""
+    """Return class breaks strictly between `low` and `high`, at round steps from `origin`.
+
+    The step is the smallest that gives at most `most` classes.
+    """
     if not high - low > 1e-9 * max(abs(low), abs(high)):
         return []
     power = math.floor(math.log10((high - low) / most))
@@ -142,7 +145,7 @@ def round_breaks(low: float, high: float, origin: float = 0.0, most: int = MOST_
 
 
 def _skewed_breaks(values: Array) -> list[float]:
-    """Even in ratio, for positive values that span over tenfold and crowd at the low end. Otherwise none."""
+    """Return round, roughly geometric breaks if the values are positive and strongly right-skewed, and else none."""
     low, middle, high = np.quantile(values, [TAIL, 0.5, 1 - TAIL]) if len(values) else (0, 0, 0)
     if not (0 < 8 * low < high and middle - low < (high - low) / 3):
         return []
@@ -155,7 +158,7 @@ def _skewed_breaks(values: Array) -> list[float]:
 
 
 def classes_between(breaks: Sequence[float], colours: Sequence[str], measure: Measure) -> tuple[ColourClass, ...]:
-    """`breaks` are as shown. The outer classes are open, and say so."""
+    """Return the classes between breaks that are in displayed units. The first and last are open-ended."""
     ends, words = measure.stored(np.array(breaks, float)).tolist(), list(map(measure.label, breaks))
     inner = [f"{low} to {high}" for low, high in zip(words, words[1:])]
     labels = [f"Up to {words[0]}", *inner, f"Over {words[-1]}"] if breaks else ["All values"]
@@ -168,7 +171,7 @@ def _range(known: Array, measure: Measure) -> tuple[float, float]:
 
 
 def _shades(ramp: Sequence[str], count: int) -> list[str]:
-    """Evenly along the ramp, from its palest. A single one is from its middle."""
+    """Return colours spaced evenly along a ramp, from its palest. A single colour is taken from its middle."""
     channels = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp], float).T
     places = np.linspace(0, len(ramp) - 1, count) if count > 1 else np.array([len(ramp) / 2 - 0.5])
     mixed = np.array([np.interp(places, range(len(ramp)), channel) for channel in channels]).T

@@ -44,7 +44,7 @@ def log_axis(axes: Any, which: str = "x") -> None:
 def scatter(
     caption: str, x: Array, y: Array, labels: tuple[str, str], slope: float = 0.0, cross: bool = False
 ) -> Chart:
-    """With a reference line of the given slope through the origin."""
+    """Return a scatter plot with a reference line of the given slope through the origin."""
 
     def draw(axes: Any) -> None:
         known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
@@ -63,7 +63,7 @@ def scatter(
 
 
 def relation(caption: str, x: Array, y: Array) -> Chart:
-    """Of an outcome to one field, with their least-squares line."""
+    """Return a scatter plot of the outcome against one field, with its least-squares line."""
 
     def draw(axes: Any) -> None:
         some, ends = spread_sample(len(x), MOST_POINTS), np.array([x.min(), x.max()])
@@ -96,6 +96,7 @@ def histogram(caption: str, values: Array, label: str, mark: float | None = None
 
 
 def residual_charts(predicted: Array, residuals: Array) -> list[Chart]:
+    """Return the plot of residuals against fitted values, their histogram, and their normal Q-Q plot."""
     ordered = np.sort(residuals[np.isfinite(residuals)])
     label = "Standardised residual"
     # Thinned in the middle only: the tails are what a Q-Q plot is for.
@@ -122,6 +123,8 @@ def residual_charts(predicted: Array, residuals: Array) -> list[Chart]:
 def bandwidth_curve(
     caption: str, search: Search, criterion: str, unit: str, size: tuple[float, float] = (5.6, 3.1)
 ) -> Chart:
+    """Return the plot of a criterion against the bandwidth, with the best one and its supported range marked."""
+
     def draw(axes: Any) -> None:
         curve = [
             score
@@ -146,7 +149,7 @@ def bandwidth_curve(
 
 
 def share_curve(caption: str, search: Search, shares: Array, unit: str) -> Chart:
-    """With a share for each bandwidth of the search's curve."""
+    """Return the plot of the share of significant features at each bandwidth of the search's curve."""
 
     def draw(axes: Any) -> None:
         bandwidths, known = np.array([score.bandwidth for score in search.curve]), np.isfinite(shares)
@@ -180,7 +183,7 @@ def _row_names(axes: Any, names: Sequence[str]) -> None:
 
 
 def scale_chart(caption: str, ranges: Array, single: float, unit: str) -> Chart:
-    """`ranges` has a row of bandwidth, low and high for each term. Terms go by their number."""
+    """Return the plot of each term's bandwidth. `ranges` has a row for each: the bandwidth, then its range's ends."""
 
     def draw(axes: Any) -> None:
         axes.hlines(range(len(ranges)), ranges[:, 1], ranges[:, 2], color=BLUES[1], linewidth=5)

@@ -16,8 +16,8 @@ from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
 
 _drawing = threading.Lock()  # matplotlib shares its fonts between threads
-FINEST_SHARE = 0.001  # that a percentage shows
-NEARLY_ALL = 0.99  # which must not be rounded up to all
+FINEST_SHARE = 0.001  # the smallest share that a percentage shows
+NEARLY_ALL = 0.99  # a larger share must not be rounded up to 100%
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
-    """Names from the user's data go in the caption: a browser has fonts for every script."""
+    """A chart that is drawn when its page is rendered.
+
+    Put names from the user's data in the caption, since a browser has fonts for every script and matplotlib has not.
+    """
 
     caption: str
     draw: Callable[[Any], None]  # is handed matplotlib axes
@@ -44,7 +47,7 @@ class Section:
     parts: Sequence[Part]
 
 
-WARNINGS = Section("Be careful", ())  # marks their place, if that is not straight after the findings
+WARNINGS = Section("Be careful", ())  # a placeholder; without it the warnings follow the findings
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Report:
 
 
 def number(value: object, digits: int = 4) -> str:
-    """For reading: so many significant digits, but never fewer than the whole number has."""
+    """Format a number to `digits` significant digits, without rounding its whole part."""
     if not isinstance(value, (int, float)):
         return "" if value is None else str(value)
     if not math.isfinite(value):
@@ -81,7 +84,7 @@ def p_phrase(p: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Only none is 0%, and only all is 100%."""
+    """Format a share as a percentage, which is 0% or 100% only if the share is exactly that."""
     if 0 < share < FINEST_SHARE or 1 - FINEST_SHARE < share < 1:
         return "under 0.1%" if share < FINEST_SHARE else "over 99.9%"
     return f"{100 * share:.1f}%".replace(".0%", "%") if math.isfinite(share) else "n/a"
@@ -101,6 +104,7 @@ def require_templates() -> None:
 
 
 def render(report: Report, ticker: Ticker) -> str:
+    """Return the report as HTML with its charts embedded, or without them if matplotlib is missing."""
     import jinja2
 
     charts = [part for section in report.sections for part in section.parts if isinstance(part, Chart)]

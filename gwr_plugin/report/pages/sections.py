@@ -1,4 +1,4 @@
-"""Sections that several reports have."""
+"""The sections that several reports share."""
 
 from __future__ import annotations
 
@@ -50,12 +50,12 @@ def settings_section(
 
 
 def kernel_settings(options: Options, bandwidth: str) -> list[tuple[str, str]]:
-    kernel = f"{wording.kernel_name(options.kernel)}, {wording.BANDWIDTH_TYPES[options.bandwidth_type]}"
+    kernel = f"{wording.kernel_name(options.kernel)}, {wording.BANDWIDTH_TYPE_NAMES[options.bandwidth_type]}"
     return [("Kernel", kernel), ("Bandwidth", bandwidth)]
 
 
 def kernel_settings_section(design: Design, options: Options, bandwidth: str) -> Section:
-    name, correction = wording.model_name(options), wording.CORRECTIONS[options.correction]
+    name, correction = wording.model_name(options), wording.CORRECTION_PHRASES[options.correction]
     return settings_section(design, options, name, kernel_settings(options, bandwidth), correction)
 
 

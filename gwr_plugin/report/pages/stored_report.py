@@ -1,4 +1,4 @@
-"""The report of a result whose page is gone, from what its layer remembers."""
+"""A short report rebuilt from a result layer's record, for when the full report's file is missing."""
 
 from __future__ import annotations
 

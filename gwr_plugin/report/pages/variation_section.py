@@ -1,4 +1,4 @@
-"""The table of the tests of each field, for a fit's report and for that of the tests."""
+"""The report section that tabulates each field's tests for an effect and for its variation."""
 
 from __future__ import annotations
 

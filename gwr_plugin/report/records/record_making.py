@@ -1,4 +1,4 @@
-"""A layer's record, from its fit."""
+"""The construction of a result layer's record from its fit."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ from .record import (
 )
 from .stored_curve import StoredCurve
 
-BARS, HISTOGRAM_TAIL = 24, 0.005  # wilder values would leave the rest in one bar
+BARS, HISTOGRAM_TAIL = 24, 0.005  # the tails are clipped, or outliers would leave the rest in one bar
 OPTIONAL_COLUMNS = ("robust_weight", "predicted", "rate", "spatial_error")
 
 
@@ -49,6 +49,7 @@ def record_of(
     origin: Origin,
     unit: str,
 ) -> Record:
+    """Build the record of a fit. `fields` maps each result column to its field in the layer."""
     notes, description, effects = map_notes(fit), describe(fit, unit), _effects(fit)
     mapped = [f"{kind}_{name}" for name in fit.names for kind in (*TERM_KINDS, "differs")]
     mapped += [*OTHER_COLUMNS, *OPTIONAL_COLUMNS]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ...core.criteria import ERROR_CRITERIA, Score
 from ...core.data.design import Design
 from ...core.data.encoding import Term
+from ...core.estimators.catalogue import estimator_class
 from ...core.options import Options
 from ..pages.document import number
 
@@ -16,13 +17,13 @@ CRITERION_NAMES = {
     "aic": "AIC",
     "location_cv": "CV by location",
 }
-BANDWIDTH_TYPES = {
+BANDWIDTH_TYPE_NAMES = {
     "neighbours": "adaptive (nearest neighbours)",
     "fixed": "fixed distance",
     "weight_sum": "adaptive (constant sum of weights)",
     "rank": "adaptive (rank of distance)",
 }
-CORRECTIONS = {
+CORRECTION_PHRASES = {
     "effective": "corrected for the effective number of tests (da Silva and Fotheringham 2016)",
     "none": "with no correction for multiple tests",
     "benjamini_hochberg": "with each term's false discovery rate controlled (Benjamini and Hochberg 1995)",
@@ -43,7 +44,7 @@ def model_name(options: Options) -> str:
     traits = [
         "outlier-resistant" if options.robust else "",
         "space-time" if options.time_field else "",
-        "multiscale" if options.estimator_name == "multiscale" else "",
+        "multiscale" if estimator_class(options).BANDWIDTH_PER_TERM else "",
         "mixed" if options.mixed else "",
         "local linear" if options.local_linear else "",
         family,
@@ -62,7 +63,7 @@ def bandwidth_text(bandwidth: float, kind: str, distance_unit: str) -> str:
 
 
 def criterion_name(criterion: str, score: Score) -> str:
-    """Of a score, which may allow for overdispersion."""
+    """Return a criterion's name, with the prefix Q if the score is a quasi-likelihood one."""
     return ("Q" if score.phi > 1 and criterion not in ERROR_CRITERIA else "") + CRITERION_NAMES[criterion]
 
 
@@ -73,7 +74,7 @@ def outcome_name(response: Term) -> str:
 
 
 def units(term: Term, design: Design) -> str:
-    """Of a coefficient, to follow its value: 0.5 "units of 'zinc' per unit of 'dist'"."""
+    """Return the units of a coefficient, to follow its value: 0.5 "units of 'zinc' per unit of 'dist'"."""
     response = design.response
     if scale := design.family.words.scale:
         outcome = f"in the {scale}"
