@@ -231,3 +231,9 @@ def test_a_model_that_cannot_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr(limits, "free_memory", lambda: 1e4)
     with pytest.raises(GwrError, match="GB of memory"):
         fit(SAMPLE.data)
+
+
+def test_the_memory_in_use_is_read_whatever_the_process_is_called(tmp_path):
+    status = tmp_path / "status"
+    status.write_bytes(b"Name:\tqgis-h\xc3\nVmRSS:\t2 kB\n")  # Linux cuts a name short, even within a letter
+    assert limits._proc_bytes(str(status), "VmRSS") == 2048

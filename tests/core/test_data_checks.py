@@ -187,6 +187,19 @@ def test_another_value_place_or_time_is_no_copy():
     assert list(originals) == [*range(123), 3]
 
 
+@pytest.mark.parametrize("rows", [np.arange(120), np.arange(120) // 4], ids=["scattered", "panel"])
+def test_no_tree_is_built_where_no_copy_can_exist(rows):
+    points = Points(SAMPLE.places[rows])
+    assert list(originals_of(points, SAMPLE.y[:, None])) == list(range(120))
+    assert "tree" not in vars(points)
+
+
+def test_a_lone_copy_is_found_at_the_edge_of_the_tolerances():
+    lattice = np.indices((12, 10), float).reshape(2, -1).T  # the eighth nearest point is mostly √2 away
+    places, y = np.vstack([lattice, lattice[55] + [1.4e-3, 0]]), np.r_[SAMPLE.y, SAMPLE.y[55] + 0.9e-5 * SAMPLE.y.std()]
+    assert list(originals_of(Points(places), y[:, None])) == [*range(120), 55]
+
+
 @pytest.mark.parametrize("estimator", ["gwr", "smooth", "drift_kriging"])
 def test_negative_rain_is_counted_and_can_be_raised(estimator):
     rain = Dataset.from_arrays(SAMPLE.places, SAMPLE.y.clip(0), SAMPLE.x[:, 1:])
