@@ -21,96 +21,66 @@ NAMES = {
     "lag_and_error": "spatial lag and error model",
     "ordinary": "ordinary regression",
 }
-
-
 LAG_MEANING = "In it, a feature's outcome follows its neighbours' outcomes: ρ"
-
-
 ERROR_MEANING = "In it, neighbours share errors, as when a field is missing: λ"
-
-
 MOST_TERMS_DESCRIBED = 8
 
 
 def _findings(result: SpatialRegression) -> list[str]:
     findings, kind = [_model_choice(result)], result.model_used
-
     model, errors = result.model, result.errors
-
     for meaning, value, error in (
         (LAG_MEANING, model.lag, errors.rho_error),
         (ERROR_MEANING, model.error, errors.lambda_error),
     ):
         if not math.isnan(error):
             p = float(2 * ndtr(-abs(ratio(value, error))))
-
             findings.append(f"{meaning} is {number(value, 3)} ({p_phrase(p)}), where 0 is not at all and 1 entirely.")
-
     if kind != "ordinary":
         findings += [
             f"Its AICc is {decimals(result.aicc, 1)}, against "
             f"{decimals(result.ordinary.diagnostics.score.aicc, 1)} for "
             "the ordinary regression; lower is better.",
         ]
-
     summary = result.summary
-
     for index, term in list(enumerate(result.design.terms))[1 : 1 + MOST_TERMS_DESCRIBED]:
         units, p = wording.units(term, result.design), summary["p"][index]
-
         text = f"The effect of '{term.name}' is {number(summary['direct'][index], 3)} {units}"
-
         if kind in WITH_LAG:
             text += f" at the feature itself, and {number(summary['indirect'][index], 3)} more through the others"
-
         findings.append(f"{text}: {'' if p <= result.options.alpha else 'not '}significant ({p_phrase(p)}).")
-
     if kind in WITH_LAG:
         findings.append(
             "Report these impacts, not the coefficients. Read them as spillover only if outcomes can really act on "
             "their neighbours: a missing field that is smooth in space looks the same."
         )
-
     return findings
 
 
 def _model_choice(result: SpatialRegression) -> str:
     """State which model the Lagrange multiplier tests prefer, and which was fitted."""
-
     tests, preferred = result.tests, result.tests.choice(result.options.alpha)
-
     figures = f"lag {p_phrase(multiplier_p(tests.lag))}; error {p_phrase(multiplier_p(tests.error))}"
-
     if preferred == "ordinary":
         text = f"Neither test finds spatial dependence ({figures}), so the ordinary regression will do."
-
     else:
         both = max(multiplier_p(tests.lag), multiplier_p(tests.error)) <= result.options.alpha
-
         clear = multiplier_p(max(tests.robust_lag, tests.robust_error)) <= result.options.alpha
-
         text = f"The tests point to the {NAMES[preferred]} ({figures}{', and then the robust forms' if both else ''})."
-
         if both and not clear:
             text += " The data hardly tell the two models apart."
-
     return text + (f" The {NAMES[result.model_used]} was fitted, as asked." if not result.by_tests else "")
 
 
 def describe_autoregression(result: SpatialRegression, unit: str) -> Description:
     design, tests, summary = result.design, result.tests, result.summary
-
     names = ("Lag", "Error", "Lag, robust to an error model", "Error, robust to a lag model")
-
     multipliers = [
         [name, decimals(multiplier, 3), p_text(multiplier_p(multiplier))]
         for name, multiplier in zip(names, vars(tests).values())
     ]
-
     rows = [[name, b, se, decimals(z), p_text(p), *impacts] for name, b, se, z, p, *impacts in zip(*summary.values())]
-
     models = {NAMES[model.kind]: model for model in (result.ordinary, result.model)}
-
     fits = [
         [
             wording.capital(name),
@@ -120,16 +90,13 @@ def describe_autoregression(result: SpatialRegression, unit: str) -> Description
         ]
         for name, model in models.items()
     ]
-
     settings = [
         ("Dependent field", wording.outcome_name(design.response)),
         ("Explanatory fields", ", ".join(design.fields) or "none"),
         ("Features used", f"{len(design):,} of {len(design.status):,}"),
         ("Neighbours", f"{result.neighbours}; each feature's weights sum to 1"),
     ]
-
     residuals = result.model.residuals
-
     sections = [
         Section(
             "Which model",
@@ -154,5 +121,4 @@ def describe_autoregression(result: SpatialRegression, unit: str) -> Description
         ),
         Section("Settings", [Table((), settings)]),
     ]
-
     return Description(NAMES[result.model_used], _findings(result), sections)

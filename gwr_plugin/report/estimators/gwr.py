@@ -19,14 +19,10 @@ LEFT_OUT = {"cv": "the leave-one-out error", "location_cv": "the error when each
 
 def describe_gwr(fit: KernelFit, unit: str) -> Description:
     options, clock, criterion = fit.options, fit.design.clock, criterion_for_a_paper(fit)
-
     bandwidth = caption = bandwidth_text(fit.bandwidth, options.bandwidth_type, unit)
-
     chosen = f"was chosen by minimising {criterion}" if options.was_searched("bandwidth") else "was set beforehand"
-
     if clock and math.isfinite(fit.time_bandwidth):
         caption += f", and in time {clock.in_words(fit.time_bandwidth)}"
-
     return Description(
         name=model_name(options),
         findings=[_bandwidth_finding(fit, bandwidth, unit), *time_findings(fit)],
@@ -41,13 +37,11 @@ def describe_gwr(fit: KernelFit, unit: str) -> Description:
 
 def criterion_for_a_paper(fit: KernelFit) -> str:
     used = _criterion(fit)
-
     return LEFT_OUT.get(used, criterion_name(used, fit.search.best if fit.search else fit.diagnostics.score))
 
 
 def weights_sentence(fit: KernelFit) -> str:
     distances = "great-circle" if fit.design.data.geographic else "planar"
-
     return (
         f"Weights came from the {kernel_name(fit.options.kernel)} kernel on {distances} distances, with the bandwidth "
         f"type {wording.BANDWIDTH_TYPE_NAMES[fit.options.bandwidth_type]}."
@@ -57,19 +51,14 @@ def weights_sentence(fit: KernelFit) -> str:
 def _criterion(fit: KernelFit) -> str:
     if search := fit.search or fit.time_search:
         return search.criterion
-
     return "location_cv" if fit.design.points.is_panel else fit.options.criterion  # as in a stored model's search
 
 
 def _bandwidth_finding(fit: KernelFit, bandwidth: str, unit: str) -> str:
     how = "as given"
-
     if fit.options.was_searched("bandwidth"):
         how = f"chosen by {criterion_name(_criterion(fit), fit.search.best if fit.search else fit.diagnostics.score)}"
-
     text = f"The bandwidth is {bandwidth}, {how}."
-
     if fit.options.bandwidth_type != "fixed":
         text += f" That is typically a radius of {number(float(np.nanmedian(fit.radius)), 3)} {unit}."
-
     return f"{text} The data span about {number(fit.design.points.span, 3)} {unit}."

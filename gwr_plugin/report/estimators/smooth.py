@@ -18,26 +18,19 @@ from ..sentences.wording import capital
 from .description import Description
 
 WORTH_MENTIONING = 0.2  # the correlated errors' share of all the errors' variance
-
-
 PRACTICAL_RANGE = 3  # times the range, at which the correlation is 5%
 
 
 def describe_smooth(fit: SmoothFit, unit: str) -> Description:
     family = fit.design.family
-
     curved = [fit.design.terms[term].field for term in fit.curves if fit.is_bent(term)]
-
     findings = _correlated_errors(fit, unit)
-
     if curved:
         findings.append(
             f"The relation with {listing(curved)} is curved. The model follows the curve, which the report draws; the "
             "coefficient is the slope of the straight line through it."
         )
-
     kind = family.words.model
-
     return Description(
         name=f"the smooth {kind} model" if kind else "the smooth model",
         findings=findings,
@@ -59,38 +52,26 @@ def _left_out_r2(fit: SmoothFit) -> tuple[float, float] | None:
 
     In-sample R² would be optimistic, since the kriged errors pass close to each observation.
     """
-
     design, total = fit.design, null_deviance(fit.design)
-
     # The global model's errors come from one Newton step, which may leave the range of a mean.
-
     lowest, highest = design.family.mean(np.array([-np.inf, np.inf]))
-
     predicted = np.clip(design.y - [fit.location_errors, fit.global_fit.location_errors], lowest, highest)
-
     smooth, overall = (max(1 - float(ratio(design.deviances(mean).sum(), total)), 0.0) for mean in predicted)
-
     return (smooth, overall) if np.isfinite([smooth, overall]).all() else None
 
 
 def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
     errors = fit.errors
-
     total = errors.total_sd**2
-
     findings = []
-
     if errors.sill > WORTH_MENTIONING * total:
         practical_range = float(f"{PRACTICAL_RANGE * errors.range:.2g}")  # it is known no better
-
         findings.append(
             f"Neighbours up to about {number(practical_range, 2)} {unit} apart share part of their "
             "errors. The model allows for that, and uses it in its predictions."
         )
-
     if errors.site_variance > WORTH_MENTIONING * total:
         findings.append("Features at one location share part of their errors, and the model allows for that.")
-
     return findings
 
 
@@ -99,7 +80,6 @@ def _surfaces_section(fit: SmoothFit) -> Section:
         [name, *map(float, surface.average), percent(np.mean(differs > 0)), percent(np.mean(differs < 0))]
         for name, surface, differs in zip(fit.names, fit.surfaces, fit.differs[fit.design.rows].T)
     ]
-
     return Section(
         "Where each effect differs from its mean",
         [
@@ -112,37 +92,28 @@ def _surfaces_section(fit: SmoothFit) -> Section:
 
 def _curve_sections(fit: SmoothFit) -> list[Section]:
     curves = {term: curve for term in list(fit.curves)[: charts.MOST_MAPS] if (curve := StoredCurve.of(fit, term))}
-
     about = (
         "How the outcome changes with each field at a typical place, with the others held still. The band is the "
         f"{percent(1 - fit.options.alpha)} interval of the bend away from a straight line."
     )
-
     parts = [_curve_chart(fit, term, curve) for term, curve in curves.items()]
-
     return [Section("The curves", [about, *parts])] if parts else []
 
 
 def _curve_chart(fit: SmoothFit, term: int, curve: StoredCurve) -> Chart:
     def draw(axes: Any) -> None:
         axes.fill_between(curve.values, curve.low, curve.high, color=charts.ACCENT, alpha=0.2, linewidth=0)
-
         axes.plot(curve.values, curve.middle, color=charts.ACCENT)
-
         axes.axhline(float(fit.effect_scale.effect(0.0)), color=GREY, linewidth=0.8)
-
         axes.set_xlabel("Value of the field", fontsize=9)
 
     shape = "curved" if fit.is_bent(term) else "close to straight"
-
     return Chart(f"{capital(fit.effect_scale.unit)}, by '{fit.terms[term].field}': {shape}.", draw, (4.2, 3.0))
 
 
 def _methods(fit: SmoothFit) -> list[str]:
     family, distances = fit.design.family, "chordal" if fit.design.data.geographic else "planar"
-
     noise = "independent noise whose log variance was linear in the fields" if family.linear else "overdispersion"
-
     return [
         f"Each coefficient was its mean plus a Gaussian process on {distances} distances, in a basis of up to "
         f"{max(fit.basis_dimensions)} eigenfunctions of a Matérn kernel.",

@@ -29,27 +29,17 @@ OUTLIERS_LISTED = 10
 
 def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     design, overall, columns = fit.design, fit.global_fit, fit.columns()
-
     patterns = residual_moran(design, [overall.fitted, fit.fitted[design.rows]], ticker)
-
     description = describe(fit, unit)
-
     models = {"Global": overall.diagnostics, **description.rivals, description.heading: fit.diagnostics}
-
     moran_rows = [
         [name, decimals(s.value, 3), decimals(s.z), p_text(s.p)] for name, s in zip(("Global", "Local"), patterns)
     ]
-
     coordinates, notes = design.data.map_coordinates, map_notes(fit)
-
     styles = term_styles(columns, notes)[: charts.MOST_MAPS]
-
     maps = [charts.point_map(style, coordinates, columns) for style in styles]
-
     above, below = ("a ratio above 1", "below 1") if design.family.words.ratio else ("positive", "negative")
-
     leading = style_of(opening_column(columns, notes), columns, notes)
-
     sections = [
         *main_sections(fit, unit, [charts.point_map(leading, coordinates, columns)], [residual_pattern(*patterns)]),
         *variation_sections(fit.variation, design),
@@ -78,13 +68,11 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
             ],
         ),
     ]
-
     return Report(description.title(fit), fit_findings(fit, unit), fit.messages, sections)
 
 
 def main_sections(fit: Fit, unit: str, maps: Sequence[Part] = (), details: Sequence[str] = ()) -> list[Section]:
     """Return the leading sections of the report, which a result layer's record also keeps."""
-
     return [
         *effects_sections(fit, maps),
         Section("For a paper", [paper_paragraph(fit, unit)]),
@@ -96,11 +84,8 @@ def main_sections(fit: Fit, unit: str, maps: Sequence[Part] = (), details: Seque
 def _outlier_sections(fit: Fit, columns: Columns) -> list[Section]:
     if not fit.options.robust:
         return []
-
     sizes, table = np.nan_to_num(np.abs(fit.std_residuals)), fit.design.data.table
-
     worst = [row for row in np.argsort(-sizes)[:OUTLIERS_LISTED] if columns["robust_weight"][row] == 0]
-
     rows = [
         [
             wording.capital(table.name_row(row)),
@@ -110,28 +95,21 @@ def _outlier_sections(fit: Fit, columns: Columns) -> list[Section]:
         ]
         for row in worst
     ]
-
     parts: list[Part] = [
         "Scattered outliers may be mistakes in the data. A cluster of them is more likely a place where the model "
         "lacks a field, or where the errors are larger.",
         charts.point_map(style_of("robust_weight", columns), fit.design.data.map_coordinates, columns),
     ]
-
     if rows:
         parts.append(Table(["Furthest from the fit", "Observed", "Predicted", "Standardised residual"], rows))
-
     return [Section("What was set aside", parts)]
 
 
 def coefficients_section(fit: Fit, unit: str) -> Section:
     summary, ratio = fit.summary, fit.design.family.words.ratio
-
     quantiles = np.column_stack([summary[key] for key in ("min", "q1", "median", "q3", "max")]).tolist()
-
     header = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
-
     local, first = np.flatnonzero(fit.varies), int(np.isfinite(fit.predicted).argmax())
-
     rows = [
         [
             fit.names[i],
@@ -141,40 +119,31 @@ def coefficients_section(fit: Fit, unit: str) -> Section:
         ]
         for i in local
     ]
-
     parts: list[Part] = [Table(["Term", *header, "Significant", "at p ≤"], rows)]
-
     if not fit.varies.all():
         figures = (fit.coefficients[first], fit.standard_errors[first], fit.t_values[first], fit.p_values[first])
-
         global_rows = [
             [n, b, se, decimals(t), p_text(p)]
             for n, varies, b, se, t, p in zip(fit.names, fit.varies, *figures)
             if not varies
         ]
-
         parts += [
             "These coefficients are held global:",
             Table(["Term", "Estimate", "Standard error", "t", "p"], global_rows),
         ]
-
     parts.append(
         Table(
             ["Term", "Its coefficient is in"],
             [[term.name, wording.units(term, fit.design).removeprefix("in ")] for term in fit.design.terms],
         )
     )
-
     if ratio:
         what = fit.design.family.words.ratio_of
-
         ratios = [[term.name, *map(exponentiated, quantiles[i])] for i, term in enumerate(fit.design.terms) if i]
-
         parts += [
             f"{ratio}s: one step of the term, in those units, multiplies the {what} by this, so 1 means no effect.",
             Table(["Term", *header], ratios),
         ]
-
     if fit.options.local_linear:
         parts.append(
             "Terms ending in _dx and _dy are gradients: how much the coefficient changes for each unit of "
@@ -182,5 +151,4 @@ def coefficients_section(fit: Fit, unit: str) -> Section:
             "to the east and to the north. Their units are the coefficient's own, divided by that distance. "
             "Where an effect varies, a significant gradient says that it is rising or falling at that place."
         )
-
     return Section("The local coefficients", parts)

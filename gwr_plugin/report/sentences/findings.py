@@ -12,11 +12,7 @@ from ..pages.document import whole_percent
 from .effect_sentences import field_sentences
 
 MOST_CHECKS = 3
-
-
 MOST_WORDS, WORDS_PER_FIELD = 150, 25  # for up to three fields, and for each further one
-
-
 OUTCOME_WORDS = {
     MEASUREMENT: "as a plain measurement",
     LOG_SCALE: "on the log scale",
@@ -31,26 +27,19 @@ def fit_findings(fit: Fit, unit: str) -> list[str]:
 
 def answer(fit: Fit, unit: str) -> list[str]:
     """Return the sentences on the effects and the goodness of fit, shortened if they exceed the word limit."""
-
     if fit.diagnostics.score.breakdown:
         return ["This fit gives no answer."]
-
     goodness, sentences = _goodness_of_fit(fit, unit), field_sentences(fit)
-
     if _word_count([*sentences, goodness, *map(_check, fit.advice[:1])]) > _most_words(fit):
         sentences = field_sentences(fit, brief=True)
-
     return [*sentences, goodness]
 
 
 def things_to_check(fit: Fit, unit: str) -> list[Advice]:
     """Return the most serious advice, and as much more as the word limit allows. The warnings list it all."""
-
     pieces, room = list(fit.advice[:MOST_CHECKS]), _most_words(fit) - _word_count(answer(fit, unit))
-
     while len(pieces) > 1 and _word_count(map(_check, pieces)) > room:
         pieces.pop()
-
     return pieces
 
 
@@ -68,28 +57,19 @@ def _most_words(fit: Fit) -> int:
 
 def _goodness_of_fit(fit: Fit, unit: str) -> str:
     name, left_out = f"'{fit.design.response.name}'", describe(fit, unit).left_out
-
     local, overall = map(whole_percent, left_out or (fit.r2, fit.global_fit.diagnostics.r2))
-
     subject, what = "The model", f"the variation in {name}"
-
     if fit.outcome:
         taken = "as successes" if fit.design.response.trials else OUTCOME_WORDS[fit.outcome.kind]
-
         subject, what = f"Taking {name} {taken}, {fit.outcome.reason}, the model", "its variation"
-
     claim = f"predicts {local} of {what} at left-out places" if left_out else f"explains {local} of {what}"
-
     return f"{subject} {claim} (ordinary regression: {overall}){_if_untested(fit)}."
 
 
 def _if_untested(fit: Fit) -> str:
     variation = fit.variation
-
     if variation is None:
         return "; whether any effect varies was not tested"
-
     if variation.untested and len(variation.untested) == len(variation.p_values):
         return "; whether any effect varies could not be tested"
-
     return ""

@@ -19,8 +19,6 @@ from .effect_words import EffectWords
 from .wording import capital, criterion_name, outcome_name
 
 SCALE_BY_LIKELIHOOD = "The outcome's scale was chosen by likelihood (Box and Cox 1964)."
-
-
 SANDWICH = (
     "Standard errors allowed for unequal variance and were clustered by location (a sandwich estimator on "
     "leave-one-location-out residuals)."
@@ -29,38 +27,25 @@ SANDWICH = (
 
 def paper_paragraph(fit: Fit, unit: str) -> str:
     """Describe the data, the method, the tests and the results in one paragraph."""
-
     description = describe(fit, unit)
-
     sentences = [*_model(fit, description), *description.methods, *_inference(fit, description), *_tests(fit.variation)]
-
     if reason := fit.diagnostics.score.breakdown:
         sentences.append(f"The fit broke down ({reason}), so we report no effects.")
-
     else:
         sentences += [*_effects(fit), *_goodness_of_fit(fit, description)]
-
     return " ".join(filter(None, sentences))
 
 
 def _model(fit: Fit, description: Description) -> list[str]:
     design, options = fit.design, fit.options
-
     name = description.name.replace("GWR", "geographically weighted regression")
-
     places = counted(design.points.location_count, "location")
-
     if design.points.repeats:
         places += f" ({counted(fit.n_used, 'observation')})"
-
     logged = [term.field for term in design.terms if term.logged]
-
     global_terms = [term for term, varies in zip(fit.names, fit.varies) if not varies]
-
     fields = joined_by(design.fields) or "an intercept alone"
-
     left_out = len(design.status) - fit.n_used
-
     return [
         f"We modelled {outcome_name(design.response)} on {fields} at {places} with {name} ({description.source}), "
         "using GWR Toolbox for QGIS.",
@@ -78,7 +63,6 @@ def _model(fit: Fit, description: Description) -> list[str]:
 
 def _inference(fit: Fit, description: Description) -> list[str]:
     options = fit.options
-
     return [
         "Standard errors used local error variances."
         if options.variance == "local" and fit.design.family.linear
@@ -90,21 +74,15 @@ def _inference(fit: Fit, description: Description) -> list[str]:
 
 def _goodness_of_fit(fit: Fit, description: Description) -> list[str]:
     family, score = fit.design.family, fit.diagnostics.score
-
     what = ("variance" if family.linear else "deviance") + (" on the log scale" if fit.design.response.logged else "")
-
     if description.left_out:
         local, overall = map(whole_percent, description.left_out)
-
         return [
             f"With each location left out in turn, the model predicted {local} of the {what}, against {overall} for "
             "ordinary regression."
         ]
-
     phi = shared_phi(family, score)
-
     local_score, baseline = score.allowing(phi), fit.global_fit.diagnostics.score.allowing(phi)
-
     return [
         f"The model explained {whole_percent(fit.r2)} of the {what} with {decimals(score.trace_s, 1)} effective "
         f"parameters, and its {criterion_name('aicc', local_score)} was {decimals(local_score.qaicc, 1)}, against "
@@ -118,48 +96,37 @@ def _goodness_of_fit(fit: Fit, description: Description) -> list[str]:
 
 def _weights_and_shape(fit: Fit) -> list[str]:
     design, family = fit.design, fit.design.family
-
     sentences = [f"Observations were weighted by {design.weight_field}."] if design.weight_field else []
-
     if fit.options.robust:
         sentences.append(
             "Outliers were given less weight by iterative refitting, from two robust standard deviations, and none "
             f"from three; {counted(int((design.robust_weights == 0).sum()), 'observation')} got no weight."
         )
-
     if math.isinf(family.shape):
         sentences.append("The counts were not overdispersed, so the model reduced to the Poisson one.")
-
     elif math.isfinite(family.shape):
         how = "estimated by maximum likelihood" if family.estimates_shape else "set beforehand"
-
         sentences.append(f"The variance was μ + μ²/θ, with one θ of {number(family.shape, 3)}, {how}.")
-
     return sentences
 
 
 def _tests(variation: Variation | None) -> list[str]:
     tested = {field: p for field, p in variation.p_values.items() if not math.isnan(p)} if variation else {}
-
     if variation is None or not tested:
         return ["We did not test whether the effects vary over space."]
-
     sample = f", on a random sample of {variation.observations:,} observations" if variation.sampled else ""
-
     if variation.directions:
         method = (
             "the toolbox's own block sign test, a score test against a model in which that effect is constant, the "
             "others may vary, and relations may be curved. Its null distribution came from at least "
             f"{variation.draws:,} random sign changes of the residuals in spatial blocks"
         )
-
     else:
         method = (
             "the toolbox's own score test, in a Gaussian process model in which the other effects may vary, relations "
             "may be curved or interact, and errors may be correlated. Its null distribution came from "
             f"{variation.draws:,} random sign changes of the whitened residuals, with draws of the model's other parts"
         )
-
     return [
         f"Whether each effect varies {variation.scope} was tested with {method}{sample}.",
         "A like test on a Gaussian process model asked whether each field has any effect."
@@ -172,72 +139,49 @@ def _tests(variation: Variation | None) -> list[str]:
 
 def _effects(fit: Fit) -> list[str]:
     sentences, label = [], f"{percent(1 - fit.options.alpha)} interval "
-
     for effects in ranked_fields(fit):
         known = [EffectWords(effect, fit.effect_scale) for effect in effects if math.isfinite(effect.typical)]
-
         if known:
             sentences += [
                 capital("; ".join(_effect_size(words, label) for words in known)) + ".",
                 *_verdict(known, fit),
             ]
-
             label = ""
-
     return sentences
 
 
 def _effect_size(words: EffectWords, label: str) -> str:
     effect = words.effect
-
     text = f"on average, {effect.step.words} went with {words.typical} ({words.interval(label)})"
-
     if effect.bend and is_curved(effect):
         low, high = words.several(effect.bend)
-
         text += f", along a curve: {low} at low values and {high} at high ones"
-
     return text
 
 
 def _verdict(levels: Sequence[EffectWords], fit: Fit) -> list[str]:
     effect, variation = levels[0].effect, fit.variation
-
     if variation is None or effect.verdict is None:
         return []
-
     field = effect.term.field
-
     if effect.verdict == NO_EFFECT:
         unsure = "" if field in variation.without_effect else ", once corrected"
-
         return [f"That is no evidence of any effect ({p_phrase(variation.effect_p_values[field])}){unsure}."]
-
     if math.isnan(p := variation.p_values.get(field, math.nan)):
         return []
-
     if effect.verdict == VARIES:
         widest = max(levels, key=lambda words: words.effect.spread[1] - words.effect.spread[0])
-
         of = f" for {widest.effect.step.more}" if len(levels) > 1 else ""
-
         spread = over_the_map(widest, with_sides=not variation.directions)
-
         return [f"This effect varied {variation.where(field)} ({p_phrase(p)}),{of} {spread} (5th to 95th percentile)."]
-
     unsure = ", once corrected" if variation.verdicts[field] == UNCLEAR else ""
-
     return [f"There was no evidence that this effect varied ({p_phrase(p)}){unsure}."]
 
 
 def _gradients(options: Options) -> str:
     if not options.local_linear:
         return ""
-
     words = {"x": "only an east one", "y": "only a north one", "none": "none"}
-
     others = [f"'{name}' had {words[way]}" for name, way in options.gradients.items() if way in words]
-
     exceptions = f", except that {joined_by(others)}" if others else ""
-
     return f"Each local coefficient was given an east and a north gradient (Miller 2008){exceptions}."
