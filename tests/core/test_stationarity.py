@@ -47,7 +47,7 @@ def test_f_tests_against_dense(linear, held):
 def test_probes_come_close_to_the_exact_degrees_of_freedom(monkeypatch):
     data = simulate(800, varying=0).data
     exact = stationarity(data, Options(bandwidth=150), permutations=0).overall
-    monkeypatch.setattr(f_tests, "EXACT_UP_TO", 0)
+    monkeypatch.setattr(f_tests, "EXACT_DF_UP_TO", 0)
     result = stationarity(data, Options(bandwidth=150), permutations=0)
     for probed, true in zip(
         [result.overall.f1, result.overall.anova, *result.overall.f3], [exact.f1, exact.anova, *exact.f3]

@@ -64,7 +64,7 @@ def test_the_block_sign_test_against_dense(kind, monkeypatch):
     signs = (
         2 * np.random.default_rng(1).integers(0, 2, (999, dense.halved_blocks(sample.places).max() + 1), np.int8) - 1
     )
-    expected = dense.block_sign_test(sample.places, y, local, tested, curves, signs, null_model.RIDGE)
+    expected = dense.block_sign_test(sample.places, y, local, tested, curves, signs, null_model.BLOCK_RIDGE)
     assert 0.1 < expected < 1  # so that the draws are these 999, and the figure says something
     assert by_blocks(data, family=family)["k" if classes else "x2"] == expected
 
@@ -208,7 +208,7 @@ def test_a_large_layer_is_sampled_and_the_findings_say_so():
 
 
 def test_the_block_sign_test_samples_large_layers_and_crowded_sites(monkeypatch):
-    monkeypatch.setattr(sites, "MOST_PAIRS", 60_000)
+    monkeypatch.setattr(sites, "MOST_NULL_WEIGHTS", 60_000)
     assert 900 < len(blocked("strong", 4000)) <= 1000
     crowded = blocked("panel", 1000)
     assert crowded.sites.location_count > 90

@@ -1,6 +1,13 @@
-"""The block sign test: does a field's effect vary? docs/methods.md gives it in full.
+"""The block sign test of whether an effect varies: a score test with a wild cluster bootstrap over spatial blocks.
 
-Every local score is a sum of one part per block, so a draw needs only the blocks' signs, and no refit.
+Let e be the residuals of a null model in which the effect is constant, and g the field's columns after the local terms
+are partialled out. With kernel weights wⱼᵢ around each centre j, the local scores and the statistic are
+
+    uⱼ = Σᵢ wⱼᵢ gᵢ eᵢ,    T = (Σⱼ uⱼ' (Σᵢ wⱼᵢ gᵢgᵢ')⁻¹ uⱼ)^(1/3).
+
+T is taken at three kernel scales, and the test uses the largest after standardising. A null draw gives each block's
+leave-block-out residuals a random sign, as in Cameron, Gelbach and Miller (2008). Each uⱼ is a sum over blocks, so a
+draw needs no refit. The combination is the toolbox's own, and docs/methods.md gives it in full.
 """
 
 from __future__ import annotations
@@ -20,19 +27,21 @@ from ...engine.runtime.ticker import Ticker
 from ...engine.solvers.cholesky import Cholesky
 from ...linear_algebra import product
 from .blocked_sample import BlockedSample
-from .null_model import LEAST_LEFT, NullModel
+from .null_model import RANK_TOLERANCE, NullModel
 from .periods import joint_weights, time_weights
 
 SCALES = (1 / 16, 1 / 4, 1)  # shares of the observations under the statistic's kernels
-FEWEST_SITES = 3  # under one of them
+FEWEST_SITES_PER_KERNEL = 3
 # A large layer is scored at a spread sample of centres, whose kernels still cover every observation six times.
 CENTRES_PER_KERNEL, CENTRE_WEIGHTS = 6, 300_000
 CENTRES_AT_ONCE = 32  # bounds the memory
-DRAWS_AT_ONCE = 256  # likewise
-CLOSE_CALL, MORE_DRAWS = 2, 10  # a p up to twice α gets ten times the draws, so that the seed seldom decides
+SIGN_DRAWS_AT_ONCE = 256  # likewise
+REDRAW_WITHIN_ALPHAS, MORE_DRAWS = 2, 10  # a p up to 2α gets ten times the draws, so the seed seldom decides
 
 
 class BlockSignTest:
+    """The test on one sample. It holds the kernel weights, which all the fields share."""
+
     def __init__(self, sample: BlockedSample, draws: int, alpha: float, seed: int) -> None:
         self._sample, self._draws, self._alpha, self._seed = sample, draws, alpha, seed
         self._weights = [_scale_weights(sample.sites, share, sample.per_site) for share in SCALES]
@@ -46,14 +55,17 @@ class BlockSignTest:
             self._weights.append(joint)
 
     def p_value(self, null: NullModel, terms: Array, ticker: Ticker) -> float:
-        """Over space, for the terms under a mask together. NaN where the local terms leave nothing of them."""
-        return self._p_value(null, null.leaves @ self._sample.x[:, terms], terms, self._weights, ticker)
+        """Test the masked terms jointly for variation over space. Return NaN if the local terms fully explain them."""
+        return self._p_value(null, null.residual_maker @ self._sample.x[:, terms], terms, self._weights, ticker)
 
     def p_over_time(self, null: NullModel, with_global_terms: NullModel, terms: Array, ticker: Ticker) -> float:
-        """`holding` has these terms global, and so shows what the others leave of them."""
-        g = with_global_terms.leaves @ self._sample.x[:, terms]
+        """Test the masked terms jointly for variation over time.
+
+        `with_global_terms` is a null model that holds them global, and serves to partial the other terms out of them.
+        """
+        g = with_global_terms.residual_maker @ self._sample.x[:, terms]
         information = np.square(g).sum(axis=1)
-        # As contrasts between times. What the null model misses at a place, it misses at all times.
+        # Contrast each time with all times, since the null model's bias at a place is the same at every time.
         contrasts = [
             weights - always * np.nan_to_num(ratio(information @ weights, information @ always))
             for weights, always in self._time_weights
@@ -62,26 +74,26 @@ class BlockSignTest:
 
     def _p_value(self, null: NullModel, g: Array, terms: Array, weights: Sequence[Array], ticker: Ticker) -> float:
         columns = self._sample.x[:, terms]
-        if np.linalg.norm(g) <= LEAST_LEFT * np.linalg.norm(columns):
+        if np.linalg.norm(g) <= RANK_TOLERANCE * np.linalg.norm(columns):
             return math.nan
         scores = self._scores(null, g, weights, ticker)
         observed, by_block = (
             [score[:, :1] for score in scores],
             [np.ascontiguousarray(score[:, 1:]) for score in scores],
         )
-        real, random = _statistic(observed), np.random.default_rng(self._seed)
+        observed_t, random = _statistic(observed), np.random.default_rng(self._seed)
         drawn = _draws(by_block, self._draws, random, ticker)
-        if 1 / (1 + self._draws) < _share_as_large(real, drawn) <= CLOSE_CALL * self._alpha:
+        if 1 / (1 + self._draws) < _max_statistic_p(observed_t, drawn) <= REDRAW_WITHIN_ALPHAS * self._alpha:
             drawn = np.hstack([drawn, _draws(by_block, (MORE_DRAWS - 1) * (1 + self._draws), random, ticker)])
-        return _share_as_large(real, drawn)
+        return _max_statistic_p(observed_t, drawn)
 
     def _scores(self, null: NullModel, g: Array, scales: Sequence[Array], ticker: Ticker) -> list[Array]:
-        """For each scale, Σ w g e at the centres, standardised by Σ w gg', as (term × centre, part).
+        """Return the local scores Σ w g e at each scale, whitened by Σ w gg', with the shape (term × centre, part).
 
-        The first part is that of the residuals, and the rest are each block's in a draw.
+        The first part is the observed score. The others are the blocks' contributions to a bootstrap draw.
         """
         by_block = csr_matrix((null.left_out, self._sample.block, np.arange(len(g) + 1)))
-        local_part, global_part = null.leaves @ by_block, by_block.T @ null.carriers
+        local_part, global_part = null.residual_maker @ by_block, by_block.T @ null.carriers
         if self._sample.per_site >= PANEL:
             # Leaving out whole sites inflates the draws most, so there they are scaled to the residuals' own size.
             size = np.square(local_part.data).sum() - np.square(global_part).sum()
@@ -103,33 +115,34 @@ class BlockSignTest:
 
 
 def _draws(by_block: Sequence[Array], count: int, random: np.random.Generator, ticker: Ticker) -> Array:
+    """Return `count` bootstrap draws of T, each with new random signs for the blocks, as (scale, draw)."""
     statistics = []
-    for some in spans(count, DRAWS_AT_ONCE):
+    for some in spans(count, SIGN_DRAWS_AT_ONCE):
         ticker.tick()
         signs = 2.0 * random.integers(0, 2, (some.stop - some.start, by_block[0].shape[1]), np.int8).T - 1
         statistics.append(_statistic(product(part, signs) for part in by_block))
     return np.hstack(statistics)
 
 
-def _share_as_large(real: Array, drawn: Array) -> float:
-    """Of the largest of the scales' statistics, each standardised by its draws."""
-    middle, spread = drawn.mean(axis=1, keepdims=True), np.maximum(drawn.std(axis=1, keepdims=True), TINY_ROOT)
-    as_large = ((drawn - middle) / spread).max(axis=0) >= ((real - middle) / spread).max()
+def _max_statistic_p(observed_t: Array, drawn: Array) -> float:
+    """Return the bootstrap p value of the largest T over the scales, each standardised by its own draws."""
+    mean, sd = drawn.mean(axis=1, keepdims=True), np.maximum(drawn.std(axis=1, keepdims=True), TINY_ROOT)
+    as_large = ((drawn - mean) / sd).max(axis=0) >= ((observed_t - mean) / sd).max()
     return (1 + int(as_large.sum())) / (1 + len(as_large))
 
 
 def _statistic(scores: Iterable[Array]) -> Array:
-    """T as (scale, draw), from each scale's scores as (centre, draw). The cube root makes it nearly normal."""
+    """Return T as (scale, draw), from each scale's scores as (centre, draw). The cube root makes it nearly normal."""
     return np.cbrt([np.einsum("jd,jd->d", score, score) for score in scores])
 
 
 def _scale_weights(points: Points, share: float, per_site: float) -> Array:
-    """(observation, centre): bisquare weights on a share of the observations."""
+    """Return bisquare weights as (observation, centre), each kernel covering this share of the observations."""
     count = len(points)
     centres = Points(
         points.positions[spread_sample(count, max(int(CENTRES_PER_KERNEL / share), CENTRE_WEIGHTS // count))]
     )
-    rank = min(int(max(share * count, FEWEST_SITES * per_site)), count)
+    rank = min(int(max(share * count, FEWEST_SITES_PER_KERNEL * per_site)), count)
     weights = np.empty((count, len(centres)))
     for some in spans(len(centres), CENTRES_AT_ONCE):
         block_centres = Points(centres.positions[some])

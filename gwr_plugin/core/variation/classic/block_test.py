@@ -1,4 +1,7 @@
-"""The block sign test of every field: beside the score test, and in its place for a model with times."""
+"""The block sign test, run for every field.
+
+It is reported beside the score test, and replaces that in a model with times. `block_sign.py` has the statistic.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,7 @@ DRAWING = Stage("", share=2)
 def block_p_values(
     design: Design, fields: Sequence[str], always_global: Array, alpha: float, seed: int, monitor: Monitor
 ) -> dict[str, tuple[float, float]]:
-    """Each field's p over space, and over time. NaN where there is no such test."""
+    """Return each field's p values for variation over space and over time, with NaN for a test not made."""
     untested = dict.fromkeys(fields, (math.nan, math.nan))
     with monitor.plan(GATHERING, DRAWING) as plan:
         gathering = plan.begin(GATHERING)
@@ -40,16 +43,16 @@ def block_p_values(
 
         def p_values(field: str) -> tuple[float, float]:
             terms = sample.design.terms_of([field])
-            null, in_time = models.held_in_space(terms), math.nan
+            null, in_time = models.constant_in_space(terms), math.nan
             if sample.periods.size:
-                in_time = test.p_over_time(models.steady_in_time(terms), null, terms, ticker)
+                in_time = test.p_over_time(models.constant_in_time(terms), null, terms, ticker)
             return test.p_value(null, terms, ticker), in_time
 
         return dict(zip(fields, list(ticker.map(p_values, fields))))
 
 
 def _is_perfect(sample: BlockedSample, residuals: Array) -> bool:
-    """Whether the residuals are only rounding, or the outcomes are perfectly separated."""
+    """Return whether the residuals are only rounding error, or the outcomes are perfectly separated."""
     y = sample.design.y
     if sample.design.family.linear:
         return bool(residuals @ residuals <= rounding_floor(len(y), y.mean(), y.std()))

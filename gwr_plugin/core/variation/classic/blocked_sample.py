@@ -1,4 +1,8 @@
-"""The data that the test of variation works on: sites in blocks, as a least-squares problem."""
+"""The data of the block sign test: a sample of sites in spatial blocks, posed as a least-squares problem.
+
+A generalised linear model is linearised around a pilot fit η, as in one step of iteratively reweighted least squares.
+The response becomes √w (η + (y - μ) / μ') and each column √w x, where w is the working weight.
+"""
 
 from __future__ import annotations
 
@@ -30,20 +34,20 @@ PILOT_RANGE = 3.0  # how far the pilot may take η from the global model: beyond
 
 @dataclass(frozen=True)
 class BlockedSample:
-    """Observations in the order of their blocks. `y` and all the columns are times the root of the working weight."""
+    """The observations, sorted by block. `y` and the columns are scaled by the root of the working weight."""
 
     design: Design
     sites: Points
     block: Array
     neighbours: int  # the null model's bandwidth
-    y: Array  # the working response, less a straight part that no null model would leave in it
+    y: Array  # the working response, less the global linear part, which every null model fits exactly
     x: Array  # the terms, standardised
     trends: Array  # east and north, which give the local intercept a gradient
-    curves: Array  # columns that let a term's effect bend
-    curve_terms: Array  # the term of each
-    knotted: Array  # and whether it belongs to a knot, or is the square
+    curves: Array  # spline columns for the terms
+    curve_terms: Array  # the term of each spline column
+    knotted: Array  # whether each belongs to a knot, rather than being the square
     periods: Array  # columns that let the level change with time
-    drifts: Array  # and those, with no weight, by which a slope may
+    drifts: Array  # unweighted spline columns that let a slope change with time
 
     def __len__(self) -> int:
         return len(self.y)
@@ -58,7 +62,7 @@ class BlockedSample:
 
 
 def draw_blocked_sample(whole: Design, is_global: Array, seed: int, ticker: Ticker) -> BlockedSample:
-    """`is_global` is a mask of the terms that are global in every null model."""
+    """Sample, block and linearise the data. `is_global` masks the terms that are always global."""
     local_columns = int((~is_global).sum()) - 1
     kept, points = sample_of_sites(whole.points, local_columns, seed, ticker)
     sites = points.location_count
@@ -77,7 +81,7 @@ def draw_blocked_sample(whole: Design, is_global: Array, seed: int, ticker: Tick
     beta, family, design = curved.beta, curved.family, replace(design, family=curved.family)
     straight, eta = x @ beta[: x.shape[1]] + design.offset, columns @ beta + design.offset
     if not family.linear:
-        eta = _pilot(design, x[:, ~is_global], eta, min(PILOT_WIDENING * neighbours, len(design)), ticker)
+        eta = _pilot_eta(design, x[:, ~is_global], eta, min(PILOT_WIDENING * neighbours, len(design)), ticker)
     root_weight = np.sqrt(design.working_weights(eta))
     y = root_weight * (eta - straight) + design.scores(eta) / root_weight
     return BlockedSample(
@@ -87,7 +91,7 @@ def draw_blocked_sample(whole: Design, is_global: Array, seed: int, ticker: Tick
         neighbours,
         y,
         x * root_weight[:, None],
-        _axes(points) * root_weight[:, None],
+        _principal_axes(points) * root_weight[:, None],
         curves * root_weight[:, None],
         curve_terms,
         knotted,
@@ -97,7 +101,11 @@ def draw_blocked_sample(whole: Design, is_global: Array, seed: int, ticker: Tick
 
 
 def _curves(x: Array, sites: int) -> tuple[Array, Array, Array]:
-    """For each term with more than two values, a quadratic spline with knots at its quantiles."""
+    """Return a quadratic spline basis, with knots at quantiles, for each term that has more than two values.
+
+    The other two results give each column's term, and whether the column belongs to a knot rather than the plain
+    square.
+    """
     bending = [term for term, column in enumerate(x.T) if len(np.unique(column)) > 2]
     knots = int(min(KNOT_FACTOR * np.cbrt(sites), sites / SITES_PER_KNOT / max(len(bending), 1)))
     columns, terms = [np.empty((len(x), 0))], []
@@ -109,8 +117,11 @@ def _curves(x: Array, sites: int) -> tuple[Array, Array, Array]:
     return _standardised(np.hstack(columns)), np.array(terms, int), np.diff([-1, *terms]) == 0
 
 
-def _pilot(design: Design, x: Array, overall: Array, neighbours: int, ticker: Ticker) -> Array:
-    """η of a smooth local fit. Linearised around the global one, a varying level would look like varying slopes."""
+def _pilot_eta(design: Design, x: Array, overall: Array, neighbours: int, ticker: Ticker) -> Array:
+    """Return the linear predictor of a wide local fit, around which to linearise.
+
+    Around the global fit instead, a varying intercept would look like varying slopes.
+    """
     local = LocalDesign(x, np.ones(x.shape[1]), intercept=True)
     weights = design.weights if design.weighted else None
     problem = Problem(local, design.family, design.y, overall, x[:, :0], np.zeros(local.size), PILOT_TOLERANCE, weights)
@@ -124,8 +135,8 @@ def _pilot(design: Design, x: Array, overall: Array, neighbours: int, ticker: Ti
     return overall + np.clip(change, -PILOT_RANGE, PILOT_RANGE)
 
 
-def _axes(points: Points) -> Array:
-    """The two main directions in which the points spread, on the plane or the sphere."""
+def _principal_axes(points: Points) -> Array:
+    """Return the points' standardised coordinates along their first two principal axes."""
     centred = points.positions - points.positions.mean(axis=0)
     axes, lengths, _ = np.linalg.svd(centred, full_matrices=False)
     return axes[:, :2] * np.sqrt(len(points))

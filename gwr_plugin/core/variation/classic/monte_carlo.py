@@ -1,4 +1,8 @@
-"""How much the coefficients vary when whole rows are shuffled among the locations."""
+"""The Monte Carlo test of spatial variation in GWR coefficients (Brunsdon, Fotheringham and Charlton 1996).
+
+The statistic is the variance of a term's local estimates over the locations. Its null distribution comes from permuting
+whole rows among the locations, and refitting at the same bandwidth.
+"""
 
 from __future__ import annotations
 
@@ -13,13 +17,13 @@ from ...engine.sums.kernel_sums import kernel_sums
 from ...estimators.gwr.solving.model import Model
 from ...estimators.gwr.solving.smoothing import smooth
 
-# What stacked shuffles may take up: columns of one table, entries of one location's matrices, and locations.
+# Limits on permutations fitted at once: columns of one table, entries of one location's matrices, and locations.
 STACKED_COLUMNS, STACKED_ENTRIES, STACKED_WINDOW = 1024, 4096, 512
 SHUFFLE_TOLERANCE = 1e-4  # of Newton's method: a variance needs only to be ranked
 
 
 def shuffled_variances(model: Model, bandwidth: float, permutations: int, seed: int, ticker: Ticker) -> Array:
-    """(permutation, local term): the variance of the term's estimates, in the design's units."""
+    """Return the variance of the local estimates, as (permutation, local term) in the design's units."""
     random, count, local = np.random.default_rng(seed), len(model.design), model.local
     stacked = model.family.linear and not model.is_global.any()
     columns = local.pairs + local.levels + 1
@@ -40,13 +44,13 @@ def shuffled_variances(model: Model, bandwidth: float, permutations: int, seed: 
 
 
 def _totals(departures: Array, known: Array) -> Array:
-    """The count, sum and sum of squares over axis 1, the locations."""
+    """Return the count, the sum and the sum of squares over the locations, which are axis 1."""
     departures = np.where(known, departures, 0.0)
     return np.array([known.sum(axis=1), departures.sum(axis=1), np.square(departures).sum(axis=1)])
 
 
 def _stacked(model: Model, bandwidth: float, orders: Array, ticker: Ticker) -> Array:
-    """Many shuffles in one product: they share the weights, and differ only in the table."""
+    """Return `_totals` for many permutations of a Gaussian model at once, since they share the kernel weights."""
     local, shuffles = model.local, orders.shape[1]
     centre = np.where(local.centred, np.median(local.columns, axis=0), 0.0)
     # Smoothing the global residuals gives each coefficient's departure from the global one.
@@ -77,6 +81,7 @@ def _stacked(model: Model, bandwidth: float, orders: Array, ticker: Ticker) -> A
 
 
 def _refitted(model: Model, bandwidth: float, ticker: Ticker) -> Array:
+    """Return `_totals` for one permuted model, by fitting it in full."""
     start = cold = model.cold_start
     if model.is_global.any():
         fitted = smooth(model, bandwidth, ticker, cold, SHUFFLE_TOLERANCE)

@@ -1,4 +1,7 @@
-"""Time in the test of variation: columns that let an effect drift, and kernels that look for drift."""
+"""Time in the block sign test: spline columns for the null model, and kernels in time for the statistic.
+
+The kernels are bisquare in the rank of the time, so that each covers a fixed share of the observations.
+"""
 
 from __future__ import annotations
 
@@ -10,38 +13,40 @@ from ...estimators.smooth.terms.time import OBSERVATIONS_PER_KNOT, TimeLevel, li
 
 MOST_SLOPE_KNOTS = 6
 TIME_SCALES = (1 / 16, 1 / 4, 1)  # radii, as shares of the observations in order of time
-MOMENTS = 48  # at which the statistic is taken
-JOINT_SCALE = 1 / 2  # in time, of the kernels that are local in space too
+TIME_CENTRES = 48  # the most times at which a kernel is centred
+JOINT_SCALE = 1 / 2  # the radius in time of the kernels that are also local in space
 
 
 def level_columns(times: Array) -> Array:
+    """Return the linear spline basis with which the intercept may change over time."""
     return linear_spline(times, TimeLevel.of(times).knots)
 
 
 def slope_columns(times: Array, slopes: int) -> Array:
+    """Return the linear spline basis with which a slope may change, with fewer knots the more `slopes` there are."""
     most = min(MOST_SLOPE_KNOTS, len(times) // OBSERVATIONS_PER_KNOT // max(slopes, 1))
     return linear_spline(times, time_knots(times, most))
 
 
 def time_weights(times: Array) -> list[Array]:
-    """(observation, moment), for each scale."""
+    """Return each scale's kernel weights in time, as (observation, centre)."""
     ranks = _ranks(times)
-    moments = np.unique(ranks)
-    return [_bisquare(ranks, moments[spread_sample(len(moments), MOMENTS)], scale) for scale in TIME_SCALES]
+    centres = np.unique(ranks)
+    return [_bisquare(ranks, centres[spread_sample(len(centres), TIME_CENTRES)], scale) for scale in TIME_SCALES]
 
 
 def joint_weights(times: Array, in_space: Array) -> Array:
-    """Each spatial kernel at an early, a middle or a late moment. They find an effect that moves."""
+    """Multiply each spatial kernel by one at an early, middle or late time, to detect an effect that moves."""
     ranks = _ranks(times)
-    moments = np.resize(np.quantile(ranks, [0, 0.5, 1]), in_space.shape[1])
-    return in_space * _bisquare(ranks, moments, JOINT_SCALE)
+    centres = np.resize(np.quantile(ranks, [0, 0.5, 1]), in_space.shape[1])
+    return in_space * _bisquare(ranks, centres, JOINT_SCALE)
 
 
 def _ranks(times: Array) -> Array:
-    """From 0 to 1, ties sharing the middle one."""
+    """Return the mid-ranks of the times, scaled to lie between 0 and 1."""
     ordered = np.sort(times)
     return (np.searchsorted(ordered, times) + np.searchsorted(ordered, times, "right")) / (2 * len(times))
 
 
-def _bisquare(ranks: Array, moments: Array, radius: float) -> Array:
-    return KERNELS["bisquare"].weights(np.square((ranks[:, None] - moments) / radius))
+def _bisquare(ranks: Array, centres: Array, radius: float) -> Array:
+    return KERNELS["bisquare"].weights(np.square((ranks[:, None] - centres) / radius))

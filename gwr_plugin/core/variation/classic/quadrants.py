@@ -1,4 +1,4 @@
-"""The global model in each quarter of the area."""
+"""The global regression fitted separately in each quadrant of the area, as an informal check of stationarity."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ...estimators.ordinary.global_model import GlobalFit, fit_global
 
 
 def quadrant_fits(design: Design, ticker: Ticker) -> dict[str, GlobalFit | None]:
-    """The global model in each quarter of the area, split at the median coordinates."""
+    """Fit each quadrant, split at the median coordinates. One whose data allow no fit gets None."""
     coordinates = design.data.map_coordinates[design.rows]
     east, north = (coordinates > np.median(coordinates, axis=0)).T
     parts = {
