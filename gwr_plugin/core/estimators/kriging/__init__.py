@@ -1,1 +1,1 @@
-"""Ordinary kriging, kriging with drift, and cokriging."""
+"""Ordinary kriging, universal kriging with a trend or an external drift, and ordinary cokriging."""

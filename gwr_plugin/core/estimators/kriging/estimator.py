@@ -1,4 +1,9 @@
-"""Kriging: ordinary, with a trend or a drift, or with the explanatory fields as further variables."""
+"""The kriging estimators (Cressie 1993), for the model y(s) = m(s) + a stationary process + a nugget.
+
+The mean m is a constant in ordinary kriging, a polynomial in the coordinates in trend kriging, and linear in the
+explanatory fields in kriging with external drift. Cokriging treats those fields as correlated processes instead.
+`variogram.py` fits the covariance, and `systems.py` solves for the predictions.
+"""
 
 from __future__ import annotations
 
@@ -81,7 +86,7 @@ class Cokriging(Kriging):
 @dataclass(frozen=True, repr=False)
 class KrigingFit(Fitted):
     predictor: KrigingPredictor
-    log_errors: Array | None  # left-out errors of ln y: kriging has no residuals to smear
+    log_errors: Array | None  # cross-validation errors of ln y, which stand in for residuals in Duan's smearing
 
     @property
     def smearing(self) -> float | None:

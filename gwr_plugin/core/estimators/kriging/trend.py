@@ -1,4 +1,4 @@
-"""A polynomial in the coordinates, as kriging's drift."""
+"""A linear or quadratic trend surface in the coordinates, which is the drift of universal kriging."""
 
 from __future__ import annotations
 
@@ -24,5 +24,6 @@ class Trend:
         return cls(degree, centre, axes / points.span)
 
     def columns(self, positions: Array) -> Array:
+        """Return the monomials of the scaled coordinates, without the constant."""
         east, north = ((positions - self.centre) @ self.axes).T
         return np.column_stack([east, north, *([east**2, east * north, north**2] if self.degree == 2 else [])])
