@@ -79,7 +79,7 @@ def test_errors_that_mislead_are_warned_of(traits, warning):
 @pytest.mark.parametrize("kind", ["lag", "error"])
 def test_probes_come_close_to_the_exact_traces(kind, monkeypatch):
     exact = spatial_regression(data := world(kind, 1000), EIGHT_NEAREST, model=kind)
-    monkeypatch.setattr(autoregression, "EXACT_UP_TO", 0)
+    monkeypatch.setattr(autoregression, "EXACT_TRACES_UP_TO", 0)
     probed = spatial_regression(data, EIGHT_NEAREST, model=kind)
     error_of = attrgetter("errors.rho_error" if kind == "lag" else "errors.lambda_error")
     assert error_of(probed) == pytest.approx(error_of(exact), rel=0.01)

@@ -1,4 +1,4 @@
-"""Where a spatial regression's standard errors are too small."""
+"""The warnings that a spatial regression's standard errors may be too small."""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Spatial regression as users ask for it: the neighbours, the tests and the choice of model."""
+"""The estimators of the spatial lag and error models, y = ρWy + Xβ + u with u = λWu + e (Anselin 1988).
+
+This file builds the row-standardised weights W, runs the Lagrange multiplier tests, and chooses the model.
+`likelihood.py` fits it.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +40,7 @@ AT_THE_LIMIT = 0.995 * LARGEST_RHO
 
 
 class Autoregression(Estimator):
-    """On the options' kernel, or on pairs of adjacent rows. With no `KIND` of its own, the tests choose one."""
+    """A spatial autoregressive model. If `KIND` is empty, the Lagrange multiplier tests choose which."""
 
     NAME, STORED_FORMAT, PREDICTS_CELLS = "spatial_lag", 2, False
     OPTIONS = ("kernel", "bandwidth_type", "bandwidth", "searched", "seed")
@@ -49,8 +53,9 @@ class Autoregression(Estimator):
             return replace(self.fit_on(design, weights, described, plan.begin(FITTING)), bandwidth=bandwidth)
 
     def fit_on(self, design: Design, weights: csr_matrix, described: str, monitor: Monitor) -> SpatialRegression:
+        """Fit with the given row-standardised weights. `described` says in words where they came from."""
         messages = design.messages.copy()
-        status = _with_islands(design, weights, messages)
+        status = _status_with_islands(design, weights, messages)
         with monitor.plan(MAXIMISING, INFERRING) as plan:
             fitting = plan.begin(MAXIMISING)
             ordinary = fit_autoregression(design, weights, "ordinary", fitting)
@@ -86,7 +91,7 @@ class Autoregression(Estimator):
         model = fit_autoregression(design, weights, self.KIND, monitor)
         if self.KIND == "lag_and_error":
             eta = conditional_means(model, design, self._weighting, bandwidth, trial.coordinates, trial.x, monitor)[0]
-        else:  # as Compare's released figures have it
+        else:  # the simpler predictor, which keeps Compare's released figures
             around = Neighbourhoods(self._weighting, design.points, trial.targets)
             eta = means_from_observed_neighbours(model, design, around, bandwidth, trial.x, monitor)
         return HeldOut(in_users_units(eta, model.diagnostics.smearing))
@@ -112,8 +117,8 @@ class SpatialLagAndError(Autoregression):
     NAME, KIND = "spatial_lag_and_error", "lag_and_error"
 
 
-def _with_islands(design: Design, weights: csr_matrix, messages: Messages) -> Array:
-    """Each row's status."""
+def _status_with_islands(design: Design, weights: csr_matrix, messages: Messages) -> Array:
+    """Return each row's status, marking and warning of the islands, which have no neighbour."""
     alone, status = np.diff(weights.indptr) == 0, design.status.copy()
     remedy = "Use a larger bandwidth, snap polygons together, or use kernel weights"
     if (~alone).sum() < 4:

@@ -1,4 +1,8 @@
-"""A fitted spatial lag or error model."""
+"""A fitted spatial lag or error model, y = ρWy + Xβ + u with u = λWu + e, and its table of impacts.
+
+A term's direct impact is its β times the mean diagonal entry of (I - ρW)⁻¹, and its total impact is β times the mean
+row sum (LeSage and Pace 2009). The indirect impact is their difference.
+"""
 
 from __future__ import annotations
 
@@ -45,7 +49,7 @@ class SpatialRegression(Fitted, Tabular):
 
     @property
     def options(self) -> Options:
-        """With the model that the tests chose."""
+        """The options, with the estimator set to the model that was fitted."""
         return replace(self.estimator.options, estimator=ESTIMATOR_OF[self.model.kind])
 
     @property
@@ -62,7 +66,7 @@ class SpatialRegression(Fitted, Tabular):
 
     @property
     def rho(self) -> float:
-        """In an error model, its λ."""
+        """The spatial coefficient: ρ in a model with a lag, and λ in an error model."""
         return self.model.lag if self.model.kind in WITH_LAG else self.lambda_
 
     @property

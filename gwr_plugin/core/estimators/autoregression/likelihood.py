@@ -1,6 +1,11 @@
-"""Spatial lag and error models by maximum likelihood, in sparse memory (Anselin 1988).
+"""Spatial lag and error models by maximum likelihood, with sparse matrices (Ord 1975; Anselin 1988).
 
-The full model is y = ρWy + Xβ + u, with u = λWu + e. The lag model has λ = 0, and the error model ρ = 0.
+The full model is y = ρWy + Xβ + u, with u = λWu + e. The lag model has λ = 0, and the error model ρ = 0. With β and σ²
+concentrated out, and up to a constant,
+
+    -2 ln L = n ln e'e - 2 ln |I - ρW| - 2 ln |I - λW|.
+
+The determinants come from sparse LU factorisations (Pace and Barry 1997).
 """
 
 from __future__ import annotations
@@ -22,9 +27,11 @@ from ...errors import Refusal
 from ...inference.diagnostics import Diagnostics, least_deviance
 from ...linear_algebra import gram, inverse, least_squares, product
 from ..multiscale.probes import signed_probes
-from .search import lowest, lowest_pair
+from .search import minimise, minimise_pair
 
-EXACT_UP_TO, PROBES, PROBES_AT_ONCE = 2000, 64, 64  # observations whose traces are exact; more are probed
+EXACT_TRACES_UP_TO = 2000  # observations; with more, random probes estimate the traces
+
+TRACE_PROBES, PROBES_AT_ONCE = 64, 64
 WITH_LAG, WITH_ERROR = ("lag", "lag_and_error"), ("error", "lag_and_error")
 
 
@@ -45,6 +52,8 @@ class AutoregressionEstimates:
 
 @dataclass(frozen=True)
 class Uncertainty:
+    """The standard errors of a fit, and the multipliers that turn its coefficients into impacts."""
+
     standard_errors: Array
     rho_error: float  # NaN where the model has no such coefficient
     lambda_error: float
@@ -54,6 +63,7 @@ class Uncertainty:
 
 
 def fit_autoregression(design: Design, weights: csr_matrix, kind: str, ticker: Ticker) -> AutoregressionEstimates:
+    """Fit the model of this `kind` by maximising the concentrated likelihood over ρ, λ or both."""
     if kind == "lag_and_error" and len(design.terms) == 1:
         raise Refusal(
             "With no explanatory field, a lag cannot be told from correlated errors. Add a field, or fit just one."
@@ -64,10 +74,10 @@ def fit_autoregression(design: Design, weights: csr_matrix, kind: str, ticker: T
 
     def log_determinant(coefficient: float) -> float:
         ticker.tick()
-        return float(np.log(np.abs(_factors(weights, coefficient).U.diagonal())).sum()) if coefficient else 0.0
+        return float(np.log(np.abs(_sparse_lu(weights, coefficient).U.diagonal())).sum()) if coefficient else 0.0
 
     def regression(lag: float, error: float) -> tuple[Array, Array]:
-        """β at its best for this ρ and λ, and the residuals."""
+        """Return the least-squares β at this ρ and λ, and the residuals e."""
         ticker.tick()
         y, columns = design.y - (lag + error) * lagged_y + lag * error * twice_lagged_y, x - error * lagged_x
         beta = least_squares(columns, y)
@@ -82,10 +92,10 @@ def fit_autoregression(design: Design, weights: csr_matrix, kind: str, ticker: T
         return Score(math.inf, count, True, deviance(lag, error), parameters, constant=constant)
 
     if kind == "lag_and_error":
-        lag, error = lowest_pair(lambda lag, error: count * math.log(deviance(lag, error)), log_determinant)
+        lag, error = minimise_pair(lambda lag, error: count * math.log(deviance(lag, error)), log_determinant)
     else:
-        lag = lowest(lambda lag: score_at(lag, 0.0).misfit) if kind == "lag" else 0.0
-        error = lowest(lambda error: score_at(0.0, error).misfit) if kind == "error" else 0.0
+        lag = minimise(lambda lag: score_at(lag, 0.0).misfit) if kind == "lag" else 0.0
+        error = minimise(lambda error: score_at(0.0, error).misfit) if kind == "error" else 0.0
     (beta, residuals), score = regression(lag, error), score_at(lag, error)
     diagnostics, beta = Diagnostics.of(design, design.y - residuals, score, count - score.trace_s), shift @ beta
     return AutoregressionEstimates(kind, lag, error, beta[: design.x.shape[1]], residuals, diagnostics, beta)
@@ -96,7 +106,10 @@ def _regressors(design: Design, weights: csr_matrix, kind: str) -> Array:
 
 
 def with_island_intercept(x: Array, weights: csr_matrix) -> Array:
-    """With no lag, an island's mean would be Xβ where the others' is near Xβ / (1 - ρ), and that pulls ρ to zero."""
+    """Add an indicator column for the islands, the features with no neighbour, if there are any.
+
+    Without it an island's mean would be Xβ where the others' is near Xβ / (1 - ρ), which biases ρ towards zero.
+    """
     alone = np.diff(weights.indptr) == 0
     extended = np.column_stack([x, alone])
     return extended if alone.any() and not first_dependence(extended[:, 1:]) else x
@@ -105,7 +118,7 @@ def with_island_intercept(x: Array, weights: csr_matrix) -> Array:
 def uncertainty(
     model: AutoregressionEstimates, design: Design, weights: csr_matrix, seed: int, ticker: Ticker
 ) -> Uncertainty:
-    """From the information matrix of β, ρ, λ and σ². It needs traces of W(I - ρW)⁻¹ and W(I - λW)⁻¹."""
+    """Return the asymptotic standard errors, from the information matrix of β, ρ, λ and σ², and the impacts."""
     given, has_lag, has_error = (
         _regressors(design, weights, model.kind),
         model.kind in WITH_LAG,
@@ -115,7 +128,7 @@ def uncertainty(
     if model.kind == "ordinary":
         covariance = shift @ inverse(gram(x)) @ shift.T * model.diagnostics.scale
         return Uncertainty(root(np.diag(covariance)), math.nan, math.nan, 1.0, 1.0, False)
-    factors = [_factors(weights, coefficient) for coefficient in [model.lag] * has_lag + [model.error] * has_error]
+    factors = [_sparse_lu(weights, coefficient) for coefficient in [model.lag] * has_lag + [model.error] * has_error]
     traces, products = _traces(weights, factors, seed, ticker)
     variance, terms = model.diagnostics.score.deviance / count, x.shape[1]
     columns = np.column_stack([x, np.zeros((count, len(factors)))])
@@ -123,7 +136,9 @@ def uncertainty(
         columns[:, terms] = weights @ factors[0].solve(given @ model.all_coefficients) / math.sqrt(variance)
     columns -= model.error * (weights @ columns)
     information = gram(columns)
-    information[terms:, terms:] += products - 2 * np.outer(traces, traces) / count  # with σ² taken out
+    information[terms:, terms:] += (
+        products - 2 * np.outer(traces, traces) / count
+    )  # the Schur complement, which eliminates σ²
     covariance = inverse(information)
     spatial = root(np.diag(covariance)[terms:])
     return Uncertainty(
@@ -132,14 +147,21 @@ def uncertainty(
         float(spatial[-1]) if has_error else math.nan,
         1 + model.lag * float(traces[0]) / count,
         float(factors[0].solve(np.ones(count)).mean()) if has_lag else 1.0,
-        count > EXACT_UP_TO,
+        count > EXACT_TRACES_UP_TO,
     )
 
 
 def _traces(weights: csr_matrix, factors: Sequence[SuperLU], seed: int, ticker: Ticker) -> tuple[Array, Array]:
-    """With G = W(I - ρW)⁻¹ for each of the factors: tr G, and for each pair tr GH + tr G'H."""
+    """Return tr G for each G = W(I - ρW)⁻¹ of the factorisations, and tr GH + tr G'H for each pair G, H.
+
+    On a large layer they are Hutchinson's estimates, from random ±1 probes.
+    """
     count = weights.shape[0]
-    probes = np.eye(count) if count <= EXACT_UP_TO else signed_probes(count, PROBES, seed) / math.sqrt(PROBES)
+    probes = (
+        np.eye(count)
+        if count <= EXACT_TRACES_UP_TO
+        else signed_probes(count, TRACE_PROBES, seed) / math.sqrt(TRACE_PROBES)
+    )
     traces, products = np.zeros(len(factors)), np.zeros((len(factors),) * 2)
     for some in ticker.each(spans(probes.shape[1], PROBES_AT_ONCE)):
         once = [weights @ factor.solve(probes[:, some]) for factor in factors]
@@ -151,14 +173,14 @@ def _traces(weights: csr_matrix, factors: Sequence[SuperLU], seed: int, ticker: 
     return traces, products
 
 
-def _factors(weights: csr_matrix, rho: float) -> SuperLU:
-    """The diagonal dominates, so there is no need to pivot, and the ordering can keep the factors sparse."""
+def _sparse_lu(weights: csr_matrix, rho: float) -> SuperLU:
+    """Factorise I - ρW. It is diagonally dominant, so it needs no pivoting and can keep a fill-reducing order."""
     matrix = (identity(weights.shape[0]) - rho * weights).tocsc()
     return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
 def _centred(x: Array) -> tuple[Array, Array]:
-    """Standardised columns, and what takes their coefficients back to the given ones'."""
+    """Return the standardised columns, and the matrix that maps their coefficients back to the original columns'."""
     spread = x[:, 1:].std(axis=0)
     shift = np.diag(1 / np.r_[1.0, np.where(spread > 0, spread, 1.0)])
     shift[0, 1:] = -x[:, 1:].mean(axis=0) * np.diag(shift)[1:]

@@ -1,4 +1,4 @@
-"""GeoDa's and spdep's files of neighbours: .gal, and .gwt."""
+"""A reader for the .gal and .gwt files in which GeoDa and spdep store spatial weights."""
 
 from __future__ import annotations
 
@@ -18,13 +18,13 @@ from ...words import shorten
 
 Neighbours = dict[str, list[str]]
 LEADING_ZEROS = re.compile(r"^0+(?=\d+$)")
-REMEDY = "Check ID_FIELD and any selection or filter, or make the file again from this layer."
+MISMATCH_REMEDY = "Check ID_FIELD and any selection or filter, or make the file again from this layer."
 
 
 def pairs_in_file(
     path: str | os.PathLike[str], table: Table, row_count: int, id_field: str, messages: Messages
 ) -> Array:
-    """(row, the row of a neighbour). With an id field the layer may be in any order."""
+    """Return the file's pairs as (row, neighbour's row). With an id field, the layer may be in any order."""
     name, (header, *lines) = Path(path).name, _lines(path)
     lists_pairs = Path(path).suffix.lower() == ".gwt"
     neighbours = _read_gwt(name, lines, messages) if lists_pairs else _read_gal(name, lines)
@@ -32,7 +32,9 @@ def pairs_in_file(
     if id_field:
         rows, key_of = _rows_by_id(table, id_field, ids)
         if unknown := sorted(key for key in ids if key_of[key] not in rows):
-            raise Refusal(f"The id '{shorten(unknown[0])}' of '{name}' is not in the field '{id_field}'. {REMEDY}")
+            raise Refusal(
+                f"The id '{shorten(unknown[0])}' of '{name}' is not in the field '{id_field}'. {MISMATCH_REMEDY}"
+            )
         row_of = {key: rows[key_of[key]] for key in ids}
     else:
         row_of = _rows_by_order(name, header, ids, row_count)
@@ -42,7 +44,7 @@ def pairs_in_file(
     if len(listed) < row_count and not (lists_pairs and str(row_count) in header[:2]):
         first = min(set(range(row_count)) - listed)
         named = f" '{shorten(table.levels(id_field).name_at(first))}'," if id_field else ""
-        raise Refusal(f"The id{named} at {table.name_row(first)}, has no entry in '{name}'. {REMEDY}")
+        raise Refusal(f"The id{named} at {table.name_row(first)}, has no entry in '{name}'. {MISMATCH_REMEDY}")
     pairs = [(row_of[key], row_of[other]) for key, others in neighbours.items() for other in others]
     return np.array(pairs, int).reshape(-1, 2)
 
@@ -56,12 +58,14 @@ def _rows_by_order(name: str, header: Sequence[str], ids: Collection[str], row_c
     numbers = {key: int(key) for key in ids}
     first = int(0 not in numbers.values())
     if max(numbers.values()) - first >= row_count:
-        raise Refusal(f"'{name}' counts up to {max(numbers.values())}, but there are {row_count:,} features. {REMEDY}")
+        raise Refusal(
+            f"'{name}' counts up to {max(numbers.values())}, but there are {row_count:,} features. {MISMATCH_REMEDY}"
+        )
     return {key: number - first for key, number in numbers.items()}
 
 
 def _rows_by_id(table: Table, field: str, ids: Collection[str]) -> tuple[dict[str, int], dict[str, str]]:
-    """Each key's row, and the key of each of the file's ids. 06001 is 6001, unless the layer has both."""
+    """Return the row of each key, and the key of each id. 06001 matches 6001, unless the layer has both."""
     levels = table.levels(field)
     exact = {text: level_key(text) for text in (*levels.names, *ids)}
     loose = {text: LEADING_ZEROS.sub("", key) for text, key in exact.items()}
@@ -88,7 +92,7 @@ def _lines(path: str | os.PathLike[str]) -> list[list[str]]:
 
 
 def _read_gal(name: str, lines: Sequence[Sequence[str]]) -> Neighbours:
-    """Each feature has its id, its number of neighbours, and their ids."""
+    """Parse a .gal file's body, in which each feature has its id, its number of neighbours, and their ids."""
     words, place = [word for line in lines for word in line], 0
     neighbours: Neighbours = {}
     while place < len(words) or not neighbours:
@@ -101,7 +105,7 @@ def _read_gal(name: str, lines: Sequence[Sequence[str]]) -> Neighbours:
 
 
 def _read_gwt(name: str, lines: Sequence[Sequence[str]], messages: Messages) -> Neighbours:
-    """Each line has two ids and a number."""
+    """Parse a .gwt file's body, in which each line has two ids and a weight. The weight is not used."""
     neighbours: Neighbours = {}
     for line in lines or [[]]:
         if len(line) != 3:
