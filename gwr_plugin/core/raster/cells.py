@@ -1,4 +1,9 @@
-"""The figures of each cell's regression, and the direct way to get them."""
+"""The statistics of each raster cell's local regression, and their computation without convolutions.
+
+At a cell with the predictors x and the kernel weights W, GWR gives β = (X'WX)⁻¹X'Wy. Its fitted value is x'β, and its
+leverage x'(X'WX)⁻¹x. A contrast c'β has the variance σ² c'(X'WX)⁻¹X'W²X(X'WX)⁻¹c. These statistics are called the
+cell's figures.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +27,7 @@ from ..families import gaussian
 
 @dataclass(frozen=True)
 class Layout:
-    """Where each figure of a cell lies on the first axis of an array. Scores need only the first three."""
+    """The position of each figure on an array's first axis. A bandwidth search needs only the first three."""
 
     terms: int
     FITTED, LEVERAGE, LEFT_OUT, FITTED_VARIANCE = range(4)
@@ -40,7 +45,7 @@ class Layout:
 
     @property
     def fitted_without(self) -> slice:
-        """With each predictor dropped in turn."""
+        """The fitted values with each predictor dropped in turn."""
         return slice(4 + 2 * self.terms, 3 + 3 * self.terms)
 
     @property
@@ -51,7 +56,11 @@ class Layout:
 def cell_figures(
     factor: Cholesky, beta: Array, row: Array, centre: Array, variances_of: Callable[[Array], Array] | None
 ) -> Array:
-    """(figure, cell), from a fit on centred columns. LEFT_OUT stays NaN: it is for cells that need a refit."""
+    """Return the figures as (figure, cell), from a fit on centred columns.
+
+    Without `variances_of` only the fitted value and the leverage are computed. LEFT_OUT stays NaN, for the caller to
+    fill where a cell's leverage is so high that it needs a refit.
+    """
     layout, (terms, count) = Layout(len(beta)), beta.shape
     figures = np.full((layout.size(variances_of is not None), count), np.nan)
     fitted = figures[layout.FITTED] = np.einsum("in,in->n", row, beta)
@@ -67,17 +76,17 @@ def cell_figures(
     figures[layout.coefficients] = np.where(factor.kept, np.einsum("icn,in->cn", contrasts[:, :terms], beta), np.nan)
     figures[layout.variances] = np.where(factor.kept, variances[:terms], np.nan)
     # Dropping a column is a rank-one change to the inverse.
-    pull = np.nan_to_num(ratio(solved[1:, terms], np.einsum("iin->in", solved[1:, 1:terms])))
-    figures[layout.fitted_without] = fitted - pull * beta[1:]
-    figures[layout.leverage_without] = leverage - pull * solved[1:, terms]
+    downdate = np.nan_to_num(ratio(solved[1:, terms], np.einsum("iin->in", solved[1:, 1:terms])))
+    figures[layout.fitted_without] = fitted - downdate * beta[1:]
+    figures[layout.leverage_without] = leverage - downdate * solved[1:, terms]
     return figures
 
 
 class DirectFit:
-    """The vector engine on cell centres: for any bandwidth type, and wherever convolutions lose digits."""
+    """GWR on cell centres by the vector engine, for any bandwidth type and wherever the FFT loses precision."""
 
     def __init__(self, points: Points, values: Array, spread: Array, weighting: Weighting) -> None:
-        """`values` is (observation, raster), in the order of `points`."""
+        """Prepare the fit. `values` is (observation, raster), in the order of `points`."""
         design = LocalDesign(np.column_stack([np.ones(len(values)), values[:, 1:]]), spread, intercept=True)
         self.problem = Problem(design, gaussian.FAMILY, values[:, 0], np.zeros(len(values)), values[:, :0], np.empty(0))
         self.points, self.weighting = points, weighting
@@ -89,7 +98,7 @@ class DirectFit:
     def figures(
         self, around: Neighbourhoods, values: Array, bandwidth: float, inference: bool, ticker: Ticker
     ) -> Array:
-        """`values` is (target, raster), with NaN for a dependent value that is to be predicted."""
+        """Return the targets' figures. `values` is (target, raster), with NaN for a dependent value to predict."""
         design = self.problem.design
 
         def work(window: Window) -> Array:

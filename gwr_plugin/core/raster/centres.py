@@ -1,4 +1,7 @@
-"""Raster GWR through the vector engine: for adaptive bandwidths, and for rasters in degrees."""
+"""Raster GWR with the cell centres as points, for adaptive bandwidths and for rasters in degrees.
+
+In both cases the kernel weights differ from cell to cell, so the sums are not convolutions.
+"""
 
 from __future__ import annotations
 
@@ -22,11 +25,14 @@ from .grid import Block, Grid, Scratch, cell_centres
 
 METRES_PER_DEGREE = EARTH_RADIUS * math.pi / 180
 COLUMNS_PER_TERM = 10  # that the vector engine holds for each valid cell
-REMEDY = "Use a fixed bandwidth on rasters in a projected CRS, or resample them to larger cells."
+TOO_LARGE_REMEDY = "Use a fixed bandwidth on rasters in a projected CRS, or resample them to larger cells."
 
 
 def require_room(grid: Grid, valid_cells: int) -> None:
-    require_at_most(valid_cells, MOST_FEATURES, "valid cells, with an adaptive bandwidth or in degrees,", REMEDY)
+    """Refuse a grid that has too many valid cells, or needs too much memory, to be fitted as points."""
+    require_at_most(
+        valid_cells, MOST_FEATURES, "valid cells, with an adaptive bandwidth or in degrees,", TOO_LARGE_REMEDY
+    )
     terms = len(grid.names)
     require_memory(
         DOUBLE
@@ -35,12 +41,12 @@ def require_room(grid: Grid, valid_cells: int) -> None:
             + valid_cells * (COLUMNS_PER_TERM * terms + SPARE_COLUMNS)
         ),
         "Raster GWR with an adaptive bandwidth, or in degrees,",
-        REMEDY,
+        TOO_LARGE_REMEDY,
     )
 
 
 class CentreCells:
-    """The whole grid as one block. Set `bandwidth` before asking for figures."""
+    """The local regressions of a whole grid, as one block. Set `bandwidth` before asking for figures."""
 
     bandwidth: float
 
@@ -66,7 +72,7 @@ class CentreCells:
         found = self._direct.figures(self._around, self._table, self.bandwidth, inference, ticker)
         return self._values, self._on_grid(found, Layout(len(self._values)).size(inference))
 
-    def share_sums(self, block: Block, errors: Scratch, ticker: Ticker) -> Array:
+    def local_r2_sums(self, block: Block, errors: Scratch, ticker: Ticker) -> Array:
         design = self.model.design
         null_columns = gaussian.FAMILY.null_columns(design.y, design.offset)
         columns = np.column_stack([errors.read(block)[self._wanted][design.rows], null_columns])

@@ -1,4 +1,4 @@
-"""Rasters of classes, such as land cover."""
+"""Categorical rasters, such as land cover, as terms of a regression."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ LEAST_JUMPS = 0.15  # of the changes between adjacent cells: a measurement passe
 
 @dataclass(frozen=True)
 class Classes:
-    """Each but the base gets a term: its share of the cell."""
+    """The classes of one raster. Each but the commonest, the base, gets a term: its share of the cell."""
 
     raster: str
     base: float
@@ -44,7 +44,7 @@ class Classes:
         return [f"{self.raster}_{code_text(code)}" for code in self.others]
 
     def shares(self, codes: Array) -> Array:
-        """From (row, subrow, column, subcolumn) to (class, row, column). NaN where no class is known."""
+        """Turn codes as (row, subrow, column, subcolumn) into shares as (class, row, column), NaN where unknown."""
         counts = np.array([(codes == code).sum(axis=(1, 3)) for code in (self.base, *self.others)])
         return ratio(counts[1:], counts.sum(axis=0))
 
@@ -67,7 +67,10 @@ def require_classes(raster: str, count: int) -> None:
 
 
 def looks_like_classes(cells: Array) -> bool:
-    """Few whole numbers, which are unevenly spaced or lie in patches that border on any other."""
+    """Guess whether a raster is categorical.
+
+    It must hold few whole numbers. They must be unevenly spaced, or lie in patches whose borders often skip values.
+    """
     codes = np.unique(cells[np.isfinite(cells)])
     if not 2 < len(codes) <= MOST_LIKELY_CLASSES or (codes % 1).any():
         return False

@@ -1,4 +1,9 @@
-"""With a fixed bandwidth every cell has the same weights, so the sums are convolutions."""
+"""Raster GWR at a fixed bandwidth, by FFT convolution.
+
+Every cell has the same kernel k, so each entry of X'WX is the convolution k ∗ (xᵢxⱼ), and each of X'Wy is k ∗ (xᵢy).
+NoData cells enter as zeros. The grid is processed in blocks with a margin as wide as the kernel's reach, which is the
+overlap-save method. A cell at which the FFT's rounding error could matter is refitted directly.
+"""
 
 from __future__ import annotations
 
@@ -22,18 +27,18 @@ from ..limits import DOUBLE, require_memory
 from .cells import DirectFit, Layout, cell_figures
 from .grid import Block, Grid, Scratch, blocks, cell_offsets, cell_sides, grown
 
-# An FFT's rounding follows the whole block's values. A pivot below this share of them is not trusted.
+# An FFT's rounding error scales with the whole block's values. A pivot below this share of them is not trusted.
 TRUSTED_PIVOT = 1e-7
 CELLS_AT_ONCE = 8192  # of three terms: about what a processor's cache holds
 BLOCK_SIDE = 512  # cells: a usual margin adds little, and the FFTs stay quick
 MANY_TERMS = 6  # beyond it blocks are halved, to hold the products of all the pairs
 FEWEST_CELLS_AT_ONCE = 256  # however many terms they have
 FLAT = 1e-11  # of the block's squares: a smaller local variance is the FFT's rounding
-MEDIAN_STRIDE = 7  # any typical value keeps the digits; a prime does not follow the grid's columns
+MEDIAN_STRIDE = 7  # a rough median centres well enough; a prime stride does not follow the grid's columns
 
 
 class Convolver:
-    """Kernel-weighted sums over a block with its margin, given back in a row for the block's wanted cells."""
+    """Kernel-weighted sums over one block and its margin, returned as a flat array of the block's wanted cells."""
 
     def __init__(self, kernel: Array, outer: Block, inner: Block, wanted: Array | None = None) -> None:
         self._inner, self._kernel = inner, kernel
@@ -46,7 +51,7 @@ class Convolver:
         ]
 
     def spectrum(self, power: int) -> Array:
-        """Of the weights to a power; power 0 counts the cells in reach."""
+        """Return the Fourier transform of the weights raised to a power. Power 0 counts the cells in reach."""
         image = np.zeros(self._shape)
         image[: self._kernel.shape[0], : self._kernel.shape[1]] = self._kernel**power * (self._kernel > IN_REACH_WEIGHT)
         return fft.rfft2(np.roll(image, [-margin for margin in self._margin], (0, 1))).real.copy()
@@ -63,7 +68,7 @@ class Convolver:
     def products(
         self, columns: list[Array], y: Array, powers: tuple[int, ...], ticker: Ticker
     ) -> tuple[Array, Array, Array]:
-        """Sums of column products as (power, pair, cell), the pair of each gram entry, and X'Wy."""
+        """Return the sums of column products as (power, pair, cell), the pair at each entry of X'WX, and X'Wy."""
         spectra = [self.spectrum(power) for power in powers]
         cross = np.array([next(self.sums(column * y, spectra)) for column in columns])
         pairs = list(combinations_with_replacement(range(len(columns)), 2))
@@ -77,6 +82,8 @@ class Convolver:
 
 
 class ConvolvedCells:
+    """The local regressions of a projected grid at one fixed bandwidth, block by block."""
+
     def __init__(self, grid: Grid, weighting: Weighting, bandwidth: float, spread: Array, threads: int) -> None:
         self.grid, self.weighting, self.bandwidth, self.spread = grid, weighting, bandwidth, spread
         reach, terms = bandwidth * weighting.kernel.reach * (1 + REACH_SLACK), len(grid.names)
@@ -97,7 +104,7 @@ class ConvolvedCells:
         self.kernel = weighting.kernel.weights(np.square(offsets).sum(axis=-1))
 
     def figures(self, block: Block, inference: bool, ticker: Ticker) -> tuple[Array, Array]:
-        """The block's raster values, and its figures as (figure, row, column)."""
+        """Return the block's raster values, and its figures as (figure, row, column)."""
         outer, inner = grown(block, self.margin, self.grid.shape)
         values = self.grid.read(outer)
         observed, inner_values = np.isfinite(values).all(axis=0), values[(slice(None), *inner)]
@@ -105,17 +112,17 @@ class ConvolvedCells:
         figures = np.full((Layout(len(values)).size(inference), *wanted.shape), np.nan)
         if observed.any() and wanted.any():
             convolver = Convolver(self.kernel, outer, inner, wanted)
-            found, doubtful = self._convolved(
+            found, imprecise = self._convolved(
                 values, np.array(list(map(convolver.wanted, values))), convolver, inference, ticker
             )
-            if doubtful.any():
-                cells = np.argwhere(wanted)[doubtful] + np.array([inner[0].start, inner[1].start])
-                found[:, doubtful] = self._direct(values, observed, cells, inference, ticker)
+            if imprecise.any():
+                cells = np.argwhere(wanted)[imprecise] + np.array([inner[0].start, inner[1].start])
+                found[:, imprecise] = self._direct(values, observed, cells, inference, ticker)
             figures.reshape(len(figures), -1)[:, slice(None) if wanted.all() else wanted.ravel()] = found
         return inner_values, figures
 
-    def share_sums(self, block: Block, errors: Scratch, ticker: Ticker) -> Array:
-        """Σ w e², Σ w, Σ w y and Σ w y², y being centred, on the last axis."""
+    def local_r2_sums(self, block: Block, errors: Scratch, ticker: Ticker) -> Array:
+        """Return Σ w e², Σ w, Σ w y and Σ w y² on the last axis, with y centred."""
         outer, inner = grown(block, self.margin, self.grid.shape)
         values, convolver = self.grid.read(outer), Convolver(self.kernel, outer, inner)
         observed = np.isfinite(values).all(axis=0)
@@ -134,20 +141,20 @@ class ConvolvedCells:
     def _convolved(
         self, values: Array, own: Array, convolver: Convolver, inference: bool, ticker: Ticker
     ) -> tuple[Array, Array]:
-        """The figures of the cells whose values are `own`, and a mask of those to work out directly."""
+        """Return the figures of the cells whose values are `own`, and a mask of those that need a direct refit."""
         terms, count = own.shape
         observed = np.isfinite(values).all(axis=0)
-        middle = np.array([np.median(layer[observed][::MEDIAN_STRIDE]) for layer in values])
-        y, *predictors = (np.where(observed, layer - value, 0.0) for layer, value in zip(values, middle))
-        columns, centre = [observed * 1.0, *predictors], np.r_[0.0, middle[1:]]
+        medians = np.array([np.median(layer[observed][::MEDIAN_STRIDE]) for layer in values])
+        y, *predictors = (np.where(observed, layer - value, 0.0) for layer, value in zip(values, medians))
+        columns, centre = [observed * 1.0, *predictors], np.r_[0.0, medians[1:]]
         grams, pair, cross = convolver.products(columns, y, (1, 2) if inference else (1,), ticker)
         magnitudes = np.array([[np.sqrt(np.mean(np.square(np.square(column))))] for column in columns])
         sizes = np.maximum(TRUSTED_PIVOT / PIVOT_TOLERANCE * magnitudes, self.spread[:, None] ** 2) * self.kernel.sum()
         squared_sizes = magnitudes * np.square(self.kernel).sum()
-        kept, doubtful = np.empty((terms, count), bool), np.zeros(count, bool)
+        kept, imprecise = np.empty((terms, count), bool), np.zeros(count, bool)
 
         def variances(cells: slice, solved: Array) -> Array:
-            found, doubtful[cells] = sandwich_variances(grams[1][:, cells][pair], solved, squared_sizes)
+            found, imprecise[cells] = sandwich_variances(grams[1][:, cells][pair], solved, squared_sizes)
             return found
 
         figures = np.empty((Layout(terms).size(inference), count))
@@ -155,23 +162,23 @@ class ConvolvedCells:
             ticker.tick()
             factor = Cholesky(grams[0][:, cells][pair], sizes)
             beta, row = factor.solve(cross[:, cells]), own[:, cells] - centre[:, None]
-            beta[0], row[0] = beta[0] + middle[0], 1.0
+            beta[0], row[0] = beta[0] + medians[0], 1.0
             figures[:, cells] = cell_figures(
                 factor, beta, row, centre, partial(variances, cells) if inference else None
             )
             kept[:, cells] = factor.kept
 
         gap = np.isnan(own[0])
-        doubtful |= ~kept[0] | (~gap & (figures[Layout.LEVERAGE] > REFIT_ABOVE_LEVERAGE))
+        imprecise |= ~kept[0] | (~gap & (figures[Layout.LEVERAGE] > REFIT_ABOVE_LEVERAGE))
         for term in np.flatnonzero(~kept[1:].all(axis=1)) + 1:
             # A predictor that is exactly flat in reach, as over a lake, is rightly left out.
             least = convolver.wanted(minimum_filter(np.where(observed, values[term], np.inf), self.kernel.shape))
             most = convolver.wanted(maximum_filter(np.where(observed, values[term], -np.inf), self.kernel.shape))
-            doubtful |= ~kept[term] & ~((least == own[term]) & (most == own[term]))
+            imprecise |= ~kept[term] & ~((least == own[term]) & (most == own[term]))
         if gap.any():
             unreached = gap & (next(convolver.sums(columns[0], [convolver.spectrum(0)])) < terms - 0.5)
-            figures[:, unreached], doubtful[unreached] = np.nan, False
-        return figures, doubtful
+            figures[:, unreached], imprecise[unreached] = np.nan, False
+        return figures, imprecise
 
     def _direct(self, values: Array, observed: Array, cells: Array, inference: bool, ticker: Ticker) -> Array:
         transform = self.grid.transform

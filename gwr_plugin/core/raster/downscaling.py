@@ -1,4 +1,9 @@
-"""Sharpens a coarse raster with fine ones: GWR on the coarse grid, applied on the fine one block by block."""
+"""Statistical downscaling by GWR: a regression fitted on a coarse grid, and applied to predictors on a fine one.
+
+The coarse raster is regressed on the fine rasters' means over each coarse cell. A quadratic B-spline interpolates the
+local coefficients to the fine cells, where the prediction is β₀(s) + Σ βₖ(s) xₖ(s). Optionally a spline is added to β₀
+so that each coarse cell's mean is preserved, which is Tobler's (1979) pycnophylactic property.
+"""
 
 from __future__ import annotations
 
@@ -26,13 +31,13 @@ from .grid import IN_MEMORY_CELLS, ArrayGrid, Block, Grid, blocks
 from .sampling import raster_code_warnings, sample_with_extremes
 from .spline import area_weights, nearest_valid, spline_weights
 
-# From the rows and columns of fine cells' centres, to their (row, column) in coarse cells from that grid's corner.
+# Maps the rows and columns of fine cells' centres to their (row, column) in coarse cells from that grid's corner.
 Locate = Callable[[Array, Array], Array]
 
 FINE_BLOCK, COARSE_BLOCK = 256, 64  # cells on a side
 LEAST_SHARPENING = 1.2  # fine cells along a coarse one
 LEAST_COVER = 0.1  # of a coarse cell: holding a smaller sliver to the whole cell's mean would tear the surface
-MEAN_PRECISION, MOST_ITERATIONS = 1e-13, 500  # a full grid takes about a hundred
+MEAN_PRECISION, MOST_LSMR_ITERATIONS = 1e-13, 500  # a full grid takes about a hundred
 FEWEST_CHECKED, CELLS_PER_TERM = 36, 8  # coarse cells that must be left after coarsening once more
 AVERAGING, FITTING = Stage("Averaging the fine rasters", share=2), Stage("", share=2)
 BALANCING, WRITING = Stage("Matching the coarse cells' means", share=3), Stage("Sharpening", share=3)
@@ -118,7 +123,7 @@ def downscale_grids(
     write: Callable[[Block, Array], None],
     monitor: Monitor,
 ) -> Downscaled:
-    """`coarse` has the dependent raster and the means of the `fine` ones."""
+    """Downscale, handing each fine block to `write`. `coarse` has the dependent raster and the fine ones' means."""
     require_at_most(
         math.prod(coarse.shape), IN_MEMORY_CELLS, "coarse cells", "Clip the dependent raster to the fine ones."
     )
@@ -135,10 +140,10 @@ def downscale_grids(
         for block in plan.begin(AVERAGING).each(blocks(coarse.shape, COARSE_BLOCK)):
             values[(slice(None), *block)] = coarse.read(block)
         kept = ArrayGrid(values, coarse.transform, coarse.names, coarse.geographic)
-        sharpener = _Sharpener(kept, fine, locate, options, plan.begin(FITTING))
+        downscaler = _Downscaler(kept, fine, locate, options, plan.begin(FITTING))
         if preserve:
-            sharpener.balance(plan.begin(BALANCING))
-        cells = sharpener.write(write, plan.begin(WRITING))
+            downscaler.preserve_means(plan.begin(BALANCING))
+        cells = downscaler.write(write, plan.begin(WRITING))
         if not cells:
             raise Refusal(
                 f"Every cell would be NoData: no cell of '{fine.names[0]}' with all its values lies in a valid cell of "
@@ -146,10 +151,12 @@ def downscale_grids(
             )
         sharpening = 1 / math.sqrt(sides.prod())
         check = _check(kept, sharpening, options, preserve, plan.begin(CHECKING))
-    return Downscaled(sharpener.fit, preserve, sharpening, cells, check)
+    return Downscaled(downscaler.fit, preserve, sharpening, cells, check)
 
 
-class _Sharpener:
+class _Downscaler:
+    """The GWR on the coarse grid, and its evaluation on the fine one."""
+
     def __init__(self, coarse: ArrayGrid, fine: Grid, locate: Locate, options: Options, monitor: Monitor) -> None:
         self._coarse, self._fine, self._locate, self._sides = coarse, fine, locate, _sides(locate, fine.shape)
         bands = np.full((len(coarse.names), *coarse.shape), np.nan)
@@ -164,8 +171,11 @@ class _Sharpener:
             np.nan_to_num(bands).reshape(len(bands), -1).T[nearest_valid(self._valid & np.isfinite(bands[0]))]
         )
 
-    def balance(self, ticker: Ticker) -> None:
-        """Adds to the intercept the smooth surface with which every coarse cell's mean is its value."""
+    def preserve_means(self, ticker: Ticker) -> None:
+        """Add to the intercept the spline that makes each coarse cell's mean prediction equal its value.
+
+        The spline's coefficients solve a sparse least-squares problem, by LSMR.
+        """
         count = len(self._coefficients)
         totals, covered, parts = np.zeros(count), np.zeros(count), []
 
@@ -191,12 +201,12 @@ class _Sharpener:
             means = diags(np.where(preserved, ratio(1.0, covered), 0.0)) @ csr_matrix(
                 (values, (rows, owner[columns])), (count, count)
             )
-            missed = np.where(preserved, self._coarse.values[0].ravel() - ratio(totals, covered), 0.0)
-            levels = lsmr(means, missed, atol=MEAN_PRECISION, btol=MEAN_PRECISION, maxiter=MOST_ITERATIONS)[0]
+            shortfall = np.where(preserved, self._coarse.values[0].ravel() - ratio(totals, covered), 0.0)
+            levels = lsmr(means, shortfall, atol=MEAN_PRECISION, btol=MEAN_PRECISION, maxiter=MOST_LSMR_ITERATIONS)[0]
             self._coefficients[:, 0] += levels[owner]
 
     def write(self, write: Callable[[Block, Array], None], ticker: Ticker) -> int:
-        """Gives the number of cells that got a value."""
+        """Hand each block's predictions to `write`, and return the number of cells that got a value."""
 
         def work(block: Block) -> tuple[Array, Array]:
             x = self._fine.read(block)
@@ -219,7 +229,7 @@ class _Sharpener:
         return cells
 
     def _cells(self, block: Block, x: Array) -> tuple[Array, Array, csr_matrix, Array]:
-        """A mask of the cells that have every value; and their positions, spline weights and predictions."""
+        """Return a mask of the cells that have every value, and their positions, spline weights and predictions."""
         positions = self._locate(*(np.mgrid[block] + 0.5))
         usable = np.isfinite(x).all(axis=0) & ((positions >= 0) & (positions < self._coarse.shape)).all(axis=-1)
         usable[usable] = self._valid[tuple(positions[usable].astype(int).T)]
@@ -234,7 +244,7 @@ class _Sharpener:
 
 
 def _check(coarse: ArrayGrid, sharpening: float, options: Options, preserve: bool, monitor: Monitor) -> Check | None:
-    """None where too few cells would be left."""
+    """Estimate the error by coarsening the coarse grid and downscaling it back, or return None if that fails."""
     valid = np.isfinite(coarse.values).all(axis=0)
     room = math.sqrt(valid.sum() / max(FEWEST_CHECKED, CELLS_PER_TERM * len(coarse.names)))
     if (factor := min(max(round(sharpening), 2), int(room))) < 2:
@@ -252,21 +262,21 @@ def _check(coarse: ArrayGrid, sharpening: float, options: Options, preserve: boo
         search_max=None,
     )
     try:
-        sharpener = _Sharpener(
+        downscaler = _Downscaler(
             coarser, ArrayGrid(values[1:], coarse.transform, coarse.names[1:]), _nested(factor), options, monitor
         )
     except Refusal:  # a raster may be constant at that scale
         return None
     if preserve:
-        sharpener.balance(monitor)
-    sharpener.write(_into(back), monitor)
+        downscaler.preserve_means(monitor)
+    downscaler.write(_into(back), monitor)
     blocky = np.kron(coarser.values[0], np.ones((factor, factor)))[: coarse.shape[0], : coarse.shape[1]]
     sharpened, unsharpened = (math.sqrt(np.nanmean(np.square(estimate - values[0]))) for estimate in (back, blocky))
     return Check(factor, sharpened, unsharpened)
 
 
 def _sides(locate: Locate, shape: Sequence[int]) -> Array:
-    """How many coarse rows and columns a fine cell spans, at the middle of its grid."""
+    """Return how many coarse rows and columns a fine cell spans, at the middle of its grid."""
     sides = []
     for direction in (1, -1):  # one way may cross the meridian at which the coarse grid ends
         at = np.array(shape)[:, None] / 2 + direction * np.array([[1, 2, 1], [1, 1, 2]])

@@ -1,4 +1,8 @@
-"""Raster GWR in two passes: the figures of the whole fit, then the bands, block by block."""
+"""Gaussian GWR between rasters (Fotheringham, Brunsdon and Charlton 2002), with every valid cell an observation.
+
+The first pass over the blocks adds up the residual sum of squares and the traces of the hat matrix S. They give σ² =
+RSS / (n - 2 tr S + tr S'S), which the second pass needs to write the bands of standard errors.
+"""
 
 from __future__ import annotations
 
@@ -46,7 +50,7 @@ DEPENDENT_CELLS = (
     "Neighbouring cells are seldom independent, so AICc favours narrow bandwidths. Choose a scale that suits "
     "the process, too."
 )
-MOST_GAP_VARIANCE = 1.0  # of an observation's: a prediction that is less sure than one measurement rests on too little
+MOST_GAP_VARIANCE = 1.0  # times σ²; a gap is left unfilled if its prediction is less precise than one measurement
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,11 @@ class RasterFit:
     diagnostics: Diagnostics
     overall: Survey
     without: list[Score]  # with each predictor dropped in turn
-    skipped: int  # cells that are no observation
+    skipped: int  # cells that are not used as observations
     messages: Messages
     gaps: int  # cells that lack only the dependent value
     filled: int
-    negative: int  # predictions
+    negative: int  # the number of negative predictions
 
     def negative_warnings(self, name: str) -> list[str]:
         cells = self.overall.count + self.filled
@@ -70,7 +74,7 @@ class RasterFit:
 
     @property
     def summary(self) -> Columns:
-        """What each predictor adds, given all the others."""
+        """The drop-one table: what each predictor adds to R² and AIC, given all the others."""
         full, rows = self.diagnostics.score, []
         for term, slope, reduced in zip(self.terms[1:], self.overall.coefficients[1:], self.without):
             gain = reduced.deviance - full.deviance
@@ -107,7 +111,7 @@ def check_request(grid: Grid, options: Options) -> None:
 
 
 def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], None], monitor: Monitor) -> RasterFit:
-    """Hands each block's bands, in the order of `band_names`, to `write`."""
+    """Fit the model, and hand each block's bands to `write` in the order of `band_names`."""
     check_request(grid, options)
     plan = monitor.plan(SURVEYING, SEARCHING, SCORING, WRITING_BANDS)
     overall = survey(grid, plan.begin(SURVEYING))
@@ -136,15 +140,15 @@ def fit_raster(grid: Grid, options: Options, write: Callable[[Block, Array], Non
             values, figures = kept.pop(index) if keep else cells.figures(block, True, ticker)
             gap = np.isnan(values[0]) & np.isfinite(values[1:]).all(axis=0)
             figures[:, gap & ~(figures[layout.FITTED_VARIANCE] <= MOST_GAP_VARIANCE)] = np.nan
-            sums, fitted = cells.share_sums(block, errors, ticker).reshape(-1, 4), figures[layout.FITTED]
+            sums, fitted = cells.local_r2_sums(block, errors, ticker).reshape(-1, 4), figures[layout.FITTED]
             total, usual = (
                 gaussian.FAMILY.null_deviance(sums[:, 1:]),
                 sums[:, 1] * overall.products[0, 0] / overall.count,
             )
             r2 = explained(np.maximum(sums[:, 0], 0), total, usual).reshape(fitted.shape)
             r2[np.isnan(figures[layout.LEVERAGE])] = np.nan
-            errors_of = root(figures[layout.variances] * variance)
-            found = np.concatenate([figures[layout.coefficients], errors_of, [fitted, values[0] - fitted, r2]])
+            standard_errors = root(figures[layout.variances] * variance)
+            found = np.concatenate([figures[layout.coefficients], standard_errors, [fitted, values[0] - fitted, r2]])
             negative = count_negative(fitted, overall.mean[0])
             return found, np.array([gap.sum(), np.isfinite(fitted[gap]).sum(), negative])
 
@@ -202,7 +206,7 @@ def _unfilled(count: int, options: Options) -> list[str]:
 def _choose_cells(
     grid: Grid, options: Options, overall: Survey, messages: Messages, ticker: Ticker
 ) -> tuple[Cells, float, Search | None]:
-    """The way to fit the cells, with the bandwidth in the user's units."""
+    """Choose between convolution and the vector engine. Return it with the bandwidth in user units and any search."""
     weighting, search = Weighting.named(options.kernel, options.bandwidth_type), None
     if weighting.kind == "fixed" and not grid.geographic:
         if options.bandwidth is None:

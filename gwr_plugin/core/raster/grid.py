@@ -1,4 +1,4 @@
-"""Aligned rasters as the core sees them: a source of blocks."""
+"""Aligned rasters as a source of rectangular blocks, with the geometry of their cells."""
 
 from __future__ import annotations
 
@@ -17,30 +17,32 @@ IN_MEMORY_CELLS = 1 << 22  # 32 MB a layer
 
 
 class Grid(Protocol):
+    """A stack of rasters on one grid, which can be read block by block."""
+
     shape: tuple[int, int]
     transform: Sequence[float]  # as in GDAL: x0, dx per column, dx per row, y0, dy per column, dy per row
     names: Sequence[str]  # the dependent raster first
     geographic: bool
 
     def read(self, block: Block) -> Array:
-        """(raster, row, column), NaN for NoData and outside the mask. Called from several threads."""
+        """Return a block as (raster, row, column), NaN for NoData and outside the mask. It must be thread-safe."""
 
 
 def blocks(shape: tuple[int, int], side: int) -> list[Block]:
-    """Blocks that cover the grid, row by row."""
+    """Return square blocks that cover the grid, row by row."""
     rows, columns = ([slice(start, min(start + side, length)) for start in range(0, length, side)] for length in shape)
     return [(row, column) for row in rows for column in columns]
 
 
 def grown(block: Block, margin: Sequence[int], shape: tuple[int, int]) -> tuple[Block, Block]:
-    """A block with its margin, and the block's place within that."""
+    """Return the block with a margin added, and the original block's position within that."""
     rows, columns = (slice(max(s.start - m, 0), min(s.stop + m, n)) for s, m, n in zip(block, margin, shape))
     inner = [slice(s.start - outer.start, s.stop - outer.start) for s, outer in zip(block, (rows, columns))]
     return (rows, columns), (inner[0], inner[1])
 
 
 def cell_offsets(transform: Sequence[float], rows: Array, columns: Array) -> Array:
-    """How far so many rows and columns lead, in x and y on the last axis."""
+    """Convert offsets in rows and columns to offsets in x and y, on the last axis."""
     _, x_by_column, x_by_row, _, y_by_column, y_by_row = transform
     return np.stack([columns * x_by_column + rows * x_by_row, columns * y_by_column + rows * y_by_row], axis=-1)
 
@@ -50,13 +52,13 @@ def cell_centres(transform: Sequence[float], rows: Array, columns: Array) -> Arr
 
 
 def cell_sides(transform: Sequence[float]) -> tuple[float, float]:
-    """The distance from one row to the next, and from one column to the next."""
+    """Return the perpendicular distance between adjacent rows, and between adjacent columns."""
     area = abs(transform[1] * transform[5] - transform[2] * transform[4])
     return area / math.hypot(transform[1], transform[4]), area / math.hypot(transform[2], transform[5])
 
 
 class Scratch:
-    """One number per cell: in memory for small grids, otherwise in a temporary file."""
+    """Temporary storage for one number per cell: in memory for a small grid, and otherwise in a file."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self._shape = shape
@@ -96,7 +98,7 @@ class ArrayGrid:
         return self.values[(slice(None), *block)].copy()
 
     def coarser(self, factor: int) -> ArrayGrid:
-        """The mean of the valid cells in each square of so many on a side."""
+        """Return the grid of the means of the valid cells in each square of `factor` cells on a side."""
         rows, columns = (-(-side // factor) for side in self.shape)
         padding = ((0, 0), (0, rows * factor - self.shape[0]), (0, columns * factor - self.shape[1]))
         squares = np.pad(self.values, padding, constant_values=np.nan).reshape(-1, rows, factor, columns, factor)

@@ -1,4 +1,4 @@
-"""A few values of each block, in which to look for codes that no NoData value declares."""
+"""The sampling of raster values, to look for missing-value codes that are not declared as NoData."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ BLOCK_SAMPLE = 509  # values kept of each block; a prime does not follow the gri
 
 
 def sample_with_extremes(values: Array) -> Array:
-    """Of known values as (raster, cell). The least and the greatest are kept, since one cell may hold a code."""
+    """Thin valid values given as (raster, cell). The extremes are kept, since a single cell may hold a code."""
     if not values.size:
         return values
     some = values[:, :: max(1, values.shape[1] // BLOCK_SAMPLE)]

@@ -1,4 +1,8 @@
-"""A raster fit's scores, added up block by block, and the search for a fixed bandwidth."""
+"""The criteria of a raster GWR, added up block by block, and the search for a fixed bandwidth.
+
+AICc needs the residual sum of squares and tr S, the sum of the leverages hᵢ. The cross-validation score is Σ (eᵢ / (1 -
+hᵢ))², with a true refit where hᵢ is near 1.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +33,11 @@ SEARCHED_BLOCKS = 4  # about a million cells
 
 
 def block_totals(values: Array, figures: Array, overall: Survey) -> Array:
-    """n, RSS, tr S and CV; with inference, tr S'S and per predictor its gaps, and RSS and tr S without it."""
+    """Return a block's n, RSS, tr S and CV score.
+
+    If the figures include inference, these follow: tr S'S, each predictor's count of cells without a coefficient, the
+    RSS without each predictor, and tr S without each.
+    """
     layout, observed = Layout(len(values)), np.isfinite(values).all(axis=0).ravel()
     values, figures = (layers.reshape(len(layers), -1) for layers in (values, figures))
     if not observed.all():
@@ -58,6 +66,8 @@ def score_from(totals: Array, bandwidth: float, overall: Survey) -> Score:
 
 
 class ConvolutionScorer:
+    """The scorer of fixed bandwidths for the search, which uses a sample of blocks on a large raster."""
+
     def __init__(self, grid: Grid, weighting: Weighting, overall: Survey, messages: Messages) -> None:
         self.grid, self.weighting, self.overall = grid, weighting, overall
         self.blocks, self.count = [block for block, _ in overall.occupied], overall.count

@@ -1,6 +1,6 @@
-"""Smooth surfaces through a coarse grid, read at the cells of a fine one, and averaged back.
+"""Sparse operators between a coarse grid and a fine one: B-spline interpolation, and averaging by area.
 
-Positions are in coarse cells, from the grid's corner: (row, column).
+A position is a (row, column), measured in coarse cells from the grid's corner.
 """
 
 from __future__ import annotations
@@ -13,13 +13,16 @@ from ..arrays import Array
 
 
 def nearest_valid(valid: Array) -> Array:
-    """For each cell, the flat index of the nearest one under the mask."""
+    """Return, for each cell, the flat index of the nearest valid one."""
     rows, columns = distance_transform_edt(~valid, return_distances=False, return_indices=True)
     return (rows.astype(np.int64) * valid.shape[1] + columns).ravel()
 
 
 def spline_weights(positions: Array, shape: tuple[int, int]) -> csr_matrix:
-    """(position, coarse cell) of the quadratic B-spline: it has no step and no kink, and never overshoots."""
+    """Return the weights of the tensor-product quadratic B-spline, as (position, coarse cell).
+
+    The surface has a continuous slope, and stays within the range of the coarse values.
+    """
     cells = np.floor(positions)
     inside = positions - cells
     shares = np.stack([np.square(1 - inside) / 2, 0.5 + inside * (1 - inside), np.square(inside) / 2], axis=2)
@@ -27,7 +30,7 @@ def spline_weights(positions: Array, shape: tuple[int, int]) -> csr_matrix:
 
 
 def area_weights(positions: Array, sides: Array, shape: tuple[int, int]) -> csr_matrix:
-    """(position, coarse cell): the share of each coarse cell that a fine one of these `sides` covers."""
+    """Return the share of each coarse cell that a fine cell with these `sides` covers, as (position, coarse cell)."""
     starts = positions - sides / 2
     first = np.floor(starts)
     in_first = np.minimum(first + 1 - starts, sides)
@@ -37,7 +40,7 @@ def area_weights(positions: Array, sides: Array, shape: tuple[int, int]) -> csr_
 
 
 def _by_cell(cells: Array, shares: Array, shape: tuple[int, int]) -> csr_matrix:
-    """From (position, axis, choice) to every pair of a row and a column. The edge's cells serve beyond it."""
+    """Form the tensor product of weights given as (position, axis, choice). Indices off the grid move to its edge."""
     rows, columns = (np.clip(cells[:, axis], 0, side - 1).astype(np.int32) for axis, side in enumerate(shape))
     indices = rows[:, :, None] * shape[1] + columns[:, None]
     values = shares[:, 0, :, None] * shares[:, 1, None]

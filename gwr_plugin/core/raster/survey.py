@@ -1,4 +1,8 @@
-"""One pass over the rasters: the checks, and the global regression."""
+"""The first pass over the rasters, which checks them and gathers the moments for ordinary least squares.
+
+Each block gives its mean and its centred cross-products. These are pooled by adding the between-block cross-products,
+which avoids the cancellation of raw sums of squares.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +29,8 @@ BLOCK_SIDE = 512  # cells, as the convolutions' blocks
 
 @dataclass(frozen=True)
 class Survey:
+    """The means and centred cross-products of the rasters, and the global regression that follows from them."""
+
     count: int  # of cells valid in every raster
     mean: Array
     products: Array  # of the deviations from the mean
@@ -35,6 +41,7 @@ class Survey:
 
     @property
     def floor(self) -> float:
+        """The residual sum of squares that rounding error alone could give."""
         return rounding_floor(self.count, self.mean[0], math.sqrt(self.products[0, 0] / self.count))
 
     @property
@@ -49,7 +56,7 @@ class Survey:
         return Score(math.inf, self.count, True, max(float(deviance), self.floor), len(self.mean))
 
     def left_out_errors(self, values: Array) -> Array:
-        """The global model's, at cells given as (raster, cell)."""
+        """Return the global model's leave-one-out errors e / (1 - h), at cells given as (raster, cell)."""
         deviations = values - self.mean[:, None]
         scale = 1 / np.sqrt(np.diag(self.products)[1:, None])
         scaled = deviations[1:] * scale
@@ -63,6 +70,8 @@ class Survey:
 
 
 def survey(grid: Grid, ticker: Ticker) -> Survey:
+    """Read every block once. Refuse rasters that are constant or collinear, or that share too few valid cells."""
+
     def work(block: Block) -> tuple[int, Array, Array, Array]:
         values = grid.read(block).reshape(len(grid.names), -1)
         values = values[:, np.isfinite(values).all(axis=0)]
