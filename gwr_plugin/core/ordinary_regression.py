@@ -1,4 +1,9 @@
-"""Ordinary regression as a first step: with its residuals, their pattern, and what they call for."""
+"""Ordinary regression as a first step: one generalised linear model for the whole area, with residual diagnostics.
+
+With the leverage h, the dispersion φ, p terms, and the deviance and Pearson residuals d and r, the standardised
+residual is d / √(φ (1 - h)), and Cook's (1977) distance is r² h / (φ p (1 - h)²). Moran's I tests the residuals for
+spatial autocorrelation.
+"""
 
 from __future__ import annotations
 
@@ -49,7 +54,7 @@ class GlobalRegression(OrdinaryFit, Tabular):
 
     @property
     def theta(self) -> float:
-        """Of a negative binomial model. NaN where the counts are not overdispersed."""
+        """The negative binomial θ, which is NaN if the counts are not overdispersed."""
         return float(ratio(self.design.family.shape, 1.0))
 
     @property
@@ -89,15 +94,15 @@ class GlobalRegression(OrdinaryFit, Tabular):
             x, offset = encode(design.data, design.terms, weightless)[0], log_exposure(design.data)[weightless]
             mean[weightless] = design.family.mean(overall.linear_predictor(x, offset)[0])
         predicted, leverage = in_users_units(mean, self.smearing), overall.leverage
-        free = np.where(1 - leverage > LEVERAGE_MARGIN, 1 - leverage, np.nan)
-        errors, variance = design.y - overall.fitted, overall.diagnostics.scale * free
+        one_minus_leverage = np.where(1 - leverage > LEVERAGE_MARGIN, 1 - leverage, np.nan)
+        errors, variance = design.y - overall.fitted, overall.diagnostics.scale * one_minus_leverage
         pearson_squares = design.weights * ratio(errors**2, design.family.variance(overall.fitted) * variance)
         return {
             "predicted": predicted,
             "residual": design.observed - predicted,
             "std_resid": full(np.sign(errors) * root(ratio(design.deviances(overall.fitted), variance))),
             "influence": full(leverage),
-            "cooks_d": full(pearson_squares * leverage / free / len(design.terms)),
+            "cooks_d": full(pearson_squares * leverage / one_minus_leverage / len(design.terms)),
             "status": design.status,
         }
 

@@ -1,4 +1,4 @@
-"""The models that a comparison can try: each an estimator, with some options decided."""
+"""The models that a comparison can try, each an estimator with some of its options fixed."""
 
 from __future__ import annotations
 
@@ -19,20 +19,21 @@ from ..options import MODEL_LABELS, MODELS, USUAL_MODELS, Options, require_choic
 NO_TIME = {"time_field": "", "time_bandwidth": None, "past_only": False}
 ALL_LOCAL = {"global_terms": (), "global_intercept": False}
 ONE_BANDWIDTH = {"local_linear": False, "multiscale": False, "bandwidths": None}
-PLAIN = {**NO_TIME, **ALL_LOCAL, **ONE_BANDWIDTH}
+NO_EXTENSIONS = {**NO_TIME, **ALL_LOCAL, **ONE_BANDWIDTH}
 USUAL_NEIGHBOURS = {"kernel": Options.kernel, "bandwidth_type": Options.bandwidth_type, "bandwidth": None}
 
 
 @dataclass(frozen=True)
 class Candidate:
     estimator: type[Estimator]
-    decided: Mapping[str, Any]
+    fixed_options: Mapping[str, Any]
     requires: tuple[str, str] | None = None  # a property of the options, and its name for users
 
     def options(self, options: Options) -> Options:
-        return replace(options, **self.decided, estimator=Options.estimator)
+        return replace(options, **self.fixed_options, estimator=Options.estimator)
 
     def needs(self, options: Options) -> str:
+        """Return what the options lack for this model, in words, or "" if it can run."""
         if self.requires and not getattr(options, self.requires[0]):
             return self.requires[1]
         return self.estimator.needs(self.options(options))
@@ -40,20 +41,21 @@ class Candidate:
 
 GLOBAL_TERMS = ("mixed", "global terms (GLOBAL_TERMS)")
 CANDIDATES = {
-    **{name: Candidate(estimator, PLAIN) for name, estimator in CATALOGUE.items()},
-    "global": Candidate(OrdinaryRegression, {**PLAIN, "robust": False}),  # the design brings any robust weights
-    "local_linear": Candidate(Gwr, {**PLAIN, "local_linear": True}),
+    **{name: Candidate(estimator, NO_EXTENSIONS) for name, estimator in CATALOGUE.items()},
+    "global": Candidate(OrdinaryRegression, {**NO_EXTENSIONS, "robust": False}),  # the design brings any robust weights
+    "local_linear": Candidate(Gwr, {**NO_EXTENSIONS, "local_linear": True}),
     "mixed_gwr": Candidate(Gwr, {**NO_TIME, **ONE_BANDWIDTH}, GLOBAL_TERMS),
     "mixed_local_linear": Candidate(Gwr, {**NO_TIME, **ONE_BANDWIDTH, "local_linear": True}, GLOBAL_TERMS),
     "multiscale": Candidate(MultiscaleGwr, {**NO_TIME, **ALL_LOCAL, "local_linear": False}),
-    "spatial_lag": Candidate(SpatialLag, {**PLAIN, **USUAL_NEIGHBOURS}),
-    "spatial_error": Candidate(SpatialError, {**PLAIN, **USUAL_NEIGHBOURS}),
-    "spatial_lag_and_error": Candidate(SpatialLagAndError, {**PLAIN, **USUAL_NEIGHBOURS}),
+    "spatial_lag": Candidate(SpatialLag, {**NO_EXTENSIONS, **USUAL_NEIGHBOURS}),
+    "spatial_error": Candidate(SpatialError, {**NO_EXTENSIONS, **USUAL_NEIGHBOURS}),
+    "spatial_lag_and_error": Candidate(SpatialLagAndError, {**NO_EXTENSIONS, **USUAL_NEIGHBOURS}),
     "space_time": Candidate(Gwr, ONE_BANDWIDTH, ("time_field", "a TIME_FIELD")),
 }
 
 
 def applicable(models: Sequence[str], options: Options, messages: Messages) -> list[str]:
+    """Return the chosen models that the options allow, with a note for each that is left out."""
     for name in models:
         require_choice("model", name, MODELS)
     models = models or USUAL_MODELS

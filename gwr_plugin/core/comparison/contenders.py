@@ -1,4 +1,8 @@
-"""Models side by side, judged by their errors on data that they have not seen."""
+"""The comparison of models by their prediction error, in k-fold cross-validation or on validation data.
+
+Each fold repeats the bandwidth search, so that the held-out data take no part in tuning. Models are ranked by the root
+mean square error. AICc, R² and the residuals' Moran's I come from a fit to all the data.
+"""
 
 from __future__ import annotations
 
@@ -37,6 +41,8 @@ ALL_DATA, HELD_OUT = Stage("", share=1, loops=3), Stage("", share=4)  # of each 
 
 @dataclass(frozen=True)
 class Contender:
+    """One model's held-out errors, and the diagnostics of its fit to all the data."""
+
     name: str
     errors: Array = field(default_factory=lambda: np.empty(0))  # observed less predicted, on the held-out data
     unpredicted: int = 0  # held-out features for which the global model had to stand in
@@ -90,17 +96,17 @@ class Comparison(Tabular):
 
     @property
     def best(self) -> Contender:
-        """The one with the lowest RMSE on held-out data."""
+        """The model with the lowest RMSE on held-out data."""
         return min(self.contenders, key=lambda contender: contender.rmse)
 
     @property
     def most_flexible(self) -> Diagnostics | None:
-        """Its dispersion has the least lack of fit in it, and so serves all the models."""
+        """The diagnostics of the model with the most effective parameters, whose dispersion QAICc uses for all."""
         fitted = [contender.diagnostics for contender in self.contenders if contender.diagnostics]
         return max(fitted, key=lambda diagnostics: diagnostics.score.trace_s) if fitted else None
 
     def criterion(self, contender: Contender) -> float:
-        """AICc, or with quasi errors QAICc."""
+        """Return a model's AICc, or its QAICc under quasi-likelihood."""
         if contender.diagnostics is None:
             return math.nan
         flexible = self.most_flexible or contender.diagnostics
@@ -202,7 +208,7 @@ def _robust(design: Design, trials: list[Trial], options: Options, monitor: Moni
 
 
 def _without_outliers(contenders: list[Contender], messages: Messages) -> list[Contender]:
-    """What every model misses wildly would drown the differences between them."""
+    """Drop the held-out features that are gross outliers under every model, since they would dominate the RMSE."""
     sizes = np.abs([contender.errors * np.sqrt(contender.weights) for contender in contenders])
     kept = sizes.min(axis=0) <= WILD * DEVIATIONS_PER_MEDIAN * np.median(sizes)
     if not kept.all():
@@ -226,8 +232,8 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
         for trial in trying.each(trials):
             # A search sees the training data alone, and need not be repeated where those are all the data.
             found = whole.found if whole and trial.training is design else {}
-            settled = within_reach(replace(options, **found), len(trial.training), len(design))
-            held_out = candidate.estimator(settled).held_out(trial, trying)
+            fold_options = within_reach(replace(options, **found), len(trial.training), len(design))
+            held_out = candidate.estimator(fold_options).held_out(trial, trying)
             stand_in, missed = OrdinaryRegression(Options()).held_out(trial, trying), np.isnan(held_out.predicted)
             unpredicted += int(missed.sum())
             errors.append(trial.y - np.where(missed, stand_in.predicted, held_out.predicted))

@@ -1,4 +1,4 @@
-"""Splits of the data into observations to learn from and others to predict."""
+"""The splits of the data into training and test sets: random folds, spatial block folds, or a validation layer."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ BLOCKS_PER_FOLD = 3  # at least, so that no fold is one whole side of the map
 
 
 def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker, kind: str = "random") -> list[Trial]:
-    """Each fold holds whole locations: one by one at random, or in spatial blocks."""
+    """Return a trial for each fold. Locations are assigned whole, either singly at random or in spatial blocks."""
     group = design.points.locations
     most = min(design.points.location_count, MOST_FOLDS)
     if not 2 <= folds <= most:
@@ -91,7 +91,7 @@ def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: 
 
 
 def within_reach(options: Options, count: int, full_count: int) -> Options:
-    """For a part of the data, which has fewer neighbours to give."""
+    """Cap the adaptive bandwidths at what a training set of `count` observations can supply."""
     if options.bandwidth_type not in ("neighbours", "weight_sum") or count == full_count:
         return options
     most = count - (options.bandwidth_type == "weight_sum")
@@ -104,7 +104,7 @@ def within_reach(options: Options, count: int, full_count: int) -> Options:
 
 
 def with_robust_weights(design: Design, options: Options, full_count: int, ticker: Ticker) -> Design:
-    """Those of plain GWR on these observations alone, for every model to share."""
+    """Return the design with the robust weights of plain GWR on these observations, for all models to share."""
     plain = replace(options, local_linear=False, global_terms=(), global_intercept=False)
     model = build_model(screened(design, ticker), plain, ticker)
     return ready_to_search(model, within_reach(plain, len(design), full_count).bandwidth_rule, ticker).design

@@ -1,1 +1,1 @@
-"""Looking at fields without a model: Moran's I and local summaries."""
+"""Exploratory statistics that need no model: Moran's I and local summaries."""

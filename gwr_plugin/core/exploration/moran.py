@@ -1,4 +1,9 @@
-"""Spatial autocorrelation of a field, or of a model's residuals."""
+"""Spatial autocorrelation of a field or of residuals: Moran's I (1950), Geary's C (1954) and local I (Anselin 1995).
+
+With z the deviations from the mean, s² their sample variance, and W row-standardised with a zero diagonal,
+
+    I = z'Wz / z'z,    local Iᵢ = zᵢ (Wz)ᵢ / s².
+"""
 
 from __future__ import annotations
 
@@ -35,20 +40,20 @@ from ..words import counted
 from .sample import Sample
 
 RESIDUAL_NEIGHBOURS = 8  # as on a grid, by the queen's move
-NOT_SIGNIFICANT, NO_NEIGHBOURS = "not significant", "no neighbours"
+NO_CLUSTER, NO_NEIGHBOURS = "not significant", "no neighbours"
 WEIGHING = Stage("Finding the neighbours", share=1, loops=2)
 PERMUTING_ALL = Stage("Permuting the whole layer", share=2)
 PERMUTING_LOCALLY = Stage("Permuting around each feature", share=2)
-CURVE_FACTORS = 2 ** np.arange(-2.5, 4.5, 0.5)  # of the bandwidth: more above it, where the likeness fades
+CURVE_FACTORS = 2 ** np.arange(-2.5, 4.5, 0.5)  # of the bandwidth: more above it, where the autocorrelation fades
 CURVE_PAIRS = 2e7  # beyond it, a point of the curve takes longer than the test
-NO_WEIGHT = 1e-9  # what rounding leaves of a sum of weights, less the feature's own
+NO_WEIGHT = 1e-9  # a smaller sum of the neighbours' weights is rounding error
 ALIKE_Z = 1.96  # two-sided, at 5%
 PARTS, PART_SIZE = 8, 500  # observations that follow one another in tile order are neighbours
 
 
 @dataclass(frozen=True, repr=False)
 class Moran(Tabular):
-    """Arrays have a row for every input row."""
+    """The global and local statistics of one field. Each array has a row for every input row."""
 
     sample: Sample
     options: Options
@@ -71,8 +76,9 @@ class Moran(Tabular):
 
     @property
     def cluster(self) -> Array:
+        """Each feature's quadrant of the Moran scatter plot, where its local I is significant."""
         kind = np.array(["LL", "LH", "HL", "HH"], object)[2 * (self.deviations > 0) + (self.lag > 0)]
-        kind[~(self.p_sim <= self.options.alpha)] = NOT_SIGNIFICANT
+        kind[~(self.p_sim <= self.options.alpha)] = NO_CLUSTER
         kind[np.isnan(self.lag)] = NO_NEIGHBOURS
         kind[np.isnan(self.deviations)] = None
         return kind
@@ -87,7 +93,7 @@ class Moran(Tabular):
         }
 
     def curve(self, ticker: Ticker) -> tuple[Array, Array]:
-        """Moran's I at narrower and wider bandwidths, as far as that is quick."""
+        """Return a range of bandwidths and Moran's I at each, stopping where the pairs become too many."""
         points, z = self.sample.points, self.deviations[self.sample.rows]
         around = Neighbourhoods(Weighting.named(self.options.kernel, self.options.bandwidth_type), points)
         middle = self.bandwidth if math.isfinite(self.bandwidth) else float(RESIDUAL_NEIGHBOURS)
@@ -130,7 +136,7 @@ def moran(
     monitor : Monitor, optional
         For progress, cancelling and the number of threads.
     permutations : int
-        Behind the p values.
+        The number of permutations behind the p values.
     neighbours : array of shape (pairs, 2), optional
         Adjacent rows, in place of the kernel in `options`.
 
@@ -186,7 +192,7 @@ def moran(
 
 
 def residual_moran(design: Design, means: Sequence[Array], ticker: Ticker) -> list[Statistic]:
-    """For several models' fitted means, on the same weights: the eight nearest neighbours, equally."""
+    """Return Moran's I of the deviance residuals for each of the fitted means, on the eight nearest neighbours."""
     untested = [Statistic(math.nan, math.nan, math.nan)] * len(means)
     if not design.is_located:
         return untested
@@ -200,7 +206,7 @@ def residual_moran(design: Design, means: Sequence[Array], ticker: Ticker) -> li
 
 
 def leftover_pattern(design: Design, mean: Array, ticker: Ticker) -> list[Caution]:
-    """A warning if neighbours' residuals are alike. A large layer is judged by a few compact parts of it."""
+    """Warn if the residuals are positively autocorrelated. A large layer is judged by a few compact parts."""
     kept = np.arange(len(design))
     if len(kept) > PARTS * PART_SIZE:
         kept = (np.linspace(0, len(kept) - PART_SIZE, PARTS).astype(int)[:, None] + np.arange(PART_SIZE)).ravel()

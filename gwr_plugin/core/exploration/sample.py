@@ -1,4 +1,4 @@
-"""Some fields at their locations, for exploring without a model."""
+"""The complete rows of some fields with their locations, for statistics that need no model."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class Sample:
 
 
 def bandwidth_without_a_model(points: Points, weighting: Weighting, given: float | None, messages: Messages) -> float:
-    """With no model to score, the default takes in about 30 neighbours, or half of a small sample."""
+    """Return the given bandwidth, or else one that covers about 30 neighbours or half of a small sample."""
     count = len(points)
     if given is not None:
         return weighting.checked(given, count)

@@ -1,4 +1,11 @@
-"""Geographically weighted summary statistics."""
+"""Geographically weighted summary statistics (Brunsdon, Fotheringham and Charlton 2002).
+
+With a location's kernel weights w scaled to sum to 1, and no small-sample correction,
+
+    mean m = Σ w x,    variance s² = Σ w (x - m)²,    skewness = Σ w z³,    correlation = Σ w z₁z₂,
+
+where z = (x - m) / s. The median and the quartiles come from the weighted empirical distribution.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +34,7 @@ from .sample import Sample
 STATISTICS = ("mean", "sd", "skew", "cv", "median", "iqr")
 SUMMING = Stage("Working out the local statistics", share=1, loops=2)
 QUARTILES = (0.25, 0.75)
-TIE = 1e-12  # the rounding of a cumulative weight that should equal its share
+WEIGHT_TIE = 1e-12  # the rounding of a cumulative weight that should equal its share
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,7 +108,7 @@ def summarise(
     nearest = sample.values if targets is None else sample.values[sample.points.tree.query(around.targets.positions)[1]]
     with monitor.plan(SUMMING) as plan:
         parts = around.map(
-            lambda w: _window(w, table, nearest, len(described)), bandwidth, plan.begin(SUMMING), keep=True
+            lambda w: _window_statistics(w, table, nearest, len(described)), bandwidth, plan.begin(SUMMING), keep=True
         )
         values = scatter(np.concatenate(list(parts)), rows, len(status))
     add_status(status, (status == OK) & np.isnan(values).all(axis=1), "no data in reach")
@@ -114,7 +121,7 @@ def summarise(
 def _neighbourhoods(
     sample: Sample, weighting: Weighting, targets: Dataset | None, ticker: Ticker
 ) -> tuple[Neighbourhoods, Array, Array]:
-    """With each one's row in the result, and every row's status."""
+    """Return the neighbourhoods to summarise, each one's row in the result, and every row's status."""
     if targets is None:
         return Neighbourhoods(weighting, sample.points), sample.rows, sample.status.copy()
     sample.data.require_alike_coordinates(targets)
@@ -128,22 +135,22 @@ def _neighbourhoods(
 
 
 def _next_below(column: Array) -> Array:
-    """For each value, the one before its last occurrence when the whole column is sorted."""
+    """Return, for each value, the entry before its last occurrence in the sorted column."""
     ascending = np.sort(column)
     return ascending[np.maximum(np.searchsorted(ascending, column, "right") - 2, 0)]
 
 
-def _window(window: Window, table: Array, nearest: Array, width: int) -> Array:
-    """`nearest` has the values of each location's nearest observation."""
+def _window_statistics(window: Window, table: Array, nearest: Array, width: int) -> Array:
+    """Return the statistics at a window's locations. `nearest` has each one's nearest observation's values."""
     result, fields = np.full((len(window), width), np.nan), table.shape[1] // 2
     for patch in (tile for stack in window.whole_rows().patches(table.__getitem__) for tile in stack.tiles()):
         if not patch.weights.size:
             continue
         weights = ratio(np.maximum(patch.weights, 0.0), patch.weights.sum(axis=1, keepdims=True))
         of_patch = nearest[window.rows][patch.rows]
-        columns, scores = [], []
+        columns, z_scores = [], []
         for field in range(fields):
-            # About a value from nearby, a large mean costs no digits and a constant is exactly flat.
+            # Centring on a nearby value avoids cancellation, and gives a constant field exactly zero variance.
             deviations = patch.table[:, field] - of_patch[:, field, None]
             shift = np.einsum("ij,ij->i", weights, deviations)
             deviations -= shift[:, None]
@@ -157,17 +164,17 @@ def _window(window: Window, table: Array, nearest: Array, width: int) -> Array:
                 ratio(sd, mean),
                 *_quartiles(weights, patch.table[:, field], patch.table[:, fields + field]),
             ]
-            scores.append(deviations)
-        columns += [np.clip(np.einsum("ij,ij,ij->i", weights, a, b), -1, 1) for a, b in combinations(scores, 2)]
+            z_scores.append(deviations)
+        columns += [np.clip(np.einsum("ij,ij,ij->i", weights, a, b), -1, 1) for a, b in combinations(z_scores, 2)]
         result[patch.rows] = np.where(np.isfinite(weights[:, :1]), np.column_stack(columns), np.nan)
     return result
 
 
 def _quartiles(weights: Array, values: Array, below: Array) -> tuple[Array, Array]:
-    """The median, and the interquartile range as GWmodel takes it.
+    """Return the weighted median, and the interquartile range as GWmodel defines it.
 
-    GWmodel's quartile is the last value, in the whole layer's order, at which the cumulative weight
-    has not passed its share. Here it never falls below the neighbourhood's own least value.
+    GWmodel's quartile is the last value, in the whole layer's order, at which the cumulative weight has not passed its
+    share. Here it never falls below the neighbourhood's own least value.
     """
     order = np.argsort(values)
     values, below, cumulative = values[order], below[order], np.cumsum(weights[:, order], axis=1)
@@ -175,6 +182,6 @@ def _quartiles(weights: Array, values: Array, below: Array) -> tuple[Array, Arra
     def passing(share: float) -> Array:
         return (cumulative > share).argmax(axis=1)
 
-    median = (values[passing(0.5 - TIE)] + values[passing(0.5 + TIE)]) / 2
-    first, third = (np.maximum(below[passing(share + TIE)], values[passing(TIE)]) for share in QUARTILES)
+    median = (values[passing(0.5 - WEIGHT_TIE)] + values[passing(0.5 + WEIGHT_TIE)]) / 2
+    first, third = (np.maximum(below[passing(share + WEIGHT_TIE)], values[passing(WEIGHT_TIE)]) for share in QUARTILES)
     return median, third - first
