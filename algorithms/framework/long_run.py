@@ -8,7 +8,9 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeedback
 
-from ...gwr_plugin.core.options import KRIGING_METHODS, Options
+from ...gwr_plugin.core.engine.neighbours.weighting import Weighting
+from ...gwr_plugin.core.estimators.catalogue import CATALOGUE
+from ...gwr_plugin.core.options import Options
 from .values import Values
 
 IF_SET = {
@@ -39,11 +41,9 @@ class LongRunNotice:
 
 
 def _about_the_model(given: Mapping[str, Any], searches: bool, geographic: bool) -> list[str]:
-    from ...gwr_plugin.core.engine.neighbours.weighting import Weighting
-
     remedies, kernel = [], given.get("KERNEL", Options.kernel)
     kind = given.get("BANDWIDTH_TYPE", Options.bandwidth_type)
-    if "KERNEL" not in given or given.get("METHOD", Options.estimator) in ("smooth", *KRIGING_METHODS):
+    if "KERNEL" not in given or "kernel" not in CATALOGUE[given.get("METHOD", Options.estimator)].OPTIONS:
         return []
     if given.get("MULTISCALE"):
         if not given.get("BANDWIDTHS"):

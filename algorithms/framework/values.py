@@ -100,7 +100,7 @@ class Values:
             f"The fields and the model's settings come from the fitted model '{Path(self[FITTED_MODEL]).name}', "
             "which replaces any given here."
         )
-        if Options.estimator != model.estimator.NAME and "BANDWIDTHS" not in self.declared:
+        if not model.estimator.SINGLE_BANDWIDTH and "BANDWIDTHS" not in self.declared:
             messages.notes.append(
                 f"That model is {MODEL_LABELS[model.estimator.NAME]}, and this tool takes its fields for GWR with one "
                 "bandwidth."

@@ -13,7 +13,7 @@ from dataclasses import replace
 from .cautions import Advice, Caution, Harm, Remedy
 from .data.table import Messages
 from .errors import Refusal
-from .estimators.smooth.estimator import SmoothCoefficients
+from .estimators.catalogue import estimator_class, estimator_for
 from .options import Options
 from .words import joined_by, lower_first
 
@@ -36,10 +36,10 @@ def rank_cautions(messages: Messages, options: Options) -> None:
 def options_after(remedy: Remedy, options: Options) -> Options | None:
     """None if the change does not go with the other options."""
     try:
-        if remedy.change.get("estimator") == SmoothCoefficients.NAME:
-            # Its maps are read in the fields' own units, whatever the multiscale model needed.
-            standardize = options.standardize and options.estimator_name != "multiscale"
-            return SmoothCoefficients(replace(options, **remedy.change, standardize=standardize)).options
+        if "estimator" in remedy.change:
+            # A bandwidth per term needs standardised fields. The next model's maps are read in the fields' own units.
+            standardize = options.standardize and not estimator_class(options).BANDWIDTH_PER_TERM
+            return estimator_for(replace(options, **remedy.change, standardize=standardize)).options
         return replace(options, **remedy.change)
     except Refusal:
         return None

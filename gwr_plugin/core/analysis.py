@@ -18,6 +18,7 @@ from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor, Stage
 from .engine.runtime.ticker import Ticker
 from .errors import Refusal
+from .estimators.catalogue import CATALOGUE, estimator_class
 from .estimators.local_fit import Fit
 from .estimators.ordinary.global_model import fit_global
 from .estimators.ordinary.log_scale import logarithm_fits_better
@@ -78,7 +79,8 @@ def analyse(
         deciding = plan.begin(DECIDING)
         _require_possible(kind, data, options)
         taken = decide_outcome(data, options, deciding) if kind == DECIDE else Outcome(kind, "as you chose")
-        chosen = replace(options, **_for_model(model), **_for_outcome(taken.kind, model, options))
+        chosen = replace(options, **_for_model(model))
+        chosen = replace(chosen, **_for_outcome(taken.kind, chosen))
         return replace(fit(data, chosen, plan.begin(FITTING)), outcome=taken)
 
 
@@ -141,13 +143,13 @@ def _looks_counted(design: Design, ticker: Ticker) -> bool:
 def _for_model(model: str) -> dict[str, Any]:
     if model == "local_linear":
         return {"local_linear": True}
-    return {"estimator": model, "standardize": True} if model == "multiscale" else {"estimator": model}
+    return {"estimator": model, "standardize": True} if CATALOGUE[model].BANDWIDTH_PER_TERM else {"estimator": model}
 
 
-def _for_outcome(kind: str, model: str, options: Options) -> dict[str, Any]:
+def _for_outcome(kind: str, options: Options) -> dict[str, Any]:
     """Real counts are nearly always overdispersed. The smooth model allows for that by itself."""
     if kind == COUNTED:
-        return {"family": COUNTS if model == "smooth" else OVERDISPERSED_COUNTS}
+        return {"family": COUNTS if estimator_class(options).OWN_OVERDISPERSION else OVERDISPERSED_COUNTS}
     if kind == TWO_VALUED:
         return {"family": YES_OR_NO, "quasi": bool(options.trials)}
     return {"family": MEASUREMENTS, "transform": "log" if kind == LOG_SCALE else "none"}

@@ -19,7 +19,6 @@ from .estimators.autoregression.weights_file import pairs_in_file
 from .estimators.catalogue import estimator_for
 from .estimators.local_fit import Fit
 from .estimators.protocol import Estimator, Fitted
-from .estimators.smooth.fit import SmoothFit
 from .exploration.moran import leftover_pattern
 from .inference.autocorrelation import adjacency_weights, both_ways
 from .inference.negative_predictions import USE_LOG_LINK, count_negative
@@ -57,7 +56,7 @@ def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted
 def _tested(fit: Fit, design: Design, monitor: Monitor) -> Fit:
     options, is_global = fit.options, ~fit.varies[: len(design.terms)]
     tested = replace(design, family=fit.global_fit.design.family)  # with the global model's θ
-    other_maps = None if isinstance(fit, SmoothFit) else fit.coefficients
+    other_maps = None if fit.estimator.REFERENCE_MODEL else fit.coefficients
     variation = assess_variation(tested, is_global, options.alpha, options.seed, monitor, other_maps)
     variation = variation.without_causes(fit.estimator.ABSORBS)
     fit.messages.include(variation.messages())

@@ -1,20 +1,22 @@
-"""The choices that define a model. Imports no numerics, so dialogs can list them cheaply.
+"""The options that define a model, each declared once. This file imports no numerics, so that dialogs can list them.
 
-The order of each tuple is the order of the Processing enum: add at the end only.
+The order of each tuple of choices is that of the Processing enum, and the order of the fields of `Options` is that of
+its positional arguments. Add to either at the end only.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
+from importlib import import_module
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Optional
 
 from .errors import Refusal
 from .families import FAMILY_LABELS, LINKS, Variant, family_named
 from .fingerprint import Fingerprint
 from .missing_values import missing_value_entries
+from .option_fields import Stored, declarations, design_fields, option
 
 if TYPE_CHECKING:
     from .families.family import Family
@@ -65,6 +67,11 @@ USUAL_MODELS = MODELS[: MODELS.index("multiscale")]  # the rest are slow, and co
 OUTCOMES = ("decide", "measurement", "log", "counts", "yes_or_no")
 ANALYSIS_MODELS = ("smooth", "gwr", "local_linear", "multiscale")
 INTERCEPT = "Intercept"
+REQUIRED, FORMAT_1, FORMAT_2 = Stored
+# The folders of `estimators` whose rules.py checks an estimator's options as soon as they are made. GWR's rules hold
+# for every estimator, since comparisons and advice hand one set of options to several.
+SHARED_RULES = ("gwr",)
+OWN_RULES = {"multiscale": ("multiscale",)}
 
 
 def require_choice(what: str, value: str, choices: Sequence[str]) -> None:
@@ -73,12 +80,12 @@ def require_choice(what: str, value: str, choices: Sequence[str]) -> None:
 
 
 def one_or_several(names: str | Iterable[str]) -> tuple[str, ...]:
-    """A single name is not a sequence of letters."""
+    """Return the names as a tuple. A string is one name, not a sequence of letters."""
     return tuple(filter(None, [names])) if isinstance(names, str) else tuple(names)
 
 
 def gradient_entries(given: str | Mapping[str, str]) -> dict[str, str]:
-    """From a mapping, or from text such as Intercept=xy;clay=y;sand=none."""
+    """Return each term's gradient directions, from a mapping or from text such as Intercept=xy;clay=y;sand=none."""
     if isinstance(given, str):
         given = dict(part.rpartition("=")[::2] for part in given.split(";") if part.strip())
     entries = {name.strip(): str(directions).strip().lower() for name, directions in given.items()}
@@ -91,10 +98,25 @@ def gradient_entries(given: str | Mapping[str, str]) -> dict[str, str]:
     return entries
 
 
-def _numbers(name: str, values: Iterable[float]) -> list[float]:
+def _gradients_text(gradients: Mapping[str, str]) -> str:
+    return ";".join(map("=".join, gradients.items()))
+
+
+def _base_levels_text(levels: Mapping[str, str]) -> str:
+    """Spell the levels as field=level;field=level, without those that could not be read back."""
+    return ";".join(f"{name}={level}" for name, level in levels.items() if ";" not in name + level and "=" not in name)
+
+
+def _bandwidth_list(values: Iterable[float] | None) -> list[float] | None:
+    if values is None:
+        return None
     if isinstance(values, Iterable) and all(isinstance(value, Real) for value in values):
         return [float(value) for value in values]
-    raise Refusal(f"{name} is {values!r}. Give a list of numbers, one for each term, as [50, 120, 300].")
+    raise Refusal(f"BANDWIDTHS is {values!r}. Give a list of numbers, one for each term, as [50, 120, 300].")
+
+
+def _bandwidths_text(bandwidths: Sequence[float] | None) -> str:
+    return ", ".join(map(repr, bandwidths or []))
 
 
 @dataclass(frozen=True)
@@ -109,28 +131,10 @@ class BandwidthRule:
     time_is_open: bool = False  # the time bandwidth is to be chosen too
 
 
-@dataclass(frozen=True)
-class DesignOptions:
-    """How fields become a response, terms and weights."""
-
-    family: Family
-    event: str | None
-    transform: str
-    log_fields: Sequence[str]
-    global_terms: Sequence[str]
-    base_levels: Mapping[str, str]
-    standardize: bool
-    local_linear: bool
-    weight_field: str
-    trials: str
-    time_field: str
-    fitted_on: Fingerprint | None
-    missing_values: Sequence[str]
-
-
+# These annotations are read at run time, so Python 3.9 needs Optional in them.
 @dataclass(frozen=True)
 class Options:
-    """How to fit. Each option matches the Processing parameter of the same name in upper case.
+    """The options of a fit. Each matches the Processing parameter of the same name in upper case.
 
     docs/parameters.md describes them all, and docs/scripting.md lists the words that each takes.
 
@@ -155,141 +159,74 @@ class Options:
     Options(kernel='gaussian', global_terms=('clay',))
     """
 
-    kernel: str = "bisquare"
-    bandwidth_type: str = "neighbours"
-    bandwidth: float | None = None
-    criterion: str = "aicc"
-    search_min: float | None = None
-    search_max: float | None = None
-    family: str = "gaussian"
-    local_linear: bool = False
-    quasi: bool = False
-    event: str | None = None
-    global_terms: Sequence[str] = ()
-    global_intercept: bool = False
-    multiscale: bool = False
-    bandwidths: Sequence[float] | None = None
-    base_levels: Mapping[str, str] = field(default_factory=dict)
-    standardize: bool = False
-    alpha: float = 0.05
-    correction: str = "effective"
-    variance: str = "pooled"
-    local_r2: str = "gwr4"
-    variogram: str = "exponential"
-    seed: int = 1
-    fold_type: str = "random"
-    transform: str = "none"
-    log_fields: Sequence[str] = ()
-    test_variation: bool = True
-    interval: str = "pooled"
-    fitted_on: Fingerprint | None = None  # from a stored model: the data to compare with
-    weight_field: str = ""
-    robust: bool = False
-    theta: float | None = None
-    link: str = Variant.link
-    trials: str = ""
-    time_field: str = ""
-    time_bandwidth: float | None = None
-    past_only: bool = False
-    estimator: str = "gwr"
-    searched: Mapping[str, Any] = field(default_factory=dict)  # from a stored model: what its search found
-    curves: bool = True
-    missing_values: Sequence[Any] = ()
-    non_negative: bool = False
-    gradients: Mapping[str, str] = field(default_factory=dict)
-    trend: int = 1
+    kernel: str = option("bisquare", REQUIRED, choices=KERNELS, noun="kernel")
+    bandwidth_type: str = option("neighbours", REQUIRED, choices=BANDWIDTH_TYPES, noun="bandwidth type")
+    bandwidth: Optional[float] = option(None, REQUIRED)
+    criterion: str = option("aicc", REQUIRED, choices=CRITERIA, noun="criterion")
+    search_min: Optional[float] = option(None, REQUIRED)
+    search_max: Optional[float] = option(None, REQUIRED)
+    family: str = option("gaussian", REQUIRED, design=True, choices=FAMILIES, noun="family")
+    local_linear: bool = option(False, REQUIRED, design=True)
+    quasi: bool = option(False, REQUIRED)
+    event: Optional[str] = option(None, REQUIRED, design=True)
+    global_terms: Sequence[str] = option((), REQUIRED, design=True, clean=one_or_several)
+    global_intercept: bool = option(False, REQUIRED)
+    multiscale: bool = option(False, REQUIRED)
+    bandwidths: Optional[Sequence[float]] = option(None, REQUIRED, clean=_bandwidth_list, text=_bandwidths_text)
+    base_levels: Mapping[str, str] = option({}, REQUIRED, design=True, text=_base_levels_text)
+    standardize: bool = option(False, REQUIRED, design=True)
+    alpha: float = option(0.05, REQUIRED)
+    correction: str = option("effective", REQUIRED, choices=CORRECTIONS, noun="correction")
+    variance: str = option("pooled", REQUIRED, choices=VARIANCES, noun="variance")
+    local_r2: str = option("gwr4", REQUIRED, choices=LOCAL_R2_FORMS, noun="form of local R²")
+    variogram: str = option("exponential", FORMAT_2, choices=VARIOGRAMS, noun="variogram")
+    seed: int = option(1, REQUIRED)
+    fold_type: str = option("random", choices=FOLD_TYPES, noun="fold type")
+    transform: str = option("none", REQUIRED, design=True, choices=TRANSFORMS, noun="transform")
+    log_fields: Sequence[str] = option((), REQUIRED, design=True, clean=one_or_several)
+    test_variation: bool = option(True)
+    interval: str = option("pooled", choices=INTERVALS, noun="kind of interval")
+    fitted_on: Optional[Fingerprint] = option(None, design=True)  # from a stored model: the data to compare with
+    weight_field: str = option("", FORMAT_1, design=True)
+    robust: bool = option(False, FORMAT_1)
+    theta: Optional[float] = option(None, FORMAT_1)
+    link: str = option(Variant.link, FORMAT_1, choices=LINKS, noun="link")
+    trials: str = option("", FORMAT_1, design=True)
+    time_field: str = option("", FORMAT_1, design=True)
+    time_bandwidth: Optional[float] = option(None, FORMAT_1)
+    past_only: bool = option(False, FORMAT_1)
+    estimator: str = option("gwr", FORMAT_1, choices=ESTIMATORS, noun="kind of model")
+    searched: Mapping[str, Any] = option({})  # from a stored model: what its search found
+    curves: bool = option(True, FORMAT_2)
+    missing_values: Sequence[str] = option((), FORMAT_2, design=True, clean=missing_value_entries, text=";".join)
+    non_negative: bool = option(False)
+    gradients: Mapping[str, str] = option({}, FORMAT_2, clean=gradient_entries, text=_gradients_text)
+    trend: int = option(1, FORMAT_2)
 
     def __post_init__(self) -> None:
-        for name in ("global_terms", "log_fields"):
-            object.__setattr__(self, name, one_or_several(getattr(self, name)))
-        object.__setattr__(self, "missing_values", missing_value_entries(self.missing_values))
-        object.__setattr__(self, "gradients", gradient_entries(self.gradients))
-        if self.bandwidths is not None:
-            object.__setattr__(self, "bandwidths", _numbers("BANDWIDTHS", self.bandwidths))
-        require_choice("kind of model", self.estimator, ESTIMATORS)
-        require_choice("kernel", self.kernel, KERNELS)
-        require_choice("bandwidth type", self.bandwidth_type, BANDWIDTH_TYPES)
-        require_choice("criterion", self.criterion, CRITERIA)
-        require_choice("family", self.family, tuple(FAMILY_LABELS))
-        require_choice("correction", self.correction, CORRECTIONS)
-        require_choice("variance", self.variance, VARIANCES)
-        require_choice("kind of interval", self.interval, INTERVALS)
-        require_choice("form of local R²", self.local_r2, LOCAL_R2_FORMS)
-        require_choice("variogram", self.variogram, VARIOGRAMS)
-        require_choice("fold type", self.fold_type, FOLD_TYPES)
-        require_choice("transform", self.transform, TRANSFORMS)
-        require_choice("link", self.link, LINKS)
+        for name, declared in declarations(self).items():
+            if declared.clean:
+                object.__setattr__(self, name, declared.clean(getattr(self, name)))
+            if declared.choices:
+                require_choice(declared.noun, getattr(self, name), declared.choices)
         if not 0 < self.alpha < 1:
             raise Refusal(f"The significance level (ALPHA) is {self.alpha:g}. Give a value between 0 and 1, as 0.05.")
         if self.trend not in (1, 2):
             raise Refusal(f"TREND is {self.trend}. Give 1 for a plane, or 2 for a quadratic surface.")
         if self.seed < 0:
             raise Refusal("The random seed (SEED) cannot be negative. Give 0 or more.")
-        self._check_bandwidths()
-        self._check_combinations()
-        self._check_time()
+        self._check_response()
+        for folder in (*SHARED_RULES, *OWN_RULES.get(self.estimator_name, ())):
+            import_module(f".estimators.{folder}.rules", __package__).check(self)
 
-    def _check_time(self) -> None:
-        if not self.time_field and (self.past_only or self.time_bandwidth is not None):
-            raise Refusal("TIME_BANDWIDTH and PAST_ONLY need a TIME_FIELD. Choose one, or clear them.")
-        if self.time_bandwidth is not None and not self.time_bandwidth > 0:
-            raise Refusal(
-                f"TIME_BANDWIDTH is {self.time_bandwidth:g}. Give a positive duration, or leave it empty to "
-                "have it chosen."
-            )
-        if self.time_field and self.estimator_name == "multiscale":
-            raise Refusal("Multiscale GWR has no bandwidths in time. Clear TIME_FIELD, or use one spatial bandwidth.")
-        if self.past_only and (self.mixed or self.robust):
-            raise Refusal(
-                "Global terms and ROBUST draw on all the observations, the later ones too, so they would "
-                "undo PAST_ONLY. "
-                "Turn them off, or it."
-            )
-
-    def _check_combinations(self) -> None:
+    def _check_response(self) -> None:
         family = self.chosen_family
         if self.trials and self.event:
             raise Refusal("With TRIALS the dependent field counts the events, so no value is the EVENT. Clear EVENT.")
-        if self.robust and not family.linear:
-            raise Refusal(
-                f"ROBUST is for measurements, whose errors share one size. Turn it off for a {family.words.model} "
-                "model. For counts with a long tail, use the negative binomial family."
-            )
-        if self.robust and self.variance == "local":
-            raise Refusal("The local VARIANCE cannot allow for what ROBUST sets aside. Choose one of the other two.")
-        if self.robust and self.estimator_name == "multiscale":
-            raise Refusal(
-                "ROBUST needs one bandwidth, at which to judge the outliers. Fit GWR with ROBUST first, and then give "
-                "its field robust_weight to the multiscale model as WEIGHT_FIELD."
-            )
-        if self.criterion == "gcv" and family.estimates_shape:
-            raise Refusal(
-                "GCV compares deviances, and an estimated θ makes those alike at every bandwidth. "
-                "Choose another CRITERION, or give THETA."
-            )
         if self.transform != "none" and not family.linear:
             raise Refusal(
                 f"TRANSFORM is for measurements. A {family.words.model} model has a link of its own for that job, "
                 "so set TRANSFORM to none."
-            )
-        if self.estimator_name == "multiscale" and (self.local_linear or self.mixed):
-            raise Refusal(
-                "Multiscale GWR takes neither local linear gradients nor global terms. "
-                "Turn those off: a term that does not vary gets a very wide bandwidth by itself."
-            )
-
-    def _check_bandwidths(self) -> None:
-        given = [("BANDWIDTH", self.bandwidth), ("SEARCH_MIN", self.search_min), ("SEARCH_MAX", self.search_max)]
-        for name, value in given + [("BANDWIDTHS", value) for value in self.bandwidths or ()]:
-            if value is not None and not (value > 0 and math.isfinite(value)):
-                raise Refusal(
-                    f"{name} is {value:g}, but a bandwidth must be a positive number. "
-                    "Give one, or leave it empty to have it chosen."
-                )
-        if self.search_min and self.search_max and self.search_min > self.search_max:
-            raise Refusal(
-                f"The search's lower limit SEARCH_MIN ({self.search_min:g}) is above its upper limit "
-                f"SEARCH_MAX ({self.search_max:g}). Swap them, or leave them empty."
             )
 
     def __repr__(self) -> str:
@@ -298,17 +235,18 @@ class Options:
         return f"Options({', '.join(changed)})"
 
     def was_searched(self, name: str) -> bool:
-        """Whether the bandwidth of that name comes from a search: the coming one, or a stored model's."""
+        """Tell whether the bandwidth of that name comes from a search: the coming one, or a stored model's."""
         given = getattr(self, name)
         return not given or given == self.searched.get(name)
 
     @property
     def estimator_name(self) -> str:
+        """The estimator's name in the catalogue. The switch `multiscale` is another way to choose that model."""
         return "multiscale" if self.multiscale and self.estimator == "gwr" else self.estimator
 
     @property
     def for_design(self) -> DesignOptions:
-        same = {option.name: getattr(self, option.name) for option in fields(DesignOptions)}
+        same = {name: getattr(self, name) for name, declared in declarations(self).items() if declared.design}
         return DesignOptions(**{**same, "family": self.chosen_family})
 
     @property
@@ -327,4 +265,18 @@ class Options:
 
     @property
     def mixed(self) -> bool:
+        """Whether any coefficient is held constant over space."""
         return bool(self.global_terms) or self.global_intercept
+
+
+if TYPE_CHECKING:  # a type checker cannot follow a class that is made at run time
+    DesignFields = Options
+else:
+    DesignFields = design_fields(Options)
+
+
+@dataclass(frozen=True)
+class DesignOptions(DesignFields):
+    """The options that turn fields into a response, terms and weights, with the family itself for its name."""
+
+    family: Family  # type: ignore[assignment, misc]

@@ -19,6 +19,7 @@ from qgis.core import (
 from ..core import options
 from ..core.data.cells import match_name
 from ..core.families import family_named
+from ..core.option_fields import dialog_values
 from ..core.storage.fitted_model import Settings
 from ..layers.styling.record_variable import record_text
 from ..layers.vector.locations import crs_from
@@ -26,19 +27,6 @@ from ..layers.vector.source import GEOMETRY_CHECKS
 from ..report.records.record import Record
 
 Step = tuple[str, dict[str, Any]]
-ENUMS = {
-    "kernel": options.KERNELS,
-    "bandwidth_type": options.BANDWIDTH_TYPES,
-    "criterion": options.CRITERIA,
-    "family": options.FAMILIES,
-    "correction": options.CORRECTIONS,
-    "variance": options.VARIANCES,
-    "local_r2": options.LOCAL_R2_FORMS,
-    "transform": options.TRANSFORMS,
-    "link": options.LINKS,
-    "variogram": options.VARIOGRAMS,
-}
-FIT_ALGORITHMS = {"multiscale": "gwr:mgwr", "smooth": "gwr:svc"}  # GWR itself has one for each family
 OUTCOME_PARAMETERS = (
     *("INPUT", "DEPENDENT", "EXPOSURE", "TRIALS", "EVENT", "FAMILY", "LINK", "TRANSFORM", "WEIGHT_FIELD"),
     *("X_FIELD", "Y_FIELD", "XY_CRS", "MISSING_VALUES", "ALPHA", "SEED"),
@@ -105,7 +93,7 @@ class NextSteps:
         return changed._fit_algorithm(), changed._spelt_out()
 
     def _fit_algorithm(self) -> str:
-        return FIT_ALGORITHMS.get(self._model.estimator.NAME) or self._gwr_algorithm()
+        return self._model.estimator.ALGORITHM or self._gwr_algorithm()
 
     def _gwr_algorithm(self) -> str:
         settings, family = self._model.settings, family_named(self._model.settings.family)
@@ -146,22 +134,11 @@ class NextSteps:
         model, where = self._model, self._model.coordinates
         values = {
             **asdict(model.variables),
-            **asdict(model.settings),
+            **dialog_values(model.settings),
             "x_field": where.x_field,
             "y_field": where.y_field,
+            "xy_crs": crs_from(where.crs) if where.x_field and where.crs else None,
         }
-        values.update({name: words.index(values[name]) for name, words in ENUMS.items()})
-        values.update(
-            base_levels=";".join(
-                f"{field}={level}"
-                for field, level in model.settings.base_levels.items()
-                if ";" not in field + level and "=" not in field
-            ),
-            missing_values=";".join(model.settings.missing_values),
-            gradients=";".join(map("=".join, model.settings.gradients.items())),
-            bandwidths=_text(model.settings.bandwidths),
-            xy_crs=crs_from(where.crs) if where.x_field and where.crs else None,
-        )
         given = {name.upper(): value for name, value in values.items() if value not in (None, "", [])}
         return {"INPUT": self._as_fitted(self._input), **given}
 
@@ -182,7 +159,3 @@ def _with_first_names(result: QgsVectorLayer, record: Record) -> QgsVectorLayer:
     copy.setCustomProperty(COPY_OF, result.id())
     project.layerTreeRoot().addLayer(project.addMapLayer(copy, False)).setItemVisibilityChecked(False)
     return copy
-
-
-def _text(bandwidths: list[float] | None) -> str:
-    return ", ".join(map(repr, bandwidths or []))

@@ -15,6 +15,7 @@ from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
+from ..estimators.catalogue import estimator_class
 from ..estimators.gwr.assembly import test_levels
 from ..estimators.gwr.cautions import breakdown_cautions, edge_cautions
 from ..estimators.gwr.kernel_fit import reported
@@ -117,7 +118,7 @@ def select_bandwidth(
     monitor, options = monitor or Monitor(), options or Options()
     if step is not None and not step > 0:
         raise Refusal(f"STEP is {step:g}. Give a positive step, or leave it empty to search.")
-    if options.estimator_name != "gwr":
+    if not estimator_class(options).SINGLE_BANDWIDTH:
         raise Refusal(
             "This chooses the one bandwidth of GWR. Turn off MULTISCALE, or fit the multiscale model, whose summary "
             "has each term's bandwidth."

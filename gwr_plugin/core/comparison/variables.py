@@ -16,6 +16,7 @@ from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
+from ..estimators.catalogue import estimator_class
 from ..estimators.gwr.cautions import breakdown_cautions
 from ..estimators.gwr.gradients import gradient_mask
 from ..estimators.gwr.preparation import prepare
@@ -102,7 +103,7 @@ def select_variables(
     monitor, options = monitor or Monitor(), options or Options()
     require_choice("selection method", method, SELECTION_METHODS)
     model = prepare(data, options, monitor)
-    if options.estimator_name != "gwr":
+    if not estimator_class(options).SINGLE_BANDWIDTH:
         model.design.messages.notes.append("The fields are chosen for GWR with one bandwidth, not for the given model.")
     if not model.design.fields:
         raise Refusal("There is nothing to select from. Choose the candidate fields as EXPLANATORY or CATEGORICAL.")

@@ -31,5 +31,11 @@ CATALOGUE: Mapping[str, type[Estimator]] = {
 }
 
 
+def estimator_class(options: Options) -> type[Estimator]:
+    """Return the kind of estimator that the options choose."""
+    return CATALOGUE[options.estimator_name]
+
+
 def estimator_for(options: Options) -> Estimator:
-    return CATALOGUE[options.estimator_name](options)
+    """Return the chosen estimator, set up with the options that concern it."""
+    return estimator_class(options)(options)

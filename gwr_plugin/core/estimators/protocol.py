@@ -50,6 +50,11 @@ class Estimator(ABC):
     ABSORBS: ClassVar[tuple[str, ...]] = ()  # traits of the data that it does not take for variation
     FIELDS_AT_TARGETS: ClassVar[Literal["needed", "optional", "unused"]] = "needed"
     PREDICTS_CELLS: ClassVar[bool] = True
+    SINGLE_BANDWIDTH: ClassVar[bool] = False  # local regressions with one bandwidth, as the classic tools assume
+    BANDWIDTH_PER_TERM: ClassVar[bool] = False
+    REFERENCE_MODEL: ClassVar[bool] = False  # the test of variation fits this model, and checks other maps against it
+    OWN_OVERDISPERSION: ClassVar[bool] = False  # it allows for overdispersed counts under the Poisson family
+    ALGORITHM: ClassVar[str] = ""  # the id of the Processing algorithm that fits it, if one serves every family
 
     def __init__(self, options: Options) -> None:
         if needs := self.needs(options):

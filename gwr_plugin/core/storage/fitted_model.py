@@ -5,20 +5,21 @@ from __future__ import annotations
 import json
 import os
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, Optional
+from typing import TYPE_CHECKING, Any, Optional
 
 from ..data.dataset import Dataset
 from ..data.design import Design
 from ..engine.neighbours.timing import ENDLESS
 from ..errors import Refusal
-from ..estimators.catalogue import CATALOGUE
+from ..estimators.catalogue import estimator_class
 from ..estimators.protocol import Estimator, Fitted
 from ..fingerprint import Fingerprint
+from ..option_fields import declarations, stored_fields
 from ..options import MODEL_LABELS, Options
 from ..words import listing
 from .plain import Damaged, checked, finite, parse
 
-FORMAT = 2  # the highest that is read. A file has the lowest that its estimator allows
+FORMAT = 2  # the highest that is read. A file has the lowest that its estimator and settings allow
 STORED_FIGURES = {
     **{name: name for name in ("aicc", "r2", "deviance", "trace_s", "sigma", "global_aicc", "global_r2")},
     "theta": "theta_used",
@@ -44,47 +45,15 @@ class Coordinates:
     crs: str = ""  # an authority's code, or WKT
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The fields of `Options` that belong to the model. One added later needs a default, for the earlier files."""
+if TYPE_CHECKING:  # a type checker cannot follow a class that is made at run time
+    StoredFields = Options
+else:
+    StoredFields = stored_fields(Options)
 
-    kernel: str
-    bandwidth_type: str
-    bandwidth: Optional[float]
-    criterion: str
-    search_min: Optional[float]
-    search_max: Optional[float]
-    family: str
-    local_linear: bool
-    quasi: bool
-    event: Optional[str]
-    global_terms: list[str]
-    global_intercept: bool
-    multiscale: bool
-    bandwidths: Optional[list[float]]
-    base_levels: dict[str, str]
-    standardize: bool
-    alpha: float
-    correction: str
-    variance: str
-    local_r2: str
-    seed: int
-    transform: str
-    log_fields: list[str]
-    weight_field: str = Options.weight_field
-    robust: bool = Options.robust
-    theta: Optional[float] = Options.theta
-    link: str = Options.link
-    trials: str = Options.trials
-    time_field: str = Options.time_field
-    time_bandwidth: Optional[float] = Options.time_bandwidth
-    past_only: bool = Options.past_only
-    estimator: str = Options.estimator
-    variogram: str = Options.variogram
-    curves: bool = Options.curves
-    missing_values: list[str] = field(default_factory=list)
-    gradients: dict[str, str] = field(default_factory=dict)
-    trend: int = Options.trend
+
+@dataclass(frozen=True)
+class Settings(StoredFields):
+    """The options that belong to a model: those that `Options` declares as stored."""
 
     @classmethod
     def of(cls, options: Options, design: Design) -> Settings:
@@ -102,6 +71,12 @@ class Settings:
             log_fields=[name for name in map(resolve, options.log_fields) if name in design.fields],
         )
         return checked(cls, json.loads(json.dumps(asked, default=lambda array: array.tolist())))
+
+    @property
+    def lowest_format(self) -> int:
+        """The first format whose readers know every setting that is not at its default."""
+        changed = [own for name, own in declarations(self).items() if getattr(self, name) not in (own.default, [])]
+        return max((int(own.stored) for own in changed if own.stored), default=1)
 
 
 @dataclass(frozen=True)
@@ -170,7 +145,7 @@ class FittedModel:
 
     @property
     def estimator(self) -> type[Estimator]:
-        return CATALOGUE[self.searching.estimator_name]
+        return estimator_class(self.searching)
 
     @property
     def searching(self) -> Options:
@@ -214,9 +189,7 @@ class FittedModel:
         )
 
     def document(self) -> dict[str, Any]:
-        # Version 1.2.0 would pass over these, and fit another model.
-        lowest = FORMAT if self.settings.missing_values or self.settings.gradients else self.estimator.STORED_FORMAT
-        return {"format": lowest, **asdict(self)}
+        return {"format": max(self.settings.lowest_format, self.estimator.STORED_FORMAT), **asdict(self)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, which the tools take as FITTED_MODEL.
@@ -273,7 +246,7 @@ class FittedModel:
                 f"{FORMAT}. Upgrade the plugin, or fit the model again."
             )
         model = checked(cls, document)
-        taken = CATALOGUE[model.options.estimator_name].OPTIONS
+        taken = estimator_class(model.options).OPTIONS
         for name in ("bandwidth", "bandwidths"):
             if (name in taken) != bool(getattr(model, name)):
                 raise Damaged(f"its entry '{name}' does not suit the model")

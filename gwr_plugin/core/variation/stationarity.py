@@ -18,6 +18,7 @@ from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
+from ..estimators.catalogue import estimator_class
 from ..estimators.gwr.cautions import breakdown_cautions, edge_cautions, gap_cautions
 from ..estimators.gwr.preparation import prepare
 from ..estimators.gwr.solving.model import Model
@@ -156,7 +157,7 @@ def stationarity(
     require_permutations(permutations)
     model = prepare(data, options, monitor)
     design = model.design
-    if options.estimator_name != "gwr":
+    if not estimator_class(options).SINGLE_BANDWIDTH:
         raise Refusal(
             "These tests are for GWR with one bandwidth. Every fit has p_vary, the test of variation, in its summary."
         )

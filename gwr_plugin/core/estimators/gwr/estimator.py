@@ -38,6 +38,7 @@ KERNEL_OPTIONS = (
 
 class Gwr(Estimator):
     NAME, STORED_FORMAT, LOCAL_COEFFICIENTS = "gwr", 1, True
+    SINGLE_BANDWIDTH = True
     OPTIONS = (
         *KERNEL_OPTIONS,
         *(

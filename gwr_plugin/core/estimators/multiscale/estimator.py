@@ -58,6 +58,7 @@ class _Scales:
 
 class MultiscaleGwr(Estimator):
     NAME, STORED_FORMAT, LOCAL_COEFFICIENTS = "multiscale", 1, True
+    BANDWIDTH_PER_TERM, ALGORITHM = True, "gwr:mgwr"
     OPTIONS = (*KERNEL_OPTIONS, "bandwidths")
 
     def __init__(self, options: Options) -> None:

@@ -49,6 +49,7 @@ STILL_MOVING = Caution(
 
 class SmoothCoefficients(Estimator):
     NAME, STORED_FORMAT, LOCAL_COEFFICIENTS = "smooth", 2, True
+    REFERENCE_MODEL, OWN_OVERDISPERSION, ALGORITHM = True, True, "gwr:svc"
     OPTIONS = (*FAMILY_OPTIONS, "global_intercept", "standardize", "curves", "test_variation", "seed")
     ABSORBS = (CURVED, CORRELATED_ERRORS, REGIONAL_LEVEL, REPEATED_LOCATIONS, UNEQUAL_VARIANCE, SURVEY_WEIGHTS)
 
