@@ -1,4 +1,7 @@
-"""The bandwidth on its own: every criterion's curve, and the kernels side by side."""
+"""GWR's bandwidth selection as a result of its own: each criterion against the bandwidth, and each kernel's best.
+
+The bandwidth minimises AICc (Hurvich, Simonoff and Tsai 1998), cross-validation error or another of `CRITERIA`.
+"""
 
 from __future__ import annotations
 
@@ -167,7 +170,7 @@ def select_bandwidth(
 
 
 def _significant_shares(model: Model, search: Search, options: Options, ticker: Ticker) -> Columns:
-    """As a fit's summary has them; NaN at a bandwidth that is too narrow for a fit."""
+    """Return each term's share of significant features at each bandwidth, or NaN where no fit is possible."""
     shares = np.full((len(search.curve), len(model.terms)), np.nan)
     for row, score in ticker.each([(row, score) for row, score in enumerate(search.curve) if score.sound]):
         try:
@@ -182,7 +185,7 @@ def _significant_shares(model: Model, search: Search, options: Options, ticker: 
 
 
 def _with_exact_best(search: Search, model: Model, ticker: Ticker) -> Search:
-    """The score that a fit would report, where that is quick to have. The curve keeps its own."""
+    """Replace an approximate best score with the exact one, where that is quick. The curve is left as it is."""
     quick = model.family.linear and model.neighbourhoods.has_short_cut and not model.is_global.any()
     if search.best.exact or not quick:
         return search

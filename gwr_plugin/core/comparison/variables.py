@@ -1,4 +1,9 @@
-"""Stepwise choice of fields. A categorical field enters or leaves whole."""
+"""Stepwise variable selection. A categorical field enters or leaves with all its levels.
+
+Backward elimination tests the global model by the drop in deviance D, as F = (ΔD / Δdf) / φ, or as χ² if φ is known.
+Forward selection adds the field that lowers GWR's AICc most. Local-to-global selection, as in GWR4, holds global the
+field that lowers AICc most.
+"""
 
 from __future__ import annotations
 
@@ -120,7 +125,10 @@ def select_variables(
 
 
 def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
-    """Over the full model's Pearson dispersion, as in R's anova and Collins (2010)."""
+    """Return the F test of nested models, scaled by the full one's Pearson dispersion as in R's anova.
+
+    Collins (2010) uses the same test.
+    """
     small, large = reduced.diagnostics, full.diagnostics
     dropped = small.residual_df - large.residual_df
     if dropped < 0.5 or not large.dispersion > 0:
@@ -131,7 +139,7 @@ def drop_in_deviance(reduced: GlobalFit, full: GlobalFit) -> FTest:
 
 
 def _backward(model: Model, options: Options, ticker: Ticker) -> Selection:
-    """Removes the least significant field until all that remain are significant."""
+    """Remove the least significant field until all that remain are significant."""
     design = model.design
     current, phi = model.overall, shared_phi(design.family, model.overall.diagnostics.score)
     steps = [Step("start", "", current.diagnostics.score.allowing(phi))]
@@ -166,7 +174,7 @@ def _best_score(model: Model, rule: BandwidthRule, ticker: Ticker) -> Score:
 
 
 def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
-    """Adds the field that lowers AICc most, each model at its own bandwidth."""
+    """Add the field that lowers AICc most, with each model at its own bandwidth, until none does."""
     design = model.design
     # The fullest model's dispersion has the least lack of fit in it, and so serves all the candidates.
     phi = _best_score(model, options.bandwidth_rule, ticker).phi if options.quasi else 1.0
@@ -202,7 +210,7 @@ def _forward(model: Model, options: Options, ticker: Ticker) -> Selection:
 
 
 def _local_to_global(model: Model, options: Options, ticker: Ticker) -> Selection:
-    """Holds global the field that lowers AICc most at the present bandwidth, then searches again."""
+    """Hold global the field that lowers AICc most at the present bandwidth, search again, and repeat."""
     design, is_global = model.design, model.is_global
     fields = np.array([term.field for term in design.terms], object)
     steps = [Step("start", "", _best_score(model, options.bandwidth_rule, ticker))]

@@ -1,4 +1,9 @@
-"""Which coefficients really vary over space."""
+"""All the tests of whether GWR's coefficients vary over space, gathered into a verdict for each term.
+
+A field's verdict comes from the score test of `assessment.py`. Beside it stand the tests of `classic/`: the block sign
+test, the Monte Carlo test (Brunsdon, Fotheringham and Charlton 1996) and the F tests (Leung, Mei and Zhang 2000).
+GWR4's AICc difference compares the model with the one that holds the term global.
+"""
 
 from __future__ import annotations
 
@@ -37,7 +42,7 @@ from .classic.f_tests import FTest, FTests, f_tests
 from .classic.monte_carlo import shuffled_variances
 from .classic.quadrants import quadrant_fits
 
-TIE = 1e-9  # a shuffle that equals the data may differ from them by this share
+VARIANCE_TIE = 1e-9  # the relative rounding error within which a permutation ties with the data
 HELD = "held global"
 FITTING = Stage("Fitting the model", share=17, loops=3)
 ASSESSING, BY_BLOCKS = Stage("", share=5), Stage("", share=4)
@@ -48,20 +53,23 @@ SHUFFLING = Stage("Shuffling the rows among the locations", share=70)
 
 @dataclass(frozen=True)
 class TermTest:
+    """The results of every test for one local term."""
+
     term: Term
     variance: float
     shuffled: Array  # the variance under each shuffle
     f3: FTest | None
     aicc_diff: float
     variation: Variation
-    sound: bool  # the fit
+    sound: bool  # whether the fit has not broken down
 
     @property
     def p_mc(self) -> float:
+        """The Monte Carlo p value: (1 + permutations with at least the observed variance) / (1 + permutations)."""
         shuffled = self.shuffled[np.isfinite(self.shuffled)]
         if not len(shuffled) or math.isnan(self.variance):
             return math.nan
-        return (1 + int((shuffled >= self.variance * (1 - TIE)).sum())) / (1 + len(shuffled))
+        return (1 + int((shuffled >= self.variance * (1 - VARIANCE_TIE)).sum())) / (1 + len(shuffled))
 
     @property
     def p_vary(self) -> float:
@@ -69,15 +77,18 @@ class TermTest:
 
     @property
     def verdict(self) -> str:
-        """A field's is that of the test of variation. Its gradient can vary only if it does itself."""
+        """The verdict of the field's test of variation.
+
+        The classic tests decide for the intercept, and for the gradients of a field that varies.
+        """
         if not self.sound:
             return UNCLEAR
         verdict = self.variation.verdicts.get(self.term.field)
-        return self._by_shuffles if verdict is None or (self.term.gradient and verdict == VARIES) else verdict
+        return self._classic_verdict if verdict is None or (self.term.gradient and verdict == VARIES) else verdict
 
     @property
-    def _by_shuffles(self) -> str:
-        """The Monte Carlo test and AICc must agree; where only one exists, it decides."""
+    def _classic_verdict(self) -> str:
+        """The verdict on which the Monte Carlo test and AICc agree. If only one of them exists, it decides."""
         pairs = ((self.p_mc, self.p_mc <= self.variation.alpha), (self.aicc_diff, self.aicc_diff < -SUPPORT))
         votes = {says_varies for figure, says_varies in pairs if not math.isnan(figure)}
         return VARIES if votes == {True} else CONSTANT if votes == {False} else UNCLEAR
@@ -141,7 +152,7 @@ def stationarity(
     monitor : Monitor, optional
         For progress, cancelling and the number of threads.
     permutations : int
-        Of the Monte Carlo test.
+        The number of permutations in the Monte Carlo test.
 
     Returns
     -------
@@ -224,6 +235,7 @@ def stationarity(
 
 
 def _global_in_turn(model: Model, bandwidth: float, ticker: Ticker) -> list[float]:
+    """Return the AICc with each local term held global in turn, or NaN where that fit breaks down."""
     local, scores = np.flatnonzero(~model.is_global), []
     for term in ticker.each(local):
         is_global = model.is_global | (np.arange(len(model.is_global)) == term)
