@@ -24,16 +24,16 @@ def main() -> None:
     inference, kernel = (
         import_module(f"gwr_plugin.core.estimators.multiscale.{name}") for name in ("inference", "kernel")
     )
-    usual = inference.EXACT_UP_TO, kernel.MOST_KEPT_WEIGHTS
+    usual = inference.EXACT_INFERENCE_UP_TO, kernel.MOST_KEPT_WEIGHTS
     print_header("Against exact inference", "data", "probes", "standard errors: RMS", "largest", "as stated", "AICc")
     for name, (source, every, bandwidths) in CASES.items():
         table = {field: values[::every] for field, values in source().items()}
         dataset = core.Dataset.from_frame(table, "y", list(table)[3:], x="east", y="north")
-        vars(inference)["EXACT_UP_TO"], vars(kernel)["MOST_KEPT_WEIGHTS"] = usual
+        vars(inference)["EXACT_INFERENCE_UP_TO"], vars(kernel)["MOST_KEPT_WEIGHTS"] = usual
         probed = core.fit(
             dataset, core.Options(multiscale=True, standardize=True, bandwidths=bandwidths, test_variation=False)
         )
-        vars(inference)["EXACT_UP_TO"], vars(kernel)["MOST_KEPT_WEIGHTS"] = len(dataset), len(dataset) ** 2
+        vars(inference)["EXACT_INFERENCE_UP_TO"], vars(kernel)["MOST_KEPT_WEIGHTS"] = len(dataset), len(dataset) ** 2
         exact = core.fit(dataset, replace(probed.options, bandwidths=probed.summary["bandwidth"].tolist()))
         errors = np.abs(probed.standard_errors / exact.standard_errors - 1)
         print(

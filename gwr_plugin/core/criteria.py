@@ -1,4 +1,9 @@
-"""How well a model scores: deviance against effective parameters."""
+"""The criteria that choose a bandwidth or a model: AIC, AICc, BIC, QAICc, and cross-validation.
+
+Let K be the effective number of parameters: tr S, plus one for an error variance or a shape. Then AIC = -2 ln L + 2K,
+AICc = AIC + 2K (K + 1) / (n - K - 1) (Hurvich, Simonoff and Tsai 1998), and BIC = -2 ln L + K ln n. QAICc divides the
+deviance by the overdispersion φ (Burnham and Anderson 2002). GCV is n × deviance / (n - tr S)² (Craven and Wahba 1979).
+"""
 
 from __future__ import annotations
 
@@ -15,6 +20,8 @@ MOST_FAILED = 0.1  # of the local fits: beyond this, a criterion rewards their c
 
 @dataclass(frozen=True)
 class Score:
+    """A fit's deviance and effective parameters, from which every criterion follows."""
+
     bandwidth: float
     count: int
     least_squares: bool  # so that the error variance is a parameter too
@@ -32,11 +39,12 @@ class Score:
 
     @property
     def admissible(self) -> bool:
+        """Whether the fit leaves enough residual degrees of freedom for AICc to exist."""
         return math.isfinite(self.deviance) and self.count - 2 - self.trace_s > TRACE_ROUNDING
 
     @property
     def breakdown(self) -> str:
-        """Why the fit cannot be believed, or nothing."""
+        """The reason why the fit cannot be believed, or an empty string."""
         if self.failed > MOST_FAILED:
             return f"{self.failed:.0%} of the local fits have no estimates, or too few neighbours to do more than copy"
         if not self.converged:
@@ -73,7 +81,7 @@ class Score:
 
     @property
     def qaicc(self) -> float:
-        """AICc, unless `phi` is set."""
+        """QAICc at `phi`, which is AICc where that is 1."""
         return self.value("aicc")
 
     @property
@@ -82,10 +90,14 @@ class Score:
         return max(1.0, self.pearson / (self.count - self.trace_s)) if self.admissible else 1.0
 
     def allowing(self, phi: float) -> Score:
+        """Return this score with its information criteria scaled by the overdispersion φ."""
         return replace(self, phi=phi)
 
     def badness(self, criterion: str) -> float:
-        """The criterion on the scale of AIC, where a difference below 1 hardly matters. A broken fit's is endless."""
+        """Return the criterion on the scale of AIC, where a difference below 1 hardly matters.
+
+        A sum of squared errors becomes n times its logarithm. A fit that has broken down gets infinity.
+        """
         value = self.value(criterion)
         if math.isnan(value) or not self.sound:
             return math.inf
@@ -97,7 +109,7 @@ class Score:
 
     @property
     def misfit(self) -> float:
-        """-2 ln L, but for what all models of the data share."""
+        """The value of -2 ln L, less the constant that all models of the data share."""
         if not self.least_squares:
             return self.deviance + self.constant
         return self.count * (math.log(2 * math.pi * self.deviance / self.count) + 1) + self.constant

@@ -80,8 +80,8 @@ def test_a_comparison_leaves_a_broken_model_out(landslides):
 @pytest.mark.parametrize(
     ("module", "limit", "family", "options"),
     [
-        (smoothing, "MOST_ALTERNATIONS", "poisson", {"global_terms": ["x2"], "bandwidth": 60}),
-        (backfitting, "MOST_ROUNDS", "poisson", {"multiscale": True, "bandwidths": [40, 50, 60]}),
+        (smoothing, "MOST_GLOBAL_STEPS", "poisson", {"global_terms": ["x2"], "bandwidth": 60}),
+        (backfitting, "MOST_BACKFITTING_ROUNDS", "poisson", {"multiscale": True, "bandwidths": [40, 50, 60]}),
     ],
 )
 def test_a_fit_that_has_not_converged_is_broken(monkeypatch, module, limit, family, options):

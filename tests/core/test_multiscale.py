@@ -66,7 +66,7 @@ def test_three_scales_are_recovered():
 def test_probes_and_grouping_come_close_to_exact_inference(monkeypatch):
     data, options = simulate(1200).data, Options(multiscale=True, standardize=True, bandwidths=[150, 70, 1150])
     exact = fit(data, options)
-    monkeypatch.setattr(inference, "EXACT_UP_TO", 0)
+    monkeypatch.setattr(inference, "EXACT_INFERENCE_UP_TO", 0)
     monkeypatch.setattr(inference, "DIRECT_NUMBERS", 0)
     monkeypatch.setattr(kernel, "MOST_KEPT_WEIGHTS", 1e6)
     probed = fit(data, options)
@@ -78,7 +78,7 @@ def test_probes_and_grouping_come_close_to_exact_inference(monkeypatch):
 
 
 def test_backfitting_that_stops_early_says_so(monkeypatch):
-    monkeypatch.setattr(backfitting, "MOST_ROUNDS", 2)
+    monkeypatch.setattr(backfitting, "MOST_BACKFITTING_ROUNDS", 2)
     result = fit(simulate(1600).data, Options(multiscale=True, bandwidths=[40, 25, 110]))
     assert result.variation is None
     assert any("not converged" in warning for warning in result.messages.warnings)
@@ -165,7 +165,7 @@ def test_real_data_do_as_well_as_in_mgwr(shared, name, every, mgwr):
 def test_narrow_bandwidths_converge_on_fields_that_are_smooth_in_space(shared, monkeypatch):
     data, options = of_table(tables.lucas(), 25), replace(SEARCHED, bandwidth=80, bandwidths=[15, 25, 20, 20, 30])
     direct = fit(data, options)
-    monkeypatch.setattr(inference, "EXACT_UP_TO", 0)
+    monkeypatch.setattr(inference, "EXACT_INFERENCE_UP_TO", 0)
     backfitted = fit(data, options)
     assert backfitted.multiscale.converged
     close(backfitted.coefficients, direct.coefficients, 1e-4)

@@ -41,8 +41,8 @@ def test_the_global_model_is_the_limit(family):
 @pytest.mark.parametrize("make", [simulate, revisited])
 @pytest.mark.parametrize(("exact_up_to", "tolerance"), [(1500, 1e-4), (0, 0.1)], ids=["exact", "probes"])
 def test_multiscale(make, exact_up_to, tolerance, monkeypatch):
-    monkeypatch.setattr(inference, "EXACT_UP_TO", exact_up_to)
-    monkeypatch.setattr(inference, "SETTLED", 1.0)
+    monkeypatch.setattr(inference, "EXACT_INFERENCE_UP_TO", exact_up_to)
+    monkeypatch.setattr(inference, "TARGET_PROBE_ERROR", 1.0)
     monkeypatch.setattr(inference, "FEWEST_PROBES", 128)
     sample, bandwidths = make(150), [60, 80, 140]
     x = sample.x - [0, 0, 3]

@@ -1,1 +1,1 @@
-"""Kernel-weighted sums and small solves, tile by tile. Every model stands on these."""
+"""The numerical engine of GWR: neighbour searches, kernel-weighted sums, and many small regressions at once."""

@@ -20,7 +20,7 @@ from ..engine.runtime.ticker import Ticker
 from ..engine.solvers.cholesky import Cholesky
 from ..engine.solvers.local import LocalFit, Problem
 from ..engine.sums.moments import LocalDesign
-from ..estimators.gwr.solving.estimates import LEAST_WEIGHT
+from ..estimators.gwr.solving.estimates import LEAST_TOTAL_WEIGHT
 from ..estimators.gwr.solving.left_out import ALONE_BELOW, REFIT_ABOVE_LEVERAGE
 from ..families import gaussian
 
@@ -108,7 +108,7 @@ class DirectFit:
                 fit.factor, fit.beta, fit.row(x), fit.centre, fit.unit_variances if inference else None
             )
             figures[Layout.FITTED, gap & ~fit.factor.can_estimate(fit.row(x), fit.weight)] = np.nan
-            figures[:, gap & ((fit.neighbours < design.size) | (fit.weight < LEAST_WEIGHT))] = np.nan
+            figures[:, gap & ((fit.neighbours < design.size) | (fit.weight < LEAST_TOTAL_WEIGHT))] = np.nan
             alone = np.flatnonzero(~gap & (figures[Layout.LEVERAGE] > REFIT_ABOVE_LEVERAGE))
             if len(alone):
                 nearest = self.points.tree.query(window.positions[alone])[1]

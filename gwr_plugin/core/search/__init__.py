@@ -1,1 +1,1 @@
-"""Ranges, scans and refinement of any score. Knows no model."""
+"""Minimisation of any criterion over a bandwidth: ranges, scans and refinement. It knows no model."""

@@ -1,4 +1,4 @@
-"""The shape of a criterion's curve over bandwidths."""
+"""The local minima of a criterion over bandwidths, and parabolic interpolation around one."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 
 def valleys(values: Sequence[float], ridge: float = 0.0) -> list[int]:
-    """Places of the local minima, lowest first, that lie at least `ridge` below the way to any lower one."""
+    """Return the indices of the local minima, lowest first. A rise of over `ridge` parts each from any lower one."""
     found: list[int] = []
     for index in sorted(range(len(values)), key=lambda i: (values[i], -i)):
         lowest_nearby = values[index] <= min(values[max(index - 1, 0) : index + 2])
@@ -19,7 +19,10 @@ def valleys(values: Sequence[float], ridge: float = 0.0) -> list[int]:
 
 
 def parabola(points: Sequence[tuple[float, float]]) -> tuple[float, float, float] | None:
-    """Through three (bandwidth, value) points, on a log axis: its lowest bandwidth, value and curvature."""
+    """Fit a parabola in log bandwidth through three (bandwidth, value) points.
+
+    Return the bandwidth and the value at its minimum, and its curvature; or None if it has no minimum.
+    """
     if len(points) < 3 or not all(math.isfinite(value) for _, value in points):
         return None
     (a, fa), (b, fb), (c, fc) = ((math.log(bandwidth), value) for bandwidth, value in points)

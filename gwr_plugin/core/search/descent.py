@@ -1,4 +1,4 @@
-"""Downhill with few scores: bracket a minimum by doubling steps, then close in by successive parabolas.
+"""A local search with few scores: bracketing by doubling steps, then successive parabolic interpolation.
 
 Steps and widths are in log bandwidth, and gains are on the scale of AICc.
 """
@@ -14,29 +14,30 @@ from .curve import parabola
 from .limits import Limits
 from .trail import Trail
 
-MOST_ROUNDS = 40  # doubling crosses any range in ten
+MOST_DESCENT_ROUNDS = 40  # doubling crosses any range in ten
 
 
 @dataclass(frozen=True)
 class Precision:
-    rise: float  # a bracket whose ends are no higher than this above its middle is settled
+    rise: float  # a bracket whose ends are no higher than this above its middle has converged
     width: float  # and so is one as narrow as this
 
 
 THOROUGH, QUICK = Precision(rise=0.02, width=1e-5), Precision(rise=0.3, width=2e-3)
-TRUSTED_RISES = 4  # a parabola's promise is believed once the bracket's ends are within so many settled rises
-WORTHWHILE_GAIN = 1 / 3  # of a settled rise
+TRUSTED_RISES = 4  # times `Precision.rise`: with the bracket's ends that low, a parabola's minimum is believed
+WORTHWHILE_GAIN = 1 / 3  # of `Precision.rise`
 WIDEST_SPREAD = 1 / 5  # of the bracket, on each side of the vertex, so that every round narrows it
 WORTH_HALVING = 0.03  # a narrower bracket that fits no parabola is only jagged
 
 
 def descend(trail: Trail, start: float, step: float, ticker: Ticker) -> None:
+    """Score bandwidths downhill from `start` until a local minimum is found. The scores go into `trail`."""
     limits = trail.limits
     here = limits.snap(start)
     if limits.whole_numbers:
         step = max(step, 1 / here)
     trials = [here * math.exp(-step), here, here * math.exp(step)]
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_DESCENT_ROUNDS):
         trail.visit(trials, ticker)
         here = trail.bottom_from(trail.lowest([here, *map(limits.snap, trials)]))
         bracket = trail.around(here)
@@ -50,17 +51,17 @@ def descend(trail: Trail, start: float, step: float, ticker: Ticker) -> None:
 
 
 def _open_side(here: float, bracket: Sequence[float], limits: Limits) -> int:
-    """-1 or 1 where the curve may still fall on that side; 0 where the minimum is bracketed."""
+    """Return -1 or 1 if the curve may still fall on that side, and 0 if the minimum is bracketed."""
     if here == bracket[0] and here > limits.low:
         return -1
     return int(here == bracket[-1] and here < limits.high)
 
 
 def _inside(trail: Trail, here: float, bracket: Sequence[float]) -> list[float]:
-    """The next trials within a bracket; none when it is settled."""
-    settled = THOROUGH if trail.thorough else QUICK
+    """Return the next trials within a bracket, or none once it has converged."""
+    precision = THOROUGH if trail.thorough else QUICK
     rise, width = max(map(trail.value, bracket)) - trail.value(here), math.log(bracket[-1] / bracket[0])
-    if rise < settled.rise or width < settled.width:
+    if rise < precision.rise or width < precision.width:
         return []
     vertex = parabola([(bandwidth, trail.value(bandwidth)) for bandwidth in bracket])
     if vertex is None:
@@ -68,9 +69,9 @@ def _inside(trail: Trail, here: float, bracket: Sequence[float]) -> list[float]:
     lowest, promised, curvature = vertex
     if trail.is_smooth_at(here):  # then one near end gives the slope
         rise = min(trail.value(bracket[0]), trail.value(bracket[-1])) - trail.value(here)
-    if trail.value(here) - promised < WORTHWHILE_GAIN * settled.rise and rise < TRUSTED_RISES * settled.rise:
+    if trail.value(here) - promised < WORTHWHILE_GAIN * precision.rise and rise < TRUSTED_RISES * precision.rise:
         return []
-    spread = min(math.sqrt(settled.rise / curvature), width * WIDEST_SPREAD)
+    spread = min(math.sqrt(precision.rise / curvature), width * WIDEST_SPREAD)
     if trail.limits.whole_numbers:
         spread = max(spread, 1 / lowest)
     return [lowest * math.exp(-spread), lowest, lowest * math.exp(spread)]

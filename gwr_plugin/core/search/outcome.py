@@ -1,4 +1,4 @@
-"""What a search found."""
+"""The result of a bandwidth search: the best score, the criterion's curve, and any other local minima."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .limits import Limits
 
 NEARBY, SAME_VALLEY = 0.15, 0.2  # in log bandwidth: closer scores would only show the methods' difference
 JAGGED_RIDGE, SMOOTH_RIDGE = 0.5, 0.05  # of AICc: a shallower dip is noise, not a rival
-AT_THE_END = 1e-3  # as a share of the limit: refinement stops about this far short of it
+LIMIT_TOLERANCE = 1e-3  # as a share of the limit: refinement stops about this far short of it
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Search:
 
     @property
     def rivals(self) -> list[Score]:
-        """Other valleys, best first. A curve over whole numbers is jagged, so there a dip must be deeper."""
+        """The other local minima, best first. A curve over whole numbers is jagged, so there a dip must be deeper."""
         curve, ridge = self.curve, JAGGED_RIDGE if self.limits.whole_numbers or self.scan else SMOOTH_RIDGE
         values = [score.badness(self.criterion) for score in curve]
         return sorted(
@@ -56,11 +56,11 @@ class Search:
 
     @property
     def edge(self) -> str:
-        """'lower' or 'upper' where the best value lies at an end of the range."""
+        """The end of the range at which the best value lies: 'lower', 'upper', or an empty string."""
         if self.limits.low < self.limits.high and self.best.sound:
             sound = [score.bandwidth for score in self.curve if score.sound]
-            if self.best.bandwidth >= self.limits.high * (1 - AT_THE_END):
+            if self.best.bandwidth >= self.limits.high * (1 - LIMIT_TOLERANCE):
                 return "upper"
-            if self.best.bandwidth <= min(sound) * (1 + AT_THE_END):
+            if self.best.bandwidth <= min(sound) * (1 + LIMIT_TOLERANCE):
                 return "lower"
         return ""

@@ -1,4 +1,7 @@
-"""The minimum between two bandwidths, to full precision: for small data sets, whose scores are cheap."""
+"""The minimum between two bandwidths to full precision, for small data sets, whose scores are cheap.
+
+A continuous bandwidth is found by the method of Brent (1973), and a whole number by ever finer grids.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ import numpy as np
 from ..engine.runtime.ticker import Ticker
 from .trail import Trail
 
-GRID = 15  # whole numbers scored at once, so that each round narrows the range sevenfold
+GRID_POINTS = 15  # whole numbers scored at once, so that each round narrows the range sevenfold
 PRECISION = 1e-7  # of the log bandwidth: about the root of the scores' own rounding
 WORST = 1e30  # stands for an inadmissible score, since Brent's method cannot take infinity
 
@@ -22,14 +25,14 @@ def polish(trail: Trail, low: float, high: float, ticker: Ticker) -> None:
 
 
 def _narrowing_grids(trail: Trail, low: float, high: float, ticker: Ticker) -> None:
-    """A curve over whole numbers is too jagged for parabolas."""
+    """Search ever finer grids, since a curve over whole numbers is too jagged for parabolas."""
     candidates = trail.between(low, high)
     while True:
-        grid = [trail.limits.snap(value) for value in np.linspace(low, high, GRID).tolist()]
+        grid = [trail.limits.snap(value) for value in np.linspace(low, high, GRID_POINTS).tolist()]
         trail.visit(grid, ticker)
-        if high - low < GRID:
+        if high - low < GRID_POINTS:
             return
-        best, spacing = trail.lowest(candidates + grid), math.ceil((high - low) / (GRID - 1))
+        best, spacing = trail.lowest(candidates + grid), math.ceil((high - low) / (GRID_POINTS - 1))
         low, high, candidates = max(low, best - spacing), min(high, best + spacing), [best]
 
 

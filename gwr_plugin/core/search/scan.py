@@ -1,4 +1,7 @@
-"""Bandwidth search: scan the whole range, then refine each promising valley."""
+"""The bandwidth search: a grid over the whole range, then refinement of each promising local minimum.
+
+A criterion can have several local minima, here called valleys, so one golden-section search could miss the best.
+"""
 
 from __future__ import annotations
 
@@ -26,14 +29,18 @@ STEP_NEAR, STEP_FROM_SCAN = 0.06, 0.07  # in log bandwidth: about how far each k
 STEP_IF_SMOOTH = 0.18  # wide enough for the first three scores to bracket the minimum
 SCAN_RIDGE = 1.0  # of AICc: a shallower dip in the rough scan is its own noise
 SCAN_ERROR, SCAN_ERROR_PER_PARAMETER = 10, 0.1  # of AICc: how far the rough scan may misjudge a valley
-MOST_STEPS = 10_000  # more are surely a slip in STEP's units
+MOST_STEPPED_BANDWIDTHS = 10_000  # more are surely a slip in STEP's units
 STEP_ROUNDING = 1e-9  # so that a range of whole steps keeps its last one
 
 
 def search_bandwidth(
     scorer: Scorer, limits: Limits, criterion: str, ticker: Ticker, near: float | None = None, skipping: bool = False
 ) -> Search:
-    """With `near`, looks only downhill from that bandwidth. `skipping` is for scores that do not build on the last."""
+    """Search for the bandwidth that minimises the criterion.
+
+    With `near`, look only downhill from that bandwidth. `skipping` lets the scan pass over grid points, which suits
+    scores that do not start from the last fit.
+    """
     trail = Trail(scorer, limits, criterion)
     scan: list[Score] = []
     if limits.whole_numbers and scorer.count <= EXHAUSTIVE_UP_TO and limits.high - limits.low < WIDEST_EXHAUSTIVE_RANGE:
@@ -53,19 +60,19 @@ def search_bandwidth(
 
 
 def first_guess(scorer: Scorer, limits: Limits, criterion: str, ticker: Ticker) -> float:
-    """The best bandwidth or, for a large data set, the rough scan's."""
+    """Return the best bandwidth or, for a large data set, the rough scan's."""
     if scorer.count <= THOROUGH_UP_TO:
         return search_bandwidth(scorer, limits, criterion, ticker).best.bandwidth
     return limits.snap(_starts(scorer.rough(limits.ladder(ROUGH_STEP), ticker)[::-1], criterion)[0])
 
 
 def score_steps(scorer: Scorer, limits: Limits, criterion: str, step: float, ticker: Ticker) -> Search:
-    """Every `step` from the lower limit to the upper one."""
+    """Score every `step` from the lower limit to the upper one."""
     count = math.floor((limits.high - limits.low) / step + STEP_ROUNDING) + 1
-    if count > MOST_STEPS:
+    if count > MOST_STEPPED_BANDWIDTHS:
         raise Refusal(
             f"A STEP of {step:g} gives {count:,} bandwidths from {limits.low:g} to {limits.high:g}, above the limit "
-            f"of {MOST_STEPS:,}. Take a larger step, or set SEARCH_MIN and SEARCH_MAX closer together."
+            f"of {MOST_STEPPED_BANDWIDTHS:,}. Take a larger step, or set SEARCH_MIN and SEARCH_MAX closer together."
         )
     bandwidths = {limits.snap(limits.low + index * step) for index in range(count)}
     trail = Trail(scorer, replace(limits, high=max(bandwidths)), criterion, scorer.exact(sorted(bandwidths), ticker))
@@ -84,7 +91,10 @@ def outcome_of(trail: Trail) -> Search:
 
 
 def _rough_scan(trail: Trail, skipping: bool, ticker: Ticker) -> list[Score]:
-    """In order of bandwidth. With `skipping`, a large layer gets every other rung, then those beside each valley."""
+    """Return approximate scores on the grid, in order of bandwidth.
+
+    With `skipping`, a large layer gets every other grid point, and then those beside each valley.
+    """
     scorer, ladder = trail.scorer, trail.limits.ladder(ROUGH_STEP)
     if not (trail.large and skipping):
         return scorer.rough(ladder, ticker)[::-1]
@@ -97,7 +107,7 @@ def _rough_scan(trail: Trail, skipping: bool, ticker: Ticker) -> list[Score]:
 
 
 def _starts(scan: Sequence[Score], criterion: str) -> list[float]:
-    """The bottom of each rough valley that, given the scan's error, could be the best."""
+    """Return the bottom of each rough valley that, given the scan's error, could be the best."""
     values = [score.badness(criterion) for score in scan]
     lowest = valleys(values, SCAN_RIDGE)[:MOST_VALLEYS]
     starts = []

@@ -1,6 +1,7 @@
-"""The supported range, where AICc stays near its best: step outwards, then find each crossing.
+"""The supported range of a bandwidth: the interval in which AICc stays within `SUPPORT` of its best value.
 
-Steps and gaps are in log bandwidth.
+Each end is bracketed by stepping outwards, and then found by bisection or interpolation. Steps and gaps are in log
+bandwidth.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ def with_supported_range(search: Search, scorer: Scorer, ticker: Ticker) -> Sear
 
 
 def _crossing(trail: Trail, best: Score, end: float, ticker: Ticker) -> float:
-    """The last supported bandwidth on the way from the best one to `end`."""
+    """Return the last supported bandwidth on the way from the best one to `end`."""
     start, outwards = best.bandwidth, math.copysign(1, end - best.bandwidth)
     for _ in range(MOST_TRIALS):
         inside, outside = _bracket(trail, best, end)
@@ -49,7 +50,7 @@ def _crossing(trail: Trail, best: Score, end: float, ticker: Ticker) -> float:
 
 
 def _bracket(trail: Trail, best: Score, end: float) -> tuple[float, float | None]:
-    """The last scored bandwidth that is supported, and the first that is not."""
+    """Return the last scored bandwidth that is supported, and the first that is not."""
     way = trail.between(best.bandwidth, end)
     for inside, outside in zip(way, way[1:]):
         if trail.value(outside) > best.qaicc + SUPPORT:
@@ -58,6 +59,9 @@ def _bracket(trail: Trail, best: Score, end: float) -> tuple[float, float | None
 
 
 def _interpolated(near: float, far: float) -> float:
-    """How far from one rise to another the crossing lies. About a valley, the rise's root is nearly linear."""
+    """Return the share of the way between two rises of AICc at which the crossing lies.
+
+    Near a minimum the curve is about a parabola, so the square root of the rise is interpolated.
+    """
     near, far = math.sqrt(max(near, 0.0)), math.sqrt(far)
     return (math.sqrt(SUPPORT) - near) / (far - near)

@@ -1,4 +1,4 @@
-"""The search's books: the bandwidths scored so far, each scored once."""
+"""The record of a search: the bandwidths scored so far, so that none is scored twice."""
 
 from __future__ import annotations
 
@@ -15,15 +15,17 @@ SMOOTH_FROM = 300  # neighbours: with fewer, each one more jolts the score
 
 
 class Scorer(Protocol):
+    """A source of scores at three levels of accuracy, for a model of `count` observations."""
+
     count: int
 
     def exact(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]: ...
 
     def close(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
-        """Exact, or near enough to choose by."""
+        """Return scores that are exact, or near enough to choose by."""
 
     def rough(self, bandwidths: Sequence[float], ticker: Ticker) -> list[Score]:
-        """Near enough to find the valleys."""
+        """Return scores that are near enough to find the local minima."""
 
 
 class Trail:
@@ -34,7 +36,7 @@ class Trail:
         self.large = scorer.count >= LARGE_LAYER
 
     def is_smooth_at(self, bandwidth: float) -> bool:
-        """Whether a parabola through a few scores can be believed there."""
+        """Return whether a parabola through a few scores can be believed there."""
         return self.large and (bandwidth >= SMOOTH_FROM or not self.limits.whole_numbers)
 
     def value(self, bandwidth: float) -> float:
@@ -44,7 +46,7 @@ class Trail:
         return self.limits.snap(bandwidth) in self.scores
 
     def visit(self, bandwidths: Iterable[float], ticker: Ticker) -> list[float]:
-        """The values at the nearest bandwidths within the limits."""
+        """Return the criterion at the nearest bandwidths within the limits, and score any that are new."""
         wanted = [self.limits.snap(bandwidth) for bandwidth in bandwidths]
         new = sorted(set(wanted) - self.scores.keys())
         if new:
@@ -52,21 +54,21 @@ class Trail:
         return [self.value(bandwidth) for bandwidth in wanted]
 
     def lowest(self, bandwidths: Iterable[float]) -> float:
-        """Of equally good bandwidths, the widest."""
+        """Return the best of these scored bandwidths, and of equally good ones the widest."""
         return min(bandwidths, key=lambda bandwidth: (self.value(bandwidth), -bandwidth))
 
     def around(self, bandwidth: float) -> list[float]:
-        """A scored bandwidth, with the next scored one on each side where there is one."""
+        """Return a scored bandwidth, with the next scored one on each side where there is one."""
         known = sorted(self.scores)
         place = known.index(bandwidth)
         return known[max(place - 1, 0) : place + 2]
 
     def bottom_from(self, bandwidth: float) -> float:
-        """Where going downhill among the scored bandwidths ends."""
+        """Return the local minimum that is reached by going downhill among the scored bandwidths."""
         while (lower := self.lowest(self.around(bandwidth))) != bandwidth:
             bandwidth = lower
         return bandwidth
 
     def between(self, start: float, end: float) -> list[float]:
-        """The scored bandwidths in order from `start` to `end`."""
+        """Return the scored bandwidths in order from `start` to `end`."""
         return sorted((b for b in self.scores if min(start, end) <= b <= max(start, end)), reverse=end < start)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Optional
 
 from ..data.dataset import Dataset
 from ..data.design import Design
-from ..engine.neighbours.timing import ENDLESS
+from ..engine.neighbours.timing import INFINITE_TIME_BANDWIDTH
 from ..errors import Refusal
 from ..estimators.catalogue import estimator_class
 from ..estimators.protocol import Estimator, Fitted
@@ -65,7 +65,7 @@ class Settings(StoredFields):
             weight_field=design.weight_field,
             trials=design.response.trials,
             time_field=design.clock.field if design.clock else "",
-            time_bandwidth=options.time_bandwidth and min(options.time_bandwidth, ENDLESS),
+            time_bandwidth=options.time_bandwidth and min(options.time_bandwidth, INFINITE_TIME_BANDWIDTH),
             base_levels={term.field: term.base for term in design.terms if term.base is not None},
             global_terms=[name for name in map(resolve, options.global_terms) if name in design.fields],
             log_fields=[name for name in map(resolve, options.log_fields) if name in design.fields],
@@ -140,7 +140,7 @@ class FittedModel:
             found.get("bandwidths"),
             numbers,
             design.fingerprint,
-            time_bandwidth=min(found["time_bandwidth"], ENDLESS) if "time_bandwidth" in found else None,
+            time_bandwidth=min(found["time_bandwidth"], INFINITE_TIME_BANDWIDTH) if "time_bandwidth" in found else None,
         )
 
     @property

@@ -1,6 +1,7 @@
-"""The k-th nearest observation where it is known to lie in a band: count those nearer, and sort the band.
+"""The distance to the k-th nearest observation, when it is known to lie in a band of distances.
 
-Counting is some thirty times quicker than sorting, and single precision is enough for it. All is in squared distances.
+The observations nearer than the band are only counted, and those inside it are sorted. Counting is some thirty times
+quicker than sorting, and single precision is enough for it. All distances here are squared.
 """
 
 from __future__ import annotations
@@ -17,15 +18,15 @@ from .order_statistics import smallest
 from .points import Points
 from .tiles import STACK_SIZE, Tiles
 
-ROUNDING = 2e-6  # of the largest squares in a single precision product: twice what it can lose
-STEPS = 2  # towards the wanted rank, each after a count
-LEAST_MARGIN, GAP_ERROR = 8, 0.6  # observations, and a share of the last step: how far that may miss
+FLOAT32_ROUNDING = 2e-6  # of the largest squares in a single precision product: twice what it can lose
+NARROWING_STEPS = 2  # towards the wanted rank, each after a count
+LEAST_RANK_MARGIN, GAP_ERROR = 8, 0.6  # observations, and a share of the last step: how far that may miss
 FAR_OUT = 1e6  # times a band's outer edge: any farther is the same, and could overflow
 
 
 @dataclass(frozen=True)
 class Bands:
-    """For each location: about `expected_count` observations lie from `low` to `high`. 0 if that is not known."""
+    """Each location's band, from `low` to `high`. It holds about `expected_count` observations, or 0 if unknown."""
 
     low: Array
     high: Array
@@ -33,7 +34,7 @@ class Bands:
 
 
 def within_bands(sources: Points, tiles: Tiles, bands: Bands, ranks: Array, ticker: Ticker) -> Array:
-    """(rank, location), or NaN where a band does not hold them all."""
+    """Return the squared distances as (rank, location), with NaN where a band does not hold all the ranks."""
     boundary, counts = (
         BoundaryCells(sources.cells, tiles, np.sqrt(bands.low), np.sqrt(bands.high)),
         sources.cells.counts,
@@ -42,22 +43,22 @@ def within_bands(sources: Points, tiles: Tiles, bands: Bands, ranks: Array, tick
     places = ranks[:, None] - 1 - np.repeat(inside, np.diff(tiles.bounds))
     pool, members = boundary.pool()
     axes = np.ascontiguousarray(sources.positions.take(pool, axis=0).T)
-    doubt = ROUNDING * np.square(2 * tiles.away + np.sqrt(bands.high)) + TINY
-    unit = np.sqrt(tiles.largest(doubt) / ROUNDING)
+    rounding = FLOAT32_ROUNDING * np.square(2 * tiles.away + np.sqrt(bands.high)) + TINY
+    unit = np.sqrt(tiles.largest(rounding) / FLOAT32_ROUNDING)
 
-    edges, nearer = np.array([bands.low, bands.high]), np.zeros(len(doubt), int)
+    edges, nearer = np.array([bands.low, bands.high]), np.zeros(len(rounding), int)
     pairs = [np.empty((2, 0), int)]
     for stack, picks in tiles.picked(boundary.crossed, members, 2 * STACK_SIZE):
         ticker.tick()
         rows = tiles.rows[stack]
-        rough = _rough_squares(tiles, stack, axes.take(picks, axis=1), picks == len(pool) - 1, unit[stack])
+        squares = _float32_squares(tiles, stack, axes.take(picks, axis=1), picks == len(pool) - 1, unit[stack])
         units = np.square(unit[stack, None])
         if bands.expected_count:
             edges[:, rows] = units * _narrowed(
-                rough, edges[:, rows] / units, bands.expected_count, places[[0, -1]][:, rows]
+                squares, edges[:, rows] / units, bands.expected_count, places[[0, -1]][:, rows]
             )
-        low, high = ((edges[:, rows] + [-doubt[rows], doubt[rows]]) / units).astype(np.float32)[..., None]
-        below, band = rough < low, rough <= high
+        low, high = ((edges[:, rows] + [-rounding[rows], rounding[rows]]) / units).astype(np.float32)[..., None]
+        below, band = squares < low, squares <= high
         band ^= below
         band[:, -1] &= rows[:, -1:] != rows[:, -2:-1] if rows.shape[1] > 1 else True  # a short tile's repeated row
         nearer[rows] = _row_counts(below)
@@ -65,12 +66,15 @@ def within_bands(sources: Points, tiles: Tiles, bands: Bands, ranks: Array, tick
         pairs.append(np.array([rows.ravel()[row], picks[row // rows.shape[1], column]]))
     location, observation = np.hstack(pairs)
     squared = np.square(axes.take(observation, axis=1) - tiles.positions.T.take(location, axis=1)).sum(axis=0)
-    found = _select(squared, location, places - nearer, np.maximum(edges[0] - doubt, 0.0), edges[1] + doubt)
+    found = _select(squared, location, places - nearer, np.maximum(edges[0] - rounding, 0.0), edges[1] + rounding)
     return np.where((found[0] >= edges[0]) & (found[-1] <= edges[1]), found, np.nan)
 
 
-def _rough_squares(tiles: Tiles, stack: Array, others: Array, padding: Array, unit: Array) -> Array:
-    """(tile, row, observation) in each tile's own `unit`. `others` is (axis, tile, observation)."""
+def _float32_squares(tiles: Tiles, stack: Array, others: Array, padding: Array, unit: Array) -> Array:
+    """Return squared distances as (tile, row, observation), in each tile's own `unit`.
+
+    `others` holds the observations' coordinates, as (axis, tile, observation).
+    """
     centres = tiles.centres[stack]
     others -= centres.T[:, :, None]
     others = np.clip(others / unit[:, None], -FAR_OUT, FAR_OUT)
@@ -84,39 +88,39 @@ def _rough_squares(tiles: Tiles, stack: Array, others: Array, padding: Array, un
     return product(left.astype(np.float32), right.swapaxes(0, 1))
 
 
-def _narrowed(rough: Array, edges: Array, expected_count: float, places: Array) -> Array:
-    """New edges, closely around the first and the last of the places."""
+def _narrowed(squares: Array, edges: Array, expected_count: float, places: Array) -> Array:
+    """Return narrower edges around the first and the last of the wanted places, by linear interpolation."""
     guess, spacing, middle = edges.mean(axis=0), (edges[1] - edges[0]) / expected_count, places.mean(axis=0)
-    for _ in range(STEPS):
-        counted = _row_counts(rough < guess.astype(np.float32)[..., None])
+    for _ in range(NARROWING_STEPS):
+        counted = _row_counts(squares < guess.astype(np.float32)[..., None])
         last, guess = guess, guess + (middle - counted) * spacing
     gaps = places - counted
-    gaps = gaps + np.array([-1, 1])[:, None, None] * (LEAST_MARGIN + GAP_ERROR * np.abs(gaps))
+    gaps = gaps + np.array([-1, 1])[:, None, None] * (LEAST_RANK_MARGIN + GAP_ERROR * np.abs(gaps))
     return np.clip(last + gaps * spacing, *edges)
 
 
 def _row_counts(mask: Array) -> Array:
-    """Twice as quick as a plain sum, which widens every flag to 64 bits."""
+    """Count the true flags in each row, twice as fast as a plain sum, which widens every flag to 64 bits."""
     narrow = np.uint16 if mask.shape[-1] <= np.iinfo(np.uint16).max else int
     return np.add.reduce(mask.view(np.uint8), axis=-1, dtype=narrow).astype(int)
 
 
 def _select(values: Array, location: Array, places: Array, floor: Array, ceiling: Array) -> Array:
-    """Those at `places` (rank, location) among each location's own values, which come in runs. NaN if it lacks them.
+    """Return the order statistics at `places` (rank, location) of each location's values, or NaN if it has too few.
 
-    Values are cut off at the floor and the ceiling.
+    A location's values are contiguous. They are clipped to its floor and ceiling.
     """
     counts = np.bincount(location, minlength=len(floor))
-    sound = (places[0] >= 0) & (places[-1] < counts)
-    if not sound.any():
+    holds_all = (places[0] >= 0) & (places[-1] < counts)
+    if not holds_all.any():
         return np.full(places.shape, np.nan)
     # Zeros in front bring every location's wanted values to the same places.
-    model = np.where(sound, places[0], -1).argmax()
-    zeros = np.where(sound, places[0, model] - places[0], 0)
+    reference = np.where(holds_all, places[0], -1).argmax()
+    zeros = np.where(holds_all, places[0, reference] - places[0], 0)
     block = (np.arange((zeros + counts).max()) >= zeros[:, None]) * (ceiling - floor)[:, None]
     run_starts = np.flatnonzero(np.diff(location, prepend=-1))
     within_run = np.arange(len(location)) - np.repeat(run_starts, counts[location[run_starts]])
     block[location, zeros[location] + within_run] = (
         np.clip(values, floor[location], ceiling[location]) - floor[location]
     )
-    return np.where(sound, smallest(block, places[:, model]).T + floor, np.nan)
+    return np.where(holds_all, smallest(block, places[:, reference]).T + floor, np.nan)

@@ -1,4 +1,4 @@
-"""Compact blocks of whole locations."""
+"""A partition of the map into compact blocks by recursive coordinate bisection. No location is split."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from .points import Points
 
 
 def spatial_blocks(points: Points, size: float) -> Array:
-    """Each point's block: halves along the longer side, until they hold at most `size` points or one location."""
+    """Return each point's block, halving the longer side until a block has at most `size` points or one location."""
     counts = np.bincount(points.locations)
     places = np.empty((len(counts), points.positions.shape[1]))
     places[points.locations] = points.positions

@@ -1,4 +1,8 @@
-"""Observations grouped into small cells, so that a location meets about as many however wide the bandwidth is."""
+"""Binning: observations are grouped into small cells, each of which stands at its centroid.
+
+The cells grow with the bandwidth, so a kernel covers about the same number of them however wide it is. That makes an
+approximate fit cheap enough to search by.
+"""
 
 from __future__ import annotations
 
@@ -25,17 +29,20 @@ WORTH_GROUPING = 0.6  # cells per observation, above which grouping saves too li
 
 @dataclass(frozen=True)
 class Grouping:
+    """One assignment of the observations to cells."""
+
     neighbourhoods: Neighbourhoods  # from cells to observations
     cell: Array  # each observation's cell
     share: float  # cells per observation, or 1 where the bandwidth is a distance
     among_cells: Neighbourhoods | None = None  # from cells to cells, where the observations may borrow from theirs
 
     def bandwidth(self, bandwidth: float) -> float:
+        """Return the bandwidth among cells that corresponds to this one among observations."""
         scaled = bandwidth * self.share
         return float(round(scaled)) if self.neighbourhoods.weighting.whole_numbers else scaled
 
     def add_up(self, values: Array, rows: slice = slice(None)) -> Array:
-        """Sums by cell of `values`, which belong to the observations in `rows`."""
+        """Sum `values` by cell. They belong to the observations in `rows`."""
         cell = self.cell[rows]
         shape = (len(self.neighbourhoods.sources), len(cell))
         return csc_matrix((np.ones(len(cell), values.dtype), cell, np.arange(len(cell) + 1)), shape) @ values
@@ -46,7 +53,7 @@ class Grouping:
         return np.argsort(self.cell, kind="stable"), np.r_[0, np.cumsum(np.bincount(self.cell))]
 
     def self_weights(self, window: Window) -> Array:
-        """The weight that each location gives to the cell that holds it."""
+        """Return the weight that each location gives to the cell that holds it."""
         if window.by_rank:
             return np.ones(len(window))
         chord = np.linalg.norm(window.positions - window.sources.positions[self.cell[window.rows]], axis=1)
@@ -54,7 +61,7 @@ class Grouping:
 
 
 class BorrowedRadii(Neighbourhoods):
-    """From cells to observations, each of which takes the radius of its own cell's centroid."""
+    """Neighbourhoods of cells around the observations, each of which takes the radius of its own cell's centroid."""
 
     def __init__(self, among_cells: Neighbourhoods, targets: Points, cell: Array) -> None:
         super().__init__(among_cells.weighting, among_cells.sources, targets)
@@ -65,21 +72,21 @@ class BorrowedRadii(Neighbourhoods):
         self._among_cells.prepare(bandwidths, ticker)
 
     def radii(self, bandwidth: float, ticker: Ticker) -> Array:
-        # One that stands far from the rest of its cell must still reach them.
+        # An observation that stands far from the rest of its cell must still reach them.
         return np.hypot(self._among_cells.radii(bandwidth, ticker)[self._cell], self._away)
 
 
 class Groupings:
-    """The cells that suit each bandwidth, made once."""
+    """A cache of the groupings that suit each bandwidth."""
 
     def __init__(self, points: Points, weighting: Weighting, borrowing: bool = False) -> None:
-        """With `borrowing`, what costs much at every observation is worked out only at the centroids."""
+        """Start with no groupings. With `borrowing`, costly figures are worked out at the centroids only."""
         self.points, self.weighting, self._borrowing = points, weighting, borrowing and weighting.kind != "rank"
         self._made: dict[tuple[float, int], Grouping] = {}
         self._order: Array | None = None
 
     def size(self, bandwidth: float, cells: int, base: float = 4.0) -> float:
-        """Observations per cell, as a power of `base`; or for a fixed distance the side of a cell."""
+        """Return the observations per cell, as a power of `base`, or for a fixed distance the side of a cell."""
         width, kind = self.weighting.kernel.width, self.weighting.kind
         if kind == "fixed":
             side = min(bandwidth * width, self.points.span) * math.sqrt(math.pi / cells)

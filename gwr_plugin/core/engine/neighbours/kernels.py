@@ -1,4 +1,9 @@
-"""Kernels: from u² = (distance / bandwidth)² to weights, in place."""
+"""The kernel functions of GWR (Fotheringham, Brunsdon and Charlton 2002), with u = distance / bandwidth.
+
+The bisquare kernel is (1 - u²)², the tricube (1 - u³)³, the Epanechnikov 1 - u², the triangular 1 - u and the uniform
+1; all are 0 beyond u = 1. The Gaussian kernel is exp(-u² / 2) and the exponential exp(-u), each truncated where it is
+negligible. Every function takes u², and overwrites it with the weights.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +14,7 @@ import numpy as np
 
 from ...arrays import Array
 
-NEGLIGIBLE_WEIGHT = 1e-14  # where an endless kernel is cut off: near the rounding of a sum of weights
+NEGLIGIBLE_WEIGHT = 1e-14  # where a kernel of infinite support is truncated: near the rounding of a sum of weights
 _ZEROS = np.zeros(1 << 20)  # never written to, so it takes up no memory
 
 
@@ -23,7 +28,7 @@ class Kernel:
     degree: int | None = None  # where the weight within the radius is (1 - u²) to this power
 
     def weights(self, squared: Array) -> Array:
-        """Overwrites `squared`."""
+        """Return the weights at u² = `squared`, which is overwritten."""
         return self.shape(squared, self.reach)
 
     @property

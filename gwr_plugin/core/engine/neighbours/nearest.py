@@ -1,4 +1,8 @@
-"""The distance from every location to its k-th nearest observation, for several k at once."""
+"""The exact distance from every location to its k-th nearest observation, for several k at once.
+
+Low ranks come from a k-d tree. Higher ones come from a partial sort of the ring of observations that can hold them, and
+the highest from a guess that `bands.py` corrects by counting.
+"""
 
 from __future__ import annotations
 
@@ -17,22 +21,22 @@ from .tiles import TILE, Tiles, batch_size, batches, padded, squared_chords, til
 TREE_IS_FASTER_UP_TO = 12  # neighbours
 LARGEST_BLOCK = 1 << 17  # distances: about what a processor's cache holds
 FIRST_GUESS = 1.2  # times the radius at a tile's centre, which few of its locations exceed
-BATCH = 128  # tiles
-SMALLEST_BATCH, BATCH_PAIRS = 128, 1 << 22  # locations in a task, and the distances that it may hold
+TILES_IN_TASK = 128
+FEWEST_IN_TASK, PAIRS_IN_TASK = 128, 1 << 22  # locations in a task, and the distances that it may hold
 MANY_CENTRES, HIGH_RANK, CENTRE_TILE = 16, 250, 8  # from which the tiles' centres pay as a small batch of their own
 TREE_SHARE = 40  # the tree is quicker than all the distances for ranks below 1 / 40 of the observations
 WIDE_RANK, CLOSE_RANKS = 1000, 0.8  # ranks so high, and so near each other, are quicker to guess than to sort for
 # A rank among c cells is off by the few that its circle crosses, whose number grows as √c. So its error grows as √√c.
-MARGIN, MARGIN_POWER, MORE_DOUBT = 1.35, 0.25, 4
+RANK_MARGIN, MARGIN_POWER, RETRY_WIDENING = 1.35, 0.25, 4
 NEXT_PLACES = 16  # searched for a wider radius: enough to pass the ties of a regular grid
 
 
 def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], ticker: Ticker) -> Array:
-    """An array (rank, target), for ascending ranks. Rank 1 is the nearest observation."""
-    size = min(batch_size(len(targets)), BATCH * (tile := tile_size(len(targets), len(sources))))
+    """Return the distances as (rank, target), for ascending ranks. Rank 1 is the nearest observation."""
+    size = min(batch_size(len(targets)), TILES_IN_TASK * (tile := tile_size(len(targets), len(sources))))
     wide = ranks[0] >= max(WIDE_RANK, CLOSE_RANKS * ranks[-1])
     squares = _between_guesses if wide else _from_rings
-    size = min(size, max(SMALLEST_BATCH, BATCH_PAIRS // (ranks[-1] - ranks[0] * wide + 1)))
+    size = min(size, max(FEWEST_IN_TASK, PAIRS_IN_TASK // (ranks[-1] - ranks[0] * wide + 1)))
     tree, chords = sources.tree, np.empty((len(ranks), len(targets)))
 
     def measure(batch: tuple[slice, Array]) -> None:
@@ -48,29 +52,32 @@ def kth_distances(sources: Points, targets: Points, ranks: Sequence[int], ticker
     return sources.arc(chords)
 
 
-def _between_guesses(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker, doubt: float = 1.0) -> Array:
-    """Squared distances. The same ranks among the cells' centres, less and plus a margin, should enclose them."""
+def _between_guesses(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker, widening: float = 1.0) -> Array:
+    """Return squared distances for high ranks, from a band that the cells' centres suggest.
+
+    The band runs between the matching ranks among the centres, less and plus a margin. Where it misses, it is widened.
+    """
     centres = sources.cells.centres
     among_cells = ranks[[0, -1]] * len(centres) / len(sources)
-    wanted = np.round(among_cells + np.array([-1, 1]) * doubt * MARGIN * among_cells**MARGIN_POWER).astype(int)
+    wanted = np.round(among_cells + np.array([-1, 1]) * widening * RANK_MARGIN * among_cells**MARGIN_POWER).astype(int)
     low, high = _from_rings(centres, tiles, np.clip(wanted, 1, len(centres)), ticker)
     if wanted[0] < 1:
         low[:] = 0.0
     if wanted[1] > len(centres):
         high = np.square(np.sqrt(high) + 2 * sources.cells.radii.max())
-    expected_count = np.ptp(wanted) * len(sources) / len(centres) if doubt == 1 else 0.0
+    expected_count = np.ptp(wanted) * len(sources) / len(centres) if widening == 1 else 0.0
     # A little apart, so that observations that tie with a guess lie between the two.
     squared = within_bands(
         sources, tiles, Bands(low * (1 - REACH_SLACK), high * (1 + REACH_SLACK), expected_count), ranks, ticker
     )
     if len(missed := np.flatnonzero(np.isnan(squared[0]))):
         again = Tiles.of_size(tiles.positions[missed], CENTRE_TILE)
-        squared[:, missed] = _between_guesses(sources, again, ranks, ticker, doubt * MORE_DOUBT)
+        squared[:, missed] = _between_guesses(sources, again, ranks, ticker, widening * RETRY_WIDENING)
     return squared
 
 
 def _from_rings(sources: Points, tiles: Tiles, ranks: Array, ticker: Ticker) -> Array:
-    """Squared distances. Only a ring of observations around each tile can hold its k-th nearest."""
+    """Return squared distances by sorting only the ring around each tile that can hold its k-th nearest."""
     positions, tile_radii = tiles.positions, tiles.largest(tiles.away)
     inner, outer = _from_centres(sources, tiles.centres, np.unique(ranks[[0, -1]]), ticker)[[0, -1]]
     slack = sources.tolerance + REACH_SLACK * outer
@@ -124,7 +131,10 @@ def _select(origins: Array, others: Array, ranks: Array, ticker: Ticker) -> Arra
 
 
 def widened(sources: Points, targets: Points, radii: Array, nearest: Array | float) -> Array:
-    """Radii moved out to the next distinct location wherever they enclose nothing, as they end at the `nearest`."""
+    """Return the radii, with any that end at the `nearest` observation moved out to the next distinct location.
+
+    Such a radius would give no observation any weight.
+    """
     stuck = np.flatnonzero(radii <= nearest + sources.tolerance)
     if not len(stuck):
         return radii

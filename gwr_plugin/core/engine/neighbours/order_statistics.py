@@ -1,15 +1,15 @@
-"""The k-th smallest value in each row of a block."""
+"""Order statistics: the k-th smallest values in each row of a matrix, by partial sorting."""
 
 from __future__ import annotations
 
 from ...arrays import Array
 
-MOST_PLACES = 12  # for more, sorting all between them is quicker
+MOST_PARTITIONS = 12  # for more order statistics, sorting all between them is quicker
 
 
 def smallest(block: Array, places: Array) -> Array:
-    """(row, place) for ascending `places`, counted from 0. May reorder `block`."""
-    if len(places) > MOST_PLACES:
+    """Return the order statistics as (row, place), for ascending `places` counted from 0. It may reorder `block`."""
+    if len(places) > MOST_PARTITIONS:
         _partition(block, [places[0], places[-1]])
         block[:, places[0] : places[-1]].sort(axis=1)
     else:
@@ -18,7 +18,7 @@ def smallest(block: Array, places: Array) -> Array:
 
 
 def _partition(block: Array, places: list[int]) -> None:
-    """Puts each place in order, every step on a narrower stretch."""
+    """Partition the rows in place about each of `places`, every step working on a narrower stretch."""
     if places:
         middle = places[-1] if 2 * places[-1] < block.shape[1] else places[len(places) // 2]
         block.partition(middle, axis=1)

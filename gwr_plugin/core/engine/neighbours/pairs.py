@@ -1,4 +1,4 @@
-"""The weights themselves, for the few methods that need a sparse matrix of them."""
+"""The kernel weights as explicit pairs, for the few methods that need a sparse weights matrix."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ LEAST_NEIGHBOUR_WEIGHT = 1e-12  # less would store pairs that change no digit
 
 
 def weighted_pairs(neighbourhoods: Neighbourhoods, bandwidth: float, ticker: Ticker) -> tuple[Array, Array, Array]:
-    """Targets, observations, and the weight that each of the one gives to each of the other."""
+    """Return the weights matrix in coordinate form: the targets, the observations, and the weights."""
 
     def work(window: Window) -> list[tuple[Array, Array, Array]]:
         entries = []

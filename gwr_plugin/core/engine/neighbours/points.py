@@ -1,4 +1,7 @@
-"""Locations on the plane or the sphere, ordered so that neighbours are stored together."""
+"""Locations on the plane or the sphere, in the order of a k-d tree (Bentley 1975), which keeps neighbours together.
+
+On a sphere of radius R the points have three coordinates, and a chord c is the great-circle distance 2R asin(c / 2R).
+"""
 
 from __future__ import annotations
 
@@ -19,13 +22,13 @@ SMALLEST_TILE = 16  # points: half a usual tile, so ordering any finer gains not
 TIE_ROUNDING = 1e-14  # of a distance: two that differ by less are tied
 REACH_SLACK = 1e-12  # of a reach, so that rounding loses no observation at its edge
 TREE_LEAF = 32  # points: twice scipy's default, which builds faster and answers as fast
-SPACING_SAMPLE = 2000  # locations: enough for a quantile
+SPACING_QUANTILE_SAMPLE = 2000  # locations: enough for a quantile
 PANEL = 2  # observations per site
 MOST_LEAVES = 8192  # every window measures its distance to each
 
 
 def embed(coordinates: Array, geographic: bool) -> Array:
-    """Planar coordinates as they are; longitude and latitude as metres in three dimensions."""
+    """Return planar coordinates as they are, and longitude and latitude as metres in three dimensions."""
     if not geographic:
         return np.ascontiguousarray(coordinates, dtype=float)
     longitude, latitude = np.radians(coordinates).T
@@ -34,13 +37,13 @@ def embed(coordinates: Array, geographic: bool) -> Array:
 
 
 def halves(count: int, size: float) -> Array:
-    """Bounds of the k-d tree level whose nodes hold about `size` points."""
+    """Return the bounds of the nodes, on the level of the k-d tree where a node holds about `size` points."""
     level = max(0, round(np.log2(count / size)))
     return np.unique((np.arange(2**level + 1, dtype=np.int64) * count) >> level)
 
 
 def kd_order(positions: Array, leaf: float, ticker: Ticker, start: float = np.inf) -> Array:
-    """The order of a balanced k-d tree, split from nodes of `start` points down to `leaf`.
+    """Return the order of a balanced k-d tree, split from nodes of `start` points down to `leaf`.
 
     cKDTree's own nodes are uneven where coordinates tie; here every node is a range of `halves`.
     """
@@ -75,7 +78,7 @@ class Cells(NamedTuple):
         return np.diff(self.bounds)
 
     def members(self, cells: Array) -> Array:
-        """The points of these cells, one cell after another."""
+        """Return the points of these cells, one cell after another."""
         return _ranges(self.bounds[cells], self.bounds[cells + 1] - self.bounds[cells])
 
 
@@ -92,7 +95,7 @@ class Points:
     def ordered(
         cls, coordinates: Array, geographic: bool, ticker: Ticker, tie_breaker: Array | None = None
     ) -> tuple[Points, Array]:
-        """The points in tile order, and the row that each came from. Row order has no say."""
+        """Return the points in tile order, and the row that each came from. The input's order does not affect it."""
         positions = embed(coordinates, geographic)
         rows = np.argsort(positions[:, 0])
         if (np.diff(positions[rows, 0]) == 0).any():
@@ -106,7 +109,7 @@ class Points:
         return Points(self.positions[rows], None if self.times is None else self.times[rows])
 
     def at_times(self, times: Array | None, rows: Array) -> Points:
-        """The same places, with the `times` of these rows."""
+        """Return the same places, with the `times` of these rows."""
         return self if times is None else Points(self.positions, times[rows])
 
     def __len__(self) -> int:
@@ -143,7 +146,7 @@ class Points:
 
     @property
     def is_panel(self) -> bool:
-        """The same sites recur through time."""
+        """Whether the same sites recur through time."""
         return self.duration > 0 and len(self) >= PANEL * self.location_count
 
     @cached_property
@@ -162,29 +165,29 @@ class Points:
         return float(self.arc(np.array(2 * farthest)))
 
     def spacing(self, rank: int) -> Array:
-        """From a spread sample of the distinct locations, the distance to the `rank`-th, itself being the first."""
+        """Return the distance to the `rank`-th distinct location, from a sample of them. Rank 1 is the place itself."""
         places = self.distinct
-        sample = places.positions[spread_sample(len(places), SPACING_SAMPLE)]
+        sample = places.positions[spread_sample(len(places), SPACING_QUANTILE_SAMPLE)]
         return places.arc(places.tree.query(sample, [min(rank, len(places))])[0])
 
     def rough_distance(self, origins: Array, rank: int) -> Array:
-        """About the straight-line distance to the `rank`-th point, for a rank in the thousands."""
+        """Return about the straight-line distance to the `rank`-th point, for a rank in the thousands."""
         thinned = self.cells.centres.cells.centres
         return thinned.tree.query(origins, [max(1, round(rank * len(thinned) / len(self)))])[0][:, 0]
 
     def arc(self, chord: Array) -> Array:
-        """Straight-line distances as distances along the surface."""
+        """Convert straight-line distances to distances along the surface."""
         if not self.geographic:
             return chord
         return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS), 1.0))
 
     def chord(self, arc: Array) -> Array:
-        """The reverse, for arcs of less than half the globe."""
+        """Convert distances along the surface, of less than half the globe, to straight-line distances."""
         return 2 * EARTH_RADIUS * np.sin(arc / (2 * EARTH_RADIUS)) if self.geographic else arc
 
     @staticmethod
     def square_arcs(squared: Array) -> None:
-        """Squared chords to squared great-circle distances, in place."""
+        """Convert squared chords to squared great-circle distances, in place."""
         np.sqrt(np.abs(squared, out=squared), out=squared)
         squared *= 0.5 / EARTH_RADIUS
         np.arcsin(np.minimum(squared, 1.0, out=squared), out=squared)
@@ -192,7 +195,7 @@ class Points:
         squared *= 4 * EARTH_RADIUS**2
 
     def offsets(self, origins: Array, others: Array) -> tuple[Array, ...]:
-        """East and north as (tile, origin, other); on the sphere, in each origin's tangent plane."""
+        """Return the east and north offsets as (tile, origin, other); on the sphere, in the origin's tangent plane."""
         if not self.geographic:
             axes = np.ascontiguousarray(others.transpose(2, 0, 1))
             return tuple(axes[axis, :, None] - origins[:, :, axis, None] for axis in (0, 1))
@@ -203,7 +206,7 @@ class Points:
         return tuple(product(way, near) - (way * from_first).sum(axis=-1, keepdims=True) for way in directions)
 
     def near(self, centres: Array, reach: Array) -> Array:
-        """Ascending indices that include every point within `reach` of any of the `centres`."""
+        """Return ascending indices that include every point within `reach` of any of the `centres`."""
         leaves, middle = self._leaves, centres[len(centres) // 2, None]
         overall = (cdist(middle, centres)[0] + reach).max() + self.tolerance
         near = np.flatnonzero(cdist(middle, leaves.centres.positions)[0] - leaves.radii <= overall)
@@ -230,7 +233,7 @@ def _ranges(starts: Array, counts: Array) -> Array:
 
 
 def tile_circles(positions: Array, bounds: Array) -> tuple[Array, Array]:
-    """The centre of each range of positions, and each position's straight-line distance from its centre."""
+    """Return the centre of each range of positions, and each position's straight-line distance from its centre."""
     centres = (np.minimum.reduceat(positions, bounds[:-1]) + np.maximum.reduceat(positions, bounds[:-1])) / 2
     away = positions - np.repeat(centres, np.diff(bounds), axis=0)
     return centres, np.sqrt(np.einsum("ij,ij->i", away, away))

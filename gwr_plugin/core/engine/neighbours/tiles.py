@@ -18,13 +18,13 @@ STACK_SIZE = 250_000  # pairs: about what a processor's cache holds
 FAR = 1e100  # the squared distance of padding
 TILE = 32  # locations: more share too few of their neighbours, and fewer make the products too small
 MOST_TILE_GROWTH = 8  # where targets are denser than the observations, more of them share their neighbours
-SMALLEST_BATCH = 1000  # locations, below which starting a thread costs more than it saves
+FEWEST_FOR_A_THREAD = 1000  # locations, below which starting a thread costs more than it saves
 MOST_PADDING = STACK_SIZE / 6  # pairs, which cost about as much as another call
 
 
 def batch_size(count: int) -> int:
-    """Locations in one task. It must not depend on the thread count, or results would."""
-    return max(SMALLEST_BATCH, count // 2)
+    """Return the number of locations in one task. It must not depend on the thread count, or results would."""
+    return max(FEWEST_FOR_A_THREAD, count // 2)
 
 
 def tile_size(targets: int, sources: int) -> float:
@@ -32,7 +32,7 @@ def tile_size(targets: int, sources: int) -> float:
 
 
 def batches(count: int, size: float, tile: float) -> Iterator[tuple[slice, Array]]:
-    """Runs of about `size` locations, each with the bounds of its tiles.
+    """Yield runs of about `size` locations, each with the bounds of its tiles.
 
     Halving a run anew would round otherwise than the k-d order did, and give tiles a point from far away.
     """
@@ -43,6 +43,8 @@ def batches(count: int, size: float, tile: float) -> Iterator[tuple[slice, Array
 
 
 class Tiles:
+    """Consecutive runs of nearby locations. `away` is each location's distance from its tile's centre."""
+
     def __init__(self, positions: Array, bounds: Array) -> None:
         self.positions, self.bounds = positions, bounds
         self.centres, self.away = tile_circles(positions, self.bounds)
@@ -70,16 +72,16 @@ class Tiles:
         return np.minimum.reduceat(values, self.bounds[:-1])
 
     def around(self, reach: Array) -> tuple[Array, Array]:
-        """For each tile, the centre and radius of a circle that holds all of its locations' own.
+        """Return the centre and radius of a circle for each tile, which holds the circles of all its locations.
 
-        It leans away from a crowd, where adaptive radii are shorter, and so takes in far fewer observations.
+        It leans away from dense areas, where adaptive radii are shorter, and so takes in far fewer observations.
         """
         centres = (self.least(self.positions - reach[:, None]) + self.largest(self.positions + reach[:, None])) / 2
         away = np.linalg.norm(self.positions - np.repeat(centres, np.diff(self.bounds), axis=0), axis=1)
         return centres, self.largest(away + reach)
 
     def stacks(self, counts: Array, size: int = STACK_SIZE) -> tuple[Array, list[slice]]:
-        """The tiles in descending order of `counts`, cut into groups in which little is padding."""
+        """Return the tiles in descending order of `counts`, cut into groups in which little is padding."""
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         pairs, groups, start = (counts[order] * self.rows.shape[1]).tolist(), [], 0
         while start < len(pairs):
@@ -93,7 +95,7 @@ class Tiles:
     def picked(
         self, chosen: Array, members: Array | None = None, size: int = STACK_SIZE
     ) -> Iterator[tuple[Array, Array]]:
-        """Stacks of tiles, with the columns that `chosen` (tile, column) marks for each. See `padded`.
+        """Yield stacks of tiles, with the columns that `chosen` (tile, column) marks for each. See `padded`.
 
         With `members` (column, slot), each column stands for its row of those, and the padding for the last row.
         """
@@ -106,7 +108,7 @@ class Tiles:
 
 
 def padded(chosen: Array, counts: Array, width: int) -> Array:
-    """The columns chosen in each row of a mask, filled up with the index one past the last column."""
+    """Return the columns chosen in each row of a mask, filled up with the index one past the last column."""
     picks = np.full((len(chosen), width), chosen.shape[1])
     starts = np.repeat(np.arange(len(counts)) * chosen.shape[1], counts)
     picks[np.arange(picks.shape[1]) < counts[:, None]] = chosen.ravel().nonzero()[0] - starts
@@ -114,12 +116,12 @@ def padded(chosen: Array, counts: Array, width: int) -> Array:
 
 
 def with_far_point(positions: Array) -> Array:
-    """The positions, and a last one for `padded` indices to land on."""
+    """Return the positions, and a last one for `padded` indices to land on."""
     return np.vstack([positions, np.full(positions.shape[1], np.sqrt(FAR))])
 
 
 def squared_chords(origins: Array, others: Array) -> Array:
-    """(tile, origin, other). Subtracts before it squares, so coincident points are at exactly zero."""
+    """Return squared distances as (tile, origin, other). Coincident points are at exactly zero."""
     squared = np.empty((*origins.shape[:2], others.shape[1]))
     for tile_origins, theirs, block in zip(origins, others, squared):
         cdist(tile_origins, theirs, "sqeuclidean", out=block)
@@ -127,6 +129,9 @@ def squared_chords(origins: Array, others: Array) -> Array:
 
 
 def lifted(positions: Array, as_origins: bool) -> Array:
-    """Rows whose dot product, of an origin with another, is their squared distance, give or take rounding."""
+    """Return rows whose dot products are squared distances, by |a - b|² = -2 a·b + |b|² + |a|².
+
+    One side of the product must be `as_origins`, and the other not.
+    """
     squares, ones = np.einsum("ij,ij->i", positions, positions), np.ones(len(positions))
     return np.column_stack([-2 * positions, ones, squares] if as_origins else [positions, squares, ones])

@@ -1,4 +1,7 @@
-"""The part of a weight that comes from time."""
+"""The temporal kernel of geographically and temporally weighted regression (Huang, Wu and Barry 2010).
+
+A pair's weight is its spatial weight times K(|Δt| / time bandwidth), for the same kernel K.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ import numpy as np
 from ...arrays import Array
 from .kernels import Kernel
 
-ENDLESS = 1e30  # a time bandwidth from which time plays no part; a stored model cannot hold infinity
+INFINITE_TIME_BANDWIDTH = 1e30  # stands for infinity, which a stored model cannot hold
 FURTHEST = 1e100  # in bandwidths: a gap's square must not overflow
 
 
@@ -21,12 +24,12 @@ class Timing:
 
     @classmethod
     def of(cls, bandwidth: float | None, past_only: bool) -> Timing | None:
-        """None where every weight is the spatial one."""
-        endless = bandwidth is None or bandwidth >= ENDLESS
-        return None if endless and not past_only else cls(math.inf if endless else bandwidth or math.inf, past_only)
+        """Return the temporal weighting, or None if time changes no weight."""
+        infinite = bandwidth is None or bandwidth >= INFINITE_TIME_BANDWIDTH
+        return None if infinite and not past_only else cls(math.inf if infinite else bandwidth or math.inf, past_only)
 
     def weights(self, kernel: Kernel, target_times: Array, others: Array) -> Array:
-        """(tile, location, observation), from the times of each."""
+        """Return the temporal weights as (tile, location, observation)."""
         gaps = target_times[:, :, None] - others[:, None]
         past = gaps >= 0 if self.past_only else None
         gaps /= max(self.bandwidth, 1 / FURTHEST)

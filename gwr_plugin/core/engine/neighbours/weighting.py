@@ -1,4 +1,8 @@
-"""A kernel and a bandwidth type, applied between observations and target locations."""
+"""The spatial weights of GWR, w = K(d / b), between observations and target locations.
+
+The radius b is a fixed distance, the distance to the k-th nearest observation, or the one that gives a constant sum of
+weights. Under the bandwidth type "rank", d and b are ranks of distance (Fotheringham, Brunsdon and Charlton 2002).
+"""
 
 from __future__ import annotations
 
@@ -48,6 +52,8 @@ SMOOTH_AT_THE_EDGE = ("bisquare", "tricube", "gaussian")
 
 @dataclass(frozen=True)
 class Weighting:
+    """A kernel, a bandwidth type and any temporal kernel: all that defines the weights but the bandwidth."""
+
     kernel: Kernel
     kind: str
     timing: Timing | None = None  # multiplies the spatial weights, whose radii ignore time
@@ -67,7 +73,7 @@ class Weighting:
         )
 
     def checked(self, bandwidth: float, count: int, name: str = "BANDWIDTH") -> float:
-        """The bandwidth as it will be used with `count` observations."""
+        """Return the bandwidth as it will be used with `count` observations, or refuse it."""
         distance = 'If you meant a distance, choose the bandwidth type "Fixed distance".'
         if self.kind == "neighbours":
             if not 2 <= bandwidth < count + 1:
@@ -87,14 +93,14 @@ class Weighting:
 
 
 class Neighbourhoods:
-    """Cuts the targets into windows at any bandwidth, and remembers the radii that it measured."""
+    """The observations (`sources`) around each target, as windows at any bandwidth. Radii are cached."""
 
     def __init__(self, weighting: Weighting, sources: Points, targets: Points | None = None) -> None:
         self.weighting, self.sources = weighting, sources
         self.targets = sources if targets is None else targets
-        self._kth: dict[int, Array] = {}
-        self._solved: dict[float, Array] = {}
-        self._lowest_ranks = np.empty((0, len(self.targets)))  # the distances to ranks 1, 2, 3 ...
+        self._kth: dict[int, Array] = {}  # the distances to recent ranks
+        self._solved: dict[float, Array] = {}  # the radii of recent bandwidths
+        self._lowest_ranks = np.empty((0, len(self.targets)))  # see `keep_ranks_up_to`
 
     @property
     def has_short_cut(self) -> bool:
@@ -102,13 +108,13 @@ class Neighbourhoods:
         return self.weighting.has_short_cut(self.sources.geographic) and len(self.sources) >= LARGE_LAYER
 
     def with_timing(self, timing: Timing | None) -> Neighbourhoods:
-        """The radii are shared."""
+        """Return these neighbourhoods under another temporal kernel. The two share their cached radii."""
         other = copy.copy(self)
         other.weighting = replace(self.weighting, timing=timing)
         return other
 
     def prepare(self, bandwidths: Iterable[float], ticker: Ticker) -> None:
-        """Measures the radii of several bandwidths together, which is cheaper than one by one."""
+        """Measure the radii of several bandwidths together, which is cheaper than one by one."""
         if self.weighting.kind == "fixed":
             return
         ranks = {self._rank(bandwidth) for bandwidth in bandwidths}
@@ -120,7 +126,10 @@ class Neighbourhoods:
         self._measure(ranks, ticker)
 
     def keep_ranks_up_to(self, highest: int, ticker: Ticker) -> None:
-        """For a caller that will ask for many of these, one at a time."""
+        """Measure all the ranks up to `highest` in one pass, and keep them until `forget_ranks`.
+
+        The table stays out of the cache of radii. It is larger than that cache may be, and no row of it may be evicted.
+        """
         if self.weighting.kind != "fixed":
             ranks = range(1, min(max(highest, 1), len(self.sources)) + 1)
             self._lowest_ranks = kth_distances(self.sources, self.targets, ranks, ticker)
@@ -129,7 +138,7 @@ class Neighbourhoods:
         self._lowest_ranks = np.empty((0, len(self.targets)))
 
     def through(self, bandwidths: Sequence[float], ticker: Ticker) -> Iterator[float]:
-        """The bandwidths in turn, prepared in batches that the cache of radii can hold."""
+        """Yield the bandwidths in turn, prepared in batches that the cache of radii can hold."""
         batch = max(FEWEST_IN_BATCH, CACHED_RADII // len(self.targets))
         for index, bandwidth in enumerate(ticker.each(bandwidths)):
             if index % batch == 0:
@@ -137,7 +146,7 @@ class Neighbourhoods:
             yield bandwidth
 
     def radii(self, bandwidth: float, ticker: Ticker) -> Array:
-        """The bandwidth at each target, as a distance."""
+        """Return the bandwidth at each target, as a distance."""
         kind, kernel = self.weighting.kind, self.weighting.kernel
         if kind == "fixed":
             return np.full(len(self.targets), bandwidth)
@@ -157,7 +166,7 @@ class Neighbourhoods:
         return self._solved[bandwidth]
 
     def windows(self, bandwidth: float, ticker: Ticker, keep: bool = False, size: int = WINDOW_SIZE) -> list[Window]:
-        """With `keep`, windows are small enough for all their patches to be held at once."""
+        """Cut the targets into windows. With `keep`, each is small enough to hold all its patches at once."""
         kernel, tolerance = self.weighting.kernel, self.sources.tolerance
         # Observations that tie with the edge fall on the same side of it, whatever their rounding.
         side = 1 if kernel.includes_edge else -1 if kernel.compact else 0
@@ -182,7 +191,10 @@ class Neighbourhoods:
         return ticker.map(work, self.windows(bandwidth, ticker, keep, size))
 
     def nodes_at_once(self, bandwidth: float, ticker: Ticker) -> int:
-        """0 unless the weights are so wide and smooth that a likelihood can be interpolated between nodes."""
+        """Return how many interpolation nodes to solve at once, or 0 if every location must be solved.
+
+        A likelihood can be interpolated between nodes only where the weights are wide and smooth.
+        """
         weighting = self.weighting
         if len(self.targets) < NODES_AMONG or weighting.timing or weighting.kind == "rank":
             return 0
@@ -192,11 +204,11 @@ class Neighbourhoods:
         return max(FEWEST_IN_WINDOW, int(KEPT_PAIRS / neighbours)) if neighbours >= NODES_FROM else 0
 
     def sums(self, values: Array, bandwidth: float, ticker: Ticker) -> Array:
-        """Σ w · values at each target, for `values` with one row per observation."""
+        """Return Σ w · values at each target, for `values` with one row per observation."""
         return np.concatenate(list(self.map(lambda window: column_sums(window, values), bandwidth, ticker)))
 
     def pair_count(self, bandwidth: float, ticker: Ticker) -> float:
-        """About how many weights are not zero."""
+        """Return about how many weights are not zero."""
         reach = np.concatenate([window.reach for window in self.windows(bandwidth, ticker)])
         return float(self._counts(reach).mean()) * len(self.targets)
 
@@ -233,7 +245,7 @@ class Neighbourhoods:
         return self.sources.tree.query_ball_point(self.targets.positions[sample], reach[sample], return_length=True)
 
     def _rank(self, bandwidth: float) -> int:
-        """The neighbour whose distance this bandwidth needs."""
+        """Return the neighbour whose distance this bandwidth needs."""
         if self.weighting.kind == "rank":
             bandwidth = math.floor(bandwidth * self.weighting.kernel.reach) + 1
         return min(math.ceil(bandwidth), len(self.sources))
@@ -251,6 +263,6 @@ class Neighbourhoods:
             self._kth.update(zip(missing, kth_distances(self.sources, self.targets, missing, ticker)))
 
     def _trim(self, cache: dict, coming: int) -> None:
-        """Forgets the oldest radii."""
+        """Evict the oldest radii, to make room for `coming` more."""
         while cache and len(cache) + coming > max(CACHED_RADII / len(self.targets), FEWEST_CACHED):
             del cache[next(iter(cache))]

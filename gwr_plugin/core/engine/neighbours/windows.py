@@ -1,4 +1,7 @@
-"""A window is a batch of nearby locations; its patches are the non-zero blocks of their weights."""
+"""The weights matrix in blocks, so that no n × n array is made.
+
+A window is a batch of nearby locations, and its patches are the non-zero blocks of their weights.
+"""
 
 from __future__ import annotations
 
@@ -47,7 +50,7 @@ class Patch:
         return self.pool.take(self.picks)
 
     def part(self, tile: int, rows: slice | Array) -> Patch:
-        """Some rows of one tile, without padding, and without the first axis."""
+        """Return some rows of one tile, without padding, and without the first axis."""
         real = slice(np.searchsorted(self.picks[tile], len(self.pool) - 1))
         offsets = tuple(offset[tile, rows, real] for offset in self.offsets)
         weights, table = self.weights[tile, rows, real], self.table[tile, real]
@@ -60,6 +63,8 @@ class Patch:
 
 @dataclass(frozen=True)
 class Window:
+    """A batch of nearby target locations with their radii: one task for a worker thread."""
+
     sources: Points
     positions: Array
     rows: slice  # within all the targets
@@ -110,11 +115,11 @@ class Window:
         return self.sources.near(*self._circles)
 
     def patches(self, table: Table, offsets: bool = False) -> Iterator[Patch]:
-        """`table` gives one row of values for each observation index; it is called pool by pool."""
+        """Yield the weights. `table` gives one row of values for each observation, and is called pool by pool."""
         return self.weighed(self.scaled_squares(table), offsets)
 
     def weighed(self, patches: Iterable[Patch], offsets: bool) -> Iterator[Patch]:
-        """Turns scaled squares into weights."""
+        """Turn scaled squares into weights."""
         for patch in patches:
             weights = self.kernel.weights(patch.weights)
             if self.timing and self.times is not None and self.sources.times is not None:
@@ -130,7 +135,7 @@ class Window:
             yield patch
 
     def scaled_squares(self, table: Table) -> Iterator[Patch]:
-        """Patches that hold (distance / scale)², or the same of ranks, in place of weights."""
+        """Yield patches that hold (distance / scale)², or the same of ranks, in place of weights."""
         nearby, (centres, radii) = self.nearby, self._circles
         reach = np.square(radii)[:, None]
         at_once = max(POOL_SIZE, 3 * len(self)) if self.split and not self.by_rank else len(nearby)
@@ -140,7 +145,7 @@ class Window:
             yield from self.measured(pool, table(pool), self.tiles.picked(near))
 
     def measured(self, pool: Array, values: Array, stacks: Iterable[tuple[Array, Array]]) -> Iterator[Patch]:
-        """The same for given stacks of tiles, with their picks from a pool and its table."""
+        """Yield the patches of `scaled_squares` for given stacks of tiles, which pick from a pool and its table."""
         tiles, inverse, padding = self.tiles, 1 / np.square(self.scale)[:, None], len(pool) - 1
         by_product = tiles.largest(tiles.from_middle / self.scale) < PRODUCT_RANGE
         by_product &= self.kernel.smooth and not self.by_rank
@@ -165,7 +170,7 @@ class Window:
             yield Patch(rows, pool, picks, squared, values[None, :-1] if whole else values.take(picks, axis=0))
 
     def _as_measured(self, squared: Array, padding: Array) -> Array:
-        """Squared chords as squared ranks, or as squared distances along the sphere."""
+        """Convert squared chords to squared ranks, or to squared great-circle distances."""
         if self.by_rank:
             squared = np.square(_ranks(np.sqrt(squared), self.sources.tolerance))
         else:
@@ -176,12 +181,12 @@ class Window:
 
 
 def no_table(sources: Array) -> Array:
-    """For callers that want the weights alone."""
+    """Return a table with no columns, for callers that want the weights alone."""
     return np.empty((len(sources), 0))
 
 
 def _ranks(distances: Array, tolerance: float) -> Array:
-    """0 for the nearest in each row, ties sharing the lowest rank."""
+    """Return the ranks within each row, from 0 for the nearest. Ties share the lowest rank."""
     order = np.argsort(distances)
     ascending = np.take_along_axis(distances, order, -1)
     steps = np.diff(ascending, prepend=-np.inf) > tolerance + TIE_ROUNDING * ascending

@@ -1,4 +1,4 @@
-"""Keeps BLAS on one thread during a run. Its idle threads spin, and take the cores from ours."""
+"""A limit of one BLAS thread during a run. Idle BLAS threads spin, and take the cores from ours."""
 
 from __future__ import annotations
 

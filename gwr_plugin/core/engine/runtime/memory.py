@@ -11,11 +11,11 @@ LARGE_BLOCK = 30 << 20  # bytes: just under the most that glibc will agree to ke
 
 
 def keep_freed_memory() -> None:
-    """Freeing one large block tells glibc to keep such memory, not to map and zero it for every patch."""
+    """Make glibc keep freed memory, by freeing one large block. It would else map and zero it for every patch."""
     np.empty(LARGE_BLOCK, np.uint8)
 
 
 def release_freed_memory() -> None:
-    """After a stage that freed much. The next stage's larger arrays could not reuse it."""
+    """Return freed memory to the system, for a next stage whose larger arrays could not reuse it."""
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
         library.malloc_trim(0)

@@ -51,7 +51,6 @@ class Monitor(Ticker):
         threads: int | None = None,
         on_long_run: Callable[[], None] | None = None,
     ) -> None:
-        """`on_long_run` is called once, as soon as the run looks like taking more than a minute."""
         threads = threads if threads and threads > 0 else min(available_cores(), MOST_THREADS)
         super().__init__(Bar(feedback, Pace(on_long_run) if on_long_run else None), threads, WHOLE_BAR, loops=1)
 
@@ -63,7 +62,7 @@ class Monitor(Ticker):
         return Plan(self, stages, self._next_stop())
 
     def _through(self, stage: Stage, stop: float, fraction: float) -> Monitor:
-        """For a stage that takes a fraction of the way from here to `stop`."""
+        """Return the monitor of a stage that takes a fraction of the way from here to `stop`."""
         inner = copy.copy(self)
         inner._stop, inner._loops = self._bar.position + (stop - self._bar.position) * fraction, stage.loops
         self._bar.next_title = stage.title

@@ -1,4 +1,4 @@
-"""Tells, once and early, that a run is heading for more than a minute."""
+"""An early warning that a run will take more than a minute, extrapolated from its progress bar."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ class Pace:
         self._after_start, self._told = 0.0, False
 
     def reached(self, position: float) -> None:
-        """`position` is the progress bar's, in per cent."""
+        """Note the bar's position, in per cent, and give the warning once if it is due."""
         elapsed = self._clock() - self._start
         if elapsed <= QUICK_START:
             self._after_start = position

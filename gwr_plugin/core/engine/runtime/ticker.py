@@ -1,4 +1,4 @@
-"""What a numeric function knows of its caller: a tick that can cancel, and loops that tick by themselves."""
+"""Progress, cancellation and threads, as numeric functions see them: a tick, and loops that tick by themselves."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class Bar:
 
 
 class Ticker:
-    """Moves the bar as far as `stop`. Each loop takes 1 / `loops` of the way that is left."""
+    """A stretch of the progress bar, which ends at `stop`. Each loop takes 1 / `loops` of the way that is left."""
 
     def __init__(self, bar: Bar, threads: int, stop: float, loops: int) -> None:
         self.threads = threads
@@ -66,12 +66,12 @@ class Ticker:
         return self._bar.feedback is not None and self._bar.feedback.isCanceled()
 
     def tick(self) -> None:
-        """Raises Cancelled if the user has asked to stop. Any thread may call it."""
+        """Raise Cancelled if the user has asked to stop. Any thread may call it."""
         if self.is_cancelled:
             raise Cancelled
 
     def each(self, items: Iterable[Item], count: int | None = None) -> Iterator[Item]:
-        """The items, with a tick before each. A stream that is too long to hold needs its expected `count`."""
+        """Yield the items, with a tick before each. A stream that is too long to hold needs its expected `count`."""
         if count is None:
             items = list(items)
             count = len(items)
@@ -93,7 +93,7 @@ class Ticker:
             self._stop, self._loops = outer
 
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
-        """Works in threads. Outcomes keep the order of `items`, so that sums do not depend on the thread count."""
+        """Apply `work` in threads, and yield the outcomes in order, so that no sum depends on the thread count."""
         items = list(items)
         if self.threads == 1 or len(items) == 1 or _in_worker():
             yield from map(work, self.each(items))
@@ -125,5 +125,5 @@ def _mark_as_worker() -> None:
 
 
 def _in_worker() -> bool:
-    """A loop inside a worker starts no more threads, and moves no bar."""
+    """Return whether this is a worker thread, whose loops start no more threads and move no bar."""
     return getattr(_thread, "is_worker", False)

@@ -1,4 +1,8 @@
-"""Thousands of small symmetric systems, solved together. The last axis runs over locations."""
+"""The Cholesky factorisation L L' = X'WX of thousands of small systems at once, one for each location.
+
+There is no pivoting. A column that is aliased, being a linear combination of those before it, is left out. The last
+axis of every array runs over locations.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +17,10 @@ PIVOT_NOISE, ROW_ROUNDING = 10, 1e-6
 
 
 class Cholesky:
-    """L L' = gram at each location, leaving out every column that depends on the ones before it.
+    """The factors L of `gram` at each location, without the aliased columns.
 
-    `sizes` (q, locations) is each column's sum of squares when it varies as it usually does. It
-    makes the decision independent of units. A column left out gets the coefficient 0.
+    `sizes` (q, locations) is each column's sum of squares when it varies as it usually does. It makes the decision
+    independent of units. A column left out gets the coefficient 0.
     """
 
     def __init__(self, gram: Array, sizes: Array | float = 0.0) -> None:
@@ -37,7 +41,7 @@ class Cholesky:
         return self._scale > 0
 
     def forward(self, right: Array) -> Array:
-        """L⁻¹ right, for `right` of shape (q, ..., locations)."""
+        """Return L⁻¹ right by forward substitution, for `right` of shape (q, ..., locations)."""
         result = np.empty(right.shape)
         for j in range(len(right)):
             rest = right[j] - np.einsum("kn,k...n->...n", self._lower[j, :j], result[:j]) if j else right[0]
@@ -53,7 +57,7 @@ class Cholesky:
         return result
 
     def can_estimate(self, row: Array, total_weight: Array) -> Array:
-        """Whether row'β is the same whatever value the columns left out are given."""
+        """Return whether row'β is estimable: the same whatever coefficients the aliased columns are given."""
         able = np.ones(row.shape[-1], bool)
         solved = self.forward(row)
         for j in np.flatnonzero(~self.kept.all(axis=1)):

@@ -1,4 +1,8 @@
-"""Each location's kernel-weighted log likelihood, with its score and information, under any link."""
+"""The local log likelihood of generalised GWR (Nakaya and others 2005), with its score and information.
+
+At each location it is Σ w ℓ(y, x'β + offset), for the kernel weights w and any link. With u and A the first and the
+negative second derivatives of ℓ by η, the score is X'Wu and the information X'WAX.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +17,12 @@ from ..neighbours.windows import Patch, Window
 from ..sums.kernel_sums import add_moments
 from ..sums.moments import LocalDesign
 
-ROUNDING = 1e-11  # of the sums behind a log likelihood: a smaller fall is no fall
+LOG_LIKELIHOOD_ROUNDING = 1e-11  # of the sums behind a log likelihood: a smaller fall is no fall
 
 
 @dataclass(frozen=True)
-class Slope:
-    """The likelihood at the present coefficients of some locations, which are on the last axis."""
+class Derivatives:
+    """The log likelihood and its derivatives at some locations, which are on the last axis."""
 
     rows: Array
     value: Array
@@ -27,14 +31,15 @@ class Slope:
     information: Array  # X'WAX, with A the curvatures
     working_weight: Array  # Σ w a
 
-    def where(self, chosen: Array) -> Slope:
-        return self if chosen.all() else Slope(*(values[..., chosen] for values in vars(self).values()))
+    def where(self, chosen: Array) -> Derivatives:
+        return self if chosen.all() else Derivatives(*(values[..., chosen] for values in vars(self).values()))
 
 
 class LocalLikelihood:
-    """For `patches` whose table is the design's, with ones as its side.
+    """The local log likelihoods of one window.
 
-    `gram`, `weight` and `sizes` describe each location's data under the weights alone.
+    The table of the `patches` must be `LocalDesign.table`, with a column of ones as its right-hand side. `gram`,
+    `weight` and `sizes` describe each location's data under the kernel weights alone.
     """
 
     def __init__(
@@ -51,46 +56,46 @@ class LocalLikelihood:
         # Under a canonical link the response enters only through X'Wy, which is summed once.
         self._observed = design.cross(sums)[:, 0] * self.canonical
 
-    def at(self, beta: Array, active: Array) -> Slope:
-        """The value is β'observed - cost, and the score is observed - expected."""
+    def at(self, beta: Array, active: Array) -> Derivatives:
+        """Evaluate the `active` locations. The value is β'observed - cost, and the score is observed - expected."""
         design, count = self._design, len(beta)
         sums, cost = design.empty_sums(count, 1), np.zeros(count)
         expected, separate = np.zeros((design.blocks, count, design.levels)), False
         for patch in _still_active(self._patches, active):
             self._ticker.tick()
-            pulls, working, costs = self._pair_terms(patch, beta)
+            expected_terms, working, costs = self._pair_terms(patch, beta)
             cost[patch.rows] += costs
             add_moments(sums, patch.rows, working, patch.offsets, patch.table)
-            if pulls is not working:
-                add_moments(expected, patch.rows, pulls, patch.offsets, patch.table[..., design.pairs : -1])
+            if expected_terms is not working:
+                add_moments(expected, patch.rows, expected_terms, patch.offsets, patch.table[..., design.pairs : -1])
                 separate = True
         rows = np.flatnonzero(active)
         expected = (
             design.chosen(expected.transpose(0, 2, 1).reshape(-1, count)) if separate else design.cross(sums)[:, 0]
         )
         gain = np.einsum("in,ni->n", self._observed[:, rows], beta[rows])
-        return Slope(
+        return Derivatives(
             rows,
             gain - cost[rows],
-            ROUNDING * (np.abs(gain) + np.abs(cost[rows])),
+            LOG_LIKELIHOOD_ROUNDING * (np.abs(gain) + np.abs(cost[rows])),
             self._observed[:, rows] - expected[:, rows],
             design.gram(sums[:, rows]),
             sums[0, rows, -1],
         )
 
     def working_weights(self, patch: Patch, beta: Array) -> Array:
-        """w a for every pair."""
+        """Return the kernel weight times the expected information, for every pair."""
         if self.canonical:
             return self.curvatures(patch, beta)
         working = self._family.pair_working_weights(self._eta(patch, beta))
         return np.multiply(working, patch.weights, out=working)
 
     def curvatures(self, patch: Patch, beta: Array) -> Array:
-        """The same under a canonical link. Otherwise they depend on the response."""
+        """Return the kernel weight times the curvature. Unless the link is canonical, that may depend on y."""
         return self._pair_terms(patch, beta)[1]
 
     def fisher_information(self, beta: Array) -> Array:
-        """X'WAX. Under a canonical link, `at` has given it already."""
+        """Return X'WAX for the working weights A. Under a canonical link, `at` has given it already."""
         sums = self._design.empty_sums(len(beta), 1)
         for patch in self._patches:
             self._ticker.tick()
@@ -98,7 +103,7 @@ class LocalLikelihood:
         return self._design.gram(sums)
 
     def _pair_terms(self, patch: Patch, beta: Array) -> tuple[Array, Array, Array]:
-        """Each pair's part in `expected`, its curvature, and each location's cost."""
+        """Return each pair's part in `expected`, its curvature, and each location's cost."""
         family, eta = self._family, self._eta(patch, beta)
         if family.canonical_sums:
             return family.canonical_sums(eta, patch.weights)

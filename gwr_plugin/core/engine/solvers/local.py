@@ -1,4 +1,9 @@
-"""One window's local regressions, in any family."""
+"""The local regressions of GWR at one window's locations, in any family.
+
+In the Gaussian family β = (X'WX)⁻¹ X'Wy, for the kernel weights W (Fotheringham, Brunsdon and Charlton 2002). In the
+others β maximises the local likelihood (Nakaya and others 2005). With A the working weights and H = X'WAX, its variance
+is φ H⁻¹ (X'W²AX) H⁻¹. A contrast c picks one figure, c'β, from the coefficients.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,7 @@ IN_REACH_WEIGHT = 1e-20  # anything less is the rounding of a weight of zero
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What each location fits, with one row per observation."""
+    """The data of the local regressions, with one row per observation."""
 
     design: LocalDesign
     family: Family
@@ -42,10 +47,10 @@ class Problem:
 
 
 def sandwich_variances(sandwich: Array, solved: Array, sizes: Array) -> tuple[Array, Array]:
-    """The variances, and the locations where rounding may have spoilt them.
+    """Return the variances v'Mv, for M = `sandwich` and v = `solved`, and where rounding may have spoilt them.
 
-    `sizes` (q, location) is what the sandwich's diagonal was rounded against. Squaring the weights
-    doubles the digits that are lost where one observation outweighs the rest.
+    `sizes` (q, location) is what the sandwich's diagonal was rounded against. Squaring the weights doubles the digits
+    that are lost where one observation outweighs the rest.
     """
     variances = np.einsum("icn,icn->cn", np.einsum("ijn,jcn->icn", sandwich, solved), solved)
     bound = np.square((np.abs(solved) * np.sqrt(np.abs(sizes))[:, None]).sum(axis=0))
@@ -53,7 +58,7 @@ def sandwich_variances(sandwich: Array, solved: Array, sizes: Array) -> tuple[Ar
 
 
 def _relative_size(errors: Array, matrices: Array) -> float:
-    """The largest entry of the errors, where the matrices are the identity."""
+    """Return the largest entry of L⁻¹ E L⁻ᵀ, for the errors E of the matrices L L'."""
     factor = Cholesky(matrices)
     return float(np.abs(factor.forward(factor.forward(errors).swapaxes(0, 1))).max())
 
@@ -75,11 +80,11 @@ class _NodeFits(NamedTuple):
         return cls(state, weight, beta, sizes, information.reshape(square), sandwich.reshape(square))
 
     def rows(self) -> Array:
-        """One for each location."""
+        """Return the figures with one row for each location."""
         return np.vstack([figure.reshape(-1, len(self.state)) for figure in self]).T
 
     def is_within_tolerance(self, errors: _NodeFits) -> bool:
-        """Whether these errors of interpolation are small beside the standard errors."""
+        """Return whether these errors of interpolation are small beside the standard errors."""
         if (self.state != SOLVED).any() or not Cholesky(self.information, self.sizes).kept.all():
             return False
         shifts = np.einsum("in,ijn,jn->n", errors.beta, self.information, errors.beta)
@@ -91,14 +96,15 @@ class _NodeFits(NamedTuple):
 
 
 class LocalFit:
-    """Arrays have locations on the last axis, and coefficients of the centred columns.
+    """The fitted regressions of one window.
 
-    With `inference`, `sandwich` holds X'W²AX.
+    Arrays have locations on the last axis, and the coefficients are those of the centred columns. With `inference`,
+    `sandwich` holds X'W²AX, the middle of the variance formula.
     """
 
     sandwich: Array
     gram: Array  # Gaussian only: X'WX
-    answers: Array  # how the coefficients fall as each extra column joins the offset. `extras` is its expectation
+    sensitivities: Array  # -∂β/∂a, where a times an extra column joins the offset. `extras` is its expectation
     local_rss: Array  # Gaussian only: Σ w r², r being the residuals from the location's own fit
 
     def __init__(self, problem: Problem, window: Window, inference: bool = False, centre: Array | None = None) -> None:
@@ -127,22 +133,22 @@ class LocalFit:
         return self.design.row(x, self.centre)
 
     def coefficients(self) -> Array:
-        """(location, q), for the user's columns, with 0 for those left out."""
+        """Return the coefficients of the uncentred columns as (location, q), with 0 for those left out."""
         return self.design.uncentred(self.beta, self.centre).T
 
     def contrasts(self) -> Array:
         return self.design.contrasts(self.centre, len(self.window))
 
     def unit_variances(self, solved: Array) -> Array:
-        """c'H⁻¹ (X'W²AX) H⁻¹c, given H⁻¹c of shape (q, contrast, location)."""
-        variances, shaky = sandwich_variances(self.sandwich, solved, np.einsum("iin->in", self.sandwich))
-        rows = np.flatnonzero(shaky & (self.state == SOLVED))
+        """Return c'H⁻¹ (X'W²AX) H⁻¹c, given H⁻¹c of shape (q, contrast, location)."""
+        variances, imprecise = sandwich_variances(self.sandwich, solved, np.einsum("iin->in", self.sandwich))
+        rows = np.flatnonzero(imprecise & (self.state == SOLVED))
         if len(rows):
             variances[:, rows] = self._summed_squares(solved[:, :, rows].T, rows)
         return variances
 
     def _summed_squares(self, solved: Array, rows: Array) -> Array:
-        """The same variances, observation by observation: slower, but nothing cancels."""
+        """Return `unit_variances` summed observation by observation. It is slower, but nothing cancels."""
         design, family, beta = self.design, self.problem.family, self.beta.T[rows]
         variances = np.zeros((solved.shape[1], len(rows)))
         for patch in self._patches(self._columns, self.window.subset(rows)):
@@ -154,19 +160,19 @@ class LocalFit:
                 )
                 squared *= family.working_weight(eta)
             for index, variance in enumerate(variances):
-                pull = design.combine(solved[patch.rows, index], patch.table, patch.offsets)
-                variance[patch.rows] += np.einsum("tij,tij,tij->ti", pull, pull, squared)
+                influence = design.combine(solved[patch.rows, index], patch.table, patch.offsets)
+                variance[patch.rows] += np.einsum("tij,tij,tij->ti", influence, influence, squared)
         return variances
 
     def operator(self, contrast: Array) -> Iterator[Patch]:
-        """Patches whose weights are those of c'H⁻¹X'W, which maps the scores, times their own weights, to c'β."""
+        """Yield c'H⁻¹X'W as patches. It maps the scores, times their own weights, to c'β."""
         solved = np.ascontiguousarray(self.factor.solve(contrast).T)
         for patch in self.window.patches(self._columns, self.design.linear):
             values = self.design.combine(solved[patch.rows], patch.table, patch.offsets)
             yield replace(patch, weights=np.multiply(values, patch.weights, out=values))
 
     def transposed(self, contrast: Array, values: Array) -> tuple[Array, Array]:
-        """This window's part of operator' @ values, as (observations, what to add there)."""
+        """Return this window's part of operator' @ values, as (observations, what to add there)."""
         nearby = self.window.nearby
         if self.window.wide and self.window.kernel.compact and not self.design.linear:
             return nearby, self._transposed_widely(contrast, values)[nearby]
@@ -183,14 +189,14 @@ class LocalFit:
         return total
 
     def _patches(self, table: Table, window: Window) -> Iterator[Patch]:
-        """Whose weights are the kernel's times the observations' own."""
+        """Yield patches whose weights are the kernel's times the observations' own."""
         for patch in window.patches(table, self.design.linear):
             if self.problem.weights is not None:
                 np.multiply(patch.weights, self.problem.weights[patch.sources][:, None], out=patch.weights)
             yield patch
 
     def _kernel_weights(self, patch: Patch) -> Array:
-        """An observation's own weight lowers its variance, so it enters the sandwich only once."""
+        """Return the kernel's weights alone. An observation's own weight enters the sandwich only once."""
         if self.problem.weights is None:
             return patch.weights
         prior_weights = self.problem.weights[patch.sources][:, None]
@@ -218,7 +224,7 @@ class LocalFit:
         cross = design.cross(sums)
         solved = self.factor.solve(cross)
         self.beta, self.extras = solved[:, 0], solved[:, 1:]
-        self.answers = self.extras
+        self.sensitivities = self.extras
         if inference:
             self.gram, self.sandwich = design.gram(sums), design.gram(found.squared)
             self.local_rss = np.maximum(found.plain[0, :, -1] - np.einsum("in,in->n", self.beta, cross[:, 0]), 0.0)
@@ -235,12 +241,12 @@ class LocalFit:
         self.extras = np.empty((design.size, 0, count))
         if inference or problem.extras.shape[1]:
             self._at_maximum(likelihood, patches, found.beta)
-        self.answers = self.extras
+        self.sensitivities = self.extras
         if problem.extras.shape[1] and not (likelihood.canonical or inference):
-            self.answers = self._answers(likelihood, patches, found.beta, found.curvature)
+            self.sensitivities = self._sensitivities(likelihood, patches, found.beta, found.curvature)
 
     def _interpolated(self, inference: bool) -> None:
-        """The likelihood's results, from exact fits at some of the locations. There are no extra columns."""
+        """Maximise the likelihood at some locations, and interpolate the rest. There are no extra columns."""
         window, size, count = self.window, self.design.size, len(self.window)
         start = self.problem.start if self.problem.start.ndim == 1 else self.problem.start[window.rows]
 
@@ -263,10 +269,10 @@ class LocalFit:
         fits = _NodeFits.from_rows(by_nodes(window.positions, window.scale, solve, is_close), size)
         self.state, self.weight, self.beta = np.round(fits.state).astype(int), fits.weight, fits.beta
         self.factor, self.sandwich = Cholesky(fits.information, fits.sizes), fits.sandwich
-        self.extras = self.answers = np.empty((size, 0, count))
+        self.extras = self.sensitivities = np.empty((size, 0, count))
 
     def _at_maximum(self, likelihood: LocalLikelihood, patches: list[Patch], beta: Array) -> None:
-        """The sandwich and the extras' regressions, under the final working weights."""
+        """Set the sandwich and the extra columns' regressions, under the final working weights."""
         design, count = self.design, len(self.window)
         squared, cross = design.empty_sums(count, 1), self._empty_cross()
         for patch in patches:
@@ -276,7 +282,9 @@ class LocalFit:
             self._add_extras(cross, patch, working)
         self.sandwich, self.extras = design.gram(squared), self._regressed(self.factor, cross)
 
-    def _answers(self, likelihood: LocalLikelihood, patches: list[Patch], beta: Array, curvature: Cholesky) -> Array:
+    def _sensitivities(
+        self, likelihood: LocalLikelihood, patches: list[Patch], beta: Array, curvature: Cholesky
+    ) -> Array:
         cross = self._empty_cross()
         for patch in patches:
             self.window.ticker.tick()

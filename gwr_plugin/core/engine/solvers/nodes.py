@@ -1,7 +1,8 @@
-"""Figures that change smoothly from place to place: solved at a few locations, and interpolated between them.
+"""Adaptive piecewise polynomial interpolation of figures that change smoothly from place to place.
 
-A wide local likelihood is such a function of place and radius. Where a polynomial does not fit the nodes
-closely, the cell is halved, until it is so small that every location is solved.
+A local likelihood at a wide bandwidth is such a function of place and radius. It is solved exactly at a few nodes in
+each cell, and a polynomial is fitted to them by least squares. Where that does not fit the nodes closely, the cell is
+halved, until it is so small that every location is solved.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from ...linear_algebra import least_squares, product
 
 NODES, DEGREE = 48, 4  # in a cell, for a polynomial of 19 terms
 FEWEST_INTERPOLATED = 64  # locations in a cell: fewer would save little
-RANK_TOLERANCE, LEAST_FREEDOM = 1e-9, 1e-6
+RANK_TOLERANCE, LEAST_ONE_MINUS_LEVERAGE = 1e-9, 1e-6
 RADIUS_SHARE = 0.25  # of a cell's width, that the radius's own roughness counts for in spreading the nodes
 
 Solve = Callable[[Array, Optional[Array]], Array]  # from rows, and any figures from nearby, to (location, figure)
@@ -24,7 +25,7 @@ IsClose = Callable[[Array, Array], bool]  # from the nodes' figures, and their s
 
 
 def by_nodes(positions: Array, radii: Array, solve: Solve, is_close: IsClose) -> Array:
-    """(location, figure)."""
+    """Return the figures as (location, figure), solved at the nodes and interpolated elsewhere."""
     first = solve(np.zeros(1, int), None)
     figures, solved = np.repeat(first, len(positions), axis=0), np.arange(len(positions)) == 0
 
@@ -46,9 +47,9 @@ def by_nodes(positions: Array, radii: Array, solve: Solve, is_close: IsClose) ->
         if np.isfinite(known).all():
             inverse = np.linalg.pinv(columns[nodes], RANK_TOLERANCE)
             coefficients, leverages = inverse @ known, np.einsum("ij,ji->i", columns[nodes], inverse)
-            errors = (known - columns[nodes] @ coefficients) / np.sqrt(np.maximum(1 - leverages, LEAST_FREEDOM))[
-                :, None
-            ]
+            errors = (known - columns[nodes] @ coefficients) / np.sqrt(
+                np.maximum(1 - leverages, LEAST_ONE_MINUS_LEVERAGE)
+            )[:, None]
             if is_close(known, errors):
                 between = ~solved[rows]
                 figures[rows[between]] = product(columns[between], coefficients)
@@ -58,7 +59,10 @@ def by_nodes(positions: Array, radii: Array, solve: Solve, is_close: IsClose) ->
 
 
 def _local_places(positions: Array, radii: Array) -> Array:
-    """Along the cell, across it, and what the radius has beyond a polynomial in those. Each runs up to 1."""
+    """Return three coordinates, each scaled to at most 1, in which to interpolate.
+
+    They are the cell's two principal axes, and the radius's residual from a polynomial in those.
+    """
     centred = positions - positions.mean(axis=0)
     plane = _to_unit(centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1], centred)
     columns = _powers(plane)
@@ -67,7 +71,7 @@ def _local_places(positions: Array, radii: Array) -> Array:
 
 
 def _to_unit(columns: Array, like: Array) -> Array:
-    """A column that is only the rounding of `like` becomes zero."""
+    """Scale each column to a largest size of 1. One that is only the rounding of `like` becomes zero."""
     sizes = np.abs(columns).max(axis=0)
     return columns / np.where(sizes > max(RANK_TOLERANCE * np.abs(like).max(), TINY), sizes, np.inf)
 
@@ -83,7 +87,7 @@ def _polynomial(places: Array) -> Array:
 
 
 def _spread_out(places: Array, solved: Array) -> Array:
-    """Those already solved, and then each as far as can be from the rest, so that none is left outside them."""
+    """Choose the nodes by farthest-point sampling from those already solved, so that none is extrapolated."""
     nodes, gaps = np.flatnonzero(solved).tolist(), np.full(len(places), np.inf)
     for turn in range(max(NODES, len(nodes))):
         if turn == len(nodes):

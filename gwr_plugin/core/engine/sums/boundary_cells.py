@@ -14,10 +14,11 @@ SLACK = 1e-6  # of the distances: more than the root of their squares' rounding,
 
 
 class BoundaryCells:
-    """Each location's boundary runs from its `inner` radius to its `outer` one, in straight lines.
+    """The cells, sorted by where they lie against each location's boundary.
 
-    `core` are the cells that are inside for every tile. Of the `border` cells, the masks (tile, cell) tell those
-    that are `inside` all of a tile's boundaries, and those that any of them has `crossed`.
+    A boundary is the ring from the `inner` radius to the `outer` one, in straight lines. `core` are the cells that are
+    inside for every tile. Of the `border` cells, the masks (tile, cell) mark those that are `inside` all of a tile's
+    boundaries, and those that any of them has `crossed`.
     """
 
     inside: Array
@@ -40,7 +41,7 @@ class BoundaryCells:
         self.inside, self.crossed = self.inside.compress(kept, axis=1), self.crossed.compress(kept, axis=1)
 
     def pool(self, part: slice = slice(None)) -> tuple[Array, Array]:
-        """The observations of some border cells, and (cell, slot) their places among those.
+        """Return the observations of some border cells, and (cell, slot) their places among those.
 
         A last observation is there for the padding, as is a last cell.
         """
@@ -51,14 +52,17 @@ class BoundaryCells:
         return np.r_[self.cells.members(cells), 0], members
 
     def _sort_by_tile(self, inner: Array, outer: Array) -> None:
-        """By a circle around each tile, which settles most cells."""
+        """Classify the cells by one circle around each tile, which decides most of them."""
         tiles, radii = self.tiles, self.cells.radii[self.border]
         gaps = cdist(tiles.centres, self.cells.centres.positions[self.border])
         self.inside = gaps + radii < tiles.least(inner - tiles.away)[:, None]
         self.crossed = ~self.inside & (gaps - radii <= tiles.largest(outer + tiles.away)[:, None])
 
     def _sort_by_location(self, inner: Array, outer: Array) -> None:
-        """Adaptive radii lean towards the crowds, so the circles themselves cross far fewer cells."""
+        """Classify the remaining cells by each location's own circle.
+
+        Adaptive radii shrink towards dense areas, so those circles cross far fewer cells than the tile's does.
+        """
         tiles, radii = self.tiles, np.r_[self.cells.radii[self.border], 0.0]
         centres = np.vstack([self.cells.centres.positions[self.border], tiles.middle]) - tiles.middle
         # With r a cell's radius, these rows multiply to distance² - (radius ± r)².

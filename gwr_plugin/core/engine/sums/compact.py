@@ -1,4 +1,4 @@
-"""A wide window in parts that are small against their radii, so that each can share its cells' moments."""
+"""The division of a wide window into parts that are small against their radii, and so can share cells' moments."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ CELL_COLUMNS = 1 << 15  # cells times columns that are worked on at once: 16 MB 
 
 
 def parts_with_boundaries(window: Window, start: int = 0) -> Iterator[tuple[slice, Window, BoundaryCells | None]]:
-    """Halves a window until its parts are compact. One that never is has no cells inside, and is summed in pairs."""
+    """Halve a window until its parts are compact. A part that never is has None, and is summed pair by pair."""
     tiles, sources, rows = window.tiles, window.sources, slice(start, start + len(window))
     half = len(tiles.rows) // 2
     if sources.geographic and arc_powers(window.scale.max()) > MOST_ARC_POWERS:

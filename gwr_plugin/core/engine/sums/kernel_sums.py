@@ -1,4 +1,8 @@
-"""Kernel-weighted sums of a table at a window's locations, by the cheapest road that keeps the digits."""
+"""The kernel-weighted sums Σ w t and Σ w² t of a table's columns t, at each of a window's locations.
+
+They are summed pair by pair, unless the window is wide. Then a polynomial kernel uses the moments of `polynomial.py`,
+and a Gaussian one the lattice of `lattice.py`.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ import numpy as np
 from ...arrays import Array, even_spans
 from ...linear_algebra import product
 from ..neighbours.windows import Patch, Table, Window
-from .anchors import MOMENTS, moved, with_offsets
+from .anchors import OFFSET_MOMENTS, moved, with_offsets
 from .boundary_cells import BoundaryCells
 from .compact import CELL_COLUMNS, parts_with_boundaries
 from .lattice import Lattice, Summands
@@ -17,7 +21,7 @@ from .polynomial import Interior
 
 
 class Sums:
-    """`plain` is Σ w × table, and `squared` is Σ w² × its first columns. Both are (moment, location, column)."""
+    """The sums Σ w × table, `plain`, and Σ w² × its first columns, `squared`. Both are (moment, location, column)."""
 
     def __init__(self, plain: Array, squared: Array) -> None:
         self.plain, self.squared = plain, squared
@@ -34,11 +38,12 @@ class Sums:
 
 
 def kernel_sums(window: Window, table: Table, owner: Hashable, squared: int = 0, offsets: bool = False) -> Sums:
-    """With `offsets`, the sums come in the six moments of `anchors`.
+    """Return the table's sums under w, and those of its first `squared` columns under w².
 
-    Within one pass over the windows, tables of the same `owner` must be equal where there is a lattice.
+    With `offsets`, they come in the six moments of `anchors.py`. Within one pass over the windows, tables of the same
+    `owner` must be equal where there is a lattice.
     """
-    shape = (MOMENTS if offsets else 1, len(window))
+    shape = (OFFSET_MOMENTS if offsets else 1, len(window))
     sums = Sums(np.zeros((*shape, table(np.zeros(1, int)).shape[1])), np.zeros((*shape, squared)))
     # On the sphere each location has its own east and north, so offsets can share no anchor.
     if not window.wide or window.left_out is not None or (offsets and window.sources.geographic):
@@ -56,12 +61,12 @@ def kernel_sums(window: Window, table: Table, owner: Hashable, squared: int = 0,
 
 
 def column_sums(window: Window, values: Array) -> Array:
-    """Σ w · values at each location, for `values` with one row per observation."""
+    """Return Σ w · values at each location, for `values` with one row per observation."""
     return kernel_sums(window, values.__getitem__, owner=values.__getitem__).plain[0]
 
 
 def add_moments(sums: Array, rows: Array, weights: Array, offsets: Sequence[Array], table: Array) -> None:
-    """Adds weights @ table to `sums`, and with offsets as many of its moments as `sums` holds."""
+    """Add weights @ table to `sums`, and with offsets as many of its moments as `sums` holds."""
     sums[0, rows] += product(weights.astype(table.dtype, copy=False), table)
     if offsets:
         east, north = offsets
@@ -75,7 +80,7 @@ def add_moments(sums: Array, rows: Array, weights: Array, offsets: Sequence[Arra
 
 
 def _by_lattice(sums: Sums, window: Window, lattice: Lattice, table: Table, owner: Hashable) -> None:
-    """Locations with few neighbours meet them in pairs, so that no lattice is filled for empty country."""
+    """Add Gaussian sums. Locations with few neighbours go pair by pair, so no lattice is filled for empty country."""
     tiles, offsets = window.tiles, len(sums.plain) > 1
     crowded = window.sources.rough_distance(tiles.centres, lattice.crowd) < tiles.least(window.reach)
     crowded = np.repeat(crowded, np.diff(tiles.bounds))
@@ -90,7 +95,7 @@ def _by_lattice(sums: Sums, window: Window, lattice: Lattice, table: Table, owne
 
 
 def _by_moments(sums: Sums, window: Window, boundary: BoundaryCells, table: Table) -> None:
-    """Only the cells on the boundaries are met in pairs."""
+    """Add a polynomial kernel's sums: inner cells by their moments, and boundary cells pair by pair."""
     tiles, positions, offsets = window.tiles, window.sources.positions, len(sums.plain) > 1
     interiors = [
         (

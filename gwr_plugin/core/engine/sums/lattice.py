@@ -1,8 +1,8 @@
-"""Wide Gaussian sums by way of a lattice, at a cost that does not grow with the number of neighbours.
+"""A fast Gauss transform on a lattice: wide Gaussian sums at a cost that does not grow with the neighbours.
 
 A Gaussian is the convolution of two narrower ones. So the first spreads the observations onto the lattice, once, and
-the second gathers from it at each location. Summing over nodes in place of the integral changes each weight by
-at most 2e-12 of itself. No weight turns negative, so the result is a weighted regression like any other.
+the second gathers from it at each location. Summing over nodes in place of the integral changes each weight by at most
+2e-12 of itself. No weight turns negative, so the result is a weighted regression like any other.
 """
 
 from __future__ import annotations
@@ -21,10 +21,10 @@ from ...linear_algebra import product
 from ..neighbours.kernels import KERNELS
 from ..neighbours.points import Points
 from ..runtime.ticker import Ticker
-from .anchors import MOMENTS, moved, with_offsets
+from .anchors import OFFSET_MOMENTS, moved, with_offsets
 
 # The sum's relative error is 4 exp(-2π² σ² / spacing²), and σ is at least 1 / √2 of the spreading Gaussian's width.
-SPACING = 1 / (1.2 * math.sqrt(2))  # of that width
+NODE_SPACING = 1 / (1.2 * math.sqrt(2))  # of that width
 SIDE = 16  # nodes along a block, the unit in which the lattice is filled and kept
 POINTS_AT_ONCE = 1024  # whose weights on a block fit in the processor's cache
 
@@ -39,6 +39,8 @@ class _Block:
 
 @dataclass(frozen=True)
 class Summands:
+    """The columns that a lattice sums."""
+
     table: Callable[[Array], Array] = field(compare=False)
     owner: Hashable  # the same for all tables of equal content
     columns: int  # that are summed, from the first on
@@ -46,12 +48,12 @@ class Summands:
 
     @property
     def moments(self) -> int:
-        return MOMENTS if self.offsets else 1
+        return OFFSET_MOMENTS if self.offsets else 1
 
 
 @dataclass(frozen=True)
 class _Level:
-    """Lengths on a lattice are in units of `spread`, the width of the Gaussian that fills it."""
+    """One lattice's scale. Its lengths are in units of `spread`, the width of the Gaussian that fills it."""
 
     spread: float
     reach: float  # in widths of either Gaussian
@@ -62,12 +64,12 @@ class Lattice:
     """One pass's lattices, one for each doubling of the bandwidth. A block is filled when it is first needed."""
 
     def __init__(self, sources: Points, narrowest: float, crowd: int, ticker: Ticker) -> None:
-        """It is meant for locations with a `crowd` of observations in reach."""
+        """Start empty. The lattice serves locations that have at least `crowd` observations in reach."""
         self._sources, self._narrowest, self.crowd, self._ticker = sources, narrowest, crowd, ticker
         self._blocks: dict[Hashable, _Block] = {}
 
     def sums(self, positions: Array, bandwidths: Array, power: int, summands: Summands) -> Array:
-        """Σ w^power × table, as (moment, location, column)."""
+        """Return Σ w^power × table, as (moment, location, column)."""
         total = np.zeros((summands.moments, len(positions), summands.columns))
         # Squared weights reach as far as the weights, since a term may rest on the kernel's tail alone.
         reach = KERNELS["gaussian"].reach * math.sqrt(power)
@@ -84,8 +86,8 @@ class Lattice:
         total, reach = np.zeros((summands.moments, len(places), summands.columns)), level.reach * rest
         # Beyond the observations' own reach the lattice is empty, however far a location looks.
         low, high = (self._sources.box - self._sources.positions[0]) / level.spread
-        first = np.maximum((places - reach[:, None]).min(axis=0), low - level.reach) // (SIDE * SPACING)
-        last = np.minimum((places + reach[:, None]).max(axis=0), high + level.reach) // (SIDE * SPACING)
+        first = np.maximum((places - reach[:, None]).min(axis=0), low - level.reach) // (SIDE * NODE_SPACING)
+        last = np.minimum((places + reach[:, None]).max(axis=0), high + level.reach) // (SIDE * NODE_SPACING)
         for index in itertools.product(*map(range, first.astype(int), last.astype(int) + 1)):
             near = _in_reach(places, reach, index)
             block = self._block(index, level) if len(near) else _Block()
@@ -97,7 +99,7 @@ class Lattice:
                 total[:, rows] += (
                     sums if block.anchor is None else moved(sums, block.anchor - places[rows] * level.spread)
                 )
-        return total * (SPACING**2 * variances / (2 * math.pi * (variances - 1)))[:, None]
+        return total * (NODE_SPACING**2 * variances / (2 * math.pi * (variances - 1)))[:, None]
 
     def _block(self, index: tuple[int, ...], level: _Level) -> _Block:
         block = self._blocks.setdefault((level, index), _Block())
@@ -108,7 +110,7 @@ class Lattice:
         return block
 
     def _spread(self, index: tuple[int, ...], level: _Level) -> tuple[Array | None, Array | None]:
-        origin, half, summands = self._sources.positions[0], SIDE * SPACING / 2, level.summands
+        origin, half, summands = self._sources.positions[0], SIDE * NODE_SPACING / 2, level.summands
         centre = origin + (2 * np.array([index]) + 1) * half * level.spread
         near = self._sources.near(centre, np.array([(level.reach + half * math.sqrt(2)) * level.spread]))
         places = self._sources.positions[near] - origin
@@ -127,13 +129,13 @@ class Lattice:
 
 
 def _in_reach(places: Array, reach: Array | float, index: tuple[int, ...]) -> Array:
-    half = (SIDE - 1) * SPACING / 2
-    gaps = np.maximum(np.abs(places - (np.array(index) * SIDE * SPACING + half)) - half, 0.0)
+    half = (SIDE - 1) * NODE_SPACING / 2
+    gaps = np.maximum(np.abs(places - (np.array(index) * SIDE * NODE_SPACING + half)) - half, 0.0)
     return np.flatnonzero(np.einsum("ij,ij->i", gaps, gaps) <= np.square(reach))
 
 
 def _weights(places: Array, widths: Array | float, index: tuple[int, ...]) -> Array:
-    """(node of a block, place). A Gaussian is the product of one along each axis."""
-    nodes = (np.array(index)[:, None] * SIDE + np.arange(SIDE)) * SPACING
+    """Return Gaussian weights as (node of a block, place), by multiplying those along each axis."""
+    nodes = (np.array(index)[:, None] * SIDE + np.arange(SIDE)) * NODE_SPACING
     east, north = np.exp(np.square((nodes[:, :, None] - np.ascontiguousarray(places.T)[:, None]) / widths) / -2)
     return (east[:, None] * north).reshape(SIDE**2, -1)

@@ -1,4 +1,8 @@
-"""The local design, and how its weighted cross-products come out of a window's patches."""
+"""The design matrix of the local regressions, and its weighted cross-products X'WX and X'Wy.
+
+Each is a kernel-weighted sum of one table, which holds every observation's products of columns. Local linear GWR
+(Miller 2008) adds the columns x × east and x × north, whose offsets are taken from the location.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ from ...arrays import Array, spread_sample
 from ...linear_algebra import product
 from ..neighbours.windows import WINDOW_SIZE, Window
 from ..solvers.cholesky import Cholesky
-from .anchors import MOMENTS
+from .anchors import OFFSET_MOMENTS
 
 # Where the sums of w·1, w·e, w·n, w·e², w·e·n and w·n² (e east, n north) go in a local linear gram.
 MOMENT_OF_BLOCK = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
@@ -22,7 +26,7 @@ MEDIAN_SAMPLE = 15  # any typical value keeps the digits
 
 
 def typical_spread(columns: Array) -> Array:
-    """How far each column usually departs from its median, outliers aside; 1 for a dummy."""
+    """Return each column's median absolute deviation, among the deviations that are not zero. A dummy has 1."""
     spreads = np.ones(columns.shape[1])
     for index, column in enumerate(columns.T):
         departures = np.abs(column - np.quantile(column, 0.5))
@@ -39,7 +43,7 @@ class LocalDesign:
     """
 
     def __init__(self, columns: Array, spread: Array, intercept: bool, gradients: Array | None = None) -> None:
-        """`gradients` is a mask of shape (east or north, column)."""
+        """Take the columns, their `typical_spread`, and a mask of `gradients` as (east or north, column)."""
         self.columns, self.spread, self.intercept, self.levels = columns, spread, intercept, columns.shape[1]
         self.gradients = np.zeros((2, self.levels), bool) if gradients is None else gradients
         self.linear = bool(self.gradients.any())
@@ -55,11 +59,11 @@ class LocalDesign:
         self.centred[0] = False
 
     def chosen(self, blocks: Array) -> Array:
-        """From rows for the levels and every gradient, the q rows of the design."""
+        """Return the design's q rows, out of rows for the levels and every possible gradient."""
         return blocks[self._chosen]
 
     def _in_blocks(self, coefficients: Array) -> Array:
-        """The reverse, with zeros for the gradients that are left out."""
+        """Undo `chosen`, with zeros for the gradients that are left out."""
         blocks = np.zeros((self.blocks * self.levels, *coefficients.shape[1:]))
         blocks[self._chosen] = coefficients
         return blocks
@@ -75,7 +79,7 @@ class LocalDesign:
         return np.where(self.centred, local_medians(window, self.columns), 0.0)
 
     def table(self, x: Array, sides: Array) -> Array:
-        """Per observation: the products of its columns, then column × side, then 1."""
+        """Return a row for each observation: the products of its columns, column × right-hand side, and 1."""
         columns, count = np.ascontiguousarray(x.T), sides.shape[1]
         table = np.empty((self.pairs + self.levels * count + 1, len(x)))
         start = 0
@@ -87,21 +91,21 @@ class LocalDesign:
         return np.ascontiguousarray(table.T)
 
     def empty_sums(self, count: int, sides: int) -> Array:
-        """Zeros of shape (moment, location, column)."""
-        return np.zeros((MOMENTS if self.linear else 1, count, self.pairs + self.levels * sides + 1))
+        """Return zeros of shape (moment, location, column)."""
+        return np.zeros((OFFSET_MOMENTS if self.linear else 1, count, self.pairs + self.levels * sides + 1))
 
     def gram(self, sums: Array) -> Array:
-        """X'WX, of shape (q, q, location)."""
+        """Return X'WX, of shape (q, q, location)."""
         moment, pair = self._gram_index
         return sums.transpose(0, 2, 1)[moment, pair]
 
     def cross(self, sums: Array) -> Array:
-        """X'W sides, of shape (q, side, location)."""
+        """Return X'W times the right-hand sides, of shape (q, side, location)."""
         products = sums[: self.blocks, :, self.pairs : -1].transpose(0, 2, 1)
         return self.chosen(np.ascontiguousarray(products).reshape(self.blocks * self.levels, -1, sums.shape[1]))
 
     def sizes(self, sums: Array, tolerance: float) -> Array:
-        """Each column's weighted sum of squares if it varied locally as it does overall."""
+        """Return each column's weighted sum of squares if it varied locally as it does overall."""
         weight = sums[0, :, -1]
         sizes = np.square(self.spread)[:, None] * weight
         if not self.linear:
@@ -113,23 +117,23 @@ class LocalDesign:
         return Cholesky(self.gram(sums), self.sizes(sums, window.sources.tolerance))
 
     def row(self, x: Array, centre: Array) -> Array:
-        """The design row (q, location) of values `x` at the location itself, where offsets are 0."""
+        """Return the design row (q, location) of values `x` at the location itself, where offsets are 0."""
         row = np.zeros((self.size, len(x)))
         np.subtract(x.T, centre[:, None], out=row[: self.levels])
         return row
 
     def uncentred(self, coefficients: Array, centre: Array) -> Array:
-        """Coefficients (q, ...) of centred columns as those of the user's columns."""
+        """Convert coefficients (q, ...) of the centred columns to those of the user's columns."""
         blocks = self._in_blocks(coefficients).reshape(self.blocks, self.levels, *coefficients.shape[1:])
         blocks[:, 0] -= np.einsum("j,bj...->b...", centre, blocks)
         return self.chosen(blocks.reshape(self.blocks * self.levels, *coefficients.shape[1:]))
 
     def contrasts(self, centre: Array, count: int) -> Array:
-        """(q, q, location): entry [:, j] picks the user's j-th coefficient from the centred ones."""
+        """Return contrasts (q, q, location), of which [:, j] gives the j-th uncentred coefficient."""
         return np.broadcast_to(self.uncentred(np.eye(self.size), centre).T[:, :, None], (self.size, self.size, count))
 
     def combine(self, coefficients: Array, x: Array, offsets: Sequence[Array]) -> Array:
-        """Each location's coefficients (location, q) applied to each observation's centred row."""
+        """Return x'β for every pair, from the locations' coefficients and the observations' centred rows."""
         columns = x.swapaxes(-1, -2)
         if self.size < self.blocks * self.levels:
             coefficients = self._in_blocks(coefficients.T).T
@@ -148,7 +152,7 @@ class LocalDesign:
 
 
 def local_medians(window: Window, values: Array) -> Array:
-    """Medians of `values` (one row per observation) around a window. Windows that share a lattice share them too."""
+    """Return the medians of the observations' `values` around a window. Windows on one lattice share them."""
     if window.lattice:
         nearest = spread_sample(len(values), MEDIAN_SAMPLE)
     else:

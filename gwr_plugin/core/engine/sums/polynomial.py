@@ -1,10 +1,10 @@
-"""Wide sums under a kernel that is a polynomial within its radius, without meeting the pairs inside.
+"""Wide sums under a kernel that is a polynomial within its radius, from the moments of cells of observations.
 
-There v = 1 - u² is a dot product a·b, with a from the location and b from the observation. So vᵐ is a sum of
-products of their monomials, and a cell needs only the sums of its own monomials times the table: its moments.
+Inside, v = 1 - u² is a dot product a·b, with a from the location and b from the observation. So vᵐ is a sum of products
+of their monomials, and a cell needs only the sums of its own monomials times the table: its moments.
 
-On a plane nothing is approximated. On the sphere v is that of the chords, and a few higher powers of it make up for
-the arcs.
+On a plane nothing is approximated. On the sphere v is that of the chords, and a few higher powers of it make up for the
+arcs.
 """
 
 from __future__ import annotations
@@ -27,13 +27,13 @@ VARIABLES = 4  # of b: east, north, the squared distance from the middle, and 1
 
 
 def arc_powers(radius: float) -> float:
-    """How many further powers of v the sphere needs. Each is smaller by an arc's excess over its chord."""
+    """Return how many further powers of v the sphere needs. Each is smaller by an arc's excess over its chord."""
     excess = (radius / EARTH_RADIUS) ** 2 / (3 * 4)
     return math.ceil(math.log(ARC_ERROR) / math.log(excess)) - 1 if excess < 1 else math.inf
 
 
 class Interior:
-    """Gathers Σ (1 - u²)^`degree` × table over the cells inside the radii of each tile."""
+    """An accumulator of Σ (1 - u²)^`degree` × table over the cells inside the radii of each tile."""
 
     def __init__(self, sources: Points, tiles: Tiles, scale: Array, degree: int, columns: int) -> None:
         self.tiles, self.columns, self._least = tiles, columns, degree
@@ -49,31 +49,34 @@ class Interior:
         self._moments = np.zeros((len(tiles.rows), len(_exponents(self._degree)), columns))
 
     def add_shared(self, places: Array, values: Array) -> None:
-        """Observations that are inside for every tile."""
+        """Add observations that are inside for every tile."""
         self._moments += product(self.monomials(places), values[:, : self.columns])
 
     def add_cells(self, places: Array, values: Array, inside: Array) -> None:
-        """`places` and `values` are (cell, slot, ...), with zero values in empty slots. `inside` is (tile, cell)."""
+        """Add cells to the tiles that `inside` (tile, cell) marks.
+
+        `places` and `values` are (cell, slot, ...), with zero values in empty slots.
+        """
         monomials = self.monomials(places.reshape(-1, places.shape[2]))
         by_cell = product(monomials.reshape(-1, *places.shape[:2]).swapaxes(0, 1), values[:, :, : self.columns])
         self._moments += product(inside.astype(float), by_cell.reshape(len(places), -1)).reshape(self._moments.shape)
 
     def sums(self) -> Array:
-        """(location, column)."""
+        """Return the sums as (location, column)."""
         sums = np.empty((len(self._chords), self.columns))
         sums[self.tiles.rows] = product(self._factors(), self._moments)
         return sums
 
     def polynomials(self, values: Array) -> Array:
-        """The other way round: for `values` (tile, row, column), what each tile multiplies a place's `monomials` by."""
+        """Return each tile's coefficients of `monomials` in the transposed sums of `values` (tile, row, column)."""
         return product(self._factors().swapaxes(1, 2), values)
 
     def monomials(self, places: Array) -> Array:
-        """(monomial, place)."""
+        """Return the monomials of b, as (monomial, place)."""
         return _monomials(self._lifted(places), self._degree)
 
     def _factors(self) -> Array:
-        """(tile, row, monomial): each location's weight, as a polynomial."""
+        """Return each location's weight as the coefficients of a polynomial in b, as (tile, row, monomial)."""
         east, north, square, _ = self._lifted(self.tiles.positions)
         linear_factor = np.array([2 * east, 2 * north, self._bend * square - 1, -square]) * np.square(
             self._unit / self._chords
@@ -86,14 +89,17 @@ class Interior:
         return factors[self.tiles.rows]
 
     def _lifted(self, places: Array) -> Array:
-        """b, as (variable, place)."""
+        """Return b, as (variable, place)."""
         offsets = np.ascontiguousarray((places - self._middle).T) / self._unit
         level = np.einsum("ij,jn->in", self._axes, offsets)
         return np.vstack([level, np.square(offsets).sum(axis=0), np.ones(len(places))])
 
 
 def _arc_series(sources: Points, scale: Array, degree: int) -> Array:
-    """(power, location): the polynomial in v by which v^degree must be multiplied, through Chebyshev's nodes."""
+    """Return the polynomial in v that corrects v^degree from chords to arcs, as (power, location).
+
+    It interpolates the correction at Chebyshev's nodes.
+    """
     count = max(int(arc_powers(scale.max())), 0) + 1
     nodes = (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
     arcs = sources.arc(np.sqrt(1 - nodes)[:, None] * sources.chord(scale))
@@ -103,7 +109,7 @@ def _arc_series(sources: Points, scale: Array, degree: int) -> Array:
 
 
 def _monomials(variables: Array, degree: int) -> Array:
-    """(monomial, vector), in the order of `_exponents`."""
+    """Return the monomials of a degree as (monomial, vector), in the order of `_exponents`."""
     monomials = np.ones((1, variables.shape[1]))
     tails = np.ones(VARIABLES, int)  # for each variable, how many monomials have none before it
     for _ in range(degree):
@@ -116,13 +122,16 @@ def _monomials(variables: Array, degree: int) -> Array:
 
 @cache
 def _exponents(degree: int) -> list[tuple[int, ...]]:
-    """Each monomial, as the variables that it multiplies."""
+    """Return each monomial, as the variables that it multiplies."""
     return list(combinations_with_replacement(range(VARIABLES), degree))
 
 
 @cache
 def _expansion(degree: int, highest: int) -> tuple[list[int], list[float]]:
-    """The places of a degree's monomials among the highest's, b's last variable being 1; and their multinomials."""
+    """Return the places of a degree's monomials among the highest degree's, and their multinomial coefficients.
+
+    A monomial has such a place because the last variable of b is 1.
+    """
     ones, monomials = (VARIABLES - 1,) * (highest - degree), _exponents(degree)
     return (
         [_exponents(highest).index(monomial + ones) for monomial in monomials],

@@ -1,4 +1,4 @@
-"""Sums the other way round: at each observation, over the locations that give it weight."""
+"""Products with the transposed weights matrix, W'v: sums at each observation over the locations that weight it."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .polynomial import Interior
 
 
 def transposed_sums(window: Window, values: Array) -> Iterator[tuple[Array, Array]]:
-    """Σ w · values, which have one row per location, under a polynomial kernel.
+    """Yield W' values under a polynomial kernel, for `values` with one row per location.
 
     It comes in pieces to be added up, each as distinct observations and their sums.
     """

@@ -1,4 +1,4 @@
-"""From estimates at the observations to a finished fit, for every kind of model."""
+"""The last stage of a GWR or multiscale fit: t tests, local diagnostics, statuses and cautions."""
 
 from __future__ import annotations
 
@@ -24,13 +24,13 @@ from .solving.estimates import Estimates
 from .solving.model import Model
 from .tuning.quasi import NOT_OVERDISPERSED
 
-ROWS_AT_ONCE = 1 << 15  # of p values, which are slow enough to need threads and ticks
+P_VALUES_AT_ONCE = 1 << 15  # rows: they are slow enough to need threads and ticks
 
 
 def test_levels(
     t: Array, varies: Array, diagnostics: Diagnostics, options: Options, term_parameters: Sequence[float] = ()
 ) -> Array:
-    """For each term, the p value up to which an estimate is significant."""
+    """Return each term's significance level, corrected for multiple testing (da Silva and Fotheringham 2016)."""
     tests = term_parameters or [diagnostics.score.trace_s / len(varies)] * len(varies)
     return np.array(
         [
@@ -53,7 +53,10 @@ def assemble(
     ticker: Ticker,
     term_parameters: Sequence[float] = (),
 ) -> KernelFit:
-    """`term_parameters` are the effective parameters of each term, where they do not share them equally."""
+    """Build the finished fit from the estimates at the observations.
+
+    `term_parameters` are the effective parameters of each term, where the terms do not share them equally.
+    """
     design, varies, options = model.design, model.varies, estimator.options
     bandwidth, full = diagnostics.score.bandwidth, design.in_input_order
     mean = model.family.mean(estimates.eta + design.offset)
@@ -67,7 +70,7 @@ def assemble(
     def p_of(rows: slice) -> Array:
         return p_values(ratio(coefficients[rows], errors[rows]), diagnostics.residual_df)
 
-    p = np.concatenate(list(ticker.map(p_of, spans(len(design), ROWS_AT_ONCE))))
+    p = np.concatenate(list(ticker.map(p_of, spans(len(design), P_VALUES_AT_ONCE))))
 
     status = design.status.copy()
     estimates.explain(status, design.rows, model.terms)

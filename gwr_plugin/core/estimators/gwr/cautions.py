@@ -1,4 +1,4 @@
-"""What to warn of after a fit, each with its remedy."""
+"""The warnings after a GWR fit, each with its remedy."""
 
 from __future__ import annotations
 
@@ -33,19 +33,19 @@ ONE_VARIANCE = Remedy("Use one error variance", {"variance": "pooled"}, ["Error 
 
 
 def _free_search(options: Options, *names: str) -> list[Remedy]:
-    """If the user has set any of these."""
+    """Return the remedy of clearing these bandwidth options, if the user has set any of them."""
     given = [name for name in names if getattr(options, name) and not (name == "bandwidth" and options.searched)]
     labels = [SEARCH_LABELS[name] for name in given]
     return [Remedy("Leave the bandwidth to the search", dict.fromkeys(given), labels)] if given else []
 
 
 def _wider(options: Options) -> list[Remedy]:
-    """For a fit whose neighbourhoods hold too little."""
+    """Return the remedies for a fit whose neighbourhoods hold too little data."""
     return [SMOOTH_MODEL, *_free_search(options, "bandwidth", "search_max")]
 
 
 def edge_cautions(search: Search | None, options: Options, timed: bool = False) -> list[Caution]:
-    """A model that is local in time may well be global in space."""
+    """Warn of a best bandwidth at an end of its range. A `timed` model may well be global in space."""
     if search is None or not search.edge or (timed and search.edge == "upper"):
         return []
     seen = f"The best bandwidth, {search.best.bandwidth:,.6g}, lies at the {search.edge} end of the search range."
@@ -83,12 +83,13 @@ def fit_cautions(fit: KernelFit, estimates: Estimates) -> list[Caution]:
 
 
 def gap_cautions(terms: tuple[Term, ...], estimates: Estimates, family: Family, options: Options) -> list[Caution]:
+    """Warn of the locations at which some or all of the coefficients are missing."""
     cautions, total = [], len(estimates.state)
-    endless, stuck = (int((estimates.state == state).sum()) for state in (NO_MAXIMUM, NOT_CONVERGED))
-    if endless or stuck:
-        causes = [f"{endless:,} have {family.words.no_maximum} nearby"] if endless else []
+    unbounded, stuck = (int((estimates.state == state).sum()) for state in (NO_MAXIMUM, NOT_CONVERGED))
+    if unbounded or stuck:
+        causes = [f"{unbounded:,} have {family.words.no_maximum} nearby"] if unbounded else []
         causes += [f"{stuck:,} did not converge"] if stuck else []
-        seen = f"{counted(endless + stuck)} of {total:,} have NULL coefficients: {' and '.join(causes)}."
+        seen = f"{counted(unbounded + stuck)} of {total:,} have NULL coefficients: {' and '.join(causes)}."
         explanation = "A wider bandwidth, the Gaussian kernel or fewer fields would leave fewer."
         cautions.append(Caution(Harm.MISLEADING_MAP, seen, explanation, _wider(options)))
     if early := int((estimates.state == TOO_LITTLE_PAST).sum()):
@@ -135,7 +136,10 @@ def _collinearity(fit: KernelFit) -> list[Caution]:
 
 
 def conditioning_notes(fit: KernelFit) -> list[str]:
-    """No warning: a field far from zero is enough for it, and only the intercept suffers."""
+    """Return a note on high condition numbers where the VIFs are low.
+
+    It is no warning, since a field far from zero is enough to cause them, and only the intercept suffers.
+    """
     high = int((fit.cond_num > HIGH_CONDITION_NUMBER).sum())
     if high <= WIDESPREAD * fit.n_used or _collinearity(fit):
         return []

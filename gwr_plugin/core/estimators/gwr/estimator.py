@@ -1,4 +1,9 @@
-"""GWR with one bandwidth: any family, plain or local linear, with or without global terms."""
+"""Geographically weighted regression with one bandwidth (Brunsdon, Fotheringham and Charlton 1996).
+
+At each location s the coefficients of η = x'β(s) are fitted with weights that fall with the distance from s. The model
+may be of any family, plain or local linear, with or without global terms. `tuning/` chooses the bandwidth, `solving/`
+fits the local regressions, and `assembly.py` adds their tests and diagnostics.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +26,7 @@ from .cautions import breakdown_cautions
 from .kernel_fit import KernelFit, Predictor
 from .preparation import build_model, kernel_design
 from .solving.model import Model
-from .solving.solution import settle, solve
+from .solving.solution import local_regressions, solve
 from .tuning.tune import Tuned, tune
 
 SEARCHING = Stage("Searching for the best bandwidth", share=65, loops=2)
@@ -96,10 +101,10 @@ class Gwr(Estimator):
 
     def held_out(self, trial: Trial, monitor: Monitor) -> HeldOut:
         tuned = self._tuned(trial.training, monitor)
-        return held_out_by(settle(tuned.model, tuned.bandwidth, monitor)[0], tuned.model, trial, monitor)
+        return held_out_by(local_regressions(tuned.model, tuned.bandwidth, monitor)[0], tuned.model, trial, monitor)
 
     def _tuned(self, design: Design, ticker: Ticker) -> Tuned:
-        """Any robust weights are the comparison's, which every model shares."""
+        """Tune the model for a comparison. It keeps any robust weights, which all the compared models share."""
         return tune(build_model(design, self.options, ticker), self.options.bandwidth_rule, ticker, keep_weights=True)
 
 

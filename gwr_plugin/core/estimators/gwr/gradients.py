@@ -1,4 +1,4 @@
-"""Which terms of a local linear model slope east and north."""
+"""The GRADIENTS option: which terms of local linear GWR have an east gradient, and which a north one."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ...words import listing
 
 
 def gradient_mask(terms: Sequence[Term], options: Options) -> Array | None:
-    """(east or north, term). A term that is not named has both."""
+    """Return a mask (east or north, term), or None in plain GWR. A term that is not named has both gradients."""
     if not options.local_linear:
         return None
     mask = np.ones((2, len(terms)), bool)
@@ -33,7 +33,7 @@ def require_sloping_terms(terms: Sequence[Term], is_global: Array, options: Opti
 
 
 def _named(name: str, terms: Sequence[Term]) -> list[int]:
-    """A term by its own name, or else all the terms of a field."""
+    """Return the index of the term with this name, or else those of all the terms of this field."""
     for names in ([term.name for term in terms], [term.field for term in terms]):
         if found := match_name(name, list(dict.fromkeys(names))):
             return [index for index, other in enumerate(names) if other == found]

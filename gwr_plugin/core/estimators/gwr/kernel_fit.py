@@ -1,4 +1,4 @@
-"""A fit whose coefficients come from kernel-weighted regressions."""
+"""The result of GWR or multiscale GWR, and its evaluation at new places."""
 
 from __future__ import annotations
 
@@ -26,14 +26,14 @@ from .local_diagnostics import LocalR2
 from .solving.estimates import Estimates
 from .tuning.space_time import TimeSearch
 
-TARGETS_AT_ONCE = 1 << 16  # bounds the memory of a large surface
+EVALUATED_AT_ONCE = 1 << 16  # targets: it bounds the memory of a large surface
 
 
 class Predictor(Protocol):
     def at(self, around: Neighbourhoods, x: Array, ticker: Ticker) -> Estimates: ...
 
     def location_errors(self, ticker: Ticker) -> Array:
-        """Each observation's error when its location is left out."""
+        """Return each observation's error when its location is left out."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +50,7 @@ class KernelFit(Fit):
 
     @property
     def time_bandwidth(self) -> float:
-        """NaN where time does not fade the weights."""
+        """The temporal kernel's bandwidth, or NaN if the weights do not fade with time."""
         return float(ratio(self.timing.bandwidth, 1.0)) if self.timing else math.nan
 
     @property
@@ -62,7 +62,7 @@ class KernelFit(Fit):
 
     @property
     def term_bandwidths(self) -> Array:
-        """For each term of the design, and NaN for a global one."""
+        """The bandwidth of each term of the design, or NaN for a global one."""
         return np.where(self.varies[: len(self.design.terms)], self.bandwidth, np.nan)
 
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation:
@@ -91,7 +91,7 @@ class KernelFit(Fit):
         return LocalEvaluation(eta, forecast, outside, self, coefficients, errors, {"local_r2": r2, "radius": radius})
 
     def _neighbourhoods_of(self, places: Places, ticker: Ticker) -> Iterator[tuple[Array, Neighbourhoods]]:
-        """Some rows at a time, of those with a location and any time that is needed."""
+        """Yield chunks of rows with their neighbourhoods. Rows that lack a location or a needed time are skipped."""
         timed = True if places.times is None else np.isfinite(places.times)
         located = np.flatnonzero(np.isfinite(places.coordinates).all(axis=1) & timed)
         if not len(located):
@@ -101,7 +101,7 @@ class KernelFit(Fit):
         points = points.at_times(places.times, located)
         weighting = Weighting.named(self.options.kernel, self.options.bandwidth_type, self.timing)
         # Halving keeps the chunks aligned with the tiles.
-        halvings = max(0, math.ceil(math.log2(len(located) / TARGETS_AT_ONCE)))
+        halvings = max(0, math.ceil(math.log2(len(located) / EVALUATED_AT_ONCE)))
         for chunk in ticker.each(spans(len(located), math.ceil(len(located) / 2**halvings))):
             yield located[chunk], Neighbourhoods(weighting, self.design.points, points.at(chunk))
 
@@ -122,7 +122,7 @@ class KernelFit(Fit):
 
 
 def reported(estimates: Estimates, design: Design, varies: Array, scale: float) -> tuple[Array, Array]:
-    """Coefficients and standard errors as users see them."""
+    """Return the coefficients and standard errors as users see them, standardised if that was asked for."""
     variances = estimates.robust[:, :-1] if estimates.robust.size else estimates.variances * scale
     if estimates.inverse_diagonal.size and design.family.linear:
         local_variance = estimates.local_rss[:, None] / (len(design) - len(design.terms))

@@ -1,4 +1,8 @@
-"""How well the model fits around each location, and how entangled the terms are there."""
+"""Local R² and local collinearity around each location.
+
+Local R² is 1 - Σ w e² / Σ w (y - local mean)², for the kernel weights w and the residuals e (Fotheringham, Brunsdon and
+Charlton 2002). Other families take deviances in place of the squares.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +28,7 @@ SLIGHT_VARIANCE, LOWEST_R2 = 0.01, -1.0
 
 
 def explained(errors: Array, total: Array, usual_total: Array) -> Array:
-    """R² from sums of squares or deviances. NaN where the outcome hardly varies, so there is nothing to explain."""
+    """Return R² from sums of squares or deviances, or NaN where the outcome hardly varies."""
     r2 = 1 - ratio(errors, total)
     return np.where((r2 < LOWEST_R2) | ((r2 < 0) & (total < SLIGHT_VARIANCE * usual_total)), np.nan, r2)
 
@@ -64,7 +68,7 @@ class LocalR2:
 def local_diagnostics(
     r2_sums: LocalR2, neighbourhoods: Neighbourhoods, bandwidth: float, estimates: Estimates, ticker: Ticker
 ) -> tuple[Array, Array]:
-    """Local R², and `collinearity`."""
+    """Return local R², and the condition numbers and variance inflation factors of `collinearity`."""
     if estimates.collinearity.size:
         return r2_sums.at(neighbourhoods, bandwidth, estimates.local_rss, ticker), estimates.collinearity
     x, weights, extra = r2_sums.design.x, r2_sums.design.weights, r2_sums.columns
@@ -81,5 +85,5 @@ def local_diagnostics(
         r2 = r2_sums.from_sums(sums.plain[0, :, local.pairs :], estimates.local_rss[window.rows])
         return r2, collinearity(local.gram(sums.plain), local.gram(sums.squared), centre, local.spread)
 
-    r2, entangled = joined(neighbourhoods.map(work, bandwidth, ticker, size=local.window_size))
-    return r2, entangled
+    r2, collinear = joined(neighbourhoods.map(work, bandwidth, ticker, size=local.window_size))
+    return r2, collinear

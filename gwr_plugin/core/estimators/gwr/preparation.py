@@ -1,4 +1,4 @@
-"""From a data set and options to a model that is ready for any bandwidth."""
+"""The construction of a GWR model, ready for any bandwidth, from a data set and options."""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Backfitting: refits one term at a time to its partial residual, until nothing changes."""
+"""The backfitting algorithm (Buja, Hastie and Tibshirani 1989), as multiscale GWR uses it.
+
+Each round sets fⱼ ← Sⱼ (y - Σ of the other fₖ) for every term j in turn, Sⱼ being its smoother. The coarse-grid
+correction of `coarse.py` and the acceleration of Anderson (1965) shorten the way to the same fixed point.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from ...linear_algebra import product
 from .coarse import CoarseSystem
 from .smoother import TermSmoother
 
-MOST_ROUNDS = 400  # most take under twenty, but terms that can barely be told apart take hundreds
+MOST_BACKFITTING_ROUNDS = 400  # most take under twenty, but terms that can barely be told apart take hundreds
 MEMORY = (6, 60)  # earlier rounds that the acceleration draws on: more where they are small
 MEMORY_NUMBERS = 8e6  # that those rounds may hold
 DIVERGED = 1e16  # a mean squared change, for responses of about 1, that would soon overflow
@@ -21,11 +25,11 @@ LEAST_RIDGE, RIDGE_ROUNDINGS = 1e-12, 100  # steady the acceleration, whose roun
 
 
 class Backfitting:
-    """Arrays of parts are (term, observation, response). The parts of a response add up to its fit."""
+    """The iterative solver. A term's part is its fⱼ, and arrays of parts are (term, observation, response)."""
 
     def __init__(self, smoothers: Sequence[TermSmoother], ticker: Ticker, most_rounds: float = math.inf) -> None:
         self.smoothers, self._coarse = smoothers, CoarseSystem(smoothers, ticker)
-        self._most_rounds = int(min(most_rounds, MOST_ROUNDS))
+        self._most_rounds = int(min(most_rounds, MOST_BACKFITTING_ROUNDS))
 
     def parts(
         self,
@@ -36,12 +40,15 @@ class Backfitting:
         transposed: bool = False,
         corrections: Array | None = None,
     ) -> tuple[Array, bool]:
-        """In the precision of `responses`, and whether they converged. `corrections` join the smoothers' answers."""
+        """Return the parts, in the precision of `responses`, and whether they converged.
+
+        `corrections` are added to what the smoothers return.
+        """
         parts = np.zeros((len(self.smoothers), *responses.shape), responses.dtype) if start is None else start
         mixer, enough = _Anderson(parts), tolerance**2 * float(np.square(responses).sum())
         for _ in range(self._most_rounds):
-            self._round(responses, parts, mixer.room, transposed, corrections, ticker)
-            outcome, change = mixer.room, mixer.change_from(parts)
+            self._round(responses, parts, mixer.next_outcome, transposed, corrections, ticker)
+            outcome, change = mixer.next_outcome, mixer.change_from(parts)
             if change <= enough:
                 return outcome.copy(), True
             if not change < DIVERGED * responses.size:
@@ -66,7 +73,7 @@ class Backfitting:
 
 
 class _Anderson:
-    """Anderson's acceleration extrapolates from the last few rounds. The fixed point is unchanged."""
+    """Anderson acceleration, which combines the last few rounds' outcomes so that their changes nearly cancel."""
 
     def __init__(self, like: Array) -> None:
         memory = int(np.clip(MEMORY_NUMBERS / like.size, *MEMORY))
@@ -75,14 +82,14 @@ class _Anderson:
         self._ridge = max(LEAST_RIDGE, RIDGE_ROUNDINGS * float(np.finfo(like.dtype).eps))
 
     @property
-    def room(self) -> Array:
-        """For the next round's outcome."""
+    def next_outcome(self) -> Array:
+        """The array into which the next round writes its outcome."""
         return self._outcomes[self._rounds % len(self._outcomes)]
 
     def change_from(self, before: Array) -> float:
-        """Takes in that outcome, and gives the sum of its squared changes."""
+        """Record that outcome, and return the sum of its squared changes from `before`."""
         slot = self._rounds % len(self._outcomes)
-        np.subtract(self.room, before, out=self._changes[slot])
+        np.subtract(self.next_outcome, before, out=self._changes[slot])
         self._rounds += 1
         changes = self._changes[: self._rounds].reshape(-1, before.size)
         self._products[slot, : len(changes)] = self._products[: len(changes), slot] = product(changes, changes[slot])

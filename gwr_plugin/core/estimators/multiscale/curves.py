@@ -1,9 +1,9 @@
-"""How the whole model's criterion would change with each term's bandwidth, predicted without a refit.
+"""A first-order approximation of the multiscale model's criterion as a function of each term's bandwidth.
 
-A term's own curve holds the other terms still, and so misses what they share. It is therefore tilted to the whole
-model's slope. Let the term's smoother change by ΔS, with r its partial residuals, and λ its partial residuals when the
-transposed smoothers backfit v. To first order v'fit then changes by λ' ΔS r: with v the residuals that gives the
-deviance, and with v a probe the trace.
+A term's own curve holds the other terms fixed, and so misses how they would adjust. It is therefore tilted to the whole
+model's slope, which the adjoint method gives without a refit. Let the term's smoother change by ΔS, with r its partial
+residuals, and λ its partial residuals when the transposed smoothers backfit v. To first order v'fit then changes by λ'
+ΔS r. With v the residuals that gives the deviance, and with v a probe the trace.
 """
 
 from __future__ import annotations
@@ -18,9 +18,9 @@ from ...arrays import TINY, Array, ratio
 from ...criteria import Score
 from ...engine.runtime.ticker import Ticker
 from ...search.limits import Limits
-from ..gwr.solving.model import HIGHEST_LEVERAGE
+from ..gwr.solving.model import HIGHEST_TRUSTED_LEVERAGE
 from .kernel import KeptKernel, Kernels
-from .probes import Answers, partials_of
+from .probes import ProbeFits, partials_of
 from .smoother import TermSmoother
 from .solving import TermFit
 
@@ -29,9 +29,9 @@ APART = 0.12  # in log bandwidth: a rung that is closer to one of those is left 
 BEYOND = math.log(2.5)  # how far a curve is trusted past its last bandwidth
 TILT_RANGE = 1.0  # in log bandwidth: further off, what the terms share is no longer what it is here
 SMALL_TRACE = 1e-3  # a step by which to take the criterion's derivative
-GRID = 400  # bandwidths at which a curve is read
+CURVE_GRID_POINTS = 400  # bandwidths at which a curve is read
 LEFT_OUT_CRITERIA = ("cv", "location_cv")
-PROBE_TOLERANCE = 5e-3  # of backfitting: the traces are then closer than the probes' own noise
+SEARCH_PROBE_TOLERANCE = 5e-3  # of backfitting: the traces are then closer than the probes' own noise
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class Curve:
 
     @classmethod
     def through(cls, known: dict[float, float], present: float, limits: Limits) -> Curve:
-        """By the parabola about the nearest of the `known` rises."""
+        """Interpolate the `known` rises, at each bandwidth by the parabola through the three around the nearest."""
         places, values = np.array(
             sorted((math.log(b / present), rise) for b, rise in known.items() if math.isfinite(rise))
         ).T
         low = max(min(math.log(limits.low / present), 0.0), places[0] - BEYOND)
         high = min(max(math.log(limits.high / present), 0.0), places[-1] + BEYOND)
-        steps = np.union1d(np.linspace(low, high, GRID), places)
+        steps = np.union1d(np.linspace(low, high, CURVE_GRID_POINTS), places)
         if len(places) < 3:
             return cls(steps, np.interp(steps, places, values))
         middle = np.clip(np.abs(steps[:, None] - places).argmin(axis=1), 1, len(places) - 2)
@@ -58,12 +58,12 @@ class Curve:
         return cls(steps, fa + (steps - a) * (left + (steps - b) * (right - left) / (c - a)))
 
     def lowest(self, within: float) -> tuple[float, float]:
-        """The best step of at most that length, and what it gains."""
+        """Return the best step of at most that length, and what it gains."""
         place = int(np.where(np.abs(self.steps) <= within, self.rises, np.inf).argmin())
         return float(self.steps[place]), -float(self.rises[place])
 
     def below(self, rise: float) -> tuple[float, float]:
-        """The steps on either side up to which the curve stays below a rise."""
+        """Return the steps on either side up to which the curve stays below a rise."""
         above = self.steps[self.rises > rise]
         inside = (self.steps > above[above < 0].max(initial=-np.inf)) & (
             self.steps < above[above > 0].min(initial=np.inf)
@@ -80,20 +80,22 @@ class _Sample:
 
 
 class CriterionApproximation:
-    def __init__(self, fitted: TermFit, answers: Answers, score: Score, criterion: str, ticker: Ticker) -> None:
-        self._fitted, self._answers, self._score, self._criterion = fitted, answers, score, criterion
+    """The criterion near one fitted model, as any one term's bandwidth changes."""
+
+    def __init__(self, fitted: TermFit, probe_fits: ProbeFits, score: Score, criterion: str, ticker: Ticker) -> None:
+        self._fitted, self._probe_fits, self._score, self._criterion = fitted, probe_fits, score, criterion
         self._unit = max(math.sqrt(np.mean(np.square(fitted.residuals))), TINY)
         self._residuals = fitted.residuals / self._unit
         self._partials = (fitted.partials / self._unit).astype(np.float32)[:, :, None]
-        self._smoothers, self._probes = fitted.system.smoothers, answers.probes.astype(np.float32)
+        self._smoothers, self._probes = fitted.system.smoothers, probe_fits.probes.astype(np.float32)
         self._parts = [smoother.smoothed(partial)[:, 0] for smoother, partial in zip(self._smoothers, self._partials)]
         self._tilts = [0.0] * len(self._smoothers)
         if criterion not in LEFT_OUT_CRITERIA:
-            asked = np.column_stack([self._residuals, self._probes])
-            self._pulls = partials_of(fitted.system, asked, PROBE_TOLERANCE, ticker, transposed=True)[0]
+            responses = np.column_stack([self._residuals, self._probes])
+            self._adjoints = partials_of(fitted.system, responses, SEARCH_PROBE_TOLERANCE, ticker, transposed=True)[0]
 
     def curves(self, kernels: Kernels, limits: Limits, rungs: Sequence[float], ticker: Ticker) -> list[Curve]:
-        """Each through the bandwidths on either side of the term's own, and the `rungs`."""
+        """Return each term's curve, sampled on either side of its own bandwidth and at the grid points `rungs`."""
         present = [smoother.kernel.bandwidth for smoother in self._smoothers]
         sides = [(limits.snap(b / NEAR), limits.snap(b * NEAR)) for b in present]
         seen: list[dict[float, _Sample]] = [{} for _ in present]
@@ -116,7 +118,7 @@ class CriterionApproximation:
         ]
 
     def best_steps(self, kernels: Kernels, limits: Limits, factors: Array, ticker: Ticker) -> Array:
-        """After `curves`: each term's best step among these factors, with no smoothing between them."""
+        """Return each term's best log step among these factors, with no interpolation. Call `curves` first."""
         steps = []
         for term, smoother in ticker.each(enumerate(self._smoothers)):
             now = smoother.kernel.bandwidth
@@ -143,7 +145,7 @@ class CriterionApproximation:
         rise = self._rise(misfit, trace)
         if not whole:
             return _Sample(rise)
-        shared_misfit = -2 * float(change @ (self._pulls[term, :, 0] - self._residuals))
+        shared_misfit = -2 * float(change @ (self._adjoints[term, :, 0] - self._residuals))
         per_misfit, per_trace = self._rise(1.0, 0.0), -self._rise(0.0, -SMALL_TRACE) / SMALL_TRACE
         return _Sample(rise, per_misfit * shared_misfit + per_trace * self._shared_trace(term, smoother))
 
@@ -154,22 +156,24 @@ class CriterionApproximation:
         return changed.badness(self._criterion) - score.badness(self._criterion)
 
     def _shared_trace(self, term: int, smoother: TermSmoother) -> float:
-        """What the model's trace has beyond the smoother's own, but for a constant."""
+        """Return the whole model's trace less the smoother's own, up to a constant."""
         through = np.einsum(
-            "nr,nr->", self._pulls[term, :, 1:], smoother.smoothed(self._answers.partials[term]), dtype=float
+            "nr,nr->", self._adjoints[term, :, 1:], smoother.smoothed(self._probe_fits.partials[term]), dtype=float
         )
-        if self._answers.exact:
+        if self._probe_fits.exact:
             return float(through / len(self._probes) - smoother.leverage.sum())
         alone = np.einsum("nr,nr->", self._probes, smoother.smoothed(self._probes), dtype=float)
         return float(through - alone) / self._probes.shape[1]
 
     def _left_out(self, term: int, smoother: TermSmoother, part: Array) -> float:
-        """The term's own squared error on its partial residuals, with each observation or location left out."""
+        """Return the term's own squared error on its partial residuals, with each observation or location left out."""
         points, partial = self._fitted.design.points, self._partials[term, :, 0]
         group = points.locations if self._criterion == "location_cv" else np.arange(len(points))
         own_part = (
             smoother.gain[:, 0] * smoother.kernel.prior_weights * np.bincount(group, smoother.x[:, 0] * partial)[group]
         )
-        free = 1 - np.bincount(group, smoother.leverage)[group]
-        others = np.where(free > 1 - HIGHEST_LEVERAGE, ratio(part - own_part, free), 0.0)
+        one_minus_leverage = 1 - np.bincount(group, smoother.leverage)[group]
+        others = np.where(
+            one_minus_leverage > 1 - HIGHEST_TRUSTED_LEVERAGE, ratio(part - own_part, one_minus_leverage), 0.0
+        )
         return max(float(np.square(partial - others).sum()), TINY)

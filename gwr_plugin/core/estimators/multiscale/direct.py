@@ -1,6 +1,7 @@
-"""Backfitting's fixed point with no iteration, from one n × n inverse for each term.
+"""The backfitting equations solved directly (Buja, Hastie and Tibshirani 1989), by an n × n inverse for each term.
 
-With e the residuals, a term's partial residuals are r = N e, where N = (I - S)⁻¹. They add up to y + (p - 1) e.
+With e the residuals and S a term's smoother, its partial residuals are r = N e, where N = (I - S)⁻¹. Those of the p
+terms add up to y + (p - 1) e, so e = (Σ N - (p - 1) I)⁻¹ y.
 """
 
 from __future__ import annotations
@@ -19,10 +20,10 @@ SHRINKAGE = 1e-8
 
 
 class Direct:
-    """It answers as `Backfitting` does."""
+    """The direct solver, whose `parts` are those of `Backfitting`."""
 
     def __init__(self, smoothers: Sequence[TermSmoother], ticker: Ticker, earlier: Direct | None = None) -> None:
-        """An `earlier` system of the same columns lends the inverses of the terms whose kernel is the same."""
+        """Invert the system. An `earlier` one of the same columns lends the inverses whose kernel is unchanged."""
         self.smoothers = smoothers
 
         def term_inverse(term: int) -> Array:

@@ -1,4 +1,8 @@
-"""The multiscale model, from its bandwidths to a finished fit."""
+"""Multiscale GWR (Fotheringham, Yang and Kang 2017), in which each term of η = Σ βⱼ(s) xⱼ has its own bandwidth.
+
+The stages are a GWR to start from, the search for the bandwidths, backfitting, and the inference of Yu and others
+(2020).
+"""
 
 from __future__ import annotations
 
@@ -53,7 +57,7 @@ class _Scales:
     single: Diagnostics  # of GWR
     limits: Limits
     supported: Sequence[tuple[float, float]]
-    settled: bool
+    search_converged: bool
 
 
 class MultiscaleGwr(Estimator):
@@ -76,16 +80,17 @@ class MultiscaleGwr(Estimator):
             fitted, design = found.fitted, found.fitted.design
             model, inferring = model.with_design(design), plan.begin(INFERRING)
             inferred = inference.infer(fitted, options.seed, inferring)
-            predictor, answers = _predictor(model, fitted, inferred, robust, inferring), inferred.spread.answers
+            predictor = _predictor(model, fitted, inferred, robust, inferring)
+            probe_fits = inferred.sensitivity.probe_fits
             estimates = predictor.at(model.neighbourhoods, design.x, plan.begin(ESTIMATING))
             eta = estimates.eta + design.offset
-            score = whole_score(model, fitted, answers, eta)
+            score = whole_score(model, fitted, probe_fits, eta)
             if score.converged and not score.admissible:
                 raise Refusal(
                     "These bandwidths are too small: the model copies the data. Give larger BANDWIDTHS, or none."
                 )
             diagnostics = Diagnostics.of(design, design.family.mean(eta), score, max(len(design) - score.trace_s, 1.0))
-            scales = zip(fitted.kernels, found.supported, answers.leverages.sum(axis=1).tolist())
+            scales = zip(fitted.kernels, found.supported, probe_fits.leverages.sum(axis=1).tolist())
             details = Multiscale(
                 tuple(TermScale(kernel.bandwidth, *ends, enp) for kernel, ends, enp in scales),
                 found.single,
@@ -98,13 +103,13 @@ class MultiscaleGwr(Estimator):
                 model,
                 predictor,
                 estimates,
-                leverage_of(answers),
+                leverage_of(probe_fits),
                 diagnostics,
                 None,
                 plan.begin(FINISHING),
                 [scale.enp for scale in details.scales],
             )
-        fit.messages.warn(_cautions(design, options, details, found.limits.low, found.settled))
+        fit.messages.warn(_cautions(design, options, details, found.limits.low, found.search_converged))
         if details.probes:
             seen = f"The standard errors are good to about {details.probe_error:.1%}."
             explanation = (
@@ -135,7 +140,10 @@ class MultiscaleGwr(Estimator):
 
 
 def _centre(x: Array) -> Array:
-    """A comparison centres the fields, as the multiscale tool does by default. Their scale makes no difference."""
+    """Return the centres of the fields for a comparison: their means, and 0 for a dummy.
+
+    The multiscale tool centres them by default too. Their scale makes no difference.
+    """
     return np.where(np.isin(x, (0, 1)).all(axis=0), 0.0, x.mean(axis=0))
 
 
@@ -149,15 +157,17 @@ def _find_scales(model: Model, options: Options, plan: Plan, with_ranges: bool) 
     limits = replace(limits, low=min(limits.low, tuned.bandwidth), high=max(limits.high, tuned.bandwidth))
     search = TermSearch(tuned.model, limits, rule.criterion, shared_phi(design.family, single.score), options.seed)
     searching = plan.begin(SEARCHING)
-    best, settled = (search.trial(given, None, searching), True) if given else search.best(tuned.bandwidth, searching)
+    best, search_converged = (
+        (search.trial(given, None, searching), True) if given else search.best(tuned.bandwidth, searching)
+    )
     supported = search.supported_ranges(best, searching) if with_ranges else []
     search.kernels.end_search()
 
     backfitting, start = plan.begin(BACKFITTING), best.fitted if best.fitted.converged else None
     fitted = fit_terms(
-        tuned.model, best.fitted.kernels, start, IN_FULL, len(design) <= inference.EXACT_UP_TO, backfitting
+        tuned.model, best.fitted.kernels, start, IN_FULL, len(design) <= inference.EXACT_INFERENCE_UP_TO, backfitting
     )
-    return _Scales(without_grouping(fitted, backfitting), single, limits, supported, settled)
+    return _Scales(without_grouping(fitted, backfitting), single, limits, supported, search_converged)
 
 
 def _checked(given: Sequence[float], design: Design, weighting: Weighting) -> list[float]:
@@ -173,15 +183,17 @@ def _checked(given: Sequence[float], design: Design, weighting: Weighting) -> li
 def _predictor(
     model: Model, fitted: TermFit, inferred: inference.Inference, robust: bool, ticker: Ticker
 ) -> MultiscalePredictor:
-    design, answers, spread = fitted.design, inferred.spread.answers, None
+    design, probe_fits, sensitivity = fitted.design, inferred.sensitivity.probe_fits, None
     if robust:
-        scores = left_out_scores(model, hat_rows(fitted, answers), fitted.eta, np.ones(len(design), bool))
-        spread = inferred.robust(scores / fitted.roots, design.points.locations, ticker)
-    errors = location_errors(model, fitted, answers, design.family.mean(fitted.eta))
-    return replace(MultiscalePredictor.of(fitted), spread=inferred.spread, robust=spread, errors=errors)
+        scores = left_out_scores(model, hat_rows(fitted, probe_fits), fitted.eta, np.ones(len(design), bool))
+        sensitivity = inferred.robust(scores / fitted.roots, design.points.locations, ticker)
+    errors = location_errors(model, fitted, probe_fits, design.family.mean(fitted.eta))
+    return replace(MultiscalePredictor.of(fitted), sensitivity=inferred.sensitivity, robust=sensitivity, errors=errors)
 
 
-def _cautions(design: Design, options: Options, details: Multiscale, lowest: float, settled: bool) -> Iterator[Caution]:
+def _cautions(
+    design: Design, options: Options, details: Multiscale, lowest: float, search_converged: bool
+) -> Iterator[Caution]:
     if not details.converged:
         cause = design.family.words.no_maximum
         yield Caution(
@@ -205,7 +217,7 @@ def _cautions(design: Design, options: Options, details: Multiscale, lowest: flo
             "A multiscale model depends on where each field's zero lies.",
             [SMOOTH_MODEL, STANDARDISING],
         )
-    if not settled:
+    if not search_converged:
         yield Caution(
             Harm.SLIGHT,
             "The bandwidths were still changing when the search stopped.",

@@ -1,4 +1,4 @@
-"""A fit with a bandwidth for each term."""
+"""The result of multiscale GWR: a kernel fit with a bandwidth for each term."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..gwr.kernel_fit import KernelFit
 
 @dataclass(frozen=True)
 class TermScale:
-    """One term of a multiscale model."""
+    """One term's bandwidth, its supported range, and its effective number of parameters."""
 
     bandwidth: float
     low: float
@@ -38,7 +38,7 @@ class MultiscaleFit(KernelFit):
 
     @property
     def found(self) -> dict[str, Any]:
-        """The one bandwidth is that of the GWR which backfitting starts from."""
+        """The bandwidths to store. The single one is that of the GWR which the search starts from."""
         return {"bandwidth": float(self.multiscale.single.score.bandwidth), "bandwidths": self.term_bandwidths.tolist()}
 
     @property

@@ -1,4 +1,4 @@
-"""One bandwidth's weights, kept ready for the many rounds of backfitting."""
+"""The weights matrix W of one bandwidth, stored in blocks for the many rounds of backfitting."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Block:
     weights: Array  # (tile, source, row): BLAS reads them twice as fast this way round
 
     def compacted(self) -> Block:
-        """Without the sources that have no weight in any row, which are about a sixth."""
+        """Return the block without the sources that have no weight in any row, which are about a sixth."""
         unused = product(self.weights, np.ones((len(self.rows), self.rows.shape[1], 1), np.float32))[..., 0] == 0
         width = max(unused.shape[1] - unused.sum(axis=1).min(), 1)
         kept = np.arange(len(unused))[:, None], np.argsort(unused, axis=1, kind="stable")[:, :width]
@@ -38,7 +38,7 @@ class Block:
 
 
 def _cells_for(bandwidth: float, exact: Neighbourhoods, groupings: Groupings, ticker: Ticker) -> Grouping | None:
-    """The cells that stand in for the observations, where the weights are too many."""
+    """Return the cells that stand in for the observations, or None if the exact weights are few enough to keep."""
     if len(exact.sources) ** 2 <= MOST_KEPT_WEIGHTS:
         return None
     if exact.weighting.kind == "neighbours" and exact.weighting.kernel.compact:  # counting would measure every radius
@@ -53,12 +53,12 @@ def _cells_for(bandwidth: float, exact: Neighbourhoods, groupings: Groupings, ti
 
 
 class KeptKernel:
-    """In single precision, since reading the weights is what takes the time."""
+    """One bandwidth's weights. They are in single precision, since reading them is what takes the time."""
 
     def __init__(
         self, bandwidth: float, exact: Neighbourhoods, groupings: Groupings, ticker: Ticker, compact: bool = False
     ) -> None:
-        """Making it `compact` pays if it will be used many times."""
+        """Work out the weights. Making them `compact` pays if they will be used many times."""
         self.bandwidth, self.exact, self.count, self._compact = bandwidth, exact, len(exact.targets), compact
         grouping = self.grouping = _cells_for(bandwidth, exact, groupings, ticker)
         around, width = (grouping.neighbourhoods, grouping.bandwidth(bandwidth)) if grouping else (exact, bandwidth)
@@ -67,7 +67,7 @@ class KeptKernel:
         self.prior_weights = _own_weights(grouping, bandwidth, self.count, ticker)
 
     def sums(self, values: Array) -> Array:
-        """W values, in the precision of `values`."""
+        """Return W values, in the precision of `values`."""
         if self.grouping:
             values = self._cells @ values
         parts = [
@@ -77,12 +77,12 @@ class KeptKernel:
         return self._to_rows @ np.concatenate([part.swapaxes(1, 2).reshape(-1, values.shape[1]) for part in parts])
 
     def transposed_sums(self, values: Array) -> Array:
-        """W' values."""
+        """Return W' values."""
         sums = self._to_sources @ self._by_tile(values)
         return sums.take(self.grouping.cell, axis=0) if self.grouping else sums
 
     def summed_rows(self, factors: Array, cell: Array) -> csr_matrix:
-        """(cell, observation): Σ factor × weights over the locations of each cell. A tile counts as in one cell."""
+        """Return Σ factor × weights over each cell's locations, as (cell, observation). No tile is split."""
         values = self._by_tile(factors.astype(np.float32)[:, None])[:, 0]
         widths = np.concatenate([np.full(len(block.rows), block.sources.shape[1]) for block in self._blocks])
         by_tile = csr_matrix((values, self._every_source, np.r_[0, np.cumsum(widths)]), (len(widths), self._sources))
@@ -90,7 +90,7 @@ class KeptKernel:
         return summed @ self._cells if self.grouping else summed
 
     def matrix(self) -> Array:
-        """W itself, for a small layer, whose observations are never grouped."""
+        """Return W as a dense matrix, for a small layer, whose observations are never grouped."""
         matrix = np.zeros((self.count + 1, self.count))
         for block in self._blocks:
             for rows, sources, weights in zip(block.rows, block.sources, block.weights):
@@ -146,14 +146,14 @@ class KeptKernel:
 
 
 class Kernels:
-    """Makes the kernels of one layer."""
+    """The source of one layer's kernels, at any bandwidth."""
 
     def __init__(self, exact: Neighbourhoods) -> None:
         self._exact, self._groupings = exact, Groupings(exact.sources, exact.weighting)
         self._kept: dict[float, KeptKernel] = {}
 
     def prepare_search(self, recurring: Sequence[float], ticker: Ticker) -> None:
-        """Keeps the `recurring` kernels, and the radii of all ungrouped ones, which are far cheaper together."""
+        """Keep the `recurring` kernels, and the radii of all ungrouped ones, which are far cheaper together."""
         self._exact.keep_ranks_up_to(int(MOST_KEPT_WEIGHTS / len(self._exact.sources)), ticker)
         self._kept = dict(zip(recurring, self.each(recurring, ticker)))
 
@@ -166,7 +166,7 @@ class Kernels:
             yield self._kept.get(bandwidth) or KeptKernel(bandwidth, self._exact, self._groupings, ticker)
 
     def at(self, bandwidths: Sequence[float], ticker: Ticker, in_use: Sequence[KeptKernel] = ()) -> list[KeptKernel]:
-        """To backfit with."""
+        """Return compact kernels to backfit with, reusing any that are `in_use`."""
         found = {kernel.bandwidth: kernel for kernel in in_use}
         for bandwidth in sorted(set(bandwidths) - found.keys()):
             found[bandwidth] = KeptKernel(bandwidth, self._exact, self._groupings, ticker, compact=True)
@@ -174,7 +174,7 @@ class Kernels:
 
 
 def _own_weights(grouping: Grouping | None, bandwidth: float, count: int, ticker: Ticker) -> Array:
-    """The weight that each location gives to its own observation."""
+    """Return the weight that each location gives to its own observation."""
     if grouping is None:
         return np.ones(count)
     windows = grouping.neighbourhoods.windows(grouping.bandwidth(bandwidth), ticker)

@@ -1,4 +1,8 @@
-"""A multiscale model anywhere: each coefficient is its term's smoother there, applied to its partial residuals."""
+"""Multiscale GWR's coefficients and their variances at any place.
+
+A coefficient is its term's smoother there, Σ w x r / Σ w x², applied to the final partial residuals r. Its variance is
+the mean square of that figure over the probes, with a control variate where the probes are random.
+"""
 
 from __future__ import annotations
 
@@ -16,15 +20,15 @@ from ...engine.runtime.memory import release_freed_memory
 from ...engine.runtime.ticker import Ticker
 from ...engine.solvers.newton import SOLVED
 from ...engine.sums.kernel_sums import kernel_sums
-from ..gwr.solving.estimates import LEAST_WEIGHT, OUT_OF_REACH, Estimates
-from .probes import Answers
+from ..gwr.solving.estimates import LEAST_TOTAL_WEIGHT, OUT_OF_REACH, Estimates
+from .probes import ProbeFits
 from .smoother import reciprocal
 from .solving import TermFit
 
 
 @dataclass(frozen=True)
 class FittedTerm:
-    """Its arrays are times the root of the working weight."""
+    """One term's column and partial residuals, both times the root of the working weight, with its kernel."""
 
     x: Array
     partial: Array
@@ -34,7 +38,7 @@ class FittedTerm:
     grouping: Grouping | None
 
     def smoothed_at(self, targets: Points, products: Sequence[tuple[Array, Array]], ticker: Ticker) -> list[Array]:
-        """For each pair of a column and a matrix, Σ w column × matrix / Σ w x², on any grouping."""
+        """Return Σ w column × matrix / Σ w x² for each pair of a column and a matrix, on any grouping."""
         unit, width = float(np.abs(self.x).max()) or 1.0, products[0][1].shape[1]
         values = np.empty((len(self.x), 1 + len(products) * width), np.float32)  # half the memory
         values[:, 0] = np.square(self.x / unit)
@@ -53,43 +57,43 @@ class FittedTerm:
 
 
 @dataclass(frozen=True)
-class Spread:
-    """How the coefficients answer errors, from the model's answers to probes.
+class Sensitivity:
+    """The change of the coefficients with the errors, as the model's fits of probes show it.
 
-    Smoothing `guides` times the errors moves a coefficient in nearly the same way, and with a variance that is
-    known. So the probes need estimate only what is left.
+    Smoothing `controls` times the errors changes a coefficient in nearly the same way, and with a known variance. That
+    is a control variate, so the probes need estimate only what is left.
     """
 
-    answers: Answers
+    probe_fits: ProbeFits
     exact: bool
-    guides: Array  # (term, observation)
-    guide_squares: Array  # the variances of guide times error
+    controls: Array  # (term, observation)
+    control_squares: Array  # the variances of control times error
 
     def rows(self, term: FittedTerm, index: int, targets: Points, ticker: Ticker) -> tuple[Array, Array]:
-        """(target, probe): the coefficient's answers, and its guide's where they are not exact."""
+        """Return each probe's change of the coefficient, and of any control variate, as (target, probe)."""
         products = [
-            (term.x, self.answers.partials[index]),
-            *([(self.guides[index], self.answers.probes)] if not self.exact else []),
+            (term.x, self.probe_fits.partials[index]),
+            *([(self.controls[index], self.probe_fits.probes)] if not self.exact else []),
         ]
-        answers, *guided = term.smoothed_at(targets, products, ticker)
-        return answers, guided[0] if guided else answers[:, :0]
+        changes, *control_changes = term.smoothed_at(targets, products, ticker)
+        return changes, control_changes[0] if control_changes else changes[:, :0]
 
 
-def guided_variances(answers: Array, guided: Array, guide_variances: Array) -> Array:
-    """The mean square of each row of `answers`, with the part along its guide put right."""
-    squares = np.mean(np.square(answers), axis=1)
-    if not guided.size:
+def controlled_variances(changes: Array, control_changes: Array, control_variances: Array) -> Array:
+    """Return the mean square of each row of `changes`, corrected by the control variate's known variance."""
+    squares = np.mean(np.square(changes), axis=1)
+    if not control_changes.size:
         return squares
-    guide_squares = np.mean(np.square(guided), axis=1)
-    slopes = np.nan_to_num(ratio(np.mean(answers * guided, axis=1), guide_squares))
-    return squares + np.square(slopes) * (guide_variances - guide_squares)
+    control_squares = np.mean(np.square(control_changes), axis=1)
+    slopes = np.nan_to_num(ratio(np.mean(changes * control_changes, axis=1), control_squares))
+    return squares + np.square(slopes) * (control_variances - control_squares)
 
 
 @dataclass(frozen=True)
 class MultiscalePredictor:
     terms: Sequence[FittedTerm]
-    spread: Spread | None = None  # without it there are no variances
-    robust: Spread | None = None
+    sensitivity: Sensitivity | None = None  # without it there are no variances
+    robust: Sensitivity | None = None
     errors: Array = field(default_factory=lambda: np.empty(0))  # with each location left out
 
     @classmethod
@@ -107,28 +111,29 @@ class MultiscalePredictor:
 
     def at(self, around: Neighbourhoods, x: Array, ticker: Ticker) -> Estimates:
         count, reached = len(x), np.ones(len(x), bool)
-        coefficients, guide_variances, robust_guide_variances = np.empty((3, len(self.terms), count))
+        coefficients, control_variances, robust_control_variances = np.empty((3, len(self.terms), count))
         for index, term in enumerate(self.terms):
             sums = self._own_sums(around, index, ticker)
             inverse = reciprocal(sums[:, 1], term.x)
             coefficients[index] = np.where(inverse > 0, term.base + sums[:, 2] * inverse, np.nan)
-            guide_variances[index], robust_guide_variances[index] = sums[:, 3:].T * inverse**2
-            reached &= sums[:, 0] > LEAST_WEIGHT
+            control_variances[index], robust_control_variances[index] = sums[:, 3:].T * inverse**2
+            reached &= sums[:, 0] > LEAST_TOTAL_WEIGHT
         coefficients[:, ~reached] = np.nan
-        release_freed_memory()
+        release_freed_memory()  # what the sums freed would otherwise add to the variances' peak
 
-        def variances_by(spread: Spread | None, known: Array) -> Array:
+        def variances_by(sensitivity: Sensitivity | None, known: Array) -> Array:
             found = np.full((len(self.terms) + 1, count), np.nan)
-            if spread:
-                at_once = max(FEWEST_ROWS_AT_ONCE, BATCH_NUMBERS // (2 * spread.answers.probes.shape[1]))
+            if sensitivity:
+                at_once = max(FEWEST_ROWS_AT_ONCE, BATCH_NUMBERS // (2 * sensitivity.probe_fits.probes.shape[1]))
                 for rows in ticker.each(spans(count, at_once)):
                     targets = around.targets if count <= at_once else Points(around.targets.positions[rows])
-                    found[:, rows] = self._variances(spread, targets, x[rows], known[:, rows], ticker)
+                    found[:, rows] = self._variances(sensitivity, targets, x[rows], known[:, rows], ticker)
             found[:-1][np.isnan(coefficients)] = np.nan
             return found.T
 
-        variances, unasked, nothing = variances_by(self.spread, guide_variances), np.empty((count, 0)), np.zeros(count)
-        robust = variances_by(self.robust, robust_guide_variances) if self.robust else unasked
+        unasked, nothing = np.empty((count, 0)), np.zeros(count)
+        variances = variances_by(self.sensitivity, control_variances)
+        robust = variances_by(self.robust, robust_control_variances) if self.robust else unasked
         eta = np.where(x == 0, 0.0, x * coefficients.T).sum(axis=1)
         state = np.where(reached, SOLVED, OUT_OF_REACH)
         return Estimates(
@@ -136,24 +141,27 @@ class MultiscalePredictor:
         )
 
     def _own_sums(self, around: Neighbourhoods, index: int, ticker: Ticker) -> Array:
-        """Σ w, Σ w x² and Σ w x r; then Σ w² × the guide's squares, for either kind of errors."""
+        """Return Σ w, Σ w x², Σ w x r, and the sums of `control_squares` under w² for both kinds of variance."""
         term = self.terms[index]
-        guides = [
-            spread.guide_squares[index] if spread else np.zeros(len(term.x)) for spread in (self.spread, self.robust)
+        controls = [
+            sensitivity.control_squares[index] if sensitivity else np.zeros(len(term.x))
+            for sensitivity in (self.sensitivity, self.robust)
         ]
-        columns = np.column_stack([*guides, np.ones(len(term.x)), np.square(term.x), term.x * term.partial])
+        columns = np.column_stack([*controls, np.ones(len(term.x)), np.square(term.x), term.x * term.partial])
 
         def work(window: Window) -> Array:
-            sums = kernel_sums(window, columns.__getitem__, index, squared=len(guides))
-            return np.hstack([sums.plain[0, :, len(guides) :], sums.squared[0]])
+            sums = kernel_sums(window, columns.__getitem__, index, squared=len(controls))
+            return np.hstack([sums.plain[0, :, len(controls) :], sums.squared[0]])
 
         return np.concatenate(list(around.map(work, term.bandwidth, ticker)))
 
-    def _variances(self, spread: Spread, targets: Points, x: Array, guide_variances: Array, ticker: Ticker) -> Array:
-        """Each term's, and last that of η."""
-        variances, eta = [], np.zeros((len(targets), spread.answers.probes.shape[1]))
+    def _variances(
+        self, sensitivity: Sensitivity, targets: Points, x: Array, control_variances: Array, ticker: Ticker
+    ) -> Array:
+        """Return the variance of each term's coefficient, and last that of η."""
+        variances, eta = [], np.zeros((len(targets), sensitivity.probe_fits.probes.shape[1]))
         for index, term in enumerate(self.terms):
-            answers, guided = spread.rows(term, index, targets, ticker)
-            eta += x[:, index, None] * answers
-            variances.append(guided_variances(answers, guided, guide_variances[index]))
+            changes, control_changes = sensitivity.rows(term, index, targets, ticker)
+            eta += x[:, index, None] * changes
+            variances.append(controlled_variances(changes, control_changes, control_variances[index]))
         return np.array([*variances, np.mean(np.square(eta), axis=1)])

@@ -1,7 +1,10 @@
-"""Responses that reveal the model's hat matrices: the identity's columns, or fewer with random signs.
+"""Stochastic estimation of the hat matrices' diagonals (Hutchinson 1989; Bekas, Kokiopoulou and Saad 2007).
 
-With m probes, two observations are confused only if they lie a multiple of m apart in tile order, and so are far
-from each other. The first m of 2m probes are those m, so more can be added until they suffice.
+A probe z is an artificial response with E zz' = I, so the mean of z × Sz over the probes estimates the diagonal of S.
+The identity's columns give it exactly. Otherwise the probes are a Hadamard matrix's columns, with random signs.
+
+With m of those, two observations are confused only if they lie a multiple of m apart in tile order, and so are far from
+each other. The first m of 2m probes are those m, so more can be added until they suffice.
 """
 
 from __future__ import annotations
@@ -22,8 +25,8 @@ ROUND_NUMBERS = 4.2e6  # in the parts of one round of backfitting
 
 
 @dataclass(frozen=True)
-class Answers:
-    """How a model answers probes z, whose zz' is the identity on average."""
+class ProbeFits:
+    """The model's fits of some probes, each taken as the response."""
 
     probes: Array
     partials: Array  # (term, observation, probe)
@@ -34,9 +37,9 @@ class Answers:
     def exact(self) -> bool:
         return self.probes.shape[0] == self.probes.shape[1]
 
-    def joined(self, more: Answers) -> Answers:
-        """With as many probes again."""
-        return Answers(
+    def joined(self, more: ProbeFits) -> ProbeFits:
+        """Return these fits together with those of as many probes again."""
+        return ProbeFits(
             np.hstack([self.probes, more.probes]),
             np.concatenate([self.partials, more.partials], axis=2),
             (self.leverages + more.leverages) / 2,
@@ -49,7 +52,7 @@ def identity_probes(count: int) -> Array:
 
 
 def signed_probes(count: int, probes: int, seed: int) -> Array:
-    """`probes` is a power of two."""
+    """Return probes of ±1 as (observation, probe). Their number must be a power of two."""
     signs = 2 * np.random.default_rng(seed).integers(0, 2, (count, 1), np.int8) - 1
     return signs * hadamard(probes, np.int8)[np.arange(count) % probes]
 
@@ -57,7 +60,7 @@ def signed_probes(count: int, probes: int, seed: int) -> Array:
 def partials_of(
     system: System, probes: Array, tolerance: float, ticker: Ticker, transposed: bool = False
 ) -> tuple[Array, Array, bool]:
-    """The partial residuals of each probe, its own residuals, and whether they converged."""
+    """Return the partial residuals of each probe, its own residuals, and whether they converged."""
     terms, (count, width) = len(system.smoothers), probes.shape
     partials, residuals = np.empty((terms, count, width), np.float32), np.empty((count, width), np.float32)
 
@@ -73,8 +76,11 @@ def partials_of(
     return partials, residuals, all(converged)
 
 
-def answers_to(system: System, probes: Array, tolerance: float, ticker: Ticker) -> Answers:
-    """Random probes estimate only how each term's leverages differ from its own smoother's, which are known."""
+def fit_probes(system: System, probes: Array, tolerance: float, ticker: Ticker) -> ProbeFits:
+    """Fit the probes, and estimate the leverages.
+
+    Random probes estimate only how each term's leverages differ from its own smoother's, which are known.
+    """
     partials, residuals, converged = partials_of(system, probes, tolerance, ticker)
     values, exact = probes.astype(np.float32), probes.shape[0] == probes.shape[1]
 
@@ -84,4 +90,4 @@ def answers_to(system: System, probes: Array, tolerance: float, ticker: Ticker) 
             part -= smoother.smoothed(values)
         return np.einsum("nr,nr->n", part, values) / probes.shape[1] + (0.0 if exact else smoother.leverage)
 
-    return Answers(probes, partials, np.array(list(ticker.map(leverage, range(len(partials)))), float), converged)
+    return ProbeFits(probes, partials, np.array(list(ticker.map(leverage, range(len(partials)))), float), converged)

@@ -1,7 +1,8 @@
-"""The bandwidths that minimise the whole model's criterion, starting from GWR's for every term.
+"""The search for multiscale GWR's bandwidths, which minimises the whole model's criterion.
 
-Each round foresees every term's curve, and moves them all; or else one by one. A move stays only if the refitted model
-is better.
+It is a trust-region descent in the log bandwidths, from GWR's bandwidth for every term. Each round predicts every
+term's curve (`curves.py`), and moves all the terms at once or, if that fails, one at a time. A move stays only if the
+refitted model is better.
 """
 
 from __future__ import annotations
@@ -18,27 +19,24 @@ from ...engine.runtime.memory import release_freed_memory
 from ...engine.runtime.ticker import Ticker
 from ...search.limits import Limits
 from ..gwr.solving.model import Model
-from .curves import PROBE_TOLERANCE, CriterionApproximation, Curve
+from .curves import SEARCH_PROBE_TOLERANCE, CriterionApproximation, Curve
 from .kernel import Kernels
-from .probes import Answers, answers_to, identity_probes, signed_probes
+from .probes import ProbeFits, fit_probes, identity_probes, signed_probes
 from .scoring import whole_score
 from .solving import FOR_SEARCH, TermFit, fit_terms
 
 DIRECT_UP_TO = 600  # observations for which inverses are quicker than backfitting, and the score is exact
 # Probes by the number of observations. All candidates share them, so their noise costs under 1 of AICc.
-PROBES = ((5_000, 32), (20_000, 16), (math.inf, 8))
+SEARCH_PROBES = ((5_000, 32), (20_000, 16), (math.inf, 8))
 SMALL_LAYER = 3000  # observations for which every round looks at the whole range, and on finer rungs
 FINE_RUNGS, ROUGH_RUNGS = 1.5, 2.2
 LEAST_GAIN, GAIN_PER_PARAMETER = 0.05, 5e-4  # of AICc: a round that promises less is not worth its time
-MOST_ROUNDS = 12  # most searches take three to six
+MOST_SEARCH_ROUNDS = 12  # most searches take three to six
 TRIALS_PER_TERM = {True: 12, False: 4}  # by whether the layer is small: later ones gain little for their time
-UNSETTLED = 20  # worthwhile gains in the last round, which say that the search was cut short
+UNCONVERGED_GAINS = 20  # worthwhile gains in the last round, which say that the search was cut short
 UNDERESTIMATED = 1.5  # times the predicted gain, which says that the step was too short
-LONGEST_ONWARDS, SHORTEST_RETRY, SHRINKING = (
-    0.8,
-    0.06,
-    0.4,
-)  # in log bandwidth; and the share left of a step that failed
+LONGEST_ONWARDS, SHORTEST_RETRY = 0.8, 0.06  # in log bandwidth
+SHRINKING = 0.4  # the share that is left of a step that failed
 FINE_STEPS = 1.05 ** np.array([-4, -3, -2, -1, 1, 2, 3, 4])  # of a bandwidth, among which its jagged curve may dip
 SAME_CURVE = 0.3  # in log bandwidth: a curve predicted that near still serves for the supported range
 
@@ -46,7 +44,7 @@ SAME_CURVE = 0.3  # in log bandwidth: a curve predicted that near still serves f
 @dataclass(frozen=True)
 class ScoredBandwidths:
     fitted: TermFit
-    answers: Answers
+    probe_fits: ProbeFits
     score: Score
 
     @property
@@ -55,8 +53,8 @@ class ScoredBandwidths:
 
 
 @dataclass(frozen=True)
-class _Seen:
-    """What was last predicted."""
+class _Prediction:
+    """The curves that were last predicted, and the bandwidths around which they were."""
 
     bandwidths: Array
     approximation: CriterionApproximation | None  # for a small layer's last move. It holds on to every kernel
@@ -64,17 +62,19 @@ class _Seen:
 
 
 class TermSearch:
+    _best: ScoredBandwidths  # so far, once `best` has begun
+
     def __init__(self, model: Model, limits: Limits, criterion: str, phi: float, seed: int) -> None:
         self.kernels = Kernels(model.neighbourhoods)
         self._model, self._limits, self._criterion, self._phi = model, limits, criterion, phi
         count = len(model.design)
         self._direct, self._small = count <= DIRECT_UP_TO, count <= SMALL_LAYER
-        width = next(width for most, width in PROBES if count <= most)
+        width = next(width for most, width in SEARCH_PROBES if count <= most)
         self._probes = identity_probes(count) if self._direct else signed_probes(count, width, seed)
         self._rungs = limits.ladder(FINE_RUNGS if self._small else ROUGH_RUNGS)
         self._tried: set[tuple[float, ...]] = set()
         self._most_trials = TRIALS_PER_TERM[self._small] * max(len(model.design.terms), 4)
-        self._seen: _Seen | None = None
+        self._last_prediction: _Prediction | None = None
 
     def trial(self, bandwidths: Sequence[float], near: ScoredBandwidths | None, ticker: Ticker) -> ScoredBandwidths:
         self._tried.add(tuple(bandwidths))
@@ -91,75 +91,84 @@ class TermSearch:
 
     def scored(self, fitted: TermFit, ticker: Ticker) -> ScoredBandwidths:
         probes = self._probes if fitted.converged else self._probes[:, :1]  # it has lost already
-        answers = answers_to(fitted.system, probes, PROBE_TOLERANCE, ticker)
-        score = whole_score(self._model, fitted, answers, fitted.eta, self._criterion == "location_cv")
-        return ScoredBandwidths(fitted, answers, score.allowing(self._phi))
+        probe_fits = fit_probes(fitted.system, probes, SEARCH_PROBE_TOLERANCE, ticker)
+        score = whole_score(self._model, fitted, probe_fits, fitted.eta, self._criterion == "location_cv")
+        return ScoredBandwidths(fitted, probe_fits, score.allowing(self._phi))
 
     def best(self, single: float, ticker: Ticker) -> tuple[ScoredBandwidths, bool]:
-        """And whether the search settled. `single` is GWR's bandwidth."""
+        """Return the best bandwidths found, and whether the search converged. `single` is GWR's bandwidth."""
         self.kernels.prepare_search(self._rungs if self._small else (), ticker)
         slopes, widest = len(self._model.design.terms) - 1, self._limits.high
-        here = self.trial([single] * (1 + slopes), None, ticker)
+        self._best = self.trial([single] * (1 + slopes), None, ticker)
         level = single
-        while not math.isfinite(self._value(here)) and level <= widest:
-            # With only the level local, no two terms can trade places.
-            here = self.trial([level, *[widest] * slopes], None, ticker)
+        while not math.isfinite(self._value(self._best)) and level <= widest:
+            # With only the level local, no two terms can be confounded.
+            self._best = self.trial([level, *[widest] * slopes], None, ticker)
             level = self._limits.snap(2 * level) if level < widest else math.inf
-        if not math.isfinite(self._value(here)):
-            return here, True
-        here, settled = self._descend(here, ticker)
-        return self._polished(here, ticker) if self._small else here, settled
+        if not math.isfinite(self._value(self._best)):
+            return self._best, True
+        converged = self._descend(ticker)
+        if self._small:
+            self._polish(ticker)
+        return self._best, converged
 
-    def _descend(self, here: ScoredBandwidths, ticker: Ticker) -> tuple[ScoredBandwidths, bool]:
-        reach, whole = np.full(len(here.bandwidths), np.inf), True
-        for _ in ticker.each(range(MOST_ROUNDS)):
+    def _descend(self, ticker: Ticker) -> bool:
+        """Repeat rounds until one that saw the whole range gains too little, and return whether that converged."""
+        trust_radii, whole_range = np.full(len(self._best.bandwidths), np.inf), True
+        for _ in ticker.each(range(MOST_SEARCH_ROUNDS)):
             if not self._small:
                 release_freed_memory()
-            before, curves = self._value(here), self._curves(here, self._criterion, whole, ticker)
-            steps, gains = np.array([curve.lowest(within) for curve, within in zip(curves, reach)]).T
-            steps[gains < self._worthwhile(here) / len(gains)] = 0.0
-            if gains.sum() >= self._worthwhile(here):
-                here = self._better(here, steps, ticker) or here
-                if before - self._value(here) > UNDERESTIMATED * gains.sum():
-                    here = self._onwards(here, np.clip(steps, -LONGEST_ONWARDS, LONGEST_ONWARDS), ticker)
-                elif before == self._value(here):
-                    for term in (term for term in np.argsort(-gains) if gains[term] > self._worthwhile(here)):
-                        here, reach[term] = self._alone(here, term, steps[term], reach[term], ticker)
-            gained = before - self._value(here)
-            if gained < self._worthwhile(here) and whole:
-                return here, True
+            before = self._value(self._best)
+            self._round(trust_radii, whole_range, ticker)
+            gained = before - self._value(self._best)
+            stalled = gained < self._worthwhile_gain
+            if stalled and whole_range:
+                return True
             if len(self._tried) >= self._most_trials:
-                return here, gained < UNSETTLED * self._worthwhile(here)
-            whole = self._small or gained < self._worthwhile(here)
-        return here, False
+                return gained < UNCONVERGED_GAINS * self._worthwhile_gain
+            whole_range = self._small or stalled
+        return False
 
-    def _alone(
-        self, here: ScoredBandwidths, term: int, step: float, reach: float, ticker: Ticker
-    ) -> tuple[ScoredBandwidths, float]:
-        """One term's step, or a part of it; and how far that term may step next time."""
-        only = np.arange(len(here.bandwidths)) == term
-        if better := self._better(here, only * step, ticker):
-            return self._onwards(better, only * np.clip(step, -LONGEST_ONWARDS, LONGEST_ONWARDS), ticker), 2 * reach
+    def _round(self, trust_radii: Array, whole_range: bool, ticker: Ticker) -> None:
+        """Move all the terms to their curves' minima or, if that fails, one by one. That updates `trust_radii`."""
+        curves = self._curves(self._best, self._criterion, whole_range, ticker)
+        steps, gains = np.array([curve.lowest(radius) for curve, radius in zip(curves, trust_radii)]).T
+        steps[gains < self._worthwhile_gain / len(gains)] = 0.0
+        promising = gains.sum() >= self._worthwhile_gain
+        if not promising:
+            return
+        if gained := self._try(steps, ticker):
+            if gained > UNDERESTIMATED * gains.sum():
+                self._go_on(steps, ticker)
+            return
+        for term in np.argsort(-gains):
+            if gains[term] > self._worthwhile_gain:
+                trust_radii[term] = self._move_alone(term, steps[term], trust_radii[term], ticker)
+
+    def _move_alone(self, term: int, step: float, trust_radius: float, ticker: Ticker) -> float:
+        """Move one term by its step, or by a part of it, and return how far it may step next time."""
+        only = np.arange(len(self._best.bandwidths)) == term
+        if self._try(only * step, ticker):
+            self._go_on(only * step, ticker)
+            return 2 * trust_radius
         shorter = SHRINKING * step
-        if abs(shorter) > SHORTEST_RETRY and (better := self._better(here, only * shorter, ticker)):
-            return better, abs(shorter)
-        return here, SHRINKING * abs(shorter)
+        if abs(shorter) > SHORTEST_RETRY and self._try(only * shorter, ticker):
+            return abs(shorter)
+        return SHRINKING * abs(shorter)
 
-    def _onwards(self, here: ScoredBandwidths, steps: Array, ticker: Ticker) -> ScoredBandwidths:
-        """Further the same way, for as long as it pays. A term's curve overrates its present bandwidth."""
-        while further := self._better(here, steps, ticker):
-            gained, here, steps = self._value(here) - self._value(further), further, 2 * steps
-            if gained < self._worthwhile(here):
-                break
-        return here
+    def _go_on(self, steps: Array, ticker: Ticker) -> None:
+        """Go further the same way by doubling steps, while that pays. A curve overrates its present bandwidth."""
+        steps = np.clip(steps, -LONGEST_ONWARDS, LONGEST_ONWARDS)
+        while self._try(steps, ticker) >= self._worthwhile_gain:
+            steps = 2 * steps
 
     def supported_ranges(self, here: ScoredBandwidths, ticker: Ticker) -> list[tuple[float, float]]:
-        """Where AICc is predicted to stay within 3 of its value, as one term's bandwidth changes."""
+        """Return the range of each term's bandwidth in which AICc is predicted to stay within `SUPPORT`."""
         if not here.score.sound:
             return [(bandwidth, bandwidth) for bandwidth in here.bandwidths.tolist()]
-        seen = self._seen
-        if seen and seen.aicc and np.abs(np.log(seen.bandwidths / here.bandwidths)).max() < SAME_CURVE:
-            centres, curves = seen.bandwidths, seen.aicc
+        last = self._last_prediction
+        if last and last.aicc and np.abs(np.log(last.bandwidths / here.bandwidths)).max() < SAME_CURVE:
+            centres, curves = last.bandwidths, last.aicc
         else:
             centres, curves = here.bandwidths, self._curves(here, "aicc", True, ticker)
         ends = [centre * np.exp(curve.below(SUPPORT)) for centre, curve in zip(centres, curves)]
@@ -168,34 +177,38 @@ class TermSearch:
             for (low, high), bandwidth in zip(ends, here.bandwidths.tolist())
         ]
 
-    def _curves(self, here: ScoredBandwidths, criterion: str, whole: bool, ticker: Ticker) -> list[Curve]:
-        approximation = CriterionApproximation(here.fitted, here.answers, here.score, criterion, ticker)
-        curves = approximation.curves(self.kernels, self._limits, self._rungs if whole else (), ticker)
-        aicc = curves if whole and criterion == "aicc" else None
-        self._seen = _Seen(here.bandwidths, approximation if self._small else None, aicc)
+    def _curves(self, here: ScoredBandwidths, criterion: str, whole_range: bool, ticker: Ticker) -> list[Curve]:
+        approximation = CriterionApproximation(here.fitted, here.probe_fits, here.score, criterion, ticker)
+        curves = approximation.curves(self.kernels, self._limits, self._rungs if whole_range else (), ticker)
+        aicc = curves if whole_range and criterion == "aicc" else None
+        self._last_prediction = _Prediction(here.bandwidths, approximation if self._small else None, aicc)
         return curves
 
-    def _polished(self, here: ScoredBandwidths, ticker: Ticker) -> ScoredBandwidths:
-        """The curves pass over the dips that single neighbours make. One last move takes each term to its deepest."""
-        if not (self._seen and np.array_equal(self._seen.bandwidths, here.bandwidths)):
-            self._curves(here, self._criterion, False, ticker)
-        if not (self._seen and self._seen.approximation):
-            return here
-        steps = self._seen.approximation.best_steps(self.kernels, self._limits, FINE_STEPS, ticker)
-        return self._better(here, steps, ticker) or here
+    def _polish(self, ticker: Ticker) -> None:
+        """Move each term to its deepest nearby dip. Single neighbours make such dips, which the curves pass over."""
+        if not (self._last_prediction and np.array_equal(self._last_prediction.bandwidths, self._best.bandwidths)):
+            self._curves(self._best, self._criterion, False, ticker)
+        if approximation := self._last_prediction and self._last_prediction.approximation:
+            self._try(approximation.best_steps(self.kernels, self._limits, FINE_STEPS, ticker), ticker)
 
-    def _better(self, here: ScoredBandwidths, steps: Array, ticker: Ticker) -> ScoredBandwidths | None:
+    def _try(self, steps: Array, ticker: Ticker) -> float:
+        """Refit after these log steps, and keep the model if it is better. Return the gain, or 0 if it is not kept."""
         bandwidths = [
             self._limits.snap(bandwidth * math.exp(step)) if step else bandwidth
-            for bandwidth, step in zip(here.bandwidths.tolist(), steps)
+            for bandwidth, step in zip(self._best.bandwidths.tolist(), steps)
         ]
         if tuple(bandwidths) in self._tried:
-            return None
-        there = self.trial(bandwidths, here, ticker)
-        return there if self._value(there) < self._value(here) else None
+            return 0.0
+        candidate = self.trial(bandwidths, self._best, ticker)
+        gain = self._value(self._best) - self._value(candidate)
+        if gain > 0:
+            self._best = candidate
+            return gain
+        return 0.0
 
     def _value(self, trial: ScoredBandwidths) -> float:
         return trial.score.badness(self._criterion)
 
-    def _worthwhile(self, here: ScoredBandwidths) -> float:
-        return LEAST_GAIN + GAIN_PER_PARAMETER * here.score.trace_s
+    @property
+    def _worthwhile_gain(self) -> float:
+        return LEAST_GAIN + GAIN_PER_PARAMETER * self._best.score.trace_s

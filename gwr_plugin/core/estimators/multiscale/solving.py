@@ -1,4 +1,8 @@
-"""The terms' fit at given bandwidths. Other families backfit the working response, inside Fisher scoring."""
+"""Multiscale GWR at given bandwidths: η = Σ βⱼ(s) xⱼ + offset (Fotheringham, Yang and Kang 2017).
+
+A Gaussian model is backfitted once. Other families backfit the working response inside Fisher scoring, which is the
+local scoring algorithm of Hastie and Tibshirani (1990).
+"""
 
 from __future__ import annotations
 
@@ -20,8 +24,8 @@ from .kernel import KeptKernel
 from .smoother import TermSmoother
 
 System = Union[Backfitting, Direct]
-LONGEST_STEP = 3.0  # of η, in one Fisher step, since no likelihood checks these steps
-LEAST_WORKING_WEIGHT = 1e-12  # keeps a working response finite where a mean runs to its limit
+LONGEST_UNCHECKED_STEP = 3.0  # of η, in one Fisher step, since no likelihood checks these steps
+LEAST_BACKFITTING_WEIGHT = 1e-12  # keeps a working response finite where a mean runs to its limit
 INNER_SHARE = 0.01  # of the last Fisher step: backfitting more closely than that is wasted
 # What grouping missed shrinks a hundredfold with each correction, and the estimates add one of their own.
 LAST_CORRECTION, MOST_CORRECTIONS = 1e-3, 8
@@ -37,14 +41,14 @@ class Precision:
     most_steps: int
 
 
-# A search passes over bandwidths that converge slowly: their terms are entangled, or a likelihood has no maximum.
+# A search passes over bandwidths that converge slowly: their terms are collinear, or a likelihood has no maximum.
 FOR_SEARCH = Precision(np.float32, backfitting=1e-4, eta=0.01, shape=0.02, most_rounds=60, most_steps=15)
 IN_FULL = Precision(np.float64, backfitting=1e-8, eta=1e-7, shape=1e-6, most_rounds=np.inf, most_steps=80)
 
 
 @dataclass(frozen=True)
 class TermFit:
-    """A least-squares problem, once the columns and the response are times `roots`."""
+    """The fitted terms. They solve a least-squares problem, once the columns and the response are times `roots`."""
 
     design: Design  # with its shape
     base: Array  # the global coefficients. The terms fit what those leave, which is small and so keeps its digits
@@ -63,11 +67,12 @@ class TermFit:
 
     @property
     def residuals(self) -> Array:
-        """The working ones, times `roots`."""
+        """The working residuals, times `roots`."""
         return self.design.scores(self.eta) / self.roots
 
     @property
     def partials(self) -> Array:
+        """Each term's partial residuals, times `roots`."""
         return self.residuals + self.changes * self.roots
 
 
@@ -79,7 +84,7 @@ def fit_terms(
     direct: bool,
     ticker: Ticker,
 ) -> TermFit:
-    """With `direct`, the result's system is the direct one."""
+    """Fit the terms under these kernels, from an earlier fit if there is one. With `direct`, use `Direct`."""
     design = start.design if start else model.design
     changes = start.changes if start else np.zeros(design.x.T.shape)
     solver = _Solver(model.cold_start.local, kernels, precision, ticker)
@@ -89,7 +94,7 @@ def fit_terms(
 
     def refit(family: Family, last: TermFit | None) -> tuple[TermFit, Array | None]:
         shaped = design if family is design.family else replace(design, family=family)
-        found = solver.scored(shaped, last.changes if last else changes)
+        found = solver.local_scoring(shaped, last.changes if last else changes)
         return found, family.mean(found.eta) if found.converged else None
 
     found = with_likeliest_shape(design.family, design.y, design.weights, refit, precision.shape)
@@ -97,7 +102,7 @@ def fit_terms(
 
 
 def without_grouping(fitted: TermFit, ticker: Ticker) -> TermFit:
-    """The fixed point of the exact smoothers: quick rounds, corrected by what the quick ones miss."""
+    """Return the fit of the exact smoothers, by defect correction: grouped rounds, plus what grouping missed."""
     if not any(kernel.grouping for kernel in fitted.kernels):
         return fitted
     for _ in ticker.each(range(MOST_CORRECTIONS)):
@@ -107,7 +112,9 @@ def without_grouping(fitted: TermFit, ticker: Ticker) -> TermFit:
         for smoother, partial, term_partials in zip(fitted.system.smoothers, fitted.partials[:, :, None], missed):
             if smoother.kernel.grouping:
                 term_partials[:] = (smoother.exactly(partial, ticker) - smoother.smoothed(partial))[:, 0] / fitted.roots
-        fitted = _Solver(fitted.base, fitted.kernels, IN_FULL, ticker, missed).scored(fitted.design, fitted.changes)
+        fitted = _Solver(fitted.base, fitted.kernels, IN_FULL, ticker, missed).local_scoring(
+            fitted.design, fitted.changes
+        )
         moved = np.linalg.norm((fitted.changes - before.changes) * fitted.roots)
         if moved <= LAST_CORRECTION * np.linalg.norm(fitted.partials):
             return fitted
@@ -122,8 +129,8 @@ class _Solver:
     ticker: Ticker
     corrections: Array | None = None  # on the scale of η
 
-    def scored(self, design: Design, changes: Array) -> TermFit:
-        """Fisher scoring, until η stays."""
+    def local_scoring(self, design: Design, changes: Array) -> TermFit:
+        """Repeat `step` until η converges."""
         precision, moved = self.precision, 1.0
         if design.family.linear:
             return self.step(design, changes, precision.backfitting)
@@ -133,15 +140,15 @@ class _Solver:
             moves = np.abs(step.sum(axis=0))
             if (moved := float(moves.max())) < precision.eta or not fitted.converged:
                 return fitted
-            changes = changes + step * (LONGEST_STEP / np.maximum(moves, LONGEST_STEP))
+            changes = changes + step * (LONGEST_UNCHECKED_STEP / np.maximum(moves, LONGEST_UNCHECKED_STEP))
         return replace(fitted, changes=changes, converged=False)
 
     def step(
         self, design: Design, changes: Array, tolerance: float, direct: bool = False, earlier: Direct | None = None
     ) -> TermFit:
-        """Fits the working response."""
+        """Backfit the working response once, which is one step of Fisher scoring."""
         eta, numbers = design.x @ self.base + design.offset + changes.sum(axis=0), self.precision.numbers
-        roots = np.sqrt(design.weights * np.maximum(design.family.working_weight(eta), LEAST_WORKING_WEIGHT))
+        roots = np.sqrt(design.weights * np.maximum(design.family.working_weight(eta), LEAST_BACKFITTING_WEIGHT))
         response = (roots * changes.sum(axis=0) + design.scores(eta) / roots)[:, None]
         unit = max(float(np.abs(response).max()), TINY)
         smoothers = [TermSmoother(x * roots, kernel, numbers) for x, kernel in zip(design.x.T, self.kernels)]

@@ -1,4 +1,8 @@
-"""How entangled the terms are around each location."""
+"""Local collinearity diagnostics for GWR (Wheeler 2007): the condition number and the variance inflation factors.
+
+The condition number is the ratio of the extreme singular values of WX, with columns of unit length. A term's VIF is 1 /
+(1 - R²), for its weighted regression on the other terms.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +11,11 @@ import numpy as np
 from ....arrays import TINY, Array, ratio
 from ....engine.solvers.cholesky import Cholesky
 
-LEAST_EIGENVALUE = 1e-16  # the rounding of a matrix with a unit diagonal
+EIGENVALUE_ROUNDING = 1e-16  # the rounding of a matrix with a unit diagonal
 
 
 def collinearity(gram: Array, squared: Array, centre: Array, spread: Array) -> Array:
-    """(location, term): the condition number, in the intercept's place, and each other term's variance inflation.
+    """Return (location, term): the condition number in the intercept's place, and each other term's VIF.
 
     `gram` is X'WX and `squared` is X'W²X, for columns less their `centre`.
     """
@@ -24,7 +28,7 @@ def collinearity(gram: Array, squared: Array, centre: Array, spread: Array) -> A
 
 
 def _condition_numbers(gram: Array, centre: Array, kept: Array) -> Array:
-    """Of WX with unit-length columns, among the columns that can be estimated."""
+    """Return the condition numbers of WX with unit-length columns, among those that can be estimated."""
     shift = np.eye(len(centre))
     shift[:, 0] += centre
     raw = np.einsum("ij,jkn->ikn", shift, np.einsum("kl,jln->jkn", shift, gram))
@@ -33,4 +37,4 @@ def _condition_numbers(gram: Array, centre: Array, kept: Array) -> Array:
     raw *= scale[None]
     raw[np.arange(len(centre)), np.arange(len(centre))] = 1.0
     eigenvalues = np.linalg.eigvalsh(raw.transpose(2, 0, 1))
-    return np.sqrt(eigenvalues[:, -1] / np.maximum(eigenvalues[:, 0], LEAST_EIGENVALUE))
+    return np.sqrt(eigenvalues[:, -1] / np.maximum(eigenvalues[:, 0], EIGENVALUE_ROUNDING))

@@ -1,4 +1,8 @@
-"""Steps towards the global coefficients of a mixed model that is not linear."""
+"""Quasi-Newton steps for the global coefficients of mixed GWR in a family other than the Gaussian.
+
+The curvature B starts as Fisher's information. After a step s that changed the gradient by y, the BFGS update makes it
+B + yy' / s'y - Bss'B / s'Bs (Nocedal and Wright 2006).
+"""
 
 from __future__ import annotations
 
@@ -19,17 +23,17 @@ class Descent:
         self._noise = noise
         self._last: tuple[Array, float, Array, Array] | None = None
 
-    def step(self, here: Array, deviance: float, downhill: Array, information: Array) -> Array:
-        """`downhill` is the log likelihood's gradient at `here`."""
+    def step(self, here: Array, deviance: float, score: Array, information: Array) -> Array:
+        """Return the next step from `here`, where the log likelihood's gradient is `score`."""
         curvature = information
         if self._last:
-            before, lowest, earlier, known = self._last
-            moved, turned = here - before, earlier - downhill
+            before, lowest, last_score, last_curvature = self._last
+            last_step, gradient_change = here - before, last_score - score
             if not deviance <= lowest * (1 + self._noise):
-                return -moved / 2
-            if moved @ turned > LEAST_CURVATURE * (moved @ information @ moved):
-                pulled = known @ moved
-                curvature = known + np.outer(turned, turned) / (moved @ turned)
-                curvature -= np.outer(pulled, pulled) / (moved @ pulled)
-        self._last = here, deviance, downhill, curvature
-        return np.linalg.solve(curvature, downhill)
+                return -last_step / 2
+            if last_step @ gradient_change > LEAST_CURVATURE * (last_step @ information @ last_step):
+                expected_change = last_curvature @ last_step
+                curvature = last_curvature + np.outer(gradient_change, gradient_change) / (last_step @ gradient_change)
+                curvature -= np.outer(expected_change, expected_change) / (last_step @ expected_change)
+        self._last = here, deviance, score, curvature
+        return np.linalg.solve(curvature, score)

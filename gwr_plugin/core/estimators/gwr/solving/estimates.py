@@ -1,4 +1,8 @@
-"""Coefficients, linear predictors and their variances, at observations or anywhere else."""
+"""GWR's coefficients, linear predictors and their variances, at the observations or anywhere else.
+
+At each location β = Cy with C = (X'WX)⁻¹X'W, so Var β = σ² CC' (Fotheringham, Brunsdon and Charlton 2002). Other
+families put their working weights into both. A mixed model adds the variance that comes from its global coefficients.
+"""
 
 from __future__ import annotations
 
@@ -29,12 +33,12 @@ STATE_TEXT = {
     TOO_LITTLE_PAST: "too little past: too few earlier features in reach",
 }
 # Below this total, the weights that were left out as negligible would no longer be so.
-LEAST_WEIGHT = 1e-8
+LEAST_TOTAL_WEIGHT = 1e-8
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """One row per location. Variances are for a scale of 1; NaN marks what cannot be estimated."""
+    """The estimates, with a row for each location. Variances are for φ = 1, and NaN marks what is not estimable."""
 
     coefficients: Array
     variances: Array
@@ -50,7 +54,7 @@ class Estimates:
 
     @classmethod
     def gather(cls, parts: Iterator[Estimates], count: int) -> Estimates:
-        """Windows' estimates end to end, without holding them twice."""
+        """Join the windows' estimates end to end, without holding them twice."""
         arrays: list[Array] = []
         start = 0
         for part in parts:
@@ -62,7 +66,7 @@ class Estimates:
         return cls(*arrays)
 
     def explain(self, status: Array, rows: Array, terms: tuple[Term, ...]) -> None:
-        """Adds to `status`, at `rows`, why estimates are missing."""
+        """Add to `status`, at `rows`, why estimates are missing."""
         of_rows = status[rows]
         for state, text in STATE_TEXT.items():
             add_status(of_rows, self.state == state, text)
@@ -81,21 +85,20 @@ class Estimates:
 
 @dataclass(frozen=True)
 class LocalRegressions:
-    """A model at its chosen bandwidth, with any global coefficients settled."""
+    """A model at its chosen bandwidth, with any global coefficients already estimated."""
 
     model: Model
     bandwidth: float
     global_part: GlobalPart | None
     variance: str = "pooled"  # the kind of standard errors to prepare for
-    clusters: ScoreClusters | ScoreClustersInTime | None = (
-        None  # behind robust errors, or those of a mixed model that is not linear
-    )
+    # The scores behind robust errors, or behind those of a mixed model that is not linear.
+    clusters: ScoreClusters | ScoreClustersInTime | None = None
 
     def at_observations(self, ticker: Ticker, local_start: Array | None = None, diagnosed: bool = False) -> Estimates:
         return self._over(self.model.neighbourhoods, self.model.design.x, ticker, local_start, diagnosed)
 
     def at(self, around: Neighbourhoods, x: Array, ticker: Ticker) -> Estimates:
-        """`x` holds the terms' values at the targets, with NaN where they are unknown."""
+        """Estimate at the targets of `around`. `x` holds the terms' values there, with NaN where they are unknown."""
         return self._over(around, x, ticker, None, False)
 
     def location_errors(self, ticker: Ticker) -> Array:
@@ -143,7 +146,9 @@ class LocalRegressions:
 
         state = fit.state
         if not observed:
-            state = np.where((fit.neighbours < model.local.size) | (fit.weight < LEAST_WEIGHT), OUT_OF_REACH, state)
+            state = np.where(
+                (fit.neighbours < model.local.size) | (fit.weight < LEAST_TOTAL_WEIGHT), OUT_OF_REACH, state
+            )
         elif window.timing and window.timing.past_only:
             state = np.where(fit.neighbours <= model.local.size, TOO_LITTLE_PAST, state)
         lacking = np.zeros(values.shape, bool)
@@ -158,10 +163,10 @@ class LocalRegressions:
             inverse = np.square(fit.factor.forward(contrasts[:, :-1])).sum(axis=0)
         local_rss = fit.local_rss if model.family.linear else np.zeros(count)
         leverage = np.square(fit.factor.forward(row)).sum(axis=0)
-        entangled = np.empty((count, 0))
+        collinear = np.empty((count, 0))
         if diagnosed and model.family.linear and not self.global_part:
             levels = (slice(model.local.levels),) * 2
-            entangled = collinearity(fit.gram[levels], fit.sandwich[levels], fit.centre, model.local.spread)
+            collinear = collinearity(fit.gram[levels], fit.sandwich[levels], fit.centre, model.local.spread)
         return Estimates(
             values[:-1].T,
             variances[:-1].T,
@@ -172,11 +177,11 @@ class LocalRegressions:
             local_rss,
             inverse.T,
             robust.T,
-            entangled,
+            collinear,
         )
 
     def _variances(self, fit: LocalFit, contrasts: Array, loadings: Array) -> tuple[Array, Array]:
-        """The model's own, and the robust ones if they are asked for.
+        """Return the model-based variances, and the robust ones if they are asked for.
 
         Each value is c'Cy + d'a, where d is its loading on the global coefficients a, less c'CG.
         """
@@ -194,7 +199,7 @@ class LocalRegressions:
         nothing = np.empty((0, len(fit.window)))
         clustered = nothing
         if self.clusters:
-            clustered = total(*self.clusters.reaching(fit, solved), self.clusters.carried_squares)
+            clustered = total(*self.clusters.variances_of(fit, solved), self.clusters.carried_squares)
             if self.variance != "robust":
                 return clustered, nothing
         carried = global_part.carried_squares if global_part else np.empty((0, 0))

@@ -1,4 +1,8 @@
-"""Each observation's error when it, or its whole location, is left out of its own fit."""
+"""Leave-one-out and leave-location-out errors, for cross-validation and for robust standard errors.
+
+Least squares needs no refit: the error is e / (1 - h) for an observation with the leverage h, and (I - S_bb)⁻¹ e_b for
+the block b of observations at one location.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +27,10 @@ ALONE_BELOW = 1e-12  # a total weight that is only the tail of a kernel
 
 
 def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, whole_location: bool, ticker: Ticker) -> Array:
-    """At an unchanged radius: from the hat matrix in a Gaussian model where that keeps its digits, else by refits."""
+    """Return each observation's error when it, or its whole location, is left out at an unchanged radius.
+
+    A Gaussian model takes it from the hat matrix where that keeps its digits. Elsewhere the location is refitted.
+    """
     y, family = model.design.y, model.family
     errors = np.full(len(y), np.nan)
     if family.linear and not whole_location:
@@ -61,7 +68,7 @@ def left_out_errors(model: Model, bandwidth: float, fitted: Smooth, whole_locati
 
 
 def left_out_scores(model: Model, hat: HatRows, eta: Array, solved: Array) -> Array:
-    """For robust errors: each score with its location left out, or a typical one where the local fit shows none."""
+    """Return each score with its location left out, or a typical score where the local fit shows no error."""
     design = model.design
     residuals = model.family.working_residual(design.y, eta)
     found = hat.without_locations(residuals, design.points.locations, REFIT_ABOVE_LEVERAGE)
@@ -70,7 +77,7 @@ def left_out_scores(model: Model, hat: HatRows, eta: Array, solved: Array) -> Ar
 
 
 def scores_left_out_in_time(model: Model, bandwidth: float, fitted: Smooth, ticker: Ticker) -> Array:
-    """The same by refits, where a location's observations have different regressions."""
+    """Return `left_out_scores` by refitting, where a location's observations have different regressions."""
     errors = left_out_errors(model, bandwidth, fitted, True, ticker)
     scores = errors * fitted.working / model.family.link.slope(fitted.eta) * model.design.robust_slack
     return np.where(fitted.state == SOLVED, scores, model.overall.typical_scores)

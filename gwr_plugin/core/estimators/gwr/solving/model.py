@@ -1,4 +1,8 @@
-"""A design, split into local and global terms, ready to be smoothed at any bandwidth."""
+"""The specification of a GWR model, before a bandwidth is chosen.
+
+The linear predictor at the location s is η = x'β(s) + g'a + offset. The local terms x have coefficients that vary. Any
+global terms g make it mixed, or semiparametric, GWR (Fotheringham, Brunsdon and Charlton 2002).
+"""
 
 from __future__ import annotations
 
@@ -24,19 +28,19 @@ from ....errors import Refusal
 from ...ordinary.global_model import GlobalFit
 
 Outcome = TypeVar("Outcome")
-HIGHEST_LEVERAGE = 0.999  # that an estimate of it can be trusted at, in e / (1 - h)
+HIGHEST_TRUSTED_LEVERAGE = 0.999  # above it, an estimated h is too rough for e / (1 - h)
 
 
 @dataclass(frozen=True)
 class Start:
-    """Where iteration begins: local coefficients, (q,) or (n, q), and the global ones."""
+    """The starting values of an iteration: the local coefficients, (q,) or (n, q), and the global ones."""
 
     local: Array
     global_coefficients: Array
 
 
 class Model:
-    """Family, local design, global terms and weighting: independent values that combine."""
+    """A family, a local design, global terms and a weighting, in any combination. `overall` is the global fit."""
 
     def __init__(
         self,
@@ -46,7 +50,7 @@ class Model:
         is_global: Array,
         gradients: Array | None = None,
     ) -> None:
-        """`is_global` masks the terms that are held global, and `gradients` those that slope east and north."""
+        """Split the design into local and global terms. `gradients` masks those that slope east and north."""
         self.gradients = gradients
         self.design, self.overall, self.family = design, overall, design.family
         self.neighbourhoods, self.weighting, self.is_global = neighbourhoods, neighbourhoods.weighting, is_global
@@ -65,7 +69,7 @@ class Model:
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        """Every level, then the east gradients, then the north ones."""
+        """The terms of the design, then their east gradients, then their north ones."""
         local = [term for term, is_global in zip(self.design.terms, self.is_global) if not is_global]
         gradients = [
             replace(term, name=f"{term.name}_{end}", gradient=way)
@@ -76,12 +80,12 @@ class Model:
 
     @property
     def varies(self) -> Array:
-        """A mask over `terms`."""
+        """A mask of the `terms` whose coefficients are local."""
         return np.r_[~self.is_global, np.ones(self.local.size - self.local.levels, bool)]
 
     @property
     def loadings(self) -> Array:
-        """(term, global column): how each reported coefficient depends on the global ones."""
+        """The derivatives of the reported coefficients by the global ones, as (term, global column)."""
         loadings = np.zeros((len(self.varies), len(self.global_centre)))
         loadings[~self.varies] = np.eye(len(self.global_centre))
         loadings[0] -= self.global_centre
@@ -89,6 +93,7 @@ class Model:
 
     @property
     def cold_start(self) -> Start:
+        """Starting values from the global fit."""
         coefficients = self.overall.coefficients.copy()
         if not self.overall.converged:
             coefficients[:] = 0.0
@@ -101,7 +106,7 @@ class Model:
         return Model(self.design, self.overall, self.neighbourhoods, is_global, self.gradients)
 
     def with_design(self, design: Design) -> Model:
-        """The same columns under another shape or other weights. The global fit stays."""
+        """Return the same columns under another shape or other weights. The global fit stays."""
         other = copy.copy(self)
         other.design, other.family = design, design.family
         return other
@@ -121,7 +126,7 @@ class Model:
         return other
 
     def problem(self, start: Start, extras: Array | None = None, tolerance: float = FULL_PRECISION) -> Problem:
-        """The local fits, with the global terms as an offset."""
+        """Return the data of the local regressions, with the global terms as an offset."""
         offset = (
             self.design.offset + self.global_columns @ start.global_coefficients
             if len(start.global_coefficients)
@@ -147,19 +152,22 @@ class Model:
         return around.map(work, bandwidth, ticker, keep, size)
 
     def nodes_at_once(self, bandwidth: float, ticker: Ticker, around: Neighbourhoods) -> int:
-        """0 where every location is solved. The search for global coefficients needs every digit."""
+        """Return how many interpolation nodes to solve at once, or 0 if every location must be solved.
+
+        A mixed model interpolates nothing, since the search for its global coefficients needs every digit.
+        """
         return 0 if self.family.linear or self.is_global.any() else around.nodes_at_once(bandwidth, ticker)
 
     def shortcut_errors(self, mean: Array, leverage: Array) -> Array:
-        """Leave-one-out errors where no refit is at hand: e / (1 - h), or the global model's where h is near 1."""
-        inflated = (self.design.y - mean) / np.maximum(1 - leverage, 1 - HIGHEST_LEVERAGE)
-        return np.where(leverage < HIGHEST_LEVERAGE, inflated, self.overall.left_out_errors)
+        """Return leave-one-out errors with no refit: e / (1 - h), or the global model's where h is near 1."""
+        inflated = (self.design.y - mean) / np.maximum(1 - leverage, 1 - HIGHEST_TRUSTED_LEVERAGE)
+        return np.where(leverage < HIGHEST_TRUSTED_LEVERAGE, inflated, self.overall.left_out_errors)
 
     def restart(self, fit: LocalFit) -> Array:
-        """A fit's coefficients as the start of a similar one."""
+        """Return a fit's coefficients as the start of a similar one."""
         return np.where((fit.state == SOLVED)[:, None], fit.coefficients(), self.cold_start.local)
 
 
 def joined(parts: Iterator[tuple[Array, ...]]) -> list[Array]:
-    """Each window's arrays, put end to end."""
+    """Concatenate the windows' arrays, position by position."""
     return [np.concatenate(arrays) for arrays in zip(*parts)]

@@ -1,4 +1,9 @@
-"""Fitted values and leverages at one bandwidth, the global coefficients of a mixed model included."""
+"""GWR's fitted values and leverages at one bandwidth, with the global coefficients of a mixed model.
+
+Let S be the hat matrix of the local terms, Q = I - S, and G the global columns. A Gaussian model has the global
+coefficients a = (G'Q'QG)⁻¹ G'Q'Qy (Speckman 1988; Fotheringham, Brunsdon and Charlton 2002). In the code QG is
+`unexplained`, Q'QG is `carriers`, and the inverse is `gain`. Other families iterate with working weights.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +24,7 @@ from ....linear_algebra import product
 from .descent import Descent
 from .model import Model, Start, joined
 
-MOST_ALTERNATIONS = 40  # a sound fit takes five to ten
+MOST_GLOBAL_STEPS = 40  # a sound fit takes five to ten
 DEVIANCE_NOISE = 10  # times the local fits' tolerance, as a share of the deviance: a smaller rise is their error
 GLOBAL_PRECISION = 1e-8  # of η: the local fits' own errors allow no finer
 SINGULAR = 1e-12  # of a global column's sum of squares: less is left only by rounding
@@ -40,6 +45,8 @@ class GlobalPart:
 
 @dataclass(frozen=True)
 class Smooth:
+    """The fit at the observations, without standard errors."""
+
     eta: Array
     unit_leverage: Array  # for a working weight of 1
     working: Array  # the working weights
@@ -66,28 +73,28 @@ def smooth(
     tolerance: float = FULL_PRECISION,
     with_hat: bool = False,
 ) -> Smooth | None:
-    """None where the local terms leave the global ones nothing to explain.
+    """Fit the model at its observations. Return None if the local terms leave the global ones nothing to explain.
 
-    The global coefficients minimise the deviance of the local fits, which take them as an offset.
-    Each step allows for how the local fits will answer it: exact at once in a Gaussian model.
+    The global coefficients minimise the deviance of the local fits, which take them as an offset. Each step allows for
+    how the local fits will change with it, so a Gaussian model needs only one.
     """
     if not model.is_global.any():
         return _local_pass(model, bandwidth, ticker, start, tolerance, with_hat)[0]
     family, design = model.family, model.design
     descent = Descent(DEVIANCE_NOISE * tolerance)
-    for _ in range(MOST_ALTERNATIONS):
-        local, unexplained, carriers, moving = _local_pass(model, bandwidth, ticker, start, tolerance, with_hat)
+    for _ in range(MOST_GLOBAL_STEPS):
+        local, unexplained, carriers, jacobian = _local_pass(model, bandwidth, ticker, start, tolerance, with_hat)
         working = design.working_weights(local.eta)
         information = product(unexplained.T * working, unexplained)
         gain = _inverse(information, working @ np.square(model.global_columns))
         if np.isnan(gain).any():
             return None
-        downhill = moving.T @ design.scores(local.eta)
+        score = jacobian.T @ design.scores(local.eta)
         if family.linear:
-            step = gain @ downhill
+            step = gain @ score
         else:
             deviance = float(design.deviances(family.mean(local.eta)).sum())
-            step = descent.step(start.global_coefficients, deviance, downhill, information)
+            step = descent.step(start.global_coefficients, deviance, score, information)
         length = float(np.sqrt(np.mean(np.square(unexplained @ step))))
         step *= 1.0 if family.linear else min(1.0, 1 / max(length, TINY))
         start = Start(local.start.local, start.global_coefficients + step)
@@ -108,7 +115,7 @@ def smooth(
 def smooth_with_shape(
     model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float, with_hat: bool = False
 ) -> tuple[Model, Smooth | None]:
-    """The same, in turn with the family's shape where that is estimated. The model comes back with it."""
+    """Alternate `smooth` with the family's shape, if that is estimated. Return the model at that shape too."""
     design = model.design
 
     def refit(
@@ -124,7 +131,7 @@ def smooth_with_shape(
 def _local_pass(
     model: Model, bandwidth: float, ticker: Ticker, start: Start, tolerance: float, with_hat: bool
 ) -> tuple[Smooth, Array, Array, Array]:
-    """Also the global columns less their local fit, their carriers, and η's derivatives by their coefficients."""
+    """Fit the local terms at given global coefficients a. Also return `unexplained`, `carriers`, and ∂η/∂a."""
     family, global_columns = model.family, model.global_columns
     problem = model.problem(start, global_columns, tolerance)
 
@@ -136,27 +143,27 @@ def _local_pass(
         whitened = fit.factor.forward(row)
         leverage = np.square(whitened).sum(axis=0)
         unexplained = global_columns[window.rows] - np.einsum("in,ign->ng", row, fit.extras)
-        moving = global_columns[window.rows] - np.einsum("in,ign->ng", row, fit.answers)
+        jacobian = global_columns[window.rows] - np.einsum("in,ign->ng", row, fit.sensitivities)
         returned = fit.transposed(row, unexplained * working[:, None]) if global_columns.size else None
         restart = np.empty((0, 0)) if family.linear else model.restart(fit)
         for_hat = whitened.T if with_hat else np.empty((0, 0))
-        return (eta, leverage, fit.state, unexplained, moving, restart, for_hat), returned
+        return (eta, leverage, fit.state, unexplained, jacobian, restart, for_hat), returned
 
     parts, carriers = [], np.zeros_like(global_columns)
     for arrays, returned in model.map(work, bandwidth, ticker):
         parts.append(arrays)
         if returned:
             carriers[returned[0]] -= returned[1]
-    eta, leverage, state, unexplained, moving, restart, whitened = joined(iter(parts))
+    eta, leverage, state, unexplained, jacobian, restart, whitened = joined(iter(parts))
     carriers += unexplained
     working = model.design.working_weights(eta)
     hat = HatRows(whitened, working[:, None] * whitened) if with_hat else None
     start = start if family.linear else Start(restart, start.global_coefficients)
-    return Smooth(eta, leverage, working, state, start, None, hat), unexplained, carriers, moving
+    return Smooth(eta, leverage, working, state, start, None, hat), unexplained, carriers, jacobian
 
 
 def _inverse(matrix: Array, sizes: Array) -> Array:
-    """NaN where the matrix is singular, measured against its columns' sizes."""
+    """Return the inverse, or NaN if the matrix is singular when measured against its columns' sizes."""
     scale = np.outer(*[1 / np.sqrt(np.maximum(sizes, TINY))] * 2)
     scaled = matrix * scale
     if not np.isfinite(scaled).all() or np.linalg.svd(scaled, compute_uv=False)[-1] < SINGULAR:

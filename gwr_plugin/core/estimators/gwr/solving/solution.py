@@ -1,4 +1,8 @@
-"""A model solved at its observations, at one bandwidth."""
+"""GWR solved at its observations at one bandwidth: the estimates, the hat matrix's traces, and the score.
+
+With S the hat matrix, the residual degrees of freedom are n - 2 tr S + tr S'S in a Gaussian model (Fotheringham,
+Brunsdon and Charlton 2002), and n - tr S in the others.
+"""
 
 from __future__ import annotations
 
@@ -36,10 +40,13 @@ class Solution:
     mean: Array
 
 
-def settle(
+def local_regressions(
     model: Model, bandwidth: float, ticker: Ticker, variance: str = "pooled"
 ) -> tuple[LocalRegressions, Smooth | None]:
-    """Finds what the estimates wait for: the global coefficients, and the residuals behind robust errors."""
+    """Return the model ready to estimate anywhere, and any fit at the observations that this took.
+
+    Such a fit is needed for global coefficients, and for the residuals behind robust errors.
+    """
     robust = variance == "robust"
     if not (model.is_global.any() or robust):
         return LocalRegressions(model, bandwidth, None, variance), None
@@ -72,7 +79,7 @@ def settle(
 
 
 def score(model: Model, bandwidth: float, fitted: Smooth | None, criteria: Collection[str], ticker: Ticker) -> Score:
-    """The leave-out criteria are worked out only if they are among `criteria`."""
+    """Return the fit's score. The cross-validation criteria are worked out only if they are among `criteria`."""
     design = model.design
     if fitted is None:
         return Score(bandwidth, len(design), model.family.linear, math.inf, math.nan)
@@ -106,7 +113,7 @@ def solve(
     diagnosed: bool = False,
 ) -> Solution:
     design, family = model.design, model.family
-    predictor, fitted = settle(model, bandwidth, ticker, variance)
+    predictor, fitted = local_regressions(model, bandwidth, ticker, variance)
     restart = None if fitted is None or family.linear else fitted.start.local
     estimates = predictor.at_observations(ticker, restart, diagnosed)
     eta = estimates.eta + design.offset

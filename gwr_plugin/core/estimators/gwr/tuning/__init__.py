@@ -1,1 +1,1 @@
-"""What GWR settles before it is solved: the bandwidths, θ and the robust weights."""
+"""The parameters that GWR chooses before it is solved: the bandwidths, θ and the robust weights."""

@@ -1,4 +1,4 @@
-"""A model's bandwidth: where to look for it, and the search."""
+"""GWR's bandwidth selection: the range to search, and the criterion to minimise over it."""
 
 from __future__ import annotations
 
@@ -21,17 +21,17 @@ from ..solving.model import Model
 from .quasi import QuasiScorer
 from .scorer import ModelScorer
 
-COPYING_CRITERIA = ("aic", "bic")  # these fall without end as a model comes to copy the data
-NEIGHBOURS_PER_COLUMN = 5  # so their search starts here
+OVERFITTING_CRITERIA = ("aic", "bic")  # these fall without bound as a model comes to interpolate the data
+AIC_NEIGHBOURS_PER_COLUMN = 5  # so their search starts here
 SPARE_NEIGHBOURS = 2  # beyond one per column: the farthest has no weight, and a residual needs one more
 DENSER_QUARTER = 0.25  # a fixed distance starts where this share of the locations has enough neighbours
 FEWEST = {"neighbours": 2, "rank": 1, "weight_sum": 1.001}  # less would leave a feature alone with itself
 LEAST_WEIGHT_SUM = 1.5  # by default, a feature and half of another
-WEIGHT_SUM_MARGIN = 0.01  # of n: weights sum to n only at an endless radius
+WEIGHT_SUM_MARGIN = 0.01  # of n: weights sum to n only at an infinite radius
 
 
 def choose_bandwidth(model: Model, rule: BandwidthRule, ticker: Ticker) -> tuple[float, Search | None]:
-    """The bandwidth that was given, or else the best one."""
+    """Return the bandwidth that was given, or else the best one."""
     if rule.given is not None:
         return model.weighting.checked(rule.given, len(model.design)), None
     search = best_bandwidth(model, rule, ticker)
@@ -49,15 +49,18 @@ def best_bandwidth(model: Model, rule: BandwidthRule, ticker: Ticker) -> Search:
 
 
 def suited(rule: BandwidthRule, points: Points) -> BandwidthRule:
-    """In a panel, any other criterion is fooled by a site's own other visits."""
+    """Return the rule with CV by location if the data are a panel, where a site's other visits fool any other."""
     return replace(rule, criterion="location_cv") if points.is_panel else rule
 
 
 def search_limits(rule: BandwidthRule, weighting: Weighting, points: Points, columns: int, support: int = 0) -> Limits:
-    """From the smallest bandwidth that supports so many columns, or takes in `support` neighbours, to a global one."""
+    """Return the range from the smallest bandwidth that supports `columns` coefficients, to a global one.
+
+    The smallest also takes in at least `support` neighbours.
+    """
     count, kind, width = len(points), weighting.kind, weighting.kernel.width
-    if rule.criterion in COPYING_CRITERIA:
-        support = max(support, min(NEIGHBOURS_PER_COLUMN * columns, count // 2))
+    if rule.criterion in OVERFITTING_CRITERIA:
+        support = max(support, min(AIC_NEIGHBOURS_PER_COLUMN * columns, count // 2))
     neighbours = max(columns + SPARE_NEIGHBOURS, support)
     if rule.criterion == "location_cv" and points.repeats and kind != "fixed":
         # The other locations alone must support the model.
@@ -80,7 +83,7 @@ def search_limits(rule: BandwidthRule, weighting: Weighting, points: Points, col
 
 
 def score_with_global_terms(model: Model, is_global: Array, bandwidth: float, ticker: Ticker) -> Score:
-    """With other terms held global, at the same bandwidth."""
+    """Return the model's score at the same bandwidth when the terms of `is_global` are held global."""
     if is_global.all():
         return model.overall.diagnostics.score
     return ModelScorer(model.with_global_terms(is_global)).exact([bandwidth], ticker)[0]

@@ -1,9 +1,8 @@
-"""Quick scores for wide bandwidths, from observations grouped into small cells.
+"""Binned GWR: quick approximate scores for wide bandwidths, from observations grouped into small cells.
 
-A cell stands at its centroid with the summed products of its members, so a location meets about
-the same number of cells however wide the bandwidth is. The result is a smoother of its own, with
-its own trace, whose score is close to the exact one. Counts and binary data take Newton steps from
-the fit at the last bandwidth.
+A cell stands at its centroid with the summed products of its members, so a location meets about the same number of
+cells however wide the bandwidth is. The result is a smoother of its own, with its own trace, whose score is close to
+the exact one. Counts and binary data take Newton steps from the fit at the last bandwidth.
 """
 
 from __future__ import annotations
@@ -21,13 +20,13 @@ from ....engine.neighbours.windows import Table, Window
 from ....engine.runtime.ticker import Ticker
 from ....engine.sums.kernel_sums import kernel_sums
 from ....engine.sums.moments import LocalDesign
+from ....families.family import LEAST_WORKING_WEIGHT
 from ....inference.diagnostics import score_of
 from ....inference.hat import HatRows
 from ....linear_algebra import least_squares
-from ..solving.model import HIGHEST_LEVERAGE, Model, joined
+from ..solving.model import HIGHEST_TRUSTED_LEVERAGE, Model, joined
 
-LONGEST_STEP = 3.0  # of the linear predictor: these steps are not checked against the likelihood
-LEAST_WORKING_WEIGHT = 1e-6  # keeps a working response finite where a mean has run to its limit
+LONGEST_UNCHECKED_STEP = 3.0  # of the linear predictor: these steps are not checked against the likelihood
 COLD_STEPS = 4  # Newton steps where no fit at a nearby bandwidth is at hand, or the score must be close
 
 
@@ -44,7 +43,7 @@ class GroupedScorer:
     def scores(
         self, bandwidths: Sequence[float], cells: int, ticker: Ticker, cell_size: float | None = None
     ) -> list[Score]:
-        """In descending order of bandwidth. Each gets the cells that suit it, unless `cell_size` is given."""
+        """Return the scores, widest bandwidth first. Each gets the cells that suit it, unless `cell_size` is given."""
         sizes = {b: cell_size or self.groupings.size(b, cells) for b in sorted(bandwidths, reverse=True)}
         scores: list[Score] = []
         self._eta, self._design, last_size = self._cold, self.model.design, None
@@ -61,6 +60,7 @@ class GroupedScorer:
         return scores
 
     def _step(self, grouping: Grouping, bandwidth: float, ticker: Ticker) -> Score:
+        """Take one step of iteratively reweighted least squares, and return its score."""
         model, design, family = self.model, self._design, self._design.family
         weights = np.maximum(family.working_weight(self._eta), LEAST_WORKING_WEIGHT)
         # The change from the global fit is what is smoothed: it is small, so no digits are lost.
@@ -74,7 +74,7 @@ class GroupedScorer:
             change = change + (sides - smoothed)[:, 1:] @ least_squares(rest[:, 1:], rest[:, 0])
         eta = self._cold + change
         if not family.linear:
-            eta = self._eta = np.clip(eta, self._eta - LONGEST_STEP, self._eta + LONGEST_STEP)
+            eta = self._eta = np.clip(eta, self._eta - LONGEST_UNCHECKED_STEP, self._eta + LONGEST_UNCHECKED_STEP)
         mean = family.mean(eta)
         if family.estimates_shape:
             design = self._design = replace(design, family=family.shaped_to(design.y, mean, design.weights))
@@ -82,13 +82,14 @@ class GroupedScorer:
         if self._by_location:
             self_weight = ratio(leverage, np.square(whitened).sum(axis=1))  # the working weight, times that of its cell
             hat = HatRows(whitened, np.nan_to_num(self_weight)[:, None] * whitened)
-            found = hat.without_locations(design.y - mean, design.points.locations, HIGHEST_LEVERAGE)
+            found = hat.without_locations(design.y - mean, design.points.locations, HIGHEST_TRUSTED_LEVERAGE)
             location_errors = np.where(np.isnan(found), model.overall.location_errors, found)
         return score_of(design, mean, leverage.sum() + global_count, bandwidth, cv=errors, location_cv=location_errors)
 
     def _smooth(
         self, grouping: Grouping, bandwidth: float, sides: Array, weights: Array, ticker: Ticker
     ) -> list[Array]:
+        """Return the local fits of `sides`, the leverages, and the rows L⁻¹x where CV by location needs them."""
         local: LocalDesign = self.model.local
 
         def products(rows: slice | Array) -> Array:
@@ -124,7 +125,7 @@ class GroupedScorer:
         weights: Array,
         ticker: Ticker,
     ) -> list[Array]:
-        """The same from one local linear fit per cell, whose gradients carry it to the cell's members."""
+        """Do as `_smooth` with one local linear fit per cell, whose gradients carry it to the cell's members."""
         local, points, (order, starts) = self.model.local, self.groupings.points, grouping.members
 
         def work(window: Window) -> tuple[Array, ...]:

@@ -1,4 +1,8 @@
-"""Overdispersed counts: whether they are, and the search by QAICc."""
+"""Overdispersion: its test, and bandwidth selection by QAICc (Burnham and Anderson 2002).
+
+The dispersion φ is Pearson's χ² / (n - tr S), and QAICc is AICc with the deviance divided by φ. All the candidates of
+one comparison must share one φ.
+"""
 
 from __future__ import annotations
 
@@ -17,18 +21,18 @@ from ....search.trail import THOROUGH_UP_TO, Scorer
 UNUSUAL_DISPERSION = 1.5  # or its reciprocal, at which standard errors are off by about a fifth
 # Less still misleads AICc, if it is real. Small counts make χ² erratic, hence the strict level.
 MILD_DISPERSION, DISPERSION_LEVEL = 1.1, 0.005
-MOST_ROUNDS = 12  # the winner usually stays after two
-SETTLED_PHI = 1e-4  # a smaller relative change moves no bandwidth
+MOST_PHI_UPDATES = 12  # the winner usually stays after two
+PHI_TOLERANCE = 1e-4  # a smaller relative change moves no bandwidth
 NOT_OVERDISPERSED = "The counts are not overdispersed, so this is the Poisson fit, and there is no θ."
 
 
 def shared_phi(family: Family, score: Score) -> float:
-    """The overdispersion at which other models are compared with this one."""
+    """Return the overdispersion at which other models are compared with this one."""
     return score.overdispersion if family.quasi else 1.0
 
 
 def is_overdispersed(family: Family, score: Score) -> bool:
-    """Beyond what the model allows for."""
+    """Return whether the data vary more than the family allows for."""
     if not family.checks_dispersion or family.quasi or not score.admissible:
         return False
     significant = chdtrc(score.count - score.trace_s, score.pearson) <= DISPERSION_LEVEL
@@ -68,12 +72,12 @@ class QuasiScorer:
         return self._scores("rough", bandwidths, ticker)
 
     def settle(self, search: Callable[[Scorer], Search], widest: float, ticker: Ticker) -> Search:
-        """From the widest bandwidth's φ: search, and take the winner's φ, until the winner stays."""
+        """Search at the widest bandwidth's φ, and again at each winner's φ, until the winner stays the same."""
         first = self.exact if self.count <= THOROUGH_UP_TO else self.rough
         self.phi, winners = first([widest], ticker)[0].overdispersion, set()
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MOST_PHI_UPDATES):
             found = search(self)
-            if found.best.bandwidth in winners or abs(found.best.overdispersion / self.phi - 1) < SETTLED_PHI:
+            if found.best.bandwidth in winners or abs(found.best.overdispersion / self.phi - 1) < PHI_TOLERANCE:
                 break
             winners.add(found.best.bandwidth)
             self.phi = found.best.overdispersion

@@ -1,4 +1,4 @@
-"""A model's scores for the bandwidth search: exact, close or rough."""
+"""GWR's scores for the bandwidth search: exact, or approximated on fine or on coarse cells."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ class ModelScorer:
         return self._grouped.scores(bandwidths, ROUGH, ticker)
 
     def retime(self, timing: Timing | None) -> None:
-        """The next fits still start from the last."""
+        """Change the temporal kernel. The next fits still start from the last."""
         self.model, self._shaped = self.model.with_timing(timing), self._shaped.with_timing(timing)
 
     @cached_property
@@ -73,7 +73,7 @@ class ModelScorer:
         return GroupedScorer(self.model, self._groupings, self._by_location)
 
     def _fine_size(self, bandwidth: float) -> float:
-        """Grouping blurs gradients more than levels, so a local linear model gets twice the cells."""
+        """Return the size of fine cells. Grouping blurs gradients, so a local linear model gets twice as many."""
         size = self._groupings.size(bandwidth, FINE * (1 + self.model.local.linear), base=2.0)
         return size if self.model.weighting.kind == "fixed" else max(size, FEWEST_IN_CELL)
 

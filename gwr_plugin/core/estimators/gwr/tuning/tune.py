@@ -1,4 +1,4 @@
-"""What a model must settle before it is solved: the bandwidth, and with it θ or the robust weights."""
+"""The choice of GWR's bandwidths, and with them of the negative binomial θ or the robust weights."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ...ordinary.global_model import fit_global
 from ..solving.model import Model
 from ..solving.smoothing import smooth_with_shape
 from .bandwidth import choose_bandwidth, search_limits, suited
-from .robust import ROUGHLY_SETTLED, reweighted
+from .robust import PILOT_WEIGHT_TOLERANCE, reweighted
 from .scorer import ModelScorer
 from .space_time import TimeSearch, search_with_time
 
@@ -27,31 +27,38 @@ class Tuned:
     bandwidth: float
     search: Search | None
     time_search: TimeSearch | None = None
-    settled: bool = True  # the robust weights
+    weights_converged: bool = True
 
     @property
     def cautions(self) -> list[Caution]:
         seen = "The outliers' weights had not quite settled when the refits stopped."
-        return [] if self.settled else [Caution(Harm.SLIGHT, seen, "Some features lie on the edge of being outliers.")]
+        return (
+            []
+            if self.weights_converged
+            else [Caution(Harm.SLIGHT, seen, "Some features lie on the edge of being outliers.")]
+        )
 
 
 def tune(model: Model, rule: BandwidthRule, ticker: Ticker, keep_weights: bool = False) -> Tuned:
-    """θ and the weights depend on the bandwidth alone, not on how it was found. So a stored model gives its fit."""
+    """Choose the bandwidths, and then estimate θ or the robust weights at them.
+
+    Those depend on the bandwidths alone, not on how they were found, so a stored model reproduces its fit.
+    """
     robust = model.design.outlyingness is not None and not keep_weights
     chosen = _chosen(
         _with_pilot_weights(model, rule, ticker) if robust and not _is_given(rule) else model, rule, ticker
     )
     model, bandwidth = model.with_timing(chosen.model.weighting.timing), chosen.bandwidth
     if robust:
-        design, settled = reweighted(model, bandwidth, ticker)
-        return replace(chosen, model=_with_weights_of(design, model, ticker), settled=settled)
+        design, weights_converged = reweighted(model, bandwidth, ticker)
+        return replace(chosen, model=_with_weights_of(design, model, ticker), weights_converged=weights_converged)
     if model.family.estimates_shape:
         model = smooth_with_shape(model, bandwidth, ticker, model.cold_start, FULL_PRECISION)[0]
     return replace(chosen, model=model)
 
 
 def ready_to_search(model: Model, rule: BandwidthRule, ticker: Ticker) -> Model:
-    """For tools that score candidates themselves: with the robust weights and the time bandwidth that all share."""
+    """Return the model with the robust weights and the time bandwidth that a tool's own candidates will share."""
     model = _with_pilot_weights(model, rule, ticker)
     return _chosen(model, rule, ticker).model if rule.time_is_open else model
 
@@ -71,7 +78,7 @@ def _chosen(model: Model, rule: BandwidthRule, ticker: Ticker) -> Tuned:
 
 
 def _with_pilot_weights(model: Model, rule: BandwidthRule, ticker: Ticker) -> Model:
-    """A robust model gets the weights of a pilot bandwidth, so that all candidates are scored on the same ones."""
+    """Give a robust model the weights of a pilot bandwidth, so that all candidates are scored on the same ones."""
     if model.design.outlyingness is None:
         return model
     if rule.given:
@@ -80,9 +87,9 @@ def _with_pilot_weights(model: Model, rule: BandwidthRule, ticker: Ticker) -> Mo
         rule = suited(rule, model.design.points)
         limits = search_limits(rule, model.weighting, model.design.points, model.local.size)
         pilot = first_guess(ModelScorer(model.with_timing(None), [rule.criterion]), limits, rule.criterion, ticker)
-    return _with_weights_of(reweighted(model, pilot, ticker, ROUGHLY_SETTLED)[0], model, ticker)
+    return _with_weights_of(reweighted(model, pilot, ticker, PILOT_WEIGHT_TOLERANCE)[0], model, ticker)
 
 
 def _with_weights_of(design: Design, model: Model, ticker: Ticker) -> Model:
-    """The global model takes them too, or its AICc could not be compared."""
+    """Return the model on a reweighted design. The global fit is redone, or its AICc could not be compared."""
     return Model(design, fit_global(design, ticker), model.neighbourhoods, model.is_global, model.gradients)
