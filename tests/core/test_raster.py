@@ -74,7 +74,7 @@ def assert_equals_vector_gwr(source, options, unit=1.0):
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("side", [512, 16], ids=["one block", "seams"])
 def test_fixed_bandwidth_equals_vector_gwr(kernel, side, monkeypatch):
-    monkeypatch.setattr(convolution, "BLOCK_SIDE", side)
+    monkeypatch.setattr(convolution, "FFT_BLOCK", side)
     if side == 16:  # as for a raster larger than memory
         monkeypatch.setattr(grid, "IN_MEMORY_CELLS", 0)
         monkeypatch.setattr(fitting, "IN_MEMORY_CELLS", 0)

@@ -30,7 +30,7 @@ from .grid import Block, Grid, Scratch, blocks, cell_offsets, cell_sides, grown
 # An FFT's rounding error scales with the whole block's values. A pivot below this share of them is not trusted.
 TRUSTED_PIVOT = 1e-7
 CELLS_AT_ONCE = 8192  # of three terms: about what a processor's cache holds
-BLOCK_SIDE = 512  # cells: a usual margin adds little, and the FFTs stay quick
+FFT_BLOCK = 512  # cells: a usual margin adds little, and the FFTs stay quick
 MANY_TERMS = 6  # beyond it blocks are halved, to hold the products of all the pairs
 FEWEST_CELLS_AT_ONCE = 256  # however many terms they have
 FLAT = 1e-11  # of the block's squares: a smaller local variance is the FFT's rounding
@@ -88,7 +88,7 @@ class ConvolvedCells:
         self.grid, self.weighting, self.bandwidth, self.spread = grid, weighting, bandwidth, spread
         reach, terms = bandwidth * weighting.kernel.reach * (1 + REACH_SLACK), len(grid.names)
         self.margin = [min(math.floor(reach / side), n - 1) for side, n in zip(cell_sides(grid.transform), grid.shape)]
-        side = BLOCK_SIDE // 2 if terms > MANY_TERMS else BLOCK_SIDE * (1 if max(self.margin) <= BLOCK_SIDE // 2 else 2)
+        side = FFT_BLOCK // 2 if terms > MANY_TERMS else FFT_BLOCK * (1 if max(self.margin) <= FFT_BLOCK // 2 else 2)
         self.blocks = blocks(grid.shape, side)
         padded = math.prod(min(side, n) + 2 * margin for margin, n in zip(self.margin, grid.shape))
         require_memory(

@@ -24,7 +24,7 @@ from ..words import listing
 from .grid import Block, Grid, blocks
 from .sampling import raster_code_warnings, sample_with_extremes
 
-BLOCK_SIDE = 512  # cells, as the convolutions' blocks
+SURVEY_BLOCK = 512  # cells, as the convolutions' blocks
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def survey(grid: Grid, ticker: Ticker) -> Survey:
         deviations = values - mean[:, None]
         return values.shape[1], mean, np.einsum("in,jn->ij", deviations, deviations), sample_with_extremes(values)
 
-    every = blocks(grid.shape, BLOCK_SIDE)
+    every = blocks(grid.shape, SURVEY_BLOCK)
     counts, means, products, samples = zip(*ticker.map(work, every))
     count, sample = sum(counts), np.hstack(samples)
     if count < len(grid.names) + 3:

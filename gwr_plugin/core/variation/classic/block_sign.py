@@ -27,7 +27,7 @@ from ...engine.runtime.ticker import Ticker
 from ...engine.solvers.cholesky import Cholesky
 from ...linear_algebra import product
 from .blocked_sample import BlockedSample
-from .null_model import RANK_TOLERANCE, NullModel
+from .null_model import LEAST_RESIDUAL_SHARE, NullModel
 from .periods import joint_weights, time_weights
 
 SCALES = (1 / 16, 1 / 4, 1)  # shares of the observations under the statistic's kernels
@@ -74,7 +74,7 @@ class BlockSignTest:
 
     def _p_value(self, null: NullModel, g: Array, terms: Array, weights: Sequence[Array], ticker: Ticker) -> float:
         columns = self._sample.x[:, terms]
-        if np.linalg.norm(g) <= RANK_TOLERANCE * np.linalg.norm(columns):
+        if np.linalg.norm(g) <= LEAST_RESIDUAL_SHARE * np.linalg.norm(columns):
             return math.nan
         scores = self._scores(null, g, weights, ticker)
         observed, by_block = (

@@ -21,7 +21,7 @@ from ...engine.solvers.cholesky import Cholesky
 from ...linear_algebra import gram, product, solve, svd
 from .blocked_sample import BlockedSample
 
-RANK_TOLERANCE = 1e-6  # a column's residual that is a smaller share of its length is rounding error
+LEAST_RESIDUAL_SHARE = 1e-6  # a column's residual that is a smaller share of its length is rounding error
 BLOCK_RIDGE = 0.01  # keeps a block's residuals finite if it alone determines a coefficient, as of a rare category
 KNOT_LEVEL = 0.05  # of the F test that admits a term's knots
 PAIRS_AT_ONCE, BLOCKS_AT_ONCE = 1 << 16, 64  # about what a processor's cache holds
@@ -168,4 +168,4 @@ def orthonormal(columns: Array) -> Array:
     if not columns.size:
         return columns
     basis, lengths, _ = svd(columns)
-    return basis[:, lengths > RANK_TOLERANCE]
+    return basis[:, lengths > LEAST_RESIDUAL_SHARE]
