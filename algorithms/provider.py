@@ -10,7 +10,7 @@ from .analyse import Analyse
 from .bandwidth import SelectBandwidth
 from .compare import Compare
 from .downscale import Downscale
-from .framework.base import icon
+from .framework.declaration import icon
 from .gtwr import SpaceTimeGwr
 from .gwlr import LogisticGwr
 from .gwnbr import NegativeBinomialGwr

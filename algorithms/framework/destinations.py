@@ -15,11 +15,11 @@ from ...gwr_plugin.translation import tr
 from .parameters import Parameter, SourceType
 
 if TYPE_CHECKING:
-    from .values import Values
+    from .arguments import Arguments
 
 
 class _Output(Parameter[None]):
-    def read(self, values: Values) -> None:
+    def read(self, arguments: Arguments) -> None:
         return None
 
 

@@ -37,7 +37,7 @@ from ...gwr_plugin.layers.compat import field_list
 if TYPE_CHECKING:
     from ...gwr_plugin.layers.raster.files import RasterFile
     from ...gwr_plugin.layers.vector.source import VectorInput
-    from .values import Values
+    from .arguments import Arguments
 
 Value = TypeVar("Value", covariant=True)
 SourceType = QgsProcessing.SourceType
@@ -63,7 +63,7 @@ class Parameter(Generic[Value]):
     def _define(self) -> Definition:
         raise NotImplementedError
 
-    def read(self, values: Values) -> Value:
+    def read(self, arguments: Arguments) -> Value:
         raise NotImplementedError
 
 
@@ -88,8 +88,8 @@ class Switch(Parameter[bool]):
     def _define(self) -> Definition:
         return QgsProcessingParameterBoolean(self.name, self.label, self.default, self.optional)
 
-    def read(self, values: Values) -> bool:
-        return values.convert("Boolean", self.name) if values.given(self) else self.default
+    def read(self, arguments: Arguments) -> bool:
+        return arguments.convert("Boolean", self.name) if arguments.given(self) else self.default
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,8 @@ class Number(Parameter[Optional[float]]):
             self.name, self.label, NumberType.Double, self.default, self.default is None
         )
 
-    def read(self, values: Values) -> float | None:
-        return values.convert("Double", self.name) if values.given(self) else self.default
+    def read(self, arguments: Arguments) -> float | None:
+        return arguments.convert("Double", self.name) if arguments.given(self) else self.default
 
 
 @dataclass(frozen=True)
@@ -114,8 +114,8 @@ class Integer(Parameter[int]):
     def _define(self) -> Definition:
         return QgsProcessingParameterNumber(self.name, self.label, NumberType.Integer, self.default, self.optional)
 
-    def read(self, values: Values) -> int:
-        return values.convert("Int", self.name) if values.given(self) else self.default
+    def read(self, arguments: Arguments) -> int:
+        return arguments.convert("Int", self.name) if arguments.given(self) else self.default
 
 
 @dataclass(frozen=True)
@@ -128,12 +128,12 @@ class Text(Parameter[Any]):
     def _define(self) -> Definition:
         return QgsProcessingParameterString(self.name, self.label, optional=True)
 
-    def read(self, values: Values) -> Any:
-        given = values.parameters.get(self.name)
+    def read(self, arguments: Arguments) -> Any:
+        given = arguments.parameters.get(self.name)
         if isinstance(given, date):  # which QGIS would hand over as no text
             return self.parse(given.isoformat())
         return self.parse(
-            self.separator.join(map(str, given)) if isinstance(given, (list, tuple)) else values.text(self)
+            self.separator.join(map(str, given)) if isinstance(given, (list, tuple)) else arguments.text(self)
         )
 
 
@@ -160,8 +160,8 @@ class Choice(_Enum[str]):
             definition.setGuiDefaultValueOverride(self.dialog_default)
         return definition
 
-    def read(self, values: Values) -> str:
-        return self.words[values.convert("Enum", self.name) if values.given(self) else self.default]
+    def read(self, arguments: Arguments) -> str:
+        return self.words[arguments.convert("Enum", self.name) if arguments.given(self) else self.default]
 
 
 @dataclass(frozen=True)
@@ -176,8 +176,8 @@ class Choices(_Enum[list[str]]):
             definition.setGuiDefaultValueOverride([self.words.index(word) for word in self.dialog_default])
         return definition
 
-    def read(self, values: Values) -> list[str]:
-        return [self.words[number] for number in values.convert("Enums", self.name)]
+    def read(self, arguments: Arguments) -> list[str]:
+        return [self.words[number] for number in arguments.convert("Enums", self.name)]
 
 
 @dataclass(frozen=True)
@@ -187,8 +187,8 @@ class Field(Parameter[str]):
     def _define(self) -> Definition:
         return QgsProcessingParameterField(self.name, self.label, None, "INPUT", optional=self.optional)
 
-    def read(self, values: Values) -> str:
-        return values.text(self)
+    def read(self, arguments: Arguments) -> str:
+        return arguments.text(self)
 
 
 @dataclass(frozen=True)
@@ -200,8 +200,12 @@ class Fields(Parameter[list[str]]):
             self.name, self.label, None, self.layer, allowMultiple=True, optional=self.optional
         )
 
-    def read(self, values: Values) -> list[str]:
-        return field_list(values.algorithm, values.parameters, self.name, values.context) if values.given(self) else []
+    def read(self, arguments: Arguments) -> list[str]:
+        return (
+            field_list(arguments.algorithm, arguments.parameters, self.name, arguments.context)
+            if arguments.given(self)
+            else []
+        )
 
 
 @dataclass(frozen=True)
@@ -212,19 +216,19 @@ class Layer(Parameter["VectorInput"]):
     def _define(self) -> Definition:
         return QgsProcessingParameterFeatureSource(self.name, self.label, [self.kind], optional=self.optional)
 
-    def read(self, values: Values) -> VectorInput:
-        return values.vector(self.name, self.noun)
+    def read(self, arguments: Arguments) -> VectorInput:
+        return arguments.vector(self.name, self.noun)
 
 
 class Raster(Parameter[Optional["RasterFile"]]):
     def _define(self) -> Definition:
         return QgsProcessingParameterRasterLayer(self.name, self.label, optional=self.optional)
 
-    def read(self, values: Values) -> RasterFile | None:
-        layer = values.convert("RasterLayer", self.name) if values.given(self) else None
-        if values.given(self) and layer is None:
+    def read(self, arguments: Arguments) -> RasterFile | None:
+        layer = arguments.convert("RasterLayer", self.name) if arguments.given(self) else None
+        if arguments.given(self) and layer is None:
             raise Refusal(f"{self.name} could not be loaded as a raster. Check its path.")
-        return None if layer is None else values.raster(layer)
+        return None if layer is None else arguments.raster(layer)
 
 
 class Rasters(Parameter[list["RasterFile"]]):
@@ -233,13 +237,13 @@ class Rasters(Parameter[list["RasterFile"]]):
             self.name, self.label, SourceType.TypeRaster, optional=self.optional
         )
 
-    def read(self, values: Values) -> list[RasterFile]:
-        layers = values.convert("LayerList", self.name) if values.given(self) else []
-        asked = values.parameters.get(self.name)
+    def read(self, arguments: Arguments) -> list[RasterFile]:
+        layers = arguments.convert("LayerList", self.name) if arguments.given(self) else []
+        asked = arguments.parameters.get(self.name)
         lost = isinstance(asked, list) and len(asked) != len(layers)
         if lost or not all(isinstance(layer, QgsRasterLayer) for layer in layers):
             raise Refusal(f"Some of {self.name} could not be loaded as rasters. Check their paths.")
-        return list(map(values.raster, layers))
+        return list(map(arguments.raster, layers))
 
 
 @dataclass(frozen=True)
@@ -249,8 +253,8 @@ class Band(Parameter[int]):
     def _define(self) -> Definition:
         return QgsProcessingParameterBand(self.name, self.label, 1, self.raster, optional=True)
 
-    def read(self, values: Values) -> int:
-        number = values.convert("Int", self.name) if values.given(self) else 1
+    def read(self, arguments: Arguments) -> int:
+        number = arguments.convert("Int", self.name) if arguments.given(self) else 1
         return 1 if number == NOT_SET else number
 
 
@@ -261,17 +265,17 @@ class File(Parameter[str]):
     def _define(self) -> Definition:
         return QgsProcessingParameterFile(self.name, self.label, optional=True, fileFilter=self.kinds)
 
-    def read(self, values: Values) -> str:
-        given = values.parameters.get(self.name)
-        return os.fspath(given) if isinstance(given, os.PathLike) else values.text(self)
+    def read(self, arguments: Arguments) -> str:
+        given = arguments.parameters.get(self.name)
+        return os.fspath(given) if isinstance(given, os.PathLike) else arguments.text(self)
 
 
 class Crs(Parameter[QgsCoordinateReferenceSystem]):
     def _define(self) -> Definition:
         return QgsProcessingParameterCrs(self.name, self.label, optional=self.optional)
 
-    def read(self, values: Values) -> QgsCoordinateReferenceSystem:
-        return values.convert("Crs", self.name)
+    def read(self, arguments: Arguments) -> QgsCoordinateReferenceSystem:
+        return arguments.convert("Crs", self.name)
 
 
 class Extent(Parameter[Optional[QgsRectangle]]):
@@ -280,5 +284,5 @@ class Extent(Parameter[Optional[QgsRectangle]]):
     def _define(self) -> Definition:
         return QgsProcessingParameterExtent(self.name, self.label, optional=self.optional)
 
-    def read(self, values: Values) -> QgsRectangle | None:
-        return values.convert("Extent", self.name, values.input_crs()) if values.given(self) else None
+    def read(self, arguments: Arguments) -> QgsRectangle | None:
+        return arguments.convert("Extent", self.name, arguments.input_crs()) if arguments.given(self) else None

@@ -8,43 +8,36 @@ from __future__ import annotations
 
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsExpressionContext,
-    QgsProcessingContext,
-    QgsProcessingFeatureSourceDefinition,
-    QgsProperty,
-    QgsRasterLayer,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingContext
 
 from ...gwr_plugin.core import Options
 from ...gwr_plugin.core.data.table import Messages
 from ...gwr_plugin.core.options import MODEL_LABELS
 from ...gwr_plugin.core.storage.fitted_model import FittedModel
-from ...gwr_plugin.layers.compat import is_null
-from ...gwr_plugin.layers.files.inputs import PLAIN_FILE, Input, inputs_of
+from ...gwr_plugin.layers.files.inputs import PLAIN_FILE, Input
 from ...gwr_plugin.layers.files.replacing import LayerHolders
 from ...gwr_plugin.layers.raster.files import RasterFile
-from ...gwr_plugin.layers.tables.files import table_at
 from ...gwr_plugin.layers.vector.locations import crs_from
 from ...gwr_plugin.layers.vector.reading import coordinates_crs
-from ...gwr_plugin.layers.vector.source import Scope, Source, VectorInput, correct_encoding, file_of
+from ...gwr_plugin.layers.vector.source import VectorInput
+from .arguments import Arguments
 from .data_parameters import FITTED_MODEL, INPUT, MISSING_VALUES, X_FIELD, XY_CRS
+from .declaration import DeclaredAlgorithm
 from .model_parameters import METHOD
 from .parameters import Band, Field, Fields, File, Layer, Parameter, Raster, Value
 
-if TYPE_CHECKING:
-    from .base import Algorithm
 
+class Values(Arguments):
+    """The value of each declared parameter, with those of a fitted model in place of the arguments."""
 
-class Values:
-    def __init__(self, algorithm: Algorithm, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
-        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+    algorithm: DeclaredAlgorithm
+
+    def __init__(self, algorithm: DeclaredAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
         self.declared = {parameter.name: parameter for parameter in algorithm.PARAMETERS}
+        super().__init__(algorithm, parameters, context, self.declared)
         self.holders = LayerHolders(context)
-        self._given = {name for name in self.declared if self.raw(parameters.get(name)) is not None}
         self._read: dict[str, Any] = {}
         self._model: FittedModel | None = None
         if self.given(FITTED_MODEL) and self.declared["FITTED_MODEL"] is FITTED_MODEL:
@@ -57,9 +50,6 @@ class Values:
     def __getitem__(self, parameter: Parameter[Value]) -> Value:
         """As this algorithm declares it."""
         return self._read[parameter.name]
-
-    def given(self, parameter: Parameter[Any]) -> bool:
-        return parameter.name in self._given
 
     def by_name(self) -> dict[str, Any]:
         return dict(self._read)
@@ -158,46 +148,3 @@ class Values:
     def release_inputs(self) -> None:
         """An output may be about to replace one of their files."""
         self._read.clear()
-
-    def convert(self, kind: str, name: str, *more: Any) -> Any:
-        """QGIS's parameterAs<kind>."""
-        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
-
-    def text(self, parameter: Parameter[Any]) -> str:
-        return self.convert("String", parameter.name) if self.given(parameter) else ""
-
-    def raw(self, value: Any) -> Any:
-        """With any expression worked out, and None for what is not set."""
-        if isinstance(value, QgsProperty):
-            value = value.value(self.context.expressionContext())[0]
-        return None if is_null(value) or (isinstance(value, str) and not value.strip()) else value
-
-    def vector(self, name: str, label: str) -> VectorInput:
-        value, scope = self.parameters.get(name), Scope(label, self.context.invalidGeometryCheck())
-        if isinstance(value, QgsProcessingFeatureSourceDefinition):
-            own_check = value.flags & QgsProcessingFeatureSourceDefinition.Flag.FlagOverrideDefaultGeometryCheck
-            scope = Scope(
-                label,
-                value.geometryCheck if own_check else scope.check,
-                value.selectedFeaturesOnly,
-                value.featureLimit if value.featureLimit >= 0 else None,
-                getattr(value, "filterExpression", ""),  # from QGIS 3.32
-                QgsExpressionContext(self.context.expressionContext()),
-            )
-            value = value.source
-        value = self.raw(value)
-        layer = self.algorithm.parameterAsVectorLayer({name: value}, name, self.context)
-        in_project = layer is not None and self.context.temporaryLayerStore().mapLayer(layer.id()) is None
-        if layer is not None and not in_project:  # so nobody has chosen its encoding
-            correct_encoding(layer)
-        loaded = Source(layer, scope) if layer is not None and layer.isValid() else None
-        table, file = None if scope.selected_only else table_at(value), ("", "") if layer is None else file_of(layer)
-        path = value if isinstance(value, str) and file[0] and not in_project else ""
-        origin = (layer.id() if in_project else "", path) if scope.is_whole else ("", "")
-        stored_in = [] if layer is None else inputs_of(layer, label, scope.is_whole)
-        if table and not stored_in:
-            stored_in = [Input(label, PLAIN_FILE, table[0])]
-        return VectorInput(scope, loaded, table, in_project, file, origin, stored_in)
-
-    def raster(self, layer: QgsRasterLayer) -> RasterFile:
-        return RasterFile.of(layer)

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 
 from samples import ROOT
 
@@ -42,6 +43,16 @@ def test_imports_run_one_way():
     ]
     assert len(own) > 300
     assert [(module, target) for module, target in own if level(target) < level(module)] == []
+
+
+def test_the_framework_has_no_import_cycle():
+    """Imports for type checking and those inside functions count too."""
+    folder, graph = "algorithms.framework.", {}
+    for module, target, _ in imports():
+        if module.startswith(folder) and target.startswith(folder):
+            graph.setdefault(module.split(".")[2], set()).add(target.split(".")[2])
+    order = list(TopologicalSorter(graph).static_order())  # raises CycleError, which names the cycle
+    assert order.index("parameters") < order.index("values") < order.index("job") < order.index("base")
 
 
 def test_the_core_and_reports_need_no_qgis_and_own_imports_are_relative():
