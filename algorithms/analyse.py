@@ -1,4 +1,4 @@
-"""gwr:analyse, from a layer to an answer in one run."""
+"""The algorithm gwr:analyse, which decides the kind of outcome, fits a model for it and tests it in one run."""
 
 from __future__ import annotations
 

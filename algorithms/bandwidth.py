@@ -1,4 +1,4 @@
-"""gwr:bandwidth, bandwidth selection and its curve."""
+"""The algorithm gwr:bandwidth, which scores a range of bandwidths for GWR and selects the best."""
 
 from __future__ import annotations
 

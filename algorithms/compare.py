@@ -1,4 +1,4 @@
-"""gwr:compare, models side by side."""
+"""The algorithm gwr:compare, which compares models by their fit and by cross-validation."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""gwr:downscale, a coarse raster sharpened by fine ones."""
+"""The algorithm gwr:downscale, which downscales a coarse raster by GWR on finer ones."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""gwr:gtwr, space-time GWR."""
+"""The algorithm gwr:gtwr, which fits geographically and temporally weighted regression (GTWR)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""gwr:gwlr, logistic GWR."""
+"""The algorithm gwr:gwlr, which fits geographically weighted logistic regression."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""gwr:gwnbr, negative binomial GWR."""
+"""The algorithm gwr:gwnbr, which fits geographically weighted negative binomial regression."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""gwr:gwpr, Poisson GWR."""
+"""The algorithm gwr:gwpr, which fits geographically weighted Poisson regression."""
 
 from __future__ import annotations
 

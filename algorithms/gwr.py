@@ -1,4 +1,4 @@
-"""gwr:gwr, Gaussian GWR."""
+"""The algorithm gwr:gwr, which fits geographically weighted regression (GWR) to a Gaussian response."""
 
 from __future__ import annotations
 

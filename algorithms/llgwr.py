@@ -1,4 +1,4 @@
-"""gwr:llgwr, local linear GWR."""
+"""The algorithm gwr:llgwr, which fits local linear GWR."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""gwr:mgwr, multiscale GWR."""
+"""The algorithm gwr:mgwr, which fits multiscale GWR, with a bandwidth for each term."""
 
 from __future__ import annotations
 

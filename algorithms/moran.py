@@ -1,4 +1,4 @@
-"""gwr:moran, global and local Moran's I."""
+"""The algorithm gwr:moran, which computes global and local Moran's I."""
 
 from __future__ import annotations
 
@@ -66,15 +66,15 @@ class Moran(Algorithm):
         from ..gwr_plugin.report.pages.exploration_reports import moran_findings, moran_report
 
         values, options = job.values, job.values.options()
-        weights, shuffles, name = values[WEIGHTS], values[PERMUTATIONS], values[FIELD]
-        require_permutations(shuffles)
+        weights, permutations, name = values[WEIGHTS], values[PERMUTATIONS], values[FIELD]
+        require_permutations(permutations)
         features, data = job.read()
         pairs = (
             None
             if weights == "kernel"
             else touching_pairs(features, weights == "rook", values[SNAP], job.begin(TOUCHING))
         )
-        result = core.moran(data, name, options, job.begin(COMPUTING), permutations=shuffles, neighbours=pairs)
+        result = core.moran(data, name, options, job.begin(COMPUTING), permutations=permutations, neighbours=pairs)
         job.log(moran_findings(result), result.sample.messages)
         job.report(lambda ticker: moran_report(result, weights, job.unit, ticker))
         job.write_layer(f"Clusters of {name}", features, result.columns())

@@ -1,4 +1,4 @@
-"""gwr:global, ordinary regression."""
+"""The algorithm gwr:global, which fits ordinary least squares or a generalised linear model."""
 
 from __future__ import annotations
 

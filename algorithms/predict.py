@@ -1,4 +1,4 @@
-"""gwr:predict, prediction at the features of another layer."""
+"""The algorithm gwr:predict, which fits a model and predicts at the features of another layer."""
 
 from __future__ import annotations
 

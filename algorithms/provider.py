@@ -71,7 +71,7 @@ class GwrProvider(QgsProcessingProvider):
         return ["tif", "tiff"]
 
     def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
-        """What QGIS 4 asks in place of the extensions alone."""
+        """Return the raster formats with their extensions. QGIS 4 asks this in place of the extensions alone."""
         return [("GTiff", extension) for extension in self.supportedOutputRasterLayerExtensions()]
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:

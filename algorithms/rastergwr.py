@@ -1,4 +1,4 @@
-"""gwr:rastergwr, GWR between rasters."""
+"""The algorithm gwr:rastergwr, which fits GWR of one raster on others."""
 
 from __future__ import annotations
 

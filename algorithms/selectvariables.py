@@ -1,4 +1,4 @@
-"""gwr:selectvariables, stepwise selection."""
+"""The algorithm gwr:selectvariables, which selects fields stepwise."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""gwr:spatialregression, the spatial lag and error models."""
+"""The algorithm gwr:spatialregression, which fits the spatial lag and error models."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""gwr:stationarity, which coefficients really vary."""
+"""The algorithm gwr:stationarity, which tests whether each coefficient of GWR varies over space."""
 
 from __future__ import annotations
 
@@ -63,10 +63,10 @@ class Stationarity(Algorithm):
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.report.pages.stationarity_report import stationarity_findings, stationarity_report
 
-        options, shuffles = job.values.options(), job.values[PERMUTATIONS]
-        require_permutations(shuffles)
+        options, permutations = job.values.options(), job.values[PERMUTATIONS]
+        require_permutations(permutations)
         data = job.read()[1]
-        result = core.stationarity(data, options, job.begin(COMPUTING), permutations=shuffles)
+        result = core.stationarity(data, options, job.begin(COMPUTING), permutations=permutations)
         job.log(stationarity_findings(result), result.messages)
         job.report(lambda _: stationarity_report(result, job.unit))
         job.write_table("OUTPUT", f"Stationarity of {data.dependent}", result.columns())

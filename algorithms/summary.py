@@ -1,4 +1,4 @@
-"""gwr:summary, geographically weighted summary statistics."""
+"""The algorithm gwr:summary, which computes geographically weighted summary statistics."""
 
 from __future__ import annotations
 

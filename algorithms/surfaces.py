@@ -1,4 +1,4 @@
-"""gwr:surfaces, coefficient and prediction rasters."""
+"""The algorithm gwr:surfaces, which writes a model's coefficients and predictions as a raster."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""gwr:svc, smooth coefficients."""
+"""The algorithm gwr:svc, which fits the smooth model of spatially varying coefficients."""
 
 from __future__ import annotations
 

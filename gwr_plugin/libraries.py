@@ -1,4 +1,4 @@
-"""Whether this QGIS has numeric libraries that work, and what to do if it has not. Imports none until asked."""
+"""The check that numpy and scipy work in this QGIS, with advice if not. It imports neither until asked."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def require_libraries() -> None:
 
 
 def library_problem() -> str:
-    """Empty if there is none."""
+    """Return why numpy or scipy cannot be used, with the remedy, or an empty string if both can."""
     for name, oldest in OLDEST.items():
         if not _is_installed(name):
             return _message(name, "which this QGIS lacks")
@@ -41,7 +41,10 @@ def library_problem() -> str:
 
 
 def missing_library() -> str:
-    """The part of `library_problem` that is quick enough for start-up."""
+    """Return the message for a library that is not installed.
+
+    Unlike `library_problem`, it is quick enough for start-up.
+    """
     return next((_message(name, "which this QGIS lacks") for name in OLDEST if not _is_installed(name)), "")
 
 
@@ -60,7 +63,7 @@ def _message(name: str, state: str) -> str:
 
 
 def _shadowing_advice() -> str:
-    """A copy that pip put in the user's own folder comes before QGIS's, and seldom suits the rest."""
+    """Return advice on any copy that pip put in the user's own folder, which hides QGIS's and seldom suits the rest."""
     folders = [Path(site.getusersitepackages()), _profile_packages()]
     copies = [folder / name for folder in folders for name in OLDEST if (folder / name).is_dir()]
     if not copies:
@@ -105,7 +108,7 @@ def install_advice(name: str, installation: str) -> str:
 
 
 def _requirements(name: str) -> str:
-    """pip would bring a newer numpy along, which QGIS's GDAL may not be built for."""
+    """Return pip's requirements for a library. They pin numpy, since QGIS's GDAL may not be built for a newer one."""
     if name != "scipy":
         return name
     return f"scipy numpy=={import_module('numpy').__version__}"

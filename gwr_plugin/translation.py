@@ -1,4 +1,4 @@
-"""Translatable text."""
+"""The translation of dialog text."""
 
 from __future__ import annotations
 
@@ -16,6 +16,6 @@ def tr(text: str) -> str:
 
 
 def load_translator() -> QTranslator | None:
-    """The translator for QGIS's language, if i18n/ has one."""
+    """Return the translator for QGIS's language, if i18n/ has one."""
     translator = QTranslator()
     return translator if translator.load(f"gwr_{QgsApplication.locale()}", str(ROOT / "i18n")) else None

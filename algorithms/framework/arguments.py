@@ -24,6 +24,8 @@ from ...gwr_plugin.layers.vector.source import Scope, Source, VectorInput, corre
 
 
 class Named(Protocol):
+    """Anything with a parameter's name. The kinds of parameter import this file, so it cannot name them."""
+
     @property
     def name(self) -> str: ...
 
@@ -49,19 +51,20 @@ class Arguments(ABC):
         return parameter.name in self._given
 
     def convert(self, kind: str, name: str, *more: Any) -> Any:
-        """QGIS's parameterAs<kind>."""
+        """Return the result of QGIS's parameterAs<kind> for the named parameter."""
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
 
     def text(self, parameter: Named) -> str:
         return self.convert("String", parameter.name) if self.given(parameter) else ""
 
     def raw(self, value: Any) -> Any:
-        """With any expression worked out, and None for what is not set."""
+        """Return the value with any expression evaluated, or None if it is not set."""
         if isinstance(value, QgsProperty):
             value = value.value(self.context.expressionContext())[0]
         return None if is_null(value) or (isinstance(value, str) and not value.strip()) else value
 
     def vector(self, name: str, label: str) -> VectorInput:
+        """Return a snapshot of the named vector input. `label` is what messages call it."""
         value, scope = self.parameters.get(name), Scope(label, self.context.invalidGeometryCheck())
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
             own_check = value.flags & QgsProcessingFeatureSourceDefinition.Flag.FlagOverrideDefaultGeometryCheck

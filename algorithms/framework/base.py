@@ -34,14 +34,14 @@ EXPLAINED_ERRORS = (GwrError, MemoryError, OSError, ImportError)
 
 
 class Algorithm(DeclaredAlgorithm):
-    """A subclass names itself, lists its parameters and outputs, and does its `work`."""
+    """The base of every algorithm. A subclass names itself, lists its parameters and outputs, and defines `work`."""
 
     def work(self, job: Job) -> Results:
-        """Imports what it needs, reads, calls the core once, and writes."""
+        """Import the numerics, read the inputs, call the core once, and write the outputs."""
         raise NotImplementedError
 
     def canExecute(self) -> tuple[bool, str]:
-        """The toolbox asks before it opens a dialog."""
+        """Tell whether the numeric libraries work, and if not, why. The toolbox asks before it opens a dialog."""
         problem = library_problem()
         return not problem, html.escape(problem, quote=False)
 
@@ -104,5 +104,5 @@ def _explanation(error: Exception) -> str:
 
 
 def _with_output(parameters: dict[str, Any]) -> dict[str, Any]:
-    """A script need not name an output."""
+    """Return the parameters with a temporary OUTPUT if a script has named none."""
     return {**parameters, "OUTPUT": parameters.get("OUTPUT") or QgsProcessing.TEMPORARY_OUTPUT}

@@ -38,7 +38,7 @@ class DeclaredAlgorithm(QgsProcessingAlgorithm):
     TEXTS: ClassVar[Mapping[str, str]] = {}
 
     def help_text(self) -> str:
-        """As HTML."""
+        """Return the dialog's help, as HTML."""
         raise NotImplementedError
 
     def name(self) -> str:

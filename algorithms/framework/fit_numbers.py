@@ -34,7 +34,7 @@ FIT_TEXTS = {"VARYING_FIELDS": tr("Fields whose effect varies"), "EFFECT_FIELDS"
 
 
 def fit_results(fit: Fitted) -> dict[str, Any]:
-    """NULL for a number that the model does not have."""
+    """Return a fit's numeric and text outputs, with None for each number that the model lacks."""
     return {**dict.fromkeys(FIT_NUMBERS), **dict.fromkeys(FIT_TEXTS, ""), **as_outputs(fit.figures())}
 
 

@@ -55,6 +55,8 @@ from .values import Values
 
 
 class Job:
+    """One run in the worker thread, which an algorithm's `work` asks to read, log and write."""
+
     def __init__(
         self,
         values: Values,
@@ -84,7 +86,7 @@ class Job:
         return self.values[parameter].open(self.values.field_names(), self._monitor)
 
     def read(self, needs_locations: bool = True) -> tuple[Features, Dataset]:
-        """The input layer, with every field that a parameter names."""
+        """Read the input layer, with every field that a parameter names."""
         source, values = self.open(INPUT), self.values
         xy = [values[X_FIELD], values[Y_FIELD]]
         if any(xy) and not all(xy):
@@ -114,7 +116,7 @@ class Job:
     def read_targets(
         self, source: Source, fields: Mapping[str, str], crs: QgsCoordinateReferenceSystem
     ) -> tuple[Features, Dataset]:
-        """Another layer, placed in `crs`. The coordinate fields serve it too, if it has them."""
+        """Read another layer, with its locations in `crs`. The coordinate fields serve it too, if it has them."""
         xy = [self.values[X_FIELD], self.values[Y_FIELD]]
         by_fields = all(xy) and (all(map(source.find, xy)) or not source.has_geometry)
         ticker = self.begin(READING_TARGETS)
@@ -131,7 +133,7 @@ class Job:
             self.feedback.pushInfo(line)
 
     def log(self, findings: Iterable[str], messages: Messages) -> None:
-        """The findings wait until the outputs are in place, so that the log ends on them."""
+        """Log the notes and warnings now, and keep the findings until the outputs are in place, to end the log."""
         self._findings += findings
         messages = messages.copy()  # which says each thing once
         self.note(note for note in messages.notes if note not in self._findings)
@@ -160,7 +162,7 @@ class Job:
         notes: maps.Notes | None = None,
         record: Callable[[Written], str] = lambda _: NO_RECORD,
     ) -> None:
-        """`record` is what the layer is to remember, given its fields."""
+        """Write the features with the result's columns. `record` gives the layer's record once its fields are known."""
         monitor = self.begin(WRITING_FEATURES)
         written = self._write("OUTPUT", columns, features, monitor if self.outputs["OUTPUT"].can_abandon else Monitor())
         titles = {**maps.titles(columns), **(aliases or {})}
@@ -189,7 +191,7 @@ class Job:
         return writer
 
     def finish(self, results: Mapping[str, Any]) -> dict[str, Any]:
-        """Puts the outputs in place. Numbers are plain Python ones, and None where there is none."""
+        """Put the outputs in place, and return the results. Numbers become plain floats, or None if not finite."""
         if self.outputs["OUTPUT"].can_abandon:
             self._plan.finish()
         plain = {

@@ -1,4 +1,4 @@
-"""What a long run says of itself, and of what would shorten it."""
+"""The notice that a run will be long, with the changes that would shorten it."""
 
 from __future__ import annotations
 
@@ -23,7 +23,10 @@ IF_SET = {
 
 @dataclass
 class LongRunNotice:
-    """Apart from the job, whose monitor calls it: a cycle would keep the input files open after the run."""
+    """The notice that the job's monitor gives once.
+
+    It is apart from the job, since a reference cycle would keep the input files open after the run.
+    """
 
     values: Values
     feedback: QgsProcessingFeedback

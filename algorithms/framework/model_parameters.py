@@ -307,7 +307,7 @@ PERMUTATIONS = Integer(
     "PERMUTATIONS", tr("Permutations"), tr("999 gives p values down to 0.001. At most 99,999."), default=999
 )
 
-# Everything after the variables; and the same for a tool that serves every family.
+# MODEL_SETTINGS has everything after the variables. ANY_MODEL has the same for a tool that serves every family.
 MODEL_SETTINGS: Block = (
     TRANSFORM,
     KERNEL,

@@ -28,7 +28,7 @@ from ...gwr_plugin.layers.files.overwriting import extends_in_place, require_inp
 from ...gwr_plugin.layers.files.replacing import InUse, Target, shows
 from ...gwr_plugin.layers.files.staging import Staging, real_path
 from ...gwr_plugin.layers.styling.loading import OnLoad, RunLayers
-from ...gwr_plugin.layers.styling.looks import EARLIER, Look
+from ...gwr_plugin.layers.styling.looks import EARLIER_STYLE, Look
 from ...gwr_plugin.layers.styling.record_variable import record_text
 from ...gwr_plugin.layers.styling.style_files import save_styles
 from ...gwr_plugin.layers.vector.source import read_as
@@ -39,6 +39,8 @@ from .values import Values
 
 @dataclass
 class Output:
+    """One output of a run, with the title and styles that its layer is to have."""
+
     destination: Destination
     title: str = ""
     look: Callable[[], Look] | None = None  # worked out only if the layer is saved or loaded
@@ -46,7 +48,7 @@ class Output:
 
     @property
     def target(self) -> Target | None:
-        """What a loaded layer may be showing of it."""
+        """The file and table that a loaded layer may have open, if the destination is a file."""
         destination = self.destination
         if isinstance(destination, TableInFile):
             return real_path(destination.path), destination.table
@@ -54,7 +56,10 @@ class Output:
 
 
 class _OnLoadInUtf8(OnLoad):
-    """Older versions of QGIS open a file that declares no encoding in the system's code page."""
+    """A post-processor that also sets UTF-8.
+
+    Older versions of QGIS open a file that declares no encoding in the system's code page.
+    """
 
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -76,7 +81,7 @@ class Outputs:
         return self._outputs[name].destination
 
     def reserve(self) -> list[str]:
-        """Returns notes for the log."""
+        """Check and reserve every destination before the work starts, and return notes for the log."""
         for definition in self._values.algorithm.destinationParameterDefinitions():
             name, value = definition.name(), self._values.parameters.get(definition.name())
             text = self._values.raw(value.sink if isinstance(value, QgsProcessingOutputLayerDefinition) else value)
@@ -116,7 +121,10 @@ class Outputs:
             require_inputs_spared(output.destination, self._inputs, self._joined if name == "OUTPUT" else None)
 
     def _name_tables(self) -> None:
-        """A file's table keeps its name where it replaces the input, and needs one where other outputs join it."""
+        """Name the table in each output file that needs it, and refuse two outputs to one table.
+
+        A table keeps its name where it replaces the input, and needs one where other outputs join its file.
+        """
         destinations = [output.destination for output in self._outputs.values()]
         files = [file for file in destinations if isinstance(file, File)]
         for file in files:
@@ -134,7 +142,7 @@ class Outputs:
                 raise Refusal(f"Two outputs are both set to the table '{address[-1]}'. Give each a name of its own.")
 
     def _try_tables(self) -> None:
-        """Whether a format takes a table without geometry depends on GDAL's version, so one row is written to see."""
+        """Write a trial row to each table without geometry, since GDAL's version decides if a format takes one."""
         for name, output in self._outputs.items():
             definition, file = self._values.algorithm.parameterDefinition(name), output.destination
             is_table = definition.type() == "sink" and not definition.hasGeometry()
@@ -154,7 +162,7 @@ class Outputs:
 
     @contextmanager
     def file(self, name: str) -> Iterator[str]:
-        """The path to write a report or the like to."""
+        """Yield the staged path to which a report or the like is to be written."""
         try:
             yield self.sink(name).staged
         except OSError as error:
@@ -164,7 +172,10 @@ class Outputs:
         self._outputs[name].title, self._outputs[name].look = title, look and cache(look)
 
     def commit(self, findings: Sequence[str]) -> tuple[dict[str, str], list[str]]:
-        """Each output's result, and notes for the log. The findings are told again when the layer is loaded."""
+        """Put the outputs in place, and return each one's result with notes for the log.
+
+        The findings are logged again when the layer is loaded.
+        """
         written = {name: output for name, output in self._outputs.items() if output.written}
         notes = []
         for output in written.values():
@@ -185,7 +196,7 @@ class Outputs:
         return {name: output.destination.result for name, output in written.items()}, notes + refreshed
 
     def _put_in_place(self, notes: list[str]) -> None:
-        """Tables first, since a lock or a full disk is likelier to stop them than a file's move."""
+        """Put the tables in place and then the files, since a lock or a full disk is likelier to stop a table."""
         for output in [output for output in self._outputs.values() if output.written]:
             try:
                 output.destination.put_table_in_place()
@@ -199,12 +210,15 @@ class Outputs:
         self._staging.commit()
 
     def _refresh(self, layer: QgsMapLayer) -> str:
-        """Our own legends and verdicts would otherwise describe the earlier run."""
+        """Restyle a loaded layer whose file was replaced, and return a note.
+
+        Its legends and findings would otherwise describe the earlier run.
+        """
         note = f"The layer '{layer.name()}' now shows the new result."
         for output in self._outputs.values():
             if output.look and output.target and record_text(layer) and shows(layer, [output.target]):
                 output.look().redress(layer)
-                return f"{note} Its last look is kept as the style '{EARLIER}'."
+                return f"{note} Its last look is kept as the style '{EARLIER_STYLE}'."
         return note
 
     def _prepare_loading(self, name: str, output: Output, run: RunLayers) -> None:

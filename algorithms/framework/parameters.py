@@ -47,6 +47,8 @@ NOT_SET = -1  # what a dialog gives for an optional band
 
 @dataclass(frozen=True)
 class Parameter(Generic[Value]):
+    """A parameter's declaration. Each kind defines its entry in the dialog, and how its value is read."""
+
     name: str
     label: str
     help: str
@@ -71,12 +73,12 @@ Block = Sequence[Parameter[Any]]
 
 
 def advanced(*parameters: Parameter[Any]) -> list[Parameter[Any]]:
-    """For a dialog in which these are seldom needed."""
+    """Return copies of the parameters that go under Advanced Parameters."""
     return [replace(parameter, advanced=True) for parameter in parameters]
 
 
 def varied(block: Block, *variants: Parameter[Any]) -> list[Parameter[Any]]:
-    """A block of parameters, with an algorithm's own variants in the places of their namesakes."""
+    """Return the block with each variant in the place of the parameter of the same name."""
     by_name = {variant.name: variant for variant in variants}
     return [by_name.get(parameter.name, parameter) for parameter in block]
 
@@ -94,7 +96,7 @@ class Switch(Parameter[bool]):
 
 @dataclass(frozen=True)
 class Number(Parameter[Optional[float]]):
-    """Optional where it has no default. The core checks its range, and says what to do."""
+    """A real number, which is optional if it has no default. The core checks its range."""
 
     default: float | None = None
 
@@ -120,7 +122,7 @@ class Integer(Parameter[int]):
 
 @dataclass(frozen=True)
 class Text(Parameter[Any]):
-    """Optional. `parse` makes the value of the text, which is empty where none is given."""
+    """An optional text. `parse` turns it into the value, and gets an empty text if none is given."""
 
     parse: Callable[[str], Any] = str
     separator: str = ","  # of its entries, which a script may give as a list
@@ -182,7 +184,7 @@ class Choices(_Enum[list[str]]):
 
 @dataclass(frozen=True)
 class Field(Parameter[str]):
-    """Of the input layer, and of any type, since numbers are often stored as text."""
+    """A field of the input layer. It may have any type, since numbers are often stored as text."""
 
     def _define(self) -> Definition:
         return QgsProcessingParameterField(self.name, self.label, None, "INPUT", optional=self.optional)
@@ -279,7 +281,7 @@ class Crs(Parameter[QgsCoordinateReferenceSystem]):
 
 
 class Extent(Parameter[Optional[QgsRectangle]]):
-    """In the CRS of the input's coordinates."""
+    """A rectangle, which is read in the CRS of the input's coordinates."""
 
     def _define(self) -> Definition:
         return QgsProcessingParameterExtent(self.name, self.label, optional=self.optional)

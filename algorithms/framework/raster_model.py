@@ -80,7 +80,7 @@ RASTER_SUMMARY = TableOutput(
 
 
 def read_stack(values: Values, ticker: Ticker) -> tuple[RasterStack, str]:
-    """On the dependent raster's cells, with the unit of their distances."""
+    """Return the rasters on the dependent raster's cells, and the unit of their distances."""
     from ...gwr_plugin.layers.raster.files import chosen_bands
     from ...gwr_plugin.layers.raster.stack import RasterStack
     from ...gwr_plugin.layers.vector.locations import distance_unit

@@ -1,4 +1,4 @@
-"""What the value of a layer output means: which kind of destination it names."""
+"""The choice of a kind of destination, from the value that a layer output is given."""
 
 from __future__ import annotations
 
@@ -85,7 +85,7 @@ def _require_format(path: str) -> None:
 
 
 def _in_utf8(value: object, text: str) -> QgsProcessingOutputLayerDefinition:
-    """A copy of the output's value that makes QGIS write UTF-8."""
+    """Return a copy of the output's value that makes QGIS write UTF-8."""
     output = QgsProcessingOutputLayerDefinition(
         value if isinstance(value, QgsProcessingOutputLayerDefinition) else text
     )

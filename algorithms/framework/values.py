@@ -48,14 +48,14 @@ class Values(Arguments):
                 self._read[parameter.name] = parameter.read(self)
 
     def __getitem__(self, parameter: Parameter[Value]) -> Value:
-        """As this algorithm declares it."""
+        """Return the value of this algorithm's parameter of that name."""
         return self._read[parameter.name]
 
     def by_name(self) -> dict[str, Any]:
         return dict(self._read)
 
     def options(self, **fixed: Any) -> Options:
-        """From the parameters that are named like its fields. The algorithm itself decides those in `fixed`."""
+        """Return the options from the parameters that are named like them, overridden by those in `fixed`."""
         names = [option.name for option in fields(Options) if option.name.upper() in self.declared]
         found = {name: self._read[name.upper()] for name in names}
         if model := self._model:
@@ -63,7 +63,7 @@ class Values(Arguments):
         return Options(**{**found, **fixed})
 
     def _adopt(self, path: str) -> None:
-        """The model's values stand in for those of the parameters of the same names."""
+        """Load a fitted model, and let its values replace those of the parameters of the same names."""
         model = self._model = FittedModel.load(path)
         stored = {**asdict(model.variables), **asdict(model.settings)}
         if not self.algorithm.SEARCHES_AGAIN:
@@ -82,7 +82,7 @@ class Values(Arguments):
             self._given = self._given | {name} if stored[name.lower()] else self._given - {name}
 
     def model_messages(self, crs: QgsCoordinateReferenceSystem) -> Messages:
-        """`crs` is that of the input's coordinates."""
+        """Return the notes and warnings about a given fitted model. `crs` is that of the input's coordinates."""
         messages, model = Messages(), self._model
         if model is None:
             return messages
@@ -103,7 +103,7 @@ class Values(Arguments):
         return messages
 
     def input_fields(self) -> dict[str, list[str]]:
-        """The fields of the input layer that each parameter names."""
+        """Return the fields of the input layer that each parameter names."""
         named = {}
         for name, parameter in self.declared.items():
             if isinstance(parameter, Field) and self.given(parameter):
@@ -113,7 +113,7 @@ class Values(Arguments):
         return named
 
     def field_names(self) -> list[str]:
-        """Every field that a parameter names, in any layer."""
+        """Return every field that a parameter names, in any layer."""
         several = [self[parameter] for parameter in self.declared.values() if isinstance(parameter, Fields)]
         return [name for names in [*self.input_fields().values(), *several] for name in names]
 
@@ -127,7 +127,7 @@ class Values(Arguments):
         return coordinates_crs(layer_crs, self._read.get(XY_CRS.name) or XY_CRS.read(self), self.given(X_FIELD))
 
     def inputs(self) -> list[Input]:
-        """Every layer, raster and file that the run reads."""
+        """Return every layer, raster and file that the run reads."""
         found = []
         for name, value in self._read.items():
             for item in value if isinstance(value, list) else [value]:
@@ -140,11 +140,11 @@ class Values(Arguments):
         return found
 
     def joined_layer(self) -> Input | None:
-        """The one whose features are in OUTPUT. The input stands in for an optional layer that is not given."""
+        """Return the layer whose features are in OUTPUT. The input stands in for an optional one that is not given."""
         name = self.algorithm.JOINED_TO
         layer = name and self._read.get(name, self._read.get(INPUT.name))
         return layer.stored_in[0] if layer and layer.stored_in else None
 
     def release_inputs(self) -> None:
-        """An output may be about to replace one of their files."""
+        """Close the inputs, since an output may be about to replace one of their files."""
         self._read.clear()

@@ -1,8 +1,8 @@
-"""A run's cautions, ranked, with only those remedies that are still open.
+"""The ranking of a run's cautions, and the advice that follows from them.
 
-The advice ends because no remedy undoes another. The outcome's scale or family is settled first, and once. The first
-remedy for nearly all else is the smooth model, which has no setting left to advise on. Where that cannot serve, the
-other changes are made in one run.
+Following the advice always ends, because no remedy undoes another. The outcome's scale or family is chosen first, and
+once. The first remedy for nearly all else is the smooth model, which has no setting left to advise on. Where that
+cannot serve, the other changes are made in one run.
 """
 
 from __future__ import annotations
@@ -19,22 +19,25 @@ from .words import joined_by, lower_first
 
 
 def rank_cautions(messages: Messages, options: Options) -> None:
-    """Rewrites the warnings in that order. One that came as plain text is about the data."""
+    """Sort the cautions by harm, drop the remedies that cannot apply, and rewrite the warnings in that order.
+
+    A warning that came as plain text is taken to be about the data.
+    """
     texts = {caution.text for caution in messages.cautions}
     plain = [_about_the_data(warning) for warning in dict.fromkeys(messages.warnings) if warning not in texts]
-    unmended = [
+    unresolved = [
         replace(caution, remedies=[remedy for remedy in caution.remedies if options_after(remedy, options)])
         for caution in {caution.text: caution for caution in [*plain, *messages.cautions]}.values()
         if not any(_is_applied(remedy, options) for remedy in caution.remedies)
     ]
-    messages.cautions = sorted(unmended, key=lambda caution: caution.harm)
+    messages.cautions = sorted(unresolved, key=lambda caution: caution.harm)
     messages.warnings = [caution.text for caution in messages.cautions if caution.is_warning]
     messages.notes = [note for note in messages.notes if note not in texts]
     messages.notes += [caution.text for caution in messages.cautions if not caution.is_warning]
 
 
 def options_after(remedy: Remedy, options: Options) -> Options | None:
-    """None if the change does not go with the other options."""
+    """Return the options with the remedy applied, or None if it conflicts with the other options."""
     try:
         if "estimator" in remedy.change:
             # A bandwidth per term needs standardised fields. The next model's maps are read in the fields' own units.
@@ -57,7 +60,10 @@ def _about_the_data(warning: str) -> Caution:
 
 
 def advice_from(messages: Messages, options: Options) -> tuple[Advice, ...]:
-    """From ranked cautions. Of those that share a remedy, the gravest speaks for the rest."""
+    """Return a piece of advice for each remedy in the ranked cautions.
+
+    Where several cautions share a remedy, the gravest stands for them all.
+    """
     cautions = [caution for caution in messages.cautions if caution.harm < Harm.SLIGHT]
     adjustments = _together([caution.remedies[0] for caution in cautions if _is_adjustment(caution)])
     pieces: dict[str, Advice] = {}
@@ -73,12 +79,13 @@ def advice_from(messages: Messages, options: Options) -> tuple[Advice, ...]:
 
 
 def _is_adjustment(caution: Caution) -> bool:
-    """Its first remedy keeps the model and the outcome as they are."""
+    """Tell whether the caution's first remedy changes only settings, and keeps the estimator and the outcome."""
     change = caution.remedies[0].change if caution.remedies else {}
     return bool(change) and "estimator" not in change and caution.harm > Harm.WRONG_OUTCOME
 
 
 def _together(remedies: Sequence[Remedy]) -> Remedy:
+    """Merge several remedies into one."""
     first, *others = list(dict.fromkeys(remedy.action for remedy in remedies)) or [""]
     change = {name: value for remedy in remedies for name, value in remedy.change.items()}
     return Remedy(joined_by([first, *map(lower_first, others)]), change)

@@ -1,4 +1,4 @@
-"""Which result layer is active, if any."""
+"""The tracking of the active layer, and of its record if it is a result."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class ActiveResult(QObject):
-    """Holds the layer by its id, so that nothing here outlives it."""
+    """The active layer and its record. It keeps only the layer's id, so that no reference outlives the layer."""
 
     changed = pyqtSignal()
     restyled = pyqtSignal()
@@ -51,7 +51,7 @@ class ActiveResult(QObject):
         self.follow(None)
 
     def _read(self) -> bool:
-        """Whether the layer remembers something new."""
+        """Read the layer's record, and tell whether it has changed."""
         text = "" if self.layer is None else record_text(self.layer)
         if text in (self._text, "") or library_problem():
             return False

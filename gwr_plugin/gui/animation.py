@@ -1,4 +1,4 @@
-"""Sets the Temporal Controller to play a space-time result."""
+"""The animation of a space-time result in the Temporal Controller."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from ..report.records.record import Frames
 
 
 def play(iface: Any, layer: QgsVectorLayer, field: str, frames: Frames) -> None:
-    """Each frame is centred on its moment, so that uneven months and years put no two periods in one."""
+    """Play the layer through time.
+
+    Each frame is centred on its moment, so that uneven months and years put no two periods in one.
+    """
     first, last = (QDateTime.fromString(text, Qt.DateFormat.ISODate) for text in (frames.first, frames.last))
     if not (first.isValid() and last.isValid()):
         return

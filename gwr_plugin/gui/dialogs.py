@@ -8,7 +8,7 @@ from qgis.PyQt import sip
 
 
 class Dialogs:
-    """Opens Processing's dialogs, and keeps them, since one with no Python reference loses its methods.
+    """The open Processing dialogs, which are kept because one with no Python reference loses its methods.
 
     What Processing returns is a window up to QGIS 4.0. From 4.2 it is a widget inside a window or a dock.
     """
@@ -29,7 +29,7 @@ class Dialogs:
         getattr(dialog, "showWidget", dialog.show)()  # show() would not raise the window or dock around a widget
 
     def run(self, algorithm: str, parameters: dict[str, Any]) -> None:
-        """Runs the algorithm in its dialog, which shows the progress and keeps the settings for another try."""
+        """Run the algorithm in its dialog, which shows the progress and keeps the settings for another try."""
         self.open(algorithm, parameters)
         self.last.runButton().click()
 

@@ -1,4 +1,4 @@
-"""Asks what a figure is to show, and opens it as a print layout."""
+"""The dialog that asks what a figure is to show, and opens it as a print layout."""
 
 from __future__ import annotations
 
@@ -103,7 +103,7 @@ class FigureDialog(QDialog):
 
 
 def _printed_names(layer: QgsVectorLayer, record: Record) -> dict[str, str]:
-    """A field's alias, in the result or in the input, or else its name with spaces."""
+    """Return each field's name to print: its alias in the result or the input, or else its name with spaces."""
     variables, layers = record.model.variables, [layer, QgsProject.instance().mapLayer(record.origin.layer)]
     aliases = {
         field.name(): field.alias() for other in layers[::-1] if other for field in other.fields() if field.alias()

@@ -73,7 +73,7 @@ class FollowUps:
             self._dialogs.open(*getattr(NextSteps(layer, record), step)())
 
     def follow(self, piece: StoredAdvice, *_: object) -> None:
-        """Fits again with the advised change, or selects the features in question."""
+        """Follow a piece of advice: fit again with its change, or select the features in question."""
         from .next_steps import NextSteps
 
         layer, record = self._active.layer, self._active.record

@@ -1,4 +1,4 @@
-"""Keeps each raster result's legend under the heading of the style that it shows."""
+"""The watcher that gives each raster result's legend the heading of the style that it shows."""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ UNMASKED = " (all features)"  # ends the name of a style without the significanc
 
 
 def map_kinds(record: Record) -> dict[str, str]:
-    """Those that the record has: a term's by the prefix of their columns, and then the others."""
+    """Return the label of each kind of map that the record has, by its column or, for a term's, its prefix."""
     labels = {
         "ratio" if record.ratio else "b": tr("Effect"),
         "se": tr("Uncertainty of the effect"),
@@ -70,7 +70,7 @@ class MapsPage(QWidget):
         self.match_style()
 
     def match_style(self) -> None:
-        """Sets the widgets to what the layer shows."""
+        """Set the widgets to what the layer shows."""
         layer, record = self._active.layer, self._active.record
         if layer is None or record is None:
             return
@@ -90,7 +90,7 @@ class MapsPage(QWidget):
         return kind if kind in record.styles else f"{kind}_{self.chosen_term(record).name}"
 
     def _choose_term(self, *_: object) -> None:
-        """Whoever chooses a term wants to see it."""
+        """Map the chosen term, switching to its effect if the map was not of a term."""
         if (record := self._active.record) and self.quantity.currentData() in record.styles:
             self.quantity.setCurrentIndex(0)
         self._map()

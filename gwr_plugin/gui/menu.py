@@ -69,7 +69,7 @@ class Menu:
             )
 
     def open_example(self) -> None:
-        """Loads the soil layer, and opens GWR filled in for it: only Run is left to press."""
+        """Load the soil layer, and open the GWR dialog filled in for it."""
         if self._refuse(library_problem()):
             return
         layer = QgsProject.instance().addMapLayer(soil_layer())
@@ -86,7 +86,10 @@ class Menu:
         self.explorer.setUserVisible(True)
 
     def _dock(self, explorer: Explorer) -> None:
-        """As a tab beside Processing's panels: under them, a small screen would leave it a few lines."""
+        """Dock the explorer as a tab beside Processing's panels.
+
+        Under them, a small screen would leave it a few lines.
+        """
         window, right = self._iface.mainWindow(), Qt.DockWidgetArea.RightDockWidgetArea
         self._iface.addDockWidget(right, explorer)
         for name in PROCESSING_PANELS:
@@ -102,7 +105,7 @@ class Menu:
         return action
 
     def _refuse(self, problem: str) -> bool:
-        """Shows the problem, if there is one, until the user closes it."""
+        """Show the problem, if there is one, until the user closes it, and tell whether there is."""
         if problem:
             headline = tr("It cannot run until a Python package is installed.")
             self._iface.messageBar().pushMessage(
@@ -111,6 +114,6 @@ class Menu:
         return bool(problem)
 
     def _meet_result(self) -> None:
-        """The first result opens the explorer, and later ones bring it forward. Once closed, it stays so."""
+        """Open the explorer for the first result, and raise it for later ones unless the user has closed it."""
         if self.active.record is not None and (self.explorer is None or self.explorer.toggleViewAction().isChecked()):
             self.open_explorer()

@@ -35,6 +35,8 @@ COPY_OF = "gwr_toolbox/copy_of"  # a layer property
 
 
 class NextSteps:
+    """The steps that can follow a result layer's fit. Each method returns an algorithm's id and its parameters."""
+
     def __init__(self, layer: QgsVectorLayer, record: Record) -> None:
         self._layer, self._record, self._model = layer, record, record.model
 
@@ -56,7 +58,7 @@ class NextSteps:
         return "gwr:surfaces", self._with_model()
 
     def prediction_map(self) -> Step:
-        """From rasters that are named like the fields, if the project has them all, and else from place alone."""
+        """Predict a raster from rasters named like the fields if the project has them all, or else from place alone."""
         variables = self._model.variables
         layers = QgsProject.instance().layerTreeRoot().layerOrder()
         rasters = {layer.name(): layer for layer in layers[::-1] if isinstance(layer, QgsRasterLayer)}
@@ -71,7 +73,7 @@ class NextSteps:
         return "gwr:surfaces", {**kept, "METHOD": options.PREDICTION_METHODS.index("smooth")}
 
     def predict(self) -> Step:
-        """At the topmost other layer that has the model's fields, or else at the data themselves."""
+        """Predict at the topmost other layer that has the model's fields, or else at the input's own features."""
         parameters, variables = self._with_model(), self._model.variables
         needed = {name.casefold() for name in (*variables.explanatory, *variables.categorical)}
         others = [
@@ -107,17 +109,20 @@ class NextSteps:
 
     @cached_property
     def _input(self) -> QgsVectorLayer | str:
-        """Where the input is gone, or only part of it was used, the result has the same features and fields."""
+        """The input layer or its path.
+
+        The result, which has the same features and fields, stands in if the input is gone or only part of it was used.
+        """
         origin = self._record.origin
         layer = QgsProject.instance().mapLayer(origin.layer)
         if layer is not None and layer.isValid():
             return layer
         if os.path.isfile(origin.path.partition("|")[0]):
             return origin.path
-        return _with_first_names(self._layer, self._record) if self._record.renamed else self._layer
+        return _with_input_names(self._layer, self._record) if self._record.renamed else self._layer
 
     def _as_fitted(self, layer: QgsVectorLayer | str) -> Any:
-        """With the fit's setting for invalid geometries."""
+        """Return the layer as a source with the fit's setting for invalid geometries."""
         if (check := GEOMETRY_CHECKS.get(self._record.origin.invalid_geometries)) is None:
             return layer
         source = QgsProcessingFeatureSourceDefinition(layer if isinstance(layer, str) else layer.id())
@@ -131,6 +136,7 @@ class NextSteps:
         return {**self._spelt_out(), "FITTED_MODEL": path}
 
     def _spelt_out(self) -> dict[str, Any]:
+        """Return the model's fields and settings as the parameters of a dialog."""
         model, where = self._model, self._model.coordinates
         values = {
             **asdict(model.variables),
@@ -143,8 +149,11 @@ class NextSteps:
         return {"INPUT": self._as_fitted(self._input), **given}
 
 
-def _with_first_names(result: QgsVectorLayer, record: Record) -> QgsVectorLayer:
-    """A copy of a result whose format cut or changed the input's names. It joins the project, unchecked."""
+def _with_input_names(result: QgsVectorLayer, record: Record) -> QgsVectorLayer:
+    """Return a copy of the result with the input's field names, which its format cut or changed.
+
+    The copy is added to the project, hidden.
+    """
     project = QgsProject.instance()
     if earlier := [layer for layer in project.mapLayers().values() if layer.customProperty(COPY_OF) == result.id()]:
         return earlier[0]

@@ -48,7 +48,10 @@ class Picker(QgsMapToolEmitPoint):
     def draw(
         self, layer: QgsVectorLayer, feature: QgsFeature, radius: float, crs: QgsCoordinateReferenceSystem
     ) -> None:
-        """`radius` is in `crs`, in which the model was fitted, or in metres if that has degrees."""
+        """Mark the feature, and draw a circle around it.
+
+        `radius` is in the units of `crs`, in which the model was fitted, or in metres if those are degrees.
+        """
         self.clear()
         centre, crs = feature.geometry().centroid(), crs if crs.isValid() else layer.crs()
         self._spot.setToGeometry(centre, layer)
@@ -77,6 +80,7 @@ def _on_plane(centre: QgsPointXY, distance: float, bearing: float) -> QgsPointXY
 
 
 def _on_sphere(centre: QgsPointXY, metres: float, bearing: float) -> QgsPointXY:
+    """Return the point at that distance and bearing from the centre, along a great circle."""
     start, arc = math.radians(centre.y()), min(metres / EARTH_RADIUS, math.pi)
     height = math.sin(start) * math.cos(arc) + math.cos(start) * math.sin(arc) * math.cos(bearing)
     turn = math.atan2(math.sin(bearing) * math.sin(arc) * math.cos(start), math.cos(arc) - math.sin(start) * height)

@@ -92,7 +92,7 @@ class PlacePage(QWidget):
         self.picker.draw(layer, feature, radius, crs_from(record.model.coordinates.crs))
 
     def _show_scatter(self, layer: QgsVectorLayer, record: Record, feature_id: int, term: TermRecord) -> float:
-        """Returns the radius of that term's neighbourhood."""
+        """Show the term's local scatter plot, and return the radius of its neighbourhood."""
         try:
             features, ids = self._features = self._features or _read(layer, record)
             if not len(rows := np.flatnonzero(ids == feature_id)):

@@ -23,12 +23,14 @@ Align = Qt.AlignmentFlag
 
 
 def text_colour() -> QColor:
-    """A theme's style sheet can leave a plain widget the colour of disabled text."""
+    """Return the colour for text. A theme's style sheet can leave a plain widget that of disabled text."""
     return QColor(LIGHT_TEXT if is_dark_theme() else DARK_TEXT)
 
 
 @dataclass(frozen=True)
 class Axis:
+    """A linear scale from values to horizontal pixels."""
+
     low: float
     high: float
     width: int

@@ -9,12 +9,12 @@ from qgis.PyQt.QtWidgets import QGroupBox, QWidget
 
 from ..layers import compat
 
-WIDTH, HEIGHT, SPACING = 880, 660, 2  # in pixels, within a screen of 1366 × 768
+WIDTH, HEIGHT, ROW_SPACING = 880, 660, 2  # in pixels, within a screen of 1366 × 768
 _being_made: set[str] = set()  # algorithm ids
 
 
 def tool_dialog(algorithm: QgsProcessingAlgorithm, compact: bool) -> QWidget | None:
-    """Returns the algorithm's dialog with our touches, or None, which tells Processing to make its plain one."""
+    """Return the algorithm's dialog with our adjustments, or None, which tells Processing to make its plain one."""
     if not compat.KNOWN_DIALOG_LAYOUT or algorithm.id() in _being_made:
         return None
     import processing
@@ -31,7 +31,7 @@ def tool_dialog(algorithm: QgsProcessingAlgorithm, compact: bool) -> QWidget | N
 
 
 def _fold_lesser_outputs(dialog: Any) -> None:
-    """Moves all outputs but the first under Advanced Parameters, where Processing puts none by itself."""
+    """Move all outputs but the first under Advanced Parameters, where Processing puts none by itself."""
     panel = dialog.mainWidget()
     advanced = panel.findChild(QGroupBox, "grpAdvanced")
     for output in dialog.algorithm().destinationParameterDefinitions():
@@ -39,4 +39,4 @@ def _fold_lesser_outputs(dialog: Any) -> None:
             wrapper = panel.wrappers[output.name()]
             advanced.layout().addWidget(wrapper.wrappedLabel())
             advanced.layout().addWidget(wrapper.wrappedWidget())
-    advanced.parentWidget().layout().setSpacing(SPACING)
+    advanced.parentWidget().layout().setSpacing(ROW_SPACING)

@@ -19,7 +19,7 @@ def plain_label(text: str = "", bold: bool = False) -> QLabel:
 
 
 def narrow_box() -> QComboBox:
-    """One that a long name does not widen."""
+    """Return a combo box that a long name does not widen."""
     box = QComboBox()
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     return box

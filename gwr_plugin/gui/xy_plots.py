@@ -23,7 +23,7 @@ MOST_X_LABELS = 4
 
 
 class Axes:
-    """Draws round ticks, and places values among them."""
+    """A chart's two axes, which draw round ticks and convert values to pixels."""
 
     def __init__(
         self, widget: QWidget, painter: QPainter, x: Sequence[float], y: Sequence[float], measure: Measure
@@ -68,7 +68,7 @@ class CurvePlot(_Plot):
     curve: StoredCurve | None = None
 
     def display(self, curve: StoredCurve | None, measure: Measure) -> None:
-        """The curve is in the measure's units already."""
+        """Show the curve, which is already in the measure's units."""
         self.curve, self._measure = curve, Measure(suffix=measure.suffix, signed=measure.signed)
         self.setVisible(curve is not None)
         self.update()

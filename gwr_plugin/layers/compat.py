@@ -21,12 +21,15 @@ KNOWN_DIALOG_LAYOUT = Qgis.QGIS_VERSION_INT < 40000
 
 
 def is_null(value: object) -> bool:
-    """NULL is a QVariant on Qt5, and None on Qt6."""
+    """Tell whether a value is NULL, which is a QVariant on Qt5 and None on Qt6."""
     return value is None or (isinstance(value, QVariant) and value.isNull())
 
 
 def is_placeholder(value: object, default_clause: str) -> bool:
-    """For what a database is yet to fill in: the clause itself as text or, from QGIS 3.28, an object."""
+    """Tell whether a value stands for a default that the database is yet to fill in.
+
+    That is the default's clause as text or, from QGIS 3.28, an object.
+    """
     if isinstance(value, str):
         return bool(default_clause) and value == default_clause
     return type(value).__name__ == "QgsUnsetAttributeValue"
@@ -47,13 +50,13 @@ def field_list(
 
 
 def thread_limit(context: QgsProcessingContext) -> int | None:
-    """The user's limit on threads, if there is one."""
+    """Return the user's limit on threads, if there is one."""
     limits = (QgsApplication.maxThreads(), context.maximumThreads() if hasattr(context, "maximumThreads") else -1)
     return min((limit for limit in limits if limit > 0), default=None)
 
 
 def detach_legend(legend: Any) -> None:
-    """Gives a layout's legend a layer tree of its own, which can be edited without changing the project's."""
+    """Give a layout's legend a layer tree of its own, which can be edited without changing the project's."""
     if Qgis.QGIS_VERSION_INT >= 40000:
         legend.setSyncMode(Qgis.LegendSyncMode.Manual)
     else:
@@ -61,7 +64,10 @@ def detach_legend(legend: Any) -> None:
 
 
 def set_font(item: Any, font: QFont) -> None:
-    """Of a layout's label, scale bar or legend style, which have taken text formats one by one since QGIS 3.22."""
+    """Set the font of a layout's label, scale bar or legend style.
+
+    These have moved from fonts to text formats one by one since QGIS 3.22.
+    """
     if hasattr(item, "setTextFormat"):
         item.setTextFormat(QgsTextFormat.fromQFont(font))
     else:

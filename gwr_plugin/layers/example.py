@@ -16,7 +16,7 @@ ISLAND_CRS, ISLAND_CENTRE = "EPSG:32625", (500_000, 3_900_000)  # in the open At
 
 
 def soil_layer() -> QgsVectorLayer:
-    """Soil water and clay at 58 points of a field (Clarke and Dane 1991). Metres, with no CRS."""
+    """Return soil water and clay at 58 points of a field (Clarke and Dane 1991), in metres and with no CRS."""
     uri = QUrl.fromLocalFile(str(EXAMPLES / "soil.csv")).toString() + "?type=csv&xField=u&yField=v"
     options = QgsVectorLayer.LayerOptions()
     options.skipCrsValidation = True
@@ -24,7 +24,7 @@ def soil_layer() -> QgsVectorLayer:
 
 
 def districts_layer() -> QgsVectorLayer:
-    """Simulated rents in 400 districts. `true_effect` is that of 20 more square metres, in per cent."""
+    """Return simulated rents in 400 districts. `true_effect` is that of 20 more square metres, in per cent."""
     from ..core.data.districts import simulate_districts  # the numerics, which QGIS starts without
 
     districts = simulate_districts()

@@ -11,7 +11,7 @@ from osgeo import gdal
 
 @contextmanager
 def raising_failures() -> Iterator[None]:
-    """Raises RuntimeError at the end of the block if GDAL reported a failure within it. Warnings are dropped."""
+    """Raise RuntimeError at the end of the block if GDAL reported a failure within it. Warnings are dropped."""
     failures: list[str] = []
 
     def note(level: int, _number: int, message: str) -> None:
@@ -39,7 +39,7 @@ def open_vector(path: str | Path, update: bool = False, options: tuple[str, ...]
 
 @contextmanager
 def configured(options: Mapping[str, str]) -> Iterator[None]:
-    """GDAL's settings, for this thread and this block."""
+    """Set GDAL's configuration options for this thread, until the block ends."""
     before = {name: gdal.GetThreadLocalConfigOption(name, None) for name in options}
     for name, value in options.items():
         gdal.SetThreadLocalConfigOption(name, value)

@@ -1,4 +1,4 @@
-"""Every estimator, by its name."""
+"""The catalogue of estimators, by their names in `Options`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What every estimator offers, and all that the rest of the plugin may ask of one."""
+"""The interface of estimators and fitted models, which is all that the rest of the plugin may ask of them."""
 
 from __future__ import annotations
 
@@ -29,9 +29,9 @@ from ..words import counted, joined_by, listing
 if TYPE_CHECKING:
     from .ordinary.global_model import GlobalFit
 
-# Those that say how fields become a response and terms, which every estimator takes.
+# The options that say how fields become a response and terms, which every estimator takes.
 DATA_OPTIONS = ("transform", "log_fields", "global_terms", "base_levels", "fitted_on", "missing_values")
-# For an estimator that also takes counts, yes-or-no outcomes and weights.
+# The options of an estimator that also takes counts, yes-or-no outcomes and weights.
 FAMILY_OPTIONS = ("family", "quasi", "event", "theta", "link", "trials", "weight_field")
 # A user who sets one of these is told if the estimator has no use for it.
 MODEL_OPTIONS = (
@@ -41,11 +41,11 @@ MODEL_OPTIONS = (
 
 
 class Estimator(ABC):
-    """A kind of model, with the options that concern it. The others reach it at their defaults."""
+    """A kind of model, set up with the options that concern it. All other options are reset to their defaults."""
 
     NAME: ClassVar[str]
     OPTIONS: ClassVar[tuple[str, ...]]
-    STORED_FORMAT: ClassVar[int]  # the first format of the fitted model that has it
+    STORED_FORMAT: ClassVar[int]  # the first format of stored models that can hold it
     LOCAL_COEFFICIENTS: ClassVar[bool] = False
     ABSORBS: ClassVar[tuple[str, ...]] = ()  # traits of the data that it does not take for variation
     FIELDS_AT_TARGETS: ClassVar[Literal["needed", "optional", "unused"]] = "needed"
@@ -75,7 +75,10 @@ class Estimator(ABC):
 
     @classmethod
     def needs(cls, options: Options) -> str:
-        """What would have to change for it to apply, if anything: to pass these over would answer another question."""
+        """Return what would have to change for it to apply, or an empty string.
+
+        These options are refused and not ignored, since a fit without them would answer another question.
+        """
         if "family" not in cls.OPTIONS and not options.chosen_family.linear:
             return "a Gaussian response"
         without = {
@@ -93,11 +96,11 @@ class Estimator(ABC):
 
     @abstractmethod
     def in_sample(self, design: Design, monitor: Monitor) -> InSample | None:
-        """What a comparison needs of the fit, with no inference. None for a model with no residuals."""
+        """Fit without inference, and return what a comparison needs, or None if the model has no residuals."""
 
     @abstractmethod
     def held_out(self, trial: Trial, monitor: Monitor) -> HeldOut:
-        """Fits the trial's training data, and predicts the rest."""
+        """Fit the trial's training data, and predict its held-out features."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -125,15 +128,18 @@ class Fitted(Result, ABC):
     @property
     @abstractmethod
     def smearing(self) -> float | None:
-        """The factor that takes a model of ln y back to the mean of y."""
+        """Duan's smearing factor, which takes a model of ln y back to the mean of y. It is None without a logarithm."""
 
     @abstractmethod
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> Evaluation:
-        """With `diagnosed`, also any local diagnostics. Reasons for gaps are added to the places' status."""
+        """Evaluate the model at the places, with any local diagnostics if `diagnosed`.
+
+        The reason for each missing result is added to the places' status.
+        """
 
     @abstractmethod
     def left_out_errors(self, ticker: Ticker) -> Array:
-        """Each observation's error, on the model's scale, when its location is left out."""
+        """Return each observation's error, on the model's scale, when its location is left out of the fit."""
 
     def negative_warnings(self, count: int, total: int, remedy: str = RAISE_TO_ZERO) -> list[str]:
         response = self.design.response
@@ -143,7 +149,7 @@ class Fitted(Result, ABC):
         return ["predicted", "pred_se", "outside"] if predictions else []
 
     def figures(self) -> dict[str, Any]:
-        """Those of the algorithms' numbers that it has, by their names in lower case."""
+        """Return the algorithms' numeric outputs that this model has, by their names in lower case."""
         return {"n_used": self.n_used, "n_skipped": len(self.design.status) - self.n_used}
 
     def _heading(self) -> str:
@@ -153,18 +159,18 @@ class Fitted(Result, ABC):
 
 @dataclass(frozen=True)
 class Places:
-    """Where to evaluate a model, encoded like its design. NaN is what is unknown."""
+    """The places at which to evaluate a model, encoded like its design. Unknown values are NaN."""
 
     coordinates: Array
     x: Array
     offset: Array
     times: Array | None
-    status: Array | None  # none is kept for cells
+    status: Array | None  # None for raster cells, which have no status
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """One row per place, NaN where nothing can be said."""
+    """A model's linear predictor and forecast, with one row per place and NaN where there is no result."""
 
     eta: Array
     forecast: Forecast
@@ -172,11 +178,11 @@ class Evaluation:
 
     @property
     def reached(self) -> Array:
-        """The places with any result."""
+        """The mask of the places that have any result."""
         return np.isfinite(self.eta)
 
     def columns(self) -> Columns:
-        """What a layer of predictions has beside them."""
+        """Return the columns that a layer of predictions has beside the predictions themselves."""
         return {}
 
     def bands(self) -> Columns:
@@ -186,7 +192,7 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Trial:
-    """Observations to learn from, and others to predict."""
+    """One fold of a cross-validation: the training observations, and the held-out ones to predict."""
 
     training: Design
     targets: Points
@@ -199,9 +205,11 @@ class Trial:
 
 @dataclass(frozen=True)
 class InSample:
+    """The diagnostics and fitted means of a model on the data that it was fitted to."""
+
     diagnostics: Diagnostics
     mean: Array  # on the model's scale
-    found: Mapping[str, Any] = field(default_factory=dict)  # as that of a fitted model
+    found: Mapping[str, Any] = field(default_factory=dict)  # like `Fitted.found`
 
 
 class VariogramFigures(NamedTuple):
@@ -213,5 +221,7 @@ class VariogramFigures(NamedTuple):
 
 @dataclass(frozen=True)
 class HeldOut:
+    """The predictions of a trial's held-out features."""
+
     predicted: Array  # in the user's units
     variogram: VariogramFigures | None = None

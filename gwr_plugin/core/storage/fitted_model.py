@@ -1,4 +1,4 @@
-"""What it takes to fit a model again without a search."""
+"""A fitted model as a JSON document: the fields, settings and bandwidths that fit it again without a search."""
 
 from __future__ import annotations
 
@@ -30,6 +30,8 @@ MOST_BYTES = 1 << 22  # a hundred times the largest model
 # The annotations of stored classes are read at run time, so Python 3.9 needs Optional in them.
 @dataclass(frozen=True)
 class Variables:
+    """The model's fields, by their roles."""
+
     dependent: str
     explanatory: list[str]
     categorical: list[str]
@@ -38,7 +40,7 @@ class Variables:
 
 @dataclass(frozen=True)
 class Coordinates:
-    """How QGIS found the locations. With no fields, they came from the geometry."""
+    """The source of the locations: two coordinate fields or, where those are empty, the geometry."""
 
     x_field: str = ""
     y_field: str = ""
@@ -57,6 +59,7 @@ class Settings(StoredFields):
 
     @classmethod
     def of(cls, options: Options, design: Design) -> Settings:
+        """Return the stored options, with the defaults that depend on the data written out."""
         asked = {setting.name: getattr(options, setting.name) for setting in fields(Settings)}
         # Defaults that depend on the data are pinned, so that the coefficients keep their meaning.
         resolve = design.data.table.resolve
@@ -154,7 +157,7 @@ class FittedModel:
 
     @property
     def options(self) -> Options:
-        """With the bandwidths that were found. Data that have changed since get a warning."""
+        """The options with the bandwidths that were found. A fit with them warns if the data have changed."""
         found: dict[str, Any] = {name: getattr(self, name) for name in ("bandwidth", "bandwidths", "time_bandwidth")}
         searched = {name: value for name, value in found.items() if value and not getattr(self.settings, name)}
         return replace(self.searching, **found, searched=searched)
@@ -189,6 +192,7 @@ class FittedModel:
         )
 
     def document(self) -> dict[str, Any]:
+        """Return the model as a JSON object, marked with the lowest format that can hold it."""
         return {"format": max(self.settings.lowest_format, self.estimator.STORED_FORMAT), **asdict(self)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -240,6 +244,7 @@ class FittedModel:
 
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> FittedModel:
+        """Return the model in a parsed JSON object. Raise Damaged if it is invalid, and Refusal if it is too new."""
         if document["format"] > FORMAT:
             raise Refusal(
                 f"It has format {document['format']}, from a later GWR Toolbox, and this one reads up to format "

@@ -1,4 +1,4 @@
-"""Dataclasses from JSON, checked against their annotations. Nothing in the data is ever run."""
+"""The reading of dataclasses from JSON, checked against their annotations. Nothing in the data is ever run."""
 
 from __future__ import annotations
 
@@ -10,14 +10,15 @@ from dataclasses import MISSING, fields, is_dataclass
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
 Kind = TypeVar("Kind")
-LARGEST = sys.float_info.max
+LARGEST_FLOAT = sys.float_info.max
 
 
 class Damaged(Exception):
-    """Says which entry is wrong."""
+    """The error for an invalid document. Its message says which entry is wrong."""
 
 
 def parse(text: str) -> dict[str, Any]:
+    """Parse a JSON object that has a format number."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError):
@@ -28,7 +29,7 @@ def parse(text: str) -> dict[str, Any]:
 
 
 def checked(kind: type[Kind], value: Any, where: str = "") -> Kind:
-    """`value` as a `kind`. Entries that the kind lacks are passed over."""
+    """Return `value` as an instance of `kind`, or raise Damaged. Entries that `kind` lacks are ignored."""
     origin, parts = get_origin(kind), get_args(kind)
     found: Any = value
     if origin is Union:  # only ever Optional
@@ -39,7 +40,7 @@ def checked(kind: type[Kind], value: Any, where: str = "") -> Kind:
         found = {key: checked(parts[1], item, f"{where}/{key}") for key, item in value.items()}
     elif is_dataclass(kind) and isinstance(value, dict):
         found = _record(kind, value, where)
-    elif kind is float and type(value) in (int, float) and abs(value) < LARGEST:
+    elif kind is float and type(value) in (int, float) and abs(value) < LARGEST_FLOAT:
         found = float(value)
     elif type(value) is not kind or kind is float:
         raise Damaged(f"its entry '{where.lstrip('/')}' is not valid")
@@ -57,5 +58,5 @@ def _record(kind: Any, value: dict[str, Any], where: str) -> Any:
 
 
 def finite(value: float) -> float | None:
-    """JSON has no NaN."""
+    """Return the number, or None if it is not finite, since JSON has no NaN or infinity."""
     return float(value) if math.isfinite(value) else None

@@ -39,6 +39,8 @@ from .written_text import WrittenText
 
 @dataclass(frozen=True)
 class Schema:
+    """The fields, geometry type and CRS of a layer that is to be written."""
+
     fields: QgsFields
     geometry: Any = QgsWkbTypes.Type.NoGeometry
     crs: QgsCoordinateReferenceSystem = field(default_factory=QgsCoordinateReferenceSystem)
@@ -46,7 +48,7 @@ class Schema:
 
 
 class Destination:
-    """Where one output goes."""
+    """The place to which one output goes."""
 
     result = ""  # what the algorithm returns: a path, a table's address or a layer's id
     format: Format = MEMORY
@@ -55,29 +57,30 @@ class Destination:
 
     @property
     def name(self) -> str:
-        """For messages."""
+        """The name that messages use."""
         return self.result
 
     def replaces(self, data: Input) -> bool:
+        """Tell whether writing here would replace that input."""
         return False
 
     def create(self, schema: Schema) -> QgsFeatureSink:
-        """May be called again, to start anew."""
+        """Create the layer, and return its sink. A second call starts it anew."""
         raise NotImplementedError
 
     def verify(self, count: int, last_row: Mapping[str, object], ticker: Ticker) -> list[str]:
-        """Once the sink is closed. Returns the names under which the fields of `last_row` are stored."""
+        """Check what was written, once the sink is closed, and return the stored names of the fields of `last_row`."""
         return list(last_row)
 
     def lost_text(self, text: WrittenText, ticker: Ticker) -> list[str]:
-        """Phrases for the text that it has not kept, once it is verified."""
+        """Return phrases for the text that the destination has not kept. Call it after `verify`."""
         return []
 
     def put_table_in_place(self) -> None:
-        """Files are moved by `Staging`, all together."""
+        """Put a staged table in place. Whole files need nothing here, since `Staging` moves them all together."""
 
     def close(self) -> None:
-        """Removes what is left of the run."""
+        """Remove anything that the run has left behind."""
 
     def failure(self, cause: object, remedy: str = "") -> Refusal:
         return unwritable(self.name, cause, Path(self.staged).parent if self.staged else None, remedy)
@@ -101,7 +104,7 @@ class File(Destination):
         return Path(self.path).exists()
 
     def is_named_after_file(self, table: str) -> bool:
-        """A format may respell the name."""
+        """Tell whether the table has the file's name, allowing for a format's respelling."""
         stem = Path(self.path).name.partition(".")[0]
         return re.sub(r"\W|_", "", table).casefold() == re.sub(r"\W|_", "", stem).casefold()
 
@@ -149,7 +152,7 @@ class File(Destination):
             raise self.failure(error) from None
 
     def _restore_name(self) -> None:
-        """QGIS adds its favourite suffix to any other, as in out.json.geojson."""
+        """Undo QGIS's addition of its preferred suffix to another, as in out.json.geojson."""
         path = Path(self.staged)
         if not path.exists():
             for part in list(path.parent.glob(f"{glob.escape(path.name)}.*")):
@@ -157,7 +160,7 @@ class File(Destination):
 
 
 class ShapefileTable(File):
-    """A Shapefile without shapes is only its .dbf file."""
+    """A Shapefile without shapes, which is only its .dbf file."""
 
     def __init__(self, path: str, staging: Staging) -> None:
         super().__init__(path, staging)
@@ -181,7 +184,7 @@ class TableInFile(File):
 
     @property
     def holder(self) -> str:
-        """The file that gets the table: another output may be replacing the one that is there."""
+        """The file that gets the table, which is the staged one if another output is replacing the file."""
         return self._staging.staged(self.path) or self.path
 
     def replaces(self, data: Input) -> bool:
@@ -202,6 +205,8 @@ class TableInFile(File):
 
 
 class PostgresTable(Destination):
+    """A table in PostgreSQL, which is written under a temporary name and then renamed."""
+
     def __init__(self, result: str, uri: QgsDataSourceUri) -> None:
         self.result, self._uri, self._server = result, uri, Server(uri)
         self.format = replace(POSTGRESQL, reserved_names=(*POSTGRESQL.reserved_names, uri.geometryColumn().casefold()))
@@ -221,7 +226,7 @@ class PostgresTable(Destination):
 
     @property
     def name(self) -> str:
-        """Without the connection, which may have a password."""
+        """The schema and the table, without the connection, which may have a password."""
         return ".".join(filter(None, [self._uri.schema(), self._uri.table()]))
 
     def replaces(self, data: Input) -> bool:
@@ -276,12 +281,12 @@ class PostgresTable(Destination):
 
 
 class ProcessingSink(Destination):
-    """Whatever QGIS opens itself: a layer in memory, a layer to append to, or another kind of database."""
+    """A destination that QGIS opens itself: a layer in memory, a layer to append to, or another kind of database."""
 
     def __init__(
         self, result: str, vector_format: Format, place: Input | None, open_sink: Callable[[Schema], tuple[Any, str]]
     ) -> None:
-        """`place` is what it writes into directly, unless that is memory."""
+        """Keep `place`, the data that the sink writes into directly, which is None for a layer in memory."""
         self.result, self.format, self._place, self._open_sink = result, vector_format, place, open_sink
         self.can_abandon = place is None
 
@@ -307,7 +312,7 @@ class ProcessingSink(Destination):
         return sink
 
     def lost_text(self, text: WrittenText, ticker: Ticker) -> list[str]:
-        """A file that is appended to keeps its own encoding, and any of the fields may go into it."""
+        """Report possible loss where text is appended to a file, which keeps its own encoding."""
         if text.is_ascii or not (self._place and self.format.name_bytes):
             return []
         layer = QgsVectorLayer(self._place.source, "", "ogr", QgsVectorLayer.LayerOptions(loadDefaultStyle=False))
@@ -316,7 +321,7 @@ class ProcessingSink(Destination):
 
 
 def _is_same_table(first: tuple[str, QgsDataSourceUri], second: tuple[str, QgsDataSourceUri]) -> bool:
-    """By name alone, so in doubt it is. One server has many addresses."""
+    """Tell whether two addresses may be one table. Only the names count, since one server has many addresses."""
     (provider, uri), (other_provider, other) = first, second
     names = [(uri.database(), other.database()), (uri.schema(), other.schema()), (uri.table(), other.table())]
     return provider == other_provider and all(not (a and b) or a.casefold() == b.casefold() for a, b in names)

@@ -1,4 +1,4 @@
-"""What a format can do depends on how this computer's GDAL was built."""
+"""The abilities of formats that depend on how this computer's GDAL was built."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ MAPINFO_IN_UTF8_FROM = 3_12_00_00  # GDAL's version number
 
 
 def why_unwritable(suffix: str) -> str:
-    """Why a file with this suffix cannot take a result. It is empty if the file can."""
+    """Return why a file with this suffix cannot take a result, or an empty string if it can."""
     if suffix in WITHOUT_FREE_FIELDS:
         return f"a {suffix} file has no place for the results' fields"
     if suffix == ".kml" and gdal.GetDriverByName("LIBKML") is None:
@@ -21,7 +21,7 @@ def why_unwritable(suffix: str) -> str:
 
 
 def format_as_written(path: str) -> Format:
-    """The file's format, with what a recent GDAL adds to it."""
+    """Return the file's format, with what a recent GDAL adds to it."""
     found = format_of(path)
     if found.title == "MapInfo" and int(gdal.VersionInfo()) >= MAPINFO_IN_UTF8_FROM:
         return replace(found, layer_options=("ENCODING=UTF-8",), ascii_names=False, declares_encoding=True)

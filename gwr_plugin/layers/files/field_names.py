@@ -1,4 +1,4 @@
-"""Field names that a format accepts, without overwriting anything."""
+"""The changes that make field names legal, unique and short enough for a format."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .formats import Format
 
 
 def unique_names(names: Sequence[str], reserved: Iterable[str] = ()) -> list[str]:
-    """The first to claim a name, in any letter case, keeps it. Later ones are numbered."""
+    """Return the names made unique, ignoring letter case. The first keeps its name, and later ones are numbered."""
     taken, first = set(reserved), {}
     for place, name in enumerate(names):
         if name.casefold() not in taken:
@@ -22,7 +22,10 @@ def unique_names(names: Sequence[str], reserved: Iterable[str] = ()) -> list[str
 
 
 def shortened_names(names: Sequence[str], limit: int) -> list[str]:
-    """Names that fit in `limit` bytes stay. Others keep their start, and their end where the start is not enough."""
+    """Return the names cut to `limit` bytes.
+
+    A long one keeps its start, and also its end if the start is not unique.
+    """
     taken = {name.casefold() for name in names if len(name.encode()) <= limit}
     starts = Counter(cut_to(name, "", limit).casefold() for name in names if not re.search(r"_d[xy]$", name))
     short = []
@@ -41,12 +44,15 @@ def shortened_names(names: Sequence[str], limit: int) -> list[str]:
 
 
 def cut_to(name: str, ending: str, limit: int) -> str:
-    """The name's start and then `ending`, in at most `limit` bytes."""
+    """Return the name's start followed by `ending`, in at most `limit` bytes."""
     return (name.encode()[: limit - len(ending.encode())].decode(errors="ignore") + ending).strip()
 
 
 def legal_name(name: str, vector_format: Format) -> str:
-    """As GDAL would respell it. Left to GDAL, two names can become one, and QGIS then mixes up their values."""
+    """Return the name as GDAL would respell it.
+
+    Left to GDAL, two names can become one, and QGIS then mixes up their values.
+    """
     if vector_format.ascii_names:  # accents are dropped, and other letters become underscores
         letters = (letter for letter in unicodedata.normalize("NFD", name) if not unicodedata.combining(letter))
         name = "".join(letter if letter.isascii() else "_" for letter in letters)
@@ -59,7 +65,7 @@ def legal_name(name: str, vector_format: Format) -> str:
 
 
 def as_cell_text(text: str) -> str:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    """Return the text, with a leading apostrophe if a spreadsheet would run it as a formula."""
     formula = re.match(r"\s*([=@]|of:=|[+-].*[A-Za-z(|])", text, re.DOTALL)
     return (
         "'" + text if formula and not re.fullmatch(r"\s*[+-]([\d.,]+[eE][+-]?\d+|inf\w*|nan)\s*", text, re.I) else text

@@ -14,7 +14,7 @@ SYSTEM_TABLES = (STYLE_TABLE, "geometry_columns", "spatial_ref_sys", "sqlite_seq
 
 
 def table_names(path: str | Path) -> list[str]:
-    """The user's tables, vector and raster, in GDAL's order. Empty if the file cannot be read."""
+    """Return the user's vector and raster tables in GDAL's order, or none if the file cannot be read."""
     try:
         with raising_failures():
             dataset = open_vector(
@@ -32,7 +32,10 @@ def view_names(path: str | Path) -> list[str]:
 
 
 def _query(path: str | Path, statement: str) -> list[str]:
-    """Through GDAL's SQLite: a second copy of that library would release the locks of the first."""
+    """Return the first column of a query's result.
+
+    It uses GDAL's SQLite, since a second copy of that library would release the locks of the first.
+    """
     try:
         with raising_failures():
             dataset = open_vector(path)
@@ -45,7 +48,7 @@ def _query(path: str | Path, statement: str) -> list[str]:
 
 
 def copy_table(source: str, table: str, destination: str) -> None:
-    """The table replaces its namesake in a single transaction. Raises RuntimeError if it is undone."""
+    """Copy a table over any of the same name, in a single transaction. Raise RuntimeError if that is rolled back."""
     options = ["-overwrite", "-preserve_fid", "-ds_transaction", "-gt", "unlimited", table]
     # An index that is built in another thread is joined to the file outside the transaction.
     with configured({"OGR_GPKG_ALLOW_THREADED_RTREE": "NO"}), raising_failures():

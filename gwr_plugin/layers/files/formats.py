@@ -12,6 +12,8 @@ WIDEST_TEXT = 254  # bytes, in a Shapefile or a MapInfo file
 
 @dataclass(frozen=True)
 class Format:
+    """The limits and habits of one vector format."""
+
     title: str = "this format"
     driver: str = ""  # GDAL's, where QGIS would find none or another
     companions: tuple[str, ...] = ()  # the suffixes of its other files
@@ -104,7 +106,7 @@ def format_of(path: str | Path) -> Format:
 
 
 def files_of(path: Path) -> list[Path]:
-    """A data set's main file, and those that may belong to it."""
+    """Return a data set's main file, and the companion files that may belong to it."""
     suffixes = format_of(path).companions
     if path.suffix.isupper():
         suffixes += tuple(suffix.upper() for suffix in suffixes)

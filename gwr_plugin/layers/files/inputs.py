@@ -23,6 +23,8 @@ NAME_OF_TABLE = ("path", "layerName", "layerId")  # any other part of a source f
 
 @dataclass(frozen=True)
 class Input:
+    """The place where a layer, raster or file that a run reads is stored."""
+
     label: str  # what messages call it
     provider: str
     source: str
@@ -58,7 +60,7 @@ class Input:
 
     @cached_property
     def table(self) -> str | None:
-        """Its table in a file of several, in lower case. None if it may read any, as a view or a query does."""
+        """Its table in a file of several, in lower case. It is None for a view or a query, which may read any."""
         if not format_of(self.path).has_tables or str(self._parts.get("subset") or "").lower().startswith("select"):
             return None
         tables, number = table_names(self.path), self._parts.get("layerId") or 0
@@ -85,7 +87,10 @@ class Input:
 
 
 def inputs_of(layer: QgsVectorLayer, label: str, is_whole: bool = False) -> list[Input]:
-    """The layer, then those that it is joined to or made from. Call it in the layer's own thread."""
+    """Return where the layer is stored, and then where those are that it is joined to or made from.
+
+    Call it in the layer's own thread.
+    """
     found, waiting, seen = [Input(label, layer.providerType(), layer.source(), is_whole)], [layer], {layer.id()}
     behind = f"data behind the {label}"
     while waiting:
@@ -104,7 +109,7 @@ def inputs_of(layer: QgsVectorLayer, label: str, is_whole: bool = False) -> list
 
 
 def _files_read_by_gdal(source: str) -> list[Path]:
-    """With those that a virtual data set refers to, at any depth."""
+    """Return the source's files, with those that a virtual data set refers to at any depth."""
     found: dict[str, None] = {}
     waiting = [source]
     while waiting:

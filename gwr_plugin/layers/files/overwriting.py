@@ -1,4 +1,4 @@
-"""No output may cost an input. Only a result that has all of a layer in it may take that layer's place."""
+"""The checks that no output destroys an input. Only a result that holds all of a layer may replace that layer."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .staging import same_file
 
 
 def require_inputs_spared(destination: Destination, inputs: Sequence[Input], joined: Input | None) -> None:
-    """`joined` is the layer whose features this output has, if any."""
+    """Refuse a destination that would replace an input. `joined` is the layer whose features it gets, if any."""
     in_place = joined is not None and extends_in_place(destination, joined)
     for data in inputs:
         if in_place and joined and same_file(data.path, joined.path) and data.table == joined.table:
@@ -30,7 +30,7 @@ def require_inputs_spared(destination: Destination, inputs: Sequence[Input], joi
 
 
 def extends_in_place(destination: Destination, layer: Input) -> bool:
-    """Whether the destination is the layer itself, and writing it again with more fields loses nothing."""
+    """Tell whether the destination is the layer itself, and writing it again with more fields loses nothing."""
     if not (isinstance(destination, File) and destination.format.lossless and layer.is_plain):
         return False
     if not same_file(destination.path, layer.path) or suffix_of(destination.path) != suffix_of(layer.path):
@@ -43,7 +43,7 @@ def extends_in_place(destination: Destination, layer: Input) -> bool:
 
 
 def require_text_kept(destination: Destination, lost: Sequence[str], misread: str, renamed: Collection[str]) -> None:
-    """A written result may replace its input only if it holds all of that input's text and field names."""
+    """Refuse to replace an input with a result that lacks any of its text or field names."""
     start, limit = f"Cannot write '{destination.name}': it would replace the input, but", destination.format.name_bytes
     if misread:
         raise Refusal(
@@ -56,7 +56,7 @@ def require_text_kept(destination: Destination, lost: Sequence[str], misread: st
 
 
 def require_no_other_data(destination: File) -> None:
-    """A file dialog asks before it overwrites a file, but says nothing of what else would go with it."""
+    """Refuse a destination whose replacement would destroy other data, of which a file dialog does not warn."""
     path = destination.path
     if suffix_of(path) == ".dbf" and (shapes := Path(path).with_suffix(".shp")).exists():
         raise Refusal(f"Cannot write '{path}': it holds the fields of '{shapes.name}'. Choose another name.")

@@ -1,4 +1,4 @@
-"""A written file is read before it replaces anything, since a writer may report success on a full disk."""
+"""The check of a written file before it replaces anything, since a writer may report success on a full disk."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ WITH_HEADERS = {"OGR_XLSX_HEADERS": "FORCE", "OGR_ODS_HEADERS": "FORCE"}
 
 @contextmanager
 def written_layer(path: str, table: str) -> Iterator[ogr.Layer]:
-    """GDAL's layer of a file that was just written. A failure within the block raises RuntimeError."""
+    """Yield GDAL's layer of a file that was just written. A failure within the block raises RuntimeError."""
     with configured(WITH_HEADERS), raising_failures():
         dataset = open_vector(path, options=("HEADERS=YES",) if suffix_of(path) == ".csv" else ())
         layer = dataset.GetLayerByName(table) if table else dataset.GetLayer(0)
@@ -33,7 +33,10 @@ def written_layer(path: str, table: str) -> Iterator[ogr.Layer]:
 
 
 def read_back(path: str, count: int, last_row: Mapping[str, object], table: str, ticker: Ticker) -> list[str]:
-    """`last_row` has the last feature's last fields. Returns their names in the file, or raises RuntimeError."""
+    """Check a file's count of features and its last row, or raise RuntimeError.
+
+    `last_row` has the last feature's last fields, whose names in the file are returned.
+    """
     if format_of(path) is POSTGRESQL_DUMP:  # which GDAL cannot read
         _require_ending(Path(path))
         return list(last_row)
@@ -55,7 +58,7 @@ def read_back(path: str, count: int, last_row: Mapping[str, object], table: str,
 
 
 def _count(layer: ogr.Layer, expected: int, ticker: Ticker) -> tuple[int, ogr.Feature]:
-    """By reading every feature: a header may promise more than the file holds. Also returns the last."""
+    """Return the count of features and the last one. It reads them all, since a header may promise too many."""
     count, last, features = 0, None, iter(layer.GetNextFeature, None)
     batches = iter(lambda: list(islice(features, FEATURES_PER_TICK)), [])
     for batch in ticker.each(batches, math.ceil(expected / FEATURES_PER_TICK)):

@@ -1,4 +1,4 @@
-"""Loaded layers let go of a file while it is replaced, and then show what is new."""
+"""The closing of loaded layers while their file is replaced, and their reopening on the new one."""
 
 from __future__ import annotations
 
@@ -25,16 +25,16 @@ from .staging import real_path, same_file
 
 Target = tuple[Path, str]  # a file, and the table in it unless the whole file is meant
 Refresh = Callable[[QgsMapLayer], str]  # which returns a note for the log
-PATIENCE = 10  # seconds: a main thread that has not answered by then is waiting for us
-NOWHERE = "/vsimem/being replaced"
+MAIN_THREAD_TIMEOUT = 10  # seconds: a main thread that has not answered by then is waiting for us
+PLACEHOLDER_SOURCE = "/vsimem/being replaced"
 
 
 class InUse(Refusal):
-    """A layer with edits that replacing its file would lose."""
+    """The refusal to replace a file whose layer is being edited."""
 
 
-class _Courier(QObject):
-    """Runs functions in the thread that it lives in."""
+class _ThreadCaller(QObject):
+    """An object that runs functions in the thread that it lives in."""
 
     asked = pyqtSignal(object)
 
@@ -44,26 +44,26 @@ class _Courier(QObject):
         self.asked.connect(self._answer, Qt.ConnectionType.QueuedConnection)
 
     @pyqtSlot(object)
-    def _answer(self, errand: Callable[[], None]) -> None:
-        errand()
+    def _answer(self, task: Callable[[], None]) -> None:
+        task()
 
     def run(self, work: Callable[[], list[str]]) -> list[str] | None:
-        """None if that thread does not answer, and the work has not been done."""
+        """Return the result of `work` in that thread, or None without running it if the thread does not answer."""
         future: Future[list[str]] = Future()
 
-        def errand() -> None:
+        def task() -> None:
             if future.set_running_or_notify_cancel():
                 try:
                     future.set_result(work())
                 except Exception as error:  # to be raised in the thread that asked
                     future.set_exception(error)
 
-        self.asked.emit(errand)
-        return None if not wait([future], PATIENCE).done and future.cancel() else future.result()
+        self.asked.emit(task)
+        return None if not wait([future], MAIN_THREAD_TIMEOUT).done and future.cancel() else future.result()
 
 
 class LayerHolders:
-    """The project, and the layers that Processing opened for a run. Make it before the work starts."""
+    """The layer stores of the project and of the run. Make it before the work starts."""
 
     def __init__(self, context: QgsProcessingContext) -> None:
         stores = [context.temporaryLayerStore(), *([context.project().layerStore()] if context.project() else [])]
@@ -72,12 +72,16 @@ class LayerHolders:
         self._files = {real_path(file_of(layer)[0]) for store in stores for layer in store.mapLayers().values()}
 
     def hold(self, targets: Collection[Target]) -> bool:
+        """Tell whether any layer had one of these files open when the run started."""
         return any(path in self._files for path, _ in targets)
 
     def without(
         self, targets: Collection[Target], action: Callable[[], None], then: Refresh | None = None
     ) -> list[str]:
-        """Does `action` while no layer has those files open. If it works, `then` gets the project's layers that had."""
+        """Run `action` while no layer has those files open, and return notes for the log.
+
+        If it succeeds, `then` is called with each of the project's layers that had one open.
+        """
         stores = [store for store in self._stores if store[1] == QThread.currentThread() or self.hold(targets)]
         return _released(stores, targets, action, then)
 
@@ -93,11 +97,11 @@ def _released(
         return []
     (store, thread), rest = stores[0], partial(_released, stores[1:], targets, action, then)
     if thread != QThread.currentThread():
-        courier = _Courier(thread)
+        caller = _ThreadCaller(thread)
         try:
-            names = courier.run(partial(_released, stores, targets, action, then))
+            names = caller.run(partial(_released, stores, targets, action, then))
         finally:
-            courier.deleteLater()
+            caller.deleteLater()
         return rest() if names is None else names
     layers = [layer for layer in store.mapLayers().values() if shows(layer, targets)]
     if edited := [layer.name() for layer in layers if isinstance(layer, QgsVectorLayer) and layer.isEditable()]:
@@ -124,12 +128,12 @@ def shows(layer: QgsMapLayer, targets: Collection[Target]) -> bool:
 
 
 def _let_go(layer: QgsMapLayer) -> Callable[[], None]:
-    """Closes the layer's file, and returns what opens it again."""
+    """Close the layer's file, and return a function that opens it again."""
     source, provider, style = layer.source(), layer.providerType(), QgsMapLayerStyle()
     style.readFromLayer(layer)
     encoding = encoding_of(layer)
     layer.reload()  # which closes the idle connections that QGIS keeps in a pool
-    layer.setDataSource(NOWHERE, layer.name(), provider, QgsDataProvider.ProviderOptions())
+    layer.setDataSource(PLACEHOLDER_SOURCE, layer.name(), provider, QgsDataProvider.ProviderOptions())
 
     def restore() -> None:
         layer.setDataSource(source, layer.name(), provider, QgsDataProvider.ProviderOptions())

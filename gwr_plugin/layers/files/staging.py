@@ -1,6 +1,6 @@
-"""Files are written beside their destination, and moved into place together when the whole run has worked.
+"""The staging of output files, which needs no QGIS.
 
-Needs no QGIS.
+They are written beside their destinations, and moved into place together when the whole run has worked.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ class Staging:
         return list(self._folders)
 
     def reserve(self, destination: str) -> str:
-        """The path to write to. Fails now, not after the work, if the destination cannot be written."""
+        """Return the path to write to. An unwritable destination is refused now, and not after the work."""
         path = real_path(destination)
         if {*map(_identity, files_of(path))} & {
             _identity(part) for folder in self._folders for part in files_of(folder)
@@ -43,7 +43,7 @@ class Staging:
         return self.staged(destination)
 
     def reserve_for_table(self, destination: str) -> str:
-        """Likewise, for a file that is not moved: its table is copied into the destination."""
+        """Return the path for a file that is not to be moved, since its table is copied into the destination."""
         path = real_path(destination)
         folder = self._new_folder(path, destination)
         self._table_folders.append((path, folder))
@@ -65,18 +65,18 @@ class Staging:
             raise unwritable(destination, error) from None
 
     def staged(self, destination: str) -> str:
-        """Where a destination is being written, if it is reserved."""
+        """Return the path at which a destination is being written, or an empty string if it is not reserved."""
         path = real_path(destination)
         return str(self._folders[path].path / path.name) if path in self._folders else ""
 
     def empty(self, staged: str) -> None:
-        """Removes what has been written in the folder of a staged file."""
+        """Remove what has been written in the folder of a staged file."""
         for _, folder in [*self._folders.items(), *self._table_folders]:
             if folder.path == Path(staged).parent:
                 folder.empty()
 
     def replaced_by(self, destination: str) -> list[Path]:
-        """The existing files that would make way for a reserved destination, and for what is written for it so far."""
+        """Return the existing files that a reserved destination, as it is written so far, would replace."""
         path = real_path(destination)
         stale = [path.with_name(path.name + ending) for ending in STALE_ENDINGS]
         namesakes = [path.parent / part.name for part in self._folders[path].contents()]
@@ -84,7 +84,10 @@ class Staging:
         return list({_identity(part): part for part in [*files_of(path), *stale, *namesakes] if part.exists()}.values())
 
     def require_replaceable(self) -> None:
-        """On Windows an open file can be written to, but not renamed: not even to its own name."""
+        """Refuse if any of the files to replace is open elsewhere.
+
+        On Windows such a file can be written to, but not renamed, even to its own name.
+        """
         for part in (part for path in self._folders for part in self.replaced_by(str(path)) if part.is_file()):
             try:
                 part.replace(part)
@@ -92,7 +95,7 @@ class Staging:
                 raise unwritable(part, error) from None
 
     def commit(self) -> None:
-        """All or nothing."""
+        """Move every staged file into place or, if one fails, undo the moves."""
         done: list[tuple[Path, Path]] = []
         try:
             for source, target in self._moves():
@@ -103,7 +106,7 @@ class Staging:
             raise self.abandon(f"{unwritable(error.filename or 'the results', error)} {self._undo(done)}") from None
 
     def abandon(self, reason: str) -> Refusal:
-        """Keeps the finished results in sight, beside their destinations."""
+        """Keep the finished results in visible folders beside their destinations, and return the refusal to raise."""
         kept = []
         for path, folder in [*self._folders.items(), *self._table_folders]:
             if folder.contents():
@@ -118,7 +121,7 @@ class Staging:
             folder.remove()
 
     def _moves(self) -> list[tuple[Path, Path]]:
-        """Every earlier file aside, and only then every new one in."""
+        """Return the moves that take every earlier file aside, and only then put every new one in place."""
         aside, into_place = [], []
         for path, folder in self._folders.items():
             if new := folder.contents():
@@ -146,7 +149,7 @@ def real_path(path: str | Path) -> Path:
 
 
 def same_file(first: str | Path, second: str | Path) -> bool:
-    """However they are spelt: through links, mapped drives, or in another letter case where that is ignored."""
+    """Tell whether two paths are one file, even through links, mapped drives or an ignored letter case."""
     return _identity(first) == _identity(second)
 
 

@@ -40,7 +40,7 @@ class StagingFolder:
                 part.unlink()
 
     def keep_as(self, name: str) -> Path:
-        """Brings the folder into sight, as `name (new 1)`."""
+        """Rename the hidden folder to `name (new 1)` or the like, and return its path."""
         self._unlock()
         with suppress(OSError):  # or it stays where it is
             (self.path / LOCK).unlink(missing_ok=True)
@@ -57,7 +57,10 @@ class StagingFolder:
 
 
 def clear_abandoned(parent: Path) -> list[str]:
-    """Returns notes for the log. A run that was killed between two moves may have left the user's own files."""
+    """Delete the staging folders of killed runs, and return notes for the log.
+
+    A run that was killed between two moves may have left the user's own files there, and those are kept.
+    """
     notes = []
     for folder in parent.glob(f"{PREFIX}{'?' * 8}"):
         with suppress(OSError):
@@ -87,7 +90,7 @@ def _is_abandoned(folder: Path) -> bool:
 
 
 def _acquire(file: IO[bytes]) -> None:
-    """The system releases the lock when the file is closed or its process dies."""
+    """Lock the file, or raise OSError. The system releases the lock when the file is closed or its process dies."""
     if sys.platform == "win32":
         import msvcrt
 

@@ -1,4 +1,4 @@
-"""Why something could not be written, with the remedy that fits the cause. Needs no QGIS."""
+"""The messages for a failure to write, each with the remedy that fits its cause. They need no QGIS."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ LONGEST_CAUSE = 400  # characters: GDAL may quote a whole SQL statement
 
 
 def unwritable(destination: object, cause: object, folder: Path | None = None, remedy: str = "") -> Refusal:
-    """`folder` holds what was written so far, and `remedy` is for when neither the disk nor a lock is the cause."""
+    """Return the refusal for a destination that could not be written.
+
+    `folder` holds what was written so far, and `remedy` replaces the usual one unless the disk is full.
+    """
     words = " ".join(str(getattr(cause, "strerror", None) or cause).split()).rstrip(".")
     lacks_room = getattr(cause, "errno", None) in DISK_ERRORS or any(word in words.lower() for word in DISK_WORDS)
     if lacks_room or (folder is not None and _is_nearly_full(folder)):
@@ -31,7 +34,7 @@ def unwritable(destination: object, cause: object, folder: Path | None = None, r
 
 
 def file_failure(error: OSError) -> Refusal:
-    """Of a file that is no output, such as an input or its temporary copy."""
+    """Return the refusal for an error on a file that is no output, such as an input or its temporary copy."""
     if error.errno in DISK_ERRORS:
         return disk_full(error.filename or "a temporary file")
     return Refusal(f"A file could not be read or written: {error}. Check its path, and that no other program holds it.")
@@ -42,22 +45,28 @@ def disk_full(destination: object) -> Refusal:
 
 
 def require_room(destination: object, folder: Path) -> None:
-    """After writing, since a disk with no room left may have cut short a file that nothing reads back."""
-    if not _takes(folder, NO_ROOM):
+    """Refuse if the disk is full after writing, since it may have cut short a file that nothing reads back."""
+    if not _has_room(folder, NO_ROOM):
         raise disk_full(destination)
 
 
 def _is_nearly_full(folder: Path) -> bool:
-    """Writers seldom pass on the system's error, and a failed one may have freed its temporary copy."""
+    """Tell whether the disk lacks room for a copy of the folder's largest file.
+
+    Writers seldom pass on the system's error, and a failed one may have freed its temporary copy.
+    """
     try:
         largest = max((file.stat().st_size for file in folder.rglob("*")), default=0)
-        return shutil.disk_usage(folder).free < largest or not _takes(folder, LITTLE_ROOM, after=largest)
+        return shutil.disk_usage(folder).free < largest or not _has_room(folder, LITTLE_ROOM, after=largest)
     except OSError:
         return False
 
 
-def _takes(folder: Path, size: int, after: int = 0) -> bool:
-    """Whether a file can grow. A quota, or a limit on a file's size, does not show in the free space."""
+def _has_room(folder: Path, size: int, after: int = 0) -> bool:
+    """Tell whether `size` bytes can be written at the offset `after`.
+
+    A quota, or a limit on a file's size, does not show in the free space.
+    """
     trial = folder / ".room"
     try:
         with trial.open("wb") as file:

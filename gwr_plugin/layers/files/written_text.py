@@ -1,4 +1,4 @@
-"""The text that went into an output is remembered, so that the file can be checked for what it has lost."""
+"""The record of the text that went into an output, by which the file is checked for text that it has lost."""
 
 from __future__ import annotations
 
@@ -20,7 +20,10 @@ class WrittenText:
     """A hash of each cell that some format might change: one that is long, or is not printable ASCII."""
 
     def __init__(self, names: Mapping[int, str], encoding: str) -> None:
-        """`names` has the text fields by their places in a row. QGIS has read the input in `encoding`."""
+        """Start an empty record.
+
+        `names` has the text fields by their places in a row, and `encoding` is the one in which QGIS read the input.
+        """
         self._names, self._encoding = names, encoding
         self._hashes = {place: array("q") for place in names}  # 0 where the text is plain
         self._ids = array("q")
@@ -41,7 +44,7 @@ class WrittenText:
                     self.misread = f"the field '{self._names[place]}' at feature {feature}"
 
     def lost_in(self, path: str, table: str, ticker: Ticker) -> list[str]:
-        """A phrase for each field whose text the file does not hold. Raises RuntimeError if it cannot be read."""
+        """Return a phrase for each field whose text the file does not hold. Raise RuntimeError if it is unreadable."""
         lost: dict[int, list[int]] = {place: [] for place, hashes in self._hashes.items() if any(hashes)}
         if not lost:
             return []
@@ -65,12 +68,12 @@ class WrittenText:
 
 
 def misread_names(names: Iterable[str], encoding: str) -> str:
-    """The first field name that QGIS seems to have read in a wrong encoding, as a phrase."""
+    """Return a phrase for the first field name that QGIS seems to have read in a wrong encoding, if any."""
     return next((f"the field name '{name}'" for name in names if is_misread(name, encoding)), "")
 
 
 def is_misread(text: str, encoding: str) -> bool:
-    """Whether the text had bytes that `encoding` lacks, or is UTF-8 that was taken for `encoding`."""
+    """Tell whether the text had bytes that `encoding` lacks, or is UTF-8 that was taken for `encoding`."""
     if UNDECODED.search(text):
         return True
     try:
@@ -80,5 +83,5 @@ def is_misread(text: str, encoding: str) -> bool:
 
 
 def _hash(text: object) -> int:
-    """Formats pad text, and end lines in their own ways, so white space does not count."""
+    """Hash the text without its white space, since formats pad text and end lines in their own ways."""
     return hash("".join(str(text).split()))

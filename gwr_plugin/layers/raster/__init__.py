@@ -1,1 +1,1 @@
-"""Rasters to blocks of cells, and blocks back to a GeoTIFF."""
+"""The reading of rasters as blocks of cells, and the writing of blocks to a GeoTIFF."""

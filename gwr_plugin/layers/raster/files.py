@@ -59,7 +59,10 @@ class RasterFile:
 
 
 def chosen_bands(rasters: Sequence[RasterFile], text: str, parameter: str) -> list[RasterFile]:
-    """`text` has an entry for each raster, or one for all: a number, numbers joined by +, or "all"."""
+    """Return the bands that `text` chooses.
+
+    It has an entry for each raster, or one for them all: a number, numbers joined by +, or "all".
+    """
     entries = [entry.strip().lower() for entry in re.split("[,;]", text)] if text.strip() else ["1"]
     if len(rasters) == 1:
         entries = ["+".join(entries)]

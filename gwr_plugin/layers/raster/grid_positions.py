@@ -1,4 +1,4 @@
-"""Where the cells of one grid lie in another."""
+"""The positions of one grid's cells in another grid, which may have another CRS."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ LATTICE = 256  # steps along a side at which another CRS is worked out: between 
 
 
 def positions_in(coarse: Frame, fine: Frame) -> Locate:
+    """Return a function from the fine grid's rows and columns to fractional rows and columns of the coarse one."""
     west, x_by_column, x_by_row, north, y_by_column, y_by_row = coarse.transform
     to_cells, place = np.linalg.inv([[x_by_row, y_by_row], [x_by_column, y_by_column]]), _places_in(coarse, fine)
     middle, geographic = west + x_by_column * coarse.shape[1] / 2, coarse.crs.isGeographic()
@@ -35,7 +36,7 @@ def _nearest_turn(longitudes: Array, middle: float) -> Array:
 
 
 def _places_in(coarse: Frame, fine: Frame) -> Locate:
-    """From fine rows and columns to coordinates in the coarse grid's CRS."""
+    """Return a function from fine rows and columns to coordinates in the coarse grid's CRS."""
 
     def own_places(rows: Array, columns: Array) -> Array:
         return cell_offsets(fine.transform, rows, columns) + np.array([fine.transform[0], fine.transform[3]])

@@ -23,7 +23,7 @@ from ..vector.source import Source
 from .files import RasterFile
 
 FINER = 1.1  # cells of a raster in one of the output's: about the same size needs no averaging
-# By whether a raster holds categories, and whether it is finer than the output: GDAL's name, and ours.
+# GDAL's name and ours for each method, by whether a raster holds categories and whether it is finer than the output.
 RESAMPLING = {
     (False, False): ("bilinear", "bilinear resampling"),
     (False, True): ("average", "averaging over each cell's area"),
@@ -34,7 +34,7 @@ RESAMPLING = {
 
 @dataclass(frozen=True)
 class Frame:
-    """Where a grid's cells lie."""
+    """A grid's shape, GDAL geotransform and CRS."""
 
     shape: tuple[int, int]
     transform: tuple[float, ...]
@@ -59,7 +59,7 @@ class Frame:
         )
 
     def cell_area_in(self, other: Frame) -> float:
-        """How many of another grid's cells one of these covers, at the middle of this grid."""
+        """Return how many of another grid's cells one of these covers, at the middle of this grid."""
         rows, columns = np.array(self.shape)[:, None] // 2 + np.array([[0, 1, 0], [0, 0, 1]])
         corners = cell_centres(self.transform, rows, columns)
         if self.crs.isValid() and other.crs.isValid():
@@ -69,7 +69,7 @@ class Frame:
         return float(abs(a * d - b * c) / abs(east * north - skew_east * skew_north))
 
     def blank(self, block: Block, kind: int) -> gdal.Dataset:
-        """A raster in memory that covers one block."""
+        """Return an empty raster in memory that covers one block."""
         rows, columns = block
         dataset = gdal.GetDriverByName("MEM").Create("", columns.stop - columns.start, rows.stop - rows.start, 1, kind)
         x, y = cell_offsets(self.transform, np.array(rows.start), np.array(columns.start))
@@ -84,7 +84,7 @@ def _wkt(crs: QgsCoordinateReferenceSystem) -> str:
 
 
 def _horizontal(crs: QgsCoordinateReferenceSystem) -> str | None:
-    """Given a vertical part, GDAL would take the values for heights, and convert them."""
+    """Return the CRS as WKT without any vertical part, with which GDAL would convert the values as heights."""
     if not crs.isValid():
         return None
     reference = osr.SpatialReference(_wkt(crs))
@@ -184,6 +184,8 @@ def _pixels(band: gdal.Band, window: tuple[int, int, int, int], kind: int) -> Ar
 
 
 class PolygonMask:
+    """A layer's polygons, which are rasterised on `frame` block by block."""
+
     def __init__(self, source: Source, frame: Frame, context: QgsCoordinateTransformContext) -> None:
         self._frame = frame
         self._store = (ogr.GetDriverByName("Memory") or ogr.GetDriverByName("MEM")).CreateDataSource("")
@@ -205,7 +207,7 @@ class PolygonMask:
             self._layer.CreateFeature(record)
 
     def read(self, block: Block) -> Array:
-        """Whether each cell's centre is inside."""
+        """Return whether each cell's centre is inside a polygon."""
         target = self._frame.blank(block, gdal.GDT_Byte)
         gdal.PushErrorHandler("CPLQuietErrorHandler")  # it would warn that neither side names a CRS
         try:

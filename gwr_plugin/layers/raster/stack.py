@@ -22,11 +22,11 @@ from .reading import FINER, AlignedRaster, Frame
 
 MOST_SUBDIVISIONS = 64  # along a cell's side: more would change a share by under a per cent
 SUBCELLS_AT_ONCE = 1024  # along a side
-GLANCE = 512  # cells along a side that show whether a raster holds classes
+CLASS_SAMPLE_SIDE = 512  # cells along a side that show whether a raster holds classes
 
 
 class ClassRaster:
-    """Read at several places in each cell of `frame`, if it is finer."""
+    """A categorical raster. If it is finer than `frame`, it is read at several places in each cell."""
 
     def __init__(self, file: RasterFile, frame: Frame, messages: Messages) -> None:
         fineness = frame.cell_area_in(Frame.of(file))
@@ -98,7 +98,10 @@ class RasterStack:
         mask: RasterFile | None,
         ticker: Ticker,
     ) -> RasterStack:
-        """All the bands of a stack include the dependent one, which is then left out."""
+        """Stack a regression's rasters.
+
+        The dependent band is left out of the explanatory ones, if "all" included it.
+        """
         if dependent is None:
             raise Refusal("There is no dependent raster. Choose the raster to explain (DEPENDENT_RASTER).")
         others = [
@@ -131,7 +134,7 @@ class RasterStack:
         return stack
 
     def explanatory(self) -> RasterStack:
-        """Without the dependent raster, on the cells of the next."""
+        """Return the stack without the dependent raster, on the cells of the next one."""
         return RasterStack(self._files[1:], self._classified, self._mask_file)
 
     def read(self, block: Block) -> Array:
@@ -145,5 +148,8 @@ class RasterStack:
 
 def _holds_classes(file: RasterFile) -> bool:
     frame = Frame.of(file)
-    rows, columns = (slice(max(0, (side - GLANCE) // 2), min(side, (side + GLANCE) // 2)) for side in frame.shape)
+    rows, columns = (
+        slice(max(0, (side - CLASS_SAMPLE_SIDE) // 2), min(side, (side + CLASS_SAMPLE_SIDE) // 2))
+        for side in frame.shape
+    )
     return looks_like_classes(AlignedRaster(file, frame, True, Messages()).read((rows, columns)))

@@ -1,4 +1,4 @@
-"""A fitted model on a grid, block by block."""
+"""The evaluation of a fitted model on a grid, block by block."""
 
 from __future__ import annotations
 
@@ -32,14 +32,14 @@ from .reading import AlignedRaster, Frame, PolygonMask
 from .writing import RasterWriter
 
 DEFAULT_CELLS = 250
-BLOCK_SIDE = 256
+SURFACE_BLOCK_SIDE = 256
 OPAQUE = 255.0
 
 
 def frame_for(
     data: Dataset, extent: QgsRectangle | None, cell: float | None, crs: QgsCoordinateReferenceSystem
 ) -> Frame:
-    """Square cells from the top left corner of `extent`, or of the data."""
+    """Return a grid of square cells that starts at the top left corner of `extent`, or else of the data."""
     if cell is not None and not 0 < cell < math.inf:
         raise Refusal(f"CELL_SIZE is {cell:g}. Give a positive size in the layer's units, or leave it empty.")
     if extent is not None:
@@ -61,7 +61,7 @@ def frame_for(
 def open_predictors(
     design: Design, layers: Sequence[RasterFile], exposure: RasterFile | None, frame: Frame
 ) -> dict[str, AlignedRaster]:
-    """The rasters by the field that each stands for."""
+    """Open the predictor rasters, and return them by the field that each stands for."""
     data, fields = design.data, design.fields
     if layers and len(layers) != len(fields):
         raise Refusal(
@@ -125,7 +125,7 @@ def time_to_map(design: Design, text: str) -> float | None:
 
 @dataclass(frozen=True)
 class Cells:
-    """What to predict at."""
+    """The grid on which to evaluate a model, with its predictor rasters, mask and time."""
 
     frame: Frame
     rasters: Mapping[str, AlignedRaster]  # by field, the exposure's too
@@ -133,9 +133,9 @@ class Cells:
     time: float | None
 
     def by_block(self, design: Design, messages: Messages, ticker: Ticker) -> Iterator[tuple[Block, Places]]:
-        """Each block that the mask leaves something of, with its cells' centres."""
+        """Yield each block that is not wholly masked, with its cells' centres and predictors."""
         samples: dict[str, list[Array]] = {field: [] for field in self.rasters if field not in design.data.categorical}
-        for block in ticker.each(blocks(self.frame.shape, BLOCK_SIDE)):
+        for block in ticker.each(blocks(self.frame.shape, SURFACE_BLOCK_SIDE)):
             rows, columns = np.mgrid[block]
             centres = cell_centres(self.frame.transform, rows.ravel(), columns.ravel())
             if design.data.geographic:
@@ -157,7 +157,7 @@ class Cells:
 
 
 def write_surfaces(fit: Fitted, cells: Cells, writer: RasterWriter, ticker: Ticker) -> tuple[int, int]:
-    """Returns how many cells got any result, and how many a prediction."""
+    """Evaluate the model and write its bands. Return how many cells got any result, and how many a prediction."""
     design, reached, predicted, negative = fit.design, 0, 0, 0
     outside = np.zeros(3 + len(design.terms), int)
     coverage = Coverage(design.data.map_coordinates[design.rows]) if NEAR_DATA in writer.names else None

@@ -1,4 +1,4 @@
-"""Bands to a tiled, compressed GeoTIFF, block by block."""
+"""The writing of bands to a tiled, compressed GeoTIFF, block by block."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ PREVIEW_SIDE = 400
 
 
 class RasterWriter:
-    """Also keeps a thinned copy of the bands, for colour ramps and the report's maps."""
+    """A GeoTIFF that is being written. It keeps a thinned copy of the bands, for colour ramps and the report's maps."""
 
     def __init__(self, path: str, frame: Frame, names: Sequence[str], threads: int) -> None:
         self.names, self._path, (height, width) = list(names), Path(path), frame.shape
@@ -88,7 +88,7 @@ class RasterWriter:
         require_room(self._path.name, self._path.parent)
 
     def _read_back(self) -> None:
-        """The last tile of each band, which a file that was cut short would lack."""
+        """Read the last tile of each band, which a file that was cut short would lack."""
         dataset = gdal.Open(str(self._path))
         if dataset is None or dataset.ReadRaster(dataset.RasterXSize - 1, dataset.RasterYSize - 1, 1, 1) is None:
             raise RuntimeError("the file cannot be read back")

@@ -1,4 +1,4 @@
-"""What a figure's maps show: the part of the world, and a layer with a style for each panel."""
+"""The maps of a figure: their extent and CRS, and a styled layer for each panel."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class FigureMaps:
         styles = [figure.style(panel) for panel in figure.panels]
         columns = {column for style in styles for column in (style.column, style.significance) if column}
         features = read_result(layer, figure.record, columns)
-        self._table, self.crs = features.table, _flat_crs(features.crs, features.coordinates)
+        self._table, self.crs = features.table, _projected_crs(features.crs, features.coordinates)
         places = features.coordinates
         if self.crs != features.crs:
             places = transformed(places, features.crs, self.crs, QgsProject.instance().transformContext(), Monitor())
@@ -54,7 +54,7 @@ class FigureMaps:
         self.remarks += ["Values are interpolated between the nearest features."] if self._surface else []
 
     def drawn(self, panel: Panel, area: float, group_name: str) -> tuple[QgsVectorLayer, str]:
-        """The layer, and its style as XML, for a map of so many square millimetres."""
+        """Return the panel's layer, and its style as XML, for a map of `area` square millimetres."""
         style, layer, names = self._figure.style(panel), self._layer, self._figure.record.fields
         signs = self._table.numbers(style.significance)[self._located] if style.significance else None
         if signs is not None and np.mean(signs == 0) > GREY_SHARE:
@@ -78,7 +78,10 @@ class FigureMaps:
         return layer, str(stored.xmlData())
 
     def _box(self, places: Array) -> tuple[Array, Array]:
-        """Its two corners. A few far points would shrink the rest, and are left beyond the frame."""
+        """Return the map's lower left and upper right corners.
+
+        A few far points, which would shrink the rest, are left outside.
+        """
         corners = np.quantile(places, [0, 1], axis=0)
         if self._layer.geometryType() != QgsWkbTypes.GeometryType.PointGeometry:
             outline = self._outline()
@@ -104,8 +107,11 @@ def _end_before_a_gap(values: Array) -> float:
     return float(outermost[np.r_[np.diff(outermost) > WIDE_GAP * np.ptp(values), True].argmax()])
 
 
-def _flat_crs(crs: QgsCoordinateReferenceSystem, places: Array) -> QgsCoordinateReferenceSystem:
-    """Degrees would stretch the map, and give it no one scale."""
+def _projected_crs(crs: QgsCoordinateReferenceSystem, places: Array) -> QgsCoordinateReferenceSystem:
+    """Return the CRS or, if it is geographic, an equal-area one centred on the places.
+
+    Degrees would stretch the map, and give it no single scale.
+    """
     if not crs.isGeographic():
         return crs
     longitude = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(places[:, 0])))))

@@ -1,4 +1,4 @@
-"""What happens to a run's outputs when QGIS loads them."""
+"""The styling and grouping of a run's outputs when QGIS loads them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How a result looks: its named styles, its aliases, and what it remembers of its fit."""
+"""The look of a result layer: its named styles, its field aliases, and the record of its fit."""
 
 from __future__ import annotations
 
@@ -23,17 +23,19 @@ from .legend_heading import HEADING
 from .record_variable import NO_RECORD, RECORD
 from .styles import NEAR_DATA, raster_renderer, vector_renderer
 
-EARLIER, PLACEHOLDER = "Before the last run", "being styled"
+EARLIER_STYLE, PLACEHOLDER = "Before the last run", "being styled"
 COMPANION = "gwr_toolbox/companion"  # a property of a layer that shows another's uncertainty
 EVERY_CELL = " (all cells)"  # ends the name of a raster's style without the mask
 
 
 @dataclass(frozen=True)
 class Look:
+    """The named styles of a result layer."""
+
     styles: Sequence[MapStyle]  # the first is the one shown
 
     def dress(self, layer: QgsMapLayer) -> None:
-        """Styles of the same names are replaced, and others stay."""
+        """Apply the styles to the layer. They replace any of the same names, and its other styles stay."""
         manager, names = layer.styleManager(), [style.name for style in self.styles]
         manager.renameStyle(manager.currentStyle(), PLACEHOLDER)
         for name in names:
@@ -47,17 +49,20 @@ class Look:
         layer.triggerRepaint()
 
     def companions(self, layer: QgsMapLayer) -> list[QgsMapLayer]:
-        """Further views of a layer that it has dressed."""
+        """Return further layers to load beside a styled one, such as a map of its uncertainty."""
         return []
 
     def redress(self, layer: QgsMapLayer) -> None:
-        """For a result whose file has been replaced. What it showed stays as a style: the user may have made it."""
+        """Restyle a result whose file was replaced.
+
+        What it showed stays as a style, since the user may have made it.
+        """
         manager = layer.styleManager()
         added = [name for name in manager.styles() if name not in [style.name for style in self.styles]]
-        manager.removeStyle(EARLIER)
-        manager.addStyleFromLayer(EARLIER)
+        manager.removeStyle(EARLIER_STYLE)
+        manager.addStyleFromLayer(EARLIER_STYLE)
         current, is_companion = manager.currentStyle(), layer.customProperty(COMPANION)
-        for name in [*added, EARLIER, current]:
+        for name in [*added, EARLIER_STYLE, current]:
             if manager.setCurrentStyle(name):
                 self._describe(layer)
         kept = manager.style(current) if current in added else None
@@ -75,7 +80,7 @@ class Look:
         raise NotImplementedError
 
     def documents(self, path: str, every: bool) -> dict[str, str]:
-        """As QML by name, for the file at `path`: the style shown, or every one."""
+        """Return QML documents by style name for the file at `path`: of the style shown, or of every one."""
         layer, documents = self._stand_in(path), {}
         self._describe(layer)
         for style in self.styles if every else self.styles[:1]:
@@ -143,7 +148,7 @@ class RasterLook(Look):
 
 
 def show_at_its_moment(layer: QgsVectorLayer, field: str) -> None:
-    """For the Temporal Controller. The field is text, which every format can hold."""
+    """Let the Temporal Controller show each feature at its time. The field is text, which every format can hold."""
     temporal, moment = layer.temporalProperties(), f"to_datetime({QgsExpression.quotedColumnRef(field)})"
     temporal.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
     temporal.setStartExpression(moment)
@@ -152,7 +157,7 @@ def show_at_its_moment(layer: QgsVectorLayer, field: str) -> None:
 
 
 def show(layer: QgsVectorLayer, style: MapStyle, names: Mapping[str, str]) -> None:
-    """Switches to the style of that name, as the user may have edited it, or else adds it."""
+    """Switch to the style of that name, with any edits by the user, or add it if the layer lacks it."""
     manager = layer.styleManager()
     new = style.name not in manager.styles()
     if new:

@@ -1,4 +1,4 @@
-"""Many points as a surface: polygons, one colour class each, over the area that the points cover."""
+"""The drawing of many points as a surface, with polygons for each colour class over the area that they cover."""
 
 from __future__ import annotations
 
@@ -16,12 +16,15 @@ from ...core.inference.coverage import Coverage
 from ...report.graphics.palette import MapStyle
 
 CELLS_ACROSS = 900  # finer than print shows
-NEIGHBOURS = 6
+INTERPOLATION_NEIGHBOURS = 6
 VALUE, SIGNIFICANCE = "value", "significant"  # its fields
 
 
 class PointSurface:
-    """Each cell takes the mean of its nearest points, weighted by the inverse square of their distance."""
+    """A grid that is interpolated from the nearest points by inverse distance weighting.
+
+    The weight is 1 / (d² + c²), where d is the distance and c the cell size.
+    """
 
     def __init__(self, places: Array, box: tuple[Array, Array], crs: QgsCoordinateReferenceSystem) -> None:
         (west, south), (east, north), self._crs = *box, crs
@@ -29,12 +32,12 @@ class PointSurface:
         x, y = np.meshgrid(np.arange(west, east, cell) + cell / 2, np.arange(north, south, -cell) - cell / 2)
         self._transform, centres = (west, cell, 0.0, north, 0.0, -cell), np.column_stack([x.ravel(), y.ravel()])
         self._covered = Coverage(places).holds(centres).reshape(x.shape)
-        ranks = list(range(1, min(NEIGHBOURS, len(places)) + 1))
+        ranks = list(range(1, min(INTERPOLATION_NEIGHBOURS, len(places)) + 1))
         distances, self._nearest = cKDTree(places).query(centres[self._covered.ravel()], ranks)
         self._weights = 1 / (np.square(distances) + cell**2)
 
     def layer(self, name: str, style: MapStyle, values: Array, signs: Array | None) -> QgsVectorLayer:
-        """In a file that is saved with the project."""
+        """Return the surface as a polygon layer, in a file that is saved with the project."""
         if style.categories:
             examples, nearest = [value for value, _, _ in style.categories], values[self._nearest[:, 0]]
             codes = np.select([nearest == value for value in examples], range(1, len(examples) + 1))
@@ -60,7 +63,10 @@ class PointSurface:
         return ratio((weights * np.nan_to_num(near)).sum(axis=1), weights.sum(axis=1))
 
     def _write(self, path: str, codes: Array, examples: Sequence[Any]) -> None:
-        """Codes count the examples from 1. The next is for what is not significant, and 0 for nothing."""
+        """Write the cells' codes as polygons to a GeoPackage.
+
+        Codes count the examples from 1. The next code is for what is not significant, and 0 is for no value.
+        """
         cells = np.zeros(self._covered.shape, np.uint8)
         cells[self._covered] = codes
         raster = gdal.GetDriverByName("MEM").Create("", *cells.shape[::-1], 1, gdal.GDT_Byte)

@@ -30,9 +30,9 @@ from ...core.estimands.steps import round_number
 from ...report.graphics.figure import SINGLE_COLUMN, Figure, Panel
 from ..compat import detach_legend, set_font
 from .figure_maps import FigureMaps
-from .styles import NO_VALUE_LABEL, NOT_SIGNIFICANT
+from .styles import NO_VALUE_LABEL, NOT_SIGNIFICANT_LABEL
 
-MARGIN, GAP, TALLEST_PAGE = 1.0, 3.0, 235.0
+PAGE_MARGIN, GAP, TALLEST_PAGE = 1.0, 3.0, 235.0
 TALLEST_MAP, FLATTEST_MAP = 1.15, 0.45  # of its width
 HEADING_POINTS, TEXT_POINTS = 8, 7
 LINE_PER_POINT = 0.43  # with its leading
@@ -53,14 +53,14 @@ def add_layout(layer: QgsVectorLayer, figure: Figure) -> QgsPrintLayout:
 
 
 class _Sheet:
-    """Is filled from the top down."""
+    """A print layout that is filled from the top down."""
 
     def __init__(self, figure: Figure, maps: FigureMaps, name: str) -> None:
         self._figure, self._maps, self.layout = figure, maps, QgsPrintLayout(QgsProject.instance())
         self.layout.setName(name)
         self.layout.renderContext().setDpi(DOTS_PER_INCH)
         self._across = min(len(figure.panels), 2 if figure.width > SINGLE_COLUMN else 1)
-        self._inner = figure.width - 2 * MARGIN
+        self._inner = figure.width - 2 * PAGE_MARGIN
         self._panel_width = (self._inner + GAP) / self._across - GAP
         labels = [_legend_labels(figure, panel) for panel in figure.panels]
         widest = max(_text_width(label) for own in labels for label in own)
@@ -78,7 +78,7 @@ class _Sheet:
                 self._turn_page()
             self._add_row(figure.panels[start : start + self._across])
         caption = figure.caption(self._maps.has_grey, self._maps.remarks)
-        self._top += self._add_text(caption, MARGIN, self._top, self._inner)
+        self._top += self._add_text(caption, PAGE_MARGIN, self._top, self._inner)
         self._end_page()
 
     def _turn_page(self) -> None:
@@ -87,16 +87,16 @@ class _Sheet:
         page = QgsLayoutItemPage(self.layout)
         page.setPageSize(QgsLayoutSize(self._figure.width, 2 * TALLEST_PAGE))
         self.layout.pageCollection().addPage(page)
-        self._page, self._top, self._has_bar = self._page + 1, MARGIN, False
+        self._page, self._top, self._has_bar = self._page + 1, PAGE_MARGIN, False
 
     def _end_page(self) -> None:
         pages = self.layout.pageCollection()
-        pages.page(self._page).setPageSize(QgsLayoutSize(self._figure.width, math.ceil(self._top + MARGIN)))
+        pages.page(self._page).setPageSize(QgsLayoutSize(self._figure.width, math.ceil(self._top + PAGE_MARGIN)))
         pages.reflow()
 
     def _add_row(self, panels: Sequence[Panel]) -> None:
         figure, width = self._figure, self._panel_width
-        lefts = [MARGIN + place * (width + GAP) for place in range(len(panels))]
+        lefts = [PAGE_MARGIN + place * (width + GAP) for place in range(len(panels))]
         for words, points in ((figure.heading, HEADING_POINTS), (figure.subheading, TEXT_POINTS)):
             self._top += max(self._add_text(words(p), left, self._top, width, points) for p, left in zip(panels, lefts))
         for panel, left in zip(panels, lefts):
@@ -134,7 +134,7 @@ class _Sheet:
         return view
 
     def _add_scale_bar(self, view: QgsLayoutItemMap, left: float, top: float) -> None:
-        """One serves all the page's maps."""
+        """Add the scale bar, which serves all the page's maps."""
         bar, self._has_bar = QgsLayoutItemScaleBar(self.layout), True
         bar.setStyle("Line Ticks Up")
         bar.setLinkedMap(view)
@@ -160,7 +160,7 @@ class _Sheet:
         bar.attemptMove(QgsLayoutPoint(left, top), page=self._page)
 
     def _add_text(self, text: str, left: float, top: float, width: float, points: int = TEXT_POINTS) -> float:
-        """Returns its height."""
+        """Add a label, and return its height."""
         label, font = QgsLayoutItemLabel(self.layout), _font(points, bold=points == HEADING_POINTS)
         label.setText(text.replace("[%", "[% '[' %]%"))  # or a field's name could be run as an expression
         label.setMargin(0)
@@ -179,7 +179,11 @@ class _Sheet:
 def _legend_labels(figure: Figure, panel: Panel) -> list[str]:
     style = figure.style(panel)
     labels = [kind.label for kind in style.classes] + [label for _, _, label in style.categories]
-    return [*labels, *([NOT_SIGNIFICANT] if style.significance else []), *([NO_VALUE_LABEL] if style.has_gaps else [])]
+    return [
+        *labels,
+        *([NOT_SIGNIFICANT_LABEL] if style.significance else []),
+        *([NO_VALUE_LABEL] if style.has_gaps else []),
+    ]
 
 
 def _font(points: int, bold: bool = False) -> QFont:

@@ -1,4 +1,4 @@
-"""Where a layer keeps what it remembers of its fit. Imports no numerics."""
+"""The layer variable in which a result keeps the record of its fit. This file imports no numerics."""
 
 from __future__ import annotations
 
@@ -9,5 +9,5 @@ NO_RECORD = "{}"  # which still marks a style as ours
 
 
 def record_text(layer: QgsMapLayer) -> str:
-    """Empty unless the layer is one of our results."""
+    """Return the layer's record as JSON, or an empty string if the layer is not one of our results."""
     return str(QgsExpressionContextUtils.layerScope(layer).variable(RECORD) or "")

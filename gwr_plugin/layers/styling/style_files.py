@@ -24,9 +24,9 @@ TEXT_COLUMNS = (
 
 
 def save_styles(look: Look, path: str, table: str, destination: str) -> list[str]:
-    """For the file at `path`, which may yet move to `destination`. Returns notes for the log.
+    """Save the styles with the file at `path`, which may yet move to `destination`.
 
-    Raises RuntimeError or OSError if it cannot write.
+    Return notes for the log, or raise RuntimeError or OSError if they cannot be written.
     """
     if Path(path).suffix.lower() == ".gpkg":
         documents = look.documents(path, every=True)
@@ -44,7 +44,10 @@ def save_styles(look: Look, path: str, table: str, destination: str) -> list[str
 
 
 def _into_geopackage(documents: Mapping[str, str], path: str, table: str) -> None:
-    """Through GDAL, since QGIS's own way may open a message box, which a worker thread must not."""
+    """Write the styles into a GeoPackage through GDAL.
+
+    QGIS's own way may open a message box, which a worker thread must not.
+    """
     dataset = open_vector(path, update=True)
     layer = dataset.GetLayerByName(table) if table else dataset.GetLayer(0)
     dataset.StartTransaction()

@@ -1,4 +1,4 @@
-"""Map styles as renderers."""
+"""The conversion of map styles to QGIS renderers."""
 
 from __future__ import annotations
 
@@ -31,13 +31,13 @@ from ...report.graphics.palette import GREY, NO_VALUE, MapStyle
 
 UNBOUNDED = 1e300
 WITHOUT_OUTLINES = 5000  # features
-NOT_SIGNIFICANT, NO_VALUE_LABEL = "Not significant", "No value"
+NOT_SIGNIFICANT_LABEL, NO_VALUE_LABEL = "Not significant", "No value"
 NEAR_DATA = "near_data"  # a band of opacities, from 0 to 255
 Geometry = QgsWkbTypes.GeometryType
 
 
 def where_shown(bands: Mapping[str, Array]) -> dict[str, Array]:
-    """The bands without their mask, and with NaN in the cells that it hides."""
+    """Return the bands without their mask, and with NaN in the cells that it hides."""
     shown = bands[NEAR_DATA] > 0 if NEAR_DATA in bands else True
     return {name: np.where(shown, values, np.nan) for name, values in bands.items() if name != NEAR_DATA}
 
@@ -87,7 +87,10 @@ def _symbol(geometry: QgsWkbTypes.GeometryType, count: int, dot: float | None, c
 def vector_renderer(
     geometry: QgsWkbTypes.GeometryType, count: int, style: MapStyle, names: Mapping[str, str], dot: float | None = None
 ) -> QgsFeatureRenderer:
-    """For so many features. `names` gives each result column's field in the layer, and `dot` a point's size."""
+    """Return the style's renderer for a layer of `count` features.
+
+    `names` gives each result column's field in the layer, and `dot` the size of a point.
+    """
     drawn = partial(_symbol, geometry, count, dot)
     field = QgsExpression.quotedColumnRef(names[style.column])
     if style.categories:
@@ -124,7 +127,7 @@ def vector_renderer(
             )
         if style.significance:
             masked = f"{field} IS NOT NULL" if all_grey else f"{sign} = 0"
-            root.appendChild(QgsRuleBasedRenderer.Rule(drawn(GREY, 0), 0, 0, masked, NOT_SIGNIFICANT))
+            root.appendChild(QgsRuleBasedRenderer.Rule(drawn(GREY, 0), 0, 0, masked, NOT_SIGNIFICANT_LABEL))
         if style.has_gaps:
             root.appendChild(QgsRuleBasedRenderer.Rule(drawn(NO_VALUE, 0), 0, 0, f"{field} IS NULL", NO_VALUE_LABEL))
         renderer = QgsRuleBasedRenderer(root)

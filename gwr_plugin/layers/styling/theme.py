@@ -1,4 +1,4 @@
-"""Text that can be read in any theme. Imports no numerics."""
+"""The colours that keep text readable in any QGIS theme. This file imports no numerics."""
 
 from __future__ import annotations
 
@@ -17,5 +17,5 @@ def is_dark_theme() -> bool:
 
 
 def in_the_themes_colour(page: str) -> str:
-    """QGIS prints a dialog's help in dark grey, whatever lies behind it."""
+    """Return the help page with light text in a dark theme, where QGIS would still print it in dark grey."""
     return f"<style>p, b, i, li {{ color: {LIGHT_TEXT}; }}</style>{page}" if is_dark_theme() else page

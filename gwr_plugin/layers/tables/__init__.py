@@ -1,1 +1,1 @@
-"""CSV files and workbooks as people lay them out. Needs no QGIS."""
+"""The reading of CSV files and workbooks that have titles, gaps or unusual encodings. It needs no QGIS."""

@@ -47,7 +47,7 @@ def is_utf8_text(path: str) -> bool:
 
 
 def readings(path: str, sheet: str = "") -> list[Reading]:
-    """The most usual first."""
+    """Return the ways in which the file might be read, the most usual first."""
     if is_workbook(path):
         names = [name for name in _sheets(path) if sheet in ("", name)]
         return [
@@ -110,7 +110,7 @@ def _sheet_rows(path: str, name: str) -> Iterator[Row]:
 
 @contextmanager
 def _workbook(path: str) -> Iterator[Any]:
-    """With every row as data and every cell as text. None if GDAL cannot open it."""
+    """Yield GDAL's workbook with every row as data and every cell as text, or None if it cannot be opened."""
     from ..gdal_errors import configured, open_vector
 
     settings = {
@@ -127,7 +127,7 @@ def _workbook(path: str) -> Iterator[Any]:
 
 
 def table_at(value: object) -> tuple[str, str] | None:
-    """If a parameter's value is the path of a CSV file or a workbook, with at most a sheet's name after it."""
+    """Return the path and any sheet, if a parameter's value names a CSV file or a workbook and nothing more."""
     if not isinstance(value, (str, Path)):
         return None
     path, _, sheet = str(value).partition("|layername=")

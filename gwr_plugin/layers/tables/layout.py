@@ -1,4 +1,4 @@
-"""Where the table lies in a file that people have laid out, and a plain copy of it for QGIS. Needs no QGIS."""
+"""The search for the table in a file with titles or gaps, and a plain copy of it for QGIS. It needs no QGIS."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .files import LEGACY, UTF8, Reading, Row, is_workbook, readings
 
 ROWS_TO_SEARCH = 200  # for the header
 ROWS_PER_TICK = 8192
-# Only as a spreadsheet writes numbers, so that a code like 007 stays text.
+# These match numbers only as a spreadsheet writes them, so that a code like 007 stays text.
 COLUMN_TYPES = {
     "Integer64": re.compile(r"(0|-?[1-9]\d{0,17})?"),
     "Real": re.compile(r"(-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d+)?)?"),
@@ -27,6 +27,8 @@ COLUMN_TYPES = {
 
 @dataclass(frozen=True)
 class Header:
+    """A table's row of field names, and the reading of the file in which it was found."""
+
     reading: Reading
     above: int  # rows
     names: Row
@@ -36,7 +38,7 @@ class Header:
 
     @property
     def oddities(self) -> list[str]:
-        """What keeps QGIS from finding it."""
+        """Phrases for what keeps QGIS from finding the header."""
         reading = self.reading
         found = [f"is saved as {reading.encoding}"] if reading.encoding not in (UTF8, LEGACY) else []
         if reading.declares_delimiter:
@@ -53,7 +55,7 @@ class Header:
 
 
 def find_header(path: str, sheet: str, wanted: Collection[str]) -> Header | None:
-    """The first row that has most of the `wanted` names or, failing those, that is as wide as the rows below it."""
+    """Return the first row that has the most `wanted` names or, failing those, that is about as wide as most rows."""
     keys, best, highest = set(map(loosely, wanted)), None, (0, 0)
     for reading in readings(path, sheet):
         rows = list(islice(reading.rows(), ROWS_TO_SEARCH))
@@ -68,6 +70,8 @@ def find_header(path: str, sheet: str, wanted: Collection[str]) -> Header | None
 
 @dataclass(frozen=True)
 class Layout:
+    """A table's header, with its empty rows and columns."""
+
     header: Header
     columns: Sequence[int]  # those that are not empty
     empty_rows: int
@@ -114,7 +118,7 @@ class Layout:
         return messages
 
     def write(self, original: str, copy: Path, ticker: Ticker) -> None:
-        """As comma-separated UTF-8, with the fields' types and the CRS where the original has them."""
+        """Write a copy as comma-separated UTF-8, with the fields' types and the CRS where the original has them."""
         with open(copy, "w", encoding="utf-8", newline="") as file:
             csv.writer(file, quoting=csv.QUOTE_ALL).writerow(self.header.names[place] for place in self.columns)
             rows, writer = self._rows(), csv.writer(file)

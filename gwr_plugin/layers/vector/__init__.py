@@ -1,1 +1,1 @@
-"""Features to arrays, and results back to features."""
+"""The reading of features into arrays, and the writing of results back to features."""

@@ -1,4 +1,4 @@
-"""Whole columns of a file at once, through the Arrow interface of GDAL 3.6 and later."""
+"""The reading of whole columns of a file at once, through the Arrow interface of GDAL 3.6 and later."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from ...core.arrays import Array
 from ...core.engine.runtime.ticker import Ticker
 from .plain_file import PlainFile
 
-BATCH = 1 << 16  # features between two ticks
+FEATURES_PER_ARROW_BATCH = 1 << 16  # features between two ticks
 NUMBERS = (ogr.OFTInteger, ogr.OFTInteger64, ogr.OFTReal)
 WKB_POINT = np.dtype([("order", "u1"), ("type", "<u4"), ("xy", "<f8", 2)])  # any z or m follows
 POINT_TYPES = (1, 1001, 2001, 3001, 0x80000001)  # plain, z, m, both, and z in the older code
-NOWHERE = np.array((1, 1, (math.nan, math.nan)), WKB_POINT).tobytes()
+WKB_NO_LOCATION = np.array((1, 1, (math.nan, math.nan)), WKB_POINT).tobytes()
 
 
 class Cells(NamedTuple):
@@ -27,7 +27,10 @@ class Cells(NamedTuple):
 
 
 def read_in_bulk(file: PlainFile, names: Collection[str], located: bool, ticker: Ticker) -> Cells | None:
-    """None unless the fields are plain numbers or text and, if they are to be `located`, the features are points."""
+    """Read the named fields, and the points if `located`.
+
+    Return None unless the fields are plain numbers or text, and the features to locate are points.
+    """
     try:
         with file.opened() as (_, layer):
             return _read(layer, names, located, ticker) if _suits(file, layer, names, located) else None
@@ -52,9 +55,9 @@ def _read(layer: Any, names: Collection[str], located: bool, ticker: Ticker) -> 
     )
     ids, points = [], [np.empty((0, 2))]
     parts: dict[str, list[Array]] = {name: [] for name in names}
-    count = math.ceil(layer.GetFeatureCount() / BATCH)
+    count = math.ceil(layer.GetFeatureCount() / FEATURES_PER_ARROW_BATCH)
     # A batch's arrays are GDAL's own memory, so all that is kept is copied.
-    for batch in ticker.each(layer.GetArrowStreamAsNumPy([f"MAX_FEATURES_IN_BATCH={BATCH}"]), count):
+    for batch in ticker.each(layer.GetArrowStreamAsNumPy([f"MAX_FEATURES_IN_BATCH={FEATURES_PER_ARROW_BATCH}"]), count):
         ids.append(np.array(batch[key], np.int64))
         if located:
             points.append(_points(batch[shape]))
@@ -66,7 +69,7 @@ def _read(layer: Any, names: Collection[str], located: bool, ticker: Ticker) -> 
 
 
 def _points(shapes: Array) -> Array:
-    points = np.array([shape or NOWHERE for shape in shapes.tolist()], f"S{WKB_POINT.itemsize}").view(WKB_POINT)
+    points = np.array([shape or WKB_NO_LOCATION for shape in shapes.tolist()], f"S{WKB_POINT.itemsize}").view(WKB_POINT)
     if not ((points["order"] == 1) & np.isin(points["type"], POINT_TYPES)).all():
         raise RuntimeError("A feature is not a point.")
     return points["xy"]

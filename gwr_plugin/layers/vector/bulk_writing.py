@@ -1,4 +1,4 @@
-"""Fills a new GeoPackage's empty table with a file's features and their results, with no Python object per feature.
+"""The filling of a new GeoPackage with a file's features and their results, with no Python object per feature.
 
 GDAL copies the features into a GeoPackage beside it, and SQLite joins the results to them.
 """
@@ -20,7 +20,7 @@ from ...core.tabular import Columns
 from ..gdal_errors import open_vector
 from .plain_file import PlainFile
 
-VALUES_AT_ONCE = 500_000  # a tenth of a second's work
+VALUES_PER_INSERT = 500_000  # a tenth of a second's work
 COPIED_ALIKE = (ogr.OFTInteger, ogr.OFTInteger64, ogr.OFTReal, ogr.OFTDate)  # QGIS treats times and lists its own way
 SHAPES = (
     ogr.wkbPoint,
@@ -48,7 +48,10 @@ def suits_bulk(file: PlainFile) -> bool:
 
 
 def fill_in_bulk(path: str, names: list[str], file: PlainFile, ids: Array, columns: Columns, ticker: Ticker) -> bool:
-    """`names` are the table's fields: the file's, then the columns'. False if it is to be written anew by QGIS."""
+    """Fill the empty table, or return False if QGIS must write it anew.
+
+    `names` are the table's fields: the file's, and then the columns'.
+    """
     copy = Path(path).with_name(".copy") / "copy.gpkg"
     try:
         copy.parent.mkdir()
@@ -65,7 +68,7 @@ def fill_in_bulk(path: str, names: list[str], file: PlainFile, ids: Array, colum
 
 
 def _geometry_of(path: str) -> tuple[int, str]:
-    """Its type and CRS."""
+    """Return the geometry type and the CRS of the file's table."""
     dataset = open_vector(path)
     if not dataset.GetLayerCount():
         raise RuntimeError("The new file has no table.")
@@ -74,7 +77,7 @@ def _geometry_of(path: str) -> tuple[int, str]:
 
 
 def _copy(file: PlainFile, copy: str, shape: int, crs: str, ticker: Ticker) -> bool:
-    """Returns whether the features' ids are among their fields."""
+    """Copy the features to a GeoPackage, and return whether their ids are among their fields."""
     options = ["-f", "GPKG", "-nln", "features", "-preserve_fid", "-gt", "unlimited", "-a_srs", crs]
     if ogr.GT_IsSubClassOf(shape, ogr.wkbGeometryCollection):
         options += ["-nlt", "PROMOTE_TO_MULTI"]
@@ -121,7 +124,7 @@ def _join(
     into = f"main.{_quoted(table)} ({', '.join(map(_quoted, [shape_column, *names]))})"
     insert = f"INSERT INTO {into} SELECT {', '.join(values)} FROM copy.features WHERE {KEY} = ?"  # nosec B608
     written = 0
-    for rows in ticker.each(spans(len(ids), VALUES_AT_ONCE // len(columns) + 1)):
+    for rows in ticker.each(spans(len(ids), VALUES_PER_INSERT // len(columns) + 1)):
         cells = [_plain(column[rows]) for column in (*columns.values(), ids)]
         written += database.executemany(insert, zip(*cells)).rowcount
     extent = database.execute("SELECT min_x, min_y, max_x, max_y FROM copy.gpkg_contents").fetchone()
@@ -131,7 +134,10 @@ def _join(
 
 
 def _plain(values: Array) -> list[Any]:
-    """SQLite stores NaN as NULL, and whole numbers in an integer field as integers."""
+    """Return Python values, with NaN for infinities.
+
+    SQLite stores NaN as NULL, and whole numbers in an integer field as integers.
+    """
     return (np.where(np.isinf(values), np.nan, values) if values.dtype.kind == "f" else values).tolist()
 
 

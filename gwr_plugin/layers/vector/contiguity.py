@@ -1,4 +1,4 @@
-"""Which polygons touch, or would but for hairline gaps."""
+"""Queen and rook contiguity of polygons, with a tolerance for hairline gaps."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .reading import Features
 
 HAIRLINE = 1e-3  # of a small polygon's side: far below a road between parcels, or a strait between counties
 SMALL_POLYGON = 25  # the percentile of the areas
-# In tolerances. Outlines that meet in a corner stay near each other for about two.
+# These lengths are multiples of the tolerance. Outlines that meet in a corner stay near each other for about two.
 SHORTEST_EDGE, CLEAR_EDGE = 10, 100
 READING_SHAPES, COMPARING = Stage("", share=1), Stage("", share=4)
 
@@ -31,7 +31,7 @@ class Contact(NamedTuple):
 
 
 def touching_pairs(features: Features, shared_edge: bool, snap: float | None, monitor: Monitor) -> Array:
-    """Pairs of rows that share a point (queen), or with `shared_edge` a line or an area (rook).
+    """Return the pairs of rows that share a point (queen) or, with `shared_edge`, a line or an area (rook).
 
     Without `snap`, the layer is taken as it is unless some outlines run side by side and do not meet.
     """

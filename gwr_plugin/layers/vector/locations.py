@@ -1,4 +1,4 @@
-"""Where a feature stands, and what its coordinate system means for distances."""
+"""The location of each feature, and the units and warnings that its coordinate system implies."""
 
 from __future__ import annotations
 
@@ -24,12 +24,12 @@ from ...core.data.geometry import MERCATOR_WARNING, main_part, main_part_warning
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
 
-NOWHERE = (math.nan, math.nan)
+NO_LOCATION = (math.nan, math.nan)
 Check = QgsFeatureRequest.InvalidGeometryCheck
 
 
 class Locator:
-    """Centroids, honouring the user's setting for invalid geometry without QGIS's own fatal check."""
+    """A finder of centroids. It follows the user's setting for invalid geometry, without QGIS's own fatal check."""
 
     def __init__(self, check: QgsFeatureRequest.InvalidGeometryCheck, crs: QgsCoordinateReferenceSystem) -> None:
         self._check, self._geographic = check, crs.isGeographic()
@@ -41,12 +41,12 @@ class Locator:
         if geometry.wkbType() != QgsWkbTypes.Type.Point or geometry.isEmpty():
             geometry = self.usable(feature)
             if geometry.isEmpty():
-                return NOWHERE
+                return NO_LOCATION
             if self._geographic:
                 geometry = _across_antimeridian(geometry)
             geometry = self._centroid(geometry, feature.id())
             if geometry.isEmpty():
-                return NOWHERE
+                return NO_LOCATION
         point = geometry.asPoint()
         return point.x(), point.y()
 
@@ -67,7 +67,7 @@ class Locator:
         return parts[main].centroid()
 
     def usable(self, feature: QgsFeature) -> QgsGeometry:
-        """The geometry, repaired if the settings allow; empty if it is to be skipped."""
+        """Return the geometry, repaired if the settings allow, or an empty one if it is to be skipped."""
         geometry = feature.geometry()
         if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.PolygonGeometry or geometry.isGeosValid():
             return geometry
@@ -91,7 +91,7 @@ class Locator:
 
 
 def _across_antimeridian(geometry: QgsGeometry) -> QgsGeometry:
-    """A shape with parts on both sides of 180°, joined up so that its centroid lies among them."""
+    """Return a shape that has parts on both sides of 180° joined up, so that its centroid lies among them."""
     if geometry.boundingBox().width() <= 180:
         return geometry
     moved = QgsGeometry(geometry)
@@ -108,7 +108,7 @@ def transformed(
     context: QgsCoordinateTransformContext,
     ticker: Ticker,
 ) -> Array:
-    """NaN where a point has no place in the target system."""
+    """Return the coordinates in the target CRS, with NaN where a point has no place in it."""
     transform, result = QgsCoordinateTransform(source, target, context), np.full(coordinates.shape, np.nan)
     for row in np.flatnonzero(np.isfinite(coordinates).all(axis=1)):
         if row % 4096 == 0:
@@ -147,7 +147,7 @@ def crs_warnings(crs: QgsCoordinateReferenceSystem, coordinates: Array, x_field:
 
 
 def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
-    """A user's own codes mean nothing on another computer."""
+    """Return the CRS as an EPSG or ESRI code, or else as WKT. A user's own codes mean nothing on another computer."""
     return str(crs.authid() if crs.authid().startswith(("EPSG:", "ESRI:")) else crs.toWkt()) if crs.isValid() else ""
 
 

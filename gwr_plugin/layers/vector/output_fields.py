@@ -33,7 +33,7 @@ class OutputFields:
     def of(
         cls, vector_format: Format, columns: Columns, features: Features | None, widened: Mapping[int, Any]
     ) -> OutputFields:
-        """`widened` has another type for each of the input's fields whose own would not hold its values."""
+        """Lay out an output's fields. `widened` has a type for each input field whose own would not hold its values."""
         inherited = [QgsField(field) for field in features.source.fields] if features else []
         notes = []
         for place, kind in widened.items():
@@ -56,7 +56,7 @@ class OutputFields:
         return [field.name() for field in self.fields]
 
     def key_first(self, row: list[Any]) -> list[Any]:
-        """The order in which a sink gets them. QGIS 3.44 shifts the columns before a key that is not the first."""
+        """Return the row with the primary key first, since QGIS 3.44 otherwise shifts the columns before it."""
         return [row[self.key], *row[: self.key], *row[self.key + 1 :]] if self.key else row
 
     def for_sink(self) -> QgsFields:
@@ -81,7 +81,7 @@ def is_whole(name: str) -> bool:
 
 
 def type_to_hold(field: QgsField, value: Any) -> Any | None:
-    """None if the field takes the value as it is."""
+    """Return a wider type that can hold the value, or None if the field takes it as it is."""
     try:
         QgsField(field).convertCompatible(value)
     except ValueError:  # QGIS does so even for the lowest 32-bit integer
@@ -114,7 +114,7 @@ def _names(vector_format: Format, wanted: list[str], inherited: int, keeps_key: 
 
 
 def _primary_key(vector_format: Format, fields: list[QgsField], keys: Mapping[str, Array]) -> int | None:
-    """The place of the field that can be the format's key without losing a row or changing their order."""
+    """Return the place of the field that can be the format's key without losing a row or changing their order."""
     place = next((place for place, field in enumerate(fields) if field.name().lower() == vector_format.key), None)
     if place is None or not fields[place].isNumeric() or fields[place].type() == REAL:
         return None

@@ -11,7 +11,7 @@ from typing import Any
 from osgeo import gdal
 from qgis.core import QgsProviderRegistry, QgsVectorLayer
 
-# Whose features keep their ids and order from one reading to the next.
+# The drivers whose features keep their ids and order from one reading to the next.
 DRIVERS = ("GPKG", "ESRI Shapefile", "FlatGeobuf")
 BULK_FROM = 2000  # features: for fewer, opening the file again costs more than it saves
 
@@ -25,7 +25,11 @@ class PlainFile:
 
     @classmethod
     def of(cls, layer: QgsVectorLayer) -> PlainFile | None:
-        """None if a filter, an edit, a join or a virtual field stands between the file and the layer."""
+        """Return the layer's file, or None if it is not to be read in bulk.
+
+        That is so for a small layer, for other formats, and where a filter, an edit, a join or a virtual field makes
+        the layer differ from its file.
+        """
         provider = layer.dataProvider()
         if layer.providerType() != "ogr" or provider.storageType() not in DRIVERS or layer.featureCount() < BULK_FROM:
             return None
@@ -39,7 +43,7 @@ class PlainFile:
 
     @contextmanager
     def opened(self) -> Iterator[tuple[Any, Any]]:
-        """GDAL's dataset and layer. Raises RuntimeError if they are not what QGIS sees."""
+        """Yield GDAL's dataset and layer. Raise RuntimeError if they are not what QGIS sees."""
         gdal.PushErrorHandler("CPLQuietErrorHandler")  # after any failure QGIS has its turn, and tells the cause
         try:
             dataset = gdal.OpenEx(self.path, gdal.OF_VECTOR)
@@ -51,7 +55,7 @@ class PlainFile:
             gdal.PopErrorHandler()
 
     def text_is_alike(self, layer: Any) -> bool:
-        """Whether GDAL decodes text as QGIS does, whose user may have chosen another encoding."""
+        """Tell whether GDAL decodes text as QGIS does, whose user may have chosen another encoding."""
         declared = layer.GetMetadataItem("SOURCE_ENCODING", "SHAPEFILE") or "UTF-8"
         try:
             return codecs.lookup(declared).name == codecs.lookup(self.encoding).name

@@ -1,4 +1,4 @@
-"""Features to arrays."""
+"""The reading of a layer's features into arrays."""
 
 from __future__ import annotations
 
@@ -34,14 +34,14 @@ from .locations import Locator, crs_warnings
 from .source import UNREADABLE, Source
 from .utc_offsets import with_utc_offsets
 
-BATCH = 4096  # features between two ticks
+FEATURES_PER_BATCH = 4096  # features between two ticks
 SPOT_CHECKS = 32  # features
 SHAPES_AT_ONCE = 64  # fewer, because centroids and validity checks of large polygons are slow
 
 
 @dataclass(frozen=True)
 class Features:
-    """What was read from a source, one row per feature."""
+    """The ids, locations and fields that were read from a source, with one row per feature."""
 
     source: Source
     ids: Array
@@ -54,7 +54,7 @@ class Features:
 def counterparts(
     source: Source, data: Dataset, given: Sequence[str], options: DesignOptions, may_lack: bool = False
 ) -> dict[str, str]:
-    """For each of a model's fields, the field that stands for it in another layer."""
+    """Return, for each of a model's fields, the field that stands for it in another layer."""
     needed = list(dict.fromkeys([*data.explanatory, *data.categorical]))
     if given and len(given) not in (len(needed), len(needed) + bool(data.exposure)):
         raise Refusal(
@@ -83,7 +83,10 @@ def read_features(
     missing_values: Sequence[str] = (),
     needs_locations: bool = True,
 ) -> Features:
-    """`fields` maps the table's names to the layer's. `xy` is empty, or names two coordinate fields."""
+    """Read the features' locations and fields.
+
+    `fields` maps the table's names to the layer's, and `xy` is empty or names two coordinate fields.
+    """
     if needs_locations and not xy and not source.has_geometry:
         raise Refusal(
             f"The {source.label} has no geometry. Choose its coordinate fields as X_FIELD and Y_FIELD, "
@@ -134,7 +137,7 @@ def _read(source: Source, names: Sequence[str], locator: Locator | None, ticker:
 
 
 def _is_as_qgis_reads(cells: Cells, source: Source, locator: Locator | None) -> bool:
-    """A spot check, since GDAL's bulk interface differs from version to version."""
+    """Tell whether a sample of the cells matches QGIS's reading, since GDAL's bulk interface differs by version."""
     rows = spread_sample(len(cells.ids), SPOT_CHECKS)
     request = QgsFeatureRequest().setFilterFids(cells.ids[rows].tolist())
     seen = _one_by_one(source, list(cells.columns), locator, request, Monitor())
@@ -161,7 +164,7 @@ def _one_by_one(
 
     ids, points, count = [], [], 0
     parts: dict[str, list[Array]] = {name: [] for name in places}
-    size = BATCH if locator is None or source.wkb_type == QgsWkbTypes.Type.Point else SHAPES_AT_ONCE
+    size = FEATURES_PER_BATCH if locator is None or source.wkb_type == QgsWkbTypes.Type.Point else SHAPES_AT_ONCE
     for batch in ticker.each(batches(source.iterate(request), size), math.ceil(source.count / size)):
         count += len(batch)
         require_features(count)
@@ -198,7 +201,7 @@ def _as_text(value: Any) -> str | None:
 
 
 def _require_readable(name: str, cells: Array, ids: Array) -> None:
-    """Letters lost to a wrong encoding could merge different categories."""
+    """Refuse text with letters that were lost to a wrong encoding, which could merge different categories."""
     for row, cell in enumerate(cells if cells.dtype == object else ()):
         if isinstance(cell, str) and UNREADABLE in cell:
             raise Refusal(

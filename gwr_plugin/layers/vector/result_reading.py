@@ -14,7 +14,7 @@ from .source import Scope, Source
 
 
 def read_result(layer: QgsVectorLayer, record: Record, columns: Iterable[str], inputs: Iterable[str] = ()) -> Features:
-    """At the places at which the model saw them. Raises Refusal if the layer has lost a field."""
+    """Read a result's columns and input fields, at the locations that the model used. Refuse if a field is gone."""
     source, where = (
         Source(layer, Scope("layer", QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck)),
         record.model.coordinates,

@@ -42,7 +42,7 @@ GEOMETRY_CHECKS = {
 
 @dataclass(frozen=True)
 class Scope:
-    """Which of a layer's features Processing was asked to use, and how."""
+    """The features of a layer that Processing was asked to use, and its setting for invalid geometry."""
 
     label: str  # what messages call the layer
     check: QgsFeatureRequest.InvalidGeometryCheck
@@ -61,8 +61,9 @@ class Scope:
 
 
 class Source:
+    """A snapshot of a vector layer. Make it in the layer's own thread."""
+
     def __init__(self, layer: QgsVectorLayer, scope: Scope) -> None:
-        """Call it in the layer's own thread."""
         self.scope, self.label, self.check, self.messages = scope, scope.label, scope.check, Messages()
         self.fields, self.wkb_type, self.file = QgsFields(layer.fields()), layer.wkbType(), file_of(layer)
         # A GeoPackage records the lack of a CRS as an "undefined" one.
@@ -85,7 +86,7 @@ class Source:
         return match_name(name, self.fields.names())
 
     def field(self, name: str) -> str:
-        """The field's exact name, or an error that says why it is missing."""
+        """Return the field's exact name, or refuse with the reason why it is missing."""
         found = self.find(name)
         if found is None:
             names, reason = self.fields.names(), _misreading(self.file, [name])
@@ -120,7 +121,7 @@ class Source:
 
 @dataclass(frozen=True)
 class VectorInput:
-    """What a parameter names: QGIS's reading of it, and the file if it was given as the path of a table."""
+    """A vector parameter's value: QGIS's reading of it, and the file if it was given as the path of a table."""
 
     scope: Scope
     loaded: Source | None
@@ -131,7 +132,7 @@ class VectorInput:
     stored_in: list[Input]  # the layer itself first
 
     def open(self, wanted: Collection[str], ticker: Ticker) -> Source:
-        """`wanted` are fields that it may have. They tell the header from a title."""
+        """Return the source to read. `wanted` are fields that it may have, which tell a table's header from a title."""
         source = self._as_table(self.table, wanted, ticker) if self.table else self.loaded
         if source is None:
             reason = _misreading(self.file, wanted) or "Check its path, and that it holds a table."
@@ -167,7 +168,7 @@ class VectorInput:
 
 
 def _placeholders(layer: QgsVectorLayer) -> dict[int, str]:
-    """What stands in a new feature's fields until the database fills them, such as "Autogenerate"."""
+    """Return what stands in each field of a new feature until the database fills it, such as "Autogenerate"."""
     if not layer.isEditable():
         return {}
     provider, fields = layer.dataProvider(), layer.fields()
@@ -176,13 +177,13 @@ def _placeholders(layer: QgsVectorLayer) -> dict[int, str]:
 
 
 def file_of(layer: QgsMapLayer) -> tuple[str, str]:
-    """Its path, and the name of the table or sheet there. Either may be empty."""
+    """Return the layer's path, and the name of its table or sheet there. Either may be empty."""
     parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
     return str(parts.get("path") or ""), str(parts.get("layerName") or "")
 
 
 def encoding_of(layer: QgsMapLayer) -> str:
-    """The encoding in which QGIS reads the layer's text. It is UTF-8 for a layer that has no choice."""
+    """Return the encoding in which QGIS reads the layer's text. It is UTF-8 for a layer that has no choice."""
     is_file = isinstance(layer, QgsVectorLayer) and layer.isValid() and layer.providerType() == "ogr"
     return (is_file and str(layer.dataProvider().encoding())) or ENCODING
 
@@ -193,14 +194,14 @@ def read_as(layer: QgsMapLayer, encoding: str) -> None:
 
 
 def correct_encoding(layer: QgsVectorLayer) -> None:
-    """Older versions of QGIS open CSV and SQLite files in the system's code page, even if they are UTF-8."""
+    """Read a UTF-8 CSV or SQLite file as UTF-8, where older versions of QGIS take the system's code page."""
     path = file_of(layer)[0]
     if encoding_of(layer) != ENCODING and (format_of(path) is SQLITE or is_utf8_text(path)):
         read_as(layer, ENCODING)
 
 
 def _misreading(file: tuple[str, str], wanted: Collection[str]) -> str:
-    """Why QGIS has not found fields that a table's file does have; empty if it has none of them."""
+    """Return why QGIS has missed fields that a table's file does have, or an empty string if it has none of them."""
     header = find_header(*file, wanted) if is_table_file(file[0]) else None
     if header is None or not any(match_name(name, header.names) for name in wanted):
         return ""

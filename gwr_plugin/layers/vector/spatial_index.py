@@ -16,7 +16,7 @@ WITHOUT_INDEX = ["SPATIAL_INDEX=NO"]
 
 
 def build_spatial_index(path: str, ticker: Ticker) -> None:
-    """Raises RuntimeError if it fails."""
+    """Build the index of a GeoPackage's table in a thread that Cancel can stop. Raise RuntimeError if it fails."""
     dataset = open_vector(path, update=True)
     names = (dataset.GetLayer(0).GetName(), dataset.GetLayer(0).GetGeometryColumn())
     table, column = (name.replace("'", "''") for name in names)

@@ -14,11 +14,11 @@ from .source import Source
 
 WITHOUT_OFFSET = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+")
 UTC_FLAG, MINUTES_PER_FLAG, MINUTES = 100, 15, 60  # GDAL counts quarter hours from 100; below 2 the zone is unknown
-FEATURES_PER_TICK = 4096
+DATE_TIMES_PER_TICK = 4096
 
 
 def with_utc_offsets(source: Source, field: str, ids: Array, cells: Array, ticker: Ticker) -> Array:
-    """A cell that was edited since the file was saved stays as it is."""
+    """Return the date-times with their offsets from the file. A cell that was edited since stays as it is."""
     if not source.is_read_by_gdal or source.fields.field(field).typeName().lower() != "datetime":
         return cells
     if not any(isinstance(cell, str) and WITHOUT_OFFSET.fullmatch(cell) for cell in cells):
@@ -30,7 +30,7 @@ def with_utc_offsets(source: Source, field: str, ids: Array, cells: Array, ticke
 
 
 def _offsets_in_file(path: str, layer_name: str, field: str, ticker: Ticker) -> dict[tuple[int, str], str]:
-    """By each feature's id, and the time on its clock."""
+    """Return the offsets from UTC as text, by feature id and local time."""
     try:
         file = open_vector(path)
     except RuntimeError:
@@ -41,7 +41,7 @@ def _offsets_in_file(path: str, layer_name: str, field: str, ticker: Ticker) -> 
         return {}
     offsets = {}
     for count, feature in enumerate(layer):
-        if count % FEATURES_PER_TICK == 0:
+        if count % DATE_TIMES_PER_TICK == 0:
             ticker.tick()
         year, month, day, hour, minute, second, flag = feature.GetFieldAsDateTime(place)
         if feature.IsFieldSetAndNotNull(place) and flag > 1:

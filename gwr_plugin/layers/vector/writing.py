@@ -1,4 +1,4 @@
-"""Results, joined to their features, to a destination."""
+"""The writing of result columns, joined to their features, to a destination."""
 
 from __future__ import annotations
 
@@ -32,11 +32,13 @@ from .reading import Features, batches
 from .spatial_index import DEFERRED_FROM, WITHOUT_INDEX, build_spatial_index
 
 # A batch is long enough to spread the cost of a call to the sink, and short enough for Cancel to answer.
-VALUES_AT_ONCE, FEWEST_AT_ONCE, MOST_AT_ONCE = 100_000, 16, 2048
+VALUES_PER_BATCH, FEWEST_AT_ONCE, MOST_AT_ONCE = 100_000, 16, 2048
 
 
 @dataclass(frozen=True)
 class Written:
+    """The fields of a written layer, and anything that its format changed or lost."""
+
     names: dict[str, str]  # each result column's field in the output
     notes: list[str]
     fields: QgsFields
@@ -48,7 +50,7 @@ class Written:
 
 
 class _Misfit(Exception):
-    """Some of the input's fields need another type, by their places, for the destination to take their values."""
+    """The signal to start writing anew, with the wider types that some input fields need, by their places."""
 
     def __init__(self, types: dict[int, Any]) -> None:
         super().__init__()
@@ -56,7 +58,7 @@ class _Misfit(Exception):
 
 
 def write_columns(destination: Destination, columns: Columns, features: Features | None, ticker: Ticker) -> Written:
-    """The columns joined to every one of `features`, or with none, as a plain table."""
+    """Write the columns joined to every one of `features` or, if that is None, as a plain table."""
     widened: dict[int, Any] = {}
     while True:
         try:
@@ -146,13 +148,13 @@ class _Writer:
             raise
 
     def _start_anew_with(self, types: dict[int, Any]) -> None:
-        """Unless that is nothing new, or what has been written cannot be taken back."""
+        """Start again with these field types, unless they are in use already or the writing cannot be undone."""
         if self._destination.can_abandon and not types.items() <= self._widened.items():
             raise _Misfit(types)
 
     def _add_features(self, schema: Schema, ticker: Ticker) -> None:
         fields, done = self._layout.fields, 0
-        size = max(FEWEST_AT_ONCE, min(MOST_AT_ONCE, VALUES_AT_ONCE // len(fields)))
+        size = max(FEWEST_AT_ONCE, min(MOST_AT_ONCE, VALUES_PER_BATCH // len(fields)))
         to_text = [place for place, kind in self._widened.items() if kind == TEXT]
         runs_formulas = self._destination.format.runs_formulas
         to_guard = [place for place, field in enumerate(fields) if runs_formulas and is_text(field)]
@@ -202,7 +204,7 @@ def _changed() -> Refusal:
 
 
 def _batches(features: Features | None, count: int, size: int) -> Iterator[tuple[list[QgsFeature], Array]]:
-    """Features to write, with their rows in the results."""
+    """Yield batches of features to write, with their rows in the results."""
     stream = features.source.iterate() if features else (QgsFeature() for _ in range(count))
     start, by_id = 0, None
     for batch in batches(stream, size):
@@ -223,7 +225,7 @@ def _batches(features: Features | None, count: int, size: int) -> Iterator[tuple
 
 
 def _values(columns: Columns, rows: Array) -> list[list[Any]]:
-    """Python values, since a sink refuses numpy's, with None for whatever is not finite."""
+    """Return the rows as Python values, since a sink refuses numpy's, with None for whatever is not finite."""
     table = np.empty((len(rows), len(columns)), object)
     for place, (name, column) in enumerate(columns.items()):
         values = column[rows]
