@@ -19,7 +19,7 @@ from ..data import checks
 from ..data.dataset import OK, Dataset, add_status
 from ..data.design import Design
 from ..data.table import Messages
-from ..engine.neighbours.kernels import KERNELS
+from ..engine.neighbours.kernels import KERNEL_BY_NAME
 from ..engine.neighbours.weighting import Neighbourhoods, Weighting
 from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
@@ -196,7 +196,7 @@ def residual_moran(design: Design, means: Sequence[Array], ticker: Ticker) -> li
     untested = [Statistic(math.nan, math.nan, math.nan)] * len(means)
     if not design.is_located:
         return untested
-    around = Neighbourhoods(Weighting(KERNELS["uniform"], "neighbours"), design.points)
+    around = Neighbourhoods(Weighting(KERNEL_BY_NAME["uniform"], "neighbours"), design.points)
     try:
         weights = kernel_weights(around, min(RESIDUAL_NEIGHBOURS + 1, len(design) - 1), ticker)
     except Refusal:  # so many features share a location that the pairs do not fit in memory

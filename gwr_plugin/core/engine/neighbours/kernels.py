@@ -83,7 +83,7 @@ def _triangular(squared: Array, _reach: float) -> Array:
     return _one_minus(np.sqrt(squared, out=squared))
 
 
-KERNELS = {
+KERNEL_BY_NAME = {
     "bisquare": Kernel(_bisquare, smooth=True, degree=2),
     "gaussian": Kernel(_gaussian, reach=float(np.sqrt(-2 * np.log(NEGLIGIBLE_WEIGHT))), width=2.6, smooth=True),
     "exponential": Kernel(_exponential, reach=float(-np.log(NEGLIGIBLE_WEIGHT)), width=4.5),

@@ -19,7 +19,7 @@ from ...errors import Refusal
 from ..runtime.ticker import Ticker
 from ..sums.kernel_sums import column_sums
 from ..sums.lattice import Lattice
-from .kernels import KERNELS, Kernel
+from .kernels import KERNEL_BY_NAME, Kernel
 from .nearest import kth_distances, widened
 from .points import REACH_SLACK, TIE_ROUNDING, Points
 from .tiles import batch_size, batches, tile_size
@@ -60,7 +60,7 @@ class Weighting:
 
     @classmethod
     def named(cls, kernel: str, kind: str, timing: Timing | None = None) -> Weighting:
-        return cls(KERNELS[kernel], kind, timing)
+        return cls(KERNEL_BY_NAME[kernel], kind, timing)
 
     @property
     def whole_numbers(self) -> bool:
@@ -69,7 +69,7 @@ class Weighting:
     def has_short_cut(self, geographic: bool) -> bool:
         by_distance = not (self.timing or self.kind == "rank")
         return by_distance and (
-            self.kernel.degree is not None or (self.kernel is KERNELS["gaussian"] and not geographic)
+            self.kernel.degree is not None or (self.kernel is KERNEL_BY_NAME["gaussian"] and not geographic)
         )
 
     def checked(self, bandwidth: float, count: int, name: str = "BANDWIDTH") -> float:
@@ -198,7 +198,7 @@ class Neighbourhoods:
         weighting = self.weighting
         if len(self.targets) < NODES_AMONG or weighting.timing or weighting.kind == "rank":
             return 0
-        if weighting.kernel not in (KERNELS[name] for name in SMOOTH_AT_THE_EDGE):
+        if weighting.kernel not in (KERNEL_BY_NAME[name] for name in SMOOTH_AT_THE_EDGE):
             return 0
         neighbours = self.pair_count(bandwidth, ticker) / len(self.targets)
         return max(FEWEST_IN_WINDOW, int(KEPT_PAIRS / neighbours)) if neighbours >= NODES_FROM else 0

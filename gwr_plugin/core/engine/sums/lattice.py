@@ -18,7 +18,7 @@ import numpy as np
 
 from ...arrays import BATCH_NUMBERS, Array, spans
 from ...linear_algebra import product
-from ..neighbours.kernels import KERNELS
+from ..neighbours.kernels import KERNEL_BY_NAME
 from ..neighbours.points import Points
 from ..runtime.ticker import Ticker
 from .anchors import OFFSET_MOMENTS, moved, with_offsets
@@ -72,7 +72,7 @@ class Lattice:
         """Return Σ w^power × table, as (moment, location, column)."""
         total = np.zeros((summands.moments, len(positions), summands.columns))
         # Squared weights reach as far as the weights, since a term may rest on the kernel's tail alone.
-        reach = KERNELS["gaussian"].reach * math.sqrt(power)
+        reach = KERNEL_BY_NAME["gaussian"].reach * math.sqrt(power)
         doublings = np.floor(np.log2(bandwidths / self._narrowest))
         for doubling in np.unique(doublings).tolist():
             rows = np.flatnonzero(doublings == doubling)

@@ -20,7 +20,7 @@ from scipy.sparse import csr_matrix, diags
 from scipy.spatial.distance import cdist
 
 from ...arrays import TINY_ROOT, Array, ratio, spans, spread_sample
-from ...engine.neighbours.kernels import KERNELS
+from ...engine.neighbours.kernels import KERNEL_BY_NAME
 from ...engine.neighbours.nearest import widened
 from ...engine.neighbours.points import PANEL, Points
 from ...engine.runtime.ticker import Ticker
@@ -148,5 +148,5 @@ def _scale_weights(points: Points, share: float, per_site: float) -> Array:
         block_centres = Points(centres.positions[some])
         distances = points.arc(cdist(block_centres.positions, points.positions))
         radii = widened(points, block_centres, np.partition(distances, rank - 1, axis=1)[:, rank - 1], 0.0)
-        weights[:, some] = KERNELS["bisquare"].weights(np.square(distances / radii[:, None])).T
+        weights[:, some] = KERNEL_BY_NAME["bisquare"].weights(np.square(distances / radii[:, None])).T
     return weights

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array, spread_sample
-from ...engine.neighbours.kernels import KERNELS
+from ...engine.neighbours.kernels import KERNEL_BY_NAME
 from ...estimators.smooth.terms.time import OBSERVATIONS_PER_KNOT, TimeLevel, linear_spline, time_knots
 
 MOST_SLOPE_KNOTS = 6
@@ -49,4 +49,4 @@ def _ranks(times: Array) -> Array:
 
 
 def _bisquare(ranks: Array, centres: Array, radius: float) -> Array:
-    return KERNELS["bisquare"].weights(np.square((ranks[:, None] - centres) / radius))
+    return KERNEL_BY_NAME["bisquare"].weights(np.square((ranks[:, None] - centres) / radius))
