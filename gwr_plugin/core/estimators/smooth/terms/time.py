@@ -30,8 +30,7 @@ class TimeLevel(ModelTerm):
         return len(self.knots) - 1
 
     def columns(self, rows: Covariates) -> list[ColumnBlock]:
-        assert rows.times is not None
-        return [ColumnBlock(linear_spline(rows.times, self.knots))]
+        return [ColumnBlock(linear_spline(np.asarray(rows.times), self.knots))]
 
     @property
     def output_field(self) -> str:
