@@ -16,7 +16,7 @@ assessment = import_module("gwr_plugin.core.variation.assessment")
 block_p_values = import_module("gwr_plugin.core.variation.classic.block_test").block_p_values
 fit_global = import_module("gwr_plugin.core.estimators.ordinary.global_model").fit_global
 kernel_design = import_module("gwr_plugin.core.estimators.gwr.preparation").kernel_design
-rejected_by_holm = import_module("gwr_plugin.core.inference.verdicts").rejected_by_holm
+rejected_by_holm = import_module("gwr_plugin.core.estimands.verdicts").rejected_by_holm
 CAUSES = {
     "level": "a level that differs by region",
     "curve": "a curved relation",

@@ -13,6 +13,7 @@ from .data.dataset import Dataset
 from .data.design import Design
 from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor, Stage
+from .estimands.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
 from .estimators.autoregression.estimator import Autoregression, SpatialError, SpatialLag, SpatialLagAndError
 from .estimators.autoregression.fit import SpatialRegression
 from .estimators.autoregression.weights_file import pairs_in_file
@@ -22,7 +23,6 @@ from .estimators.protocol import Estimator, Fitted
 from .exploration.moran import leftover_pattern
 from .inference.autocorrelation import adjacency_weights, both_ways
 from .inference.negative_predictions import USE_LOG_LINK, count_negative
-from .inference.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
 from .options import KRIGING_METHODS, SPATIAL_MODELS, Options, require_choice
 from .prediction.at_targets import Prediction, predict
 from .prediction.zero_weight import with_zero_weight_rows

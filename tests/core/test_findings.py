@@ -9,9 +9,9 @@ from samples import simulate, with_fields
 
 from gwr_plugin.core import Dataset, Options, compare, fit, krige, predict, select_variables, spatial_regression
 from gwr_plugin.core.criteria import Score
+from gwr_plugin.core.estimands.verdicts import Variation
 from gwr_plugin.core.estimators.autoregression.multipliers import Multipliers
 from gwr_plugin.core.inference.autocorrelation import Statistic
-from gwr_plugin.core.inference.verdicts import Variation
 from gwr_plugin.report import in_words
 from gwr_plugin.report.graphics.maps import MapNote, opening_column
 from gwr_plugin.report.sentences.fit_details import residual_pattern

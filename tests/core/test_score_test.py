@@ -10,8 +10,8 @@ from benchmarks.simulation import dataset, with_null_field, world_of
 from benchmarks.variation import detectable
 from gwr_plugin.core import Monitor, Options, fit
 from gwr_plugin.core.data.building import build_design
+from gwr_plugin.core.estimands.verdicts import Variation, rejected_by_holm
 from gwr_plugin.core.estimators.smooth.terms.varying_coefficient import VaryingCoefficient
-from gwr_plugin.core.inference.verdicts import Variation, rejected_by_holm
 from gwr_plugin.core.variation import score_test
 from gwr_plugin.core.variation.reference_model import fit_reference
 from gwr_plugin.core.variation.score_test import ScoreTests

@@ -10,11 +10,11 @@ from scipy.stats import poisson
 
 from gwr_plugin.core import Options, compare, fit, predict, spatial_regression, stationarity
 from gwr_plugin.core.criteria import Score
+from gwr_plugin.core.estimands.verdicts import Variation
 from gwr_plugin.core.estimators.autoregression.estimator import Multipliers
 from gwr_plugin.core.inference.autocorrelation import adjacency_weights, both_ways
 from gwr_plugin.core.inference.forecast import _poisson_limits
 from gwr_plugin.core.inference.significance import level_of_tests
-from gwr_plugin.core.inference.verdicts import Variation
 
 SAMPLE = simulate(200)
 GIVEN = Options(bandwidth=60, test_variation=False)

@@ -10,7 +10,7 @@ from samples import dataset_of, read_case, revisited, simulate
 from benchmarks import worlds
 from gwr_plugin.core import Dataset, Monitor, Options, fit, stationarity
 from gwr_plugin.core.data.building import build_design
-from gwr_plugin.core.inference.verdicts import Variation, rejected_by_holm
+from gwr_plugin.core.estimands.verdicts import Variation, rejected_by_holm
 from gwr_plugin.core.variation import assessment
 from gwr_plugin.core.variation.classic import blocked_sample, null_model, sites
 from gwr_plugin.core.variation.classic.block_test import block_p_values

@@ -13,10 +13,10 @@ from ..arrays import Array
 from ..data.design import Design
 from ..data.encoding import Term
 from ..inference.compass import sides_of
-from ..inference.verdicts import CONSTANT, VARIES, Variation
 from ..tabular import Summary
 from .effect_scale import EffectScale
 from .steps import Step
+from .verdicts import CONSTANT, VARIES, Variation
 
 NO_EFFECT = "none"
 SPREAD = (0.05, 0.95)

@@ -19,9 +19,9 @@ from ..data.outcome import Outcome
 from ..engine.runtime.ticker import Ticker
 from ..estimands.effect_scale import EffectScale
 from ..estimands.effects import Effect, PartialEffect, Slope, effects_table, winsorised_mean
+from ..estimands.verdicts import VARIES, Variation, by_direction, effect_columns
 from ..inference.diagnostics import FITTED_EXACTLY, Diagnostics, in_users_units
 from ..inference.significance import critical_t, signs
-from ..inference.verdicts import VARIES, Variation, by_direction, effect_columns
 from ..options import OUTCOMES
 from ..tabular import Columns, Summary, Tabular, term_columns
 from .protocol import Evaluation, Fitted, Places

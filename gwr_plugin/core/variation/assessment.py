@@ -13,10 +13,10 @@ from ..arrays import Array
 from ..data.design import Design
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
+from ..estimands.verdicts import VARIES, Variation, draws_for
 from ..estimators.ordinary.global_model import GlobalFit, fit_global
 from ..estimators.smooth.posterior import Posterior
 from ..inference.diagnostics import least_deviance
-from ..inference.verdicts import VARIES, Variation, draws_for
 from .causes import likely_causes
 from .classic.block_test import block_p_values
 from .reference_model import MOST_OBSERVATIONS, ReferenceModel, fit_reference

@@ -12,6 +12,14 @@ from ..arrays import Array, ratio
 from ..cautions import LOGARITHM, SANDWICH_ERRORS, SMOOTH_MODEL, Caution, Harm, Remedy
 from ..data.design import Design
 from ..engine.neighbours.points import Points
+from ..estimands.verdicts import (
+    CORRELATED_ERRORS,
+    CURVED,
+    REGIONAL_LEVEL,
+    REPEATED_LOCATIONS,
+    SURVEY_WEIGHTS,
+    UNEQUAL_VARIANCE,
+)
 from ..estimators.ordinary.log_scale import logarithm_fits_better
 from ..estimators.smooth.errors import ErrorModel
 from ..estimators.smooth.posterior import Posterior
@@ -20,14 +28,6 @@ from ..estimators.smooth.terms.interaction import Interaction
 from ..estimators.smooth.terms.varying_coefficient import VaryingCoefficient
 from ..families import COUNTS
 from ..inference.residual_checks import LEAST_SPREADING, spreading
-from ..inference.verdicts import (
-    CORRELATED_ERRORS,
-    CURVED,
-    REGIONAL_LEVEL,
-    REPEATED_LOCATIONS,
-    SURVEY_WEIGHTS,
-    UNEQUAL_VARIANCE,
-)
 from ..words import joined_by, listing
 
 LEVEL = 0.005  # of each check, so that on clean data all of them together are quiet 95% of the time

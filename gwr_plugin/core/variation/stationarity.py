@@ -24,6 +24,7 @@ from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
 from ..estimators.catalogue import estimator_class
+from ..estimands.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction, effect_columns
 from ..estimators.gwr.cautions import breakdown_cautions, edge_cautions, gap_cautions
 from ..estimators.gwr.preparation import prepare
 from ..estimators.gwr.solving.model import Model
@@ -32,7 +33,6 @@ from ..estimators.gwr.tuning.bandwidth import score_with_global_terms
 from ..estimators.gwr.tuning.quasi import dispersion_cautions
 from ..estimators.gwr.tuning.tune import tune
 from ..estimators.ordinary.global_model import GlobalFit
-from ..inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction, effect_columns
 from ..limits import require_permutations
 from ..options import Options
 from ..tabular import Columns, Tabular, table_of

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...core.estimands.effects import NO_EFFECT, Effect
+from ...core.estimands.verdicts import CONSTANT, VARIES
 from ...core.estimators.local_fit import Fit
-from ...core.inference.verdicts import CONSTANT, VARIES
 from ..sentences.effect_sentences import is_curved, ranked_fields
 from ..sentences.effect_words import EffectWords
 from ..sentences.wording import capital

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ...core.criteria import SUPPORT
+from ...core.estimands.verdicts import CONSTANT, VARIES
 from ...core.estimators.ordinary.global_model import GlobalFit
-from ...core.inference.verdicts import CONSTANT, VARIES
 from ...core.limits import MOST_TERMS
 from ...core.variation.stationarity import Stationarity
 from ...core.words import joined_by, listing

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...core.data.design import Design
-from ...core.inference.verdicts import Variation
+from ...core.estimands.verdicts import Variation
 from ...core.words import counted
 from ..sentences.verdicts import verdict_words
 from .document import Section, Table, number, p_text

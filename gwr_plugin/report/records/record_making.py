@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from ...core.estimands.verdicts import CONSTANT, VARIES
 from ...core.estimators.local_fit import Fit
 from ...core.inference.significance import critical_t
-from ...core.inference.verdicts import CONSTANT, VARIES
 from ...core.storage.fitted_model import FittedModel, Settings
 from ...core.storage.plain import finite
 from ...core.tabular import Columns

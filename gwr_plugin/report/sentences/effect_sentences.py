@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from ...core.estimands.effects import NO_EFFECT, Effect
+from ...core.estimands.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
 from ...core.estimators.local_fit import Fit
-from ...core.inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
 from ...core.words import listing
 from ..pages.document import percent
 from .effect_words import EffectWords

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ...core.criteria import SUPPORT, Score
+from ...core.estimands.verdicts import REPEATED_LOCATIONS, SURVEY_WEIGHTS
 from ...core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
 from ...core.estimators.local_fit import Fit
 from ...core.inference.diagnostics import Diagnostics
-from ...core.inference.verdicts import REPEATED_LOCATIONS, SURVEY_WEIGHTS
 from ...core.words import joined_by
 from ..pages.document import decimals, percent
 from .verdicts import variation_findings

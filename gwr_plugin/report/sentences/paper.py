@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 
 from ...core.estimands.effects import NO_EFFECT
+from ...core.estimands.verdicts import UNCLEAR, VARIES, Variation
 from ...core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
 from ...core.estimators.local_fit import Fit
-from ...core.inference.verdicts import UNCLEAR, VARIES, Variation
 from ...core.options import Options
 from ...core.words import counted, joined_by
 from ..estimators.catalogue import describe

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from ...core.data.design import Design
 from ...core.data.encoding import Term
-from ...core.inference.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
+from ...core.estimands.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
 from ...core.words import counted, joined_by, listing
 from ..graphics.maps import MapNote
 from ..pages.document import number, p_phrase

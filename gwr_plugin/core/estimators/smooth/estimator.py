@@ -14,9 +14,7 @@ from ...engine.neighbours.points import embed
 from ...engine.runtime.monitor import Monitor, Stage
 from ...engine.runtime.ticker import Ticker
 from ...errors import Refusal
-from ...inference.diagnostics import Diagnostics, in_users_units, score_of, smearing
-from ...inference.significance import p_values
-from ...inference.verdicts import (
+from ...estimands.verdicts import (
     CORRELATED_ERRORS,
     CURVED,
     REGIONAL_LEVEL,
@@ -24,6 +22,8 @@ from ...inference.verdicts import (
     SURVEY_WEIGHTS,
     UNEQUAL_VARIANCE,
 )
+from ...inference.diagnostics import Diagnostics, in_users_units, score_of, smearing
+from ...inference.significance import p_values
 from ...options import Options
 from ...tabular import Columns
 from ...words import counted

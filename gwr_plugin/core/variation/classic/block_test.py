@@ -13,9 +13,9 @@ import numpy as np
 from ...arrays import Array
 from ...data.design import Design
 from ...engine.runtime.monitor import Monitor, Stage
+from ...estimands.verdicts import draws_for
 from ...estimators.ordinary.global_model import LEAST_INFORMATION
 from ...inference.diagnostics import rounding_floor
-from ...inference.verdicts import draws_for
 from .block_sign import BlockSignTest
 from .blocked_sample import BlockedSample, draw_blocked_sample
 from .null_model import NullModels
