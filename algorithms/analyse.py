@@ -12,7 +12,7 @@ from ..gwr_plugin.translation import tr
 from .framework.data_parameters import CATEGORICAL, DEPENDENT, EXPLANATORY, EXPOSURE, INPUT, READING_SETTINGS
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm
 from .framework.fit_numbers import FIT_NUMBERS
-from .framework.model_parameters import ALPHA, LOG_FIELDS, SEED, TRIALS, WEIGHT_FIELD
+from .framework.model_parameters import ALPHA, INTERACTIONS, LOG_FIELDS, SEED, TRIALS, WEIGHT_FIELD
 from .framework.parameters import Choice
 from .framework.stages import COMPUTING
 
@@ -66,6 +66,7 @@ class Analyse(FitAlgorithm):
         MODEL,
         LOG_FIELDS,
         replace(WEIGHT_FIELD, help=tr("A feature of weight 2 is as precise as two of weight 1.")),
+        replace(INTERACTIONS, default=True),
         ALPHA,
         SEED,
         *READING_SETTINGS,

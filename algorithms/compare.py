@@ -14,7 +14,7 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import TableOutput
 from .framework.kernel_parameters import BANDWIDTHS
-from .framework.model_parameters import ANY_MODEL, CURVES, LOCAL_LINEAR, SEED, TREND, VARIOGRAM
+from .framework.model_parameters import ANY_MODEL, CURVES, INTERACTIONS, LOCAL_LINEAR, SEED, TREND, VARIOGRAM
 from .framework.parameters import Choice, Choices, Integer, Layer, advanced, varied
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING
 
@@ -92,6 +92,7 @@ class Compare(Algorithm):
         *varied(ANY_MODEL, *advanced(LOCAL_LINEAR)),
         VARIOGRAM,
         CURVES,
+        INTERACTIONS,
         TREND,
         *advanced(BANDWIDTHS),
         SEED,

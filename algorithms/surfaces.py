@@ -16,6 +16,7 @@ from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .framework.model_parameters import (
     ANY_MODEL,
     CURVES,
+    INTERACTIONS,
     METHOD,
     MULTISCALE_SETTINGS,
     NON_NEGATIVE,
@@ -120,6 +121,7 @@ class Surfaces(Algorithm):
         *MULTISCALE_SETTINGS,
         replace(VARIOGRAM, optional=True),
         CURVES,
+        INTERACTIONS,
         TREND,
         NON_NEGATIVE,
         *TESTING,

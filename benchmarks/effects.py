@@ -8,6 +8,7 @@ from importlib import import_module
 import numpy as np
 
 from .simulation import arguments, core, dataset, fit, over_draws, print_header, print_shares, with_null_field, world_of
+from .verdicts import true_changes
 
 INTERVAL_WORLDS = (
     "plain strong bumps step correlated correlated+strong curved interacting unequal+strong heavy panel plain@60 "
@@ -19,22 +20,14 @@ SHAPE_WORLDS = "strong weak bumps step correlated+strong curved levelling kinked
 
 
 def intervals(name: str, seed: int) -> list[float]:
-    """For each model: the share of the three intervals that hold the mean slope."""
+    """For each model: the share of the three intervals that hold the average effect."""
     world = with_null_field(name, seed)
-    a, b = world.fields["a"], world.fields["b"]
-    link = {"poisson": 0.4, "logistic": 0.5 if "trials" in name else 1.0}.get(world.family, 1.0)
-    # A curve or an interaction counts by the straight line through it.
-    further = 0.3 * a**2 if "curved" in name else 0.3 * a * b if "interacting" in name else 0 * a
-    line = np.linalg.lstsq(np.column_stack([np.ones(len(a)), *world.fields.values()]), further, rcond=None)[0][1:]
-    truth = np.array([world.slope.mean(), 0.5 * link, 0.0]) + line
     counts = {"quasi": True} if world.family == "poisson" or "trials" in name else {}
     smooth, gwr = fit(world, estimator="smooth", test_variation=False), fit(world, **counts)
     shares = []
     for result in (smooth, gwr, replace(gwr, variation=None)):
-        held = [
-            effect.interval[0] <= slope * effect.per_coefficient <= effect.interval[1]
-            for effect, slope in zip(result.term_effects, truth)
-        ]
+        truths = true_changes(name, world, [effect.step.in_term for effect in result.term_effects])
+        held = [effect.interval[0] <= truth <= effect.interval[1] for effect, truth in zip(result.term_effects, truths)]
         shares.append(float(np.mean(held)))
     return shares
 
@@ -63,14 +56,13 @@ def shapes(name: str, seed: int) -> list[float]:
     """Whether a is called curved, whether b is, whether a side is named for a, and whether such a side is wrong."""
     world = world_of(name, seed)
     a, b = fit(world, estimator="smooth").term_effects
-    is_curved = import_module("gwr_plugin.report.sentences.effect_sentences").is_curved
     compass, wrong = import_module("gwr_plugin.core.inference.compass").DIRECTIONS, []
     for sign, side in zip((-1, 1), a.sides if a.verdict == "varies" else ()):
         if side:
             angle = compass.index(side) * 2 * np.pi / len(compass)
             along = world.places @ [np.cos(angle), np.sin(angle)]
             wrong.append(sign * (world.slope[along > np.quantile(along, 2 / 3)].mean() - world.slope.mean()) <= 0)
-    return [is_curved(a), is_curved(b), bool(wrong), any(wrong)]
+    return [bool(a.shape), bool(b.shape), bool(wrong), any(wrong)]
 
 
 def example(_: str, seed: int) -> list[float]:
@@ -80,7 +72,7 @@ def example(_: str, seed: int) -> list[float]:
     fields = {name: districts.fields[name] for name in names}
     result = core.analyse(core.Dataset.from_arrays(districts.centres, districts.fields["rent"], fields))
     area, green, walk, trees = result.term_effects
-    right = [area.verdict == "varies", green.verdict == "constant", walk.verdict == "constant" and bool(walk.bend)]
+    right = [area.verdict == "varies", green.verdict == "constant", walk.verdict == "constant" and bool(walk.shape)]
     return [*right, trees.verdict == "none", result.outcome.kind == "log"]
 
 

@@ -57,8 +57,9 @@ SLOW_SHARE = 4  # a search gets a quarter of the draws
 def tested(data: Any, options: Any, with_blocks: bool = False) -> tuple[Any, dict[str, tuple[float, float]]]:
     """The tests as a fit runs them, without the fit, on which they do not depend. Then any block sign test."""
     monitor, design = core.Monitor(threads=1), kernel_design(data, options, core.Monitor(threads=1))
-    design, is_global = fit_global(design, monitor).design, np.zeros(len(design.terms), bool)
-    variation = assessment.assess_variation(design, is_global, options.alpha, options.seed, monitor)
+    overall = fit_global(design, monitor)
+    design, is_global = overall.design, np.zeros(len(design.terms), bool)
+    variation = assessment.assess_variation(design, overall, is_global, options.alpha, monitor)
     if not with_blocks:
         return variation, {}
     return variation, block_p_values(*assessment.tested_part(design, is_global, monitor), options.alpha, 1, monitor)

@@ -26,6 +26,7 @@ TRAITS = {
     "large": "counts a hundred times as large",
     "rare": "counts a twentieth as large",
     "binary": "yes or no, with the log odds y - e - 1",
+    "faint": "a's slope is 1 + 0.05 cos(π east)",
     "weak": "a's slope is 1 + 0.4 cos(π east)",
     "strong": "a's slope is 1 + cos(π east)",
     "bumps": "a's slope is 1 + sin(8 east) sin(8 north)",
@@ -37,6 +38,7 @@ TRAITS = {
     "opposed": "b's slope varies too: it is 0.5 - 0.7 cos(π north)",
     "null": "add a field c, like b, with no effect",
     "smooth": "80% of the variance of a and of b has covariance exp(-(d/0.2)²)",
+    "lognormal": "a and c are log-normal, and the relation is straight",
     "collinear": "b has a correlation of 0.8 with a",
     "heavy": "e is Student's t with 3 degrees of freedom",
     "exact": "e is a twentieth as large",
@@ -105,7 +107,7 @@ def draw(traits: Collection[str], seed: int, count: int = 520, real: tuple[Array
 def _world(traits: set[str], random: np.random.Generator, count: int, real: tuple[Array, Array] | None) -> World:
     places, a, b, e = _ingredients(traits, random, count, real)
     east, north = places.T
-    slope = 1 + (0.4 * ("weak" in traits) + ("strong" in traits)) * np.cos(np.pi * east)
+    slope = 1 + (0.05 * ("faint" in traits) + 0.4 * ("weak" in traits) + ("strong" in traits)) * np.cos(np.pi * east)
     slope = slope + _further_variation(traits, random, places)
     times = _times(traits, random, east)
     if times is not None:
@@ -115,18 +117,13 @@ def _world(traits: set[str], random: np.random.Generator, count: int, real: tupl
             + (times - 0.5) * ("drifting" in traits)
             + np.cos(np.pi * east) * np.cos(np.pi * times) * ("moving" in traits)
         )
-    changes = {
-        "trend": np.sin(2 * np.pi * north),
-        "curved": 0.3 * a**2,
-        "kinked": np.maximum(a, 0),
-        "levelling": 2 * np.tanh(a) - a,
-        "interacting": 0.3 * a * b,
-    }
     second = 0.5 - 0.7 * np.cos(np.pi * north) * ("opposed" in traits)
-    mean = 1 + slope * a + second * b + sum(change for trait, change in changes.items() if trait in traits)
+    mean = 1 + slope * a + second * b + added_by_curves(traits, a, b) + np.sin(2 * np.pi * north) * ("trend" in traits)
     fields, classes = {"a": np.exp(a) if "logarithmic" in traits else a, "b": b}, {}
     if "null" in traits:
         fields["c"] = _like_b(traits, random, places)
+        if "lognormal" in traits:
+            fields["c"] = np.exp(fields["c"])
     if "many" in traits:
         fields.update({f"x{number}": random.normal(size=len(a)) for number in range(8)})
         mean = mean + 0.3 * np.sum([fields[f"x{number}"] for number in range(8)], axis=0)
@@ -144,6 +141,16 @@ def _world(traits: set[str], random: np.random.Generator, count: int, real: tupl
     weights = random.lognormal(-0.5, 1, len(a))
     weighted = World(places, mean, fields, classes, "gaussian", slope, {"weight_field": "w"}, {"w": weights})
     return _outcome(weighted, e / np.sqrt(weights) if "precise" in traits else e, traits, random)
+
+
+def added_by_curves(traits: set[str], a: Array, b: Array) -> Array:
+    changes = {
+        "curved": 0.3 * a**2,
+        "kinked": np.maximum(a, 0),
+        "levelling": 2 * np.tanh(a) - a,
+        "interacting": 0.3 * a * b,
+    }
+    return sum((change for trait, change in changes.items() if trait in traits), np.zeros(len(a)))
 
 
 def _further_variation(traits: set[str], random: np.random.Generator, places: Array) -> Array:
@@ -210,6 +217,8 @@ def _ingredients(
         shared = np.repeat(e, visits)
         a, b, e = (np.repeat(own, visits) + 0.5 * random.normal(size=len(own) * visits) for own in (a, b, e))
         places = np.repeat(places, visits, axis=0) + ("jittered" in traits) * 1e-4 * random.normal(size=(len(a), 2))
+    if "lognormal" in traits:
+        a = np.exp(a)
     if "collinear" in traits:
         b = 0.8 * a + 0.6 * b
     if "unequal" in traits:

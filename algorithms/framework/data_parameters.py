@@ -64,7 +64,7 @@ XY_CRS = Crs(
 MISSING_VALUES = Text(
     "MISSING_VALUES",
     tr("Numbers that mean missing, as -9999;-666666666"),
-    tr("They count as NULL in every field that is read. Write year=0 for a code that holds in one field alone."),
+    tr("They count as NULL in every field that is read. Write year=0 for one field alone, or $x=0 for the geometry."),
     advanced=True,
     parse=missing_value_entries,
     separator=";",

@@ -40,7 +40,7 @@ FIT_OUTPUTS = (
     TableOutput(
         "EFFECTS",
         tr("Effects"),
-        tr("A row per term: its effect for a round step of the field, with its interval and its spread over the map."),
+        tr("A row per term: its average effect for a round step of the field, with its interval and its verdicts."),
         optional=True,
     ),
 )

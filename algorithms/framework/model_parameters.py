@@ -251,6 +251,13 @@ CURVES = Switch(
     optional=True,
     default=Options.curves,
 )
+INTERACTIONS = Switch(
+    "INTERACTIONS",
+    tr("Let fields interact (smooth coefficients)"),
+    tr("Lets one field's effect depend on another's value. The tests allow for that either way."),
+    advanced=True,
+    optional=True,
+)
 VARIOGRAM = Choice(
     "VARIOGRAM",
     tr("Variogram for kriging"),
@@ -298,7 +305,7 @@ NON_NEGATIVE = Switch(
 SEED = Integer(
     "SEED",
     tr("Random seed"),
-    tr("The same seed gives the same result."),
+    tr("The same seed gives the same result. Smooth coefficients and the verdicts do not depend on it."),
     advanced=True,
     optional=True,
     default=Options.seed,

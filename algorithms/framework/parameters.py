@@ -86,9 +86,13 @@ def varied(block: Block, *variants: Parameter[Any]) -> list[Parameter[Any]]:
 @dataclass(frozen=True)
 class Switch(Parameter[bool]):
     default: bool = False
+    dialog_default: bool | None = None  # where released scripts keep the default from changing
 
     def _define(self) -> Definition:
-        return QgsProcessingParameterBoolean(self.name, self.label, self.default, self.optional)
+        definition = QgsProcessingParameterBoolean(self.name, self.label, self.default, self.optional)
+        if self.dialog_default is not None:
+            definition.setGuiDefaultValueOverride(self.dialog_default)
+        return definition
 
     def read(self, arguments: Arguments) -> bool:
         return arguments.convert("Boolean", self.name) if arguments.given(self) else self.default

@@ -81,6 +81,7 @@ def analyse(
         taken = decide_outcome(data, options, deciding) if kind == DECIDE else Outcome(kind, "as you chose")
         chosen = replace(options, **_for_model(model))
         chosen = replace(chosen, **_for_outcome(taken.kind, chosen))
+        chosen = replace(chosen, interactions=options.interactions is not False)
         return replace(fit(data, chosen, plan.begin(FITTING)), outcome=taken)
 
 

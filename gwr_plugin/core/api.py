@@ -11,9 +11,10 @@ from .arrays import Array
 from .cautions import Caution, Harm
 from .data.dataset import Dataset
 from .data.design import Design
+from .data.stray_values import coordinate_cautions
 from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor, Stage
-from .estimands.verdicts import CORRELATED_ERRORS, REPEATED_LOCATIONS
+from .estimands.verdicts import CORRELATED_ERRORS, INTERACTION, REPEATED_LOCATIONS
 from .estimators.autoregression.estimator import Autoregression, SpatialError, SpatialLag, SpatialLagAndError
 from .estimators.autoregression.fit import SpatialRegression
 from .estimators.autoregression.weights_file import pairs_in_file
@@ -29,6 +30,7 @@ from .prediction.zero_weight import with_zero_weight_rows
 from .variation.assessment import assess_variation
 
 FITTING, ASSESSING, CHECKING = Stage("", share=74), Stage("", share=25), Stage("", share=1)
+MODELLING_AND_ASSESSING = Stage("", share=100)  # the tests of a classic fit need a smooth one first
 FITTING_VARIOGRAM, KRIGING = Stage("", share=1), Stage("Kriging", share=2)
 
 
@@ -38,12 +40,14 @@ def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted
     if not estimator.LOCAL_COEFFICIENTS:
         return estimator.fit(design, monitor)
     options = estimator.options
-    stages = (FITTING, ASSESSING, CHECKING) if options.test_variation else (FITTING, CHECKING)
+    design.messages.warn(coordinate_cautions(design))
+    assessing = ASSESSING if estimator.REFERENCE_MODEL else MODELLING_AND_ASSESSING
+    stages = (FITTING, assessing, CHECKING) if options.test_variation else (FITTING, CHECKING)
     with monitor.plan(*stages) as plan:
         fitting = plan.begin(FITTING)
         fit = with_zero_weight_rows(cast(Fit, estimator.fit(design, fitting)), fitting)
         if not fit.diagnostics.score.breakdown:
-            fit = _tested(fit, design, plan.begin(ASSESSING)) if options.test_variation else fit
+            fit = _tested(fit, design, plan.begin(assessing)) if options.test_variation else fit
             causes = {cause.name for cause in fit.messages.cautions}
             if not {*causes, *estimator.ABSORBS} & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # said, or allowed for
                 fit.messages.warn(leftover_pattern(fit.design, fit.fitted[design.rows], plan.begin(CHECKING)))
@@ -57,8 +61,12 @@ def _tested(fit: Fit, design: Design, monitor: Monitor) -> Fit:
     options, is_global = fit.options, ~fit.varies[: len(design.terms)]
     tested = replace(design, family=fit.global_fit.design.family)  # with the global model's θ
     other_maps = None if fit.estimator.REFERENCE_MODEL else fit.coefficients
-    variation = assess_variation(tested, is_global, options.alpha, options.seed, monitor, other_maps)
-    variation = variation.without_causes(fit.estimator.ABSORBS)
+    variation = assess_variation(
+        tested, fit.global_fit, is_global, options.alpha, monitor, fit.tested_posterior, other_maps
+    )
+    signed = {effect.term.field for effect in replace(fit, variation=variation).term_effects if effect.has_a_sign}
+    absorbed = [*fit.estimator.ABSORBS, *[INTERACTION] * bool(options.interactions)]
+    variation = variation.with_signs(signed).without_causes(absorbed)
     fit.messages.include(variation.messages())
     return replace(fit, variation=variation)
 

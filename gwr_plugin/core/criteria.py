@@ -35,6 +35,7 @@ class Score:
     phi: float = 1.0  # the overdispersion that `value` allows for; `aic`, `aicc` and `bic` never do
     failed: float = 0.0  # the share of the local fits that have no estimates, or only copy their observation
     converged: bool = True
+    interpolates: bool = False  # the fit follows the observations so closely that no information criterion holds
     shape: float = math.nan  # the family's θ, which is a parameter too where it is finite
 
     @property
@@ -110,6 +111,8 @@ class Score:
     @property
     def misfit(self) -> float:
         """The value of -2 ln L, less the constant that all models of the data share."""
+        if self.interpolates:
+            return math.nan
         if not self.least_squares:
             return self.deviance + self.constant
         return self.count * (math.log(2 * math.pi * self.deviance / self.count) + 1) + self.constant

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 from .errors import Refusal
 
+GEOMETRY_AXES = ("$x", "$y")  # what an entry calls the coordinates where they come from the geometry
+
 
 def missing_value_entries(given: str | float | Iterable[str | float]) -> tuple[str, ...]:
     """Return the distinct entries in one spelling: a number for every field, or field=number for one."""

@@ -16,6 +16,7 @@ class Stored(IntEnum):
     REQUIRED = 0  # a file without it is damaged
     FORMAT_1 = 1  # a file without it means the default
     FORMAT_2 = 2  # likewise, and any other value needs format 2, since earlier readers would pass over it
+    FORMAT_3 = 3
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ USUAL_MODELS = MODELS[: MODELS.index("multiscale")]  # the rest are slow, and co
 OUTCOMES = ("decide", "measurement", "log", "counts", "yes_or_no")
 ANALYSIS_MODELS = ("smooth", "gwr", "local_linear", "multiscale")
 INTERCEPT = "Intercept"
-REQUIRED, FORMAT_1, FORMAT_2 = Stored
+REQUIRED, FORMAT_1, FORMAT_2, FORMAT_3 = Stored
 # The folders of `estimators` whose rules.py checks an estimator's options as soon as they are made. GWR's rules hold
 # for every estimator, since comparisons and advice hand one set of options to several.
 SHARED_RULES = ("gwr",)
@@ -202,6 +202,7 @@ class Options:
     non_negative: bool = option(False)
     gradients: Mapping[str, str] = option({}, FORMAT_2, clean=gradient_entries, text=_gradients_text)
     trend: int = option(1, FORMAT_2)
+    interactions: Optional[bool] = option(None, FORMAT_3)  # unless it is given, `analyse` has them and `fit` has not
 
     def __post_init__(self) -> None:
         for name, declared in declarations(self).items():

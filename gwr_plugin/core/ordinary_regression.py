@@ -24,7 +24,7 @@ from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor
 from .errors import Refusal
 from .estimands.effect_scale import EffectScale
-from .estimands.effects import Effect, Slope
+from .estimands.effects import Effect
 from .estimators.cautions import perfect_fit_caution
 from .estimators.gwr.tuning.quasi import dispersion_cautions
 from .estimators.ordinary.estimator import OrdinaryFit, OrdinaryRegression
@@ -81,10 +81,11 @@ class GlobalRegression(OrdinaryFit, Tabular):
     @property
     def term_effects(self) -> list[Effect]:
         overall, margin = self.global_fit, float(critical_t(self.options.alpha, self._test_df))
-        slopes = list(map(Slope, overall.reported, overall.standard_errors))
+        design, scale = self.design, self.effect_scale
         return [
-            Effect.of(self.design, index, np.full(self.n_used, slopes[index].mean), slopes[index], margin, None)
-            for index in range(1, len(slopes))
+            Effect.of(design, column, np.full(len(design), slope), overall.average_effect(column, error), margin, scale)
+            for column, (slope, error) in enumerate(zip(overall.reported, overall.standard_errors))
+            if column
         ]
 
     def columns(self) -> Columns:

@@ -103,7 +103,7 @@ class PlacePage(QWidget):
             return math.nan
         self.about.setText(_about_the_circle(record, term))
         if scatter and term.effect and record.scale:
-            self.scatter.display(scatter, effect_measure(record.scale, 1.0, ""))
+            self.scatter.display(scatter, effect_measure(record.scale, 1.0, 0.0, ""))
             words = tr(
                 "{outcome} against {field}, with the other fields taken out. The local line is blue, the global red."
             )

@@ -96,8 +96,8 @@ def test_logit_and_probit_tell_the_same_change_in_probability():
     )
     points = only_row(probit).effect
     assert points == pytest.approx(100 * 0.4 / 1.5, abs=7)
-    assert logit.effect_scale.points(logit.term_effects[0].typical) == pytest.approx(points, abs=2)
-    assert "points higher (odds ratio" in in_words(logit)[0]
+    assert only_row(logit).points == pytest.approx(points, abs=2)
+    assert re.search(r"points higher \(95% interval \d+ to \d+ points; odds ratio", in_words(logit)[0])
 
 
 @pytest.mark.parametrize("base", ["common", "rare"])
@@ -127,10 +127,10 @@ def test_scattered_or_central_features_have_no_side():
     assert sides_of(PLACES, NOISE > 1.3, distances < np.quantile(distances, 0.1)) == ("", "")
 
 
-def test_a_curve_gives_its_slope_at_both_ends():
-    (effect,) = fitted(A + 0.5 * A**2 + NOISE / 5, {"a": A}, estimator="smooth").term_effects
-    middles = np.quantile(A, [0.05, 0.35, 0.65, 0.95]).reshape(2, 2).mean(axis=1)
-    np.testing.assert_allclose(effect.bend, 1 + middles, atol=0.15)
+def test_a_curve_gives_its_effect_on_both_sides_of_its_bend():
+    (effect,) = fitted(3 * A + 0.5 * A**2 + NOISE / 5, {"a": A}, estimator="smooth").term_effects
+    changes, is_below = 3.5 + A, effect.shape.turning_value > A
+    np.testing.assert_allclose(effect.shape.effects, [changes[is_below].mean(), changes[~is_below].mean()], atol=0.15)
 
 
 def test_no_field_goes_unmentioned():

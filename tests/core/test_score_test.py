@@ -10,9 +10,9 @@ from benchmarks.simulation import dataset, with_null_field, world_of
 from benchmarks.variation import detectable
 from gwr_plugin.core import Monitor, Options, fit
 from gwr_plugin.core.data.building import build_design
-from gwr_plugin.core.estimands.verdicts import Variation, rejected_by_holm
+from gwr_plugin.core.estimands.verdicts import rejected_by_holm
 from gwr_plugin.core.estimators.smooth.terms.varying_coefficient import VaryingCoefficient
-from gwr_plugin.core.variation import score_test
+from gwr_plugin.core.variation import null_scores, score_test
 from gwr_plugin.core.variation.reference_model import fit_reference
 from gwr_plugin.core.variation.score_test import ScoreTests
 from gwr_plugin.report import in_words
@@ -25,33 +25,44 @@ def surface_columns(posterior, field):
     return model.columns_of(*(term for term in model.terms_of_kind(VaryingCoefficient) if field in term.fields))
 
 
-def test_the_scores_and_their_null_draws_against_dense():
-    design = build_design(dataset(world_of("correlated@200", 0)), Options().for_design, Monitor())
-    posterior = fit_reference(design, design.terms_of([]), 1, Monitor()).posterior
-    working, tests = posterior.working, ScoreTests(posterior, 20_000, 1)
-    tested, whitened = surface_columns(posterior, "a"), working.whitener @ working.matrix.dense()
+def reference_posterior(world):
+    design = build_design(dataset(world_of(world, 0)), Options().for_design, Monitor())
+    return fit_reference(design, design.terms_of([]), Monitor()).posterior
+
+
+@pytest.mark.parametrize("as_a_large_layer", [False, True])
+def test_the_scores_and_their_null_draws_against_dense(as_a_large_layer, monkeypatch):
+    monkeypatch.setattr(null_scores, "MOST_BOOTSTRAPPED_ROWS", 0 if as_a_large_layer else 200)
+    posterior = reference_posterior("correlated+heavy@200")
+    working, tested = posterior.working, surface_columns(posterior, "a")
+    whitened, response = working.whitener @ working.matrix.dense(), working.whitener @ working.response
     others, variances = np.delete(whitened, tested, axis=1), np.delete(working.prior_variances, tested)
     projection = np.linalg.inv(np.eye(200) + others * variances @ others.T)
-    left, residuals = projection @ whitened[:, tested], projection @ (working.whitener @ working.response)
-    by_signs = left.T * (residuals**2 / projection.diagonal()) @ left
-    by_priors = left.T @ others * variances @ others.T @ left
+    left, information = projection @ whitened[:, tested], whitened[:, tested].T @ projection @ whitened[:, tested]
+    of_residuals = np.linalg.inv(np.eye(200) + whitened * working.prior_variances @ whitened.T)
+    of_residuals = of_residuals if as_a_large_layer else projection
+    by_errors = left.T * ((of_residuals @ response) ** 2 / of_residuals.diagonal()) @ left
+    expected = (by_errors + left.T @ others * variances @ others.T @ left).diagonal()
+    expected = np.maximum(expected, information.diagonal()) if as_a_large_layer else expected
 
-    scores = tests._scores(tested, tests._as_fitted, Monitor())
-    np.testing.assert_allclose(scores.values[:, 0], whitened[:, tested].T @ residuals, atol=1e-4)
-    np.testing.assert_allclose(scores.information, whitened[:, tested].T @ left, atol=1e-4)
-    np.testing.assert_allclose(scores.values[:, 1:].var(axis=1), (by_signs + by_priors).diagonal(), rtol=0.05)
+    scores = null_scores.NullScores(working, Monitor()).as_fitted(tested, np.arange(len(tested)))
+    values = scores.with_draws(20_000, Monitor())
+    np.testing.assert_allclose(values[:, 0], left.T @ response, atol=1e-4)
+    np.testing.assert_allclose(scores.information, information, atol=1e-4)
+    np.testing.assert_allclose(values[:, 1:].var(axis=1), expected, rtol=0.04)
 
 
 @pytest.mark.parametrize(("p", "statistic", "refits"), [(0.04, 2.0, True), (0.5, 0.0, False), (0.001, 12.0, False)])
 def test_only_a_close_call_is_judged_again_without_the_tested_term(p, statistic, refits):
-    design = build_design(dataset(world_of("weak@100", 0)), Options().for_design, Monitor())
-    posterior, judged = fit_reference(design, design.terms_of([]), 1, Monitor()).posterior, []
+    posterior, judged = reference_posterior("weak@100"), []
 
-    def judge(scores):
+    def judge(scores, values):
         judged.append(scores.information)
+        assert values.shape[1] == (10_000 if len(judged) > 1 else 100)
         return score_test.TestResult(p, statistic)
 
-    ScoreTests(posterior, 99, 1)._tested(surface_columns(posterior, "a"), judge, Monitor())
+    surfaces = posterior.model.terms_of_kind(VaryingCoefficient)
+    ScoreTests(posterior, 99, Monitor())._tested(surfaces[1:2], judge, Monitor())
     assert len(judged) == 1 + refits
     assert np.allclose(judged[0], judged[-1]) != refits
 
@@ -80,12 +91,6 @@ def test_a_field_with_no_effect_gets_that_said_alone_and_a_grey_map():
     assert [line.startswith("'c' shows no effect (") for line in about_it] == [True]
     masked = [style_of(f"b_{name}", result.columns(), map_notes(result)).no_effect for name in "abc"]
     assert masked == [False, False, True]
-
-
-def test_effects_are_corrected_by_holm_and_those_that_vary_count():
-    effects = {"a": 0.001, "b": 0.03, "c": 0.2, "d": 0.06}
-    found = Variation({"a": 0.5, "b": 0.5, "c": 0.5, "d": 0.001}, 0.05, 999, 500, 500, False, effect_p_values=effects)
-    assert (found.with_effect, found.without_effect) == (["a", "d"], ["c"])
 
 
 def test_no_evidence_comes_with_what_would_have_shown_in_the_users_units():

@@ -15,11 +15,11 @@ from gwr_plugin.core.data.building import build_design
 from gwr_plugin.core.estimators.smooth import error_kriging, specification, variance_components, vecchia
 from gwr_plugin.core.estimators.smooth.coefficient_surface import CoefficientSurface
 from gwr_plugin.core.estimators.smooth.errors import ErrorModel, ErrorPrior
-from gwr_plugin.core.estimators.smooth.normal import Normal
+from gwr_plugin.core.estimators.smooth.normal import Normal, mean_and_deviations
 from gwr_plugin.core.estimators.smooth.posterior import Posterior
 from gwr_plugin.core.estimators.smooth.spatial_basis import SpatialBasis
 from gwr_plugin.core.estimators.smooth.terms.curve import Curve
-from gwr_plugin.core.estimators.smooth.terms.varying_coefficient import matern_spectra
+from gwr_plugin.core.estimators.smooth.terms.varying_coefficient import VaryingCoefficient, matern_spectra
 from gwr_plugin.core.estimators.smooth.variance_components import VarianceComponent
 
 COUNT, PRIOR_SDS = 70, (0.8, 1.5, 0.3)
@@ -42,8 +42,9 @@ def beside_the_dense_process(monkeypatch, all_neighbours=True):
     reach, nugget = fitted.model.spatial_basis.range, errors.independent_variance
     dense = DenseProcess(design.points.positions, x, design.y, reach, PRIOR_SDS, errors.sill, errors.range, nugget)
     spectrum = np.einsum("ij,ik,kj->j", basis, dense.surface, basis) / COUNT**2
-    variances = np.r_[np.full(3, 1e9), np.outer(np.square(PRIOR_SDS), spectrum).ravel()]
-    return Posterior(replace(fitted.working, components={}, prior_variances=variances), 1, Monitor()), dense
+    columns = [term.standardisation.columns[0] for term in fitted.model.terms_of_kind(VaryingCoefficient)]
+    variances = np.r_[np.full(3, 1e9), np.outer(np.square(PRIOR_SDS)[columns], spectrum).ravel()]
+    return Posterior(replace(fitted.working, components={}, prior_variances=variances), Monitor()), dense
 
 
 def standardised_slope(posterior, column):
@@ -110,7 +111,8 @@ def test_a_curve_has_no_straight_part_and_goes_straight_on_outside_the_data():
     curve = curve_of(values)
     np.testing.assert_allclose(np.vander(values, 2).T @ curve.at(values), 0, atol=1e-8)
     np.testing.assert_allclose(np.diff(curve.at(values.max() + np.arange(4.0)), 2, axis=0), 0, atol=1e-8)
-    assert curve_of(np.arange(200.0) % 9) is None
+    assert curve_of(np.arange(200.0) % 2) is None
+    assert len(curve_of(np.arange(200.0) % 5)) == 3
 
 
 def test_the_errors_likelihood_and_its_gradient(monkeypatch):
@@ -120,7 +122,7 @@ def test_the_errors_likelihood_and_its_gradient(monkeypatch):
         np.array([-1.0, 7.0, -2.0, -0.5, 0.3]), sample.x[:, :2], random.uniform(1, 2, 45), random.random(45), True, True
     )
     flat, residuals = ErrorPrior(*np.zeros((5, 5))), random.normal(size=(45, 1))
-    likelihood = vecchia.Vecchia(sample.places, random, Monitor())
+    likelihood = vecchia.Vecchia(sample.places, np.arange(45), Monitor())
 
     def dense_loss(parameters):
         sill, reach, site = np.exp(parameters[:3])
@@ -145,10 +147,10 @@ def test_a_terms_variance_components_are_weighed_by_the_marginal_likelihood():
     random = np.random.default_rng(2)
     columns, others = random.normal(size=(2, 40, 6))
     y, both = columns @ random.normal(size=6) / 3 + random.normal(size=40), np.hstack([others, columns])
-    block = variance_components.PenalisedColumns(np.arange(6, 12), matern_spectra([(1, 1), (1, 3), (8, 2)], 6))
+    block = variance_components.PenalisedColumns(np.arange(6, 12), matern_spectra([(1, 1), (1, 3), (8, 2)], 6), 0.3)
     (judged,) = variance_components.update_variance_components(
         both.T @ both, both.T @ y, np.ones(12), [block], 1.0, Monitor()
-    )[2]
+    )[1]
     rest, size = np.eye(40) + others @ others.T, variance_components.PRIOR_SD_GRID[45]
     likelihoods = np.array(
         [multivariate_normal(cov=rest + size**2 * columns * spectrum @ columns.T).pdf(y) for spectrum in block.spectra]
@@ -174,30 +176,34 @@ def test_a_mixture_has_the_variance_between_its_priors_too():
 
 
 def test_with_no_data_a_variance_component_keeps_its_spike_and_half_cauchy_prior():
-    term = variance_components.PenalisedColumns(np.arange(2), np.ones((1, 2)))
+    term = variance_components.PenalisedColumns(np.arange(2), np.ones((1, 2)), 0.3)
     (probabilities,) = VarianceComponent.of(term, np.zeros((2, 2)), np.zeros(2), 0.2, Monitor()).probabilities
     assert probabilities[0] == pytest.approx(0.3, abs=1e-3)
     below_the_scale = variance_components.PRIOR_SD_GRID < 0.1
     assert probabilities[below_the_scale].sum() == pytest.approx(0.3 + 0.7 / 2, abs=0.02)
 
 
-def test_updating_the_components_leaves_the_posterior_under_their_new_variances():
+def test_one_sweep_over_the_components_is_an_update_of_each_in_turn():
     random = np.random.default_rng(5)
     x = random.normal(size=(50, 8)) + random.normal(size=(50, 1))
     xtwx, xtwz = x.T @ x, x.T @ (x[:, 2] + random.normal(size=50))
     terms = [
-        variance_components.PenalisedColumns(columns, np.ones((1, 3))) for columns in np.arange(2, 8).reshape(2, 3)
+        variance_components.PenalisedColumns(columns, np.ones((1, 3)), 0.3) for columns in np.arange(2, 8).reshape(2, 3)
     ]
-    variances, found, _ = variance_components.update_variance_components(xtwx, xtwz, np.ones(8), terms, 1.0, Monitor())
-    covariance = np.linalg.inv(xtwx + np.diag(1 / variances))
-    np.testing.assert_allclose(found.covariance, covariance, atol=1e-12)
-    np.testing.assert_allclose(found.mean, covariance @ xtwz, atol=1e-10)
+    update, in_turn = variance_components.update_variance_components, np.ones(8)
+    for term in terms:
+        in_turn = update(xtwx, xtwz, in_turn, [term], 1.0, Monitor())[0]
+    np.testing.assert_allclose(update(xtwx, xtwz, np.ones(8), terms, 1.0, Monitor())[0], in_turn)
+    covariance = np.linalg.inv(xtwx + np.diag(1 / in_turn))
+    mean, factor = mean_and_deviations(xtwx, xtwz, in_turn, np.eye(8))
+    np.testing.assert_allclose(factor @ factor.T, covariance, atol=1e-12)
+    np.testing.assert_allclose(mean, covariance @ xtwz, atol=1e-10)
 
 
 def test_a_components_plug_in_value_and_its_sample_stand_for_its_whole_posterior():
     grid, probabilities = variance_components.PRIOR_SD_GRID, np.zeros((1, 64))
     probabilities[0, [30, 50]] = 0.25, 0.75
-    component = VarianceComponent(np.arange(1), np.ones((1, 1)), probabilities, np.arange(64.0)[None])
+    component = VarianceComponent(np.arange(1), np.ones((1, 1)), 0.3, probabilities, np.arange(64.0)[None])
     (plug_in,) = component.plug_in_variances(np.array([4.0]))
     assert 4 * plug_in / (1 + 4 * plug_in) == pytest.approx(probabilities[0] @ (4 * grid**2 / (1 + 4 * grid**2)))
     drawn = variance_components.latin_hypercube(np.ones(1), [component], 8, np.random.default_rng(0))

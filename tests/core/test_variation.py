@@ -11,6 +11,7 @@ from benchmarks import worlds
 from gwr_plugin.core import Dataset, Monitor, Options, fit, stationarity
 from gwr_plugin.core.data.building import build_design
 from gwr_plugin.core.estimands.verdicts import Variation, rejected_by_holm
+from gwr_plugin.core.estimators.ordinary.global_model import fit_global
 from gwr_plugin.core.variation import assessment
 from gwr_plugin.core.variation.classic import blocked_sample, null_model, sites
 from gwr_plugin.core.variation.classic.block_test import block_p_values
@@ -20,7 +21,9 @@ from gwr_plugin.report.sentences.paper import paper_paragraph
 
 def assessed(data, threads=1, **options):
     design = build_design(data, Options(**options).for_design, Monitor())
-    return assessment.assess_variation(design, design.terms_of([]), 0.05, 1, Monitor(threads=threads))
+    return assessment.assess_variation(
+        design, fit_global(design, Monitor()), design.terms_of([]), 0.05, Monitor(threads=threads)
+    )
 
 
 def by_blocks(data, **options):

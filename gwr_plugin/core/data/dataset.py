@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import Refusal
 from ..limits import require_features
+from ..missing_values import GEOMETRY_AXES, field_and_code
 from ..options import one_or_several
 from ..words import counted, listing
 from .geometry import MERCATOR_WARNING, is_mercator, locations_of, main_part_warnings
@@ -257,11 +258,16 @@ class Dataset:
 
     def with_missing_values(self, entries: Sequence[str]) -> Dataset:
         """Return the data set with these codes read as missing, in its coordinate fields too."""
-        if not entries or tuple(entries) == self.table.missing_values:
-            return self
-        table = self.table.with_missing_values(entries)
-        located = [table.numbers(name) for name in self.coordinate_fields]
-        return replace(self, table=table, coordinates=np.column_stack(located) if located else self.coordinates)
+        data = self
+        if entries and tuple(entries) != self.table.missing_values:
+            table = self.table.with_missing_values(entries)
+            located = [table.numbers(name) for name in self.coordinate_fields]
+            data = replace(self, table=table, coordinates=np.column_stack(located) if located else self.coordinates)
+        for field, code in map(field_and_code, entries):
+            if field in GEOMETRY_AXES:
+                is_coded = data.coordinates[:, [GEOMETRY_AXES.index(field)]] == code
+                data = replace(data, coordinates=np.where(is_coded, np.nan, data.coordinates))
+        return data
 
     def require_alike_coordinates(self, targets: Dataset) -> None:
         if targets.geographic != self.geographic:

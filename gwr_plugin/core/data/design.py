@@ -139,6 +139,17 @@ class Design:
         more = [self.weight_field, self.response.trials, self.clock.field if self.clock else ""]
         return fingerprint_of(self.data, self.rows, self.family.binary, more, earlier)
 
+    @property
+    def commoner_than_base(self) -> list[int]:
+        """The column of each categorical field's commonest level, where that is not its base."""
+        found = []
+        for field in dict.fromkeys(term.field for term in self.terms if term.level is not None):
+            columns = np.flatnonzero(self.terms_of([field]))
+            counts = self.x[:, columns].sum(axis=0)
+            if counts.max() > len(self) - counts.sum():
+                found.append(int(columns[counts.argmax()]))
+        return found
+
     def can_be_logged(self, term: Term) -> bool:
         return not (term.logged or term.since) and not (self.data.table.numbers(term.field) <= 0).any()
 

@@ -17,12 +17,13 @@ from ..engine.runtime.ticker import Ticker
 from ..engine.solvers.glm import fit_glm
 from ..families import poisson
 from ..linear_algebra import gram, inverse
-from ..missing_values import code_text, entry_for
+from ..missing_values import code_text, entry_for, field_and_code
 from ..words import counted, joined_by, listing
 from .dataset import Dataset
 from .design import Design
 from .missing_codes import likely_missing_codes
 from .packed_dates import packed_date_warnings
+from .stray_values import stray_location_cautions, stray_value_cautions
 from .table import Messages
 
 HIGH_VIF = 10  # the usual rule of thumb
@@ -49,6 +50,12 @@ def screen_design(design: Design, ticker: Ticker) -> Messages:
     outcome = "" if design.family.binary else data.dependent
     amounts = (data.exposure, design.weight_field, design.response.trials)
     messages = screen_fields(data, [outcome, *data.explanatory, *amounts, time_field], ticker, time_field)
+    codes = [
+        entry for caution in messages.cautions for each in caution.remedies for entry in each.change["missing_values"]
+    ]
+    messages.warn(stray_value_cautions(design, codes, ticker))
+    if not any(field_and_code(entry)[0] in data.coordinate_fields for entry in codes):
+        messages.warn(stray_location_cautions(design))
     messages.warn([*_logged_exposure(design, ticker), *_collinearity(design)])
     if copies := len(design) - len(design.distinct_observations):
         messages.notes.append(

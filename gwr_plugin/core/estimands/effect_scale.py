@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import expit, ndtr
@@ -23,7 +23,8 @@ class EffectScale:
     outcome: str  # what changes: "'price'", "rate of 'deaths'"
     ratio_name: str  # "rate ratio", where the kind is that
     is_probability: bool = False
-    typical_eta: float = 0.0  # of a probability
+    typical_eta: float = 0.0  # of a probability: at the median feature
+    baseline: list[float] = field(default_factory=list)  # and, for one term's step, quantiles of η before it
 
     @classmethod
     def of(cls, design: Design, fitted: Array) -> EffectScale:
@@ -46,14 +47,14 @@ class EffectScale:
         return self.ratio_name if self.kind == RATIO else f"{words[self.kind]} {self.outcome}"
 
     def effect(self, change: Array | float) -> Array:
-        """In its `unit`."""
+        """Return a change in the linear predictor in its `unit`."""
         change = np.asarray(change, float)
         if self.kind == RATIO:
             return Log().mean(change)
         return change if self.kind == UNITS else self.points(change) if self.kind == POINTS else percent(change)
 
     def change(self, effect: Array) -> Array:
-        """The inverse of `effect`."""
+        """Return the change in the linear predictor that gives an `effect`."""
         if self.kind == POINTS:
             changes = np.linspace(-LARGEST_PROBIT, LARGEST_PROBIT, PROBIT_STEPS)
             return np.interp(effect, self.points(changes), changes)
@@ -62,11 +63,15 @@ class EffectScale:
         return np.log(np.maximum(effect if self.kind == RATIO else 1 + effect / PER_CENT, TINY))
 
     def points(self, change: Array | float) -> Array:
-        """Of probability, for a step that is centred on the typical feature."""
-        mean, half = ndtr if self.kind == POINTS else expit, np.asarray(change, float) / 2
-        return PER_CENT * (mean(self.typical_eta + half) - mean(self.typical_eta - half))
+        """Return the mean change in the probability, in percentage points.
+
+        Without a `baseline`, as in older layer records, it is that of a step centred on the median feature.
+        """
+        mean, change = ndtr if self.kind == POINTS else expit, np.asarray(change, float)[..., None]
+        before = np.array(self.baseline) if self.baseline else self.typical_eta - change / 2
+        return PER_CENT * np.mean(mean(before + change) - mean(before), axis=-1)
 
 
 def percent(change: Array | float) -> Array:
-    """Of a change in a logarithm."""
+    """Return the percentage change that a change in a logarithm makes."""
     return PER_CENT * (Log().mean(np.asarray(change, float)) - 1)

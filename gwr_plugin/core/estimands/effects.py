@@ -1,10 +1,10 @@
-"""Each term's effect for a round step of its field: its typical size, its interval, and its spread over the map."""
+"""All that is told of each term: its average effect for a round step, its spread over the map, and its verdicts."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,21 +14,16 @@ from ..data.design import Design
 from ..data.encoding import Term
 from ..inference.compass import sides_of
 from ..tabular import Summary
-from .effect_scale import EffectScale
+from ..words import PER_CENT
+from .average_effect import AverageEffect
+from .effect_scale import POINTS, EffectScale
+from .shape import Shape
 from .steps import Step
-from .verdicts import CONSTANT, VARIES, Variation
+from .verdicts import CONSTANT, SLIGHTLY, VARIES, YES, Variation
 
 NO_EFFECT = "none"
 SPREAD = (0.05, 0.95)
 EXTREMES = (0.1, 0.9)  # of the features: those beyond say where an effect is lowest and highest
-
-
-class Slope(NamedTuple):
-    """In the units of the fit's coefficients."""
-
-    mean: float  # over the features
-    error: float
-    bend: tuple[float, float] | None = None  # among the field's low and high values, if the relation is clearly curved
 
 
 class PartialEffect(NamedTuple):
@@ -42,77 +37,108 @@ class PartialEffect(NamedTuple):
 
 @dataclass(frozen=True)
 class Effect:
-    """Its figures are changes in the linear predictor, which an `EffectScale` puts in people's units."""
+    """A term's effect. Its figures are changes in the linear predictor, which its `scale` puts in people's units."""
 
     term: Term
-    verdict: str | None  # none if it was not tested
     step: Step
-    per_coefficient: float  # the change that a coefficient of 1 makes
-    typical: float
-    interval: tuple[float, float]
-    spread: tuple[float, float]  # over the features
+    average: AverageEffect
+    critical_value: float  # half its interval, in standard errors
+    scale: EffectScale
+    per_coefficient: float  # the change that a local coefficient of 1 makes
+    shift: float  # what the curve and the interactions add to that on average, so that a map has the same mean
+    spread: tuple[float, float]  # over the map
     sides: tuple[str, str]  # of the map, on which it is lowest and highest, where that is clear
-    bend: tuple[float, float] | None
-    detectable: float
     size: float  # the root mean square of what the term adds, by which effects are ranked
+    shape: Shape | None = None
+    has_effect: str | None = None  # none if it was not tested
+    varies: str | None = None  # none also if it is held global
+    detectable: float = math.nan
 
     @classmethod
     def of(
-        cls, design: Design, index: int, coefficients: Array, slope: Slope, margin: float, variation: Variation | None
+        cls,
+        design: Design,
+        column: int,
+        coefficients: Array,
+        average: AverageEffect,
+        critical: float,
+        scale: EffectScale,
     ) -> Effect:
-        """`coefficients` are in the design's order, and `margin` is half the interval, in standard errors."""
-        term, column, known = design.terms[index], design.x[:, index], np.isfinite(coefficients)
-        step = Step.of(term, column)
+        """Return the effect of a design column, whose local `coefficients` are in the design's order."""
+        term, x, known = design.terms[column], design.x[:, column], np.isfinite(coefficients)
+        step = Step.of(term, x)
         factor = step.in_term * design.response.scale
-        values = factor * coefficients[known]
-        spread, sides, size = (math.nan, math.nan), ("", ""), 0.0
-        if known.any():
+        shift, spread, sides, size = 0.0, (math.nan, math.nan), ("", ""), 0.0
+        if known.any() and np.isfinite(average.change.value):
+            shift = float(average.change.value - factor * coefficients[known].mean())
+            values = factor * coefficients[known] + shift
             spread, (low, high) = tuple(np.quantile(values, SPREAD).tolist()), np.quantile(values, EXTREMES)
             places = design.data.map_coordinates[design.rows[known]]
             sides = sides_of(places, values <= low, values >= high)
-            size = float(np.sqrt(np.mean(np.square(values.clip(*spread)))) * column.std() / step.in_term)
-        return cls(
-            term,
-            _verdict(term.field, variation),
-            step,
-            factor,
-            factor * slope.mean,
-            (factor * (slope.mean - margin * slope.error), factor * (slope.mean + margin * slope.error)),
-            spread,
-            sides,
-            slope.bend and (factor * slope.bend[0], factor * slope.bend[1]),
-            factor * variation.detectable.get(term.name, math.nan) if variation else math.nan,
-            size,
+            size = float(np.sqrt(np.mean(np.square(values.clip(*spread)))) * x.std() / step.in_term)
+        scale = replace(scale, baseline=list(average.baseline))
+        return cls(term, step, average, critical, scale, factor, shift, spread, sides, size)
+
+    def with_verdicts(self, variation: Variation) -> Effect:
+        field = self.term.field
+        has_effect = variation.has_effect.get(field)
+        return replace(
+            self,
+            shape=variation.shapes.get(field) if has_effect == YES else None,
+            has_effect=has_effect,
+            varies=variation.varies.get(field),
+            detectable=self.per_coefficient * variation.detectable.get(self.term.name, math.nan),
         )
+
+    @property
+    def typical(self) -> float:
+        return float(self.average.change.value)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        low, high = self.average.change.interval(self.critical_value)
+        return float(low), float(high)
+
+    @property
+    def points(self) -> tuple[float, float, float]:
+        """The average change in a probability and the ends of its interval, in percentage points; otherwise NaN."""
+        if (change := self.average.probability) is None:
+            return math.nan, math.nan, math.nan
+        value, low, high = PER_CENT * np.clip([change.value, *change.interval(self.critical_value)], -1, 1)
+        return float(value), float(low), float(high)
 
     @property
     def has_a_sign(self) -> bool:
         """Whether the interval leaves out zero."""
-        return self.interval[0] > 0 or self.interval[1] < 0
+        return self.average.has_a_sign(self.critical_value)
+
+    @property
+    def verdict(self) -> str | None:
+        """The two verdicts in one word: varies, constant, or none where no effect was found."""
+        if self.has_effect is None:
+            return None
+        return VARIES if self.varies in (YES, SLIGHTLY) else CONSTANT if self.has_effect == YES else NO_EFFECT
 
 
-def _verdict(field: str, variation: Variation | None) -> str | None:
-    if variation is None:
-        return None
-    if field in variation.fields(VARIES):
-        return VARIES
-    if math.isnan(variation.effect_p_values.get(field, math.nan)):
-        return None
-    return CONSTANT if field in variation.with_effect else NO_EFFECT
-
-
-def winsorised_mean(coefficients: Array) -> float:
-    """A few local fits with little data would otherwise decide the mean."""
-    known = coefficients[np.isfinite(coefficients)]
+def winsorised_mean(values: Array) -> float:
+    """Return the mean after the outer 5% at each end are pulled in, lest a few fits with little data decide it."""
+    known = values[np.isfinite(values)]
     return float(known.clip(*np.quantile(known, SPREAD)).mean()) if len(known) else math.nan
 
 
 def effects_table(effects: Sequence[Effect], scale: EffectScale) -> Summary:
-    changes = np.reshape([[effect.typical, *effect.interval, *effect.spread] for effect in effects], (-1, 5))
+    """Return the table EFFECTS. A probability's has three further columns, in percentage points."""
+    changes = [effect.scale.effect(np.array([effect.typical, *effect.interval, *effect.spread])) for effect in effects]
+    figures, points = np.reshape(changes, (-1, 5)), np.reshape([effect.points for effect in effects], (-1, 3))
+    if scale.kind == POINTS:
+        figures[:, :3] = points
     return Summary(
         term=np.array([effect.term.name for effect in effects], object),
         verdict=np.array([effect.verdict for effect in effects], object),
         per=np.array([effect.step.size for effect in effects], float),
-        **dict(zip(("effect", "lo", "hi", "p05", "p95"), scale.effect(changes).T)),
+        **dict(zip(("effect", "lo", "hi", "p05", "p95"), figures.T)),
         unit=np.array([f"{scale.unit} for {effect.step.words}" for effect in effects], object),
+        has_effect=np.array([effect.has_effect for effect in effects], object),
+        varies=np.array([effect.varies for effect in effects], object),
+        **(dict(zip(("points", "points_lo", "points_hi"), points.T)) if scale.is_probability else {}),
     )

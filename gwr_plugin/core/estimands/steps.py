@@ -26,13 +26,14 @@ class Step:
     in_term: float  # the same change in the term's column
     more: str  # "1,000 more", to stand alone or before the field's name
     words: str  # "1,000 more 'area'"
+    is_switch: bool = False  # it goes from the base to a class, or from 0 to 1, whatever a feature's own value is
 
     @classmethod
     def of(cls, term: Term, column: Array) -> Step:
         field = f"'{term.field}'"
         if term.level is not None:
             against = f"'{term.level}' rather than '{term.base}'"
-            return cls(1.0, 1.0, against, f"{field} being {against}")
+            return cls(1.0, 1.0, against, f"{field} being {against}", is_switch=True)
         values = term.mean + term.scale * column
         spread = float(np.ptp(np.quantile(values, QUARTILES))) or float(values.std())
         if term.logged:
@@ -43,7 +44,7 @@ class Step:
             size, later = _later(spread)
             return cls(size, size / term.scale, later, f"{later} in {field}")
         if np.isin(values, (0, 1)).all():
-            return cls(1.0, 1 / term.scale, "1 rather than 0", f"{field} being 1 rather than 0")
+            return cls(1.0, 1 / term.scale, "1 rather than 0", f"{field} being 1 rather than 0", is_switch=True)
         size = round_number(spread)
         if np.allclose(values, np.round(values), 0, ROUNDING * spread):
             size = max(size, 1.0)
@@ -54,7 +55,7 @@ class Step:
 
 
 def round_number(value: float) -> float:
-    """Of 1, 2, 5, 10, 20 and so on, the largest that is little or no more than the value."""
+    """Return the largest of 1, 2, 5, 10, 20 and so on that is little or no more than the value."""
     limit = LARGEST_EXCESS * value
     power = math.floor(math.log10(limit))
     return max(number for digit in ROUND_DIGITS if (number := float(f"{digit}e{power}")) <= limit or digit == 1)

@@ -1,4 +1,4 @@
-"""What the test of variation concludes."""
+"""The verdicts on each field: whether it has an effect, and whether that varies. Every output reads them from here."""
 
 from __future__ import annotations
 
@@ -16,11 +16,16 @@ from ..data.encoding import Term
 from ..data.table import Messages
 from ..limits import MOST_PERMUTATIONS
 from ..words import counted, joined_by, listing
+from .average_effect import AverageEffect
+from .joint_effect import JointEffect
+from .moderation import Moderation
+from .shape import Shape
 
-VARIES, CONSTANT, UNCLEAR = "varies", "constant", "unclear"
+YES, SLIGHTLY, UNCLEAR, NO = "yes", "slightly", "unclear", "no"
+VARIES, CONSTANT = "varies", "constant"  # as the columns named `verdict` spell the answers on variation
 REPEATED_LOCATIONS, CORRELATED_ERRORS = "repeated locations", "correlated errors"
 REGIONAL_LEVEL, SURVEY_WEIGHTS = "a level that differs by region", "survey weights"
-CURVED, UNEQUAL_VARIANCE = "a curved relation", "unequal variance"
+CURVED, UNEQUAL_VARIANCE, INTERACTION = "a curved relation", "unequal variance", "an interaction"
 FEWEST_DRAWS = 999
 DRAWS_PER_LEVEL = 10  # beyond the strictest of Holm's levels, so that a p value can fall well below it
 
@@ -30,6 +35,7 @@ def draws_for(tests: int, alpha: float) -> int:
 
 
 def rejected_by_holm(p_values: Mapping[str, float], alpha: float) -> list[str]:
+    """Return the fields that Holm's (1979) step-down procedure rejects at the family-wise level α."""
     tested = sorted((p, field) for field, p in p_values.items() if not math.isnan(p))
     kept = next((place for place, (p, _) in enumerate(tested) if p > alpha / (len(tested) - place)), len(tested))
     return [field for _, field in tested[:kept]]
@@ -37,43 +43,111 @@ def rejected_by_holm(p_values: Mapping[str, float], alpha: float) -> list[str]:
 
 @dataclass(frozen=True)
 class Variation:
-    p_values: Mapping[str, float]  # for each field that is not held global; NaN where it cannot be tested
+    """What the tests on the smooth model found, and the verdicts that follow. Keys are fields unless they say so."""
+
+    p_values: Mapping[str, float]  # of variation, for each field that is not held global; NaN where there is no test
     alpha: float
     draws: int  # at least
-    observations: int  # in the test's sample
+    observations: int
     sites: int
     little_power: bool
     sampled: bool = False  # whether the data were too many to use them all
     causes: tuple[Caution, ...] = ()  # traits of the data that a local model can take for variation
-    # With times: each field's p for space, and for time. Its own is then twice the smaller.
+    # With times: the p value over space, and that over time. The field's own is then twice the smaller.
     directions: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
     effect_p_values: Mapping[str, float] = dataclasses.field(default_factory=dict)  # for global fields too
-    # By term: the deviation of a slope, in a broad trend across the map, that would be found four times in five.
+    # By term: the standard deviation of a slope, in a broad trend across the map, that is found four times in five.
     detectable: Mapping[str, float] = dataclasses.field(default_factory=dict)
     disputed: tuple[str, ...] = ()  # fields whose map in the fit is at odds with the smooth model's
-    # By term: the smooth model's mean slope over the features, with its standard error.
-    mean_slopes: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
+    few_events: float | None = None  # their number, if it is too small for any test
+    average_effects: Mapping[str, AverageEffect] = dataclasses.field(default_factory=dict)  # by term
+    signed: frozenset[str] = frozenset()  # the average effect's interval leaves out zero
+    trends: Mapping[str, bool] = dataclasses.field(default_factory=dict)  # whether a clear mean slope is upward
+    negligible: frozenset[str] = frozenset()  # it holds zero, and no effect that would matter
+    small_spread: frozenset[str] = frozenset()  # the slope's variation is too small to matter, even if it is real
+    shapes: Mapping[str, Shape] = dataclasses.field(default_factory=dict)  # of the relations that are curved
+    moderations: tuple[Moderation, ...] = ()  # each interaction that was found, from both sides
+    joint_effects: tuple[JointEffect, ...] = ()  # of fields that matter together, but cannot be told apart
+    confounded_with: Mapping[str, Sequence[str]] = dataclasses.field(default_factory=dict)
+
+    @cached_property
+    def varies(self) -> dict[str, str]:
+        """For each field that is free to vary: yes, slightly, unclear or no.
+
+        Yes and slightly pass Holm's correction. No needs p above α, and enough data to have found a variation.
+        """
+        found = rejected_by_holm(self.p_values, self.alpha)
+        answers = {
+            field: NO if p > self.alpha and not self.little_power else UNCLEAR for field, p in self.p_values.items()
+        }
+        return {**answers, **{field: SLIGHTLY if field in self.small_spread else YES for field in found}}
+
+    @cached_property
+    def has_effect(self) -> dict[str, str]:
+        """For each field: yes, unclear or no.
+
+        Yes needs a test that passes Holm's correction, and something to tell: a sign, a trend, a shape, a variation or
+        an interaction. No needs every test to be quiet, and an interval that rules out any effect that would matter.
+        """
+        found = {
+            field
+            for field in rejected_by_holm(self.effect_p_values, self.alpha)
+            if field in {*self.signed, *self.trends, *self.shapes}
+        }
+        found.update(self.fields(VARIES), (moderation.term.field for moderation in self.moderations))
+
+        def answer(field: str) -> str:
+            is_quiet = (
+                self.effect_p_values.get(field, math.nan) > self.alpha and not self.p_values.get(field, 1) <= self.alpha
+            )
+            is_ruled_out = (
+                is_quiet
+                and field in self.negligible
+                and field not in {*self.trends, *self.shapes, *self.confounded_with}
+            )
+            return YES if field in found else NO if is_ruled_out else UNCLEAR
+
+        return {field: answer(field) for field in {**self.effect_p_values, **self.p_values}}
+
+    def with_signs(self, signed: Collection[str]) -> Variation:
+        """Return the verdicts for a fit that shows its own intervals, of which these leave out zero."""
+        return dataclasses.replace(self, signed=self.signed & {*signed}, negligible=self.negligible - {*signed})
+
+    def without_causes(self, names: Collection[str]) -> Variation:
+        return dataclasses.replace(self, causes=tuple(cause for cause in self.causes if cause.name not in names))
+
+    @property
+    def with_effect(self) -> list[str]:
+        return [field for field, answer in self.has_effect.items() if answer == YES]
+
+    @property
+    def without_effect(self) -> list[str]:
+        return [field for field, answer in self.has_effect.items() if answer == NO]
+
+    @cached_property
+    def verdicts(self) -> dict[str, str]:
+        """The answers on variation as varies, unclear or constant."""
+        words = {YES: VARIES, SLIGHTLY: VARIES, UNCLEAR: UNCLEAR, NO: CONSTANT}
+        return {field: words[answer] for field, answer in self.varies.items()}
+
+    def fields(self, verdict: str) -> list[str]:
+        return [field for field, found in self.verdicts.items() if found == verdict]
+
+    @property
+    def no_sign_of_variation(self) -> list[str]:
+        """The fields with p above α, whether or not the test had the power to show more."""
+        return [field for field, p in self.p_values.items() if p > self.alpha]
+
+    @property
+    def untested(self) -> list[str]:
+        return [field for field, p in self.p_values.items() if math.isnan(p)]
 
     @property
     def test_name(self) -> str:
         return "block sign test" if self.directions else "score test"
 
-    @property
-    def with_effect(self) -> list[str]:
-        """After Holm's correction. An effect that varies is one."""
-        found = {*rejected_by_holm(self.effect_p_values, self.alpha), *self.fields(VARIES)}
-        return [field for field in {**self.effect_p_values, **self.p_values} if field in found]
-
-    @property
-    def without_effect(self) -> list[str]:
-        """Those with no sign of one, even before that correction."""
-        return [field for field, p in self.effect_p_values.items() if p > self.alpha and field not in self.with_effect]
-
-    def without_causes(self, names: Collection[str]) -> Variation:
-        return dataclasses.replace(self, causes=tuple(cause for cause in self.causes if cause.name not in names))
-
     def where(self, name: str) -> str:
-        """Of a field that varies. Once that is known, either direction can be tested with no correction."""
+        """Return the directions in which a varying field varies. Once that is known, they need no correction."""
         p_values = self.directions.get(name, (0.0, math.nan))
         return joined_by([f"over {way}" for way, p in zip(("space", "time"), p_values) if p <= self.alpha])
 
@@ -81,21 +155,8 @@ class Variation:
     def scope(self) -> str:
         return "over space or time" if self.directions else "over space"
 
-    @cached_property
-    def verdicts(self) -> dict[str, str]:
-        """`varies` after Holm's correction over the fields, `unclear` only before it or with no test."""
-        verdicts = {field: CONSTANT if p > self.alpha else UNCLEAR for field, p in self.p_values.items()}
-        return {**verdicts, **dict.fromkeys(rejected_by_holm(self.p_values, self.alpha), VARIES)}
-
-    def fields(self, verdict: str) -> list[str]:
-        return [field for field, found in self.verdicts.items() if found == verdict]
-
-    @property
-    def untested(self) -> list[str]:
-        return [field for field, p in self.p_values.items() if math.isnan(p)]
-
     def messages(self) -> Messages:
-        """A level that differs by region is only noted: a local intercept is the right model of it."""
+        """Return the warnings. A level that differs by region is only noted, since a local intercept models it."""
         messages = Messages([*(cause.text for cause in self.causes if cause.name == REGIONAL_LEVEL), *self.caveats])
         messages.warn(cause for cause in self.causes if cause.name != REGIONAL_LEVEL)
         if self.disputed:
@@ -114,19 +175,19 @@ class Variation:
         ]
 
     def p_of(self, term: Term) -> float:
-        """A category's dummies share their field's test. The intercept and the gradients have none."""
+        """Return a term's p of variation. Indicators share their field's; the intercept and gradients have none."""
         return math.nan if term.gradient else self.p_values.get(term.field, math.nan)
 
 
 def by_direction(variation: Variation | None, terms: Sequence[Term]) -> dict[str, Array]:
-    """The columns `p_space` and `p_time`."""
+    """Return the columns `p_space` and `p_time`."""
     known, nothing = variation.directions if variation else {}, (math.nan, math.nan)
     rows = np.array([nothing if term.gradient else known.get(term.field, nothing) for term in terms])
     return {"p_space": rows[:, 0], "p_time": rows[:, 1]}
 
 
 def effect_columns(variation: Variation | None, terms: Sequence[Term]) -> dict[str, Array]:
-    """The columns `p_effect` and `detectable`."""
+    """Return the columns `p_effect` and `detectable`."""
     effects, detectable = (variation.effect_p_values, variation.detectable) if variation else ({}, {})
     return {
         "p_effect": np.array([math.nan if term.gradient else effects.get(term.field, math.nan) for term in terms]),

@@ -17,8 +17,11 @@ from ..data.dataset import OK, add_status
 from ..data.encoding import Term
 from ..data.outcome import Outcome
 from ..engine.runtime.ticker import Ticker
+from ..estimands.average_effect import AverageEffect, Comparison
 from ..estimands.effect_scale import EffectScale
-from ..estimands.effects import Effect, PartialEffect, Slope, effects_table, winsorised_mean
+from ..estimands.effects import Effect, PartialEffect, effects_table, winsorised_mean
+from ..estimands.shape import Shape
+from ..estimands.steps import Step
 from ..estimands.verdicts import VARIES, Variation, by_direction, effect_columns
 from ..inference.diagnostics import FITTED_EXACTLY, Diagnostics, in_users_units
 from ..inference.significance import critical_t, signs
@@ -115,24 +118,24 @@ class Fit(Fitted, Tabular):
 
     @property
     def qaicc(self) -> float:
-        """For counts: AICc that allows for this fit's own overdispersion."""
+        """The AICc of counts that allows for this fit's own overdispersion."""
         score, family = self.diagnostics.score, self.design.family
         applies = family.checks_dispersion and math.isnan(family.shape)
         return score.allowing(score.overdispersion).qaicc if applies else math.nan
 
     @property
     def theta(self) -> float:
-        """Of a negative binomial model. NaN where the counts are not overdispersed, so that it is the Poisson one."""
+        """A negative binomial model's θ. It is NaN where the counts are not overdispersed, and the model is Poisson."""
         return float(ratio(self.design.family.shape, 1.0))
 
     @property
     def varying_fields(self) -> list[str]:
-        """Those whose effect is found to vary."""
+        """The fields whose effect is found to vary, if only slightly."""
         return self.variation.fields(VARIES) if self.variation else []
 
     @property
     def effect_fields(self) -> list[str]:
-        """Those that are found to have any effect, anywhere."""
+        """The fields that are found to have an effect."""
         return self.variation.with_effect if self.variation else []
 
     @property
@@ -172,7 +175,7 @@ class Fit(Fitted, Tabular):
 
     @property
     def _error_scale(self) -> Array | float:
-        """Of a row whose weight is 1."""
+        """The dispersion of a row whose weight is 1."""
         return self.diagnostics.scale
 
     @property
@@ -181,15 +184,15 @@ class Fit(Fitted, Tabular):
 
     @property
     def margin(self) -> float:
-        """Standard errors on each side of an estimate, for its interval at 1 - α with no correction."""
+        """The critical value of an interval at 1 - α, with no correction for multiple tests."""
         return float(critical_t(self.options.alpha, self.diagnostics.residual_df))
 
     def signs(self, t: Array) -> Array:
-        """-1, 0 or 1 for t values of shape (row, term), after the correction for multiple tests."""
+        """Return -1, 0 or 1 for t values of shape (row, term), after the correction for multiple tests."""
         return signs(t, critical_t(self.test_levels, self.diagnostics.residual_df))
 
     def columns(self) -> Columns:
-        """The output fields, by name."""
+        """Return the output fields, by name."""
         per_term = {
             "b": self.coefficients,
             "se": self.standard_errors,
@@ -216,7 +219,7 @@ class Fit(Fitted, Tabular):
         }
 
     def _diagnostic_columns(self) -> Columns:
-        """The estimator's own."""
+        """Return the diagnostic fields that only this estimator has."""
         return {}
 
     def _ratio_columns(self) -> Columns:
@@ -261,7 +264,7 @@ class Fit(Fitted, Tabular):
         return Summary({**table, **effect_columns(self.variation, self.terms)})
 
     def _term_columns(self) -> Columns:
-        """The estimator's own, in the summary."""
+        """Return the summary's columns that only this estimator has."""
         return {}
 
     @cached_property
@@ -270,10 +273,17 @@ class Fit(Fitted, Tabular):
 
     @cached_property
     def term_effects(self) -> list[Effect]:
-        """Of every term but the intercept and the gradients."""
-        design = self.design
+        """The effect of every term but the intercept and the gradients, with its verdicts."""
+        if self.variation:
+            return [effect.with_verdicts(self.variation) for effect in self._untested_effects]
+        shapes = self._curve_shapes()
+        return [replace(effect, shape=shapes.get(effect.term.field)) for effect in self._untested_effects]
+
+    @property
+    def _untested_effects(self) -> list[Effect]:
+        design, scale = self.design, self.effect_scale
         return [
-            Effect.of(design, term, self.coefficients[design.rows, term], self.slope(term), self.margin, self.variation)
+            Effect.of(design, term, self.coefficients[design.rows, term], self.average_effect(term), self.margin, scale)
             for term in range(1, len(design.terms))
         ]
 
@@ -281,26 +291,38 @@ class Fit(Fitted, Tabular):
     def effects(self) -> Summary:
         return effects_table(self.term_effects, self.effect_scale)
 
-    def partial_effect(self, term: int) -> PartialEffect | None:
-        """None where the model takes the relation as straight."""
+    @property
+    def tested_posterior(self) -> Any:
+        """The posterior of the smooth model on which fits are tested, if this fit has already worked it out."""
         return None
 
-    def slope(self, term: int) -> Slope:
-        """Local errors say little of the error of their mean, since neighbours share both data and errors.
+    def partial_effect(self, term: int) -> PartialEffect | None:
+        """Return a term's curve, or None where the model takes the relation as straight."""
+        return None
 
-        So it is the mean's root mean square error under the model of the tests, or else under the global one.
+    def _curve_shapes(self) -> dict[str, Shape]:
+        return {}
+
+    def average_effect(self, term: int) -> AverageEffect:
+        """Return the mean change in the model's predictions for one step of a term.
+
+        Local standard errors say little of the error of their mean, since neighbours share both data and errors. So
+        the error is the root mean square one under the model of the tests, or else under the global model.
         """
-        mean = winsorised_mean(self.coefficients[self.design.rows, term])
+        design, overall = self.design, self.global_fit
+        comparison, unit = Comparison.of_step(design, term), design.response.scale
+        step = Step.of(design.terms[term], design.x[:, term]).in_term
+        coefficients = unit * self.coefficients[design.rows, : len(design.terms)]
+        eta = design.family.link.eta(self.fitted[design.rows])
+        error = math.nan if self.varies[term] else unit * step * winsorised_mean(self.standard_errors[:, term])
+        own = AverageEffect.of_coefficients(design, comparison, coefficients, eta, error)
         if not self.varies[term]:
-            return Slope(mean, winsorised_mean(self.standard_errors[:, term]))
-        overall, smooth = self.global_fit, self.variation.mean_slopes if self.variation else {}
-        if self.names[term] in smooth:
-            estimate, error = smooth[self.names[term]]
-        elif overall.converged:
-            estimate, error = overall.reported[term], self._global_sandwich_errors[term]
-        else:
-            return Slope(mean, math.nan)
-        return Slope(mean, math.hypot(error, mean - estimate))
+            return own
+        if self.variation and self.names[term] in self.variation.average_effects:
+            return own.judged_against(self.variation.average_effects[self.names[term]])
+        if overall.converged:
+            return own.judged_against(overall.average_effect(term, self._global_sandwich_errors[term]))
+        return own
 
     @cached_property
     def _global_sandwich_errors(self) -> Array:

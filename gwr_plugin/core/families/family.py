@@ -189,6 +189,10 @@ class Family(ABC):
             return float(np.var((y - global_mean) / np.sqrt(self.variance(global_mean))))
         return STARTING_OVERDISPERSION
 
+    def informative_events(self, y: Array, weights: Array) -> float:
+        """Return the number of events, which bounds what the data can tell. A measurement has no such bound."""
+        return math.inf
+
     def response_standardisation(self, y: Array) -> tuple[float, float]:
         """Return a centre and a scale that free the linear predictor of units. Most links have none."""
         return 0.0, 1.0

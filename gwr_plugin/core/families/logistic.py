@@ -45,6 +45,11 @@ class Logistic(Family):
         prior = np.clip(global_mean, RAREST_START, 1 - RAREST_START)
         return self.link.eta((weights * y + STARTING_TRIALS * prior) / (weights + STARTING_TRIALS))
 
+    def informative_events(self, y: Array, weights: Array) -> float:
+        """Return the count of the rarer outcome."""
+        trials = weights if self.with_trials else np.ones(len(y))
+        return float(min(trials @ y, trials @ (1 - y)))
+
     def varied(self, variant: Variant) -> Family:
         super().varied(Variant(quasi=variant.quasi and not variant.trials, theta=variant.theta))
         linked = self

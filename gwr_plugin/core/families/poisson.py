@@ -43,6 +43,10 @@ class Poisson(Family):
         """Return the log of the posterior mean, under an exponential prior with the global model's mean."""
         return np.log((y + 1) / (1 + 1 / np.maximum(global_mean, LEAST_WORKING_WEIGHT)))
 
+    def informative_events(self, y: Array, weights: Array) -> float:
+        """Return the total count. A rate, whose units are arbitrary, has at least one for each positive value."""
+        return float(np.maximum(y, y > 0).sum())
+
     def varied(self, variant: Variant) -> Family:
         return replace(super().varied(replace(variant, quasi=False)), quasi=variant.quasi)
 

@@ -19,7 +19,7 @@ from ..options import MODEL_LABELS, Options
 from ..words import listing
 from .plain import Damaged, checked, finite, parse
 
-FORMAT = 2  # the highest that is read. A file has the lowest that its estimator and settings allow
+FORMAT = 3  # the highest that is read. A file has the lowest that its estimator and settings allow
 STORED_FIGURES = {
     **{name: name for name in ("aicc", "r2", "deviance", "trace_s", "sigma", "global_aicc", "global_r2")},
     "theta": "theta_used",

@@ -13,28 +13,34 @@ from ..arrays import Array
 from ..data.design import Design
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
-from ..estimands.verdicts import VARIES, Variation, draws_for
-from ..estimators.ordinary.global_model import GlobalFit, fit_global
+from ..estimands.verdicts import Variation, draws_for
+from ..estimators.ordinary.global_model import GlobalFit
+from ..estimators.smooth.ordering import FIXED_SEED
 from ..estimators.smooth.posterior import Posterior
+from ..estimators.smooth.terms.interaction import Interaction, possible_interactions
 from ..inference.diagnostics import least_deviance
 from .causes import likely_causes
 from .classic.block_test import block_p_values
+from .effect_sizes import moderations, with_confounded_fields, with_effect_sizes
 from .reference_model import MOST_OBSERVATIONS, ReferenceModel, fit_reference
 from .score_test import ScoreTests, TestResult
 
-FEWEST_SITES = 12  # for any test
+FEWEST_TESTED_SITES, FEWEST_EVENTS = 12, 10  # for any test
+INTERACTION_SHARE = 0.2  # of α: finding one gives both fields an effect, so it must add few false ones
 FEW_OBSERVATIONS, FEW_SITES, FEW_EVENTS = 60, 25, 30  # below these, only a slope that swings through zero is found
 FEW_SITES_FOR_BLOCKS = 200  # on 150, the block sign test finds a slope that swings by 40% one time in three
 SEPARATED = 1e-5  # a mean deviance that only perfect separation leaves
 DISPUTED_SHARE = 0.25  # of the features at which a map lies outside the smooth model's intervals
-MODELLING, TESTING = Stage("Testing which effects vary", share=3, loops=3), Stage("", share=2)
+MODELLING = Stage("Fitting the smooth model of the tests", share=6, loops=4)
+TESTING = Stage("Testing which effects vary", share=2, loops=3)
 BY_BLOCKS = Stage("", share=3)
 
 
 def tested_part(design: Design, is_global: Array, ticker: Ticker) -> tuple[Design, list[str], Array]:
-    """The observations, the fields that are free to vary, and a mask of the terms that every null model holds global.
+    """Return the rows to test on, the fields that are free to vary, and a mask of the columns that stay global.
 
-    A held measurement stays local, lest its variation be blamed on another field. A held category may be rare.
+    A held measurement stays local in the tests, lest its variation be blamed on another field. A held category does
+    not, since it may be rare.
     """
     if design.outlyingness is not None:
         design = design.subset(design.robust_weights > 0, ticker)
@@ -43,42 +49,59 @@ def tested_part(design: Design, is_global: Array, ticker: Ticker) -> tuple[Desig
 
 
 def assess_variation(
-    design: Design, is_global: Array, alpha: float, seed: int, monitor: Monitor, coefficients: Array | None = None
+    whole: Design,
+    overall: GlobalFit,
+    is_global: Array,
+    alpha: float,
+    monitor: Monitor,
+    fitted: Posterior | None = None,
+    coefficients: Array | None = None,
 ) -> Variation:
-    """`coefficients` are a fit's own, for every input row, if its maps are to be held against the smooth model's."""
-    design, fields, always_global = tested_part(design, is_global, monitor)
-    timed = bool(design.points.duration)
+    """Test every field of a design, whose global model is given.
+
+    `fitted` is the reference model's posterior, if a fit already has it. `coefficients` are another model's, for every
+    input row, if its maps are to be held against the smooth model's.
+    """
+    design, fields, always_global = tested_part(whole, is_global, monitor)
+    timed, events = bool(design.points.duration), design.family.informative_events(design.y, design.weights)
+    used = len(design) if fitted else min(len(design), MOST_OBSERVATIONS)
     variation = Variation(
         p_values=dict.fromkeys(fields, math.nan),
         alpha=alpha,
         draws=draws_for(len(design.fields) * (2 if timed else 1), alpha),
-        observations=min(len(design), MOST_OBSERVATIONS),
+        observations=used,
         sites=design.points.location_count,
-        little_power=_has_little_power(design),
-        sampled=len(design) > MOST_OBSERVATIONS,
+        little_power=_has_little_power(design, events),
+        sampled=used < len(design),
+        few_events=events if events < FEWEST_EVENTS else None,
     )
-    with monitor.plan(MODELLING, TESTING, *([BY_BLOCKS] if timed else [])) as plan:
-        modelling = plan.begin(MODELLING)
-        if variation.sites < FEWEST_SITES or _leaves_no_errors(fit_global(design, modelling)):
+    if variation.few_events is not None:
+        return replace(variation, effect_p_values=dict.fromkeys(design.fields, math.nan))
+    with monitor.plan(*([] if fitted else [MODELLING]), TESTING, *([BY_BLOCKS] if timed else [])) as plan:
+        if variation.sites < FEWEST_TESTED_SITES or _leaves_no_errors(overall):
             return variation
-        model = fit_reference(design, always_global, seed, modelling)
-        variation = _by_scores(variation, model, seed, plan.begin(TESTING))
+        model = (
+            ReferenceModel.of_fitted(fitted) if fitted else fit_reference(design, always_global, plan.begin(MODELLING))
+        )
+        testing = plan.begin(TESTING)
+        variation = with_effect_sizes(_by_scores(variation, model.posterior, testing), model, whole, testing)
         if timed:
-            found = block_p_values(design, fields, always_global, alpha, seed, plan.begin(BY_BLOCKS))
+            found = block_p_values(design, fields, always_global, alpha, FIXED_SEED, plan.begin(BY_BLOCKS))
             either = {field: float(np.minimum(2 * np.min(both), 1.0)) for field, both in found.items()}
-            variation = replace(variation, p_values=either, directions=found, detectable={})
-        elif coefficients is not None:
-            shown = [field for field in fields if field not in variation.without_effect]
+            variation = replace(variation, p_values=either, directions=found, detectable={}, small_spread=frozenset())
+        variation = with_confounded_fields(variation, model.posterior)
+        if coefficients is not None and not timed:
+            shown = [field for field in fields if field in variation.with_effect]
             variation = replace(variation, disputed=_disputed(model.posterior, shown, coefficients, alpha))
-    return replace(variation, causes=likely_causes(model.posterior, nothing_varies=not variation.fields(VARIES)))
+    return replace(variation, causes=likely_causes(model.posterior, variation))
 
 
-def _by_scores(untested: Variation, model: ReferenceModel, seed: int, ticker: Ticker) -> Variation:
-    design, tests = model.posterior.design, ScoreTests(model.posterior, untested.draws, seed)
+def _by_scores(untested: Variation, posterior: Posterior, ticker: Ticker) -> Variation:
+    design, tests, alpha = posterior.design, ScoreTests(posterior, untested.draws, ticker), untested.alpha
     varying = [] if design.points.duration else list(untested.p_values)
 
     def test(field: str) -> tuple[TestResult, TestResult | None]:
-        variation = tests.variation(field, untested.alpha / len(varying), ticker) if field in varying else None
+        variation = tests.variation(field, alpha / len(varying), ticker) if field in varying else None
         return tests.effect(field, ticker), variation
 
     p_values, effects, detectable = dict(untested.p_values), {}, {}
@@ -88,8 +111,15 @@ def _by_scores(untested: Variation, model: ReferenceModel, seed: int, ticker: Ti
             p_values[field] = variation.p
             for column, size in variation.detectable.items():
                 detectable[design.terms[column].name] = size / design.response.scale
+    # The model's interactions were picked from all the pairs, so Bonferroni's correction counts all of those.
+    level = INTERACTION_SHARE * alpha / max(len(possible_interactions(design, design.fields)), 1)
+    found = [term for term in posterior.model.terms_of_kind(Interaction) if tests.interaction(term) <= level]
     return replace(
-        untested, p_values=p_values, effect_p_values=effects, detectable=detectable, mean_slopes=model.mean_slopes()
+        untested,
+        p_values=p_values,
+        effect_p_values=effects,
+        detectable=detectable,
+        moderations=moderations(posterior, found),
     )
 
 
@@ -104,14 +134,12 @@ def _disputed(posterior: Posterior, fields: Sequence[str], coefficients: Array, 
     return tuple(disputed)
 
 
-def _has_little_power(design: Design) -> bool:
-    rarer = min(design.weights @ design.y, design.weights @ (1 - design.y))
+def _has_little_power(design: Design, events: float) -> bool:
     fewest_sites = FEW_SITES_FOR_BLOCKS if design.points.duration else FEW_SITES
-    too_few = len(design) < FEW_OBSERVATIONS or design.points.location_count < fewest_sites
-    return too_few or bool(design.family.probability and rarer < FEW_EVENTS)
+    return len(design) < FEW_OBSERVATIONS or design.points.location_count < fewest_sites or events < FEW_EVENTS
 
 
 def _leaves_no_errors(overall: GlobalFit) -> bool:
-    """Whether the residuals are only rounding, or the outcomes are perfectly separated."""
+    """Return whether the residuals are only rounding, or the outcomes are perfectly separated."""
     design, score = overall.design, overall.diagnostics.score
     return score.deviance <= (least_deviance(design) if design.family.linear else SEPARATED * len(design))

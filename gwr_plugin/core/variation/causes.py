@@ -15,16 +15,18 @@ from ..engine.neighbours.points import Points
 from ..estimands.verdicts import (
     CORRELATED_ERRORS,
     CURVED,
+    INTERACTION,
     REGIONAL_LEVEL,
     REPEATED_LOCATIONS,
     SURVEY_WEIGHTS,
     UNEQUAL_VARIANCE,
+    VARIES,
+    Variation,
 )
 from ..estimators.ordinary.log_scale import logarithm_fits_better
 from ..estimators.smooth.errors import ErrorModel
 from ..estimators.smooth.posterior import Posterior
 from ..estimators.smooth.terms.curve import Curve
-from ..estimators.smooth.terms.interaction import Interaction
 from ..estimators.smooth.terms.varying_coefficient import VaryingCoefficient
 from ..families import COUNTS
 from ..inference.residual_checks import LEAST_SPREADING, spreading
@@ -32,9 +34,8 @@ from ..words import joined_by, listing
 
 LEVEL = 0.005  # of each check, so that on clean data all of them together are quiet 95% of the time
 CRITICAL_Z = -ndtri(LEVEL)
-CLEAR_TERM = 3.3  # standard errors of a curve or an interaction, of which there are several
 # On a large layer everything is significant, so a trait must also be large enough to matter.
-LEAST_SHARE = 0.02  # of the errors' variance: for a curve, an interaction or the intercept's surface
+LEAST_SHARE = 0.02  # of the errors' variance: for a curve or the intercept's surface
 LEAST_CORRELATED = 0.2  # likewise, for the correlated errors
 LEAST_LIKENESS = 0.05  # a correlation between residuals
 LEAST_SKEW = 0.5
@@ -51,7 +52,7 @@ BY_LOCATION, BY_CV = (
 )
 
 
-def likely_causes(posterior: Posterior, nothing_varies: bool) -> tuple[Caution, ...]:
+def likely_causes(posterior: Posterior, variation: Variation) -> tuple[Caution, ...]:
     design, errors, residuals = posterior.design, posterior.errors, posterior.working_residuals
     whitener = posterior.working.whitener
     # Subtract from each residual its prediction from the neighbouring residuals.
@@ -62,44 +63,44 @@ def likely_causes(posterior: Posterior, nothing_varies: bool) -> tuple[Caution, 
         _skew(design, weighted) if design.family.linear else None,
         repeated,
         _survey_weights(design, weighted) if design.weight_field else None,
-        _curves(posterior),
-        _interactions(posterior),
-        (None if repeated else _correlated_errors(errors)) or (_regional_level(posterior) if nothing_varies else None),
+        _curves(posterior, variation),
+        _interactions(variation),
+        (None if repeated else _correlated_errors(errors))
+        or (None if variation.fields(VARIES) else _regional_level(posterior)),
         _unequal_variance(design, posterior.working.response - alone, weighted) if design.family.linear else None,
     ]
     return tuple(filter(None, causes))
 
 
-def _curves(posterior: Posterior) -> Caution | None:
-    bent = []
-    for curve in posterior.model.terms_of_kind(Curve):
-        added, errors = posterior.estimate(curve.at(posterior.design.x[:, curve.column]), curve)
-        if (np.abs(added) > CLEAR_TERM * errors).any() and _matters(np.var(added), posterior):
-            bent.append(curve.fields[0])
+def _curves(posterior: Posterior, variation: Variation) -> Caution | None:
+    curved = {*variation.shapes} & {*variation.with_effect}
+    bent = [
+        curve.fields[0]
+        for curve in posterior.model.terms_of_kind(Curve)
+        if curve.fields[0] in curved and _matters(np.var(posterior.term_values(curve, posterior.rows)), posterior)
+    ]
     if not bent:
         return None
     return Caution(
         Harm.MISLEADING_MAP,
-        f"The relation with {listing(bent)} is curved.",
+        f"The relation with {listing(field for field in posterior.design.fields if field in bent)} is curved.",
         "Local straight lines mimic a curve by varying from place to place.",
         [SMOOTH_MODEL],
         CURVED,
     )
 
 
-def _interactions(posterior: Posterior) -> Caution | None:
-    pairs = []
-    for term in posterior.model.terms_of_kind(Interaction):
-        (coefficient,), (error,) = posterior.estimate(np.eye(1), term)
-        if abs(coefficient) > CLEAR_TERM * error and _matters(coefficient**2, posterior):
-            pairs.append("'{}' with '{}'".format(*term.fields))
+def _interactions(variation: Variation) -> Caution | None:
+    pairs = {frozenset((each.term.field, each.moderator.field)): each for each in variation.moderations[::-1]}
     if not pairs:
         return None
+    named = [f"'{each.term.field}' with '{each.moderator.field}'" for each in pairs.values()][::-1]
     return Caution(
         Harm.SLIGHT,
-        f"One field's effect changes with another's value: {joined_by(list(dict.fromkeys(pairs))[:3])}.",
-        "The test of variation allows for that. A map shows it as variation wherever the other field differs by place.",
-        name="an interaction",
+        f"One field's effect changes with another's value: {joined_by(named[:3])}.",
+        "The tests allow for that, but this fit does not: its map shows it as variation wherever the other field "
+        'differs by place. "Analyse" fits it.',
+        name=INTERACTION,
     )
 
 
@@ -153,7 +154,7 @@ def repeated_locations(points: Points, residuals: Array) -> Caution | None:
 
 
 def terms_with_unequal_variance(design: Design, residuals: Array) -> list[str]:
-    """The terms with which the size of the residuals changes."""
+    """Return the terms with which the size of the residuals changes."""
     if len(design.terms) == 1:
         return []
     found = _are_spreading(*spreading(residuals, residuals, design.x[:, 1:], design.points.locations))
@@ -161,12 +162,12 @@ def terms_with_unequal_variance(design: Design, residuals: Array) -> list[str]:
 
 
 def _are_spreading(correlations: Array, z: Array) -> Array:
-    """Which of several columns the errors' size goes with: surely, and by enough to matter."""
+    """Return a mask of the columns that the errors' size goes with: surely, and by enough to matter."""
     return (np.abs(z) >= -ndtri(LEVEL / 2 / len(z))) & (np.abs(correlations) >= LEAST_SPREADING)
 
 
 def _unequal_variance(design: Design, predicted: Array, residuals: Array) -> Caution | None:
-    """Whether the residuals' sizes go with a term, the prediction or the place, by rank."""
+    """Test for heteroscedasticity, by the residual sizes' rank correlation with a term, the prediction or the place."""
     names = [
         "the predicted value",
         *(f"'{term.field}'" for term in design.terms[1:]),
@@ -192,7 +193,7 @@ def _unequal_variance(design: Design, predicted: Array, residuals: Array) -> Cau
 
 
 def _survey_weights(design: Design, residuals: Array) -> Caution | None:
-    """Weights that are precisions leave weighted residuals of one size."""
+    """Test whether the weights are precisions, which would leave weighted residuals of one size."""
     (correlation,), (z,) = spreading(residuals, residuals, design.prior_weights[:, None], design.points.locations)
     if not (z >= CRITICAL_Z and correlation >= LEAST_SPREADING):
         return None
@@ -224,7 +225,7 @@ def _skew(design: Design, residuals: Array) -> Caution | None:
 
 
 def _are_alike(weights: csr_matrix, residuals: Array) -> bool:
-    """Σ w eᵢ eⱼ against its spread under random signs, which holds with unequal variance too."""
+    """Test Σ w eᵢ eⱼ against its spread under random signs, which holds with unequal variance too."""
     weights, squares = (weights + weights.T) / 2, np.square(residuals)
     total = residuals @ (weights @ residuals)
     spread = math.sqrt(2 * squares @ (weights.multiply(weights) @ squares))

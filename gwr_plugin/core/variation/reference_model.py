@@ -1,4 +1,7 @@
-"""The smooth model that every fit is tested on: of a bounded sample, with every slope free to vary."""
+"""The model that every fit is tested on: the smooth one, with curves, interactions, and every slope free to vary.
+
+A smooth fit that has all those is tested itself. For any other, this fits that model to the same rows.
+"""
 
 from __future__ import annotations
 
@@ -6,62 +9,59 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, spread_sample
 from ..data.design import Design
 from ..engine.runtime.ticker import Ticker
+from ..estimands.average_effect import AverageEffect, Comparison
+from ..estimands.steps import Step
 from ..estimators.ordinary.global_model import fit_global
+from ..estimators.smooth.ordering import ordered_rows
 from ..estimators.smooth.posterior import Posterior
-from ..estimators.smooth.specification import Specification, fit_smooth
-from ..estimators.smooth.terms.interaction import likeliest_interactions
-from ..estimators.smooth.terms.linear import Linear
-from ..estimators.smooth.terms.term import ModelTerm
+from ..estimators.smooth.specification import SmoothModels, Specification
 from ..estimators.smooth.terms.time import TimeLevel
 from ..linear_algebra import product
 
-MOST_OBSERVATIONS = 3000
-TESTED_DIMENSION, TESTED_SURFACE_COLUMNS = 40, 600  # for a surface, and for all: finer variation shows in these too
+MOST_OBSERVATIONS = 200_000  # of a classic fit, whose tests would otherwise take longer and more memory than it does
 
 
 @dataclass(frozen=True)
 class ReferenceModel:
     posterior: Posterior
-    recoding: Array  # the user's columns times this are the model's
+    design: Design  # the same rows, with the user's base levels
+    recoding: Array  # its columns times this are the posterior's
 
-    def mean_slopes(self) -> dict[str, tuple[float, float]]:
-        """Return the mean slopes and their standard errors in a fit's units, for columns that vary in the sample."""
-        design, linear = self.posterior.design, self.posterior.model.terms_of_kind(Linear)
-        scales = np.concatenate([term.standardisation.scale for term in linear])
-        means, errors = self.posterior.estimate(self.recoding / (scales * design.response.scale), *linear)
-        is_known = (self.recoding != 0) @ (np.ptp(design.x, axis=0) == 0) == 0
-        return {
-            term.name: (float(mean), float(error))
-            for term, mean, error, known in zip(design.terms, means, errors, is_known)
-            if known
-        }
+    @classmethod
+    def of_fitted(cls, posterior: Posterior) -> ReferenceModel:
+        return cls(posterior, posterior.design, np.eye(len(posterior.design.terms)))
 
-
-def fit_reference(whole: Design, is_global: Array, seed: int, ticker: Ticker) -> ReferenceModel:
-    """Fit the model of the tests. It has interactions, which would otherwise look like slopes that vary."""
-    chosen = np.random.default_rng(seed).permutation(len(whole)) < MOST_OBSERVATIONS
-    design = whole if chosen.all() else whole.subset(chosen, ticker)
-    recoding = _against_commonest_levels(design)
-    design = replace(design, x=product(design.x, recoding))
-    overall = fit_global(design, ticker)
-    further: list[ModelTerm] = [*likeliest_interactions(design, design.weights * (design.y - overall.fitted))]
-    if design.points.times is not None and design.points.duration:
-        further.append(TimeLevel.of(design.points.times))
-    dimension = min(TESTED_DIMENSION, TESTED_SURFACE_COLUMNS // int((~is_global).sum()))
-    specification = Specification(is_global, True, seed, dimension, further)
-    return ReferenceModel(fit_smooth(design, overall, specification, ticker), recoding)
+    def average_effect(self, column: int, step: Step) -> AverageEffect:
+        fields, *columns = Comparison.of_step(self.design, column, step)
+        if self.posterior.design is not self.design:
+            columns = [product(x, self.recoding) for x in columns]
+        return AverageEffect.of(self.posterior, Comparison(fields, *columns))
 
 
-def _against_commonest_levels(design: Design) -> Array:
-    """Return the matrix that makes each category's commonest level its base, so that no verdict depends on that."""
-    recoding = np.eye(len(design.terms))
-    for field in {term.field for term in design.terms if term.level is not None}:
-        terms = np.flatnonzero(design.terms_of([field]))
-        counts = design.x[:, terms].sum(axis=0)
-        if counts.max() > len(design) - counts.sum():
-            commonest = terms[counts.argmax()]
-            recoding[0, commonest], recoding[terms, commonest] = 1, -1  # its column now marks the user's base
-    return recoding
+def fit_reference(design: Design, is_global: Array, ticker: Ticker) -> ReferenceModel:
+    if len(design) > MOST_OBSERVATIONS:
+        sample = ordered_rows(design)[spread_sample(len(design), MOST_OBSERVATIONS)]
+        design = design.subset(np.isin(np.arange(len(design)), sample), ticker)
+    rebased, recoding = _against_commonest_levels(design)
+    times = design.points.times
+    levels = [TimeLevel.of(times)] if times is not None and design.points.duration else []
+    models = SmoothModels(rebased, fit_global(rebased, ticker), Specification(is_global, True, levels), ticker)
+    return ReferenceModel(models.with_interactions, design, recoding)
+
+
+def _against_commonest_levels(design: Design) -> tuple[Design, Array]:
+    """Return the design with each category's commonest level as its base, and the matrix that recodes its columns.
+
+    The indicators' surfaces are independent beforehand, so a verdict would otherwise depend on the user's base.
+    """
+    recoding, terms, rebased = np.eye(len(design.terms)), list(design.terms), design.commoner_than_base
+    for commonest in rebased:
+        old, columns = design.terms[commonest], np.flatnonzero(design.terms_of([design.terms[commonest].field]))
+        recoding[0, commonest], recoding[columns, commonest] = 1, -1  # its column now marks the user's base
+        for column in columns:
+            terms[column] = replace(terms[column], base=old.level)
+        terms[commonest] = replace(old, level=old.base, base=old.level)
+    return replace(design, terms=tuple(terms), x=product(design.x, recoding)) if rebased else design, recoding

@@ -1,56 +1,34 @@
 """Score tests of variance components (Lin 1997): whether a field's effect varies, and whether it has any.
 
-The scores u are the tested columns' products with the residuals of the model without them, and a statistic is Σ dⱼuⱼ²
-for a prior spectrum d. The null draws give each whitened residual a random sign, as in the wild bootstrap, and add the
-model's other terms, drawn from their priors.
+A statistic is Σ dⱼuⱼ² for the scores u of `null_scores.py` and a prior spectrum d. Where several statistics are tried,
+the most extreme is kept, in the data and in every null draw alike.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Callable, NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
-from ..arrays import TINY, Array, ratio, spans
+from ..arrays import TINY, Array, ratio
 from ..engine.runtime.ticker import Ticker
-from ..estimators.smooth.normal import Normal
 from ..estimators.smooth.posterior import Posterior
+from ..estimators.smooth.terms.interaction import Interaction
+from ..estimators.smooth.terms.term import ModelTerm
 from ..estimators.smooth.terms.varying_coefficient import VaryingCoefficient, matern_spectra
-from ..estimators.smooth.variance_components import update_variance_components
-from ..linear_algebra import positive_definite_inverse, product, quadratic_forms
+from ..linear_algebra import product
+from .null_scores import NullScores, Scores
 
-# As in the model's priors: a broad trend, a mixture of scales, and patches.
-TESTED_SPECTRA = ((1, 3.5), (1, 1.5), (20, 2))
-# How the level of the test of any effect is shared among the mean slope, the curve and the surface.
-EFFECT_SHARES = (0.7, 0.15, 0.15)
-CLOSE_CALL, BEYOND_DOUBT = 0.15, 7.0  # a p value above the first, or a statistic above the second, needs no refit
-DRAWS_AT_ONCE = 1000
-HIGHEST_LEVERAGE = 0.9
-LEAST_INFORMATION_SHARE = 1e-9  # of what the columns would have alone
-POWER, TREND_DIRECTIONS = 0.8, 8
+TESTED_SPECTRA = ((1, 3.5), (1, 1.5), (20, 2))  # as in the model's priors: a broad trend, a mixture, and patches
+TESTED_DIMENSION = 80  # eigenfunctions of each surface: finer variation shows in these too
+EFFECT_SHARES = (0.7, 0.15, 0.15)  # of the level of the test of any effect: for the mean slope, the curve, the surface
+CLOSE_CALL_P, BEYOND_DOUBT_Z = 0.12, 5.0  # a p value above the first, or a statistic above the second, needs no refit
+CLOSE_CALL_DRAWS = 9999  # at least, so that Monte Carlo error does not decide it
+POWER, POWER_DRAWS, TREND_DIRECTIONS = 0.8, 1000, 8
 MOST_WIDENING = 2.0  # beyond it a few residuals rule the draws, whose tails then stop growing with their variance
 PLANTED_SIZES = np.geomspace(0.3, 100, 60)  # in standard errors of a trend's own size
-
-
-@dataclass(frozen=True)
-class Scores:
-    """The scores of some columns, in the model without them."""
-
-    values: Array  # (column, the data and then the null draws)
-    information: Array
-    left: Array  # (observation, column): what the null model leaves of them
-
-
-class _Smoothed(NamedTuple):
-    """The whitened model under some prior variances."""
-
-    variances: Array
-    posterior: Normal
-    residuals: Array
-    leverage: Array
 
 
 class TestResult(NamedTuple):
@@ -59,46 +37,45 @@ class TestResult(NamedTuple):
     detectable: Mapping[int, float] = {}  # by design column, in the design's units
 
 
+Judge = Callable[[Scores, Array], TestResult]  # from the scores, and their observed values followed by null draws
+
+
 class ScoreTests:
-    def __init__(self, posterior: Posterior, draws: int, seed: int) -> None:
-        self._model, self._working, self._draws, self._seed = posterior.model, posterior.working, draws, seed
-        self._columns = self._working.matrix.premultiplied(self._working.whitener)
-        self._as_fitted = self._under(self._working.prior_variances)
+    def __init__(self, posterior: Posterior, draws: int, ticker: Ticker) -> None:
+        self._model, self._working, self._draws = posterior.model, posterior.working, draws
+        self._null = NullScores(self._working, ticker)
 
     def variation(self, field: str, level: float, ticker: Ticker) -> TestResult:
         """Test whether a field's effect varies. `level` is the p value at which it would be found to."""
         surface = self._surface(field)
         if surface is None:
             return TestResult(np.nan, np.nan)
-        columns, weights = self._model.columns_of(surface), _spectra(surface.dimensions)
+        dimensions = np.minimum(surface.dimensions, TESTED_DIMENSION)
+        weights, ends = _spectra(dimensions), np.cumsum(dimensions)
 
-        def judge(scores: Scores) -> TestResult:
-            squares = product(weights, np.square(scores.values))
+        def judge(scores: Scores, values: Array) -> TestResult:
+            squares = product(weights, np.square(values))
             standardised = _Standardiser(squares[:, 1:])
             largest = standardised(squares).max(axis=0)
-            critical, detectable = np.quantile(largest[1:], 1 - level), {}
-            places = surface.by_surface(np.arange(len(surface)))
-            for (column, own), scale in zip(places.items(), surface.standardisation.scale):
-                trends = np.zeros((len(columns), TREND_DIRECTIONS))
-                trends[own] = self._trends(len(own))
-                size = _detectable_size(scores, trends, weights, standardised, critical)
+            critical, detectable, own = np.quantile(largest[1:], 1 - level), {}, surface.standardisation
+            for column, scale, dimension, end in zip(own.columns.tolist(), own.scale, dimensions, ends):
+                trends = np.zeros((len(values), TREND_DIRECTIONS))
+                trends[end - dimension : end] = self._trends(dimension)
+                size = _detectable_size(scores, values[:, 1 : 1 + POWER_DRAWS], trends, weights, standardised, critical)
                 detectable[column] = size * self._working.response_scale / scale
             return TestResult(_monte_carlo_p(largest), largest[0], detectable)
 
-        return self._tested(columns, judge, ticker)
+        return self._tested([surface], judge, ticker)
 
     def effect(self, field: str, ticker: Ticker) -> TestResult:
-        """Test whether a field has any effect: through its fixed effects, its other terms, or its surface."""
-        terms, surface = [term for term in self._model.terms if field in term.fields], self._surface(field)
-        parts = [
-            self._model.columns_of(*(term for term in terms if term.prior_spectra is None)),
-            self._model.columns_of(*(term for term in terms if term.prior_spectra is not None and term is not surface)),
-            self._model.columns_of(*filter(None, [surface])),
-        ]
-        weights = _spectra(surface.dimensions if surface else [0])
+        """Test whether a field has any effect of its own: through its fixed effects, its curve, or its surface."""
+        surface, own = self._surface(field), [term for term in self._model.terms if term.fields == (field,)]
+        fixed = [term for term in own if term.prior_spectra is None]
+        penalised = [term for term in own if term.prior_spectra is not None and term is not surface]
+        weights = _spectra(np.minimum(surface.dimensions if surface else [0], TESTED_DIMENSION))
 
-        def judge(scores: Scores) -> TestResult:
-            levels, bends, varying = np.split(scores.values, np.cumsum([len(part) for part in parts[:2]]))
+        def judge(_: Scores, values: Array) -> TestResult:
+            levels, bends, varying = np.split(values, np.cumsum([sum(map(len, fixed)), sum(map(len, penalised))]))
             surprise, largest = [], []
             statistics = _chi_square(levels), _chi_square(bends), product(weights, varying**2)
             for share, squares in zip(EFFECT_SHARES, statistics):
@@ -108,69 +85,44 @@ class ScoreTests:
                     largest.append(z[0])
             return TestResult(_monte_carlo_p(np.max(surprise, axis=0)), max(largest))
 
-        return self._tested(np.concatenate(parts), judge, ticker)
+        # A field with no effect has no interactions either, so they leave the null model too.
+        shared = [term for term in self._model.terms_of_fields([field]) if len(term.fields) > 1]
+        return self._tested([*fixed, *penalised, *filter(None, [surface])], judge, ticker, shared)
+
+    def interaction(self, term: Interaction) -> float:
+        """Return the p value of an interaction, whose one score is about normal."""
+        scores = self._null.as_fitted(self._model.columns_of(term), np.zeros(1, int))
+        if scores is None:
+            return np.nan
+        variance = np.square(scores.normal_factor).sum() + np.square(scores.contributions).sum()
+        return float(2 * ndtr(-abs(scores.observed[0]) / np.sqrt(max(variance, TINY))))
 
     def _surface(self, field: str) -> VaryingCoefficient | None:
         return next((term for term in self._model.terms_of_kind(VaryingCoefficient) if field in term.fields), None)
 
-    def _tested(self, columns: Array, judge: Callable[[Scores], TestResult], ticker: Ticker) -> TestResult:
-        """Judge the scores of these columns.
-
-        For a close call, refit the other variance components without them, and judge again. Those are too small where
-        the tested term has absorbed some noise.
-        """
-        scores = self._scores(columns, self._as_fitted, ticker)
+    def _tested(
+        self, terms: Sequence[ModelTerm], judge: Judge, ticker: Ticker, also_removed: Sequence[ModelTerm] = ()
+    ) -> TestResult:
+        """Judge the scores of these terms. A close call is judged again, after a refit and with more draws."""
+        columns = self._model.columns_of(*terms, *also_removed)
+        kept = np.flatnonzero(np.concatenate([_is_in_statistic(term) for term in terms]))
+        scores = self._null.as_fitted(columns, kept)
         if scores is None:
             return TestResult(np.nan, np.nan)
-        first = judge(scores)
-        if first.p > CLOSE_CALL or first.largest > BEYOND_DOUBT:
+        first = judge(scores, scores.with_draws(self._draws, ticker))
+        if first.p > CLOSE_CALL_P or first.largest > BEYOND_DOUBT_Z:
             return first
-        working, variances = self._working, self._working.prior_variances.copy()
-        others = [component for component in working.components.values() if component.columns[0] not in columns]
-        variances[columns] = LEAST_INFORMATION_SHARE / working.xtwx.diagonal().max()
-        error_sd = working.errors.total_sd
-        refitted = update_variance_components(working.xtwx, working.xtwz, variances, others, error_sd, ticker)[0]
-        refitted[columns] = working.prior_variances[columns]
-        return judge(self._scores(columns, self._under(refitted), ticker) or scores)
+        scores = self._null.refitted(columns, kept, ticker) or scores
+        return judge(scores, scores.with_draws(max(self._draws, CLOSE_CALL_DRAWS), ticker))
 
-    def _under(self, variances: Array) -> _Smoothed:
-        working = self._working
-        posterior = Normal.posterior(working.xtwx, working.xtwz, variances)
-        residuals = working.whitener @ working.response - self._columns @ posterior.mean
-        leverage = quadratic_forms(self._columns, posterior.covariance)
-        return _Smoothed(variances, posterior, residuals, leverage)
-
-    def _scores(self, columns: Array, whole: _Smoothed, ticker: Ticker) -> Scores | None:
-        """Return the scores in the `whole` model less these columns, or None if the others leave nothing of them."""
-        working, covariance = self._working, whole.posterior.covariance
-        their_covariance = covariance[np.ix_(columns, columns)]
-        precision = positive_definite_inverse(their_covariance)
-        regression = product(covariance[:, columns], precision)
-        information = precision - np.diag(1 / whole.variances[columns])
-        if np.trace(information) <= LEAST_INFORMATION_SHARE * max(working.xtwx.diagonal()[columns].sum(), 1.0):
-            return None
-        left = product(self._columns, regression)  # what the null model leaves of the columns
-        leverage = whole.leverage - quadratic_forms(left, their_covariance)
-        residuals = whole.residuals + left @ whole.posterior.mean[columns]
-        by_sign = (left * (residuals / np.sqrt(1 - leverage.clip(0, HIGHEST_LEVERAGE)))[:, None]).astype(np.float32)
-        by_prior = np.delete(regression / np.sqrt(whole.variances)[:, None], columns, axis=0)
-        random, values = np.random.default_rng(self._seed), [(regression.T @ working.xtwz)[:, None]]
-        for some in spans(self._draws, DRAWS_AT_ONCE):
-            ticker.tick()
-            count = some.stop - some.start
-            bits = np.unpackbits(random.integers(0, 1 << 8, (len(left), -(-count // 8)), np.uint8), axis=1, count=count)
-            flipped = 2 * product(by_sign.T, bits.astype(np.float32)) - by_sign.sum(axis=0)[:, None]
-            values.append(flipped + product(by_prior.T, random.standard_normal((len(by_prior), count))))
-        return Scores(np.hstack(values), information, left)
-
-    def _trends(self, size: int) -> Array:
+    def _trends(self, dimension: int) -> Array:
         """Return half a cosine wave across the map, with the variance 1, as (eigenfunction, direction)."""
-        positions, functions = self._working.rows.positions, self._working.rows.spatial_basis[:, :size]
+        positions, basis = self._working.rows.positions, self._working.rows.spatial_basis[:, :dimension]
         centred = positions - positions.mean(axis=0)
         angles = np.pi * (np.arange(TREND_DIRECTIONS) + 0.5) / TREND_DIRECTIONS
         along = centred @ np.linalg.svd(centred, full_matrices=False)[2][:2].T @ [np.cos(angles), np.sin(angles)]
         waves = np.cos(np.pi * (along - along.min(axis=0)) / np.ptp(along, axis=0))
-        return product(functions.T, waves / waves.std(axis=0)) / len(waves)
+        return product(basis.T, waves / waves.std(axis=0)) / len(waves)
 
 
 class _Standardiser:
@@ -184,8 +136,14 @@ class _Standardiser:
         return (np.cbrt(squares) - self._mean) / np.maximum(self._deviation, TINY)
 
 
-def _spectra(sizes: Sequence[int]) -> Array:
-    return np.hstack([matern_spectra(TESTED_SPECTRA, size) for size in sizes])
+def _is_in_statistic(term: ModelTerm) -> Array:
+    if isinstance(term, VaryingCoefficient):
+        return np.concatenate([np.arange(dimension) < TESTED_DIMENSION for dimension in term.dimensions])
+    return np.ones(len(term), bool)
+
+
+def _spectra(dimensions: Array) -> Array:
+    return np.hstack([matern_spectra(TESTED_SPECTRA, dimension) for dimension in dimensions])
 
 
 def _chi_square(scores: Array) -> Array:
@@ -199,15 +157,15 @@ def _monte_carlo_p(statistics: Array) -> float:
 
 
 def _detectable_size(
-    scores: Scores, trends: Array, weights: Array, standardised: _Standardiser, critical: float
+    scores: Scores, null: Array, trends: Array, weights: Array, standardised: _Standardiser, critical: float
 ) -> float:
     """Return the size of the `trends` at which the test has the wanted power, by adding them to the null draws."""
-    null = scores.values[:, 1 : 1 + DRAWS_AT_ONCE]
     shifts = product(scores.information, trends)[:, np.arange(null.shape[1]) % trends.shape[1]]
     constant, linear, quadratic = (product(weights, part) for part in (null**2, 2 * null * shifts, shifts**2))
     sizes = PLANTED_SIZES * np.sqrt(constant[0].mean() / max(quadratic[0].mean(), TINY))
-    # A trend is in the residuals too, and so widens the draws that it is judged against.
-    in_residuals = product(np.square(product(scores.left, trends)).mean(axis=1), np.square(scores.left))
+    # A trend is in the null model's residuals too, and so widens the bootstrap that it is judged against.
+    left = scores.residual_columns
+    in_residuals = product(np.square(product(left, trends)).mean(axis=1), np.square(left))
     widening = (weights @ in_residuals / constant.mean(axis=1))[:, None]
     squares = (
         np.maximum(constant + size * linear + size**2 * quadratic, 0)

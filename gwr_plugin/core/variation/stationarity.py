@@ -23,8 +23,8 @@ from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..estimators.catalogue import estimator_class
 from ..estimands.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction, effect_columns
+from ..estimators.catalogue import estimator_class
 from ..estimators.gwr.cautions import breakdown_cautions, edge_cautions, gap_cautions
 from ..estimators.gwr.preparation import prepare
 from ..estimators.gwr.solving.model import Model
@@ -45,7 +45,7 @@ from .classic.quadrants import quadrant_fits
 VARIANCE_TIE = 1e-9  # the relative rounding error within which a permutation ties with the data
 HELD = "held global"
 FITTING = Stage("Fitting the model", share=17, loops=3)
-ASSESSING, BY_BLOCKS = Stage("", share=5), Stage("", share=4)
+ASSESSING, BY_BLOCKS = Stage("", share=12), Stage("", share=4)
 F_TESTS = Stage("Working out the F tests", share=8)
 HOLDING = Stage("Holding each term global in turn", share=5)
 SHUFFLING = Stage("Shuffling the rows among the locations", share=70)
@@ -110,7 +110,9 @@ class Stationarity(Tabular):
     @property
     def stationary_fields(self) -> list[str]:
         """Fields with no evidence that they vary, and those already held global."""
-        return [field for field in self.model.design.fields if self.variation.verdicts.get(field, CONSTANT) == CONSTANT]
+        return [
+            field for field in self.model.design.fields if self.variation.p_values.get(field, 1) > self.options.alpha
+        ]
 
     @property
     def varying_fields(self) -> list[str]:
@@ -177,7 +179,7 @@ def stationarity(
     tuned = tune(model, options.bandwidth_rule, fitting)
     model, bandwidth, search = tuned.model, tuned.bandwidth, tuned.search
     solved = solve(model, bandwidth, fitting, with_cv=False)
-    variation = assess_variation(design, model.is_global, options.alpha, options.seed, plan.begin(ASSESSING))
+    variation = assess_variation(design, model.overall, model.is_global, options.alpha, plan.begin(ASSESSING))
     broken = breakdown_cautions(solved.diagnostics.score, options)
     if broken:
         variation = replace(variation, p_values=dict.fromkeys(variation.p_values, math.nan), causes=(), directions={})

@@ -46,7 +46,7 @@ def raster_renderer(layer: QgsRasterLayer, style: MapStyle, bands: Sequence[str]
     if style.categories:
         kind, entries = QgsColorRampShader.Type.Exact, list(style.categories)
     elif style.no_effect:
-        kind, entries = QgsColorRampShader.Type.Discrete, [(math.inf, GREY, "No effect")]
+        kind, entries = QgsColorRampShader.Type.Discrete, [(math.inf, GREY, "No clear effect")]
     else:
         kind, entries = QgsColorRampShader.Type.Discrete, [(c.high, c.colour, c.label) for c in style.classes]
     ends = [value for value, _, _ in entries if isinstance(value, (int, float)) and math.isfinite(value)] or [0.0]

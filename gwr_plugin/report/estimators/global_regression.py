@@ -39,7 +39,7 @@ def describe_global_regression(fit: GlobalRegression, unit: str) -> Description:
 def _findings(fit: GlobalRegression) -> list[str]:
     findings, label = [], f"{percent(1 - fit.options.alpha)} interval "
     for effect in sorted(fit.term_effects, key=lambda effect: -effect.size)[:MOST_TERMS_DESCRIBED]:
-        words = EffectWords(effect, fit.effect_scale)
+        words = EffectWords(effect)
         caveat = "" if effect.has_a_sign else ", which could be chance"
         findings.append(
             f"{wording.capital(effect.step.words)} goes with {words.typical} ({words.interval(label)}){caveat}."

@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import ratio
 from ...core.estimators.smooth.fit import SmoothFit
-from ...core.inference.diagnostics import null_deviance
 from ...core.words import listing
 from ..graphics.palette import GREY
 from ..pages import charts
@@ -23,12 +21,18 @@ PRACTICAL_RANGE = 3  # times the range, at which the correlation is 5%
 
 def describe_smooth(fit: SmoothFit, unit: str) -> Description:
     family = fit.design.family
-    curved = [fit.design.terms[term].field for term in fit.curves if fit.is_bent(term)]
+    curved = [effect.term.field for effect in fit.term_effects if effect.shape and fit.curves]
     findings = _correlated_errors(fit, unit)
     if curved:
         findings.append(
-            f"The relation with {listing(curved)} is curved. The model follows the curve, which the report draws; the "
-            "coefficient is the slope of the straight line through it."
+            f"The relation with {listing(curved)} is curved. The model follows the curve, which the report draws. The "
+            "field b_ is the slope of the straight line through it, while the findings and legends give the average "
+            "effect."
+        )
+    if fit.diagnostics.score.interpolates:
+        findings.append(
+            "The correlated errors pass close to every observation, which would flatter R² and AICc. So R² is that of "
+            "left-out places here, and there is no AICc."
         )
     kind = family.words.model
     return Description(
@@ -42,22 +46,9 @@ def describe_smooth(fit: SmoothFit, unit: str) -> Description:
             ("Functions of place", f"up to {max(fit.basis_dimensions)}"),
         ],
         caption="a smooth surface for each coefficient",
-        left_out=_left_out_r2(fit),
+        left_out=fit.left_out_r2,
         correction="corrected for the whole map at once",
     )
-
-
-def _left_out_r2(fit: SmoothFit) -> tuple[float, float] | None:
-    """Return the leave-one-location-out R² of the smooth and the global model, or None if either is undefined.
-
-    In-sample R² would be optimistic, since the kriged errors pass close to each observation.
-    """
-    design, total = fit.design, null_deviance(fit.design)
-    # The global model's errors come from one Newton step, which may leave the range of a mean.
-    lowest, highest = design.family.mean(np.array([-np.inf, np.inf]))
-    predicted = np.clip(design.y - [fit.location_errors, fit.global_fit.location_errors], lowest, highest)
-    smooth, overall = (max(1 - float(ratio(design.deviances(mean).sum(), total)), 0.0) for mean in predicted)
-    return (smooth, overall) if np.isfinite([smooth, overall]).all() else None
 
 
 def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
@@ -107,7 +98,7 @@ def _curve_chart(fit: SmoothFit, term: int, curve: StoredCurve) -> Chart:
         axes.axhline(float(fit.effect_scale.effect(0.0)), color=GREY, linewidth=0.8)
         axes.set_xlabel("Value of the field", fontsize=9)
 
-    shape = "curved" if fit.is_bent(term) else "close to straight"
+    shape = "curved" if fit.term_effects[term - 1].shape else "not clearly curved"
     return Chart(f"{capital(fit.effect_scale.unit)}, by '{fit.terms[term].field}': {shape}.", draw, (4.2, 3.0))
 
 
@@ -117,7 +108,10 @@ def _methods(fit: SmoothFit) -> list[str]:
     return [
         f"Each coefficient was its mean plus a Gaussian process on {distances} distances, in a basis of up to "
         f"{max(fit.basis_dimensions)} eigenfunctions of a Matérn kernel.",
-        "Each continuous field also had a penalised cubic spline." if fit.curves else "",
+        "Each numeric field with three values or more also had a penalised cubic spline." if fit.curves else "",
+        "Products of two fields were terms too, each with a prior that could shrink it to nothing."
+        if "interaction" in fit.term_values
+        else "",
         "The errors were an exponential process in Vecchia's (1988) approximation"
         + ("." if family.binary else f", with {noise}."),
         "" if family.linear else "The model was fitted by penalised quasi-likelihood.",

@@ -64,9 +64,9 @@ class Figure:
     as_surface: bool = False
 
     def style(self, panel: Panel) -> MapStyle:
-        """Return a panel's style. A term with no effect is not greyed out here, since the subheading gives its test."""
+        """Return a panel's style. Its mask is the explorer's, unless the user turned that off."""
         style = self.record.style(panel.column)
-        return style if self.masked and not style.no_effect else replace(style, significance="", no_effect=False)
+        return style if self.masked else replace(style, significance="", no_effect=False)
 
     def heading(self, panel: Panel) -> str:
         place = list(self.panels).index(panel)

@@ -14,6 +14,8 @@ from ..sentences.wording import capital, units
 from .maps import MapNote, Notes
 from .measures import Measure, effect_measure, margin_measure, outcome_measures
 
+LEAST_SHIFT = 0.1  # of an effect: beyond it, the coefficient's own significance is not that of the effect
+
 
 def map_notes(fit: Fitted, rates_only: bool = False) -> Notes:
     measures = outcome_measures(fit.design, EffectScale.of(fit.design, fit.global_fit.fitted), rates_only)
@@ -35,9 +37,12 @@ def _term_notes(fit: Fit) -> Notes:
     for term in fit.terms:
         note, name = verdict_note(fit.variation, term), term.name
         if (effect := effects.get(name)) and math.isfinite(effect.typical):
-            measure = effect_measure(fit.effect_scale, effect.per_coefficient, effect.step.words)
-            margin = margin_measure(measure, effect.typical / effect.per_coefficient, fit.margin, fit.options.alpha)
-            notes[f"b_{name}"] = replace(note, size=effect.size, measure=measure)
+            is_shifted = bool(effect.shape) and abs(effect.shift) > LEAST_SHIFT * abs(effect.typical)
+            measure = effect_measure(effect.scale, effect.per_coefficient, effect.shift, effect.step.words)
+            margin = margin_measure(
+                measure, (effect.typical - effect.shift) / effect.per_coefficient, fit.margin, fit.options.alpha
+            )
+            notes[f"b_{name}"] = replace(note, size=effect.size, measure=measure, is_curved=is_shifted)
             notes[f"se_{name}"] = MapNote(measure=margin)
             notes[f"differs_{name}"] = MapNote(
                 measure=Measure(f"Where the effect of '{term.field}' departs from its mean")

@@ -65,7 +65,7 @@ PER_TERM = {
 }
 CATEGORIES = {"outside": OUTSIDE, "cluster": CLUSTERS, "sig_": SIGNS, "differs_": DEPARTURES}
 NOWHERE_DIFFERENT = "No single place differs clearly"
-FEW_SIGNIFICANT = 0.1  # of the features: the mask would then hide that the effect varies
+FEW_SIGNIFICANT = 0.1  # of the features: the mask would then hide an effect that was found
 STATISTIC_TITLES = {
     "mean": "local mean",
     "sd": "local standard deviation",
@@ -87,6 +87,7 @@ class MapNote:
     no_effect: bool = False
     size: float = 0.0  # of the effect, against the others
     measure: Measure = PLAIN
+    is_curved: bool = False  # so much that the coefficient alone is not the effect
 
 
 Notes = Mapping[str, MapNote]  # by column
@@ -129,7 +130,10 @@ def _coefficient_style(term: str, columns: Mapping[str, Array], note: MapNote) -
     column, mask = f"b_{term}", f"sig_{term}" if f"sig_{term}" in columns else ""
     from_zero = bool(note.text) and not note.varies
     style = diverging_style(title(column), column, columns[column], note.measure, from_zero)
-    if note.varies and mask and np.mean(np.abs(columns[mask]) == 1) < FEW_SIGNIFICANT:
+    has_effect = bool(note.text) and not note.no_effect
+    if note.is_curved:
+        return replace(style, note=note.text)
+    if has_effect and mask and np.mean(np.abs(columns[mask]) == 1) < FEW_SIGNIFICANT:
         return replace(style, note=f"{note.text}, though few single places are significant")
     return replace(style, significance=mask, note=note.text, no_effect=note.no_effect)
 

@@ -30,6 +30,7 @@ class Measure:
     prefix: str = ""
     suffix: str = ""
     signed: bool = False
+    zero: float = 0.0  # the column's value that means no effect
 
     @classmethod
     def times(cls, factor: float, title: str, prefix: str = "", suffix: str = "") -> Measure:
@@ -44,20 +45,21 @@ class Measure:
     def told(self, value: float) -> str:
         """Transform one of the column's stored values, and format it."""
         shown = float(self.shown(np.array(value)))
-        gap = abs(shown - float(self.shown(np.array(0.0))))
+        gap = abs(shown - float(self.shown(np.array(self.zero))))
         hidden = math.floor(math.log10(abs(shown) / gap)) if 0 < gap < abs(shown) < math.inf else 0  # the 1 of 1.002
         return self.label(shown, min(3 + hidden, LABEL_DIGITS))
 
 
-def effect_measure(scale: EffectScale, per_coefficient: float, step: str) -> Measure:
+def effect_measure(scale: EffectScale, per_coefficient: float, shift: float, step: str) -> Measure:
     """Return the measure that displays a coefficient as the effect of one step of its field."""
     titles = {RATIO: scale.ratio_name.capitalize(), POINTS: f"Change in the {scale.outcome}, in points,"}
     return Measure(
         f"{titles.get(scale.kind, f'Change in {scale.outcome}')} for {step}",
-        lambda values: scale.effect(values * per_coefficient),
-        lambda shown: scale.change(shown) / per_coefficient,
+        lambda values: scale.effect(values * per_coefficient + shift),
+        lambda shown: (scale.change(shown) - shift) / per_coefficient,
         suffix="%" if scale.kind == PERCENT else "",
         signed=scale.kind != RATIO,
+        zero=-shift / per_coefficient,
     )
 
 

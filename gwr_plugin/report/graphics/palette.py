@@ -91,12 +91,12 @@ def diverging_style(
 
     `from_zero` extends the range to zero, so that small differences look small.
     """
-    known, neutral = values[np.isfinite(values)], float(measure.shown(np.array(0.0)))
+    known, neutral = values[np.isfinite(values)], round(float(measure.shown(np.array(measure.zero))), 9)
     low, high = _range(known, measure)
     if from_zero:
         low, high = min(low, neutral), max(high, neutral)
     breaks = round_breaks(low, high, neutral, FEW_CLASSES if from_zero else MOST_CLASSES)
-    if len(known) and known.min() <= 0 < known.max():  # however few lie on its other side
+    if len(known) and known.min() <= measure.zero < known.max():  # however few lie on its other side
         breaks = sorted({*breaks, neutral})
     below = sum(value <= neutral for value in breaks) if high > neutral else len(breaks) + (neutral not in breaks)
     above = len(breaks) + 1 - below

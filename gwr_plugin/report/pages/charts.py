@@ -248,7 +248,7 @@ def raster_map(style: MapStyle, values: Array, transform: Sequence[float]) -> Ch
         picture = np.zeros((*values.shape, 4))
         groups = [(values == value, colour, label) for value, colour, label in style.categories]
         groups += [((values > c.low) & (values <= c.high), c.colour, c.label) for c in style.classes[::-1]]
-        for chosen, colour, label in [(np.isfinite(values), GREY, "No effect")] if style.no_effect else groups:
+        for chosen, colour, label in [(np.isfinite(values), GREY, "No clear effect")] if style.no_effect else groups:
             picture[chosen] = to_rgba(colour)
             axes.scatter([], [], s=30, marker="s", color=colour, label=label)
         axes.imshow(

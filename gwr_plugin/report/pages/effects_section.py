@@ -1,34 +1,70 @@
-"""The table of effects, and the map that a report leads with."""
+"""The table of effects, the charts of the interactions, and the map that a report leads with."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
-from ...core.estimands.effects import NO_EFFECT, Effect
-from ...core.estimands.verdicts import CONSTANT, VARIES
+import numpy as np
+
+from ...core.estimands.effect_scale import PERCENT, RATIO
+from ...core.estimands.effects import Effect
+from ...core.estimands.moderation import Moderation
 from ...core.estimators.local_fit import Fit
-from ..sentences.effect_sentences import is_curved, ranked_fields
+from ..graphics.palette import GREY
+from ..sentences.effect_sentences import ranked_fields
 from ..sentences.effect_words import EffectWords
+from ..sentences.relation_sentences import effect_words, moderator_values
 from ..sentences.wording import capital
-from .document import Part, Section, Table, percent
-
-VERDICTS = {VARIES: "varies", CONSTANT: "constant", NO_EFFECT: "none found", None: "not tested"}
+from . import charts
+from .document import Chart, Part, Section, Table, percent
 
 
 def effects_sections(fit: Fit, maps: Sequence[Part]) -> list[Section]:
     if fit.diagnostics.score.breakdown or not fit.term_effects:
         return []
-    header = ["Step", capital(fit.effect_scale.unit), f"{percent(1 - fit.options.alpha)} interval"]
-    rows = [_row(fit, effect) for effects in ranked_fields(fit) for effect in effects]
+    scale = fit.effect_scale
+    unit = f"Change in the {scale.outcome}" if scale.is_probability else capital(scale.unit)
+    header = ["Step", unit, f"{percent(1 - fit.options.alpha)} interval", "Nine places in ten"]
+    rows = [_row(effect, fit) for effects in ranked_fields(fit) for effect in effects]
     about = (
-        "Each effect is for one step of its field, with the other fields held still, on average over the map. It is an "
-        "association, and need not be a cause. Unless an effect varies, its range over the map may be only chance."
+        "Each effect is the average change in the model's prediction when that field moves by one step, and all else "
+        "is held still. It is an association, and need not be a cause. The verdicts are for a whole field. Unless an "
+        "effect varies, its range over the map may be only chance."
     )
-    return [Section("The effects", [Table([*header, "Nine features in ten", "Verdict"], rows), about, *maps])]
+    return [Section("The effects", [Table([*header, "Has an effect", "Varies", "Form"], rows), about, *maps])]
 
 
-def _row(fit: Fit, effect: Effect) -> list[str]:
-    words = EffectWords(effect, fit.effect_scale)
-    interval, spread = (" to ".join(map(words.in_table, ends)) for ends in (effect.interval, effect.spread))
-    verdict = VERDICTS[effect.verdict] + (", curved" if is_curved(effect) else "")
-    return [capital(effect.step.words), words.in_table(effect.typical), interval, spread, verdict]
+def interaction_sections(fit: Fit) -> list[Section]:
+    found = fit.variation.moderations[: charts.MOST_MAPS] if fit.variation else ()
+    about = (
+        f"Each chart has a field's average effect, with its {percent(1 - fit.options.alpha)} interval, where another "
+        "field is low and where it is high. A map shows an effect as it is on average over the other fields."
+    )
+    return [Section("The interactions", [about, *(_chart(each, fit) for each in found)])] if found else []
+
+
+def _row(effect: Effect, fit: Fit) -> list[str]:
+    field, variation = effect.term.field, fit.variation
+    form = ["curved"] if effect.shape else []
+    if variation:
+        moderators = dict.fromkeys(each.moderator.field for each in variation.moderations if each.term.field == field)
+        form += [f"depends on '{name}'" for name in moderators]
+    varies = effect.varies or ("held global" if variation else "not tested")
+    cells = EffectWords(effect).table_cells()
+    return [capital(effect.step.words), *cells, effect.has_effect or "not tested", varies, ", ".join(form)]
+
+
+def _chart(moderation: Moderation, fit: Fit) -> Chart:
+    words, scale = effect_words(fit, moderation.term), fit.effect_scale
+    middle, low, high = np.array([words.of(effect).average for effect in moderation.effects]).T
+    unit = ", in points" if scale.is_probability else ", in per cent" if scale.kind in (PERCENT, RATIO) else ""
+
+    def draw(axes: Any) -> None:
+        axes.errorbar([0, 1], middle, [middle - low, high - middle], color=charts.ACCENT, marker="o", capsize=4)
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        axes.set(xlim=(-0.4, 1.4), xticks=[0, 1])
+        axes.set_xticklabels([value.replace("$", r"\$") for value in moderator_values(moderation, fit)])
+
+    caption = f"Change in {scale.outcome}{unit} for {moderation.step.words}, by '{moderation.moderator.field}'."
+    return Chart(caption, draw, (3.4, 2.6))

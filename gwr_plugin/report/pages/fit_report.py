@@ -20,7 +20,7 @@ from ..sentences.fit_details import fit_details, residual_pattern
 from ..sentences.paper import paper_paragraph
 from . import charts
 from .document import WARNINGS, Part, Report, Section, Table, decimals, number, p_text, percent
-from .effects_section import effects_sections
+from .effects_section import effects_sections, interaction_sections
 from .sections import diagnostics_section, exponentiated, global_section, settings_section
 from .variation_section import variation_sections
 
@@ -42,6 +42,7 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     leading = style_of(opening_column(columns, notes), columns, notes)
     sections = [
         *main_sections(fit, unit, [charts.point_map(leading, coordinates, columns)], [residual_pattern(*patterns)]),
+        *interaction_sections(fit),
         *variation_sections(fit.variation, design),
         settings_section(design, fit.options, description.heading, description.settings, description.correction),
         global_section(fit),

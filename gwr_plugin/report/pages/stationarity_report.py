@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...core.criteria import SUPPORT
-from ...core.estimands.verdicts import CONSTANT, VARIES
+from ...core.estimands.verdicts import VARIES
 from ...core.estimators.ordinary.global_model import GlobalFit
 from ...core.limits import MOST_TERMS
 from ...core.variation.stationarity import Stationarity
@@ -20,7 +20,7 @@ from .variation_section import variation_sections
 
 def stationarity_findings(result: Stationarity) -> list[str]:
     findings = variation_findings(result.variation, result.model.design)
-    if constant := result.variation.fields(CONSTANT):
+    if constant := result.variation.no_sign_of_variation:
         findings.append(f"A mixed model can hold {listing(constant, MOST_TERMS)} constant over space.")
     if any(test.verdict == VARIES and not test.term.field and not test.term.gradient for test in result.tests):
         findings.append(

@@ -5,6 +5,7 @@ It is stored in projects and styles, as docs/formats.md describes. A field added
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import math
 from dataclasses import asdict, dataclass, field, replace
@@ -92,6 +93,8 @@ class StoredEffect:
     rank: int  # among the findings
     varies: bool
     curve: Optional[StoredCurve]
+    shift: float = 0.0  # what the curve and the interactions add to the effect on average
+    baseline: list[float] = dataclasses.field(default_factory=list)  # for a probability: see `EffectScale`
 
     def term(self, name: str) -> Term:
         since = date.fromordinal(self.since) if self.since else None
@@ -201,7 +204,9 @@ class Record:
     def measure(self, term: TermRecord) -> Measure:
         """Return the units in which a term's coefficient is displayed."""
         if self.scale and term.effect:
-            return effect_measure(self.scale, term.effect.per_coefficient, term.effect.step)
+            effect = term.effect
+            scale = replace(self.scale, baseline=effect.baseline)
+            return effect_measure(scale, effect.per_coefficient, effect.shift, effect.step)
         if self.ratio:
             return Measure(f"{self.ratio} {term.step}", lambda values: np.exp(np.minimum(values, LARGEST_LOG)), np.log)
         return replace(PLAIN, title=capital(term.units))

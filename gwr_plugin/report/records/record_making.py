@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...core.estimands.verdicts import CONSTANT, VARIES
+from ...core.estimands.verdicts import YES
 from ...core.estimators.local_fit import Fit
 from ...core.inference.significance import critical_t
 from ...core.storage.fitted_model import FittedModel, Settings
@@ -65,7 +65,7 @@ def record_of(
         caption=_caption(fit, unit),
         ratio=fit.design.family.words.ratio,
         margin=fit.margin,
-        constant_fields=fit.variation.fields(CONSTANT) if fit.variation else [],
+        constant_fields=fit.variation.no_sign_of_variation if fit.variation else [],
         terms=[
             _term(fit, index, notes[f"b_{name}"].text, effects.get(name), unit) for index, name in enumerate(fit.names)
         ],
@@ -95,7 +95,9 @@ def _effects(fit: Fit) -> dict[str, StoredEffect]:
             step=effect.step.words,
             per_coefficient=effect.per_coefficient,
             rank=rank,
-            varies=effect.verdict == VARIES,
+            varies=effect.varies == YES,
+            shift=effect.shift,
+            baseline=effect.scale.baseline,
             curve=StoredCurve.of(fit, fit.names.index(term.name)),
         )
     return stored

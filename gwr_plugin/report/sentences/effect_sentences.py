@@ -1,107 +1,124 @@
-"""One sentence for each field: what goes with the outcome, by how much, and whether that differs by place."""
+"""The finding on each field: what goes with the outcome, by how much, along what curve, and where."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 
-from ...core.estimands.effects import NO_EFFECT, Effect
-from ...core.estimands.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
+from ...core.estimands.effects import Effect
+from ...core.estimands.verdicts import NO, SLIGHTLY, UNCLEAR, YES, Variation
 from ...core.estimators.local_fit import Fit
-from ...core.words import listing
+from ...core.words import counted, listing
 from ..pages.document import percent
 from .effect_words import EffectWords
+from .relation_sentences import joint_sentence, moderation_sentences, shape_sentences
 from .wording import capital
 
 MOST_SENTENCES = 8
-LEAST_BEND = 0.25  # of the steeper slope: on a large layer, a smaller difference is significant but trivial
-VERDICT_GROUPS = {VARIES: "varying", CONSTANT: "with an effect", None: "untested", NO_EFFECT: "with no clear effect"}
+GROUPS = ("varying", "with an effect", "untested", "unclear", "with no effect")
 
 
 def ranked_fields(fit: Fit) -> list[list[Effect]]:
-    """Return the effects grouped by field. Fields whose effect varies come first, and larger before smaller."""
+    """Return each field's effects. Those that vary come first, and the larger before the smaller."""
     fields = [[effect for effect in fit.term_effects if effect.term.field == field] for field in fit.design.fields]
-    verdicts = list(VERDICT_GROUPS)
-    return sorted(fields, key=lambda terms: (verdicts.index(terms[0].verdict), -sum(term.size**2 for term in terms)))
+    return sorted(fields, key=lambda terms: (GROUPS.index(_group(terms[0])), -sum(term.size**2 for term in terms)))
 
 
 def field_sentences(fit: Fit, brief: bool = False) -> list[str]:
-    """Return a sentence for each leading field, and one that lists the rest.
+    """Return a finding for each field. `brief` leaves out the sides of the map, and what the test would have found."""
+    fields, variation = ranked_fields(fit), fit.variation
+    if variation and variation.few_events is not None:
+        return [too_few_events(variation, fit.design.fields)] if fields else []
+    joint = variation.joint_effects if variation else ()
+    fields = [effects for effects in fields if not any(effects[0].term.field in each.fields for each in joint)]
+    told = fields if len(fields) + len(joint) <= MOST_SENTENCES else fields[: max(MOST_SENTENCES - 1 - len(joint), 1)]
+    labels = [f"{percent(1 - fit.options.alpha)} interval ", *[""] * len(told)]
+    sentences = [_finding(fit, effects, label, brief) for effects, label in zip(told, labels)]
+    clear = sum(effects[0].has_effect == YES for effects in told)
+    sentences[clear:clear] = [joint_sentence(each, fit, "" if told else labels[0]) for each in joint]
+    return sentences + _the_rest([effects[0] for effects in fields[len(told) :]])
 
-    `brief` leaves out the sides of the map, and the smallest variation that the test could have detected.
-    """
-    fields = ranked_fields(fit)
-    described = fields if len(fields) <= MOST_SENTENCES else fields[: MOST_SENTENCES - 1]
-    labels = [f"{percent(1 - fit.options.alpha)} interval ", *[""] * len(described)]
-    sentences = [_sentence(fit, effects, label, brief) for effects, label in zip(described, labels)]
-    return sentences + _remaining_fields([effects[0] for effects in fields[len(described) :]])
+
+def too_few_events(variation: Variation, fields: Sequence[str]) -> str:
+    events, verb = counted(round(variation.few_events or 0), "event"), "have" if len(fields) > 1 else "has"
+    subject = listing(fields, len(fields))
+    return f"With only {events}, it is unclear whether {subject} {verb} any effect. Nothing was tested."
 
 
-def _sentence(fit: Fit, effects: Sequence[Effect], label: str, brief: bool) -> str:
-    """Describe one field. A categorical field is represented by the class that differs most from its base."""
-    effect = max(effects, key=lambda level: (level.has_a_sign, level.size))
-    words, field, variation = EffectWords(effect, fit.effect_scale), f"'{effect.term.field}'", fit.variation
+def told_level(effects: Sequence[Effect]) -> Effect:
+    """Return the effect by which a field is told: for a categorical one, the class that differs most from its base."""
+    return max(effects, key=lambda level: (level.has_a_sign, level.size))
+
+
+def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool) -> str:
+    effect = told_level(effects)
+    words, field, variation = EffectWords(effect), f"'{effect.term.field}'", fit.variation
     if not math.isfinite(effect.typical):
         return f"The effect of {field} could be estimated at no feature."
-    size, interval = f"goes with {words.typical}", f"({words.interval(label)})"
-    if effect.verdict == NO_EFFECT and variation:
-        if effect.term.field in variation.without_effect and not effect.has_a_sign:
-            bounds = " to ".join(map(words.change, effect.interval))
-            return f"{field} shows no effect ({label}{bounds} for {effect.step.more})."
-        caveat = ", but a stricter test does not confirm that" if effect.has_a_sign and not brief else ""
-        return f"It is unclear whether {field} has an effect: {effect.step.more} {size} {interval}{caveat}."
-    if effect.verdict == VARIES and variation:
-        where = variation.where(effect.term.field) + (", and is curved" if is_curved(effect) else "")
+    size = f"goes with {words.typical} ({words.interval(label)})"
+    if effect.has_effect == NO:
+        bounds = " to ".join(map(words.directed, words.average[1:]))
+        return f"{field} shows no effect ({label}{bounds} for {effect.step.more})."
+    if effect.has_effect == UNCLEAR and variation:
+        doubt = ", but a stricter test does not confirm that" if effect.has_a_sign else ""
+        partners = variation.confounded_with.get(effect.term.field)
+        hidden = f" It cannot be told apart from {listing(partners)}." if partners else ""
+        return f"It is unclear whether {field} has an effect: {effect.step.more} {size}{doubt}.{hidden}"
+    further = [*shape_sentences(effect), *moderation_sentences(effect.term.field, fit)]
+    if (
+        variation
+        and not (further or effect.has_a_sign or effect.varies == YES)
+        and effect.term.field in variation.trends
+    ):
+        way = "upward" if variation.trends[effect.term.field] else "downward"
+        further = [f"Within the values of the data the trend is clearly {way}, though its size is uncertain."]
+    on_average = "on average, " if further or effect.varies == YES else ""
+    if effect.varies == YES and variation:
         spread = over_the_map(words, with_sides=not (brief or variation.directions))
-        return f"The effect of {field} varies {where}: {effect.step.more} typically {size} {interval}, {spread}."
-    if effect.bend and is_curved(effect):
-        low, high = words.several(effect.bend)
-        return (
-            f"The effect of {field} is curved: {effect.step.more} typically {size} {interval}, but {low} at its low "
-            f"values and {high} at high ones{'' if brief else _variation_clause(words, variation, True)}."
-        )
-    subject = capital(effect.step.words)
-    if len(effects) > 1:
-        subject = f"Of the {len(effects) + 1} classes of {field}, {effect.step.more}"
-    return f"{subject} {size} {interval}{_variation_clause(words, variation, brief)}."
-
-
-def is_curved(effect: Effect) -> bool:
-    """Return whether the slopes at a field's low and high values differ enough to mention."""
-    return bool(effect.bend and abs(effect.bend[0] - effect.bend[1]) > LEAST_BEND * max(map(abs, effect.bend)))
+        where = variation.where(effect.term.field)
+        first = f"The effect of {field} varies {where}: {on_average}{effect.step.more} {size}, {spread}."
+    else:
+        subject = f"{on_average}{effect.step.words}"
+        if len(effects) > 1:
+            subject = f"of the {len(effects) + 1} classes of {field}, {effect.step.more}"
+        first = f"{capital(subject)} {size}{_steadiness(words, variation, brief or bool(further))}."
+    return " ".join([first, *further])
 
 
 def over_the_map(words: EffectWords, with_sides: bool) -> str:
-    """Phrase the range of an effect over the map, and optionally the sides on which its extremes lie."""
     effect = words.effect
     sides = [f" in the {side}" if side and with_sides else "" for side in effect.sides]
-    ends = list(map("".join, zip(words.several(effect.spread), sides)))
+    ends = list(map("".join, zip(words.several(words.amounts(effect.spread)), sides)))
     first, second = ends[::-1] if effect.spread[1] < 0 else ends
     return f"ranging from {first} to {second}"
 
 
-def _variation_clause(words: EffectWords, variation: Variation | None, brief: bool) -> str:
-    """Return the clause that reports the test of variation, for an effect that was not found to vary."""
+def _steadiness(words: EffectWords, variation: Variation | None, brief: bool) -> str:
     effect, field = words.effect, words.effect.term.field
     if variation is None or field in variation.untested:
         return ""
-    if field not in variation.p_values:
-        return ", held the same everywhere"
     where = "by place or time" if variation.directions else "by place"
-    if variation.verdicts[field] == UNCLEAR:
-        return f"; this may differ {where}"
-    if variation.little_power:
-        return f"; so few data cannot tell whether this differs {where}"
+    if effect.varies is None:
+        return ", held the same everywhere"
+    if effect.varies == SLIGHTLY:
+        return f"; this varies {where}, but only slightly"
+    if effect.varies == UNCLEAR:
+        reason = "with so few data " if field in variation.no_sign_of_variation else ""
+        return f"; {reason}it is unclear whether this differs {where}"
     no_sign = f", with no sign that this differs {where}"
-    if brief or math.isnan(effect.detectable):
+    if brief or not math.isfinite(effect.detectable):
         return no_sign
     return f"{no_sign} ({words.spread(effect.detectable)} would have shown)"
 
 
-def _remaining_fields(effects: Sequence[Effect]) -> list[str]:
+def _group(effect: Effect) -> str:
+    return GROUPS[0 if effect.varies == YES else 1 + (YES, None, UNCLEAR, NO).index(effect.has_effect)]
+
+
+def _the_rest(effects: Sequence[Effect]) -> list[str]:
     groups = [
         f"{name}, {listing(fields, len(fields))}"
-        for verdict, name in VERDICT_GROUPS.items()
-        if (fields := [effect.term.field for effect in effects if effect.verdict == verdict])
+        for name in GROUPS
+        if (fields := [effect.term.field for effect in effects if _group(effect) == name])
     ]
     return [f"The table of effects has the other fields: {'; '.join(groups)}."] if groups else []

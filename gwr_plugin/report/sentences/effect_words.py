@@ -1,89 +1,123 @@
-"""The wording and rounding of an effect's figures, as in "24% higher 'price' (23% to 25%)"."""
+"""An effect's figures as people say them: "24% higher 'price' (23% to 25%)"."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Callable
 
 import numpy as np
 
-from ...core.estimands.effect_scale import PERCENT, RATIO, UNITS, EffectScale, percent
+from ...core.data.encoding import Term
+from ...core.estimands.average_effect import AverageEffect
+from ...core.estimands.effect_scale import PERCENT, RATIO, UNITS, percent
 from ...core.estimands.effects import Effect
 
 MOST_EFFECT_DIGITS = 4  # significant digits, however narrow its interval
 WHOLE_POINTS = 2  # a larger spread is not known to a decimal
 VERY_LARGE, VERY_SMALL = 1e9, 1e-6  # written with an exponent
+VALUE_RESOLUTION = 0.2  # of a field's step: a peak's or a knee's place is known no better
 
 
 @dataclass(frozen=True)
 class EffectWords:
-    """A formatter for one effect. Every `change` that its methods take is a change in the linear predictor."""
+    """A formatter for one effect. An `amount` is in the units in which effects are told, and so has its sign."""
 
     effect: Effect
-    scale: EffectScale
+
+    @property
+    def average(self) -> tuple[float, float, float]:
+        """The amounts of the average effect, and of the two ends of its interval."""
+        effect = self.effect
+        value, low, high = (
+            effect.points if effect.scale.is_probability else self.amounts([effect.typical, *effect.interval])
+        )
+        return value, low, high
 
     @property
     def typical(self) -> str:
-        change, outcome = self.change(self.effect.typical), self.scale.outcome
+        change, outcome = self.directed(self.average[0]), self.effect.scale.outcome
         return f"{change} {outcome}" if outcome.startswith("'") else f"a {outcome} {change}"
+
+    def of(self, average: AverageEffect) -> EffectWords:
+        """Return the formatter for another average effect on the same scale."""
+        return EffectWords(replace(self.effect, average=average))
+
+    def amounts(self, changes: Sequence[float]) -> list[float]:
+        """Convert changes in the linear predictor: to points of probability, to per cent, or not at all."""
+        scale, values = self.effect.scale, np.array(changes, float)
+        if scale.is_probability:
+            return scale.points(values).tolist()
+        return (percent(values) if scale.kind in (PERCENT, RATIO) else values).tolist()
 
     def interval(self, label: str = "") -> str:
         """Phrase the effect's interval, to go in brackets. `label` names its confidence level."""
-        if not np.isfinite(self.effect.interval).all():
+        effect, scale, (value, *ends) = self.effect, self.effect.scale, self.average
+        if not np.isfinite(ends).all():
             return "with no interval"
-        if self.scale.kind == RATIO:
-            low, high = map(self.ratio, self.effect.interval)
-            return f"{self.scale.ratio_name} {self.ratio(self.effect.typical)}, {label}{low} to {high}"
-        ends = self.effect.interval
-        return label + " to ".join(self.several(sorted(ends, key=abs) if self.effect.has_a_sign else ends))
+        if scale.kind == RATIO and not scale.is_probability:
+            low, high = map(self.ratio, effect.interval)
+            return f"{scale.ratio_name} {self.ratio(effect.typical)}, {label}{low} to {high}"
+        text = label + " to ".join(self.several(sorted(ends, key=abs) if ends[0] * ends[1] > 0 else ends))
+        text = text.replace(" points to ", " to ")
+        # Along a curve, the mean change in the odds can have another sign than that in the probability.
+        has_ratio = scale.kind == RATIO and value * effect.typical > 0
+        return f"{text}; {scale.ratio_name} {self.ratio(effect.typical)}" if has_ratio else text
 
-    def change(self, change: float) -> str:
-        return f"{self.amount(change)} {'lower' if change < 0 else 'higher'}"
+    def directed(self, amount: float) -> str:
+        return f"{self.unsigned(amount)} {'lower' if amount < 0 else 'higher'}"
 
-    def several(self, changes: Sequence[float]) -> list[str]:
-        """Phrase several changes, leaving out their direction if all share that of the typical effect."""
-        alike = all((change < 0) == (self.effect.typical < 0) for change in changes)
-        return [self.amount(change) if alike else self.change(change) for change in changes]
+    def several(self, amounts: Sequence[float]) -> list[str]:
+        """Phrase several amounts, leaving out their direction if all share that of the average effect."""
+        alike = all((amount < 0) == (self.average[0] < 0) for amount in amounts)
+        return [self.unsigned(amount) if alike else self.directed(amount) for amount in amounts]
 
-    def amount(self, change: float) -> str:
-        """Phrase the absolute size of a change, rounded to suit the effect's interval."""
-        size = abs(self._in_reported_units(change))
-        figure = rounded(size, _decimal_places([self._in_reported_units(end) for end in self.effect.interval], size))
-        if self.scale.kind == UNITS:
-            return figure
-        return f"{figure} points" if self.scale.is_probability else f"{figure}%"
+    def unsigned(self, amount: float) -> str:
+        """Phrase the absolute size of an amount, rounded to suit the effect's interval."""
+        figure, scale = rounded(abs(amount), _decimal_places(self.average[1:], abs(amount))), self.effect.scale
+        return figure if scale.kind == UNITS else f"{figure} points" if scale.is_probability else f"{figure}%"
 
     def spread(self, deviation: float) -> str:
-        """Phrase a standard deviation about the typical effect, as in "±3 points"."""
-        size = (
-            abs(
-                self._in_reported_units(self.effect.typical + deviation)
-                - self._in_reported_units(self.effect.typical - deviation)
-            )
-            / 2
-        )
-        if self.scale.kind == UNITS:
+        """Phrase a standard deviation of the linear predictor about the average effect, as in "±3 points"."""
+        size = float(np.ptp(self.amounts([self.effect.typical - deviation, self.effect.typical + deviation]))) / 2
+        if self.effect.scale.kind == UNITS:
             return f"±{rounded(size, _decimal_places([], size))}"
         return f"±{rounded(size, 0 if size > WHOLE_POINTS else _decimal_places([], size))} points"
 
     def ratio(self, change: float) -> str:
-        value, ends = float(self.scale.effect(change)), self.scale.effect(np.array(self.effect.interval)).tolist()
+        scale = self.effect.scale
+        value, ends = float(scale.effect(change)), scale.effect(np.array(self.effect.interval)).tolist()
         places = max(_decimal_places(ends, value), 2) if value < 10 else 0
         return rounded(value, max(places, _decimal_places([], value)))
 
-    def in_table(self, change: float) -> str:
-        """Format a change for the table of effects: as a ratio, or as an amount with its sign."""
-        if not math.isfinite(change):
-            return "n/a"
-        if self.scale.kind == RATIO:
-            return self.ratio(change)
-        return f"{'−' if change < 0 else '+'}{self.amount(change)}"
+    def table_cells(self) -> list[str]:
+        """Format the average effect, its interval and its spread for a table: as ratios, or as signed amounts."""
+        effect = self.effect
+        form: Callable[[float], str]
+        if effect.scale.kind == RATIO and not effect.scale.is_probability:
+            figures, form = [effect.typical, *effect.interval, *effect.spread], self.ratio
+        else:
+            figures, form = [*self.average, *self.amounts(effect.spread)], self._signed
+        cells = [form(figure) if math.isfinite(figure) else "n/a" for figure in figures]
+        return [cells[0], " to ".join(cells[1:3]), " to ".join(cells[3:])]
 
-    def _in_reported_units(self, change: float) -> float:
-        if self.scale.is_probability:
-            return float(self.scale.points(change))
-        return float(percent(change)) if self.scale.kind in (PERCENT, RATIO) else change
+    def _signed(self, amount: float) -> str:
+        return f"{'−' if amount < 0 else '+'}{self.unsigned(amount)}"
+
+
+def field_value(term: Term, value: float, step: float) -> str:
+    """Phrase a value of a design column in the field's own units, rounded to suit the column's step."""
+    value, step = term.mean + term.scale * value, term.scale * step
+    if term.since:
+        return (term.since + timedelta(round(value))).isoformat()
+    if term.logged:
+        value, step = math.exp(value), math.exp(value) * step
+    places = -math.floor(math.log10(VALUE_RESOLUTION * step))
+    text = f"{round(value, places) + 0.0:,.{max(places, 0)}f}".replace("-", "−")
+    text = text.rstrip("0").rstrip(".") if "." in text else text
+    return text.replace(",", "") if len(text) == len("1,999") else text  # it may be a year
 
 
 def _decimal_places(interval: Sequence[float], size: float) -> int:

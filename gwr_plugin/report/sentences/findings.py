@@ -10,6 +10,7 @@ from ...core.estimators.local_fit import Fit
 from ..estimators.catalogue import describe
 from ..pages.document import whole_percent
 from .effect_sentences import field_sentences
+from .verdicts import sample_sentences
 
 MOST_CHECKS = 3
 MOST_WORDS, WORDS_PER_FIELD = 150, 25  # for up to three fields, and for each further one
@@ -32,7 +33,7 @@ def answer(fit: Fit, unit: str) -> list[str]:
     goodness, sentences = _goodness_of_fit(fit, unit), field_sentences(fit)
     if _word_count([*sentences, goodness, *map(_check, fit.advice[:1])]) > _most_words(fit):
         sentences = field_sentences(fit, brief=True)
-    return [*sentences, goodness]
+    return [*sentences, " ".join([goodness, *sample_sentences(fit.variation)])]
 
 
 def things_to_check(fit: Fit, unit: str) -> list[Advice]:
@@ -70,6 +71,6 @@ def _if_untested(fit: Fit) -> str:
     variation = fit.variation
     if variation is None:
         return "; whether any effect varies was not tested"
-    if variation.untested and len(variation.untested) == len(variation.p_values):
+    if variation.few_events is None and variation.untested and len(variation.untested) == len(variation.p_values):
         return "; whether any effect varies could not be tested"
     return ""

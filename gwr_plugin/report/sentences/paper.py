@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ...core.estimands.effects import NO_EFFECT
-from ...core.estimands.verdicts import UNCLEAR, VARIES, Variation
+from ...core.estimands.verdicts import NO, SLIGHTLY, UNCLEAR, YES, Variation
 from ...core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
 from ...core.estimators.local_fit import Fit
 from ...core.options import Options
@@ -14,9 +13,10 @@ from ...core.words import counted, joined_by
 from ..estimators.catalogue import describe
 from ..estimators.description import Description
 from ..pages.document import decimals, number, p_phrase, percent, whole_percent
-from .effect_sentences import is_curved, over_the_map, ranked_fields
+from .effect_sentences import over_the_map, ranked_fields, too_few_events
 from .effect_words import EffectWords
-from .wording import capital, criterion_name, outcome_name
+from .relation_sentences import joint_sentence, moderation_sentences, shape_sentences
+from .wording import criterion_name, outcome_name
 
 SCALE_BY_LIKELIHOOD = "The outcome's scale was chosen by likelihood (Box and Cox 1964)."
 SANDWICH = (
@@ -114,7 +114,7 @@ def _tests(variation: Variation | None) -> list[str]:
     tested = {field: p for field, p in variation.p_values.items() if not math.isnan(p)} if variation else {}
     if variation is None or not tested:
         return ["We did not test whether the effects vary over space."]
-    sample = f", on a random sample of {variation.observations:,} observations" if variation.sampled else ""
+    sample = f", on an evenly spread sample of {variation.observations:,} observations" if variation.sampled else ""
     if variation.directions:
         method = (
             "the toolbox's own block sign test, a score test against a model in which that effect is constant, the "
@@ -124,8 +124,8 @@ def _tests(variation: Variation | None) -> list[str]:
     else:
         method = (
             "the toolbox's own score test, in a Gaussian process model in which the other effects may vary, relations "
-            "may be curved or interact, and errors may be correlated. Its null distribution came from "
-            f"{variation.draws:,} random sign changes of the whitened residuals, with draws of the model's other parts"
+            "may be curved or interact, and errors may be correlated. Its null distribution came from at least "
+            f"{variation.draws:,} draws that were robust to unequal variance"
         )
     return [
         f"Whether each effect varies {variation.scope} was tested with {method}{sample}.",
@@ -138,44 +138,43 @@ def _tests(variation: Variation | None) -> list[str]:
 
 
 def _effects(fit: Fit) -> list[str]:
-    sentences, label = [], f"{percent(1 - fit.options.alpha)} interval "
+    variation, sentences, label = fit.variation, [], f"{percent(1 - fit.options.alpha)} interval "
+    if variation and variation.few_events is not None:
+        return [too_few_events(variation, fit.design.fields)]
     for effects in ranked_fields(fit):
-        known = [EffectWords(effect, fit.effect_scale) for effect in effects if math.isfinite(effect.typical)]
+        known = [EffectWords(effect) for effect in effects if math.isfinite(effect.typical)]
         if known:
-            sentences += [
-                capital("; ".join(_effect_size(words, label) for words in known)) + ".",
-                *_verdict(known, fit),
+            sizes = [
+                f"{words.effect.step.words} went with {words.typical} ({words.interval(label)})" for words in known
             ]
+            sentences += [f"On average, {'; '.join(sizes)}.", *_verdict(known, fit), *shape_sentences(effects[0])]
+            sentences += moderation_sentences(effects[0].term.field, fit)
             label = ""
-    return sentences
-
-
-def _effect_size(words: EffectWords, label: str) -> str:
-    effect = words.effect
-    text = f"on average, {effect.step.words} went with {words.typical} ({words.interval(label)})"
-    if effect.bend and is_curved(effect):
-        low, high = words.several(effect.bend)
-        text += f", along a curve: {low} at low values and {high} at high ones"
-    return text
+    return sentences + [joint_sentence(joint, fit, "") for joint in (variation.joint_effects if variation else ())]
 
 
 def _verdict(levels: Sequence[EffectWords], fit: Fit) -> list[str]:
     effect, variation = levels[0].effect, fit.variation
-    if variation is None or effect.verdict is None:
+    if variation is None or effect.has_effect is None:
         return []
     field = effect.term.field
-    if effect.verdict == NO_EFFECT:
-        unsure = "" if field in variation.without_effect else ", once corrected"
-        return [f"That is no evidence of any effect ({p_phrase(variation.effect_p_values[field])}){unsure}."]
+    if effect.has_effect != YES:
+        p = variation.effect_p_values.get(field, math.nan)
+        verdict = (
+            "That is no evidence of any effect" if effect.has_effect == NO else "Whether it had an effect was unclear"
+        )
+        return [f"{verdict} ({p_phrase(p)})." if math.isfinite(p) else f"{verdict}."]
     if math.isnan(p := variation.p_values.get(field, math.nan)):
         return []
-    if effect.verdict == VARIES:
+    if effect.varies in (YES, SLIGHTLY):
         widest = max(levels, key=lambda words: words.effect.spread[1] - words.effect.spread[0])
         of = f" for {widest.effect.step.more}" if len(levels) > 1 else ""
-        spread = over_the_map(widest, with_sides=not variation.directions)
-        return [f"This effect varied {variation.where(field)} ({p_phrase(p)}),{of} {spread} (5th to 95th percentile)."]
-    unsure = ", once corrected" if variation.verdicts[field] == UNCLEAR else ""
-    return [f"There was no evidence that this effect varied ({p_phrase(p)}){unsure}."]
+        spread = over_the_map(widest, with_sides=effect.varies == YES and not variation.directions)
+        how = f"{'slightly ' if effect.varies == SLIGHTLY else ''}{variation.where(field)}"
+        return [f"This effect varied {how} ({p_phrase(p)}),{of} {spread} (5th to 95th percentile)."]
+    if effect.varies == UNCLEAR:
+        return [f"Whether this effect varied was unclear ({p_phrase(p)})."]
+    return [f"There was no evidence that this effect varied ({p_phrase(p)})."]
 
 
 def _gradients(options: Options) -> str:

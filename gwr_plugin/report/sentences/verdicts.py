@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from ...core.data.design import Design
 from ...core.data.encoding import Term
-from ...core.estimands.verdicts import CONSTANT, UNCLEAR, VARIES, Variation
+from ...core.estimands.verdicts import CONSTANT, NO, SLIGHTLY, UNCLEAR, VARIES, YES, Variation
 from ...core.words import counted, joined_by, listing
 from ..graphics.maps import MapNote
 from ..pages.document import number, p_phrase
@@ -15,64 +15,72 @@ from .wording import capital, units
 
 NO_EVIDENCE = "no evidence that it varies"
 VERDICT_WORDS = {VARIES: "varies over space", UNCLEAR: "unclear whether it varies", CONSTANT: NO_EVIDENCE}
+WITHOUT_A_CLEAR_EFFECT = {NO: "shows no effect", UNCLEAR: "unclear whether it has an effect"}
 MOST_DETECTABLE = 4  # sizes given in the findings; the summary has them all
 
 
 def variation_findings(variation: Variation | None, design: Design) -> list[str]:
     if variation is None:
         return verdict_sentences(variation)
-    constant = [field for field in variation.fields(CONSTANT) if field not in variation.without_effect]
+    constant = [field for field in variation.fields(CONSTANT) if field in variation.with_effect]
     return [*verdict_sentences(variation), *_detectable_variation(variation, constant, design)]
 
 
 def verdict_sentences(variation: Variation | None) -> list[str]:
     if variation is None:
         return ['Whether any effect varies over space was not tested, because "Test which effects vary" is off.']
-    without_effect = variation.without_effect
-    no_effect = []
-    if without_effect:
-        subject = _with_p(without_effect, variation.effect_p_values)
-        no_effect = [f"{subject} {'show' if len(without_effect) > 1 else 'shows'} no effect."]
+    if variation.few_events is not None:
+        return ["There are too few events to test any effect."]
     if not variation.p_values:
-        return ["No explanatory field is free to vary in this model, so none was tested.", *no_effect]
+        return ["No explanatory field is free to vary in this model, so none was tested.", *_on_effects(variation)]
     if len(variation.untested) == len(variation.p_values):
         return [
             "Whether any effect varies over space could not be tested: there are too few places, or the fit is perfect."
         ]
-    constant, unclear = (
-        [field for field in variation.fields(kind) if field not in without_effect] for kind in (CONSTANT, UNCLEAR)
-    )
-    sentences = _verdicts(variation, constant)
-    if unclear := [field for field in unclear if field not in variation.untested]:
+    sentences = _on_variation(variation)
+    passed_over = {*variation.untested, *variation.no_sign_of_variation}
+    if unclear := [field for field in variation.fields(UNCLEAR) if field not in passed_over]:
         subject = _with_p(unclear, variation.p_values)
         sentences.append(f"For {subject} it is unclear: with several fields, chance often gives such a p.")
     if variation.untested:
         sentences.append(
             f"{listing(variation.untested)} could not be tested, since the other terms leave nothing of it."
         )
-    if variation.sampled:
-        sentences.append(f"The test used a random sample of {counted(variation.observations)}.")
-    return [" ".join(sentences), *no_effect, *variation.caveats]
+    return [" ".join([*sentences, *sample_sentences(variation)]), *_on_effects(variation), *variation.caveats]
 
 
-def _verdicts(variation: Variation, constant: Sequence[str]) -> list[str]:
-    varying, p_values = variation.fields(VARIES), variation.p_values
-    if not varying:
-        smallest = min(p for p in p_values.values() if not math.isnan(p))
-        return [
-            f"There is no evidence that any effect varies {variation.scope} ({variation.test_name}; smallest "
-            f"{p_phrase(smallest)})."
-        ]
-    if variation.directions:
-        sentences = [
-            f"The effect of {_with_p([field], p_values)} varies {variation.where(field)}." for field in varying
-        ]
-    else:
-        subject = "effects of {} vary" if len(varying) > 1 else "effect of {} varies"
-        sentences = [f"The {subject.format(_with_p(varying, p_values))} over space."]
-    if constant:
-        what = "either" if variation.directions else "that"
-        sentences.append(f"For {_with_p(constant, p_values)} there is no evidence of {what}.")
+def sample_sentences(variation: Variation | None) -> list[str]:
+    if variation and variation.sampled:
+        return [f"The tests used a sample of {counted(variation.observations)}, spread evenly over the layer."]
+    return []
+
+
+def _on_effects(variation: Variation) -> list[str]:
+    p_values, idle, sentences = variation.effect_p_values, variation.without_effect, []
+    if unclear := [field for field, p in p_values.items() if variation.has_effect[field] == UNCLEAR and p >= 0]:
+        verb = "have" if len(unclear) > 1 else "has"
+        sentences.append(f"It is unclear whether {_with_p(unclear, p_values)} {verb} an effect.")
+    if idle:
+        sentences.append(f"{_with_p(idle, p_values)} {'show' if len(idle) > 1 else 'shows'} no effect.")
+    return sentences
+
+
+def _on_variation(variation: Variation) -> list[str]:
+    p_values = variation.p_values
+    if not variation.fields(VARIES):
+        smallest = f"{variation.test_name}; smallest {p_phrase(min(p for p in p_values.values() if not math.isnan(p)))}"
+        if variation.fields(UNCLEAR) != variation.untested:
+            return [f"No effect was shown to vary {variation.scope} ({smallest})."]
+        return [f"There is no evidence that any effect varies {variation.scope} ({smallest})."]
+    sentences = []
+    for answer, degree in ((YES, ""), (SLIGHTLY, " slightly")):
+        fields = [field for field, found in variation.varies.items() if found == answer]
+        for group in [[field] for field in fields] if variation.directions else filter(None, [fields]):
+            subject = "effects of {} vary" if len(group) > 1 else "effect of {} varies"
+            sentences.append(f"The {subject.format(_with_p(group, p_values))}{degree} {variation.where(group[0])}.")
+    if quiet := [field for field in variation.no_sign_of_variation if field not in variation.without_effect]:
+        verdict = f"there is no evidence of {'either' if variation.directions else 'that'}"
+        sentences.append(f"For {_with_p(quiet, p_values)} {'it is unclear' if variation.little_power else verdict}.")
     return sentences
 
 
@@ -92,8 +100,10 @@ def _detectable_variation(variation: Variation, fields: Sequence[str], design: D
 
 
 def verdict_words(variation: Variation, field: str) -> str:
-    verdict = variation.verdicts[field]
-    return f"varies {variation.where(field)}" if verdict == VARIES else VERDICT_WORDS[verdict]
+    """Phrase the verdict on whether a field's effect varies."""
+    if variation.verdicts[field] != VARIES:
+        return VERDICT_WORDS[variation.verdicts[field]]
+    return f"varies {'slightly ' if variation.varies[field] == SLIGHTLY else ''}{variation.where(field)}"
 
 
 def _with_p(fields: Sequence[str], p_values: Mapping[str, float]) -> str:
@@ -101,13 +111,16 @@ def _with_p(fields: Sequence[str], p_values: Mapping[str, float]) -> str:
 
 
 def verdict_note(variation: Variation | None, term: Term) -> MapNote:
-    """Return the legend's note for a term. A gradient gets none from a verdict that its field's effect varies."""
-    if variation and term.field in variation.without_effect:
-        p = variation.effect_p_values[term.field]
-        return MapNote(f"Shows no effect ({p_phrase(p)})", False, p, no_effect=True)
-    if variation is None or math.isnan(p := variation.p_values.get(term.field, math.nan)):
+    """Return the verdict for a term's legend. That an effect varies says nothing of its gradients."""
+    if variation is None:
         return MapNote()
-    varies = variation.verdicts[term.field] == VARIES
-    if term.gradient and varies:
+    if words := WITHOUT_A_CLEAR_EFFECT.get(variation.has_effect.get(term.field, "")):
+        p = variation.effect_p_values.get(term.field, math.nan)
+        if math.isfinite(p) or variation.few_events is not None:
+            return MapNote(capital(words) + (f" ({p_phrase(p)})" if math.isfinite(p) else ""), False, p, no_effect=True)
+    if math.isnan(p := variation.p_values.get(term.field, math.nan)):
         return MapNote()
-    return MapNote(f"{capital(verdict_words(variation, term.field))} ({p_phrase(p)})", varies, p)
+    if term.gradient and variation.verdicts[term.field] == VARIES:
+        return MapNote()
+    text = f"{capital(verdict_words(variation, term.field))} ({p_phrase(p)})"
+    return MapNote(text, variation.varies[term.field] == YES, p)

@@ -18,6 +18,8 @@ from ...arrays import Array, ratio, root
 from ...data.design import Design
 from ...engine.runtime.ticker import Ticker
 from ...engine.solvers.glm import fit_glm
+from ...estimands.average_effect import AverageEffect, Comparison
+from ...estimands.steps import Step
 from ...inference.diagnostics import Diagnostics, score_of
 from ...inference.hat import HatRows
 from ...inference.significance import p_values
@@ -88,6 +90,16 @@ class GlobalFit:
         location_sums = csr_matrix((scores, (location, np.arange(len(location)))))
         influence = product(location_sums @ (self.design.x - self.centre), self.centred_covariance)
         return gram(influence)
+
+    def average_effect(self, column: int, standard_error: float) -> AverageEffect:
+        """Return the average effect of a column's step, given the standard error of its `reported` coefficient."""
+        design = self.design
+        step, coefficients = (
+            Step.of(design.terms[column], design.x[:, column]),
+            np.broadcast_to(self.coefficients, design.x.shape),
+        )
+        error = standard_error * step.in_term * design.response.scale
+        return AverageEffect.of_coefficients(design, Comparison.of_step(design, column), coefficients, self._eta, error)
 
     def linear_predictor(self, x: Array, offset: Array) -> tuple[Array, Array]:
         """Return the linear predictor η at these rows, and its variance."""

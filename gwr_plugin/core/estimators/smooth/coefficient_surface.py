@@ -38,6 +38,11 @@ class CoefficientSurface:
         return Estimate(self.mean[0], np.abs(self.factor[0, 0]))
 
     @property
+    def spread(self) -> float:
+        """The root of the posterior mean of its variance over the features, at which the basis is orthonormal."""
+        return float(np.sqrt(np.square(self.mean[1:]).sum() + np.square(self.factor[1:]).sum()))
+
+    @property
     def centred(self) -> CoefficientSurface:
         """Its departure from that mean."""
         varying = np.arange(len(self.mean)) > 0

@@ -27,19 +27,19 @@ class ErrorKriging:
         self.site_variances = 1 / np.bincount(points.locations, precisions)
         shares = precisions * self.site_variances[points.locations]
         self.site_means = csr_matrix((shares, (points.locations, np.arange(len(points)))))
-        self._sites = points.positions[np.unique(points.locations, return_index=True)[1]]
-        self._tree = cKDTree(self._sites)
+        self.sites = points.positions[np.unique(points.locations, return_index=True)[1]]
+        self._tree = cKDTree(self.sites)
 
     def weights(self, positions: Array, without_own_site: bool = False) -> tuple[csr_matrix, Array]:
         """Return the kriging weights as (place, site), and the kriging variances."""
-        errors, ranks = self._errors, np.arange(1, len(self._sites) + 1)[without_own_site:][:KRIGING_SITES]
+        errors, ranks = self._errors, np.arange(1, len(self.sites) + 1)[without_own_site:][:KRIGING_SITES]
         distances, nearest = self._tree.query(positions, ranks.tolist())
-        between = errors.covariance(distances_within(self._sites[nearest]))
+        between = errors.covariance(distances_within(self.sites[nearest]))
         towards = errors.covariance(distances)
         weights = solve(add_to_diagonals(between, self.site_variances[nearest]), towards[..., None])[..., 0]
         variances = np.maximum(errors.sill + errors.site_variance - (weights * towards).sum(axis=1), 0.0)
         bounds = np.arange(len(positions) + 1) * len(ranks)
-        return csr_matrix((weights.ravel(), nearest.ravel(), bounds), (len(positions), len(self._sites))), variances
+        return csr_matrix((weights.ravel(), nearest.ravel(), bounds), (len(positions), len(self.sites))), variances
 
     def conditional_draws(
         self, positions: Array, residuals: Array, random: np.random.Generator, ticker: Ticker
@@ -49,8 +49,8 @@ class ErrorKriging:
         This is conditioning by kriging (Journel 1974): an unconditional draw, plus the kriged difference between the
         data and that draw's own observations.
         """
-        count, site_count = residuals.shape[1], len(self._sites)
-        places, index = np.unique(np.vstack([self._sites, positions]), axis=0, return_inverse=True)
+        count, site_count = residuals.shape[1], len(self.sites)
+        places, index = np.unique(np.vstack([self.sites, positions]), axis=0, return_inverse=True)
         jitter = np.full(len(places), SIMULATION_JITTER * self._errors.sill)
         process = replace(
             self._errors, nugget_covariates=jitter[:, None], weights=1.0, copies=1.0, sampling_variance=jitter,
@@ -58,7 +58,8 @@ class ErrorKriging:
         )  # fmt: skip
         normals = random.standard_normal((len(places), count))
         at_sites, drawn = np.split(
-            Vecchia(places, random, ticker).simulate(process, normals, ticker)[index.ravel()], [site_count]
+            Vecchia(places, random.permutation(len(places)), ticker).simulate(process, normals, ticker)[index.ravel()],
+            [site_count],
         )
         at_sites += np.sqrt(self.site_variances)[:, None] * random.standard_normal(at_sites.shape)
         differences = self.site_means @ residuals - at_sites

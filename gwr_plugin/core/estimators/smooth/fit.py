@@ -10,8 +10,10 @@ from ...arrays import Array, ratio, spans
 from ...data.design import Design
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
-from ...estimands.effects import PartialEffect, Slope
+from ...estimands.average_effect import AverageEffect
+from ...estimands.effects import PartialEffect
 from ...estimands.estimate import Estimate
+from ...estimands.shape import Shape
 from ...inference.diagnostics import unweighted_share
 from ...inference.extrapolation import Extrapolation
 from ...inference.forecast import Forecast
@@ -20,19 +22,21 @@ from ..local_fit import Fit, LocalEvaluation
 from ..protocol import Places
 from .coefficient_surface import CoefficientSurface, coefficients_at, departure_signs
 from .errors import ErrorModel
+from .partial_effects import curve_shapes
 from .posterior import Posterior
 from .terms.curve import Curve
 
 EVALUATED_PLACES_AT_ONCE = 1 << 14  # bounds the memory of their spatial basis
 R2_NEIGHBOURS, R2_PLACES_AT_ONCE = 50, 1024
 CURVE_POINTS, UNDRAWN_TAIL = 100, 0.01  # the rarest values would squeeze the rest of a chart
-CLEAR_BEND = 3.0  # standard errors by which a curve must somewhere leave its straight line
-LOW_AND_HIGH = (0.05, 0.35, 0.65, 0.95)  # quantiles of a field: a curve's slope is told between each pair
 
 
 @dataclass(frozen=True, repr=False)
 class SmoothFit(Fit):
     posterior: Posterior
+    with_interactions: Posterior | None  # the same or a further model, if the tests can be made on it
+    average_effects: tuple[AverageEffect, ...]  # of each design column but the intercept
+    left_out_r2: tuple[float, float] | None  # its own and the global model's, when each location is left out
     surfaces: tuple[CoefficientSurface, ...]  # of each design column
     departure_critical_values: Array  # per column: the standard errors beyond which it differs from its mean
     differs: Array  # (row, column): -1, 0 or 1, against the coefficient's mean over the features
@@ -51,7 +55,7 @@ class SmoothFit(Fit):
     @property
     def curves(self) -> dict[int, Curve]:
         """The model's curves, by their design columns."""
-        return {curve.column: curve for curve in self.posterior.model.terms_of_kind(Curve)}
+        return dict(sorted((curve.column, curve) for curve in self.posterior.model.terms_of_kind(Curve)))
 
     def curve(self, term: int, values: Array) -> Estimate:
         """Return what a column adds beyond its straight line at these values, in the units of the coefficients."""
@@ -62,12 +66,6 @@ class SmoothFit(Fit):
         low, high = np.quantile(self.design.x[:, term], [UNDRAWN_TAIL, 1 - UNDRAWN_TAIL])
         return np.linspace(low, high, CURVE_POINTS)
 
-    def is_bent(self, term: int) -> bool:
-        if term not in self.curves:
-            return False
-        added, errors = self.curve(term, self.curve_values(term))
-        return bool((np.abs(added) > CLEAR_BEND * errors).any())
-
     def partial_effect(self, term: int) -> PartialEffect | None:
         if term not in self.curves:
             return None
@@ -76,13 +74,15 @@ class SmoothFit(Fit):
         added, errors = self.curve(term, values)
         return PartialEffect(values, line, line + added, errors)
 
-    def slope(self, term: int) -> Slope:
-        (mean, error), bend = map(float, self.surfaces[term].average), None
-        if self.is_bent(term):
-            values = np.quantile(self.design.x[:, term], LOW_AND_HIGH)
-            low, _, high = mean + ratio(np.diff(self.curve(term, values).value), np.diff(values))
-            bend = (float(low), float(high)) if np.isfinite(low + high) else None
-        return Slope(mean, error, bend)
+    def _curve_shapes(self) -> dict[str, Shape]:
+        return curve_shapes(self.posterior)
+
+    def average_effect(self, term: int) -> AverageEffect:
+        return self.average_effects[term - 1]
+
+    @property
+    def tested_posterior(self) -> Posterior | None:
+        return self.with_interactions
 
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation:
         design, count = self.design, len(places.x)
@@ -134,7 +134,9 @@ class SmoothFit(Fit):
     def _last_columns(self) -> Columns:
         differs = term_columns(self.names, {"differs": self.differs})
         added = {name: np.where(np.isnan(self.fitted), np.nan, values) for name, values in self.term_values.items()}
-        return {**differs, **added, "spatial_error": self.spatial_error}
+        # Scripts rely on the order of the fields, in which only these curves come before the spatial error.
+        first = [curve.output_field for curve in self.curves.values() if not curve.has_few_values]
+        return {**differs, **{name: added[name] for name in first}, "spatial_error": self.spatial_error, **added}
 
 
 def nearby_r2(design: Design, mean: Array, positions: Array, ticker: Ticker) -> Array:

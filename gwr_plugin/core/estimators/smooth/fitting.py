@@ -20,7 +20,8 @@ from ...linear_algebra import gram, product
 from ..ordinary.global_model import GlobalFit
 from .errors import ErrorModel, ErrorPrior
 from .model import Model, ModelMatrix
-from .normal import Normal, covariance_factor
+from .normal import Normal, mean_and_deviations
+from .ordering import FIXED_SEED, ordered_rows
 from .terms.term import Covariates, Standardisation
 from .variance_components import PenalisedColumns, VarianceComponent, update_variance_components
 from .vecchia import LIKELIHOOD_ROWS, Vecchia
@@ -59,6 +60,9 @@ class WorkingModel:
         """The coefficients' posterior under the plug-in prior variances, which is that of one linear smoother."""
         return Normal.posterior(self.xtwx, self.xtwz, self.prior_variances)
 
+    def whitened_residuals(self, coefficients: Array) -> Array:
+        return self.whitener @ (self.response - self.matrix.times(coefficients[:, None])[:, 0])
+
 
 def nugget_covariates(design: Design, x: Array) -> Array:
     """Return the columns in which the log nugget is linear. It is constant unless it is the family's dispersion."""
@@ -70,13 +74,13 @@ def nugget_covariates(design: Design, x: Array) -> Array:
 class Fitter:
     """Fits models to one design. Each starts from the errors and the linear predictor that the one before it left."""
 
-    def __init__(self, design: Design, overall: GlobalFit, seed: int, ticker: Ticker) -> None:
-        self._design, self._ticker, self._random = design, ticker, np.random.default_rng(seed)
+    def __init__(self, design: Design, overall: GlobalFit, ticker: Ticker) -> None:
+        self._design, self._ticker = design, ticker
         self._family = family = design.family.without_overdispersion  # the nugget takes its place
         self._centre, self._scale = family.response_standardisation(design.y)
         self._eta = family.starting_eta(design.y, overall.fitted, design.weights)
-        self._vecchia = Vecchia(design.points.positions, self._random, ticker, design.distinct_observations)
-        self._components: Mapping[str, VarianceComponent] = {}
+        self._vecchia = Vecchia(design.points.positions, ordered_rows(design), ticker, design.distinct_observations)
+        self._last: WorkingModel | None = None
 
         distinct, covariates = design.points.at(design.distinct_observations), nugget_covariates(design, design.x)
         variance = max(family.starting_error_variance(design.y, overall.fitted) / self._scale**2, LEAST_ERROR_VARIANCE)
@@ -91,45 +95,47 @@ class Fitter:
         if family.free_dispersion:
             self._linearise()  # its weights are part of the errors' size, from which the priors start
 
-    def fit(self, model: Model, rows: Covariates) -> WorkingModel:
+    def fit(self, model: Model, rows: Covariates, fewest_iterations: int = 2) -> WorkingModel:
         ticker, matrix, eta_change = self._ticker, model.matrix(rows), np.inf
         penalised = {
-            term.name: PenalisedColumns(model.columns_of(term), spectra)
+            term.name: PenalisedColumns(model.columns_of(term), spectra, term.prior_absence)
             for term in model.terms
             if (spectra := term.prior_spectra) is not None
         }
         variances = self._starting_variances(model.width, penalised)
         tolerance = PQL_TOLERANCE * max(1.0, len(rows) / ROWS_PER_TOLERANCE)
-        normals = self._random.normal(size=(model.width, EM_DRAWS)) / np.sqrt(EM_DRAWS)
+        normals = np.random.default_rng(FIXED_SEED).normal(size=(model.width, EM_DRAWS)) / np.sqrt(EM_DRAWS)
         for iteration in ticker.each(range(MOST_PQL_ITERATIONS)):
             response = self._linearise()
             errors, whitener = self._errors, self._vecchia.whitener(self._errors, ticker)
             xtwx, xtwz = _normal_equations(matrix, whitener, response, ticker)
-            variances, coefficients, components = update_variance_components(
+            variances, components = update_variance_components(
                 xtwx, xtwz, variances, list(penalised.values()), errors.total_sd, ticker
             )
-            deviations = product(covariance_factor(coefficients.covariance), normals)
-            residuals = matrix.times(np.column_stack([-coefficients.mean, deviations]))
+            mean, deviations = mean_and_deviations(xtwx, xtwz, variances, normals)
+            residuals = matrix.times(np.column_stack([-mean, deviations]))
             residuals[:, 0] += response
             independent_errors = errors.independent_variance * (whitener.T @ (whitener @ residuals[:, 0]))
             eta_change = self._move_eta(response - independent_errors)
             self._errors, gain = self._vecchia.fisher_scoring(errors, self._prior, residuals)
-            if iteration and gain + eta_change < tolerance:
+            if iteration + 1 >= fewest_iterations and gain + eta_change < tolerance:
                 break
-        self._components = dict(zip(penalised, components))
-        return WorkingModel(
+        self._last = WorkingModel(
             self._design, model, rows, matrix, self._centre, self._scale, response,
             replace(errors, parameter_covariance=self._errors.parameter_covariance), whitener, xtwx, xtwz, variances,
-            self._components, converged=eta_change < NEARLY_CONVERGED * tolerance,
+            dict(zip(penalised, components)), converged=eta_change < NEARLY_CONVERGED * tolerance,
         )  # fmt: skip
+        return self._last
 
     def _starting_variances(self, width: int, penalised: Mapping[str, PenalisedColumns]) -> Array:
         variances = np.full(width, self._family.flat_prior_variance)
         for name, term in penalised.items():
-            if name in self._components:
-                variances[term.columns] = self._components[name].mean_variances @ term.spectra
-            else:
+            if self._last is None or name not in self._last.components:
                 variances[term.columns] = term.starting_variances(self._errors.total_sd)
+            elif len((last := self._last.components[name]).columns) == len(term.columns):
+                variances[term.columns] = self._last.prior_variances[last.columns]
+            else:
+                variances[term.columns] = last.mean_variances @ term.spectra
         return variances
 
     def _linearise(self) -> Array:

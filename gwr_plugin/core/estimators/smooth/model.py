@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -31,6 +31,10 @@ class Model:
 
     def terms_of_kind(self, kind: type[Kind]) -> list[Kind]:
         return [term for term in self.terms if isinstance(term, kind)]
+
+    def terms_of_fields(self, fields: Collection[str] | None) -> list[ModelTerm]:
+        """Return the terms that involve any of these fields, or with None all the terms."""
+        return [term for term in self.terms if fields is None or any(field in fields for field in term.fields)]
 
     def columns_of(self, *terms: ModelTerm) -> Array:
         """Return the places of these terms' columns in the model matrix."""
@@ -86,6 +90,10 @@ class ModelMatrix:
             part = product(values, coefficients[columns])
             total += part if multiplier is None else multiplier[:, None] * part
         return total
+
+    def transposed_times(self, values: Array) -> Array:
+        """Return X' times a vector."""
+        return np.concatenate([product(values if by is None else values * by, block) for block, by in self._blocks])
 
     def premultiplied(self, weights: csr_matrix) -> Array:
         """Return `weights` times X, for which only the rows that they touch are made."""

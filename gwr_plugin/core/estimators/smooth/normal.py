@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from ...arrays import TINY, Array
 from ...engine.runtime.ticker import Ticker
@@ -38,6 +39,14 @@ class Normal:
             total += part.covariance
         deviations = means - np.mean(means, axis=0)
         return cls(np.mean(means, axis=0), (total + product(deviations.T, deviations)) / len(means))
+
+
+def mean_and_deviations(xtwx: Array, xtwz: Array, prior_variances: Array, normals: Array) -> tuple[Array, Array]:
+    """Return the posterior mean, and turn standard normal columns into deviations from it, without inverting."""
+    lower = cholesky(xtwx + np.diag(1 / prior_variances))
+    whitened = np.column_stack([solve_triangular(lower, xtwz, lower=True, check_finite=False), normals])
+    solved = solve_triangular(lower, whitened, trans="T", lower=True, check_finite=False)
+    return solved[:, 0], solved[:, 1:]
 
 
 def covariance_factor(covariance: Array) -> Array:

@@ -7,6 +7,8 @@ All that this class returns is on the scale of the link, and leaves out any offs
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,6 +23,7 @@ from .error_kriging import KRIGED_PLACES_AT_ONCE, ErrorKriging
 from .fitting import WorkingModel, nugget_covariates
 from .model import ModelMatrix
 from .normal import Normal, covariance_factor
+from .ordering import FIXED_SEED
 from .terms.term import Covariates, ModelTerm
 from .variance_components import latin_hypercube
 
@@ -41,13 +44,11 @@ class LinearPredictor(NamedTuple):
 
 
 class Posterior:
-    def __init__(self, working: WorkingModel, seed: int, ticker: Ticker) -> None:
+    def __init__(self, working: WorkingModel, ticker: Ticker) -> None:
         self.working, self.design, self.model, self.rows = working, working.design, working.model, working.rows
-        self.errors = working.errors
+        self.errors, random = working.errors, np.random.default_rng(FIXED_SEED)
         count = PRIOR_DRAWS if self.model.width <= WIDE_MODEL else PRIOR_DRAWS // 2
-        priors = latin_hypercube(
-            working.prior_variances, working.components.values(), count, np.random.default_rng(seed)
-        )
+        priors = latin_hypercube(working.prior_variances, working.components.values(), count, random)
         self._coefficients = Normal.mixture(working.xtwx, working.xtwz, priors, ticker)
         self.working_residuals = working.response - working.matrix.times(self._coefficients.mean[:, None])[:, 0]
         self._kriging = ErrorKriging(self.design.points, working.errors)
@@ -68,6 +69,29 @@ class Posterior:
         """Return what a term adds to the linear predictor at these rows."""
         coefficients = self._scale * self._coefficients.mean[self.model.columns_of(term), None]
         return ModelMatrix(term.columns(rows)).times(coefficients)[:, 0]
+
+    def field_values(self, fields: Collection[str] | None, x: Array) -> Array:
+        """Return what these fields' terms, or all terms, would add at the observations, were their columns `x`."""
+        rows = replace(self.rows, x=x)
+        return np.sum([self.term_values(term, rows) for term in self.model.terms_of_fields(fields)], axis=0)
+
+    def field_loadings(self, fields: Collection[str] | None, x: Array, weights: Array) -> Array:
+        """Return the loadings, on all the coefficients, of the weighted sum of `field_values`."""
+        terms, rows, loadings = self.model.terms_of_fields(fields), replace(self.rows, x=x), np.zeros(self.model.width)
+        matrix = ModelMatrix(block for term in terms for block in term.columns(rows))
+        loadings[self.model.columns_of(*terms)] = matrix.transposed_times(weights)
+        return loadings
+
+    def covariance(self, loadings: Array) -> Array:
+        """Return the covariance matrix of the linear combinations of all the coefficients in the rows of L."""
+        return self._scale**2 * product(product(loadings, self._coefficients.covariance), loadings.T)
+
+    @cached_property
+    def eta(self) -> Array:
+        """The mean of the linear predictor at the observations: the working response, less its independent errors."""
+        whitener = self.working.whitener
+        independent = self.errors.independent_variance * (whitener.T @ (whitener @ self.working_residuals))
+        return self._centre + self._scale * (self.working.response - independent)
 
     def surface(self, column: int) -> CoefficientSurface:
         """Return a design column's local coefficient."""
@@ -110,13 +134,26 @@ class Posterior:
         return found, np.minimum(found.variance / (self._scale**2 * self.errors.independent_variance), 1.0)
 
     def leave_one_site_out(self, ticker: Ticker) -> Array:
-        """Return the linear predictor at each observation had its site been left out, by the deletion formula."""
-        working, kriging, site = self.working, self._kriging, self.design.points.locations
-        found = self._linear_predictor(self.rows.positions, working.matrix, self._plug_in_factor, ticker, True)
-        leverage = found.regression_variance / (found.kriging_variance + self._scale**2 * kriging.site_variances[site])
-        leverage = np.minimum(kriging.site_means @ leverage, HIGHEST_DELETION_LEVERAGE)
-        site_errors = kriging.site_means @ (self._centre + self._scale * working.response - found.mean)
-        return found.mean - (site_errors * leverage / (1 - leverage))[site]
+        """Return the linear predictor at each observation had its site been left out.
+
+        The errors are kriged without the site. The deletion formula then undoes its mean's pull on the coefficients.
+        """
+        working, kriging = self.working, self._kriging
+
+        def work(sites: slice) -> Array:
+            site_weights, kriging_variance = kriging.weights(kriging.sites[sites], without_own_site=True)
+            weights = site_weights @ kriging.site_means
+            columns = working.matrix.premultiplied(kriging.site_means[sites] - weights).astype(np.float32)
+            deviations = product(columns, self._plug_in_factor)
+            leverage = np.einsum("ij,ij->i", deviations, deviations) / (
+                kriging_variance + kriging.site_variances[sites]
+            )
+            leverage, kriged = np.minimum(leverage, HIGHEST_DELETION_LEVERAGE), weights @ self.working_residuals
+            return kriged - (kriging.site_means[sites] @ self.working_residuals - kriged) * leverage / (1 - leverage)
+
+        shifts = np.concatenate(list(ticker.map(work, spans(len(kriging.sites), KRIGED_PLACES_AT_ONCE))))
+        fitted = working.response - self.working_residuals + shifts[self.design.points.locations]
+        return self._centre + self._scale * fitted
 
     @cached_property
     def _factor(self) -> Array:
@@ -127,10 +164,10 @@ class Posterior:
         return covariance_factor(self.working.plug_in.covariance).astype(np.float32)
 
     def _linear_predictor(
-        self, positions: Array, matrix: ModelMatrix, factor: Array, ticker: Ticker, without_own_site: bool = False
+        self, positions: Array, matrix: ModelMatrix, factor: Array, ticker: Ticker
     ) -> LinearPredictor:
         def work(rows: slice) -> Array:
-            site_weights, kriging_variance = self._kriging.weights(positions[rows], without_own_site)
+            site_weights, kriging_variance = self._kriging.weights(positions[rows])
             weights, columns = site_weights @ self._kriging.site_means, matrix.dense(rows)
             kriged = weights @ self.working_residuals
             deviations = product((columns - self.working.matrix.premultiplied(weights)).astype(np.float32), factor)

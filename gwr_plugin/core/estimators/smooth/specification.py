@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
 from ...data.design import Design
 from ...engine.runtime.ticker import Ticker
+from ...linear_algebra import product, svd
 from ..ordinary.global_model import GlobalFit
 from .fitting import Fitter, WorkingModel
 from .model import Model
+from .ordering import ordered_fields
 from .posterior import Posterior
 from .spatial_basis import SpatialBasis
 from .terms.curve import Curve
+from .terms.interaction import possible_interactions
 from .terms.linear import Linear
 from .terms.term import Covariates, ModelTerm, Standardisation
 from .terms.varying_coefficient import VaryingCoefficient
@@ -27,46 +31,84 @@ FEATURES_PER_FUNCTION = 3  # at least, counting for a category only those that h
 SATURATED_EDF = 0.15  # per eigenfunction in a surface's last quarter, above which its basis is too small
 DIMENSION_GROWTH = 3
 WORTH_REFITTING = 1.1  # times the columns that there are
+MOST_INTERACTIONS = 8
+LEAST_UNEXPLAINED = 1e-6  # of a product by the linear terms: less is rounding
 
 
 @dataclass(frozen=True)
 class Specification:
     is_global: Array  # a mask of the design's columns
     curves: bool
-    seed: int
-    largest_dimension: int = LARGEST_DIMENSION
     further_terms: Sequence[ModelTerm] = ()
 
 
-def fit_smooth(design: Design, overall: GlobalFit, specification: Specification, ticker: Ticker) -> Posterior:
-    """Return the posterior of the model that the specification describes, started from the global fit."""
-    fitter, points = Fitter(design, overall, specification.seed, ticker), design.points
-    terms = terms_without_surfaces(design, specification)
-    limits = np.minimum(_largest_dimensions(design), specification.largest_dimension) * ~specification.is_global
-    first = np.clip(DIMENSION_PER_ROOT * np.sqrt(len(design)), SMALLEST_FIRST_DIMENSION, LARGEST_FIRST_DIMENSION)
-    wanted, asked = _within_budget(np.minimum(first, limits), MOST_SURFACE_COLUMNS * 3 // 4), 0
-    while True:
-        if not asked or wanted.max() > asked:
-            asked = max(int(wanted.max()), 2)
-            basis, values = SpatialBasis.of(points.positions, asked, ticker)
-        dimensions = np.minimum(wanted, len(basis))
-        model = Model([*terms, *_surfaces(design, dimensions, specification.is_global[0])], basis)
-        working = fitter.fit(model, Covariates(design.x, points.positions, points.times, values))
-        growth = np.minimum(np.where(_saturated(working), DIMENSION_GROWTH, 1) * dimensions, limits) - dimensions
-        wanted = dimensions + _within_budget(growth, MOST_SURFACE_COLUMNS - dimensions.sum())
-        if len(basis) < asked or wanted.sum() <= WORTH_REFITTING * dimensions.sum():
-            return Posterior(working, specification.seed, ticker)
+class SmoothModels:
+    """Fits the additive model that a specification describes and, on request, the same with interactions."""
+
+    def __init__(self, design: Design, overall: GlobalFit, specification: Specification, ticker: Ticker) -> None:
+        self._design, self._ticker, self._fields = design, ticker, ordered_fields(design)
+        self._fitter, points = Fitter(design, overall, ticker), design.points
+        terms = terms_without_surfaces(design, self._fields, specification)
+        limits = _largest_dimensions(design) * ~specification.is_global
+        first = np.clip(DIMENSION_PER_ROOT * np.sqrt(len(design)), SMALLEST_FIRST_DIMENSION, LARGEST_FIRST_DIMENSION)
+        wanted, asked = _within_budget(np.minimum(first, limits), MOST_SURFACE_COLUMNS * 3 // 4), 0
+        while True:
+            if not asked or wanted.max() > asked:
+                asked = max(int(wanted.max()), 2)
+                basis, values = SpatialBasis.of(points.positions, asked, ticker)
+            dimensions = np.minimum(wanted, len(basis))
+            model = Model([*terms, *_surfaces(design, self._fields, dimensions, specification.is_global[0])], basis)
+            working = self._fitter.fit(model, Covariates(design.x, points.positions, points.times, values))
+            growth = np.minimum(np.where(_saturated(working), DIMENSION_GROWTH, 1) * dimensions, limits) - dimensions
+            wanted = dimensions + _within_budget(growth, MOST_SURFACE_COLUMNS - dimensions.sum())
+            if len(basis) < asked or wanted.sum() <= WORTH_REFITTING * dimensions.sum():
+                break
+        self._additive = working
+
+    @cached_property
+    def additive(self) -> Posterior:
+        return Posterior(self._additive, self._ticker)
+
+    @cached_property
+    def with_interactions(self) -> Posterior:
+        """The additive model with the interactions that have the largest scores in it."""
+        working, candidates = self._additive, possible_interactions(self._design, self._fields)
+        if not candidates:
+            return self.additive
+        if len(candidates) > MOST_INTERACTIONS:
+            scores = self._standardised_scores(candidates)
+            candidates = [
+                candidates[index] for index in np.sort(np.argsort(-scores, kind="stable")[:MOST_INTERACTIONS])
+            ]
+        model = replace(working.model, terms=[*working.model.terms, *candidates])
+        return Posterior(self._fitter.fit(model, working.rows, fewest_iterations=1), self._ticker)
+
+    def _standardised_scores(self, candidates: Sequence[ModelTerm]) -> Array:
+        """Return the absolute score of each term of one column, over its deviation given the linear terms alone."""
+        working, fixed = self._additive, self._additive.model.terms_of_kind(Linear)
+        residuals = working.whitened_residuals(working.plug_in.mean)
+        linear = svd(working.whitener @ replace(working.model, terms=fixed).matrix(working.rows).dense())[0]
+
+        def score(term: ModelTerm) -> float:
+            column = working.whitener @ term.columns(working.rows)[0].values[:, 0]
+            left = column - product(linear, product(column, linear))
+            spread = np.linalg.norm(left)
+            return float(abs(left @ residuals) / spread) if spread > LEAST_UNEXPLAINED * np.linalg.norm(column) else 0.0
+
+        return np.array(list(self._ticker.map(score, candidates)))
 
 
-def terms_without_surfaces(design: Design, specification: Specification) -> list[ModelTerm]:
-    linear = [Linear(_named(field), Standardisation.of(design, field)) for field in ["", *design.fields]]
-    curves = [Curve.of(design, field) for field in design.fields if specification.curves]
+def terms_without_surfaces(design: Design, fields: Sequence[str], specification: Specification) -> list[ModelTerm]:
+    linear = [Linear(_named(field), Standardisation.of(design, field)) for field in ["", *fields]]
+    curves = [Curve.of(design, field) for field in fields if specification.curves]
     return [*linear, *filter(None, curves), *specification.further_terms]
 
 
-def _surfaces(design: Design, dimensions: Array, global_intercept: bool) -> list[VaryingCoefficient]:
+def _surfaces(
+    design: Design, fields: Sequence[str], dimensions: Array, global_intercept: bool
+) -> list[VaryingCoefficient]:
     surfaces = []
-    for field in ["", *design.fields]:
+    for field in ["", *fields]:
         whole = Standardisation.of(design, field)
         kept = dimensions[whole.columns] > 0
         own = Standardisation(whole.columns[kept], whole.centre[kept], whole.scale[kept])
@@ -87,7 +129,7 @@ def _largest_dimensions(design: Design) -> Array:
         for term, column in zip(design.terms, design.x.T)
     ]
     most = max(MOST_BASIS_VALUES / len(design), SMALLEST_FIRST_DIMENSION)
-    return np.clip(np.array(carriers) // FEATURES_PER_FUNCTION, 2, int(most))
+    return np.clip(np.array(carriers) // FEATURES_PER_FUNCTION, 2, min(int(most), LARGEST_DIMENSION))
 
 
 def _within_budget(dimensions: Array, budget: int) -> Array:

@@ -23,7 +23,6 @@ from .normal import Normal
 
 PRIOR_SD_GRID = np.geomspace(1e-4, 10, 64)  # for a standardised column and response; the first stands for zero
 HALF_CAUCHY_SCALE = 0.5  # in standard deviations of the errors
-SPIKE_PROBABILITY = 0.3  # beforehand, that a term is not there at all
 LEAST_DATA_SHARE = 1e-7  # keeps the data's information about a term recoverable from the posterior
 
 
@@ -33,6 +32,7 @@ class PenalisedColumns:
 
     columns: Array
     spectra: Array
+    prior_absence: float  # the spike's probability
 
     def starting_variances(self, error_sd: float) -> Array:
         return (HALF_CAUCHY_SCALE * error_sd) ** 2 * self.spectra.mean(axis=0)
@@ -58,10 +58,10 @@ class VarianceComponent(PenalisedColumns):
         log_likelihood, edf = np.stack(list(ticker.map(over_the_grid, np.sqrt(term.spectra))), axis=1)
         relative = PRIOR_SD_GRID / (HALF_CAUCHY_SCALE * error_sd)
         prior = relative / (1 + relative**2)  # the half-Cauchy density, per step of the logarithm
-        prior *= (1 - SPIKE_PROBABILITY) / prior.sum()
-        prior[0] += SPIKE_PROBABILITY
+        prior *= (1 - term.prior_absence) / prior.sum()
+        prior[0] += term.prior_absence
         probabilities = np.exp(log_likelihood - log_likelihood.max()) * prior
-        return cls(term.columns, term.spectra, probabilities / probabilities.sum(), edf)
+        return cls(term.columns, term.spectra, term.prior_absence, probabilities / probabilities.sum(), edf)
 
     @property
     def probability_of_absence(self) -> float:
@@ -88,29 +88,31 @@ class VarianceComponent(PenalisedColumns):
 
 def update_variance_components(
     xtwx: Array, xtwz: Array, variances: Array, terms: Sequence[PenalisedColumns], error_sd: float, ticker: Ticker
-) -> tuple[Array, Normal, list[VarianceComponent]]:
+) -> tuple[Array, list[VarianceComponent]]:
     """Update each term's component in turn, with the other terms at their plug-in prior variances.
 
-    Returns the new plug-in variances, the coefficients' posterior under them, and the components.
+    Returns the new plug-in variances, and the components.
     """
     start, variances, components = Normal.posterior(xtwx, xtwz, variances), variances.copy(), []
-    mean, covariance = start.mean, start.covariance
+    # Only the posterior of the terms that are still to come is carried along, with the next one first.
+    remaining = np.concatenate([np.empty(0, int), *(term.columns for term in terms)])
+    mean, covariance = start.mean[remaining], start.covariance[np.ix_(remaining, remaining)]
     for term in terms:
         ticker.tick()
-        columns, roots = term.columns, np.sqrt(variances[term.columns])
-        own_covariance, scaling = covariance[np.ix_(columns, columns)], np.outer(roots, roots)
+        size, roots = len(term.columns), np.sqrt(variances[term.columns])
+        own_covariance, scaling = covariance[:size, :size], np.outer(roots, roots)
         precision = positive_definite_inverse(own_covariance / scaling) / scaling
-        information, score = precision - np.diag(roots**-2), precision @ mean[columns]
+        information, score = precision - np.diag(roots**-2), precision @ mean[:size]
         components.append(VarianceComponent.of(term, information, score, error_sd, ticker))
-        variances[columns] = components[-1].plug_in_variances(
+        variances[term.columns] = components[-1].plug_in_variances(
             np.maximum(information.diagonal(), LEAST_DATA_SHARE / error_sd**2)
         )
         # The other coefficients' distribution given these does not change, so their regression carries the update.
-        new = Normal.posterior(information, score, variances[columns])
-        regression = product(covariance[:, columns], precision)
-        mean = mean + regression @ (new.mean - mean[columns])
-        covariance = covariance + product(product(regression, new.covariance - own_covariance), regression.T)
-    return variances, Normal(mean, covariance), components
+        new = Normal.posterior(information, score, variances[term.columns])
+        regression, covariance = product(covariance[size:, :size], precision), covariance[size:, size:]
+        mean = mean[size:] + regression @ (new.mean - mean[:size])
+        covariance += product(product(regression, new.covariance - own_covariance), regression.T)
+    return variances, components
 
 
 def latin_hypercube(

@@ -1,7 +1,8 @@
 """Vecchia's (1988) approximation of the errors' likelihood, maximised by Fisher scoring (Guinness 2021).
 
-In some order of the observations, each is conditioned on only its nearest earlier ones: p(e) ≈ Π p(eᵢ | neighbours).
-That gives a sparse triangular matrix U, the whitener, for which U'U is the inverse of the errors' covariance.
+In a coarse-to-fine order (Guinness 2018), each observation is conditioned on only its nearest earlier ones:
+p(e) ≈ Π p(eᵢ | neighbours). That gives a sparse triangular matrix U, the whitener, for which U'U is the inverse of the
+errors' covariance.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from ...arrays import Array, spans, spread_sample
 from ...engine.runtime.ticker import Ticker
 from ...linear_algebra import gram, product
 from .errors import ErrorModel, ErrorPrior
+from .ordering import coarse_to_fine
 
 CONDITIONING_NEIGHBOURS = 12
 LIKELIHOOD_ROWS = 4000  # a few parameters need no more
@@ -36,16 +38,17 @@ class _Objective(NamedTuple):
 
 
 class Vecchia:
-    def __init__(
-        self, positions: Array, random: np.random.Generator, ticker: Ticker, distinct: Array | None = None
-    ) -> None:
-        """Find the conditioning sets. Only `distinct` rows enter the likelihood: copies would show no nugget."""
-        self._positions, self._order = positions, random.permutation(len(positions))
+    def __init__(self, positions: Array, rows: Array, ticker: Ticker, distinct: Array | None = None) -> None:
+        """Find the conditioning sets, given `rows` in an order that keeps neighbours together.
+
+        Only `distinct` rows enter the likelihood, since copies would show that there is no nugget.
+        """
+        self._positions, self._order = positions, rows[coarse_to_fine(len(rows))]
         self.sets = sets = _conditioning_sets(positions, self._order, ticker)
         if distinct is not None and len(distinct) < len(positions):
-            sets = _conditioning_sets(positions[distinct], random.permutation(len(distinct)), ticker)
-            sets = np.where(sets < 0, -1, distinct[sets])
-        self._likelihood_sets = sets[spread_sample(len(sets), LIKELIHOOD_ROWS)]
+            rows = rows[np.isin(rows, distinct)]
+            sets = _conditioning_sets(positions, rows[coarse_to_fine(len(rows))], ticker)
+        self._likelihood_sets = sets[np.sort(rows[spread_sample(len(rows), LIKELIHOOD_ROWS)])]
         self._likelihood_distances = self._distances(self._likelihood_sets)
 
     def whitener(self, errors: ErrorModel, ticker: Ticker) -> csr_matrix:
@@ -149,8 +152,8 @@ def add_to_diagonals(covariances: Array, variances: Array) -> Array:
 def _conditioning_sets(positions: Array, order: Array, ticker: Ticker) -> Array:
     """Return each observation's nearest earlier ones, padded with -1, and last the observation itself."""
     size = CONDITIONING_NEIGHBOURS
-    sets, start = np.full((len(order), size + 1), -1), 1
-    sets[:, -1] = np.arange(len(order))
+    sets, start = np.full((len(positions), size + 1), -1), 1
+    sets[:, -1] = np.arange(len(positions))
     while start < len(order):
         ticker.tick()
         # Most of the tree is earlier than any of these, so twice the neighbours nearly always hold enough.

@@ -17,7 +17,7 @@ from .term import ColumnBlock, Covariates, ModelTerm, Standardisation
 
 KNOTS = 7
 TAIL_BEYOND_KNOTS = 0.03  # the share of the values at each end, where the curve goes straight on
-FEWEST_VALUES_FOR_A_CURVE = 10
+FEW_VALUES = 10  # a field with fewer has a knot at each
 
 
 @dataclass(frozen=True)
@@ -27,20 +27,24 @@ class Curve(ModelTerm):
     standardisation: Standardisation
     knots: Array
     rotation: Array  # (knot, column)
+    has_few_values: bool
     line: Array  # the slopes, then the intercepts, of the least-squares lines that are taken away
 
     @classmethod
     def of(cls, design: Design, field: str) -> Curve | None:
-        """Return the field's curve, with a mean square of 1 over the features, or None if it has too few values."""
+        """Return the field's curve, with a mean square of 1 over the features, or None if it has only two values."""
         standardisation = Standardisation.of(design, field)
         values = standardisation.apply(design.x)[:, 0]
-        knots = np.unique(np.quantile(values, np.linspace(TAIL_BEYOND_KNOTS, 1 - TAIL_BEYOND_KNOTS, KNOTS)))
-        if len(np.unique(values)) < FEWEST_VALUES_FOR_A_CURVE or len(knots) < 3:
+        knots = distinct = np.unique(values)
+        if len(distinct) >= FEW_VALUES:
+            knots = np.unique(np.quantile(values, np.linspace(TAIL_BEYOND_KNOTS, 1 - TAIL_BEYOND_KNOTS, KNOTS)))
+        if len(knots) < 3:
             return None
         natural = linalg.null_space(np.vander(knots, 2).T)
         rotation = natural @ linalg.inv(linalg.cholesky(natural.T @ _cubed_distances(knots, knots) @ natural))
         line = np.linalg.lstsq(np.vander(values, 2), _cubed_distances(values, knots) @ rotation, rcond=None)[0]
-        curve = cls((field,), design.terms[standardisation.columns[0]].name, standardisation, knots, rotation, line)
+        name, has_few_values = design.terms[standardisation.columns[0]].name, len(distinct) < FEW_VALUES
+        curve = cls((field,), name, standardisation, knots, rotation, has_few_values, line)
         scale = np.linalg.norm(curve.at(design.x[:, curve.column])) / np.sqrt(len(values))
         return replace(curve, rotation=rotation / scale, line=line / scale)
 

@@ -11,6 +11,8 @@ import numpy as np
 from ....arrays import Array
 from ....data.design import Design
 
+USUAL_ABSENCE = 0.3
+
 
 @dataclass(frozen=True)
 class Covariates:
@@ -62,6 +64,11 @@ class ModelTerm(ABC):
         penalty or a random intercept. None makes it a fixed effect, with a flat prior.
         """
         return np.ones((1, len(self)))
+
+    @property
+    def prior_absence(self) -> float:
+        """The probability, beforehand, that a penalised term is not there at all."""
+        return USUAL_ABSENCE
 
     @property
     def output_field(self) -> str:

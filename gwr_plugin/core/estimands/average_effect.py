@@ -1,0 +1,112 @@
+"""The average effect, or average predictive comparison (Gelman and Pardoe 2007): mean of η(x + step) - η(x).
+
+Every feature keeps its place and its other fields. A class is compared with the base by moving every feature to each.
+The effect is linear in the coefficients, so its interval is exact. For a probability, the mean change in the
+probability itself is given too, with a standard error by the delta method.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import TINY, Array, spread_sample
+from ..data.design import Design
+from .estimate import Estimate
+from .protocol import LinearPosterior
+from .steps import Step
+
+BASELINE_QUANTILES = 32
+
+
+class Comparison(NamedTuple):
+    """The design's columns before and after a change in some fields."""
+
+    fields: Sequence[str]
+    before: Array
+    after: Array
+
+    @classmethod
+    def of_step(cls, design: Design, column: int, step: Step | None = None) -> Comparison:
+        term, before = design.terms[column], design.x.copy()
+        step = step or Step.of(term, design.x[:, column])
+        if step.is_switch:
+            before[:, design.terms_of([term.field])] = -term.mean / term.scale
+        after = before.copy()
+        after[:, column] += step.in_term
+        return cls([term.field], before, after)
+
+    def loadings(self, posterior: LinearPosterior, before: Array | float = 1.0, after: Array | float = 1.0) -> Array:
+        """Return the loadings of the mean of `after` × η(after) - `before` × η(before)."""
+        equal = np.full(len(self.before), 1 / len(self.before))
+        return posterior.field_loadings(self.fields, self.after, equal * after) - posterior.field_loadings(
+            self.fields, self.before, equal * before
+        )
+
+
+class AverageEffect(NamedTuple):
+    change: Estimate  # in the linear predictor
+    probability: Estimate | None = None  # the change in that, where the mean is one
+    baseline: tuple[float, ...] = ()  # and evenly spaced quantiles of the linear predictor before the change
+
+    @classmethod
+    def of(cls, posterior: LinearPosterior, comparison: Comparison) -> AverageEffect:
+        design, link = posterior.design, posterior.design.family.link
+        change = _only(posterior.estimate(comparison.loadings(posterior)[None]))
+        if not design.family.probability:
+            return cls(change)
+        rest = posterior.eta - posterior.field_values(comparison.fields, design.x)
+        before, after = (rest + posterior.field_values(comparison.fields, x) for x in comparison[1:])
+        slopes = link.slope(before), link.slope(after)
+        # The other terms move both probabilities, which have different slopes.
+        difference = (slopes[1] - slopes[0]) / len(design)
+        others = posterior.field_loadings(None, design.x, difference)
+        others -= posterior.field_loadings(comparison.fields, design.x, difference)
+        error = _only(posterior.estimate((comparison.loadings(posterior, *slopes) + others)[None])).standard_error
+        return cls(change, Estimate(np.mean(link.mean(after) - link.mean(before)), error), _quantiles(before))
+
+    @classmethod
+    def of_coefficients(
+        cls, design: Design, comparison: Comparison, coefficients: Array, eta: Array, standard_error: float
+    ) -> AverageEffect:
+        """Return the average effect of a model that is linear in the fields, from its coefficients at each feature.
+
+        `standard_error` is that of the change in the linear predictor, which the coefficients alone do not tell.
+        """
+        columns, link = design.terms_of(comparison.fields), design.family.link
+        moves = [(x - design.x)[:, columns] for x in comparison[1:]]
+        before, after = (np.where(move != 0, move * coefficients[:, columns], 0.0).sum(axis=1) for move in moves)
+        known = np.isfinite(after - before + eta)
+        if not known.any():
+            return cls(Estimate(np.array(np.nan), np.array(np.nan)))
+        change = Estimate(np.mean((after - before)[known]), np.array(standard_error))
+        if not design.family.probability:
+            return cls(change)
+        before, after = (eta + before)[known], (eta + after)[known]
+        error = standard_error * np.mean(link.slope(before) + link.slope(after)) / 2
+        return cls(change, Estimate(np.mean(link.mean(after) - link.mean(before)), error), _quantiles(before))
+
+    def judged_against(self, reference: AverageEffect) -> AverageEffect:
+        """Return it with its root mean square errors under another model's posterior as its standard errors."""
+
+        def judged(own: Estimate, other: Estimate) -> Estimate:
+            return Estimate(own.value, np.hypot(other.standard_error, own.value - other.value))
+
+        probability = self.probability and reference.probability and judged(self.probability, reference.probability)
+        return AverageEffect(judged(self.change, reference.change), probability, self.baseline)
+
+    def has_a_sign(self, critical_value: float) -> bool:
+        """Return whether its interval leaves out zero, on each scale on which it is told."""
+        estimates = filter(None, [self.change, self.probability])
+        z = [float(estimate.value) / max(float(estimate.standard_error), TINY) for estimate in estimates]
+        return all(each > critical_value for each in z) or all(each < -critical_value for each in z)
+
+
+def _only(estimate: Estimate) -> Estimate:
+    return Estimate(estimate.value[0], estimate.standard_error[0])
+
+
+def _quantiles(eta: Array) -> tuple[float, ...]:
+    return tuple(np.sort(eta)[spread_sample(len(eta), BASELINE_QUANTILES)].tolist())

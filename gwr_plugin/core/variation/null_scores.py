@@ -1,0 +1,122 @@
+"""The scores of some of the smooth model's columns in the model without them, and draws from their null distribution.
+
+With Z the whitened model matrix, V the posterior covariance and R = V[:, tested] V[tested, tested]⁻¹, the scores are
+u = R'Z'z. Their null distribution has a part from the errors and a part from the other terms' priors. The first is
+robust to a wrong variance: on a small layer it is a wild bootstrap of the residuals (Wu 1986), and on a large one it is
+normal with the sandwich covariance R'MR, where M = Z' diag(e² / (1 - h)) Z (MacKinnon and White 1985).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, spans
+from ..engine.runtime.ticker import Ticker
+from ..estimators.smooth.fitting import WHITENED_ROWS_AT_ONCE, WorkingModel
+from ..estimators.smooth.normal import Normal, covariance_factor
+from ..estimators.smooth.ordering import FIXED_SEED, ordered_rows
+from ..estimators.smooth.variance_components import update_variance_components
+from ..linear_algebra import eigh, gram, positive_definite_inverse, product, quadratic_forms
+
+MOST_BOOTSTRAPPED_ROWS = 3000
+HIGHEST_CORRECTED_LEVERAGE = 0.9
+LEAST_INFORMATION_SHARE = 1e-9  # of what the columns would have alone
+BOOTSTRAP_DRAWS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True)
+class Scores:
+    observed: Array
+    information: Array
+    normal_factor: Array  # of the covariance of the null distribution's normal part
+    contributions: Array  # (row, score): the rest, of which each row gets a random sign. A large layer has no rows
+    residual_columns: Array  # (row, score): what the null model leaves of the columns, on the same rows
+
+    def with_draws(self, count: int, ticker: Ticker) -> Array:
+        """Return the observed scores and then so many null draws, as (score, draw)."""
+        random, values, rows = np.random.default_rng(FIXED_SEED), [self.observed[:, None]], len(self.contributions)
+        factor, contributions = self.normal_factor.astype(np.float32), self.contributions.T.astype(np.float32)
+        for some in spans(count, BOOTSTRAP_DRAWS_AT_ONCE):
+            ticker.tick()
+            size = some.stop - some.start
+            bits = np.unpackbits(random.integers(0, 1 << 8, (rows, -(-size // 8)), np.uint8), axis=1, count=size)
+            flipped = 2 * product(contributions, bits.astype(np.float32)) - contributions.sum(axis=1)[:, None]
+            values.append(flipped + product(factor, random.standard_normal((len(factor), size), np.float32)))
+        return np.hstack(values)
+
+
+class NullScores:
+    def __init__(self, working: WorkingModel, ticker: Ticker) -> None:
+        self._working, self._is_large = working, len(working.rows) > MOST_BOOTSTRAPPED_ROWS
+        if self._is_large:
+            self._meat = _sandwich_meat(working, ticker)
+        else:
+            whitener = working.whitener[ordered_rows(working.design)]
+            self._columns, self._response = working.matrix.premultiplied(whitener), whitener @ working.response
+
+    def as_fitted(self, tested: Array, kept: Array) -> Scores | None:
+        """Return the scores of the `kept` places among the `tested` columns, or None if the others leave nothing."""
+        return self._scores(tested, kept, self._working.prior_variances, self._working.plug_in, None)
+
+    def refitted(self, tested: Array, kept: Array, ticker: Ticker) -> Scores | None:
+        """Return them after refitting the other variance components without the tested terms.
+
+        Those components are too small where the tested terms have absorbed some noise.
+        """
+        working, variances = self._working, self._working.prior_variances.copy()
+        others = [component for component in working.components.values() if component.columns[0] not in tested]
+        variances[tested] = LEAST_INFORMATION_SHARE / working.xtwx.diagonal().max()
+        error_sd = working.errors.total_sd
+        variances = update_variance_components(working.xtwx, working.xtwz, variances, others, error_sd, ticker)[0]
+        variances[tested] = working.prior_variances[tested]
+        whole = Normal.posterior(working.xtwx, working.xtwz, variances)
+        leverage = None if self._is_large else quadratic_forms(self._columns, whole.covariance)
+        return self._scores(tested, kept, variances, whole, leverage)
+
+    @cached_property
+    def _leverage(self) -> Array:
+        return quadratic_forms(self._columns, self._working.plug_in.covariance)
+
+    def _scores(
+        self, tested: Array, kept: Array, variances: Array, whole: Normal, leverage: Array | None
+    ) -> Scores | None:
+        working, covariance = self._working, whole.covariance[np.ix_(tested, tested)]
+        precision = positive_definite_inverse(covariance)
+        information = precision - np.diag(1 / variances[tested])
+        if np.trace(information) <= LEAST_INFORMATION_SHARE * max(working.xtwx.diagonal()[tested].sum(), 1.0):
+            return None
+        regression, information = product(whole.covariance[:, tested], precision), information[np.ix_(kept, kept)]
+        observed = product(working.xtwz, regression)[kept]
+        normal = gram(np.delete(regression[:, kept] / np.sqrt(variances)[:, None], tested, axis=0))
+        if self._is_large:
+            normal += product(regression[:, kept].T, product(self._meat, regression[:, kept]))
+            # A score that rests on few rows, as a rare class's does, has a sandwich variance that is often too small.
+            normal += np.diag(np.maximum(information.diagonal() - normal.diagonal(), 0))
+            return Scores(observed, information, _square_root(normal), *np.empty((2, 0, len(kept))))
+        left = product(self._columns, regression)
+        null_leverage = (self._leverage if leverage is None else leverage) - quadratic_forms(left, covariance)
+        residuals = self._response - product(self._columns, whole.mean) + product(left, whole.mean[tested])
+        corrected = residuals / np.sqrt(1 - null_leverage.clip(0, HIGHEST_CORRECTED_LEVERAGE))
+        return Scores(observed, information, _square_root(normal), left[:, kept] * corrected[:, None], left[:, kept])
+
+
+def _sandwich_meat(working: WorkingModel, ticker: Ticker) -> Array:
+    residuals = working.whitened_residuals(working.plug_in.mean)
+    factor = covariance_factor(working.plug_in.covariance).astype(np.float32)
+
+    def part(rows: slice) -> Array:
+        columns = working.matrix.premultiplied(working.whitener[rows])
+        leverage = np.square(product(columns.astype(np.float32), factor)).sum(axis=1)
+        columns *= (residuals[rows] / np.sqrt(1 - np.minimum(leverage, HIGHEST_CORRECTED_LEVERAGE)))[:, None]
+        return gram(columns)
+
+    return sum(ticker.map(part, spans(len(residuals), WHITENED_ROWS_AT_ONCE)), np.zeros_like(working.xtwx))
+
+
+def _square_root(covariance: Array) -> Array:
+    """Return the symmetric square root of a covariance matrix, which may be singular."""
+    values, vectors = eigh(covariance)
+    return product(vectors * np.sqrt(np.maximum(values, 0)), vectors.T)
