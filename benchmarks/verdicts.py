@@ -94,7 +94,7 @@ def twins(name: str, seed: int) -> list[float]:
 
 def typing_error(name: str, seed: int) -> list[float]:
     """Return whether the feature is named when one value of a field near 5 is 100 times too large, or 10 times."""
-    world, named = world_of(name, seed), []
+    world, named = world_of(name, seed), list[float]()
     for factor in (100, 10):
         a = (5 + world.fields["a"]) * np.r_[factor, np.ones(len(world.y) - 1)]
         options = core.Options(**world.model, estimator="global")

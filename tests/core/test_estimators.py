@@ -145,6 +145,13 @@ def test_a_file_of_format_2_opens():
     assert not fit(Dataset.example(), stored.options).messages.warnings
 
 
+def test_a_file_of_format_3_opens():
+    stored = FittedModel.load(ROOT / "tests" / "formats" / "model-3.json")
+    assert (stored.document()["format"], stored.options.interactions) == (3, True)
+    again = fit(Dataset.example(), stored.options)
+    assert (again.messages.warnings, again.r2) == ([], pytest.approx(stored.numbers["r2"], abs=0.01))
+
+
 def test_neighbours_given_as_pairs_reach_no_other_place():
     chain = spatial_regression(SAMPLE.data, model="lag", neighbours=np.column_stack([range(89), range(1, 90)]))
     for step in (lambda: FittedModel.of(chain), lambda: predict(chain, OTHER.data)):

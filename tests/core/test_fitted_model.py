@@ -100,8 +100,8 @@ def test_any_damaged_entry_is_refused_by_name(tmp_path):
         path.write_text(text)
         with pytest.raises(GwrError, match=r"mine\.json"):
             FittedModel.load(path)
-    path.write_text(json.dumps({"format": 3}))
-    with pytest.raises(GwrError, match=r"mine\.json.*format 3.*Upgrade"):
+    path.write_text(json.dumps({"format": 4}))
+    with pytest.raises(GwrError, match=r"mine\.json.*format 4.*Upgrade"):
         FittedModel.load(path)
 
 
@@ -123,7 +123,7 @@ def test_ratios(family):
     if family == "poisson":
         close(found["rate"] * sample.exposure, found["predicted"])
     assert ("rate" in found) == (family == "poisson")
-    assert f"({result.design.family.words.ratio.lower()} " in " ".join(in_words(replace(result, variation=None)))
+    assert f"{result.design.family.words.ratio.lower()} " in " ".join(in_words(replace(result, variation=None)))
 
 
 def test_every_result_has_words_and_a_page():

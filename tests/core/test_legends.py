@@ -51,7 +51,7 @@ def test_a_class_holds_the_effects_that_its_label_names(family, options, column,
     result = fit(simulate(400, family).data, Options(family=family, bandwidth=200, **options))
     style, effect = style_of(column, result.columns(), map_notes(result)), result.term_effects[0]
     told, stored = (
-        result.effect_scale.effect(result.coefficients[:, 1] * effect.per_coefficient),
+        effect.scale.effect(result.coefficients[:, 1] * effect.per_coefficient + effect.shift),
         result.columns()[column],
     )
     assert style.title == title
@@ -66,9 +66,11 @@ def test_the_uncertainty_is_half_an_interval():
     assert measure.shown(0.1) == pytest.approx(0.1 * result.margin * factor)
 
 
-def test_an_effect_that_varies_is_never_all_grey():
+def test_an_effect_that_was_found_is_never_all_grey():
     columns = {"b_a": NORMAL, "sig_a": np.zeros(500)}
-    masks = [style_of("b_a", columns, {"b_a": MapNote("Verdict", varies)}).significance for varies in (True, False)]
+    masks = [
+        style_of("b_a", columns, {"b_a": MapNote("Verdict", no_effect=none)}).significance for none in (False, True)
+    ]
     assert masks == ["", "sig_a"]
 
 

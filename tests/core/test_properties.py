@@ -90,15 +90,16 @@ def test_the_thread_count_changes_no_digit(settings):
 
 
 def test_memory_does_not_grow_as_n_squared():
-    def peak(count):
+    def peak(count, tested):
         data = simulate(count).data
         tracemalloc.start()
-        fit(data, Options(bandwidth=count // 2), Monitor(threads=1))
+        fit(data, Options(bandwidth=count // 2, test_variation=tested), Monitor(threads=1))
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
 
-    small, large = peak(3000), peak(12_000)
+    assert peak(12_000, tested=True) < 4 * peak(3000, tested=True)
+    small, large = peak(3000, tested=False), peak(12_000, tested=False)
     assert large < 4 * small
     assert large < 8 * 12_000**2 / 20
 

@@ -16,6 +16,7 @@ from gwr_plugin.core.estimators.smooth.terms.term import ColumnBlock, ModelTerm
 from gwr_plugin.core.families import FAMILY_LABELS
 from gwr_plugin.core.families.family import Family, Words, weighted_mean
 from gwr_plugin.core.families.links import Log
+from gwr_plugin.core.option_fields import declarations
 
 
 class Gamma(Family):
@@ -43,6 +44,8 @@ def gamma(monkeypatch):
     family = Gamma(Log(), Words("gamma", "McCullagh and Nelder 1989", "log of the mean", "Ratio of means", "mean"))
     monkeypatch.setitem(sys.modules, "gwr_plugin.core.families.gamma", SimpleNamespace(FAMILY=family))
     monkeypatch.setitem(FAMILY_LABELS, "gamma", "Gamma: positive amounts")
+    # Options reads that table on import.
+    monkeypatch.setitem(vars(declarations(Options)["family"]), "choices", tuple(FAMILY_LABELS))
 
 
 @pytest.mark.usefixtures("gamma")

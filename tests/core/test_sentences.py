@@ -25,33 +25,34 @@ CASES = {
 }
 SENTENCES = {
     "rising": (
-        "1 more 'a' goes with 2.01 higher 'dependent' (95% interval 1.91 to 2.10), with no sign that this differs by "
+        "1 more 'a' goes with 2.0 higher 'dependent' (95% interval 1.9 to 2.1), with no sign that this differs by "
         "place (±0.17 would have shown)."
     ),
     "falling": (
-        "1 more 'a' goes with 1.99 lower 'dependent' (95% interval 1.90 to 2.09), with no sign that this differs by "
+        "1 more 'a' goes with 2.0 lower 'dependent' (95% interval 1.9 to 2.1), with no sign that this differs by "
         "place (±0.17 would have shown)."
     ),
-    "none": ("'a' shows no effect (95% interval 0.09 lower to 0.10 higher for 1 more)."),
+    "none": "'a' shows no effect (95% interval 0.10 lower to 0.11 higher for 1 more).",
+    # A step of 1 adds 2.5 + a to the first of these, and 1.5 - a to the second.
     "steepening": (
-        "The effect of 'a' is curved: 1 more typically goes with 2.04 higher 'dependent' (95% interval 1.98 to 2.09),"
-        " but 1.06 at its low values and 3.06 at high ones, with no sign that this differs by place."
+        "On average, 1 more 'a' goes with 2.54 higher 'dependent' (95% interval 2.47 to 2.61), with no sign that this "
+        "differs by place. The relation is curved: the effect is 1.75 at low values, below about 0, and 3.19 at high "
+        "ones."
     ),
     "flattening": (
-        "The effect of 'a' is curved: 1 more typically goes with 1.97 higher 'dependent' (95% interval 1.92 to 2.02),"
-        " but 2.99 at its low values and 0.84 at high ones, with no sign that this differs by place."
+        "On average, 1 more 'a' goes with 1.44 higher 'dependent' (95% interval 1.37 to 1.51), with no sign that this "
+        "differs by place. The relation is curved: the effect is 2.23 at low values, below about 0.1, and 0.67 at high "
+        "ones."
     ),
     "stronger in the east": (
-        "The effect of 'a' varies over space: 1 more typically goes with 1.89 higher 'dependent' (95% interval 1.84 "
-        "to 1.95), ranging from 1.26 in the north-west to 2.77 in the east."
+        "The effect of 'a' varies over space: on average, 1 more goes with 1.89 higher 'dependent' (95% interval 1.84 "
+        "to 1.95), ranging from 1.25 in the west to 2.77 in the east."
     ),
     "logged": (
         "1 more 'a' goes with 22% higher 'dependent' (95% interval 21% to 23%), with no sign that this differs by "
         "place (±2 points would have shown)."
     ),
-    "held global": (
-        "1 more 'a' goes with 2.01 higher 'dependent' (95% interval 1.91 to 2.10), held the same everywhere."
-    ),
+    "held global": ("1 more 'a' goes with 2.0 higher 'dependent' (95% interval 1.9 to 2.1), held the same everywhere."),
 }
 
 

@@ -15,6 +15,7 @@ from gwr_plugin.core.estimators.ordinary.global_model import fit_global
 from gwr_plugin.core.variation import assessment
 from gwr_plugin.core.variation.classic import blocked_sample, null_model, sites
 from gwr_plugin.core.variation.classic.block_test import block_p_values
+from gwr_plugin.report import in_words
 from gwr_plugin.report.sentences.headline import headline
 from gwr_plugin.report.sentences.paper import paper_paragraph
 
@@ -117,7 +118,7 @@ def test_the_checks_are_quiet_on_clean_data():
         ("trend", "a level that differs by region", "differs by region"),
         ("logarithmic", "a curved relation", "Smooth coefficients"),
         ("unequal", "unequal variance", "sandwich"),
-        ("interacting exact", "an interaction", "'a' with 'b'"),
+        ("interacting exact", "an interaction", "'b' with 'a'"),
         ("correlated", "correlated errors", "Smooth coefficients"),
         ("panel", "repeated locations", "sandwich"),
         ("skewed", "a skewed outcome", "Model the logarithm"),
@@ -149,7 +150,7 @@ def test_ordinary_data_get_no_claim_of_variation(cases, name, family, cause):
     result = fit(read_case(cases, name), Options(family=family))
     words = headline(result, "GWR")
     assert result.varying_fields == []
-    assert words[0].startswith("There is no evidence that any effect varies")
+    assert words[0].startswith(("There is no evidence that any effect varies", "No effect was shown to vary"))
     assert f"the likelier cause is {cause}" in words[-1]
     assert "This effect varied" not in paper_paragraph(result, "metres")
     assert ("better than the global" in " ".join(words)) == (name not in ("panel", "spread_counts"))
@@ -204,10 +205,14 @@ def test_the_base_level_matters_no_more_than_the_seed():
     assert by_blocks(data, base_levels={"kind": "2"}) == by_blocks(data)
 
 
-def test_a_large_layer_is_sampled_and_the_findings_say_so():
-    result = fit(dataset_of(worlds.draw(["strong"], 0, 4000)), Options(bandwidth=500))
-    assert (result.variation.observations, result.varying_fields) == (3000, ["a"])
-    assert "a random sample of 3,000 features" in headline(result, "GWR")[0]
+def test_a_classic_fit_is_tested_on_all_its_rows_or_the_findings_say_so(monkeypatch):
+    data = dataset_of(worlds.draw(["strong"], 0, 4000))
+    result = fit(data, Options(bandwidth=500))
+    assert (result.variation.observations, result.varying_fields) == (4000, ["a"])
+    assert "sample" not in " ".join(in_words(result))
+    for module in ("assessment", "reference_model"):
+        monkeypatch.setattr(f"gwr_plugin.core.variation.{module}.MOST_OBSERVATIONS", 1000)
+    assert "The tests used a sample of 1,000 features" in " ".join(in_words(fit(data, Options(bandwidth=500))))
 
 
 def test_the_block_sign_test_samples_large_layers_and_crowded_sites(monkeypatch):

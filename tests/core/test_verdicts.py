@@ -1,4 +1,4 @@
-"""One model, one average effect and one verdict: what the outputs say agrees, whatever the seed or the fields' order."""
+"""One model, one average effect and one verdict: the outputs agree, whatever the seed or the order of the fields."""
 
 from dataclasses import replace
 

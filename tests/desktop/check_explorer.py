@@ -356,4 +356,4 @@ def test_steps_remember_invalid_geometries_and_cut_names(plugin, tmp_path):
     QgsProject.instance().removeMapLayer(source)
     steps = {step: follow(plugin, layer, step)[1] for step in STEPS}
     close(columns(steps["Predict"]["OUTPUT"])["predicted"], columns(layer)["predicted"], 1e-6)
-    assert steps["Test which effects vary"]["VARYING_FIELDS"] == "the_outcome_a"
+    assert steps["Test which effects vary"]["VARYING_FIELDS"].split(";")[0] == "the_outcome_a"

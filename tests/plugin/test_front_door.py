@@ -19,9 +19,10 @@ def test_the_simulated_districts_get_their_truth(tmp_path):
     results = run("analyse", parameters, log, EFFECTS=str(tmp_path / "effects.csv"))
     found, effects = columns(results["OUTPUT"]), columns(results["EFFECTS"])
     assert (results["OUTCOME_USED"], results["BANDWIDTH_USED"], log.warnings) == (2, None, [])
-    assert list(effects) == ["term", "verdict", "per", "effect", "lo", "hi", "p05", "p95", "unit"]
+    assert list(effects)[:9] == ["term", "verdict", "per", "effect", "lo", "hi", "p05", "p95", "unit"]
     assert effects["verdict"].tolist() == ["varies", "constant", "constant", "none"]
-    assert "The effect of 'station_walk' is curved" in log
+    assert effects["has_effect"].tolist() == ["yes", "yes", "yes", "no"]
+    assert ["'station_walk'" in note for note in log.notes if "The relation is curved" in note] == [True]
     assert np.corrcoef(found["b_floor_area"], found["true_slope"])[0, 1] > 0.95
 
 

@@ -33,7 +33,8 @@ def field_sentences(fit: Fit, brief: bool = False) -> list[str]:
     fields = [effects for effects in fields if not any(effects[0].term.field in each.fields for each in joint)]
     told = fields if len(fields) + len(joint) <= MOST_SENTENCES else fields[: max(MOST_SENTENCES - 1 - len(joint), 1)]
     labels = [f"{percent(1 - fit.options.alpha)} interval ", *[""] * len(told)]
-    sentences = [_finding(fit, effects, label, brief) for effects, label in zip(told, labels)]
+    names = [effects[0].term.field for effects in told]
+    sentences = [_finding(fit, effects, labels[place], brief, names[:place]) for place, effects in enumerate(told)]
     clear = sum(effects[0].has_effect == YES for effects in told)
     sentences[clear:clear] = [joint_sentence(each, fit, "" if told else labels[0]) for each in joint]
     return sentences + _the_rest([effects[0] for effects in fields[len(told) :]])
@@ -50,7 +51,7 @@ def told_level(effects: Sequence[Effect]) -> Effect:
     return max(effects, key=lambda level: (level.has_a_sign, level.size))
 
 
-def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool) -> str:
+def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool, earlier: Sequence[str]) -> str:
     effect = told_level(effects)
     words, field, variation = EffectWords(effect), f"'{effect.term.field}'", fit.variation
     if not math.isfinite(effect.typical):
@@ -64,7 +65,7 @@ def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool) -> st
         partners = variation.confounded_with.get(effect.term.field)
         hidden = f" It cannot be told apart from {listing(partners)}." if partners else ""
         return f"It is unclear whether {field} has an effect: {effect.step.more} {size}{doubt}.{hidden}"
-    further = [*shape_sentences(effect), *moderation_sentences(effect.term.field, fit)]
+    further = [*shape_sentences(effect), *moderation_sentences(effect.term.field, fit, earlier if brief else ())]
     if (
         variation
         and not (further or effect.has_a_sign or effect.varies == YES)

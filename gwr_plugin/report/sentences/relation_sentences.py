@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
 from ...core.data.encoding import Term
@@ -41,12 +42,14 @@ def shape_sentences(effect: Effect) -> list[str]:
     return [f"The relation is curved: {subject} {course[shape.kind]}."]
 
 
-def moderation_sentences(field: str, fit: Fit) -> list[str]:
-    """Return what a field's effect depends on, with figures for the field that changes it most."""
+def moderation_sentences(field: str, fit: Fit, told: Collection[str] = ()) -> list[str]:
+    """Return what a field's effect depends on, with figures for the field that changes it most, unless it is `told`."""
     own = [each for each in (fit.variation.moderations if fit.variation else ()) if each.term.field == field]
     if not own:
         return []
     first, others = own[0], list(dict.fromkeys(each.moderator.field for each in own))[1:]
+    if first.moderator.field in told:
+        return [f"The effect of '{field}' depends on {listing([first.moderator.field, *others])}."]
     words = effect_words(fit, first.term)
     low, high = (words.directed(words.of(effect).average[0]) for effect in first.effects)
     step = "it is" if first.term.level is None else f"for {first.step.more} it is"
