@@ -12,7 +12,17 @@ from ..gwr_plugin.translation import tr
 from .framework.data_parameters import CATEGORICAL, DEPENDENT, EXPLANATORY, EXPOSURE, INPUT, READING_SETTINGS
 from .framework.fit import FIT_OUTPUTS, FitAlgorithm
 from .framework.fit_numbers import FIT_NUMBERS
-from .framework.model_parameters import ALPHA, INTERACTIONS, LOG_FIELDS, SEED, TRIALS, WEIGHT_FIELD
+from .framework.model_parameters import (
+    ALPHA,
+    FIND_GROUPS,
+    GROUP_FIELDS,
+    INTERACTIONS,
+    LOG_FIELDS,
+    SEED,
+    TIME_FIELD,
+    TRIALS,
+    WEIGHT_FIELD,
+)
 from .framework.parameters import Choice
 from .framework.stages import COMPUTING
 
@@ -62,11 +72,14 @@ class Analyse(FitAlgorithm):
         replace(CATEGORICAL, label=tr("Categorical fields")),
         replace(EXPOSURE, label=tr("Exposure for counts")),
         replace(TRIALS, label=tr("Trials for successes")),
+        replace(TIME_FIELD, label=tr("Time")),
+        replace(GROUP_FIELDS, label=tr("Groups, such as districts")),
         OUTCOME,
         MODEL,
         LOG_FIELDS,
         replace(WEIGHT_FIELD, help=tr("A feature of weight 2 is as precise as two of weight 1.")),
         replace(INTERACTIONS, default=True),
+        replace(FIND_GROUPS, default=True),
         ALPHA,
         SEED,
         *READING_SETTINGS,
@@ -81,7 +94,7 @@ class Analyse(FitAlgorithm):
         return tr(
             "<p>Tells which fields go with an outcome, by how much, and whether that differs from place to place.</p>"
             "<p><b>Use it</b> first. Choose a layer, the outcome and some fields, and press Run. For counts, give the "
-            "population or the expected count as the exposure.</p>"
+            "population or the expected count as the exposure. If the table has years or districts, name those too.</p>"
             "<p><b>Reading the result.</b> The map shows the largest effect that varies or, if none does, the "
             "outcome as the model predicts it. The findings are at the end of the log and in the <i>GWR explorer</i>, "
             "with a button for each piece of advice. The report has a paragraph for a paper.</p>"

@@ -14,7 +14,17 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import TableOutput
 from .framework.kernel_parameters import BANDWIDTHS
-from .framework.model_parameters import ANY_MODEL, CURVES, INTERACTIONS, LOCAL_LINEAR, SEED, TREND, VARIOGRAM
+from .framework.model_parameters import (
+    ANY_MODEL,
+    CURVES,
+    FIND_GROUPS,
+    GROUP_FIELDS,
+    INTERACTIONS,
+    LOCAL_LINEAR,
+    SEED,
+    TREND,
+    VARIOGRAM,
+)
 from .framework.parameters import Choice, Choices, Integer, Layer, advanced, varied
 from .framework.stages import COMPUTING, READING, READING_TARGETS, REPORTING
 
@@ -48,6 +58,7 @@ MODELS = Choices(
         "smooth": tr("Smooth coefficients"),
         "trend_kriging": tr("Kriging with a trend"),
         "spatial_lag_and_error": tr("Spatial lag and error"),
+        "smooth_space_time": tr("Smooth coefficients with time"),
     },
     default=USUAL_MODELS,
     dialog_default=(*USUAL_MODELS, "smooth"),
@@ -93,6 +104,8 @@ class Compare(Algorithm):
         VARIOGRAM,
         CURVES,
         INTERACTIONS,
+        FIND_GROUPS,
+        *advanced(GROUP_FIELDS),
         TREND,
         *advanced(BANDWIDTHS),
         SEED,

@@ -17,6 +17,7 @@ from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .framework.model_parameters import (
     ANY_MODEL,
     CURVES,
+    FIND_GROUPS,
     INTERACTIONS,
     METHOD,
     MULTISCALE_SETTINGS,
@@ -45,7 +46,7 @@ TARGET_FIELDS = Fields(
     tr("Their fields, if named differently"),
     tr(
         "One for each explanatory field, then each categorical field, then any exposure, in the same order. "
-        "A time field must have the same name in both layers."
+        "A time or group field must have the same name in both layers."
     ),
     optional=True,
     layer="TARGETS",
@@ -81,6 +82,7 @@ class Predict(Algorithm):
         replace(VARIOGRAM, optional=True),
         CURVES,
         INTERACTIONS,
+        FIND_GROUPS,
         TREND,
         NON_NEGATIVE,
         *TESTING,

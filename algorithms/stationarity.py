@@ -13,7 +13,7 @@ from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import TableOutput
 from .framework.fit_numbers import FIT_TEXTS
-from .framework.model_parameters import ANY_MODEL, PERMUTATIONS, SEED
+from .framework.model_parameters import ANY_MODEL, GROUP_FIELDS, PERMUTATIONS, SEED
 from .framework.stages import COMPUTING
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ class Stationarity(Algorithm):
         *ANY_MODEL,
         replace(PERMUTATIONS, help=tr("For the Monte Carlo test. 999 gives p values down to 0.001. At most 99,999.")),
         SEED,
+        replace(GROUP_FIELDS, advanced=True),
         TableOutput("OUTPUT", tr("Tests of stationarity"), tr("A row per term, with its tests and verdict.")),
     )
     NUMBERS: ClassVar[Mapping[str, str]] = {

@@ -16,6 +16,7 @@ from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
 from .framework.model_parameters import (
     ANY_MODEL,
     CURVES,
+    FIND_GROUPS,
     INTERACTIONS,
     METHOD,
     MULTISCALE_SETTINGS,
@@ -122,6 +123,7 @@ class Surfaces(Algorithm):
         replace(VARIOGRAM, optional=True),
         CURVES,
         INTERACTIONS,
+        FIND_GROUPS,
         TREND,
         NON_NEGATIVE,
         *TESTING,

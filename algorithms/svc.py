@@ -15,13 +15,16 @@ from .framework.model_parameters import (
     CURVES,
     FAMILY,
     FAMILY_SETTINGS,
+    FIND_GROUPS,
     GLOBAL_INTERCEPT,
     GLOBAL_TERMS,
+    GROUP_FIELDS,
     INTERACTIONS,
     LOG_FIELDS,
     QUASI,
     STANDARDIZE,
     TESTING,
+    TIME_FIELD,
     TRANSFORM,
     WEIGHT_FIELD,
 )
@@ -36,8 +39,10 @@ class SmoothCoefficients(FitAlgorithm):
         *VARIABLES,
         replace(FAMILY, optional=True),
         TRANSFORM,
+        TIME_FIELD,
         CURVES,
         replace(INTERACTIONS, dialog_default=True),
+        replace(FIND_GROUPS, dialog_default=True),
         GLOBAL_TERMS,
         GLOBAL_INTERCEPT,
         BASE_LEVELS,
@@ -56,7 +61,7 @@ class SmoothCoefficients(FitAlgorithm):
             FAMILY_SETTINGS,
             replace(QUASI, advanced=True, optional=True, help=tr("This model allows for overdispersion either way.")),
         ),
-        *TESTING,
+        *varied(TESTING, GROUP_FIELDS),
         *FIT_OUTPUTS,
     )
 
@@ -67,7 +72,7 @@ class SmoothCoefficients(FitAlgorithm):
         return (
             tr(
                 "<p>Maps how each effect varies as a smooth surface, and lets the data decide how much it does. Curved "
-                "relations, errors that neighbours share, and overdispersion each have a part of their own in the "
+                "relations, groups, times, shared errors and overdispersion each have a part of their own in the "
                 "model, so that they do not pass for variation.</p>"
                 "<p><b>Use it</b> as your first choice, for measurements, counts or yes-or-no data. Its maps have "
                 "about half of GWR's error, and there is no kernel or bandwidth to choose. Prefer GWR to repeat "

@@ -158,8 +158,8 @@ def _further_variation(traits: set[str], random: np.random.Generator, places: Ar
     shapes: dict[str, Callable[[], Array]] = {
         "bumps": lambda: np.sin(8 * east) * np.sin(8 * north),
         "step": lambda: (east + 0.3 * north > 0.65) - 0.5,
-        "random": lambda: 0.6 * _field(random, places, 0.25, rough=False),
-        "rough": lambda: 0.5 * _field(random, places, 0.2, rough=True),
+        "random": lambda: 0.6 * random_field(random, places, 0.25, rough=False),
+        "rough": lambda: 0.5 * random_field(random, places, 0.2, rough=True),
         "hotspot": lambda: 1.5 * np.exp(-np.square((places - places[0]) / 0.12).sum(axis=1)),
         "ridge": lambda: np.exp(-np.square((east - north) / 0.14)),
     }
@@ -169,7 +169,7 @@ def _further_variation(traits: set[str], random: np.random.Generator, places: Ar
 def _like_b(traits: set[str], random: np.random.Generator, places: Array) -> Array:
     values = random.normal(size=len(places))
     if traits & SMOOTH_FIELDS:
-        return np.sqrt(0.2) * values + np.sqrt(0.8) * _field(random, places, 0.2, rough=False)
+        return np.sqrt(0.2) * values + np.sqrt(0.8) * random_field(random, places, 0.2, rough=False)
     return values[::VISITS].repeat(VISITS) + 0.5 * random.normal(size=len(places)) if "panel" in traits else values
 
 
@@ -201,17 +201,17 @@ def _ingredients(
     traits: set[str], random: np.random.Generator, count: int, real: tuple[Array, Array] | None
 ) -> tuple[Array, Array, Array, Array]:
     visits = VISITS if traits & {"panel", "jittered"} else 1
-    places = _towns(random, count // visits) if real is None else real[0]
+    places = towns(random, count // visits) if real is None else real[0]
     a, b, e = random.normal(size=(3, len(places)))
     if traits & SMOOTH_FIELDS:
-        a, b = (np.sqrt(0.2) * own + np.sqrt(0.8) * _field(random, places, 0.2, rough=False) for own in (a, b))
+        a, b = (np.sqrt(0.2) * own + np.sqrt(0.8) * random_field(random, places, 0.2, rough=False) for own in (a, b))
     if real is not None:
         a, b = real[1].T
     if "heavy" in traits:
         e = random.standard_t(3, len(e)) / np.sqrt(3)
     shared = np.zeros(len(e))
     if "correlated" in traits:
-        shared = _field(random, places, 0.1, rough=True) / np.sqrt(2)
+        shared = random_field(random, places, 0.1, rough=True) / np.sqrt(2)
         e = e / np.sqrt(2) + shared
     if visits > 1:
         shared = np.repeat(e, visits)
@@ -246,13 +246,13 @@ def _serial(random: np.random.Generator, count: int) -> Array:
     return errors.T.ravel()
 
 
-def _towns(random: np.random.Generator, count: int) -> Array:
-    towns = random.uniform(0.1, 0.9, (TOWNS, 2))[random.integers(0, TOWNS, count)]
+def towns(random: np.random.Generator, count: int) -> Array:
+    centres = random.uniform(0.1, 0.9, (TOWNS, 2))[random.integers(0, TOWNS, count)]
     in_town = random.random((count, 1)) < IN_TOWNS
-    return np.where(in_town, towns + TOWN_SPREAD * random.normal(size=(count, 2)), random.random((count, 2)))
+    return np.where(in_town, centres + TOWN_SPREAD * random.normal(size=(count, 2)), random.random((count, 2)))
 
 
-def _field(random: np.random.Generator, places: Array, reach: float, rough: bool) -> Array:
+def random_field(random: np.random.Generator, places: Array, reach: float, rough: bool) -> Array:
     """With the covariance exp(-d / reach) if rough, else exp(-(d / reach)²), as a sum of random waves."""
     waves = random.normal(size=(2, WAVES)) / reach
     waves = waves / np.abs(random.normal(size=WAVES)) if rough else waves * np.sqrt(2)

@@ -75,7 +75,7 @@ class FitAlgorithm(Algorithm):
         from ...gwr_plugin.report.records.record_making import record_of
         from ...gwr_plugin.report.sentences.findings import fit_findings
 
-        features, data = job.read()
+        features, data = job.read(offers_time=True)
         fit = self.fitted(job, data)
         job.note(fitting_notes(fit, job.unit))
         job.log(fit_findings(fit, job.unit), fit.messages)

@@ -30,7 +30,7 @@ from ...gwr_plugin.layers.styling.looks import RasterLook, VectorLook
 from ...gwr_plugin.layers.styling.record_variable import NO_RECORD
 from ...gwr_plugin.layers.styling.styles import where_shown
 from ...gwr_plugin.layers.vector.locations import distance_unit, transformed
-from ...gwr_plugin.layers.vector.reading import Features, read_features
+from ...gwr_plugin.layers.vector.reading import Features, read_features, with_likely_times
 from ...gwr_plugin.layers.vector.source import Source
 from ...gwr_plugin.layers.vector.writing import Written, write_columns
 from ...gwr_plugin.report.graphics import maps
@@ -85,8 +85,8 @@ class Job:
     def open(self, parameter: Layer) -> Source:
         return self.values[parameter].open(self.values.field_names(), self._monitor)
 
-    def read(self, needs_locations: bool = True) -> tuple[Features, Dataset]:
-        """Read the input layer, with every field that a parameter names."""
+    def read(self, needs_locations: bool = True, offers_time: bool = False) -> tuple[Features, Dataset]:
+        """Read the input layer, with every field that a parameter names, and any that advice may offer as the time."""
         source, values = self.open(INPUT), self.values
         xy = [values[X_FIELD], values[Y_FIELD]]
         if any(xy) and not all(xy):
@@ -99,6 +99,8 @@ class Job:
         fields = {field: field for group in chosen.values() for field in group}
         ticker, codes = self.begin(READING), values[MISSING_VALUES]
         features = read_features(source, fields, xy if all(xy) else (), values[XY_CRS], ticker, codes, needs_locations)
+        if offers_time and not chosen.get("TIME_FIELD"):
+            features = with_likely_times(features, ticker)
         self.unit, self._notice.geographic = distance_unit(features.crs), features.crs.isGeographic()
         features.table.messages.include(values.model_messages(features.crs))
         data = Dataset(

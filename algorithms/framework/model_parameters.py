@@ -92,7 +92,29 @@ ROBUST = Switch(
 TIME_FIELD = Field(
     "TIME_FIELD",
     tr("Time field (a date, a date-time or a number)"),
-    tr("Makes the model local in time as well as in space. Text that spells a date is read too."),
+    tr(
+        "When each feature was observed. Effects then come from comparing places at the same time, and may change over "
+        "time. GWR becomes space-time GWR. Text that spells a date is read too."
+    ),
+    optional=True,
+)
+GROUP_FIELDS = Fields(
+    "GROUP_FIELDS",
+    tr("Groups (districts, villages, schools or sites)"),
+    tr(
+        "Each group gets a level of its own, and a field that is constant within the groups is judged by their number. "
+        "There may be thousands, nested or crossed. GWR has no such levels, but its verdicts allow for them."
+    ),
+    optional=True,
+)
+FIND_GROUPS = Switch(
+    "FIND_GROUPS",
+    tr("Find groups (smooth coefficients)"),
+    tr(
+        "Gives levels to the areas, sites or periods within which a field is constant, as one that came by a join is. "
+        "The tests do so either way."
+    ),
+    advanced=True,
     optional=True,
 )
 TIME_BANDWIDTH = Number(
@@ -345,4 +367,4 @@ ANY_MODEL: Block = (
     GRADIENTS,
 )
 MULTISCALE_SETTINGS: Block = (MULTISCALE, *advanced(BANDWIDTHS))
-TESTING: Block = (TEST_VARIATION, SEED)
+TESTING: Block = (TEST_VARIATION, SEED, *advanced(GROUP_FIELDS))

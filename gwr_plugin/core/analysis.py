@@ -49,7 +49,7 @@ def analyse(
     data : Dataset
         The features, with their fields in their roles.
     options : Options, optional
-        For the rest, such as `log_fields`, `weight_field` or `alpha`; not the family, transform or estimator.
+        For the rest, such as `time_field`, `group_fields` or `alpha`; not the family, transform or estimator.
     monitor : Monitor, optional
         For progress, cancelling and the number of threads.
     outcome : str
@@ -81,7 +81,9 @@ def analyse(
         taken = decide_outcome(data, options, deciding) if kind == DECIDE else Outcome(kind, "as you chose")
         chosen = replace(options, **_for_model(model))
         chosen = replace(chosen, **_for_outcome(taken.kind, chosen))
-        chosen = replace(chosen, interactions=options.interactions is not False)
+        chosen = replace(
+            chosen, interactions=options.interactions is not False, find_groups=options.find_groups is not False
+        )
         return replace(fit(data, chosen, plan.begin(FITTING)), outcome=taken)
 
 

@@ -12,6 +12,7 @@ from .cautions import Caution, Harm
 from .data.dataset import Dataset
 from .data.design import Design
 from .data.stray_values import coordinate_cautions
+from .data.unused_time import unused_time_cautions
 from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor, Stage
 from .estimands.verdicts import CORRELATED_ERRORS, INTERACTION, REPEATED_LOCATIONS
@@ -28,6 +29,7 @@ from .options import KRIGING_METHODS, SPATIAL_MODELS, Options, require_choice
 from .prediction.at_targets import Prediction, predict
 from .prediction.zero_weight import with_zero_weight_rows
 from .variation.assessment import assess_variation
+from .words import listing
 
 FITTING, ASSESSING, CHECKING = Stage("", share=74), Stage("", share=25), Stage("", share=1)
 MODELLING_AND_ASSESSING = Stage("", share=100)  # the tests of a classic fit need a smooth one first
@@ -40,7 +42,12 @@ def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted
     if not estimator.LOCAL_COEFFICIENTS:
         return estimator.fit(design, monitor)
     options = estimator.options
-    design.messages.warn(coordinate_cautions(design))
+    design.messages.warn([*unused_time_cautions(design), *coordinate_cautions(design)])
+    if design.group_fields and not estimator.REFERENCE_MODEL:
+        design.messages.notes.append(
+            f"GWR gives the groups of {listing(design.group_fields)} no levels. Only the verdicts and the effects' "
+            "intervals allow for them."
+        )
     assessing = ASSESSING if estimator.REFERENCE_MODEL else MODELLING_AND_ASSESSING
     stages = (FITTING, assessing, CHECKING) if options.test_variation else (FITTING, CHECKING)
     with monitor.plan(*stages) as plan:

@@ -51,6 +51,7 @@ MODEL_LABELS = {
     "smooth": "Smooth coefficients",
     "trend_kriging": "Kriging with a trend",
     "spatial_lag_and_error": "Spatial lag and error",
+    "smooth_space_time": "Smooth coefficients with time",
 }
 KRIGING_METHODS = ("ordinary_kriging", "drift_kriging", "cokriging", "trend_kriging")
 PREDICTION_METHODS = (
@@ -203,6 +204,8 @@ class Options:
     gradients: Mapping[str, str] = option({}, FORMAT_2, clean=gradient_entries, text=_gradients_text)
     trend: int = option(1, FORMAT_2)
     interactions: Optional[bool] = option(None, FORMAT_3)  # unless it is given, `analyse` has them and `fit` has not
+    group_fields: Sequence[str] = option((), FORMAT_3, design=True, clean=one_or_several)
+    find_groups: Optional[bool] = option(None, FORMAT_3)  # likewise
 
     def __post_init__(self) -> None:
         for name, declared in declarations(self).items():

@@ -12,9 +12,11 @@ from scipy.stats import multivariate_normal, zscore
 from benchmarks.simulation import dataset, world_of
 from gwr_plugin.core import Dataset, Monitor, Options, fit
 from gwr_plugin.core.data.building import build_design
-from gwr_plugin.core.estimators.smooth import error_kriging, specification, variance_components, vecchia
+from gwr_plugin.core.engine.neighbours.points import Points
+from gwr_plugin.core.estimators.smooth import conditioning, error_kriging, specification, variance_components, vecchia
 from gwr_plugin.core.estimators.smooth.coefficient_surface import CoefficientSurface
 from gwr_plugin.core.estimators.smooth.errors import ErrorModel, ErrorPrior
+from gwr_plugin.core.estimators.smooth.left_out import leave_one_site_out
 from gwr_plugin.core.estimators.smooth.normal import Normal, mean_and_deviations
 from gwr_plugin.core.estimators.smooth.posterior import Posterior
 from gwr_plugin.core.estimators.smooth.spatial_basis import SpatialBasis
@@ -30,7 +32,7 @@ def beside_the_dense_process(monkeypatch, all_neighbours=True):
     monkeypatch.setattr(specification, "FEATURES_PER_FUNCTION", 1)
     monkeypatch.setattr(specification, "SMALLEST_FIRST_DIMENSION", COUNT)
     if all_neighbours:
-        monkeypatch.setattr(vecchia, "CONDITIONING_NEIGHBOURS", COUNT)
+        monkeypatch.setattr(conditioning, "CONDITIONING_NEIGHBOURS", COUNT)
         monkeypatch.setattr(error_kriging, "KRIGING_SITES", COUNT)
     sample = simulate(COUNT)
     standardised = (sample.y - sample.y.mean()) / sample.y.std()
@@ -60,7 +62,7 @@ def test_with_a_full_basis_and_all_neighbours_it_is_the_dense_process(monkeypatc
     np.testing.assert_allclose(found.mean, mean, atol=1e-6)
     np.testing.assert_allclose(found.variance, variance, rtol=1e-4)
     np.testing.assert_allclose(ours.fitted(Monitor())[1], variance / ours.errors.independent_variance, rtol=1e-4)
-    np.testing.assert_allclose(dense.y - ours.leave_one_site_out(Monitor()), dense.left_out_errors(), atol=1e-4)
+    np.testing.assert_allclose(dense.y - leave_one_site_out(ours, Monitor())[0], dense.left_out_errors(), atol=1e-4)
 
 
 def test_twelve_neighbours_come_close_to_all(monkeypatch):
@@ -116,13 +118,13 @@ def test_a_curve_has_no_straight_part_and_goes_straight_on_outside_the_data():
 
 
 def test_the_errors_likelihood_and_its_gradient(monkeypatch):
-    monkeypatch.setattr(vecchia, "CONDITIONING_NEIGHBOURS", 45)
+    monkeypatch.setattr(conditioning, "CONDITIONING_NEIGHBOURS", 45)
     sample, random = revisited(45), np.random.default_rng(1)
     model = ErrorModel(
         np.array([-1.0, 7.0, -2.0, -0.5, 0.3]), sample.x[:, :2], random.uniform(1, 2, 45), random.random(45), True, True
     )
     flat, residuals = ErrorPrior(*np.zeros((5, 5))), random.normal(size=(45, 1))
-    likelihood = vecchia.Vecchia(sample.places, np.arange(45), Monitor())
+    likelihood = vecchia.Vecchia(Points(sample.places), np.arange(45), Monitor())
 
     def dense_loss(parameters):
         sill, reach, site = np.exp(parameters[:3])
@@ -226,6 +228,6 @@ def test_the_nugget_falls_with_the_weight_and_a_new_one_is_less_sure():
 def test_far_from_the_data_the_kriging_variance_is_the_sill_and_a_new_sites_variance():
     posterior = fit(revisited(90).data, Options(estimator="smooth", test_variation=False)).posterior
     errors, far = posterior.errors, posterior.rows.positions[:1] + 1e9
-    weights, variance = error_kriging.ErrorKriging(posterior.design.points, errors).weights(far)
+    weights, variance = error_kriging.ErrorKriging(posterior.design.points, errors).weights(Points(far))
     assert errors.site_variance > 1e-3
     assert (abs(weights).sum(), variance[0]) == pytest.approx((0, errors.sill + errors.site_variance))

@@ -30,7 +30,8 @@ class Candidate:
     requires: tuple[str, str] | None = None  # a property of the options, and its name for users
 
     def options(self, options: Options) -> Options:
-        return replace(options, **self.fixed_options, estimator=Options.estimator)
+        groups = options.group_fields if self.estimator.REFERENCE_MODEL else ()  # no other model has their levels
+        return replace(options, **self.fixed_options, group_fields=groups, estimator=Options.estimator)
 
     def needs(self, options: Options) -> str:
         """Return what the options lack for this model, in words, or "" if it can run."""
@@ -51,6 +52,11 @@ CANDIDATES = {
     "spatial_error": Candidate(SpatialError, {**NO_EXTENSIONS, **USUAL_NEIGHBOURS}),
     "spatial_lag_and_error": Candidate(SpatialLagAndError, {**NO_EXTENSIONS, **USUAL_NEIGHBOURS}),
     "space_time": Candidate(Gwr, ONE_BANDWIDTH, ("time_field", "a TIME_FIELD")),
+    "smooth_space_time": Candidate(
+        CATALOGUE["smooth"],
+        {**ALL_LOCAL, **ONE_BANDWIDTH, "time_bandwidth": None, "past_only": False},
+        ("time_field", "a TIME_FIELD"),
+    ),
 }
 
 

@@ -52,6 +52,7 @@ def split(design: Design, held_out: Array, ticker: Ticker) -> Trial:
         out.outcome,
         out.prior_weights,
         out.data.coordinates[out.rows],
+        out.named_groups,
     )
 
 
@@ -87,6 +88,7 @@ def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: 
         y[rows],
         weights[rows],
         targets.coordinates[rows],
+        targets.at(rows).named_groups,
     )
 
 

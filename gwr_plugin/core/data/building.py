@@ -22,6 +22,7 @@ from .clock import Clock
 from .dataset import OK, Dataset, add_status
 from .design import Design
 from .encoding import Term, dummy_terms, encode, numbers_of, with_unique_names
+from .groups import require_groups, resolved_group_fields
 from .numbers import NotANumber
 from .response import read_response, response_warnings
 from .screening import screen_design
@@ -45,12 +46,16 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_lo
     y, response = read_response(table, response, family, options.event)
     weights, logged = read_weights(table, weight_field, trials, len(data)), set(map(table.resolve, options.log_fields))
     clock = Clock.of(table, options.time_field) if options.time_field else None
-    status = _status(data, y, logged, [data.exposure, weight_field, trials], clock)
+    taken = [data.dependent, *data.explanatory, *data.categorical, clock.field if clock else ""]
+    groups = resolved_group_fields(data, options.group_fields, taken)
+    status = _status(data, y, logged, [data.exposure, weight_field, trials], clock, groups)
     skipped, zero_weight_rows = checks.skipped_warning(status), (status == OK) & (weights == 0)
     for name in filter(None, [weight_field, trials]):
         add_status(status, zero_weight_rows & (table.numbers(name) == 0), f"left out of the fit: {name} is 0")
     checks.require_rows(status, 4 + len(data.explanatory) + len(data.categorical))
     used = np.flatnonzero(status == OK)
+    for field in groups:
+        require_groups(data, field, used)
     ticker.tick()
 
     terms = _terms(data, used, options.standardize, options.base_levels, logged)
@@ -68,7 +73,8 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_lo
         response = replace(response, mean=float(y.mean()), scale=float(y.std()))
 
     times = clock.read(table) if clock else None
-    ties = tie_breaker([y, offset, *x.T[1:], weights, *([] if times is None else [times[used]])])
+    further = [*([] if times is None else [times]), *(table.levels(field).codes for field in groups)]
+    ties = tie_breaker([y, offset, *x.T[1:], weights, *(column[used] for column in further)])
     points, order = Points.ordered(data.coordinates[used], data.geographic, ticker, ties)
     if needs_locations:
         checks.require_spread(points)
@@ -101,10 +107,11 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_lo
         weight_field,
         np.flatnonzero(zero_weight_rows),
         clock=clock,
+        group_fields=groups,
     )
     messages.include(screen_design(design, ticker))
     if clock and not points.duration:
-        messages.notes.append(f"Every feature has the same time in '{clock.field}', so this is ordinary GWR.")
+        messages.notes.append(f"Every feature has the same time in '{clock.field}', so time plays no part.")
     if options.fitted_on and (changes := design.changes_since(options.fitted_on)):
         messages.warnings.append(
             f"The data have changed since the model was fitted: {'; '.join(changes)}. The results are for the data as "
@@ -113,11 +120,13 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_lo
     return design
 
 
-def _status(data: Dataset, y: Array, logged: Collection[str], amounts: Sequence[str], clock: Clock | None) -> Array:
+def _status(
+    data: Dataset, y: Array, logged: Collection[str], amounts: Sequence[str], clock: Clock | None, groups: Sequence[str]
+) -> Array:
     """Return 'ok' for each row, or the reason why it cannot be used."""
     table, missing = data.table, {data.dependent: np.isnan(y)}
     missing.update({name: np.isnan(_measurements(table, name, name in logged)) for name in data.explanatory})
-    missing.update({name: table.levels(name).codes < 0 for name in data.categorical})
+    missing.update({name: table.levels(name).codes < 0 for name in (*data.categorical, *groups)})
     missing.update({name: np.isnan(table.numbers(name)) for name in amounts if name})
     missing.update({clock.field: np.isnan(clock.read(table))} if clock else {})
     return data.row_status(missing)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 
@@ -22,6 +22,8 @@ DURATION_UNITS = (
     ("hour", 1 / 24, 2),
     ("minute", 1 / 1440, 0),
 )
+# Each form of a date, with the shortest span in days that it suits.
+BRIEF_DATES = (("%Y", 8 * DAYS_A_YEAR), ("%Y-%m", DAYS_A_YEAR / 2), ("%Y-%m-%d", 5), ("%Y-%m-%d %H:%M", 0))
 CALENDAR_YEARS = (1000, 3000)  # numbers in this range are shown as calendar years
 TWO_DIGITS = 100
 UNIX_DAY, SHOWN_DAYS = date(1970, 1, 1).toordinal(), 36_500  # other numbers are shown as days, over a century at most
@@ -78,6 +80,15 @@ class Clock:
             if self.dated
             else f"{time:,.10g}".replace(",", "")
         )
+
+    def brief(self, time: float, among: Array) -> str:
+        """Return a time as a sentence needs it: no finer than suits the span of the times that it is `among`."""
+        span = float(np.ptp(among))
+        if self.dated:
+            form = next(form for form, days in BRIEF_DATES if span >= days)
+            return datetime.fromisoformat(self.moments(np.array([time]))[0]).strftime(form)
+        shown = self.text(round(time, 1 - math.floor(math.log10(span))) if time % 1 and span else time)
+        return shown if self.counts_years(among) else f"'{self.field}' {shown}"
 
     def moments(self, times: Array) -> Array:
         """Return the times as ISO 8601 text, or None where they are missing.

@@ -12,6 +12,8 @@ from ..engine.neighbours.points import Points
 
 SAME_VALUE = 1e-5  # of a column's standard deviation
 SAME_PLACE, SPACING_RANK = 1e-3, 8  # of the usual distance to that nearest observation, which is seldom a copy
+AGREEING_COPIES, AGREEING_BY_CHANCE = 0.98, 0.9  # shares of the rows that repeat another's place and fields
+LEAST_SURPRISE = 20.0  # -ln of the chance that they would all agree
 REACH_SAMPLE = 256
 STORED_NEIGHBOURS = 64  # consecutive points, which the k-d order keeps close together
 
@@ -30,6 +32,22 @@ def originals_of(points: Points, values: Array) -> Array:
     )
     originals[rows] = rows[np.unique(group, return_index=True)[1]][group]
     return originals
+
+
+def originals_of_counts(points: Points, y: Array, fields: Array) -> Array:
+    """Return the same for counts or yes-or-no outcomes, which repeat by chance, as among the children of a village.
+
+    Rows that agree in all else are copies only if their outcomes nearly always agree too, far beyond chance.
+    """
+    each, alike = np.arange(len(y)), originals_of(points, fields)
+    repeats = alike != each
+    if not repeats.any() or np.mean((y == y[alike])[repeats]) < AGREEING_COPIES:
+        return each
+    _, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
+    chances = counts[codes] / len(y)
+    if np.mean(chances[repeats]) > AGREEING_BY_CHANCE or np.sum(-np.log(chances[repeats])) < LEAST_SURPRISE:
+        return each
+    return originals_of(points, np.column_stack([y, fields]))
 
 
 def _may_have_copies(points: Points, values: Array, steps: Array) -> bool:

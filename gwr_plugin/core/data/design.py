@@ -15,7 +15,7 @@ from ..families.family import Family
 from ..fingerprint import Fingerprint
 from .cells import match_name
 from .clock import Clock
-from .copies import originals_of
+from .copies import originals_of, originals_of_counts
 from .dataset import Dataset
 from .encoding import Term
 from .hashing import fingerprint_of
@@ -45,6 +45,7 @@ class Design:
     zero_weight_rows: Array  # the rows of `data` whose weight of zero keeps them out of the fit
     outlyingness: Array | None = None  # in a robust fit: the standardised residuals that set its weights
     clock: Clock | None = None  # the field that the points' times came from
+    group_fields: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.y)
@@ -52,6 +53,11 @@ class Design:
     @property
     def fields(self) -> list[str]:
         return list(dict.fromkeys(term.field for term in self.terms[1:]))
+
+    @property
+    def named_groups(self) -> dict[str, Array]:
+        """Each observation's level in each group field."""
+        return {field: self.data.table.levels(field).codes[self.rows] for field in self.group_fields}
 
     @property
     def outcome(self) -> Array:
@@ -112,13 +118,14 @@ class Design:
 
     @cached_property
     def originals(self) -> Array:
-        """The index of the first observation that each one duplicates, or else its own.
-
-        Only measurements are searched, since counts and yes-or-no outcomes repeat by chance.
-        """
-        if not (self.family.linear and self.is_located):
+        """The index of the first observation that each one duplicates, or else its own."""
+        if not self.is_located:
             return np.arange(len(self))
-        return originals_of(self.points, np.column_stack([self.y, self.x[:, 1:]]))
+        if self.family.linear:
+            return originals_of(self.points, np.column_stack([self.y, self.x[:, 1:]]))
+        return originals_of_counts(
+            self.points, self.y, np.column_stack([self.x[:, 1:], self.offset, self.prior_weights])
+        )
 
     @property
     def distinct_observations(self) -> Array:
@@ -137,7 +144,7 @@ class Design:
 
     def _fingerprint(self, earlier: Fingerprint | None = None) -> Fingerprint:
         more = [self.weight_field, self.response.trials, self.clock.field if self.clock else ""]
-        return fingerprint_of(self.data, self.rows, self.family.binary, more, earlier)
+        return fingerprint_of(self.data, self.rows, self.family.binary, more, earlier, self.group_fields)
 
     @property
     def commoner_than_base(self) -> list[int]:
@@ -165,6 +172,9 @@ class Design:
     def at(self, kept: Array) -> Design:
         """Return the design of the observations with these indices, in that order."""
         return replace(self.shuffled(kept), points=self.points.at(kept), rows=self.rows[kept])
+
+    def without_times(self) -> Design:
+        return replace(self, points=Points(self.points.positions), clock=None) if self.clock else self
 
     def with_fields(self, fields: Sequence[str]) -> Design:
         kept = [index for index, term in enumerate(self.terms) if index == 0 or term.field in fields]

@@ -18,12 +18,17 @@ MIXERS, SHIFT = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB), 31  # the multipliers 
 
 
 def fingerprint_of(
-    data: Dataset, rows: Array, binary: bool, amounts: Sequence[str], earlier: Fingerprint | None = None
+    data: Dataset,
+    rows: Array,
+    binary: bool,
+    amounts: Sequence[str],
+    earlier: Fingerprint | None = None,
+    groups: Sequence[str] = (),
 ) -> Fingerprint:
     """Return the fingerprint of these rows. Categories that `earlier` only spelt otherwise are hashed as there."""
-    table, classes = data.table, [*data.categorical, *([data.dependent] if binary else [])]
+    table, classes = data.table, [*data.categorical, *groups, *([data.dependent] if binary else [])]
     values = {}
-    for name in filter(None, [data.dependent, *data.explanatory, *data.categorical, data.exposure, *amounts]):
+    for name in filter(None, [data.dependent, *data.explanatory, *data.categorical, data.exposure, *amounts, *groups]):
         if name in classes:
             values[name] = _hashed_levels(table.levels(name), rows, earlier.fields.get(name) if earlier else None)
         else:

@@ -66,11 +66,10 @@ class Table:
         free = [other for other in others if other == name or other not in self._cells]
         return (match_name(name, free) or "") if name else ""
 
-    def with_empty(self, names: Sequence[str], count: int) -> Table:
-        """Return the table with these further columns, in which every value is missing."""
-        return Table(
-            {**self._cells, **{name: np.full(count, np.nan) for name in names}}, self._ids, self.missing_values
-        )
+    def with_columns(self, columns: Mapping[str, Any]) -> Table:
+        table = Table({**self._cells, **columns}, self._ids, self.missing_values)
+        table.messages = self.messages.copy()
+        return table
 
     def with_missing_values(self, entries: Sequence[str]) -> Table:
         table = Table(self._cells, self._ids, entries)

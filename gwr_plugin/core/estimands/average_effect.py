@@ -54,7 +54,7 @@ class AverageEffect(NamedTuple):
     @classmethod
     def of(cls, posterior: LinearPosterior, comparison: Comparison) -> AverageEffect:
         design, link = posterior.design, posterior.design.family.link
-        change = _only(posterior.estimate(comparison.loadings(posterior)[None]))
+        change = posterior.estimate(comparison.loadings(posterior)[None]).at(0)
         if not design.family.probability:
             return cls(change)
         rest = posterior.eta - posterior.field_values(comparison.fields, design.x)
@@ -64,7 +64,7 @@ class AverageEffect(NamedTuple):
         difference = (slopes[1] - slopes[0]) / len(design)
         others = posterior.field_loadings(None, design.x, difference)
         others -= posterior.field_loadings(comparison.fields, design.x, difference)
-        error = _only(posterior.estimate((comparison.loadings(posterior, *slopes) + others)[None])).standard_error
+        error = posterior.estimate((comparison.loadings(posterior, *slopes) + others)[None]).standard_error[0]
         return cls(change, Estimate(np.mean(link.mean(after) - link.mean(before)), error), _quantiles(before))
 
     @classmethod
@@ -102,10 +102,6 @@ class AverageEffect(NamedTuple):
         estimates = filter(None, [self.change, self.probability])
         z = [float(estimate.value) / max(float(estimate.standard_error), TINY) for estimate in estimates]
         return all(each > critical_value for each in z) or all(each < -critical_value for each in z)
-
-
-def _only(estimate: Estimate) -> Estimate:
-    return Estimate(estimate.value[0], estimate.standard_error[0])
 
 
 def _quantiles(eta: Array) -> tuple[float, ...]:

@@ -16,9 +16,11 @@ from ..inference.compass import sides_of
 from ..tabular import Summary
 from ..words import PER_CENT
 from .average_effect import AverageEffect
+from .contrast import Contrast
 from .effect_scale import POINTS, EffectScale
 from .shape import Shape
 from .steps import Step
+from .time_course import TimeCourse
 from .verdicts import CONSTANT, SLIGHTLY, VARIES, YES, Variation
 
 NO_EFFECT = "none"
@@ -53,6 +55,9 @@ class Effect:
     has_effect: str | None = None  # none if it was not tested
     varies: str | None = None  # none also if it is held global
     detectable: float = math.nan
+    near: Contrast | None = None  # the effect among neighbours
+    within: Contrast | None = None  # that of a change at one site
+    course: TimeCourse | None = None
 
     @classmethod
     def of(
@@ -85,10 +90,26 @@ class Effect:
         return replace(
             self,
             shape=variation.shapes.get(field) if has_effect == YES else None,
+            critical_value=variation.critical_value(field, self.critical_value),
             has_effect=has_effect,
             varies=variation.varies.get(field),
             detectable=self.per_coefficient * variation.detectable.get(self.term.name, math.nan),
+            near=variation.near_effects.get(self.term.name),
+            within=variation.within_effects.get(self.term.name),
+            course=variation.courses.get(self.term.name),
         )
+
+    @property
+    def support(self) -> str | None:
+        """Whether neighbours confirm the effect: local, regional or conflicting."""
+        return self.near.support(self.critical_value) if self.near else None
+
+    def figures_of(self, contrast: Contrast | None) -> list[float]:
+        """Return a contrast's effect and the ends of its interval, in the units of the table of effects."""
+        if contrast is None or not contrast.is_informed:
+            return [math.nan] * 3
+        changes = np.array([contrast.effect.value, *contrast.effect.interval(self.critical_value)])
+        return self.scale.effect(changes).tolist()
 
     @property
     def typical(self) -> float:
@@ -126,7 +147,7 @@ def winsorised_mean(values: Array) -> float:
     return float(known.clip(*np.quantile(known, SPREAD)).mean()) if len(known) else math.nan
 
 
-def effects_table(effects: Sequence[Effect], scale: EffectScale) -> Summary:
+def effects_table(effects: Sequence[Effect], scale: EffectScale, is_panel: bool) -> Summary:
     """Return the table EFFECTS. A probability's has three further columns, in percentage points."""
     changes = [effect.scale.effect(np.array([effect.typical, *effect.interval, *effect.spread])) for effect in effects]
     figures, points = np.reshape(changes, (-1, 5)), np.reshape([effect.points for effect in effects], (-1, 3))
@@ -141,4 +162,11 @@ def effects_table(effects: Sequence[Effect], scale: EffectScale) -> Summary:
         has_effect=np.array([effect.has_effect for effect in effects], object),
         varies=np.array([effect.varies for effect in effects], object),
         **(dict(zip(("points", "points_lo", "points_hi"), points.T)) if scale.is_probability else {}),
+        **_contrast_columns("near", [effect.figures_of(effect.near) for effect in effects]),
+        support=np.array([effect.support for effect in effects], object),
+        **(_contrast_columns("within", [effect.figures_of(effect.within) for effect in effects]) if is_panel else {}),
     )
+
+
+def _contrast_columns(prefix: str, figures: Sequence[Sequence[float]]) -> dict[str, Array]:
+    return {f"{prefix}_{name}": column for name, column in zip(("effect", "lo", "hi"), np.reshape(figures, (-1, 3)).T)}

@@ -18,6 +18,9 @@ class Estimate(NamedTuple):
         """Summarise posterior draws, which run along the last axis."""
         return cls(draws.mean(axis=-1), draws.std(axis=-1, ddof=1))
 
+    def at(self, place: int) -> Estimate:
+        return Estimate(self.value[place], self.standard_error[place])
+
     def scaled(self, factor: float) -> Estimate:
         return Estimate(factor * self.value, abs(factor) * self.standard_error)
 

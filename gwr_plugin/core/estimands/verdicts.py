@@ -14,12 +14,16 @@ from ..arrays import Array, ratio
 from ..cautions import SMOOTH_MODEL, Caution, Harm
 from ..data.encoding import Term
 from ..data.table import Messages
+from ..inference.significance import critical_t
 from ..limits import MOST_PERMUTATIONS
 from ..words import counted, joined_by, listing
 from .average_effect import AverageEffect
+from .contrast import Contrast
 from .joint_effect import JointEffect
 from .moderation import Moderation
+from .replication import CELLS, Replication
 from .shape import Shape
+from .time_course import TimeCourse
 
 YES, SLIGHTLY, UNCLEAR, NO = "yes", "slightly", "unclear", "no"
 VARIES, CONSTANT = "varies", "constant"  # as the columns named `verdict` spell the answers on variation
@@ -69,6 +73,11 @@ class Variation:
     moderations: tuple[Moderation, ...] = ()  # each interaction that was found, from both sides
     joint_effects: tuple[JointEffect, ...] = ()  # of fields that matter together, but cannot be told apart
     confounded_with: Mapping[str, Sequence[str]] = dataclasses.field(default_factory=dict)
+    replication: Mapping[str, Replication] = dataclasses.field(default_factory=dict)  # where it is less than n
+    conflicting: frozenset[str] = frozenset()  # neighbours show another effect, or sites disagree
+    near_effects: Mapping[str, Contrast] = dataclasses.field(default_factory=dict)  # by term, as are the next two
+    within_effects: Mapping[str, Contrast] = dataclasses.field(default_factory=dict)
+    courses: Mapping[str, TimeCourse] = dataclasses.field(default_factory=dict)
 
     @cached_property
     def varies(self) -> dict[str, str]:
@@ -103,11 +112,18 @@ class Variation:
             is_ruled_out = (
                 is_quiet
                 and field in self.negligible
-                and field not in {*self.trends, *self.shapes, *self.confounded_with}
+                and field not in {*self.trends, *self.shapes, *self.confounded_with, *self.conflicting}
             )
             return YES if field in found else NO if is_ruled_out else UNCLEAR
 
         return {field: answer(field) for field in {**self.effect_p_values, **self.p_values}}
+
+    def critical_value(self, field: str, usual: float) -> float:
+        """Return half a field's interval in standard errors, which is wider if it is judged by a few groups."""
+        found = self.replication.get(field)
+        if found is None or found.kind == CELLS:  # whose variance does not come from their own few levels
+            return usual
+        return max(usual, float(critical_t(self.alpha, max(found.groups - 2, 2))))
 
     def with_signs(self, signed: Collection[str]) -> Variation:
         """Return the verdicts for a fit that shows its own intervals, of which these leave out zero."""
@@ -142,14 +158,14 @@ class Variation:
     def untested(self) -> list[str]:
         return [field for field, p in self.p_values.items() if math.isnan(p)]
 
-    @property
-    def test_name(self) -> str:
-        return "block sign test" if self.directions else "score test"
-
     def where(self, name: str) -> str:
         """Return the directions in which a varying field varies. Once that is known, they need no correction."""
         p_values = self.directions.get(name, (0.0, math.nan))
         return joined_by([f"over {way}" for way, p in zip(("space", "time"), p_values) if p <= self.alpha])
+
+    def changes_over_time(self, name: str) -> bool:
+        """Return whether time is among the directions in which a varying field varies."""
+        return self.directions.get(name, (math.nan, math.nan))[1] <= self.alpha
 
     @property
     def scope(self) -> str:
@@ -177,6 +193,11 @@ class Variation:
     def p_of(self, term: Term) -> float:
         """Return a term's p of variation. Indicators share their field's; the intercept and gradients have none."""
         return math.nan if term.gradient else self.p_values.get(term.field, math.nan)
+
+
+def either_direction(over_space: float, over_time: float) -> float:
+    """Return the p value of variation over space or time, with Bonferroni's correction."""
+    return float(np.minimum(2 * np.minimum(over_space, over_time), 1.0))
 
 
 def by_direction(variation: Variation | None, terms: Sequence[Term]) -> dict[str, Array]:

@@ -39,6 +39,11 @@ class LocalEvaluation(Evaluation):
     coefficients: Array
     standard_errors: Array
     diagnostics: Columns  # by the names of the fit's own arrays
+    error_ratios: Array | float = 1.0
+
+    @property
+    def against_left_out(self) -> Array | float:
+        return self.error_ratios
 
     @property
     def reached(self) -> Array:
@@ -243,6 +248,11 @@ class Fit(Fitted, Tabular):
     def _last_columns(self) -> Columns:
         return {}
 
+    def _moment_column(self) -> Columns:
+        """Return each row's time as the Temporal Controller reads it, if the model has times."""
+        clock = self.design.clock
+        return {"moment": clock.moments(clock.read(self.design.data.table))} if clock else {}
+
     @cached_property
     def summary(self) -> Summary:
         """A row per term: its global estimate, five numbers, significant share and test of variation."""
@@ -289,7 +299,7 @@ class Fit(Fitted, Tabular):
 
     @property
     def effects(self) -> Summary:
-        return effects_table(self.term_effects, self.effect_scale)
+        return effects_table(self.term_effects, self.effect_scale, self.design.points.is_panel)
 
     @property
     def tested_posterior(self) -> Any:
@@ -316,7 +326,7 @@ class Fit(Fitted, Tabular):
         eta = design.family.link.eta(self.fitted[design.rows])
         error = math.nan if self.varies[term] else unit * step * winsorised_mean(self.standard_errors[:, term])
         own = AverageEffect.of_coefficients(design, comparison, coefficients, eta, error)
-        if not self.varies[term]:
+        if not (self.varies[term] or (self.variation and design.terms[term].field in self.variation.replication)):
             return own
         if self.variation and self.names[term] in self.variation.average_effects:
             return own.judged_against(self.variation.average_effects[self.names[term]])

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..data.building import build_design
+from ..data.building import build_design, log_exposure
 from ..data.dataset import Dataset
 from ..data.design import Design
+from ..data.encoding import encode
 from ..data.table import Messages
 from ..engine.neighbours.points import Points
 from ..engine.runtime.monitor import Monitor
@@ -85,8 +86,14 @@ class Estimator(ABC):
             "robust": "ROBUST off",
             "weight_field": "features of equal weight",
             "time_field": "a model with no TIME_FIELD",
+            "group_fields": "a model with no GROUP_FIELDS",
         }
         return next((need for name, need in without.items() if getattr(options, name) and name not in cls.OPTIONS), "")
+
+    @classmethod
+    def stored_format(cls, options: Options) -> int:
+        """Return the first format of stored models whose readers can fit it with these options."""
+        return cls.STORED_FORMAT
 
     def design(self, data: Dataset, ticker: Ticker) -> Design:
         return build_design(data, self.options.for_design, ticker)
@@ -166,6 +173,21 @@ class Places:
     offset: Array
     times: Array | None
     status: Array | None  # None for raster cells, which have no status
+    named_groups: Mapping[str, Array] = field(default_factory=dict)  # as levels of the design's table, or -1
+
+    @classmethod
+    def of_rows(cls, design: Design, rows: Array) -> Places:
+        """Return some rows of the design's own table, which need not be among its observations."""
+        data = design.data
+        x, status = encode(data, design.terms, rows)
+        times = design.clock.read(data.table)[rows] if design.clock else None
+        groups = {name: data.table.levels(name).codes[rows] for name in design.group_fields}
+        return cls(data.coordinates[rows], x, log_exposure(data)[rows], times, status[rows], groups)
+
+    def at(self, rows: Array) -> Places:
+        times, status = (None if values is None else values[rows] for values in (self.times, self.status))
+        groups = {name: codes[rows] for name, codes in self.named_groups.items()}
+        return Places(self.coordinates[rows], self.x[rows], self.offset[rows], times, status, groups)
 
 
 @dataclass(frozen=True)
@@ -180,6 +202,11 @@ class Evaluation:
     def reached(self) -> Array:
         """The mask of the places that have any result."""
         return np.isfinite(self.eta)
+
+    @property
+    def against_left_out(self) -> Array | float:
+        """The expected size of each place's error, as a multiple of the left-out errors that calibrate intervals."""
+        return 1.0
 
     def columns(self) -> Columns:
         """Return the columns that a layer of predictions has beside the predictions themselves."""
@@ -201,6 +228,7 @@ class Trial:
     y: Array  # in the user's units
     weights: Array  # the held-out features' own
     coordinates: Array  # of the targets
+    named_groups: Mapping[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

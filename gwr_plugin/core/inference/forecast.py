@@ -29,6 +29,9 @@ class Margins:
     high: Array
     se: Array
 
+    def times(self, factor: Array | float) -> Margins:
+        return Margins(factor * self.low, factor * self.high, factor * self.se)
+
 
 @dataclass(frozen=True)
 class Forecast:

@@ -16,7 +16,7 @@ from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor
 from ..engine.runtime.ticker import Ticker
 from ..estimators.local_fit import LocalEvaluation
-from ..estimators.protocol import Evaluation, Fitted
+from ..estimators.protocol import Evaluation, Fitted, Places
 from ..inference.extrapolation import extrapolation_warnings
 from ..inference.forecast import Accuracy, Forecast
 from ..inference.negative_predictions import count_negative
@@ -123,10 +123,13 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
     lacking = [field for field in design.fields if not targets.holds(field, design.data)]
     if lacking and fit.estimator.FIELDS_AT_TARGETS == "optional":
         messages.notes.append(f"The targets lack {listing(lacking)}, so the model has only the data's values of that.")
-        targets = replace(targets, table=targets.table.with_empty(lacking, len(targets)))
+        targets = replace(
+            targets, table=targets.table.with_columns(dict.fromkeys(lacking, np.full(len(targets), np.nan)))
+        )
     (places, status), observed = places_of(targets, design), true_values(targets, design)
     if targets.table is not design.data.table:
         messages.include(screen_fields(targets, design.data.explanatory, monitor), "Targets: ")
+    messages.notes += _new_group_notes(fit, places)
     found = fit.evaluate(places, monitor)
     eta, variance = overall.linear_predictor(places.x, places.offset)
     forecast, global_forecast = (
@@ -144,7 +147,9 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
         if reason := _why_not_calibrated(fit, rates):
             messages.notes.append(f"The intervals are not calibrated, but come from the model: {reason}.")
         else:
-            forecast = _calibrated(fit, fit.left_out_errors(monitor), fit.smearing, found.eta, targets, monitor)
+            forecast = _calibrated(
+                fit, fit.left_out_errors(monitor), fit.smearing, found.eta, targets, monitor, found.against_left_out
+            )
             global_forecast = _calibrated(
                 fit, overall.location_errors, overall.diagnostics.smearing, eta, targets, monitor
             )
@@ -154,6 +159,17 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
     messages.warnings += checks.unpredicted_warning(status, np.isnan(found.forecast.predicted))
     messages.warnings += extrapolation_warnings(found.extrapolation.counts(), design, "target", "field")
     return Prediction(fit, found, forecast, global_forecast, observed, status, messages)
+
+
+def _new_group_notes(fit: Fitted, places: Places) -> list[str]:
+    notes = []
+    for field, seen in fit.design.named_groups.items() if fit.estimator.REFERENCE_MODEL else ():
+        if count := int(np.sum(~np.isin(places.named_groups.get(field, np.full(len(places.x), -1)), seen))):
+            why = "has no known group" if field in places.named_groups else "is not a field of the targets"
+            notes.append(
+                f"For {counted(count, 'target')}, '{field}' {why}. They count as a new group, with a wider interval."
+            )
+    return notes
 
 
 def _why_not_calibrated(fit: Fitted, rates: bool) -> str:
@@ -168,10 +184,16 @@ def _why_not_calibrated(fit: Fitted, rates: bool) -> str:
 
 
 def _calibrated(
-    fit: Fitted, errors: Array, smearing: float | None, eta: Array, targets: Dataset, ticker: Ticker
+    fit: Fitted,
+    errors: Array,
+    smearing: float | None,
+    eta: Array,
+    targets: Dataset,
+    ticker: Ticker,
+    widening: Array | float = 1.0,
 ) -> Forecast:
     design, alpha, mean = fit.design, fit.options.alpha, fit.design.family.mean(eta)
     margins = Calibration(design, errors, ticker).margins(
         mean, embed(targets.coordinates, targets.geographic), alpha, ticker
     )
-    return Forecast.calibrated(design, mean, margins, smearing, alpha)
+    return Forecast.calibrated(design, mean, margins.times(widening), smearing, alpha)

@@ -12,6 +12,7 @@ from ..data.clock import Clock
 from ..data.dataset import Dataset, add_status
 from ..data.design import Design
 from ..data.encoding import encode
+from ..data.groups import groups_of_targets
 from ..data.response import observed_outcome
 from ..errors import Refusal
 from ..estimators.protocol import Places
@@ -28,7 +29,8 @@ def places_of(data: Dataset, design: Design) -> tuple[Places, Array]:
     offset = log_exposure(replace(data, exposure=exposure))
     add_status(status, np.isnan(offset), f"missing {exposure}")
     times = _times(design.clock, data, design.data, status) if design.clock else None
-    return Places(data.coordinates, x, offset, times, status), status
+    groups = groups_of_targets(data, design.data, design.group_fields)
+    return Places(data.coordinates, x, offset, times, status, groups), status
 
 
 def true_values(data: Dataset, design: Design) -> Array | None:

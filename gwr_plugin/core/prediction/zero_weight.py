@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, ratio
-from ..data.building import log_exposure
 from ..data.dataset import OK
-from ..data.encoding import encode
 from ..engine.runtime.ticker import Ticker
 from ..estimators.local_fit import Fit
 from ..estimators.protocol import Places
@@ -19,13 +17,13 @@ from ..inference.significance import p_values
 
 def with_zero_weight_rows(fit: Fit, ticker: Ticker) -> Fit:
     """Return the fit with its coefficients and predictions evaluated at the rows of zero weight too."""
-    design, data, rows = fit.design, fit.design.data, fit.design.zero_weight_rows
+    design, rows = fit.design, fit.design.zero_weight_rows
     if not len(rows):
         return fit
-    x, unknown = encode(data, design.terms, rows)
-    status = np.where(unknown[rows] == OK, fit.status[rows], fit.status[rows] + "; " + unknown[rows])
-    times = design.clock.read(data.table)[rows] if design.clock else None
-    found = fit.evaluate(Places(data.coordinates[rows], x, log_exposure(data)[rows], times, status), ticker, True)
+    places = Places.of_rows(design, rows)
+    unknown = np.asarray(places.status)
+    status = np.where(unknown == OK, fit.status[rows], fit.status[rows] + "; " + unknown)
+    found = fit.evaluate(replace(places, status=status), ticker, True)
 
     def filled(values: Array, new: Array | float) -> Array:
         values = values.copy()

@@ -69,6 +69,7 @@ class Settings(StoredFields):
             trials=design.response.trials,
             time_field=design.clock.field if design.clock else "",
             time_bandwidth=options.time_bandwidth and min(options.time_bandwidth, INFINITE_TIME_BANDWIDTH),
+            group_fields=design.group_fields,
             base_levels={term.field: term.base for term in design.terms if term.base is not None},
             global_terms=[name for name in map(resolve, options.global_terms) if name in design.fields],
             log_fields=[name for name in map(resolve, options.log_fields) if name in design.fields],
@@ -193,7 +194,10 @@ class FittedModel:
 
     def document(self) -> dict[str, Any]:
         """Return the model as a JSON object, marked with the lowest format that can hold it."""
-        return {"format": max(self.settings.lowest_format, self.estimator.STORED_FORMAT), **asdict(self)}
+        return {
+            "format": max(self.settings.lowest_format, self.estimator.stored_format(self.searching)),
+            **asdict(self),
+        }
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, which the tools take as FITTED_MODEL.

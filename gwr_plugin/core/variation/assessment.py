@@ -13,14 +13,12 @@ from ..arrays import Array
 from ..data.design import Design
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
-from ..estimands.verdicts import Variation, draws_for
+from ..estimands.verdicts import Variation, draws_for, either_direction
 from ..estimators.ordinary.global_model import GlobalFit
-from ..estimators.smooth.ordering import FIXED_SEED
 from ..estimators.smooth.posterior import Posterior
 from ..estimators.smooth.terms.interaction import Interaction, possible_interactions
 from ..inference.diagnostics import least_deviance
 from .causes import likely_causes
-from .classic.block_test import block_p_values
 from .effect_sizes import moderations, with_confounded_fields, with_effect_sizes
 from .reference_model import MOST_OBSERVATIONS, ReferenceModel, fit_reference
 from .score_test import ScoreTests, TestResult
@@ -28,12 +26,10 @@ from .score_test import ScoreTests, TestResult
 FEWEST_TESTED_SITES, FEWEST_EVENTS = 12, 10  # for any test
 INTERACTION_SHARE = 0.2  # of α: finding one gives both fields an effect, so it must add few false ones
 FEW_OBSERVATIONS, FEW_SITES, FEW_EVENTS = 60, 25, 30  # below these, only a slope that swings through zero is found
-FEW_SITES_FOR_BLOCKS = 200  # on 150, the block sign test finds a slope that swings by 40% one time in three
 SEPARATED = 1e-5  # a mean deviance that only perfect separation leaves
 DISPUTED_SHARE = 0.25  # of the features at which a map lies outside the smooth model's intervals
 MODELLING = Stage("Fitting the smooth model of the tests", share=6, loops=4)
 TESTING = Stage("Testing which effects vary", share=2, loops=3)
-BY_BLOCKS = Stage("", share=3)
 
 
 def tested_part(design: Design, is_global: Array, ticker: Ticker) -> tuple[Design, list[str], Array]:
@@ -63,6 +59,8 @@ def assess_variation(
     input row, if its maps are to be held against the smooth model's.
     """
     design, fields, always_global = tested_part(whole, is_global, monitor)
+    if len(design.distinct_observations) < len(design):
+        design = design.subset(design.originals == np.arange(len(design)), monitor)
     timed, events = bool(design.points.duration), design.family.informative_events(design.y, design.weights)
     used = len(design) if fitted else min(len(design), MOST_OBSERVATIONS)
     variation = Variation(
@@ -77,7 +75,7 @@ def assess_variation(
     )
     if variation.few_events is not None:
         return replace(variation, effect_p_values=dict.fromkeys(design.fields, math.nan))
-    with monitor.plan(*([] if fitted else [MODELLING]), TESTING, *([BY_BLOCKS] if timed else [])) as plan:
+    with monitor.plan(*([] if fitted else [MODELLING]), TESTING) as plan:
         if variation.sites < FEWEST_TESTED_SITES or _leaves_no_errors(overall):
             return variation
         model = (
@@ -85,10 +83,6 @@ def assess_variation(
         )
         testing = plan.begin(TESTING)
         variation = with_effect_sizes(_by_scores(variation, model.posterior, testing), model, whole, testing)
-        if timed:
-            found = block_p_values(design, fields, always_global, alpha, FIXED_SEED, plan.begin(BY_BLOCKS))
-            either = {field: float(np.minimum(2 * np.min(both), 1.0)) for field, both in found.items()}
-            variation = replace(variation, p_values=either, directions=found, detectable={}, small_spread=frozenset())
         variation = with_confounded_fields(variation, model.posterior)
         if coefficients is not None and not timed:
             shown = [field for field in fields if field in variation.with_effect]
@@ -98,16 +92,19 @@ def assess_variation(
 
 def _by_scores(untested: Variation, posterior: Posterior, ticker: Ticker) -> Variation:
     design, tests, alpha = posterior.design, ScoreTests(posterior, untested.draws, ticker), untested.alpha
-    varying = [] if design.points.duration else list(untested.p_values)
+    varying, is_timed = list(untested.p_values), bool(design.points.duration)
 
-    def test(field: str) -> tuple[TestResult, TestResult | None]:
+    def test(field: str) -> tuple[TestResult, TestResult | None, TestResult | None]:
         variation = tests.variation(field, alpha / len(varying), ticker) if field in varying else None
-        return tests.effect(field, ticker), variation
+        change = tests.change(field, ticker) if variation and is_timed else None
+        return tests.effect(field, ticker), variation, change
 
-    p_values, effects, detectable = dict(untested.p_values), {}, {}
-    for field, (effect, variation) in zip(design.fields, list(ticker.map(test, design.fields))):
+    p_values, effects, detectable, directions = dict(untested.p_values), {}, {}, {}
+    for field, (effect, variation, change) in zip(design.fields, list(ticker.map(test, design.fields))):
         effects[field] = effect.p
-        if variation:
+        if variation and change:
+            p_values[field], directions[field] = either_direction(variation.p, change.p), (variation.p, change.p)
+        elif variation:
             p_values[field] = variation.p
             for column, size in variation.detectable.items():
                 detectable[design.terms[column].name] = size / design.response.scale
@@ -119,6 +116,7 @@ def _by_scores(untested: Variation, posterior: Posterior, ticker: Ticker) -> Var
         p_values=p_values,
         effect_p_values=effects,
         detectable=detectable,
+        directions=directions,
         moderations=moderations(posterior, found),
     )
 
@@ -127,7 +125,7 @@ def _disputed(posterior: Posterior, fields: Sequence[str], coefficients: Array, 
     design, disputed = posterior.design, []
     # A category's terms may have another base here.
     for term in np.flatnonzero(design.terms_of(fields) & [term.level is None for term in design.terms]):
-        smooth, errors = posterior.surface(term).at(posterior.rows.spatial_basis)
+        smooth, errors = posterior.surface(term).at(posterior.rows.basis)
         gaps = np.abs(coefficients[design.rows, term] * design.response.scale - smooth)
         if np.mean(gaps > -ndtri(alpha / 2) * errors) > DISPUTED_SHARE:
             disputed.append(design.terms[term].field)
@@ -135,8 +133,7 @@ def _disputed(posterior: Posterior, fields: Sequence[str], coefficients: Array, 
 
 
 def _has_little_power(design: Design, events: float) -> bool:
-    fewest_sites = FEW_SITES_FOR_BLOCKS if design.points.duration else FEW_SITES
-    return len(design) < FEW_OBSERVATIONS or design.points.location_count < fewest_sites or events < FEW_EVENTS
+    return len(design) < FEW_OBSERVATIONS or design.points.location_count < FEW_SITES or events < FEW_EVENTS
 
 
 def _leaves_no_errors(overall: GlobalFit) -> bool:

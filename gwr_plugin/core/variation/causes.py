@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.special import ndtri
 
-from ..arrays import Array, ratio
+from ..arrays import Array, ratio, root
 from ..cautions import LOGARITHM, SANDWICH_ERRORS, SMOOTH_MODEL, Caution, Harm, Remedy
 from ..data.design import Design
 from ..engine.neighbours.points import Points
@@ -139,10 +138,7 @@ def repeated_locations(points: Points, residuals: Array) -> Caution | None:
     shared = np.bincount(location)[location] > 1
     if shared.mean() < LEAST_REPEATED:
         return None
-    member = csr_matrix((np.ones(len(location)), location, np.arange(len(location) + 1)))
-    pairs = member @ member.T
-    pairs.setdiag(0)
-    if not _are_alike(pairs, residuals):
+    if not _are_alike(location, residuals):
         return None
     return Caution(
         Harm.MISLEADING_MAP,
@@ -224,10 +220,8 @@ def _skew(design: Design, residuals: Array) -> Caution | None:
     return Caution(Harm.WRONG_OUTCOME, seen, explanation, [remedy], "a skewed outcome")
 
 
-def _are_alike(weights: csr_matrix, residuals: Array) -> bool:
-    """Test Σ w eᵢ eⱼ against its spread under random signs, which holds with unequal variance too."""
-    weights, squares = (weights + weights.T) / 2, np.square(residuals)
-    total = residuals @ (weights @ residuals)
-    spread = math.sqrt(2 * squares @ (weights.multiply(weights) @ squares))
-    correlation = ratio(total, squares @ (weights.maximum(0) @ np.ones(len(squares))))
-    return bool(total > CRITICAL_Z * spread and correlation >= LEAST_LIKENESS)
+def _are_alike(locations: Array, residuals: Array) -> bool:
+    """Test Σ eᵢ eⱼ over the pairs at each location, against its spread under random signs."""
+    counts, sums, squares, fourths = (np.bincount(locations, residuals**power) for power in (0, 1, 2, 4))
+    total, spread = np.sum(sums**2 - squares), root(2 * np.sum(squares**2 - fourths))
+    return bool(total > CRITICAL_Z * spread and ratio(total, squares @ (counts - 1)) >= LEAST_LIKENESS)

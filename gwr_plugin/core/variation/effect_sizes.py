@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..data.design import Design
 from ..engine.runtime.ticker import Ticker
+from ..estimands.average_effect import AverageEffect
+from ..estimands.contrast import Contrast
 from ..estimands.joint_effect import JointEffect, confounded_groups, confounded_pairs
 from ..estimands.moderation import LEAST_MODERATION, Moderation
 from ..estimands.steps import Step
+from ..estimands.time_course import TimeCourse
 from ..estimands.verdicts import UNCLEAR, YES, Variation
-from ..estimators.smooth.partial_effects import curve_shapes
+from ..estimators.smooth.partial_effects import curve_shapes, time_course
 from ..estimators.smooth.posterior import Posterior
 from ..estimators.smooth.terms.interaction import Interaction
 from ..inference.significance import critical_t
+from .contrasts import Move, near_effects, within_effects
 from .reference_model import ReferenceModel
 
 # An effect is ruled out where its interval lies within these bounds, for one standard deviation of the field.
@@ -30,12 +34,20 @@ def with_effect_sizes(variation: Variation, model: ReferenceModel, whole: Design
     design, posterior = model.design, model.posterior
     columns = np.flatnonzero(np.ptp(design.x, axis=0) > 0).tolist()
     steps = {column: Step.of(whole.terms[column], whole.x[:, column]) for column in columns}
-    effects = dict(zip(columns, list(ticker.map(lambda column: model.average_effect(column, steps[column]), columns))))
-    critical, bound = _critical_value(posterior, variation.alpha), _negligible_bound(posterior)
+
+    def estimated(column: int) -> tuple[AverageEffect, Move, TimeCourse | None]:
+        comparison = model.comparison(column, steps[column])
+        move = Move(comparison.loadings(posterior), (comparison.after - comparison.before).mean(axis=0))
+        return AverageEffect.of(posterior, comparison), move, time_course(posterior, comparison, move.loadings)
+
+    found = dict(zip(columns, list(ticker.map(estimated, columns))))
+    moves, bound = {column: move for column, (_, move, _) in found.items()}, _negligible_bound(posterior)
+    variation = replace(variation, replication=posterior.model.replication)
     signed, may_matter, spread_matters = set(), set(), set()
     trends = {}
-    for column, effect in effects.items():
+    for column, (effect, *_) in found.items():
         field, step = design.terms[column].field, steps[column]
+        critical = variation.critical_value(field, _critical_value(posterior, variation.alpha))
         deviations = 0.5 if step.is_switch else design.x[:, column].std() / step.in_term  # of the field, in steps
         if effect.has_a_sign(critical):
             signed.add(field)
@@ -44,19 +56,31 @@ def with_effect_sizes(variation: Variation, model: ReferenceModel, whole: Design
         surface = posterior.surface(column)
         if not step.is_switch and abs(surface.average.value) > critical * surface.average.standard_error:
             trends[field] = bool(surface.average.value > 0)
-        spread = surface.spread * step.in_term
+        spread = surface.spread(posterior.rows.basis) * step.in_term
         if spread > SLIGHT_SPREAD * min(abs(effect.change.value), posterior.error_sd):
             spread_matters.add(field)
     fields = frozenset(design.terms[column].field for column in columns)
+    near = near_effects(posterior, moves, ticker) if columns else {}
+    within = within_effects(posterior, moves) if columns and design.points.is_panel else {}
     return replace(
         variation,
-        average_effects={design.terms[column].name: effect for column, effect in effects.items()},
+        average_effects={design.terms[column].name: effect for column, (effect, *_) in found.items()},
         signed=frozenset(signed),
         trends=trends,
         negligible=fields - signed - may_matter,
         small_spread=fields - spread_matters,
         shapes=curve_shapes(posterior),
+        courses={design.terms[column].name: course for column, (*_, course) in found.items() if course},
+        conflicting=frozenset(
+            design.terms[column].field for column, each in [*near.items(), *within.items()] if each.conflicts()
+        ),
+        near_effects=_by_term(design, near),
+        within_effects=_by_term(design, within),
     )
+
+
+def _by_term(design: Design, contrasts: Mapping[int, Contrast]) -> dict[str, Contrast]:
+    return {design.terms[column].name: contrast for column, contrast in contrasts.items()}
 
 
 def moderations(posterior: Posterior, interactions: Sequence[Interaction]) -> tuple[Moderation, ...]:

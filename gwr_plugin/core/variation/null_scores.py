@@ -54,8 +54,10 @@ class NullScores:
         if self._is_large:
             self._meat = _sandwich_meat(working, ticker)
         else:
-            whitener = working.whitener[ordered_rows(working.design)]
-            self._columns, self._response = working.matrix.premultiplied(whitener), whitener @ working.response
+            order = ordered_rows(working.design)
+            self._columns = working.matrix.premultiplied(working.whitener[order])
+            self._response = working.whitened_residuals(np.zeros(working.model.width))[order]
+            self._level_leverage = working.levels.leverages(order)
 
     def as_fitted(self, tested: Array, kept: Array) -> Scores | None:
         """Return the scores of the `kept` places among the `tested` columns, or None if the others leave nothing."""
@@ -91,6 +93,7 @@ class NullScores:
         regression, information = product(whole.covariance[:, tested], precision), information[np.ix_(kept, kept)]
         observed = product(working.xtwz, regression)[kept]
         normal = gram(np.delete(regression[:, kept] / np.sqrt(variances)[:, None], tested, axis=0))
+        normal += gram(working.levels.prior_rows(regression[:, kept]))
         if self._is_large:
             normal += product(regression[:, kept].T, product(self._meat, regression[:, kept]))
             # A score that rests on few rows, as a rare class's does, has a sandwich variance that is often too small.
@@ -98,6 +101,7 @@ class NullScores:
             return Scores(observed, information, _square_root(normal), *np.empty((2, 0, len(kept))))
         left = product(self._columns, regression)
         null_leverage = (self._leverage if leverage is None else leverage) - quadratic_forms(left, covariance)
+        null_leverage += self._level_leverage
         residuals = self._response - product(self._columns, whole.mean) + product(left, whole.mean[tested])
         corrected = residuals / np.sqrt(1 - null_leverage.clip(0, HIGHEST_CORRECTED_LEVERAGE))
         return Scores(observed, information, _square_root(normal), left[:, kept] * corrected[:, None], left[:, kept])
@@ -109,7 +113,7 @@ def _sandwich_meat(working: WorkingModel, ticker: Ticker) -> Array:
 
     def part(rows: slice) -> Array:
         columns = working.matrix.premultiplied(working.whitener[rows])
-        leverage = np.square(product(columns.astype(np.float32), factor)).sum(axis=1)
+        leverage = np.square(product(columns.astype(np.float32), factor)).sum(axis=1) + working.levels.leverages(rows)
         columns *= (residuals[rows] / np.sqrt(1 - np.minimum(leverage, HIGHEST_CORRECTED_LEVERAGE)))[:, None]
         return gram(columns)
 

@@ -1,4 +1,4 @@
-"""The model that every fit is tested on: the smooth one, with curves, interactions, and every slope free to vary.
+"""The model that every fit is tested on: the smooth one, with curves, interactions, groups and varying slopes.
 
 A smooth fit that has all those is tested itself. For any other, this fits that model to the same rows.
 """
@@ -12,13 +12,13 @@ import numpy as np
 from ..arrays import Array, spread_sample
 from ..data.design import Design
 from ..engine.runtime.ticker import Ticker
-from ..estimands.average_effect import AverageEffect, Comparison
+from ..estimands.average_effect import Comparison
 from ..estimands.steps import Step
 from ..estimators.ordinary.global_model import fit_global
+from ..estimators.smooth.joined_fields import Structure
 from ..estimators.smooth.ordering import ordered_rows
 from ..estimators.smooth.posterior import Posterior
 from ..estimators.smooth.specification import SmoothModels, Specification
-from ..estimators.smooth.terms.time import TimeLevel
 from ..linear_algebra import product
 
 MOST_OBSERVATIONS = 200_000  # of a classic fit, whose tests would otherwise take longer and more memory than it does
@@ -34,11 +34,12 @@ class ReferenceModel:
     def of_fitted(cls, posterior: Posterior) -> ReferenceModel:
         return cls(posterior, posterior.design, np.eye(len(posterior.design.terms)))
 
-    def average_effect(self, column: int, step: Step) -> AverageEffect:
+    def comparison(self, column: int, step: Step) -> Comparison:
+        """Return a step in one of the user's columns, in the posterior's own coding."""
         fields, *columns = Comparison.of_step(self.design, column, step)
-        if self.posterior.design is not self.design:
+        if self.design.commoner_than_base:
             columns = [product(x, self.recoding) for x in columns]
-        return AverageEffect.of(self.posterior, Comparison(fields, *columns))
+        return Comparison(fields, *columns)
 
 
 def fit_reference(design: Design, is_global: Array, ticker: Ticker) -> ReferenceModel:
@@ -46,9 +47,8 @@ def fit_reference(design: Design, is_global: Array, ticker: Ticker) -> Reference
         sample = ordered_rows(design)[spread_sample(len(design), MOST_OBSERVATIONS)]
         design = design.subset(np.isin(np.arange(len(design)), sample), ticker)
     rebased, recoding = _against_commonest_levels(design)
-    times = design.points.times
-    levels = [TimeLevel.of(times)] if times is not None and design.points.duration else []
-    models = SmoothModels(rebased, fit_global(rebased, ticker), Specification(is_global, True, levels), ticker)
+    specification = Specification(is_global, True, Structure.found(rebased, ticker))
+    models = SmoothModels(rebased, fit_global(rebased, ticker), specification, ticker)
     return ReferenceModel(models.with_interactions, design, recoding)
 
 

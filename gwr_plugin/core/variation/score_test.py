@@ -1,4 +1,4 @@
-"""Score tests of variance components (Lin 1997): whether a field's effect varies, and whether it has any.
+"""Score tests of variance components (Lin 1997): whether a field's effect varies or changes, and whether it has any.
 
 A statistic is Σ dⱼuⱼ² for the scores u of `null_scores.py` and a prior spectrum d. Where several statistics are tried,
 the most extreme is kept, in the data and in every null draw alike.
@@ -17,6 +17,7 @@ from ..engine.runtime.ticker import Ticker
 from ..estimators.smooth.posterior import Posterior
 from ..estimators.smooth.terms.interaction import Interaction
 from ..estimators.smooth.terms.term import ModelTerm
+from ..estimators.smooth.terms.time_varying import TimeVaryingCoefficient
 from ..estimators.smooth.terms.varying_coefficient import VaryingCoefficient, matern_spectra
 from ..linear_algebra import product
 from .null_scores import NullScores, Scores
@@ -67,9 +68,24 @@ class ScoreTests:
 
         return self._tested([surface], judge, ticker)
 
+    def change(self, field: str, ticker: Ticker) -> TestResult:
+        """Test whether a field's effect changes over time, everywhere alike or differently by place."""
+        course = self._course(field)
+        if course is None:
+            return TestResult(np.nan, np.nan)
+        weights = course.for_each_column(list(course.basis.spectra))
+
+        def judge(_: Scores, values: Array) -> TestResult:
+            squares = product(weights, np.square(values))
+            largest = _Standardiser(squares[:, 1:])(squares).max(axis=0)
+            return TestResult(_monte_carlo_p(largest), largest[0])
+
+        return self._tested([course], judge, ticker)
+
     def effect(self, field: str, ticker: Ticker) -> TestResult:
         """Test whether a field has any effect of its own: through its fixed effects, its curve, or its surface."""
-        surface, own = self._surface(field), [term for term in self._model.terms if term.fields == (field,)]
+        surface, course = self._surface(field), self._course(field)
+        own = [term for term in self._model.terms if term.fields == (field,) and term is not course]
         fixed = [term for term in own if term.prior_spectra is None]
         penalised = [term for term in own if term.prior_spectra is not None and term is not surface]
         weights = _spectra(np.minimum(surface.dimensions if surface else [0], TESTED_DIMENSION))
@@ -85,8 +101,8 @@ class ScoreTests:
                     largest.append(z[0])
             return TestResult(_monte_carlo_p(np.max(surprise, axis=0)), max(largest))
 
-        # A field with no effect has no interactions either, so they leave the null model too.
-        shared = [term for term in self._model.terms_of_fields([field]) if len(term.fields) > 1]
+        # A field with no effect has no interactions or course in time either, so they leave the null model too.
+        shared = [term for term in self._model.terms_of_fields([field]) if len(term.fields) > 1 or term is course]
         return self._tested([*fixed, *penalised, *filter(None, [surface])], judge, ticker, shared)
 
     def interaction(self, term: Interaction) -> float:
@@ -99,6 +115,9 @@ class ScoreTests:
 
     def _surface(self, field: str) -> VaryingCoefficient | None:
         return next((term for term in self._model.terms_of_kind(VaryingCoefficient) if field in term.fields), None)
+
+    def _course(self, field: str) -> TimeVaryingCoefficient | None:
+        return next((term for term in self._model.terms_of_kind(TimeVaryingCoefficient) if field in term.fields), None)
 
     def _tested(
         self, terms: Sequence[ModelTerm], judge: Judge, ticker: Ticker, also_removed: Sequence[ModelTerm] = ()

@@ -23,7 +23,7 @@ from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor, Stage
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..estimands.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction, effect_columns
+from ..estimands.verdicts import CONSTANT, UNCLEAR, VARIES, Variation, by_direction, effect_columns, either_direction
 from ..estimators.catalogue import estimator_class
 from ..estimators.gwr.cautions import breakdown_cautions, edge_cautions, gap_cautions
 from ..estimators.gwr.preparation import prepare
@@ -183,11 +183,13 @@ def stationarity(
     broken = breakdown_cautions(solved.diagnostics.score, options)
     if broken:
         variation = replace(variation, p_values=dict.fromkeys(variation.p_values, math.nan), causes=(), directions={})
-    p_block = variation.p_values  # as they are with times
-    if not (broken or variation.directions):
+    p_block = variation.p_values
+    if not broken:
         blocking = plan.begin(BY_BLOCKS)
         found = block_p_values(*tested_part(design, model.is_global, blocking), options.alpha, options.seed, blocking)
-        p_block = {field: in_space for field, (in_space, _) in found.items()}
+        p_block = {
+            field: either_direction(*both) if design.points.duration else both[0] for field, both in found.items()
+        }
     overall = f_tests(solved, options.seed, plan.begin(F_TESTS)) if model.family.linear and not options.robust else None
     aicc = solved.diagnostics.score.aicc
     differences = [aicc - other for other in _global_in_turn(model, bandwidth, plan.begin(HOLDING))]

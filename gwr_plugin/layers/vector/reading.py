@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -21,6 +21,8 @@ from qgis.PyQt.QtCore import Qt
 from ...core.arrays import Array, spread_sample
 from ...core.data.dataset import Dataset
 from ...core.data.table import Table
+from ...core.data.unused_time import looks_like_time
+from ...core.engine.neighbours.points import PANEL, Points
 from ...core.engine.runtime.monitor import Monitor
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
@@ -65,7 +67,8 @@ def counterparts(
     names = source.fields.names()
     if may_lack and not given:
         needed = [name for name in needed if data.table.counterpart(name, names)]
-    amounts = [data.table.resolve(name) for name in (options.trials, options.weight_field, options.time_field) if name]
+    further = (options.trials, options.weight_field, options.time_field, *options.group_fields)
+    amounts = [data.table.resolve(name) for name in further if name]
     optional = {
         name: found
         for name in (data.dependent, data.exposure, *amounts)
@@ -114,6 +117,21 @@ def read_features(
         *crs_warnings(crs, coordinates, xy[0] if xy else ""),
     ]
     return Features(source, ids, coordinates, crs, table, {name: columns[name] for name in keys})
+
+
+def with_likely_times(features: Features, ticker: Ticker) -> Features:
+    """Return the features with any further fields that look like times, if their sites recur."""
+    source, table = features.source, features.table
+    located = features.coordinates[np.isfinite(features.coordinates).all(axis=1)]
+    if not len(located) or len(located) < PANEL * Points(located).location_count:
+        return features
+    unread = [name for name in source.fields.names() if name not in table.names]
+    first = _one_by_one(source, unread, None, QgsFeatureRequest().setLimit(SPOT_CHECKS), ticker)
+    likely = [name for name in unread if first and looks_like_time(Table(first.columns), name)]
+    cells = _read(source, likely, None, ticker) if likely else None
+    if cells is None or not np.array_equal(cells.ids, features.ids):
+        return features
+    return replace(features, table=table.with_columns(cells.columns))
 
 
 def coordinates_crs(

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...core.estimands.replication import NAMED, PERIODS, VALUES
 from ...core.estimators.smooth.fit import SmoothFit
-from ...core.words import listing
+from ...core.estimators.smooth.groupings import Grouping
+from ...core.estimators.smooth.terms.time import Season
+from ...core.words import joined_by, listing
 from ..graphics.palette import GREY
 from ..pages import charts
 from ..pages.document import Chart, Section, Table, number, percent
@@ -63,6 +66,13 @@ def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
         )
     if errors.site_variance > WORTH_MENTIONING * total:
         findings.append("Features at one location share part of their errors, and the model allows for that.")
+    clock = fit.design.clock
+    if clock and errors.correlated_variance - errors.persistent_variance > WORTH_MENTIONING * total:
+        lasting = clock.in_words(PRACTICAL_RANGE * errors.memory)
+        findings.append(
+            f"A place's errors follow it through time, and fade within {lasting}. The model allows for that, and uses "
+            "it in its forecasts."
+        )
     return findings
 
 
@@ -102,6 +112,26 @@ def _curve_chart(fit: SmoothFit, term: int, curve: StoredCurve) -> Chart:
     return Chart(f"{capital(fit.effect_scale.unit)}, by '{fit.terms[term].field}': {shape}.", draw, (4.2, 3.0))
 
 
+def _level_methods(fit: SmoothFit) -> list[str]:
+    model, sentences = fit.posterior.model, []
+    if groups := [_groups_in_words(each) for each in model.groupings if each.kind != PERIODS]:
+        sentences.append(f"There were random intercepts for {joined_by(groups)}.")
+    for periods in (each for each in model.groupings if each.kind == PERIODS):
+        season = ", a yearly season" if model.terms_of_kind(Season) else ""
+        sentences.append(
+            f"Time ({periods.source}) entered as a random walk with drift{season}, and random intercepts for "
+            f"{periods.count:,} periods. With the fields' means in each period as further terms (Mundlak 1978), the "
+            "effects come from comparing places at the same time. Each slope could also change over time."
+        )
+    return sentences
+
+
+def _groups_in_words(grouping: Grouping) -> str:
+    if grouping.kind in (NAMED, VALUES):
+        return f"the {grouping.count:,} {grouping.kind} of {grouping.source}"
+    return f"the {grouping.count:,} {grouping.kind} within which {grouping.source} was constant"
+
+
 def _methods(fit: SmoothFit) -> list[str]:
     family, distances = fit.design.family, "chordal" if fit.design.data.geographic else "planar"
     noise = "independent noise whose log variance was linear in the fields" if family.linear else "overdispersion"
@@ -112,8 +142,10 @@ def _methods(fit: SmoothFit) -> list[str]:
         "Products of two fields were terms too, each with a prior that could shrink it to nothing."
         if "interaction" in fit.term_values
         else "",
+        *_level_methods(fit),
         "The errors were an exponential process in Vecchia's (1988) approximation"
         + ("." if family.binary else f", with {noise}."),
+        "Part of them was autoregressive in time." if fit.errors.has_times else "",
         "" if family.linear else "The model was fitted by penalised quasi-likelihood.",
         "Estimates are posterior means, averaged over the size and smoothness of each process.",
     ]

@@ -49,7 +49,7 @@ def time_findings(fit: KernelFit) -> list[str]:
     findings = [f"The time bandwidth is {clock.in_words(fit.time_bandwidth)}, {how}. {covered}"]
     if search and fit.time_bandwidth <= AT_SHORTEST_BANDWIDTH * search.shortest:
         findings.append("That is the shortest that was tried, so each period is fitted nearly on its own.")
-    if search and fit.variation and not any("time" in fit.variation.where(field) for field in fit.varying_fields):
+    if search and fit.variation and not any(map(fit.variation.changes_over_time, fit.varying_fields)):
         findings.append("That time helps is no evidence that an effect changes: a level that does is enough for it.")
     return findings + past
 

@@ -41,6 +41,9 @@ TITLES = {
     "expected": "Expected successes",
     "robust_weight": "Robust weight",
     "spatial_error": "Error shared with the neighbours",
+    "interaction": "What the interactions add",
+    "time_level": "What the time adds",
+    "group_level": "What the groups add",
     "pred_se": "Standard error of the prediction",
     "pred_lo": "Interval: lower end",
     "pred_hi": "Interval: upper end",
@@ -121,7 +124,7 @@ def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = No
     if kind == "b":
         # Beside a map of the ratios, this one shows the coefficient itself.
         return _coefficient_style(term, columns, replace(note, measure=PLAIN) if f"ratio_{term}" in columns else note)
-    if kind == "t" or column in ("residual", "local_i", "spatial_error"):
+    if kind == "t" or column in ("residual", "local_i", "spatial_error", "interaction", "time_level", "group_level"):
         return diverging_style(name, column, values, note.measure)
     return sequential_style(name, column, values, note.measure)
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core.estimands.effect_scale import PERCENT, RATIO
+from ...core.estimands.contrast import Contrast
 from ...core.estimands.effects import Effect
 from ...core.estimands.moderation import Moderation
 from ...core.estimators.local_fit import Fit
 from ..graphics.palette import GREY
 from ..sentences.effect_sentences import ranked_fields
 from ..sentences.effect_words import EffectWords
+from ..sentences.evidence_sentences import estimate_words
 from ..sentences.relation_sentences import effect_words, moderator_values
 from ..sentences.wording import capital
 from . import charts
@@ -33,6 +34,33 @@ def effects_sections(fit: Fit, maps: Sequence[Part]) -> list[Section]:
         "effect varies, its range over the map may be only chance."
     )
     return [Section("The effects", [Table([*header, "Has an effect", "Varies", "Form"], rows), about, *maps])]
+
+
+def contrast_sections(fit: Fit) -> list[Section]:
+    effects, is_panel = [effect for levels in ranked_fields(fit) for effect in levels], fit.design.points.is_panel
+    if fit.diagnostics.score.breakdown or not any(effect.near for effect in effects):
+        return []
+    rows = [
+        [
+            capital(effect.step.words),
+            _contrast_cell(effect, effect.near),
+            effect.support or "",
+            *[_contrast_cell(effect, effect.within)] * is_panel,
+        ]
+        for effect in effects
+    ]
+    about = (
+        "A cause that the model lacks, and that differs by region, can lend its effect to any field that does too. It "
+        "cannot do so among neighbours. The support is local where they confirm the effect, conflicting where they "
+        "clearly show another, and regional where they differ too little in the field to tell."
+    )
+    within = " The effect within a site comes only from changes at the same site, against those of the other sites."
+    header = ["Step", "Among neighbours", "Support", *["Within a site"] * is_panel]
+    return [Section("What the effects rest on", [Table(header, rows), about + within * is_panel])]
+
+
+def _contrast_cell(effect: Effect, contrast: Contrast | None) -> str:
+    return estimate_words(effect, contrast.effect) if contrast and contrast.is_informed else "n/a"
 
 
 def interaction_sections(fit: Fit) -> list[Section]:
@@ -56,9 +84,8 @@ def _row(effect: Effect, fit: Fit) -> list[str]:
 
 
 def _chart(moderation: Moderation, fit: Fit) -> Chart:
-    words, scale = effect_words(fit, moderation.term), fit.effect_scale
+    words = effect_words(fit, moderation.term)
     middle, low, high = np.array([words.of(effect).average for effect in moderation.effects]).T
-    unit = ", in points" if scale.is_probability else ", in per cent" if scale.kind in (PERCENT, RATIO) else ""
 
     def draw(axes: Any) -> None:
         axes.errorbar([0, 1], middle, [middle - low, high - middle], color=charts.ACCENT, marker="o", capsize=4)
@@ -66,5 +93,5 @@ def _chart(moderation: Moderation, fit: Fit) -> Chart:
         axes.set(xlim=(-0.4, 1.4), xticks=[0, 1])
         axes.set_xticklabels([value.replace("$", r"\$") for value in moderator_values(moderation, fit)])
 
-    caption = f"Change in {scale.outcome}{unit} for {moderation.step.words}, by '{moderation.moderator.field}'."
+    caption = f"{words.axis_title} for {moderation.step.words}, by '{moderation.moderator.field}'."
     return Chart(caption, draw, (3.4, 2.6))

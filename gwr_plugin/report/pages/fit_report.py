@@ -20,8 +20,9 @@ from ..sentences.fit_details import fit_details, residual_pattern
 from ..sentences.paper import paper_paragraph
 from . import charts
 from .document import WARNINGS, Part, Report, Section, Table, decimals, number, p_text, percent
-from .effects_section import effects_sections, interaction_sections
+from .effects_section import contrast_sections, effects_sections, interaction_sections
 from .sections import diagnostics_section, exponentiated, global_section, settings_section
+from .time_section import course_sections
 from .variation_section import variation_sections
 
 OUTLIERS_LISTED = 10
@@ -42,6 +43,7 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     leading = style_of(opening_column(columns, notes), columns, notes)
     sections = [
         *main_sections(fit, unit, [charts.point_map(leading, coordinates, columns)], [residual_pattern(*patterns)]),
+        *course_sections(fit),
         *interaction_sections(fit),
         *variation_sections(fit.variation, design),
         settings_section(design, fit.options, description.heading, description.settings, description.correction),
@@ -76,6 +78,7 @@ def main_sections(fit: Fit, unit: str, maps: Sequence[Part] = (), details: Seque
     """Return the leading sections of the report, which a result layer's record also keeps."""
     return [
         *effects_sections(fit, maps),
+        *contrast_sections(fit),
         Section("For a paper", [paper_paragraph(fit, unit)]),
         WARNINGS,
         Section("The fit in detail", [*fit_details(fit, unit), *details]),

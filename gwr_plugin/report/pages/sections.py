@@ -31,6 +31,7 @@ def settings_section(
         ("Exposure", design.data.exposure),
         ("Trials", design.response.trials),
         ("Time", options.time_field + (", with no later features" if options.past_only else "")),
+        ("Groups", ", ".join(design.group_fields)),
         ("Weights", design.weight_field),
         ("θ", f"{options.theta:g}, as given" if options.theta else ""),
         ("Held global", ", ".join(global_terms)),

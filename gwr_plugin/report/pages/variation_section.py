@@ -21,14 +21,11 @@ def variation_sections(variation: Variation | None, design: Design) -> list[Sect
     method = (
         "Local coefficients always differ a little by chance. The score test asks whether a field's effect changes by "
         "more than that, and whether it has any effect at all. It allows for curves, interactions, unequal variance, "
-        f"repeated locations, and errors that neighbours share. It does not depend on the fit's own smoothing, and "
+        "groups, and errors that neighbours share. It does not depend on the fit's own smoothing, and "
         f"used {counted(variation.observations, 'observation')} and at least {variation.draws:,} random draws."
     )
     if variation.directions:
-        method += (
-            " With times, variation is judged by the block sign test, over space and over time, and a field's p is"
-            " twice the smaller of the two."
-        )
+        method += " With times, a field is tested over space and over time, and its p is twice the smaller of the two."
     else:
         method += (
             " Detectable is the standard deviation of a slope, changing steadily across the map, that the test would"

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from ...core.estimands.contrast import LOCAL
 from ...core.estimands.effects import Effect
 from ...core.estimands.verdicts import NO, SLIGHTLY, UNCLEAR, YES, Variation
 from ...core.estimators.local_fit import Fit
 from ...core.words import counted, listing
 from ..pages.document import percent
 from .effect_words import EffectWords
+from .evidence_sentences import course_sentences, evidence_sentences
 from .relation_sentences import joint_sentence, moderation_sentences, shape_sentences
 from .wording import capital
 
@@ -34,7 +36,12 @@ def field_sentences(fit: Fit, brief: bool = False) -> list[str]:
     told = fields if len(fields) + len(joint) <= MOST_SENTENCES else fields[: max(MOST_SENTENCES - 1 - len(joint), 1)]
     labels = [f"{percent(1 - fit.options.alpha)} interval ", *[""] * len(told)]
     names = [effects[0].term.field for effects in told]
-    sentences = [_finding(fit, effects, labels[place], brief, names[:place]) for place, effects in enumerate(told)]
+    sentences = [
+        " ".join(
+            [_finding(fit, effects, labels[place], brief, names[:place]), *evidence_sentences(told_level(effects), fit)]
+        )
+        for place, effects in enumerate(told)
+    ]
     clear = sum(effects[0].has_effect == YES for effects in told)
     sentences[clear:clear] = [joint_sentence(each, fit, "" if told else labels[0]) for each in joint]
     return sentences + _the_rest([effects[0] for effects in fields[len(told) :]])
@@ -65,7 +72,11 @@ def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool, earli
         partners = variation.confounded_with.get(effect.term.field)
         hidden = f" It cannot be told apart from {listing(partners)}." if partners else ""
         return f"It is unclear whether {field} has an effect: {effect.step.more} {size}{doubt}.{hidden}"
-    further = [*shape_sentences(effect), *moderation_sentences(effect.term.field, fit, earlier if brief else ())]
+    further = [
+        *course_sentences(effect, fit),
+        *shape_sentences(effect),
+        *moderation_sentences(effect.term.field, fit, earlier if brief else ()),
+    ]
     if (
         variation
         and not (further or effect.has_a_sign or effect.varies == YES)
@@ -75,9 +86,9 @@ def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool, earli
         further = [f"Within the values of the data the trend is clearly {way}, though its size is uncertain."]
     on_average = "on average, " if further or effect.varies == YES else ""
     if effect.varies == YES and variation:
-        spread = over_the_map(words, with_sides=not (brief or variation.directions))
-        where = variation.where(effect.term.field)
-        first = f"The effect of {field} varies {where}: {on_average}{effect.step.more} {size}, {spread}."
+        where, changes = variation.where(effect.term.field), variation.changes_over_time(effect.term.field)
+        spread = f", {over_the_map(words, with_sides=not (brief or changes))}" if where != "over time" else ""
+        first = f"The effect of {field} varies {where}: {on_average}{effect.step.more} {size}{spread}."
     else:
         subject = f"{on_average}{effect.step.words}"
         if len(effects) > 1:
@@ -96,7 +107,7 @@ def over_the_map(words: EffectWords, with_sides: bool) -> str:
 
 def _steadiness(words: EffectWords, variation: Variation | None, brief: bool) -> str:
     effect, field = words.effect, words.effect.term.field
-    if variation is None or field in variation.untested:
+    if variation is None or field in variation.untested or (effect.varies is None and field in variation.replication):
         return ""
     where = "by place or time" if variation.directions else "by place"
     if effect.varies is None:
@@ -117,9 +128,11 @@ def _group(effect: Effect) -> str:
 
 
 def _the_rest(effects: Sequence[Effect]) -> list[str]:
+    doubtful = [effect.term.field for effect in effects if effect.has_effect == YES and effect.support != LOCAL]
+    doubt = f" Neighbours do not confirm {listing(doubtful, len(doubtful))}." if doubtful else ""
     groups = [
         f"{name}, {listing(fields, len(fields))}"
         for name in GROUPS
         if (fields := [effect.term.field for effect in effects if _group(effect) == name])
     ]
-    return [f"The table of effects has the other fields: {'; '.join(groups)}."] if groups else []
+    return [f"The table of effects has the other fields: {'; '.join(groups)}.{doubt}"] if groups else []

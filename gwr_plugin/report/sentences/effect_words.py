@@ -31,15 +31,27 @@ class EffectWords:
     def average(self) -> tuple[float, float, float]:
         """The amounts of the average effect, and of the two ends of its interval."""
         effect = self.effect
-        value, low, high = (
-            effect.points if effect.scale.is_probability else self.amounts([effect.typical, *effect.interval])
-        )
+        has_points = effect.average.probability is not None
+        value, low, high = effect.points if has_points else self.amounts([effect.typical, *effect.interval])
         return value, low, high
 
     @property
     def typical(self) -> str:
         change, outcome = self.directed(self.average[0]), self.effect.scale.outcome
         return f"{change} {outcome}" if outcome.startswith("'") else f"a {outcome} {change}"
+
+    @property
+    def axis_title(self) -> str:
+        scale = self.effect.scale
+        unit = ", in points," if scale.is_probability else ", in per cent," if scale.kind in (PERCENT, RATIO) else ""
+        return f"Change in {scale.outcome}{unit}"
+
+    @property
+    def bounds(self) -> str:
+        """The two ends of the interval, with their direction if that is not the effect's."""
+        ends = self.average[1:]
+        text = " to ".join(self.several(sorted(ends, key=abs) if ends[0] * ends[1] > 0 else ends))
+        return text.replace(" points to ", " to ")
 
     def of(self, average: AverageEffect) -> EffectWords:
         """Return the formatter for another average effect on the same scale."""
@@ -60,8 +72,7 @@ class EffectWords:
         if scale.kind == RATIO and not scale.is_probability:
             low, high = map(self.ratio, effect.interval)
             return f"{scale.ratio_name} {self.ratio(effect.typical)}, {label}{low} to {high}"
-        text = label + " to ".join(self.several(sorted(ends, key=abs) if ends[0] * ends[1] > 0 else ends))
-        text = text.replace(" points to ", " to ")
+        text = label + self.bounds
         # Along a curve, the mean change in the odds can have another sign than that in the probability.
         has_ratio = scale.kind == RATIO and value * effect.typical > 0
         return f"{text}; {scale.ratio_name} {self.ratio(effect.typical)}" if has_ratio else text

@@ -13,8 +13,9 @@ from ...core.words import counted, joined_by
 from ..estimators.catalogue import describe
 from ..estimators.description import Description
 from ..pages.document import decimals, number, p_phrase, percent, whole_percent
-from .effect_sentences import over_the_map, ranked_fields, too_few_events
+from .effect_sentences import over_the_map, ranked_fields, told_level, too_few_events
 from .effect_words import EffectWords
+from .evidence_sentences import course_sentences, evidence_sentences
 from .relation_sentences import joint_sentence, moderation_sentences, shape_sentences
 from .wording import criterion_name, outcome_name
 
@@ -115,23 +116,19 @@ def _tests(variation: Variation | None) -> list[str]:
     if variation is None or not tested:
         return ["We did not test whether the effects vary over space."]
     sample = f", on an evenly spread sample of {variation.observations:,} observations" if variation.sampled else ""
-    if variation.directions:
-        method = (
-            "the toolbox's own block sign test, a score test against a model in which that effect is constant, the "
-            "others may vary, and relations may be curved. Its null distribution came from at least "
-            f"{variation.draws:,} random sign changes of the residuals in spatial blocks"
-        )
-    else:
-        method = (
-            "the toolbox's own score test, in a Gaussian process model in which the other effects may vary, relations "
-            "may be curved or interact, and errors may be correlated. Its null distribution came from at least "
-            f"{variation.draws:,} draws that were robust to unequal variance"
-        )
+    method = (
+        "the toolbox's own score test, in a Gaussian process model in which the other effects may vary, relations may "
+        f"be curved or interact, and errors may be correlated. Its null distribution came from at least "
+        f"{variation.draws:,} draws that were robust to unequal variance"
+    )
     return [
         f"Whether each effect varies {variation.scope} was tested with {method}{sample}.",
-        "A like test on a Gaussian process model asked whether each field has any effect."
-        if variation.directions
-        else "The same test asked whether each field has any effect.",
+        "The same test asked whether each field has any effect.",
+        "Each effect was also estimated among neighbours, with the field's kriged broad part as a further term (after "
+        "Dupont, Wood and Augustin 2022).",
+        "It was estimated within sites too, with the sites' means as a further term."
+        if variation.within_effects
+        else "",
         "Holm's (1979) correction was applied over the fields.",
         "With so few data, the tests had little power." if variation.little_power else "",
     ]
@@ -148,7 +145,9 @@ def _effects(fit: Fit) -> list[str]:
                 f"{words.effect.step.words} went with {words.typical} ({words.interval(label)})" for words in known
             ]
             sentences += [f"On average, {'; '.join(sizes)}.", *_verdict(known, fit), *shape_sentences(effects[0])]
+            sentences += course_sentences(told_level(effects), fit)
             sentences += moderation_sentences(effects[0].term.field, fit)
+            sentences += evidence_sentences(told_level(effects), fit)
             label = ""
     return sentences + [joint_sentence(joint, fit, "") for joint in (variation.joint_effects if variation else ())]
 
@@ -169,7 +168,7 @@ def _verdict(levels: Sequence[EffectWords], fit: Fit) -> list[str]:
     if effect.varies in (YES, SLIGHTLY):
         widest = max(levels, key=lambda words: words.effect.spread[1] - words.effect.spread[0])
         of = f" for {widest.effect.step.more}" if len(levels) > 1 else ""
-        spread = over_the_map(widest, with_sides=effect.varies == YES and not variation.directions)
+        spread = over_the_map(widest, with_sides=effect.varies == YES and not variation.changes_over_time(field))
         how = f"{'slightly ' if effect.varies == SLIGHTLY else ''}{variation.where(field)}"
         return [f"This effect varied {how} ({p_phrase(p)}),{of} {spread} (5th to 95th percentile)."]
     if effect.varies == UNCLEAR:

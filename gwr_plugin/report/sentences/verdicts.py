@@ -35,17 +35,18 @@ def verdict_sentences(variation: Variation | None) -> list[str]:
         return ["No explanatory field is free to vary in this model, so none was tested.", *_on_effects(variation)]
     if len(variation.untested) == len(variation.p_values):
         return [
-            "Whether any effect varies over space could not be tested: there are too few places, or the fit is perfect."
+            "Whether any effect varies over space could not be tested: there are too few places or groups, or the fit "
+            "is perfect."
         ]
     sentences = _on_variation(variation)
     passed_over = {*variation.untested, *variation.no_sign_of_variation}
     if unclear := [field for field in variation.fields(UNCLEAR) if field not in passed_over]:
         subject = _with_p(unclear, variation.p_values)
         sentences.append(f"For {subject} it is unclear: with several fields, chance often gives such a p.")
-    if variation.untested:
-        sentences.append(
-            f"{listing(variation.untested)} could not be tested, since the other terms leave nothing of it."
-        )
+    if grouped := [field for field in variation.untested if field in variation.replication]:
+        sentences.append(f"{listing(grouped)} could not be tested for that, with so few groups.")
+    if others := [field for field in variation.untested if field not in grouped]:
+        sentences.append(f"{listing(others)} could not be tested, since the other terms leave nothing of it.")
     return [" ".join([*sentences, *sample_sentences(variation)]), *_on_effects(variation), *variation.caveats]
 
 
@@ -68,7 +69,7 @@ def _on_effects(variation: Variation) -> list[str]:
 def _on_variation(variation: Variation) -> list[str]:
     p_values = variation.p_values
     if not variation.fields(VARIES):
-        smallest = f"{variation.test_name}; smallest {p_phrase(min(p for p in p_values.values() if not math.isnan(p)))}"
+        smallest = f"score test; smallest {p_phrase(min(p for p in p_values.values() if not math.isnan(p)))}"
         if variation.fields(UNCLEAR) != variation.untested:
             return [f"No effect was shown to vary {variation.scope} ({smallest})."]
         return [f"There is no evidence that any effect varies {variation.scope} ({smallest})."]

@@ -37,7 +37,7 @@ DIAGNOSING = Stage("Working out the local diagnostics", share=12, loops=2)
 KERNEL_OPTIONS = (
     *FAMILY_OPTIONS,
     *("kernel", "bandwidth_type", "bandwidth", "criterion", "search_min", "search_max", "searched"),
-    *("standardize", "correction", "variance", "test_variation", "seed"),
+    *("standardize", "correction", "variance", "test_variation", "seed", "group_fields"),
 )
 
 

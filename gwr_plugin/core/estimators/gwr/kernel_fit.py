@@ -112,8 +112,7 @@ class KernelFit(Fit):
         return {**super().figures(), "bandwidth_used": self.bandwidth, "time_bandwidth_used": self.time_bandwidth}
 
     def _last_columns(self) -> Columns:
-        clock = self.design.clock
-        return {"moment": clock.moments(clock.read(self.design.data.table))} if clock else {}
+        return self._moment_column()
 
     def _diagnostic_columns(self) -> Columns:
         count = self.vif.shape[1]

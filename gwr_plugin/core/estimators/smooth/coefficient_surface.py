@@ -20,14 +20,14 @@ SIMULTANEOUS_DRAWS, SIMULTANEOUS_PLACES, FEWEST_IN_TAIL = 2000, 1500, 10
 
 @dataclass(frozen=True)
 class CoefficientSurface:
-    """The normal distribution of a surface's coefficients: that of a constant, then those of the spatial basis."""
+    """The normal distribution of a surface's coefficients: that of a constant, then those of the basis."""
 
     mean: Array
     factor: Array  # the lower Cholesky factor of the covariance
     truncation_variance: float  # of the detail that is too fine for the basis
 
     def at(self, basis: Array) -> Estimate:
-        """Return the local coefficient at places where the spatial basis has these values."""
+        """Return the local coefficient at places where the basis has these values."""
         deviations = self._deviations(basis)
         variances = np.einsum("ij,ij->i", deviations, deviations) + self.truncation_variance
         return Estimate(self.mean[0] + basis[:, : len(self.mean) - 1] @ self.mean[1:], np.sqrt(variances))
@@ -37,10 +37,13 @@ class CoefficientSurface:
         """Its mean over the features, at which every eigenfunction has the mean 0."""
         return Estimate(self.mean[0], np.abs(self.factor[0, 0]))
 
-    @property
-    def spread(self) -> float:
-        """The root of the posterior mean of its variance over the features, at which the basis is orthonormal."""
-        return float(np.sqrt(np.square(self.mean[1:]).sum() + np.square(self.factor[1:]).sum()))
+    def spread(self, basis: Array) -> float:
+        """Return the root of the posterior mean of its variance over the features, where the basis is orthonormal."""
+        # The function for later times is zero at them all.
+        in_use = 1 + np.flatnonzero(
+            basis[spread_sample(len(basis), SIMULTANEOUS_PLACES), : len(self.mean) - 1].any(axis=0)
+        )
+        return float(np.sqrt(np.square(self.mean[in_use]).sum() + np.square(self.factor[in_use]).sum()))
 
     @property
     def centred(self) -> CoefficientSurface:

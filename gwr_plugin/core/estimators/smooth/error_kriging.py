@@ -1,4 +1,7 @@
-"""Simple kriging of the smooth model's correlated errors, from each place's nearest sites (Cressie 1993, chapter 3)."""
+"""Simple kriging of the smooth model's correlated errors, from each place's nearest sites (Cressie 1993, chapter 3).
+
+The observations that share a place, and with times also a time, are one visit.
+"""
 
 from __future__ import annotations
 
@@ -12,57 +15,79 @@ from ...arrays import Array, spans
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
 from ...linear_algebra import solve
+from .conditioning import Separations
 from .errors import ErrorModel
-from .vecchia import Vecchia, add_to_diagonals, distances_within
+from .vecchia import Vecchia, add_to_diagonals
+from .visits import Visits
 
 KRIGING_SITES = 24
+PANEL_VISITS = (5, 5, 4, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1)  # the nearest in time, at each of the nearest sites
+OTHER_VISITS = (3, *[1] * (KRIGING_SITES - 1))
 KRIGED_PLACES_AT_ONCE = 1024
 SIMULATION_JITTER = 1e-8  # of the sill: keeps places that nearly coincide from making a singular covariance
 
 
 class ErrorKriging:
     def __init__(self, points: Points, errors: ErrorModel) -> None:
-        # A site's precision-weighted mean is sufficient for its correlated error.
+        keys = points.locations
+        if points.times is not None:
+            keys = keys * len(points) + np.unique(points.times, return_inverse=True)[1]
+        _, firsts, self.visit_of_row = np.unique(keys, return_index=True, return_inverse=True)
+        # A visit's precision-weighted mean is sufficient for its correlated error.
         precisions, self._errors = 1 / errors.independent_variance, errors
-        self.site_variances = 1 / np.bincount(points.locations, precisions)
-        shares = precisions * self.site_variances[points.locations]
-        self.site_means = csr_matrix((shares, (points.locations, np.arange(len(points)))))
-        self.sites = points.positions[np.unique(points.locations, return_index=True)[1]]
-        self._tree = cKDTree(self.sites)
+        self.visit_variances = 1 / np.bincount(self.visit_of_row, precisions)
+        shares = precisions * self.visit_variances[self.visit_of_row]
+        self.visit_means = csr_matrix((shares, (self.visit_of_row, np.arange(len(points)))))
+        self.visited, sites = points.at(firsts), points.locations[firsts]
+        self.visits = Visits(sites, np.zeros(len(sites)) if points.times is None else points.times[firsts])
+        self._tree = cKDTree(self.visited.positions[self.visits.starts[:-1]])
+        self._counts = PANEL_VISITS if self.visited.is_panel else OTHER_VISITS
 
-    def weights(self, positions: Array, without_own_site: bool = False) -> tuple[csr_matrix, Array]:
-        """Return the kriging weights as (place, site), and the kriging variances."""
-        errors, ranks = self._errors, np.arange(1, len(self.sites) + 1)[without_own_site:][:KRIGING_SITES]
-        distances, nearest = self._tree.query(positions, ranks.tolist())
-        between = errors.covariance(distances_within(self.sites[nearest]))
-        towards = errors.covariance(distances)
-        weights = solve(add_to_diagonals(between, self.site_variances[nearest]), towards[..., None])[..., 0]
-        variances = np.maximum(errors.sill + errors.site_variance - (weights * towards).sum(axis=1), 0.0)
-        bounds = np.arange(len(positions) + 1) * len(ranks)
-        return csr_matrix((weights.ravel(), nearest.ravel(), bounds), (len(positions), len(self.sites))), variances
+    def weights(self, places: Points, without_own_site: bool = False) -> tuple[csr_matrix, Array]:
+        """Return the kriging weights as (place, visit), and the kriging variances."""
+        errors, visited = self._errors, self.visited
+        ranks = np.arange(1, self._tree.n + 1)[without_own_site:]
+        if places.times is None or visited.times is None:
+            distances, nearest = self._tree.query(places.positions, ranks[:KRIGING_SITES].tolist())
+            towards = errors.covariance(Separations(distances))
+        else:
+            sites = self._tree.query(places.positions, ranks[: len(self._counts)].tolist())[1]
+            nearest = self.visits.around(sites, places.times, self._counts)
+            distances = np.linalg.norm(visited.positions[nearest] - places.positions[:, None], axis=2)
+            lags = np.abs(visited.times[nearest] - places.times[:, None])
+            towards = errors.covariance(Separations(np.where(nearest < 0, np.inf, distances), lags))
+        between = errors.covariance(Separations.within(visited, nearest))
+        weights = solve(add_to_diagonals(between, self.visit_variances[nearest]), towards[..., None])[..., 0]
+        variances = np.maximum(errors.correlated_variance - (weights * towards).sum(axis=1), 0.0)
+        columns = np.where(nearest < 0, nearest[:, :1], nearest).ravel()  # a missing visit has no weight
+        bounds = np.arange(len(places) + 1) * nearest.shape[1]
+        return csr_matrix((weights.ravel(), columns, bounds), (len(places), len(visited))), variances
 
-    def conditional_draws(
-        self, positions: Array, residuals: Array, random: np.random.Generator, ticker: Ticker
-    ) -> Array:
+    def conditional_draws(self, places: Points, residuals: Array, random: np.random.Generator, ticker: Ticker) -> Array:
         """Return joint draws of the correlated errors as (place, draw), each given a column of `residuals`.
 
         This is conditioning by kriging (Journel 1974): an unconditional draw, plus the kriged difference between the
         data and that draw's own observations.
         """
-        count, site_count = residuals.shape[1], len(self.sites)
-        places, index = np.unique(np.vstack([self.sites, positions]), axis=0, return_inverse=True)
-        jitter = np.full(len(places), SIMULATION_JITTER * self._errors.sill)
+        everywhere = np.vstack([_with_times(self.visited), _with_times(places)])
+        distinct, index = np.unique(everywhere, axis=0, return_inverse=True)
+        points = Points(distinct) if places.times is None else Points(distinct[:, :-1], distinct[:, -1])
+        jitter = np.full(len(points), SIMULATION_JITTER * self._errors.sill)
         process = replace(
             self._errors, nugget_covariates=jitter[:, None], weights=1.0, copies=1.0, sampling_variance=jitter,
             has_nugget=False,
         )  # fmt: skip
-        normals = random.standard_normal((len(places), count))
-        at_sites, drawn = np.split(
-            Vecchia(places, random.permutation(len(places)), ticker).simulate(process, normals, ticker)[index.ravel()],
-            [site_count],
+        normals = random.standard_normal((len(points), residuals.shape[1]))
+        at_visits, drawn = np.split(
+            Vecchia(points, random.permutation(len(points)), ticker).simulate(process, normals, ticker)[index.ravel()],
+            [len(self.visited)],
         )
-        at_sites += np.sqrt(self.site_variances)[:, None] * random.standard_normal(at_sites.shape)
-        differences = self.site_means @ residuals - at_sites
-        for rows in ticker.each(spans(len(positions), KRIGED_PLACES_AT_ONCE)):
-            drawn[rows] += self.weights(positions[rows])[0] @ differences
+        at_visits += np.sqrt(self.visit_variances)[:, None] * random.standard_normal(at_visits.shape)
+        differences = self.visit_means @ residuals - at_visits
+        for rows in ticker.each(spans(len(places), KRIGED_PLACES_AT_ONCE)):
+            drawn[rows] += self.weights(places.at(rows))[0] @ differences
         return drawn
+
+
+def _with_times(points: Points) -> Array:
+    return points.positions if points.times is None else np.column_stack([points.positions, points.times])

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from ...arrays import TINY, Array, ratio, scatter
 from ...cautions import Caution, Harm
 from ...data.design import Design
-from ...data.encoding import encode
 from ...engine.neighbours.points import embed
 from ...engine.runtime.monitor import Monitor, Stage
 from ...engine.runtime.ticker import Ticker
@@ -26,18 +27,21 @@ from ...estimands.verdicts import (
 )
 from ...inference.diagnostics import Diagnostics, in_users_units, null_deviance, score_of, smearing
 from ...inference.significance import p_values
+from ...option_fields import Stored
 from ...options import Options
 from ...tabular import Columns
 from ...words import counted
 from ..cautions import degenerate_cautions, outlier_cautions
 from ..local_fit import explain_diagnostics
 from ..ordinary.global_model import GlobalFit, fit_global
-from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Trial
+from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Places, Trial
 from .coefficient_surface import coefficients_at, departure_signs
 from .errors import ErrorModel
 from .fit import SmoothFit, nearby_r2
+from .joined_fields import Structure
+from .left_out import HIGHEST_DELETION_LEVERAGE, leave_one_site_out
 from .ordering import FIXED_SEED
-from .posterior import HIGHEST_DELETION_LEVERAGE, Posterior
+from .posterior import Posterior
 from .specification import SmoothModels, Specification
 
 SOLVING = Stage("Fitting the smooth coefficients", share=75, loops=3)
@@ -54,35 +58,67 @@ STILL_MOVING = Caution(
 class SmoothCoefficients(Estimator):
     NAME, STORED_FORMAT, LOCAL_COEFFICIENTS = "smooth", 2, True
     REFERENCE_MODEL, OWN_OVERDISPERSION, ALGORITHM = True, True, "gwr:svc"
-    OPTIONS = (*FAMILY_OPTIONS, "global_intercept", "standardize", "curves", "interactions", "test_variation", "seed")
+    OPTIONS = (
+        *FAMILY_OPTIONS,
+        "global_intercept",
+        "standardize",
+        "curves",
+        "interactions",
+        "test_variation",
+        "seed",
+        "time_field",
+        "group_fields",
+        "find_groups",
+    )
     ABSORBS = (CURVED, CORRELATED_ERRORS, REGIONAL_LEVEL, REPEATED_LOCATIONS, UNEQUAL_VARIANCE, SURVEY_WEIGHTS)
 
     def __init__(self, options: Options) -> None:
         # The model has overdispersion of its own, which its figures should allow for.
         family = options.chosen_family
         quasi = family.checks_dispersion and bool(np.isnan(family.shape))
-        super().__init__(replace(options, quasi=quasi, interactions=bool(options.interactions) or None))
+        switches: dict[str, Any] = {
+            name: bool(getattr(options, name)) or None for name in ("interactions", "find_groups")
+        }
+        super().__init__(replace(options, quasi=quasi, **switches))
+
+    @classmethod
+    def needs(cls, options: Options) -> str:
+        if options.past_only:
+            return "PAST_ONLY off: to forecast, fit it on the earlier features and predict the later"
+        return super().needs(options)
+
+    @classmethod
+    def stored_format(cls, options: Options) -> int:
+        return int(Stored.FORMAT_3) if options.time_field else cls.STORED_FORMAT
 
     def fit(self, design: Design, monitor: Monitor) -> SmoothFit:
         with monitor.plan(SOLVING, ESTIMATING) as plan:
             solving = plan.begin(SOLVING)
             overall = fit_global(design, solving)
-            models = self._models(design, overall, solving)
+            structure = self._structure(design, solving)
+            models = self._models(design, overall, structure, solving)
             posterior = models.with_interactions if self.options.interactions else models.additive
-            tested = models.with_interactions if self.options.test_variation and self._is_reference(design) else None
-            fit = self._assemble(posterior, tested, overall, plan.begin(ESTIMATING))
+            is_tested = self.options.test_variation and self._is_reference(design, structure, solving)
+            tested = models.with_interactions if is_tested else None
+            fit = self._assemble(design, posterior, tested, overall, plan.begin(ESTIMATING))
         fit.messages.warn([*degenerate_cautions(fit), *outlier_cautions(fit)])
         if not posterior.working.converged:
             fit.messages.warn([STILL_MOVING])
         return fit
 
-    def _is_reference(self, design: Design) -> bool:
+    def _structure(self, design: Design, ticker: Ticker) -> Structure:
+        return Structure.found(design, ticker) if self.options.find_groups else Structure.given(design)
+
+    def _is_reference(self, design: Design, structure: Structure, ticker: Ticker) -> bool:
         """Return whether the model, with interactions, is the one on which every fit is tested."""
         held = design.terms_of(self.options.global_terms, self.options.global_intercept)
         holds_a_measurement = any(is_held and term.level is None for term, is_held in zip(design.terms, held))
-        return self.options.curves and not holds_a_measurement and not design.commoner_than_base
+        has_copies = len(design.distinct_observations) < len(design)
+        if not self.options.curves or holds_a_measurement or design.commoner_than_base or has_copies:
+            return False
+        return self.options.find_groups or len(Structure.found(design, ticker).groupings) == len(structure.groupings)
 
-    def _models(self, design: Design, overall: GlobalFit, ticker: Ticker) -> SmoothModels:
+    def _models(self, design: Design, overall: GlobalFit, structure: Structure, ticker: Ticker) -> SmoothModels:
         options = self.options
         if design.points.location_count < FEWEST_SITES_FOR_A_SURFACE:
             raise Refusal(
@@ -90,31 +126,40 @@ class SmoothCoefficients(Estimator):
                 f"{FEWEST_SITES_FOR_A_SURFACE}. Check the coordinates, or use the locations as a categorical field."
             )
         is_global = design.terms_of(options.global_terms, options.global_intercept)
-        return SmoothModels(design, overall, Specification(is_global, options.curves), ticker)
+        return SmoothModels(design, overall, Specification(is_global, options.curves, structure), ticker)
+
+    def _as_asked(self, design: Design) -> Design:
+        """Return a comparison's design, without the times that only other models are to use."""
+        return design if self.options.time_field else design.without_times()
 
     def in_sample(self, design: Design, monitor: Monitor) -> InSample:
-        fit = self.fit(design, monitor)
+        fit = self.fit(self._as_asked(design), monitor)
         return InSample(fit.diagnostics, fit.fitted[design.rows])
 
     def held_out(self, trial: Trial, monitor: Monitor) -> HeldOut:
-        design = trial.training
+        design = self._as_asked(trial.training)
         with monitor.plan(SOLVING, ESTIMATING) as plan:
             solving = plan.begin(SOLVING)
-            models = self._models(design, fit_global(design, solving), solving)
+            models = self._models(design, fit_global(design, solving), self._structure(design, solving), solving)
             posterior = models.with_interactions if self.options.interactions else models.additive
             ticker = plan.begin(ESTIMATING)
-            rows = posterior.model.covariates(trial.x, trial.targets.positions, trial.targets.times, ticker)
+            rows = posterior.model.covariates(
+                trial.x, trial.targets.positions, trial.targets.times, ticker, trial.named_groups
+            )
             eta = posterior.predict(rows, ticker).mean + trial.offset
-            factor = smearing(_location_errors(posterior, ticker), design.weights) if design.response.logged else None
+            factor = (
+                smearing(_location_errors(posterior, ticker)[0], design.weights) if design.response.logged else None
+            )
         return HeldOut(in_users_units(design.family.mean(eta), factor))
 
     def _assemble(
-        self, posterior: Posterior, tested: Posterior | None, overall: GlobalFit, ticker: Ticker
+        self, design: Design, posterior: Posterior, tested: Posterior | None, overall: GlobalFit, ticker: Ticker
     ) -> SmoothFit:
-        design, basis, response = posterior.design, posterior.rows.spatial_basis, posterior.design.response
+        basis, response = posterior.rows.basis, design.response
         alpha, random = self.options.alpha, np.random.default_rng(FIXED_SEED)
         found, leverage = posterior.fitted(ticker)
-        mean, left_out = design.family.mean(found.mean + design.offset), _location_errors(posterior, ticker)
+        left_out, left_out_variance = _location_errors(posterior, ticker)
+        mean = design.family.mean(found.mean + design.offset)
         if design.family.estimates_shape:
             design = replace(design, family=design.family.shaped_to(design.y, design.y - left_out, design.weights))
         diagnostics, full = _diagnostics(design, posterior.errors, mean, leverage, left_out), design.in_input_order
@@ -169,12 +214,14 @@ class SmoothCoefficients(Estimator):
             term_values=_term_values(posterior, ticker),
             spatial_error=full(found.kriged_error / response.scale),
             location_errors=left_out,
+            left_out_variance=left_out_variance,
         )
 
 
-def _location_errors(posterior: Posterior, ticker: Ticker) -> Array:
-    design = posterior.design
-    return design.y - design.family.mean(posterior.leave_one_site_out(ticker) + design.offset)
+def _location_errors(posterior: Posterior, ticker: Ticker) -> tuple[Array, float]:
+    """Return each observation's error when its site is left out, and the usual variance of its linear predictor."""
+    design, (eta, variance) = posterior.design, leave_one_site_out(posterior, ticker)
+    return design.y - design.family.mean(eta + design.offset), variance
 
 
 def _left_out_r2(design: Design, errors: Sequence[Array]) -> tuple[float, float] | None:
@@ -191,12 +238,17 @@ def _term_values(posterior: Posterior, ticker: Ticker) -> Columns:
     design, covariates = posterior.design, posterior.rows
     rows, values = np.r_[design.rows, design.zero_weight_rows].astype(int), dict[str, Array]()
     if len(design.zero_weight_rows):
-        positions = embed(design.data.coordinates[rows], design.data.geographic)
-        covariates = posterior.model.covariates(encode(design.data, design.terms, rows)[0], positions, None, ticker)
+        places = Places.of_rows(design, rows)
+        positions = embed(places.coordinates, design.data.geographic)
+        covariates = posterior.model.covariates(places.x, positions, places.times, ticker, places.named_groups)
     written = [term for term in posterior.model.terms if term.output_field]
-    for term in sorted(written, key=lambda term: (len(term.fields), design.terms_of(term.fields).argmax())):
-        added = scatter(posterior.term_values(term, covariates) / design.response.scale, rows, len(design.status))
-        values[term.output_field] = values.get(term.output_field, 0.0) + added
+    written.sort(key=lambda term: (len(term.fields), design.terms_of(term.fields).argmax()))
+    parts = chain(
+        ((term.output_field, posterior.term_values(term, covariates)) for term in written),
+        ((grouping.output_field, levels) for grouping, levels in posterior.absorbed_values(covariates)),
+    )
+    for name, part in parts:
+        values[name] = values.get(name, 0.0) + scatter(part / design.response.scale, rows, len(design.status))
     return values
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array, ratio, spans
+from ...arrays import TINY, Array, ratio, spans
 from ...data.design import Design
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
@@ -15,7 +15,7 @@ from ...estimands.effects import PartialEffect
 from ...estimands.estimate import Estimate
 from ...estimands.shape import Shape
 from ...inference.diagnostics import unweighted_share
-from ...inference.extrapolation import Extrapolation
+from ...inference.extrapolation import Extrapolation, are_out_of_time
 from ...inference.forecast import Forecast
 from ...tabular import Columns, term_columns
 from ..local_fit import Fit, LocalEvaluation
@@ -43,6 +43,7 @@ class SmoothFit(Fit):
     term_values: Columns  # what the terms add beyond the local coefficients, by their result fields
     spatial_error: Array  # the correlated errors' part of each fitted value
     location_errors: Array  # when each location is left out, in the design's order
+    left_out_variance: float  # the usual variance of the linear predictor then
 
     @property
     def errors(self) -> ErrorModel:
@@ -78,7 +79,9 @@ class SmoothFit(Fit):
         return curve_shapes(self.posterior)
 
     def average_effect(self, term: int) -> AverageEffect:
-        return self.average_effects[term - 1]
+        own, is_tested_itself = self.average_effects[term - 1], self.with_interactions is self.posterior
+        tested = self.variation.average_effects.get(self.names[term]) if self.variation else None
+        return own.judged_against(tested) if tested and not is_tested_itself else own
 
     @property
     def tested_posterior(self) -> Posterior | None:
@@ -87,16 +90,19 @@ class SmoothFit(Fit):
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation:
         design, count = self.design, len(places.x)
         coefficients, errors, differs = np.full((3, count, len(self.terms)), np.nan)
-        eta, variance, kriged, r2 = np.full((4, count), np.nan)
-        located = np.flatnonzero(np.isfinite(places.coordinates).all(axis=1))
+        eta, variance, kriged, r2, error_ratios = np.full((5, count), np.nan)
+        is_timed = True if places.times is None else np.isfinite(places.times)
+        located = np.flatnonzero(np.isfinite(places.coordinates).all(axis=1) & is_timed)
         if len(located):
             # Neighbours share the observations that they are kriged from.
             points, order = Points.ordered(places.coordinates[located], design.data.geographic, ticker)
             located = located[order]
         for chunk in ticker.each(spans(len(located), EVALUATED_PLACES_AT_ONCE)):
-            rows = located[chunk]
-            covariates = self.posterior.model.covariates(places.x[rows], points.positions[chunk], None, ticker)
-            basis = covariates.spatial_basis
+            rows, own = located[chunk], places.at(located[chunk])
+            covariates = self.posterior.model.covariates(
+                own.x, points.positions[chunk], own.times, ticker, own.named_groups
+            )
+            basis = covariates.basis
             coefficients[rows], errors[rows] = coefficients_at(self.surfaces, basis, ticker)
             if diagnosed:
                 differs[rows] = departure_signs(self.surfaces, self.departure_critical_values, basis, ticker)
@@ -105,12 +111,26 @@ class SmoothFit(Fit):
             rows, found = rows[known], self.posterior.predict(covariates.at(known), ticker)
             eta[rows] = found.mean + places.offset[rows]
             variance[rows] = found.variance + self._predictive_nugget(places.x[rows])
+            error_ratios[rows] = self._error_ratios(eta[rows], found.variance, places.x[rows])
             kriged[rows] = found.kriged_error / design.response.scale
         variance[np.isnan(eta)] = np.nan
         forecast = Forecast.of(design, eta, variance, self.diagnostics, self.options.alpha)
         outside = Extrapolation.of_global(design, places.coordinates, places.x, coefficients[:, 0])
+        outside = replace(outside, out_of_time=are_out_of_time(design.points, places.times, count))
         diagnostics = {"local_r2": r2, "spatial_error": kriged, "differs": differs}
-        return LocalEvaluation(eta, forecast, outside, self, coefficients, errors, diagnostics)
+        return LocalEvaluation(eta, forecast, outside, self, coefficients, errors, diagnostics, error_ratios)
+
+    def _error_ratios(self, eta: Array, variance: Array, x: Array) -> Array | float:
+        """Return how large a new observation's error is, against that of a site that is left out.
+
+        It is larger at a later time or in a new group, and smaller at a site that has been seen at other times.
+        """
+        if not self.posterior.model.groupings:
+            return 1.0
+        noise, family = self.posterior.predictive_nugget(x), self.design.family
+        if not family.free_dispersion:
+            noise = noise + family.variance(family.mean(eta)) / np.maximum(family.link.slope(eta) ** 2, TINY)
+        return np.sqrt((noise + variance) / (noise + self.left_out_variance))
 
     def _predictive_nugget(self, x: Array) -> Array | float:
         """Return the nugget of new measurements of unknown weight. The other families' intervals are for the mean."""
@@ -136,7 +156,9 @@ class SmoothFit(Fit):
         added = {name: np.where(np.isnan(self.fitted), np.nan, values) for name, values in self.term_values.items()}
         # Scripts rely on the order of the fields, in which only these curves come before the spatial error.
         first = [curve.output_field for curve in self.curves.values() if not curve.has_few_values]
-        return {**differs, **{name: added[name] for name in first}, "spatial_error": self.spatial_error, **added}
+        released = {**differs, **{name: added[name] for name in first}, "spatial_error": self.spatial_error}
+        levels = {name: added.pop(name) for name in ("time_level", "group_level") if name in added}
+        return {**released, **added, **levels, **self._moment_column()}
 
 
 def nearby_r2(design: Design, mean: Array, positions: Array, ticker: Ticker) -> Array:

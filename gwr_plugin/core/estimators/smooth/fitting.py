@@ -18,12 +18,14 @@ from ...data.design import Design
 from ...engine.runtime.ticker import Ticker
 from ...linear_algebra import gram, product
 from ..ordinary.global_model import GlobalFit
+from .absorption import AbsorbedLevels
 from .errors import ErrorModel, ErrorPrior
 from .model import Model, ModelMatrix
 from .normal import Normal, mean_and_deviations
 from .ordering import FIXED_SEED, ordered_rows
+from .terms.group import GroupLevels
 from .terms.term import Covariates, Standardisation
-from .variance_components import PenalisedColumns, VarianceComponent, update_variance_components
+from .variance_components import HALF_CAUCHY_SCALE, PenalisedColumns, VarianceComponent, update_variance_components
 from .vecchia import LIKELIHOOD_ROWS, Vecchia
 
 MOST_PQL_ITERATIONS = 15
@@ -43,7 +45,8 @@ class WorkingModel:
     design: Design
     model: Model
     rows: Covariates
-    matrix: ModelMatrix
+    matrix: ModelMatrix  # less what the absorbed levels take of it
+    levels: AbsorbedLevels
     response_centre: float  # what standardising the response took away
     response_scale: float  # and divided by
     response: Array  # z, less any offset
@@ -60,8 +63,25 @@ class WorkingModel:
         """The coefficients' posterior under the plug-in prior variances, which is that of one linear smoother."""
         return Normal.posterior(self.xtwx, self.xtwz, self.prior_variances)
 
+    def level_variance(self, place: int) -> float:
+        """Return the plug-in prior variance of the levels of one of the model's groupings."""
+        if place in self.model.absorbed:
+            return float(self.levels.variances[self.model.absorbed.index(place)])
+        (term,) = (term for term in self.model.terms_of_kind(GroupLevels) if term.place == place)
+        return float(self.prior_variances[self.model.columns_of(term)[:-1]].mean())
+
+    def matrix_at(self, rows: Covariates) -> ModelMatrix:
+        return self.model.matrix(rows).absorbing(self.levels.regression)
+
+    def fitted(self, matrix: ModelMatrix, coefficients: Array) -> Array:
+        """Return Xθ and the absorbed levels at a matrix's rows, for coefficients of shape (column, any)."""
+        return matrix.times(coefficients) + (matrix.indicators @ self.levels.mean)[:, None]
+
+    def residuals(self, coefficients: Array) -> Array:
+        return self.response - self.fitted(self.matrix, coefficients[:, None])[:, 0]
+
     def whitened_residuals(self, coefficients: Array) -> Array:
-        return self.whitener @ (self.response - self.matrix.times(coefficients[:, None])[:, 0])
+        return self.whitener @ self.residuals(coefficients)
 
 
 def nugget_covariates(design: Design, x: Array) -> Array:
@@ -79,7 +99,7 @@ class Fitter:
         self._family = family = design.family.without_overdispersion  # the nugget takes its place
         self._centre, self._scale = family.response_standardisation(design.y)
         self._eta = family.starting_eta(design.y, overall.fitted, design.weights)
-        self._vecchia = Vecchia(design.points.positions, ordered_rows(design), ticker, design.distinct_observations)
+        self._vecchia = Vecchia(design.points, ordered_rows(design), ticker, design.distinct_observations)
         self._last: WorkingModel | None = None
 
         distinct, covariates = design.points.at(design.distinct_observations), nugget_covariates(design, design.x)
@@ -90,45 +110,50 @@ class Fitter:
             self._prior = self._prior.with_known_nugget(design.family.known_overdispersion)
         self._errors = ErrorModel(
             self._prior.mean, covariates, np.ones(len(design)), np.zeros(len(design)), has_nugget, distinct.repeats,
-            copies=np.bincount(design.originals)[design.originals],
+            copies=np.bincount(design.originals)[design.originals], has_times=design.points.times is not None,
         )  # fmt: skip
         if family.free_dispersion:
             self._linearise()  # its weights are part of the errors' size, from which the priors start
 
     def fit(self, model: Model, rows: Covariates, fewest_iterations: int = 2) -> WorkingModel:
-        ticker, matrix, eta_change = self._ticker, model.matrix(rows), np.inf
+        ticker, whole, eta_change = self._ticker, model.matrix(rows), np.inf
         penalised = {
-            term.name: PenalisedColumns(model.columns_of(term), spectra, term.prior_absence)
+            term.name: PenalisedColumns(model.columns_of(term), spectra, term.prior_absence, term.prior_df)
             for term in model.terms
             if (spectra := term.prior_spectra) is not None
         }
-        variances = self._starting_variances(model.width, penalised)
+        variances = self._starting_variances(model, penalised)
+        level_variances = self._starting_level_variances(len(model.absorbed))
         tolerance = PQL_TOLERANCE * max(1.0, len(rows) / ROWS_PER_TOLERANCE)
         normals = np.random.default_rng(FIXED_SEED).normal(size=(model.width, EM_DRAWS)) / np.sqrt(EM_DRAWS)
         for iteration in ticker.each(range(MOST_PQL_ITERATIONS)):
             response = self._linearise()
             errors, whitener = self._errors, self._vecchia.whitener(self._errors, ticker)
-            xtwx, xtwz = _normal_equations(matrix, whitener, response, ticker)
+            xtwx, xtwz, levels = _normal_equations(model, whole, level_variances, whitener, response, ticker)
+            matrix = whole.absorbing(levels.regression)
             variances, components = update_variance_components(
                 xtwx, xtwz, variances, list(penalised.values()), errors.total_sd, ticker
             )
             mean, deviations = mean_and_deviations(xtwx, xtwz, variances, normals)
             residuals = matrix.times(np.column_stack([-mean, deviations]))
-            residuals[:, 0] += response
+            residuals[:, 0] += response - matrix.indicators @ levels.mean
+            residuals[:, 1:] += matrix.indicators @ levels.deviations(EM_DRAWS)
+            level_variances, level_gain = levels.updated_variances(mean, deviations, errors.total_sd)
             independent_errors = errors.independent_variance * (whitener.T @ (whitener @ residuals[:, 0]))
             eta_change = self._move_eta(response - independent_errors)
             self._errors, gain = self._vecchia.fisher_scoring(errors, self._prior, residuals)
-            if iteration + 1 >= fewest_iterations and gain + eta_change < tolerance:
+            if iteration + 1 >= fewest_iterations and gain + level_gain + eta_change < tolerance:
                 break
         self._last = WorkingModel(
-            self._design, model, rows, matrix, self._centre, self._scale, response,
+            self._design, model, rows, matrix, levels, self._centre, self._scale, response,
             replace(errors, parameter_covariance=self._errors.parameter_covariance), whitener, xtwx, xtwz, variances,
             dict(zip(penalised, components)), converged=eta_change < NEARLY_CONVERGED * tolerance,
         )  # fmt: skip
         return self._last
 
-    def _starting_variances(self, width: int, penalised: Mapping[str, PenalisedColumns]) -> Array:
-        variances = np.full(width, self._family.flat_prior_variance)
+    def _starting_variances(self, model: Model, penalised: Mapping[str, PenalisedColumns]) -> Array:
+        fixed = [term.known_variance or self._family.flat_prior_variance for term in model.terms]
+        variances = np.repeat(fixed, [len(term) for term in model.terms])
         for name, term in penalised.items():
             if self._last is None or name not in self._last.components:
                 variances[term.columns] = term.starting_variances(self._errors.total_sd)
@@ -137,6 +162,11 @@ class Fitter:
             else:
                 variances[term.columns] = last.mean_variances @ term.spectra
         return variances
+
+    def _starting_level_variances(self, count: int) -> Array:
+        if self._last is not None:
+            return self._last.levels.variances
+        return np.full(count, (HALF_CAUCHY_SCALE * self._errors.total_sd) ** 2)
 
     def _linearise(self) -> Array:
         """Return the standardised working response, and give the errors its weights."""
@@ -160,17 +190,22 @@ class Fitter:
 
 
 def _normal_equations(
-    matrix: ModelMatrix, whitener: csr_matrix, response: Array, ticker: Ticker
-) -> tuple[Array, Array]:
-    """Return X'WX and X'Wz, where W is the errors' inverse covariance."""
-    whitened_response = whitener @ response
+    model: Model, matrix: ModelMatrix, level_variances: Array, whitener: csr_matrix, response: Array, ticker: Ticker
+) -> tuple[Array, Array, AbsorbedLevels]:
+    """Return X'WX and X'Wz, where W is the errors' inverse covariance, after absorbing the levels of many groups."""
+    whitened_response, indicators = whitener @ response, whitener @ matrix.indicators
 
-    def part(rows: slice) -> tuple[Array, Array]:
+    def part(rows: slice) -> tuple[Array, Array, Array]:
         whitened = matrix.premultiplied(whitener[rows])
-        return gram(whitened), product(whitened_response[rows], whitened)
+        return gram(whitened), product(whitened_response[rows], whitened), indicators[rows].T @ whitened
 
     xtwx, xtwz = np.zeros((matrix.width, matrix.width)), np.zeros(matrix.width)
-    for part_xtwx, part_xtwz in ticker.map(part, spans(len(matrix), WHITENED_ROWS_AT_ONCE)):
+    ztwx = np.zeros((indicators.shape[1], matrix.width))
+    for part_xtwx, part_xtwz, part_ztwx in ticker.map(part, spans(len(matrix), WHITENED_ROWS_AT_ONCE)):
         xtwx += part_xtwx
         xtwz += part_xtwz
-    return xtwx, xtwz
+        ztwx += part_ztwx
+    ztwz = indicators.T @ whitened_response
+    levels = AbsorbedLevels.of(model.absorbed_groupings, level_variances, indicators, ztwx, ztwz)
+    taken = product(ztwx.T, levels.regression)
+    return xtwx - (taken + taken.T) / 2, xtwz - product(levels.mean, ztwx), levels

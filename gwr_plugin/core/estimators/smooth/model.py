@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
@@ -12,8 +12,12 @@ from scipy.sparse import csr_matrix
 
 from ...arrays import Array
 from ...engine.runtime.ticker import Ticker
+from ...estimands.replication import Replication
 from ...linear_algebra import product
+from .groupings import Grouping, Targets, indicators
 from .spatial_basis import SpatialBasis
+from .temporal_basis import TemporalBasis
+from .terms.group import GroupLevels
 from .terms.term import ColumnBlock, Covariates, ModelTerm
 from .terms.varying_coefficient import VaryingCoefficient
 
@@ -24,6 +28,9 @@ Kind = TypeVar("Kind", bound=ModelTerm)
 class Model:
     terms: Sequence[ModelTerm]
     spatial_basis: SpatialBasis
+    temporal_basis: TemporalBasis | None = None
+    groupings: Sequence[Grouping] = ()  # those that have no term are absorbed
+    replication: Mapping[str, Replication] = field(default_factory=dict)  # of the fields that are constant in groups
 
     @cached_property
     def width(self) -> int:
@@ -34,7 +41,7 @@ class Model:
 
     def terms_of_fields(self, fields: Collection[str] | None) -> list[ModelTerm]:
         """Return the terms that involve any of these fields, or with None all the terms."""
-        return [term for term in self.terms if fields is None or any(field in fields for field in term.fields)]
+        return [term for term in self.terms if fields is None or any(name in fields for name in term.fields)]
 
     def columns_of(self, *terms: ModelTerm) -> Array:
         """Return the places of these terms' columns in the model matrix."""
@@ -50,14 +57,41 @@ class Model:
         surfaces = (term.by_surface(self.columns_of(term)) for term in self.terms_of_kind(VaryingCoefficient))
         return sum(len(columns.get(column, ())) for columns in surfaces)
 
-    def covariates(self, x: Array, positions: Array, times: Array | None, ticker: Ticker) -> Covariates:
-        return Covariates(x, positions, times, self.spatial_basis.at(positions, ticker))
+    @cached_property
+    def absorbed(self) -> list[int]:
+        """The places of the groupings whose levels are no columns."""
+        with_a_term = [term.place for term in self.terms_of_kind(GroupLevels)]
+        return [place for place in range(len(self.groupings)) if place not in with_a_term]
+
+    @property
+    def absorbed_groupings(self) -> list[Grouping]:
+        return [self.groupings[place] for place in self.absorbed]
+
+    def covariates(
+        self,
+        x: Array,
+        positions: Array,
+        times: Array | None,
+        ticker: Ticker,
+        named_groups: Mapping[str, Array] | None = None,
+    ) -> Covariates:
+        """Return any rows as the terms need them. Without `named_groups`, each row is in a new group."""
+        targets = Targets(x, positions, times if self.temporal_basis else None, named_groups or {})
+        groups = [grouping.at(targets) for grouping in self.groupings]
+        return self.rows_with(targets, self.spatial_basis.at(positions, ticker), groups)
+
+    def rows_with(self, targets: Targets, spatial_basis: Array, groups: Sequence[Array]) -> Covariates:
+        basis, codes = spatial_basis, np.array(groups, int).reshape(len(groups), len(spatial_basis)).T
+        if self.temporal_basis and targets.times is not None:
+            basis = np.hstack([self.temporal_basis.at(targets.times, spatial_basis), spatial_basis])
+        return Covariates(targets.x, targets.positions, targets.times, basis, len(self.temporal_basis or ()), codes)
 
     def matrix(self, rows: Covariates) -> ModelMatrix:
-        return ModelMatrix(block for term in self.terms for block in term.columns(rows))
+        blocks = (block for term in self.terms for block in term.columns(rows))
+        return ModelMatrix(blocks, indicators(rows.groups[:, self.absorbed], self.absorbed_groupings))
 
     def coefficient_loadings(self, column: int) -> csr_matrix:
-        """Return the matrix L for which a design column's local coefficient is [1, spatial basis] L θ."""
+        """Return the matrix L for which a design column's local coefficient is [1, basis] L θ."""
         parts = [(term, part) for term in self.terms if (part := term.coefficient_loadings(column)) is not None]
         loadings = np.zeros((max(len(part) for _, part in parts), self.width))
         for term, part in parts:
@@ -66,10 +100,17 @@ class Model:
 
 
 class ModelMatrix:
-    """The model matrix X, kept as its factors because the whole of it would not fit in memory."""
+    """The model matrix X, kept as its factors because the whole of it would not fit in memory.
 
-    def __init__(self, blocks: Iterable[ColumnBlock]) -> None:
+    With the `indicators` Z of absorbed groups and their `regression` Γ, it is X - ZΓ.
+    """
+
+    def __init__(
+        self, blocks: Iterable[ColumnBlock], indicators: csr_matrix | None = None, regression: Array | None = None
+    ) -> None:
         self._blocks = list(blocks)
+        self.indicators = csr_matrix((len(self), 0)) if indicators is None else indicators
+        self._regression = regression if self.indicators.shape[1] else None
         ends = np.cumsum([block.values.shape[1] for block in self._blocks]).tolist()
         self._columns = [slice(start, end) for start, end in zip([0, *ends], ends)]
         self.width: int = ends[-1]
@@ -81,6 +122,8 @@ class ModelMatrix:
         whole = np.empty((len(self._blocks[0].values[rows]), self.width))
         for (values, multiplier), columns in zip(self._blocks, self._columns):
             np.multiply(values[rows], 1.0 if multiplier is None else multiplier[rows, None], out=whole[:, columns])
+        if self._regression is not None:
+            whole -= self.indicators[rows] @ self._regression
         return whole
 
     def times(self, coefficients: Array) -> Array:
@@ -89,11 +132,15 @@ class ModelMatrix:
         for (values, multiplier), columns in zip(self._blocks, self._columns):
             part = product(values, coefficients[columns])
             total += part if multiplier is None else multiplier[:, None] * part
-        return total
+        return total if self._regression is None else total - self.indicators @ product(self._regression, coefficients)
 
     def transposed_times(self, values: Array) -> Array:
         """Return X' times a vector."""
-        return np.concatenate([product(values if by is None else values * by, block) for block, by in self._blocks])
+        total = np.concatenate([product(values if by is None else values * by, block) for block, by in self._blocks])
+        return total if self._regression is None else total - product(self.indicators.T @ values, self._regression)
+
+    def absorbing(self, regression: Array) -> ModelMatrix:
+        return ModelMatrix(self._blocks, self.indicators, regression)
 
     def premultiplied(self, weights: csr_matrix) -> Array:
         """Return `weights` times X, for which only the rows that they touch are made."""

@@ -13,14 +13,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_matrix, identity
 
 from ...arrays import Array, root, spans
+from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
 from ...estimands.estimate import Estimate
 from ...linear_algebra import product, quadratic_forms
 from .coefficient_surface import CoefficientSurface
 from .error_kriging import KRIGED_PLACES_AT_ONCE, ErrorKriging
 from .fitting import WorkingModel, nugget_covariates
+from .groupings import Grouping
 from .model import ModelMatrix
 from .normal import Normal, covariance_factor
 from .ordering import FIXED_SEED
@@ -29,7 +32,6 @@ from .variance_components import latin_hypercube
 
 PRIOR_DRAWS = 16  # of the variance components, whose posteriors are averaged
 WIDE_MODEL = 800  # columns: each posterior is then slow, and the data leave less doubt, so half as many will do
-HIGHEST_DELETION_LEVERAGE = 0.95  # at which a left-out error can still be told from the fit
 
 
 class LinearPredictor(NamedTuple):
@@ -50,8 +52,9 @@ class Posterior:
         count = PRIOR_DRAWS if self.model.width <= WIDE_MODEL else PRIOR_DRAWS // 2
         priors = latin_hypercube(working.prior_variances, working.components.values(), count, random)
         self._coefficients = Normal.mixture(working.xtwx, working.xtwz, priors, ticker)
-        self.working_residuals = working.response - working.matrix.times(self._coefficients.mean[:, None])[:, 0]
-        self._kriging = ErrorKriging(self.design.points, working.errors)
+        self.coefficients = self._coefficients.mean  # of the standardised response
+        self.working_residuals = working.residuals(self.coefficients)
+        self.kriging = ErrorKriging(self.design.points, working.errors)
         self._centre, self._scale = working.response_centre, working.response_scale
 
     @property
@@ -69,6 +72,12 @@ class Posterior:
         """Return what a term adds to the linear predictor at these rows."""
         coefficients = self._scale * self._coefficients.mean[self.model.columns_of(term), None]
         return ModelMatrix(term.columns(rows)).times(coefficients)[:, 0]
+
+    def absorbed_values(self, rows: Covariates) -> list[tuple[Grouping, Array]]:
+        """Return each absorbed grouping, with what its levels add to the linear predictor at these rows."""
+        levels, model = self.working.levels, self.model
+        means = np.split(self._scale * levels.given(self.coefficients), np.cumsum(levels.sizes)[:-1])
+        return [(model.groupings[place], own[rows.groups[:, place]]) for place, own in zip(model.absorbed, means)]
 
     def field_values(self, fields: Collection[str] | None, x: Array) -> Array:
         """Return what these fields' terms, or all terms, would add at the observations, were their columns `x`."""
@@ -106,15 +115,19 @@ class Posterior:
         return surface.rescaled(self._centre if column == 0 else 0.0, self._scale)
 
     def predict(self, rows: Covariates, ticker: Ticker) -> LinearPredictor:
-        return self._linear_predictor(rows.positions, self.model.matrix(rows), self._factor, ticker)
+        return self._linear_predictor(rows.points, self.working.matrix_at(rows), ticker, plug_in=False)
 
     def draws(self, rows: Covariates, count: int, random: np.random.Generator, ticker: Ticker) -> Array:
         """Return joint draws of the linear predictor as (row, draw), with the correlated errors but not the nugget."""
         deviations = product(self._factor, random.standard_normal((self.model.width, count)))
         coefficients = self._coefficients.mean[:, None] + deviations
-        residuals = self.working.response[:, None] - self.working.matrix.times(coefficients)
-        errors = self._kriging.conditional_draws(rows.positions, residuals, random, ticker)
-        return self._centre + self._scale * (self.model.matrix(rows).times(coefficients) + errors)
+        working, matrix = self.working, self.working.matrix_at(rows)
+        levels = product(working.levels.factor, random.standard_normal((working.levels.factor.shape[1], count)))
+        observed, drawn = (
+            working.fitted(own, coefficients) + own.indicators @ levels for own in (working.matrix, matrix)
+        )
+        errors = self.kriging.conditional_draws(rows.points, working.response[:, None] - observed, random, ticker)
+        return self._centre + self._scale * (drawn + errors)
 
     def nugget(self) -> Array:
         """Return each observation's nugget, were its weight 1."""
@@ -130,30 +143,17 @@ class Posterior:
         The variances are those of the plug-in smoother. With doubt about the smoothness in them, an unusual feature's
         leverage would reach 1, and make an outlier of it.
         """
-        found = self._linear_predictor(self.rows.positions, self.working.matrix, self._plug_in_factor, ticker)
+        found = self._linear_predictor(self.rows.points, self.working.matrix, ticker, plug_in=True)
         return found, np.minimum(found.variance / (self._scale**2 * self.errors.independent_variance), 1.0)
 
-    def leave_one_site_out(self, ticker: Ticker) -> Array:
-        """Return the linear predictor at each observation had its site been left out.
-
-        The errors are kriged without the site. The deletion formula then undoes its mean's pull on the coefficients.
-        """
-        working, kriging = self.working, self._kriging
-
-        def work(sites: slice) -> Array:
-            site_weights, kriging_variance = kriging.weights(kriging.sites[sites], without_own_site=True)
-            weights = site_weights @ kriging.site_means
-            columns = working.matrix.premultiplied(kriging.site_means[sites] - weights).astype(np.float32)
-            deviations = product(columns, self._plug_in_factor)
-            leverage = np.einsum("ij,ij->i", deviations, deviations) / (
-                kriging_variance + kriging.site_variances[sites]
-            )
-            leverage, kriged = np.minimum(leverage, HIGHEST_DELETION_LEVERAGE), weights @ self.working_residuals
-            return kriged - (kriging.site_means[sites] @ self.working_residuals - kriged) * leverage / (1 - leverage)
-
-        shifts = np.concatenate(list(ticker.map(work, spans(len(kriging.sites), KRIGED_PLACES_AT_ONCE))))
-        fitted = working.response - self.working_residuals + shifts[self.design.points.locations]
-        return self._centre + self._scale * fitted
+    def regression_variances(
+        self, matrix: ModelMatrix, chosen: csr_matrix, weights: csr_matrix, plug_in: bool
+    ) -> Array:
+        """Return the standardised variance of (`chosen` X - `weights` X₀)θ, where X₀ is the observations' matrix."""
+        working, factor = self.working, self._plug_in_factor if plug_in else self._factor
+        columns = matrix.premultiplied(chosen) - working.matrix.premultiplied(weights)
+        levels = (chosen @ matrix.indicators - weights @ working.matrix.indicators) @ working.levels.factor
+        return sum(np.einsum("ij,ij->i", each, each) for each in (product(columns.astype(np.float32), factor), levels))
 
     @cached_property
     def _factor(self) -> Array:
@@ -163,18 +163,16 @@ class Posterior:
     def _plug_in_factor(self) -> Array:
         return covariance_factor(self.working.plug_in.covariance).astype(np.float32)
 
-    def _linear_predictor(
-        self, positions: Array, matrix: ModelMatrix, factor: Array, ticker: Ticker
-    ) -> LinearPredictor:
-        def work(rows: slice) -> Array:
-            site_weights, kriging_variance = self._kriging.weights(positions[rows])
-            weights, columns = site_weights @ self._kriging.site_means, matrix.dense(rows)
-            kriged = weights @ self.working_residuals
-            deviations = product((columns - self.working.matrix.premultiplied(weights)).astype(np.float32), factor)
-            regression_variance = np.einsum("ij,ij->i", deviations, deviations)
-            return np.array([columns @ self._coefficients.mean + kriged, kriged, regression_variance, kriging_variance])
+    def _linear_predictor(self, places: Points, matrix: ModelMatrix, ticker: Ticker, plug_in: bool) -> LinearPredictor:
+        each_row = identity(len(places), format="csr")
 
-        parts = ticker.map(work, spans(len(positions), KRIGED_PLACES_AT_ONCE))
-        mean, kriged, *variances = np.hstack([np.empty((4, 0)), *parts])
-        scale = self._scale
+        def work(rows: slice) -> Array:
+            visit_weights, kriging_variance = self.kriging.weights(places.at(rows))
+            weights = visit_weights @ self.kriging.visit_means
+            regression_variance = self.regression_variances(matrix, each_row[rows], weights, plug_in)
+            return np.array([weights @ self.working_residuals, regression_variance, kriging_variance])
+
+        parts = ticker.map(work, spans(len(places), KRIGED_PLACES_AT_ONCE))
+        kriged, *variances = np.hstack([np.empty((3, 0)), *parts])
+        mean, scale = self.working.fitted(matrix, self.coefficients[:, None])[:, 0] + kriged, self._scale
         return LinearPredictor(self._centre + scale * mean, scale * kriged, *(scale**2 * each for each in variances))

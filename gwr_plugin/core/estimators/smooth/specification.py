@@ -11,17 +11,25 @@ import numpy as np
 from ...arrays import Array
 from ...data.design import Design
 from ...engine.runtime.ticker import Ticker
+from ...estimands.replication import CELLS
 from ...linear_algebra import product, svd
 from ..ordinary.global_model import GlobalFit
 from .fitting import Fitter, WorkingModel
-from .model import Model
+from .groupings import Grouping, Targets
+from .joined_fields import Structure
+from .model import Model, ModelMatrix
 from .ordering import ordered_fields
 from .posterior import Posterior
 from .spatial_basis import SpatialBasis
+from .temporal_basis import TemporalBasis
 from .terms.curve import Curve
+from .terms.curve_tails import CurveTails
+from .terms.group import GroupLevels, shared_variance
 from .terms.interaction import possible_interactions
 from .terms.linear import Linear
-from .terms.term import Covariates, ModelTerm, Standardisation
+from .terms.term import ModelTerm, Standardisation
+from .terms.time import level_terms
+from .terms.time_varying import TimeVaryingCoefficient
 from .terms.varying_coefficient import VaryingCoefficient
 
 DIMENSION_PER_ROOT, SMALLEST_FIRST_DIMENSION, LARGEST_FIRST_DIMENSION = 4, 40, 160  # 4 √n, within these limits
@@ -32,6 +40,8 @@ SATURATED_EDF = 0.15  # per eigenfunction in a surface's last quarter, above whi
 DIMENSION_GROWTH = 3
 WORTH_REFITTING = 1.1  # times the columns that there are
 MOST_INTERACTIONS = 8
+# Groups are columns up to a number within these limits, as memory allows. More are absorbed.
+LEVEL_COLUMNS, MOST_LEVEL_VALUES = (30, 120), 1e7
 LEAST_UNEXPLAINED = 1e-6  # of a product by the linear terms: less is rounding
 
 
@@ -39,26 +49,33 @@ LEAST_UNEXPLAINED = 1e-6  # of a product by the linear terms: less is rounding
 class Specification:
     is_global: Array  # a mask of the design's columns
     curves: bool
-    further_terms: Sequence[ModelTerm] = ()
+    structure: Structure
 
 
 class SmoothModels:
     """Fits the additive model that a specification describes and, on request, the same with interactions."""
 
     def __init__(self, design: Design, overall: GlobalFit, specification: Specification, ticker: Ticker) -> None:
+        design = design if design.points.duration else design.without_times()
         self._design, self._ticker, self._fields = design, ticker, ordered_fields(design)
-        self._fitter, points = Fitter(design, overall, ticker), design.points
-        terms = terms_without_surfaces(design, self._fields, specification)
-        limits = _largest_dimensions(design) * ~specification.is_global
+        self._fitter, points, structure = Fitter(design, overall, ticker), design.points, specification.structure
+        groups = structure.groupings
+        terms = [*terms_without_surfaces(design, self._fields, specification), *_level_terms(design, overall, groups)]
+        observed = Targets(design.x, points.positions, points.times, {})
+        limits = _largest_dimensions(design) * ~(specification.is_global | design.terms_of(structure.without_surface))
         first = np.clip(DIMENSION_PER_ROOT * np.sqrt(len(design)), SMALLEST_FIRST_DIMENSION, LARGEST_FIRST_DIMENSION)
         wanted, asked = _within_budget(np.minimum(first, limits), MOST_SURFACE_COLUMNS * 3 // 4), 0
         while True:
             if not asked or wanted.max() > asked:
                 asked = max(int(wanted.max()), 2)
                 basis, values = SpatialBasis.of(points.positions, asked, ticker)
+                temporal = None if points.times is None else TemporalBasis.of(points.times, len(basis))
+                model = Model((), basis, temporal, groups, structure.replication(design))
+                rows = model.rows_with(observed, values, [grouping.codes for grouping in groups])
+                del values  # with times the rows have a copy, and a large layer has no room for both
             dimensions = np.minimum(wanted, len(basis))
-            model = Model([*terms, *_surfaces(design, self._fields, dimensions, specification.is_global[0])], basis)
-            working = self._fitter.fit(model, Covariates(design.x, points.positions, points.times, values))
+            varying = _varying_coefficients(design, self._fields, dimensions, specification.is_global[0], temporal)
+            working = self._fitter.fit(replace(model, terms=[*terms, *varying]), rows)
             growth = np.minimum(np.where(_saturated(working), DIMENSION_GROWTH, 1) * dimensions, limits) - dimensions
             wanted = dimensions + _within_budget(growth, MOST_SURFACE_COLUMNS - dimensions.sum())
             if len(basis) < asked or wanted.sum() <= WORTH_REFITTING * dimensions.sum():
@@ -71,23 +88,26 @@ class SmoothModels:
 
     @cached_property
     def with_interactions(self) -> Posterior:
-        """The additive model with the interactions that have the largest scores in it."""
+        """The additive model with its curves' tails, and the interactions that have the largest scores in it."""
         working, candidates = self._additive, possible_interactions(self._design, self._fields)
-        if not candidates:
+        tails = [own for curve in working.model.terms_of_kind(Curve) if (own := CurveTails.of(self._design, curve))]
+        if not (candidates or tails):
             return self.additive
         if len(candidates) > MOST_INTERACTIONS:
             scores = self._standardised_scores(candidates)
             candidates = [
                 candidates[index] for index in np.sort(np.argsort(-scores, kind="stable")[:MOST_INTERACTIONS])
             ]
-        model = replace(working.model, terms=[*working.model.terms, *candidates])
+        model = replace(working.model, terms=[*working.model.terms, *tails, *candidates])
         return Posterior(self._fitter.fit(model, working.rows, fewest_iterations=1), self._ticker)
 
     def _standardised_scores(self, candidates: Sequence[ModelTerm]) -> Array:
         """Return the absolute score of each term of one column, over its deviation given the linear terms alone."""
         working, fixed = self._additive, self._additive.model.terms_of_kind(Linear)
         residuals = working.whitened_residuals(working.plug_in.mean)
-        linear = svd(working.whitener @ replace(working.model, terms=fixed).matrix(working.rows).dense())[0]
+        linear = svd(
+            working.whitener @ ModelMatrix(block for term in fixed for block in term.columns(working.rows)).dense()
+        )[0]
 
         def score(term: ModelTerm) -> float:
             column = working.whitener @ term.columns(working.rows)[0].values[:, 0]
@@ -100,14 +120,31 @@ class SmoothModels:
 
 def terms_without_surfaces(design: Design, fields: Sequence[str], specification: Specification) -> list[ModelTerm]:
     linear = [Linear(_named(field), Standardisation.of(design, field)) for field in ["", *fields]]
-    curves = [Curve.of(design, field) for field in fields if specification.curves]
-    return [*linear, *filter(None, curves), *specification.further_terms]
+    structure = specification.structure
+    curves = [
+        Curve.of(design, field) for field in fields if specification.curves and field not in structure.without_curve
+    ]
+    differing = [field for field in fields if structure.joined.get(field) is not structure.periods]
+    in_time = level_terms(design, structure.periods, differing) if structure.periods else []
+    return [*linear, *filter(None, curves), *in_time]
 
 
-def _surfaces(
-    design: Design, fields: Sequence[str], dimensions: Array, global_intercept: bool
-) -> list[VaryingCoefficient]:
-    surfaces = []
+def _level_terms(design: Design, overall: GlobalFit, groupings: Sequence[Grouping]) -> list[ModelTerm]:
+    """Return a term for each grouping that is small enough. The others are absorbed."""
+    most, terms = np.clip(MOST_LEVEL_VALUES / len(design), *LEVEL_COLUMNS), list[ModelTerm]()
+    for place, grouping in enumerate(groupings):
+        if grouping.kind == CELLS and grouping.count <= LEVEL_COLUMNS[1]:
+            terms.append(GroupLevels(grouping, place, shared_variance(design, overall)))
+        elif grouping.count <= most:
+            terms.append(GroupLevels(grouping, place))
+    return terms
+
+
+def _varying_coefficients(
+    design: Design, fields: Sequence[str], dimensions: Array, global_intercept: bool, temporal: TemporalBasis | None
+) -> list[ModelTerm]:
+    """Return the surfaces and, with times, the course of each slope that has one."""
+    terms: list[ModelTerm] = []
     for field in ["", *fields]:
         whole = Standardisation.of(design, field)
         kept = dimensions[whole.columns] > 0
@@ -115,8 +152,10 @@ def _surfaces(
         if global_intercept:  # centring would make it move with the slopes
             own = replace(own, centre=np.zeros_like(own.centre))
         if kept.any():
-            surfaces.append(VaryingCoefficient(_named(field), own, tuple(dimensions[own.columns].tolist())))
-    return surfaces
+            sizes = tuple(dimensions[own.columns].tolist())
+            terms.append(VaryingCoefficient(_named(field), own, sizes, len(temporal or ())))
+            terms += [TimeVaryingCoefficient((field,), own, temporal)] if field and temporal else []
+    return terms
 
 
 def _named(field: str) -> tuple[str, ...]:

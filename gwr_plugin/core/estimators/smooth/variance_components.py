@@ -1,7 +1,7 @@
 """The posterior of each penalised term's variance component: its prior standard deviation σ, and its spectrum d.
 
 A term's coefficients have the prior N(0, σ² diag(d)). σ has a spike-and-slab prior (Mitchell and Beauchamp 1988) whose
-slab is half-Cauchy (Gelman 2006). With the other terms integrated out, let I be the information of the coefficients and
+slab is half-t (Gelman 2006). With the other terms integrated out, let I be the information of the coefficients and
 u their score. If λ and v are the eigenvalues and eigenvectors of √d I √d, the log marginal likelihood is
 
     ½ Σ [σ² (v'√d u)² / (1 + σ²λ) - ln(1 + σ²λ)].
@@ -33,6 +33,7 @@ class PenalisedColumns:
     columns: Array
     spectra: Array
     prior_absence: float  # the spike's probability
+    prior_df: float  # of the slab, which is half-t
 
     def starting_variances(self, error_sd: float) -> Array:
         return (HALF_CAUCHY_SCALE * error_sd) ** 2 * self.spectra.mean(axis=0)
@@ -57,11 +58,13 @@ class VarianceComponent(PenalisedColumns):
 
         log_likelihood, edf = np.stack(list(ticker.map(over_the_grid, np.sqrt(term.spectra))), axis=1)
         relative = PRIOR_SD_GRID / (HALF_CAUCHY_SCALE * error_sd)
-        prior = relative / (1 + relative**2)  # the half-Cauchy density, per step of the logarithm
+        prior = relative * (1 + relative**2 / term.prior_df) ** (-(term.prior_df + 1) / 2)  # per step of the logarithm
         prior *= (1 - term.prior_absence) / prior.sum()
         prior[0] += term.prior_absence
         probabilities = np.exp(log_likelihood - log_likelihood.max()) * prior
-        return cls(term.columns, term.spectra, term.prior_absence, probabilities / probabilities.sum(), edf)
+        return cls(
+            term.columns, term.spectra, term.prior_absence, term.prior_df, probabilities / probabilities.sum(), edf
+        )
 
     @property
     def probability_of_absence(self) -> float:

@@ -8,24 +8,33 @@ errors' covariance.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import splu
-from scipy.spatial import cKDTree
 
 from ...arrays import Array, spans, spread_sample
+from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
-from ...linear_algebra import gram, product
+from ...linear_algebra import gram, product, solve
+from .conditioning import Separations, conditioning_sets
 from .errors import ErrorModel, ErrorPrior
 from .ordering import coarse_to_fine
 
-CONDITIONING_NEIGHBOURS = 12
 LIKELIHOOD_ROWS = 4000  # a few parameters need no more
 SETS_AT_ONCE = 2048
 SCORING_STEPS, LARGEST_LOG_STEP, STEP_LENGTHS = 4, 1.5, (1.0, 0.4, 0.1)
 SMALLEST_SCORING_GAIN = 0.1  # in -2 ln L
+
+
+class Covariance(Protocol):
+    """A correlated process, plus independent noise."""
+
+    @property
+    def independent_variance(self) -> Array: ...
+
+    def covariance(self, separations: Separations) -> Array: ...
 
 
 class _Objective(NamedTuple):
@@ -38,29 +47,29 @@ class _Objective(NamedTuple):
 
 
 class Vecchia:
-    def __init__(self, positions: Array, rows: Array, ticker: Ticker, distinct: Array | None = None) -> None:
+    def __init__(self, points: Points, rows: Array, ticker: Ticker, distinct: Array | None = None) -> None:
         """Find the conditioning sets, given `rows` in an order that keeps neighbours together.
 
         Only `distinct` rows enter the likelihood, since copies would show that there is no nugget.
         """
-        self._positions, self._order = positions, rows[coarse_to_fine(len(rows))]
-        self.sets = sets = _conditioning_sets(positions, self._order, ticker)
-        if distinct is not None and len(distinct) < len(positions):
+        self._points, (self._order, self.sets) = points, conditioning_sets(points, rows, ticker)
+        sets = self.sets
+        if distinct is not None and len(distinct) < len(points):
             rows = rows[np.isin(rows, distinct)]
-            sets = _conditioning_sets(positions, rows[coarse_to_fine(len(rows))], ticker)
-        self._likelihood_sets = sets[np.sort(rows[spread_sample(len(rows), LIKELIHOOD_ROWS)])]
-        self._likelihood_distances = self._distances(self._likelihood_sets)
+            sets = conditioning_sets(points, rows, ticker)[1]
+        # A systematic sample of a panel would meet every site at the same visit.
+        chosen = spread_sample(len(rows), LIKELIHOOD_ROWS) if points.times is None else coarse_to_fine(len(rows))
+        self._likelihood_sets = sets[np.sort(rows[chosen[:LIKELIHOOD_ROWS]])]
+        self._likelihood_separations = Separations.within(points, self._likelihood_sets)
 
-    def whitener(self, errors: ErrorModel, ticker: Ticker) -> csr_matrix:
+    def whitener(self, errors: Covariance, ticker: Ticker) -> csr_matrix:
         count, width = self.sets.shape
-        independent, last = errors.independent_variance, np.eye(width)[None, :, -1:]
-        are_known = len(self._likelihood_sets) == count
+        independent, are_known = errors.independent_variance, len(self._likelihood_sets) == count
 
         def entries(rows: slice) -> Array:
             sets = self.sets[rows]
-            distances = self._likelihood_distances[rows] if are_known else self._distances(sets)
-            solved = np.linalg.solve(add_to_diagonals(errors.covariance(distances), independent[sets]), last)[..., 0]
-            return solved / np.sqrt(solved[:, -1:])
+            apart = self._likelihood_separations.at(rows) if are_known else Separations.within(self._points, sets)
+            return whitening_rows(add_to_diagonals(errors.covariance(apart), independent[sets]))
 
         values = np.concatenate(list(ticker.map(entries, spans(count, SETS_AT_ONCE)))).ravel()
         columns = np.where(self.sets < 0, self.sets[:, -1:], self.sets).ravel()
@@ -102,21 +111,14 @@ class Vecchia:
 
     def objective(self, errors: ErrorModel, prior: ErrorPrior, set_residuals: Array) -> _Objective:
         """Evaluate the objective on the residuals of each conditioning set's members, as (set, member, column)."""
-        sets, distances = self._likelihood_sets, self._likelihood_distances
-        inverse = np.linalg.inv(add_to_diagonals(errors.covariance(distances), errors.independent_variance[sets]))
+        sets, apart = self._likelihood_sets, self._likelihood_separations
+        inverse = np.linalg.inv(add_to_diagonals(errors.covariance(apart), errors.independent_variance[sets]))
         row = inverse[:, -1] / np.sqrt(inverse[:, -1, -1:])  # of the whitener
         neighbours_inverse = inverse - row[:, :, None] * row[:, None]
-        process = errors.sill * np.exp(distances / -errors.range)
-        derivatives = [process, process * np.where(process > 0, distances, 0) / errors.range]
-        derivatives.append(errors.site_variance * (distances == 0))
         # (set, member, parameter): the derivative of the set's covariance, times the whitener's row.
-        directional = np.concatenate(
-            [
-                *(derivative @ row[..., None] for derivative in derivatives),
-                (errors.nugget[sets] * row)[..., None] * errors.nugget_covariates[sets],
-            ],
-            axis=2,
-        )
+        before, after = ([each @ row[..., None] for each in part] for part in errors.derivatives(apart))
+        nugget = (errors.nugget[sets] * row)[..., None] * errors.nugget_covariates[sets]
+        directional = np.concatenate([*before, nugget, *after], axis=2)
         # The derivatives of the conditional variance's logarithm, and of the weights in the conditional mean.
         d_variance, d_mean = (row[:, None] @ directional)[:, 0], product(neighbours_inverse, directional)
         whitened, departure = row[:, None] @ set_residuals, errors.parameters - prior.mean
@@ -130,16 +132,12 @@ class Vecchia:
             gram(d_variance) + 2 * product(directional.T, d_mean) + 2 * np.diag(prior.precision),
         )
 
-    def _distances(self, sets: Array) -> Array:
-        """Return the distances within each set. A missing neighbour lies infinitely far from the others."""
-        distances, missing = distances_within(self._positions[sets]), sets < 0
-        distances[(missing[:, :, None] | missing[:, None]) & ~np.eye(sets.shape[1], dtype=bool)] = np.inf
-        return distances
 
-
-def distances_within(groups: Array) -> Array:
-    """Return distances as (group, member, member), from positions of shape (group, member, axis)."""
-    return np.sqrt(sum(np.square(axis[:, :, None] - axis[:, None]) for axis in np.moveaxis(groups, 2, 0)))
+def whitening_rows(covariances: Array) -> Array:
+    """Return the weights that turn each set's last member into its standardised residual, given the others."""
+    last = np.broadcast_to(np.eye(covariances.shape[1])[:, -1:], (*covariances.shape[:2], 1))
+    solved = solve(covariances, last)[..., 0]
+    return solved / np.sqrt(solved[:, -1:])
 
 
 def add_to_diagonals(covariances: Array, variances: Array) -> Array:
@@ -147,21 +145,3 @@ def add_to_diagonals(covariances: Array, variances: Array) -> Array:
     diagonal = np.arange(variances.shape[1])
     covariances[:, diagonal, diagonal] += variances
     return covariances
-
-
-def _conditioning_sets(positions: Array, order: Array, ticker: Ticker) -> Array:
-    """Return each observation's nearest earlier ones, padded with -1, and last the observation itself."""
-    size = CONDITIONING_NEIGHBOURS
-    sets, start = np.full((len(positions), size + 1), -1), 1
-    sets[:, -1] = np.arange(len(positions))
-    while start < len(order):
-        ticker.tick()
-        # Most of the tree is earlier than any of these, so twice the neighbours nearly always hold enough.
-        stop = min(len(order), max(start + start // 4, 2 * size))
-        found = cKDTree(positions[order[:stop]]).query(positions[order[start:stop]], min(stop, 2 * size))[1]
-        earlier = found < np.arange(start, stop)[:, None]
-        nearest = np.argsort(~earlier, axis=1, kind="stable")[:, :size]
-        chosen = np.take_along_axis(np.where(earlier, order[found], -1), nearest, axis=1)
-        sets[order[start:stop], : chosen.shape[1]] = chosen
-        start = stop
-    return sets

@@ -1,6 +1,6 @@
 """The block sign test, run for every field.
 
-It is reported beside the score test, and replaces that in a model with times. `block_sign.py` has the statistic.
+It is reported beside the score test. `block_sign.py` has the statistic.
 """
 
 from __future__ import annotations

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...arrays import Array, spread_sample
 from ...engine.neighbours.kernels import KERNEL_BY_NAME
-from ...estimators.smooth.terms.time import OBSERVATIONS_PER_KNOT, TimeLevel, linear_spline, time_knots
 
-MOST_SLOPE_KNOTS = 6
+MOST_LEVEL_KNOTS = 60  # the level may jump from one period to the next, or follow the seasons
+MOST_SLOPE_KNOTS, OBSERVATIONS_PER_KNOT = 6, 20
 TIME_SCALES = (1 / 16, 1 / 4, 1)  # radii, as shares of the observations in order of time
 TIME_CENTRES = 48  # the most times at which a kernel is centred
 JOINT_SCALE = 1 / 2  # the radius in time of the kernels that are also local in space
@@ -19,13 +19,20 @@ JOINT_SCALE = 1 / 2  # the radius in time of the kernels that are also local in 
 
 def level_columns(times: Array) -> Array:
     """Return the linear spline basis with which the intercept may change over time."""
-    return linear_spline(times, TimeLevel.of(times).knots)
+    return _linear_spline(times, min(MOST_LEVEL_KNOTS, len(times) // OBSERVATIONS_PER_KNOT))
 
 
 def slope_columns(times: Array, slopes: int) -> Array:
     """Return the linear spline basis with which a slope may change, with fewer knots the more `slopes` there are."""
     most = min(MOST_SLOPE_KNOTS, len(times) // OBSERVATIONS_PER_KNOT // max(slopes, 1))
-    return linear_spline(times, time_knots(times, most))
+    return _linear_spline(times, most)
+
+
+def _linear_spline(times: Array, most: int) -> Array:
+    """Return linear B-splines without the first, with a knot for each period or else at evenly spaced quantiles."""
+    knots, most = np.unique(times), max(most, 2)
+    knots = knots if len(knots) <= most else np.unique(np.quantile(times, np.linspace(0, 1, most)))
+    return np.column_stack([np.interp(times, knots, unit) for unit in np.eye(len(knots))])[:, 1:]
 
 
 def time_weights(times: Array) -> list[Array]:

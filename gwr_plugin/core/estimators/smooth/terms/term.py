@@ -10,8 +10,10 @@ import numpy as np
 
 from ....arrays import Array
 from ....data.design import Design
+from ....engine.neighbours.points import Points
 
 USUAL_ABSENCE = 0.3
+FORECASTING_DF = 4.0  # a few periods say little of a size, and a forecast's variance must still be finite
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,26 @@ class Covariates:
     x: Array  # encoded like the design's columns
     positions: Array
     times: Array | None
-    spatial_basis: Array  # its values at the positions, which all varying coefficients share
+    basis: Array  # the values of the functions that all varying coefficients share: any temporal, then the spatial
+    temporal_width: int
+    groups: Array  # (row, grouping): the code of its group
 
     def __len__(self) -> int:
         return len(self.x)
 
+    @property
+    def spatial_basis(self) -> Array:
+        return self.basis[:, self.temporal_width :]
+
+    @property
+    def points(self) -> Points:
+        return Points(self.positions, self.times)
+
     def at(self, rows: Array | slice) -> Covariates:
         times = None if self.times is None else self.times[rows]
-        return Covariates(self.x[rows], self.positions[rows], times, self.spatial_basis[rows])
+        return Covariates(
+            self.x[rows], self.positions[rows], times, self.basis[rows], self.temporal_width, self.groups[rows]
+        )
 
 
 class ColumnBlock(NamedTuple):
@@ -66,9 +80,19 @@ class ModelTerm(ABC):
         return np.ones((1, len(self)))
 
     @property
+    def known_variance(self) -> float | None:
+        """The prior variance of a term with no spectra, for a standardised response, if that prior is not flat."""
+        return None
+
+    @property
     def prior_absence(self) -> float:
         """The probability, beforehand, that a penalised term is not there at all."""
         return USUAL_ABSENCE
+
+    @property
+    def prior_df(self) -> float:
+        """The degrees of freedom of the half-t prior on a penalised term's size. 1 is the half-Cauchy."""
+        return 1.0
 
     @property
     def output_field(self) -> str:
@@ -78,7 +102,7 @@ class ModelTerm(ABC):
     def coefficient_loadings(self, column: int) -> Array | None:
         """Return its part in the local coefficient of a design column, if it has one.
 
-        That is the matrix L for which the part is [1, spatial basis] L θ, where θ are the term's own coefficients.
+        That is the matrix L for which the part is [1, basis] L θ, where θ are the term's own coefficients.
         L may leave out its last rows if they are zero.
         """
         return None

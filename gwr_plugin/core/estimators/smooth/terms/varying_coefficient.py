@@ -26,6 +26,7 @@ class VaryingCoefficient(ModelTerm):
     fields: tuple[str, ...]
     standardisation: Standardisation
     dimensions: tuple[int, ...]  # of each surface's basis
+    temporal_width: int = 0  # the functions that come before the spatial ones in the rows' basis
 
     @property
     def name(self) -> str:
@@ -46,7 +47,8 @@ class VaryingCoefficient(ModelTerm):
         if (loadings := self.standardisation.loadings(column)) is None:
             return None
         rows = 1 + max(dimension for dimension, loading in zip(self.dimensions, loadings) if loading or column == 0)
-        return np.hstack([loading * np.eye(rows, size, -1) for size, loading in zip(self.dimensions, loadings)])
+        rows, first = rows + self.temporal_width, 1 + self.temporal_width
+        return np.hstack([loading * np.eye(rows, size, -first) for size, loading in zip(self.dimensions, loadings)])
 
     def truncation_variances(self, column: int) -> Array | float:
         if (loadings := self.standardisation.loadings(column)) is None:
