@@ -35,7 +35,10 @@ def test_the_near_effect_is_that_of_a_model_with_the_broad_parts():
     posterior, working, x = result.posterior, result.posterior.working, result.design.x[:, 1:]
     broad = broad_part.broad_parts(result.design.points, (x - x.mean(axis=0)) / x.std(axis=0), Monitor())
     columns = working.whitener @ np.hstack([working.matrix.dense(), broad])
-    covariance = np.linalg.inv(columns.T @ columns + np.diag(1 / np.r_[working.prior_variances, 100, 100]))
+    covariance = np.linalg.inv(
+        columns.T @ columns
+        + np.diag(1 / np.r_[working.prior_variances, [result.design.family.flat_prior_variance] * 2])
+    )
     loadings = working.response_scale * np.r_[Comparison.of_step(result.design, 2).loadings(posterior), 0, 0]
     mean = covariance @ columns.T @ (working.whitener @ working.response)
     near, narrower, own = result.term_effects[1].near, working.plug_in, loadings[:-2]

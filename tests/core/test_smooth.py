@@ -110,7 +110,9 @@ def test_progress_rises_and_cancel_stops_it():
         fit(SAMPLE.data, SMOOTH, Monitor(Watcher(stop_at=30)))
 
 
-@pytest.mark.parametrize(("options", "words"), [({"time_field": "t"}, "TIME_FIELD"), ({"robust": True}, "ROBUST")])
+@pytest.mark.parametrize(
+    ("options", "words"), [({"time_field": "t", "past_only": True}, "PAST_ONLY"), ({"robust": True}, "ROBUST")]
+)
 def test_what_it_cannot_do_is_refused(options, words):
     with pytest.raises(Refusal, match=f"Smooth coefficients needs .*{words}"):
         fit(with_fields(SAMPLE, t=RANDOM[0]), replace(SMOOTH, **options))

@@ -149,7 +149,7 @@ def test_a_terms_variance_components_are_weighed_by_the_marginal_likelihood():
     random = np.random.default_rng(2)
     columns, others = random.normal(size=(2, 40, 6))
     y, both = columns @ random.normal(size=6) / 3 + random.normal(size=40), np.hstack([others, columns])
-    block = variance_components.PenalisedColumns(np.arange(6, 12), matern_spectra([(1, 1), (1, 3), (8, 2)], 6), 0.3)
+    block = variance_components.PenalisedColumns(np.arange(6, 12), matern_spectra([(1, 1), (1, 3), (8, 2)], 6), 0.3, 1)
     (judged,) = variance_components.update_variance_components(
         both.T @ both, both.T @ y, np.ones(12), [block], 1.0, Monitor()
     )[1]
@@ -178,7 +178,7 @@ def test_a_mixture_has_the_variance_between_its_priors_too():
 
 
 def test_with_no_data_a_variance_component_keeps_its_spike_and_half_cauchy_prior():
-    term = variance_components.PenalisedColumns(np.arange(2), np.ones((1, 2)), 0.3)
+    term = variance_components.PenalisedColumns(np.arange(2), np.ones((1, 2)), 0.3, 1)
     (probabilities,) = VarianceComponent.of(term, np.zeros((2, 2)), np.zeros(2), 0.2, Monitor()).probabilities
     assert probabilities[0] == pytest.approx(0.3, abs=1e-3)
     below_the_scale = variance_components.PRIOR_SD_GRID < 0.1
@@ -190,7 +190,8 @@ def test_one_sweep_over_the_components_is_an_update_of_each_in_turn():
     x = random.normal(size=(50, 8)) + random.normal(size=(50, 1))
     xtwx, xtwz = x.T @ x, x.T @ (x[:, 2] + random.normal(size=50))
     terms = [
-        variance_components.PenalisedColumns(columns, np.ones((1, 3)), 0.3) for columns in np.arange(2, 8).reshape(2, 3)
+        variance_components.PenalisedColumns(columns, np.ones((1, 3)), 0.3, 1)
+        for columns in np.arange(2, 8).reshape(2, 3)
     ]
     update, in_turn = variance_components.update_variance_components, np.ones(8)
     for term in terms:
@@ -205,7 +206,7 @@ def test_one_sweep_over_the_components_is_an_update_of_each_in_turn():
 def test_a_components_plug_in_value_and_its_sample_stand_for_its_whole_posterior():
     grid, probabilities = variance_components.PRIOR_SD_GRID, np.zeros((1, 64))
     probabilities[0, [30, 50]] = 0.25, 0.75
-    component = VarianceComponent(np.arange(1), np.ones((1, 1)), 0.3, probabilities, np.arange(64.0)[None])
+    component = VarianceComponent(np.arange(1), np.ones((1, 1)), 0.3, 1, probabilities, np.arange(64.0)[None])
     (plug_in,) = component.plug_in_variances(np.array([4.0]))
     assert 4 * plug_in / (1 + 4 * plug_in) == pytest.approx(probabilities[0] @ (4 * grid**2 / (1 + 4 * grid**2)))
     drawn = variance_components.latin_hypercube(np.ones(1), [component], 8, np.random.default_rng(0))

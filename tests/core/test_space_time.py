@@ -87,7 +87,7 @@ def test_one_time_is_gwr_and_a_missing_time_is_missing():
     result = fit(with_fields(sample, t=times), replace(TIMED, test_variation=True))
     np.testing.assert_array_equal(result.coefficients[times > 0], fit(with_fields(sample, rows=times > 0)).coefficients)
     assert result.status[7] == "missing t"
-    assert "this is ordinary GWR" in " ".join(result.messages.notes)
+    assert "time plays no part" in " ".join(result.messages.notes)
     assert "Space-time GWR" in to_html(result)
 
 

@@ -103,7 +103,9 @@ def _by_scores(untested: Variation, posterior: Posterior, ticker: Ticker) -> Var
     for field, (effect, variation, change) in zip(design.fields, list(ticker.map(test, design.fields))):
         effects[field] = effect.p
         if variation and change:
-            p_values[field], directions[field] = either_direction(variation.p, change.p), (variation.p, change.p)
+            # A change that differs by place is variation over space too.
+            directions[field] = min(variation.p, change.p) if change.differs_by_place else variation.p, change.p
+            p_values[field] = either_direction(*directions[field])
         elif variation:
             p_values[field] = variation.p
             for column, size in variation.detectable.items():

@@ -36,6 +36,7 @@ class TestResult(NamedTuple):
     p: float
     largest: float  # the data's statistic, in standard deviations of the null draws
     detectable: Mapping[int, float] = {}  # by design column, in the design's units
+    differs_by_place: bool = False  # of a change over time: whether that form of it fits best
 
 
 Judge = Callable[[Scores, Array], TestResult]  # from the scores, and their observed values followed by null draws
@@ -77,8 +78,9 @@ class ScoreTests:
 
         def judge(_: Scores, values: Array) -> TestResult:
             squares = product(weights, np.square(values))
-            largest = _Standardiser(squares[:, 1:])(squares).max(axis=0)
-            return TestResult(_monte_carlo_p(largest), largest[0])
+            each = _Standardiser(squares[:, 1:])(squares)
+            largest = each.max(axis=0)
+            return TestResult(_monte_carlo_p(largest), largest[0], differs_by_place=each[-1, 0] == largest[0])
 
         return self._tested([course], judge, ticker)
 

@@ -214,7 +214,7 @@ class SmoothCoefficients(Estimator):
             term_values=_term_values(posterior, ticker),
             spatial_error=full(found.kriged_error / response.scale),
             location_errors=left_out,
-            left_out_variance=left_out_variance,
+            _left_out_variance=left_out_variance,
         )
 
 

@@ -22,7 +22,7 @@ from ..local_fit import Fit, LocalEvaluation
 from ..protocol import Places
 from .coefficient_surface import CoefficientSurface, coefficients_at, departure_signs
 from .errors import ErrorModel
-from .partial_effects import curve_shapes
+from .partial_effects import curve_shapes, with_tails
 from .posterior import Posterior
 from .terms.curve import Curve
 
@@ -43,7 +43,7 @@ class SmoothFit(Fit):
     term_values: Columns  # what the terms add beyond the local coefficients, by their result fields
     spatial_error: Array  # the correlated errors' part of each fitted value
     location_errors: Array  # when each location is left out, in the design's order
-    left_out_variance: float  # the usual variance of the linear predictor then
+    _left_out_variance: float  # the usual variance of the linear predictor then
 
     @property
     def errors(self) -> ErrorModel:
@@ -60,8 +60,9 @@ class SmoothFit(Fit):
 
     def curve(self, term: int, values: Array) -> Estimate:
         """Return what a column adds beyond its straight line at these values, in the units of the coefficients."""
-        curve = self.curves[term]
-        return self.posterior.estimate(curve.at(values), curve).scaled(1 / self.design.response.scale)
+        parts = with_tails(self.posterior, self.curves[term])
+        loadings = np.hstack([part.at(values) for part in parts])
+        return self.posterior.estimate(loadings, *parts).scaled(1 / self.design.response.scale)
 
     def curve_values(self, term: int) -> Array:
         low, high = np.quantile(self.design.x[:, term], [UNDRAWN_TAIL, 1 - UNDRAWN_TAIL])
@@ -130,7 +131,7 @@ class SmoothFit(Fit):
         noise, family = self.posterior.predictive_nugget(x), self.design.family
         if not family.free_dispersion:
             noise = noise + family.variance(family.mean(eta)) / np.maximum(family.link.slope(eta) ** 2, TINY)
-        return np.sqrt((noise + variance) / (noise + self.left_out_variance))
+        return np.sqrt((noise + variance) / (noise + self._left_out_variance))
 
     def _predictive_nugget(self, x: Array) -> Array | float:
         """Return the nugget of new measurements of unknown weight. The other families' intervals are for the mean."""

@@ -11,6 +11,7 @@ from ...estimands.steps import Step
 from ...estimands.time_course import TimeCourse
 from .posterior import Posterior
 from .terms.curve import Curve
+from .terms.curve_tails import CurveTails
 from .terms.linear import Linear
 from .terms.time_varying import TimeVaryingCoefficient
 
@@ -38,12 +39,16 @@ def time_course(posterior: Posterior, comparison: Comparison, loadings: Array) -
     return TimeCourse(shown, posterior.estimate(rows).value, posterior.covariance(rows))
 
 
+def with_tails(posterior: Posterior, curve: Curve) -> list[Curve | CurveTails]:
+    return [curve, *(tails for tails in posterior.model.terms_of_kind(CurveTails) if tails.fields == curve.fields)]
+
+
 def _shape(posterior: Posterior, curve: Curve) -> Shape | None:
     (line,) = (term for term in posterior.model.terms_of_kind(Linear) if term.fields == curve.fields)
-    column = posterior.design.x[:, curve.column]
+    column, parts = posterior.design.x[:, curve.column], with_tails(posterior, curve)
 
     def loadings(values: Array) -> Array:
-        return np.column_stack([values / line.standardisation.scale, curve.at(values)])
+        return np.column_stack([values / line.standardisation.scale, *(part.at(values) for part in parts)])
 
     step = Step.of(posterior.design.terms[curve.column], column).in_term
-    return shape_of(column, step, loadings, lambda rows: posterior.estimate(rows, line, curve))
+    return shape_of(column, step, loadings, lambda rows: posterior.estimate(rows, line, *parts))

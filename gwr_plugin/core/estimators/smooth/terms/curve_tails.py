@@ -16,7 +16,8 @@ from .curve import Curve
 from .term import ColumnBlock, Covariates, ModelTerm
 
 VALUES_BEYOND_A_TAIL = 3  # so that no one value decides where it ends
-FEWEST_IN_A_TAIL = 8
+FEWEST_IN_A_TAIL = 25  # with fewer, its noise would cost more than its bias
+TAIL_ABSENCE = 0.7
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class CurveTails(ModelTerm):
             return None
         lengths = values[[VALUES_BEYOND_A_TAIL, -1 - VALUES_BEYOND_A_TAIL]] - knots
         tails = cls(curve.fields, curve, knots[kept], lengths[kept], np.ones(kept.sum()))
-        return replace(tails, scales=np.sqrt(np.square(tails._at(design.x)).mean(axis=0)))
+        return replace(tails, scales=np.sqrt(np.square(tails.at(design.x[:, curve.column])).mean(axis=0)))
 
     @property
     def name(self) -> str:
@@ -45,11 +46,17 @@ class CurveTails(ModelTerm):
         return len(self.knots)
 
     def columns(self, rows: Covariates) -> list[ColumnBlock]:
-        return [ColumnBlock(self._at(rows.x))]
+        return [ColumnBlock(self.at(rows.x[:, self.curve.column]))]
 
-    def _at(self, x: Array) -> Array:
-        beyond = np.maximum((self.curve.standardisation.apply(x) - self.knots) / self.lengths, 0)
+    def at(self, values: Array) -> Array:
+        """Return its columns at these values of the design column."""
+        own = self.curve.standardisation
+        beyond = np.maximum(((values[:, None] - own.centre) / own.scale - self.knots) / self.lengths, 0)
         return np.where(beyond < 1, beyond**2, 2 * beyond - 1) / self.scales
+
+    @property
+    def prior_absence(self) -> float:
+        return TAIL_ABSENCE
 
     @property
     def output_field(self) -> str:
