@@ -68,7 +68,7 @@ def _correlated_errors(fit: SmoothFit, unit: str) -> list[str]:
         findings.append("Features at one location share part of their errors, and the model allows for that.")
     clock = fit.design.clock
     if clock and errors.correlated_variance - errors.persistent_variance > WORTH_MENTIONING * total:
-        lasting = clock.in_words(PRACTICAL_RANGE * errors.memory)
+        lasting = clock.in_words(float(f"{PRACTICAL_RANGE * errors.memory:.2g}"))
         findings.append(
             f"A place's errors follow it through time, and fade within {lasting}. The model allows for that, and uses "
             "it in its forecasts."

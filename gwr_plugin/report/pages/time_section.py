@@ -39,6 +39,8 @@ def _verdict(effect: Effect, fit: Fit) -> str:
         return "not tested"
     if not variation.changes_over_time(field) or effect.varies == NO:
         return "no sign that it changes"
+    if effect.varies == YES and effect.course and effect.course.clear_change(effect.critical_value) is None:
+        return "it changes in places, but not clearly on average"
     return {YES: "it changes", SLIGHTLY: "it may change slightly"}.get(str(effect.varies), "unclear whether it changes")
 
 

@@ -64,9 +64,9 @@ def _among_neighbours(effect: Effect, fit: Fit) -> list[str]:
         return []
     if effect.support == CONFLICTING:
         size = estimate_words(effect, effect.near.effect)
-        return [f"Among neighbours it is {size} instead, so a regional cause may distort the overall figure."]
+        return [f"Among neighbours its effect is {size} instead, so a regional cause may distort the overall figure."]
     if effect.support == REGIONAL and effect.has_effect == YES:
-        return ["This rests only on differences between regions, and neighbours do not confirm it."]
+        return ["Its effect rests only on differences between regions, and neighbours do not confirm it."]
     return []
 
 
@@ -74,4 +74,4 @@ def _within_sites(effect: Effect) -> list[str]:
     if effect.within is None or not effect.within.conflicts():
         return []
     within, between = (estimate_words(effect, each) for each in (effect.within.effect, effect.within.against))
-    return [f"It is {within} for a change within a site, but {between} between sites, so the two disagree."]
+    return [f"Its effect is {within} for a change within a site, but {between} between sites, so the two disagree."]
