@@ -14,13 +14,18 @@ from .framework.fit import FIT_OUTPUTS, FitAlgorithm
 from .framework.fit_numbers import FIT_NUMBERS
 from .framework.model_parameters import (
     ALPHA,
+    BASE_LEVELS,
+    EVENT,
     FIND_GROUPS,
+    GLOBAL_TERMS,
     GROUP_FIELDS,
     INTERACTIONS,
     LOG_FIELDS,
+    LOWER_LIMIT,
     SEED,
     TIME_FIELD,
     TRIALS,
+    UPPER_LIMIT,
     WEIGHT_FIELD,
 )
 from .framework.parameters import Choice
@@ -35,8 +40,9 @@ OUTCOME = Choice(
     "OUTCOME",
     tr("Kind of outcome"),
     tr(
-        "Two values are yes or no. An exposure, or small whole numbers, mean counts. A positive measurement goes on "
-        "the log scale if that fits clearly better. The findings say what was chosen, and why."
+        "Two values are yes or no. An exposure, or small whole numbers, mean counts. Other outcomes that are "
+        "often 0 are amounts. The plain scale, the log scale and shares are told apart by which predicts best. The "
+        "findings say what was chosen, and why."
     ),
     words=OUTCOMES,
     labels={
@@ -45,6 +51,8 @@ OUTCOME = Choice(
         "log": tr("A measurement, on the log scale"),
         "counts": tr("Counts"),
         "yes_or_no": tr("Yes or no, or successes"),
+        "amounts": tr("Amounts with zeros"),
+        "shares": tr("Shares or percentages"),
     },
 )
 MODEL = Choice(
@@ -80,12 +88,17 @@ class Analyse(FitAlgorithm):
         replace(WEIGHT_FIELD, help=tr("A feature of weight 2 is as precise as two of weight 1.")),
         replace(INTERACTIONS, default=True),
         replace(FIND_GROUPS, default=True),
+        EVENT,
+        BASE_LEVELS,
+        GLOBAL_TERMS,
+        LOWER_LIMIT,
+        UPPER_LIMIT,
         ALPHA,
         SEED,
         *READING_SETTINGS,
         *FIT_OUTPUTS,
     )
-    NUMBERS: ClassVar[Mapping[str, str]] = {**FIT_NUMBERS, "OUTCOME_USED": tr("Kind of outcome that was taken, 1 to 4")}
+    NUMBERS: ClassVar[Mapping[str, str]] = {**FIT_NUMBERS, "OUTCOME_USED": tr("Kind of outcome that was taken, 1 to 6")}
 
     def displayName(self) -> str:
         return tr("Analyse: what goes with an outcome, and where")

@@ -21,11 +21,13 @@ from .framework.model_parameters import (
     GROUP_FIELDS,
     INTERACTIONS,
     LOG_FIELDS,
+    LOWER_LIMIT,
     QUASI,
     STANDARDIZE,
     TESTING,
     TIME_FIELD,
     TRANSFORM,
+    UPPER_LIMIT,
     WEIGHT_FIELD,
 )
 from .framework.parameters import varied
@@ -61,6 +63,8 @@ class SmoothCoefficients(FitAlgorithm):
             FAMILY_SETTINGS,
             replace(QUASI, advanced=True, optional=True, help=tr("This model allows for overdispersion either way.")),
         ),
+        LOWER_LIMIT,
+        UPPER_LIMIT,
         *varied(TESTING, GROUP_FIELDS),
         *FIT_OUTPUTS,
     )
@@ -74,7 +78,8 @@ class SmoothCoefficients(FitAlgorithm):
                 "<p>Maps how each effect varies as a smooth surface, and lets the data decide how much it does. Curved "
                 "relations, groups, times, shared errors and overdispersion each have a part of their own in the "
                 "model, so that they do not pass for variation.</p>"
-                "<p><b>Use it</b> as your first choice, for measurements, counts or yes-or-no data. Its maps have "
+                "<p><b>Use it</b> as your first choice, for measurements, counts, amounts, shares or yes-or-no data. "
+                "Its maps have "
                 "about half of GWR's error, and there is no kernel or bandwidth to choose. Prefer GWR to repeat "
                 "published work, or where a reviewer asks for it.</p>"
             )

@@ -79,6 +79,18 @@ WEIGHT_FIELD = Field(
     advanced=True,
     optional=True,
 )
+LOWER_LIMIT = Number(
+    "LOWER_LIMIT",
+    tr("Lower limit of measurement (smooth coefficients)"),
+    tr("A detection limit. Outcomes at or below it are censored: the model knows only that they are no higher."),
+    advanced=True,
+)
+UPPER_LIMIT = Number(
+    "UPPER_LIMIT",
+    tr("Upper limit of measurement (smooth coefficients)"),
+    tr("A ceiling, or a top code. Outcomes at or above it are censored."),
+    advanced=True,
+)
 ROBUST = Switch(
     "ROBUST",
     tr("Give outliers less weight (Gaussian models)"),
@@ -132,7 +144,10 @@ PAST_ONLY = Switch(
 EVENT = Text(
     "EVENT",
     tr("Value that counts as the event (logistic)"),
-    tr("By default 1, true, yes or present; otherwise the larger value, or the later in the alphabet."),
+    tr(
+        "By default 1, true, yes or present; otherwise the larger value, or the later in the alphabet. Among "
+        "several classes, this one is modelled against the rest."
+    ),
     advanced=True,
 )
 LOCAL_LINEAR = Switch(
@@ -365,6 +380,8 @@ ANY_MODEL: Block = (
     *advanced(TIME_FIELD, TIME_BANDWIDTH),
     PAST_ONLY,
     GRADIENTS,
+    LOWER_LIMIT,
+    UPPER_LIMIT,
 )
 MULTISCALE_SETTINGS: Block = (MULTISCALE, *advanced(BANDWIDTHS))
 TESTING: Block = (TEST_VARIATION, SEED, *advanced(GROUP_FIELDS))

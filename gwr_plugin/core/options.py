@@ -65,7 +65,7 @@ ESTIMATORS = (
 )
 MODELS = tuple(MODEL_LABELS)
 USUAL_MODELS = MODELS[: MODELS.index("multiscale")]  # the rest are slow, and compared only on request
-OUTCOMES = ("decide", "measurement", "log", "counts", "yes_or_no")
+OUTCOMES = ("decide", "measurement", "log", "counts", "yes_or_no", "amounts", "shares")
 ANALYSIS_MODELS = ("smooth", "gwr", "local_linear", "multiscale")
 INTERCEPT = "Intercept"
 REQUIRED, FORMAT_1, FORMAT_2, FORMAT_3 = Stored
@@ -144,7 +144,7 @@ class Options:
     estimator : str
         The kind of model. Each takes the options that concern it.
     family : str
-        gaussian, poisson, logistic or negative_binomial.
+        gaussian, poisson, logistic, negative_binomial, tweedie or shares.
     kernel, bandwidth_type : str
         How weights fall with distance, and what a bandwidth measures.
     bandwidth : float, optional
@@ -206,6 +206,8 @@ class Options:
     interactions: Optional[bool] = option(None, FORMAT_3)  # unless it is given, `analyse` has them and `fit` has not
     group_fields: Sequence[str] = option((), FORMAT_3, design=True, clean=one_or_several)
     find_groups: Optional[bool] = option(None, FORMAT_3)  # likewise
+    lower_limit: Optional[float] = option(None, FORMAT_3, design=True)
+    upper_limit: Optional[float] = option(None, FORMAT_3, design=True)
 
     def __post_init__(self) -> None:
         for name, declared in declarations(self).items():
@@ -232,6 +234,30 @@ class Options:
                 f"TRANSFORM is for measurements. A {family.words.model} model has a link of its own for that job, "
                 "so set TRANSFORM to none."
             )
+        if self.limits and not family.linear:
+            raise Refusal(
+                f"LOWER_LIMIT and UPPER_LIMIT are for measurements. Clear them for a {family.words.model} model."
+            )
+        if len(self.limits) == 2 and self.limits[0] >= self.limits[1]:
+            raise Refusal("LOWER_LIMIT is not below UPPER_LIMIT. Swap them, or clear one.")
+        if self.transform != "none" and min(self.limits, default=1) <= 0:
+            raise Refusal("A limit of zero or less has no logarithm. Give the true limit, or use the plain scale.")
+
+    @property
+    def limits(self) -> list[float]:
+        return [limit for limit in (self.lower_limit, self.upper_limit) if limit is not None]
+
+    @property
+    def beyond_gwr(self) -> str:
+        """What GWR would need in place of this outcome, or an empty string if it can take it."""
+        if self.limits:
+            return 'an outcome with no LOWER_LIMIT or UPPER_LIMIT: only "Smooth coefficients" allows for censoring'
+        family = self.chosen_family
+        return (
+            ""
+            if family.suits_gwr
+            else f'another family: only "Smooth coefficients" fits a local {family.words.model} model'
+        )
 
     def __repr__(self) -> str:
         defaults = vars(Options())

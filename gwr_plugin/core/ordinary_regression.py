@@ -29,7 +29,7 @@ from .estimators.cautions import perfect_fit_caution
 from .estimators.gwr.tuning.quasi import dispersion_cautions
 from .estimators.ordinary.estimator import OrdinaryFit, OrdinaryRegression
 from .estimators.ordinary.global_model import LEVERAGE_MARGIN, fit_global
-from .estimators.ordinary.log_scale import logarithm_fits_better
+from .estimators.ordinary.scales import logarithm_fits_better
 from .exploration.moran import residual_moran
 from .inference.autocorrelation import Statistic
 from .inference.diagnostics import in_users_units, least_deviance

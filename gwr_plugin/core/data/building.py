@@ -21,10 +21,11 @@ from .cells import match_name
 from .clock import Clock
 from .dataset import OK, Dataset, add_status
 from .design import Design
+from .disguised_outcomes import outcome_cautions
 from .encoding import Term, dummy_terms, encode, numbers_of, with_unique_names
 from .groups import require_groups, resolved_group_fields
 from .numbers import NotANumber
-from .response import read_response, response_warnings
+from .response import read_response, require_uncensored, response_warnings, with_limits
 from .screening import screen_design
 from .table import Messages, Table
 from .unlocated import Unlocated
@@ -43,6 +44,7 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_lo
     require_terms(1 + len(data.explanatory) + len(data.categorical))
     weight_field, trials = (name and table.resolve(name) for name in (options.weight_field, options.trials))
     response = Term(data.dependent, data.dependent, logged=options.transform == "log", trials=trials)
+    response = with_limits(response, options.lower_limit, options.upper_limit)
     y, response = read_response(table, response, family, options.event)
     weights, logged = read_weights(table, weight_field, trials, len(data)), set(map(table.resolve, options.log_fields))
     clock = Clock.of(table, options.time_field) if options.time_field else None
@@ -58,9 +60,11 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_lo
         require_groups(data, field, used)
     ticker.tick()
 
+    family = family.suited_to(y[used])
     terms = _terms(data, used, options.standardize, options.base_levels, logged)
     _require_room(terms, status, options.local_linear)
     x, y, weights, offset = encode(data, terms, used)[0], y[used], weights[used], log_exposure(data)[used]
+    require_uncensored(response, y, len(terms))
     if np.ptp(offset) == 0 or not y.any():
         checks.require_variation(
             f"{data.dependent} / {trials}" if trials else data.dependent,
@@ -110,6 +114,7 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_lo
         group_fields=groups,
     )
     messages.include(screen_design(design, ticker))
+    messages.warn(outcome_cautions(design, options.event, ticker))
     if clock and not points.duration:
         messages.notes.append(f"Every feature has the same time in '{clock.field}', so time plays no part.")
     if options.fitted_on and (changes := design.changes_since(options.fitted_on)):
@@ -175,7 +180,7 @@ def _resolve_roles(
             f"'{data.dependent}' is both the dependent field and an explanatory one, so it would explain itself. "
             "Remove it from the explanatory fields."
         )
-    if data.exposure and not family.counts:
+    if data.exposure and not family.takes_exposure:
         raise Refusal(f"The exposure '{data.exposure}' is for counts. Choose a family for counts, or clear EXPOSURE.")
     notes = [f"'{name}' is used as a categorical field only." for name in categorical if name in data.explanatory]
     joined = [name for name in explanatory if name not in data.explanatory]

@@ -24,6 +24,8 @@ from .response import observed_outcome
 from .table import Messages
 from .unlocated import Unlocated
 
+FEWEST_MISSED_EVENTS = 5  # that a class would have at the layer's mean: fewer may be absent by chance
+
 
 @dataclass(frozen=True)
 class Design:
@@ -68,6 +70,12 @@ class Design:
     def observed(self) -> Array:
         """The response in the user's units, for every row of `data`."""
         return observed_outcome(self.data.table, self.response)
+
+    @property
+    def censoring(self) -> Array:
+        """Each response's censoring: -1 at the lower limit, 1 at the upper one, and otherwise 0."""
+        lower, upper = self.response.limits
+        return 1 * (self.y >= upper) - (self.y <= lower)
 
     @property
     def is_located(self) -> bool:
@@ -157,8 +165,20 @@ class Design:
                 found.append(int(columns[counts.argmax()]))
         return found
 
+    @cached_property
+    def without_events(self) -> list[int]:
+        """The columns that mark a class, or the 1 of a field of 0 and 1, in which the outcome is always zero."""
+        if self.y.min() < 0:
+            return []
+        x = self.x[:, 1:]
+        is_marker, events = ((x == 0) | (x == 1)).all(axis=0), self.y @ x
+        return (
+            1 + np.flatnonzero(is_marker & (events == 0) & (x.sum(axis=0) * self.y.mean() > FEWEST_MISSED_EVENTS))
+        ).tolist()
+
     def can_be_logged(self, term: Term) -> bool:
-        return not (term.logged or term.since) and not (self.data.table.numbers(term.field) <= 0).any()
+        values = np.maximum(self.data.table.numbers(term.field), term.limits[0]) if not term.since else np.zeros(1)
+        return not term.logged and not (values <= 0).any()
 
     def in_input_order(self, values: Array) -> Array:
         """Return the observations' values at their rows of `data`, with NaN at the unused rows."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -31,6 +32,7 @@ class Term:
     logged: bool = False  # the field enters as its natural logarithm
     since: date | None = None  # the field holds dates, and enters as the days since this one
     trials: str = ""  # the field counts successes, and enters as their share of this field
+    limits: tuple[float, float] = (-math.inf, math.inf)  # of the response as it enters: values at them are censored
 
 
 def numbers_of(table: Table, term: Term, remedy: str = "take it out of LOG_FIELDS") -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import Refusal
+from ..limits import MOST_LEVELS
 from ..words import listing
 from .cells import cell_text
 from .spellings import Value, values_of
@@ -75,7 +76,7 @@ def read_levels(cells: Array) -> Levels:
 def choose_event(field: str, levels: Levels, wanted: str | None) -> str:
     """Return the one of a binary response's two levels that is coded as 1."""
     numeric = all(_sort_key(name)[0] == 0 for name in levels.names)
-    if len(levels.names) != 2:
+    if len(levels.names) != 2 and not (wanted and 2 < len(levels.names) <= MOST_LEVELS):
         other = (
             ", give TRIALS if it counts successes, or choose another family"
             if numeric and len(levels.names) > 2
@@ -83,7 +84,7 @@ def choose_event(field: str, levels: Levels, wanted: str | None) -> str:
         )
         raise Refusal(
             f"Logistic GWR needs a dependent field with exactly two values, but '{field}' has {len(levels.names):,}: "
-            f"{listing(levels.names, 6)}. Recode it as 0 and 1{other}."
+            f"{listing(levels.names, 6)}. Recode it as 0 and 1, name one class as the EVENT{other}."
         )
     if wanted:
         place = levels.find(wanted)

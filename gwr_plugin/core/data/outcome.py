@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..options import OUTCOMES
 
-DECIDE, MEASUREMENT, LOG_SCALE, COUNTED, TWO_VALUED = OUTCOMES
+DECIDE, MEASUREMENT, LOG_SCALE, COUNTED, TWO_VALUED, WITH_ZEROS, OF_A_WHOLE = OUTCOMES
 
 
 @dataclass(frozen=True)
@@ -16,3 +16,4 @@ class Outcome:
     kind: str
     reason: str  # completes "It is taken as counts, …"
     by_likelihood: bool = False
+    rival: str = ""  # another kind that fits about as well

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, ratio
+from ..arrays import TINY, Array, ratio
 from ..errors import Refusal
 from ..families.family import Family
 from ..families.poisson import WHOLE_NUMBER_ROUNDING
@@ -15,6 +16,10 @@ from .encoding import Term, numbers_of
 from .levels import choose_event
 from .numbers import NotANumber
 from .table import Table
+
+LIMIT_ROUNDING = 1e-7  # of a limit: a field in single precision holds it no better
+SPARE_UNCENSORED = 10
+ANY_OTHER_CLASS = "any other class"
 
 
 def read_response(table: Table, response: Term, family: Family, event: str | None) -> tuple[Array, Term]:
@@ -27,10 +32,11 @@ def read_response(table: Table, response: Term, family: Family, event: str | Non
         levels = table.levels(field)
         _refuse_shares(table, field)
         event = choose_event(field, levels, event)
-        response = replace(response, level=event, base=levels.names[1 - levels.names.index(event)])
+        base = levels.names[1 - levels.names.index(event)] if len(levels.names) == 2 else ANY_OTHER_CLASS
+        response = replace(response, level=event, base=base)
         return observed_outcome(table, response), response
     try:
-        y = numbers_of(table, response, "set TRANSFORM to none")
+        y = _censored(table, response)
     except NotANumber as refusal:
         two_values = len(table.levels(field).names) == 2
         remedy = "clear TRIALS" if response.trials else 'use "Logistic GWR"'
@@ -44,6 +50,34 @@ def read_response(table: Table, response: Term, family: Family, event: str | Non
     return y, response
 
 
+def with_limits(response: Term, lower: float | None, upper: float | None) -> Term:
+    """Return the response with the user's limits, on the scale on which it enters the model."""
+    scale = math.log if response.logged else float
+    return replace(
+        response, limits=(-math.inf if lower is None else scale(lower), math.inf if upper is None else scale(upper))
+    )
+
+
+def _censored(table: Table, response: Term) -> Array:
+    """Return the numbers with those beyond a limit put at it. So a non-detect of 0 needs no logarithm."""
+    lower, upper = response.limits
+    if response.logged and math.isfinite(lower):
+        values = np.log(np.maximum(table.numbers(response.field), TINY))
+    else:
+        values = numbers_of(table, response, "set TRANSFORM to none")
+    values = np.where(values <= lower + LIMIT_ROUNDING * abs(lower), lower, values) if math.isfinite(lower) else values
+    return np.where(values >= upper - LIMIT_ROUNDING * abs(upper), upper, values) if math.isfinite(upper) else values
+
+
+def require_uncensored(response: Term, y: Array, terms: int) -> None:
+    count = int(np.sum((y > response.limits[0]) & (y < response.limits[1])))
+    if count < len(y) and count < terms + SPARE_UNCENSORED:
+        raise Refusal(
+            f"Only {count:,} values of '{response.field}' lie within LOWER_LIMIT and UPPER_LIMIT, which is too few. "
+            "Check that the limits are in the field's own units, or model whether it is beyond the limit, as yes or no."
+        )
+
+
 def observed_outcome(table: Table, response: Term) -> Array:
     """Return the outcome in the units of the predictions, from any table that has its fields."""
     if response.trials:
@@ -52,6 +86,8 @@ def observed_outcome(table: Table, response: Term) -> Array:
         return table.numbers(response.field)
     levels = table.levels(response.field)
     outcomes = np.r_[levels.places_among([response.base or "", response.level]), -1]
+    if response.base == ANY_OTHER_CLASS:
+        outcomes[:-1] = outcomes[:-1] == 1
     return np.where(outcomes < 0, np.nan, outcomes)[levels.codes]
 
 
@@ -97,5 +133,6 @@ def _refuse_shares(table: Table, field: str) -> None:
     if len(names) > 2 and values.min() >= 0 and values.max() <= 1:
         raise Refusal(
             f"'{field}' holds shares between 0 and 1, not two values, and a share says nothing of how many trials "
-            "it rests on. Give the number of successes as DEPENDENT, and the number tried as TRIALS."
+            "it rests on. Give the number of successes as DEPENDENT, and the number tried as TRIALS. Or take it as "
+            'shares, in "Analyse".'
         )

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from ..arrays import TINY, Array, spread_sample
 from ..data.design import Design
@@ -19,6 +20,7 @@ from .protocol import LinearPosterior
 from .steps import Step
 
 BASELINE_QUANTILES = 32
+NO_EVENTS = -12.0  # a logarithm that rounds to a ratio of zero
 
 
 class Comparison(NamedTuple):
@@ -65,7 +67,8 @@ class AverageEffect(NamedTuple):
         others = posterior.field_loadings(None, design.x, difference)
         others -= posterior.field_loadings(comparison.fields, design.x, difference)
         error = posterior.estimate((comparison.loadings(posterior, *slopes) + others)[None]).standard_error[0]
-        return cls(change, Estimate(np.mean(link.mean(after) - link.mean(before)), error), _quantiles(before))
+        probability = Estimate(np.mean(link.mean(after) - link.mean(before)), error).scaled(1 / design.family.whole)
+        return cls(change, probability, _quantiles(before))
 
     @classmethod
     def of_coefficients(
@@ -86,7 +89,15 @@ class AverageEffect(NamedTuple):
             return cls(change)
         before, after = (eta + before)[known], (eta + after)[known]
         error = standard_error * np.mean(link.slope(before) + link.slope(after)) / 2
-        return cls(change, Estimate(np.mean(link.mean(after) - link.mean(before)), error), _quantiles(before))
+        probability = Estimate(np.mean(link.mean(after) - link.mean(before)), error).scaled(1 / design.family.whole)
+        return cls(change, probability, _quantiles(before))
+
+    @classmethod
+    def of_no_events(cls, expected: float, critical_value: float) -> AverageEffect:
+        """Return a ratio of next to zero, whose interval ends at the Poisson bound for none of so many events."""
+        bound = np.log(-log_ndtr(-critical_value) / expected)
+        value = min(NO_EVENTS, bound - 1)
+        return cls(Estimate(np.array(value), np.array((bound - value) / critical_value)))
 
     def judged_against(self, reference: AverageEffect) -> AverageEffect:
         """Return it with its root mean square errors under another model's posterior as its standard errors."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import expit, logit, ndtr
 
 from ..arrays import TINY, Array
 from ..data.design import Design
@@ -25,14 +25,18 @@ class EffectScale:
     is_probability: bool = False
     typical_eta: float = 0.0  # of a probability: at the median feature
     baseline: list[float] = field(default_factory=list)  # and, for one term's step, quantiles of η before it
+    is_share: bool = False  # of a whole, under the logit link
 
     @classmethod
     def of(cls, design: Design, fitted: Array) -> EffectScale:
         family, response = design.family, design.response
         outcome, ratio = f"'{response.name}'", family.words.ratio.lower()
         if not family.probability:
-            kind = RATIO if ratio else PERCENT if response.logged else UNITS
+            kind = RATIO if ratio else PERCENT if response.logged or isinstance(family.link, Log) else UNITS
             return cls(kind, f"rate of {outcome}" if design.data.exposure else outcome, ratio)
+        if not (response.trials or response.level):
+            typical = np.clip(np.nanmedian(fitted) / family.whole, np.finfo(float).eps, 1 - np.finfo(float).eps)
+            return cls(POINTS, outcome, "", True, float(logit(typical)), is_share=True)
         if response.trials:
             outcome = f"share of {outcome}"
         else:
@@ -44,6 +48,8 @@ class EffectScale:
     @property
     def unit(self) -> str:
         words = {UNITS: "change in", PERCENT: "per cent change in", POINTS: "percentage points of change in the"}
+        if self.is_share:
+            return f"percentage points of change in {self.outcome}"
         return self.ratio_name if self.kind == RATIO else f"{words[self.kind]} {self.outcome}"
 
     def effect(self, change: Array | float) -> Array:
@@ -67,7 +73,10 @@ class EffectScale:
 
         Without a `baseline`, as in older layer records, it is that of a step centred on the median feature.
         """
-        mean, change = ndtr if self.kind == POINTS else expit, np.asarray(change, float)[..., None]
+        mean, change = (
+            ndtr if self.kind == POINTS and not self.is_share else expit,
+            np.asarray(change, float)[..., None],
+        )
         before = np.array(self.baseline) if self.baseline else self.typical_eta - change / 2
         return PER_CENT * np.mean(mean(before + change) - mean(before), axis=-1)
 

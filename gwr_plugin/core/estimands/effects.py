@@ -58,6 +58,7 @@ class Effect:
     near: Contrast | None = None  # the effect among neighbours
     within: Contrast | None = None  # that of a change at one site
     course: TimeCourse | None = None
+    has_no_events: bool = False  # its class has none, so that only a bound is known
 
     @classmethod
     def of(
@@ -94,10 +95,16 @@ class Effect:
             has_effect=has_effect,
             varies=variation.varies.get(field),
             detectable=self.per_coefficient * variation.detectable.get(self.term.name, math.nan),
-            near=variation.near_effects.get(self.term.name),
-            within=variation.within_effects.get(self.term.name),
+            near=None if self.has_no_events else variation.near_effects.get(self.term.name),
+            within=None if self.has_no_events else variation.within_effects.get(self.term.name),
             course=variation.courses.get(self.term.name),
         )
+
+    def without_events(self, expected: float) -> Effect:
+        """Return it as the effect of a class that has no events, where so many were expected."""
+        average = AverageEffect.of_no_events(expected, self.critical_value)
+        value = float(average.change.value)
+        return replace(self, average=average, shift=0.0, spread=(value, value), has_no_events=True)
 
     @property
     def support(self) -> str | None:

@@ -174,9 +174,12 @@ class Fit(Fitted, Tabular):
         design, full = self.design, self.design.in_input_order
         if design.outlyingness is not None:
             return full(design.outlyingness)
-        y, deviance = full(design.y), full(design.deviances(self.fitted[design.rows]))
+        y, deviance = map(full, self._responses_and_deviances())
         free = np.where(self.influence < FITTED_EXACTLY, 1 - self.influence, np.nan)
         return np.sign(y - self.fitted) * root(ratio(deviance, self._error_scale * free))
+
+    def _responses_and_deviances(self) -> tuple[Array, Array]:
+        return self.design.y, self.design.deviances(self.fitted[self.design.rows])
 
     @property
     def _error_scale(self) -> Array | float:
@@ -229,7 +232,7 @@ class Fit(Fitted, Tabular):
 
     def _ratio_columns(self) -> Columns:
         design, columns = self.design, {}
-        if design.family.counts:
+        if design.family.counts or design.data.exposure:
             columns["rate"] = self.predicted / np.exp(log_exposure(design.data))
         if design.family.words.ratio:
             b, margin = self.coefficients, self.margin * self.standard_errors
@@ -292,10 +295,19 @@ class Fit(Fitted, Tabular):
     @property
     def _untested_effects(self) -> list[Effect]:
         design, scale = self.design, self.effect_scale
-        return [
+        effects = [
             Effect.of(design, term, self.coefficients[design.rows, term], self.average_effect(term), self.margin, scale)
             for term in range(1, len(design.terms))
         ]
+        for term in design.without_events if design.family.has_likelihood else ():
+            effects[term - 1] = effects[term - 1].without_events(self._expected_events(term))
+        return effects
+
+    def _expected_events(self, term: int) -> float:
+        """Return the positive outcomes that a class would have, at the rate of the features outside it."""
+        design = self.design
+        is_in, exposure = design.x[:, term] > 0, np.exp(design.offset)
+        return float(np.sum(design.y > 0) * exposure[is_in].sum() / exposure[~is_in].sum())
 
     @property
     def effects(self) -> Summary:

@@ -23,6 +23,7 @@ from ..inference.diagnostics import Diagnostics
 from ..inference.extrapolation import Extrapolation
 from ..inference.forecast import Forecast
 from ..inference.negative_predictions import RAISE_TO_ZERO, negative_prediction_warnings
+from ..option_fields import Stored
 from ..options import MODEL_LABELS, Options
 from ..tabular import Columns, Result
 from ..words import counted, joined_by, listing
@@ -59,7 +60,10 @@ class Estimator(ABC):
 
     def __init__(self, options: Options) -> None:
         if needs := self.needs(options):
-            raise Refusal(f"{MODEL_LABELS[self.NAME]} needs {needs}. Change that, or use GWR.")
+            raise Refusal(
+                f"{MODEL_LABELS[self.NAME]} needs {needs}."
+                + ("" if needs == options.beyond_gwr else " Change that, or use GWR.")
+            )
         taken = {
             name: getattr(options, name) for name in (*DATA_OPTIONS, "alpha", "interval", "non_negative", *self.OPTIONS)
         }
@@ -82,6 +86,10 @@ class Estimator(ABC):
         """
         if "family" not in cls.OPTIONS and not options.chosen_family.linear:
             return "a Gaussian response"
+        if options.limits and "lower_limit" not in cls.OPTIONS:
+            return options.beyond_gwr
+        if options.beyond_gwr and cls.LOCAL_COEFFICIENTS and not cls.REFERENCE_MODEL:
+            return options.beyond_gwr
         without = {
             "robust": "ROBUST off",
             "weight_field": "features of equal weight",
@@ -93,7 +101,7 @@ class Estimator(ABC):
     @classmethod
     def stored_format(cls, options: Options) -> int:
         """Return the first format of stored models whose readers can fit it with these options."""
-        return cls.STORED_FORMAT
+        return cls.STORED_FORMAT if options.chosen_family.suits_gwr else int(Stored.FORMAT_3)
 
     def design(self, data: Dataset, ticker: Ticker) -> Design:
         return build_design(data, self.options.for_design, ticker)

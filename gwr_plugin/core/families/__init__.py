@@ -21,8 +21,10 @@ FAMILY_LABELS = {
     "poisson": tr("Poisson: counts"),
     "logistic": tr("Logistic: yes or no"),
     "negative_binomial": tr("Negative binomial: overdispersed counts"),
+    "tweedie": tr("Tweedie: amounts with zeros (smooth coefficients)"),
+    "shares": tr("Fractional logit: shares (smooth coefficients)"),
 }
-MEASUREMENTS, COUNTS, YES_OR_NO, OVERDISPERSED_COUNTS = tuple(FAMILY_LABELS)[:4]
+MEASUREMENTS, COUNTS, YES_OR_NO, OVERDISPERSED_COUNTS, AMOUNTS, SHARES = tuple(FAMILY_LABELS)[:6]
 LINKS = ("logit", "probit")
 
 

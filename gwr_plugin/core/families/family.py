@@ -17,6 +17,7 @@ from ..arrays import Array
 from ..cautions import Remedy
 from ..errors import Refusal
 from . import Variant
+from .likelihoods import Likelihood
 from .links import Link
 
 # From η and the weights w: w μ, w V(μ), and each row's Σ w b(η), b being the cumulant. May overwrite η.
@@ -51,8 +52,11 @@ class Family(ABC):
     quasi: bool = False  # estimate the dispersion, where the family would take it to be 1
 
     linear: ClassVar[bool] = False  # one weighted least-squares step is the exact fit
-    counts: ClassVar[bool] = False  # takes an exposure
-    probability: ClassVar[bool] = False  # the mean is one
+    counts: ClassVar[bool] = False  # the outcome is a whole number
+    takes_exposure: ClassVar[bool] = False
+    has_likelihood: ClassVar[bool] = False  # `likelihood` gives the smooth model a whole distribution
+    suits_gwr: ClassVar[bool] = True  # it has an AICc, by which to choose a bandwidth
+    probability: ClassVar[bool] = False  # the mean is one, or a share
     flat_prior_variance: ClassVar[float] = 100.0  # of a fixed effect; it keeps separated data finite
 
     @property
@@ -97,6 +101,19 @@ class Family(ABC):
                 "For counts, give the population as EXPOSURE."
             )
         return self
+
+    def suited_to(self, y: Array) -> Family:
+        """Return the family with whatever the response's own range decides."""
+        return self
+
+    @property
+    def whole(self) -> float:
+        """The largest mean that a probability or a share can have."""
+        return 1.0
+
+    def likelihood(self, y: Array, mean: Array) -> Likelihood:
+        """Return the outcome's distribution, with its parameters at a start, in a family that `has_likelihood`."""
+        raise NotImplementedError
 
     @property
     def binary(self) -> bool:
@@ -196,16 +213,6 @@ class Family(ABC):
     def response_standardisation(self, y: Array) -> tuple[float, float]:
         """Return a centre and a scale that free the linear predictor of units. Most links have none."""
         return 0.0, 1.0
-
-    @property
-    def without_overdispersion(self) -> Family:
-        """The family that is left where a random effect for each observation stands for any overdispersion."""
-        return self
-
-    @property
-    def known_overdispersion(self) -> float | None:
-        """The variance of that random effect, if the user gave it."""
-        return None
 
 
 def above_rounding(deviance: Array, size: Array) -> Array:

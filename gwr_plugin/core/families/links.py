@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -43,18 +44,21 @@ class Log:
         return self.mean(eta)
 
 
+@dataclass(frozen=True)
 class Logit:
+    whole: float = 1.0  # what the mean is a share of
+
     LARGEST_ETA = 36.0  # beyond it a probability rounds to 1
 
     def eta(self, mean: Array) -> Array:
-        return logit(mean)
+        return logit(mean / self.whole)
 
     def mean(self, eta: Array) -> Array:
-        return expit(np.clip(eta, -self.LARGEST_ETA, self.LARGEST_ETA))
+        return self.whole * expit(np.clip(eta, -self.LARGEST_ETA, self.LARGEST_ETA))
 
     def slope(self, eta: Array) -> Array:
         mean = self.mean(eta)
-        return mean * (1 - mean)
+        return mean * (1 - mean / self.whole)
 
 
 class Probit:

@@ -15,6 +15,7 @@ from ..cautions import Remedy
 from ..errors import Refusal
 from . import Variant, poisson
 from .family import SMALLEST_MEAN, CanonicalSums, Family, Weights, above_rounding
+from .likelihoods import Likelihood, NegativeBinomialLikelihood
 from .links import Log
 
 SMALLEST_THETA = 1e-6  # a likelihood that still rises below it has next to no counts to go by
@@ -38,8 +39,7 @@ class NegativeBinomial(poisson.Poisson):
     def deviance(self, y: Array, mean: Array) -> Array:
         if self._is_poisson:
             return super().deviance(y, mean)
-        theta = self.theta
-        return np.maximum(2 * (xlogy(y, y / mean) - (y + theta) * (np.log1p(y / theta) - np.log1p(mean / theta))), 0.0)
+        return NegativeBinomialLikelihood(self.theta).scaled_deviance(y, mean)
 
     def saturated(self, y: Array, weights: Weights) -> float:
         if self._is_poisson:
@@ -117,13 +117,10 @@ class NegativeBinomial(poisson.Poisson):
     def checks_dispersion(self) -> bool:
         return self.theta_given
 
-    @property
-    def without_overdispersion(self) -> Family:
-        return replace(self, theta=math.inf)
-
-    @property
-    def known_overdispersion(self) -> float | None:
-        return 1 / self.theta if self.theta_given else None
+    def likelihood(self, y: Array, mean: Array) -> Likelihood:
+        return (
+            NegativeBinomialLikelihood(self.theta, is_given=True) if self.theta_given else super().likelihood(y, mean)
+        )
 
     @property
     def canonical_sums(self) -> CanonicalSums | None:

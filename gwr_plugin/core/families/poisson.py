@@ -13,14 +13,16 @@ from ..cautions import QUASI_ERRORS, Remedy
 from ..errors import Refusal
 from ..words import counted
 from . import OVERDISPERSED_COUNTS, Variant
-from .family import LEAST_WORKING_WEIGHT, SMALLEST_MEAN, CanonicalSums, Family, Weights, Words, above_rounding
+from .family import SMALLEST_MEAN, CanonicalSums, Family, Weights, Words, above_rounding
+from .likelihoods import Likelihood, NegativeBinomialLikelihood, TweedieLikelihood
 from .links import Log
 
 WHOLE_NUMBER_ROUNDING = 1e-9  # a count that was calculated, as rate × population, may be off by this
+MOSTLY_WHOLE = 0.9  # of the values: a few imputed ones leave them counts
 
 
 class Poisson(Family):
-    counts, free_dispersion = True, False
+    counts, takes_exposure, has_likelihood, free_dispersion = True, True, True, False
 
     def variance(self, mean: Array) -> Array:
         return mean
@@ -39,9 +41,10 @@ class Poisson(Family):
         counts, expected, saturated = sums.T
         return above_rounding(2 * (saturated - xlogy(counts, counts / np.maximum(expected, TINY))), counts)
 
-    def starting_eta(self, y: Array, global_mean: Array, weights: Array) -> Array:
-        """Return the log of the posterior mean, under an exponential prior with the global model's mean."""
-        return np.log((y + 1) / (1 + 1 / np.maximum(global_mean, LEAST_WORKING_WEIGHT)))
+    def likelihood(self, y: Array, mean: Array) -> Likelihood:
+        """Return the negative binomial or, for rates and amounts, the Tweedie, in which their units do not matter."""
+        are_whole = np.mean(np.abs(y - np.round(y)) <= WHOLE_NUMBER_ROUNDING) > MOSTLY_WHOLE
+        return (NegativeBinomialLikelihood if are_whole else TweedieLikelihood).starting(y, mean)
 
     def informative_events(self, y: Array, weights: Array) -> float:
         """Return the total count. A rate, whose units are arbitrary, has at least one for each positive value."""

@@ -69,7 +69,7 @@ def smearing(residuals: Array, weights: Weights = 1.0) -> float:
     return weighted_mean(Log().mean(residuals), weights)
 
 
-def in_users_units(mean: Array, factor: float | None) -> Array:
+def in_users_units(mean: Array, factor: Array | float | None) -> Array:
     """Return a fitted mean on the outcome's scale: exp(mean) × `factor` for a model of ln y, or else as it is."""
     return mean if factor is None else Log().mean(mean) * factor
 

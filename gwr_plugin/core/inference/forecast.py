@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import pdtrik
 
-from ..arrays import Array, root
+from ..arrays import Array, ratio, root
 from ..data.design import Design
 from ..families.links import Log
 from .diagnostics import Diagnostics, in_users_units
@@ -56,18 +56,20 @@ class Forecast:
 
     @classmethod
     def calibrated(
-        cls, design: Design, mean: Array, margins: Margins, smearing: float | None, alpha: float
+        cls, design: Design, mean: Array, margins: Margins, smearing: Array | float | None, alpha: float
     ) -> Forecast:
         """Return predictions with calibrated intervals. Those of counts end at whole numbers."""
         if not design.family.counts:
-            return cls.of_measurements(mean, margins, smearing)
+            forecast = cls.of_measurements(mean, margins, smearing)
+            lowest, highest = design.family.mean(np.array([-np.inf, np.inf])).round()
+            return replace(forecast, low=np.maximum(forecast.low, lowest), high=np.minimum(forecast.high, highest))
         # Small counts are too skewed for quantiles that all share, so Poisson variation sets the least width.
         least_low, least_high = _poisson_limits(mean, alpha)
         low = np.minimum(np.ceil(np.maximum(mean + margins.low, 0.0)), least_low)
         return cls(mean, margins.se, low, np.maximum(np.floor(mean + margins.high), least_high), of_mean=False)
 
     @classmethod
-    def of_measurements(cls, eta: Array, margins: Margins, smearing: float | None) -> Forecast:
+    def of_measurements(cls, eta: Array, margins: Margins, smearing: Array | float | None) -> Forecast:
         """Return predictions of a measurement, transformed back from ln y if there is a smearing factor."""
         low, high = eta + margins.low, eta + margins.high
         if smearing is None:
@@ -75,6 +77,10 @@ class Forecast:
         predicted, exp = in_users_units(eta, smearing), Log().mean
         # The standard deviation of a log-normal value with that mean.
         return cls(predicted, predicted * root(exp(margins.se**2) - 1), exp(low), exp(high), of_mean=False)
+
+    def with_mean(self, predicted: Array) -> Forecast:
+        """Return it with other predictions. The standard errors keep their proportion, and the intervals stay."""
+        return replace(self, predicted=predicted, se=self.se * ratio(predicted, self.predicted))
 
     def raised_to_zero(self) -> Forecast:
         predicted, low, high = (np.maximum(values, 0.0) for values in (self.predicted, self.low, self.high))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ratio
 from ..data import checks
 from ..data.dataset import Dataset
 from ..data.screening import screen_fields
@@ -17,6 +17,7 @@ from ..engine.runtime.monitor import Monitor
 from ..engine.runtime.ticker import Ticker
 from ..estimators.local_fit import LocalEvaluation
 from ..estimators.protocol import Evaluation, Fitted, Places
+from ..families.links import Log
 from ..inference.extrapolation import extrapolation_warnings
 from ..inference.forecast import Accuracy, Forecast
 from ..inference.negative_predictions import count_negative
@@ -147,8 +148,9 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
         if reason := _why_not_calibrated(fit, rates):
             messages.notes.append(f"The intervals are not calibrated, but come from the model: {reason}.")
         else:
+            smearing = fit.smearing and ratio(forecast.predicted, Log().mean(found.eta))
             forecast = _calibrated(
-                fit, fit.left_out_errors(monitor), fit.smearing, found.eta, targets, monitor, found.against_left_out
+                fit, fit.left_out_errors(monitor), smearing, found.eta, targets, monitor, found.against_left_out
             )
             global_forecast = _calibrated(
                 fit, overall.location_errors, overall.diagnostics.smearing, eta, targets, monitor
@@ -174,7 +176,7 @@ def _new_group_notes(fit: Fitted, places: Places) -> list[str]:
 
 def _why_not_calibrated(fit: Fitted, rates: bool) -> str:
     """Return the reason why the intervals cannot be calibrated, or "" if they can."""
-    if fit.design.family.probability:
+    if fit.design.family.probability and not fit.design.family.free_dispersion:
         return "a new trial is only ever yes or no, so they are for its probability"
     if rates:
         return "a new count needs its exposure, so they are for the expected rate"
@@ -186,7 +188,7 @@ def _why_not_calibrated(fit: Fitted, rates: bool) -> str:
 def _calibrated(
     fit: Fitted,
     errors: Array,
-    smearing: float | None,
+    smearing: Array | float | None,
     eta: Array,
     targets: Dataset,
     ticker: Ticker,

@@ -81,6 +81,8 @@ def assess_variation(
         model = (
             ReferenceModel.of_fitted(fitted) if fitted else fit_reference(design, always_global, plan.begin(MODELLING))
         )
+        if not model.posterior.working.converged:
+            return variation
         testing = plan.begin(TESTING)
         variation = with_effect_sizes(_by_scores(variation, model.posterior, testing), model, whole, testing)
         variation = with_confounded_fields(variation, model.posterior)

@@ -22,7 +22,7 @@ from ..estimands.verdicts import (
     VARIES,
     Variation,
 )
-from ..estimators.ordinary.log_scale import logarithm_fits_better
+from ..estimators.ordinary.scales import logarithm_fits_better
 from ..estimators.smooth.errors import ErrorModel
 from ..estimators.smooth.posterior import Posterior
 from ..estimators.smooth.terms.curve import Curve

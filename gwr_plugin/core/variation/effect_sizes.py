@@ -49,7 +49,7 @@ def with_effect_sizes(variation: Variation, model: ReferenceModel, whole: Design
         field, step = design.terms[column].field, steps[column]
         critical = variation.critical_value(field, _critical_value(posterior, variation.alpha))
         deviations = 0.5 if step.is_switch else design.x[:, column].std() / step.in_term  # of the field, in steps
-        if effect.has_a_sign(critical):
+        if effect.has_a_sign(critical) or (design.family.has_likelihood and column in design.without_events):
             signed.add(field)
         if np.abs(effect.change.interval(critical)).max() * deviations > bound:
             may_matter.add(field)

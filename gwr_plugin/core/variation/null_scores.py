@@ -104,7 +104,11 @@ class NullScores:
         null_leverage += self._level_leverage
         residuals = self._response - product(self._columns, whole.mean) + product(left, whole.mean[tested])
         corrected = residuals / np.sqrt(1 - null_leverage.clip(0, HIGHEST_CORRECTED_LEVERAGE))
-        return Scores(observed, information, _square_root(normal), left[:, kept] * corrected[:, None], left[:, kept])
+        contributions = left[:, kept] * corrected[:, None]
+        if working.likelihood:  # very skewed scores look too steady wherever no large value happened to fall
+            drawn = normal.diagonal() + np.square(contributions).sum(axis=0)
+            normal += np.diag(np.maximum(information.diagonal() - drawn, 0))
+        return Scores(observed, information, _square_root(normal), contributions, left[:, kept])
 
 
 def _sandwich_meat(working: WorkingModel, ticker: Ticker) -> Array:

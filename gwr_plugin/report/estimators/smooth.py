@@ -10,7 +10,7 @@ from ...core.estimands.replication import NAMED, PERIODS, VALUES
 from ...core.estimators.smooth.fit import SmoothFit
 from ...core.estimators.smooth.groupings import Grouping
 from ...core.estimators.smooth.terms.time import Season
-from ...core.words import joined_by, listing
+from ...core.words import counted, joined_by, listing
 from ..graphics.palette import GREY
 from ..pages import charts
 from ..pages.document import Chart, Section, Table, number, percent
@@ -31,6 +31,13 @@ def describe_smooth(fit: SmoothFit, unit: str) -> Description:
             f"The relation with {listing(curved)} is curved. The model follows the curve, which the report draws. The "
             "field b_ is the slope of the straight line through it, while the findings and legends give the average "
             "effect."
+        )
+    if likelihood := fit.posterior.working.likelihood:
+        findings.append(f"About the model, the outcome is {likelihood.description}. Outliers are judged by that.")
+    if censored := int(np.count_nonzero(fit.design.censoring)):
+        findings.append(
+            f"The outcome is censored at {counted(censored)}. Predictions and effects are of the true value, which may "
+            "lie beyond the limit. R² takes each censored value at what the model expects of it, and there is no AICc."
         )
     if fit.diagnostics.score.interpolates:
         findings.append(
@@ -134,7 +141,18 @@ def _groups_in_words(grouping: Grouping) -> str:
 
 def _methods(fit: SmoothFit) -> list[str]:
     family, distances = fit.design.family, "chordal" if fit.design.data.geographic else "planar"
-    noise = "independent noise whose log variance was linear in the fields" if family.linear else "overdispersion"
+    likelihood, censored = fit.posterior.working.likelihood, int(np.count_nonzero(fit.design.censoring))
+    noise = (
+        "independent noise whose log variance was linear in the fields" if family.free_dispersion else "overdispersion"
+    )
+    fitting = "" if family.linear else "The model was fitted by penalised quasi-likelihood."
+    if likelihood or censored:
+        outcome = (
+            f"The outcome was {likelihood.description}"
+            if likelihood
+            else f"{censored:,} values were censored (Tobin 1958)"
+        )
+        fitting = f"{outcome}, and the model was fitted by expectation propagation (Minka 2001)."
     return [
         f"Each coefficient was its mean plus a Gaussian process on {distances} distances, in a basis of up to "
         f"{max(fit.basis_dimensions)} eigenfunctions of a Matérn kernel.",
@@ -144,8 +162,8 @@ def _methods(fit: SmoothFit) -> list[str]:
         else "",
         *_level_methods(fit),
         "The errors were an exponential process in Vecchia's (1988) approximation"
-        + ("." if family.binary else f", with {noise}."),
+        + ("." if family.binary or likelihood else f", with {noise}."),
         "Part of them was autoregressive in time." if fit.errors.has_times else "",
-        "" if family.linear else "The model was fitted by penalised quasi-likelihood.",
+        fitting,
         "Estimates are posterior means, averaged over the size and smoothness of each process.",
     ]

@@ -81,7 +81,9 @@ def margin_measure(effect: Measure, typical: float, margin: float, alpha: float)
 def outcome_measures(design: Design, scale: EffectScale, rates_only: bool = False) -> dict[str, Measure]:
     """Return the measures of the prediction columns. With `rates_only`, counts are for an exposure of 1."""
     name, exposure = f"'{design.response.name}'", design.data.exposure
-    factor, suffix, what = (PER_CENT, "%", scale.outcome) if scale.is_probability else (1, "", name)
+    factor, suffix, what = (
+        (PER_CENT / design.family.whole, "%", scale.outcome) if scale.is_probability else (1, "", name)
+    )
     rate = float(design.y.sum() / np.exp(design.offset).sum())
     base = next((base for base in RATE_BASES if rate * base >= RARE_RATE), RATE_BASES[-1])
     per = f"{name} per {f'{base:,}' if base > 1 else 'unit of'} '{exposure}'"

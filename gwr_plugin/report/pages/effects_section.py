@@ -25,7 +25,9 @@ def effects_sections(fit: Fit, maps: Sequence[Part]) -> list[Section]:
     if fit.diagnostics.score.breakdown or not fit.term_effects:
         return []
     scale = fit.effect_scale
-    unit = f"Change in the {scale.outcome}" if scale.is_probability else capital(scale.unit)
+    unit = (
+        f"Change in {'' if scale.is_share else 'the '}{scale.outcome}" if scale.is_probability else capital(scale.unit)
+    )
     header = ["Step", unit, f"{percent(1 - fit.options.alpha)} interval", "Nine places in ten"]
     rows = [_row(effect, fit) for effects in ranked_fields(fit) for effect in effects]
     about = (

@@ -55,7 +55,7 @@ def too_few_events(variation: Variation, fields: Sequence[str]) -> str:
 
 def told_level(effects: Sequence[Effect]) -> Effect:
     """Return the effect by which a field is told: for a categorical one, the class that differs most from its base."""
-    return max(effects, key=lambda level: (level.has_a_sign, level.size))
+    return max(effects, key=lambda level: (level.has_no_events, level.has_a_sign, level.size))
 
 
 def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool, earlier: Sequence[str]) -> str:
@@ -63,6 +63,11 @@ def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool, earli
     words, field, variation = EffectWords(effect), f"'{effect.term.field}'", fit.variation
     if not math.isfinite(effect.typical):
         return f"The effect of {field} could be estimated at no feature."
+    if effect.has_no_events:
+        return (
+            f"{capital(effect.step.words)} goes with 100% lower {effect.scale.outcome}: there are no events at all. "
+            f"Allowing for chance, it is at least {words.directed(words.average[2])}."
+        )
     size = f"goes with {words.typical} ({words.interval(label)})"
     if effect.has_effect == NO:
         bounds = " to ".join(map(words.directed, words.average[1:]))

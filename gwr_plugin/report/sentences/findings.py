@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from ...core.cautions import Advice
-from ...core.data.outcome import COUNTED, LOG_SCALE, MEASUREMENT, TWO_VALUED
+from ...core.data.outcome import COUNTED, LOG_SCALE, MEASUREMENT, OF_A_WHOLE, TWO_VALUED, WITH_ZEROS
 from ...core.estimators.local_fit import Fit
 from ..estimators.catalogue import describe
 from ..pages.document import whole_percent
@@ -19,6 +19,8 @@ OUTCOME_WORDS = {
     LOG_SCALE: "on the log scale",
     COUNTED: "as counts",
     TWO_VALUED: "as yes or no",
+    WITH_ZEROS: "as amounts with zeros",
+    OF_A_WHOLE: "as shares",
 }
 
 

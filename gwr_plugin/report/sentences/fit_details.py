@@ -23,7 +23,11 @@ def fit_details(fit: Fit, unit: str) -> list[str]:
         details.append(
             f"The model is for the logarithm of '{response.name}', and so are the coefficients. Predictions and "
             "residuals are in the field's own units."
-            + ("" if fit.options.robust else " AICc can be compared with the untransformed model's.")
+            + (
+                ""
+                if fit.options.robust or math.isnan(fit.aicc)
+                else " AICc can be compared with the untransformed model's."
+            )
         )
     details += _dispersion(fit)
     if fit.options.robust:

@@ -19,7 +19,7 @@ from .evidence_sentences import course_sentences, evidence_sentences
 from .relation_sentences import joint_sentence, moderation_sentences, shape_sentences
 from .wording import criterion_name, outcome_name
 
-SCALE_BY_LIKELIHOOD = "The outcome's scale was chosen by likelihood (Box and Cox 1964)."
+SCALE_BY_LIKELIHOOD = "The outcome's scale was chosen by its left-out likelihood (after Box and Cox 1964)."
 SANDWICH = (
     "Standard errors allowed for unequal variance and were clustered by location (a sandwich estimator on "
     "leave-one-location-out residuals)."

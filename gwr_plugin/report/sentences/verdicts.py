@@ -36,7 +36,7 @@ def verdict_sentences(variation: Variation | None) -> list[str]:
     if len(variation.untested) == len(variation.p_values):
         return [
             "Whether any effect varies over space could not be tested: there are too few places or groups, or the fit "
-            "is perfect."
+            "is perfect, or the model of the tests did not converge."
         ]
     sentences = _on_variation(variation)
     passed_over = {*variation.untested, *variation.no_sign_of_variation}

@@ -7,7 +7,7 @@ from ...cautions import LOGARITHM
 from ...data.design import Design
 from ...variation.causes import repeated_locations, terms_with_unequal_variance
 from ...words import listing
-from ..ordinary.log_scale import logarithm_fits_better
+from ..ordinary.scales import logarithm_fits_better
 
 
 def regression_cautions(design: Design, residuals: Array, ordinary_residuals: Array) -> list[str]:

@@ -16,7 +16,7 @@ from ...options import Options
 from ...search.outcome import Search
 from ...words import counted
 from ..cautions import degenerate_cautions, is_perfect, outlier_cautions
-from ..ordinary.log_scale import logarithm_fits_better
+from ..ordinary.scales import logarithm_fits_better
 from .kernel_fit import KernelFit
 from .solving.estimates import TOO_LITTLE_PAST, Estimates
 from .tuning.quasi import dispersion_cautions, is_overdispersed

@@ -24,6 +24,8 @@ def prepare(data: Dataset, options: Options, ticker: Ticker) -> Model:
 def kernel_design(data: Dataset, options: Options, ticker: Ticker) -> Design:
     if options.gradients and not options.local_linear:
         raise Refusal("GRADIENTS is for a local linear model. Turn on LOCAL_LINEAR, or clear it.")
+    if options.beyond_gwr:
+        raise Refusal(f"GWR needs {options.beyond_gwr}.")
     design = build_design(data, options.for_design, ticker)
     design.messages.notes += panel_notes(design.points, options.bandwidth_rule)
     return screened(design, ticker) if options.robust else design

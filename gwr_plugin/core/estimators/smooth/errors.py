@@ -8,7 +8,7 @@ twins, which are multiplied by exp(-|tᵢ - tⱼ| / memory): an autoregression o
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -168,8 +168,3 @@ class ErrorPrior:
         mean = np.log([TRANSIENT_SHARE * variance] * 2 + [max(LIKELIEST_MEMORY * duration, step)]).clip(low, high)
         added = mean, np.power(TRANSIENT_DEVIATIONS, -2), low, high, [True, has_sites, True]
         return ErrorPrior(*map(np.concatenate, zip(astuple(self), added)))
-
-    def with_known_nugget(self, nugget: float) -> ErrorPrior:
-        is_nugget = np.arange(len(self.mean)) == NUGGET
-        mean, low, high = (np.where(is_nugget, np.log(nugget), values) for values in (self.mean, self.low, self.high))
-        return replace(self, mean=mean, low=low, high=high, is_free=self.is_free & ~is_nugget)

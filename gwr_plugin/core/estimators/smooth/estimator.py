@@ -25,6 +25,8 @@ from ...estimands.verdicts import (
     SURVEY_WEIGHTS,
     UNEQUAL_VARIANCE,
 )
+from ...families.likelihoods import NegativeBinomialLikelihood
+from ...families.negative_binomial import NegativeBinomial
 from ...inference.diagnostics import Diagnostics, in_users_units, null_deviance, score_of, smearing
 from ...inference.significance import p_values
 from ...option_fields import Stored
@@ -36,10 +38,10 @@ from ..local_fit import explain_diagnostics
 from ..ordinary.global_model import GlobalFit, fit_global
 from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Places, Trial
 from .coefficient_surface import coefficients_at, departure_signs
-from .errors import ErrorModel
 from .fit import SmoothFit, nearby_r2
 from .joined_fields import Structure
 from .left_out import HIGHEST_DELETION_LEVERAGE, leave_one_site_out
+from .means import Means
 from .ordering import FIXED_SEED
 from .posterior import Posterior
 from .specification import SmoothModels, Specification
@@ -48,11 +50,7 @@ SOLVING = Stage("Fitting the smooth coefficients", share=75, loops=3)
 ESTIMATING = Stage("Working out the maps and their errors", share=25, loops=6)
 MOST_LEVERAGE = 0.5  # on average. Beyond it a fitted value is mostly its own observation
 FEWEST_SITES_FOR_A_SURFACE = 5
-STILL_MOVING = Caution(
-    Harm.MISLEADING_MAP,
-    "The fit was still moving when it stopped, so read it with care.",
-    "That happens where the outcome is the same over wide areas. Remove a rare field, or leave those areas out.",
-)
+NOT_OVERDISPERSED = 0.02  # of a typical count's variance, beyond Poisson's
 
 
 class SmoothCoefficients(Estimator):
@@ -68,6 +66,8 @@ class SmoothCoefficients(Estimator):
         "seed",
         "time_field",
         "group_fields",
+        "lower_limit",
+        "upper_limit",
         "find_groups",
     )
     ABSORBS = (CURVED, CORRELATED_ERRORS, REGIONAL_LEVEL, REPEATED_LOCATIONS, UNEQUAL_VARIANCE, SURVEY_WEIGHTS)
@@ -89,7 +89,7 @@ class SmoothCoefficients(Estimator):
 
     @classmethod
     def stored_format(cls, options: Options) -> int:
-        return int(Stored.FORMAT_3) if options.time_field else cls.STORED_FORMAT
+        return int(Stored.FORMAT_3) if options.time_field else super().stored_format(options)
 
     def fit(self, design: Design, monitor: Monitor) -> SmoothFit:
         with monitor.plan(SOLVING, ESTIMATING) as plan:
@@ -101,9 +101,9 @@ class SmoothCoefficients(Estimator):
             is_tested = self.options.test_variation and self._is_reference(design, structure, solving)
             tested = models.with_interactions if is_tested else None
             fit = self._assemble(design, posterior, tested, overall, plan.begin(ESTIMATING))
-        fit.messages.warn([*degenerate_cautions(fit), *outlier_cautions(fit)])
-        if not posterior.working.converged:
-            fit.messages.warn([STILL_MOVING])
+        fit.messages.warn(
+            [*degenerate_cautions(fit), *(outlier_cautions(fit) if posterior.working.converged else [_unsettled(fit)])]
+        )
         return fit
 
     def _structure(self, design: Design, ticker: Ticker) -> Structure:
@@ -146,11 +146,9 @@ class SmoothCoefficients(Estimator):
             rows = posterior.model.covariates(
                 trial.x, trial.targets.positions, trial.targets.times, ticker, trial.named_groups
             )
-            eta = posterior.predict(rows, ticker).mean + trial.offset
-            factor = (
-                smearing(_location_errors(posterior, ticker)[0], design.weights) if design.response.logged else None
-            )
-        return HeldOut(in_users_units(design.family.mean(eta), factor))
+            found, means = posterior.predict(rows, ticker), Means.of(posterior, *leave_one_site_out(posterior, ticker))
+        mean = design.family.mean(means.eta(found.mean, found.variance) + trial.offset)
+        return HeldOut(in_users_units(mean, means.smearing(found.variance, trial.x)))
 
     def _assemble(
         self, design: Design, posterior: Posterior, tested: Posterior | None, overall: GlobalFit, ticker: Ticker
@@ -158,12 +156,16 @@ class SmoothCoefficients(Estimator):
         basis, response = posterior.rows.basis, design.response
         alpha, random = self.options.alpha, np.random.default_rng(FIXED_SEED)
         found, leverage = posterior.fitted(ticker)
-        left_out, left_out_variance = _location_errors(posterior, ticker)
-        mean = design.family.mean(found.mean + design.offset)
-        if design.family.estimates_shape:
-            design = replace(design, family=design.family.shaped_to(design.y, design.y - left_out, design.weights))
-        diagnostics, full = _diagnostics(design, posterior.errors, mean, leverage, left_out), design.in_input_order
-        left_out_r2 = _left_out_r2(design, [left_out, overall.location_errors])
+        without_site = leave_one_site_out(posterior, ticker)
+        means, full = Means.of(posterior, *without_site), design.in_input_order
+        variance = posterior.predict(posterior.rows, ticker).variance if means.needs_variances else found.variance
+        eta, factors = means.eta(found.mean, variance), means.smearing(variance, design.x)
+        mean, design = design.family.mean(eta + design.offset), _with_fitted_theta(design, posterior, overall)
+        # Censored values are judged by what the model expects of them.
+        completed = replace(design, y=posterior.working.completed) if design.censoring.any() else design
+        left_out = completed.y - design.family.mean(means.eta(*without_site) + design.offset)
+        diagnostics = _diagnostics(completed, posterior, mean, leverage, left_out)
+        left_out_r2 = _left_out_r2(completed, [left_out, completed.y - design.y + overall.location_errors])
         if diagnostics.score.trace_s > MOST_LEVERAGE * len(design):
             r2 = left_out_r2[0] if left_out_r2 else np.nan
             diagnostics = replace(diagnostics, r2=r2, score=replace(diagnostics.score, interpolates=True))
@@ -183,7 +185,7 @@ class SmoothCoefficients(Estimator):
             return AverageEffect.of(posterior, Comparison.of_step(design, column))
 
         df, status = diagnostics.residual_df, design.status.copy()
-        local_r2 = nearby_r2(design, mean, design.points.positions, ticker)
+        local_r2 = nearby_r2(completed, mean, design.points.positions, ticker)
         explain_diagnostics(status, full(leverage), full(local_r2))
         return SmoothFit(
             estimator=self,
@@ -212,16 +214,36 @@ class SmoothCoefficients(Estimator):
             departure_critical_values=critical[1],
             differs=full(differs),
             term_values=_term_values(posterior, ticker),
-            spatial_error=full(found.kriged_error / response.scale),
+            spatial_error=full((found.kriged_error + eta - found.mean) / response.scale),
             location_errors=left_out,
-            _left_out_variance=left_out_variance,
+            _left_out_variance=float(np.median(without_site[1])),
+            _means=means,
+            _smearing_factors=full(np.ones(len(design)) if factors is None else factors),
         )
 
 
-def _location_errors(posterior: Posterior, ticker: Ticker) -> tuple[Array, float]:
-    """Return each observation's error when its site is left out, and the usual variance of its linear predictor."""
-    design, (eta, variance) = posterior.design, leave_one_site_out(posterior, ticker)
-    return design.y - design.family.mean(eta + design.offset), variance
+def _with_fitted_theta(design: Design, posterior: Posterior, overall: GlobalFit) -> Design:
+    family, likelihood = design.family, posterior.working.likelihood
+    if not (isinstance(family, NegativeBinomial) and family.estimates_shape):
+        return design
+    if not isinstance(likelihood, NegativeBinomialLikelihood):  # the outcome is no count
+        return replace(design, family=overall.design.family)
+    is_poisson = np.mean(design.y) < NOT_OVERDISPERSED * likelihood.theta
+    return replace(design, family=replace(family, theta=np.inf if is_poisson else likelihood.theta))
+
+
+def _unsettled(fit: SmoothFit) -> Caution:
+    """Return the warning of a fit that did not converge, with its likeliest cause."""
+    design = fit.design
+    if not fit.global_fit.converged:
+        cause = "A field separates the outcomes, or marks features that have no events. Remove it, or merge its levels."
+    elif design.censoring.any():
+        cause = "Too many values are censored. Use fewer fields, or model whether the limit is passed, as yes or no."
+    else:
+        cause = (
+            "The outcome is the same over wide areas, or a few values dwarf the rest. Check those, or use fewer fields."
+        )
+    return Caution(Harm.NO_RESULT, "The fit did not converge.", f"Do not use its results. {cause}")
 
 
 def _left_out_r2(design: Design, errors: Sequence[Array]) -> tuple[float, float] | None:
@@ -253,7 +275,7 @@ def _term_values(posterior: Posterior, ticker: Ticker) -> Columns:
 
 
 def _diagnostics(
-    design: Design, errors: ErrorModel, mean: Array, leverage: Array, location_errors: Array
+    design: Design, posterior: Posterior, mean: Array, leverage: Array, location_errors: Array
 ) -> Diagnostics:
     alone = (
         (design.y - mean) / (1 - np.minimum(leverage, HIGHEST_DELETION_LEVERAGE))
@@ -261,7 +283,10 @@ def _diagnostics(
         else location_errors
     )
     score = score_of(design, mean, leverage.sum(), np.nan, cv=alone, location_cv=location_errors)
-    if design.family.linear:
+    score, errors = replace(score, converged=posterior.working.converged), posterior.errors
+    if posterior.design.censoring.any():  # expected values have no likelihood
+        score = replace(score, constant=np.nan)
+    elif design.family.linear:
         # The likelihood is that of the nugget's own variances, whose slopes are parameters too.
         variances, squares = errors.nugget_at(errors.nugget_covariates), design.deviances(mean)
         gain = np.log(max(np.sum(squares / variances), TINY) / max(squares.sum(), TINY)) + np.log(variances).mean()

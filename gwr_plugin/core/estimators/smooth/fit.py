@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...estimands.average_effect import AverageEffect
 from ...estimands.effects import PartialEffect
 from ...estimands.estimate import Estimate
 from ...estimands.shape import Shape
-from ...inference.diagnostics import unweighted_share
+from ...inference.diagnostics import in_users_units, unweighted_share
 from ...inference.extrapolation import Extrapolation, are_out_of_time
 from ...inference.forecast import Forecast
 from ...tabular import Columns, term_columns
@@ -22,6 +23,7 @@ from ..local_fit import Fit, LocalEvaluation
 from ..protocol import Places
 from .coefficient_surface import CoefficientSurface, coefficients_at, departure_signs
 from .errors import ErrorModel
+from .means import Means
 from .partial_effects import curve_shapes, with_tails
 from .posterior import Posterior
 from .terms.curve import Curve
@@ -44,6 +46,8 @@ class SmoothFit(Fit):
     spatial_error: Array  # the correlated errors' part of each fitted value
     location_errors: Array  # when each location is left out, in the design's order
     _left_out_variance: float  # the usual variance of the linear predictor then
+    _means: Means
+    _smearing_factors: Array  # of each row, where the outcome is logged
 
     @property
     def errors(self) -> ErrorModel:
@@ -91,7 +95,7 @@ class SmoothFit(Fit):
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation:
         design, count = self.design, len(places.x)
         coefficients, errors, differs = np.full((3, count, len(self.terms)), np.nan)
-        eta, variance, kriged, r2, error_ratios = np.full((5, count), np.nan)
+        eta, variance, kriged, r2, error_ratios, shifts, factors = np.full((7, count), np.nan)
         is_timed = True if places.times is None else np.isfinite(places.times)
         located = np.flatnonzero(np.isfinite(places.coordinates).all(axis=1) & is_timed)
         if len(located):
@@ -113,13 +117,27 @@ class SmoothFit(Fit):
             eta[rows] = found.mean + places.offset[rows]
             variance[rows] = found.variance + self._predictive_nugget(places.x[rows])
             error_ratios[rows] = self._error_ratios(eta[rows], found.variance, places.x[rows])
-            kriged[rows] = found.kriged_error / design.response.scale
+            shifts[rows] = self._means.eta(found.mean, found.variance) - found.mean
+            kriged[rows] = (found.kriged_error + shifts[rows]) / design.response.scale
+            factors[rows] = (
+                1.0 if (own_factors := self._means.smearing(found.variance, places.x[rows])) is None else own_factors
+            )
         variance[np.isnan(eta)] = np.nan
         forecast = Forecast.of(design, eta, variance, self.diagnostics, self.options.alpha)
+        eta += shifts
+        if self._means.needs_variances:
+            forecast = forecast.with_mean(self._in_users_units(design.family.mean(eta), factors))
         outside = Extrapolation.of_global(design, places.coordinates, places.x, coefficients[:, 0])
         outside = replace(outside, out_of_time=are_out_of_time(design.points, places.times, count))
-        diagnostics = {"local_r2": r2, "spatial_error": kriged, "differs": differs}
+        diagnostics = {"local_r2": r2, "spatial_error": kriged, "differs": differs, "_smearing_factors": factors}
         return LocalEvaluation(eta, forecast, outside, self, coefficients, errors, diagnostics, error_ratios)
+
+    @cached_property
+    def predicted(self) -> Array:
+        return self._in_users_units(self.fitted, self._smearing_factors)
+
+    def _in_users_units(self, mean: Array, factors: Array) -> Array:
+        return in_users_units(mean, factors if self.design.response.logged else None)
 
     def _error_ratios(self, eta: Array, variance: Array, x: Array) -> Array | float:
         """Return how large a new observation's error is, against that of a site that is left out.
@@ -129,8 +147,11 @@ class SmoothFit(Fit):
         if not self.posterior.model.groupings:
             return 1.0
         noise, family = self.posterior.predictive_nugget(x), self.design.family
-        if not family.free_dispersion:
-            noise = noise + family.variance(family.mean(eta)) / np.maximum(family.link.slope(eta) ** 2, TINY)
+        if likelihood := self.posterior.working.likelihood:
+            noise = 1 / likelihood.information(eta)
+        elif not family.linear:
+            noise = (noise if family.free_dispersion else 1) * family.variance(family.mean(eta))
+            noise /= np.maximum(family.link.slope(eta) ** 2, TINY)
         return np.sqrt((noise + variance) / (noise + self._left_out_variance))
 
     def _predictive_nugget(self, x: Array) -> Array | float:
@@ -139,8 +160,16 @@ class SmoothFit(Fit):
             return 0.0
         return self.posterior.predictive_nugget(x) * unweighted_share(self.design, self.fitted[self.design.rows])
 
+    def _responses_and_deviances(self) -> tuple[Array, Array]:
+        """Return them under the distribution that was fitted."""
+        design, working, mean = self.design, self.posterior.working, self.fitted[self.design.rows]
+        deviance = working.likelihood.scaled_deviance if working.likelihood else design.family.deviance
+        return working.completed, design.weights * deviance(working.completed, mean)
+
     @property
     def _error_scale(self) -> Array | float:
+        if self.design.family.has_likelihood:
+            return 1.0
         if self.design.family.free_dispersion:
             return self.design.in_input_order(self.posterior.nugget())
         return self.diagnostics.scale

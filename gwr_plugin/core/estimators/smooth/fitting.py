@@ -1,6 +1,6 @@
-"""Fits a smooth model by penalised quasi-likelihood (Breslow and Clayton 1993), with empirical Bayes for its variances.
+"""Fits a smooth model, with empirical Bayes for its variances.
 
-Each iteration linearises the family at the current linear predictor, and whitens that working model by the errors'
+Each iteration takes a working response from `approximations.py`, and whitens that working model by the errors'
 covariance. It then updates the terms' variance components, and the errors' parameters by an EM step.
 """
 
@@ -16,9 +16,11 @@ from scipy.sparse import csr_matrix
 from ...arrays import Array, spans
 from ...data.design import Design
 from ...engine.runtime.ticker import Ticker
+from ...families.likelihoods import Likelihood
 from ...linear_algebra import gram, product
 from ..ordinary.global_model import GlobalFit
 from .absorption import AbsorbedLevels
+from .approximations import Solution, approximation_for
 from .errors import ErrorModel, ErrorPrior
 from .model import Model, ModelMatrix
 from .normal import Normal, mean_and_deviations
@@ -28,14 +30,13 @@ from .terms.term import Covariates, Standardisation
 from .variance_components import HALF_CAUCHY_SCALE, PenalisedColumns, VarianceComponent, update_variance_components
 from .vecchia import LIKELIHOOD_ROWS, Vecchia
 
-MOST_PQL_ITERATIONS = 15
-PQL_TOLERANCE, ROWS_PER_TOLERANCE = 0.5, 1000  # a gain in -2 ln L, for so many rows, that is not worth an iteration
+MOST_ITERATIONS = 25
+FIT_TOLERANCE, ROWS_PER_TOLERANCE = 0.5, 1000  # a gain in -2 ln L, for so many rows, that is not worth an iteration
 NEARLY_CONVERGED = 10  # times that, which needs no warning
 EM_DRAWS = 12  # from the coefficients' posterior, for the expected products of the errors
 WHITENED_ROWS_AT_ONCE = 2048
 NUGGET_COVARIATE_LIMIT = 3.0  # standard deviations, beyond which a field makes the nugget no larger
-LARGEST_ETA_STEP = 2.0
-LEAST_ERROR_VARIANCE = 1e-8  # of a standardised response
+CAVITY_DRAWS, MOST_ROWS_FOR_CAVITY_DRAWS = 40, 50_000  # each row's leverage needs more, unless all are small
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class WorkingModel:
     response_centre: float  # what standardising the response took away
     response_scale: float  # and divided by
     response: Array  # z, less any offset
+    completed: Array  # the outcome as it enters the model, with expected values for those that are censored
+    likelihood: Likelihood | None  # with its estimated parameters, in a family that has one
     errors: ErrorModel
     whitener: csr_matrix
     xtwx: Array
@@ -86,7 +89,7 @@ class WorkingModel:
 
 def nugget_covariates(design: Design, x: Array) -> Array:
     """Return the columns in which the log nugget is linear. It is constant unless it is the family's dispersion."""
-    fields = ["", *design.fields] if design.family.free_dispersion else [""]
+    fields = ["", *design.fields] if design.family.free_dispersion and not design.family.has_likelihood else [""]
     standardised = np.hstack([Standardisation.of(design, field).apply(x) for field in fields])
     return np.clip(standardised, -NUGGET_COVARIATE_LIMIT, NUGGET_COVARIATE_LIMIT)
 
@@ -96,24 +99,19 @@ class Fitter:
 
     def __init__(self, design: Design, overall: GlobalFit, ticker: Ticker) -> None:
         self._design, self._ticker = design, ticker
-        self._family = family = design.family.without_overdispersion  # the nugget takes its place
-        self._centre, self._scale = family.response_standardisation(design.y)
-        self._eta = family.starting_eta(design.y, overall.fitted, design.weights)
+        self._approximation = approximation = approximation_for(design, overall)
         self._vecchia = Vecchia(design.points, ordered_rows(design), ticker, design.distinct_observations)
         self._last: WorkingModel | None = None
 
         distinct, covariates = design.points.at(design.distinct_observations), nugget_covariates(design, design.x)
-        variance = max(family.starting_error_variance(design.y, overall.fitted) / self._scale**2, LEAST_ERROR_VARIANCE)
-        has_nugget = not family.binary  # one trial cannot be overdispersed
-        self._prior = ErrorPrior.of(distinct, variance, covariates.shape[1] - 1, has_nugget)
-        if design.family.known_overdispersion:
-            self._prior = self._prior.with_known_nugget(design.family.known_overdispersion)
+        has_nugget = approximation.has_nugget
+        self._prior = ErrorPrior.of(distinct, approximation.starting_variance, covariates.shape[1] - 1, has_nugget)
         self._errors = ErrorModel(
             self._prior.mean, covariates, np.ones(len(design)), np.zeros(len(design)), has_nugget, distinct.repeats,
             copies=np.bincount(design.originals)[design.originals], has_times=design.points.times is not None,
         )  # fmt: skip
-        if family.free_dispersion:
-            self._linearise()  # its weights are part of the errors' size, from which the priors start
+        if design.family.free_dispersion or approximation.uses_cavities:
+            self._errors = approximation.working_response(self._errors)[1]  # its weights size the starting priors
 
     def fit(self, model: Model, rows: Covariates, fewest_iterations: int = 2) -> WorkingModel:
         ticker, whole, eta_change = self._ticker, model.matrix(rows), np.inf
@@ -124,10 +122,13 @@ class Fitter:
         }
         variances = self._starting_variances(model, penalised)
         level_variances = self._starting_level_variances(len(model.absorbed))
-        tolerance = PQL_TOLERANCE * max(1.0, len(rows) / ROWS_PER_TOLERANCE)
-        normals = np.random.default_rng(FIXED_SEED).normal(size=(model.width, EM_DRAWS)) / np.sqrt(EM_DRAWS)
-        for iteration in ticker.each(range(MOST_PQL_ITERATIONS)):
-            response = self._linearise()
+        tolerance = FIT_TOLERANCE * max(1.0, len(rows) / ROWS_PER_TOLERANCE)
+        approximation = self._approximation
+        draws = CAVITY_DRAWS if approximation.uses_cavities and len(rows) <= MOST_ROWS_FOR_CAVITY_DRAWS else EM_DRAWS
+        normals = np.random.default_rng(FIXED_SEED).normal(size=(model.width, draws)) / np.sqrt(draws)
+        approximation.restart()
+        for iteration in ticker.each(range(MOST_ITERATIONS)):
+            response, self._errors = approximation.working_response(self._errors)
             errors, whitener = self._errors, self._vecchia.whitener(self._errors, ticker)
             xtwx, xtwz, levels = _normal_equations(model, whole, level_variances, whitener, response, ticker)
             matrix = whole.absorbing(levels.regression)
@@ -137,22 +138,23 @@ class Fitter:
             mean, deviations = mean_and_deviations(xtwx, xtwz, variances, normals)
             residuals = matrix.times(np.column_stack([-mean, deviations]))
             residuals[:, 0] += response - matrix.indicators @ levels.mean
-            residuals[:, 1:] += matrix.indicators @ levels.deviations(EM_DRAWS)
+            residuals[:, 1:] += matrix.indicators @ levels.deviations(draws)
             level_variances, level_gain = levels.updated_variances(mean, deviations, errors.total_sd)
-            independent_errors = errors.independent_variance * (whitener.T @ (whitener @ residuals[:, 0]))
-            eta_change = self._move_eta(response - independent_errors)
+            change = approximation.update(response, Solution(residuals, whitener, errors))
+            eta_change = change * min(1.0, LIKELIHOOD_ROWS / len(rows))
             self._errors, gain = self._vecchia.fisher_scoring(errors, self._prior, residuals)
             if iteration + 1 >= fewest_iterations and gain + level_gain + eta_change < tolerance:
                 break
         self._last = WorkingModel(
-            self._design, model, rows, matrix, levels, self._centre, self._scale, response,
+            self._design, model, rows, matrix, levels, approximation.centre, approximation.scale, response,
+            approximation.completed, approximation.likelihood,
             replace(errors, parameter_covariance=self._errors.parameter_covariance), whitener, xtwx, xtwz, variances,
             dict(zip(penalised, components)), converged=eta_change < NEARLY_CONVERGED * tolerance,
         )  # fmt: skip
         return self._last
 
     def _starting_variances(self, model: Model, penalised: Mapping[str, PenalisedColumns]) -> Array:
-        fixed = [term.known_variance or self._family.flat_prior_variance for term in model.terms]
+        fixed = [term.known_variance or self._design.family.flat_prior_variance for term in model.terms]
         variances = np.repeat(fixed, [len(term) for term in model.terms])
         for name, term in penalised.items():
             if self._last is None or name not in self._last.components:
@@ -167,26 +169,6 @@ class Fitter:
         if self._last is not None:
             return self._last.levels.variances
         return np.full(count, (HALF_CAUCHY_SCALE * self._errors.total_sd) ** 2)
-
-    def _linearise(self) -> Array:
-        """Return the standardised working response, and give the errors its weights."""
-        design, family = self._design, self._family
-        response, weights = family.working_response(design.y, self._eta, design.weights)
-        if family.free_dispersion:  # which the nugget then estimates
-            self._errors = replace(self._errors, weights=weights)
-        else:
-            self._errors = replace(self._errors, sampling_variance=1 / weights)
-        return (response - design.offset - self._centre) / self._scale
-
-    def _move_eta(self, fitted: Array) -> float:
-        """Step the linear predictor towards the fitted values, and return about how much that changes -2 ln L."""
-        if self._family.linear:
-            return 0.0
-        target = self._centre + self._scale * fitted + self._design.offset
-        step = np.clip(target - self._eta, -LARGEST_ETA_STEP, LARGEST_ETA_STEP)
-        self._eta = self._eta + step
-        change = float(np.sum(np.square(step / self._scale) / self._errors.independent_variance))
-        return change * min(1.0, LIKELIHOOD_ROWS / len(step))
 
 
 def _normal_equations(

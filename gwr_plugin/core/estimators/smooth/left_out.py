@@ -20,8 +20,8 @@ from .posterior import Posterior
 HIGHEST_DELETION_LEVERAGE = 0.95  # at which a left-out error can still be told from the fit
 
 
-def leave_one_site_out(posterior: Posterior, ticker: Ticker) -> tuple[Array, float]:
-    """Return it, and the median variance of its error, without the nugget."""
+def leave_one_site_out(posterior: Posterior, ticker: Ticker) -> tuple[Array, Array]:
+    """Return it, and the variance of its error, without the nugget."""
     working, kriging, errors = posterior.working, posterior.kriging, posterior.errors
     locations, starts = working.design.points.locations, kriging.visits.starts
     is_own = np.array([is_constant_within(each.codes, locations) for each in working.model.groupings], bool)
@@ -44,8 +44,6 @@ def leave_one_site_out(posterior: Posterior, ticker: Ticker) -> tuple[Array, flo
         return np.array([shifts, level_variance + kriging_variance + np.repeat(pull / (1 - leverage), counts)])
 
     at_once = max(KRIGED_PLACES_AT_ONCE * (len(starts) - 1) // starts[-1], 1)
-    shifts, variances = np.hstack(list(ticker.map(work, spans(len(starts) - 1, at_once))))
-    fitted = working.response - residuals + shifts[kriging.visit_of_row]
-    return working.response_centre + working.response_scale * fitted, working.response_scale**2 * float(
-        np.median(variances)
-    )
+    shifts, variances = np.hstack(list(ticker.map(work, spans(len(starts) - 1, at_once))))[:, kriging.visit_of_row]
+    fitted, scale = working.response - residuals + shifts, working.response_scale
+    return working.response_centre + scale * fitted, scale**2 * variances

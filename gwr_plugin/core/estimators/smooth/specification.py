@@ -63,6 +63,7 @@ class SmoothModels:
         terms = [*terms_without_surfaces(design, self._fields, specification), *_level_terms(design, overall, groups)]
         observed = Targets(design.x, points.positions, points.times, {})
         limits = _largest_dimensions(design) * ~(specification.is_global | design.terms_of(structure.without_surface))
+        limits[design.without_events if design.family.has_likelihood else []] = 0
         first = np.clip(DIMENSION_PER_ROOT * np.sqrt(len(design)), SMALLEST_FIRST_DIMENSION, LARGEST_FIRST_DIMENSION)
         wanted, asked = _within_budget(np.minimum(first, limits), MOST_SURFACE_COLUMNS * 3 // 4), 0
         while True:

@@ -66,7 +66,7 @@ def shared_variance(design: Design, overall: GlobalFit) -> float:
     It is the variance of the levels of cells that stand in for unknown districts. Their own borders would understate
     it, since most of those part nothing.
     """
-    family, points = design.family.without_overdispersion, design.points
+    family, points = design.family, design.points
     eta = family.link.eta(overall.fitted)
     response, weights = family.working_response(design.y, eta, design.weights)
     totals, sums = (np.bincount(points.locations, each) for each in (weights, weights * (response - eta)))

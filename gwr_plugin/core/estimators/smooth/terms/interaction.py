@@ -53,7 +53,8 @@ def possible_interactions(design: Design, fields: list[str]) -> list[Interaction
     x, terms = design.x, design.terms
     centre, scale = x.mean(axis=0), x.std(axis=0)
     limits = np.where([len(np.unique(column)) > 2 for column in x.T], PRODUCT_LIMIT, np.inf)
-    columns = [int(column) for field in fields for column in np.flatnonzero(design.terms_of([field]) & (scale > 0))]
+    is_informative = (scale > 0) & ~np.isin(np.arange(len(terms)), design.without_events)
+    columns = [int(column) for field in fields for column in np.flatnonzero(design.terms_of([field]) & is_informative)]
     pairs = [
         [one, other]
         for one, other in combinations(columns[:MOST_PAIRED_COLUMNS], 2)
