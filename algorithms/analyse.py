@@ -79,7 +79,7 @@ class Analyse(FitAlgorithm):
         replace(EXPLANATORY, label=tr("Explanatory fields")),
         replace(CATEGORICAL, label=tr("Categorical fields")),
         replace(EXPOSURE, label=tr("Exposure for counts")),
-        replace(TRIALS, label=tr("Trials for successes")),
+        replace(TRIALS, label=tr("Trials for successes"), advanced=True),
         replace(TIME_FIELD, label=tr("Time")),
         replace(GROUP_FIELDS, label=tr("Groups, such as districts")),
         OUTCOME,

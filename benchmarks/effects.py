@@ -7,7 +7,15 @@ from importlib import import_module
 
 import numpy as np
 
-from .simulation import arguments, core, dataset, fit, over_draws, print_header, print_shares, with_null_field, world_of
+from .simulation import (
+    arguments,
+    core,
+    dataset,
+    fit,
+    print_part,
+    with_null_field,
+    world_of,
+)
 from .verdicts import true_changes
 
 INTERVAL_WORLDS = (
@@ -88,10 +96,7 @@ PARTS = {
 def main() -> None:
     given = arguments(__doc__, list(PARTS), draws=60)
     for part in given.parts:
-        measure, worlds, columns = PARTS[part]
-        print_header(part, "world", *columns.split(", "))
-        for name in worlds.split():
-            print_shares(name, over_draws(measure, name, given.draws).mean(axis=0))
+        print_part(part, PARTS[part], given.draws)
 
 
 if __name__ == "__main__":

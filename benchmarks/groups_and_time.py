@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from .grouped_worlds import REAL_EFFECT, grouped_world
-from .simulation import arguments, core, dataset, over_draws, print_header, print_shares
+from .simulation import arguments, core, dataset, print_part
 from .worlds import World
 
 GROUP_WORLDS = (
@@ -91,10 +91,7 @@ PARTS: dict[str, tuple[Any, str, str]] = {
 def main() -> None:
     given = arguments(__doc__, list(PARTS), draws=100)
     for part in given.parts:
-        measure, worlds, columns = PARTS[part]
-        print_header(part, "world", *columns.split(", "))
-        for name in worlds.split():
-            print_shares(name, over_draws(measure, name, given.draws).mean(axis=0))
+        print_part(part, PARTS[part], given.draws)
 
 
 if __name__ == "__main__":

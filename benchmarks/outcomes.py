@@ -17,7 +17,7 @@ from scipy.special import expit
 
 from .data import SHARED
 from .outcome_worlds import KINDS, SLOPE, outcome_world
-from .simulation import arguments, core, dataset, over_draws, print_header, print_shares
+from .simulation import arguments, core, dataset, print_header, print_part
 
 FITTED_WORLDS = (
     "counts:0.1 counts:0.2 counts:1 counts:20 rare:0.5 tweedie:1 tweedie:4 hurdle beta:5 beta:30 ends:8 censored:40 "
@@ -151,11 +151,8 @@ def main() -> None:
             print_header(part, "table", "deviance", "total", "mgcv's deviance", "its total")
             for name in TABLES:
                 print(f"| {name} | {' | '.join(real(name))} |", flush=True)
-            continue
-        measure, worlds, columns = PARTS[part]
-        print_header(part, "world", *columns.split(", "))
-        for name in worlds.split():
-            print_shares(name, over_draws(measure, name, given.draws).mean(axis=0))
+        else:
+            print_part(part, PARTS[part], given.draws)
 
 
 if __name__ == "__main__":

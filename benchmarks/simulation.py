@@ -16,6 +16,8 @@ from .worlds import World, draw
 
 core: Any = import_module("gwr_plugin.core")
 
+Part = tuple[Callable[[str, int], Sequence[float]], str, str]  # the measure, its worlds, and its figures' names
+
 # The file, its coordinates, and the fields that stand for a and b.
 REAL = {
     "Georgia": ("georgia/GData_utm.csv", "X", "Y", "PctPov", "PctRural"),
@@ -62,6 +64,17 @@ def arguments(description: str | None, parts: Sequence[str], draws: int = 200) -
     given = parser.parse_args()
     given.parts = given.parts or parts
     return given
+
+
+def print_part(title: str, part: Part, draws: int) -> np.ndarray:
+    """Print the mean of each figure in each of the part's worlds, and return those means."""
+    measure, worlds, columns = part
+    print_header(title, "world", *columns.split(", "))
+    rows = []
+    for name in worlds.split():
+        rows.append(over_draws(measure, name, draws).mean(axis=0))
+        print_shares(name, rows[-1])
+    return np.array(rows)
 
 
 def print_header(title: str, *names: str) -> None:

@@ -7,7 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .simulation import arguments, core, dataset, over_draws, print_header, print_shares, with_null_field, world_of
+from .simulation import (
+    arguments,
+    core,
+    dataset,
+    print_part,
+    print_shares,
+    with_null_field,
+    world_of,
+)
 from .worlds import Array, World, added_by_curves
 
 CONSTANT_WORLDS = (
@@ -122,13 +130,7 @@ PARTS: dict[str, tuple[Any, str, str]] = {
 def main() -> None:
     given = arguments(__doc__, list(PARTS), draws=100)
     for part in given.parts:
-        measure, worlds, columns = PARTS[part]
-        print_header(part, "world", *columns.split(", "))
-        rows = []
-        for name in worlds.split():
-            rows.append(over_draws(measure, name, given.draws).mean(axis=0))
-            print_shares(name, rows[-1])
-        print_shares("mean", np.mean(rows, axis=0))
+        print_shares("mean", print_part(part, PARTS[part], given.draws).mean(axis=0))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,12 @@ settings.register_profile("quick", max_examples=15, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+@pytest.fixture
+def without_verdicts(monkeypatch):
+    """Skips the smooth model that tests every fit. It takes most of a small fit's time, and changes no estimate."""
+    monkeypatch.setattr("gwr_plugin.core.api._tested", lambda fit, *_: fit)
+
+
 @pytest.fixture(scope="session")
 def cases(shared):
     """Small simulated tables, each with one ordinary trait."""

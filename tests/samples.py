@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 
 from gwr_plugin.core import Dataset
+from gwr_plugin.core.families import family_named
+from gwr_plugin.core.options import FAMILIES
 
 ROOT = Path(__file__).resolve().parents[1]
 SOIL = ROOT / "gwr_plugin" / "examples" / "soil.csv"
 FIXED_GAUSSIAN = {"kernel": "gaussian", "bandwidth_type": "fixed"}
+GWR_FAMILIES = [name for name in FAMILIES if family_named(name).suits_gwr]
 GEORGIA = ["PctRural", "PctPov", "PctBlack"]
 
 

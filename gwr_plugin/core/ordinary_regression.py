@@ -166,7 +166,7 @@ def _cautions(result: GlobalRegression) -> list[Caution]:
         return [perfect_fit_caution(design)]
     cautions, residuals = [], np.sqrt(design.weights) * (design.y - overall.fitted)
     if logarithm_fits_better(design):
-        seen = f"The logarithm of '{design.response.name}' fits clearly better."
+        seen = f"The logarithm of '{design.response.name}' fits better."
         cautions.append(Caution(Harm.WRONG_OUTCOME, seen, remedies=[LOGARITHM]))
     if repeated_locations(design.points, residuals):
         seen = "Many features share a location and their errors are alike, so the standard errors are too small."

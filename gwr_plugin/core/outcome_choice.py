@@ -16,7 +16,7 @@ from .data.outcome import COUNTED, LOG_SCALE, MEASUREMENT, OF_A_WHOLE, TWO_VALUE
 from .engine.runtime.ticker import Ticker
 from .errors import Refusal
 from .estimators.ordinary.global_model import fit_global
-from .estimators.ordinary.scales import CLEAR_LOG_GAIN, MOST_LIKELIHOOD_ROWS, Scales, gain
+from .estimators.ordinary.scales import CLEAR_GAIN, MOST_LIKELIHOOD_ROWS, Scales, gain
 from .families import AMOUNTS, COUNTS, family_named
 from .options import Options
 from .words import PER_CENT
@@ -28,7 +28,7 @@ LEAST_AT_AN_END, FEWEST_AT_AN_END = 0.02, 3  # a share of the values, and their 
 FILLED = 0.9  # values that often are 0, and whose upper tenth is a large share of a whole, are shares
 LEAST_SKEW = 1.0  # of large counts, which rounded measurements seldom reach
 LARGE_SHARE = 0.5  # values from 0 to 1 that pass it are taken as shares, unless another scale predicts better
-SHARED_REASON = "which fits clearly better"
+CLEARLY_BETTER = "which fits clearly better"
 
 
 def decide_outcome(data: Dataset, options: Options, ticker: Ticker, any_kind: bool = True) -> Outcome:
@@ -84,17 +84,17 @@ def _by_its_values(design: Design, ticker: Ticker, any_kind: bool) -> Outcome | 
         return Outcome(COUNTED, "since it holds small whole numbers")
     scales = Scales(design, MOST_LIKELIHOOD_ROWS)
     counted = scales.by_likelihood(family_named(COUNTS))
-    if has_zeros and gain(scales.by_likelihood(family_named(AMOUNTS)), counted) > CLEAR_LOG_GAIN * scales.least_gain:
+    if has_zeros and gain(scales.by_likelihood(family_named(AMOUNTS)), counted) > CLEAR_GAIN * scales.least_gain:
         return amounts
-    if any_kind and whole and y.min() > 0 and gain(scales.shares(whole), counted) > CLEAR_LOG_GAIN * scales.least_gain:
-        return Outcome(OF_A_WHOLE, SHARED_REASON, by_likelihood=True)
+    if any_kind and whole and y.min() > 0 and gain(scales.shares(whole), counted) > CLEAR_GAIN * scales.least_gain:
+        return Outcome(OF_A_WHOLE, CLEARLY_BETTER, by_likelihood=True)
     if np.median(y) <= LARGEST_MEDIAN_COUNT:
         return Outcome(COUNTED, "since it holds small whole numbers")
     if (
-        gain(counted, scales.plain) > CLEAR_LOG_GAIN * scales.least_gain
+        gain(counted, scales.plain) > CLEAR_GAIN * scales.least_gain
         and np.mean(((y - y.mean()) / y.std()) ** 3) > LEAST_SKEW
     ):
-        return Outcome(COUNTED, SHARED_REASON, by_likelihood=True)
+        return Outcome(COUNTED, CLEARLY_BETTER, by_likelihood=True)
     return None
 
 
@@ -133,11 +133,11 @@ def _best_scale(design: Design, may_be_shares: bool) -> Outcome:
     if may_be_shares and whole and design.y.min() >= 0:
         gains[OF_A_WHOLE] = gain(scales.shares(whole), scales.plain)
         is_likely = whole == 1 and design.y.max() > LARGE_SHARE
-        handicaps[OF_A_WHOLE] = scales.least_gain * (-1 if is_likely else 1 + CLEAR_LOG_GAIN)
+        handicaps[OF_A_WHOLE] = scales.least_gain * (-1 if is_likely else 1 + CLEAR_GAIN)
     kind = max(gains, key=lambda kind: gains[kind] - handicaps[kind])
     if kind == MEASUREMENT and can_be_logged and not design.censoring.any() and scales.plain_goes_negative:
         return Outcome(LOG_SCALE, "since the plain scale would predict negative values")
-    rival = _rival(kind, gains, CLEAR_LOG_GAIN * scales.least_gain)
+    rival = _rival(kind, gains, CLEAR_GAIN * scales.least_gain)
     if kind == MEASUREMENT:
         reason = (
             "since its logarithm fits little or no better"
@@ -147,7 +147,7 @@ def _best_scale(design: Design, may_be_shares: bool) -> Outcome:
     elif kind == OF_A_WHOLE and rival:
         reason = f"since it lies between 0 and {whole:g}"
     else:
-        reason = "which fits a little better" if rival else SHARED_REASON
+        reason = "which fits a little better" if rival else CLEARLY_BETTER
     return Outcome(kind, reason, by_likelihood=True, rival=rival)
 
 

@@ -5,11 +5,13 @@ import itertools
 import dense
 import numpy as np
 import pytest
-from samples import close, dense_family, simulate
+from samples import GWR_FAMILIES, close, dense_family, simulate
 from scipy import stats
 
 from gwr_plugin.core import Dataset, Options, fit, predict
-from gwr_plugin.core.options import BANDWIDTH_TYPES, FAMILIES, KERNELS
+from gwr_plugin.core.options import BANDWIDTH_TYPES, KERNELS
+
+pytestmark = pytest.mark.usefixtures("without_verdicts")
 
 
 def bandwidth_for(kernel, kind, geographic):
@@ -45,7 +47,7 @@ def test_many_windows_and_patches(kernel, kind, bandwidth):
     close(result.coefficients[some], np.array([dense.regress(sample.x, sample.y, row)[0] for row in w]))
 
 
-COMBINATIONS = list(itertools.product(FAMILIES, [False, True], [(), (2,), (0,), (0, 2)]))
+COMBINATIONS = list(itertools.product(GWR_FAMILIES, [False, True], [(), (2,), (0,), (0, 2)]))
 
 
 def options_for(family, linear, held, **more):
@@ -187,7 +189,7 @@ def test_predicting_at_the_observations_gives_the_fit(family, linear, held):
     close(again.predicted, result.predicted)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", GWR_FAMILIES)
 @pytest.mark.parametrize("kind", BANDWIDTH_TYPES)
 def test_prediction_elsewhere(family, kind):
     sample, other = simulate(200, family), simulate(30, family, seed=5)

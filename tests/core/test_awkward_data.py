@@ -14,6 +14,7 @@ def warned(result, words):
 
 
 @pytest.mark.parametrize("scale", [1, 1e-9, 1e9])
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_locally_constant_dummy_is_left_out_there(scale):
     sample = simulate(200)
     dummy = (sample.places[:, 0] > 619_000) * 1.0
@@ -37,6 +38,7 @@ def test_a_locally_constant_dummy_is_left_out_there(scale):
     assert list(np.isnan(forecast.predicted)) == [False, True]
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_dummy_for_60_rows_in_30000():
     sample, rare = simulate(30_000), np.arange(30_000) % 500 == 0
     result = fit(
@@ -50,6 +52,7 @@ def test_a_dummy_for_60_rows_in_30000():
 
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("kind", ["neighbours", "fixed", "rank"])
+@pytest.mark.usefixtures("without_verdicts")
 def test_ties_on_a_grid_do_not_depend_on_rounding(kernel, kind):
     sample, grid = simulate(225), np.indices((15, 15)).reshape(2, -1).T * 1.0
     bandwidth = 3 if kind == "fixed" else 21
@@ -62,6 +65,7 @@ def test_ties_on_a_grid_do_not_depend_on_rounding(kernel, kind):
 
 
 @pytest.mark.parametrize("kind", BANDWIDTH_TYPES)
+@pytest.mark.usefixtures("without_verdicts")
 def test_more_coincident_points_than_the_bandwidth(kind):
     sample = simulate(150)
     sample.places[:40] = [600_000, 5_300_000]
@@ -73,6 +77,7 @@ def test_more_coincident_points_than_the_bandwidth(kind):
     assert (result.radius > 0).all() or kind == "rank"
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_points_on_one_line():
     sample = simulate()
     places = np.column_stack([sample.places[:, 0], 2 * sample.places[:, 0]])
@@ -88,6 +93,7 @@ def test_points_on_one_line():
 
 @pytest.mark.parametrize("linear", [False, True])
 @pytest.mark.parametrize("kernel", ["bisquare", "gaussian"])
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_far_outlier_under_a_fixed_bandwidth(kernel, linear):
     sample = simulate(100)
     sample.places[0] = [0, 0]
@@ -103,6 +109,7 @@ def test_a_far_outlier_under_a_fixed_bandwidth(kernel, linear):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
+@pytest.mark.usefixtures("without_verdicts")
 def test_standard_errors_where_one_observation_outweighs_the_rest(family):
     sample = simulate(100, family)
     sample.places[0] = sample.places[sample.places[:, 0].argmax()] + [13_000, 0]
@@ -113,6 +120,7 @@ def test_standard_errors_where_one_observation_outweighs_the_rest(family):
     close(result.standard_errors, dense.gwr(sample.places, sample.x, sample.y, w, family, sample.offset).errors, 1e-6)
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_twenty_predictors_and_fifteen_rows():
     for count, terms, bandwidth in ((300, 20, 150), (15, 2, 15)):
         sample = simulate(count)
@@ -123,6 +131,7 @@ def test_twenty_predictors_and_fifteen_rows():
         assert fit(data).aicc <= expected.aicc + 1e-6
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_large_means_exact_zeros_and_no_predictors():
     sample = simulate()
     y, x = np.round(sample.y * 8) / 8 * (sample.y > 0), np.round(sample.x[:, 1:] * 64) / 64
@@ -135,6 +144,7 @@ def test_large_means_exact_zeros_and_no_predictors():
     close(fit(Dataset.from_arrays(sample.places, y), Options(bandwidth=30)).coefficients[:, 0], w @ y / w.sum(axis=1))
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_perfect_fit():
     sample = simulate()
     result = fit(Dataset.from_arrays(sample.places, sample.x @ [1, 2, 3], sample.x[:, 1:]))
@@ -145,6 +155,7 @@ def test_a_perfect_fit():
 
 @pytest.mark.parametrize("family", ["poisson", pytest.param("logistic", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("more", [{}, {"local_linear": True}, {"global_terms": ["x2"]}], ids=str)
+@pytest.mark.usefixtures("without_verdicts")
 def test_neighbourhoods_without_a_maximum(family, more):
     sample = simulate(300, family)
     y = np.where(sample.places[:, 0] < 617_000, 0, sample.y)
@@ -160,6 +171,7 @@ def test_neighbourhoods_without_a_maximum(family, more):
     assert np.isfinite(fit(data, Options(family=family, search_max=70, **more)).aicc)
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_separation_over_the_whole_layer():
     sample = simulate()
     result = fit(
@@ -170,6 +182,7 @@ def test_separation_over_the_whole_layer():
     assert warned(result, "global model has no finite estimates")
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_non_integer_counts_point_to_exposure_and_quasi():
     sample = simulate(family="poisson")
     result = fit(
@@ -218,6 +231,7 @@ AT_SEVEN = np.arange(60) == 7
         ({"dependent": Y[:5]}, {}, "one value for each of the 60"),
     ],
 )
+@pytest.mark.usefixtures("without_verdicts")
 def test_impossible_requests_name_their_cause(arrays, settings, message):
     with pytest.raises(GwrError, match=message):
         fit(
@@ -226,6 +240,7 @@ def test_impossible_requests_name_their_cause(arrays, settings, message):
         )
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_model_that_cannot_fit_in_memory_is_refused(monkeypatch):
     assert limits.free_memory() > 1e8
     monkeypatch.setattr(limits, "free_memory", lambda: 1e4)

@@ -49,6 +49,7 @@ def test_quine_as_in_mass(shared):
 
 
 @pytest.mark.parametrize("more", [{}, {"local_linear": True}, {"global_terms": ["x2"]}])
+@pytest.mark.usefixtures("without_verdicts")
 def test_theta_is_the_likeliest_at_the_fitted_means(more):
     sample = simulate(150, "negative_binomial")
     result = fit(sample.data, replace(NEGATIVE_BINOMIAL, bandwidth=110, **more))
@@ -58,6 +59,7 @@ def test_theta_is_the_likeliest_at_the_fitted_means(more):
     assert given.aicc == pytest.approx(result.aicc)
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_negative_binomial_local_r2():
     sample = simulate(150, "negative_binomial")
     result = fit(sample.data, replace(NEGATIVE_BINOMIAL, bandwidth=60))
@@ -127,6 +129,7 @@ def test_clearwater_probit_as_in_statsmodels(shared):
 @pytest.mark.parametrize(
     ("link", "linear", "held"), list(itertools.product(["logit", "probit"], [False, True], [(), (2,)]))
 )
+@pytest.mark.usefixtures("without_verdicts")
 def test_trials_against_dense(link, linear, held):
     sample = proportions()
     options = replace(TRIALS, link=link, bandwidth=100, local_linear=linear, global_terms=["x2"] * len(held))
@@ -141,6 +144,7 @@ def test_trials_against_dense(link, linear, held):
 
 
 @pytest.mark.parametrize("more", [{}, {"link": "probit"}, {"global_terms": ["x2"]}, {"local_linear": True}])
+@pytest.mark.usefixtures("without_verdicts")
 def test_trials_are_the_same_rows_written_out(more):
     sample = proportions()
     options = replace(TRIALS, bandwidth_type="fixed", bandwidth=7000, **more)
@@ -153,6 +157,7 @@ def test_trials_are_the_same_rows_written_out(more):
     close(short.vif, long.vif[first])
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_no_trials_leave_a_feature_out_and_give_it_a_probability():
     sample = proportions()
     sample.n[5] = sample.y[5] = 0
@@ -193,6 +198,7 @@ def test_shares_are_predicted_and_compared():
         (1, -2, "'n' is -2 at row 7"),
     ],
 )
+@pytest.mark.usefixtures("without_verdicts")
 def test_impossible_successes_are_refused(y, n, words):
     sample = proportions()
     sample.y[7], sample.n[7] = y, n
@@ -200,6 +206,7 @@ def test_impossible_successes_are_refused(y, n, words):
         fit(with_fields(sample, n=sample.n), TRIALS)
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_shares_ask_for_successes_and_trials():
     sample = proportions()
     data = with_fields(sample, sample.y / sample.n, n=sample.n)

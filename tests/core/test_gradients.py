@@ -5,7 +5,7 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
-from samples import close, dense_family, simulate
+from samples import GWR_FAMILIES, close, dense_family, simulate
 
 from gwr_plugin.core import (
     Dataset,
@@ -19,7 +19,6 @@ from gwr_plugin.core import (
     select_variables,
     stationarity,
 )
-from gwr_plugin.core.options import FAMILIES
 from gwr_plugin.report import to_html
 
 SAMPLE = simulate(110)
@@ -34,8 +33,9 @@ def options_for(gradients, **more):
     return Options(**{"local_linear": True, "gradients": gradients, "bandwidth": 100, "test_variation": False, **more})
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", GWR_FAMILIES)
 @pytest.mark.parametrize("gradients", MASKS)
+@pytest.mark.usefixtures("without_verdicts")
 def test_against_dense(gradients, family):
     sample, mask = simulate(110, family), np.array(MASKS[gradients], bool)
     result = fit(sample.data, options_for(gradients, family=family))
@@ -49,6 +49,7 @@ def test_against_dense(gradients, family):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
+@pytest.mark.usefixtures("without_verdicts")
 def test_with_a_global_term(family):
     sample, mask = simulate(110, family), np.array(MASKS["x1=y;x2=none"], bool)
     result = fit(sample.data, options_for("x1=y", family=family, global_terms="x2"))
@@ -61,6 +62,7 @@ def test_with_a_global_term(family):
 
 
 @pytest.mark.parametrize("gradients", MASKS)
+@pytest.mark.usefixtures("without_verdicts")
 def test_sandwich_errors(gradients):
     result = fit(SAMPLE.data, options_for(gradients, variance="robust"))
     expected = dense.gwr(
@@ -72,12 +74,14 @@ def test_sandwich_errors(gradients):
     )
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_with_none_it_is_plain_gwr():
     result = fit(SAMPLE.data, options_for("Intercept=none;x1=none;x2=none", bandwidth=None))
     close(result.coefficients, fit(SAMPLE.data).coefficients)
 
 
 @pytest.mark.parametrize("gradients", ["x1=y;x2=none", "Intercept=none;x1=x"])
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_large_layer_is_searched_to_its_valley(gradients):
     data, options = simulate(5200).data, options_for(gradients, bandwidth=None)
     result = fit(data, options)
@@ -110,6 +114,7 @@ def test_the_other_tools_and_the_stored_model_take_them(tmp_path):
     assert "had only a north one" in to_html(result)
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_categorical_field_is_named_once():
     data = Dataset.from_arrays(SAMPLE.places, SAMPLE.y, categorical={"kind": np.resize(["a", "b", "c"], 110)})
     assert fit(data, options_for({"kind": "none"})).names[3:] == ["Intercept_dx", "Intercept_dy"]
@@ -125,6 +130,7 @@ def test_a_categorical_field_is_named_once():
         ("x1=x", {"local_linear": False}, "Turn on LOCAL_LINEAR"),
     ],
 )
+@pytest.mark.usefixtures("without_verdicts")
 def test_refusals(gradients, more, said):
     with pytest.raises(Refusal, match=said):
         fit(SAMPLE.data, options_for(gradients, **more))

@@ -8,6 +8,8 @@ from benchmarks.intervals import value_coverage
 from gwr_plugin.core import Dataset, Options, fit, predict
 from gwr_plugin.report.pages.prediction_reports import prediction_findings
 
+pytestmark = pytest.mark.usefixtures("without_verdicts")
+
 
 def calibrated(data, targets=None, **options):
     return predict(fit(data, Options(interval="calibrated", test_variation=False, **options)), targets or data)

@@ -71,8 +71,8 @@ def test_numeric_code_sees_neither_the_options_nor_the_progress_plan():
 
 
 def test_no_code_asks_for_a_family_by_name():
-    # "gaussian" is also a kernel, so it counts only in a comparison with a family.
-    named = re.compile(rf'"({"|".join(FAMILIES[1:])})"|family[\w.]* (==|!=|in|not in) ')
+    # "gaussian" is also a kernel, and "shares" a kind of outcome, so they count only in a comparison with a family.
+    named = re.compile(rf'"({"|".join(FAMILIES[1:5])})"|family[\w.]* (==|!=|in|not in) ')
     files = [path for path in (ROOT / "gwr_plugin").rglob("*.py") if path.parent.name != "families"]
     assert [(path.name, found[0]) for path in files if (found := named.search(path.read_text("utf-8")))] == []
 

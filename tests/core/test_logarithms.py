@@ -46,6 +46,7 @@ def test_a_model_of_logarithms_equals_one_of_logged_fields_but_speaks_in_the_use
     assert there.accuracy.rmse == pytest.approx(np.sqrt(np.mean((np.exp(OTHER.y) - there.predicted) ** 2)))
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_aicc_chooses_the_right_scale_and_the_search_is_unmoved():
     options = Options(log_fields=["x1"], transform="log")
     assert fit(positive(SAMPLE), options).aicc < fit(positive(SAMPLE), replace(options, transform="none")).aicc
@@ -54,6 +55,7 @@ def test_aicc_chooses_the_right_scale_and_the_search_is_unmoved():
     assert select_bandwidth(positive(SAMPLE), options).bandwidth == fit(SAMPLE.data).bandwidth
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_compare_measures_errors_in_the_users_units():
     result = compare(positive(SAMPLE), LOGS, validation=positive(OTHER))
     rmse = {contender.name: contender.rmse for contender in result.contenders}
@@ -78,11 +80,13 @@ AT_SEVEN = np.where(np.arange(120) == 7, 0.0, np.exp(SAMPLE.y))
         ({}, {"family": "poisson"}, "TRANSFORM is for measurements"),
     ],
 )
+@pytest.mark.usefixtures("without_verdicts")
 def test_what_has_no_logarithm_is_refused(changes, settings, message):
     with pytest.raises(Refusal, match=message):
         fit(positive(SAMPLE, **changes), replace(LOGS, **settings))
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_target_with_no_logarithm_is_named():
     with pytest.raises(Refusal, match=r"to predict at.*'x1' is 0 at row 7"):
         predict(fit(positive(SAMPLE), LOGS), positive(SAMPLE, explanatory={"x1": AT_SEVEN, "x2": SAMPLE.y}))

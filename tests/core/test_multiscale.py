@@ -4,7 +4,7 @@ import dense
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from samples import close, dense_family, revisited, simulate, with_fields
+from samples import GWR_FAMILIES, close, dense_family, revisited, simulate, with_fields
 
 from benchmarks import data as tables
 from benchmarks.worlds import draw
@@ -13,7 +13,7 @@ from gwr_plugin.core.estimators.gwr.preparation import prepare
 from gwr_plugin.core.estimators.multiscale import backfitting, inference, kernel
 from gwr_plugin.core.estimators.multiscale.direct import Direct
 from gwr_plugin.core.estimators.multiscale.smoother import TermSmoother
-from gwr_plugin.core.options import FAMILIES, KERNELS
+from gwr_plugin.core.options import KERNELS
 from gwr_plugin.report import in_words, to_html
 
 SEARCHED = Options(multiscale=True, standardize=True, test_variation=False)
@@ -84,7 +84,8 @@ def test_backfitting_that_stops_early_says_so(monkeypatch):
     assert any("not converged" in warning for warning in result.messages.warnings)
 
 
-@pytest.mark.parametrize("link", [*FAMILIES, "probit"])
+@pytest.mark.parametrize("link", [*GWR_FAMILIES, "probit"])
+@pytest.mark.usefixtures("without_verdicts")
 def test_each_family_with_weights_against_dense(link):
     family, bandwidths = "logistic" if link == "probit" else link, [100, 80, 120]
     sample, own = revisited(120, family), np.random.default_rng(0).uniform(0.5, 1.5, 120)
@@ -114,7 +115,7 @@ def test_each_family_with_weights_against_dense(link):
     close(fit(data, replace(options, variance="robust")).standard_errors, robust, 1e-4)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", GWR_FAMILIES)
 def test_endless_bandwidths_give_the_global_model(family):
     options = Options(bandwidth_type="fixed", family=family, multiscale=True, bandwidths=[1e12] * 3, bandwidth=1e12)
     result = fit(simulate(120, family).data, options)
@@ -158,10 +159,12 @@ def test_the_search_ends_where_no_term_can_do_much_better(count):
 
 
 @pytest.mark.parametrize(("name", "every", "mgwr"), [("georgia", 1, 893.69), ("baltimore", 1, 1717.43)])
+@pytest.mark.usefixtures("without_verdicts")
 def test_real_data_do_as_well_as_in_mgwr(shared, name, every, mgwr):
     assert fit(of_table(getattr(tables, name)(), every), SEARCHED).aicc <= mgwr + 0.5
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_narrow_bandwidths_converge_on_fields_that_are_smooth_in_space(shared, monkeypatch):
     data, options = of_table(tables.lucas(), 25), replace(SEARCHED, bandwidth=80, bandwidths=[15, 25, 20, 20, 30])
     direct = fit(data, options)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
-from samples import close, dense_family, printed, simulate, with_fields
+from samples import GWR_FAMILIES, close, dense_family, printed, simulate, with_fields
 from scipy import stats
 
 from gwr_plugin.core import Dataset, Options, Refusal, fit, global_regression, predict, select_bandwidth, summarise
-from gwr_plugin.core.options import BANDWIDTH_TYPES, FAMILIES
+from gwr_plugin.core.options import BANDWIDTH_TYPES
 from gwr_plugin.report import in_words, to_html
 
 SAMPLE = simulate()
@@ -23,7 +23,7 @@ def test_the_soil_data_as_published():
         assert part in page
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", GWR_FAMILIES)
 def test_against_the_plain_formulas(family):
     sample = simulate(120, family)
     result = global_regression(sample.data, Options(family=family))

@@ -33,6 +33,7 @@ def spoilt(count=300, size=50.0, seed=0):
 
 
 @pytest.mark.parametrize(("linear", "held"), [(False, ()), (True, ()), (False, (2,))])
+@pytest.mark.usefixtures("without_verdicts")
 def test_the_weights_are_those_of_the_fits_own_residuals(linear, held):
     sample = spoilt(200)
     result = fit(sample.spoilt, replace(ROBUST, bandwidth=90, local_linear=linear, global_terms=["x2"] * len(held)))
@@ -63,6 +64,7 @@ def test_outliers_choose_neither_the_bandwidth_nor_the_slopes(count, size):
     assert not robust.messages.warnings
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_district_that_differs_is_no_outlier():
     sample = simulate(600)
     district = sample.places[:, 0] > np.quantile(sample.places[:, 0], 0.85)
@@ -72,6 +74,7 @@ def test_a_district_that_differs_is_no_outlier():
 
 
 @pytest.mark.parametrize("exact", ["all but the outliers", "most"])
+@pytest.mark.usefixtures("without_verdicts")
 def test_outcomes_that_are_fitted_exactly(exact):
     sample = spoilt()
     y = sample.x[:, 1] + 40 * sample.wrong if exact != "most" else np.maximum(sample.y - 1, 0)
@@ -81,6 +84,7 @@ def test_outcomes_that_are_fitted_exactly(exact):
         close(result.coefficients[:, 1], np.ones(300))
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_stored_model_gives_the_same_fit_and_predictions():
     sample = spoilt()
     result = fit(sample.spoilt, ROBUST)
@@ -90,6 +94,7 @@ def test_a_stored_model_gives_the_same_fit_and_predictions():
 
 
 @pytest.mark.parametrize("more", [{}, {"interval": "calibrated"}, {"variance": "robust"}, {"transform": "log"}])
+@pytest.mark.usefixtures("without_verdicts")
 def test_wild_values_widen_no_interval(more):
     sample, logged = spoilt(size=200), "transform" in more
     clean, wild = (

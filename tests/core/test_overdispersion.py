@@ -24,6 +24,7 @@ def test_spread_counts_get_a_wide_bandwidth_and_no_claim(cases):
 
 
 @pytest.mark.parametrize("count", [200, 1500])
+@pytest.mark.usefixtures("without_verdicts")
 def test_the_winner_is_the_best_at_its_own_dispersion(count):
     data = dataset_of(worlds.draw(["spread", "strong", "trend"], 1, count))
     result = fit(data, QUASI)
@@ -34,6 +35,7 @@ def test_the_winner_is_the_best_at_its_own_dispersion(count):
     assert select_bandwidth(data, QUASI).bandwidth == result.bandwidth
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_counts_that_are_not_overdispersed_keep_their_bandwidth():
     sample = simulate(family="poisson")
     data = Dataset.from_arrays(sample.places, sample.y / 4, sample.x[:, 1:], exposure=sample.exposure)

@@ -37,6 +37,7 @@ def refit(sample, options, places=None, x=None, rows=slice(None)):
 
 
 @given(seeds, models)
+@pytest.mark.usefixtures("without_verdicts")
 def test_row_order(seed, options):
     sample, order = simulate(100, options.family, seed), np.random.default_rng(seed).permutation(100)
     sample.places = sample.places.round(-3)  # ties and repeated locations
@@ -46,6 +47,7 @@ def test_row_order(seed, options):
 
 
 @given(seeds, models, st.floats(0, 6.3), st.floats(-1e7, 1e7))
+@pytest.mark.usefixtures("without_verdicts")
 def test_translation_and_rotation(seed, options, angle, shift):
     sample = simulate(100, options.family, seed)
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
@@ -55,6 +57,7 @@ def test_translation_and_rotation(seed, options, angle, shift):
 
 
 @given(seeds, models, st.integers(-9, 9), st.floats(-1e3, 1e3))
+@pytest.mark.usefixtures("without_verdicts")
 def test_units_of_the_fields(seed, options, power, origin):
     sample, scale = simulate(100, options.family, seed), np.array([10.0**power, 10.0**-power])
     first, second = refit(sample, options), refit(sample, options, x=(sample.x[:, 1:] + origin) * scale)
@@ -64,6 +67,7 @@ def test_units_of_the_fields(seed, options, power, origin):
 
 
 @given(seeds, st.sampled_from(KERNELS[:5]), st.sampled_from([1e-3, 0.3048, 1e3]), st.floats(0, 6.3))
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_searched_distance_follows_the_units(seed, kernel, unit, angle):
     sample, options = simulate(70, seed=seed), Options(kernel, "fixed")
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])

@@ -6,6 +6,8 @@ from samples import FIXED_GAUSSIAN, GEORGIA, SOIL, printed, read_csv
 
 from gwr_plugin.core import Dataset, GwrError, Options, fit, predict, select_bandwidth
 
+pytestmark = pytest.mark.usefixtures("without_verdicts")
+
 
 @pytest.fixture
 def soil():

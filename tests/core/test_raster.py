@@ -8,6 +8,8 @@ from gwr_plugin.core import Dataset, GwrError, Monitor, Options, fit, predict
 from gwr_plugin.core.options import KERNELS
 from gwr_plugin.core.raster import convolution, fitting, grid
 
+pytestmark = pytest.mark.usefixtures("without_verdicts")
+
 
 class ArrayGrid:
     names = ("y", "a", "b")

@@ -5,12 +5,11 @@ import itertools
 import dense
 import numpy as np
 import pytest
-from samples import close, dataset_of, dense_family, read_case, revisited, simulate
+from samples import GWR_FAMILIES, close, dataset_of, dense_family, read_case, revisited, simulate
 
 from benchmarks.worlds import draw
 from gwr_plugin.core import Dataset, Options, fit, predict
 from gwr_plugin.core.estimators.multiscale import inference
-from gwr_plugin.core.options import FAMILIES
 
 
 def robust(data, **options):
@@ -18,7 +17,7 @@ def robust(data, **options):
 
 
 @pytest.mark.parametrize("make", [simulate, revisited])
-@pytest.mark.parametrize(("family", "linear", "held"), itertools.product(FAMILIES, [False, True], [(), (2,), (0,)]))
+@pytest.mark.parametrize(("family", "linear", "held"), itertools.product(GWR_FAMILIES, [False, True], [(), (2,), (0,)]))
 def test_against_the_dense_sandwich(family, linear, held, make):
     sample, terms = make(150, family), [f"x{j}" for j in held if j]
     result = robust(
@@ -32,7 +31,7 @@ def test_against_the_dense_sandwich(family, linear, held, make):
     close(predict(result, sample.data).standard_errors, expected)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", GWR_FAMILIES)
 def test_the_global_model_is_the_limit(family):
     result = robust(revisited(150, family).data, family=family, bandwidth_type="fixed", bandwidth=1e12)
     close(result.global_fit.standard_errors, result.standard_errors[0])

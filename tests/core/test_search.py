@@ -7,6 +7,8 @@ from gwr_plugin.core import Dataset, GwrError, Options, fit, select_bandwidth
 from gwr_plugin.core.estimators.gwr.tuning import scorer
 from gwr_plugin.core.options import CRITERIA
 
+pytestmark = pytest.mark.usefixtures("without_verdicts")
+
 
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_a_small_search_finds_the_best_whole_number(criterion):

@@ -97,7 +97,7 @@ def test_a_feature_of_weight_zero_gets_results_and_changes_none():
 def test_a_given_theta_is_the_overdispersion():
     data = simulate(200, "negative_binomial").data
     given = fit(data, replace(SMOOTH, family="negative_binomial", theta=3.0))
-    assert given.errors.nugget == pytest.approx(1 / 3)
+    assert given.theta == given.posterior.working.likelihood.theta == 3
     assert 2 < fit(data, replace(SMOOTH, family="negative_binomial")).theta < 5
 
 

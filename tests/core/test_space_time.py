@@ -6,7 +6,7 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
-from samples import close, dense_family, read_csv, revisited, simulate, with_fields
+from samples import GWR_FAMILIES, close, dense_family, read_csv, revisited, simulate, with_fields
 
 from benchmarks.worlds import draw
 from gwr_plugin.core import (
@@ -22,7 +22,7 @@ from gwr_plugin.core import (
     stationarity,
 )
 from gwr_plugin.core.data.clock import Clock
-from gwr_plugin.core.options import FAMILIES, KERNELS
+from gwr_plugin.core.options import KERNELS
 from gwr_plugin.report import in_words, to_html
 
 TIMED = Options(time_field="t", test_variation=False)
@@ -37,7 +37,8 @@ def world(*traits, count=520, seed=0):
     return Dataset.from_arrays(own.places, own.y, own.fields, others=own.others)
 
 
-@pytest.mark.parametrize(("kernel", "family"), list(itertools.product(KERNELS, FAMILIES)))
+@pytest.mark.parametrize(("kernel", "family"), list(itertools.product(KERNELS, GWR_FAMILIES)))
+@pytest.mark.usefixtures("without_verdicts")
 def test_every_kernel_and_family_against_dense(kernel, family):
     sample, times = simulate(130, family), times_for(130)
     result = fit(
@@ -53,6 +54,7 @@ def test_every_kernel_and_family_against_dense(kernel, family):
 @pytest.mark.parametrize(
     ("family", "linear", "held"), [("gaussian", False, ()), ("gaussian", True, (2,)), ("poisson", False, (2,))]
 )
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_panel_with_other_options_against_dense(family, linear, held):
     sample, times = revisited(150, family), np.round(times_for(150))
     options = replace(
@@ -74,6 +76,7 @@ def test_a_panel_with_other_options_against_dense(family, linear, held):
 
 
 @pytest.mark.parametrize("endless", [1e30, np.inf])
+@pytest.mark.usefixtures("without_verdicts")
 def test_an_endless_time_bandwidth_gives_the_digits_of_gwr(endless):
     sample = simulate()
     timed, plain = fit(with_fields(sample, t=times_for(120)), replace(TIMED, time_bandwidth=endless)), fit(sample.data)
@@ -170,6 +173,7 @@ def test_targets_have_their_own_times():
 @pytest.mark.parametrize(
     "more", [{}, {"robust": True}, {"family": "poisson", "quasi": True}, {"family": "negative_binomial"}]
 )
+@pytest.mark.usefixtures("without_verdicts")
 def test_a_stored_model_needs_no_search(more):
     data = world("shocks", *["spread"] * ("family" in more), count=200)
     result = fit(data, replace(TIMED, **more))

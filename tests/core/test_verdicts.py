@@ -43,9 +43,13 @@ def test_the_effect_is_what_predict_gives_for_one_step(model, outcome):
     result = fit(data, Options(**model, **outcome, test_variation=False))
 
     def predicted(kind=KINDS, **changes):
-        return predict(
-            result, Dataset.from_arrays(PLACES, None, {**fields, **changes}, categorical={"kind": kind})
-        ).predicted
+        found = predict(result, Dataset.from_arrays(PLACES, None, {**fields, **changes}, categorical={"kind": kind}))
+        if not outcome or family == "logistic":
+            return found.predicted
+        # A mean also allows for its own variance, which the middle of its interval does not.
+        middle = np.sqrt(found.forecast.low * found.forecast.high)
+        assert np.ptp(np.log(found.predicted / middle)) < 0.05
+        return middle
 
     table = rows_of(result)
     pairs = {

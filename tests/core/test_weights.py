@@ -6,10 +6,9 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
-from samples import close, dense_family, revisited, simulate, with_fields
+from samples import GWR_FAMILIES, close, dense_family, revisited, simulate, with_fields
 
 from gwr_plugin.core import FittedModel, Options, Refusal, compare, fit, predict, select_bandwidth, stationarity
-from gwr_plugin.core.options import FAMILIES
 from gwr_plugin.report import in_words, to_html
 
 WEIGHTED = Options(weight_field="w", test_variation=False)
@@ -20,7 +19,8 @@ def weights_for(count):
     return weights / weights.mean()
 
 
-@pytest.mark.parametrize(("family", "linear", "held"), list(itertools.product(FAMILIES, [False, True], [(), (2,)])))
+@pytest.mark.parametrize(("family", "linear", "held"), list(itertools.product(GWR_FAMILIES, [False, True], [(), (2,)])))
+@pytest.mark.usefixtures("without_verdicts")
 def test_against_dense(family, linear, held):
     sample, own = revisited(120, family), weights_for(120)
     options = replace(WEIGHTED, family=family, bandwidth=115, local_linear=linear, global_terms=["x2"] * len(held))
@@ -41,7 +41,7 @@ def test_against_dense(family, linear, held):
     close(robust.standard_errors, dense.robust_errors(expected.operators, expected.hat, scores, sample.places), 1e-7)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", GWR_FAMILIES)
 @pytest.mark.parametrize("variance", ["pooled", "robust"])
 def test_an_enormous_bandwidth_gives_the_weighted_global_model(family, variance):
     data = with_fields(revisited(120, family), w=weights_for(120))
@@ -74,7 +74,7 @@ def test_a_weight_of_two_is_the_row_twice():
     assert "divide them by their mean" in " ".join(weighted.messages.warnings)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", GWR_FAMILIES)
 def test_a_weight_of_zero_keeps_a_feature_out_and_gives_it_results(family):
     sample, own = simulate(140, family), weights_for(140)
     own[::7], own[3] = 0, np.nan
@@ -91,6 +91,7 @@ def test_a_weight_of_zero_keeps_a_feature_out_and_gives_it_results(family):
     assert "1 feature of 140 could not be used" in " ".join(result.messages.warnings)
 
 
+@pytest.mark.usefixtures("without_verdicts")
 def test_bad_weights_are_refused():
     sample, own = simulate(), weights_for(120)
     for value, words in ((-1, "'w' is -1 at row 4"), (1e30, "at row 4, which would leave no say")):

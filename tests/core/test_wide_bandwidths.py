@@ -11,6 +11,8 @@ from gwr_plugin.core.engine.neighbours.points import Points
 from gwr_plugin.core.engine.neighbours.weighting import Neighbourhoods, Weighting
 from gwr_plugin.core.engine.sums import kernel_sums as sums
 
+pytestmark = pytest.mark.usefixtures("without_verdicts")
+
 WIDE = [
     ("bisquare", "neighbours", 300), ("bisquare", "fixed", 6000), ("epanechnikov", "neighbours", 420),
     ("uniform", "neighbours", 300), ("gaussian", "fixed", 1500), ("gaussian", "neighbours", 60),

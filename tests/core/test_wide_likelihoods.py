@@ -8,6 +8,8 @@ from gwr_plugin.core import Dataset, Monitor, Options, fit
 from gwr_plugin.core.engine.neighbours import weighting
 from gwr_plugin.core.engine.solvers import nodes
 
+pytestmark = pytest.mark.usefixtures("without_verdicts")
+
 COUNT = 3000
 
 

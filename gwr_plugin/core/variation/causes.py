@@ -177,7 +177,7 @@ def _unequal_variance(design: Design, predicted: Array, residuals: Array) -> Cau
     strongest = list(dict.fromkeys(names[place] for place in np.argsort(-np.abs(correlations)) if found[place]))
     if found[0] and correlations[0] > 0 and logarithm_fits_better(design):
         seen = f"The errors grow with '{design.response.name}'."
-        explanation = "Its logarithm fits clearly better, and gives effects in per cent."
+        explanation = "Its logarithm fits better, and gives effects in per cent."
         return Caution(Harm.WRONG_OUTCOME, seen, explanation, [LOGARITHM, SANDWICH_ERRORS], UNEQUAL_VARIANCE)
     return Caution(
         Harm.WRONG_INTERVALS,

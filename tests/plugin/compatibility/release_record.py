@@ -15,7 +15,7 @@ import numpy as np
 import processing
 from harness import Log, bands, centres, columns, make_layer, run, write_raster
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject, QgsRasterLayer
-from samples import ROOT, read_csv
+from samples import GWR_FAMILIES, ROOT, read_csv
 
 from gwr_plugin import core, report
 from gwr_plugin.core import options
@@ -50,6 +50,7 @@ RUNS = {
     "svc": ("svc", {"CATEGORICAL": ["kind"], "SUMMARY": "TEMPORARY_OUTPUT"}),
     "analyse": ("analyse", {"EFFECTS": "TEMPORARY_OUTPUT"}),
     "analyse counts by GWR": ("analyse", {**COUNTS, "MODEL": 1}),
+    "svc amounts": ("svc", {**COUNTS, "FAMILY": 4}),
     "svc counts": ("svc", {**COUNTS, "FAMILY": 1}),
     "predict smooth": ("predict", {"TARGETS": "targets", "METHOD": 4}),
     "predict": ("predict", {"TARGETS": "targets"}),
@@ -122,7 +123,7 @@ def _same_for_every_release():
         runs = {name: _outcome(*given, inputs) for name, given in RUNS.items()}
         for name, (algorithm, parameters) in ENUM_RUNS.items():
             numbers = range(len(_algorithm(algorithm).parameterDefinition(name).options()))
-            for number in numbers[:MODELS_WITHOUT_TIME] if name == "MODELS" else numbers:
+            for number in numbers[: {"MODELS": MODELS_WITHOUT_TIME, "FAMILY": len(GWR_FAMILIES)}.get(name)]:
                 runs[f"{name} {number}"] = _outcome(algorithm, {**parameters, name: number}, inputs, brief=True)
     provider = QgsApplication.processingRegistry().providerById("gwr")
     algorithms = {own.id(): _interface(own) for own in sorted(provider.algorithms(), key=lambda own: own.id())}

@@ -22,7 +22,7 @@ from ...families.likelihoods import Likelihood
 from ...linear_algebra import least_squares, product, svd
 
 LEAST_LOG_GAIN, LEAST_GAIN_PER_FEATURE = 4.0, 0.01  # in 2 ln L. Any trifle passes the first on a large layer
-CLEAR_LOG_GAIN = 2.5  # times that, for advice to change a scale that the user chose
+CLEAR_GAIN = 2.5  # times that, beyond which one kind is clearly better than another
 MOST_ROWS, MOST_LIKELIHOOD_ROWS = 20_000, 4000
 ROWS_PER_COLUMN = 5  # at least, for the flexible regression
 SQUARED_UP_TO = 3.0  # standard deviations
@@ -132,13 +132,13 @@ def gain(one: Array, other: Array) -> float:
 
 
 def logarithm_fits_better(design: Design) -> bool:
-    """Return whether a regression of ln y predicts clearly better than one of y."""
+    """Return whether a regression of ln y predicts better than one of y."""
     if not (design.family.linear and design.can_be_logged(design.response)):
         return False
     scales = Scales(design)
     return (scales.plain_goes_negative and not design.censoring.any()) or gain(
         scales.logged, scales.plain
-    ) > CLEAR_LOG_GAIN * scales.least_gain
+    ) > scales.least_gain
 
 
 def _completed(residuals: Array, sides: Array) -> tuple[Array, Array]:
