@@ -121,7 +121,7 @@ def test_every_follow_up_opens_filled_in(menu, monkeypatch):
 
 def test_every_one_click_follow_up_runs(menu):
     sample = simulate(120)
-    fields = {**sample_fields(sample), "y": np.exp(sample.y), "year": 2001 + np.arange(120) % 4}
+    fields = {**sample_fields(sample), "y": np.exp(2 * sample.y), "year": 2001 + np.arange(120) % 4}
     source = QgsProject.instance().addMapLayer(make_layer(sample.places, fields))
     iface.setActiveLayer(run_and_load("gwr", model_on(source)))
     (advice,) = [own for own in menu.explorer.findings.widget().buttons if own.text() == "Model the logarithm"]
