@@ -104,6 +104,17 @@ def test_a_curve_of_five_values_is_told_by_its_shape(truth, sentence, varies):
     assert finding.startswith("The effect of 'x' varies") == varies
 
 
+def test_a_curve_says_when_its_step_takes_many_features_beyond_the_data():
+    built = 2015 - np.linspace(0, 1, 300) ** 2 * 100
+    y = np.maximum(built - 1980, 0) / 10 + NOISE / 2
+    result = fit(Dataset.from_arrays(PLACES, y, {"built": built}), Options(**SMOOTH))
+    share = np.mean(built + rows_of(result).per["built"] > 2015)
+    assert in_words(result)[0].endswith(
+        f"For {share:.0%} of the features that step goes beyond the data, so the average supposes that the curve goes "
+        "straight on."
+    )
+
+
 def test_an_interaction_is_a_term_that_is_told_drawn_and_stored(tmp_path):
     data = Dataset.from_arrays(PLACES, (1 + B) * A + NOISE / 2, {"a": A, "b": B})
     result = analyse(data)

@@ -19,7 +19,7 @@ from .average_effect import AverageEffect
 from .contrast import Contrast
 from .effect_scale import POINTS, EffectScale
 from .shape import Shape
-from .steps import Step
+from .steps import ROUNDING, Step
 from .time_course import TimeCourse
 from .verdicts import CONSTANT, SLIGHTLY, VARIES, YES, Variation
 
@@ -51,6 +51,7 @@ class Effect:
     spread: tuple[float, float]  # over the map
     sides: tuple[str, str]  # of the map, on which it is lowest and highest, where that is clear
     size: float  # the root mean square of what the term adds, by which effects are ranked
+    share_beyond: float = 0.0  # of the features, which the step takes past the field's highest value
     shape: Shape | None = None
     has_effect: str | None = None  # none if it was not tested
     varies: str | None = None  # none also if it is held global
@@ -83,7 +84,8 @@ class Effect:
             sides = sides_of(places, values <= low, values >= high)
             size = float(np.sqrt(np.mean(np.square(values.clip(*spread)))) * x.std() / step.in_term)
         scale = replace(scale, baseline=list(average.baseline))
-        return cls(term, step, average, critical, scale, factor, shift, spread, sides, size)
+        beyond = 0.0 if step.is_switch else float(np.mean(x + step.in_term > x.max() + ROUNDING * step.in_term))
+        return cls(term, step, average, critical, scale, factor, shift, spread, sides, size, beyond)
 
     def with_verdicts(self, variation: Variation) -> Effect:
         field = self.term.field

@@ -10,18 +10,29 @@ from ...core.data.encoding import Term
 from ...core.estimands.effects import Effect
 from ...core.estimands.joint_effect import JointEffect
 from ...core.estimands.moderation import Moderation
-from ...core.estimands.shape import BENDS, LEVELS_OFF, PEAK, SETS_IN, TROUGH, WAVES
+from ...core.estimands.shape import BENDS, LEVELS_OFF, PEAK, SETS_IN, TROUGH, WAVES, Shape
 from ...core.estimators.local_fit import Fit
 from ...core.words import PER_CENT, joined_by, listing
 from ..pages.document import number
 from .effect_words import EffectWords, field_value
 
+MANY_BEYOND = 0.5  # of the features
+
 
 def shape_sentences(effect: Effect) -> list[str]:
-    if (shape := effect.shape) is None:
+    """Return how a curved relation runs, and whether its average effect rests on the curve beyond the data."""
+    if effect.shape is None:
         return []
+    beyond = (
+        f"For {effect.share_beyond:.0%} of the features that step goes beyond the data, so the average supposes that "
+        "the curve goes straight on."
+    )
+    return [_shape_sentence(effect, effect.shape), *([beyond] if effect.share_beyond > MANY_BEYOND else [])]
+
+
+def _shape_sentence(effect: Effect, shape: Shape) -> str:
     if shape.kind == WAVES:
-        return ["The relation is curved, as the report draws it."]
+        return "The relation is curved, as the report draws it."
     words, field, outcome = EffectWords(effect), f"'{effect.term.field}'", effect.scale.outcome
     value, moves = (
         field_value(effect.term, shape.turning_value, effect.step.in_term),
@@ -29,9 +40,9 @@ def shape_sentences(effect: Effect) -> list[str]:
     )
     if shape.kind == BENDS:
         low, high = words.several(words.amounts(shape.effects))
-        return [
+        return (
             f"The relation is curved: the effect is {low} at low values, below about {value}, and {high} at high ones."
-        ]
+        )
     course = {
         PEAK: f"rises to a peak where {field} is about {value}, and then falls",
         TROUGH: f"falls until {field} is about {value}, and then rises",
@@ -39,7 +50,7 @@ def shape_sentences(effect: Effect) -> list[str]:
         SETS_IN: f"changes little until {field} is about {value}, and then {moves}",
     }
     subject = outcome if outcome.startswith("'") else f"the {outcome}"
-    return [f"The relation is curved: {subject} {course[shape.kind]}."]
+    return f"The relation is curved: {subject} {course[shape.kind]}."
 
 
 def moderation_sentences(field: str, fit: Fit, told: Collection[str] = ()) -> list[str]:
