@@ -33,7 +33,7 @@ def describe_smooth(fit: SmoothFit, unit: str) -> Description:
             "effect."
         )
     if likelihood := fit.posterior.working.likelihood:
-        findings.append(f"About the model, the outcome is {likelihood.description}. Outliers are judged by that.")
+        findings.append(f"Around its prediction, the outcome is {likelihood.description}, which judges outliers.")
     if censored := int(np.count_nonzero(fit.design.censoring)):
         findings.append(
             f"The outcome is censored at {counted(censored)}. Predictions and effects are of the true value, which may "

@@ -34,7 +34,7 @@ def course_sentences(effect: Effect, fit: Fit) -> list[str]:
     if not (variation and clock and course and effect.varies == YES and variation.changes_over_time(effect.term.field)):
         return []
     if (places := course.clear_change(effect.critical_value)) is None:
-        return ["Its mean over the map did not clearly change, so its course may differ by place."]
+        return ["Its mean over the map did not clearly change over time, so it may have changed only in places."]
     words, (start, end) = EffectWords(effect), (clock.brief(course.times[place], course.times) for place in places)
     early, late = words.amounts(course.changes[list(places)].tolist())
     verb = "changed"
