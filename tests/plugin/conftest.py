@@ -1,7 +1,9 @@
+import gc
 from importlib import import_module
 
 import pytest
-from qgis.core import QgsProject
+from qgis.core import QgsMapLayer, QgsProject
+from qgis.PyQt import sip
 
 from scripts.headless import load_plugin
 
@@ -14,6 +16,10 @@ def plugin(qgis_app, qgis_processing, qgis_iface):
     loaded.initProcessing()
     yield loaded
     loaded.unload()
+    # QGIS never frees the traceback of a refused run, and a layer held by one would crash if it outlived QGIS.
+    for layer in [each for each in gc.get_objects() if issubclass(type(each), QgsMapLayer)]:
+        if not sip.isdeleted(layer) and sip.ispyowned(layer):
+            sip.delete(layer)
 
 
 @pytest.fixture(autouse=True)
