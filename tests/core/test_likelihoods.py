@@ -206,3 +206,13 @@ def test_a_fit_that_has_not_converged_draws_no_conclusion(monkeypatch):
     result = analyse(dataset(outcome_world("counts:1", 0).world))
     assert in_words(result) == ["This fit gives no answer.", "Check: The fit did not converge."]
     assert result.effect_fields == []
+
+
+def test_counts_with_no_overdispersion_get_the_largest_theta():
+    random = np.random.default_rng(0)
+    places, x = random.uniform(size=(200, 2)), random.normal(size=200)
+    y = random.binomial(20, 1 / (1 + np.exp(1 - x / 3)))  # less variable than Poisson counts
+    options = Options(family="poisson", estimator="smooth", test_variation=False)
+    assert fit(Dataset.from_arrays(places, y, {"x": x}), options).posterior.working.likelihood.theta == pytest.approx(
+        1e6
+    )

@@ -14,6 +14,7 @@ from ..arrays import Array
 from .links import Log
 
 THETA_LIMITS, STARTING_THETAS = (0.01, 1e6), (0.2, 20.0)
+NEARLY_POISSON = 1e4  # a θ beyond which the likelihood is usually too flat for a search to end in the same place
 POWER_LIMITS, USUAL_POWER = (1.05, 1.95), 1.5
 DISPERSION_RANGE = 15.0  # of its logarithm, on each side of where it stands
 SERIES_TERMS, SERIES_DEVIATIONS = 25, 7.0  # on a grid that reaches so far to each side of the largest term
@@ -47,6 +48,10 @@ class Likelihood(ABC):
     @property
     @abstractmethod
     def bounds(self) -> Sequence[tuple[float, float]]: ...
+
+    def limiting_case(self) -> Likelihood:
+        """Return the likelihood at the bound that its parameters are running towards, or else itself."""
+        return self
 
     @abstractmethod
     def with_parameters(self, parameters: Array) -> Likelihood: ...
@@ -97,6 +102,9 @@ class NegativeBinomialLikelihood(Likelihood):
 
     def with_parameters(self, parameters: Array) -> Likelihood:
         return replace(self, theta=math.exp(parameters[0]))
+
+    def limiting_case(self) -> Likelihood:
+        return replace(self, theta=THETA_LIMITS[1]) if self.theta > NEARLY_POISSON else self
 
     @property
     def description(self) -> str:

@@ -61,4 +61,7 @@ class Tilted:
 
         options = {"maxiter": PARAMETER_STEPS, "eps": np.sqrt(np.finfo(np.float32).eps)}
         found = minimize(misfit, start.parameters, method="L-BFGS-B", bounds=start.bounds, options=options)
-        return start.with_parameters(found.x), len(self._y) * max(misfit(start.parameters) - found.fun, 0.0)
+        best = start.with_parameters(found.x)
+        if (limit := best.limiting_case()) is not best and misfit(limit.parameters) <= found.fun:
+            best = limit
+        return best, len(self._y) * max(misfit(start.parameters) - found.fun, 0.0)
