@@ -79,9 +79,8 @@ class SmoothCoefficients(FitAlgorithm):
                 "relations, groups, times, shared errors and overdispersion each have a part of their own in the "
                 "model, so that they do not pass for variation.</p>"
                 "<p><b>Use it</b> as your first choice, for measurements, counts, amounts, shares or yes-or-no data. "
-                "Its maps have "
-                "about half of GWR's error, and there is no kernel or bandwidth to choose. Prefer GWR to repeat "
-                "published work, or where a reviewer asks for it.</p>"
+                "Its maps have about half of GWR's error, and there is no kernel or bandwidth to choose. Prefer GWR "
+                "to repeat published work, or where a reviewer asks for it.</p>"
             )
             + reading_a_fit()
         )

@@ -28,7 +28,7 @@ SHAPE_WORLDS = "strong weak bumps step correlated+strong curved levelling kinked
 
 
 def intervals(name: str, seed: int) -> list[float]:
-    """For each model: the share of the three intervals that hold the average effect."""
+    """Return the share of the three fields' intervals that hold their true average effect, for each model."""
     world = with_null_field(name, seed)
     counts = {"quasi": True} if world.family == "poisson" or "trials" in name else {}
     smooth, gwr = fit(world, estimator="smooth", test_variation=False), fit(world, **counts)

@@ -47,7 +47,7 @@ def true_changes(name: str, world: World, steps: list[float]) -> list[float]:
 
 
 def claims(name: str, seed: int) -> list[float]:
-    """In a world where nothing varies and c has no effect, return the false claims, and the intervals that hold."""
+    """Return the false claims and the intervals that hold, in a world where nothing varies and c has no effect."""
     world = with_null_field(name, seed)
     result = fitted(world)
     effects, variation = result.term_effects[:3], result.variation
@@ -91,7 +91,7 @@ def chances(name: str, seed: int) -> list[float]:
 
 
 def twins(name: str, seed: int) -> list[float]:
-    """With a weak effect of a and a near copy of it, return whether either has "no effect", and whether both matter."""
+    """Return the verdicts on a weak field and a near copy of it: "no effect", a joint effect, and one for each."""
     world = world_of(name, seed)
     a = world.fields["a"]
     twin = a + 0.1 * np.random.default_rng(seed).normal(size=len(a))

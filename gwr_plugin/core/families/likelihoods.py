@@ -43,7 +43,7 @@ class Likelihood(ABC):
     @property
     @abstractmethod
     def parameters(self) -> Array:
-        """Those that are to be estimated, on a scale that suits an optimiser."""
+        """These are the likelihood's free parameters, on a scale that suits an optimiser."""
 
     @property
     @abstractmethod
@@ -59,7 +59,7 @@ class Likelihood(ABC):
     @property
     @abstractmethod
     def description(self) -> str:
-        """Its name and its parameters, for a paper."""
+        """This is the distribution's name and parameters in words, for a paper."""
 
 
 @dataclass(frozen=True)

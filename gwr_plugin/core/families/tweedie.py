@@ -40,7 +40,7 @@ class Tweedie(Family):
         return above_rounding(8 * (np.sqrt(amounts * exposures) - roots), roots)
 
     def saturated(self, y: Array, weights: Weights) -> float:
-        """It has no AICc, since its deviance is in the outcome's units."""
+        """Return NaN for the saturated model, so that there is no AICc: this deviance is in the outcome's units."""
         return math.nan
 
     def informative_events(self, y: Array, weights: Array) -> float:
