@@ -1,4 +1,7 @@
-"""The probit link's ln Φ and inverse Mills ratio from a table: several times as fast as Φ, and good to nine digits."""
+"""The normal distribution's ln Φ and inverse Mills ratio.
+
+The probit link takes them from a table, which is several times as fast as Φ, and good to nine digits.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +21,11 @@ class _Table(NamedTuple):
     log: Array
     slope: Array
     information: tuple[Array, Array, Array]  # Taylor's coefficients
+
+
+def inverse_mills_ratio(z: Array) -> Array:
+    """Return φ(z) / Φ(z), computed in full and not from the table."""
+    return np.exp(-np.square(z) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
 
 
 def log_probability(z: Array) -> tuple[Array, Array, Array]:
@@ -64,8 +72,7 @@ def _nearest(z: Array) -> tuple[Array, Array]:
 @cache
 def _table() -> _Table:
     z = np.arange(-REACH, REACH + STEP / 2, STEP)
-    log = log_ndtr(z)
-    slope = np.exp(-np.square(z) / 2 - log) / np.sqrt(2 * np.pi)
+    log, slope = log_ndtr(z), inverse_mills_ratio(z)
     both = slope * slope[::-1]
     both_slope = both * (slope[::-1] - slope - 2 * z)
     return _Table(log, slope, (both, both_slope, np.gradient(both_slope, STEP) / 2))

@@ -27,6 +27,7 @@ from ..estimators.smooth.errors import ErrorModel
 from ..estimators.smooth.posterior import Posterior
 from ..estimators.smooth.terms.curve import Curve
 from ..estimators.smooth.terms.varying_coefficient import VaryingCoefficient
+from ..estimators.smooth.vecchia import precision_diagonal
 from ..families import COUNTS
 from ..inference.residual_checks import LEAST_SPREADING, spreading
 from ..words import joined_by, listing
@@ -55,7 +56,7 @@ def likely_causes(posterior: Posterior, variation: Variation) -> tuple[Caution, 
     design, errors, residuals = posterior.design, posterior.errors, posterior.working_residuals
     whitener = posterior.working.whitener
     # Subtract from each residual its prediction from the neighbouring residuals.
-    alone = whitener.T @ (whitener @ residuals) / np.asarray(whitener.multiply(whitener).sum(axis=0)).ravel()
+    alone = whitener.T @ (whitener @ residuals) / precision_diagonal(whitener)
     weighted = alone * np.sqrt(errors.weights if design.family.free_dispersion else 1 / errors.sampling_variance)
     repeated = repeated_locations(design.points, residuals / np.sqrt(errors.independent_variance))
     causes = [

@@ -10,7 +10,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betaln, gammaln, log_ndtr, logit, ndtr, stdtr
+from scipy.special import betaln, gammaln, logit, ndtr, stdtr
 
 from ...arrays import TINY, Array, ratio, spread_sample
 from ...data.design import Design
@@ -19,6 +19,7 @@ from ...engine.solvers.glm import fit_glm
 from ...families import AMOUNTS, SHARES, family_named
 from ...families.family import Family
 from ...families.likelihoods import Likelihood
+from ...families.normal_tail import inverse_mills_ratio
 from ...linear_algebra import least_squares, product, svd
 
 LEAST_LOG_GAIN, LEAST_GAIN_PER_FEATURE = 4.0, 0.01  # in 2 ln L. Any trifle passes the first on a large layer
@@ -144,7 +145,7 @@ def logarithm_fits_better(design: Design) -> bool:
 def _completed(residuals: Array, sides: Array) -> tuple[Array, Array]:
     """Return standardised residuals and their squares, or their expected values where they are censored."""
     beyond = -sides * residuals
-    mills = np.exp(-np.square(beyond) / 2 - log_ndtr(beyond)) / np.sqrt(2 * np.pi) if sides.any() else beyond
+    mills = inverse_mills_ratio(beyond) if sides.any() else beyond
     return np.where(sides == 0, residuals, sides * mills), np.where(sides == 0, residuals**2, 1 - beyond * mills)
 
 

@@ -12,15 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.special import log_ndtr
 
 from ...arrays import Array
 from ...data.design import Design
 from ...families.family import LEAST_WORKING_WEIGHT, STARTING_OVERDISPERSION
 from ...families.likelihoods import Likelihood
+from ...families.normal_tail import inverse_mills_ratio
 from ..ordinary.global_model import GlobalFit
 from .errors import ErrorModel
 from .tilted import Tilted
+from .vecchia import precision_diagonal
 
 LARGEST_ETA_STEP = 2.0
 LEAST_ERROR_VARIANCE = 1e-8  # of a standardised response
@@ -40,7 +41,7 @@ class Solution(NamedTuple):
     def cavity(self, response: Array) -> tuple[Array, Array]:
         """Return the mean and variance of each pseudo-observation given the others, without its sampling variance."""
         solved = self.whitener.T @ (self.whitener @ self.residuals)
-        alone = np.asarray(self.whitener.multiply(self.whitener).sum(axis=0)).ravel()
+        alone = precision_diagonal(self.whitener)
         precision = np.maximum(alone - np.square(solved[:, 1:]).sum(axis=1), LEAST_UNSPENT_PRECISION * alone)
         sampling = self.errors.sampling_variance * self.errors.copies
         variance = np.maximum(1 / precision - sampling, LEAST_CAVITY_VARIANCE)
@@ -145,7 +146,7 @@ class Censored(QuasiLikelihood):
 
     def _cut(self, mean: Array, variance: Array) -> None:
         beyond = self._sides * (mean - self._limits) / np.sqrt(variance)
-        mills = np.exp(-np.square(beyond) / 2 - log_ndtr(beyond)) / np.sqrt(2 * np.pi)
+        mills = inverse_mills_ratio(beyond)
         lost = np.clip(mills * (mills + beyond), LEAST_CENSORED_INFORMATION, 1 - LEAST_CENSORED_INFORMATION)
         shift = self._sides * mills * np.sqrt(variance)
         self._expected, self._pseudo_observations = mean + shift, mean + shift / lost

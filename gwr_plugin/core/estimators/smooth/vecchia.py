@@ -133,6 +133,11 @@ class Vecchia:
         )
 
 
+def precision_diagonal(whitener: csr_matrix) -> Array:
+    """Return the diagonal of the precision matrix W'W: each error's precision given all the others."""
+    return np.asarray(whitener.multiply(whitener).sum(axis=0)).ravel()
+
+
 def whitening_rows(covariances: Array) -> Array:
     """Return the weights that turn each set's last member into its standardised residual, given the others."""
     last = np.broadcast_to(np.eye(covariances.shape[1])[:, -1:], (*covariances.shape[:2], 1))
