@@ -23,6 +23,7 @@ from .framework.model_parameters import (
     MULTISCALE_SETTINGS,
     NON_NEGATIVE,
     TESTING,
+    THRESHOLD,
     TREND,
     VARIOGRAM,
 )
@@ -85,6 +86,7 @@ class Predict(Algorithm):
         FIND_GROUPS,
         TREND,
         NON_NEGATIVE,
+        THRESHOLD,
         *TESTING,
         LayerOutput("OUTPUT", tr("Predictions"), tr("Every target, with its coefficients, prediction and interval.")),
     )
@@ -110,7 +112,6 @@ class Predict(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.core.api import fit_design
         from ..gwr_plugin.core.estimators.catalogue import estimator_for
         from ..gwr_plugin.layers.vector.reading import counterparts
         from ..gwr_plugin.report.any_model import fitting_notes, model_findings
@@ -128,7 +129,7 @@ class Predict(Algorithm):
         may_lack = estimator.FIELDS_AT_TARGETS == "optional"
         names = counterparts(layer, design.data, given, estimator.options.for_design, may_lack)
         target_features, targets = job.read_targets(layer, names, features.crs)
-        fit = fit_design(estimator, design, job.begin(COMPUTING))
+        fit = job.fit(estimator, design)
         result = core.predict(fit, targets, job.begin(PREDICTING))
         job.note(fitting_notes(fit, job.unit))
         job.log([*model_findings(fit, job.unit), *prediction_findings(result)], result.messages)

@@ -9,6 +9,7 @@ from ..gwr_plugin.layers.files.drivers import why_unwritable
 from .analyse import Analyse
 from .bandwidth import SelectBandwidth
 from .compare import Compare
+from .contributions import Contributions
 from .downscale import Downscale
 from .framework.declaration import icon
 from .gtwr import SpaceTimeGwr
@@ -22,12 +23,14 @@ from .moran import Moran
 from .ordinary import OrdinaryRegression
 from .predict import Predict
 from .rastergwr import RasterGwr
+from .regions import Regions
 from .selectvariables import SelectVariables
 from .spatialregression import SpatialRegression
 from .stationarity import Stationarity
 from .summary import Summary
 from .surfaces import Surfaces
 from .svc import SmoothCoefficients
+from .whatif import WhatIf
 
 ALGORITHMS = (
     Analyse,
@@ -41,6 +44,9 @@ ALGORITHMS = (
     SpaceTimeGwr,
     OrdinaryRegression,
     SpatialRegression,
+    Regions,
+    WhatIf,
+    Contributions,
     Surfaces,
     Predict,
     RasterGwr,

@@ -22,6 +22,7 @@ from .framework.model_parameters import (
     MULTISCALE_SETTINGS,
     NON_NEGATIVE,
     TESTING,
+    THRESHOLD,
     TREND,
     VARIOGRAM,
 )
@@ -126,6 +127,7 @@ class Surfaces(Algorithm):
         FIND_GROUPS,
         TREND,
         NON_NEGATIVE,
+        THRESHOLD,
         *TESTING,
         NEAR_DATA_BAND,
         RasterOutput(
@@ -151,7 +153,6 @@ class Surfaces(Algorithm):
         )
 
     def work(self, job: Job) -> Results:
-        from ..gwr_plugin.core.api import fit_design
         from ..gwr_plugin.core.estimators.catalogue import estimator_for
         from ..gwr_plugin.layers.raster import surfaces
         from ..gwr_plugin.layers.styling.styles import NEAR_DATA, where_shown
@@ -175,9 +176,12 @@ class Surfaces(Algorithm):
                 f"{MODEL_LABELS[estimator.NAME]} needs the explanatory fields at every cell. Give a raster of each "
                 "(PREDICTOR_RASTERS), or choose ordinary kriging or cokriging."
             )
-        fit, frame = fit_design(estimator, design, job.begin(COMPUTING)), cells.frame
+        if estimator.options.threshold is not None and not predicting:
+            raise Refusal("THRESHOLD needs predictions. Give a raster of each field (PREDICTOR_RASTERS), or clear it.")
+        fit, frame = job.fit(estimator, design), cells.frame
         title = prediction_title(fit, job.unit) if predicting else f"{describe(fit, job.unit).title(fit)}: surfaces"
         bands = [*fit.band_names(predicting), *([NEAR_DATA] if _hides_far_cells(job) else [])]
+        bands += [] if fit.options.threshold is None else ["p_above"]
         notes = map_notes(fit, rates_only=data.exposure not in cells.rasters)
         with job.raster(title, frame, bands, notes) as writer:
             reached, predicted = surfaces.write_surfaces(fit, cells, writer, job.begin(FITTING_CELLS))

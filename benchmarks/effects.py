@@ -67,7 +67,7 @@ def shapes(name: str, seed: int) -> list[float]:
     compass, wrong = import_module("gwr_plugin.core.inference.compass").DIRECTIONS, []
     for sign, side in zip((-1, 1), a.sides if a.verdict == "varies" else ()):
         if side:
-            angle = compass.index(side) * 2 * np.pi / len(compass)
+            angle = compass.index(side.removeprefix("the ")) * 2 * np.pi / len(compass)
             along = world.places @ [np.cos(angle), np.sin(angle)]
             wrong.append(sign * (world.slope[along > np.quantile(along, 2 / 3)].mean() - world.slope.mean()) <= 0)
     return [bool(a.shape), bool(b.shape), bool(wrong), any(wrong)]

@@ -20,6 +20,7 @@ from ...gwr_plugin.layers.compat import is_null
 from ...gwr_plugin.layers.files.inputs import PLAIN_FILE, Input, inputs_of
 from ...gwr_plugin.layers.raster.files import RasterFile
 from ...gwr_plugin.layers.tables.files import table_at
+from ...gwr_plugin.layers.vector.expressions import FeatureExpression
 from ...gwr_plugin.layers.vector.source import Scope, Source, VectorInput, correct_encoding, file_of
 
 
@@ -90,6 +91,11 @@ class Arguments(ABC):
         if table and not stored_in:
             stored_in = [Input(label, PLAIN_FILE, table[0])]
         return VectorInput(scope, loaded, table, in_project, file, origin, stored_in)
+
+    def expression(self, name: str) -> FeatureExpression:
+        """Return the named expression, with the variables and aggregates of the input layer."""
+        context = self.algorithm.createExpressionContext(self.parameters, self.context, self.convert("Source", "INPUT"))
+        return FeatureExpression(self.convert("Expression", name), context)
 
     def raster(self, layer: QgsRasterLayer) -> RasterFile:
         return RasterFile.of(layer)

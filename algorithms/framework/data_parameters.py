@@ -69,6 +69,13 @@ MISSING_VALUES = Text(
     parse=missing_value_entries,
     separator=";",
 )
+NAME_FIELD = Field(
+    "NAME_FIELD",
+    tr("Field that names each feature or its area"),
+    tr("Messages and findings then name places, and not compass points or the ids of features."),
+    advanced=True,
+    optional=True,
+)
 
 FITTED_MODEL = File(
     "FITTED_MODEL",
@@ -79,4 +86,4 @@ FITTED_MODEL = File(
 
 VARIABLES: Block = (INPUT, DEPENDENT, EXPLANATORY, CATEGORICAL)
 VARIABLES_OR_MODEL: Block = (INPUT, FITTED_MODEL, replace(DEPENDENT, optional=True), EXPLANATORY, CATEGORICAL)
-READING_SETTINGS: Block = (X_FIELD, Y_FIELD, XY_CRS, MISSING_VALUES)
+READING_SETTINGS: Block = (X_FIELD, Y_FIELD, XY_CRS, MISSING_VALUES, NAME_FIELD)

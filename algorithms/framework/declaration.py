@@ -30,6 +30,7 @@ class DeclaredAlgorithm(QgsProcessingAlgorithm):
     ID = GROUP = TAGS = ""
     STAGES: tuple[Stage, ...] = (READING, COMPUTING, *REPORTING)
     PARAMETERS: Block = ()
+    FROM_THE_MODEL: Block = ()  # parameters that it does not offer, since its fitted model always gives them
     SEARCHES_AGAIN = False  # given a fitted model, whose bandwidth it would otherwise take
     COMPACT = False  # on QGIS 3, its dialog keeps all outputs but the first under Advanced Parameters
     JOINED_TO = ""  # the parameter whose features, with all their fields, are in OUTPUT
@@ -53,9 +54,10 @@ class DeclaredAlgorithm(QgsProcessingAlgorithm):
             "explore": tr("1. What do the data show?"),
             "global": tr("2. What is the effect overall?"),
             "fit": tr("3. How do effects differ by place?"),
-            "choose": tr("4. Which model and settings?"),
-            "predict": tr("5. What is the value elsewhere?"),
-            "rasters": tr("6. How do rasters relate?"),
+            "ask": tr("4. What else does the model tell?"),
+            "choose": tr("5. Which model and settings?"),
+            "predict": tr("6. What is the value elsewhere?"),
+            "rasters": tr("7. How do rasters relate?"),
         }
         return questions.get(self.GROUP, "")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from qgis.core import QgsProcessingParameterDefinition as Definition
@@ -28,10 +29,17 @@ class LayerOutput(_Output):
         return QgsProcessingParameterFeatureSink(self.name, self.label)
 
 
+@dataclass(frozen=True)
 class TableOutput(_Output):
+    usual: bool = False  # though optional, a dialog makes it unless it is told not to
+
     def _define(self) -> Definition:
         return QgsProcessingParameterFeatureSink(
-            self.name, self.label, SourceType.TypeVector, optional=self.optional, createByDefault=not self.optional
+            self.name,
+            self.label,
+            SourceType.TypeVector,
+            optional=self.optional,
+            createByDefault=self.usual or not self.optional,
         )
 
 

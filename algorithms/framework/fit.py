@@ -35,7 +35,7 @@ FIT_OUTPUTS = (
     ModelOutput(
         "FITTED_MODEL",
         tr("Fitted model, for the other tools"),
-        tr("A small file with the model's settings and bandwidth, so that you need not enter them again."),
+        tr("A small file with the model's settings and what its fit found, so that other tools need not fit it again."),
     ),
     TableOutput(
         "EFFECTS",
@@ -81,10 +81,9 @@ class FitAlgorithm(Algorithm):
         job.log(fit_findings(fit, job.unit), fit.messages)
         job.report(lambda ticker: fit_report(fit, job.unit, ticker))
         title = describe(fit, job.unit).title(fit)
-        report = job.outputs["REPORT"].result if "REPORT" in job.outputs else ""
         columns, origin = (
             fit.columns(),
-            Origin(*job.values[INPUT].origin, report, features.source.scope.invalid_geometries),
+            Origin(*job.values[INPUT].origin, job.report_path, features.source.scope.invalid_geometries),
         )
         where = Coordinates(job.values[X_FIELD], job.values[Y_FIELD], crs_text(features.crs))
         model = cache(lambda: replace(core.FittedModel.of(fit), coordinates=where))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Callable
@@ -15,11 +16,14 @@ from qgis.core import (
 )
 
 from ...gwr_plugin.core import Monitor
+from ...gwr_plugin.core.api import fit_design
 from ...gwr_plugin.core.data.dataset import Dataset
+from ...gwr_plugin.core.data.design import Design
 from ...gwr_plugin.core.data.table import Messages
 from ...gwr_plugin.core.engine.runtime.monitor import Stage
 from ...gwr_plugin.core.engine.runtime.ticker import Ticker
 from ...gwr_plugin.core.errors import Refusal
+from ...gwr_plugin.core.estimators.protocol import Estimator, Fitted
 from ...gwr_plugin.core.limits import require_terms
 from ...gwr_plugin.core.tabular import Columns
 from ...gwr_plugin.layers.compat import thread_limit
@@ -43,6 +47,7 @@ from .data_parameters import (
     EXPOSURE,
     INPUT,
     MISSING_VALUES,
+    NAME_FIELD,
     X_FIELD,
     XY_CRS,
     Y_FIELD,
@@ -50,7 +55,7 @@ from .data_parameters import (
 from .long_run import LongRunNotice
 from .outputs import Outputs
 from .parameters import Layer
-from .stages import DRAWING_REPORT, PREPARING_REPORT, READING, READING_TARGETS, WRITING_FEATURES
+from .stages import COMPUTING, DRAWING_REPORT, PREPARING_REPORT, READING, READING_TARGETS, WRITING_FEATURES
 from .values import Values
 
 
@@ -99,6 +104,7 @@ class Job:
         fields = {field: field for group in chosen.values() for field in group}
         ticker, codes = self.begin(READING), values[MISSING_VALUES]
         features = read_features(source, fields, xy if all(xy) else (), values[XY_CRS], ticker, codes, needs_locations)
+        features = replace(features, table=features.table.named_by("".join(chosen.get(NAME_FIELD.name, ()))))
         if offers_time and not chosen.get("TIME_FIELD"):
             features = with_likely_times(features, ticker)
         self.unit, self._notice.geographic = distance_unit(features.crs), features.crs.isGeographic()
@@ -121,14 +127,24 @@ class Job:
         """Read another layer, with its locations in `crs`. The coordinate fields serve it too, if it has them."""
         xy = [self.values[X_FIELD], self.values[Y_FIELD]]
         by_fields = all(xy) and (all(map(source.find, xy)) or not source.has_geometry)
-        ticker = self.begin(READING_TARGETS)
+        ticker, name_field = self.begin(READING_TARGETS), source.find(self.values[NAME_FIELD]) or ""
+        fields = {name_field: name_field, **fields} if name_field else fields
         features = read_features(source, fields, xy if by_fields else (), crs, ticker, self.values[MISSING_VALUES])
         coordinates = features.coordinates
         if not by_fields and crs.isValid() != source.crs.isValid():
             features.table.messages.warnings.append("Of the two layers one has no CRS, so they are taken to share one.")
         elif features.crs != crs and crs.isValid():
             coordinates = transformed(coordinates, features.crs, crs, self.context.transformContext(), ticker)
-        return features, Dataset(coordinates, features.table, geographic=crs.isGeographic())
+        return features, Dataset(coordinates, features.table.named_by(name_field), geographic=crs.isGeographic())
+
+    def fit(self, estimator: Estimator, design: Design) -> Fitted:
+        """Return the estimator's model of the design, restored from any fitted model that was given."""
+        model, monitor = self.values.model, self.begin(COMPUTING)
+        return model.restore_on(estimator, design, monitor) if model else fit_design(estimator, design, monitor)
+
+    @property
+    def report_path(self) -> str:
+        return self.outputs["REPORT"].result if "REPORT" in self.outputs else ""
 
     def note(self, lines: Iterable[str]) -> None:
         for line in dict.fromkeys(lines):

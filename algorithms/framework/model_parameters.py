@@ -339,6 +339,12 @@ NON_NEGATIVE = Switch(
     advanced=True,
     optional=True,
 )
+THRESHOLD = Number(
+    "THRESHOLD",
+    tr("Threshold, for the probability of exceeding it"),
+    tr("Adds p_above. Give it in the outcome's units or, with an exposure, as a rate per unit of that exposure."),
+    advanced=True,
+)
 SEED = Integer(
     "SEED",
     tr("Random seed"),

@@ -18,6 +18,7 @@ from qgis.core import (
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterExpression,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
@@ -36,6 +37,7 @@ from ...gwr_plugin.layers.compat import field_list
 
 if TYPE_CHECKING:
     from ...gwr_plugin.layers.raster.files import RasterFile
+    from ...gwr_plugin.layers.vector.expressions import FeatureExpression
     from ...gwr_plugin.layers.vector.source import VectorInput
     from .arguments import Arguments
 
@@ -188,10 +190,12 @@ class Choices(_Enum[list[str]]):
 
 @dataclass(frozen=True)
 class Field(Parameter[str]):
-    """A field of the input layer. It may have any type, since numbers are often stored as text."""
+    """A field of a layer. It may have any type, since numbers are often stored as text."""
+
+    layer: str = "INPUT"
 
     def _define(self) -> Definition:
-        return QgsProcessingParameterField(self.name, self.label, None, "INPUT", optional=self.optional)
+        return QgsProcessingParameterField(self.name, self.label, None, self.layer, optional=self.optional)
 
     def read(self, arguments: Arguments) -> str:
         return arguments.text(self)
@@ -224,6 +228,16 @@ class Layer(Parameter["VectorInput"]):
 
     def read(self, arguments: Arguments) -> VectorInput:
         return arguments.vector(self.name, self.noun)
+
+
+class Expression(Parameter[Optional["FeatureExpression"]]):
+    """This is a QGIS expression, to be evaluated at each feature of the input layer."""
+
+    def _define(self) -> Definition:
+        return QgsProcessingParameterExpression(self.name, self.label, None, "INPUT", self.optional)
+
+    def read(self, arguments: Arguments) -> FeatureExpression | None:
+        return arguments.expression(self.name) if arguments.given(self) else None
 
 
 class Raster(Parameter[Optional["RasterFile"]]):
@@ -269,7 +283,7 @@ class File(Parameter[str]):
     kinds: str = "JSON files (*.json)"
 
     def _define(self) -> Definition:
-        return QgsProcessingParameterFile(self.name, self.label, optional=True, fileFilter=self.kinds)
+        return QgsProcessingParameterFile(self.name, self.label, optional=self.optional, fileFilter=self.kinds)
 
     def read(self, arguments: Arguments) -> str:
         given = arguments.parameters.get(self.name)

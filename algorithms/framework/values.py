@@ -23,7 +23,7 @@ from ...gwr_plugin.layers.vector.locations import crs_from
 from ...gwr_plugin.layers.vector.reading import coordinates_crs
 from ...gwr_plugin.layers.vector.source import VectorInput
 from .arguments import Arguments
-from .data_parameters import FITTED_MODEL, INPUT, MISSING_VALUES, X_FIELD, XY_CRS
+from .data_parameters import FITTED_MODEL, INPUT, MISSING_VALUES, NAME_FIELD, X_FIELD, XY_CRS
 from .declaration import DeclaredAlgorithm
 from .model_parameters import METHOD
 from .parameters import Band, Field, Fields, File, Layer, Parameter, Raster, Value
@@ -35,12 +35,12 @@ class Values(Arguments):
     algorithm: DeclaredAlgorithm
 
     def __init__(self, algorithm: DeclaredAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
-        self.declared = {parameter.name: parameter for parameter in algorithm.PARAMETERS}
-        super().__init__(algorithm, parameters, context, self.declared)
+        self.declared = {parameter.name: parameter for parameter in (*algorithm.FROM_THE_MODEL, *algorithm.PARAMETERS)}
+        super().__init__(algorithm, parameters, context, [each.name for each in algorithm.PARAMETERS])
         self.holders = LayerHolders(context)
         self._read: dict[str, Any] = {}
-        self._model: FittedModel | None = None
-        if self.given(FITTED_MODEL) and self.declared["FITTED_MODEL"] is FITTED_MODEL:
+        self.model: FittedModel | None = None
+        if self.given(FITTED_MODEL) and isinstance(self.declared["FITTED_MODEL"], File):
             self._adopt(FITTED_MODEL.read(self))
         for parameter in self.declared.values():
             absent = parameter.optional and isinstance(parameter, Layer) and not self.given(parameter)
@@ -58,13 +58,13 @@ class Values(Arguments):
         """Return the options from the parameters that are named like them, overridden by those in `fixed`."""
         names = [option.name for option in fields(Options) if option.name.upper() in self.declared]
         found = {name: self._read[name.upper()] for name in names}
-        if model := self._model:
+        if model := self.model:
             found.update(fitted_on=model.fingerprint, searched=model.options.searched)
         return Options(**{**found, **fixed})
 
     def _adopt(self, path: str) -> None:
         """Load a fitted model, and let its values replace those of the parameters of the same names."""
-        model = self._model = FittedModel.load(path)
+        model = self.model = FittedModel.load(path)
         stored = {**asdict(model.variables), **asdict(model.settings)}
         if not self.algorithm.SEARCHES_AGAIN:
             stored.update(bandwidth=model.bandwidth, bandwidths=model.bandwidths, time_bandwidth=model.time_bandwidth)
@@ -75,6 +75,8 @@ class Values(Arguments):
         if "SEED" in self.declared and self.declared["SEED"].read(self) != Options.seed:
             del stored["seed"]
         stored["missing_values"] = tuple(dict.fromkeys([*model.settings.missing_values, *MISSING_VALUES.read(self)]))
+        if self.given(NAME_FIELD):
+            del stored["name_field"]
         if (where := model.coordinates).x_field:
             stored.update(x_field=where.x_field, y_field=where.y_field, xy_crs=crs_from(where.crs))
         for name in self.declared.keys() & set(map(str.upper, stored)):
@@ -83,14 +85,16 @@ class Values(Arguments):
 
     def model_messages(self, crs: QgsCoordinateReferenceSystem) -> Messages:
         """Return the notes and warnings about a given fitted model. `crs` is that of the input's coordinates."""
-        messages, model = Messages(), self._model
+        messages, model = Messages(), self.model
         if model is None:
             return messages
         messages.notes.append(
             f"The fields and the model's settings come from the fitted model '{Path(self[FITTED_MODEL]).name}', "
             "which replaces any given here."
         )
-        if not model.estimator.SINGLE_BANDWIDTH and "BANDWIDTHS" not in self.declared:
+        if self.algorithm.FROM_THE_MODEL:
+            messages.notes.clear()
+        elif not model.estimator.SINGLE_BANDWIDTH and "BANDWIDTHS" not in self.declared:
             messages.notes.append(
                 f"That model is {MODEL_LABELS[model.estimator.NAME]}, and this tool takes its fields for GWR with one "
                 "bandwidth."
@@ -106,7 +110,7 @@ class Values(Arguments):
         """Return the fields of the input layer that each parameter names."""
         named = {}
         for name, parameter in self.declared.items():
-            if isinstance(parameter, Field) and self.given(parameter):
+            if isinstance(parameter, Field) and parameter.layer == "INPUT" and self.given(parameter):
                 named[name] = [self[parameter]]
             elif isinstance(parameter, Fields) and parameter.layer == "INPUT":
                 named[name] = self[parameter]

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from .exploration.summaries import summarise
     from .ordinary_regression import global_regression
     from .prediction.at_targets import predict
+    from .questions.by_region import regions
+    from .questions.what_if import whatif
+    from .questions.what_matters import contributions
     from .raster.downscaling import downscale
     from .storage.fitted_model import FittedModel
     from .variation.stationarity import stationarity
@@ -35,17 +38,20 @@ _HOMES = {
     "FittedModel": "storage.fitted_model",
     "analyse": "analysis",
     "compare": "comparison.contenders",
+    "contributions": "questions.what_matters",
     "downscale": "raster.downscaling",
     "fit": "api",
     "global_regression": "ordinary_regression",
     "krige": "api",
     "moran": "exploration.moran",
     "predict": "prediction.at_targets",
+    "regions": "questions.by_region",
     "select_bandwidth": "comparison.bandwidths",
     "select_variables": "comparison.variables",
     "spatial_regression": "api",
     "stationarity": "variation.stationarity",
     "summarise": "exploration.summaries",
+    "whatif": "questions.what_if",
 }
 
 __all__ = [
@@ -59,17 +65,20 @@ __all__ = [
     "Refusal",
     "analyse",
     "compare",
+    "contributions",
     "downscale",
     "fit",
     "global_regression",
     "krige",
     "moran",
     "predict",
+    "regions",
     "select_bandwidth",
     "select_variables",
     "spatial_regression",
     "stationarity",
     "summarise",
+    "whatif",
 ]
 
 

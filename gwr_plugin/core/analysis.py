@@ -73,7 +73,7 @@ def analyse(
     options = options or Options()
     if (options.family, options.transform, options.estimator_name) != (Options.family, "none", Options.estimator):
         raise Refusal("analyse sets the family, the transform and the estimator. Give outcome= and model=, or use fit.")
-    data = data.with_missing_values(options.missing_values)
+    data = data.with_missing_values(options.missing_values).named_by(options.name_field)
     options = replace(options, family=YES_OR_NO, trials=trials) if trials else options
     any_kind = CATALOGUE.get(model, CATALOGUE[Options.estimator]).REFERENCE_MODEL
     with (monitor or Monitor()).plan(DECIDING, FITTING, DOUBTING) as plan:

@@ -12,10 +12,11 @@ from .cautions import Caution, Harm
 from .data.dataset import Dataset
 from .data.design import Design
 from .data.stray_values import coordinate_cautions
+from .data.table import Messages
 from .data.unused_time import unused_time_cautions
 from .engine.runtime.blas import one_blas_thread
 from .engine.runtime.monitor import Monitor, Stage
-from .estimands.verdicts import CORRELATED_ERRORS, INTERACTION, REPEATED_LOCATIONS
+from .estimands.verdicts import CORRELATED_ERRORS, INTERACTION, REPEATED_LOCATIONS, Variation
 from .estimators.autoregression.estimator import Autoregression, SpatialError, SpatialLag, SpatialLagAndError
 from .estimators.autoregression.fit import SpatialRegression
 from .estimators.autoregression.weights_file import pairs_in_file
@@ -36,8 +37,8 @@ MODELLING_AND_ASSESSING = Stage("", share=100)  # the tests of a classic fit nee
 FITTING_VARIOGRAM, KRIGING = Stage("", share=1), Stage("Kriging", share=2)
 
 
-def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted:
-    """A fit with local coefficients is also tested for variation, and checked for what it has missed."""
+def fit_design(estimator: Estimator, design: Design, monitor: Monitor, tested: Variation | None = None) -> Fitted:
+    """Return the estimator's fit. One with local coefficients is checked, and tested unless it was `tested` before."""
     design.messages.notes += estimator.unused_option_notes
     if not estimator.LOCAL_COEFFICIENTS:
         return estimator.fit(design, monitor)
@@ -49,12 +50,14 @@ def fit_design(estimator: Estimator, design: Design, monitor: Monitor) -> Fitted
             "intervals allow for them."
         )
     assessing = ASSESSING if estimator.REFERENCE_MODEL else MODELLING_AND_ASSESSING
-    stages = (FITTING, assessing, CHECKING) if options.test_variation else (FITTING, CHECKING)
+    stages = (FITTING, assessing, CHECKING) if options.test_variation and not tested else (FITTING, CHECKING)
     with monitor.plan(*stages) as plan:
         fitting = plan.begin(FITTING)
         fit = with_zero_weight_rows(cast(Fit, estimator.fit(design, fitting)), fitting)
         if not fit.diagnostics.score.breakdown:
-            fit = _tested(fit, design, plan.begin(assessing)) if options.test_variation else fit
+            if options.test_variation:
+                fit = replace(fit, variation=tested) if tested else _tested(fit, design, plan.begin(assessing))
+                fit.messages.include(fit.variation.messages() if fit.variation else Messages())
             causes = {cause.name for cause in fit.messages.cautions}
             if not {*causes, *estimator.ABSORBS} & {CORRELATED_ERRORS, REPEATED_LOCATIONS}:  # said, or allowed for
                 fit.messages.warn(leftover_pattern(fit.design, fit.fitted[design.rows], plan.begin(CHECKING)))
@@ -73,9 +76,7 @@ def _tested(fit: Fit, design: Design, monitor: Monitor) -> Fit:
     )
     signed = {effect.term.field for effect in replace(fit, variation=variation).term_effects if effect.has_a_sign}
     absorbed = [*fit.estimator.ABSORBS, *[INTERACTION] * bool(options.interactions)]
-    variation = variation.with_signs(signed).without_causes(absorbed)
-    fit.messages.include(variation.messages())
-    return replace(fit, variation=variation)
+    return replace(fit, variation=variation.with_signs(signed).without_causes(absorbed))
 
 
 @one_blas_thread()

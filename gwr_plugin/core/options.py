@@ -6,8 +6,9 @@ its positional arguments. Add to either at the end only.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Optional
@@ -208,6 +209,8 @@ class Options:
     find_groups: Optional[bool] = option(None, FORMAT_3)  # likewise
     lower_limit: Optional[float] = option(None, FORMAT_3, design=True)
     upper_limit: Optional[float] = option(None, FORMAT_3, design=True)
+    name_field: str = option("", FORMAT_1, design=True)
+    threshold: Optional[float] = option(None)
 
     def __post_init__(self) -> None:
         for name, declared in declarations(self).items():
@@ -219,6 +222,8 @@ class Options:
             raise Refusal(f"The significance level (ALPHA) is {self.alpha:g}. Give a value between 0 and 1, as 0.05.")
         if self.trend not in (1, 2):
             raise Refusal(f"TREND is {self.trend}. Give 1 for a plane, or 2 for a quadratic surface.")
+        if self.threshold is not None and not math.isfinite(self.threshold):
+            raise Refusal(f"THRESHOLD is {self.threshold}. Give a number in the outcome's units, or clear it.")
         if self.seed < 0:
             raise Refusal("The random seed (SEED) cannot be negative. Give 0 or more.")
         self._check_response()
@@ -263,6 +268,10 @@ class Options:
         defaults = vars(Options())
         changed = [f"{name}={value!r}" for name, value in vars(self).items() if value != defaults[name]]
         return f"Options({', '.join(changed)})"
+
+    def with_threshold(self, threshold: float | None) -> Options:
+        """Return the options with this threshold in place of their own, if one is given."""
+        return self if threshold is None else replace(self, threshold=threshold)
 
     def was_searched(self, name: str) -> bool:
         """Tell whether the bandwidth of that name comes from a search: the coming one, or a stored model's."""

@@ -12,6 +12,7 @@ from ..layers.styling.record_variable import record_text
 from ..libraries import library_problem
 
 if TYPE_CHECKING:
+    from ..report.records.answer import Answer
     from ..report.records.record import Record
 
 
@@ -24,7 +25,8 @@ class ActiveResult(QObject):
     def __init__(self, iface: Any) -> None:
         super().__init__()
         self._iface, self._layer_id, self._text = iface, "", ""
-        self.record: Record | None = None
+        self.record: Record | None = None  # of a fit
+        self.answer: Answer | None = None  # to a question
         iface.currentLayerChanged.connect(self.follow)
         QgsProject.instance().layersWillBeRemoved.connect(self._forget)
 
@@ -37,7 +39,8 @@ class ActiveResult(QObject):
             with suppress(TypeError):
                 self.layer.rendererChanged.disconnect(self._read)
                 self.layer.styleManager().currentStyleChanged.disconnect(self.restyled)
-        self._layer_id, self._text, self.record = layer.id() if isinstance(layer, QgsVectorLayer) else "", "", None
+        self._layer_id, self._text = layer.id() if isinstance(layer, QgsVectorLayer) else "", ""
+        self.record = self.answer = None
         if self.layer is not None:
             # A new result may be made active before it is styled.
             self.layer.rendererChanged.connect(self._read)
@@ -55,9 +58,10 @@ class ActiveResult(QObject):
         text = "" if self.layer is None else record_text(self.layer)
         if text in (self._text, "") or library_problem():
             return False
-        from ..report.records.record import Record  # the numerics, which QGIS starts without
+        from ..report.records.answer import Answer  # these load the numerics, which QGIS starts without
+        from ..report.records.record import Record
 
-        self._text, self.record = text, Record.from_text(text)
+        self._text, self.record, self.answer = text, Record.from_text(text), Answer.from_text(text)
         self.changed.emit()
         return True
 

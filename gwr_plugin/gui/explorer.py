@@ -10,6 +10,7 @@ from qgis.PyQt.QtWidgets import QGridLayout, QPushButton, QTabWidget, QVBoxLayou
 
 from ..translation import tr
 from .active_result import ActiveResult
+from .answer_page import AnswerPage
 from .figure_dialog import FigureDialog
 from .findings_page import FindingsPage
 from .follow_ups import FollowUps
@@ -25,7 +26,7 @@ class Explorer(QgsDockWidget):
         self._iface, self._active, self._follow_ups = iface, active, follow_ups
         self.heading, self.body, self.pages = plain_label(bold=True), QWidget(), QTabWidget()
         self.findings, self.maps = scrolling(QWidget()), MapsPage(active)
-        self.place = PlacePage(iface, active, self.maps)
+        self.place, self.answer = PlacePage(iface, active, self.maps), AnswerPage(iface, active)
         self.report_button, self.prediction_button, self.layout_button = (
             QPushButton(label) for label in (tr("Open the report"), tr("Map the predictions"), tr("Make a figure…"))
         )
@@ -33,17 +34,21 @@ class Explorer(QgsDockWidget):
         self._arrange()
 
         self.report_button.clicked.connect(partial(follow_ups.take, "report"))
+        self.answer.report_button.clicked.connect(partial(follow_ups.take, "report"))
+        self.place.why_button.clicked.connect(partial(follow_ups.take, "contributions"))
         self.prediction_button.clicked.connect(partial(follow_ups.take, "prediction_map"))
         self.layout_button.clicked.connect(self._make_figure)
         self.pages.currentChanged.connect(self._turn_page)
         self.closed.connect(partial(self.place.set_picking, False))
+        self.closed.connect(partial(self.answer.set_picking, False))
         active.changed.connect(self._fill)
-        active.restyled.connect(self.maps.match_style)
+        active.restyled.connect(self._match_style)
         self._fill()
 
     def remove(self) -> None:
         self._active.changed.disconnect(self._fill)
-        self._active.restyled.disconnect(self.maps.match_style)
+        self._active.restyled.disconnect(self._match_style)
+        self.answer.picker.remove()
         self.place.picker.remove()
         self._iface.removeDockWidget(self)
         self.deleteLater()
@@ -62,19 +67,27 @@ class Explorer(QgsDockWidget):
         column.setContentsMargins(4, 2, 4, 2)
         column.addWidget(self.heading)
         column.addWidget(self.body, 1)
+        column.addWidget(self.answer, 1)
         self.setWidget(page)
 
     def _fill(self) -> None:
         layer, record = self._active.layer, self._active.record
         self.place.forget()
         self.body.setVisible(record is not None)
-        self.heading.setText(record.title if record else tr("Choose a fitted layer in the Layers panel."))
-        if layer is None or record is None:
+        shown = record or self._active.answer
+        self.heading.setText(shown.title if shown else tr("Choose a fitted layer in the Layers panel."))
+        if record is None:
             self.place.set_picking(False)
+        self.answer.fill(self._active.answer)
+        if layer is None or record is None:
             return
         self.findings.setWidget(FindingsPage(record, self._follow_ups))
         self.maps.fill(record)
         self.layout_button.setEnabled(layer.isSpatial())
+
+    def _match_style(self) -> None:
+        self.maps.match_style()
+        self.answer.match_style()
 
     def _turn_page(self, index: int) -> None:
         if self.pages.widget(index).widget() is self.place:

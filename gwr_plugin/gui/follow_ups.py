@@ -17,6 +17,7 @@ from .active_result import ActiveResult
 from .dialogs import Dialogs
 
 if TYPE_CHECKING:
+    from ..report.records.answer import Answer
     from ..report.records.record import Record, StoredAdvice
 
 
@@ -25,6 +26,9 @@ class FollowUps:
         self._iface, self._active, self._dialogs = iface, active, dialogs
         self.actions: dict[str, QAction] = {}
         for step, label, icon in (
+            ("regions", tr("Effects by region…"), "regions"),
+            ("whatif", tr("What if…"), "whatif"),
+            ("contributions", tr("What matters where"), "contributions"),
             ("test", tr("Test which effects vary"), "stationarity"),
             ("refit", tr("Refit with the constant effects held global"), "gwr"),
             ("prediction_map", tr("Map the predictions"), "surfaces"),
@@ -51,6 +55,7 @@ class FollowUps:
         record = self._active.record
         for action in self.actions.values():
             action.setVisible(record is not None)
+        self.actions["report"].setVisible(bool(record or self._active.answer))
         self.actions["refit"].setEnabled(
             bool(record and record.constant_fields and not record.model.settings.past_only)
         )
@@ -60,15 +65,15 @@ class FollowUps:
         from .animation import play  # these load the numerics, which QGIS starts without
         from .next_steps import NextSteps
 
-        layer, record = self._active.layer, self._active.record
-        if layer is None or record is None:
+        layer, record, shown = self._active.layer, self._active.record, self._active.record or self._active.answer
+        if step == "report" and shown:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(_report_page(shown)))
+        elif layer is None or record is None:
             return
-        if step == "play" and record.frames:
+        elif step == "play" and record.frames:
             play(self._iface, layer, record.fields["moment"], record.frames)
-        elif step == "report":
-            QDesktopServices.openUrl(QUrl.fromLocalFile(_report_page(record)))
-        elif step == "prediction_map":
-            self._dialogs.run(*NextSteps(layer, record).prediction_map())
+        elif step in ("prediction_map", "contributions"):  # which have nothing to ask
+            self._dialogs.run(*getattr(NextSteps(layer, record), step)())
         else:
             self._dialogs.open(*getattr(NextSteps(layer, record), step)())
 
@@ -86,10 +91,10 @@ class FollowUps:
             layer.selectByExpression(f"abs({residual}) > {piece.residual_limit!r}")
 
 
-def _report_page(record: Record) -> str:
+def _report_page(record: Record | Answer) -> str:
     from ..report.pages.stored_report import stored_report
 
-    page = record.origin.report
+    page = record.report
     # A project may come from anyone, so only a web page is handed to the system.
     if not (page.lower().endswith((".html", ".htm")) and os.path.isfile(page)):
         page = QgsProcessingUtils.generateTempFilename("report.html")

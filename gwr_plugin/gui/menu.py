@@ -115,5 +115,6 @@ class Menu:
 
     def _meet_result(self) -> None:
         """Open the explorer for the first result, and raise it for later ones unless the user has closed it."""
-        if self.active.record is not None and (self.explorer is None or self.explorer.toggleViewAction().isChecked()):
+        has_result = self.active.record or self.active.answer
+        if has_result and (self.explorer is None or self.explorer.toggleViewAction().isChecked()):
             self.open_explorer()

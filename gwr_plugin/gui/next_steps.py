@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from qgis.core import (
+    QgsExpression,
     QgsFeatureRequest,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingUtils,
@@ -42,6 +43,20 @@ class NextSteps:
 
     def test(self) -> Step:
         return "gwr:stationarity", self._with_model()
+
+    def regions(self) -> Step:
+        """Offer the model's first group field as the regions."""
+        return "gwr:regions", {**self._question(), "REGION_FIELD": next(iter(self._model.settings.group_fields), None)}
+
+    def whatif(self) -> Step:
+        """Offer the most important numeric field, a tenth lower."""
+        effects = (term.effect for term in self._record.ranked_terms)
+        field = next((each.field for each in effects if each and each.level is None and not each.since), None)
+        change = {"FIELD": field, "EXPRESSION": f"{QgsExpression.quotedColumnRef(field)} * 0.9"} if field else {}
+        return "gwr:whatif", {**self._question(), **change}
+
+    def contributions(self) -> Step:
+        return "gwr:contributions", self._question()
 
     def refit(self) -> Step:
         global_fields = list(dict.fromkeys([*self._model.settings.global_terms, *self._record.constant_fields]))
@@ -129,6 +144,9 @@ class NextSteps:
         source.flags = QgsProcessingFeatureSourceDefinition.Flag.FlagOverrideDefaultGeometryCheck
         source.geometryCheck = check
         return source
+
+    def _question(self) -> dict[str, Any]:
+        return {name: value for name, value in self._with_model().items() if name in ("INPUT", "FITTED_MODEL")}
 
     def _with_model(self) -> dict[str, Any]:
         path = QgsProcessingUtils.generateTempFilename("model.json")

@@ -37,8 +37,8 @@ class PlacePage(QWidget):
         self._features: tuple[ResultFeatures, np.ndarray] | None = None  # with their ids
         self.button, self.about, self.picked = QPushButton(tr("Pick a feature")), plain_label(), plain_label()
         self.scatter, self.intervals = ScatterPlot(), Intervals()
-        column = QVBoxLayout(self)
-        for widget in (self.button, self.about, self.scatter, self.picked, self.intervals):
+        self.why_button, column = QPushButton(tr("Why is it high or low?")), QVBoxLayout(self)
+        for widget in (self.button, self.why_button, self.about, self.scatter, self.picked, self.intervals):
             column.addWidget(widget)
         column.addStretch()
         self.button.setCheckable(True)

@@ -15,6 +15,9 @@ from ..core.estimators.protocol import Fitted
 from ..core.exploration.moran import Moran
 from ..core.exploration.summaries import Summaries
 from ..core.prediction.at_targets import Prediction
+from ..core.questions.by_region import Regions
+from ..core.questions.what_if import WhatIf
+from ..core.questions.what_matters import Contributions
 from ..core.variation.stationarity import Stationarity
 from .any_model import model_findings, model_report
 from .pages import choice_reports as choice
@@ -22,6 +25,10 @@ from .pages import exploration_reports as exploration
 from .pages.document import Report, render, require_templates
 from .pages.prediction_reports import prediction_findings, prediction_report
 from .pages.stationarity_report import stationarity_findings, stationarity_report
+from .questions.by_region import present_regions
+from .questions.common import Presentation
+from .questions.what_if import present_what_if
+from .questions.what_matters import present_contributions
 from .sentences.fit_details import fit_details
 
 
@@ -31,7 +38,18 @@ class Reporter(NamedTuple):
     report: Callable[[Any, str], Report]
 
 
+def _of_an_answer(present: Callable[[Any], Presentation]) -> Reporter:
+    return Reporter(
+        "fit.design.data",
+        lambda result, _: list(present(result).report.findings),
+        lambda result, _: present(result).report,
+    )
+
+
 REPORTERS = {
+    Regions: _of_an_answer(present_regions),
+    WhatIf: _of_an_answer(present_what_if),
+    Contributions: _of_an_answer(present_contributions),
     Fitted: Reporter("design.data", model_findings, lambda result, unit: model_report(result, unit, Monitor())),
     Prediction: Reporter(
         "fit.design.data",

@@ -9,8 +9,8 @@ from samples import ROOT
 from gwr_plugin.core.options import FAMILIES
 
 CORE = [
-    "analysis", "outcome_choice", "api", "ordinary_regression",
-    "storage", "raster", "comparison", "variation.stationarity", "advice",
+    "analysis", "outcome_choice", "storage", "questions", "api", "ordinary_regression",
+    "raster", "comparison", "variation.stationarity", "advice",
     "estimators.catalogue", "estimators.autoregression",
     "estimators.kriging", "variation", "exploration", "prediction", "estimators.smooth",
     "estimators.multiscale", "estimators.gwr", "estimators", "estimands", "inference",

@@ -209,7 +209,8 @@ def test_a_components_plug_in_value_and_its_sample_stand_for_its_whole_posterior
     component = VarianceComponent(np.arange(1), np.ones((1, 1)), 0.3, 1, probabilities, np.arange(64.0)[None])
     (plug_in,) = component.plug_in_variances(np.array([4.0]))
     assert 4 * plug_in / (1 + 4 * plug_in) == pytest.approx(probabilities[0] @ (4 * grid**2 / (1 + 4 * grid**2)))
-    drawn = variance_components.latin_hypercube(np.ones(1), [component], 8, np.random.default_rng(0))
+    sample = variance_components.latin_hypercube({"term": component}, 8, np.random.default_rng(0))["term"]
+    drawn = sample.prior_variances(component.spectra)
     np.testing.assert_allclose(np.sort(drawn[:, 0]), grid[[30] * 2 + [50] * 6] ** 2)
 
 

@@ -36,7 +36,10 @@ def build_design(data: Dataset, options: DesignOptions, ticker: Ticker, needs_lo
     """Return the checked design matrix, response, weights and offset of the usable rows, in k-d tree order."""
     family = options.family
     data, role_notes = _resolve_roles(
-        data.with_missing_values(options.missing_values), options.global_terms, options.log_fields, family
+        data.with_missing_values(options.missing_values).named_by(options.name_field),
+        options.global_terms,
+        options.log_fields,
+        family,
     )
     if not (needs_locations or np.isfinite(data.coordinates).all(axis=1).any()):
         data = replace(data, coordinates=np.zeros_like(data.coordinates), coordinate_fields=())

@@ -27,11 +27,11 @@ def skipped_reasons(status: Array) -> str:
     return ", ".join(f"{reason} ({count:,})" for reason, count in reasons)
 
 
-def unpredicted_warning(status: Array, unpredicted: Array) -> list[str]:
+def unpredicted_warning(status: Array, unpredicted: Array, noun: str = "target") -> list[str]:
     if not unpredicted.any():
         return []
     return [
-        f"{counted(int(unpredicted.sum()), 'target')} of {len(status):,} got no prediction: "
+        f"{counted(int(unpredicted.sum()), noun)} of {len(status):,} got no prediction: "
         f"{skipped_reasons(np.where(unpredicted, status, OK))}. The status field marks them."
     ]
 

@@ -269,6 +269,10 @@ class Dataset:
                 data = replace(data, coordinates=np.where(is_coded, np.nan, data.coordinates))
         return data
 
+    def named_by(self, field: str) -> Dataset:
+        """Return the data set with its features named by this field in messages, unless that is empty."""
+        return replace(self, table=self.table.named_by(field)) if field else self
+
     def require_alike_coordinates(self, targets: Dataset) -> None:
         if targets.geographic != self.geographic:
             raise Refusal("The targets and the data must both be in degrees, or both be projected.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class Messages:
 class Table:
     """Named columns, with the messages that reading them gave.
 
-    Messages name a row by its feature id in `ids` or, without those, by its number from 0.
+    Messages name a row by its `name_field`, by its feature id in `ids` or, without those, by its number from 0.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class Table:
         self._numbers: dict[str, Numbers] = {}
         self._days: dict[str, Array | None] = {}
         self._levels: dict[str, Levels] = {}
-        self.messages = Messages()
+        self.name_field, self.messages = "", Messages()
 
     @property
     def names(self) -> list[str]:
@@ -67,14 +68,25 @@ class Table:
         return (match_name(name, free) or "") if name else ""
 
     def with_columns(self, columns: Mapping[str, Any]) -> Table:
-        table = Table({**self._cells, **columns}, self._ids, self.missing_values)
-        table.messages = self.messages.copy()
-        return table
+        return self._copy({**self._cells, **columns}, self.missing_values, self.name_field)
 
     def with_missing_values(self, entries: Sequence[str]) -> Table:
-        table = Table(self._cells, self._ids, entries)
-        table.messages = self.messages.copy()
+        return self._copy(self._cells, entries, self.name_field)
+
+    def named_by(self, field: str) -> Table:
+        """Return the table with its rows named by this field's values."""
+        is_same = not field or self.resolve(field) == self.name_field
+        return self if is_same else self._copy(self._cells, self.missing_values, self.resolve(field))
+
+    def _copy(self, cells: Mapping[str, Any], missing_values: Sequence[str], name_field: str) -> Table:
+        table = Table(cells, self._ids, missing_values)
+        table.name_field, table.messages = name_field, self.messages.copy()
         return table
+
+    @cached_property
+    def row_names(self) -> Array | None:
+        """These are the texts of the `name_field`, if there is one. A missing name is empty."""
+        return np.array(list(map(cell_text, self._cells[self.name_field])), object) if self.name_field else None
 
     def _codes(self, name: str) -> list[float]:
         entries = map(field_and_code, self.missing_values)
@@ -105,7 +117,14 @@ class Table:
                 )
 
     def name_row(self, row: int) -> str:
-        return f"row {row}" if self._ids is None else f"feature {self._ids[row]}"
+        if self.row_names is None or not (name := self.row_names[row]):
+            return f"row {row}" if self._ids is None else f"feature {self._ids[row]}"
+        number = f"row {row}" if self._ids is None else f"id {self._ids[row]}"
+        return f"'{name}'" if np.count_nonzero(self.row_names == name) == 1 else f"'{name}' ({number})"
+
+    def cells(self, name: str) -> Array:
+        """Return a field's values as they were given."""
+        return self._cells[self.resolve(name)]
 
     def numbers(self, name: str) -> Array:
         name = self.resolve(name)

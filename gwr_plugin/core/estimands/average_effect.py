@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_matrix, diags
 from scipy.special import log_ndtr
 
 from ..arrays import TINY, Array, spread_sample
@@ -40,12 +41,40 @@ class Comparison(NamedTuple):
         after[:, column] += step.in_term
         return cls([term.field], before, after)
 
-    def loadings(self, posterior: LinearPosterior, before: Array | float = 1.0, after: Array | float = 1.0) -> Array:
-        """Return the loadings of the mean of `after` × η(after) - `before` × η(before)."""
-        equal = np.full(len(self.before), 1 / len(self.before))
-        return posterior.field_loadings(self.fields, self.after, equal * after) - posterior.field_loadings(
-            self.fields, self.before, equal * before
+    def loadings(
+        self,
+        posterior: LinearPosterior,
+        before: Array | float = 1.0,
+        after: Array | float = 1.0,
+        by: csr_matrix | None = None,
+    ) -> Array:
+        """Return the loadings of the mean of `after` × η(after) - `before` × η(before), or of each mean in `by`."""
+        first, second = (
+            posterior.field_loadings(self.fields, x, self._weights(factors, by))
+            for x, factors in ((self.before, before), (self.after, after))
         )
+        return second - first
+
+    def etas(self, posterior: LinearPosterior) -> tuple[Array, Array]:
+        """Return each observation's linear predictor before and after the change."""
+        rest = posterior.eta - posterior.field_values(self.fields, posterior.design.x)
+        before, after = (rest + posterior.field_values(self.fields, x) for x in (self.before, self.after))
+        return before, after
+
+    def loadings_of_the_mean(
+        self, posterior: LinearPosterior, before: Array, after: Array, by: csr_matrix | None = None
+    ) -> Array:
+        """Return the loadings of the average change in the mean itself, linearised at these linear predictors."""
+        x, link = posterior.design.x, posterior.design.family.link
+        slopes = link.slope(before), link.slope(after)
+        # The other terms move both means, which have different slopes.
+        difference = self._weights(slopes[1] - slopes[0], by)
+        others = posterior.field_loadings(None, x, difference) - posterior.field_loadings(self.fields, x, difference)
+        return self.loadings(posterior, *slopes, by) + others
+
+    def _weights(self, factors: Array | float, by: csr_matrix | None) -> Array | csr_matrix:
+        each = factors * np.ones(len(self.before))
+        return each / len(each) if by is None else by @ diags(each)
 
 
 class AverageEffect(NamedTuple):
@@ -59,14 +88,8 @@ class AverageEffect(NamedTuple):
         change = posterior.estimate(comparison.loadings(posterior)[None]).at(0)
         if not design.family.probability:
             return cls(change)
-        rest = posterior.eta - posterior.field_values(comparison.fields, design.x)
-        before, after = (rest + posterior.field_values(comparison.fields, x) for x in comparison[1:])
-        slopes = link.slope(before), link.slope(after)
-        # The other terms move both probabilities, which have different slopes.
-        difference = (slopes[1] - slopes[0]) / len(design)
-        others = posterior.field_loadings(None, design.x, difference)
-        others -= posterior.field_loadings(comparison.fields, design.x, difference)
-        error = posterior.estimate((comparison.loadings(posterior, *slopes) + others)[None]).standard_error[0]
+        before, after = comparison.etas(posterior)
+        error = posterior.estimate(comparison.loadings_of_the_mean(posterior, before, after)[None]).standard_error[0]
         probability = Estimate(np.mean(link.mean(after) - link.mean(before)), error).scaled(1 / design.family.whole)
         return cls(change, probability, _quantiles(before))
 

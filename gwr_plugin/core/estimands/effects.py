@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..data.design import Design
 from ..data.encoding import Term
-from ..inference.compass import sides_of
+from ..inference.compass import place_with, sides_of
 from ..tabular import Summary
 from ..words import PER_CENT
 from .average_effect import AverageEffect
@@ -49,8 +49,8 @@ class Effect:
     per_coefficient: float  # the change that a local coefficient of 1 makes
     shift: float  # what the curve and the interactions add to that on average, so that a map has the same mean
     spread: tuple[float, float]  # over the map
-    sides: tuple[str, str]  # of the map, on which it is lowest and highest, where that is clear
-    size: float  # the root mean square of what the term adds, by which effects are ranked
+    sides: tuple[str, str]  # where it is that low and that high, if that is clear: "the west", or a place's name
+    size: float  # the root mean square of what the term adds, by which a field's classes are ranked
     share_beyond: float = 0.0  # of the features, which the step takes past the field's highest value
     shape: Shape | None = None
     has_effect: str | None = None  # none if it was not tested
@@ -60,6 +60,7 @@ class Effect:
     within: Contrast | None = None  # that of a change at one site
     course: TimeCourse | None = None
     has_no_events: bool = False  # its class has none, so that only a bound is known
+    importance: float = math.nan  # its field's share of the variance of the linear predictor
 
     @classmethod
     def of(
@@ -81,7 +82,11 @@ class Effect:
             values = factor * coefficients[known] + shift
             spread, (low, high) = tuple(np.quantile(values, SPREAD).tolist()), np.quantile(values, EXTREMES)
             places = design.data.map_coordinates[design.rows[known]]
-            sides = sides_of(places, values <= low, values >= high)
+            if (names := design.data.table.row_names) is None:
+                first, second = (side and f"the {side}" for side in sides_of(places, values <= low, values >= high))
+            else:
+                first, second = (place_with(names[design.rows[known]], values, end) for end in spread)
+            sides = first, second
             size = float(np.sqrt(np.mean(np.square(values.clip(*spread)))) * x.std() / step.in_term)
         scale = replace(scale, baseline=list(average.baseline))
         beyond = 0.0 if step.is_switch else float(np.mean(x + step.in_term > x.max() + ROUNDING * step.in_term))
@@ -174,6 +179,7 @@ def effects_table(effects: Sequence[Effect], scale: EffectScale, is_panel: bool)
         **_contrast_columns("near", [effect.figures_of(effect.near) for effect in effects]),
         support=np.array([effect.support for effect in effects], object),
         **(_contrast_columns("within", [effect.figures_of(effect.within) for effect in effects]) if is_panel else {}),
+        importance=np.array([effect.importance for effect in effects], float),
     )
 
 

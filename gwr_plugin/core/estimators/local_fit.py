@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,53 +13,28 @@ from ..arrays import Array, ratio, root
 from ..cautions import Advice
 from ..data.building import log_exposure
 from ..data.dataset import OK, add_status
-from ..data.encoding import Term
 from ..data.outcome import Outcome
 from ..engine.runtime.ticker import Ticker
 from ..estimands.average_effect import AverageEffect, Comparison
 from ..estimands.effect_scale import EffectScale
 from ..estimands.effects import Effect, PartialEffect, effects_table, winsorised_mean
+from ..estimands.importance import shares_of_variance
+from ..estimands.protocol import ModelAtRows
 from ..estimands.shape import Shape
 from ..estimands.steps import Step
-from ..estimands.verdicts import VARIES, Variation, by_direction, effect_columns
-from ..inference.diagnostics import FITTED_EXACTLY, Diagnostics, in_users_units
-from ..inference.significance import critical_t, signs
+from ..estimands.verdicts import by_direction, effect_columns
+from ..inference.diagnostics import FITTED_EXACTLY, in_users_units
 from ..options import OUTCOMES
 from ..tabular import Columns, Summary, Tabular, term_columns
-from .protocol import Evaluation, Fitted, Places
+from .linear_at_rows import LinearAtRows
+from .local_model import LocalModel
+from .protocol import Places
 
 FIVE_NUMBERS = (0, 0.25, 0.5, 0.75, 1)
-BAND_KINDS = ("b", "se", "t", "sig")
-
-
-@dataclass(frozen=True)
-class LocalEvaluation(Evaluation):
-    fit: Fit
-    coefficients: Array
-    standard_errors: Array
-    diagnostics: Columns  # by the names of the fit's own arrays
-    error_ratios: Array | float = 1.0
-
-    @property
-    def against_left_out(self) -> Array | float:
-        return self.error_ratios
-
-    @property
-    def reached(self) -> Array:
-        return np.isfinite(self.coefficients).any(axis=1)
-
-    def columns(self) -> Columns:
-        return term_columns(self.fit.names, {"b": self.coefficients, "se": self.standard_errors})
-
-    def bands(self) -> Columns:
-        t = ratio(self.coefficients, self.standard_errors)
-        per_term = dict(zip(BAND_KINDS, (self.coefficients, self.standard_errors, t, self.fit.signs(t))))
-        per_term.update({name: values for name, values in self.diagnostics.items() if values.ndim > 1})
-        return {**term_columns(self.fit.names, per_term), **self.diagnostics, **super().bands()}
 
 
 @dataclass(frozen=True, repr=False)
-class Fit(Fitted, Tabular):
+class Fit(LocalModel, Tabular):
     """A fitted model with local coefficients. Arrays have a row for every input row, and NaN for NULL.
 
     Attributes
@@ -91,61 +65,25 @@ class Fit(Fitted, Tabular):
     (['Intercept', 'clay'], (58, 2))
     """
 
-    terms: tuple[Term, ...]
-    varies: Array  # which terms are local
-    diagnostics: Diagnostics
     coefficients: Array  # (row, term)
     standard_errors: Array
     p_values: Array
-    test_levels: Array  # per term: the p value up to which an estimate is significant
     fitted: Array  # on the model's own scale, which may be that of the outcome's logarithm
     influence: Array
     local_r2: Array
     status: Array
-    variation: Variation | None  # unless the test was turned off
     advice: tuple[Advice, ...]
     outcome: Outcome | None  # as `analyse` took it
 
-    @abstractmethod
-    def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation: ...
+    def at_observations(self) -> ModelAtRows:
+        design = self.design
+        eta = design.family.link.eta(self.fitted[design.rows]) - design.offset
+        return LinearAtRows.of(design, design.x, design.offset, self.coefficients[design.rows], eta, self.smearing)
 
-    @property
-    def smearing(self) -> float | None:
-        return self.diagnostics.smearing
-
-    @property
-    def names(self) -> list[str]:
-        return [term.name for term in self.terms]
-
-    @property
-    def aicc(self) -> float:
-        return self.diagnostics.score.aicc
-
-    @property
-    def qaicc(self) -> float:
-        """The AICc of counts that allows for this fit's own overdispersion."""
-        score, family = self.diagnostics.score, self.design.family
-        applies = family.checks_dispersion and math.isnan(family.shape)
-        return score.allowing(score.overdispersion).qaicc if applies else math.nan
-
-    @property
-    def theta(self) -> float:
-        """A negative binomial model's θ. It is NaN where the counts are not overdispersed, and the model is Poisson."""
-        return float(ratio(self.design.family.shape, 1.0))
-
-    @property
-    def varying_fields(self) -> list[str]:
-        """The fields whose effect is found to vary, if only slightly."""
-        return self.variation.fields(VARIES) if self.variation else []
-
-    @property
-    def effect_fields(self) -> list[str]:
-        """The fields that are found to have an effect."""
-        return self.variation.with_effect if self.variation else []
-
-    @property
-    def r2(self) -> float:
-        return self.diagnostics.r2
+    def at_places(self, places: Places, ticker: Ticker) -> ModelAtRows:
+        found = self.evaluate(places, ticker)
+        eta = found.eta - places.offset
+        return LinearAtRows.of(self.design, places.x, places.offset, found.coefficients, eta, self.smearing)
 
     @cached_property
     def t_values(self) -> Array:
@@ -189,15 +127,6 @@ class Fit(Fitted, Tabular):
     @property
     def cooks_d(self) -> Array:
         return ratio(self.std_residuals**2 * self.influence, (1 - self.influence) * self.diagnostics.score.trace_s)
-
-    @property
-    def margin(self) -> float:
-        """The critical value of an interval at 1 - α, with no correction for multiple tests."""
-        return float(critical_t(self.options.alpha, self.diagnostics.residual_df))
-
-    def signs(self, t: Array) -> Array:
-        """Return -1, 0 or 1 for t values of shape (row, term), after the correction for multiple tests."""
-        return signs(t, critical_t(self.test_levels, self.diagnostics.residual_df))
 
     def columns(self) -> Columns:
         """Return the output fields, by name."""
@@ -295,9 +224,14 @@ class Fit(Fitted, Tabular):
     @property
     def _untested_effects(self) -> list[Effect]:
         design, scale = self.design, self.effect_scale
+        importance = shares_of_variance(self.at_observations().estimate.parts(design.x.mean(axis=0)))
         effects = [
-            Effect.of(design, term, self.coefficients[design.rows, term], self.average_effect(term), self.margin, scale)
-            for term in range(1, len(design.terms))
+            replace(
+                Effect.of(design, term, coefficients, self.average_effect(term), self.margin, scale),
+                importance=importance[design.terms[term].field],
+            )
+            for term, coefficients in enumerate(self.coefficients[design.rows].T[: len(design.terms)])
+            if term
         ]
         for term in design.without_events if design.family.has_likelihood else ():
             effects[term - 1] = effects[term - 1].without_events(self._expected_events(term))
@@ -350,21 +284,8 @@ class Fit(Fitted, Tabular):
     def _global_sandwich_errors(self) -> Array:
         return replace(self.global_fit, robust=True).standard_errors
 
-    def band_names(self, predictions: bool) -> list[str]:
-        per_term = [f"{kind}_{term}" for term in self.names for kind in BAND_KINDS]
-        return [*per_term, "local_r2", *(super().band_names(predictions) or ["outside"])]
-
     def figures(self) -> dict[str, Any]:
-        overall = self.global_fit.diagnostics
-        return {
-            **self.diagnostics.figures(overall.score.aicc, overall.r2),
-            **super().figures(),
-            "qaicc": self.qaicc,
-            "theta_used": self.theta,
-            "varying_fields": ";".join(self.varying_fields),
-            "effect_fields": ";".join(self.effect_fields),
-            **({"outcome_used": OUTCOMES.index(self.outcome.kind)} if self.outcome else {}),
-        }
+        return {**super().figures(), **({"outcome_used": OUTCOMES.index(self.outcome.kind)} if self.outcome else {})}
 
 
 def explain_diagnostics(status: Array, influence: Array, local_r2: Array) -> None:

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from .ordinary.global_model import GlobalFit
 
 # The options that say how fields become a response and terms, which every estimator takes.
-DATA_OPTIONS = ("transform", "log_fields", "global_terms", "base_levels", "fitted_on", "missing_values")
+DATA_OPTIONS = ("transform", "log_fields", "global_terms", "base_levels", "fitted_on", "missing_values", "name_field")
 # The options of an estimator that also takes counts, yes-or-no outcomes and weights.
 FAMILY_OPTIONS = ("family", "quasi", "event", "theta", "link", "trials", "weight_field")
 # A user who sets one of these is told if the estimator has no use for it.
@@ -65,7 +65,8 @@ class Estimator(ABC):
                 + ("" if needs == options.beyond_gwr else " Change that, or use GWR.")
             )
         taken = {
-            name: getattr(options, name) for name in (*DATA_OPTIONS, "alpha", "interval", "non_negative", *self.OPTIONS)
+            name: getattr(options, name)
+            for name in (*DATA_OPTIONS, "alpha", "interval", "non_negative", "threshold", *self.OPTIONS)
         }
         self.options = Options(**taken, estimator=self.NAME)
         self.passed_over = [
@@ -191,6 +192,10 @@ class Places:
         times = design.clock.read(data.table)[rows] if design.clock else None
         groups = {name: data.table.levels(name).codes[rows] for name in design.group_fields}
         return cls(data.coordinates[rows], x, log_exposure(data)[rows], times, status[rows], groups)
+
+    def p_above(self, forecast: Forecast, threshold: float) -> Array:
+        """Return the probability that each place's value, or its rate per unit of exposure, exceeds a threshold."""
+        return forecast.p_above(threshold * np.exp(self.offset))
 
     def at(self, rows: Array) -> Places:
         times, status = (None if values is None else values[rows] for values in (self.times, self.status))

@@ -1,4 +1,4 @@
-"""Naming the side of the map, such as "north-east", on which a group of features lies."""
+"""Naming where some features lie: by the side of the map, such as "north-east", or by a place's own name."""
 
 from __future__ import annotations
 
@@ -11,6 +11,17 @@ from ..arrays import Array
 DIRECTIONS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 OUTER_SHARE = 1 / 3  # a side holds this share of the features, the furthest in its direction
 CLEAR_MAJORITY = 0.8  # the share of the chosen features that must lie on that side
+NEARLY_THE_VALUE = 0.1  # of the values' standard deviation
+
+
+def place_with(names: Array, values: Array, wanted: float) -> str:
+    """Return the quoted name whose features have about this value, the one with most features first, or "" if none."""
+    distinct, codes, counts = np.unique(names.astype(str), return_inverse=True, return_counts=True)
+    gaps = np.sqrt(np.bincount(codes, np.square(values - wanted)) / counts)
+    means = np.abs(np.bincount(codes, values) / counts - wanted)
+    # A name that several far-off places share has values that differ, even where their mean fits.
+    near = np.flatnonzero((means <= NEARLY_THE_VALUE * values.std()) & (gaps <= values.std() / 2) & (distinct != ""))
+    return f"'{distinct[near[np.lexsort([means[near], -counts[near]])[0]]]}'" if len(near) else ""
 
 
 def sides_of(places: Array, lowest: Array, highest: Array) -> tuple[str, str]:

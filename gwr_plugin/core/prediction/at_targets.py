@@ -15,7 +15,7 @@ from ..engine.neighbours.points import embed
 from ..engine.runtime.blas import one_blas_thread
 from ..engine.runtime.monitor import Monitor
 from ..engine.runtime.ticker import Ticker
-from ..estimators.local_fit import LocalEvaluation
+from ..estimators.local_model import LocalEvaluation
 from ..estimators.protocol import Evaluation, Fitted, Places
 from ..families.links import Log
 from ..inference.extrapolation import extrapolation_warnings
@@ -39,6 +39,8 @@ class Prediction(Tabular):
     observed: Array | None
     status: Array
     messages: Messages
+    threshold: float | None = None
+    p_above: Array | None = None  # the probability that the value or, with an exposure, the rate exceeds it
 
     @property
     def predicted(self) -> Array:
@@ -85,11 +87,14 @@ class Prediction(Tabular):
         columns.update(predicted=self.predicted, pred_se=forecast.se, pred_lo=forecast.low, pred_hi=forecast.high)
         if self.observed is not None:
             columns["residual"] = self.observed - self.predicted
-        return {**columns, "status": self.status, "outside": self.outside}
+        columns.update(status=self.status, outside=self.outside)
+        return columns if self.p_above is None else {**columns, "p_above": self.p_above}
 
 
 @one_blas_thread()
-def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Prediction:
+def predict(
+    fit: Fitted, targets: Dataset, monitor: Monitor | None = None, *, threshold: float | None = None
+) -> Prediction:
     """Predict at other places, with intervals.
 
     Parameters
@@ -100,6 +105,8 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
         Places with the model's fields, under the same names.
     monitor : Monitor, optional
         For progress, cancelling and the number of threads.
+    threshold : float, optional
+        Adds `p_above`, the probability that the value, or with an exposure the rate, exceeds it.
 
     Returns
     -------
@@ -113,6 +120,7 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
     array([0.243])
     """
     design, overall, messages, monitor = fit.design, fit.global_fit, fit.messages.copy(), monitor or Monitor()
+    threshold = fit.options.with_threshold(threshold).threshold
     require_memory(
         DOUBLE * len(targets) * (len(fit.band_names(predictions=False)) + SPARE_COLUMNS),
         f"Predicting at {counted(len(targets))}",
@@ -160,7 +168,11 @@ def predict(fit: Fitted, targets: Dataset, monitor: Monitor | None = None) -> Pr
     messages.warnings += fit.negative_warnings(count_negative(forecast.predicted, design.outcome.mean()), len(targets))
     messages.warnings += checks.unpredicted_warning(status, np.isnan(found.forecast.predicted))
     messages.warnings += extrapolation_warnings(found.extrapolation.counts(), design, "target", "field")
-    return Prediction(fit, found, forecast, global_forecast, observed, status, messages)
+    # A rate is an expected value, of which calibration tells nothing.
+    p_above = (
+        None if threshold is None else places.p_above(found.forecast if design.data.exposure else forecast, threshold)
+    )
+    return Prediction(fit, found, forecast, global_forecast, observed, status, messages, threshold, p_above)
 
 
 def _new_group_notes(fit: Fitted, places: Places) -> list[str]:

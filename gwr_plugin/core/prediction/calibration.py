@@ -68,7 +68,9 @@ class Calibration:
         count = len(self._scaled)
         tail = max(0.0, (alpha / 2 * (count + 1) - 1) / (count - 1))
         low, high = np.quantile(self._scaled, [tail, 1 - tail])
-        return Margins(scale * low, scale * high, scale * math.sqrt(np.mean(np.square(self._scaled))))
+        deviation = max(math.sqrt(np.mean(np.square(self._scaled))), TINY)
+        ordered, shares = np.sort(self._scaled) / deviation, np.arange(count, 0, -1) / (count + 1)
+        return Margins(scale * low, scale * high, scale * deviation, lambda t: np.interp(t, ordered, shares, 1.0, 0.0))
 
     def _family_sd(self, predicted: Array) -> Array:
         """Return √V(μ), the family's own growth of the errors, which holds beyond the data's range too."""

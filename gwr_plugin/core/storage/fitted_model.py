@@ -1,30 +1,43 @@
-"""A fitted model as a JSON document: the fields, settings and bandwidths that fit it again without a search."""
+"""A fitted model as a JSON document: its fields and settings, and what its fit found."""
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Optional
 
+from ..api import fit_design
 from ..data.dataset import Dataset
 from ..data.design import Design
 from ..engine.neighbours.timing import INFINITE_TIME_BANDWIDTH
+from ..engine.runtime.blas import one_blas_thread
+from ..engine.runtime.monitor import Monitor
 from ..errors import Refusal
-from ..estimators.catalogue import estimator_class
+from ..estimators.catalogue import estimator_class, estimator_for
+from ..estimators.local_model import LocalModel
 from ..estimators.protocol import Estimator, Fitted
+from ..estimators.smooth.estimator import SmoothCoefficients
+from ..estimators.smooth.hyperparameters import UnusableSolution
+from ..estimators.smooth.restored import SmoothSolution
 from ..fingerprint import Fingerprint
 from ..option_fields import declarations, stored_fields
 from ..options import MODEL_LABELS, Options
 from ..words import listing
 from .plain import Damaged, checked, finite, parse
+from .solution import Solution
 
 FORMAT = 3  # the highest that is read. A file has the lowest that its estimator and settings allow
 STORED_FIGURES = {
     **{name: name for name in ("aicc", "r2", "deviance", "trace_s", "sigma", "global_aicc", "global_r2")},
     "theta": "theta_used",
 }
-MOST_BYTES = 1 << 22  # a hundred times the largest model
+MOST_BYTES = 1 << 22
+FITTED_AGAIN = (
+    "The fitted model holds no solution for these data and settings, so it is fitted again, which takes longer."
+)
 
 
 # The annotations of stored classes are read at run time, so Python 3.9 needs Optional in them.
@@ -85,7 +98,7 @@ class Settings(StoredFields):
 
 @dataclass(frozen=True)
 class FittedModel:
-    """A model's fields, settings and bandwidths: what it takes to fit it again without a search.
+    """A model's fields and settings, and what its fit found. With the same data, that gives the model back.
 
     Attributes
     ----------
@@ -109,6 +122,7 @@ class FittedModel:
     fingerprint: Fingerprint
     coordinates: Coordinates = field(default_factory=Coordinates)
     time_bandwidth: Optional[float] = None  # with a time field
+    solution: Optional[str] = None  # see solution.py
 
     def __repr__(self) -> str:
         variables = self.variables
@@ -137,7 +151,7 @@ class FittedModel:
         design, data, found, figures = fit.design, fit.design.data, fit.found, fit.figures()
         searched: dict[str, Any] = {name: None for name in found if fit.options.was_searched(name)}
         numbers = {name: finite(figures[figure]) for name, figure in STORED_FIGURES.items() if figure in figures}
-        return cls(
+        model = cls(
             Variables(data.dependent, list(data.explanatory), list(data.categorical), data.exposure),
             replace(Settings.of(fit.options, design), **searched),
             found.get("bandwidth"),
@@ -146,6 +160,55 @@ class FittedModel:
             design.fingerprint,
             time_bandwidth=min(found["time_bandwidth"], INFINITE_TIME_BANDWIDTH) if "time_bandwidth" in found else None,
         )
+        if not isinstance(fit, LocalModel):
+            return model
+        solution = Solution(model._key(model.options, design), fit.variation, SmoothSolution.of(fit))
+        return replace(model, solution=solution.text())
+
+    def restore(self, data: Dataset, monitor: Monitor | None = None) -> Any:
+        """Return the model for `predict`, `regions`, `whatif` and `contributions`, without a search or any test.
+
+        Parameters
+        ----------
+        data : Dataset
+            The features that it was fitted to. If they have changed, it is fitted again, with a warning.
+        monitor : Monitor, optional
+            For progress, cancelling and the number of threads.
+
+        Returns
+        -------
+        fitted model
+            It predicts as the fit did, but may lack the fit's results for each feature.
+
+        Examples
+        --------
+        >>> model = FittedModel.of(analyse(Dataset.example()))
+        >>> predict(model.restore(Dataset.example()), Dataset.example()).predicted[:2].round(3)
+        array([0.269, 0.279])
+        """
+        monitor, solution = monitor or Monitor(), Solution.from_text(self.solution or "")
+        estimator = estimator_for(replace(self.options, test_variation=not solution or bool(solution.variation)))
+        with one_blas_thread():
+            return self.restore_on(estimator, estimator.design(data, monitor), monitor)
+
+    def restore_on(self, estimator: Estimator, design: Design, monitor: Monitor) -> Fitted:
+        """Return the estimator's model of the design, which takes all that it can from the stored solution."""
+        solution, options = Solution.from_text(self.solution or ""), estimator.options
+        if not solution or solution.key != self._key(options, design) or design.changes_since(self.fingerprint):
+            if self.estimator.REFERENCE_MODEL:
+                design.messages.notes.append(FITTED_AGAIN)
+            return fit_design(estimator, design, monitor)
+        variation = solution.variation if options.test_variation else None
+        if solution.smooth and isinstance(estimator, SmoothCoefficients) and (variation or not options.test_variation):
+            with suppress(UnusableSolution):
+                return replace(estimator.restore(design, solution.smooth, monitor), variation=variation)
+        return fit_design(estimator, design, monitor, variation)
+
+    def _key(self, options: Options, design: Design) -> str:
+        """Return a digest of all that a solution depends on. The seed and the names of features play no part."""
+        settings = Settings.of(replace(estimator_for(options).options, seed=Options.seed, name_field=""), design)
+        known = [asdict(settings), self.fingerprint.rows, design.data.exposure, [term.name for term in design.terms]]
+        return hashlib.sha256(json.dumps(known, sort_keys=True).encode()).hexdigest()
 
     @property
     def estimator(self) -> type[Estimator]:

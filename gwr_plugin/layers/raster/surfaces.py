@@ -167,6 +167,8 @@ def write_surfaces(fit: Fitted, cells: Cells, writer: RasterWriter, ticker: Tick
             found = replace(found, forecast=found.forecast.raised_to_zero())
         negative += count_negative(found.forecast.predicted, design.outcome.mean())
         bands, shape = found.bands(), (len(writer.names), rows.stop - rows.start, -1)
+        if (threshold := fit.options.threshold) is not None:
+            bands["p_above"] = places.p_above(found.forecast, threshold)
         if coverage:
             bands[NEAR_DATA] = OPAQUE * coverage.holds(design.data.as_drawn(places.coordinates))
         writer.write((rows, columns), np.array([bands[name] for name in writer.names]).reshape(shape))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Callable
 
 import numpy as np
 from qgis.core import (
@@ -27,7 +28,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
 from ...core.arrays import Array
-from ...report.graphics.palette import GREY, NO_VALUE, MapStyle
+from ...report.graphics.palette import GREY, NO_VALUE, SURE, MapStyle, pale
 
 UNBOUNDED = 1e300
 WITHOUT_OUTLINES = 5000  # features
@@ -93,6 +94,8 @@ def vector_renderer(
     """
     drawn = partial(_symbol, geometry, count, dot)
     field = QgsExpression.quotedColumnRef(names[style.column])
+    if style.certainty:
+        return _with_pale_categories(style, field, QgsExpression.quotedColumnRef(names[style.certainty]), drawn)
     if style.categories:
         kinds = [QgsRendererCategory(value, drawn(colour, 0), label) for value, colour, label in style.categories]
         return QgsCategorizedSymbolRenderer(
@@ -134,3 +137,16 @@ def vector_renderer(
         renderer.setUsingSymbolLevels(True)  # grey goes underneath
     # A script that held on to the original, with its Python-made rules, past the layer's end would crash QGIS 3.44.
     return renderer.clone()
+
+
+def _with_pale_categories(
+    style: MapStyle, field: str, certainty: str, drawn: Callable[[str, int], QgsSymbol]
+) -> QgsFeatureRenderer:
+    root = QgsRuleBasedRenderer.Rule(None)
+    for value, colour, label in style.categories:
+        is_it = f"{field} = {QgsExpression.quotedValue(value)}"
+        for test, shade, words in ((">=", colour, label), ("<", pale(colour), f"{label}, but uncertain")):
+            rule = f"{is_it} AND {certainty} {test} {SURE}"
+            root.appendChild(QgsRuleBasedRenderer.Rule(drawn(shade, 0), 0, 0, rule, words))
+    root.appendChild(QgsRuleBasedRenderer.Rule(drawn(NO_VALUE, 0), 0, 0, f"{field} IS NULL", NO_VALUE_LABEL))
+    return QgsRuleBasedRenderer(root).clone()

@@ -19,7 +19,7 @@ from ..files.field_names import as_cell_text, legal_name, shortened_names, uniqu
 from ..files.formats import WIDEST_TEXT, Format
 from .reading import Features
 
-WHOLE_NUMBER_FIELDS = ("step", "exact", "outside", "n_estimated")
+WHOLE_NUMBER_FIELDS = ("step", "exact", "outside", "n_estimated", "n")
 BYTES_PER_LETTER = 4  # at most, in UTF-8
 
 

@@ -119,6 +119,19 @@ def read_features(
     return Features(source, ids, coordinates, crs, table, {name: columns[name] for name in keys})
 
 
+def read_fields(source: Source, names: Sequence[str], ticker: Ticker) -> tuple[Array, Table]:
+    """Return the features' ids, and these fields alone."""
+    ids, _, columns = _read(source, names, None, ticker)
+    for name in names:
+        _require_readable(name, columns[name], ids)
+    return ids, Table(columns, ids)
+
+
+def column_of(values: list[Any]) -> Array:
+    """Return QGIS's values as cells: numbers, text, or None for NULL."""
+    return np.array([value if isinstance(value, (str, int, float)) else _as_text(value) for value in values], object)
+
+
 def with_likely_times(features: Features, ticker: Ticker) -> Features:
     """Return the features with any further fields that look like times, if their sites recur."""
     source, table = features.source, features.table
@@ -209,7 +222,7 @@ def _column(values: list[Any], field: QgsField) -> Array:
             return np.array([value if isinstance(value, (int, float, str)) else None for value in values], float)
         except ValueError:  # SQLite and spreadsheets can hold text in a numeric field
             pass
-    return np.array([value if isinstance(value, (str, int, float)) else _as_text(value) for value in values], object)
+    return column_of(values)
 
 
 def _as_text(value: Any) -> str | None:

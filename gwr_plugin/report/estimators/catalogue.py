@@ -12,6 +12,7 @@ from ...core.estimators.multiscale.fit import MultiscaleFit
 from ...core.estimators.ordinary.estimator import OrdinaryFit
 from ...core.estimators.protocol import Fitted
 from ...core.estimators.smooth.fit import SmoothFit
+from ...core.estimators.smooth.restored import RestoredSmoothModel
 from ...core.ordinary_regression import GlobalRegression
 from .autoregression import describe_autoregression
 from .description import Description
@@ -20,12 +21,13 @@ from .gwr import describe_gwr
 from .kriging import describe_kriging
 from .multiscale import describe_multiscale
 from .ordinary import describe_ordinary
-from .smooth import describe_smooth
+from .smooth import describe_restored, describe_smooth
 
 DESCRIBERS: Mapping[type[Fitted], Callable[[Any, str], Description]] = {
     KernelFit: describe_gwr,
     MultiscaleFit: describe_multiscale,
     SmoothFit: describe_smooth,
+    RestoredSmoothModel: describe_restored,
     KrigingFit: describe_kriging,
     SpatialRegression: describe_autoregression,
     OrdinaryFit: describe_ordinary,

@@ -9,6 +9,8 @@ import numpy as np
 from ...core.estimands.replication import NAMED, PERIODS, VALUES
 from ...core.estimators.smooth.fit import SmoothFit
 from ...core.estimators.smooth.groupings import Grouping
+from ...core.estimators.smooth.restored import RestoredSmoothModel
+from ...core.estimators.smooth.smooth_model import SmoothModel
 from ...core.estimators.smooth.terms.time import Season
 from ...core.words import counted, joined_by, listing
 from ..graphics.palette import GREY
@@ -22,8 +24,17 @@ WORTH_MENTIONING = 0.2  # the correlated errors' share of all the errors' varian
 PRACTICAL_RANGE = 3  # times the range, at which the correlation is 5%
 
 
+def describe_restored(model: RestoredSmoothModel, unit: str) -> Description:
+    restored = "The model is taken as it was stored, with no new fit. That fit's report has its findings and warnings."
+    return Description(_name(model), [restored], [])
+
+
+def _name(model: SmoothModel) -> str:
+    kind = model.design.family.words.model
+    return f"the smooth {kind} model" if kind else "the smooth model"
+
+
 def describe_smooth(fit: SmoothFit, unit: str) -> Description:
-    family = fit.design.family
     curved = [effect.term.field for effect in fit.term_effects if effect.shape and fit.curves]
     findings = _correlated_errors(fit, unit)
     if curved:
@@ -44,9 +55,8 @@ def describe_smooth(fit: SmoothFit, unit: str) -> Description:
             "The correlated errors pass close to every observation, which would flatter R² and AICc. So R² is that of "
             "left-out places here, and there is no AICc."
         )
-    kind = family.words.model
     return Description(
-        name=f"the smooth {kind} model" if kind else "the smooth model",
+        name=_name(fit),
         findings=findings,
         sections=[_surfaces_section(fit), *_curve_sections(fit)],
         source="a spatially varying coefficient model after Gelfand and others 2003, and Murakami and Griffith 2019",

@@ -7,20 +7,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...core.estimands.effect_scale import EffectScale
-from ...core.estimators.local_fit import Fit
+from ...core.estimators.local_model import LocalModel
 from ...core.estimators.protocol import Fitted
 from ..sentences.verdicts import verdict_note
 from ..sentences.wording import capital, units
 from .maps import MapNote, Notes
-from .measures import Measure, effect_measure, margin_measure, outcome_measures
+from .measures import Measure, effect_measure, exceedance_measure, margin_measure, outcome_measures
 
 LEAST_SHIFT = 0.1  # of an effect: beyond it, the coefficient's own significance is not that of the effect
 
 
 def map_notes(fit: Fitted, rates_only: bool = False) -> Notes:
     measures = outcome_measures(fit.design, EffectScale.of(fit.design, fit.global_fit.fitted), rates_only)
+    if fit.options.threshold is not None:
+        measures["p_above"] = exceedance_measure(fit.design, fit.options.threshold)
     notes = {column: MapNote(measure=measure) for column, measure in measures.items()}
-    return {**notes, **_term_notes(fit)} if isinstance(fit, Fit) else notes
+    return {**notes, **_term_notes(fit)} if isinstance(fit, LocalModel) else notes
 
 
 def raster_notes(outcome: str, terms: Sequence[str]) -> Notes:
@@ -32,7 +34,7 @@ def raster_notes(outcome: str, terms: Sequence[str]) -> Notes:
     return {column: MapNote(measure=Measure(title)) for column, title in titles.items()}
 
 
-def _term_notes(fit: Fit) -> Notes:
+def _term_notes(fit: LocalModel) -> Notes:
     notes, effects = {}, {effect.term.name: effect for effect in fit.term_effects}
     for term in fit.terms:
         note, name = verdict_note(fit.variation, term), term.name
@@ -42,7 +44,9 @@ def _term_notes(fit: Fit) -> Notes:
             margin = margin_measure(
                 measure, (effect.typical - effect.shift) / effect.per_coefficient, fit.margin, fit.options.alpha
             )
-            notes[f"b_{name}"] = replace(note, size=effect.size, measure=measure, is_curved=is_shifted)
+            notes[f"b_{name}"] = replace(
+                note, size=effect.importance, level_size=effect.size, measure=measure, is_curved=is_shifted
+            )
             notes[f"se_{name}"] = MapNote(measure=margin)
             notes[f"differs_{name}"] = MapNote(
                 measure=Measure(f"Where the effect of '{term.field}' departs from its mean")

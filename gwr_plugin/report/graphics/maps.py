@@ -20,6 +20,7 @@ from .palette import (
     MapStyle,
     category_style,
     diverging_style,
+    probability_style,
     ratio_style,
     residual_style,
     robust_weight_style,
@@ -48,6 +49,7 @@ TITLES = {
     "pred_lo": "Interval: lower end",
     "pred_hi": "Interval: upper end",
     "outside": "Outside the data",
+    "p_above": "Probability of exceeding the threshold",
     "local_i": "Local Moran's I",
     "lag": "Neighbours' mean, less the overall mean",
     "p_sim": "Permutation p value",
@@ -88,9 +90,10 @@ class MapNote:
     varies: bool = False
     p: float = math.nan
     no_effect: bool = False
-    size: float = 0.0  # of the effect, against the others
+    size: float = 0.0  # the importance of its field
     measure: Measure = PLAIN
     is_curved: bool = False  # so much that the coefficient alone is not the effect
+    level_size: float = 0.0  # against the other classes of its field
 
 
 Notes = Mapping[str, MapNote]  # by column
@@ -112,6 +115,8 @@ def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = No
     note = notes.get(column, MapNote())
     if column == "std_resid":
         return residual_style(name, column, values)
+    if column == "p_above":
+        return probability_style(name, column, values, note.measure.title)
     if column == "robust_weight":
         return robust_weight_style(name, column, values)
     if categories := CATEGORIES.get(column) or CATEGORIES.get(f"{kind}_"):
@@ -156,14 +161,15 @@ def opening_column(columns: Mapping[str, Array], notes: Notes) -> str:
 
 
 def _most_varying(notes: Notes) -> str:
-    """Return the column of the largest effect that varies, with which the findings also begin, or "" if none."""
+    """Return the column of the most important effect that varies, or "" if none."""
     varying = [column for column, note in notes.items() if note.varies]
-    return min(varying, key=lambda column: (-notes[column].size, notes[column].p), default="")
+    return min(varying, key=lambda column: (-notes[column].size, -notes[column].level_size), default="")
 
 
 def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     """Return a result layer's styles: the one to show first, then a map for each term, then other useful ones."""
-    wanted = ("std_resid", "cluster", "robust_weight", "predicted", "rate", "pred_se", "local_r2", "local_i", "outside")
+    wanted = ["std_resid", "cluster", "robust_weight", "p_above", "predicted", "rate", "pred_se"]
+    wanted += ["local_r2", "local_i", "outside"]
     first, *others = (style_of(column, columns, notes) for column in wanted if column in columns)
     on_log_scale = [
         style_of(column, columns, notes)
@@ -182,12 +188,12 @@ def band_styles(bands: Mapping[str, Array], notes: Notes) -> list[MapStyle]:
     """Return a style for every band. The first is the prediction if it has errors, and else the leading term."""
     coefficients = [name for name in bands if name.startswith("b_") and not notes.get(name, MapNote()).no_effect]
     shown = _most_varying(notes) or (coefficients[:2][-1] if coefficients else "predicted")
-    shown = "predicted" if "pred_se" in bands else shown
+    shown = "p_above" if "p_above" in bands else "predicted" if "pred_se" in bands else shown
     return [style_of(name, bands, notes) for name in sorted(bands, key=lambda name: name != shown)]
 
 
 def uncertainty_of(column: str) -> str:
-    return "pred_se" if column == "predicted" else f"se_{column.partition('_')[2]}"
+    return "pred_se" if column in ("predicted", "p_above") else f"se_{column.partition('_')[2]}"
 
 
 def summary_titles(result: Summaries) -> dict[str, str]:

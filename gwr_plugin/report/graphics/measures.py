@@ -33,8 +33,8 @@ class Measure:
     zero: float = 0.0  # the column's value that means no effect
 
     @classmethod
-    def times(cls, factor: float, title: str, prefix: str = "", suffix: str = "") -> Measure:
-        return cls(title, lambda values: values * factor, lambda shown: shown / factor, prefix, suffix)
+    def times(cls, factor: float, title: str, prefix: str = "", suffix: str = "", signed: bool = False) -> Measure:
+        return cls(title, lambda values: values * factor, lambda shown: shown / factor, prefix, suffix, signed)
 
     def label(self, shown: float, digits: int = LABEL_DIGITS) -> str:
         size = float(f"{abs(shown):.{digits}g}")
@@ -95,3 +95,9 @@ def outcome_measures(design: Design, scale: EffectScale, rates_only: bool = Fals
         "residual": Measure.times(factor, f"Observed less predicted {what}", suffix=suffix),
         "rate": Measure.times(base, f"Predicted {per}") if exposure else Measure(f"Predicted {name}"),
     }
+
+
+def exceedance_measure(design: Design, threshold: float) -> Measure:
+    name, exposure = f"'{design.response.name}'", design.data.exposure
+    subject = f"{name} per unit of '{exposure}'" if exposure else name
+    return Measure(f"Probability that {subject} exceeds {Measure().label(threshold)}")

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.words import PER_CENT
 from .measures import Measure
 
 BLUES = ("#d1e5f0", "#92c5de", "#4393c3", "#2166ac")
@@ -19,6 +20,9 @@ REDS = ("#fddbc7", "#f4a582", "#d6604d", "#b2182b")
 DARKEST_BLUE, DARKEST_RED = "#053061", "#67001f"  # for a ramp of one sign with many classes
 GREY, NO_VALUE = "#bdbdbd", "#3b3b3b"
 SEQUENTIAL = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#2c7fb8", "#253494")
+SIDE_COLOURS = {-1: BLUES[-1], 0: "#7a7a7a", 1: REDS[-1]}
+# Okabe and Ito's colours, and then Tol's: both sets are safe for colour-blind readers.
+DISTINCT = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e6b800", "#56b4e9", "#332288", "#882255", "#999933")
 
 Category = tuple[object, str, str]  # value, colour, label
 CLUSTERS: tuple[Category, ...] = (
@@ -37,6 +41,7 @@ DEPARTURES: tuple[Category, ...] = (
     (1, REDS[-1], "Above its mean"),
 )
 
+SURE, PALENESS = 0.8, 0.68  # a probability; and the share of white in a pale colour
 LARGEST_LOG = 300.0  # exp() of much more would overflow
 ROUND_STEPS = (1, 2, 2.5, 5, 10)
 MOST_CLASSES, FEW_CLASSES = 7, 4
@@ -63,6 +68,7 @@ class MapStyle:
     note: str = ""  # for the legend
     no_effect: bool = False  # the mask then hides every feature, whatever that column says
     units: str = ""  # what the classes' labels measure, if the name does not say
+    certainty: str = ""  # a column of probabilities: a category is pale where that is below `SURE`
 
     @property
     def title(self) -> str:
@@ -82,6 +88,12 @@ def residual_style(name: str, column: str, values: Array) -> MapStyle:
 def robust_weight_style(name: str, column: str, values: Array) -> MapStyle:
     classes = classes_between([0.0, 0.5, 0.99], (REDS[-1], REDS[1], REDS[0], GREY), Measure())
     return MapStyle(name, column, classes, has_gaps=bool(np.isnan(values).any()), note="0 is set aside")
+
+
+def probability_style(name: str, column: str, values: Array, units: str) -> MapStyle:
+    colours = (BLUES[2], BLUES[0], "#e6e6e6", REDS[1], REDS[-1])
+    classes = classes_between([5, 20, 80, 95], colours, Measure.times(PER_CENT, "", suffix="%"))
+    return MapStyle(name, column, classes, has_gaps=bool(np.isnan(values).any()), units=units)
 
 
 def diverging_style(
@@ -117,6 +129,11 @@ def sequential_style(name: str, column: str, values: Array, measure: Measure = P
 
 def category_style(name: str, column: str, categories: tuple[Category, ...], units: str = "") -> MapStyle:
     return MapStyle(name, column, categories=categories, units=units)
+
+
+def pale(colour: str) -> str:
+    channels = np.array(list(bytes.fromhex(colour[1:])))
+    return f"#{bytes((channels + PALENESS * (255 - channels)).round().astype(np.uint8)).hex()}"
 
 
 def ratio_style(name: str, column: str, coefficients: MapStyle) -> MapStyle:

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ...core.arrays import Array, spread_sample
 from ...core.search.outcome import Search
-from ..graphics.palette import BLUES, GREY, NO_VALUE, REDS, MapStyle
+from ..graphics.palette import BLUES, GREY, NO_VALUE, REDS, SURE, MapStyle, pale
 from ..sentences.wording import criterion_name
 from .document import Chart
 
@@ -220,6 +220,9 @@ def point_map(style: MapStyle, coordinates: Array, columns: Mapping[str, Array])
         values = columns[style.column][some]
         if style.categories:
             groups = [(values == value, colour, label) for value, colour, label in style.categories]
+            if style.certainty:
+                unsure = columns[style.certainty][some] < SURE
+                groups += [(chosen & unsure, pale(colour), "") for chosen, colour, _ in groups]
         else:
             grey = columns[style.significance][some] == 0 if style.significance else np.zeros(len(some), bool)
             grey |= style.no_effect and np.isfinite(values)
@@ -228,7 +231,7 @@ def point_map(style: MapStyle, coordinates: Array, columns: Mapping[str, Array])
         colours, size = np.full(len(some), NO_VALUE), _dot_size(len(some))
         for chosen, colour, label in groups:
             colours[chosen] = colour
-            if chosen.any():
+            if chosen.any() and label:
                 axes.scatter([], [], s=30, color=colour, label=label, edgecolors="#777777", linewidths=0.25)
         # Grey underneath; the rest in the data's order, so that neither sign hides the other.
         order = np.argsort(~np.isin(colours, (GREY, NO_VALUE)), kind="stable")

@@ -8,27 +8,32 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.data.design import Design
 from ...core.engine.runtime.ticker import Ticker
-from ...core.estimators.local_fit import Fit
+from ...core.estimators.local_model import LocalModel
 from ...core.estimators.protocol import Fitted
 from ...core.inference.forecast import Accuracy
 from ...core.prediction.at_targets import Prediction
-from ...core.words import counted
+from ...core.words import counted, lower_first
 from ..any_model import model_report
 from ..estimators.catalogue import describe
 from ..graphics.maps import Notes, style_of
+from ..graphics.measures import exceedance_measure
+from ..graphics.palette import SURE
 from . import charts
 from .document import Part, Report, Section, Table, number, percent
 
 
 def prediction_title(fit: Fitted, unit: str) -> str:
-    basis = ", from place alone" if isinstance(fit, Fit) and not fit.design.fields else ""
+    basis = ", from place alone" if isinstance(fit, LocalModel) and not fit.design.fields else ""
     return f"{fit.design.response.name} predicted by {describe(fit, unit).name}{basis}"
 
 
 def prediction_findings(result: Prediction) -> list[str]:
     fit, made = result.fit, int(np.isfinite(result.predicted).sum())
     findings = [f"'{fit.design.response.name}' was predicted at {made:,} of {counted(len(result.status), 'target')}."]
+    if result.p_above is not None and result.threshold is not None:
+        findings += exceedance_findings(result.p_above, fit.design, result.threshold, "target")
     if accuracy := result.accuracy:
         text = (
             f"At the {counted(accuracy.count, 'target')} with a true value, the RMSE is {number(accuracy.rmse)} and "
@@ -51,6 +56,25 @@ def prediction_findings(result: Prediction) -> list[str]:
     elif fit.design.family.counts:
         findings.append(
             "The intervals are for a new count. Their ends are whole numbers, so for small counts they hold more."
+        )
+    return findings
+
+
+def exceedance_findings(p_above: Array, design: Design, threshold: float, noun: str) -> list[str]:
+    """Say how many of some places are likely to exceed a threshold, and whether its units seem to be others."""
+    known, title = p_above[np.isfinite(p_above)], lower_first(exceedance_measure(design, threshold).title)
+    if not len(known):
+        return []
+    likely, unlikely = int(np.sum(known >= SURE)), int(np.sum(known <= 1 - SURE))
+    findings = [
+        f"The {title} is {SURE:.0%} or more at {likely:,} of {counted(len(known), noun)}, and {1 - SURE:.0%} or less "
+        f"at {unlikely:,}."
+    ]
+    observed = design.observed[design.rows] / np.exp(design.offset)
+    if not observed.min() <= threshold <= observed.max():
+        findings.append(
+            f"The data run from {number(float(observed.min()), 3)} to {number(float(observed.max()), 3)}, so check "
+            "that the threshold is in the same units."
         )
     return findings
 

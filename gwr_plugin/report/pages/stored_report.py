@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...core.data.table import Messages
 from ...core.engine.runtime.monitor import Monitor
+from ..records.answer import Answer
 from ..records.record import Record
 from .document import Report, Section, Table, render
 
@@ -13,9 +14,12 @@ WITHOUT_CHARTS = (
 )
 
 
-def stored_report(record: Record) -> str:
+def stored_report(record: Record | Answer) -> str:
+    messages = Messages([WITHOUT_CHARTS], record.warnings)
+    if isinstance(record, Answer):
+        return render(Report(record.title, record.findings, messages), Monitor())
     checks = [f"Check: {piece.seen}" for piece in record.advice]
     verdicts = Section("The terms", [Table(["Term", "Verdict"], [[term.name, term.verdict] for term in record.terms])])
     sections = [section.section() for section in record.sections] or [verdicts]
     findings = [*(record.findings or [record.caption]), *checks]
-    return render(Report(record.title, findings, Messages([WITHOUT_CHARTS], record.warnings), sections), Monitor())
+    return render(Report(record.title, findings, messages, sections), Monitor())

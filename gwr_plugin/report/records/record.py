@@ -195,6 +195,10 @@ class Record:
     mask_note: str = ""  # for a caption, where a map has grey
     renamed: dict[str, str] = field(default_factory=dict)  # the input's fields that have another name in the layer
 
+    @property
+    def report(self) -> str:
+        return self.origin.report
+
     def style(self, column: str) -> MapStyle:
         return self.styles[column].for_column(column)
 

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...core.estimands.contrast import LOCAL
 from ...core.estimands.effects import Effect
 from ...core.estimands.verdicts import NO, SLIGHTLY, UNCLEAR, YES, Variation
 from ...core.estimators.local_fit import Fit
+from ...core.estimators.local_model import LocalModel
 from ...core.words import counted, listing
 from ..pages.document import percent
 from .effect_words import EffectWords
@@ -20,10 +23,10 @@ MOST_SENTENCES = 8
 GROUPS = ("varying", "with an effect", "untested", "unclear", "with no effect")
 
 
-def ranked_fields(fit: Fit) -> list[list[Effect]]:
-    """Return each field's effects. Those that vary come first, and the larger before the smaller."""
+def ranked_fields(fit: LocalModel) -> list[list[Effect]]:
+    """Return each field's effects. The most important come first."""
     fields = [[effect for effect in fit.term_effects if effect.term.field == field] for field in fit.design.fields]
-    return sorted(fields, key=lambda terms: (GROUPS.index(_group(terms[0])), -sum(term.size**2 for term in terms)))
+    return sorted(fields, key=lambda terms: -np.nan_to_num(terms[0].importance))
 
 
 def field_sentences(fit: Fit, brief: bool = False) -> list[str]:
@@ -42,7 +45,7 @@ def field_sentences(fit: Fit, brief: bool = False) -> list[str]:
         )
         for place, effects in enumerate(told)
     ]
-    clear = sum(effects[0].has_effect == YES for effects in told)
+    clear = max((place for place, effects in enumerate(told, 1) if effects[0].has_effect == YES), default=0)
     sentences[clear:clear] = [joint_sentence(each, fit, "" if told else labels[0]) for each in joint]
     return sentences + _the_rest([effects[0] for effects in fields[len(told) :]])
 
@@ -104,7 +107,7 @@ def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool, earli
 
 def over_the_map(words: EffectWords, with_sides: bool) -> str:
     effect = words.effect
-    sides = [f" in the {side}" if side and with_sides else "" for side in effect.sides]
+    sides = [f" in {side}" if side and with_sides else "" for side in effect.sides]
     ends = list(map("".join, zip(words.several(words.amounts(effect.spread)), sides)))
     first, second = ends[::-1] if effect.spread[1] < 0 else ends
     return f"ranging from {first} to {second}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -51,7 +52,7 @@ class EffectWords:
         """The two ends of the interval, with their direction if that is not the effect's."""
         ends = self.average[1:]
         text = " to ".join(self.several(sorted(ends, key=abs) if ends[0] * ends[1] > 0 else ends))
-        return text.replace(" points to ", " to ")
+        return re.sub(" points? to ", " to ", text)
 
     def of(self, average: AverageEffect) -> EffectWords:
         """Return the formatter for another average effect on the same scale."""
@@ -87,21 +88,23 @@ class EffectWords:
 
     def unsigned(self, amount: float) -> str:
         """Phrase the absolute size of an amount, rounded to suit the effect's interval."""
-        figure, scale = rounded(abs(amount), _decimal_places(self.average[1:], abs(amount))), self.effect.scale
-        return figure if scale.kind == UNITS else f"{figure} points" if scale.is_probability else f"{figure}%"
+        figure, scale = rounded(abs(amount), decimal_places(self.average[1:], abs(amount))), self.effect.scale
+        if scale.is_probability:
+            return f"{figure} point{'s' * (figure != '1')}"
+        return figure if scale.kind == UNITS else f"{figure}%"
 
     def spread(self, deviation: float) -> str:
         """Phrase a standard deviation of the linear predictor about the average effect, as in "±3 points"."""
         size = float(np.ptp(self.amounts([self.effect.typical - deviation, self.effect.typical + deviation]))) / 2
         if self.effect.scale.kind == UNITS:
-            return f"±{rounded(size, _decimal_places([], size))}"
-        return f"±{rounded(size, 0 if size > WHOLE_POINTS else _decimal_places([], size))} points"
+            return f"±{rounded(size, decimal_places([], size))}"
+        return f"±{rounded(size, 0 if size > WHOLE_POINTS else decimal_places([], size))} points"
 
     def ratio(self, change: float) -> str:
         scale = self.effect.scale
         value, ends = float(scale.effect(change)), scale.effect(np.array(self.effect.interval)).tolist()
-        places = max(_decimal_places(ends, value), 2) if value < 10 else 0
-        return rounded(value, max(places, _decimal_places([], value)))
+        places = max(decimal_places(ends, value), 2) if value < 10 else 0
+        return rounded(value, max(places, decimal_places([], value)))
 
     def table_cells(self) -> list[str]:
         """Format the average effect, its interval and its spread for a table: as ratios, or as signed amounts."""
@@ -131,7 +134,7 @@ def field_value(term: Term, value: float, step: float) -> str:
     return text.replace(",", "") if len(text) == len("1,999") else text  # it may be a year
 
 
-def _decimal_places(interval: Sequence[float], size: float) -> int:
+def decimal_places(interval: Sequence[float], size: float) -> int:
     """Return the decimals that show two significant digits of the interval's larger end, and one of its half-width."""
     known = [end for end in interval if math.isfinite(end)]
     largest = max(map(abs, known), default=size)

@@ -8,7 +8,7 @@ from ...core.estimands.effects import Effect
 from ...core.estimands.estimate import Estimate
 from ...core.estimands.replication import CELLS, NAMED, PATCHES, PERIODS, SITES, VALUES
 from ...core.estimands.verdicts import YES
-from ...core.estimators.local_fit import Fit
+from ...core.estimators.local_model import LocalModel
 from .effect_words import EffectWords
 
 CONSTANT_WITHIN = {
@@ -23,12 +23,12 @@ CONSTANT_WITHIN = {
 GROWTH_WORDS = ((0.42, 0.58, "about halved"), (1.75, 2.3, "about doubled"), (2.7, 3.3, "about tripled"))
 
 
-def evidence_sentences(effect: Effect, fit: Fit) -> list[str]:
+def evidence_sentences(effect: Effect, fit: LocalModel) -> list[str]:
     """Return what qualifies an effect. Where neighbours and sites confirm it, that is nothing."""
     return [*_replication(effect, fit), *_among_neighbours(effect, fit), *_within_sites(effect)]
 
 
-def course_sentences(effect: Effect, fit: Fit) -> list[str]:
+def course_sentences(effect: Effect, fit: LocalModel) -> list[str]:
     """Return how an effect changed, if it was found to change over time."""
     variation, clock, course = fit.variation, fit.design.clock, effect.course
     if not (variation and clock and course and effect.varies == YES and variation.changes_over_time(effect.term.field)):
@@ -50,7 +50,7 @@ def estimate_words(effect: Effect, estimate: Estimate) -> str:
     return f"{words.directed(words.average[0])} ({words.bounds})"
 
 
-def _replication(effect: Effect, fit: Fit) -> list[str]:
+def _replication(effect: Effect, fit: LocalModel) -> list[str]:
     field = effect.term.field
     if not fit.variation or (found := fit.variation.replication.get(field)) is None:
         return []
@@ -58,7 +58,7 @@ def _replication(effect: Effect, fit: Fit) -> list[str]:
     return [f"'{field}' {where}, so it is judged by those alone."]
 
 
-def _among_neighbours(effect: Effect, fit: Fit) -> list[str]:
+def _among_neighbours(effect: Effect, fit: LocalModel) -> list[str]:
     found = fit.variation.replication.get(effect.term.field) if fit.variation else None
     if effect.near is None or (found and found.is_in_time):
         return []

@@ -20,7 +20,8 @@ from ...inference.extrapolation import Extrapolation, are_beyond, are_far, are_o
 from ...inference.forecast import Forecast
 from ...search.outcome import Search
 from ...tabular import Columns, term_columns
-from ..local_fit import Fit, LocalEvaluation
+from ..local_fit import Fit
+from ..local_model import LocalEvaluation
 from ..protocol import Places
 from .local_diagnostics import LocalR2
 from .solving.estimates import Estimates

@@ -22,7 +22,6 @@ from ...engine.runtime.ticker import Ticker
 from ...inference.diagnostics import in_users_units, smearing
 from ...inference.extrapolation import Extrapolation
 from ...inference.forecast import Forecast, Margins
-from ...inference.significance import critical_t
 from ...options import MODEL_LABELS
 from ..ordinary.global_model import fit_global
 from ..protocol import Estimator, Evaluation, Fitted, HeldOut, Places, Trial, VariogramFigures
@@ -95,10 +94,10 @@ class KrigingFit(Fitted):
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> Evaluation:
         design = self.design
         mean, se = self.predictor.at(embed(places.coordinates, design.data.geographic), places.x, ticker)
-        margin = critical_t(self.options.alpha, len(design) - len(design.terms)) * se
+        margins = Margins.of_t(se, self.options.alpha, len(design) - len(design.terms))
         if places.status is not None:
             places.status[np.isfinite(mean)] = OK  # cokriging does without a missing field
-        forecast = Forecast.of_measurements(mean, Margins(-margin, margin, se), self.smearing)
+        forecast = Forecast.of_measurements(mean, margins, self.smearing)
         return Evaluation(mean, forecast, Extrapolation.of_global(design, places.coordinates, places.x, mean))
 
     def left_out_errors(self, ticker: Ticker) -> Array:

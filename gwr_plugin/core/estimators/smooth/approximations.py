@@ -54,7 +54,7 @@ class Approximation(ABC):
     has_nugget: bool
     starting_variance: float
     likelihood: Likelihood | None = None
-    uses_cavities = True
+    uses_cavities = _estimates_likelihood = True
 
     def __init__(self, design: Design) -> None:
         self._design, self._family = design, design.family
@@ -71,6 +71,15 @@ class Approximation(ABC):
     def restart(self) -> None:
         """Prepare for another model of the same design."""
         return
+
+    def hold(self, likelihood: Likelihood | None) -> None:
+        """Take the likelihood's parameters as known from now on."""
+        self.likelihood, self._estimates_likelihood = likelihood, False
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the working response is the outcome itself, so that it never needs renewing."""
+        return self._family.linear and not self.uses_cavities
 
     @property
     def completed(self) -> Array:
@@ -106,7 +115,7 @@ class QuasiLikelihood(Approximation):
         return (response - design.offset - self.centre) / self.scale, errors
 
     def update(self, response: Array, solution: Solution) -> float:
-        if self._family.linear:
+        if self.is_exact:
             return 0.0
         whitener, variance = solution.whitener, solution.errors.independent_variance
         fitted = response - variance * (whitener.T @ (whitener @ solution.residuals[:, 0]))
@@ -178,7 +187,9 @@ class ExpectationPropagation(Approximation):
 
     def update(self, response: Array, solution: Solution) -> float:
         cavity = solution.cavity(response)
-        self.likelihood, gain = self._tilted(*cavity).likeliest()
+        gain = 0.0
+        if self._estimates_likelihood:
+            self.likelihood, gain = self._tilted(*cavity).likeliest()
         tilted = self._tilted(*cavity)
         shifts, precisions = self._natural_parameters(tilted)
         solved = (cavity[0] / cavity[1] + self._shifts) / (1 / cavity[1] + self._precisions)

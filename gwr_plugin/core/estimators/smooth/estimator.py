@@ -27,7 +27,7 @@ from ...estimands.verdicts import (
 )
 from ...families.likelihoods import NegativeBinomialLikelihood
 from ...families.negative_binomial import NegativeBinomial
-from ...inference.diagnostics import Diagnostics, in_users_units, null_deviance, score_of, smearing
+from ...inference.diagnostics import Diagnostics, in_users_units, null_deviance, score_of, smearing, unweighted_share
 from ...inference.significance import p_values
 from ...option_fields import Stored
 from ...options import Options
@@ -37,14 +37,18 @@ from ..cautions import degenerate_cautions, outlier_cautions
 from ..local_fit import explain_diagnostics
 from ..ordinary.global_model import GlobalFit, fit_global
 from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Places, Trial
+from .at_rows import SmoothAtRows
 from .coefficient_surface import coefficients_at, departure_signs
-from .fit import SmoothFit, nearby_r2
+from .fit import SmoothFit
+from .hyperparameters import Hyperparameters
 from .joined_fields import Structure
 from .left_out import HIGHEST_DELETION_LEVERAGE, leave_one_site_out
 from .means import Means
 from .ordering import FIXED_SEED
 from .posterior import Posterior
-from .specification import SmoothModels, Specification
+from .restored import RestoredSmoothModel, SmoothSolution
+from .smooth_model import nearby_r2, reported_surfaces
+from .specification import SmoothModels, Specification, posterior_given
 
 SOLVING = Stage("Fitting the smooth coefficients", share=75, loops=3)
 ESTIMATING = Stage("Working out the maps and their errors", share=25, loops=6)
@@ -96,15 +100,42 @@ class SmoothCoefficients(Estimator):
             solving = plan.begin(SOLVING)
             overall = fit_global(design, solving)
             structure = self._structure(design, solving)
-            models = self._models(design, overall, structure, solving)
-            posterior = models.with_interactions if self.options.interactions else models.additive
-            is_tested = self.options.test_variation and self._is_reference(design, structure, solving)
-            tested = models.with_interactions if is_tested else None
-            fit = self._assemble(design, posterior, tested, overall, plan.begin(ESTIMATING))
+            specification = self._specification(design, structure)
+            models = SmoothModels(design, overall, specification, solving)
+            searched = models.with_interactions if self.options.interactions else models.additive
+            posterior, found = _reproducible(searched, overall, specification, solving)
+            tested = None
+            if self.options.test_variation and self._is_reference(design, structure, solving):
+                tested = posterior if models.with_interactions is searched else models.with_interactions
+            del models, searched  # a large layer has no room for the search's rows too
+            fit = self._assemble(design, posterior, found, tested, overall, plan.begin(ESTIMATING))
         fit.messages.warn(
             [*degenerate_cautions(fit), *(outlier_cautions(fit) if posterior.working.converged else [_unsettled(fit)])]
         )
         return fit
+
+    def restore(self, design: Design, solution: SmoothSolution, ticker: Ticker) -> RestoredSmoothModel:
+        """Return the model that an earlier fit to the same design found."""
+        overall = fit_global(design, ticker)
+        specification = self._specification(design, self._structure(design, ticker))
+        posterior = posterior_given(design, overall, specification, solution.hyperparameters, ticker)
+        return RestoredSmoothModel(
+            estimator=self,
+            design=_with_fitted_theta(design, posterior, overall),
+            global_fit=overall,
+            messages=design.messages.copy(),
+            terms=design.terms,
+            varies=solution.hyperparameters.surface_dimensions > 0,
+            diagnostics=solution.diagnostics,
+            test_levels=solution.test_levels,
+            variation=None,
+            means=Means(posterior, **solution.means),
+            surfaces=reported_surfaces(posterior),
+            departure_critical_values=solution.departure_critical_values,
+            left_out_variance=solution.left_out_variance,
+            nugget_share=solution.nugget_share,
+            solution=solution,
+        )
 
     def _structure(self, design: Design, ticker: Ticker) -> Structure:
         return Structure.found(design, ticker) if self.options.find_groups else Structure.given(design)
@@ -118,7 +149,7 @@ class SmoothCoefficients(Estimator):
             return False
         return self.options.find_groups or len(Structure.found(design, ticker).groupings) == len(structure.groupings)
 
-    def _models(self, design: Design, overall: GlobalFit, structure: Structure, ticker: Ticker) -> SmoothModels:
+    def _specification(self, design: Design, structure: Structure) -> Specification:
         options = self.options
         if design.points.location_count < FEWEST_SITES_FOR_A_SURFACE:
             raise Refusal(
@@ -126,7 +157,7 @@ class SmoothCoefficients(Estimator):
                 f"{FEWEST_SITES_FOR_A_SURFACE}. Check the coordinates, or use the locations as a categorical field."
             )
         is_global = design.terms_of(options.global_terms, options.global_intercept)
-        return SmoothModels(design, overall, Specification(is_global, options.curves, structure), ticker)
+        return Specification(is_global, options.curves, structure)
 
     def _as_asked(self, design: Design) -> Design:
         """Return a comparison's design, without the times that only other models are to use."""
@@ -140,7 +171,8 @@ class SmoothCoefficients(Estimator):
         design = self._as_asked(trial.training)
         with monitor.plan(SOLVING, ESTIMATING) as plan:
             solving = plan.begin(SOLVING)
-            models = self._models(design, fit_global(design, solving), self._structure(design, solving), solving)
+            specification = self._specification(design, self._structure(design, solving))
+            models = SmoothModels(design, fit_global(design, solving), specification, solving)
             posterior = models.with_interactions if self.options.interactions else models.additive
             ticker = plan.begin(ESTIMATING)
             rows = posterior.model.covariates(
@@ -151,7 +183,13 @@ class SmoothCoefficients(Estimator):
         return HeldOut(in_users_units(mean, means.smearing(found.variance, trial.x)))
 
     def _assemble(
-        self, design: Design, posterior: Posterior, tested: Posterior | None, overall: GlobalFit, ticker: Ticker
+        self,
+        design: Design,
+        posterior: Posterior,
+        hyperparameters: Hyperparameters | None,
+        tested: Posterior | None,
+        overall: GlobalFit,
+        ticker: Ticker,
     ) -> SmoothFit:
         basis, response = posterior.rows.basis, design.response
         alpha, random = self.options.alpha, np.random.default_rng(FIXED_SEED)
@@ -161,19 +199,15 @@ class SmoothCoefficients(Estimator):
         variance = posterior.predict(posterior.rows, ticker).variance if means.needs_variances else found.variance
         eta, factors = means.eta(found.mean, variance), means.smearing(variance, design.x)
         mean, design = design.family.mean(eta + design.offset), _with_fitted_theta(design, posterior, overall)
-        # Censored values are judged by what the model expects of them.
         completed = replace(design, y=posterior.working.completed) if design.censoring.any() else design
-        left_out = completed.y - design.family.mean(means.eta(*without_site) + design.offset)
+        left_out = means.left_out_errors(*without_site)
         diagnostics = _diagnostics(completed, posterior, mean, leverage, left_out)
         left_out_r2 = _left_out_r2(completed, [left_out, completed.y - design.y + overall.location_errors])
         if diagnostics.score.trace_s > MOST_LEVERAGE * len(design):
             r2 = left_out_r2[0] if left_out_r2 else np.nan
             diagnostics = replace(diagnostics, r2=r2, score=replace(diagnostics.score, interpolates=True))
 
-        surfaces = tuple(
-            posterior.surface(column).rescaled(-response.mean / response.scale * (column == 0), 1 / response.scale)
-            for column in range(len(design.terms))
-        )
+        surfaces = reported_surfaces(posterior)
         coefficients, errors = coefficients_at(surfaces, basis, ticker)
         critical = [
             np.array([surface.simultaneous_critical_value(basis, alpha, random) for surface in group])
@@ -206,7 +240,7 @@ class SmoothCoefficients(Estimator):
             variation=None,
             advice=(),
             outcome=None,
-            posterior=posterior,
+            hyperparameters=hyperparameters,
             with_interactions=tested,
             average_effects=tuple(ticker.map(average_effect, range(1, len(design.terms)))),
             left_out_r2=left_out_r2,
@@ -216,10 +250,31 @@ class SmoothCoefficients(Estimator):
             term_values=_term_values(posterior, ticker),
             spatial_error=full((found.kriged_error + eta - found.mean) / response.scale),
             location_errors=left_out,
-            _left_out_variance=float(np.median(without_site[1])),
-            _means=means,
+            left_out_variance=float(np.median(without_site[1])),
+            nugget_share=unweighted_share(design, mean),
+            means=means,
+            _at_observations=SmoothAtRows(means, posterior.rows, design.offset, (found.mean, variance)),
             _smearing_factors=full(np.ones(len(design)) if factors is None else factors),
         )
+
+
+def _reproducible(
+    searched: Posterior, overall: GlobalFit, specification: Specification, ticker: Ticker
+) -> tuple[Posterior, Hyperparameters | None]:
+    """Return the posterior that a stored model will have too, and the hyperparameters to store, if the fit is sound.
+
+    An iterated working response depends on the path of the search, which is not stored. So it is iterated afresh.
+    """
+    design, found = searched.design, searched.hyperparameters
+    if not searched.working.converged:
+        return searched, None
+    if design.family.linear and not design.censoring.any():
+        return searched, found
+    solved = posterior_given(design, overall, specification, found, ticker)
+    if not solved.working.converged:
+        return searched, None
+    solved.working = replace(solved.working, components=searched.working.components)  # for the tests
+    return solved, found
 
 
 def _with_fitted_theta(design: Design, posterior: Posterior, overall: GlobalFit) -> Design:

@@ -22,6 +22,7 @@ from ..ordinary.global_model import GlobalFit
 from .absorption import AbsorbedLevels
 from .approximations import Solution, approximation_for
 from .errors import ErrorModel, ErrorPrior
+from .hyperparameters import Hyperparameters
 from .model import Model, ModelMatrix
 from .normal import Normal, mean_and_deviations
 from .ordering import FIXED_SEED, ordered_rows
@@ -30,7 +31,7 @@ from .terms.term import Covariates, Standardisation
 from .variance_components import HALF_CAUCHY_SCALE, PenalisedColumns, VarianceComponent, update_variance_components
 from .vecchia import LIKELIHOOD_ROWS, Vecchia
 
-MOST_ITERATIONS = 25
+MOST_ITERATIONS, SETTLING_ITERATIONS = 25, 6
 FIT_TOLERANCE, ROWS_PER_TOLERANCE = 0.5, 1000  # a gain in -2 ln L, for so many rows, that is not worth an iteration
 NEARLY_CONVERGED = 10  # times that, which needs no warning
 EM_DRAWS = 12  # from the coefficients' posterior, for the expected products of the errors
@@ -102,6 +103,7 @@ class Fitter:
         self._approximation = approximation = approximation_for(design, overall)
         self._vecchia = Vecchia(design.points, ordered_rows(design), ticker, design.distinct_observations)
         self._last: WorkingModel | None = None
+        self._tolerance = FIT_TOLERANCE * max(1.0, len(design) / ROWS_PER_TOLERANCE)
 
         distinct, covariates = design.points.at(design.distinct_observations), nugget_covariates(design, design.x)
         has_nugget = approximation.has_nugget
@@ -114,7 +116,8 @@ class Fitter:
             self._errors = approximation.working_response(self._errors)[1]  # its weights size the starting priors
 
     def fit(self, model: Model, rows: Covariates, fewest_iterations: int = 2) -> WorkingModel:
-        ticker, whole, eta_change = self._ticker, model.matrix(rows), np.inf
+        """Estimate the variance components and the errors' parameters, and return the last working model."""
+        ticker, whole, approximation = self._ticker, model.matrix(rows), self._approximation
         penalised = {
             term.name: PenalisedColumns(model.columns_of(term), spectra, term.prior_absence, term.prior_df)
             for term in model.terms
@@ -122,36 +125,87 @@ class Fitter:
         }
         variances = self._starting_variances(model, penalised)
         level_variances = self._starting_level_variances(len(model.absorbed))
-        tolerance = FIT_TOLERANCE * max(1.0, len(rows) / ROWS_PER_TOLERANCE)
-        approximation = self._approximation
-        draws = CAVITY_DRAWS if approximation.uses_cavities and len(rows) <= MOST_ROWS_FOR_CAVITY_DRAWS else EM_DRAWS
-        normals = np.random.default_rng(FIXED_SEED).normal(size=(model.width, draws)) / np.sqrt(draws)
         approximation.restart()
         for iteration in ticker.each(range(MOST_ITERATIONS)):
-            response, self._errors = approximation.working_response(self._errors)
-            errors, whitener = self._errors, self._vecchia.whitener(self._errors, ticker)
-            xtwx, xtwz, levels = _normal_equations(model, whole, level_variances, whitener, response, ticker)
-            matrix = whole.absorbing(levels.regression)
+            working = self._working_model(model, rows, whole, variances, level_variances)
+            errors = working.errors
             variances, components = update_variance_components(
-                xtwx, xtwz, variances, list(penalised.values()), errors.total_sd, ticker
+                working.xtwx, working.xtwz, variances, list(penalised.values()), errors.total_sd, ticker
             )
-            mean, deviations = mean_and_deviations(xtwx, xtwz, variances, normals)
-            residuals = matrix.times(np.column_stack([-mean, deviations]))
-            residuals[:, 0] += response - matrix.indicators @ levels.mean
-            residuals[:, 1:] += matrix.indicators @ levels.deviations(draws)
-            level_variances, level_gain = levels.updated_variances(mean, deviations, errors.total_sd)
-            change = approximation.update(response, Solution(residuals, whitener, errors))
-            eta_change = change * min(1.0, LIKELIHOOD_ROWS / len(rows))
+            working = replace(working, prior_variances=variances, components=dict(zip(penalised, components)))
+            mean, deviations, residuals = self._solved(working)
+            level_variances, level_gain = working.levels.updated_variances(mean, deviations, errors.total_sd)
+            change = self._renew_response(working.response, Solution(residuals, working.whitener, errors))
             self._errors, gain = self._vecchia.fisher_scoring(errors, self._prior, residuals)
-            if iteration + 1 >= fewest_iterations and gain + level_gain + eta_change < tolerance:
+            if iteration + 1 >= fewest_iterations and gain + level_gain + change < self._tolerance:
                 break
-        self._last = WorkingModel(
-            self._design, model, rows, matrix, levels, approximation.centre, approximation.scale, response,
-            approximation.completed, approximation.likelihood,
-            replace(errors, parameter_covariance=self._errors.parameter_covariance), whitener, xtwx, xtwz, variances,
-            dict(zip(penalised, components)), converged=eta_change < NEARLY_CONVERGED * tolerance,
-        )  # fmt: skip
+        self._last = self._finished(working, change)
         return self._last
+
+    def solve(self, model: Model, rows: Covariates, found: Hyperparameters) -> WorkingModel:
+        """Return the working model under known hyperparameters. A measurement takes one pass over the rows."""
+        whole, approximation, change = model.matrix(rows), self._approximation, 0.0
+        self._errors = replace(
+            self._errors, parameters=found.error_parameters, parameter_covariance=found.error_covariance
+        )
+        if not approximation.is_exact:
+            approximation.hold(found.likelihood)
+            self._settle_response(whole.times(found.starting_coefficients[:, None].astype(float)))
+        for _ in self._ticker.each(range(MOST_ITERATIONS)):
+            working = self._working_model(model, rows, whole, found.prior_variances, found.level_variances)
+            if not approximation.is_exact:
+                solution = Solution(self._solved(working)[2], working.whitener, working.errors)
+                change = self._renew_response(working.response, solution)
+            if change < self._tolerance:
+                break
+        return self._finished(working, change)
+
+    def _settle_response(self, regression: Array) -> None:
+        """Bring the working response near its end with the coefficients held still, which needs no normal equations."""
+        for _ in range(SETTLING_ITERATIONS):
+            response, errors = self._approximation.working_response(self._errors)
+            solution = Solution(response[:, None] - regression, self._vecchia.whitener(errors, self._ticker), errors)
+            if self._renew_response(response, solution) < NEARLY_CONVERGED * self._tolerance:
+                break
+        self._approximation.restart()
+
+    def _working_model(
+        self, model: Model, rows: Covariates, whole: ModelMatrix, variances: Array, level_variances: Array
+    ) -> WorkingModel:
+        approximation, ticker = self._approximation, self._ticker
+        response, errors = approximation.working_response(self._errors)
+        whitener = self._vecchia.whitener(errors, ticker)
+        xtwx, xtwz, levels = _normal_equations(model, whole, level_variances, whitener, response, ticker)
+        return WorkingModel(
+            self._design, model, rows, whole.absorbing(levels.regression), levels, approximation.centre,
+            approximation.scale, response, approximation.completed, approximation.likelihood, errors, whitener, xtwx,
+            xtwz, variances, components={}, converged=False,
+        )  # fmt: skip
+
+    def _solved(self, working: WorkingModel) -> tuple[Array, Array, Array]:
+        """Return the coefficients' mean, draws of their deviations from it, and the residuals of a `Solution`."""
+        matrix, levels = working.matrix, working.levels
+        is_small = len(matrix) <= MOST_ROWS_FOR_CAVITY_DRAWS
+        draws = CAVITY_DRAWS if self._approximation.uses_cavities and is_small else EM_DRAWS
+        normals = np.random.default_rng(FIXED_SEED).normal(size=(matrix.width, draws)) / np.sqrt(draws)
+        mean, deviations = mean_and_deviations(working.xtwx, working.xtwz, working.prior_variances, normals)
+        residuals = matrix.times(np.column_stack([-mean, deviations]))
+        residuals[:, 0] += working.response - matrix.indicators @ levels.mean
+        residuals[:, 1:] += matrix.indicators @ levels.deviations(draws)
+        return mean, deviations, residuals
+
+    def _renew_response(self, response: Array, solution: Solution) -> float:
+        """Renew the working response, and return the change in -2 ln L over as many rows as the likelihood uses."""
+        return self._approximation.update(response, solution) * min(1.0, LIKELIHOOD_ROWS / len(response))
+
+    def _finished(self, working: WorkingModel, last_change: float) -> WorkingModel:
+        return replace(
+            working,
+            completed=self._approximation.completed,
+            likelihood=self._approximation.likelihood,
+            errors=replace(working.errors, parameter_covariance=self._errors.parameter_covariance),
+            converged=last_change < NEARLY_CONVERGED * self._tolerance,
+        )
 
     def _starting_variances(self, model: Model, penalised: Mapping[str, PenalisedColumns]) -> Array:
         fixed = [term.known_variance or self._design.family.flat_prior_variance for term in model.terms]

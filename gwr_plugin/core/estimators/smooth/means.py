@@ -60,6 +60,14 @@ class Means:
         total = np.minimum(variance, self.most_variance) + self.nugget_share * self.posterior.predictive_nugget(x)
         return self.level * np.exp(self.growth * np.minimum(total, self.most_total) / 2)
 
+    def left_out_errors(self, eta: Array, variances: Array) -> Array:
+        """Return the observations' errors on the model's scale, given their left-out linear predictors.
+
+        Censored values are judged by what the model expects of them.
+        """
+        design = self.posterior.design
+        return self.posterior.working.completed - design.family.mean(self.eta(eta, variances) + design.offset)
+
     @property
     def needs_variances(self) -> bool:
         return self.posterior.design.response.logged or self.posterior.design.family.has_likelihood

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, diags
 
 from ...arrays import Array
 from ...engine.runtime.ticker import Ticker
@@ -138,6 +138,10 @@ class ModelMatrix:
         """Return X' times a vector."""
         total = np.concatenate([product(values if by is None else values * by, block) for block, by in self._blocks])
         return total if self._regression is None else total - product(self.indicators.T @ values, self._regression)
+
+    def weighted_sums(self, weights: csr_matrix) -> Array:
+        """Return `weights` times the factors of X, for weights that touch most rows. Absorption plays no part."""
+        return np.hstack([(weights if by is None else weights @ diags(by)) @ block for block, by in self._blocks])
 
     def absorbing(self, regression: Array) -> ModelMatrix:
         return ModelMatrix(self._blocks, self.indicators, regression)

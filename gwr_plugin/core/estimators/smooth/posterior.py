@@ -7,13 +7,13 @@ All that this class returns is on the scale of the link, and leaves out any offs
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix, identity
+from scipy.sparse import csr_matrix, identity, issparse
 
 from ...arrays import Array, root, spans
 from ...engine.neighbours.points import Points
@@ -24,11 +24,12 @@ from .coefficient_surface import CoefficientSurface
 from .error_kriging import KRIGED_PLACES_AT_ONCE, ErrorKriging
 from .fitting import WorkingModel, nugget_covariates
 from .groupings import Grouping
+from .hyperparameters import Hyperparameters
 from .model import ModelMatrix
 from .normal import Normal, covariance_factor
 from .ordering import FIXED_SEED
 from .terms.term import Covariates, ModelTerm
-from .variance_components import latin_hypercube
+from .variance_components import ComponentSample, latin_hypercube
 
 PRIOR_DRAWS = 16  # of the variance components, whose posteriors are averaged
 WIDE_MODEL = 800  # columns: each posterior is then slow, and the data leave less doubt, so half as many will do
@@ -45,12 +46,27 @@ class LinearPredictor(NamedTuple):
         return self.regression_variance + self.kriging_variance
 
 
+class JointDraws(NamedTuple):
+    """These are draws from the posterior, each as (any, draw) and on the scale of the link."""
+
+    coefficients: Array
+    levels: Array  # of the absorbed groups
+    eta: Array  # at some rows
+
+
 class Posterior:
-    def __init__(self, working: WorkingModel, ticker: Ticker) -> None:
+    def __init__(
+        self, working: WorkingModel, ticker: Ticker, samples: Mapping[str, ComponentSample] | None = None
+    ) -> None:
+        """Average over `samples` of the variance components, which by default are drawn from the working model's."""
         self.working, self.design, self.model, self.rows = working, working.design, working.model, working.rows
         self.errors, random = working.errors, np.random.default_rng(FIXED_SEED)
         count = PRIOR_DRAWS if self.model.width <= WIDE_MODEL else PRIOR_DRAWS // 2
-        priors = latin_hypercube(working.prior_variances, working.components.values(), count, random)
+        self.samples = latin_hypercube(working.components, count, random) if samples is None else samples
+        priors = np.tile(working.prior_variances, (count, 1))
+        for term in self.model.terms:
+            if term.name in self.samples and (spectra := term.prior_spectra) is not None:
+                priors[:, self.model.columns_of(term)] = self.samples[term.name].prior_variances(spectra)
         self._coefficients = Normal.mixture(working.xtwx, working.xtwz, priors, ticker)
         self.coefficients = self._coefficients.mean  # of the standardised response
         self.working_residuals = working.residuals(self.coefficients)
@@ -61,6 +77,22 @@ class Posterior:
     def error_sd(self) -> float:
         """The standard deviation of a typical observation's whole error."""
         return self._scale * self.errors.total_sd
+
+    @property
+    def hyperparameters(self) -> Hyperparameters:
+        working, model = self.working, self.model
+        return Hyperparameters(
+            model.spatial_basis.dimension_asked,
+            np.array([model.basis_dimension(column) for column in range(len(self.design.terms))]),
+            [term.name for term in model.terms],
+            self.errors.parameters,
+            self.errors.parameter_covariance,
+            working.prior_variances,
+            working.levels.variances,
+            working.likelihood,
+            self.samples,
+            self.coefficients.astype(np.float32),
+        )
 
     def estimate(self, loadings: Array, *terms: ModelTerm) -> Estimate:
         """Return the linear combinations Lθ of these terms' coefficients, or of all, for each row of L."""
@@ -84,12 +116,19 @@ class Posterior:
         rows = replace(self.rows, x=x)
         return np.sum([self.term_values(term, rows) for term in self.model.terms_of_fields(fields)], axis=0)
 
-    def field_loadings(self, fields: Collection[str] | None, x: Array, weights: Array) -> Array:
-        """Return the loadings, on all the coefficients, of the weighted sum of `field_values`."""
-        terms, rows, loadings = self.model.terms_of_fields(fields), replace(self.rows, x=x), np.zeros(self.model.width)
+    def field_loadings(self, fields: Collection[str] | None, x: Array, weights: Array | csr_matrix) -> Array:
+        """Return the loadings, on all the coefficients, of the weighted sum of `field_values`, or of several sums."""
+        terms, rows = self.model.terms_of_fields(fields), replace(self.rows, x=x)
         matrix = ModelMatrix(block for term in terms for block in term.columns(rows))
-        loadings[self.model.columns_of(*terms)] = matrix.transposed_times(weights)
+        sums = matrix.weighted_sums(weights) if issparse(weights) else matrix.transposed_times(weights)
+        loadings = np.zeros((*sums.shape[:-1], self.model.width))
+        loadings[..., self.model.columns_of(*terms)] = sums
         return loadings
+
+    def deviations(self, loadings: Array, count: int) -> Array:
+        """Return so many joint draws of the deviations of Lθ from its estimate, as (row of L, draw)."""
+        normals = np.random.default_rng(FIXED_SEED).standard_normal((self.model.width, count), np.float32)
+        return self._scale * product(product(loadings.astype(np.float32), self._factor), normals)
 
     def covariance(self, loadings: Array) -> Array:
         """Return the covariance matrix of the linear combinations of all the coefficients in the rows of L."""
@@ -104,7 +143,7 @@ class Posterior:
 
     def surface(self, column: int) -> CoefficientSurface:
         """Return a design column's local coefficient."""
-        loadings, components = self.model.coefficient_loadings(column), self.working.components
+        loadings, components = self.model.coefficient_loadings(column), self.samples
         covariance = loadings @ (loadings @ self._coefficients.covariance).T
         truncation = sum(
             float(np.sum(components[term.name].mean_variances * term.truncation_variances(column)))
@@ -117,17 +156,35 @@ class Posterior:
     def predict(self, rows: Covariates, ticker: Ticker) -> LinearPredictor:
         return self._linear_predictor(rows.points, self.working.matrix_at(rows), ticker, plug_in=False)
 
+    def mean(self, rows: Covariates, ticker: Ticker) -> Array:
+        """Return the mean of the linear predictor, which is much quicker without its variance."""
+        at_visits, places = self.kriging.visit_means @ self.working_residuals, rows.points
+        kriged = ticker.map(
+            lambda some: self.kriging.weights(places.at(some))[0] @ at_visits, spans(len(rows), KRIGED_PLACES_AT_ONCE)
+        )
+        regression = self.working.fitted(self.working.matrix_at(rows), self.coefficients[:, None])[:, 0]
+        return self._centre + self._scale * (regression + np.concatenate([np.empty(0), *kriged]))
+
+    def joint_draws(self, rows: Covariates, count: int, random: np.random.Generator, ticker: Ticker) -> JointDraws:
+        """Return draws of the coefficients, of the absorbed levels, and of the linear predictor at these rows."""
+        working, scale = self.working, self._scale
+        deviations = product(self._factor, random.standard_normal((self.model.width, count)))
+        coefficients, matrix = self._coefficients.mean[:, None] + deviations, working.matrix_at(rows)
+        levels = product(working.levels.factor, random.standard_normal((working.levels.factor.shape[1], count)))
+        observed = working.fitted(working.matrix, coefficients) + working.matrix.indicators @ levels
+        drawn = observed if rows is self.rows else working.fitted(matrix, coefficients) + matrix.indicators @ levels
+        errors = self.kriging.conditional_draws(rows.points, working.response[:, None] - observed, random, ticker)
+        levels += working.levels.mean[:, None] - product(working.levels.regression, coefficients)
+        return JointDraws(scale * coefficients, scale * levels, self._centre + scale * (drawn + errors))
+
     def draws(self, rows: Covariates, count: int, random: np.random.Generator, ticker: Ticker) -> Array:
         """Return joint draws of the linear predictor as (row, draw), with the correlated errors but not the nugget."""
-        deviations = product(self._factor, random.standard_normal((self.model.width, count)))
-        coefficients = self._coefficients.mean[:, None] + deviations
-        working, matrix = self.working, self.working.matrix_at(rows)
-        levels = product(working.levels.factor, random.standard_normal((working.levels.factor.shape[1], count)))
-        observed, drawn = (
-            working.fitted(own, coefficients) + own.indicators @ levels for own in (working.matrix, matrix)
-        )
-        errors = self.kriging.conditional_draws(rows.points, working.response[:, None] - observed, random, ticker)
-        return self._centre + self._scale * (drawn + errors)
+        return self.joint_draws(rows, count, random, ticker).eta
+
+    def as_one_draw(self, eta: Array) -> JointDraws:
+        """Return the posterior means in the form of draws, given that of the linear predictor at some rows."""
+        levels = self.working.levels.given(self.coefficients)
+        return JointDraws(self._scale * self.coefficients[:, None], self._scale * levels[:, None], eta[:, None])
 
     def nugget(self) -> Array:
         """Return each observation's nugget, were its weight 1."""

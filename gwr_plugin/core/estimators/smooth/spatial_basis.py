@@ -6,7 +6,7 @@ principal components over the features.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -34,6 +34,7 @@ class SpatialBasis:
     knots: Array  # from the origin, in ranges
     rotation: Array  # (knot, function)
     means: Array
+    dimension_asked: int  # which decides the knots
 
     @classmethod
     def of(cls, positions: Array, dimension: int, ticker: Ticker) -> tuple[SpatialBasis, Array]:
@@ -42,19 +43,19 @@ class SpatialBasis:
         sample = positions[spread_sample(len(positions), PLACES_PER_KNOT * knot_count)] - origin
         knots = _space_filling_knots(sample, knot_count)
         if len(knots) < 2:
-            return cls(origin, 1.0, knots, np.empty((1, 0)), np.empty(0)), np.empty((len(positions), 0))
+            return cls(origin, 1.0, knots, np.empty((1, 0)), np.empty(0), dimension), np.empty((len(positions), 0))
         # Unlike the bounding box, this extent leaves out the gaps between far clusters.
         extent = float(np.median(cKDTree(knots).query(knots, [2])[0]) * np.sqrt(len(knots)))
         reach = RANGE_IN_EXTENTS * extent
         ticker.tick()
         rotation = _eigenfunctions(sample / reach, knots / reach)[:, :dimension]
-        uncentred = cls(origin, reach, knots / reach, rotation, np.zeros(rotation.shape[1]))
+        uncentred = cls(origin, reach, knots / reach, rotation, np.zeros(rotation.shape[1]), dimension)
         values = uncentred.at(positions, ticker)
         means = values.mean(axis=0)
         values -= means
         deviations = np.sqrt(np.einsum("ij,ij->j", values, values) / len(values))
         values /= deviations
-        return cls(origin, reach, knots / reach, rotation / deviations, means / deviations), values
+        return replace(uncentred, rotation=rotation / deviations, means=means / deviations), values
 
     def __len__(self) -> int:
         return len(self.means)

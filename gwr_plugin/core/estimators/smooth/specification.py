@@ -16,6 +16,7 @@ from ...linear_algebra import product, svd
 from ..ordinary.global_model import GlobalFit
 from .fitting import Fitter, WorkingModel
 from .groupings import Grouping, Targets
+from .hyperparameters import Hyperparameters, UnusableSolution
 from .joined_fields import Structure
 from .model import Model, ModelMatrix
 from .ordering import ordered_fields
@@ -25,9 +26,9 @@ from .temporal_basis import TemporalBasis
 from .terms.curve import Curve
 from .terms.curve_tails import CurveTails
 from .terms.group import GroupLevels, shared_variance
-from .terms.interaction import possible_interactions
+from .terms.interaction import Interaction, possible_interactions
 from .terms.linear import Linear
-from .terms.term import ModelTerm, Standardisation
+from .terms.term import Covariates, ModelTerm, Standardisation
 from .terms.time import level_terms
 from .terms.time_varying import TimeVaryingCoefficient
 from .terms.varying_coefficient import VaryingCoefficient
@@ -52,34 +53,74 @@ class Specification:
     structure: Structure
 
 
+class ModelTerms:
+    """The terms that a specification gives a design, for any sizes of the surfaces."""
+
+    def __init__(self, design: Design, overall: GlobalFit, specification: Specification) -> None:
+        self.design = design = design if design.points.duration else design.without_times()
+        self._specification, self._fields = specification, ordered_fields(design)
+        self._without_surfaces = [
+            *terms_without_surfaces(design, self._fields, specification),
+            *_level_terms(design, overall, specification.structure.groupings),
+        ]
+
+    def with_basis(self, dimension: int, ticker: Ticker) -> tuple[Model, Covariates]:
+        """Return a model that has its bases but no terms yet, and the observations as its rows."""
+        design, points, structure = self.design, self.design.points, self._specification.structure
+        basis, values = SpatialBasis.of(points.positions, dimension, ticker)
+        temporal = None if points.times is None else TemporalBasis.of(points.times, len(basis))
+        model = Model((), basis, temporal, structure.groupings, structure.replication(design))
+        observed = Targets(design.x, points.positions, points.times, {})
+        return model, model.rows_with(observed, values, [grouping.codes for grouping in structure.groupings])
+
+    def additive(self, model: Model, dimensions: Array) -> Model:
+        global_intercept = self._specification.is_global[0]
+        varying = _varying_coefficients(self.design, self._fields, dimensions, global_intercept, model.temporal_basis)
+        return replace(model, terms=[*self._without_surfaces, *varying])
+
+    @property
+    def tails(self) -> list[CurveTails]:
+        curves = (term for term in self._without_surfaces if isinstance(term, Curve))
+        return [tails for curve in curves if (tails := CurveTails.of(self.design, curve))]
+
+    @property
+    def interactions(self) -> list[Interaction]:
+        return possible_interactions(self.design, self._fields)
+
+
+def posterior_given(
+    design: Design, overall: GlobalFit, specification: Specification, found: Hyperparameters, ticker: Ticker
+) -> Posterior:
+    """Return the posterior of the model that an earlier search found for the same design."""
+    terms = ModelTerms(design, overall, specification)
+    model, rows = terms.with_basis(found.basis_dimension, ticker)
+    candidates = [*terms.additive(model, found.surface_dimensions).terms, *terms.tails, *terms.interactions]
+    model = replace(model, terms=[term for term in candidates if term.name in found.term_names])
+    if model.width != len(found.prior_variances):
+        raise UnusableSolution("the terms have other columns")
+    return Posterior(Fitter(terms.design, overall, ticker).solve(model, rows, found), ticker, found.samples)
+
+
 class SmoothModels:
     """Fits the additive model that a specification describes and, on request, the same with interactions."""
 
     def __init__(self, design: Design, overall: GlobalFit, specification: Specification, ticker: Ticker) -> None:
-        design = design if design.points.duration else design.without_times()
-        self._design, self._ticker, self._fields = design, ticker, ordered_fields(design)
-        self._fitter, points, structure = Fitter(design, overall, ticker), design.points, specification.structure
-        groups = structure.groupings
-        terms = [*terms_without_surfaces(design, self._fields, specification), *_level_terms(design, overall, groups)]
-        observed = Targets(design.x, points.positions, points.times, {})
-        limits = _largest_dimensions(design) * ~(specification.is_global | design.terms_of(structure.without_surface))
+        self._terms, self._ticker = ModelTerms(design, overall, specification), ticker
+        design, without_surface = self._terms.design, specification.structure.without_surface
+        self._fitter = Fitter(design, overall, ticker)
+        limits = _largest_dimensions(design) * ~(specification.is_global | design.terms_of(without_surface))
         limits[design.without_events if design.family.has_likelihood else []] = 0
         first = np.clip(DIMENSION_PER_ROOT * np.sqrt(len(design)), SMALLEST_FIRST_DIMENSION, LARGEST_FIRST_DIMENSION)
         wanted, asked = _within_budget(np.minimum(first, limits), MOST_SURFACE_COLUMNS * 3 // 4), 0
         while True:
             if not asked or wanted.max() > asked:
                 asked = max(int(wanted.max()), 2)
-                basis, values = SpatialBasis.of(points.positions, asked, ticker)
-                temporal = None if points.times is None else TemporalBasis.of(points.times, len(basis))
-                model = Model((), basis, temporal, groups, structure.replication(design))
-                rows = model.rows_with(observed, values, [grouping.codes for grouping in groups])
-                del values  # with times the rows have a copy, and a large layer has no room for both
-            dimensions = np.minimum(wanted, len(basis))
-            varying = _varying_coefficients(design, self._fields, dimensions, specification.is_global[0], temporal)
-            working = self._fitter.fit(replace(model, terms=[*terms, *varying]), rows)
+                model, rows = self._terms.with_basis(asked, ticker)
+            dimensions = np.minimum(wanted, len(model.spatial_basis))
+            working = self._fitter.fit(self._terms.additive(model, dimensions), rows)
             growth = np.minimum(np.where(_saturated(working), DIMENSION_GROWTH, 1) * dimensions, limits) - dimensions
             wanted = dimensions + _within_budget(growth, MOST_SURFACE_COLUMNS - dimensions.sum())
-            if len(basis) < asked or wanted.sum() <= WORTH_REFITTING * dimensions.sum():
+            if len(model.spatial_basis) < asked or wanted.sum() <= WORTH_REFITTING * dimensions.sum():
                 break
         self._additive = working
 
@@ -90,8 +131,7 @@ class SmoothModels:
     @cached_property
     def with_interactions(self) -> Posterior:
         """The additive model with its curves' tails, and the interactions that have the largest scores in it."""
-        working, candidates = self._additive, possible_interactions(self._design, self._fields)
-        tails = [own for curve in working.model.terms_of_kind(Curve) if (own := CurveTails.of(self._design, curve))]
+        working, candidates, tails = self._additive, self._terms.interactions, self._terms.tails
         if not (candidates or tails):
             return self.additive
         if len(candidates) > MOST_INTERACTIONS:

@@ -11,8 +11,9 @@ It is evaluated on a grid. The final posterior averages over that grid, so that 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,11 +83,21 @@ class VarianceComponent(PenalisedColumns):
         return np.maximum(kept, LEAST_DATA_SHARE) / (lost * information)
 
     def quantiles(self, levels: Array) -> Array:
-        """Return prior variances as (level, column), with the grid ordered by its effective degrees of freedom."""
+        """Return the flat indices of the grid's points at these levels, in the order of their degrees of freedom."""
         order = np.argsort(self.edf, axis=None, kind="stable")
-        chosen = order[np.searchsorted(np.cumsum(self.probabilities.ravel()[order]), levels)]
-        spectra, deviations = np.unravel_index(chosen, self.probabilities.shape)
-        return PRIOR_SD_GRID[deviations, None] ** 2 * self.spectra[spectra]
+        return order[np.searchsorted(np.cumsum(self.probabilities.ravel()[order]), levels)]
+
+
+class ComponentSample(NamedTuple):
+    """This is all that the final posterior needs of a variance component, and so all that is stored of it."""
+
+    grid_points: Array  # the flat index of a spectrum and a standard deviation, for each draw
+    mean_variances: Array
+
+    def prior_variances(self, spectra: Array) -> Array:
+        """Return the term's prior variances as (draw, column), given its candidate spectra."""
+        spectrum, deviation = np.divmod(self.grid_points, len(PRIOR_SD_GRID))
+        return PRIOR_SD_GRID[deviation, None] ** 2 * spectra[spectrum]
 
 
 def update_variance_components(
@@ -119,10 +130,10 @@ def update_variance_components(
 
 
 def latin_hypercube(
-    variances: Array, components: Iterable[VarianceComponent], count: int, random: np.random.Generator
-) -> Array:
-    """Return prior variances as (draw, column): a Latin hypercube sample of the components' posteriors."""
-    drawn = np.tile(variances, (count, 1))
-    for component in components:
-        drawn[:, component.columns] = component.quantiles((random.permutation(count) + 0.5) / count)
-    return drawn
+    components: Mapping[str, VarianceComponent], count: int, random: np.random.Generator
+) -> dict[str, ComponentSample]:
+    """Return a Latin hypercube sample of the components' posteriors."""
+    return {
+        name: ComponentSample(component.quantiles((random.permutation(count) + 0.5) / count), component.mean_variances)
+        for name, component in components.items()
+    }

@@ -1,0 +1,44 @@
+"""The record that a layer keeps of a question's answer, for the explorer. docs/formats.md describes it."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Optional
+
+from ...core.storage.plain import Damaged, checked, parse
+from ..graphics.forest import Forest
+from .record import RECORD_FORMAT
+
+
+@dataclass(frozen=True)
+class StoredParts:
+    """This is what it takes to tell, from a feature's fields, why its prediction is high or low."""
+
+    labels: dict[str, str]  # by the field of each part
+    predicted: str  # the field of the prediction
+    outcome: str
+    scale: str  # on which the parts add up: units, logarithm, logit or probit
+    name_field: str = ""
+
+
+@dataclass(frozen=True)
+class Answer:
+    title: str
+    findings: list[str]
+    warnings: list[str] = field(default_factory=list)
+    report: str = ""  # the path of its page
+    chart: Optional[Forest] = None
+    parts: Optional[StoredParts] = None
+
+    def text(self) -> str:
+        return json.dumps({"format": RECORD_FORMAT, "answer": asdict(self)}, allow_nan=False)
+
+    @classmethod
+    def from_text(cls, text: str) -> Answer | None:
+        """Parse a record, or return None if it is a fit's, is damaged, or is from a later version."""
+        try:
+            document = parse(text)
+            return checked(cls, document.get("answer")) if document["format"] <= RECORD_FORMAT else None
+        except Damaged:
+            return None
