@@ -32,7 +32,11 @@ def world_of(name: str, seed: int) -> World:
     """From traits joined by +, then after an @ a number of features or the name of a real data set."""
     traits, _, where = name.partition("@")
     chosen = [trait for trait in traits.split("+") if trait != "plain"]
-    return draw(chosen, seed, real=_real(where)) if where in REAL else draw(chosen, seed, int(where or 520))
+    return (
+        draw(chosen, seed, real=real_places_and_fields(where))
+        if where in REAL
+        else draw(chosen, seed, int(where or 520))
+    )
 
 
 def with_null_field(name: str, seed: int) -> World:
@@ -86,7 +90,7 @@ def print_shares(name: str, shares: Iterable[float]) -> None:
 
 
 @cache
-def _real(name: str) -> tuple[np.ndarray, np.ndarray]:
+def real_places_and_fields(name: str) -> tuple[np.ndarray, np.ndarray]:
     """The places scaled to the unit square, and the fields standardised."""
     file, *columns = REAL[name]
     table = import_module("pandas").read_csv(SHARED / file)[columns].to_numpy(float)

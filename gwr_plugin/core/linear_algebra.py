@@ -87,6 +87,18 @@ def quadratic_forms(rows: Array, matrix: Array) -> Array:
     return np.einsum("ij,ij->i", product(rows, matrix), rows)
 
 
+def squared_norms(rows: Array, lower: Array) -> Array:
+    """Return the squared length of each row of `rows @ lower`, for a lower triangular matrix. It overwrites `rows`."""
+    rows = np.ascontiguousarray(rows, lower.dtype)
+    (prefix, real), factor, (count, size) = _PRECISIONS[lower.dtype], _Operand(lower), rows.shape
+    if rows.size:
+        _routine(f"{prefix}trmm")(
+            b"L", b"U" if factor.operation == b"N" else b"L", factor.operation, b"N", _integer(size), _integer(count),
+            ctypes.byref(real(1)), factor.address, factor.leading, rows.ctypes.data, _integer(size),
+        )  # fmt: skip
+    return np.einsum("ij,ij->i", rows, rows)
+
+
 def solve(matrix: Array, right: Array) -> Array:
     """Solve `matrix @ x = right` by LU factorisation, for matrices or equally long stacks of them."""
     size, columns = right.shape[-2:]

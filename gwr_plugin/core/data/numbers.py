@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -92,8 +93,8 @@ def _read_plain(cells: Array) -> Numbers | None:
     if any(isinstance(cell, str) and "_" in cell for cell in cells):  # Python reads 1_000, but no table means it
         return None
     ambiguous_cell = ""
-    for cell, value in zip(cells, values):
-        if isinstance(cell, str) and np.isfinite(value):
+    for cell, value in dict(zip(cells.tolist(), values.tolist())).items():
+        if isinstance(cell, str) and math.isfinite(value):
             other = COMMA.read(cell.strip())
             if other is None:
                 ambiguous_cell = ""

@@ -68,7 +68,9 @@ class Table:
         return (match_name(name, free) or "") if name else ""
 
     def with_columns(self, columns: Mapping[str, Any]) -> Table:
-        return self._copy({**self._cells, **columns}, self.missing_values, self.name_field)
+        table = self._copy({**self._cells, **columns}, self.missing_values, self.name_field)
+        table._numbers = {name: numbers for name, numbers in self._numbers.items() if name not in columns}
+        return table
 
     def with_missing_values(self, entries: Sequence[str]) -> Table:
         return self._copy(self._cells, entries, self.name_field)

@@ -25,7 +25,7 @@ from ..families.links import Log
 from ..inference.significance import signs
 from ..options import MODEL_LABELS
 
-DRAWN_VALUES, FEWEST_JOINT_DRAWS, MOST_JOINT_DRAWS = 8e6, 50, 2000  # the first is over all rows, and bounds the time
+DRAWN_VALUES, FEWEST_JOINT_DRAWS, MOST_JOINT_DRAWS = 4e6, 50, 1000  # the first is over all rows, and bounds the time
 CENTRAL = (0.025, 0.975)
 LEAST_DIFFERENCE = 1e-5  # of the values' size: a smaller difference between regions is rounding
 

@@ -34,6 +34,7 @@ from .scenario import as_scenario, with_new_values
 from .simulation import Interval, draw_count, drawn_means, model_where_known, require_local, row_chunks
 
 PREDICTING, DRAWING = Stage("Predicting both sides", share=1, loops=3), Stage("Finding the intervals", share=1, loops=4)
+IN_THE_SCENARIO = " in the scenario"  # ends the status of a row that only the scenario leaves without a value
 UNCHANGED = 1e-6  # of a value: saving it in single precision changes it less
 
 
@@ -190,7 +191,7 @@ def _encoded(scenario: Dataset, design: Design, status: Array) -> tuple[Array, A
         raise Refusal(f"In the scenario: {refusal}") from None
     add_status(own_status, np.isnan(offset), f"missing {scenario.exposure}")
     is_lost = (status == OK) & (own_status != OK)
-    status[is_lost] = own_status[is_lost] + " in the scenario"
+    status[is_lost] = own_status[is_lost] + IN_THE_SCENARIO
     return x, offset
 
 

@@ -28,6 +28,10 @@ from ..sentences.wording import capital
 from .common import Presentation, doubts_about, interval_label, ranking, region_labels, with_interval, without_intervals
 
 MOST_NAMED, MOST_TOLD_EFFECTS, MOST_TABLE_ROWS = 5, 6, 500
+HOW_TO_READ = (
+    "These comparisons allow for the number of regions. An interval is for what the model expects, so a region's "
+    "observed value may lie outside it by chance."
+)
 AGAINST_THE_REST = (
     (-1, BLUES[-1], "Below the rest"),
     (0, GREY, "Not clearly different"),
@@ -77,7 +81,7 @@ def _findings(result: Regions) -> list[str]:
         name for name in dict.fromkeys(each.effect.term.field for each in _ranked(result)) if name not in told
     ]:
         findings.append(f"No region clearly differs from the rest in the effect of {listing(alike)}.")
-    return [*findings, "These comparisons allow for the number of regions."]
+    return [*findings, HOW_TO_READ]
 
 
 def _effect_sentences(result: Regions, regional: RegionalEffect) -> list[str]:

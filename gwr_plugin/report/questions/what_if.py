@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import ratio
 from ...core.questions.simulation import Interval
-from ...core.questions.what_if import Changes, WhatIf
+from ...core.questions.what_if import IN_THE_SCENARIO, Changes, WhatIf
 from ...core.words import PER_CENT, counted, listing
 from ..graphics.forest import Forest
 from ..graphics.measures import Measure, outcome_measures
@@ -35,6 +35,7 @@ ALIASES = {
     "change_lo": "Change: lower end",
     "change_hi": "Change: upper end",
 }
+NULL_VALUES = "The features that the scenario leaves NULL are in no total. To keep them, give a CASE its ELSE."
 ASSOCIATION = (
     "This is an association, and not a forecast of what an intervention would do. It compares features that differ "
     "in this way, with their other fields held still."
@@ -66,6 +67,7 @@ def _findings(result: WhatIf) -> list[str]:
         f"The model then expects {_change_words(result, result.overall, 0, interval_label(model) + ' ')}."
         + f" That is {number(abs(share), 2)}% of the {baseline} that it expects now." * bool(is_a_size),
         *_largest(result),
+        *[NULL_VALUES] * any("missing" in text and text.endswith(IN_THE_SCENARIO) for text in set(result.status)),
         *(doubt for name in result.fields for doubt in doubts_about(name, model)),
         ASSOCIATION,
         *without_intervals(model),
@@ -76,8 +78,8 @@ def _mean_moves(result: WhatIf) -> list[str]:
     data, (name, *others) = result.fit.design.data, result.fields
     if others or name in data.categorical or data.table.days(name) is not None:
         return []
-    before, after = (float(each.table.numbers(name)[result.is_changed].mean()) for each in (data, result.scenario))
-    return [f"Its mean there goes from {number(before, 3)} to {number(after, 3)}."] if before != after else []
+    before, after = (number(each.table.numbers(name)[result.is_changed].mean(), 3) for each in (data, result.scenario))
+    return [f"Its mean there goes from {before} to {after}."] if before != after else []
 
 
 def _largest(result: WhatIf) -> list[str]:

@@ -82,7 +82,8 @@ class SmoothTermValues:
         return self._times_coefficients(term, blocks)
 
     def _times_coefficients(self, term: ModelTerm, blocks: list[ColumnBlock]) -> Array:
-        return ModelMatrix(blocks).times(self.draws.coefficients[self.posterior.model.columns_of(term)])
+        coefficients = self.draws.coefficients[self.posterior.model.columns_of(term)]
+        return ModelMatrix(blocks).times(coefficients.astype(np.float32) if coefficients.shape[1] > 1 else coefficients)
 
 
 @dataclass(frozen=True)
@@ -119,4 +120,4 @@ class SmoothAtRows:
     def _variance(self, x: Array, ticker: Ticker) -> Array:
         if self.known and x is self.rows.x:
             return self.known[1]
-        return self.posterior.predict(replace(self.rows, x=x), ticker).variance
+        return self.posterior.predict(self.rows if x is self.rows.x else replace(self.rows, x=x), ticker).variance

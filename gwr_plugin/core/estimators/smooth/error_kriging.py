@@ -23,7 +23,7 @@ from .visits import Visits
 KRIGING_SITES = 24
 PANEL_VISITS = (5, 5, 4, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1)  # the nearest in time, at each of the nearest sites
 OTHER_VISITS = (3, *[1] * (KRIGING_SITES - 1))
-KRIGED_PLACES_AT_ONCE = 1024
+KRIGED_PLACES_AT_ONCE, MOST_KEPT_PLACES = 1024, 200_000
 SIMULATION_JITTER = 1e-8  # of the sill: keeps places that nearly coincide from making a singular covariance
 
 
@@ -42,6 +42,15 @@ class ErrorKriging:
         self.visits = Visits(sites, np.zeros(len(sites)) if points.times is None else points.times[firsts])
         self._tree = cKDTree(self.visited.positions[self.visits.starts[:-1]])
         self._counts = PANEL_VISITS if self.visited.is_panel else OTHER_VISITS
+        self._positions, self._kept = points.positions, dict[tuple[int, int], tuple[csr_matrix, Array]]()
+
+    def weights_of(self, places: Points, rows: slice) -> tuple[csr_matrix, Array]:
+        """Return the `weights` of some of the places. Those of the observations are kept, for later passes."""
+        if places.positions is not self._positions or len(places) > MOST_KEPT_PLACES:
+            return self.weights(places.at(rows))
+        if (rows.start, rows.stop) not in self._kept:
+            self._kept[rows.start, rows.stop] = self.weights(places.at(rows))
+        return self._kept[rows.start, rows.stop]
 
     def weights(self, places: Points, without_own_site: bool = False) -> tuple[csr_matrix, Array]:
         """Return the kriging weights as (place, visit), and the kriging variances."""
@@ -85,7 +94,7 @@ class ErrorKriging:
         at_visits += np.sqrt(self.visit_variances)[:, None] * random.standard_normal(at_visits.shape)
         differences = self.visit_means @ residuals - at_visits
         for rows in ticker.each(spans(len(places), KRIGED_PLACES_AT_ONCE)):
-            drawn[rows] += self.weights(places.at(rows))[0] @ differences
+            drawn[rows] += self.weights_of(places, rows)[0] @ differences
         return drawn
 
 

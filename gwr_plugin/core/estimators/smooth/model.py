@@ -8,9 +8,10 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.sparse import csr_matrix, diags
 
-from ...arrays import Array
+from ...arrays import Array, spans
 from ...engine.runtime.ticker import Ticker
 from ...estimands.replication import Replication
 from ...linear_algebra import product
@@ -22,6 +23,7 @@ from .terms.term import ColumnBlock, Covariates, ModelTerm
 from .terms.varying_coefficient import VaryingCoefficient
 
 Kind = TypeVar("Kind", bound=ModelTerm)
+DENSE_ROWS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
@@ -118,21 +120,26 @@ class ModelMatrix:
     def __len__(self) -> int:
         return len(self._blocks[0].values)
 
-    def dense(self, rows: Array | slice = slice(None)) -> Array:
-        whole = np.empty((len(self._blocks[0].values[rows]), self.width))
-        for (values, multiplier), columns in zip(self._blocks, self._columns):
-            np.multiply(values[rows], 1.0 if multiplier is None else multiplier[rows, None], out=whole[:, columns])
+    def dense(self, rows: Array | slice = slice(None), precision: DTypeLike = float) -> Array:
+        whole = self._factors_multiplied(rows, precision)
         if self._regression is not None:
             whole -= self.indicators[rows] @ self._regression
         return whole
 
     def times(self, coefficients: Array) -> Array:
-        """Return X times coefficients of shape (column, any)."""
-        total = np.zeros((len(self), coefficients.shape[1]))
-        for (values, multiplier), columns in zip(self._blocks, self._columns):
-            part = product(values, coefficients[columns])
-            total += part if multiplier is None else multiplier[:, None] * part
-        return total if self._regression is None else total - self.indicators @ product(self._regression, coefficients)
+        """Return X times coefficients of shape (column, any), in their precision."""
+        total = np.empty((len(self), coefficients.shape[1]), coefficients.dtype)
+        if coefficients.shape[1] * len(self._blocks) > self.width:  # making X then takes less than scaling each product
+            for rows in spans(len(self), DENSE_ROWS_AT_ONCE):
+                total[rows] = product(self._factors_multiplied(rows, coefficients.dtype), coefficients)
+        else:
+            total[:] = 0
+            for (values, multiplier), columns in zip(self._blocks, self._columns):
+                part = product(values, coefficients[columns])
+                total += part if multiplier is None else multiplier[:, None] * part
+        if self._regression is not None:
+            total -= self.indicators @ product(self._regression, coefficients)
+        return total
 
     def transposed_times(self, values: Array) -> Array:
         """Return X' times a vector."""
@@ -146,7 +153,14 @@ class ModelMatrix:
     def absorbing(self, regression: Array) -> ModelMatrix:
         return ModelMatrix(self._blocks, self.indicators, regression)
 
-    def premultiplied(self, weights: csr_matrix) -> Array:
+    def premultiplied(self, weights: csr_matrix, precision: DTypeLike = float) -> Array:
         """Return `weights` times X, for which only the rows that they touch are made."""
         rows, places = np.unique(weights.indices, return_inverse=True)
-        return csr_matrix((weights.data, places, weights.indptr), (weights.shape[0], len(rows))) @ self.dense(rows)
+        touching = csr_matrix((weights.data.astype(precision), places, weights.indptr), (weights.shape[0], len(rows)))
+        return touching @ self.dense(rows, precision)
+
+    def _factors_multiplied(self, rows: Array | slice, precision: DTypeLike) -> Array:
+        whole = np.empty((len(self._blocks[0].values[rows]), self.width), precision)
+        for (values, multiplier), columns in zip(self._blocks, self._columns):
+            np.multiply(values[rows], 1.0 if multiplier is None else multiplier[rows, None], out=whole[:, columns])
+        return whole

@@ -16,10 +16,9 @@ import numpy as np
 from scipy.sparse import csr_matrix, identity, issparse
 
 from ...arrays import Array, root, spans
-from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
 from ...estimands.estimate import Estimate
-from ...linear_algebra import product, quadratic_forms
+from ...linear_algebra import product, quadratic_forms, squared_norms
 from .coefficient_surface import CoefficientSurface
 from .error_kriging import KRIGED_PLACES_AT_ONCE, ErrorKriging
 from .fitting import WorkingModel, nugget_covariates
@@ -154,28 +153,34 @@ class Posterior:
         return surface.rescaled(self._centre if column == 0 else 0.0, self._scale)
 
     def predict(self, rows: Covariates, ticker: Ticker) -> LinearPredictor:
-        return self._linear_predictor(rows.points, self.working.matrix_at(rows), ticker, plug_in=False)
+        return self._linear_predictor(rows, ticker, plug_in=False)
 
     def mean(self, rows: Covariates, ticker: Ticker) -> Array:
         """Return the mean of the linear predictor, which is much quicker without its variance."""
         at_visits, places = self.kriging.visit_means @ self.working_residuals, rows.points
         kriged = ticker.map(
-            lambda some: self.kriging.weights(places.at(some))[0] @ at_visits, spans(len(rows), KRIGED_PLACES_AT_ONCE)
+            lambda some: self.kriging.weights_of(places, some)[0] @ at_visits, spans(len(rows), KRIGED_PLACES_AT_ONCE)
         )
-        regression = self.working.fitted(self.working.matrix_at(rows), self.coefficients[:, None])[:, 0]
+        regression = self.working.fitted(self._matrix_at(rows), self.coefficients[:, None])[:, 0]
         return self._centre + self._scale * (regression + np.concatenate([np.empty(0), *kriged]))
 
     def joint_draws(self, rows: Covariates, count: int, random: np.random.Generator, ticker: Ticker) -> JointDraws:
         """Return draws of the coefficients, of the absorbed levels, and of the linear predictor at these rows."""
-        working, scale = self.working, self._scale
-        deviations = product(self._factor, random.standard_normal((self.model.width, count)))
-        coefficients, matrix = self._coefficients.mean[:, None] + deviations, working.matrix_at(rows)
+        working, scale, matrix = self.working, self._scale, self._matrix_at(rows)
+        # Deviations from the estimate need only single precision.
+        deviations = product(self._factor, random.standard_normal((self.model.width, count)).astype(np.float32))
         levels = product(working.levels.factor, random.standard_normal((working.levels.factor.shape[1], count)))
-        observed = working.fitted(working.matrix, coefficients) + working.matrix.indicators @ levels
-        drawn = observed if rows is self.rows else working.fitted(matrix, coefficients) + matrix.indicators @ levels
-        errors = self.kriging.conditional_draws(rows.points, working.response[:, None] - observed, random, ticker)
+
+        def fitted(own: ModelMatrix) -> Array:
+            drawn = own.times(deviations) + working.fitted(own, self.coefficients[:, None])
+            return drawn + own.indicators @ levels if len(levels) else drawn
+
+        observed = fitted(working.matrix)
+        eta = self.kriging.conditional_draws(rows.points, working.response[:, None] - observed, random, ticker)
+        eta += observed if rows is self.rows else fitted(matrix)
+        coefficients = self.coefficients[:, None] + deviations
         levels += working.levels.mean[:, None] - product(working.levels.regression, coefficients)
-        return JointDraws(scale * coefficients, scale * levels, self._centre + scale * (drawn + errors))
+        return JointDraws(scale * coefficients, scale * levels, self._centre + scale * eta)
 
     def draws(self, rows: Covariates, count: int, random: np.random.Generator, ticker: Ticker) -> Array:
         """Return joint draws of the linear predictor as (row, draw), with the correlated errors but not the nugget."""
@@ -200,7 +205,7 @@ class Posterior:
         The variances are those of the plug-in smoother. With doubt about the smoothness in them, an unusual feature's
         leverage would reach 1, and make an outlier of it.
         """
-        found = self._linear_predictor(self.rows.points, self.working.matrix, ticker, plug_in=True)
+        found = self._linear_predictor(self.rows, ticker, plug_in=True)
         return found, np.minimum(found.variance / (self._scale**2 * self.errors.independent_variance), 1.0)
 
     def regression_variances(
@@ -208,9 +213,12 @@ class Posterior:
     ) -> Array:
         """Return the standardised variance of (`chosen` X - `weights` X₀)θ, where X₀ is the observations' matrix."""
         working, factor = self.working, self._plug_in_factor if plug_in else self._factor
-        columns = matrix.premultiplied(chosen) - working.matrix.premultiplied(weights)
+        if matrix is working.matrix:
+            columns = matrix.premultiplied(chosen - weights, np.float32)
+        else:
+            columns = matrix.premultiplied(chosen, np.float32) - working.matrix.premultiplied(weights, np.float32)
         levels = (chosen @ matrix.indicators - weights @ working.matrix.indicators) @ working.levels.factor
-        return sum(np.einsum("ij,ij->i", each, each) for each in (product(columns.astype(np.float32), factor), levels))
+        return squared_norms(columns, factor) + np.einsum("ij,ij->i", levels, levels)
 
     @cached_property
     def _factor(self) -> Array:
@@ -220,16 +228,18 @@ class Posterior:
     def _plug_in_factor(self) -> Array:
         return covariance_factor(self.working.plug_in.covariance).astype(np.float32)
 
-    def _linear_predictor(self, places: Points, matrix: ModelMatrix, ticker: Ticker, plug_in: bool) -> LinearPredictor:
-        each_row = identity(len(places), format="csr")
+    def _matrix_at(self, rows: Covariates) -> ModelMatrix:
+        return self.working.matrix if rows is self.rows else self.working.matrix_at(rows)
 
-        def work(rows: slice) -> Array:
-            visit_weights, kriging_variance = self.kriging.weights(places.at(rows))
+    def _linear_predictor(self, rows: Covariates, ticker: Ticker, plug_in: bool) -> LinearPredictor:
+        each_row, matrix, scale = identity(len(rows), format="csr"), self._matrix_at(rows), self._scale
+
+        def work(some: slice) -> Array:
+            visit_weights, kriging_variance = self.kriging.weights_of(rows.points, some)
             weights = visit_weights @ self.kriging.visit_means
-            regression_variance = self.regression_variances(matrix, each_row[rows], weights, plug_in)
+            regression_variance = self.regression_variances(matrix, each_row[some], weights, plug_in)
             return np.array([weights @ self.working_residuals, regression_variance, kriging_variance])
 
-        parts = ticker.map(work, spans(len(places), KRIGED_PLACES_AT_ONCE))
-        kriged, *variances = np.hstack([np.empty((3, 0)), *parts])
-        mean, scale = self.working.fitted(matrix, self.coefficients[:, None])[:, 0] + kriged, self._scale
+        kriged, *variances = np.hstack([np.empty((3, 0)), *ticker.map(work, spans(len(rows), KRIGED_PLACES_AT_ONCE))])
+        mean = self.working.fitted(matrix, self.coefficients[:, None])[:, 0] + kriged
         return LinearPredictor(self._centre + scale * mean, scale * kriged, *(scale**2 * each for each in variances))
