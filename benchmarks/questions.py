@@ -33,7 +33,7 @@ class Truth(NamedTuple):
 def truth_of(name: str, seed: int) -> Truth:
     """Return a world whose errors are correlated, and whose fields are half smooth in space.
 
-    Its traits are a slope that `varies` or takes a `step`, `heavy` tails, and `districts` with levels that are not given.
+    Its traits are a slope that `varies` or takes a `step`, `heavy` tails, and `districts` with unnamed levels.
     """
     traits, _, where = name.partition("@")
     kind, random = traits.split("+")[0], np.random.default_rng([seed, *name.encode()])
@@ -106,7 +106,7 @@ def intervals(name: str, seed: int) -> list[float]:
 
 
 def claims(name: str, seed: int) -> list[float]:
-    """Whether a region's effect is said to differ, rightly or not; and how the shares, main factors and p_above hold."""
+    """Whether a region's effect is said to differ, rightly or not, and how shares, main factors and p_above hold."""
     truth, monitor = truth_of(name, seed), core.Monitor(threads=1)
     fit, a, data = fitted(truth), truth.data.table.numbers("a"), truth.data
     differs = core.regions(fit, "region", monitor).columns()["differs_a"]
@@ -117,13 +117,9 @@ def claims(name: str, seed: int) -> list[float]:
     is_main, is_sure = split.main_factor == names[np.abs(truth.parts).argmax(axis=0)], split.main_chance >= 0.8
     value = truth.mean(a) / (data.table.numbers("exposure") if data.exposure else 1)
     if fit.design.family.linear:  # for which it is of a new measurement at the same place
-        random = np.random.default_rng(seed)
-        noise = random.normal(size=len(a))
-        value = (
-            value + 0.7 * noise
-            if truth.outcome == "measurement"
-            else value * np.exp(LOG_NOISE * noise - LOG_NOISE**2 / 2)
-        )
+        noise = np.random.default_rng(seed).normal(size=len(a))
+        factor = np.exp(LOG_NOISE * noise - LOG_NOISE**2 / 2)
+        value = value + 0.7 * noise if truth.outcome == "measurement" else value * factor
     limit = float(np.quantile(value, 0.7))
     p_above = core.predict(fit, data, monitor, threshold=limit).p_above
     return [
@@ -147,7 +143,8 @@ PARTS: dict[str, Part] = {
     "claims": (
         claims,
         "measurement measurement+varies counts counts+varies binary measurement+heavy+districts",
-        "a false difference, a true one, share held, main_chance where sure, right there, p_above over a half, above there",
+        "a false difference, a true one, share held, main_chance where sure, right there, "
+        "p_above over a half, above there",
     ),
 }
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -20,8 +20,10 @@ LINE_WIDTH = 100
 class Result:
     """A result that prints as a few lines, whatever the size of its arrays."""
 
+    UNLISTED: ClassVar[tuple[str, ...]] = ()  # what only the package's other modules ask of it
+
     def __repr__(self) -> str:
-        names = {*vars(self), *dir(type(self))}
+        names = {*vars(self), *dir(type(self))} - set(self.UNLISTED)
         offered = ", ".join(sorted(name for name in names if not name.startswith("_") and not name.isupper()))
         return "\n".join([f"<{self._heading()}>", *textwrap.wrap(f"Has: {offered}", LINE_WIDTH)])
 

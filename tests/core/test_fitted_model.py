@@ -49,7 +49,7 @@ def test_the_same_predictions_with_no_search(tmp_path, options):
     close(predict(again, data).predicted, first.predicted, 1e-6)
     assert again.search is None
     assert "have changed" not in " ".join(again.messages.warnings)
-    assert (tmp_path / "model.json").stat().st_size < 2000
+    assert (tmp_path / "model.json").stat().st_size < 2000 + len(model.solution)
 
 
 @pytest.mark.parametrize(

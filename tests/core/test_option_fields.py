@@ -42,7 +42,7 @@ def test_settings_are_written_in_their_released_order():
     later = "weight_field robust theta link trials time_field time_bandwidth past_only estimator variogram curves"
     written = list(asdict(FittedModel.from_document(FIRST_FILE).settings))
     released = [*FIRST_FILE["settings"], *later.split(), "missing_values", "gradients", "trend"]
-    assert written[: len(released)] == released
+    assert [name for name in written if name in released] == released
 
 
 def test_the_estimators_rules_import_no_numerics():

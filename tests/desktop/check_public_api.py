@@ -77,7 +77,7 @@ def test_our_touches_need_no_hidden_module(plugin):
 def test_every_tool_opens_processings_plain_dialog(menu):
     assert not report_is_folded()
     algorithms = QgsApplication.processingRegistry().providerById("gwr").algorithms()
-    assert len(algorithms) >= 21
+    assert len(algorithms) >= 24
     for algorithm in algorithms:
         assert algorithm.createCustomParametersWidget(iface.mainWindow()) is None  # the toolbox asks this first
         dialog = processing.createAlgorithmDialog(algorithm.id())

@@ -42,7 +42,7 @@ def test_a_fit_with_both_travels_to_predict_and_surfaces(model, tool, tmp_path):
     results = run(tool, given, FITTED_MODEL=str(tmp_path / "model.json"))
     found, stored = columns(results["OUTPUT"]), {"INPUT": model["INPUT"], "FITTED_MODEL": results["FITTED_MODEL"]}
     assert list(found)[-3:] == ["time_level", "group_level", "moment"]
-    assert list(columns(results["EFFECTS"]))[-7:] == [
+    assert list(columns(results["EFFECTS"]))[-8:-1] == [
         *("near_effect", "near_lo", "near_hi", "support", "within_effect", "within_lo", "within_hi")
     ]
     assert {"p_space", "p_time"} <= set(columns(results["SUMMARY"]))

@@ -115,7 +115,7 @@ def test_the_plugin_unloads_and_reloads(plugin):
     assert registry.algorithmById("gwr:gwr") is None
     plugin.initProcessing()
     plugin.initProcessing()
-    assert len(registry.providerById("gwr").algorithms()) == 21
+    assert len(registry.providerById("gwr").algorithms()) == 24
     assert run("gwr", SOIL_MODEL)["N_USED"] == 58
 
 

@@ -163,7 +163,9 @@ def opening_column(columns: Mapping[str, Array], notes: Notes) -> str:
 def _most_varying(notes: Notes) -> str:
     """Return the column of the most important effect that varies, or "" if none."""
     varying = [column for column, note in notes.items() if note.varies]
-    return min(varying, key=lambda column: (-notes[column].size, -notes[column].level_size), default="")
+    return min(
+        varying, key=lambda column: (-notes[column].size, -notes[column].level_size, notes[column].p), default=""
+    )
 
 
 def layer_styles(columns: Mapping[str, Array], notes: Notes) -> list[MapStyle]:

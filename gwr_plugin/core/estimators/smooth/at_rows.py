@@ -19,6 +19,7 @@ from .ordering import FIXED_SEED
 from .posterior import JointDraws, Posterior
 from .terms.term import ColumnBlock, Covariates, ModelTerm
 
+MOST_SILL_DOUBT = 1.0  # the standard error of its logarithm: a larger one only says that the sill may be zero
 LEVEL_OF_FIELD = {"time_level": Level.TIME, "group_level": Level.GROUP}
 
 
@@ -114,7 +115,8 @@ class SmoothAtRows:
         return Expected(mean, eta if of_the_noise is None else eta + np.log(of_the_noise))
 
     def draws(self, count: int, ticker: Ticker) -> SmoothTermValues:
-        drawn = self.posterior.joint_draws(self.rows, count, np.random.default_rng(FIXED_SEED), ticker)
+        random, doubt = np.random.default_rng(FIXED_SEED), min(self.posterior.errors.log_sill_se, MOST_SILL_DOUBT)
+        drawn = self.posterior.joint_draws(self.rows, count, random, ticker, doubt)
         return SmoothTermValues.of(self.posterior, self.rows, drawn)
 
     def _variance(self, x: Array, ticker: Ticker) -> Array:

@@ -72,11 +72,14 @@ class ErrorKriging:
         bounds = np.arange(len(places) + 1) * nearest.shape[1]
         return csr_matrix((weights.ravel(), columns, bounds), (len(places), len(visited))), variances
 
-    def conditional_draws(self, places: Points, residuals: Array, random: np.random.Generator, ticker: Ticker) -> Array:
+    def conditional_draws(
+        self, places: Points, residuals: Array, random: np.random.Generator, ticker: Ticker, log_sill_se: float = 0.0
+    ) -> Array:
         """Return joint draws of the correlated errors as (place, draw), each given a column of `residuals`.
 
         This is conditioning by kriging (Journel 1974): an unconditional draw, plus the kriged difference between the
-        data and that draw's own observations.
+        data and that draw's own observations. With `log_sill_se`, each draw has a variance of its own about the
+        estimated one, while the kriging weights stay as they are.
         """
         everywhere = np.vstack([_with_times(self.visited), _with_times(places)])
         distinct, index = np.unique(everywhere, axis=0, return_inverse=True)
@@ -87,6 +90,8 @@ class ErrorKriging:
             has_nugget=False,
         )  # fmt: skip
         normals = random.standard_normal((len(points), residuals.shape[1]))
+        if log_sill_se:
+            normals *= np.exp(log_sill_se / 2 * random.standard_normal(residuals.shape[1]))
         at_visits, drawn = np.split(
             Vecchia(points, random.permutation(len(points)), ticker).simulate(process, normals, ticker)[index.ravel()],
             [len(self.visited)],

@@ -40,6 +40,7 @@ from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Places, Tri
 from .at_rows import SmoothAtRows
 from .coefficient_surface import coefficients_at, departure_signs
 from .fit import SmoothFit
+from .fitting import Fitter
 from .hyperparameters import Hyperparameters
 from .joined_fields import Structure
 from .left_out import HIGHEST_DELETION_LEVERAGE, leave_one_site_out
@@ -103,11 +104,9 @@ class SmoothCoefficients(Estimator):
             specification = self._specification(design, structure)
             models = SmoothModels(design, overall, specification, solving)
             searched = models.with_interactions if self.options.interactions else models.additive
-            posterior, found = _reproducible(searched, overall, specification, solving)
-            tested = None
-            if self.options.test_variation and self._is_reference(design, structure, solving):
-                tested = posterior if models.with_interactions is searched else models.with_interactions
-            del models, searched  # a large layer has no room for the search's rows too
+            posterior, found = _reproducible(searched, overall, solving)
+            is_tested = self.options.test_variation and self._is_reference(design, structure, solving)
+            tested = models.with_interactions if is_tested else None
             fit = self._assemble(design, posterior, found, tested, overall, plan.begin(ESTIMATING))
         fit.messages.warn(
             [*degenerate_cautions(fit), *(outlier_cautions(fit) if posterior.working.converged else [_unsettled(fit)])]
@@ -258,9 +257,7 @@ class SmoothCoefficients(Estimator):
         )
 
 
-def _reproducible(
-    searched: Posterior, overall: GlobalFit, specification: Specification, ticker: Ticker
-) -> tuple[Posterior, Hyperparameters | None]:
+def _reproducible(searched: Posterior, overall: GlobalFit, ticker: Ticker) -> tuple[Posterior, Hyperparameters | None]:
     """Return the posterior that a stored model will have too, and the hyperparameters to store, if the fit is sound.
 
     An iterated working response depends on the path of the search, which is not stored. So it is iterated afresh.
@@ -270,11 +267,8 @@ def _reproducible(
         return searched, None
     if design.family.linear and not design.censoring.any():
         return searched, found
-    solved = posterior_given(design, overall, specification, found, ticker)
-    if not solved.working.converged:
-        return searched, None
-    solved.working = replace(solved.working, components=searched.working.components)  # for the tests
-    return solved, found
+    solved = Fitter(design, overall, ticker).solve(searched.model, searched.rows, found)
+    return (Posterior(solved, ticker, found.samples), found) if solved.converged else (searched, None)
 
 
 def _with_fitted_theta(design: Design, posterior: Posterior, overall: GlobalFit) -> Design:

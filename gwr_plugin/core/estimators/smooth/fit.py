@@ -28,6 +28,11 @@ CURVE_POINTS, UNDRAWN_TAIL = 100, 0.01  # the rarest values would squeeze the re
 
 @dataclass(frozen=True, repr=False)
 class SmoothFit(SmoothModel, Fit):
+    UNLISTED = (
+        *("at_observations", "at_places", "band_names", "departure_critical_values", "evaluate", "hyperparameters"),
+        *("left_out_variance", "means", "nugget_share", "tested_posterior", "with_interactions"),
+    )
+
     hyperparameters: Hyperparameters | None  # from which `posterior_given` makes this very posterior
     with_interactions: Posterior | None  # the same or a further model, if the tests can be made on it
     average_effects: tuple[AverageEffect, ...]  # of each design column but the intercept

@@ -164,7 +164,9 @@ class Posterior:
         regression = self.working.fitted(self._matrix_at(rows), self.coefficients[:, None])[:, 0]
         return self._centre + self._scale * (regression + np.concatenate([np.empty(0), *kriged]))
 
-    def joint_draws(self, rows: Covariates, count: int, random: np.random.Generator, ticker: Ticker) -> JointDraws:
+    def joint_draws(
+        self, rows: Covariates, count: int, random: np.random.Generator, ticker: Ticker, log_sill_se: float = 0.0
+    ) -> JointDraws:
         """Return draws of the coefficients, of the absorbed levels, and of the linear predictor at these rows."""
         working, scale, matrix = self.working, self._scale, self._matrix_at(rows)
         # Deviations from the estimate need only single precision.
@@ -176,7 +178,9 @@ class Posterior:
             return drawn + own.indicators @ levels if len(levels) else drawn
 
         observed = fitted(working.matrix)
-        eta = self.kriging.conditional_draws(rows.points, working.response[:, None] - observed, random, ticker)
+        eta = self.kriging.conditional_draws(
+            rows.points, working.response[:, None] - observed, random, ticker, log_sill_se
+        )
         eta += observed if rows is self.rows else fitted(matrix)
         coefficients = self.coefficients[:, None] + deviations
         levels += working.levels.mean[:, None] - product(working.levels.regression, coefficients)
