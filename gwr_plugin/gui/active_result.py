@@ -39,12 +39,14 @@ class ActiveResult(QObject):
             with suppress(TypeError):
                 self.layer.rendererChanged.disconnect(self._read)
                 self.layer.styleManager().currentStyleChanged.disconnect(self.restyled)
+                self.layer.styleManager().styleRenamed.disconnect(self.restyled)
         self._layer_id, self._text = layer.id() if isinstance(layer, QgsVectorLayer) else "", ""
         self.record = self.answer = None
         if self.layer is not None:
             # A new result may be made active before it is styled.
             self.layer.rendererChanged.connect(self._read)
             self.layer.styleManager().currentStyleChanged.connect(self.restyled)
+            self.layer.styleManager().styleRenamed.connect(self.restyled)
         if not self._read():
             self.changed.emit()
 

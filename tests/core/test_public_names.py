@@ -15,7 +15,7 @@ SAMPLE = simulate(90)
 NAMES = {**{name: getattr(core, name) for name in core.__all__}, "in_words": report.in_words, "to_html": report.to_html}
 METHODS = {
     f"{kind.__name__}.{name}": getattr(kind, name)
-    for kind, names in ((Dataset, "from_frame from_arrays example"), (FittedModel, "of save load dataset"))
+    for kind, names in ((Dataset, "from_frame from_arrays example"), (FittedModel, "of save load dataset restore"))
     for name in names.split()
 }
 

@@ -17,6 +17,7 @@ ENUMS = {
     "LOCAL_R2": options.LOCAL_R2_FORMS, "VARIOGRAM": options.VARIOGRAMS, "WEIGHTS": options.CONTIGUITIES,
     "METHOD": options.SELECTION_METHODS, "MODELS": options.MODELS, "LINK": options.LINKS,
 }  # fmt: skip
+QUESTIONS = ["regions", "whatif", "contributions"]
 NARROWER_OR_OTHER = [
     ("rastergwr", "BANDWIDTH_TYPE"),
     ("downscale", "BANDWIDTH_TYPE"),
@@ -54,7 +55,7 @@ def test_the_python_api():
 
 
 @pytest.mark.parametrize(
-    "name", [*CONTRACT["algorithms"], "analyse", "svc", "gwnbr", "gtwr", "spatialregression", "downscale"]
+    "name", [*CONTRACT["algorithms"], "analyse", "svc", "gwnbr", "gtwr", "spatialregression", "downscale", *QUESTIONS]
 )
 def test_dialogs_have_help_icons_and_a_label_for_every_choice(name):
     algorithm = QgsApplication.processingRegistry().algorithmById(f"gwr:{name}")

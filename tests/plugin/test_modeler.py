@@ -1,9 +1,9 @@
 import numpy as np
 import processing
 import pytest
-from harness import Log, columns, run, sample_model
+from harness import Log, columns, make_layer, model_on, run, sample_fields, sample_model
 from qgis.core import QgsProcessingModelAlgorithm, QgsProject
-from samples import ROOT, close
+from samples import ROOT, close, simulate
 
 
 def run_model(file, parameters):
@@ -32,6 +32,16 @@ def test_fit_surfaces_and_residual_clusters():
     assert layers["Surfaces"].renderer().type() == "singlebandpseudocolor"
     assert layers["Residual clusters"].renderer().classAttribute() == "cluster"
     assert np.isfinite(columns(layers["Residual clusters"])["local_i"]).all()
+
+
+def test_analyse_and_the_three_questions():
+    question = {"REGION_FIELD": "kind", "FIELD": "a", "EXPRESSION": '"a" + 1'}
+    sample = simulate()
+    layer = make_layer(sample.places, {**sample_fields(sample), "kind": ["one", "other"] * 60})
+    layers = run_model("ask_the_model.model3", {**model_on(layer), **question})
+    assert columns(layers["Regions"])["n"].tolist() == [60, 60]
+    close(columns(layers["Change by region"])["change"].mean(), columns(layers["Change"])["change"].mean())
+    assert set(columns(layers["Main factors"])["main_factor"]) == {"a", "b", "place"}
 
 
 def test_selected_fields_feed_the_next_algorithm():

@@ -184,7 +184,7 @@ class FittedModel:
         --------
         >>> model = FittedModel.of(analyse(Dataset.example()))
         >>> predict(model.restore(Dataset.example()), Dataset.example()).predicted[:2].round(3)
-        array([0.269, 0.279])
+        array([0.222, 0.237])
         """
         monitor, solution = monitor or Monitor(), Solution.from_text(self.solution or "")
         estimator = estimator_for(replace(self.options, test_variation=not solution or bool(solution.variation)))

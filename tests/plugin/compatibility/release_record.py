@@ -28,6 +28,7 @@ KEPT_VALUES = 6  # of a long column; its sum and its count of NULLs stand for th
 
 MODELS_WITHOUT_TIME = 11  # the last needs a time field
 COUNTS = {"DEPENDENT": "count", "EXPOSURE": "exposure"}
+QUESTIONS = {"REGION_FIELD": "kind", "FIELD": "a", "EXPRESSION": "a + 1"}
 RUNS = {
     "gwr": ("gwr", {"SUMMARY": "TEMPORARY_OUTPUT"}),
     "gwr mixed": ("gwr", {"CATEGORICAL": ["kind"], "GLOBAL_TERMS": ["b", "kind"], "STANDARDIZE": True}),
@@ -75,6 +76,7 @@ RUNS = {
     "selectvariables": ("selectvariables", {"EXPLANATORY": ["a", "b", "noise"]}),
     "moran": ("moran", {"FIELD": "y", "PERMUTATIONS": 99}),
     "summary": ("summary", {"FIELDS": ["y", "a"]}),
+    **{name: (name, {**QUESTIONS, "FITTED_MODEL": "model"}) for name in ("regions", "whatif", "contributions")},
 }
 # What an enum's number means shows in its result, whatever its label says.
 ENUM_RUNS = {
@@ -210,8 +212,11 @@ def _inputs(folder):
         "Polygon(({0} {1}, {2} {1}, {2} {3}, {0} {3}, {0} {1}))".format(*corner, *(corner + 1000))
         for corner in np.column_stack([east.ravel(), north.ravel()])
     ]
+    points, model = make_layer(places, TABLE), str(folder / "model.json")
+    run("svc", {"INPUT": points, "DEPENDENT": "y", "EXPLANATORY": ["a", "b"], "FITTED_MODEL": model})
     return {
-        "points": make_layer(places, TABLE),
+        "points": points,
+        "model": model,
         "targets": make_layer(places[:20] + 300, {name: values[:20] for name, values in TABLE.items()}),
         "squares": make_layer(squares, {"y": y.ravel()}, kind="Polygon"),
         **{name: write_raster(folder / f"{name}.tif", cells, GRID) for name, cells in zip("yab", (y, a, b))},
@@ -220,7 +225,7 @@ def _inputs(folder):
 
 def _outcome(algorithm, parameters, inputs, brief=False):
     parameters = {"INPUT": "points", "DEPENDENT": "y", "EXPLANATORY": ["a", "b"], **parameters}
-    for name in parameters.keys() & {"INPUT", "TARGETS", "VALIDATION", "DEPENDENT_RASTER"}:
+    for name in parameters.keys() & {"INPUT", "TARGETS", "VALIDATION", "DEPENDENT_RASTER", "FITTED_MODEL"}:
         parameters[name] = inputs[parameters[name]]
     for name in parameters.keys() & {"PREDICTOR_RASTERS", "EXPLANATORY_RASTERS"}:
         parameters[name] = [inputs[raster] for raster in parameters[name]]
@@ -234,7 +239,7 @@ def _model_outcome(path, layer):
     assert model.fromFile(str(path))
     assert model.validate() == (True, [])
     outputs = {output.name(): "TEMPORARY_OUTPUT" for output in model.destinationParameterDefinitions()}
-    parameters = {"INPUT": layer, "DEPENDENT": "y", "EXPLANATORY": ["a", "b"], **outputs}
+    parameters = {"INPUT": layer, "DEPENDENT": "y", "EXPLANATORY": ["a", "b"], **QUESTIONS, **outputs}
     processing.runAndLoadResults(model, parameters, feedback=Log())
     found = {own.name(): _table(own, brief=True) for own in project.mapLayers().values()}
     project.removeAllMapLayers()
