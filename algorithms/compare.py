@@ -89,6 +89,18 @@ FOLD_TYPE = Choice(
 )
 
 
+ALIASES = {
+    "trace_s": tr("Fit to all: effective parameters"),
+    "aicc": tr("Fit to all: AICc"),
+    "qaicc": tr("Fit to all: QAICc"),
+    "r2": tr("Fit to all: R²"),
+    "deviance": tr("Fit to all: deviance"),
+    "moran_i": tr("Fit to all: Moran's I of the residuals"),
+    "rmse": tr("Held out: RMSE"),
+    "mae": tr("Held out: MAE"),
+}
+
+
 class Compare(Algorithm):
     ID, GROUP = "compare", "choose"
     SEARCHES_AGAIN = True
@@ -138,12 +150,13 @@ class Compare(Algorithm):
                 data,
                 explanatory=(*data.explanatory, *map(data.table.resolve, [*options.global_terms, *options.log_fields])),
             )
-            validation = job.read_targets(layer, counterparts(layer, fields, (), options.for_design), features.crs)[1]
+            names = counterparts(layer, fields, (), options.for_design, values.rasters)
+            validation = job.read_targets(layer, names, features.crs)[1]
         models = values[MODELS]
         result = core.compare(
             data, options, job.begin(COMPUTING), models=models, validation=validation, folds=values[FOLDS]
         )
         job.log(comparison_findings(result), result.messages)
         job.report(lambda _: comparison_report(result, job.unit))
-        job.write_table("OUTPUT", f"Models of {data.dependent}", result.columns())
+        job.write_table("OUTPUT", f"Models of {data.dependent}", result.columns(), ALIASES)
         return {"BEST_MODEL": result.best.label}

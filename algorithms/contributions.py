@@ -65,7 +65,7 @@ class Contributions(QuestionAlgorithm):
         model, targets = self.restored(job, data), None
         if job.values.given(TARGETS):
             layer = job.open(TARGETS)
-            names = counterparts(layer, model.design.data, (), model.options.for_design)
+            names = counterparts(layer, model.design.data, (), model.options.for_design, job.values.rasters)
             features, targets = job.read_targets(layer, names, features.crs)
         result = core.contributions(model, targets, job.begin(ANSWERING))
         shown, name_field = present_contributions(result), result.data.table.name_field

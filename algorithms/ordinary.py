@@ -11,7 +11,7 @@ from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import READING_SETTINGS, VARIABLES
 from .framework.destinations import LayerOutput, TableOutput
-from .framework.fit_numbers import FIGURES, as_outputs
+from .framework.fit_numbers import FIGURES, FIT_NUMBERS, as_outputs
 from .framework.model_parameters import (
     ALPHA,
     BASE_LEVELS,
@@ -50,6 +50,7 @@ class OrdinaryRegression(Algorithm):
         TableOutput("SUMMARY", tr("Coefficients"), tr("A row per term, with its test and its VIF."), optional=True),
     )
     NUMBERS: ClassVar[Mapping[str, str]] = {
+        "CV_RMSE": FIT_NUMBERS["CV_RMSE"],
         **{name: FIGURES[name] for name in ("AICC", "R2", "DEVIANCE", "N_USED", "N_SKIPPED")},
         "MORAN_I": tr("Moran's I of the residuals"),
         "P_MORAN": tr("Its two-sided p value"),
@@ -83,4 +84,4 @@ class OrdinaryRegression(Algorithm):
         title, shown = description.title(result), ("std_resid", "residual", "predicted", "cooks_d")
         job.write_layer(title, features, columns, lambda: [style_of(column, columns, notes) for column in shown])
         job.write_table("SUMMARY", f"{title}: terms", result.summary)
-        return as_outputs(result.figures())
+        return as_outputs({**result.figures(), "cv_rmse": result.cv_rmse(core.Monitor())})

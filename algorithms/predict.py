@@ -13,7 +13,7 @@ from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import LayerOutput
-from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
+from .framework.fit_numbers import EXPECTED_RMSE, FIT_NUMBERS, FIT_TEXTS
 from .framework.model_parameters import (
     ANY_MODEL,
     CURVES,
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .framework.job import Job
 
 PREDICTING = Stage("Predicting", share=25)
+LEADING = ("predicted", "pred_lo", "pred_hi")
 
 
 TARGETS = Layer(
@@ -94,6 +95,7 @@ class Predict(Algorithm):
         **FIT_NUMBERS,
         "RMSE": tr("Root mean square error at the targets"),
         "MAE": tr("Mean absolute error at the targets"),
+        **EXPECTED_RMSE,
     }
     TEXTS = FIT_TEXTS
 
@@ -127,14 +129,15 @@ class Predict(Algorithm):
         design, layer = estimator.design(data, job.begin(COMPUTING)), job.open(TARGETS)
         given = [] if estimator.FIELDS_AT_TARGETS == "unused" else job.values[TARGET_FIELDS]
         may_lack = estimator.FIELDS_AT_TARGETS == "optional"
-        names = counterparts(layer, design.data, given, estimator.options.for_design, may_lack)
+        names = counterparts(layer, design.data, given, estimator.options.for_design, job.values.rasters, may_lack)
         target_features, targets = job.read_targets(layer, names, features.crs)
         fit = job.fit(estimator, design)
         result = core.predict(fit, targets, job.begin(PREDICTING))
+        figures = {**job.figures(fit), "EXPECTED_RMSE": result.expected_rmse}
         job.note(fitting_notes(fit, job.unit))
-        job.log([*model_findings(fit, job.unit), *prediction_findings(result)], result.messages)
+        job.log([*model_findings(fit, job.unit), *prediction_findings(result, job.unit)], result.messages)
         job.report(lambda ticker: prediction_report(result, job.unit, ticker))
         title = prediction_title(fit, job.unit)
-        job.write_layer(title, target_features, result.columns(), notes=map_notes(fit))
+        job.write_layer(title, target_features, result.columns(), notes=map_notes(fit), leading=LEADING)
         accuracy = result.accuracy
-        return {**fit_results(fit), "RMSE": accuracy and accuracy.rmse, "MAE": accuracy and accuracy.mae}
+        return {**figures, "RMSE": accuracy and accuracy.rmse, "MAE": accuracy and accuracy.mae}

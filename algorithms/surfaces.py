@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
-from ..gwr_plugin.core.engine.runtime.monitor import Stage
+from ..gwr_plugin.core.engine.runtime.monitor import Monitor
 from ..gwr_plugin.core.errors import Refusal
 from ..gwr_plugin.core.options import MODEL_LABELS
+from ..gwr_plugin.core.words import listing
 from ..gwr_plugin.translation import tr
 from .framework.base import Algorithm, Results
 from .framework.data_parameters import VARIABLES_OR_MODEL
 from .framework.destinations import RasterOutput
-from .framework.fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
+from .framework.fit_numbers import EXPECTED_RMSE, FIT_NUMBERS, FIT_TEXTS
 from .framework.model_parameters import (
     ANY_MODEL,
     CURVES,
@@ -26,25 +28,21 @@ from .framework.model_parameters import (
     TREND,
     VARIOGRAM,
 )
-from .framework.parameters import Band, Choice, Extent, Layer, Number, Raster, Rasters, SourceType, Text
-from .framework.stages import COMPUTING, READING, REPORTING
+from .framework.parameters import Band, Choice, Extent, Layer, Number, Raster, Rasters, SourceType, Switch, Text
+from .framework.stages import COMPUTING, FITTING_CELLS, JUDGING_MAP, READING, REPORTING
 
 if TYPE_CHECKING:
-    from qgis.core import QgsCoordinateReferenceSystem
-
     from ..gwr_plugin.core.data.design import Design
     from ..gwr_plugin.layers.raster.surfaces import Cells
+    from ..gwr_plugin.layers.vector.reading import Features
     from .framework.job import Job
-
-FITTING_CELLS = Stage("Fitting the cells", share=140)
-
 
 PREDICTOR_RASTERS = Rasters(
     "PREDICTOR_RASTERS",
     tr("Rasters of the explanatory fields, to predict"),
     tr(
-        "One for each explanatory field and then each categorical field, in the same order. Any CRS "
-        "and cell size will do: a finer raster is averaged."
+        "One for each explanatory and categorical field: named like it, or else in the same order. Any CRS and "
+        "cell size will do. A fitted model brings the rasters that it was fitted with."
     ),
     optional=True,
 )
@@ -78,7 +76,7 @@ TIME = Text(
 EXPOSURE_RASTER = Raster(
     "EXPOSURE_RASTER",
     tr("Raster of the exposure"),
-    tr("Each cell's population or expected count. Without it, a Poisson model predicts the rate."),
+    tr("Each cell's population or expected count, which is shared out by area. Without it, rates are predicted."),
     advanced=True,
     optional=True,
 )
@@ -89,10 +87,18 @@ EXPOSURE_BAND = Band(
     advanced=True,
     raster="EXPOSURE_RASTER",
 )
+INTERVAL_BANDS = Switch(
+    "INTERVAL_BANDS",
+    tr("Add the predictions' lower and upper limits"),
+    tr("The bands pred_lo and pred_hi: for a new measurement, and for other outcomes the expected value."),
+    advanced=True,
+    optional=True,
+    dialog_default=True,
+)
 NEAR_DATA_BAND = Choice(
     "NEAR_DATA_BAND",
     tr("Hide the cells far from the data"),
-    tr("Adds a last band, near_data, by which the layer's styles hide them. The other bands keep every cell's value."),
+    tr("Adds a band, near_data, by which the layer's styles hide them. The other bands keep every cell's value."),
     advanced=True,
     optional=True,
     words=("opened", "always", "never"),
@@ -106,7 +112,7 @@ NEAR_DATA_BAND = Choice(
 
 class Surfaces(Algorithm):
     ID, GROUP = "surfaces", "predict"
-    STAGES = (READING, COMPUTING, FITTING_CELLS, *REPORTING)
+    STAGES = (READING, COMPUTING, FITTING_CELLS, JUDGING_MAP, *REPORTING)
     TAGS = "raster,grid,surface,interpolation,prediction,map,kriging,cokriging,krige,variogram,geostatistics"
     PARAMETERS = (
         *VARIABLES_OR_MODEL,
@@ -128,13 +134,14 @@ class Surfaces(Algorithm):
         TREND,
         NON_NEGATIVE,
         THRESHOLD,
+        INTERVAL_BANDS,
         *TESTING,
         NEAR_DATA_BAND,
         RasterOutput(
             "OUTPUT", tr("Surfaces"), tr("A GeoTIFF with a named band for each coefficient, standard error and test.")
         ),
     )
-    NUMBERS = FIT_NUMBERS
+    NUMBERS: ClassVar[Mapping[str, str]] = {**FIT_NUMBERS, **EXPECTED_RMSE}
     TEXTS = FIT_TEXTS
 
     def displayName(self) -> str:
@@ -154,12 +161,10 @@ class Surfaces(Algorithm):
 
     def work(self, job: Job) -> Results:
         from ..gwr_plugin.core.estimators.catalogue import estimator_for
-        from ..gwr_plugin.layers.raster import surfaces
-        from ..gwr_plugin.layers.styling.styles import NEAR_DATA, where_shown
+        from ..gwr_plugin.layers.styling.styles import NEAR_DATA
         from ..gwr_plugin.report.any_model import fitting_notes, model_findings
-        from ..gwr_plugin.report.estimators.catalogue import describe
-        from ..gwr_plugin.report.graphics.map_notes import map_notes
-        from ..gwr_plugin.report.pages.prediction_reports import prediction_title, surfaces_findings, surfaces_report
+        from ..gwr_plugin.report.pages.prediction_reports import before_fit_report
+        from .framework.mapping import write_map
 
         estimator = estimator_for(job.values.options(estimator=job.values[METHOD]))
         if not estimator.PREDICTS_CELLS:
@@ -169,7 +174,7 @@ class Surfaces(Algorithm):
             )
         features, data = job.read()
         design = estimator.design(data, job.begin(COMPUTING))
-        cells = _cells(job, design, features.crs, with_rasters=estimator.FIELDS_AT_TARGETS != "unused")
+        cells = _cells(job, design, features, with_rasters=estimator.FIELDS_AT_TARGETS != "unused")
         predicting = estimator.FIELDS_AT_TARGETS != "needed" or all(name in cells.rasters for name in design.fields)
         if not (predicting or estimator.LOCAL_COEFFICIENTS):
             raise Refusal(
@@ -178,19 +183,17 @@ class Surfaces(Algorithm):
             )
         if estimator.options.threshold is not None and not predicting:
             raise Refusal("THRESHOLD needs predictions. Give a raster of each field (PREDICTOR_RASTERS), or clear it.")
-        fit, frame = job.fit(estimator, design), cells.frame
-        title = prediction_title(fit, job.unit) if predicting else f"{describe(fit, job.unit).title(fit)}: surfaces"
+        fit = job.fit(estimator, design)
         bands = [*fit.band_names(predicting), *([NEAR_DATA] if _hides_far_cells(job) else [])]
         bands += [] if fit.options.threshold is None else ["p_above"]
-        notes = map_notes(fit, rates_only=data.exposure not in cells.rasters)
-        with job.raster(title, frame, bands, notes) as writer:
-            reached, predicted = surfaces.write_surfaces(fit, cells, writer, job.begin(FITTING_CELLS))
-        findings = surfaces_findings(frame.shape, frame.transform[1], reached, predicted if predicting else None)
+        bands += ["pred_lo", "pred_hi"] if predicting and job.values[INTERVAL_BANDS] else []
+        figures, written = job.figures(fit), write_map(job, "OUTPUT", fit, cells, bands)
         job.note(fitting_notes(fit, job.unit))
-        job.log([*model_findings(fit, job.unit), *findings], fit.messages)
-        shown = where_shown(writer.preview)
-        job.report(lambda ticker: surfaces_report(fit, findings, shown, frame.transform, notes, job.unit, ticker))
-        return fit_results(fit)
+        job.log([*model_findings(fit, job.unit), *written.findings], fit.messages)
+        job.report(
+            lambda ticker: before_fit_report(fit, "Surfaces", written.findings, written.sections, job.unit, ticker)
+        )
+        return {**figures, "EXPECTED_RMSE": written.rmse}
 
 
 def _hides_far_cells(job: Job) -> bool:
@@ -200,19 +203,24 @@ def _hides_far_cells(job: Job) -> bool:
     )
 
 
-def _cells(job: Job, design: Design, crs: QgsCoordinateReferenceSystem, with_rasters: bool) -> Cells:
-    from ..gwr_plugin.layers.raster import surfaces
+def _cells(job: Job, design: Design, features: Features, with_rasters: bool) -> Cells:
+    from ..gwr_plugin.layers.raster import predictors, surfaces
     from ..gwr_plugin.layers.raster.files import chosen_bands
     from ..gwr_plugin.layers.raster.reading import PolygonMask
 
-    values = job.values
-    frame = surfaces.frame_for(design.data, values[EXTENT], values[CELL_SIZE], crs)
-    rasters = (
+    values, context = job.values, job.context.transformContext()
+    frame = surfaces.frame_for(design.data, values[EXTENT], values[CELL_SIZE], features.crs)
+    given = (
         chosen_bands(values[PREDICTOR_RASTERS], values[PREDICTOR_BANDS], PREDICTOR_BANDS.name) if with_rasters else []
     )
+    rasters, by_order = predictors.rasters_by_field(design.fields, given, values.rasters)
+    predictors.require_right_order({name: rasters[name] for name in by_order}, design, features, context, Monitor())
+    if rasters and (lacking := [field for field in design.fields if field not in rasters]):
+        design.messages.warnings.append(f"There is no raster for {listing(lacking)}. Give one in PREDICTOR_RASTERS.")
     return surfaces.Cells(
         frame,
-        surfaces.open_predictors(design, rasters, values.band_of(EXPOSURE_RASTER, EXPOSURE_BAND), frame),
-        PolygonMask(job.open(MASK), frame, job.context.transformContext()) if values.given(MASK) else None,
+        predictors.open_predictors(design, rasters, values.band_of(EXPOSURE_RASTER, EXPOSURE_BAND), frame),
+        PolygonMask.of_layer(job.open(MASK), frame, context) if values.given(MASK) else None,
         surfaces.time_to_map(design, values[TIME]),
+        features.crs,
     )

@@ -96,7 +96,9 @@ class WhatIf(QuestionAlgorithm):
 
 def _new_values(job: Job, features: Features, data: Dataset) -> dict[str, Any]:
     table, expression = data.table, job.values[EXPRESSION]
-    numeric = [name for name in (*data.explanatory, data.exposure) if name and table.days(name) is None]
+    numeric = [
+        name for name in (*data.explanatory, data.exposure, *job.values.rasters) if name and table.days(name) is None
+    ]
     numbers = {name: table.numbers(name) for name in numeric}
     new = expression and expression.values(features, numbers, job.begin(READING_TARGETS))
     return {"field": job.values[FIELD], "expression": new}

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ...gwr_plugin.core.missing_values import missing_value_entries
 from ...gwr_plugin.translation import tr
-from .parameters import Block, Crs, Field, Fields, File, Layer, Text
+from .parameters import Block, Crs, Field, Fields, File, Layer, Rasters, Text
 
 INPUT = Layer(
     "INPUT",
@@ -73,6 +73,20 @@ NAME_FIELD = Field(
     "NAME_FIELD",
     tr("Field that names each feature or its area"),
     tr("Messages and findings then name places, and not compass points or the ids of features."),
+    advanced=True,
+    optional=True,
+)
+
+RASTERS = Rasters(
+    "RASTERS",
+    tr("Explanatory rasters"),
+    tr("In any CRS and cell size. Each gives its value under a point, or its mean over a polygon, and its name."),
+    optional=True,
+)
+CLASS_RASTERS = Rasters(
+    "CATEGORICAL_RASTERS",
+    tr("Categorical rasters (classes, such as land cover)"),
+    tr("Each gives the class under a point, or the commonest class over a polygon."),
     advanced=True,
     optional=True,
 )

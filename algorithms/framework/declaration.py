@@ -42,6 +42,10 @@ class DeclaredAlgorithm(QgsProcessingAlgorithm):
         """Return the dialog's help, as HTML."""
         raise NotImplementedError
 
+    def stages(self, values: Any) -> tuple[Stage, ...]:
+        """Return the stages of a run with these values."""
+        return self.STAGES
+
     def name(self) -> str:
         return self.ID
 

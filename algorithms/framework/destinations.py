@@ -45,7 +45,7 @@ class TableOutput(_Output):
 
 class RasterOutput(_Output):
     def _define(self) -> Definition:
-        return QgsProcessingParameterRasterDestination(self.name, self.label)
+        return QgsProcessingParameterRasterDestination(self.name, self.label, optional=self.optional)
 
 
 class PageOutput(_Output):

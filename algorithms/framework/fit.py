@@ -12,14 +12,16 @@ from ...gwr_plugin.translation import tr
 from .base import Algorithm, Results
 from .data_parameters import INPUT, X_FIELD, Y_FIELD
 from .destinations import LayerOutput, ModelOutput, TableOutput
-from .fit_numbers import FIT_NUMBERS, FIT_TEXTS, fit_results
+from .fit_numbers import FIT_NUMBERS, FIT_TEXTS
 from .stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
 
 if TYPE_CHECKING:
     from ...gwr_plugin.core.data.dataset import Dataset
     from ...gwr_plugin.core.estimators.local_fit import Fit
+    from ...gwr_plugin.layers.vector.reading import Features
     from ...gwr_plugin.layers.vector.writing import Written
     from .job import Job
+    from .mapping import WrittenMap
 
 
 FIT_OUTPUTS = (
@@ -48,7 +50,7 @@ FIT_OUTPUTS = (
 
 def reading_a_fit() -> str:
     return tr(
-        "<p><b>Reading the result.</b> The layer opens on the largest effect that varies, or else on the "
+        "<p><b>Reading the result.</b> The layer opens on the most important effect that varies, or else on the "
         "predicted values. The log ends on the findings. The <i>GWR explorer</i> panel has them too, with a button for "
         "each piece of advice, and maps each term. The <i>status</i> field explains any NULL. Where there is no "
         "evidence that an effect varies, its map may show only chance.</p>"
@@ -64,29 +66,37 @@ class FitAlgorithm(Algorithm):
     def fitted(self, job: Job, data: Dataset) -> Fit:
         return core.fit(data, job.values.options(**self.MODEL), job.begin(COMPUTING))
 
+    def mapped(self, job: Job, fit: Fit, features: Features) -> WrittenMap | None:
+        """Write any map of the predictions that was asked for."""
+        return None
+
     def work(self, job: Job) -> Results:
         from ...gwr_plugin.core.storage.fitted_model import Coordinates
+        from ...gwr_plugin.layers.raster.remembered import stored_raster
         from ...gwr_plugin.layers.vector.locations import crs_text
         from ...gwr_plugin.report.any_model import fitting_notes
         from ...gwr_plugin.report.estimators.catalogue import describe
         from ...gwr_plugin.report.graphics.map_notes import map_notes
-        from ...gwr_plugin.report.pages.fit_report import fit_report
+        from ...gwr_plugin.report.pages.prediction_reports import before_fit_report
         from ...gwr_plugin.report.records.record import Origin
         from ...gwr_plugin.report.records.record_making import record_of
         from ...gwr_plugin.report.sentences.findings import fit_findings
 
         features, data = job.read(offers_time=True)
         fit = self.fitted(job, data)
+        figures, on_map = job.figures(fit), self.mapped(job, fit, features)
+        findings, sections = (on_map.findings, on_map.sections) if on_map else ([], [])
         job.note(fitting_notes(fit, job.unit))
-        job.log(fit_findings(fit, job.unit), fit.messages)
-        job.report(lambda ticker: fit_report(fit, job.unit, ticker))
+        job.log([*fit_findings(fit, job.unit), *findings], fit.messages)
+        job.report(lambda ticker: before_fit_report(fit, "", findings, sections, job.unit, ticker))
         title = describe(fit, job.unit).title(fit)
         columns, origin = (
             fit.columns(),
             Origin(*job.values[INPUT].origin, job.report_path, features.source.scope.invalid_geometries),
         )
         where = Coordinates(job.values[X_FIELD], job.values[Y_FIELD], crs_text(features.crs))
-        model = cache(lambda: replace(core.FittedModel.of(fit), coordinates=where))
+        rasters = list(map(stored_raster, job.values.rasters.values()))
+        model = cache(lambda: replace(core.FittedModel.of(fit), coordinates=where, rasters=rasters))
 
         def record(written: Written) -> str:
             return record_of(fit, model(), columns, written.names, written.renamed, origin, job.unit).text()
@@ -97,4 +107,4 @@ class FitAlgorithm(Algorithm):
                 model().save(path)
         job.write_table("SUMMARY", f"{title}: terms", fit.summary)
         job.write_table("EFFECTS", f"{title}: effects", fit.effects)
-        return fit_results(fit)
+        return {**figures, **({"EXPECTED_RMSE": on_map and on_map.rmse} if "EXPECTED_RMSE" in self.NUMBERS else {})}

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...gwr_plugin.translation import tr
-
-if TYPE_CHECKING:
-    from ...gwr_plugin.core.estimators.protocol import Fitted
 
 FIGURES = {
     "BANDWIDTH_USED": tr("Bandwidth used"),
@@ -29,13 +26,10 @@ FIT_NUMBERS = {
     "QAICC": tr("For counts: AICc that allows for overdispersion"),
     "THETA_USED": tr("θ of a negative binomial model"),
     "TIME_BANDWIDTH_USED": tr("Time bandwidth used, in days or the field's units"),
+    "CV_RMSE": tr("Root mean square error at left-out places, in the outcome's units"),
 }
+EXPECTED_RMSE = {"EXPECTED_RMSE": tr("Root mean square error to expect of the predictions, in the outcome's units")}
 FIT_TEXTS = {"VARYING_FIELDS": tr("Fields whose effect varies"), "EFFECT_FIELDS": tr("Fields that have any effect")}
-
-
-def fit_results(fit: Fitted) -> dict[str, Any]:
-    """Return a fit's numeric and text outputs, with None for each number that the model lacks."""
-    return {**dict.fromkeys(FIT_NUMBERS), **dict.fromkeys(FIT_TEXTS, ""), **as_outputs(fit.figures())}
 
 
 def as_outputs(figures: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from qgis.core import (
 
 from ...gwr_plugin.core import Monitor
 from ...gwr_plugin.core.api import fit_design
+from ...gwr_plugin.core.data.cells import unique_name
 from ...gwr_plugin.core.data.dataset import Dataset
 from ...gwr_plugin.core.data.design import Design
 from ...gwr_plugin.core.data.table import Messages
@@ -28,7 +29,9 @@ from ...gwr_plugin.core.limits import require_terms
 from ...gwr_plugin.core.tabular import Columns
 from ...gwr_plugin.layers.compat import thread_limit
 from ...gwr_plugin.layers.files.overwriting import require_text_kept
+from ...gwr_plugin.layers.raster.at_features import with_rasters
 from ...gwr_plugin.layers.raster.reading import Frame
+from ...gwr_plugin.layers.raster.stack import class_warnings
 from ...gwr_plugin.layers.raster.writing import RasterWriter
 from ...gwr_plugin.layers.styling.looks import RasterLook, VectorLook
 from ...gwr_plugin.layers.styling.record_variable import NO_RECORD
@@ -52,6 +55,7 @@ from .data_parameters import (
     XY_CRS,
     Y_FIELD,
 )
+from .fit_numbers import FIT_NUMBERS, FIT_TEXTS, as_outputs
 from .long_run import LongRunNotice
 from .outputs import Outputs
 from .parameters import Layer
@@ -73,7 +77,7 @@ class Job:
         self.outputs = Outputs(self.values)
         self._notice = LongRunNotice(values, feedback)
         self._monitor = Monitor(feedback, thread_limit(context), self._notice.give)
-        self._plan = self._monitor.plan(*values.algorithm.STAGES)
+        self._plan = self._monitor.plan(*values.algorithm.stages(values))
         self.unit = "map units"
         self._findings: list[str] = []
         try:
@@ -96,15 +100,28 @@ class Job:
         xy = [values[X_FIELD], values[Y_FIELD]]
         if any(xy) and not all(xy):
             raise Refusal("Only one coordinate field is chosen. Choose both X_FIELD and Y_FIELD, or neither.")
-        chosen = {name: tuple(map(source.field, names)) for name, names in values.input_fields().items()}
+        for lost in (lost for lost in values.lost_rasters if not source.find(lost.name)):
+            raise Refusal(
+                f"The model's raster '{lost.name}' is no longer at '{lost.source}'. Put it beside the model's file, "
+                "or add it to the project under that name."
+            )
+        chosen = {
+            role: tuple(name if name in values.rasters else source.field(name) for name in names)
+            for role, names in values.input_fields().items()
+        }
         dependent, explanatory, categorical, exposure = (
             chosen.get(role.name, ()) for role in (DEPENDENT, EXPLANATORY, CATEGORICAL, EXPOSURE)
         )
         require_terms(1 + len({*explanatory, *categorical}))
-        fields = {field: field for group in chosen.values() for field in group}
+        fields = {field: field for group in chosen.values() for field in group if field not in values.rasters}
         ticker, codes = self.begin(READING), values[MISSING_VALUES]
         features = read_features(source, fields, xy if all(xy) else (), values[XY_CRS], ticker, codes, needs_locations)
         features = replace(features, table=features.table.named_by("".join(chosen.get(NAME_FIELD.name, ()))))
+        features = with_rasters(features, list(values.rasters.values()), self.context.transformContext(), ticker)
+        if values.model is None:
+            features.table.messages.warnings += class_warnings(
+                [raster for raster in values.rasters.values() if not raster.is_categorical]
+            )
         if offers_time and not chosen.get("TIME_FIELD"):
             features = with_likely_times(features, ticker)
         self.unit, self._notice.geographic = distance_unit(features.crs), features.crs.isGeographic()
@@ -130,6 +147,8 @@ class Job:
         ticker, name_field = self.begin(READING_TARGETS), source.find(self.values[NAME_FIELD]) or ""
         fields = {name_field: name_field, **fields} if name_field else fields
         features = read_features(source, fields, xy if by_fields else (), crs, ticker, self.values[MISSING_VALUES])
+        unread = [raster for name, raster in self.values.rasters.items() if name not in fields]
+        features = with_rasters(features, unread, self.context.transformContext(), ticker)
         coordinates = features.coordinates
         if not by_fields and crs.isValid() != source.crs.isValid():
             features.table.messages.warnings.append("Of the two layers one has no CRS, so they are taken to share one.")
@@ -165,10 +184,12 @@ class Job:
             with self.outputs.file("REPORT") as path:
                 Path(path).write_text(page, "utf-8")
 
-    def write_table(self, name: str, title: str, columns: Columns) -> None:
+    def write_table(self, name: str, title: str, columns: Columns, aliases: Mapping[str, str] | None = None) -> None:
         if name in self.outputs:
-            self._write(name, columns, None, Monitor())
-            self.outputs.on_load(name, title)
+            written = self._write(name, columns, None, Monitor())
+            self.outputs.on_load(
+                name, title, partial(VectorLook, [MapStyle(title, "")], aliases, written) if aliases else None
+            )
 
     def write_layer(
         self,
@@ -179,13 +200,25 @@ class Job:
         aliases: Mapping[str, str] | None = None,
         notes: maps.Notes | None = None,
         record: Callable[[Written], str] = lambda _: NO_RECORD,
+        leading: Sequence[str] = (),
     ) -> None:
-        """Write the features with the result's columns. `record` gives the layer's record once its fields are known."""
-        monitor = self.begin(WRITING_FEATURES)
-        written = self._write("OUTPUT", columns, features, monitor if self.outputs["OUTPUT"].can_abandon else Monitor())
+        """Write the features with the result's columns, and then the values of any rasters.
+
+        `record` gives the layer's record once its fields are known. Its table shows the `leading` columns first.
+        """
+        monitor, taken = self.begin(WRITING_FEATURES), {name.casefold() for name in columns}
+        sampled = {name: unique_name(name, taken) for name in self.values.rasters if name in features.table.names}
+        every = {**columns, **{column: features.table.cells(name) for name, column in sampled.items()}}
+        written = self._write("OUTPUT", every, features, monitor if self.outputs["OUTPUT"].can_abandon else Monitor())
+        if sampled:
+            own = {name: written.names[column] for name, column in sampled.items()}
+            results = {column: written.names[column] for column in columns}
+            written = replace(written, names=results, renamed={**written.renamed, **own})
         titles = {**maps.titles(columns), **(aliases or {})}
         make_styles = styles or partial(maps.layer_styles, columns, notes or {})
-        self.outputs.on_load("OUTPUT", title, lambda: VectorLook(make_styles(), titles, written, record(written)))
+        self.outputs.on_load(
+            "OUTPUT", title, lambda: VectorLook(make_styles(), titles, written, record(written), leading)
+        )
 
     def _write(self, name: str, columns: Columns, features: Features | None, monitor: Monitor) -> Written:
         written = write_columns(self.outputs.sink(name), columns, features, monitor)
@@ -199,14 +232,29 @@ class Job:
             )
         return written
 
-    def raster(self, title: str, frame: Frame, bands: Sequence[str], notes: maps.Notes | None = None) -> RasterWriter:
-        writer = RasterWriter(self.outputs.sink("OUTPUT").staged, frame, bands, self._monitor.threads)
-        self.outputs.on_load(
-            "OUTPUT",
-            title,
-            lambda: RasterLook.of(maps.band_styles(where_shown(writer.preview), notes or {}), bands),
-        )
+    def raster(
+        self,
+        title: str,
+        frame: Frame,
+        bands: Sequence[str],
+        notes: maps.Notes | None = None,
+        output: str = "OUTPUT",
+        record: Callable[[Sequence[MapStyle]], str] = lambda _: NO_RECORD,
+    ) -> RasterWriter:
+        """Begin a raster. `record` gives the layer's record once its styles are known."""
+        writer = RasterWriter(self.outputs.sink(output).staged, frame, bands, self._monitor.threads)
+
+        def look() -> RasterLook:
+            styles = maps.band_styles(where_shown(writer.preview), notes or {})
+            return RasterLook.of(styles, bands, record(styles))
+
+        self.outputs.on_load(output, title, look)
         return writer
+
+    def figures(self, fit: Fitted) -> dict[str, Any]:
+        """Return a fit's numeric and text outputs, with None for each number that the model lacks."""
+        figures = {**fit.figures(), "cv_rmse": fit.cv_rmse(self._monitor)}
+        return {**dict.fromkeys(FIT_NUMBERS), **dict.fromkeys(FIT_TEXTS, ""), **as_outputs(figures)}
 
     def finish(self, results: Mapping[str, Any]) -> dict[str, Any]:
         """Put the outputs in place, and return the results. Numbers become plain floats, or None if not finite."""

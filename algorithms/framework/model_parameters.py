@@ -317,12 +317,12 @@ METHOD = Choice(
     tr(
         "Smooth coefficients usually predict best: Compare models tells. Ordinary kriging and kriging with a trend "
         "use no explanatory field, kriging with drift needs them everywhere, and cokriging uses them where they are "
-        "known. A fitted model of smooth coefficients brings its own method."
+        "known. With a fitted model, the first choice runs that model, and any other fits its fields anew."
     ),
     optional=True,
     words=PREDICTION_METHODS,
     labels={
-        "gwr": tr("GWR"),
+        "gwr": tr("GWR or, given a fitted model, that model"),
         "ordinary_kriging": tr("Ordinary kriging"),
         "drift_kriging": tr("Kriging with drift"),
         "cokriging": tr("Cokriging"),

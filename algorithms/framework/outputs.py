@@ -156,6 +156,10 @@ class Outputs:
     def will_be_opened(self, name: str) -> bool:
         return getattr(self._values.parameters.get(name), "destinationProject", None) is not None
 
+    def is_only_by_default(self, name: str) -> bool:
+        """Tell whether an output is a temporary one to be opened, as a dialog asks for unless it is told otherwise."""
+        return self.will_be_opened(name) and self[name].result.startswith(QgsProcessingUtils.tempFolder())
+
     def sink(self, name: str) -> Destination:
         self._outputs[name].written = True
         return self[name]

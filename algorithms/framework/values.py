@@ -6,27 +6,44 @@ since the user may remove one meanwhile.
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields
+import os
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingContext
 
 from ...gwr_plugin.core import Options
+from ...gwr_plugin.core.data.cells import folded
 from ...gwr_plugin.core.data.table import Messages
+from ...gwr_plugin.core.errors import Refusal
 from ...gwr_plugin.core.options import MODEL_LABELS
-from ...gwr_plugin.core.storage.fitted_model import FittedModel
+from ...gwr_plugin.core.storage.fitted_model import FittedModel, StoredRaster
 from ...gwr_plugin.layers.files.inputs import PLAIN_FILE, Input
 from ...gwr_plugin.layers.files.replacing import LayerHolders
 from ...gwr_plugin.layers.raster.files import RasterFile
+from ...gwr_plugin.layers.raster.remembered import find_raster
 from ...gwr_plugin.layers.vector.locations import crs_from
 from ...gwr_plugin.layers.vector.reading import coordinates_crs
 from ...gwr_plugin.layers.vector.source import VectorInput
 from .arguments import Arguments
-from .data_parameters import FITTED_MODEL, INPUT, MISSING_VALUES, NAME_FIELD, X_FIELD, XY_CRS
+from .data_parameters import (
+    CATEGORICAL,
+    CLASS_RASTERS,
+    DEPENDENT,
+    EXPLANATORY,
+    EXPOSURE,
+    FITTED_MODEL,
+    INPUT,
+    MISSING_VALUES,
+    NAME_FIELD,
+    RASTERS,
+    X_FIELD,
+    XY_CRS,
+)
 from .declaration import DeclaredAlgorithm
 from .model_parameters import METHOD
-from .parameters import Band, Field, Fields, File, Layer, Parameter, Raster, Value
+from .parameters import Band, Field, Fields, File, Layer, Parameter, Raster, Rasters, Value
 
 
 class Values(Arguments):
@@ -40,12 +57,17 @@ class Values(Arguments):
         self.holders = LayerHolders(context)
         self._read: dict[str, Any] = {}
         self.model: FittedModel | None = None
+        self.rasters: dict[str, RasterFile] = {}  # that are sampled at the features, by their fields' names
+        self.lost_rasters: list[StoredRaster] = []  # which a fitted model remembers
         if self.given(FITTED_MODEL) and isinstance(self.declared["FITTED_MODEL"], File):
             self._adopt(FITTED_MODEL.read(self))
         for parameter in self.declared.values():
             absent = parameter.optional and isinstance(parameter, Layer) and not self.given(parameter)
             if not absent and parameter.name not in self._read:
                 self._read[parameter.name] = parameter.read(self)
+        if RASTERS.name in self.declared:
+            self._add_rasters(RASTERS, EXPLANATORY)
+            self._add_rasters(CLASS_RASTERS, CATEGORICAL)
 
     def __getitem__(self, parameter: Parameter[Value]) -> Value:
         """Return the value of this algorithm's parameter of that name."""
@@ -62,9 +84,26 @@ class Values(Arguments):
             found.update(fitted_on=model.fingerprint, searched=model.options.searched)
         return Options(**{**found, **fixed})
 
+    def _add_rasters(self, parameter: Rasters, role: Fields) -> None:
+        """Add a parameter's rasters to the fields of a role."""
+        for raster in self[parameter]:
+            taken = [name for each in (DEPENDENT, EXPOSURE) if (name := self[each])]
+            if folded(raster.name) in map(folded, [*taken, *self[EXPLANATORY], *self[CATEGORICAL]]):
+                raise Refusal(
+                    f"The model has two fields or rasters named '{raster.name}'. Leave one out, or rename the "
+                    "raster's layer."
+                )
+            self.rasters[raster.name] = replace(raster, is_categorical=role is CATEGORICAL)
+            self._read[role.name] = [*self[role], raster.name]
+
     def _adopt(self, path: str) -> None:
         """Load a fitted model, and let its values replace those of the parameters of the same names."""
         model = self.model = FittedModel.load(path)
+        for remembered in model.rasters:
+            if raster := find_raster(remembered, self.context.project(), os.path.dirname(os.path.abspath(path))):
+                self.rasters[raster.name] = replace(raster, is_categorical=raster.name in model.variables.categorical)
+            else:
+                self.lost_rasters.append(remembered)
         stored = {**asdict(model.variables), **asdict(model.settings)}
         if not self.algorithm.SEARCHES_AGAIN:
             stored.update(bandwidth=model.bandwidth, bandwidths=model.bandwidths, time_bandwidth=model.time_bandwidth)
@@ -119,7 +158,9 @@ class Values(Arguments):
     def field_names(self) -> list[str]:
         """Return every field that a parameter names, in any layer."""
         several = [self[parameter] for parameter in self.declared.values() if isinstance(parameter, Fields)]
-        return [name for names in [*self.input_fields().values(), *several] for name in names]
+        return [
+            name for names in [*self.input_fields().values(), *several] for name in names if name not in self.rasters
+        ]
 
     def band_of(self, raster: Raster, band: Band) -> RasterFile | None:
         file = self[raster]
@@ -132,7 +173,7 @@ class Values(Arguments):
 
     def inputs(self) -> list[Input]:
         """Return every layer, raster and file that the run reads."""
-        found = []
+        found = [Input(f"raster '{name}'", "gdal", raster.source) for name, raster in self.rasters.items()]
         for name, value in self._read.items():
             for item in value if isinstance(value, list) else [value]:
                 if isinstance(item, VectorInput):

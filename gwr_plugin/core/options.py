@@ -273,6 +273,18 @@ class Options:
         """Return the options with this threshold in place of their own, if one is given."""
         return self if threshold is None else replace(self, threshold=threshold)
 
+    def within_reach(self, count: int, full_count: int) -> Options:
+        """Cap the adaptive bandwidths at what a training set of `count` observations can supply."""
+        if self.bandwidth_type not in ("neighbours", "weight_sum") or count == full_count:
+            return self
+        most = count - (self.bandwidth_type == "weight_sum")
+        return replace(
+            self,
+            bandwidth=self.bandwidth and min(self.bandwidth, most),
+            search_min=self.search_min and min(self.search_min, most),
+            bandwidths=self.bandwidths and [min(value, most) for value in self.bandwidths],
+        )
+
     def was_searched(self, name: str) -> bool:
         """Tell whether the bandwidth of that name comes from a search: the coming one, or a stored model's."""
         given = getattr(self, name)

@@ -1,4 +1,4 @@
-"""The explorer's page for a layer that answers a question: its findings, its chart, and its maps."""
+"""The explorer's page for an answer to a question, or for a map of predictions: its findings, chart and maps."""
 
 from __future__ import annotations
 
@@ -12,11 +12,12 @@ from ..core.data.cells import cell_text
 from ..layers.compat import is_null
 from ..report.questions.what_matters import why_chart
 from ..report.records.answer import Answer
+from ..report.records.panels import agreement_chart
 from ..translation import tr
 from .active_result import ActiveResult
 from .forest_plot import ForestPlot
 from .picker import Picker
-from .widgets import narrow_box, plain_label, scrolling
+from .widgets import chart_picture, narrow_box, plain_label, scrolling
 
 
 class AnswerPage(QWidget):
@@ -26,11 +27,12 @@ class AnswerPage(QWidget):
         self.styles, self.pick_button = narrow_box(), QPushButton(tr("Pick a feature, to see why it is high or low"))
         self.report_button, self.contents = QPushButton(tr("Open the report")), scrolling(QWidget())
         self.about_feature, self.why = plain_label(), ForestPlot()
+        self.figure_button = QPushButton(tr("Make a figure…"))
         choice, column = QFormLayout(), QVBoxLayout(self)
         choice.addRow(tr("Map"), self.styles)
         column.setContentsMargins(0, 0, 0, 0)
         column.addLayout(choice)
-        for widget in (self.pick_button, self.contents, self.report_button):
+        for widget in (self.pick_button, self.contents, self.report_button, self.figure_button):
             column.addWidget(widget)
         self.pick_button.setCheckable(True)
         self.picker.setButton(self.pick_button)
@@ -49,12 +51,16 @@ class AnswerPage(QWidget):
         widgets += [plain_label(f"{tr('Check')}: {warning}", bold=True) for warning in answer.warnings]
         if answer.chart:
             widgets += [plain_label(answer.chart.title, bold=True), ForestPlot(answer.chart)]
+        if answer.map:
+            chart = agreement_chart(answer.map)
+            widgets += [plain_label(chart.caption, bold=True), chart_picture(chart)]
         for widget in widgets:
             column.addWidget(widget)
         column.addStretch()
         self.about_feature.hide()
         self.contents.setWidget(page)
         self.pick_button.setVisible(answer.parts is not None)
+        self.figure_button.setVisible(answer.map is not None)
         self.match_style()
 
     def match_style(self) -> None:

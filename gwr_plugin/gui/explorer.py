@@ -8,6 +8,7 @@ from typing import Any
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtWidgets import QGridLayout, QPushButton, QTabWidget, QVBoxLayout, QWidget
 
+from ..report.records.panels import choices_of_a_fit, choices_of_a_map
 from ..translation import tr
 from .active_result import ActiveResult
 from .answer_page import AnswerPage
@@ -38,6 +39,7 @@ class Explorer(QgsDockWidget):
         self.place.why_button.clicked.connect(partial(follow_ups.take, "contributions"))
         self.prediction_button.clicked.connect(partial(follow_ups.take, "prediction_map"))
         self.layout_button.clicked.connect(self._make_figure)
+        self.answer.figure_button.clicked.connect(self._make_figure)
         self.pages.currentChanged.connect(self._turn_page)
         self.closed.connect(partial(self.place.set_picking, False))
         self.closed.connect(partial(self.answer.set_picking, False))
@@ -94,7 +96,12 @@ class Explorer(QgsDockWidget):
             self.place.set_picking(True)
 
     def _make_figure(self) -> None:
-        layer, record = self._active.layer, self._active.record
-        if layer is not None and record is not None:
-            self.figure_dialog = FigureDialog(self._iface, layer, record, self)
-            self.figure_dialog.open()
+        record, answer = self._active.record, self._active.answer
+        if record:
+            choices = choices_of_a_fit(record)
+        elif answer and answer.map:
+            choices = choices_of_a_map(answer.title, answer.map)
+        else:
+            return
+        self.figure_dialog = FigureDialog(self._iface, self._active, choices, self)
+        self.figure_dialog.open()

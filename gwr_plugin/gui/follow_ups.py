@@ -19,18 +19,22 @@ from .dialogs import Dialogs
 if TYPE_CHECKING:
     from ..report.records.answer import Answer
     from ..report.records.record import Record, StoredAdvice
+    from .next_steps import NextSteps
+    from .raster_dialog import RasterDialog
 
 
 class FollowUps:
     def __init__(self, iface: Any, active: ActiveResult, dialogs: Dialogs) -> None:
         self._iface, self._active, self._dialogs = iface, active, dialogs
         self.actions: dict[str, QAction] = {}
+        self.raster_dialog: RasterDialog | None = None
         for step, label, icon in (
             ("regions", tr("Effects by region…"), "regions"),
             ("whatif", tr("What if…"), "whatif"),
             ("contributions", tr("What matters where"), "contributions"),
             ("test", tr("Test which effects vary"), "stationarity"),
             ("refit", tr("Refit with the constant effects held global"), "gwr"),
+            ("compare", tr("Compare with other models…"), "compare"),
             ("prediction_map", tr("Map the predictions"), "surfaces"),
             ("surfaces", tr("Make surfaces"), "surfaces"),
             ("predict", tr("Predict"), "predict"),
@@ -47,6 +51,8 @@ class FollowUps:
 
     def remove(self) -> None:
         self._active.changed.disconnect(self._update)
+        if self.raster_dialog is not None:
+            self.raster_dialog.reject()
         for action in self.actions.values():
             self._iface.removeCustomActionForLayerType(action)
             action.deleteLater()
@@ -72,10 +78,29 @@ class FollowUps:
             return
         elif step == "play" and record.frames:
             play(self._iface, layer, record.fields["moment"], record.frames)
-        elif step in ("prediction_map", "contributions"):  # which have nothing to ask
-            self._dialogs.run(*getattr(NextSteps(layer, record), step)())
+        elif step == "prediction_map":
+            self._map_predictions(NextSteps(layer, record))
+        elif step == "contributions":  # which has nothing to ask
+            self._dialogs.run(*NextSteps(layer, record).contributions())
         else:
             self._dialogs.open(*getattr(NextSteps(layer, record), step)())
+
+    def _map_predictions(self, steps: NextSteps) -> None:
+        """Map them at once if every field has its raster, and otherwise ask."""
+        from .raster_dialog import RasterDialog
+
+        found = steps.rasters_to_map()
+        if all(raster is not None for raster in found.values()):
+            self._dialogs.run(*steps.prediction_map(list(found.values())))
+            return
+        # The steps are worked out now, since the result may be removed while the dialog is open.
+        (algorithm, parameters), from_place_alone = steps.prediction_map([]), steps.map_from_place_alone()
+        dialog = self.raster_dialog = RasterDialog(found, self._iface.mainWindow())
+        dialog.accepted.connect(
+            lambda: self._dialogs.run(algorithm, {**parameters, "PREDICTOR_RASTERS": dialog.rasters})
+        )
+        dialog.place_alone.clicked.connect(lambda: self._dialogs.run(*from_place_alone))
+        dialog.show()
 
     def follow(self, piece: StoredAdvice, *_: object) -> None:
         """Follow a piece of advice: fit again with its change, or select the features in question."""

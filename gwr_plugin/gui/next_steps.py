@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -18,10 +19,11 @@ from qgis.core import (
 )
 
 from ..core import options
-from ..core.data.cells import match_name
+from ..core.data.cells import loosely
 from ..core.families import family_named
 from ..core.option_fields import dialog_values
 from ..core.storage.fitted_model import Settings
+from ..layers.raster.remembered import find_raster
 from ..layers.styling.record_variable import record_text
 from ..layers.vector.locations import crs_from
 from ..layers.vector.source import GEOMETRY_CHECKS
@@ -67,30 +69,39 @@ class NextSteps:
         algorithm = (
             self._fit_algorithm() if "global_intercept" in self._model.estimator.OPTIONS else self._gwr_algorithm()
         )
-        return algorithm, {**self._spelt_out(), **changes}
+        return algorithm, {**self._to_fit_again(), **changes}
+
+    def compare(self) -> Step:
+        """Offer the usual models, and the result's own."""
+        names = {*options.USUAL_MODELS, "smooth", self._model.estimator.NAME}
+        return "gwr:compare", {**self._with_model(), "MODELS": sorted(map(options.MODELS.index, names))}
 
     def surfaces(self) -> Step:
         return "gwr:surfaces", self._with_model()
 
-    def prediction_map(self) -> Step:
-        """Predict a raster from rasters named like the fields if the project has them all, or else from place alone."""
-        variables = self._model.variables
-        layers = QgsProject.instance().layerTreeRoot().layerOrder()
-        rasters = {layer.name(): layer for layer in layers[::-1] if isinstance(layer, QgsRasterLayer)}
-        found = [match_name(name, list(rasters)) for name in (*variables.explanatory, *variables.categorical)]
-        if all(found):
-            return "gwr:surfaces", {
-                **self._with_model(),
-                "PREDICTOR_RASTERS": [rasters[name] for name in found if name],
-            }
+    def rasters_to_map(self) -> dict[str, QgsRasterLayer | None]:
+        """Return the project's raster of each field's name, if any, but for the fields whose rasters are remembered."""
+        variables, project = self._model.variables, QgsProject.instance()
+        remembered = [raster.name for raster in self._model.rasters if find_raster(raster, project)]
+        layers = project.layerTreeRoot().layerOrder()
+        rasters = {loosely(layer.name()): layer for layer in layers[::-1] if isinstance(layer, QgsRasterLayer)}
+        fields = (*variables.explanatory, *variables.categorical)
+        return {field: rasters.get(loosely(field)) for field in fields if field not in remembered}
+
+    def prediction_map(self, rasters: Sequence[QgsRasterLayer]) -> Step:
+        return "gwr:surfaces", {**self._with_model(), "PREDICTOR_RASTERS": list(rasters), "INTERVAL_BANDS": True}
+
+    def map_from_place_alone(self) -> Step:
         given = self._spelt_out()
         kept = {name: given[name] for name in OUTCOME_PARAMETERS if name in given}
-        return "gwr:surfaces", {**kept, "METHOD": options.PREDICTION_METHODS.index("smooth")}
+        return "gwr:surfaces", {**kept, "METHOD": options.PREDICTION_METHODS.index("smooth"), "INTERVAL_BANDS": True}
 
     def predict(self) -> Step:
         """Predict at the topmost other layer that has the model's fields, or else at the input's own features."""
         parameters, variables = self._with_model(), self._model.variables
-        needed = {name.casefold() for name in (*variables.explanatory, *variables.categorical)}
+        needed = {
+            name.casefold() for name in (*variables.explanatory, *variables.categorical) if name not in self._sampled
+        }
         others = [
             layer
             for layer in QgsProject.instance().layerTreeRoot().layerOrder()
@@ -107,7 +118,7 @@ class NextSteps:
 
     def advised(self, settings: Settings) -> Step:
         changed = NextSteps(self._layer, replace(self._record, model=replace(self._model, settings=settings)))
-        return changed._fit_algorithm(), changed._spelt_out()
+        return changed._fit_algorithm(), changed._to_fit_again()
 
     def _fit_algorithm(self) -> str:
         return self._model.estimator.ALGORITHM or self._gwr_algorithm()
@@ -151,7 +162,11 @@ class NextSteps:
     def _with_model(self) -> dict[str, Any]:
         path = QgsProcessingUtils.generateTempFilename("model.json")
         self._model.save(path)
-        return {**self._spelt_out(), "FITTED_MODEL": path}
+        given, estimator = self._spelt_out(), self._model.settings.estimator
+        for name in ("EXPLANATORY", "CATEGORICAL", "LOG_FIELDS", "GLOBAL_TERMS"):  # a dialog lists only true fields
+            given[name] = [field for field in given.get(name, ()) if field not in self._sampled]
+        method = options.PREDICTION_METHODS.index(estimator) if estimator in options.PREDICTION_METHODS else 0
+        return {**given, "METHOD": method, "FITTED_MODEL": path}
 
     def _spelt_out(self) -> dict[str, Any]:
         """Return the model's fields and settings as the parameters of a dialog."""
@@ -166,6 +181,15 @@ class NextSteps:
         given = {name.upper(): value for name, value in values.items() if value not in (None, "", [])}
         return {"INPUT": self._as_fitted(self._input), **given}
 
+    def _to_fit_again(self) -> dict[str, Any]:
+        """Return the same for a tool that samples no rasters. The result has their values as fields."""
+        layer = _with_input_names(self._layer, self._record) if self._sampled else self._input
+        return {**self._spelt_out(), "INPUT": self._as_fitted(layer)}
+
+    @property
+    def _sampled(self) -> list[str]:
+        return [raster.name for raster in self._model.rasters]
+
 
 def _with_input_names(result: QgsVectorLayer, record: Record) -> QgsVectorLayer:
     """Return a copy of the result with the input's field names, which its format cut or changed.
@@ -178,7 +202,7 @@ def _with_input_names(result: QgsVectorLayer, record: Record) -> QgsVectorLayer:
     copy = result.materialize(QgsFeatureRequest())
     fields, provider = copy.fields(), copy.dataProvider()
     provider.renameAttributes(
-        {fields.indexOf(new): old for old, new in record.renamed.items() if new in fields.names()}
+        {fields.indexOf(new): old for old, new in record.renamed.items() if new != old and new in fields.names()}
     )
     provider.deleteAttributes([fields.indexOf(name) for name in record.fields.values() if name in fields.names()])
     copy.updateFields()

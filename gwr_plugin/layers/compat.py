@@ -4,7 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import Qgis, QgsApplication, QgsField, QgsProcessingAlgorithm, QgsProcessingContext, QgsTextFormat
+from qgis.core import (
+    Qgis,
+    QgsApplication,
+    QgsField,
+    QgsLayoutItemPicture,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsTextFormat,
+)
 from qgis.PyQt.QtCore import QMetaType, QVariant
 from qgis.PyQt.QtGui import QFont
 
@@ -15,6 +23,10 @@ if Qgis.QGIS_VERSION_INT >= 33800:
 else:
     REAL, INTEGER, LONG_INTEGER, TEXT = QVariant.Double, QVariant.Int, QVariant.LongLong, QVariant.String
     COMPOSITE = (QVariant.Map, QVariant.List, QVariant.StringList, QVariant.ByteArray, QVariant.UserType)
+
+RASTER_PICTURE = (
+    Qgis.PictureFormat.Raster if hasattr(Qgis, "PictureFormat") else QgsLayoutItemPicture.Format.FormatRaster
+)
 
 # The inside of Processing's dialog is no stable API. It was rebuilt during QGIS 4.
 KNOWN_DIALOG_LAYOUT = Qgis.QGIS_VERSION_INT < 40000

@@ -53,7 +53,7 @@ REPORTERS = {
     Fitted: Reporter("design.data", model_findings, lambda result, unit: model_report(result, unit, Monitor())),
     Prediction: Reporter(
         "fit.design.data",
-        lambda result, unit: [*prediction_findings(result), *model_findings(result.fit, unit)],
+        lambda result, unit: [*prediction_findings(result, unit), *model_findings(result.fit, unit)],
         lambda result, unit: prediction_report(result, unit, Monitor()),
     ),
     Stationarity: Reporter("model.design.data", lambda result, _: stationarity_findings(result), stationarity_report),

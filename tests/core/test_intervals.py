@@ -49,7 +49,7 @@ def test_every_fifth_of_king_county(shared):
     )  # fmt: skip
     result = calibrated(known, new)
     assert [0.92 <= share <= 0.97 for share in result.accuracy.by_fifth] == [True] * 5
-    assert "By fifths" in " ".join(prediction_findings(result))
+    assert "By fifths" in " ".join(prediction_findings(result, "metres"))
 
 
 @pytest.mark.parametrize("world", ["skewed", "panel", "poisson", "spread"])

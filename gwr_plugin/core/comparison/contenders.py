@@ -34,7 +34,7 @@ from ..options import MODEL_LABELS, Options, one_or_several
 from ..tabular import Columns, Tabular, table_of
 from ..words import counted
 from .candidates import CANDIDATES, applicable
-from .trials import fold_trials, validation_trial, with_robust_weights, within_reach
+from .trials import fold_trials, validation_trial, with_robust_weights
 
 ALL_DATA, HELD_OUT = Stage("", share=1, loops=3), Stage("", share=4)  # of each model's turn
 
@@ -232,7 +232,7 @@ def _contender(name: str, design: Design, options: Options, trials: Sequence[Tri
         for trial in trying.each(trials):
             # A search sees the training data alone, and need not be repeated where those are all the data.
             found = whole.found if whole and trial.training is design else {}
-            fold_options = within_reach(replace(options, **found), len(trial.training), len(design))
+            fold_options = replace(options, **found).within_reach(len(trial.training), len(design))
             held_out = candidate.estimator(fold_options).held_out(trial, trying)
             stand_in, missed = OrdinaryRegression(Options()).held_out(trial, trying), np.isnan(held_out.predicted)
             unpredicted += int(missed.sum())

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..data import checks
 from ..data.dataset import Dataset
 from ..data.design import Design
@@ -39,21 +38,7 @@ def fold_trials(design: Design, folds: int, seed: int, ticker: Ticker, kind: str
     fold = (np.random.default_rng(seed).permutation(group.max() + 1) % folds)[group]
     if len(design) - np.bincount(fold).max() < len(design.terms) + 3:
         raise Refusal("Too few features are left to fit once a fold is held out. Use more FOLDS, or fewer fields.")
-    return [split(design, fold == number, ticker) for number in range(folds)]
-
-
-def split(design: Design, held_out: Array, ticker: Ticker) -> Trial:
-    out = design.subset(held_out, ticker)
-    return Trial(
-        design.subset(~held_out, ticker),
-        out.points,
-        out.x,
-        out.offset,
-        out.outcome,
-        out.prior_weights,
-        out.data.coordinates[out.rows],
-        out.named_groups,
-    )
+    return [Trial.of(design, fold == number, ticker) for number in range(folds)]
 
 
 def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: Ticker) -> Trial:
@@ -92,21 +77,8 @@ def validation_trial(design: Design, data: Dataset, messages: Messages, ticker: 
     )
 
 
-def within_reach(options: Options, count: int, full_count: int) -> Options:
-    """Cap the adaptive bandwidths at what a training set of `count` observations can supply."""
-    if options.bandwidth_type not in ("neighbours", "weight_sum") or count == full_count:
-        return options
-    most = count - (options.bandwidth_type == "weight_sum")
-    return replace(
-        options,
-        bandwidth=options.bandwidth and min(options.bandwidth, most),
-        search_min=options.search_min and min(options.search_min, most),
-        bandwidths=options.bandwidths and [min(value, most) for value in options.bandwidths],
-    )
-
-
 def with_robust_weights(design: Design, options: Options, full_count: int, ticker: Ticker) -> Design:
     """Return the design with the robust weights of plain GWR on these observations, for all models to share."""
     plain = replace(options, local_linear=False, global_terms=(), global_intercept=False)
     model = build_model(screened(design, ticker), plain, ticker)
-    return ready_to_search(model, within_reach(plain, len(design), full_count).bandwidth_rule, ticker).design
+    return ready_to_search(model, plain.within_reach(len(design), full_count).bandwidth_rule, ticker).design

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..engine.neighbours.points import Points
 from ..engine.runtime.monitor import Monitor
 from ..engine.runtime.ticker import Ticker
 from ..errors import Refusal
-from ..inference.diagnostics import Diagnostics
+from ..inference.diagnostics import Diagnostics, in_users_units, rmse_of
 from ..inference.extrapolation import Extrapolation
 from ..inference.forecast import Forecast
 from ..inference.negative_predictions import RAISE_TO_ZERO, negative_prediction_warnings
@@ -157,6 +157,20 @@ class Fitted(Result, ABC):
     def left_out_errors(self, ticker: Ticker) -> Array:
         """Return each observation's error, on the model's scale, when its location is left out of the fit."""
 
+    def left_out(self, ticker: Ticker) -> HeldOut:
+        """Predict each observation with its location left out."""
+        return HeldOut(in_users_units(self.design.y - self.left_out_errors(ticker), self.smearing))
+
+    def held_out(self, rows: Array, monitor: Monitor) -> HeldOut:
+        """Predict the observations under a mask from the others, with no new search."""
+        trial = Trial.of(self.design, rows, monitor)
+        options = replace(self.options, **self.found).within_reach(len(trial.training), self.n_used)
+        return type(self.estimator)(options).held_out(trial, monitor)
+
+    def cv_rmse(self, ticker: Ticker) -> float:
+        """Return the root mean square error, in the outcome's units, when each location is left out."""
+        return rmse_of(self.design, self.left_out(ticker).predicted)
+
     def negative_warnings(self, count: int, total: int, remedy: str = RAISE_TO_ZERO) -> list[str]:
         response = self.design.response
         return negative_prediction_warnings(response.field, float(self.design.outcome.min()), count, total, remedy)
@@ -243,6 +257,15 @@ class Trial:
     coordinates: Array  # of the targets
     named_groups: Mapping[str, Array] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, design: Design, held_out: Array, ticker: Ticker) -> Trial:
+        """Split the design by a mask. The held-out features keep their order, in which neighbours are together."""
+        out = design.at(np.flatnonzero(held_out))
+        return cls(
+            design.subset(~held_out, ticker), out.points, out.x, out.offset, out.outcome, out.prior_weights,
+            out.data.coordinates[out.rows], out.named_groups,
+        )  # fmt: skip
+
 
 @dataclass(frozen=True)
 class InSample:
@@ -266,3 +289,4 @@ class HeldOut:
 
     predicted: Array  # in the user's units
     variogram: VariogramFigures | None = None
+    se: Array | None = None  # as in a `Forecast`, from a model that knows how its error grows away from the data

@@ -74,6 +74,11 @@ def in_users_units(mean: Array, factor: Array | float | None) -> Array:
     return mean if factor is None else Log().mean(mean) * factor
 
 
+def rmse_of(design: Design, predicted: Array) -> float:
+    """Return the root of the weighted mean square error of predictions of the design's outcome."""
+    return math.sqrt(weighted_mean(np.square(design.outcome - predicted), design.weights))
+
+
 @dataclass(frozen=True)
 class Diagnostics:
     """A fitted model's overall figures."""

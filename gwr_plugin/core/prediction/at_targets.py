@@ -25,6 +25,7 @@ from ..limits import DOUBLE, SPARE_COLUMNS, require_memory
 from ..tabular import Columns, Tabular
 from ..words import counted, listing
 from .calibration import Calibration, fewest_observations
+from .expected_error import ExpectedError, expected_error
 from .targets import places_of, true_values
 
 
@@ -39,12 +40,18 @@ class Prediction(Tabular):
     observed: Array | None
     status: Array
     messages: Messages
+    expected_error: ExpectedError | None
     threshold: float | None = None
     p_above: Array | None = None  # the probability that the value or, with an exposure, the rate exceeds it
 
     @property
     def predicted(self) -> Array:
         return self.forecast.predicted
+
+    @property
+    def expected_rmse(self) -> float:
+        """The error to expect at these targets, in the outcome's units."""
+        return self.expected_error.rmse if self.expected_error else np.nan
 
     @property
     def outside(self) -> Array:
@@ -111,7 +118,7 @@ def predict(
     Returns
     -------
     Prediction
-        `predicted`, `outside`, any local `coefficients`, and `columns()` with the intervals.
+        `predicted`, `outside`, `expected_rmse`, any local `coefficients`, and `columns()` with the intervals.
 
     Examples
     --------
@@ -172,7 +179,8 @@ def predict(
     p_above = (
         None if threshold is None else places.p_above(found.forecast if design.data.exposure else forecast, threshold)
     )
-    return Prediction(fit, found, forecast, global_forecast, observed, status, messages, threshold, p_above)
+    error = expected_error(fit, targets.coordinates, found.forecast.predicted, found.forecast.se, monitor, rates)
+    return Prediction(fit, found, forecast, global_forecast, observed, status, messages, error, threshold, p_above)
 
 
 def _new_group_notes(fit: Fitted, places: Places) -> list[str]:

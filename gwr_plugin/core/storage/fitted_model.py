@@ -29,7 +29,8 @@ from ..words import listing
 from .plain import Damaged, checked, finite, parse
 from .solution import Solution
 
-FORMAT = 3  # the highest that is read. A file has the lowest that its estimator and settings allow
+FORMAT = 4  # the highest that is read. A file has the lowest that its estimator and settings allow
+WITH_RASTERS = 4
 STORED_FIGURES = {
     **{name: name for name in ("aicc", "r2", "deviance", "trace_s", "sigma", "global_aicc", "global_r2")},
     "theta": "theta_used",
@@ -58,6 +59,17 @@ class Coordinates:
     x_field: str = ""
     y_field: str = ""
     crs: str = ""  # an authority's code, or WKT
+
+
+@dataclass(frozen=True)
+class StoredRaster:
+    """This is a raster whose values at the features are one of the model's fields, of the same name."""
+
+    name: str
+    source: str  # as GDAL opens it
+    band: int
+    crs: str
+    no_data: list[list[float]]  # the ranges that the user declared, beside the file's own
 
 
 if TYPE_CHECKING:  # a type checker cannot follow a class that is made at run time
@@ -123,6 +135,7 @@ class FittedModel:
     coordinates: Coordinates = field(default_factory=Coordinates)
     time_bandwidth: Optional[float] = None  # with a time field
     solution: Optional[str] = None  # see solution.py
+    rasters: list[StoredRaster] = field(default_factory=list)
 
     def __repr__(self) -> str:
         variables = self.variables
@@ -257,10 +270,8 @@ class FittedModel:
 
     def document(self) -> dict[str, Any]:
         """Return the model as a JSON object, marked with the lowest format that can hold it."""
-        return {
-            "format": max(self.settings.lowest_format, self.estimator.stored_format(self.searching)),
-            **asdict(self),
-        }
+        needed = self.settings.lowest_format, self.estimator.stored_format(self.searching)
+        return {"format": WITH_RASTERS if self.rasters else max(needed), **asdict(self)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, which the tools take as FITTED_MODEL.

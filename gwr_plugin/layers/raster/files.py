@@ -23,6 +23,7 @@ class RasterFile:
     crs: QgsCoordinateReferenceSystem
     excluded: Sequence[Sequence[Span]]  # for each band, what the user has declared to be NoData
     band: int = 1
+    is_categorical: bool = False
 
     @classmethod
     def of(cls, layer: QgsRasterLayer) -> RasterFile:

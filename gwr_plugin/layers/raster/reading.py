@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsCsException,
+    QgsGeometry,
 )
 
 from ...core.arrays import Array
@@ -30,6 +32,7 @@ RESAMPLING = {
     (True, False): ("near", "nearest neighbour resampling"),
     (True, True): ("mode", "taking each cell's commonest value"),
 }
+BY_AREA = ("sum", "sharing each of its cells out by area")
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,12 @@ class Frame:
         _, east, skew_east, _, skew_north, north = other.transform
         return float(abs(a * d - b * c) / abs(east * north - skew_east * skew_north))
 
+    def subdivided(self, parts: int) -> Frame:
+        """Return the grid with each cell split into `parts` along each side."""
+        west, a, b, north, c, d = self.transform
+        shape = (self.shape[0] * parts, self.shape[1] * parts)
+        return Frame(shape, (west, a / parts, b / parts, north, c / parts, d / parts), self.crs)
+
     def blank(self, block: Block, kind: int) -> gdal.Dataset:
         """Return an empty raster in memory that covers one block."""
         rows, columns = block
@@ -93,14 +102,17 @@ def _horizontal(crs: QgsCoordinateReferenceSystem) -> str | None:
 
 
 class AlignedRaster:
-    """A raster's band on `frame`, with NaN for NoData."""
+    """A raster's band on `frame`, with NaN for NoData. One that `adds_up`, as people do, keeps its total."""
 
-    def __init__(self, raster: RasterFile, frame: Frame, categorical: bool, messages: Messages) -> None:
+    def __init__(
+        self, raster: RasterFile, frame: Frame, categorical: bool, messages: Messages, adds_up: bool = False
+    ) -> None:
         self.name, self._frame, self._dataset, self._band = raster.name, frame, raster.open(), raster.band
         self._excluded, raster_frame = raster.excluded[raster.band - 1], Frame.of(raster)
         self._aligned, self._last_row = frame.same_cells(raster_frame), 0
-        self.finer = not self._aligned and frame.cell_area_in(raster_frame) > FINER
-        self._resampling, how = RESAMPLING[categorical, self.finer]
+        cells_in_one = 1.0 if self._aligned else frame.cell_area_in(raster_frame)
+        self._resampling, how = BY_AREA if adds_up else RESAMPLING[categorical, cells_in_one > FINER]
+        self._is_sum, self._offsets = adds_up and not self._aligned, cells_in_one if adds_up else 1.0
         source, target = _horizontal(raster.crs), _horizontal(frame.crs)
         self._crs = (source or target, target or source)
         if raster.crs.isValid() != frame.crs.isValid():
@@ -131,11 +143,11 @@ class AlignedRaster:
             raise Refusal(
                 f"Raster '{self.name}' could not be read: {gdal.GetLastErrorMsg()}. Check the file and its CRS."
             )
-        for low, high in self._excluded:
+        for low, high in () if self._is_sum else self._excluded:
             values[(values >= low) & (values <= high)] = np.nan
         band = self._dataset.GetRasterBand(self._band)
         values[np.isinf(values)] = np.nan
-        return values * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+        return values * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0) * self._offsets
 
     def _stored(self, block: Block) -> Array | None:
         band, (rows, columns) = self._dataset.GetRasterBand(self._band), block
@@ -184,27 +196,25 @@ def _pixels(band: gdal.Band, window: tuple[int, int, int, int], kind: int) -> Ar
 
 
 class PolygonMask:
-    """A layer's polygons, which are rasterised on `frame` block by block."""
+    """Polygons in a grid's CRS, which are rasterised on it block by block."""
 
-    def __init__(self, source: Source, frame: Frame, context: QgsCoordinateTransformContext) -> None:
+    def __init__(self, shapes: Iterable[QgsGeometry], frame: Frame) -> None:
         self._frame = frame
         self._store = (ogr.GetDriverByName("Memory") or ogr.GetDriverByName("MEM")).CreateDataSource("")
         self._layer = self._store.CreateLayer("mask")
-        transform = QgsCoordinateTransform(source.crs, frame.crs, context)
-        for feature in source.iterate():
-            shape = feature.geometry()
-            if shape.isEmpty():
-                continue
-            shape.convertToStraightSegment()
-            try:
-                shape.transform(transform)
-            except QgsCsException:
-                raise Refusal(
-                    f"Feature {feature.id()} of the mask has no place in the data's CRS. Check the mask's CRS."
-                ) from None
+        for shape in shapes:
             record = ogr.Feature(self._layer.GetLayerDefn())
             record.SetGeometry(ogr.CreateGeometryFromWkb(bytes(shape.asWkb())))
             self._layer.CreateFeature(record)
+
+    @classmethod
+    def of_layer(cls, source: Source, frame: Frame, context: QgsCoordinateTransformContext) -> PolygonMask:
+        shapes = []
+        for feature_id, shape in shapes_in(source, frame.crs, context):
+            if shape is None:
+                raise Refusal(f"Feature {feature_id} of the mask has no place in the data's CRS. Check the mask's CRS.")
+            shapes.append(shape)
+        return cls(shapes, frame)
 
     def read(self, block: Block) -> Array:
         """Return whether each cell's centre is inside a polygon."""
@@ -218,3 +228,18 @@ class PolygonMask:
             np.asarray(_pixels(target.GetRasterBand(1), (0, 0, target.RasterXSize, target.RasterYSize), gdal.GDT_Byte))
             > 0
         )
+
+
+def shapes_in(
+    source: Source, crs: QgsCoordinateReferenceSystem, context: QgsCoordinateTransformContext
+) -> Iterator[tuple[int, QgsGeometry | None]]:
+    """Yield the id and the shape in a CRS of each feature that has one. It is None if it has no place in that CRS."""
+    transform = QgsCoordinateTransform(source.crs, crs, context)
+    for feature in source.iterate():
+        if not (shape := feature.geometry()).isEmpty():
+            shape.convertToStraightSegment()
+            try:
+                shape.transform(transform)
+            except QgsCsException:
+                shape = None
+            yield feature.id(), shape

@@ -31,10 +31,7 @@ class ClassRaster:
     def __init__(self, file: RasterFile, frame: Frame, messages: Messages) -> None:
         fineness = frame.cell_area_in(Frame.of(file))
         parts = self._parts = math.ceil(min(math.sqrt(fineness) - 1e-6, MOST_SUBDIVISIONS)) if fineness > FINER else 1
-        west, a, b, north, c, d = frame.transform
-        shape = (frame.shape[0] * parts, frame.shape[1] * parts)
-        subcells = Frame(shape, (west, a / parts, b / parts, north, c / parts, d / parts), frame.crs)
-        self._raster, self._shape = AlignedRaster(file, subcells, True, messages), frame.shape
+        self._raster, self._shape = AlignedRaster(file, frame.subdivided(parts), True, messages), frame.shape
         if parts > 1:
             messages.notes.append(f"Raster '{file.name}' is finer, so it enters as each class's share of a cell.")
 
@@ -125,12 +122,7 @@ class RasterStack:
         for file, classes in classified:
             stack.messages.notes.append(f"The base class of '{file.name}' is {code_text(classes.base)}.")
             stack.messages.warnings += classes.warnings()
-        stack.messages.warnings += [
-            f"Raster '{file.name}' looks like the codes of classes, but was used as a measurement. If it holds "
-            'classes, move it to "Categorical rasters".'
-            for file in others
-            if _holds_classes(file)
-        ]
+        stack.messages.warnings += class_warnings(others)
         return stack
 
     def explanatory(self) -> RasterStack:
@@ -144,6 +136,15 @@ class RasterStack:
             if self._mask:
                 values[:, np.nan_to_num(self._mask.read(block)) == 0] = np.nan
         return values
+
+
+def class_warnings(measurements: Sequence[RasterFile]) -> list[str]:
+    return [
+        f"Raster '{file.name}' looks like the codes of classes, but was used as a measurement. If it holds "
+        'classes, move it to "Categorical rasters".'
+        for file in measurements
+        if _holds_classes(file)
+    ]
 
 
 def _holds_classes(file: RasterFile) -> bool:

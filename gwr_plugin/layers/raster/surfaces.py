@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsRectangle
 
-from ...core.arrays import Array
+from ...core.arrays import Array, spread_sample
 from ...core.data.dataset import Dataset
 from ...core.data.design import Design
 from ...core.data.encoding import encode, known_levels
-from ...core.data.levels import level_key
-from ...core.data.spellings import are_codes
 from ...core.data.table import Messages, Table
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
@@ -23,11 +22,11 @@ from ...core.inference.coverage import Coverage
 from ...core.inference.extrapolation import extrapolation_warnings
 from ...core.inference.negative_predictions import count_negative
 from ...core.limits import MOST_CELLS, MOST_LEVELS, require_at_most
-from ...core.raster.grid import Block, blocks, cell_centres
+from ...core.prediction.expected_error import JUDGED_TARGETS
+from ...core.raster.grid import Block, blocks
 from ...core.raster.sampling import raster_code_warnings, sample_with_extremes
-from ...core.words import counted, listing
 from ..styling.styles import NEAR_DATA
-from .files import RasterFile
+from .grid_positions import places_in
 from .reading import AlignedRaster, Frame, PolygonMask
 from .writing import RasterWriter
 
@@ -58,59 +57,6 @@ def frame_for(
     return Frame((int(rows), int(columns)), (west, cell, 0.0, north, 0.0, -cell), crs)
 
 
-def open_predictors(
-    design: Design, layers: Sequence[RasterFile], exposure: RasterFile | None, frame: Frame
-) -> dict[str, AlignedRaster]:
-    """Open the predictor rasters, and return them by the field that each stands for."""
-    data, fields = design.data, design.fields
-    if layers and len(layers) != len(fields):
-        raise Refusal(
-            f"PREDICTOR_RASTERS has {counted(len(layers), 'raster')}, but the model has "
-            f"{counted(len(fields), 'field')}: "
-            f"{listing(fields, 100)}. Give one raster or band (PREDICTOR_BANDS) for each, in that order, or none."
-        )
-    if exposure is not None and not data.exposure:
-        raise Refusal("There is an EXPOSURE_RASTER, but the model has no EXPOSURE field. Choose that field too.")
-    by_field = dict(zip(fields, layers))
-    design.messages.notes += [f"Raster '{layer.name}' stands for '{field}'." for field, layer in by_field.items()]
-    if layers:
-        _require_coded_levels(design)
-        _require_no_dates(design)
-    if exposure is not None:
-        by_field[data.exposure] = exposure
-    elif data.exposure and len(layers) == len(fields):
-        design.messages.warnings.append(
-            "With no raster of the exposure, the predictions are rates per unit of exposure, not counts."
-        )
-    rasters = {
-        field: AlignedRaster(layer, frame, field in data.categorical, design.messages)
-        for field, layer in by_field.items()
-    }
-    if exposure is not None and rasters[data.exposure].finer:
-        design.messages.warnings.append(
-            "The exposure raster is averaged, not added up, so the predictions are counts for one of its own smaller "
-            "cells. For counts that add up over the map, set the cell size to that raster's."
-        )
-    return rasters
-
-
-def _require_coded_levels(design: Design) -> None:
-    for term in design.terms:
-        if term.level and not are_codes(list(map(level_key, known_levels(design.terms, term.field)))):
-            raise Refusal(
-                f"The categories of '{term.field}' are text, like '{term.level}', but a raster holds numbers. "
-                'Use a field with the raster\'s own codes, or predict at points with "Predict at other features".'
-            )
-
-
-def _require_no_dates(design: Design) -> None:
-    if dates := [term.field for term in design.terms if term.since]:
-        raise Refusal(
-            f"The model has dates in {listing(dates)}, but a raster holds numbers. Clear PREDICTOR_RASTERS to map the "
-            'coefficients alone, or predict at points with "Predict at other features".'
-        )
-
-
 def time_to_map(design: Design, text: str) -> float | None:
     if design.clock is None or design.points.times is None:
         if text:
@@ -131,13 +77,15 @@ class Cells:
     rasters: Mapping[str, AlignedRaster]  # by field, the exposure's too
     mask: PolygonMask | None
     time: float | None
+    crs: QgsCoordinateReferenceSystem  # the data's, which need not be the grid's
 
     def by_block(self, design: Design, messages: Messages, ticker: Ticker) -> Iterator[tuple[Block, Places]]:
         """Yield each block that is not wholly masked, with its cells' centres and predictors."""
         samples: dict[str, list[Array]] = {field: [] for field in self.rasters if field not in design.data.categorical}
+        place = places_in(self.crs, self.frame)
         for block in ticker.each(blocks(self.frame.shape, SURFACE_BLOCK_SIDE)):
-            rows, columns = np.mgrid[block]
-            centres = cell_centres(self.frame.transform, rows.ravel(), columns.ravel())
+            rows, columns = np.mgrid[block] + 0.5
+            centres = place(rows.ravel(), columns.ravel())
             if design.data.geographic:
                 centres[:, 0] = (centres[:, 0] + 180) % 360 - 180
                 centres[np.abs(centres[:, 1]) > 90] = np.nan
@@ -156,24 +104,35 @@ class Cells:
             messages.warnings += raster_code_warnings(self.rasters[field].name, np.concatenate([[], *kept]))
 
 
-def write_surfaces(fit: Fitted, cells: Cells, writer: RasterWriter, ticker: Ticker) -> tuple[int, int]:
-    """Evaluate the model and write its bands. Return how many cells got any result, and how many a prediction."""
+class WrittenCells(NamedTuple):
+    reached: int  # the cells with any result
+    predicted: int
+    sample: Array  # of those predicted: their two coordinates, their prediction and its standard error
+
+
+def write_surfaces(fit: Fitted, cells: Cells, writer: RasterWriter, ticker: Ticker) -> WrittenCells:
+    """Evaluate the model at every cell, and write its bands."""
     design, reached, predicted, negative = fit.design, 0, 0, 0
+    sample, sampled_share = [], min(JUDGED_TARGETS / math.prod(cells.frame.shape), 1.0)
     outside = np.zeros(3 + len(design.terms), int)
     coverage = Coverage(design.data.map_coordinates[design.rows]) if NEAR_DATA in writer.names else None
     for (rows, columns), places in cells.by_block(design, fit.messages, ticker):
-        found = fit.evaluate(places, ticker, diagnosed=True)
+        found = fit.evaluate(places, ticker, diagnosed="local_r2" in writer.names)
         if fit.options.non_negative:
             found = replace(found, forecast=found.forecast.raised_to_zero())
         negative += count_negative(found.forecast.predicted, design.outcome.mean())
         bands, shape = found.bands(), (len(writer.names), rows.stop - rows.start, -1)
+        bands.update(pred_lo=found.forecast.low, pred_hi=found.forecast.high)
         if (threshold := fit.options.threshold) is not None:
             bands["p_above"] = places.p_above(found.forecast, threshold)
         if coverage:
             bands[NEAR_DATA] = OPAQUE * coverage.holds(design.data.as_drawn(places.coordinates))
         writer.write((rows, columns), np.array([bands[name] for name in writer.names]).reshape(shape))
         reached += int(found.reached.sum())
-        predicted += int(np.isfinite(found.forecast.predicted).sum())
+        made = np.flatnonzero(np.isfinite(found.forecast.predicted))
+        some = made[spread_sample(len(made), math.ceil(sampled_share * len(made)))] if len(made) else made
+        sample.append(np.column_stack([places.coordinates[some], bands["predicted"][some], bands["pred_se"][some]]))
+        predicted += len(made)
         outside += found.extrapolation.counts(found.reached)
     if not reached:
         raise Refusal(
@@ -186,7 +145,7 @@ def write_surfaces(fit: Fitted, cells: Cells, writer: RasterWriter, ticker: Tick
         )
     fit.messages.warnings += fit.negative_warnings(negative, predicted)
     fit.messages.warnings += extrapolation_warnings(outside, design, "cell", "band")
-    return reached, predicted
+    return WrittenCells(reached, predicted, np.vstack(sample))
 
 
 def _predictors(design: Design, centres: Array, values: Mapping[str, Array], messages: Messages) -> tuple[Array, Array]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeatureRequest,
+    QgsMapLayer,
     QgsMapLayerStyle,
     QgsMemoryProviderUtils,
     QgsProject,
@@ -22,6 +24,7 @@ from ...core.engine.runtime.monitor import Monitor
 from ...core.errors import Refusal
 from ...core.words import counted
 from ...report.graphics.figure import Figure, Panel
+from ...report.records.record import Record
 from ..vector.locations import transformed
 from ..vector.result_reading import read_result
 from .point_surface import SIGNIFICANCE, VALUE, PointSurface
@@ -33,13 +36,23 @@ DOT_IN_SPACINGS, DOT_SIZES = 0.5, (0.4, 2.2)  # of points spread evenly over the
 GREY_SHARE = 0.9  # more would leave nothing to see
 
 
-class FigureMaps:
-    def __init__(self, layer: QgsVectorLayer, figure: Figure) -> None:
-        self._layer, self._figure, self.has_grey = layer, figure, False
-        styles = [figure.style(panel) for panel in figure.panels]
+class FigureMaps(Protocol):
+    crs: QgsCoordinateReferenceSystem
+    extent: QgsRectangle
+    has_grey: bool
+    remarks: list[str]  # for the caption
+
+    def drawn(self, panel: Panel, area: float, group_name: str) -> tuple[QgsMapLayer, str]:
+        """Return the panel's layer, and any other style for it as XML, for a map of `area` square millimetres."""
+
+
+class FitMaps:
+    def __init__(self, layer: QgsVectorLayer, record: Record, figure: Figure) -> None:
+        self._layer, self._record, self._figure, self.has_grey = layer, record, figure, False
+        styles = [figure.style(panel) for panel in figure.panels if panel.style]
         columns = {column for style in styles for column in (style.column, style.significance) if column}
-        features = read_result(layer, figure.record, columns)
-        self._table, self.crs = features.table, _projected_crs(features.crs, features.coordinates)
+        features = read_result(layer, record, columns)
+        self._table, self.crs = features.table, projected_crs(features.crs, features.coordinates)
         places = features.coordinates
         if self.crs != features.crs:
             places = transformed(places, features.crs, self.crs, QgsProject.instance().transformContext(), Monitor())
@@ -54,21 +67,20 @@ class FigureMaps:
         self.remarks += ["Values are interpolated between the nearest features."] if self._surface else []
 
     def drawn(self, panel: Panel, area: float, group_name: str) -> tuple[QgsVectorLayer, str]:
-        """Return the panel's layer, and its style as XML, for a map of `area` square millimetres."""
-        style, layer, names = self._figure.style(panel), self._layer, self._figure.record.fields
+        style, layer, names = self._figure.style(panel), self._layer, self._record.fields
         signs = self._table.numbers(style.significance)[self._located] if style.significance else None
         if signs is not None and np.mean(signs == 0) > GREY_SHARE:
             style, signs = replace(style, significance=""), None
             self.remarks.append(f"{self._figure.heading(panel)} is significant at few or no features.")
         self.has_grey |= signs is not None and bool((signs == 0).any())
-        dot = float(np.clip(DOT_IN_SPACINGS * math.sqrt(area / len(self._located)), *DOT_SIZES))
+        dot = dot_size(area, len(self._located))
         count = layer.featureCount()
         if self._surface:
             values = self._table.numbers(style.column)[self._located]
             layer = self._surface.layer(self._figure.heading(panel), style, values, signs)
             names, count = {style.column: VALUE, style.significance: SIGNIFICANCE}, WITHOUT_OUTLINES
             layer.setRenderer(vector_renderer(layer.geometryType(), count, style, names))
-            _keep(layer, group_name)
+            keep_hidden(layer, group_name)
         stand_in, stored = (
             QgsMemoryProviderUtils.createMemoryLayer("", layer.fields(), layer.wkbType()),
             QgsMapLayerStyle(),
@@ -102,12 +114,16 @@ class FigureMaps:
         return boxes[0]
 
 
+def dot_size(area: float, count: int) -> float:
+    return float(np.clip(DOT_IN_SPACINGS * math.sqrt(area / count), *DOT_SIZES))
+
+
 def _end_before_a_gap(values: Array) -> float:
     outermost = np.sort(values)[-1 - int(OUTLYING * len(values)) :]
     return float(outermost[np.r_[np.diff(outermost) > WIDE_GAP * np.ptp(values), True].argmax()])
 
 
-def _projected_crs(crs: QgsCoordinateReferenceSystem, places: Array) -> QgsCoordinateReferenceSystem:
+def projected_crs(crs: QgsCoordinateReferenceSystem, places: Array) -> QgsCoordinateReferenceSystem:
     """Return the CRS or, if it is geographic, an equal-area one centred on the places.
 
     Degrees would stretch the map, and give it no single scale.
@@ -121,7 +137,7 @@ def _projected_crs(crs: QgsCoordinateReferenceSystem, places: Array) -> QgsCoord
     )
 
 
-def _keep(layer: QgsVectorLayer, group_name: str) -> None:
+def keep_hidden(layer: QgsMapLayer, group_name: str) -> None:
     project = QgsProject.instance()
     group = project.layerTreeRoot().findGroup(group_name) or project.layerTreeRoot().addGroup(group_name)
     group.addLayer(project.addMapLayer(layer, False))

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
     QgsProject,
+    QgsRasterLayer,
 )
 from qgis.PyQt import sip
 
@@ -32,6 +33,7 @@ class RunLayers:
     findings: Sequence[str]
     main: str = ""  # a layer's id
     others: list[str] = field(default_factory=list)
+    raster: str = ""  # one that the run wrote beside its main layer, and that the user then wants to see first
 
     def arrange(self, project: QgsProject) -> None:
         root = project.layerTreeRoot()
@@ -43,10 +45,11 @@ class RunLayers:
             for node in (node for node in nodes if node.parent() is not group):
                 group.addChildNode(node.clone())  # first, or the project would drop the layer
                 node.parent().removeChildNode(node)
+        shown = self.raster if root.findLayer(self.raster) else self.main
         for expanded in (False, True):  # the panel follows only a change
-            root.findLayer(self.main).setExpanded(expanded)
+            root.findLayer(shown).setExpanded(expanded)
         if utils.iface and project is QgsProject.instance():
-            utils.iface.setActiveLayer(project.mapLayer(self.main))
+            utils.iface.setActiveLayer(project.mapLayer(shown))
 
     def _group(self, parent: QgsLayerTreeGroup, place: int, name: str) -> QgsLayerTreeGroup:
         if parent.customProperty("gwr_toolbox/run") == self.main:
@@ -82,7 +85,8 @@ class OnLoad(QgsProcessingLayerPostProcessorInterface):
             for finding in run.findings if feedback else ():  # a dialog has buried them under its list of the results
                 feedback.pushInfo(finding)
         else:
-            run.others.append(layer.id())
+            run.others.insert(0 if isinstance(layer, QgsRasterLayer) else len(run.others), layer.id())
+            run.raster = layer.id() if isinstance(layer, QgsRasterLayer) else run.raster
         run.arrange(project)
 
 

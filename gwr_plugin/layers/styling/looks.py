@@ -74,7 +74,7 @@ class Look:
             layer.setCustomProperty(COMPANION, True)
 
     def _describe(self, layer: QgsMapLayer) -> None:
-        QgsExpressionContextUtils.setLayerVariable(layer, RECORD, NO_RECORD)
+        raise NotImplementedError
 
     def _draw(self, layer: QgsMapLayer, style: MapStyle) -> None:
         raise NotImplementedError
@@ -99,12 +99,18 @@ class VectorLook(Look):
     aliases: Mapping[str, str]
     written: Written
     record: str = NO_RECORD
+    leading: Sequence[str] = ()  # the columns that its table shows first
 
     def _describe(self, layer: QgsMapLayer) -> None:
         QgsExpressionContextUtils.setLayerVariable(layer, RECORD, self.record)
         for column, alias in self.aliases.items():
             if (index := layer.fields().indexOf(self.written.names.get(column, ""))) >= 0:
                 layer.setFieldAlias(index, alias)
+        if first := [self.written.names[column] for column in self.leading]:
+            table = layer.attributeTableConfig()
+            table.update(layer.fields())
+            table.setColumns(sorted(table.columns(), key=lambda each: [*first, each.name].index(each.name)))
+            layer.setAttributeTableConfig(table)
         if field := self.written.names.get("moment"):
             show_at_its_moment(layer, field)
 
@@ -119,11 +125,12 @@ class VectorLook(Look):
 @dataclass(frozen=True)
 class RasterLook(Look):
     bands: Sequence[str]
+    record: str = NO_RECORD
 
     @classmethod
-    def of(cls, styles: Sequence[MapStyle], bands: Sequence[str]) -> RasterLook:
+    def of(cls, styles: Sequence[MapStyle], bands: Sequence[str], record: str = NO_RECORD) -> RasterLook:
         unmasked = [replace(styles[0], name=styles[0].name + EVERY_CELL, units=styles[0].title)]
-        return cls([*styles, *(unmasked if NEAR_DATA in bands else ())], bands)
+        return cls([*styles, *(unmasked if NEAR_DATA in bands else ())], bands, record)
 
     def companions(self, layer: QgsMapLayer) -> list[QgsMapLayer]:
         uncertainty = [style for style in self.styles if style.column == uncertainty_of(self.styles[0].column)]
@@ -132,9 +139,12 @@ class RasterLook(Look):
         options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
         options.skipCrsValidation = True
         beside = QgsRasterLayer(layer.source(), f"{layer.name()}: uncertainty", layer.providerType(), options)
-        RasterLook(uncertainty, self.bands).dress(beside)
+        RasterLook(uncertainty, self.bands, self.record).dress(beside)
         beside.setCustomProperty(COMPANION, True)
         return [beside]
+
+    def _describe(self, layer: QgsMapLayer) -> None:
+        QgsExpressionContextUtils.setLayerVariable(layer, RECORD, self.record)
 
     def _draw(self, layer: QgsMapLayer, style: MapStyle) -> None:
         masked = NEAR_DATA in self.bands and not style.name.endswith(EVERY_CELL)
@@ -145,6 +155,14 @@ class RasterLook(Look):
         options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
         options.skipCrsValidation = True
         return QgsRasterLayer(path, "", "gdal", options)
+
+
+def remember(layer: QgsMapLayer, record: str) -> None:
+    """Give a layer a changed record. Each of its styles holds a copy, which a change of style would bring back."""
+    manager = layer.styleManager()
+    for name in [*manager.styles(), manager.currentStyle()]:
+        manager.setCurrentStyle(name)
+        QgsExpressionContextUtils.setLayerVariable(layer, RECORD, record)
 
 
 def show_at_its_moment(layer: QgsVectorLayer, field: str) -> None:

@@ -26,9 +26,12 @@ class FeatureExpression:
 
         It sees `numbers` in place of those fields' own values, so that text and codes are as the model read them.
         """
-        expression, source, fields = self._parsed(features), features.source, QgsFields()
+        source, fields = features.source, QgsFields()
         for field in source.fields:
             fields.append(QgsField(field.name(), REAL) if field.name() in numbers else field)
+        for name in (name for name in numbers if name not in source.fields.names()):  # those of rasters
+            fields.append(QgsField(name, REAL))
+        expression = self._parsed(fields, source.label)
         context, rows = (
             QgsExpressionContext(self.context),
             {each: row for row, each in enumerate(features.ids.tolist())},
@@ -40,6 +43,7 @@ class FeatureExpression:
             if (row := rows.get(feature.id())) is None:
                 continue
             feature.setFields(fields, False)
+            feature.padAttributes(len(fields) - len(source.fields))
             for name, column in numbers.items():
                 feature[name] = float(column[row]) if math.isfinite(column[row]) else None
             context.setFeature(feature)
@@ -51,8 +55,8 @@ class FeatureExpression:
                 )
         return column_of(values)
 
-    def _parsed(self, features: Features) -> QgsExpression:
-        expression, fields = QgsExpression(self.text), features.source.fields
+    def _parsed(self, fields: QgsFields, layer: str) -> QgsExpression:
+        expression = QgsExpression(self.text)
         if expression.hasParserError():
             reason = " ".join(expression.parserErrorString().split())
             raise Refusal(
@@ -61,7 +65,7 @@ class FeatureExpression:
         named = expression.referencedColumns() - {QgsFeatureRequest.ALL_ATTRIBUTES}
         if unknown := sorted(name for name in named if fields.lookupField(name) < 0):
             raise Refusal(
-                f"The expression names {listing(unknown)}, which the {features.source.label} lacks. Choose from "
+                f"The expression names {listing(unknown)}, which the {layer} lacks. Choose from "
                 f"{listing(fields.names(), FIELDS_TO_OFFER)}. Text goes in single quotes, and a field in double ones."
             )
         return expression

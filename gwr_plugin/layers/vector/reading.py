@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -54,10 +54,17 @@ class Features:
 
 
 def counterparts(
-    source: Source, data: Dataset, given: Sequence[str], options: DesignOptions, may_lack: bool = False
+    source: Source,
+    data: Dataset,
+    given: Sequence[str],
+    options: DesignOptions,
+    sampled: Collection[str],
+    may_lack: bool = False,
 ) -> dict[str, str]:
-    """Return, for each of a model's fields, the field that stands for it in another layer."""
+    """Return the field that stands for each of a model's in another layer, but for those `sampled` from rasters."""
     needed = list(dict.fromkeys([*data.explanatory, *data.categorical]))
+    if len(given) < len(needed):
+        needed = [name for name in needed if name not in sampled]
     if given and len(given) not in (len(needed), len(needed) + bool(data.exposure)):
         raise Refusal(
             f"TARGET_FIELDS has {counted(len(given), 'field')}, but the model has {len(needed)}: "

@@ -131,6 +131,8 @@ def style_of(column: str, columns: Mapping[str, Array], notes: Notes | None = No
         return _coefficient_style(term, columns, replace(note, measure=PLAIN) if f"ratio_{term}" in columns else note)
     if kind == "t" or column in ("residual", "local_i", "spatial_error", "interaction", "time_level", "group_level"):
         return diverging_style(name, column, values, note.measure)
+    if column in ("pred_lo", "pred_hi"):  # in the prediction's classes, so that the three maps can be compared
+        values = columns["predicted"]
     return sequential_style(name, column, values, note.measure)
 
 

@@ -92,6 +92,8 @@ def outcome_measures(design: Design, scale: EffectScale, rates_only: bool = Fals
     return {
         "predicted": Measure.times(factor, f"Predicted {what}", suffix=suffix),
         "pred_se": Measure.times(factor, f"Standard error of the predicted {what}", suffix=suffix),
+        "pred_lo": Measure.times(factor, f"Lower limit of the predicted {what}", suffix=suffix),
+        "pred_hi": Measure.times(factor, f"Upper limit of the predicted {what}", suffix=suffix),
         "residual": Measure.times(factor, f"Observed less predicted {what}", suffix=suffix),
         "rate": Measure.times(base, f"Predicted {per}") if exposure else Measure(f"Predicted {name}"),
     }

@@ -62,6 +62,20 @@ def scatter(
     return Chart(caption, draw)
 
 
+def agreement(caption: str, predicted: Array, observed: Array) -> Chart:
+    """Return the plot of observed against predicted values, on equal axes, with the line on which they agree."""
+
+    def draw(axes: Any) -> None:
+        scatter("", predicted, observed, ("Predicted", "Observed")).draw(axes)
+        axes.lines[0].remove()
+        ends = min(axes.get_xlim() + axes.get_ylim()), max(axes.get_xlim() + axes.get_ylim())
+        axes.plot(ends, ends, color="#555555", linewidth=0.8, zorder=0)
+        axes.set(xlim=ends, ylim=ends, aspect="equal")
+        axes.locator_params(nbins=5)
+
+    return Chart(caption, draw, (3.3, 3.1))
+
+
 def relation(caption: str, x: Array, y: Array) -> Chart:
     """Return a scatter plot of the outcome against one field, with its least-squares line."""
 

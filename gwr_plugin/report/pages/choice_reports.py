@@ -139,7 +139,9 @@ def comparison_findings(result: Comparison) -> list[str]:
     if flexible and len(scored) > 1 and not is_overdispersed(family, flexible.score):
         label, aicc = min(scored, key=scored.__getitem__), ("Q" if family.quasi else "") + "AICc"
         caveat = " It takes features that share a location to be independent." if result.design.points.repeats else ""
-        findings.append(f"Among the regressions, {aicc} prefers {label} ({decimals(scored[label], 1)}).{caveat}")
+        findings.append(
+            f"In the fit to all the data, {aicc} prefers {label} ({decimals(scored[label], 1)}).{caveat}"
+        )
     if best.has_local_coefficients:
         findings.append("Better predictions are not evidence that an effect varies: a local level is enough for them.")
     if best.variogram:
@@ -151,6 +153,8 @@ def comparison_findings(result: Comparison) -> list[str]:
 
 
 def comparison_report(result: Comparison, unit: str) -> Report:
+    records = [(contender, contender.record()) for contender in result.contenders]
+    held_out = [[r["model"], r["rmse"], r["mae"]] for _, r in sorted(records, key=lambda pair: pair[0].rmse)]
     rows = [
         [
             r["model"],
@@ -159,20 +163,17 @@ def comparison_report(result: Comparison, unit: str) -> Report:
             decimals(result.criterion(contender), 1),
             decimals(r["r2"], 3),
             decimals(r["moran_i"], 3),
-            r["rmse"],
-            r["mae"],
         ]
-        for contender, r in ((contender, contender.record()) for contender in result.contenders)
+        for contender, r in records
+        if contender.diagnostics
     ]
     header = [
         "Model",
         f"Bandwidth ({wording.bandwidth_unit(result.options.bandwidth_type, unit)})",
         "Effective parameters",
         ("Q" if result.design.family.quasi else "") + "AICc",
-        "R²",
+        "R²" + " on the log scale" * result.design.response.logged,
         "Residual Moran's I",
-        "RMSE",
-        "MAE",
     ]
     boxes: list[Part] = [
         charts.box_plots(
@@ -185,12 +186,16 @@ def comparison_report(result: Comparison, unit: str) -> Report:
         boxes.append(charts.box_plots("Residuals of the fit to all the data.", residuals, "Residual"))
     sections = [
         Section(
-            "The models",
+            "On held-out data",
             [
-                Table(header, rows),
-                "RMSE and MAE come from data that the model did not see, not even to choose its bandwidth. The "
-                "other figures describe the fit to all the data.",
+                Table(["Model", "RMSE", "MAE"], held_out),
+                "These errors are in the outcome's units. They come from data that the model did not see, not even to "
+                "choose its bandwidth.",
             ],
+        ),
+        Section(
+            "The fit to all the data",
+            [Table(header, rows), "These figures flatter a flexible model, and do not tell how well it predicts."],
         ),
         Section("Errors", boxes),
     ]

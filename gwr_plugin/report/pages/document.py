@@ -16,6 +16,7 @@ from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
 
 _drawing = threading.Lock()  # matplotlib shares its fonts between threads
+SCREEN_DPI = 130
 FINEST_SHARE = 0.001  # the smallest share that a percentage shows
 NEARLY_ALL = 0.99  # a larger share must not be rounded up to 100%
 
@@ -111,7 +112,7 @@ def render(report: Report, ticker: Ticker) -> str:
     images = {}
     try:
         for chart in ticker.each(charts):
-            images[id(chart)] = _png(chart)
+            images[id(chart)] = base64.b64encode(png(chart)).decode("ascii")
         missing = False
     except ImportError:
         missing = True
@@ -129,12 +130,13 @@ def render(report: Report, ticker: Ticker) -> str:
     )
 
 
-def _png(chart: Chart) -> str:
+def png(chart: Chart, dots_per_inch: int = SCREEN_DPI) -> bytes:
+    """Draw a chart, or raise ImportError if there is no matplotlib."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     with _drawing:
-        figure = Figure(figsize=chart.size, dpi=130)
+        figure = Figure(figsize=chart.size, dpi=dots_per_inch)
         canvas, axes = FigureCanvasAgg(figure), figure.add_subplot()
         axes.tick_params(labelsize=8)
         for side in ("top", "right"):
@@ -143,4 +145,4 @@ def _png(chart: Chart) -> str:
         figure.tight_layout(pad=0.5)
         picture = io.BytesIO()
         canvas.print_png(picture)
-    return base64.b64encode(picture.getvalue()).decode("ascii")
+    return picture.getvalue()

@@ -14,12 +14,14 @@ from ...core.estimators.local_model import LocalModel
 from ...core.estimators.protocol import Fitted
 from ...core.inference.forecast import Accuracy
 from ...core.prediction.at_targets import Prediction
+from ...core.prediction.expected_error import ExpectedError
 from ...core.words import counted, lower_first
 from ..any_model import model_report
 from ..estimators.catalogue import describe
 from ..graphics.maps import Notes, style_of
 from ..graphics.measures import exceedance_measure
 from ..graphics.palette import SURE
+from ..sentences.accuracy import expected_error_sentences
 from . import charts
 from .document import Part, Report, Section, Table, number, percent
 
@@ -29,9 +31,10 @@ def prediction_title(fit: Fitted, unit: str) -> str:
     return f"{fit.design.response.name} predicted by {describe(fit, unit).name}{basis}"
 
 
-def prediction_findings(result: Prediction) -> list[str]:
+def prediction_findings(result: Prediction, unit: str) -> list[str]:
     fit, made = result.fit, int(np.isfinite(result.predicted).sum())
     findings = [f"'{fit.design.response.name}' was predicted at {made:,} of {counted(len(result.status), 'target')}."]
+    findings += expected_error_sentences(result.expected_error, fit, "target", unit) if made else []
     if result.p_above is not None and result.threshold is not None:
         findings += exceedance_findings(result.p_above, fit.design, result.threshold, "target")
     if accuracy := result.accuracy:
@@ -99,7 +102,7 @@ def prediction_report(result: Prediction, unit: str, ticker: Ticker) -> Report:
             parts.append(charts.scatter(caption, result.observed, forecast.predicted, ("Observed", "Predicted"), 1.0))
         sections.append(Section("Predicted against observed", parts))
     fit = replace(result.fit, messages=result.messages)
-    return _before_fit_report(fit, "Prediction", prediction_findings(result), sections, unit, ticker)
+    return before_fit_report(fit, "Prediction", prediction_findings(result, unit), sections, unit, ticker)
 
 
 def surfaces_findings(shape: tuple[int, int], cell: float, reached: int, predicted: int | None) -> list[str]:
@@ -110,30 +113,28 @@ def surfaces_findings(shape: tuple[int, int], cell: float, reached: int, predict
     ]
 
 
-def surfaces_report(
-    fit: Fitted,
-    findings: Sequence[str],
-    bands: Mapping[str, Array],
-    transform: Sequence[float],
-    notes: Notes,
-    unit: str,
-    ticker: Ticker,
-) -> Report:
-    return _before_fit_report(fit, "Surfaces", findings, [band_maps(bands, transform, notes)], unit, ticker)
+def held_out_sections(error: ExpectedError | None, fit: Fitted) -> list[Section]:
+    if error is None:
+        return []
+    caption = f"Each feature as it is predicted with its {'block' if error.in_blocks else 'own place'} left out."
+    return [Section("Observed against predicted", [charts.agreement(caption, error.held_out, fit.design.outcome)])]
 
 
-def _before_fit_report(
+def before_fit_report(
     fit: Fitted, what: str, findings: Sequence[str], sections: Sequence[Section], unit: str, ticker: Ticker
 ) -> Report:
     """Return the fit's report with these findings and sections put in front of its own."""
     report = model_report(fit, unit, ticker)
     return Report(
-        f"{what}: {report.title}", [*findings, *report.findings], report.messages, [*sections, *report.sections]
+        ": ".join(filter(None, [what, report.title])),
+        [*findings, *report.findings],
+        report.messages,
+        [*sections, *report.sections],
     )
 
 
 def band_maps(bands: Mapping[str, Array], transform: Sequence[float], notes: Notes) -> Section:
-    shown = [name for name in bands if not name.startswith(("se_", "t_", "sig_"))]
+    shown = [name for name in bands if not name.startswith(("se_", "t_", "sig_", "pred_lo", "pred_hi"))]
     shown = [name for name in shown if name != "outside" or (bands[name] == 1).any()][-charts.MOST_MAPS :]
     styles = [style_of(name, bands, notes) for name in shown]
     return Section("Surfaces", [charts.raster_map(style, bands[style.column], transform) for style in styles])

@@ -1,4 +1,4 @@
-"""The record that a layer keeps of a question's answer, for the explorer. docs/formats.md describes it."""
+"""The record that a layer keeps of a question's answer or of a map, for the explorer. docs/formats.md describes it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from typing import Optional
 
 from ...core.storage.plain import Damaged, checked, parse
 from ..graphics.forest import Forest
+from ..vocabulary import Vocabulary
 from .record import RECORD_FORMAT
+from .stored_map import StoredMap
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Answer:
     report: str = ""  # the path of its page
     chart: Optional[Forest] = None
     parts: Optional[StoredParts] = None
+    map: Optional[StoredMap] = None
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
 
     def text(self) -> str:
         return json.dumps({"format": RECORD_FORMAT, "answer": asdict(self)}, allow_nan=False)
@@ -39,6 +43,7 @@ class Answer:
         """Parse a record, or return None if it is a fit's, is damaged, or is from a later version."""
         try:
             document = parse(text)
-            return checked(cls, document.get("answer")) if document["format"] <= RECORD_FORMAT else None
+            answer = checked(cls, document.get("answer"))
         except Damaged:
             return None
+        return answer if document["format"] <= RECORD_FORMAT and (answer.map is None or answer.map.is_sound) else None

@@ -25,6 +25,7 @@ from ..graphics.measures import Measure, effect_measure
 from ..graphics.palette import DEPARTURES, LARGEST_LOG, PLAIN, ColourClass, MapStyle, classes_between
 from ..pages.document import Section, Table
 from ..sentences.wording import capital
+from ..vocabulary import Vocabulary
 from .stored_curve import StoredCurve
 
 RECORD_FORMAT = 1
@@ -194,6 +195,7 @@ class Record:
     outcome_scale: float = 1.0  # what standardising divided the outcome by
     mask_note: str = ""  # for a caption, where a map has grey
     renamed: dict[str, str] = field(default_factory=dict)  # the input's fields that have another name in the layer
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
 
     @property
     def report(self) -> str:

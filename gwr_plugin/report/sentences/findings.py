@@ -9,6 +9,7 @@ from ...core.data.outcome import COUNTED, LOG_SCALE, MEASUREMENT, OF_A_WHOLE, TW
 from ...core.estimators.local_fit import Fit
 from ..estimators.catalogue import describe
 from ..pages.document import whole_percent
+from .accuracy import left_out_distance
 from .effect_sentences import field_sentences
 from .verdicts import sample_sentences
 
@@ -65,8 +66,10 @@ def _goodness_of_fit(fit: Fit, unit: str) -> str:
     if fit.outcome:
         taken = "as successes" if fit.design.response.trials else OUTCOME_WORDS[fit.outcome.kind]
         subject, what = f"Taking {name} {taken}, {fit.outcome.reason}, the model", "its variation"
+    what += " on the log scale" if fit.design.response.logged and not fit.outcome else ""
     claim = f"predicts {local} of {what} at left-out places" if left_out else f"explains {local} of {what}"
-    return f"{subject} {claim} (ordinary regression: {overall}){_if_untested(fit)}."
+    where = f" Those typically lie {left_out_distance(fit, unit)} from other data." if left_out else ""
+    return f"{subject} {claim} (ordinary regression: {overall}){_if_untested(fit)}.{where}"
 
 
 def _if_untested(fit: Fit) -> str:

@@ -13,6 +13,7 @@ from ...core.words import counted, joined_by
 from ..estimators.catalogue import describe
 from ..estimators.description import Description
 from ..pages.document import decimals, number, p_phrase, percent, whole_percent
+from .accuracy import left_out_distance
 from .effect_sentences import over_the_map, ranked_fields, told_level, too_few_events
 from .effect_words import EffectWords
 from .evidence_sentences import course_sentences, evidence_sentences
@@ -33,7 +34,7 @@ def paper_paragraph(fit: Fit, unit: str) -> str:
     if reason := fit.diagnostics.score.breakdown:
         sentences.append(f"The fit broke down ({reason}), so we report no effects.")
     else:
-        sentences += [*_effects(fit), *_goodness_of_fit(fit, description)]
+        sentences += [*_effects(fit), *_goodness_of_fit(fit, description, unit)]
     return " ".join(filter(None, sentences))
 
 
@@ -73,14 +74,14 @@ def _inference(fit: Fit, description: Description) -> list[str]:
     ]
 
 
-def _goodness_of_fit(fit: Fit, description: Description) -> list[str]:
+def _goodness_of_fit(fit: Fit, description: Description, unit: str) -> list[str]:
     family, score = fit.design.family, fit.diagnostics.score
     what = ("variance" if family.linear else "deviance") + (" on the log scale" if fit.design.response.logged else "")
     if description.left_out:
         local, overall = map(whole_percent, description.left_out)
         return [
             f"With each location left out in turn, the model predicted {local} of the {what}, against {overall} for "
-            "ordinary regression."
+            f"ordinary regression. The median distance to the nearest other one was {left_out_distance(fit, unit)}."
         ]
     phi = shared_phi(family, score)
     local_score, baseline = score.allowing(phi), fit.global_fit.diagnostics.score.allowing(phi)

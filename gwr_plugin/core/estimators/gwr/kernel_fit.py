@@ -109,6 +109,12 @@ class KernelFit(Fit):
     def left_out_errors(self, ticker: Ticker) -> Array:
         return self.predictor.location_errors(ticker)
 
+    def cv_rmse(self, ticker: Ticker) -> float:
+        design, squares = self.design, self.diagnostics.score.cv
+        if design.points.repeats or design.response.logged or np.isnan(squares):
+            return super().cv_rmse(ticker)
+        return float(np.sqrt(squares / design.weights.sum()))  # which spares a pass over the data
+
     def figures(self) -> dict[str, Any]:
         return {**super().figures(), "bandwidth_used": self.bandwidth, "time_bandwidth_used": self.time_bandwidth}
 

@@ -25,7 +25,7 @@ from ...inference.forecast import Forecast, Margins
 from ...options import MODEL_LABELS
 from ..ordinary.global_model import fit_global
 from ..protocol import Estimator, Evaluation, Fitted, HeldOut, Places, Trial, VariogramFigures
-from .systems import KrigingPredictor
+from .systems import FOLDS, KrigingPredictor
 from .trend import Trend
 
 
@@ -99,6 +99,19 @@ class KrigingFit(Fitted):
             places.status[np.isfinite(mean)] = OK  # cokriging does without a missing field
         forecast = Forecast.of_measurements(mean, margins, self.smearing)
         return Evaluation(mean, forecast, Extrapolation.of_global(design, places.coordinates, places.x, mean))
+
+    def left_out(self, ticker: Ticker) -> HeldOut:
+        fold, (predicted, se) = self.design.points.locations % FOLDS, np.empty((2, self.n_used))
+        for rows in ticker.each([fold == number for number in np.unique(fold)]):
+            found = self.held_out(rows, ticker)
+            predicted[rows], se[rows] = found.predicted, found.se
+        return HeldOut(predicted, se=se)
+
+    def held_out(self, rows: Array, monitor: Ticker) -> HeldOut:
+        own, left_out = self.predictor.design, self.design.rows[rows]
+        rest = replace(self.predictor, design=own.at(np.flatnonzero(~np.isin(own.rows, left_out))))
+        forecast = replace(self, predictor=rest).evaluate(Places.of_rows(self.design, left_out), monitor).forecast
+        return HeldOut(forecast.predicted, se=forecast.se)
 
     def left_out_errors(self, ticker: Ticker) -> Array:
         return self.predictor.left_out_errors(ticker) if self.log_errors is None else self.log_errors

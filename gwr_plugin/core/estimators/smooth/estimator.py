@@ -248,7 +248,7 @@ class SmoothCoefficients(Estimator):
             differs=full(differs),
             term_values=_term_values(posterior, ticker),
             spatial_error=full((found.kriged_error + eta - found.mean) / response.scale),
-            location_errors=left_out,
+            _without_site=without_site,
             left_out_variance=float(np.median(without_site[1])),
             nugget_share=unweighted_share(design, mean),
             means=means,

@@ -13,6 +13,7 @@ from ...estimands.average_effect import AverageEffect
 from ...estimands.effects import PartialEffect
 from ...estimands.estimate import Estimate
 from ...estimands.shape import Shape
+from ...inference.diagnostics import in_users_units
 from ...tabular import Columns, term_columns
 from ..local_fit import Fit
 from .at_rows import SmoothAtRows
@@ -31,6 +32,7 @@ class SmoothFit(SmoothModel, Fit):
     UNLISTED = (
         *("at_observations", "at_places", "band_names", "departure_critical_values", "evaluate", "hyperparameters"),
         *("left_out_variance", "means", "nugget_share", "tested_posterior", "with_interactions"),
+        *("forecast", "held_out", "left_out", "left_out_errors"),
     )
 
     hyperparameters: Hyperparameters | None  # from which `posterior_given` makes this very posterior
@@ -40,7 +42,7 @@ class SmoothFit(SmoothModel, Fit):
     differs: Array  # (row, column): -1, 0 or 1, against the coefficient's mean over the features
     term_values: Columns  # what the terms add beyond the local coefficients, by their result fields
     spatial_error: Array  # the correlated errors' part of each fitted value
-    location_errors: Array  # when each location is left out, in the design's order
+    _without_site: tuple[Array, Array]  # from `leave_one_site_out`
     _smearing_factors: Array  # of each row, where the outcome is logged
     _at_observations: SmoothAtRows
 
@@ -95,7 +97,7 @@ class SmoothFit(SmoothModel, Fit):
 
     @cached_property
     def predicted(self) -> Array:
-        return self._in_users_units(self.fitted, self._smearing_factors)
+        return in_users_units(self.fitted, self._smearing_factors if self.design.response.logged else None)
 
     def _responses_and_deviances(self) -> tuple[Array, Array]:
         """Return them under the distribution that was fitted."""
@@ -111,8 +113,8 @@ class SmoothFit(SmoothModel, Fit):
             return self.design.in_input_order(self.posterior.nugget())
         return self.diagnostics.scale
 
-    def left_out_errors(self, ticker: Ticker) -> Array:
-        return self.location_errors
+    def _left_out_predictor(self, ticker: Ticker) -> tuple[Array, Array]:
+        return self._without_site
 
     def _last_columns(self) -> Columns:
         differs = term_columns(self.names, {"differs": self.differs})

@@ -22,6 +22,7 @@ from ...linear_algebra import product, quadratic_forms, squared_norms
 from .coefficient_surface import CoefficientSurface
 from .error_kriging import KRIGED_PLACES_AT_ONCE, ErrorKriging
 from .fitting import WorkingModel, nugget_covariates
+from .gaps import Gaps
 from .groupings import Grouping
 from .hyperparameters import Hyperparameters
 from .model import ModelMatrix
@@ -232,16 +233,22 @@ class Posterior:
     def _plug_in_factor(self) -> Array:
         return covariance_factor(self.working.plug_in.covariance).astype(np.float32)
 
+    @cached_property
+    def _gaps(self) -> Gaps:
+        return Gaps(self.model, self.coefficients, self.design.points)
+
     def _matrix_at(self, rows: Covariates) -> ModelMatrix:
         return self.working.matrix if rows is self.rows else self.working.matrix_at(rows)
 
     def _linear_predictor(self, rows: Covariates, ticker: Ticker, plug_in: bool) -> LinearPredictor:
         each_row, matrix, scale = identity(len(rows), format="csr"), self._matrix_at(rows), self._scale
+        gaps = None if rows.positions is self.rows.positions else self._gaps
 
         def work(some: slice) -> Array:
             visit_weights, kriging_variance = self.kriging.weights_of(rows.points, some)
             weights = visit_weights @ self.kriging.visit_means
             regression_variance = self.regression_variances(matrix, each_row[some], weights, plug_in)
+            regression_variance += gaps.variance(rows.at(some)) if gaps else 0.0
             return np.array([weights @ self.working_residuals, regression_variance, kriging_variance])
 
         kriged, *variances = np.hstack([np.empty((3, 0)), *ticker.map(work, spans(len(rows), KRIGED_PLACES_AT_ONCE))])

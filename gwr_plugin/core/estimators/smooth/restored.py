@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 
 from ...arrays import Array
+from ...engine.runtime.monitor import Monitor
 from ...engine.runtime.ticker import Ticker
 from ...estimands.effect_scale import EffectScale
 from ...estimands.effects import Effect
@@ -29,6 +30,7 @@ class SmoothSolution:
     departure_critical_values: Array
     left_out_variance: float
     nugget_share: float
+    cv_rmse: float
     effect_scale: EffectScale
     term_effects: list[Effect]
 
@@ -40,13 +42,15 @@ class SmoothSolution:
         if not isinstance(fit, SmoothFit) or fit.hyperparameters is None:
             return None
         means = {name: value for name, value in vars(fit.means).items() if name != "posterior"}
-        return cls(**{**{part.name: getattr(fit, part.name) for part in fields(cls)}, "means": means})
+        own = {part.name: getattr(fit, part.name) for part in fields(cls)}
+        return cls(**{**own, "means": means, "cv_rmse": fit.cv_rmse(Monitor())})
 
 
 @dataclass(frozen=True, repr=False)
 class RestoredSmoothModel(SmoothModel):
     solution: SmoothSolution
     _fitted: list[Array] = field(default_factory=list)  # once they are needed
+    _without_site: list[tuple[Array, Array]] = field(default_factory=list)  # likewise
 
     @property
     def effect_scale(self) -> EffectScale:
@@ -59,8 +63,13 @@ class RestoredSmoothModel(SmoothModel):
     def at_observations(self) -> SmoothAtRows:
         return SmoothAtRows(self.means, self.posterior.rows, self.design.offset)
 
-    def left_out_errors(self, ticker: Ticker) -> Array:
-        return self.means.left_out_errors(*leave_one_site_out(self.posterior, ticker))
+    def cv_rmse(self, ticker: Ticker) -> float:
+        return self.solution.cv_rmse
+
+    def _left_out_predictor(self, ticker: Ticker) -> tuple[Array, Array]:
+        if not self._without_site:
+            self._without_site.append(leave_one_site_out(self.posterior, ticker))
+        return self._without_site[0]
 
     def _fitted_means(self, ticker: Ticker) -> Array:
         if not self._fitted:

@@ -15,9 +15,11 @@ from ...inference.diagnostics import in_users_units
 from ...inference.extrapolation import Extrapolation, are_out_of_time
 from ...inference.forecast import Forecast
 from ..local_model import LocalEvaluation, LocalModel
-from ..protocol import Places
+from ..ordinary.global_model import fit_global
+from ..protocol import HeldOut, Places
 from .at_rows import SmoothAtRows
 from .coefficient_surface import CoefficientSurface, coefficients_at, departure_signs
+from .fitting import Fitter
 from .means import Means
 from .posterior import Posterior
 
@@ -41,6 +43,10 @@ class SmoothModel(LocalModel):
     def _fitted_means(self, ticker: Ticker) -> Array:
         """Return the observations' fitted means, on the model's own scale."""
 
+    @abstractmethod
+    def _left_out_predictor(self, ticker: Ticker) -> tuple[Array, Array]:
+        """Return each observation's linear predictor with its site left out, and the variance of that."""
+
     def at_places(self, places: Places, ticker: Ticker) -> SmoothAtRows:
         positions = embed(places.coordinates, self.design.data.geographic)
         rows = self.posterior.model.covariates(places.x, positions, places.times, ticker, places.named_groups)
@@ -49,7 +55,7 @@ class SmoothModel(LocalModel):
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation:
         design, count = self.design, len(places.x)
         coefficients, errors, differs = np.full((3, count, len(self.terms)), np.nan)
-        eta, variance, kriged, r2, error_ratios, shifts, factors = np.full((7, count), np.nan)
+        mean, variance, kriged, r2 = np.full((4, count), np.nan)
         fitted = self._fitted_means(ticker) if diagnosed else np.empty(0)
         is_timed = True if places.times is None else np.isfinite(places.times)
         located = np.flatnonzero(np.isfinite(places.coordinates).all(axis=1) & is_timed)
@@ -69,30 +75,50 @@ class SmoothModel(LocalModel):
                 r2[rows] = nearby_r2(design, fitted, covariates.positions, ticker)
             known = np.isfinite(covariates.x).all(axis=1)
             rows, found = rows[known], self.posterior.predict(covariates.at(known), ticker)
-            eta[rows] = found.mean + places.offset[rows]
-            variance[rows] = found.variance + self._predictive_nugget(places.x[rows])
-            error_ratios[rows] = self._error_ratios(eta[rows], found.variance, places.x[rows])
-            shifts[rows] = self.means.eta(found.mean, found.variance) - found.mean
-            kriged[rows] = (found.kriged_error + shifts[rows]) / design.response.scale
-            factors[rows] = (
-                1.0 if (own_factors := self.means.smearing(found.variance, places.x[rows])) is None else own_factors
-            )
-        variance[np.isnan(eta)] = np.nan
-        forecast = Forecast.of(design, eta, variance, self.diagnostics, self.options.alpha)
-        eta += shifts
-        if self.means.needs_variances:
-            forecast = forecast.with_mean(self._in_users_units(design.family.mean(eta), factors))
+            mean[rows], variance[rows], kriged[rows] = found.mean, found.variance, found.kriged_error
+        forecast, eta = self.forecast(mean, variance, places.x, places.offset), self.means.eta(mean, variance)
         outside = Extrapolation.of_global(design, places.coordinates, places.x, coefficients[:, 0])
         outside = replace(outside, out_of_time=are_out_of_time(design.points, places.times, count))
-        diagnostics = {"local_r2": r2, "spatial_error": kriged, "differs": differs, "_smearing_factors": factors}
-        return LocalEvaluation(eta, forecast, outside, self, coefficients, errors, diagnostics, error_ratios)
+        factors = self.means.smearing(variance, places.x)
+        diagnostics = {
+            "local_r2": r2,
+            "spatial_error": (kriged + eta - mean) / design.response.scale,
+            "differs": differs,
+            "_smearing_factors": np.where(np.isnan(mean), np.nan, 1.0) if factors is None else factors,
+        }
+        ratios = self._error_ratios(mean + places.offset, variance, places.x)
+        return LocalEvaluation(eta + places.offset, forecast, outside, self, coefficients, errors, diagnostics, ratios)
+
+    def forecast(self, mean: Array, variance: Array, x: Array, offset: Array) -> Forecast:
+        """Return the predictions that go with a linear predictor of this mean and variance, less the offset."""
+        design, means = self.design, self.means
+        total = variance + self._predictive_nugget(x)
+        forecast = Forecast.of(design, mean + offset, total, self.diagnostics, self.options.alpha)
+        if not means.needs_variances:
+            return forecast
+        expected = design.family.mean(means.eta(mean, variance) + offset)
+        return forecast.with_mean(in_users_units(expected, means.smearing(variance, x)))
+
+    def left_out_errors(self, ticker: Ticker) -> Array:
+        return self.means.left_out_errors(*self._left_out_predictor(ticker))
+
+    def left_out(self, ticker: Ticker) -> HeldOut:
+        forecast = self.forecast(*self._left_out_predictor(ticker), self.design.x, self.design.offset)
+        return HeldOut(forecast.predicted, se=forecast.se)
+
+    def held_out(self, rows: Array, monitor: Ticker) -> HeldOut:
+        """Predict the observations under a mask from the others, under the same priors and errors' parameters."""
+        whole, design = self.posterior, self.design
+        training, found = whole.design.at(np.flatnonzero(~rows)), whole.hyperparameters
+        fitter = Fitter(training, fit_global(training, monitor), monitor)
+        posterior = Posterior(fitter.solve(whole.model, whole.rows.at(~rows), found), monitor, found.samples)
+        eta = posterior.predict(whole.rows.at(rows), monitor)
+        forecast = self.forecast(eta.mean, eta.variance, design.x[rows], design.offset[rows])
+        return HeldOut(forecast.predicted, se=forecast.se)
 
     def band_names(self, predictions: bool) -> list[str]:
         *first, outside = super().band_names(predictions)
         return [*first, *(f"differs_{name}" for name in self.names), outside]
-
-    def _in_users_units(self, mean: Array, factors: Array) -> Array:
-        return in_users_units(mean, factors if self.design.response.logged else None)
 
     def _error_ratios(self, eta: Array, variance: Array, x: Array) -> Array | float:
         """Return how large a new observation's error is, against that of a site that is left out.

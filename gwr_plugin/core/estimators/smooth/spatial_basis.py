@@ -65,16 +65,21 @@ class SpatialBasis:
         values = np.empty((len(positions), len(self)))
 
         def fill(rows: slice) -> None:
-            covariances = _matern((positions[rows] - self.origin) / self.range, self.knots)
+            covariances = matern((positions[rows] - self.origin) / self.range, self.knots)
             values[rows] = product(covariances, self.rotation) - self.means
 
         list(ticker.map(fill, spans(len(positions), BASIS_ROWS_AT_ONCE)))
         return values
 
 
-def _matern(places: Array, knots: Array) -> Array:
-    distances = np.sqrt(3) * cdist(places, knots)
-    return (1 + distances) * np.exp(-distances)
+def matern(places: Array, knots: Array) -> Array:
+    """Return the correlation of each place with each knot, both in units of the range."""
+    return matern_at(cdist(places, knots))
+
+
+def matern_at(distances: Array) -> Array:
+    scaled = np.sqrt(3) * distances
+    return (1 + scaled) * np.exp(-scaled)
 
 
 def _space_filling_knots(places: Array, count: int) -> Array:
@@ -92,9 +97,9 @@ def _space_filling_knots(places: Array, count: int) -> Array:
 
 def _eigenfunctions(places: Array, knots: Array) -> Array:
     """Return the matrix that turns covariances with the knots into the principal components over the places."""
-    values, vectors = _leading_eigenpairs(_matern(knots, knots))
+    values, vectors = _leading_eigenpairs(matern(knots, knots))
     whitening = vectors / np.sqrt(values)
-    features = product(_matern(places, knots), whitening)
+    features = product(matern(places, knots), whitening)
     features -= features.mean(axis=0)
     rotation = product(whitening, _leading_eigenpairs(gram(features))[1])
     # An eigenvector's sign is arbitrary, and would make seeded draws depend on rounding.
