@@ -316,12 +316,16 @@ def test_a_figure_opens_on_what_varies_and_keeps_its_colours_in_a_saved_project(
 
 
 @pytest.mark.parametrize("with_rasters", [False, True])
-def test_a_prediction_map_is_one_click(plugin, with_rasters, tmp_path):
+def test_a_prediction_map_is_one_click_or_asks_for_its_rasters(plugin, with_rasters, tmp_path):
     for name in "ab" * with_rasters:
         path = write_raster(tmp_path / f"{name}.tif", np.ones((12, 12)), (611_000, 1000, 0, 5_351_000, 0, -1000))
         QgsProject.instance().addMapLayer(QgsRasterLayer(path, name))
     fitted()
     plugin[0].menu.explorer.prediction_button.click()
+    if not with_rasters:
+        asking = plugin[0].menu.follow_ups.raster_dialog
+        assert (list(asking.boxes), plugin[0].menu.dialog) == (["a", "b"], None)
+        asking.place_alone.click()
     raster = finished(plugin[0].menu.dialog)
     assert raster.name() == f"y predicted by {'GWR' if with_rasters else 'the smooth model, from place alone'}"
     assert legend_of(raster)[0] == "Predicted 'y'"

@@ -139,9 +139,7 @@ def comparison_findings(result: Comparison) -> list[str]:
     if flexible and len(scored) > 1 and not is_overdispersed(family, flexible.score):
         label, aicc = min(scored, key=scored.__getitem__), ("Q" if family.quasi else "") + "AICc"
         caveat = " It takes features that share a location to be independent." if result.design.points.repeats else ""
-        findings.append(
-            f"In the fit to all the data, {aicc} prefers {label} ({decimals(scored[label], 1)}).{caveat}"
-        )
+        findings.append(f"In the fit to all the data, {aicc} prefers {label} ({decimals(scored[label], 1)}).{caveat}")
     if best.has_local_coefficients:
         findings.append("Better predictions are not evidence that an effect varies: a local level is enough for them.")
     if best.variogram:
