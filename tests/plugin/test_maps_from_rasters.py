@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import processing
 import pytest
-from harness import Log, bands, centres, columns, make_layer, run, run_and_load, write_raster
+from harness import SOIL_MODEL, Log, bands, centres, columns, make_layer, run, run_and_load, write_raster
 from osgeo import gdal
 from qgis.core import QgsProcessingException
-from samples import close
+from samples import ROOT, close
 
 GRID, SHAPE = (612_000, 250, 0, 5_350_000, 0, -250), (40, 40)
 RANDOM = np.random.default_rng(0)
@@ -81,6 +81,12 @@ def test_every_follow_up_finds_the_rasters_even_in_a_moved_folder(given, tmp_pat
     (moved / "slope.tif").unlink()
     with pytest.raises(QgsProcessingException, match="raster 'slope' is no longer at"):
         run("contributions", model)
+
+
+def test_a_file_of_format_4_opens_and_a_field_stands_in_for_its_lost_raster():
+    stored = {**SOIL_MODEL, "FITTED_MODEL": str(ROOT / "tests" / "formats" / "model-4.json")}
+    found = columns(run("predict", stored, TARGETS=SOIL_MODEL["INPUT"])["OUTPUT"])
+    close(found["predicted"], columns(run("analyse", SOIL_MODEL)["OUTPUT"])["predicted"], 5e-3)
 
 
 def test_rasters_go_by_name_and_a_swapped_order_is_refused(rasters):

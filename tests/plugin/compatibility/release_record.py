@@ -65,6 +65,7 @@ RUNS = {
     "predict counts calibrated": ("predict", {**COUNTS, "FAMILY": 1, "TARGETS": "targets", "INTERVAL": 1}),
     "mgwr robust": ("mgwr", {"BANDWIDTHS": "50, 30, 89", "VARIANCE": 2}),
     "surfaces": ("surfaces", {"CELL_SIZE": 1000, "PREDICTOR_RASTERS": ["a", "b"]}),
+    "analyse rasters": ("analyse", {"EXPLANATORY": [], "RASTERS": ["a", "b"]}),
     "rastergwr": ("rastergwr", {"DEPENDENT_RASTER": "y", "EXPLANATORY_RASTERS": ["a", "b"], "SUMMARY": "memory:"}),
     "rastergwr bands": (
         "rastergwr",
@@ -227,7 +228,7 @@ def _outcome(algorithm, parameters, inputs, brief=False):
     parameters = {"INPUT": "points", "DEPENDENT": "y", "EXPLANATORY": ["a", "b"], **parameters}
     for name in parameters.keys() & {"INPUT", "TARGETS", "VALIDATION", "DEPENDENT_RASTER", "FITTED_MODEL"}:
         parameters[name] = inputs[parameters[name]]
-    for name in parameters.keys() & {"PREDICTOR_RASTERS", "EXPLANATORY_RASTERS"}:
+    for name in parameters.keys() & {"RASTERS", "PREDICTOR_RASTERS", "EXPLANATORY_RASTERS"}:
         parameters[name] = [inputs[raster] for raster in parameters[name]]
     results = run(algorithm, parameters)
     tables = {name: _table(results.pop(name), brief) for name in ("OUTPUT", "SUMMARY", "EFFECTS") if name in results}
