@@ -41,7 +41,15 @@ from .framework.model_parameters import (
     WEIGHT_FIELD,
 )
 from .framework.parameters import Choice
-from .framework.stages import COMPUTING, FITTING_CELLS, JUDGING_MAP, READING, REPORTING, WRITING_FEATURES
+from .framework.stages import (
+    COMPUTING,
+    FITTING_CELLS,
+    JUDGING_MAP,
+    READING,
+    REPORTING,
+    WRITING_DOCUMENT,
+    WRITING_FEATURES,
+)
 
 if TYPE_CHECKING:
     from ..gwr_plugin.core.data.dataset import Dataset
@@ -133,6 +141,9 @@ class Analyse(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Analyse: what goes with an outcome, and where")
 
+    def shortDescription(self) -> str:
+        return tr("Tells what goes with an outcome, by how much, and where.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Tells which fields go with an outcome, by how much, and whether that differs from place to place.</p>"
@@ -141,7 +152,7 @@ class Analyse(FitAlgorithm):
             "With rasters in place of fields, it also maps the outcome between the features.</p>"
             "<p><b>Reading the result.</b> The map shows the most important effect that varies or, if none does, the "
             "outcome as the model predicts it. The findings are at the end of the log and in the <i>GWR explorer</i>, "
-            "with a button for each piece of advice. The report has a paragraph for a paper.</p>"
+            "with a button for each piece of advice. The explorer also writes a document for Word.</p>"
         )
 
     def fitted(self, job: Job, data: Dataset) -> Fit:
@@ -153,7 +164,7 @@ class Analyse(FitAlgorithm):
 
     def stages(self, values: Values) -> tuple[Stage, ...]:
         mapping = (FITTING_CELLS, JUDGING_MAP) if values.given(MAP) and not _fields_without_rasters(values) else ()
-        return (READING, COMPUTING, *mapping, *REPORTING, WRITING_FEATURES)
+        return (READING, COMPUTING, *mapping, *REPORTING, WRITING_DOCUMENT, WRITING_FEATURES)
 
     def mapped(self, job: Job, fit: Fit, features: Features) -> WrittenMap | None:
         from ..gwr_plugin.layers.raster import predictors, surfaces

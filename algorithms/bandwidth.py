@@ -62,6 +62,9 @@ class SelectBandwidth(Algorithm):
     def displayName(self) -> str:
         return tr("Choose a bandwidth")
 
+    def shortDescription(self) -> str:
+        return tr("Shows how well each bandwidth fits, and finds the best.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Scores the whole range of bandwidths, and finds the best.</p>"

@@ -128,6 +128,9 @@ class Compare(Algorithm):
     def displayName(self) -> str:
         return tr("Compare models")
 
+    def shortDescription(self) -> str:
+        return tr("Tells which model predicts best on data that it has not seen.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Fits several models, each at its own bandwidth, and measures how well each predicts data that it "

@@ -46,6 +46,9 @@ class Contributions(QuestionAlgorithm):
     def displayName(self) -> str:
         return tr("What matters where")
 
+    def shortDescription(self) -> str:
+        return tr("Tells which field matters most, and why a prediction is high or low.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Tells how much of the variation goes with each field, with place and with time, and which is the main "

@@ -59,6 +59,9 @@ class Downscale(Algorithm):
     def displayName(self) -> str:
         return tr("Downscale a raster")
 
+    def shortDescription(self) -> str:
+        return tr("Sharpens a coarse raster with the help of fine ones.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Learns by GWR how a coarse raster follows finer ones, and applies that to the fine cells.</p>"

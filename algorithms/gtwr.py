@@ -39,6 +39,9 @@ class SpaceTimeGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Space-time GWR (GTWR)")
 
+    def shortDescription(self) -> str:
+        return tr("Fits GWR whose effects change through time as well as place.")
+
     def help_text(self) -> str:
         return (
             tr(

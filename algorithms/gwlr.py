@@ -32,6 +32,9 @@ class LogisticGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Logistic GWR (yes or no, or proportions)")
 
+    def shortDescription(self) -> str:
+        return tr("Fits GWR to a yes-or-no outcome, or to successes out of trials.")
+
     def help_text(self) -> str:
         return (
             tr(

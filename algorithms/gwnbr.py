@@ -30,6 +30,9 @@ class NegativeBinomialGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Negative binomial GWR (overdispersed counts)")
 
+    def shortDescription(self) -> str:
+        return tr("Fits GWR to counts that vary more than chance would make them.")
+
     def help_text(self) -> str:
         return (
             tr(

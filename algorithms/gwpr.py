@@ -30,6 +30,9 @@ class PoissonGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Poisson GWR (counts)")
 
+    def shortDescription(self) -> str:
+        return tr("Fits GWR to counts or rates.")
+
     def help_text(self) -> str:
         return (
             tr(

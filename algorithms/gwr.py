@@ -16,6 +16,9 @@ class Gwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Geographically weighted regression (GWR)")
 
+    def shortDescription(self) -> str:
+        return tr("Fits classic geographically weighted regression to a measurement.")
+
     def help_text(self) -> str:
         return (
             tr(

@@ -20,6 +20,9 @@ class LocalLinearGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Local linear GWR")
 
+    def shortDescription(self) -> str:
+        return tr("Fits GWR with less bias at the edges of the map.")
+
     def help_text(self) -> str:
         return (
             tr(

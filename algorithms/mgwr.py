@@ -38,6 +38,9 @@ class MultiscaleGwr(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Multiscale GWR (MGWR)")
 
+    def shortDescription(self) -> str:
+        return tr("Fits GWR with a bandwidth of its own for each effect.")
+
     def help_text(self) -> str:
         return (
             tr(

@@ -52,6 +52,9 @@ class Moran(Algorithm):
     def displayName(self) -> str:
         return tr("Moran's I and cluster map")
 
+    def shortDescription(self) -> str:
+        return tr("Tells whether a field is clustered, and maps its clusters.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Measures whether neighbouring features have similar values, overall and around each feature.</p>"

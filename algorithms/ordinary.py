@@ -59,6 +59,9 @@ class OrdinaryRegression(Algorithm):
     def displayName(self) -> str:
         return tr("Ordinary regression (OLS and GLM)")
 
+    def shortDescription(self) -> str:
+        return tr("Fits one regression to the whole layer, and checks its residuals.")
+
     def help_text(self) -> str:
         return tr(
             "<p>One regression for the whole area, for measurements, counts or yes-or-no data.</p>"

@@ -102,6 +102,9 @@ class Predict(Algorithm):
     def displayName(self) -> str:
         return tr("Predict at other features: kriging or regression")
 
+    def shortDescription(self) -> str:
+        return tr("Predicts the outcome at other features, with intervals.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Fits the model to the input layer, and predicts the dependent field at the features of another "

@@ -33,6 +33,9 @@ class RasterGwr(Algorithm):
     def displayName(self) -> str:
         return tr("GWR between rasters")
 
+    def shortDescription(self) -> str:
+        return tr("Maps how one raster goes with others, and fills its gaps.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Explains one raster by others, with a regression around every cell. Cells that lack only the "

@@ -55,6 +55,9 @@ class Regions(QuestionAlgorithm):
     def displayName(self) -> str:
         return tr("Effects by region")
 
+    def shortDescription(self) -> str:
+        return tr("Gives a fitted model's outcome and effects for each region.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Gives the observed and the predicted outcome, and each effect, for each state, district or polygon.</p>"

@@ -51,6 +51,9 @@ class SelectVariables(Algorithm):
     def displayName(self) -> str:
         return tr("Select variables")
 
+    def shortDescription(self) -> str:
+        return tr("Trims a list of fields to those that the model needs.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Chooses among the explanatory and categorical fields, one step at a time.</p>"

@@ -88,6 +88,9 @@ class SpatialRegression(Algorithm):
     def displayName(self) -> str:
         return tr("Spatial lag and error regression")
 
+    def shortDescription(self) -> str:
+        return tr("Fits one regression that allows for neighbours being alike.")
+
     def help_text(self) -> str:
         return tr(
             "<p>One regression for the whole area, which allows for neighbours being alike.</p>"

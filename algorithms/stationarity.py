@@ -48,6 +48,9 @@ class Stationarity(Algorithm):
     def displayName(self) -> str:
         return tr("Test which coefficients vary")
 
+    def shortDescription(self) -> str:
+        return tr("Tests which effects differ from place to place.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Local coefficients always differ a little by chance. This tests, term by term, whether they "

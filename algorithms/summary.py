@@ -47,6 +47,9 @@ class Summary(Algorithm):
     def displayName(self) -> str:
         return tr("Local summary statistics")
 
+    def shortDescription(self) -> str:
+        return tr("Maps local means, spreads and correlations.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Gives each feature the weighted mean, standard deviation, skewness, coefficient of variation, "

@@ -147,6 +147,9 @@ class Surfaces(Algorithm):
     def displayName(self) -> str:
         return tr("Surfaces: kriging, predictions and coefficients")
 
+    def shortDescription(self) -> str:
+        return tr("Makes rasters of the predictions and of the coefficients.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Fits the local model at the centre of every cell of a grid, and writes the coefficients as one "

@@ -72,6 +72,9 @@ class SmoothCoefficients(FitAlgorithm):
     def displayName(self) -> str:
         return tr("Smooth coefficients")
 
+    def shortDescription(self) -> str:
+        return tr("Maps how each effect varies, as a smooth surface with no bandwidth.")
+
     def help_text(self) -> str:
         return (
             tr(

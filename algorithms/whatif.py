@@ -68,6 +68,9 @@ class WhatIf(QuestionAlgorithm):
     def displayName(self) -> str:
         return tr("What if a field were different?")
 
+    def shortDescription(self) -> str:
+        return tr("Tells how the predicted outcome changes when a field does.")
+
     def help_text(self) -> str:
         return tr(
             "<p>Tells how the predicted outcome changes when a field does, at each feature and in total.</p>"

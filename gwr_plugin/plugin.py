@@ -7,10 +7,11 @@ from typing import Any, Callable
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtCore import QCoreApplication
 
-from .layers.example import districts_layer, soil_layer
+from .layers.example import EXAMPLES, districts_layer, elevation_layer, gauges_layer, panel_layer, soil_layer
 from .translation import load_translator
 
-__all__ = ["GwrPlugin", "districts_layer", "soil_layer"]  # scripts import the examples from here
+# Scripts import the examples from here.
+__all__ = ["EXAMPLES", "GwrPlugin", "districts_layer", "elevation_layer", "gauges_layer", "panel_layer", "soil_layer"]
 
 
 class GwrPlugin:

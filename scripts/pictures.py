@@ -1,4 +1,4 @@
-"""Makes docs/images from the simulated districts. `scripts/pictures` runs it inside the QGIS desktop."""
+"""Makes docs/images from the built-in examples. `scripts/pictures` runs it inside the QGIS desktop."""
 
 from __future__ import annotations
 
@@ -8,13 +8,12 @@ from typing import Any
 
 from qgis.core import QgsLayoutExporter, QgsProject
 from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer
-from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget, QToolBar
+from qgis.PyQt.QtWidgets import QAction, QDialogButtonBox, QDockWidget, QToolBar
 from qgis.utils import iface
 
 from .headless import ROOT, load_plugin
 
 IMAGES = ROOT / "docs" / "images"
-FIGURE_PANELS = ("Effect of 'floor_area'", "Uncertainty of the effect of 'floor_area'")
 
 
 def wait(seconds: float = 1.5) -> None:
@@ -35,25 +34,52 @@ def finish(dialog: Any) -> None:
 def show_only(layer: Any) -> None:
     for node in QgsProject.instance().layerTreeRoot().findLayers():
         node.setItemVisibilityChecked(node.layer() is layer)
-    iface.mapCanvas().zoomToFullExtent()
+        node.setExpanded(node.layer() is layer)
+    iface.messageBar().clearWidgets()
+    iface.zoomToActiveLayer()
     wait()
 
 
-def save_figure(explorer: Any) -> None:
+def save_figure(explorer: Any, name: str, panels: tuple[str, ...] = (), **units: str) -> None:
+    """Save a figure of the panels whose titles begin so, or else of the usual ones."""
     explorer.layout_button.click()
     dialog = explorer.figure_dialog
-    for item in map(dialog.panels.item, range(dialog.panels.count())):
-        item.setCheckState(Qt.CheckState.Checked if item.text().startswith(FIGURE_PANELS) else Qt.CheckState.Unchecked)
+    for item in map(dialog.panels.item, range(dialog.panels.count()) if panels else ()):
+        item.setCheckState(Qt.CheckState.Checked if item.text().startswith(panels) else Qt.CheckState.Unchecked)
     dialog.column_width.setCurrentIndex(1)
-    dialog.units["floor_area"].setText("m²")
+    for field, unit in units.items():
+        dialog.units[field].setText(unit)
     dialog.buttons.button(QDialogButtonBox.StandardButton.Ok).click()
     (designer,) = iface.openLayoutDesigners()
-    QgsLayoutExporter(designer.layout()).renderPageToImage(0, dpi=300).save(str(IMAGES / "figure.png"))
+    QgsLayoutExporter(designer.layout()).renderPageToImage(0, dpi=150).save(str(IMAGES / f"{name}.png"))
     designer.close()
+    wait(0.2)
+
+
+def run_dialog(menu: Any, picture: str = "", **parameters: Any) -> None:
+    """Run the open dialog, and show its result alone."""
+    menu.dialog.setParameters(parameters)
+    menu.dialog.runButton().click()
+    finish(menu.dialog)
+    if picture:
+        show_only(iface.activeLayer())
+        iface.mainWindow().grab().save(str(IMAGES / f"{picture}.png"))
+
+
+def save_modeler() -> None:
+    from processing.modeler.ModelerDialog import ModelerDialog
+
+    dialog = ModelerDialog.create()
+    dialog.loadModel(str(ROOT / "gwr_plugin" / "examples" / "ask_the_model.model3"))
+    dialog.resize(1366, 600)
+    dialog.show()
+    wait(0.5)
+    dialog.findChild(QAction, "mActionZoomToItems").trigger()
+    dialog.view().grab().save(str(IMAGES / "modeler.png"))
 
 
 def make_pictures() -> None:
-    plugin, window = load_plugin().classFactory(iface), iface.mainWindow()
+    plugin, window, project = load_plugin().classFactory(iface), iface.mainWindow(), QgsProject.instance()
     plugin.initGui()
     for bar in window.findChildren(QToolBar):
         bar.setVisible(bar.parent() is not window)
@@ -64,11 +90,29 @@ def make_pictures() -> None:
     menu.simulated.trigger()
     wait()
     menu.dialog.grab().save(str(IMAGES / "dialog.png"))
-    menu.dialog.runButton().click()
-    finish(menu.dialog)
-    show_only(iface.activeLayer())
-    window.grab().save(str(IMAGES / "explorer.png"))
-    save_figure(menu.explorer)
+    run_dialog(menu, "explorer", UNITS="rent=€;floor_area=m²;station_walk=minutes")
+    save_figure(menu.explorer, "figure", ("Average", "Effect of 'floor_area'", "Curve of 'station_walk'"))
+
+    project.clear()
+    menu.examples.trigger()
+    layers = {layer.name().split()[-1]: layer for layer in project.mapLayers().values()}
+    counts = {"DEPENDENT": "cases", "EXPOSURE": "population"}
+    menu.dialogs.open("gwr:analyse", {"INPUT": layers["districts"], **counts, "EXPLANATORY": ["poverty"]})
+    run_dialog(menu)
+    menu.follow_ups.take("regions")
+    run_dialog(menu, "disease", REGION_FIELD="region")
+    fields = {"EXPLANATORY": ["poverty", "pollution"], "TIME_FIELD": "year"}
+    menu.dialogs.open("gwr:analyse", {"INPUT": layers["years"], **counts, **fields})
+    run_dialog(menu)
+    save_figure(menu.explorer, "panel", ("Average", "Effect of 'pollution' over", "Effect of 'poverty' over"))
+    menu.dialogs.open("gwr:analyse", {"INPUT": layers["gauges"], "DEPENDENT": "rain", "RASTERS": [layers["elevation"]]})
+    run_dialog(menu)
+    save_figure(menu.explorer, "mapping", rain="mm")
+
+    project.clear()
+    menu.action.trigger()
+    run_dialog(menu, "published-gwr", KERNEL=1, BANDWIDTH_TYPE=1, CRITERION=1)
+    save_modeler()
 
 
 def main() -> None:

@@ -13,7 +13,6 @@ INTRODUCTION = """# Parameters
 Generated from the algorithms by `scripts/reference`. Pass an enum as its number. (A) marks the dialog's
 Advanced section. [Which tool, and how to read it](tools.md) describes the output fields.
 """
-HEADER = "| name | label | default | meaning |\n|---|---|---|---|"
 SHARED_BY = 3  # a parameter that so many algorithms define alike is listed once
 
 
@@ -22,10 +21,11 @@ def row(parameter: Any) -> str:
     optional = parameter.flags() & type(parameter).Flag.FlagOptional
     default = parameter.defaultValue()
     if not isinstance(default, (bool, int, float, list)):
-        default = "empty" if optional else "temporary" if parameter.isDestination() else "required"
+        default = "empty" if optional else "temporary" if parameter.isDestination() else None
     options = parameter.options() if parameter.type() == "enum" else ()
-    meaning = "<br>".join([parameter.help(), *(f"{index}: {label}" for index, label in enumerate(options))])
-    return f"| `{parameter.name()}`{advanced} | {parameter.description()} | {default} | {meaning} |"
+    choices = "".join(f"\n  - {index}: {label}" for index, label in enumerate(options))
+    usual = "It is required." if default is None else f"The default is {default}."
+    return f"- `{parameter.name()}`{advanced}: *{parameter.description()}*. {parameter.help()} {usual}{choices}"
 
 
 def page() -> str:
@@ -38,16 +38,17 @@ def page() -> str:
     for text, count in uses.items():
         if count >= SHARED_BY:
             shared.setdefault(text.split("`")[1], text)
-    parts = [INTRODUCTION, "## Shared parameters\n", "\n".join([HEADER, *shared.values()]) + "\n"]
+    parts = [INTRODUCTION, "## Shared parameters\n", "\n".join(shared.values()) + "\n"]
     for algorithm in algorithms:
         rows = {parameter.name(): row(parameter) for parameter in algorithm.parameterDefinitions()}
         common = [name for name, text in rows.items() if shared.get(name) == text]
         parts += [
             f"## `{algorithm.id()}`: {algorithm.displayName()}\n",
+            f"{algorithm.shortDescription()}\n",
             f"Shared: {', '.join(f'`{n}`' for n in common)}.\n",
         ]
         if own := [text for name, text in rows.items() if name not in common]:
-            parts.append("\n".join([HEADER, *own]) + "\n")
+            parts.append("\n".join(own) + "\n")
         returned = [f"`{o.name()}` ({o.description()})" for o in algorithm.outputDefinitions() if o.name() not in rows]
         parts.append(f"Also returns: {'; '.join(returned)}.\n")
     return "\n".join(parts)

@@ -10,6 +10,7 @@ import pytest
 from gwr_plugin.core import Dataset
 from gwr_plugin.core.families import family_named
 from gwr_plugin.core.options import FAMILIES
+from gwr_plugin.report.sentences.paper import methods_paragraphs, results_paragraphs
 
 ROOT = Path(__file__).resolve().parents[1]
 SOIL = ROOT / "gwr_plugin" / "examples" / "soil.csv"
@@ -118,3 +119,8 @@ def with_fields(sample, y=None, rows=slice(None), **others):
         exposure=None if sample.exposure is None else sample.exposure[rows],
         others={name: values[rows] for name, values in others.items()},
     )
+
+
+def paper_paragraph(fit, unit):
+    """The methods and the results together."""
+    return " ".join([*methods_paragraphs(fit, unit), *results_paragraphs(fit, unit)])

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from ...gwr_plugin.core.missing_values import missing_value_entries
+from ...gwr_plugin.core.options import by_field
 from ...gwr_plugin.translation import tr
 from .parameters import Block, Crs, Field, Fields, File, Layer, Rasters, Text
 
@@ -77,6 +79,14 @@ NAME_FIELD = Field(
     optional=True,
 )
 
+UNITS = Text(
+    "UNITS",
+    tr("Units, as price=$;area=sq ft"),
+    tr("The findings, legends, tables and figures then give them. They also use the fields' aliases."),
+    advanced=True,
+    parse=partial(by_field, parameter="UNITS", noun="unit"),
+    separator=";",
+)
 RASTERS = Rasters(
     "RASTERS",
     tr("Explanatory rasters"),
@@ -100,4 +110,4 @@ FITTED_MODEL = File(
 
 VARIABLES: Block = (INPUT, DEPENDENT, EXPLANATORY, CATEGORICAL)
 VARIABLES_OR_MODEL: Block = (INPUT, FITTED_MODEL, replace(DEPENDENT, optional=True), EXPLANATORY, CATEGORICAL)
-READING_SETTINGS: Block = (X_FIELD, Y_FIELD, XY_CRS, MISSING_VALUES, NAME_FIELD)
+READING_SETTINGS: Block = (X_FIELD, Y_FIELD, XY_CRS, MISSING_VALUES, NAME_FIELD, UNITS)

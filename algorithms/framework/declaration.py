@@ -68,6 +68,11 @@ class DeclaredAlgorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return in_the_themes_colour(self.help_text())
 
+    def helpUrl(self) -> str:
+        from ...gwr_plugin.gui.help_pages import tool_page
+
+        return tool_page(self, self.help_text())
+
     def tags(self) -> list[str]:
         return ["gwr", "geographically weighted", "spatial statistics", *self.TAGS.split(",")]
 

@@ -53,6 +53,13 @@ class PageOutput(_Output):
         return QgsProcessingParameterFileDestination(self.name, self.label, "HTML files (*.html)", optional=True)
 
 
+class DocumentOutput(_Output):
+    def _define(self) -> Definition:
+        return QgsProcessingParameterFileDestination(
+            self.name, self.label, "OpenDocument text (*.odt)", optional=True, createByDefault=False
+        )
+
+
 class ModelOutput(_Output):
     def _define(self) -> Definition:
         return QgsProcessingParameterFileDestination(

@@ -11,9 +11,9 @@ from ...gwr_plugin import core
 from ...gwr_plugin.translation import tr
 from .base import Algorithm, Results
 from .data_parameters import INPUT, X_FIELD, Y_FIELD
-from .destinations import LayerOutput, ModelOutput, TableOutput
+from .destinations import DocumentOutput, LayerOutput, ModelOutput, TableOutput
 from .fit_numbers import FIT_NUMBERS, FIT_TEXTS
-from .stages import COMPUTING, READING, REPORTING, WRITING_FEATURES
+from .stages import COMPUTING, READING, REPORTING, WRITING_DOCUMENT, WRITING_FEATURES
 
 if TYPE_CHECKING:
     from ...gwr_plugin.core.data.dataset import Dataset
@@ -45,6 +45,11 @@ FIT_OUTPUTS = (
         tr("A row per term: its average effect for a round step of the field, with its interval and its verdicts."),
         optional=True,
     ),
+    DocumentOutput(
+        "DOCUMENT",
+        tr("Document for Word or LibreOffice"),
+        tr("Methods, results, tables, figures and references, as OpenDocument text."),
+    ),
 )
 
 
@@ -59,7 +64,7 @@ def reading_a_fit() -> str:
 
 class FitAlgorithm(Algorithm):
     GROUP, JOINED_TO = "fit", "INPUT"
-    STAGES = (READING, COMPUTING, *REPORTING, WRITING_FEATURES)
+    STAGES = (READING, COMPUTING, *REPORTING, WRITING_DOCUMENT, WRITING_FEATURES)
     NUMBERS: ClassVar[Mapping[str, str]] = FIT_NUMBERS
     TEXTS = FIT_TEXTS
 
@@ -78,16 +83,19 @@ class FitAlgorithm(Algorithm):
         from ...gwr_plugin.report.estimators.catalogue import describe
         from ...gwr_plugin.report.graphics.map_notes import map_notes
         from ...gwr_plugin.report.pages.prediction_reports import before_fit_report
+        from ...gwr_plugin.report.papers.contents import document_of
+        from ...gwr_plugin.report.papers.odt import write_odt
         from ...gwr_plugin.report.records.record import Origin
         from ...gwr_plugin.report.records.record_making import record_of
         from ...gwr_plugin.report.sentences.findings import fit_findings
+        from ...gwr_plugin.report.sentences.log import logged_messages
 
         features, data = job.read(offers_time=True)
         fit = self.fitted(job, data)
         figures, on_map = job.figures(fit), self.mapped(job, fit, features)
         findings, sections = (on_map.findings, on_map.sections) if on_map else ([], [])
-        job.note(fitting_notes(fit, job.unit))
-        job.log([*fit_findings(fit, job.unit), *findings], fit.messages)
+        own = fit_findings(fit, job.unit)
+        job.log([*own, *findings], logged_messages(fit, own, fitting_notes(fit, job.unit)))
         job.report(lambda ticker: before_fit_report(fit, "", findings, sections, job.unit, ticker))
         title = describe(fit, job.unit).title(fit)
         columns, origin = (
@@ -99,8 +107,14 @@ class FitAlgorithm(Algorithm):
         model = cache(lambda: replace(core.FittedModel.of(fit), coordinates=where, rasters=rasters))
 
         def record(written: Written) -> str:
-            return record_of(fit, model(), columns, written.names, written.renamed, origin, job.unit).text()
+            return record_of(
+                fit, model(), columns, written.names, written.renamed, origin, job.unit, job.vocabulary
+            ).text()
 
+        if "DOCUMENT" in job.outputs:
+            stored = record_of(fit, model(), columns, {}, {}, origin, job.unit, job.vocabulary)
+            with job.outputs.file("DOCUMENT") as path:
+                write_odt(document_of(stored, fit.design.data, columns), path, job.begin(WRITING_DOCUMENT))
         job.write_layer(title, features, columns, notes=map_notes(fit), record=record)
         if "FITTED_MODEL" in job.outputs:
             with job.outputs.file("FITTED_MODEL") as path:

@@ -37,12 +37,14 @@ from ...gwr_plugin.layers.styling.looks import RasterLook, VectorLook
 from ...gwr_plugin.layers.styling.record_variable import NO_RECORD
 from ...gwr_plugin.layers.styling.styles import where_shown
 from ...gwr_plugin.layers.vector.locations import distance_unit, transformed
+from ...gwr_plugin.layers.vector.outlines import outlines_of
 from ...gwr_plugin.layers.vector.reading import Features, read_features, with_likely_times
 from ...gwr_plugin.layers.vector.source import Source
 from ...gwr_plugin.layers.vector.writing import Written, write_columns
 from ...gwr_plugin.report.graphics import maps
 from ...gwr_plugin.report.graphics.palette import MapStyle
 from ...gwr_plugin.report.pages.document import Report, render, require_templates
+from ...gwr_plugin.report.vocabulary import Vocabulary
 from .data_parameters import (
     CATEGORICAL,
     DEPENDENT,
@@ -51,6 +53,7 @@ from .data_parameters import (
     INPUT,
     MISSING_VALUES,
     NAME_FIELD,
+    UNITS,
     X_FIELD,
     XY_CRS,
     Y_FIELD,
@@ -78,15 +81,19 @@ class Job:
         self._notice = LongRunNotice(values, feedback)
         self._monitor = Monitor(feedback, thread_limit(context), self._notice.give)
         self._plan = self._monitor.plan(*values.algorithm.stages(values))
-        self.unit = "map units"
+        self.unit, self.vocabulary = "map units", Vocabulary()
         self._findings: list[str] = []
         try:
             self.note(self.outputs.reserve())
-            if "REPORT" in self.outputs:
+            if self._draws:
                 require_templates()
         except Exception:
             self.close()
             raise
+
+    @property
+    def _draws(self) -> bool:
+        return "REPORT" in self.outputs or "DOCUMENT" in self.outputs
 
     def begin(self, stage: Stage) -> Monitor:
         return self._plan.begin(stage)
@@ -135,7 +142,11 @@ class Job:
             "".join(exposure),
             features.crs.isGeographic(),
             tuple(map(features.table.resolve, filter(None, xy))),
+            outlines_of(features, ticker) if self._draws and not all(xy) else (),
         )
+        aliases = {field.name(): field.alias() for field in source.fields if field.alias() and field.name() in fields}
+        typed = values.model.settings.aliases if values.model else {}
+        self.vocabulary = Vocabulary.of(data, {**aliases, **typed}, values[UNITS], source.fields.names())
         return features, data
 
     def read_targets(
@@ -171,7 +182,7 @@ class Job:
 
     def log(self, findings: Iterable[str], messages: Messages) -> None:
         """Log the notes and warnings now, and keep the findings until the outputs are in place, to end the log."""
-        self._findings += findings
+        self._findings += map(self.vocabulary, findings)
         messages = messages.copy()  # which says each thing once
         self.note(note for note in messages.notes if note not in self._findings)
         for warning in messages.warnings:
@@ -180,7 +191,7 @@ class Job:
 
     def report(self, build: Callable[[Ticker], Report]) -> None:
         if "REPORT" in self.outputs:
-            page = render(build(self.begin(PREPARING_REPORT)), self.begin(DRAWING_REPORT))
+            page = render(build(self.begin(PREPARING_REPORT)), self.vocabulary, self.begin(DRAWING_REPORT))
             with self.outputs.file("REPORT") as path:
                 Path(path).write_text(page, "utf-8")
 
@@ -214,11 +225,16 @@ class Job:
             own = {name: written.names[column] for name, column in sampled.items()}
             results = {column: written.names[column] for column in columns}
             written = replace(written, names=results, renamed={**written.renamed, **own})
-        titles = {**maps.titles(columns), **(aliases or {})}
+        title, titles = self.vocabulary.title(title), {**maps.titles(columns), **(aliases or {})}
         make_styles = styles or partial(maps.layer_styles, columns, notes or {})
         self.outputs.on_load(
-            "OUTPUT", title, lambda: VectorLook(make_styles(), titles, written, record(written), leading)
+            "OUTPUT",
+            title,
+            lambda: VectorLook(self._reworded(make_styles()), titles, written, record(written), leading),
         )
+
+    def _reworded(self, styles: Sequence[MapStyle]) -> list[MapStyle]:
+        return [style.reworded(self.vocabulary) for style in styles]
 
     def _write(self, name: str, columns: Columns, features: Features | None, monitor: Monitor) -> Written:
         written = write_columns(self.outputs.sink(name), columns, features, monitor)
@@ -246,9 +262,9 @@ class Job:
 
         def look() -> RasterLook:
             styles = maps.band_styles(where_shown(writer.preview), notes or {})
-            return RasterLook.of(styles, bands, record(styles))
+            return RasterLook.of(self._reworded(styles), bands, record(styles))
 
-        self.outputs.on_load(output, title, look)
+        self.outputs.on_load(output, self.vocabulary.title(title), look)
         return writer
 
     def figures(self, fit: Fitted) -> dict[str, Any]:

@@ -49,7 +49,9 @@ def write_map(job: Job, output: str, fit: Fitted, cells: Cells, bands: Sequence[
         if error is None:
             return NO_RECORD
         stored = StoredMap.of(fit, error, styles, bands, crs_text(cells.crs), unit)
-        return Answer(title, findings, fit.messages.copy().warnings, job.report_path, map=stored).text()
+        return Answer(
+            title, findings, fit.messages.copy().warnings, job.report_path, map=stored, vocabulary=job.vocabulary
+        ).text()
 
     with job.raster(title, frame, bands, notes, output, record) as writer:
         written = write_surfaces(fit, cells, writer, job.begin(FITTING_CELLS))

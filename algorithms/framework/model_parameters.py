@@ -5,7 +5,8 @@ One whose name, in lower case, is a field of `Options` sets that field.
 
 from __future__ import annotations
 
-from ...gwr_plugin.core.errors import Refusal
+from functools import partial
+
 from ...gwr_plugin.core.families import FAMILY_LABELS, LINKS
 from ...gwr_plugin.core.options import (
     CORRECTIONS,
@@ -16,21 +17,13 @@ from ...gwr_plugin.core.options import (
     VARIANCES,
     VARIOGRAMS,
     Options,
+    by_field,
     gradient_entries,
 )
 from ...gwr_plugin.translation import tr
 from .data_parameters import EXPOSURE, READING_SETTINGS
 from .kernel_parameters import BANDWIDTH, BANDWIDTH_TYPE, BANDWIDTHS, KERNEL, SEARCH
 from .parameters import Block, Choice, Field, Fields, Integer, Number, Switch, Text, advanced
-
-
-def _base_levels(text: str) -> dict[str, str]:
-    pairs = [part.partition("=") for part in text.split(";") if part.strip()]
-    for name, _, level in pairs:
-        if not level.strip():
-            raise Refusal(f"BASE_LEVELS has '{name}' without a level. Write it as field=level;field=level.")
-    return {name.strip(): level.strip() for name, _, level in pairs}
-
 
 FAMILY = Choice(
     "FAMILY",
@@ -193,7 +186,7 @@ BASE_LEVELS = Text(
     tr("Base levels, as field=level;field=level"),
     tr("The level that each categorical field's others are compared with. By default, the most frequent."),
     advanced=True,
-    parse=_base_levels,
+    parse=partial(by_field, parameter="BASE_LEVELS", noun="level"),
 )
 TRANSFORM = Choice(
     "TRANSFORM",

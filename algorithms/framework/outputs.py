@@ -110,6 +110,10 @@ class Outputs:
         file = File(text, self._staging)
         if is_raster and Path(text).suffix.lower() not in (".tif", ".tiff"):
             raise Refusal(f"Cannot write '{text}': the raster is a GeoTIFF. End its name in .tif.")
+        if extension == "odt" and Path(text).suffix.lower() != ".odt":
+            raise Refusal(
+                f"Cannot write '{text}': the document is OpenDocument text, which Word opens. End its name in .odt."
+            )
         return file
 
     @property

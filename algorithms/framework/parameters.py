@@ -138,6 +138,8 @@ class Text(Parameter[Any]):
 
     def read(self, arguments: Arguments) -> Any:
         given = arguments.parameters.get(self.name)
+        if isinstance(given, Mapping):
+            return self.parse(self.separator.join(f"{name}={text}" for name, text in given.items()))
         if isinstance(given, date):  # which QGIS would hand over as no text
             return self.parse(given.isoformat())
         return self.parse(

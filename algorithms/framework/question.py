@@ -74,6 +74,6 @@ class QuestionAlgorithm(Algorithm):
         answer = Answer(report.title, list(report.findings), report.messages.warnings, job.report_path, shown.chart)
 
         def record(written: Written) -> str:
-            return replace(answer, parts=parts(written)).text()
+            return replace(answer, parts=parts(written), vocabulary=job.vocabulary).text()
 
         job.write_layer(report.title, features, columns, lambda: shown.styles, shown.aliases, record=record)

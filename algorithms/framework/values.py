@@ -38,6 +38,7 @@ from .data_parameters import (
     MISSING_VALUES,
     NAME_FIELD,
     RASTERS,
+    UNITS,
     X_FIELD,
     XY_CRS,
 )
@@ -114,6 +115,7 @@ class Values(Arguments):
         if "SEED" in self.declared and self.declared["SEED"].read(self) != Options.seed:
             del stored["seed"]
         stored["missing_values"] = tuple(dict.fromkeys([*model.settings.missing_values, *MISSING_VALUES.read(self)]))
+        stored["units"] = {**model.settings.units, **UNITS.read(self)}
         if self.given(NAME_FIELD):
             del stored["name_field"]
         if (where := model.coordinates).x_field:

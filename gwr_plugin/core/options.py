@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Optional
@@ -104,8 +105,18 @@ def _gradients_text(gradients: Mapping[str, str]) -> str:
     return ";".join(map("=".join, gradients.items()))
 
 
-def _base_levels_text(levels: Mapping[str, str]) -> str:
-    """Spell the levels as field=level;field=level, without those that could not be read back."""
+def by_field(given: str | Mapping[str, str], parameter: str, noun: str) -> dict[str, str]:
+    """Return a text for each of some fields, from a mapping or from a text such as price=$;area=sq ft."""
+    if isinstance(given, str):
+        given = dict(part.partition("=")[::2] for part in given.split(";") if part.strip())
+    for name, text in given.items():
+        if not str(text).strip():
+            raise Refusal(f"{parameter} has '{name}' without a {noun}. Write it as field={noun};field={noun}.")
+    return {name.strip(): str(text).strip() for name, text in given.items()}
+
+
+def _by_field_text(levels: Mapping[str, str]) -> str:
+    """Spell them as field=text;field=text, without those that could not be read back."""
     return ";".join(f"{name}={level}" for name, level in levels.items() if ";" not in name + level and "=" not in name)
 
 
@@ -175,7 +186,7 @@ class Options:
     global_intercept: bool = option(False, REQUIRED)
     multiscale: bool = option(False, REQUIRED)
     bandwidths: Optional[Sequence[float]] = option(None, REQUIRED, clean=_bandwidth_list, text=_bandwidths_text)
-    base_levels: Mapping[str, str] = option({}, REQUIRED, design=True, text=_base_levels_text)
+    base_levels: Mapping[str, str] = option({}, REQUIRED, design=True, text=_by_field_text)
     standardize: bool = option(False, REQUIRED, design=True)
     alpha: float = option(0.05, REQUIRED)
     correction: str = option("effective", REQUIRED, choices=CORRECTIONS, noun="correction")
@@ -211,6 +222,10 @@ class Options:
     upper_limit: Optional[float] = option(None, FORMAT_3, design=True)
     name_field: str = option("", FORMAT_1, design=True)
     threshold: Optional[float] = option(None)
+    units: Mapping[str, str] = option(
+        {}, FORMAT_1, clean=partial(by_field, parameter="UNITS", noun="unit"), text=_by_field_text
+    )
+    aliases: Mapping[str, str] = option({}, FORMAT_1, clean=partial(by_field, parameter="aliases", noun="name"))
 
     def __post_init__(self) -> None:
         for name, declared in declarations(self).items():

@@ -30,3 +30,7 @@ def counted(count: int, noun: str = "feature") -> str:
 
 def lower_first(text: str) -> str:
     return text[:1].lower() + text[1:]
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -47,10 +47,11 @@ class AnswerPage(QWidget):
             return
         page = QWidget()
         column, self.about_feature, self.why = QVBoxLayout(page), plain_label(bold=True), ForestPlot()
-        widgets = [self.about_feature, self.why, *map(plain_label, answer.findings)]
+        widgets = [self.about_feature, self.why, *(plain_label(answer.vocabulary(each)) for each in answer.findings)]
         widgets += [plain_label(f"{tr('Check')}: {warning}", bold=True) for warning in answer.warnings]
         if answer.chart:
-            widgets += [plain_label(answer.chart.title, bold=True), ForestPlot(answer.chart)]
+            forest = answer.chart.reworded(answer.vocabulary)
+            widgets += [plain_label(forest.title, bold=True), ForestPlot(forest)]
         if answer.map:
             chart = agreement_chart(answer.map)
             widgets += [plain_label(chart.caption, bold=True), chart_picture(chart)]
@@ -82,7 +83,9 @@ class AnswerPage(QWidget):
             name: value for name, value in zip(feature.fields().names(), feature.attributes()) if not is_null(value)
         }
         name = cell_text(values.get(parts.name_field))
-        chart = why_chart(parts, values, f"'{name}'" if name else f"feature {feature.id()}")
+        chart = why_chart(parts, values, f"'{name}'" if name else f"feature {feature.id()}").reworded(
+            self._active.vocabulary
+        )
         self.about_feature.setText(f"{chart.title}:" if chart.rows else tr("This feature has no prediction."))
         self.about_feature.show()
         self.why.display(chart)

@@ -17,6 +17,7 @@ from .findings_page import FindingsPage
 from .follow_ups import FollowUps
 from .maps_page import MapsPage
 from .place_page import PlacePage
+from .tables_page import TablesPage
 from .widgets import plain_label, scrolling
 
 
@@ -31,6 +32,7 @@ class Explorer(QgsDockWidget):
         self.report_button, self.prediction_button, self.layout_button = (
             QPushButton(label) for label in (tr("Open the report"), tr("Map the predictions"), tr("Make a figure…"))
         )
+        self.tables, self.document_button = TablesPage(), QPushButton(tr("Write the document…"))
         self.figure_dialog: FigureDialog | None = None
         self._arrange()
 
@@ -38,6 +40,7 @@ class Explorer(QgsDockWidget):
         self.answer.report_button.clicked.connect(partial(follow_ups.take, "report"))
         self.place.why_button.clicked.connect(partial(follow_ups.take, "contributions"))
         self.prediction_button.clicked.connect(partial(follow_ups.take, "prediction_map"))
+        self.document_button.clicked.connect(partial(follow_ups.take, "document"))
         self.layout_button.clicked.connect(self._make_figure)
         self.answer.figure_button.clicked.connect(self._make_figure)
         self.pages.currentChanged.connect(self._turn_page)
@@ -59,10 +62,12 @@ class Explorer(QgsDockWidget):
         self.pages.addTab(self.findings, tr("Findings"))
         self.pages.addTab(scrolling(self.maps), tr("Maps"))
         self.pages.addTab(scrolling(self.place), tr("At a place"))
+        self.pages.addTab(scrolling(self.tables), tr("Tables"))
         grid, page = QGridLayout(self.body), QWidget()
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.pages, 0, 0, 1, 2)
-        grid.addWidget(self.report_button, 1, 0, 1, 2)
+        grid.addWidget(self.report_button, 1, 0)
+        grid.addWidget(self.document_button, 1, 1)
         grid.addWidget(self.prediction_button, 2, 0)
         grid.addWidget(self.layout_button, 2, 1)
         column = QVBoxLayout(page)
@@ -77,13 +82,18 @@ class Explorer(QgsDockWidget):
         self.place.forget()
         self.body.setVisible(record is not None)
         shown = record or self._active.answer
-        self.heading.setText(shown.title if shown else tr("Choose a fitted layer in the Layers panel."))
+        self.heading.setText(
+            shown.vocabulary.title(shown.title) if shown else tr("Choose a fitted layer in the Layers panel.")
+        )
         if record is None:
             self.place.set_picking(False)
         self.answer.fill(self._active.answer)
         if layer is None or record is None:
             return
-        self.findings.setWidget(FindingsPage(record, self._follow_ups))
+        findings = FindingsPage(record, self._follow_ups)
+        findings.overview.chosen.connect(self.maps.show_effect)
+        self.findings.setWidget(findings)
+        self.tables.fill(record)
         self.maps.fill(record)
         self.layout_button.setEnabled(layer.isSpatial())
 

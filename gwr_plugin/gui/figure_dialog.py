@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsMapLayerProxyModel, QgsWkbTypes
@@ -67,7 +68,7 @@ class FigureDialog(QDialog):
         self.regions.setLayer(None)
         self.region_names.setAllowEmptyFieldName(True)
         self.regions.layerChanged.connect(self.region_names.setLayer)
-        printed = self._words.for_print(choices.fields)
+        printed = replace(self._words, fields=choices.fields).for_print()
         self.names = {name: QLineEdit(printed.name(name)) for name in choices.fields}
         self.units = {
             name: QLineEdit(printed.units.get(name, ""), placeholderText=tr("unit, as m²")) for name in self.names
@@ -84,7 +85,7 @@ class FigureDialog(QDialog):
             self._choices,
             [panel for panel, ticked in zip(self._choices.panels, ticks) if ticked],
             self.column_width.currentData(),
-            self._typed_words().for_print(self._choices.fields),
+            self._typed_words().for_print(),
             self.masked.isChecked(),
             self.as_surface.isChecked(),
         )
@@ -95,7 +96,7 @@ class FigureDialog(QDialog):
             name: text for name, text in typed.items() if text and (text != readable(name) or name in self._words.names)
         }
         units = {name: unit for name, box in self.units.items() if (unit := box.text().strip())}
-        return Vocabulary(names, units, self._choices.fields[0])
+        return Vocabulary(names, units, list(self._choices.fields))
 
     def _arrange(self) -> None:
         form, names = QFormLayout(self), QWidget()

@@ -40,6 +40,7 @@ class FollowUps:
             ("predict", tr("Predict"), "predict"),
             ("residuals", tr("Check the residuals"), "moran"),
             ("play", tr("Play through time"), "gtwr"),
+            ("document", tr("Write the document…"), "gwr"),
             ("report", tr("Open the report"), "gwr"),
         ):
             action = self.actions[step] = QAction(QIcon(str(ROOT / "icons" / f"{icon}.svg")), label, iface.mainWindow())
@@ -69,6 +70,7 @@ class FollowUps:
 
     def take(self, step: str, *_: object) -> None:
         from .animation import play  # these load the numerics, which QGIS starts without
+        from .document_writing import ask_and_write
         from .next_steps import NextSteps
 
         layer, record, shown = self._active.layer, self._active.record, self._active.record or self._active.answer
@@ -78,6 +80,8 @@ class FollowUps:
             return
         elif step == "play" and record.frames:
             play(self._iface, layer, record.fields["moment"], record.frames)
+        elif step == "document":
+            ask_and_write(self._iface, layer, record)
         elif step == "prediction_map":
             self._map_predictions(NextSteps(layer, record))
         elif step == "contributions":  # which has nothing to ask

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.PyQt.QtCore import QLineF, QPointF, QRectF, Qt
+from qgis.PyQt.QtCore import QLineF, QPointF, QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter, QPen
 from qgis.PyQt.QtWidgets import QWidget
 
@@ -19,6 +19,8 @@ COLOURS = {-1: LOCAL, 0: QColor(140, 140, 140), 1: GLOBAL}
 class ForestPlot(QWidget):
     """This chart has two lines for each row, since a dock is narrow: its words, and under them its interval."""
 
+    chosen = pyqtSignal(str)  # the term of a row that was clicked
+
     def __init__(self, forest: Forest | None = None) -> None:
         super().__init__()
         self.forest: Forest | None = None
@@ -26,12 +28,20 @@ class ForestPlot(QWidget):
 
     @property
     def row_height(self) -> int:
-        return round(ROW_IN_LINES * self.fontMetrics().height())
+        has_marks = bool(self.forest and any(row.marks for row in self.forest.rows))
+        return round((ROW_IN_LINES + has_marks) * self.fontMetrics().height())
 
     def display(self, forest: Forest | None) -> None:
         self.forest = forest
+        if forest and any(row.term for row in forest.rows):
+            self.setCursor(Qt.CursorShape.PointingHandCursor)
         self.setFixedHeight(self.row_height * len(forest.rows) if forest else 0)
         self.update()
+
+    def mousePressEvent(self, event: Any) -> None:
+        rows, place = self.forest.rows if self.forest else [], event.pos().y() // self.row_height
+        if 0 <= place < len(rows) and rows[place].term:
+            self.chosen.emit(rows[place].term)
 
     def paintEvent(self, _: Any) -> None:
         if (forest := self.forest) is None:
@@ -44,12 +54,18 @@ class ForestPlot(QWidget):
 
     def _draw(self, painter: QPainter, forest: Forest, row: ForestRow, top: int) -> None:
         metrics, x, colour = self.fontMetrics(), Axis(*forest.ends, self.width()), COLOURS.get(row.side, COLOURS[0])
-        line = metrics.height()
-        words, y = QRectF(PADDING, top, self.width() - 2 * PADDING, line), top + 1.35 * line
+        line, elided = metrics.height(), Qt.TextElideMode.ElideRight
+        words, y = QRectF(PADDING, top, self.width() - 2 * PADDING, line), top + self.row_height - 0.55 * line
+        has_marks = any(each.marks for each in forest.rows)
+        figures = words.translated(0, line * has_marks)  # which then share the second line with the marks
         room = int(words.width()) - metrics.horizontalAdvance(row.text) - PADDING
         painter.setPen(text_colour())
-        painter.drawText(words, Align.AlignLeft, metrics.elidedText(row.label, Qt.TextElideMode.ElideRight, room))
-        painter.drawText(words, Align.AlignRight, row.text)
+        painter.drawText(
+            words, Align.AlignLeft, metrics.elidedText(row.label, elided, int(words.width()) if has_marks else room)
+        )
+        painter.drawText(figures, Align.AlignRight, row.text)
+        painter.setPen(COLOURS[0])
+        painter.drawText(figures, Align.AlignLeft, metrics.elidedText(row.marks, elided, room))
         if row.value is None:
             return
         painter.setPen(QPen(QColor(GREY), 1))

@@ -7,9 +7,9 @@ from dataclasses import replace
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QFormLayout, QVBoxLayout, QWidget
 
+from ..core.words import capital
 from ..layers.styling.looks import show
 from ..report.records.record import Record, TermRecord
-from ..report.sentences.wording import capital
 from ..translation import tr
 from .active_result import ActiveResult
 from .plots import Histogram
@@ -62,12 +62,18 @@ class MapsPage(QWidget):
 
     def fill(self, record: Record) -> None:
         self.term.clear()
-        self.term.addItems([term.name for term in record.ranked_terms])
+        for term in record.ranked_terms:
+            self.term.addItem(record.vocabulary.name(term.name), term.name)
         self.quantity.clear()
         for kind, label in map_kinds(record).items():
             self.quantity.addItem(label, kind)
         self.mask.setChecked(True)
         self.match_style()
+
+    def show_effect(self, name: str) -> None:
+        self.term.setCurrentIndex(self.term.findData(name))
+        self.quantity.setCurrentIndex(0)
+        self._choose_term()
 
     def match_style(self) -> None:
         """Set the widgets to what the layer shows."""
@@ -80,7 +86,7 @@ class MapsPage(QWidget):
         kind, _, term = (column, "", "") if self.quantity.findData(column) >= 0 else column.partition("_")
         self.quantity.setCurrentIndex(max(self.quantity.findData(kind), 0))
         if term:
-            self.term.setCurrentIndex(max(self.term.findText(term), 0))
+            self.term.setCurrentIndex(max(self.term.findData(term), 0))
         if kind in ("b", "ratio"):
             self.mask.setChecked(not name.endswith(UNMASKED))
         self._describe(record)
@@ -104,18 +110,20 @@ class MapsPage(QWidget):
         if style.significance and not self.mask.isChecked():
             style = replace(style, name=style.name + UNMASKED, significance="", no_effect=False)
         if layer.isSpatial():
-            show(layer, style, record.fields)
+            show(layer, style.reworded(record.vocabulary), record.fields)
         self._describe(record)
 
     def _describe(self, record: Record) -> None:
         term = self.chosen_term(record)
         measure, effect = record.measure(term), term.effect
         self.mask.setEnabled(bool(record.styles[self._column(record)].significance))
-        self.verdict.setText(f"{term.name}: {term.verdict[:1].lower()}{term.verdict[1:]}")
-        self.units.setText(f"{measure.title}:")
+        self.verdict.setText(f"{record.vocabulary.name(term.name)}: {term.verdict[:1].lower()}{term.verdict[1:]}")
+        self.units.setText(f"{record.vocabulary(measure.title)}:")
         self.histogram.display(term, measure)
         self.curve.display(effect.curve if effect else None, measure)
         self.about_curve.setText(tr("The model takes this relation as straight.") if effect else "")
         if effect and effect.curve and record.scale:
             words = tr("{change}, by '{field}', at a typical place:")
-            self.about_curve.setText(words.format(change=capital(record.scale.unit), field=effect.field))
+            self.about_curve.setText(
+                record.vocabulary(words.format(change=capital(record.scale.unit), field=effect.field))
+            )

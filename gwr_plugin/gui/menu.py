@@ -6,16 +6,17 @@ import html
 from typing import TYPE_CHECKING, Any, Callable
 
 from qgis.core import Qgis, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtCore import Qt, QUrl
+from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QAction, QDockWidget
 
-from ..layers.example import DISTRICTS_MODEL, districts_layer, soil_layer
+from ..layers.example import DISTRICTS_MODEL, districts_layer, elevation_layer, gauges_layer, panel_layer, soil_layer
 from ..libraries import library_problem, missing_library
 from ..translation import ROOT, tr
 from .active_result import ActiveResult
 from .dialogs import Dialogs
 from .follow_ups import FollowUps
+from .help_pages import manual_page
 from .legend_headings import LegendHeadings
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ class Menu:
         self.simulated = self._add(tr("Try it on simulated districts…"), "svc", self.open_simulated_example)
         self.action = self._add(tr("Try GWR on the soil example…"), "gwr", self.open_example)
         self.explore = self._add(tr("GWR explorer"), "summary", self.open_explorer)
+        self.examples = self._add(tr("Add the manual's example layers"), "surfaces", self.add_examples)
+        self.help = self._add(tr("Help"), "gwr", lambda: QDesktopServices.openUrl(QUrl(manual_page())))
         iface.addToolBarIcon(self.analyse)
         self.active.changed.connect(self._meet_result)
         self.active.follow(iface.activeLayer())
@@ -53,7 +56,7 @@ class Menu:
         if self.explorer is not None:
             self.explorer.remove()
         self._iface.removeToolBarIcon(self.analyse)
-        for action in (self.analyse, self.simulated, self.action, self.explore):
+        for action in (self.analyse, self.simulated, self.action, self.explore, self.examples, self.help):
             self._iface.removePluginMenu(TITLE, action)
             action.deleteLater()
 
@@ -74,6 +77,10 @@ class Menu:
             return
         layer = QgsProject.instance().addMapLayer(soil_layer())
         self.dialogs.open("gwr:gwr", {"INPUT": layer, "DEPENDENT": "water", "EXPLANATORY": ["clay"]})
+
+    def add_examples(self) -> None:
+        if not self._refuse(library_problem()):
+            QgsProject.instance().addMapLayers([elevation_layer(), districts_layer(), panel_layer(), gauges_layer()])
 
     def open_explorer(self) -> None:
         if self._refuse(library_problem()):

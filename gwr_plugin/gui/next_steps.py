@@ -32,7 +32,7 @@ from ..report.records.record import Record
 Step = tuple[str, dict[str, Any]]
 OUTCOME_PARAMETERS = (
     *("INPUT", "DEPENDENT", "EXPOSURE", "TRIALS", "EVENT", "FAMILY", "LINK", "TRANSFORM", "WEIGHT_FIELD"),
-    *("X_FIELD", "Y_FIELD", "XY_CRS", "MISSING_VALUES", "ALPHA", "SEED"),
+    *("X_FIELD", "Y_FIELD", "XY_CRS", "MISSING_VALUES", "UNITS", "ALPHA", "SEED"),
 )
 COPY_OF = "gwr_toolbox/copy_of"  # a layer property
 
@@ -41,7 +41,9 @@ class NextSteps:
     """The steps that can follow a result layer's fit. Each method returns an algorithm's id and its parameters."""
 
     def __init__(self, layer: QgsVectorLayer, record: Record) -> None:
-        self._layer, self._record, self._model = layer, record, record.model
+        words = record.vocabulary
+        settings = replace(record.model.settings, units=dict(words.units), aliases=dict(words.names))
+        self._layer, self._record, self._model = layer, record, replace(record.model, settings=settings)
 
     def test(self) -> Step:
         return "gwr:stationarity", self._with_model()
@@ -178,7 +180,7 @@ class NextSteps:
             "y_field": where.y_field,
             "xy_crs": crs_from(where.crs) if where.x_field and where.crs else None,
         }
-        given = {name.upper(): value for name, value in values.items() if value not in (None, "", [])}
+        given = {name.upper(): value for name, value in values.items() if value not in (None, "", [], {})}
         return {"INPUT": self._as_fitted(self._input), **given}
 
     def _to_fit_again(self) -> dict[str, Any]:

@@ -13,13 +13,13 @@ from qgis.utils import OverrideCursor
 
 from ..core.data.dataset import Dataset
 from ..core.errors import Refusal
+from ..core.words import capital
 from ..layers.vector.locations import crs_from
 from ..layers.vector.result_reading import read_result
 from ..report.graphics.local_scatter import NEAREST, ResultFeatures
 from ..report.graphics.measures import effect_measure
 from ..report.pages.document import percent
 from ..report.records.record import Record, TermRecord
-from ..report.sentences.wording import capital
 from ..translation import tr
 from .active_result import ActiveResult
 from .maps_page import MapsPage

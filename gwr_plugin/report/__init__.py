@@ -1,6 +1,8 @@
-"""Results in words, colours, charts and HTML. Needs no QGIS. `in_words` and `to_html` are public."""
+"""Results in words, colours, charts and HTML. Needs no QGIS. `in_words`, `to_html` and `to_odt` are public."""
 
 from __future__ import annotations
+
+import os
 
 
 def in_words(result: object, unit: str = "", details: bool = False) -> list[str]:
@@ -53,3 +55,24 @@ def to_html(result: object, unit: str = "") -> str:
     from .any_result import page_of
 
     return page_of(result, unit)
+
+
+def to_odt(fit: object, path: str | os.PathLike[str], unit: str = "") -> None:
+    """Write a fit as a document that Word and LibreOffice open. Needs Jinja2, and matplotlib for the figures.
+
+    Parameters
+    ----------
+    fit : Fit
+        What `analyse` or `fit` returned.
+    path : path
+        A file to write or replace, which should end in .odt.
+    unit : str
+        That of the coordinates, as "metres".
+
+    Examples
+    --------
+    >>> to_odt(fit(Dataset.example()), "soil.odt", "metres")
+    """
+    from .any_result import save_document_of
+
+    save_document_of(fit, path, unit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from operator import attrgetter
 from typing import Any, Callable, NamedTuple
 
@@ -14,10 +15,12 @@ from ..core.estimators.local_fit import Fit
 from ..core.estimators.protocol import Fitted
 from ..core.exploration.moran import Moran
 from ..core.exploration.summaries import Summaries
+from ..core.options import Options
 from ..core.prediction.at_targets import Prediction
 from ..core.questions.by_region import Regions
 from ..core.questions.what_if import WhatIf
 from ..core.questions.what_matters import Contributions
+from ..core.storage.fitted_model import FittedModel
 from ..core.variation.stationarity import Stationarity
 from .any_model import model_findings, model_report
 from .pages import choice_reports as choice
@@ -25,11 +28,16 @@ from .pages import exploration_reports as exploration
 from .pages.document import Report, render, require_templates
 from .pages.prediction_reports import prediction_findings, prediction_report
 from .pages.stationarity_report import stationarity_findings, stationarity_report
+from .papers.contents import document_of
+from .papers.odt import write_odt
 from .questions.by_region import present_regions
 from .questions.common import Presentation
 from .questions.what_if import present_what_if
 from .questions.what_matters import present_contributions
+from .records.record import Origin
+from .records.record_making import record_of
 from .sentences.fit_details import fit_details
+from .vocabulary import Vocabulary
 
 
 class Reporter(NamedTuple):
@@ -75,16 +83,30 @@ REPORTERS = {
 
 def findings_of(result: object, unit: str, details: bool) -> list[str]:
     reporter, unit = _reporter(result, unit)
-    return [
+    findings = [
         *reporter.findings(result, unit),
         *(fit_details(result, unit) if details and isinstance(result, Fit) else ()),
     ]
+    return list(map(_vocabulary(result, reporter), findings))
 
 
 def page_of(result: object, unit: str) -> str:
     require_templates()
     reporter, unit = _reporter(result, unit)
-    return render(reporter.report(result, unit), Monitor())
+    return render(reporter.report(result, unit), _vocabulary(result, reporter), Monitor())
+
+
+def save_document_of(fit: object, path: str | os.PathLike[str], unit: str) -> None:
+    if not isinstance(fit, Fit):
+        raise Refusal("Only a fit with local coefficients has a document. Give what analyse or fit returned.")
+    (reporter, unit), columns = _reporter(fit, unit), fit.columns()
+    record = record_of(fit, FittedModel.of(fit), columns, {}, {}, Origin(), unit, _vocabulary(fit, reporter))
+    write_odt(document_of(record, fit.design.data, columns), path, Monitor())
+
+
+def _vocabulary(result: Any, reporter: Reporter) -> Vocabulary:
+    options = getattr(getattr(result, "fit", result), "options", Options())
+    return Vocabulary.of(attrgetter(reporter.data)(result), options.aliases, options.units)
 
 
 def _reporter(result: object, unit: str) -> tuple[Reporter, str]:

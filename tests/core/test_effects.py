@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from samples import simulate
+from samples import paper_paragraph, simulate
 
 from benchmarks.effects import intervals
 from gwr_plugin.core import Dataset, Options, fit
@@ -14,7 +14,6 @@ from gwr_plugin.core.data.encoding import Term
 from gwr_plugin.core.estimands.steps import Step
 from gwr_plugin.core.inference.compass import sides_of
 from gwr_plugin.report import in_words, to_html
-from gwr_plugin.report.sentences.paper import paper_paragraph
 
 PLACES = simulate(300).places
 RANDOM = np.random.default_rng(4)

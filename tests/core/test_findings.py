@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from samples import simulate, with_fields
+from samples import paper_paragraph, simulate, with_fields
 
 from gwr_plugin.core import Dataset, Options, compare, fit, krige, predict, select_variables, spatial_regression
 from gwr_plugin.core.criteria import Score
@@ -16,7 +16,6 @@ from gwr_plugin.report import in_words
 from gwr_plugin.report.graphics.maps import MapNote, opening_column
 from gwr_plugin.report.sentences.fit_details import residual_pattern
 from gwr_plugin.report.sentences.headline import against_global, variation_findings
-from gwr_plugin.report.sentences.paper import paper_paragraph
 
 SAMPLE = simulate(200)
 A, B = SAMPLE.x[:, 1], SAMPLE.x[:, 2] - 3

@@ -191,6 +191,14 @@ def test_a_real_district_effect_is_found_and_its_areas_reach_new_places():
     np.testing.assert_allclose(nearby.predicted, result.predicted, atol=0.05)
 
 
+def test_a_measurement_that_is_mostly_rounded_makes_no_groups():
+    random = np.random.default_rng(0)
+    area = random.lognormal(7, 0.15, 2000).round()
+    area = np.where(random.random(2000) < 0.95, area.round(-1), area)
+    data = Dataset.from_arrays(random.uniform(size=(2000, 2)), area + random.normal(size=2000), {"area": area})
+    assert not Structure.found(build_design(data, Options().for_design, Monitor()), Monitor()).groupings
+
+
 def test_copied_counts_count_once(cases):
     table = read_csv(cases / "copied_counts.csv")
     once = np.unique(np.column_stack([table["east"], table["north"]]), axis=0, return_index=True)[1]

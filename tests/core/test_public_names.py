@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from samples import simulate, with_fields
+from samples import paper_paragraph, simulate, with_fields
 
 from gwr_plugin import core, report
 from gwr_plugin.core import Dataset, FittedModel, Options, Refusal, fit
-from gwr_plugin.report.sentences.paper import paper_paragraph
 
 SAMPLE = simulate(90)
 NAMES = {**{name: getattr(core, name) for name in core.__all__}, "in_words": report.in_words, "to_html": report.to_html}
+NAMES["to_odt"] = report.to_odt
 METHODS = {
     f"{kind.__name__}.{name}": getattr(kind, name)
     for kind, names in ((Dataset, "from_frame from_arrays example"), (FittedModel, "of save load dataset restore"))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
-from samples import dataset_of, read_case, revisited, simulate
+from samples import dataset_of, paper_paragraph, read_case, revisited, simulate
 
 from benchmarks import worlds
 from gwr_plugin.core import Dataset, Monitor, Options, fit, stationarity
@@ -17,7 +17,6 @@ from gwr_plugin.core.variation.classic import blocked_sample, null_model, sites
 from gwr_plugin.core.variation.classic.block_test import block_p_values
 from gwr_plugin.report import in_words
 from gwr_plugin.report.sentences.headline import headline
-from gwr_plugin.report.sentences.paper import paper_paragraph
 
 
 def assessed(data, threads=1, **options):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from samples import paper_paragraph
 from scipy.special import expit
 
 from benchmarks.simulation import dataset, with_null_field, world_of
@@ -16,7 +17,6 @@ from gwr_plugin.report import in_words, to_html
 from gwr_plugin.report.graphics.map_notes import map_notes
 from gwr_plugin.report.graphics.maps import style_of
 from gwr_plugin.report.pages.effects_section import effects_sections
-from gwr_plugin.report.sentences.paper import paper_paragraph
 
 WORLD = world_of("plain@300", 3)
 PLACES, (A, B), NOISE = WORLD.places, WORLD.fields.values(), WORLD.y - 1 - WORLD.fields["a"] - WORLD.fields["b"] / 2

@@ -44,6 +44,7 @@ class Dataset:
     exposure: str = ""
     geographic: bool = False  # coordinates are longitude and latitude, in degrees
     coordinate_fields: tuple[str, ...] = ()  # if the coordinates came from the table
+    outlines: Sequence[Sequence[Array]] = ()  # each polygon's rings, for drawing
 
     def __post_init__(self) -> None:
         if self.coordinates.ndim != 2 or self.coordinates.shape[1] != 2:

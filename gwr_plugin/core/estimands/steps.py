@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.encoding import Term
-from ..words import PER_CENT
+from ..words import PER_CENT, counted
 
 ROUND_DIGITS, LARGEST_EXCESS = (1, 2, 5), 1.3
 LARGEST_SHARE_STEP = 0.1
 QUARTILES = (0.25, 0.75)
 DAYS_A_YEAR = 365.25
+YEAR_NAME, CALENDAR_YEARS = re.compile("year|yr|built", re.IGNORECASE), (1000, 2200)
 PERCENT_STEPS = (1, 10, 100)  # of a field that enters as its logarithm
 ROUNDING = 1e-9  # that standardising leaves of a whole number
 SHOWN_DIGITS = 12  # beyond them a round number is only rounding
@@ -46,6 +48,10 @@ class Step:
         if np.isin(values, (0, 1)).all():
             return cls(1.0, 1 / term.scale, "1 rather than 0", f"{field} being 1 rather than 0", is_switch=True)
         size = round_number(spread)
+        if YEAR_NAME.search(term.field) and CALENDAR_YEARS[0] <= values.min() <= values.max() <= CALENDAR_YEARS[1]:
+            size = max(size, 1.0)
+            later = f"{counted(round(size), 'year')} later"
+            return cls(size, size / term.scale, later, f"{later} in {field}")
         if np.allclose(values, np.round(values), 0, ROUNDING * spread):
             size = max(size, 1.0)
         elif values.min() >= 0 and values.max() <= 1:

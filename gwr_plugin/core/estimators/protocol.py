@@ -66,7 +66,16 @@ class Estimator(ABC):
             )
         taken = {
             name: getattr(options, name)
-            for name in (*DATA_OPTIONS, "alpha", "interval", "non_negative", "threshold", *self.OPTIONS)
+            for name in (
+                *DATA_OPTIONS,
+                "alpha",
+                "interval",
+                "non_negative",
+                "threshold",
+                "units",
+                "aliases",
+                *self.OPTIONS,
+            )
         }
         self.options = Options(**taken, estimator=self.NAME)
         self.passed_over = [

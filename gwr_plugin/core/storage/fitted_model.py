@@ -218,8 +218,10 @@ class FittedModel:
         return fit_design(estimator, design, monitor, variation)
 
     def _key(self, options: Options, design: Design) -> str:
-        """Return a digest of all that a solution depends on. The seed and the names of features play no part."""
-        settings = Settings.of(replace(estimator_for(options).options, seed=Options.seed, name_field=""), design)
+        """Return a digest of all that a solution depends on. The seed, names and units play no part."""
+        settings = Settings.of(
+            replace(estimator_for(options).options, seed=Options.seed, name_field="", units={}, aliases={}), design
+        )
         known = [asdict(settings), self.fingerprint.rows, design.data.exposure, [term.name for term in design.terms]]
         return hashlib.sha256(json.dumps(known, sort_keys=True).encode()).hexdigest()
 

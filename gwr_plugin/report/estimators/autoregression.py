@@ -10,6 +10,7 @@ from ...core.arrays import ratio
 from ...core.estimators.autoregression.fit import SpatialRegression
 from ...core.estimators.autoregression.likelihood import WITH_LAG
 from ...core.estimators.autoregression.multipliers import multiplier_p
+from ...core.words import capital
 from ..pages import charts
 from ..pages.document import Section, Table, decimals, number, p_phrase, p_text
 from ..sentences import wording
@@ -83,7 +84,7 @@ def describe_autoregression(result: SpatialRegression, unit: str) -> Description
     models = {NAMES[model.kind]: model for model in (result.ordinary, result.model)}
     fits = [
         [
-            wording.capital(name),
+            capital(name),
             decimals(model.log_likelihood, 3),
             decimals(model.diagnostics.score.aicc, 3),
             model.diagnostics.sigma,

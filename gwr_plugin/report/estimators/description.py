@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from ...core.estimators.protocol import Fitted
 from ...core.inference.diagnostics import Diagnostics
+from ...core.words import capital
 from ..pages.document import Section
-from ..sentences.wording import capital
 
 
 @dataclass(frozen=True)

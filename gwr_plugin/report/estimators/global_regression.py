@@ -8,11 +8,12 @@ from ...core.arrays import ratio
 from ...core.data.screening import HIGH_VIF
 from ...core.exploration.moran import RESIDUAL_NEIGHBOURS
 from ...core.ordinary_regression import GlobalRegression
-from ...core.words import counted
+from ...core.words import capital, counted
 from ..graphics.map_notes import map_notes
 from ..graphics.maps import style_of
 from ..pages import charts
 from ..pages.document import Part, Section, Table, decimals, p_phrase, p_text, percent
+from ..pages.feature_map import feature_map
 from ..pages.sections import diagnostics_section, exponentiated, settings_section
 from ..sentences import wording
 from ..sentences.effect_words import EffectWords
@@ -41,9 +42,7 @@ def _findings(fit: GlobalRegression) -> list[str]:
     for effect in sorted(fit.term_effects, key=lambda effect: -effect.size)[:MOST_TERMS_DESCRIBED]:
         words = EffectWords(effect)
         caveat = "" if effect.has_a_sign else ", which could be chance"
-        findings.append(
-            f"{wording.capital(effect.step.words)} goes with {words.typical} ({words.interval(label)}){caveat}."
-        )
+        findings.append(f"{capital(effect.step.words)} goes with {words.typical} ({words.interval(label)}){caveat}.")
         label = ""
     of_what = "variation" if fit.design.family.linear else "deviance"
     findings.append(f"The regression explains {percent(fit.r2)} of the {of_what} among {counted(fit.n_used)}.")
@@ -110,7 +109,7 @@ def _residuals(fit: GlobalRegression) -> Section:
     if not design.is_located:
         return Section("Residuals", [*parts, UNLOCATED])
     parts += [
-        charts.point_map(style_of("std_resid", columns, map_notes(fit)), design.data.map_coordinates, columns),
+        feature_map(style_of("std_resid", columns, map_notes(fit)), design.data, columns),
         Table(
             ["Moran's I of the residuals", "z", "p"],
             [[decimals(pattern.value, 3), decimals(pattern.z), p_text(pattern.p)]],

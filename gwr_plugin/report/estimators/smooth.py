@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ...core.estimands.replication import NAMED, PERIODS, VALUES
@@ -13,11 +11,10 @@ from ...core.estimators.smooth.restored import RestoredSmoothModel
 from ...core.estimators.smooth.smooth_model import SmoothModel
 from ...core.estimators.smooth.terms.time import Season
 from ...core.words import counted, joined_by, listing
-from ..graphics.palette import GREY
 from ..pages import charts
-from ..pages.document import Chart, Section, Table, number, percent
+from ..pages.document import Section, Table, number, percent
+from ..pages.effect_charts import curve_chart
 from ..records.stored_curve import StoredCurve
-from ..sentences.wording import capital
 from .description import Description
 
 WORTH_MENTIONING = 0.2  # the correlated errors' share of all the errors' variance
@@ -114,19 +111,11 @@ def _curve_sections(fit: SmoothFit) -> list[Section]:
         "How the outcome changes with each field at a typical place, with the others held still. The band is the "
         f"{percent(1 - fit.options.alpha)} interval of the bend away from a straight line."
     )
-    parts = [_curve_chart(fit, term, curve) for term, curve in curves.items()]
+    parts = [
+        curve_chart(curve, fit.terms[term].field, fit.effect_scale, bool(fit.term_effects[term - 1].shape))
+        for term, curve in curves.items()
+    ]
     return [Section("The curves", [about, *parts])] if parts else []
-
-
-def _curve_chart(fit: SmoothFit, term: int, curve: StoredCurve) -> Chart:
-    def draw(axes: Any) -> None:
-        axes.fill_between(curve.values, curve.low, curve.high, color=charts.ACCENT, alpha=0.2, linewidth=0)
-        axes.plot(curve.values, curve.middle, color=charts.ACCENT)
-        axes.axhline(float(fit.effect_scale.effect(0.0)), color=GREY, linewidth=0.8)
-        axes.set_xlabel("Value of the field", fontsize=9)
-
-    shape = "curved" if fit.term_effects[term - 1].shape else "not clearly curved"
-    return Chart(f"{capital(fit.effect_scale.unit)}, by '{fit.terms[term].field}': {shape}.", draw, (4.2, 3.0))
 
 
 def _level_methods(fit: SmoothFit) -> list[str]:
@@ -136,24 +125,26 @@ def _level_methods(fit: SmoothFit) -> list[str]:
     for periods in (each for each in model.groupings if each.kind == PERIODS):
         season = ", a yearly season" if model.terms_of_kind(Season) else ""
         sentences.append(
-            f"Time ({periods.source}) entered as a random walk with drift{season}, and random intercepts for "
-            f"{periods.count:,} periods. With the fields' means in each period as further terms (Mundlak 1978), the "
-            "effects come from comparing places at the same time. Each slope could also change over time."
+            f"Time ('{periods.source}') entered as a random walk with drift{season}, and random intercepts for "
+            f"{periods.count:,} periods. With the variables' means in each period as further terms (Mundlak 1978), the "
+            "effects came from comparing places at the same time. Each slope could also change over time."
         )
     return sentences
 
 
 def _groups_in_words(grouping: Grouping) -> str:
     if grouping.kind in (NAMED, VALUES):
-        return f"the {grouping.count:,} {grouping.kind} of {grouping.source}"
-    return f"the {grouping.count:,} {grouping.kind} within which {grouping.source} was constant"
+        return f"the {grouping.count:,} {grouping.kind} of '{grouping.source}'"
+    return f"the {grouping.count:,} {grouping.kind} within which '{grouping.source}' was constant"
 
 
 def _methods(fit: SmoothFit) -> list[str]:
     family, distances = fit.design.family, "chordal" if fit.design.data.geographic else "planar"
     likelihood, censored = fit.posterior.working.likelihood, int(np.count_nonzero(fit.design.censoring))
     noise = (
-        "independent noise whose log variance was linear in the fields" if family.free_dispersion else "overdispersion"
+        "independent noise whose log variance was linear in the variables"
+        if family.free_dispersion
+        else "overdispersion"
     )
     fitting = "" if family.linear else "The model was fitted by penalised quasi-likelihood."
     if likelihood or censored:
@@ -166,8 +157,8 @@ def _methods(fit: SmoothFit) -> list[str]:
     return [
         f"Each coefficient was its mean plus a Gaussian process on {distances} distances, in a basis of up to "
         f"{max(fit.basis_dimensions)} eigenfunctions of a Matérn kernel.",
-        "Each numeric field with three values or more also had a penalised cubic spline." if fit.curves else "",
-        "Products of two fields were terms too, each with a prior that could shrink it to nothing."
+        "Each numeric variable with three values or more also had a penalised cubic spline." if fit.curves else "",
+        "Products of two variables were terms too, each with a prior that could shrink it to nothing."
         if "interaction" in fit.term_values
         else "",
         *_level_methods(fit),

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Optional
+from dataclasses import dataclass, replace
+from typing import Callable, Optional
 
 
 # A layer's record holds these, and reads their annotations at run time.
@@ -15,6 +15,8 @@ class ForestRow:
     low: Optional[float] = None
     high: Optional[float] = None
     side: int = 0  # 1 or -1 where it is clearly above or below the reference, which colours it
+    marks: str = ""  # a few words that qualify it
+    term: str = ""  # whose map goes with it
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Forest:
     rows: list[ForestRow]
     reference: float = 0.0
     as_bars: bool = False  # from the reference, as suits the parts of a whole
+
+    def reworded(self, words: Callable[[str], str]) -> Forest:
+        rows = [replace(row, label=words(row.label), text=words(row.text), marks=words(row.marks)) for row in self.rows]
+        return replace(self, title=words(self.title), rows=rows)
 
     @property
     def ends(self) -> tuple[float, float]:

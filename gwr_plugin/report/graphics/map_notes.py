@@ -9,8 +9,9 @@ from dataclasses import replace
 from ...core.estimands.effect_scale import EffectScale
 from ...core.estimators.local_model import LocalModel
 from ...core.estimators.protocol import Fitted
+from ...core.words import capital
 from ..sentences.verdicts import verdict_note
-from ..sentences.wording import capital, units
+from ..sentences.wording import units
 from .maps import MapNote, Notes
 from .measures import Measure, effect_measure, exceedance_measure, margin_measure, outcome_measures
 

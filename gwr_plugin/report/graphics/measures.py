@@ -53,6 +53,7 @@ class Measure:
 def effect_measure(scale: EffectScale, per_coefficient: float, shift: float, step: str) -> Measure:
     """Return the measure that displays a coefficient as the effect of one step of its field."""
     titles = {RATIO: scale.ratio_name.capitalize(), POINTS: f"Change in the {scale.outcome}, in points,"}
+    titles[PERCENT] = f"Per cent change in {scale.outcome}"
     return Measure(
         f"{titles.get(scale.kind, f'Change in {scale.outcome}')} for {step}",
         lambda values: scale.effect(values * per_coefficient + shift),

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Callable
 
 import numpy as np
 
@@ -73,6 +74,10 @@ class MapStyle:
     @property
     def title(self) -> str:
         return self.units or self.name
+
+    def reworded(self, words: Callable[[str], str]) -> MapStyle:
+        categories = tuple((value, colour, words(label)) for value, colour, label in self.categories)
+        return replace(self, units=words(self.units), note=words(self.note), categories=categories)
 
     @property
     def caption(self) -> str:

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ...core.arrays import Array, spread_sample
 from ...core.search.outcome import Search
-from ..graphics.palette import BLUES, GREY, NO_VALUE, REDS, SURE, MapStyle, pale
+from ..graphics.palette import BLUES, GREY, REDS, MapStyle
 from ..sentences.wording import criterion_name
 from .document import Chart
 
@@ -24,7 +24,7 @@ def _labels(axes: Any, x: str, y: str) -> None:
     axes.set_ylabel(y, fontsize=9)
 
 
-def _dot_size(count: int) -> float:
+def dot_size(count: int) -> float:
     return float(np.clip(4000 / max(count, 1), 1.0, 28))
 
 
@@ -49,7 +49,7 @@ def scatter(
     def draw(axes: Any) -> None:
         known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
         some = known[spread_sample(len(known), MOST_POINTS)] if len(known) else known
-        axes.scatter(x[some], y[some], s=min(_dot_size(len(some)), 12), color=INK, alpha=0.55, linewidths=0)
+        axes.scatter(x[some], y[some], s=min(dot_size(len(some)), 12), color=INK, alpha=0.55, linewidths=0)
         if len(some):
             ends = np.array([x[some].min(), x[some].max()])
             axes.plot(ends, slope * ends, color=ACCENT, linewidth=1)
@@ -81,7 +81,7 @@ def relation(caption: str, x: Array, y: Array) -> Chart:
 
     def draw(axes: Any) -> None:
         some, ends = spread_sample(len(x), MOST_POINTS), np.array([x.min(), x.max()])
-        axes.scatter(x[some], y[some], s=min(_dot_size(len(some)), 12), color=INK, alpha=0.55, linewidths=0)
+        axes.scatter(x[some], y[some], s=min(dot_size(len(some)), 12), color=INK, alpha=0.55, linewidths=0)
         axes.plot(ends, np.polynomial.Polynomial.fit(x, y, 1)(ends), color=ACCENT, linewidth=1)
         axes.locator_params(axis="x", nbins=4)
         _labels(axes, "Field", "Outcome")
@@ -225,37 +225,6 @@ def box_plots(caption: str, groups: Mapping[str, Array], label: str) -> Chart:
         _labels(axes, label, "")
 
     return Chart(caption, draw, (5.4, 1.1 + 0.35 * len(groups)))
-
-
-def point_map(style: MapStyle, coordinates: Array, columns: Mapping[str, Array]) -> Chart:
-    def draw(axes: Any) -> None:
-        located = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
-        some = located[spread_sample(len(located), MOST_POINTS)]
-        values = columns[style.column][some]
-        if style.categories:
-            groups = [(values == value, colour, label) for value, colour, label in style.categories]
-            if style.certainty:
-                unsure = columns[style.certainty][some] < SURE
-                groups += [(chosen & unsure, pale(colour), "") for chosen, colour, _ in groups]
-        else:
-            grey = columns[style.significance][some] == 0 if style.significance else np.zeros(len(some), bool)
-            grey |= style.no_effect and np.isfinite(values)
-            groups = [(~grey & (values > c.low) & (values <= c.high), c.colour, c.label) for c in style.classes[::-1]]
-            groups += [(grey, GREY, "Not significant"), (np.isnan(values), NO_VALUE, "No value")]
-        colours, size = np.full(len(some), NO_VALUE), _dot_size(len(some))
-        for chosen, colour, label in groups:
-            colours[chosen] = colour
-            if chosen.any() and label:
-                axes.scatter([], [], s=30, color=colour, label=label, edgecolors="#777777", linewidths=0.25)
-        # Grey underneath; the rest in the data's order, so that neither sign hides the other.
-        order = np.argsort(~np.isin(colours, (GREY, NO_VALUE)), kind="stable")
-        outline = 0.25 if size > 6 else 0
-        axes.scatter(*coordinates[some[order]].T, s=size, c=colours[order], edgecolors="#777777", linewidths=outline)
-        axes.legend(fontsize=7, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0.1)
-        axes.set_aspect("equal", "datalim")
-        axes.axis("off")
-
-    return Chart(style.caption, draw, (5.4, 3.3))
 
 
 def raster_map(style: MapStyle, values: Array, transform: Sequence[float]) -> Chart:

@@ -11,7 +11,7 @@ from ...core.comparison.contenders import Comparison
 from ...core.comparison.variables import AFTER_SELECTION, Selection
 from ...core.estimators.gwr.tuning.quasi import is_overdispersed
 from ...core.options import CRITERIA
-from ...core.words import listing
+from ...core.words import capital, listing
 from ..sentences import wording
 from . import charts
 from .document import Part, Report, Section, Table, decimals, number, p_phrase, p_text, percent
@@ -100,7 +100,7 @@ def bandwidth_report(result: BandwidthChoice, unit: str) -> Report:
     if result.kernels:
         rows = [
             [
-                wording.capital(kernel),
+                capital(kernel),
                 number(found.best.bandwidth, 5),
                 number(found.best.value(search.criterion), 6),
                 decimals(found.best.trace_s),

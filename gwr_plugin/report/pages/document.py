@@ -7,13 +7,15 @@ import io
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Callable, Union
 
+from ... import __version__
 from ...core.data.table import Messages
 from ...core.engine.runtime.ticker import Ticker
 from ...core.errors import Refusal
+from ..vocabulary import Vocabulary
 
 _drawing = threading.Lock()  # matplotlib shares its fonts between threads
 SCREEN_DPI = 130
@@ -26,6 +28,9 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
 
+    def reworded(self, vocabulary: Vocabulary) -> Table:
+        return Table(list(map(vocabulary, self.header)), [list(map(vocabulary.cell, row)) for row in self.rows])
+
 
 @dataclass(frozen=True)
 class Chart:
@@ -37,6 +42,11 @@ class Chart:
     caption: str
     draw: Callable[[Any], None]  # is handed matplotlib axes
     size: tuple[float, float] = (3.6, 2.9)
+    in_words: Callable[[Vocabulary], Chart] | None = None  # makes it anew, if it draws any field's name
+
+    def reworded(self, vocabulary: Vocabulary) -> Chart:
+        chart = self.in_words(vocabulary) if self.in_words else self
+        return replace(chart, caption=vocabulary(chart.caption), in_words=None)
 
 
 Part = Union[str, Table, Chart]
@@ -46,6 +56,12 @@ Part = Union[str, Table, Chart]
 class Section:
     title: str
     parts: Sequence[Part]
+    for_print: bool = False  # its text is to be pasted into a paper, so no field's name stays in quotes
+
+    def reworded(self, vocabulary: Vocabulary) -> Section:
+        words = vocabulary.for_print() if self.for_print else vocabulary
+        parts = [words(part) if isinstance(part, str) else part.reworded(words) for part in self.parts]
+        return replace(self, parts=parts) if parts else self
 
 
 WARNINGS = Section("Be careful", ())  # a placeholder; without it the warnings follow the findings
@@ -57,6 +73,7 @@ class Report:
     findings: Sequence[str]
     messages: Messages
     sections: Sequence[Section] = field(default_factory=list)
+    overview: Chart | None = None  # the picture that it opens on
 
 
 def number(value: object, digits: int = 4) -> str:
@@ -104,11 +121,19 @@ def require_templates() -> None:
         ) from None
 
 
-def render(report: Report, ticker: Ticker) -> str:
+def render(report: Report, vocabulary: Vocabulary, ticker: Ticker) -> str:
     """Return the report as HTML with its charts embedded, or without them if matplotlib is missing."""
     import jinja2
 
-    charts = [part for section in report.sections for part in section.parts if isinstance(part, Chart)]
+    report = Report(
+        vocabulary.title(report.title),
+        list(map(vocabulary, report.findings)),
+        report.messages,
+        [section.reworded(vocabulary) for section in report.sections],
+        report.overview and report.overview.reworded(vocabulary),
+    )
+    parts = [report.overview, *(part for section in report.sections for part in section.parts)]
+    charts = [part for part in parts if isinstance(part, Chart)]
     images = {}
     try:
         for chart in ticker.each(charts):
@@ -127,6 +152,7 @@ def render(report: Report, ticker: Ticker) -> str:
         sections=sections if any(section is WARNINGS for section in sections) else [WARNINGS, *sections],
         image_of=lambda chart: images.get(id(chart)),
         charts_missing=missing,
+        version=__version__,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,32 +11,57 @@ import numpy as np
 from ...core.estimands.contrast import Contrast
 from ...core.estimands.effects import Effect
 from ...core.estimands.moderation import Moderation
+from ...core.estimands.verdicts import NO, SLIGHTLY, YES
 from ...core.estimators.local_fit import Fit
+from ...core.words import capital
+from ..graphics.overview import marks_of
 from ..graphics.palette import GREY
 from ..sentences.effect_sentences import ranked_fields
 from ..sentences.effect_words import EffectWords
 from ..sentences.evidence_sentences import estimate_words
 from ..sentences.relation_sentences import effect_words, moderator_values
-from ..sentences.wording import capital
 from . import charts
 from .document import Chart, Part, Section, Table, percent
+
+LEAST_IMPORTANCE, SPREAD_COLUMN = 0.005, 3
 
 
 def effects_sections(fit: Fit, maps: Sequence[Part]) -> list[Section]:
     if fit.diagnostics.score.breakdown or not fit.term_effects:
         return []
-    scale = fit.effect_scale
-    unit = (
-        f"Change in {'' if scale.is_share else 'the '}{scale.outcome}" if scale.is_probability else capital(scale.unit)
-    )
-    header = ["Step", unit, f"{percent(1 - fit.options.alpha)} interval", "Nine places in ten"]
+    header = [*_header(fit), "Nine places in ten"]
     rows = [_row(effect, fit) for effects in ranked_fields(fit) for effect in effects]
     about = (
         "Each effect is the average change in the model's prediction when that field moves by one step, and all else "
         "is held still. It is an association, and need not be a cause. The verdicts are for a whole field. Unless an "
-        "effect varies, its range over the map may be only chance."
+        "effect varies, its range over the map may be only chance. Where there is no sign that it varies, the last "
+        "column says how much it would have had to differ from place to place for the test to notice, four times in "
+        "five."
     )
-    return [Section("The effects", [Table([*header, "Has an effect", "Varies", "Form"], rows), about, *maps])]
+    header += ["Importance", "Has an effect", "Varies", "Form", "Would be noticed"]
+    return [Section("The effects", [Table(header, rows), about, *maps])]
+
+
+def effects_for_a_paper(fit: Fit) -> list[Section]:
+    """Return the table of effects with its caption as the title, unless the fit has none."""
+    if fit.diagnostics.score.breakdown or not fit.term_effects:
+        return []
+    effects = [effect for levels in ranked_fields(fit) for effect in levels]
+    rows = []
+    for effect in effects:
+        cells = _row(effect, fit)
+        is_first = effect is next(each for each in effects if each.term.field == effect.term.field)
+        spread = cells[SPREAD_COLUMN] if effect.varies in (YES, SLIGHTLY) else ""
+        marks = ", ".join(marks_of(effect, fit)) if is_first else ""
+        rows.append([*cells[:SPREAD_COLUMN], spread, cells[SPREAD_COLUMN + 1] if is_first else "", marks])
+    header = [*_header(fit), "Range over the map", "Importance", "Remarks"]
+    note = "Importance is a variable's share of the variation that the model accounts for."
+    if any(row[SPREAD_COLUMN] for row in rows):
+        note += " The range runs from the 5th to the 95th percentile, and is given where the effect was found to vary."
+    else:
+        for row in (header, *rows):
+            del row[SPREAD_COLUMN]
+    return [Section("Average effects, ranked by importance.", [Table(header, rows), note], for_print=True)]
 
 
 def contrast_sections(fit: Fit) -> list[Section]:
@@ -74,6 +100,14 @@ def interaction_sections(fit: Fit) -> list[Section]:
     return [Section("The interactions", [about, *(_chart(each, fit) for each in found)])] if found else []
 
 
+def _header(fit: Fit) -> list[str]:
+    scale = fit.effect_scale
+    unit = (
+        f"Change in {'' if scale.is_share else 'the '}{scale.outcome}" if scale.is_probability else capital(scale.unit)
+    )
+    return ["Step", unit, f"{percent(1 - fit.options.alpha)} interval"]
+
+
 def _row(effect: Effect, fit: Fit) -> list[str]:
     field, variation = effect.term.field, fit.variation
     form = ["curved"] if effect.shape else []
@@ -82,7 +116,17 @@ def _row(effect: Effect, fit: Fit) -> list[str]:
         form += [f"depends on '{name}'" for name in moderators]
     varies = effect.varies or ("held global" if variation else "not tested")
     cells = EffectWords(effect).table_cells()
-    return [capital(effect.step.words), *cells, effect.has_effect or "not tested", varies, ", ".join(form)]
+    is_steady = effect.varies == NO and effect.has_effect == YES and math.isfinite(effect.detectable)
+    verdicts = effect.has_effect or "not tested", varies, ", ".join(form)
+    noticed = EffectWords(effect).spread(effect.detectable) if is_steady else ""
+    importance = "under 1%" if effect.importance < LEAST_IMPORTANCE else f"{effect.importance:.0%}"
+    return [
+        capital(effect.step.words),
+        *cells,
+        importance if math.isfinite(effect.importance) else "",
+        *verdicts,
+        noticed,
+    ]
 
 
 def _chart(moderation: Moderation, fit: Fit) -> Chart:

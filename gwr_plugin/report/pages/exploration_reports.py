@@ -15,6 +15,7 @@ from ..graphics.palette import CLUSTERS
 from ..sentences import wording
 from . import charts
 from .document import Report, Section, Table, decimals, number, p_phrase, p_text
+from .feature_map import feature_map
 
 
 def moran_findings(result: Moran) -> list[str]:
@@ -93,7 +94,7 @@ def moran_report(result: Moran, weights: str, unit: str, ticker: Ticker) -> Repo
                     ["Type", "Features"],
                     [[label, int((columns["cluster"] == value).sum())] for value, _, label in CLUSTERS],
                 ),
-                charts.point_map(style_of("cluster", columns), result.sample.data.map_coordinates, columns),
+                feature_map(style_of("cluster", columns), result.sample.data, columns),
             ],
         ),
     ]
@@ -116,7 +117,7 @@ def summary_findings(result: Summaries, unit: str, most: int = 8) -> list[str]:
 
 
 def summary_report(result: Summaries, unit: str) -> Report:
-    columns, coordinates = result.columns(), result.places.map_coordinates
+    columns, data = result.columns(), result.places
     rows = [
         [
             title,
@@ -134,6 +135,6 @@ def summary_report(result: Summaries, unit: str) -> Report:
             "How each statistic varies",
             [Table(["Statistic", "Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"], rows)],
         ),
-        Section("Maps", [charts.point_map(style, coordinates, columns) for style in shown[: charts.MOST_MAPS]]),
+        Section("Maps", [feature_map(style, data, columns) for style in shown[: charts.MOST_MAPS]]),
     ]
     return Report("Local summary statistics", summary_findings(result, unit), result.sample.messages, sections)

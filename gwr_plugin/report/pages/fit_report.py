@@ -11,16 +11,23 @@ from ...core.estimators.gwr.tuning.quasi import shared_phi
 from ...core.estimators.local_fit import Fit
 from ...core.exploration.moran import RESIDUAL_NEIGHBOURS, residual_moran
 from ...core.tabular import Columns
+from ...core.words import capital
 from ..estimators.catalogue import describe
 from ..graphics.map_notes import map_notes
 from ..graphics.maps import opening_column, style_of, term_styles
+from ..graphics.overview import overview_of
 from ..sentences import wording
+from ..sentences.effect_sentences import ranked_fields
 from ..sentences.findings import fit_findings
 from ..sentences.fit_details import fit_details, residual_pattern
-from ..sentences.paper import paper_paragraph
+from ..sentences.paper import methods_paragraphs, results_paragraphs
+from ..sentences.references import references_in
 from . import charts
+from .data_section import data_section
 from .document import WARNINGS, Part, Report, Section, Table, decimals, number, p_text, percent
 from .effects_section import contrast_sections, effects_sections, interaction_sections
+from .feature_map import feature_map
+from .forest_chart import forest_chart
 from .sections import diagnostics_section, exponentiated, global_section, settings_section
 from .time_section import course_sections
 from .variation_section import variation_sections
@@ -36,13 +43,14 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
     moran_rows = [
         [name, decimals(s.value, 3), decimals(s.z), p_text(s.p)] for name, s in zip(("Global", "Local"), patterns)
     ]
-    coordinates, notes = design.data.map_coordinates, map_notes(fit)
+    data, notes = design.data, map_notes(fit)
     styles = term_styles(columns, notes)[: charts.MOST_MAPS]
-    maps = [charts.point_map(style, coordinates, columns) for style in styles]
+    maps = [feature_map(style, data, columns) for style in styles]
     above, below = ("a ratio above 1", "below 1") if design.family.words.ratio else ("positive", "negative")
     leading = style_of(opening_column(columns, notes), columns, notes)
     sections = [
-        *main_sections(fit, unit, [charts.point_map(leading, coordinates, columns)], [residual_pattern(*patterns)]),
+        *main_sections(fit, unit, [feature_map(leading, data, columns)], [residual_pattern(*patterns)]),
+        data_section(design, [effects[0].term.field for effects in ranked_fields(fit) if effects]),
         *course_sections(fit),
         *interaction_sections(fit),
         *variation_sections(fit.variation, design),
@@ -71,15 +79,20 @@ def fit_report(fit: Fit, unit: str, ticker: Ticker) -> Report:
             ],
         ),
     ]
-    return Report(description.title(fit), fit_findings(fit, unit), fit.messages, sections)
+    overview = overview_of(fit)
+    picture = forest_chart(overview, "The most important field comes first.") if overview else None
+    return Report(description.title(fit), fit_findings(fit, unit), fit.messages, sections, picture)
 
 
 def main_sections(fit: Fit, unit: str, maps: Sequence[Part] = (), details: Sequence[str] = ()) -> list[Section]:
     """Return the leading sections of the report, which a result layer's record also keeps."""
+    methods = methods_paragraphs(fit, unit)
     return [
         *effects_sections(fit, maps),
         *contrast_sections(fit),
-        Section("For a paper", [paper_paragraph(fit, unit)]),
+        Section("For a paper: methods", methods, for_print=True),
+        Section("For a paper: results", results_paragraphs(fit, unit), for_print=True),
+        Section("For a paper: references", references_in(methods)),
         WARNINGS,
         Section("The fit in detail", [*fit_details(fit, unit), *details]),
     ]
@@ -92,7 +105,7 @@ def _outlier_sections(fit: Fit, columns: Columns) -> list[Section]:
     worst = [row for row in np.argsort(-sizes)[:OUTLIERS_LISTED] if columns["robust_weight"][row] == 0]
     rows = [
         [
-            wording.capital(table.name_row(row)),
+            capital(table.name_row(row)),
             fit.observed[row],
             fit.predicted[row],
             decimals(fit.std_residuals[row], 1),
@@ -102,7 +115,7 @@ def _outlier_sections(fit: Fit, columns: Columns) -> list[Section]:
     parts: list[Part] = [
         "Scattered outliers may be mistakes in the data. A cluster of them is more likely a place where the model "
         "lacks a field, or where the errors are larger.",
-        charts.point_map(style_of("robust_weight", columns), fit.design.data.map_coordinates, columns),
+        feature_map(style_of("robust_weight", columns), fit.design.data, columns),
     ]
     if rows:
         parts.append(Table(["Furthest from the fit", "Observed", "Predicted", "Standardised residual"], rows))

@@ -130,6 +130,7 @@ def before_fit_report(
         [*findings, *report.findings],
         report.messages,
         [*sections, *report.sections],
+        None if what else report.overview,
     )
 
 

@@ -12,6 +12,7 @@ from ...core.estimators.protocol import Fitted
 from ...core.inference.diagnostics import Diagnostics
 from ...core.options import Options
 from ...core.search.outcome import Search
+from ...core.words import capital
 from ..sentences import wording
 from . import charts
 from .document import Section, Table, decimals, number, p_text
@@ -24,7 +25,7 @@ def settings_section(
 ) -> Section:
     global_terms = [*(["Intercept"] if options.global_intercept else []), *options.global_terms]
     rows = [
-        ("Model", wording.capital(name)),
+        ("Model", capital(name)),
         ("Dependent field", design.response.name),
         ("Explanatory fields", ", ".join(design.fields) or "none"),
         ("As logarithms", ", ".join(term.field for term in (design.response, *design.terms) if term.logged)),

@@ -17,9 +17,9 @@ WITHOUT_CHARTS = (
 def stored_report(record: Record | Answer) -> str:
     messages = Messages([WITHOUT_CHARTS], record.warnings)
     if isinstance(record, Answer):
-        return render(Report(record.title, record.findings, messages), Monitor())
+        return render(Report(record.title, record.findings, messages), record.vocabulary, Monitor())
     checks = [f"Check: {piece.seen}" for piece in record.advice]
     verdicts = Section("The terms", [Table(["Term", "Verdict"], [[term.name, term.verdict] for term in record.terms])])
     sections = [section.section() for section in record.sections] or [verdicts]
     findings = [*(record.findings or [record.caption]), *checks]
-    return render(Report(record.title, findings, messages, sections), Monitor())
+    return render(Report(record.title, findings, messages, sections), record.vocabulary, Monitor())

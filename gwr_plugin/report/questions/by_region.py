@@ -7,7 +7,7 @@ import numpy as np
 from ...core.estimands.effect_scale import PERCENT, RATIO
 from ...core.questions.by_region import RegionalEffect, Regions
 from ...core.questions.simulation import Interval
-from ...core.words import counted, joined_by, listing
+from ...core.words import capital, counted, joined_by, listing
 from ..graphics.forest import Forest
 from ..graphics.measures import Measure, exceedance_measure, outcome_measures
 from ..graphics.palette import (
@@ -24,7 +24,6 @@ from ..pages.charts import MOST_MAPS
 from ..pages.document import Report, Section, Table, number, percent
 from ..pages.forest_chart import forest_chart
 from ..pages.prediction_reports import exceedance_findings
-from ..sentences.wording import capital
 from .common import Presentation, doubts_about, interval_label, ranking, region_labels, with_interval, without_intervals
 
 MOST_NAMED, MOST_TOLD_EFFECTS, MOST_TABLE_ROWS = 5, 6, 500

@@ -13,8 +13,8 @@ from ...core.words import PER_CENT, counted, listing
 from ..graphics.forest import Forest
 from ..graphics.measures import Measure, outcome_measures
 from ..graphics.palette import OUTSIDE, MapStyle, category_style, diverging_style, sequential_style
-from ..pages.charts import point_map
 from ..pages.document import Part, Report, Section, Table, number
+from ..pages.feature_map import feature_map
 from ..pages.forest_chart import forest_chart
 from .by_region import MOST_TABLE_ROWS
 from .common import (
@@ -44,7 +44,7 @@ ASSOCIATION = (
 
 def present_what_if(result: WhatIf) -> Presentation:
     design, styles = result.fit.design, _styles(result)
-    parts: list[Part] = [point_map(styles[0], design.data.map_coordinates, result.columns())]
+    parts: list[Part] = [feature_map(styles[0], design.data, result.columns())]
     chart = _ranking(result) if result.membership.source else None
     if chart:
         parts += [forest_chart(chart), _table(result)]

@@ -13,15 +13,14 @@ from ...core.estimands.effect_scale import POINTS, percent
 from ...core.estimands.protocol import Level, Part
 from ...core.questions.what_matters import Contributions
 from ...core.storage.plain import finite
-from ...core.words import PER_CENT, joined_by
+from ...core.words import PER_CENT, capital, joined_by
 from ..graphics.forest import Forest, ForestRow
 from ..graphics.measures import Measure
 from ..graphics.palette import DISTINCT, GREY, SURE, MapStyle, category_style, diverging_style
-from ..pages.charts import point_map
 from ..pages.document import Report, Section, number, whole_percent
+from ..pages.feature_map import feature_map
 from ..pages.forest_chart import forest_chart
 from ..records.answer import StoredParts
-from ..sentences.wording import capital
 from .common import Presentation, doubts_about, interval_label, without_intervals
 
 MOST_TOLD_SHARES, MOST_EXPLAINED, MOST_BARS = 4, 6, 15
@@ -42,7 +41,7 @@ def present_contributions(result: Contributions) -> Presentation:
     ]
     sections = [
         Section("What matters most", [forest_chart(chart), HOW_SHARED]),
-        Section("The main factor at each feature", [point_map(styles[0], result.data.map_coordinates, columns)]),
+        Section("The main factor at each feature", [feature_map(styles[0], result.data, columns)]),
         Section("Why a prediction is high or low", explained),
     ]
     aliases = {f"part_{name}": f"What {_label(part)} adds" for part, name in result.part_names.items()}

@@ -10,6 +10,8 @@ from ..graphics.figure import FigureChoices, Panel
 from ..graphics.maps import NOWHERE_DIFFERENT
 from ..pages import charts
 from ..pages.document import Chart
+from ..pages.effect_charts import course_chart, curve_chart
+from ..pages.forest_chart import forest_chart
 from .record import Record
 from .stored_map import StoredMap
 
@@ -47,15 +49,35 @@ def choices_of_a_fit(record: Record) -> FigureChoices:
         for column, title, remark in (*effects, *outcomes, *others)
         if column in record.styles and record.styles[column].note != NOWHERE_DIFFERENT
     ]
+    overview, shapes = overview_panels(record), shape_panels(record)
     varying = [record.effect_column(term) for term in record.ranked_terms if term.effect and term.effect.varies]
     return FigureChoices(
         record.title,
         f"{record.title.removesuffix(variables.dependent)}{outcome}. {record.caption}",
         list(filter(None, [variables.dependent, variables.exposure, *variables.explanatory, *variables.categorical])),
-        maps,
+        [*overview, *maps, *shapes],
         varying[:MOST_AT_FIRST] or [record.shown],
         record.mask_note,
     )
+
+
+def overview_panels(record: Record) -> list[Panel]:
+    if record.overview is None:
+        return []
+    return [Panel("overview", "Average effects", chart=forest_chart(record.overview).reworded, is_wide=True)]
+
+
+def shape_panels(record: Record, only_found: bool = False) -> list[Panel]:
+    """Return a panel for each curve and each course over time, or only for those that the findings tell of."""
+    panels = []
+    for term in record.ranked_terms:
+        if (effect := term.effect) and effect.curve and record.scale and (effect.is_curved or not only_found):
+            chart = curve_chart(effect.curve, effect.field, record.scale, effect.is_curved)
+            panels.append(Panel(f"curve_{term.name}", f"Curve of '{effect.field}'", chart=chart.reworded))
+        if effect and effect.course and (effect.course.changes or not only_found):
+            title = f"Effect of '{term.name if effect.level else effect.field}' over time"
+            panels.append(Panel(f"course_{term.name}", title, chart=course_chart(effect.course).reworded))
+    return panels
 
 
 def choices_of_a_map(title: str, stored: StoredMap) -> FigureChoices:

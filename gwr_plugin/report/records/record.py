@@ -21,12 +21,13 @@ from ...core.estimands.effect_scale import EffectScale
 from ...core.options import Options
 from ...core.storage.fitted_model import FittedModel, Settings
 from ...core.storage.plain import Damaged, checked, finite, parse
+from ...core.words import capital
+from ..graphics.forest import Forest
 from ..graphics.measures import Measure, effect_measure
 from ..graphics.palette import DEPARTURES, LARGEST_LOG, PLAIN, ColourClass, MapStyle, classes_between
 from ..pages.document import Section, Table
-from ..sentences.wording import capital
 from ..vocabulary import Vocabulary
-from .stored_curve import StoredCurve
+from .stored_curve import StoredCourse, StoredCurve
 
 RECORD_FORMAT = 1
 MOST_FRAMES = 40  # with scattered events, more would leave each frame nearly empty
@@ -96,6 +97,8 @@ class StoredEffect:
     curve: Optional[StoredCurve]
     shift: float = 0.0  # what the curve and the interactions add to the effect on average
     baseline: list[float] = dataclasses.field(default_factory=list)  # for a probability: see `EffectScale`
+    is_curved: bool = False
+    course: Optional[StoredCourse] = None
 
     def term(self, name: str) -> Term:
         since = date.fromordinal(self.since) if self.since else None
@@ -160,15 +163,32 @@ class StoredSection:
     title: str
     table: list[list[str]]  # the header first
     paragraphs: list[str]
+    for_print: bool = False
 
     @classmethod
     def of(cls, section: Section) -> StoredSection:
         tables = [[part.header, *part.rows] for part in section.parts if isinstance(part, Table)]
         rows = [list(map(str, row)) for table in tables[:1] for row in table]
-        return cls(section.title, rows, [part for part in section.parts if isinstance(part, str)])
+        return cls(section.title, rows, [part for part in section.parts if isinstance(part, str)], section.for_print)
 
     def section(self) -> Section:
-        return Section(self.title, [*([Table(self.table[0], self.table[1:])] if self.table else []), *self.paragraphs])
+        return Section(
+            self.title,
+            [*([Table(self.table[0], self.table[1:])] if self.table else []), *self.paragraphs],
+            self.for_print,
+        )
+
+
+@dataclass(frozen=True)
+class StoredPaper:
+    """This is the text of a fit's document, by paragraph, with its tables. A table's title is its caption."""
+
+    methods: list[str]
+    results: list[str]
+    about_the_data: list[StoredSection]
+    effects: list[StoredSection]
+    distance_unit: str
+    version: str
 
 
 @dataclass(frozen=True)
@@ -196,6 +216,8 @@ class Record:
     mask_note: str = ""  # for a caption, where a map has grey
     renamed: dict[str, str] = field(default_factory=dict)  # the input's fields that have another name in the layer
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
+    overview: Optional[Forest] = None
+    paper: Optional[StoredPaper] = None
 
     @property
     def report(self) -> str:

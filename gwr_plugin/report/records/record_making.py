@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ... import __version__
 from ...core.estimands.verdicts import YES
 from ...core.estimators.local_fit import Fit
 from ...core.inference.significance import critical_t
@@ -16,12 +17,17 @@ from ...core.words import counted
 from ..estimators.catalogue import describe
 from ..graphics.map_notes import map_notes
 from ..graphics.maps import opening_column, style_of
+from ..graphics.overview import overview_of
+from ..pages.data_section import data_tables
+from ..pages.effects_section import effects_for_a_paper
 from ..pages.fit_report import main_sections
 from ..sentences.effect_sentences import ranked_fields
 from ..sentences.findings import answer, things_to_check
 from ..sentences.headline import headline
+from ..sentences.paper import methods_paragraphs, results_paragraphs
 from ..sentences.verdicts import verdict_sentences
 from ..sentences.wording import per_step, units
+from ..vocabulary import Vocabulary
 from .record import (
     OTHER_COLUMNS,
     TERM_KINDS,
@@ -30,11 +36,12 @@ from .record import (
     Record,
     StoredAdvice,
     StoredEffect,
+    StoredPaper,
     StoredSection,
     StoredStyle,
     TermRecord,
 )
-from .stored_curve import StoredCurve
+from .stored_curve import StoredCourse, StoredCurve
 
 BARS, HISTOGRAM_TAIL = 24, 0.005  # the tails are clipped, or outliers would leave the rest in one bar
 OPTIONAL_COLUMNS = ("robust_weight", "predicted", "rate", "spatial_error")
@@ -48,6 +55,7 @@ def record_of(
     renamed: dict[str, str],
     origin: Origin,
     unit: str,
+    vocabulary: Vocabulary,
 ) -> Record:
     """Build the record of a fit. `fields` maps each result column to its field in the layer."""
     notes, description, effects = map_notes(fit), describe(fit, unit), _effects(fit)
@@ -82,6 +90,16 @@ def record_of(
         outcome_scale=fit.design.response.scale,
         mask_note=f"Grey is not significant at the {fit.options.alpha:g} level, {description.correction}.",
         renamed=renamed,
+        vocabulary=vocabulary,
+        overview=overview_of(fit),
+        paper=StoredPaper(
+            methods_paragraphs(fit, unit),
+            results_paragraphs(fit, unit),
+            list(map(StoredSection.of, data_tables(fit.design))),
+            list(map(StoredSection.of, effects_for_a_paper(fit))),
+            unit,
+            __version__,
+        ),
     )
 
 
@@ -98,6 +116,8 @@ def _effects(fit: Fit) -> dict[str, StoredEffect]:
             varies=effect.varies == YES,
             shift=effect.shift,
             baseline=effect.scale.baseline,
+            is_curved=bool(effect.shape),
+            course=StoredCourse.of(fit, effect),
             curve=StoredCurve.of(fit, fit.names.index(term.name)),
         )
     return stored

@@ -1,4 +1,4 @@
-"""A field's partial effect curve in the field's own units, for the report and for a layer's record."""
+"""A field's partial effect curve, and its effect's course over time, for the report and for a layer's record."""
 
 from __future__ import annotations
 
@@ -6,10 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.estimands.effects import Effect
+from ...core.estimands.verdicts import NO, SLIGHTLY, YES
 from ...core.estimators.local_fit import Fit
+from ..sentences.effect_words import EffectWords
 
 THINNING = 3  # every third point still draws a smooth curve
 STORED_DIGITS = 7
+MOST_TICKS = 5
 
 
 @dataclass(frozen=True)
@@ -34,3 +38,36 @@ class StoredCurve:
         )
         columns = [np.exp(values) if term.logged else values, *lines]
         return cls(*([float(f"{value:.{STORED_DIGITS}g}") for value in column[::THINNING]] for column in columns))
+
+
+@dataclass(frozen=True)
+class StoredCourse:
+    title: str
+    changes: bool  # it was found to change over time
+    curve: StoredCurve  # over the times
+    ticks: list[float]
+    labels: list[str]
+
+    @classmethod
+    def of(cls, fit: Fit, effect: Effect) -> StoredCourse | None:
+        if not ((course := effect.course) and (clock := fit.design.clock)):
+            return None
+        words, times, verdict = EffectWords(effect), course.times, _verdict(effect, fit)
+        lines = course.changes, *course.estimate.interval(effect.critical_value)
+        curve = StoredCurve(times.tolist(), *(np.nan_to_num(words.amounts(each.tolist())).tolist() for each in lines))
+        ticks = times[np.unique(np.linspace(0, len(times) - 1, MOST_TICKS).round().astype(int))].tolist()
+        labels = [clock.brief(time, times).removeprefix(f"'{clock.field}' ") for time in ticks]
+        return cls(
+            f"{words.axis_title} for {effect.step.words}: {verdict}.", verdict == "it changes", curve, ticks, labels
+        )
+
+
+def _verdict(effect: Effect, fit: Fit) -> str:
+    variation, field = fit.variation, effect.term.field
+    if not variation or field not in variation.directions:
+        return "not tested"
+    if not variation.changes_over_time(field) or effect.varies == NO:
+        return "no sign that it changes"
+    if effect.varies == YES and effect.course and effect.course.clear_change(effect.critical_value) is None:
+        return "it changes in places, but not clearly on average"
+    return {YES: "it changes", SLIGHTLY: "it may change slightly"}.get(str(effect.varies), "unclear whether it changes")

@@ -35,7 +35,7 @@ def typical_error(fit: Fitted, rmse: float) -> str:
     subject = fit.design.response
     if fit.design.family.probability and (subject.level or subject.trials):
         return f"the predicted {'share' if subject.trials else 'chance'} is typically off by {rough(rmse)}"
-    return f"the predicted '{subject.name}' is typically off by {rough(rmse)}"
+    return f"predictions of '{subject.name}' are typically off by {rough(rmse)}"
 
 
 def expected_error_sentences(error: ExpectedError | None, fit: Fitted, noun: str, unit: str) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 
@@ -12,15 +13,21 @@ from ...core.estimands.effects import Effect
 from ...core.estimands.verdicts import NO, SLIGHTLY, UNCLEAR, YES, Variation
 from ...core.estimators.local_fit import Fit
 from ...core.estimators.local_model import LocalModel
-from ...core.words import counted, listing
+from ...core.words import capital, counted, listing
 from ..pages.document import percent
 from .effect_words import EffectWords
 from .evidence_sentences import course_sentences, evidence_sentences
 from .relation_sentences import joint_sentence, moderation_sentences, shape_sentences
-from .wording import capital
 
 MOST_SENTENCES = 8
+CLEAR_LEAD = 1.5  # times the next field's importance
 GROUPS = ("varying", "with an effect", "untested", "unclear", "with no effect")
+
+
+class Detail(IntEnum):
+    FULL = 0
+    LESS = 1  # each interaction has its figures once
+    LEAST = 2  # no interaction or bend has figures, which the report gives
 
 
 def ranked_fields(fit: LocalModel) -> list[list[Effect]]:
@@ -29,25 +36,31 @@ def ranked_fields(fit: LocalModel) -> list[list[Effect]]:
     return sorted(fields, key=lambda terms: -np.nan_to_num(terms[0].importance))
 
 
-def field_sentences(fit: Fit, brief: bool = False) -> list[str]:
-    """Return a finding for each field. `brief` leaves out the sides of the map, and what the test would have found."""
+def field_sentences(fit: Fit, detail: Detail = Detail.FULL) -> list[str]:
+    """Return a finding of a few short sentences for each field, the most important first."""
     fields, variation = ranked_fields(fit), fit.variation
     if variation and variation.few_events is not None:
         return [too_few_events(variation, fit.design.fields)] if fields else []
-    joint = variation.joint_effects if variation else ()
+    joint, leader = variation.joint_effects if variation else (), _leader(fields)
     fields = [effects for effects in fields if not any(effects[0].term.field in each.fields for each in joint)]
     told = fields if len(fields) + len(joint) <= MOST_SENTENCES else fields[: max(MOST_SENTENCES - 1 - len(joint), 1)]
     labels = [f"{percent(1 - fit.options.alpha)} interval ", *[""] * len(told)]
-    names = [effects[0].term.field for effects in told]
-    sentences = [
-        " ".join(
-            [_finding(fit, effects, labels[place], brief, names[:place]), *evidence_sentences(told_level(effects), fit)]
-        )
-        for place, effects in enumerate(told)
-    ]
+    names, sentences = [effects[0].term.field for effects in told], []
+    for place, effects in enumerate(told):
+        opening = [f"'{leader}' matters most."] if names[place] == leader else []
+        finding = _finding(fit, effects, labels[place], detail, names[:place])
+        sentences.append(" ".join([*opening, finding, *evidence_sentences(told_level(effects), fit)]))
     clear = max((place for place, effects in enumerate(told, 1) if effects[0].has_effect == YES), default=0)
     sentences[clear:clear] = [joint_sentence(each, fit, "" if told else labels[0]) for each in joint]
     return sentences + _the_rest([effects[0] for effects in fields[len(told) :]])
+
+
+def _leader(fields: Sequence[Sequence[Effect]]) -> str:
+    """Return the field that plainly matters most, if one does."""
+    if len(fields) < 2 or fields[0][0].has_effect != YES:
+        return ""
+    first, second = fields[0][0], fields[1][0]
+    return first.term.field if first.importance > CLEAR_LEAD * second.importance else ""
 
 
 def too_few_events(variation: Variation, fields: Sequence[str]) -> str:
@@ -61,7 +74,7 @@ def told_level(effects: Sequence[Effect]) -> Effect:
     return max(effects, key=lambda level: (level.has_no_events, level.has_a_sign, level.size))
 
 
-def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool, earlier: Sequence[str]) -> str:
+def _finding(fit: Fit, effects: Sequence[Effect], label: str, detail: Detail, earlier: Sequence[str]) -> str:
     effect = told_level(effects)
     words, field, variation = EffectWords(effect), f"'{effect.term.field}'", fit.variation
     if not math.isfinite(effect.typical):
@@ -79,11 +92,11 @@ def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool, earli
         doubt = ", but a stricter test does not confirm that" if effect.has_a_sign else ""
         partners = variation.confounded_with.get(effect.term.field)
         hidden = f" It cannot be told apart from {listing(partners)}." if partners else ""
-        return f"It is unclear whether {field} has an effect: {effect.step.more} {size}{doubt}.{hidden}"
+        return f"It is unclear whether {field} has an effect. {capital(effect.step.words)} {size}{doubt}.{hidden}"
     further = [
         *course_sentences(effect, fit),
-        *shape_sentences(effect),
-        *moderation_sentences(effect.term.field, fit, earlier if brief else ()),
+        *shape_sentences(effect, detail is Detail.LEAST),
+        *moderation_sentences(effect.term.field, fit, [(), earlier, fit.design.fields][detail]),
     ]
     if (
         variation
@@ -92,17 +105,12 @@ def _finding(fit: Fit, effects: Sequence[Effect], label: str, brief: bool, earli
     ):
         way = "upward" if variation.trends[effect.term.field] else "downward"
         further = [f"Within the values of the data the trend is clearly {way}, though its size is uncertain."]
-    on_average = "on average, " if further or effect.varies == YES else ""
-    if effect.varies == YES and variation:
-        where, changes = variation.where(effect.term.field), variation.changes_over_time(effect.term.field)
-        spread = f", {over_the_map(words, with_sides=not (brief or changes))}" if where != "over time" else ""
-        first = f"The effect of {field} varies {where}: {on_average}{effect.step.more} {size}{spread}."
-    else:
-        subject = f"{on_average}{effect.step.words}"
-        if len(effects) > 1:
-            subject = f"of the {len(effects) + 1} classes of {field}, {effect.step.more}"
-        first = f"{capital(subject)} {size}{_steadiness(words, variation, brief or bool(further))}."
-    return " ".join([first, *further])
+    subject = f"{'on average, ' if further or effect.varies == YES else ''}{effect.step.words}"
+    first = f"{capital(subject)} {size}"
+    if variation and effect.varies == UNCLEAR and effect.term.field in variation.no_sign_of_variation:
+        return " ".join([f"{first}; with so few data it is unclear whether this differs {_ways(variation)}.", *further])
+    classes = [f"That is the clearest difference among its {len(effects) + 1} classes."] if len(effects) > 1 else []
+    return " ".join([f"{first}.", *classes, *_variation(words, variation, detail), *further])
 
 
 def over_the_map(words: EffectWords, with_sides: bool) -> str:
@@ -110,25 +118,30 @@ def over_the_map(words: EffectWords, with_sides: bool) -> str:
     sides = [f" in {side}" if side and with_sides else "" for side in effect.sides]
     ends = list(map("".join, zip(words.several(words.amounts(effect.spread)), sides)))
     first, second = ends[::-1] if effect.spread[1] < 0 else ends
-    return f"ranging from {first} to {second}"
+    return f"from {first} to {second}"
 
 
-def _steadiness(words: EffectWords, variation: Variation | None, brief: bool) -> str:
+def _ways(variation: Variation) -> str:
+    return "by place or time" if variation.directions else "by place"
+
+
+def _variation(words: EffectWords, variation: Variation | None, detail: Detail) -> list[str]:
     effect, field = words.effect, words.effect.term.field
     if variation is None or field in variation.untested or (effect.varies is None and field in variation.replication):
-        return ""
-    where = "by place or time" if variation.directions else "by place"
-    if effect.varies is None:
-        return ", held the same everywhere"
-    if effect.varies == SLIGHTLY:
-        return f"; this varies {where}, but only slightly"
-    if effect.varies == UNCLEAR:
-        reason = "with so few data " if field in variation.no_sign_of_variation else ""
-        return f"; {reason}it is unclear whether this differs {where}"
-    no_sign = f", with no sign that this differs {where}"
-    if brief or not math.isfinite(effect.detectable):
-        return no_sign
-    return f"{no_sign} ({words.spread(effect.detectable)} would have shown)"
+        return []
+    if effect.varies == YES:
+        where, with_sides = (
+            variation.where(field),
+            detail is not Detail.LEAST and not variation.changes_over_time(field),
+        )
+        return [f"This varies {where}{f', {over_the_map(words, with_sides)}' if where != 'over time' else ''}."]
+    sentences = {
+        None: "It is held the same everywhere.",
+        SLIGHTLY: f"This varies {_ways(variation)}, but only slightly.",
+        UNCLEAR: f"It is unclear whether this differs {_ways(variation)}.",
+        NO: f"There is no sign that this differs {_ways(variation)}.",
+    }
+    return [sentences[effect.varies]]
 
 
 def _group(effect: Effect) -> str:

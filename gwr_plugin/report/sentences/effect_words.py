@@ -113,11 +113,11 @@ class EffectWords:
         if effect.scale.kind == RATIO and not effect.scale.is_probability:
             figures, form = [effect.typical, *effect.interval, *effect.spread], self.ratio
         else:
-            figures, form = [*self.average, *self.amounts(effect.spread)], self._signed
+            figures, form = [*self.average, *self.amounts(effect.spread)], self.signed
         cells = [form(figure) if math.isfinite(figure) else "n/a" for figure in figures]
         return [cells[0], " to ".join(cells[1:3]), " to ".join(cells[3:])]
 
-    def _signed(self, amount: float) -> str:
+    def signed(self, amount: float) -> str:
         return f"{'−' if amount < 0 else '+'}{self.unsigned(amount)}"
 
 

@@ -64,9 +64,9 @@ def _among_neighbours(effect: Effect, fit: LocalModel) -> list[str]:
         return []
     if effect.support == CONFLICTING:
         size = estimate_words(effect, effect.near.effect)
-        return [f"Among neighbours its effect is {size} instead, so a regional cause may distort the overall figure."]
+        return [f"Among neighbours its effect is {size} instead. So a regional cause may distort the overall figure."]
     if effect.support == REGIONAL and effect.has_effect == YES:
-        return ["Its effect rests only on differences between regions, and neighbours do not confirm it."]
+        return ["Its effect rests only on differences between regions. Neighbours do not confirm it."]
     return []
 
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 from ...core.cautions import Advice
 from ...core.data.outcome import COUNTED, LOG_SCALE, MEASUREMENT, OF_A_WHOLE, TWO_VALUED, WITH_ZEROS
+from ...core.engine.runtime.monitor import Monitor
 from ...core.estimators.local_fit import Fit
 from ..estimators.catalogue import describe
 from ..pages.document import whole_percent
-from .accuracy import left_out_distance
-from .effect_sentences import field_sentences
+from .accuracy import left_out_distance, typical_error
+from .effect_sentences import Detail, field_sentences
 from .verdicts import sample_sentences
 
 MOST_CHECKS = 3
-MOST_WORDS, WORDS_PER_FIELD = 150, 25  # for up to three fields, and for each further one
+MOST_WORDS, WORDS_PER_FIELD = 160, 30  # for up to three fields, and for each further one
+OVER_THE_LIMIT = 1.25  # times that, beyond which the findings leave some figures to the report
 OUTCOME_WORDS = {
     MEASUREMENT: "as a plain measurement",
     LOG_SCALE: "on the log scale",
@@ -33,16 +36,18 @@ def answer(fit: Fit, unit: str) -> list[str]:
     """Return the sentences on the effects and the goodness of fit, shortened if they exceed the word limit."""
     if fit.diagnostics.score.breakdown:
         return ["This fit gives no answer."]
-    goodness, sentences = _goodness_of_fit(fit, unit), field_sentences(fit)
-    if _word_count([*sentences, goodness, *map(_check, fit.advice[:1])]) > _most_words(fit):
-        sentences = field_sentences(fit, brief=True)
+    goodness = _goodness_of_fit(fit, unit)
+    for detail, allowance in zip(Detail, (1.0, OVER_THE_LIMIT, math.inf)):
+        sentences = field_sentences(fit, detail)
+        if word_count([*sentences, goodness, *map(_check, fit.advice[:1])]) <= allowance * most_words(fit):
+            break
     return [*sentences, " ".join([goodness, *sample_sentences(fit.variation)])]
 
 
 def things_to_check(fit: Fit, unit: str) -> list[Advice]:
     """Return the most serious advice, and as much more as the word limit allows. The warnings list it all."""
-    pieces, room = list(fit.advice[:MOST_CHECKS]), _most_words(fit) - _word_count(answer(fit, unit))
-    while len(pieces) > 1 and _word_count(map(_check, pieces)) > room:
+    pieces, room = list(fit.advice[:MOST_CHECKS]), most_words(fit) - word_count(answer(fit, unit))
+    while len(pieces) > 1 and word_count(map(_check, pieces)) > room:
         pieces.pop()
     return pieces
 
@@ -51,31 +56,36 @@ def _check(piece: Advice) -> str:
     return f"Check: {piece}"
 
 
-def _word_count(sentences: Iterable[str]) -> int:
+def word_count(sentences: Iterable[str]) -> int:
     return sum(len(sentence.split()) for sentence in sentences)
 
 
-def _most_words(fit: Fit) -> int:
+def most_words(fit: Fit) -> int:
     return MOST_WORDS + WORDS_PER_FIELD * max(len(fit.design.fields) - 3, 0)
 
 
 def _goodness_of_fit(fit: Fit, unit: str) -> str:
     name, left_out = f"'{fit.design.response.name}'", describe(fit, unit).left_out
     local, overall = map(whole_percent, left_out or (fit.r2, fit.global_fit.diagnostics.r2))
-    subject, what = "The model", f"the variation in {name}"
+    scale = " on the log scale" if fit.design.response.logged else ""
+    share = f"{local} of the variation in {name}{scale}"
+    sentences = [f"The model explains {share} (ordinary regression: {overall})."]
+    if left_out:
+        sentences = [
+            f"At left-out places the model predicts {share} (ordinary regression: {overall}).",
+            f"Those typically lie {left_out_distance(fit, unit)} from other data.",
+            f"There {typical_error(fit, fit.cv_rmse(Monitor()))}.",
+        ]
     if fit.outcome:
         taken = "as successes" if fit.design.response.trials else OUTCOME_WORDS[fit.outcome.kind]
-        subject, what = f"Taking {name} {taken}, {fit.outcome.reason}, the model", "its variation"
-    what += " on the log scale" if fit.design.response.logged and not fit.outcome else ""
-    claim = f"predicts {local} of {what} at left-out places" if left_out else f"explains {local} of {what}"
-    where = f" Those typically lie {left_out_distance(fit, unit)} from other data." if left_out else ""
-    return f"{subject} {claim} (ordinary regression: {overall}){_if_untested(fit)}.{where}"
+        sentences.insert(0, f"The outcome is taken {taken}, {fit.outcome.reason}.")
+    return " ".join(filter(None, [*sentences, _if_untested(fit)]))
 
 
 def _if_untested(fit: Fit) -> str:
     variation = fit.variation
     if variation is None:
-        return "; whether any effect varies was not tested"
+        return "Whether any effect varies was not tested."
     if variation.few_events is None and variation.untested and len(variation.untested) == len(variation.p_values):
-        return "; whether any effect varies could not be tested"
+        return "Whether any effect varies could not be tested."
     return ""

@@ -7,10 +7,10 @@ from ...core.estimands.verdicts import REPEATED_LOCATIONS, SURVEY_WEIGHTS
 from ...core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
 from ...core.estimators.local_fit import Fit
 from ...core.inference.diagnostics import Diagnostics
-from ...core.words import joined_by
+from ...core.words import capital, joined_by
 from ..pages.document import decimals, percent
 from .verdicts import variation_findings
-from .wording import capital, criterion_name
+from .wording import criterion_name
 
 DECISIVE_DIFFERENCE = 10.0  # of AICc, beyond which the worse model has essentially no support
 

@@ -1,19 +1,22 @@
-"""A paragraph of methods and results, ready for a paper."""
+"""The paragraphs of methods and of results, ready for a paper."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
+from ... import __version__
+from ...core.engine.runtime.monitor import Monitor
 from ...core.estimands.verdicts import NO, SLIGHTLY, UNCLEAR, YES, Variation
 from ...core.estimators.gwr.tuning.quasi import is_overdispersed, shared_phi
 from ...core.estimators.local_fit import Fit
 from ...core.options import Options
-from ...core.words import counted, joined_by
+from ...core.words import capital, counted, joined_by, listing
 from ..estimators.catalogue import describe
 from ..estimators.description import Description
 from ..pages.document import decimals, number, p_phrase, percent, whole_percent
-from .accuracy import left_out_distance
+from .accuracy import left_out_distance, typical_error
 from .effect_sentences import over_the_map, ranked_fields, told_level, too_few_events
 from .effect_words import EffectWords
 from .evidence_sentences import course_sentences, evidence_sentences
@@ -21,21 +24,71 @@ from .relation_sentences import joint_sentence, moderation_sentences, shape_sent
 from .wording import criterion_name, outcome_name
 
 SCALE_BY_LIKELIHOOD = "The outcome's scale was chosen by its left-out likelihood (after Box and Cox 1964)."
+PAST = {
+    "is": "was",
+    "are": "were",
+    "has": "had",
+    "have": "had",
+    "do": "did",
+    "does": "did",
+    "cannot": "could not",
+    "goes": "went",
+    "rises": "rose",
+    "falls": "fell",
+    "lie": "lay",
+    "lies": "lay",
+    "takes": "took",
+    "levels off": "levelled off",
+    "changes little": "changed little",
+    "depends": "depended",
+    "rests": "rested",
+    "they matter": "they mattered",
+    "disagree": "disagreed",
+    "comes": "came",
+    "grow": "grew",
+    "may distort": "may have distorted",
+    "feature": "observation",
+    "features": "observations",
+}
+PRESENT = re.compile(rf"\b({'|'.join(PAST)})\b")
+MOST_CLASSES_TOLD = 3
 SANDWICH = (
     "Standard errors allowed for unequal variance and were clustered by location (a sandwich estimator on "
     "leave-one-location-out residuals)."
 )
 
 
-def paper_paragraph(fit: Fit, unit: str) -> str:
-    """Describe the data, the method, the tests and the results in one paragraph."""
+def methods_paragraphs(fit: Fit, unit: str) -> list[str]:
+    """Describe the data, the model, the effects and the tests, in a paragraph each."""
     description = describe(fit, unit)
-    sentences = [*_model(fit, description), *description.methods, *_inference(fit, description), *_tests(fit.variation)]
+    effects = (
+        "Each effect is the average change in the model's prediction when one variable moves by a stated step, and the "
+        "others are held still. A variable's importance is its share of the variation that the model accounts for."
+    )
+    parts = (
+        _model(fit, description),
+        description.methods,
+        [effects, *_inference(fit, description)],
+        _tests(fit.variation),
+    )
+    return [" ".join(filter(None, sentences)) for sentences in parts]
+
+
+def results_paragraphs(fit: Fit, unit: str) -> list[str]:
+    """Give the goodness of fit, a paragraph on each field, and what limits them."""
     if reason := fit.diagnostics.score.breakdown:
-        sentences.append(f"The fit broke down ({reason}), so we report no effects.")
-    else:
-        sentences += [*_effects(fit), *_goodness_of_fit(fit, description, unit)]
-    return " ".join(filter(None, sentences))
+        return [f"The fit broke down ({reason}), so we report no effects."]
+    seen = [caution.seen for caution in fit.messages.cautions if caution.is_warning]
+    limits = ["These effects are associations, and need not be causes.", *(in_the_past(each) for each in seen)]
+    parts = [_goodness_of_fit(fit, describe(fit, unit), unit), *_effects(fit), limits]
+    return [" ".join(filter(None, sentences)) for sentences in parts]
+
+
+def in_the_past(sentence: str) -> str:
+    """Put a sentence of the findings in the past tense, and in a paper's terms. What is quoted stays as it is."""
+    parts = re.split(r"((?<!\w)'[^']*')", sentence)
+    parts[::2] = [PRESENT.sub(lambda found: PAST[found[0]], part) for part in parts[::2]]
+    return "".join(parts)
 
 
 def _model(fit: Fit, description: Description) -> list[str]:
@@ -45,21 +98,21 @@ def _model(fit: Fit, description: Description) -> list[str]:
     if design.points.repeats:
         places += f" ({counted(fit.n_used, 'observation')})"
     logged = [term.field for term in design.terms if term.logged]
-    global_terms = [term for term, varies in zip(fit.names, fit.varies) if not varies]
-    fields = joined_by(design.fields) or "an intercept alone"
+    held = dict.fromkeys(term.field or "Intercept" for term, varies in zip(fit.terms, fit.varies) if not varies)
+    fields = listing(design.fields, len(design.fields)) or "an intercept alone"
     left_out = len(design.status) - fit.n_used
     return [
-        f"We modelled {outcome_name(design.response)} on {fields} at {places} with {name} ({description.source}), "
-        "using GWR Toolbox for QGIS.",
+        f"We modelled {outcome_name(design.response)} on {fields} at {places} with {name} ({description.source}).",
+        f"We used GWR Toolbox {__version__} for QGIS (GWR Toolbox developers, no date).",
         f"We left out {counted(left_out, 'record')} with a missing value or no weight." if left_out else "",
-        f"The exposure was {design.data.exposure}." if design.data.exposure else "",
+        f"The exposure was '{design.data.exposure}'." if design.data.exposure else "",
         *_weights_and_shape(fit),
         SCALE_BY_LIKELIHOOD if fit.outcome and fit.outcome.by_likelihood else "",
-        f"We took the logarithm of {joined_by(logged)}." if logged else "",
+        f"We took the logarithm of {listing(logged, len(logged))}." if logged else "",
         "Predictions were taken back to the original scale by smearing (Duan 1983)." if design.response.logged else "",
         "Continuous variables were standardised." if options.standardize else "",
         _gradients(options),
-        f"Held constant over space: {', '.join(global_terms)}." if global_terms else "",
+        f"We held the coefficients of {listing(held, len(held))} constant over space." if held else "",
     ]
 
 
@@ -81,7 +134,9 @@ def _goodness_of_fit(fit: Fit, description: Description, unit: str) -> list[str]
         local, overall = map(whole_percent, description.left_out)
         return [
             f"With each location left out in turn, the model predicted {local} of the {what}, against {overall} for "
-            f"ordinary regression. The median distance to the nearest other one was {left_out_distance(fit, unit)}."
+            "ordinary regression.",
+            f"The median distance to the nearest other location was {left_out_distance(fit, unit)}.",
+            f"There {in_the_past(typical_error(fit, fit.cv_rmse(Monitor())))} (root mean square error).",
         ]
     phi = shared_phi(family, score)
     local_score, baseline = score.allowing(phi), fit.global_fit.diagnostics.score.allowing(phi)
@@ -98,7 +153,7 @@ def _goodness_of_fit(fit: Fit, description: Description, unit: str) -> list[str]
 
 def _weights_and_shape(fit: Fit) -> list[str]:
     design, family = fit.design, fit.design.family
-    sentences = [f"Observations were weighted by {design.weight_field}."] if design.weight_field else []
+    sentences = [f"Observations were weighted by '{design.weight_field}'."] if design.weight_field else []
     if fit.options.robust:
         sentences.append(
             "Outliers were given less weight by iterative refitting, from two robust standard deviations, and none "
@@ -118,39 +173,43 @@ def _tests(variation: Variation | None) -> list[str]:
         return ["We did not test whether the effects vary over space."]
     sample = f", on an evenly spread sample of {variation.observations:,} observations" if variation.sampled else ""
     method = (
-        "the toolbox's own score test, in a Gaussian process model in which the other effects may vary, relations may "
+        "a score test, in a Gaussian process model in which the other effects may vary, relations may "
         f"be curved or interact, and errors may be correlated. Its null distribution came from at least "
         f"{variation.draws:,} draws that were robust to unequal variance"
     )
     return [
         f"Whether each effect varies {variation.scope} was tested with {method}{sample}.",
-        "The same test asked whether each field has any effect.",
-        "Each effect was also estimated among neighbours, with the field's kriged broad part as a further term (after "
-        "Dupont, Wood and Augustin 2022).",
+        "The same test asked whether each variable had any effect.",
+        "Each effect was also estimated among neighbours, with the variable's kriged broad part as a further term "
+        "(after Dupont, Wood and Augustin 2022).",
         "It was estimated within sites too, with the sites' means as a further term."
         if variation.within_effects
         else "",
-        "Holm's (1979) correction was applied over the fields.",
+        "Holm's (1979) correction was applied over the variables.",
         "With so few data, the tests had little power." if variation.little_power else "",
     ]
 
 
-def _effects(fit: Fit) -> list[str]:
-    variation, sentences, label = fit.variation, [], f"{percent(1 - fit.options.alpha)} interval "
+def _effects(fit: Fit) -> list[list[str]]:
+    variation, paragraphs, label = fit.variation, [], f"{percent(1 - fit.options.alpha)} interval "
     if variation and variation.few_events is not None:
-        return [too_few_events(variation, fit.design.fields)]
+        return [[too_few_events(variation, fit.design.fields)]]
     for effects in ranked_fields(fit):
-        known = [EffectWords(effect) for effect in effects if math.isfinite(effect.typical)]
-        if known:
-            sizes = [
-                f"{words.effect.step.words} went with {words.typical} ({words.interval(label)})" for words in known
+        told = effects if len(effects) <= MOST_CLASSES_TOLD else [told_level(effects)]
+        if known := [EffectWords(effect) for effect in told if math.isfinite(effect.typical)]:
+            sizes = [f"{each.effect.step.words} went with {each.typical} ({each.interval(label)})." for each in known]
+            further = [
+                *shape_sentences(effects[0]),
+                *course_sentences(told_level(effects), fit),
+                *moderation_sentences(effects[0].term.field, fit),
+                *evidence_sentences(told_level(effects), fit),
             ]
-            sentences += [f"On average, {'; '.join(sizes)}.", *_verdict(known, fit), *shape_sentences(effects[0])]
-            sentences += course_sentences(told_level(effects), fit)
-            sentences += moderation_sentences(effects[0].term.field, fit)
-            sentences += evidence_sentences(told_level(effects), fit)
+            others = ["The table of effects has its other classes."] if told is not effects else []
+            first = [f"On average, {sizes[0]}", *map(capital, sizes[1:]), *others]
+            paragraphs.append([*first, *_verdict(known, fit), *map(in_the_past, further)])
             label = ""
-    return sentences + [joint_sentence(joint, fit, "") for joint in (variation.joint_effects if variation else ())]
+    joint = [in_the_past(joint_sentence(each, fit, "")) for each in (variation.joint_effects if variation else ())]
+    return [*paragraphs, *([joint] if joint else [])]
 
 
 def _verdict(levels: Sequence[EffectWords], fit: Fit) -> list[str]:
@@ -183,4 +242,4 @@ def _gradients(options: Options) -> str:
     words = {"x": "only an east one", "y": "only a north one", "none": "none"}
     others = [f"'{name}' had {words[way]}" for name, way in options.gradients.items() if way in words]
     exceptions = f", except that {joined_by(others)}" if others else ""
-    return f"Each local coefficient was given an east and a north gradient (Miller 2008){exceptions}."
+    return f"Each local coefficient was given an east and a north gradient (Wang, Mei and Yan 2008){exceptions}."

@@ -12,37 +12,35 @@ from ...core.estimands.joint_effect import JointEffect
 from ...core.estimands.moderation import Moderation
 from ...core.estimands.shape import BENDS, LEVELS_OFF, PEAK, SETS_IN, TROUGH, WAVES, Shape
 from ...core.estimators.local_fit import Fit
-from ...core.words import PER_CENT, joined_by, listing
+from ...core.words import PER_CENT, capital, joined_by, listing
 from ..pages.document import number
 from .effect_words import EffectWords, field_value
 
 MANY_BEYOND = 0.5  # of the features
 
 
-def shape_sentences(effect: Effect) -> list[str]:
+def shape_sentences(effect: Effect, brief: bool = False) -> list[str]:
     """Return how a curved relation runs, and whether its average effect rests on the curve beyond the data."""
     if effect.shape is None:
         return []
     beyond = (
-        f"For {effect.share_beyond:.0%} of the features that step goes beyond the data, so the average supposes that "
-        "the curve goes straight on."
+        f"For {effect.share_beyond:.0%} of the features that step goes beyond the data"
+        f"{'' if brief else ', where the curve is taken to go straight on'}."
     )
-    return [_shape_sentence(effect, effect.shape), *([beyond] if effect.share_beyond > MANY_BEYOND else [])]
+    is_plain = effect.shape.kind == WAVES or (brief and effect.shape.kind == BENDS)
+    course = "The relation is curved." if is_plain else _shape_sentence(effect, effect.shape)
+    return [course, *([beyond] if effect.share_beyond > MANY_BEYOND else [])]
 
 
 def _shape_sentence(effect: Effect, shape: Shape) -> str:
-    if shape.kind == WAVES:
-        return "The relation is curved, as the report draws it."
     words, field, outcome = EffectWords(effect), f"'{effect.term.field}'", effect.scale.outcome
     value, moves = (
         field_value(effect.term, shape.turning_value, effect.step.in_term),
         "rises" if shape.rises else "falls",
     )
     if shape.kind == BENDS:
-        low, high = words.several(words.amounts(shape.effects))
-        return (
-            f"The relation is curved: the effect is {low} at low values, below about {value}, and {high} at high ones."
-        )
+        low, high = map(words.directed, words.amounts(shape.effects))
+        return f"The relation is curved: the effect is {low} until {field} is about {value}, and {high} beyond."
     course = {
         PEAK: f"rises to a peak where {field} is about {value}, and then falls",
         TROUGH: f"falls until {field} is about {value}, and then rises",
@@ -60,14 +58,15 @@ def moderation_sentences(field: str, fit: Fit, told: Collection[str] = ()) -> li
         return []
     first, others = own[0], list(dict.fromkeys(each.moderator.field for each in own))[1:]
     if first.moderator.field in told:
-        return [f"The effect of '{field}' depends on {listing([first.moderator.field, *others])}."]
+        return [f"The effect depends on {listing([first.moderator.field, *others])}."]
     words = effect_words(fit, first.term)
     low, high = (words.directed(words.of(effect).average[0]) for effect in first.effects)
     step = "it is" if first.term.level is None else f"for {first.step.more} it is"
     values = moderator_values(first, fit)
-    figures = f"{low} where that is {values[0]}, and {high} where it is {values[1]}"
+    by = f"'{first.moderator.field}' is {'' if first.moderator.level else 'about '}"
+    figures = f"{low} where {by}{values[0]}, and {high} where it is {values[1]}"
     return [
-        f"The effect of '{field}' depends on '{first.moderator.field}': {step} {figures}.",
+        f"The effect of '{field}' depends on '{first.moderator.field}'. {capital(step)} {figures}.",
         *([f"It depends on {listing(others)} too."] if others else []),
     ]
 
@@ -76,8 +75,9 @@ def joint_sentence(joint: JointEffect, fit: Fit, label: str) -> str:
     words = effect_words(fit, joint.terms[0]).of(joint.effect)
     along = joined_by([_move(term, move) for term, move in zip(joint.terms[1:], joint.moves[1:])])
     return (
-        f"{listing(joint.fields, len(joint.fields))} cannot be told apart. Together they matter: {joint.step.words}, "
-        f"with the {along} that comes with it, goes with {words.typical} ({words.interval(label)})."
+        f"{listing(joint.fields, len(joint.fields))} cannot be told apart. Together they matter. "
+        f"{capital(joint.step.words)}, with the {along} that comes with it, "
+        f"goes with {words.typical} ({words.interval(label)})."
     )
 
 

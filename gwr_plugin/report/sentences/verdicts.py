@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from ...core.data.design import Design
 from ...core.data.encoding import Term
 from ...core.estimands.verdicts import CONSTANT, NO, SLIGHTLY, UNCLEAR, VARIES, YES, Variation
-from ...core.words import counted, joined_by, listing
+from ...core.words import capital, counted, joined_by, listing
 from ..graphics.maps import MapNote
 from ..pages.document import number, p_phrase
-from .wording import capital, units
+from .wording import units
 
 NO_EVIDENCE = "no evidence that it varies"
 VERDICT_WORDS = {VARIES: "varies over space", UNCLEAR: "unclear whether it varies", CONSTANT: NO_EVIDENCE}

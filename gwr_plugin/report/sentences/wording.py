@@ -7,6 +7,7 @@ from ...core.data.design import Design
 from ...core.data.encoding import Term
 from ...core.estimators.catalogue import estimator_class
 from ...core.options import Options
+from ...core.words import capital
 from ..pages.document import number
 
 CRITERION_NAMES = {
@@ -29,10 +30,6 @@ CORRECTION_PHRASES = {
     "benjamini_hochberg": "with each term's false discovery rate controlled (Benjamini and Hochberg 1995)",
     "bonferroni": "with the Bonferroni correction",
 }
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def kernel_name(kernel: str) -> str:
@@ -69,8 +66,8 @@ def criterion_name(criterion: str, score: Score) -> str:
 
 def outcome_name(response: Term) -> str:
     if response.trials:
-        return f"{response.name} out of {response.trials}"
-    return f"the logarithm of {response.name}" if response.logged else response.name
+        return f"'{response.name}' out of '{response.trials}'"
+    return f"the logarithm of '{response.name}'" if response.logged else f"'{response.name}'"
 
 
 def units(term: Term, design: Design) -> str:

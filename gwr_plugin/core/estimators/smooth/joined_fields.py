@@ -115,7 +115,11 @@ def _groups_of(
     if not is_numeric or len(design) < SHARED_VALUE * count:
         return None
     is_crossed = sites_recur and count >= FEWEST_CROSSED_VALUES and _f_ratio(locations, values) < CROSSED_RATIO
-    return (VALUES, codes) if is_crossed or _are_uneven(np.unique(values)) else None
+    # A measurement that is mostly rounded has its common values evenly spaced, whatever lies between them.
+    distinct = np.unique(values)
+    common = distinct[np.bincount(codes) >= SHARED_VALUE / 2]
+    is_uneven = _are_uneven(distinct) and (len(common) < FEWEST_UNEVEN_VALUES or _are_uneven(common))
+    return (VALUES, codes) if is_crossed or is_uneven else None
 
 
 def _are_uneven(distinct: Array) -> bool:

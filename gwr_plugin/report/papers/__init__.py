@@ -1,0 +1,1 @@
+"""A fit as a document to hand in: what it holds, and its file in OpenDocument format."""
