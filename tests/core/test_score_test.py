@@ -15,7 +15,7 @@ from gwr_plugin.core.estimators.smooth.terms.varying_coefficient import VaryingC
 from gwr_plugin.core.variation import null_scores, score_test
 from gwr_plugin.core.variation.reference_model import fit_reference
 from gwr_plugin.core.variation.score_test import ScoreTests
-from gwr_plugin.report import in_words
+from gwr_plugin.report import in_words, to_html
 from gwr_plugin.report.graphics.map_notes import map_notes
 from gwr_plugin.report.graphics.maps import style_of
 
@@ -100,7 +100,7 @@ def test_no_evidence_comes_with_what_would_have_shown_in_the_users_units():
     assert f"had its standard deviation been {size:.2g} units of 'dependent' per unit of 'a'" in " ".join(
         in_words(plain, details=True)
     )
-    assert f"(±{size:.2g} would have shown)" in in_words(plain)[0]
+    assert f"<td>±{size:.2g}</td>" in to_html(plain)
     assert standardised.summary["detectable"][1] == pytest.approx(
         size * world.fields["a"].std() / world.y.std(), rel=1e-3
     )

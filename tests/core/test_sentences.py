@@ -23,36 +23,28 @@ CASES = {
     "logged": (np.exp(0.2 * A + NOISE / 10), {"transform": "log"}),
     "held global": (2 * A + NOISE, {"global_terms": "a"}),
 }
+STEADY = "There is no sign that this differs by place."
 SENTENCES = {
-    "rising": (
-        "1 more 'a' goes with 2.0 higher 'dependent' (95% interval 1.9 to 2.1), with no sign that this differs by "
-        "place (±0.17 would have shown)."
-    ),
-    "falling": (
-        "1 more 'a' goes with 2.0 lower 'dependent' (95% interval 1.9 to 2.1), with no sign that this differs by "
-        "place (±0.17 would have shown)."
-    ),
+    "rising": f"1 more 'a' goes with 2.0 higher 'dependent' (95% interval 1.9 to 2.1). {STEADY}",
+    "falling": f"1 more 'a' goes with 2.0 lower 'dependent' (95% interval 1.9 to 2.1). {STEADY}",
     "none": "'a' shows no effect (95% interval 0.10 lower to 0.11 higher for 1 more).",
     # A step of 1 adds 2.5 + a to the first of these, and 1.5 - a to the second.
     "steepening": (
-        "On average, 1 more 'a' goes with 2.54 higher 'dependent' (95% interval 2.47 to 2.61), with no sign that this "
-        "differs by place. The relation is curved: the effect is 1.75 at low values, below about 0, and 3.19 at high "
-        "ones."
+        f"On average, 1 more 'a' goes with 2.54 higher 'dependent' (95% interval 2.47 to 2.61). {STEADY} "
+        "The relation is curved: the effect is 1.75 higher until 'a' is about 0, and 3.19 higher beyond."
     ),
     "flattening": (
-        "On average, 1 more 'a' goes with 1.44 higher 'dependent' (95% interval 1.37 to 1.51), with no sign that this "
-        "differs by place. The relation is curved: the effect is 2.23 at low values, below about 0.1, and 0.67 at high "
-        "ones."
+        f"On average, 1 more 'a' goes with 1.44 higher 'dependent' (95% interval 1.37 to 1.51). {STEADY} "
+        "The relation is curved: the effect is 2.23 higher until 'a' is about 0.1, and 0.67 higher beyond."
     ),
     "stronger in the east": (
-        "The effect of 'a' varies over space: on average, 1 more goes with 1.89 higher 'dependent' (95% interval 1.84 "
-        "to 1.95), ranging from 1.25 in the west to 2.77 in the east."
+        "On average, 1 more 'a' goes with 1.89 higher 'dependent' (95% interval 1.84 to 1.95). This varies over space, "
+        "from 1.25 in the west to 2.77 in the east."
     ),
-    "logged": (
-        "1 more 'a' goes with 22% higher 'dependent' (95% interval 21% to 23%), with no sign that this differs by "
-        "place (±2 points would have shown)."
+    "logged": f"1 more 'a' goes with 22% higher 'dependent' (95% interval 21% to 23%). {STEADY}",
+    "held global": (
+        "1 more 'a' goes with 2.0 higher 'dependent' (95% interval 1.9 to 2.1). It is held the same everywhere."
     ),
-    "held global": ("1 more 'a' goes with 2.0 higher 'dependent' (95% interval 1.9 to 2.1), held the same everywhere."),
 }
 
 

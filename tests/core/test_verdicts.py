@@ -120,7 +120,7 @@ def test_an_interaction_is_a_term_that_is_told_drawn_and_stored(tmp_path):
     result = analyse(data)
     columns, (of_a,) = result.columns(), [each for each in result.variation.moderations if each.term.field == "a"]
     np.testing.assert_allclose([effect.change.value for effect in of_a.effects], 1 + np.array(of_a.values), atol=0.15)
-    assert "The effect of 'a' depends on 'b': it is " in " ".join(in_words(result))
+    assert "The effect of 'a' depends on 'b'. It is " in " ".join(in_words(result))
     assert "for 1 more &#39;a&#39;, by &#39;b&#39;" in to_html(result)
     parts = columns["b_Intercept"] + columns["b_a"] * A + columns["b_b"] * B
     parts += sum(columns[name] for name in ("curve_a", "curve_b", "spatial_error", "interaction"))
@@ -219,7 +219,7 @@ def test_a_real_but_small_variation_is_slight():
     result = fit(Dataset.from_arrays(world.places, y, {"a": world.fields["a"]}), Options(bandwidth=500))
     assert (rows_of(result).varies["a"], result.varying_fields) == ("slightly", ["a"])
     assert (result.variation.observations, result.variation.sampled) == (3100, False)
-    assert in_words(result)[0].endswith("; this varies by place, but only slightly.")
+    assert in_words(result)[0].endswith(". This varies by place, but only slightly.")
 
 
 def test_a_sampled_test_says_so(monkeypatch):

@@ -15,7 +15,7 @@ from ...core.words import counted, shorten
 from ..graphics.palette import BLUES
 from ..vocabulary import Vocabulary
 from .charts import INK
-from .document import Chart, Section, Table, number, percent
+from .document import Chart, Section, Table, number
 from .forest_chart import printable
 
 MOST_PLOTTED_FIELDS, MOST_PLOTTED_ROWS, PANEL_INCHES, LONGEST_NAME = 6, 1500, 1.25, 18
@@ -38,7 +38,7 @@ def data_tables(design: Design) -> list[Section]:
         levels = table.levels(name)
         counts = np.bincount(levels.codes[design.rows], minlength=len(levels.names))
         for place, code in enumerate(np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]):
-            share = percent(counts[code] / len(design))
+            share = f"{counts[code] / len(design):.1%}"
             classes.append([f"'{name}'" * (place == 0), f"'{levels.names[code]}'", f"{counts[code]:,}", share])
     described = f"in the {counted(len(design), 'observation')} of the model."
     tables = {

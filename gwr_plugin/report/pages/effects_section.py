@@ -53,7 +53,9 @@ def effects_for_a_paper(fit: Fit) -> list[Section]:
         is_first = effect is next(each for each in effects if each.term.field == effect.term.field)
         spread = cells[SPREAD_COLUMN] if effect.varies in (YES, SLIGHTLY) else ""
         marks = ", ".join(marks_of(effect, fit)) if is_first else ""
-        rows.append([*cells[:SPREAD_COLUMN], spread, cells[SPREAD_COLUMN + 1] if is_first else "", marks])
+        term = effect.term
+        step = cells[0] if term.level is None else f"'{term.field}': {term.level} against {term.base}"
+        rows.append([step, *cells[1:SPREAD_COLUMN], spread, cells[SPREAD_COLUMN + 1] if is_first else "", marks])
     header = [*_header(fit), "Range over the map", "Importance", "Remarks"]
     note = "Importance is a variable's share of the variation that the model accounts for."
     if any(row[SPREAD_COLUMN] for row in rows):

@@ -15,7 +15,7 @@ from .contents import CaptionedTable, Document
 
 MEDIA_TYPE = "application/vnd.oasis.opendocument.text"
 TEXT_WIDTH, INCH, PRINT_DPI = 16.0, 2.54, 300  # the first two in centimetres
-WIDEST_COLUMN, CELL_PADDING = 30, 3  # letters
+LETTER, CELL_PADDING, NARROWEST_TEXT, MOST_SHRINKING = 0.175, 0.35, 2.0, 0.2  # centimetres, but for the last
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -57,13 +57,18 @@ def write_odt(document: Document, path: str | os.PathLike[str] | BinaryIO, ticke
 
 
 def _column_widths(table: Table) -> list[float]:
-    """Share the width out by each column's longest cell. A heading may wrap between its words."""
-    letters = [
-        CELL_PADDING
-        + min(max(len(str(cell)) for cell in (*heading.split(), heading[: len(heading) // 2], *cells)), WIDEST_COLUMN)
+    """Give each column of figures room for its longest cell, and let the columns of text share the rest."""
+    wanted = [
+        CELL_PADDING + LETTER * max(len(str(cell)) for cell in (*heading.split(), *cells))
         for heading, cells in zip(table.header, zip(*table.rows))
     ]
-    return [round(TEXT_WIDTH * count / sum(letters), 2) for count in letters]
+    of_text = sum(width for column, width in enumerate(wanted) if _is_text(table, column))
+    shrinking = max(min((TEXT_WIDTH - sum(wanted) + of_text) / of_text, 1.0), MOST_SHRINKING)
+    widths = [
+        max(width * shrinking, min(width, NARROWEST_TEXT)) if _is_text(table, column) else width
+        for column, width in enumerate(wanted)
+    ]
+    return [round(TEXT_WIDTH * width / sum(widths), 2) for width in widths]
 
 
 def _is_text(table: Table, column: int) -> bool:

@@ -185,7 +185,7 @@ def _tests(variation: Variation | None) -> list[str]:
         "It was estimated within sites too, with the sites' means as a further term."
         if variation.within_effects
         else "",
-        "Holm's (1979) correction was applied over the variables.",
+        "Holm's (1979) correction was applied over the variables. The p values are given before it.",
         "With so few data, the tests had little power." if variation.little_power else "",
     ]
 
