@@ -8,7 +8,7 @@ import pytest
 from benchmarks.real_tables import TABLES
 from benchmarks.simulation import dataset, with_null_field, world_of
 from benchmarks.variation import detectable
-from gwr_plugin.core import Monitor, Options, fit
+from gwr_plugin.core import Dataset, Monitor, Options, fit
 from gwr_plugin.core.data.building import build_design
 from gwr_plugin.core.estimands.verdicts import rejected_by_holm
 from gwr_plugin.core.estimators.smooth.terms.varying_coefficient import VaryingCoefficient
@@ -138,3 +138,15 @@ def test_holms_levels_loosen_step_by_step():
 def test_the_data_count_among_the_draws_so_that_no_p_value_is_zero():
     variation = fit(dataset(world_of("strong@200", 0)), Options(bandwidth=100)).variation
     assert variation.effect_p_values["a"] == 1 / (1 + variation.draws)
+
+
+def test_refitting_only_the_most_affected_components_keeps_the_p_values(monkeypatch):
+    random = np.random.default_rng(3)
+    places, x = random.uniform(size=(120, 2)), random.normal(size=(12, 120)) + random.normal(size=120)
+    y = x[0] * (1 + np.sin(4 * places[:, 1]) / 2) + x[1] / 5 + random.normal(size=120)
+    data, p_values = Dataset.from_arrays(places, y, {f"x{place}": own for place, own in enumerate(x)}), []
+    for most in (null_scores.MOST_REFITTED_COMPONENTS, 1000):
+        monkeypatch.setattr(null_scores, "MOST_REFITTED_COMPONENTS", most)
+        variation = fit(data, Options(estimator="smooth")).variation
+        p_values.append([*variation.p_values.values(), *variation.effect_p_values.values()])
+    assert 0 < np.abs(np.subtract(*p_values)).max() < 0.035

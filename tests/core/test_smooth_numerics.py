@@ -18,6 +18,7 @@ from gwr_plugin.core.estimators.smooth.coefficient_surface import CoefficientSur
 from gwr_plugin.core.estimators.smooth.errors import ErrorModel, ErrorPrior
 from gwr_plugin.core.estimators.smooth.left_out import leave_one_site_out
 from gwr_plugin.core.estimators.smooth.normal import Normal, mean_and_deviations
+from gwr_plugin.core.estimators.smooth.partial_likelihoods import FromColumns, FromRows
 from gwr_plugin.core.estimators.smooth.posterior import Posterior
 from gwr_plugin.core.estimators.smooth.spatial_basis import SpatialBasis
 from gwr_plugin.core.estimators.smooth.terms.curve import Curve
@@ -151,7 +152,7 @@ def test_a_terms_variance_components_are_weighed_by_the_marginal_likelihood():
     y, both = columns @ random.normal(size=6) / 3 + random.normal(size=40), np.hstack([others, columns])
     block = variance_components.PenalisedColumns(np.arange(6, 12), matern_spectra([(1, 1), (1, 3), (8, 2)], 6), 0.3, 1)
     (judged,) = variance_components.update_variance_components(
-        both.T @ both, both.T @ y, np.ones(12), [block], 1.0, Monitor()
+        FromColumns(both.T @ both, both.T @ y, np.ones(12), [block.columns]), np.ones(12), [block], 1.0, Monitor()
     )[1]
     rest, size = np.eye(40) + others @ others.T, variance_components.PRIOR_SD_GRID[45]
     likelihoods = np.array(
@@ -193,14 +194,45 @@ def test_one_sweep_over_the_components_is_an_update_of_each_in_turn():
         variance_components.PenalisedColumns(columns, np.ones((1, 3)), 0.3, 1)
         for columns in np.arange(2, 8).reshape(2, 3)
     ]
-    update, in_turn = variance_components.update_variance_components, np.ones(8)
+
+    def update(variances, some):
+        likelihoods = FromColumns(xtwx, xtwz, variances, [term.columns for term in some])
+        return variance_components.update_variance_components(likelihoods, variances, some, 1.0, Monitor())[0]
+
+    in_turn = np.ones(8)
     for term in terms:
-        in_turn = update(xtwx, xtwz, in_turn, [term], 1.0, Monitor())[0]
-    np.testing.assert_allclose(update(xtwx, xtwz, np.ones(8), terms, 1.0, Monitor())[0], in_turn)
+        in_turn = update(in_turn, [term])
+    np.testing.assert_allclose(update(np.ones(8), terms), in_turn)
     covariance = np.linalg.inv(xtwx + np.diag(1 / in_turn))
     mean, factor = mean_and_deviations(xtwx, xtwz, in_turn, np.eye(8))
     np.testing.assert_allclose(factor @ factor.T, covariance, atol=1e-12)
     np.testing.assert_allclose(mean, covariance @ xtwz, atol=1e-10)
+
+
+@pytest.mark.parametrize("precision", [1, 1e3])
+@pytest.mark.parametrize("by_rows", [False, True])
+def test_a_terms_likelihood_is_that_of_the_dense_marginal_model(by_rows, precision):
+    random = np.random.default_rng(6)
+    z, y = precision * random.normal(size=(20, 42)), precision * random.normal(size=20)
+    variances, terms = np.r_[1e6, 1e6, random.uniform(0.01, 1, 40)], list(np.arange(2, 42).reshape(4, 10))
+    likelihoods = FromRows(z, y, variances, terms) if by_rows else FromColumns(z.T @ z, z.T @ y, variances, terms)
+    for columns in terms:
+        rest, own = np.delete(z * np.sqrt(variances), columns, axis=1), z[:, columns]
+        expected = own.T @ np.linalg.solve(np.eye(20) + rest @ rest.T, np.c_[own, y])
+        found = np.column_stack(likelihoods.of_next(columns, variances[columns]))
+        np.testing.assert_allclose(found, expected, atol=1e-6 * np.abs(expected).max())
+        variances[columns] = random.uniform(0.01, 1, 10)
+        likelihoods.change_prior(variances[columns])
+
+
+def test_a_new_prior_for_some_coefficients_needs_only_their_marginal():
+    random = np.random.default_rng(7)
+    z, y, some = random.normal(size=(30, 9)), random.normal(size=30), np.array([7, 2, 3])
+    old, variances = Normal.posterior(z.T @ z, z.T @ y, np.ones(9)), np.ones(9)
+    variances[some] = 0.01, 5, 0.3
+    found = old.with_marginal(some, Normal.posterior(*old.likelihood_of(some, np.ones(3)), variances[some]))
+    covariance = np.linalg.inv(z.T @ z + np.diag(1 / variances))
+    np.testing.assert_allclose(np.c_[found.mean, found.covariance], np.c_[covariance @ z.T @ y, covariance], atol=1e-12)
 
 
 def test_a_components_plug_in_value_and_its_sample_stand_for_its_whole_posterior():

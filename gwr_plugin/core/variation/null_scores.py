@@ -8,7 +8,7 @@ normal with the sandwich covariance R'MR, where M = Z' diag(e² / (1 - h)) Z (Ma
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,13 +18,15 @@ from ..engine.runtime.ticker import Ticker
 from ..estimators.smooth.fitting import WHITENED_ROWS_AT_ONCE, WorkingModel
 from ..estimators.smooth.normal import Normal, covariance_factor
 from ..estimators.smooth.ordering import FIXED_SEED, ordered_rows
-from ..estimators.smooth.variance_components import update_variance_components
-from ..linear_algebra import eigh, gram, positive_definite_inverse, product, quadratic_forms
+from ..estimators.smooth.partial_likelihoods import FromColumns
+from ..estimators.smooth.variance_components import VarianceComponent, update_variance_components
+from ..linear_algebra import eigh, gram, positive_definite_inverse, product, quadratic_forms, squared_norms
 
 MOST_BOOTSTRAPPED_ROWS = 3000
 HIGHEST_CORRECTED_LEVERAGE = 0.9
 LEAST_INFORMATION_SHARE = 1e-9  # of what the columns would have alone
 BOOTSTRAP_DRAWS_AT_ONCE = 2000
+MOST_REFITTED_COMPONENTS = 16  # for one test, so that all the tests' time does not grow with the square of the fields
 
 
 @dataclass(frozen=True)
@@ -69,14 +71,30 @@ class NullScores:
         Those components are too small where the tested terms have absorbed some noise.
         """
         working, variances = self._working, self._working.prior_variances.copy()
-        others = [component for component in working.components.values() if component.columns[0] not in tested]
-        variances[tested] = LEAST_INFORMATION_SHARE / working.xtwx.diagonal().max()
-        error_sd = working.errors.total_sd
-        variances = update_variance_components(working.xtwx, working.xtwz, variances, others, error_sd, ticker)[0]
-        variances[tested] = working.prior_variances[tested]
-        whole = Normal.posterior(working.xtwx, working.xtwz, variances)
+        others = self._most_affected(tested)
+        involved = np.concatenate([tested, *(component.columns for component in others)])
+        information, score = working.plug_in.likelihood_of(involved, variances[involved])
+
+        without = variances[involved]
+        without[: len(tested)] = LEAST_INFORMATION_SHARE / working.xtwx.diagonal().max()
+        ends = len(tested) + np.cumsum([len(component.columns) for component in others])
+        terms = [replace(each, columns=np.arange(end - len(each.columns), end)) for each, end in zip(others, ends)]
+        likelihoods = FromColumns(information, score, without, [term.columns for term in terms])
+        refitted = update_variance_components(likelihoods, without, terms, working.errors.total_sd, ticker)[0]
+        variances[involved[len(tested) :]] = refitted[len(tested) :]
+
+        whole = working.plug_in.with_marginal(involved, Normal.posterior(information, score, variances[involved]))
         leverage = None if self._is_large else quadratic_forms(self._columns, whole.covariance)
         return self._scores(tested, kept, variances, whole, leverage)
+
+    def _most_affected(self, tested: Array) -> list[VarianceComponent]:
+        """Return the other components whose coefficients move most without the tested ones, in the model's order."""
+        whole = self._working.plug_in
+        others = [each for each in self._working.components.values() if each.columns[0] not in tested]
+        moves = whole.covariance[:, tested] @ (whole.precision_of(tested) @ whole.mean[tested])
+        surprise = np.square(moves) / whole.covariance.diagonal()
+        ranking = np.argsort([-surprise[each.columns].sum() for each in others], kind="stable")
+        return [others[place] for place in np.sort(ranking[:MOST_REFITTED_COMPONENTS])]
 
     @cached_property
     def _leverage(self) -> Array:
@@ -117,7 +135,7 @@ def _sandwich_meat(working: WorkingModel, ticker: Ticker) -> Array:
 
     def part(rows: slice) -> Array:
         columns = working.matrix.premultiplied(working.whitener[rows])
-        leverage = np.square(product(columns.astype(np.float32), factor)).sum(axis=1) + working.levels.leverages(rows)
+        leverage = squared_norms(columns.astype(np.float32), factor) + working.levels.leverages(rows)
         columns *= (residuals[rows] / np.sqrt(1 - np.minimum(leverage, HIGHEST_CORRECTED_LEVERAGE)))[:, None]
         return gram(columns)
 

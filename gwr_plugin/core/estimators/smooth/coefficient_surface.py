@@ -12,7 +12,7 @@ from ...arrays import Array, ratio, spans, spread_sample
 from ...engine.runtime.ticker import Ticker
 from ...estimands.estimate import Estimate
 from ...inference.significance import signs
-from ...linear_algebra import product
+from ...linear_algebra import product, squared_norms
 from .spatial_basis import BASIS_ROWS_AT_ONCE
 
 SIMULTANEOUS_DRAWS, SIMULTANEOUS_PLACES, FEWEST_IN_TAIL = 2000, 1500, 10
@@ -28,9 +28,18 @@ class CoefficientSurface:
 
     def at(self, basis: Array) -> Estimate:
         """Return the local coefficient at places where the basis has these values."""
-        deviations = self._deviations(basis)
-        variances = np.einsum("ij,ij->i", deviations, deviations) + self.truncation_variance
-        return Estimate(self.mean[0] + basis[:, : len(self.mean) - 1] @ self.mean[1:], np.sqrt(variances))
+        return self.with_departure(basis)[0]
+
+    def with_departure(self, basis: Array) -> tuple[Estimate, Estimate]:
+        """Return the local coefficient at those places, and its departure from its mean over the features."""
+        # The factor is triangular, so the two differ only in their deviations along its first column.
+        own = basis[:, : len(self.mean) - 1]
+        departure, first = product(own, np.column_stack([self.mean[1:], self.factor[1:, 0]])).T
+        rest = squared_norms(own.copy(), self.factor[1:, 1:]) + self.truncation_variance
+        return (
+            Estimate(self.mean[0] + departure, np.sqrt(rest + np.square(self.factor[0, 0] + first))),
+            Estimate(departure, np.sqrt(rest + np.square(first))),
+        )
 
     @property
     def average(self) -> Estimate:
@@ -58,7 +67,8 @@ class CoefficientSurface:
 
     def simultaneous_critical_value(self, basis: Array, alpha: float, random: np.random.Generator) -> float:
         """Return the 1 - α quantile of the largest |deviation| / se on the map (Ruppert, Wand and Carroll 2003)."""
-        deviations = self._deviations(basis[spread_sample(len(basis), SIMULTANEOUS_PLACES)])
+        sample = basis[spread_sample(len(basis), SIMULTANEOUS_PLACES), : len(self.mean) - 1]
+        deviations = self.factor[0] + product(sample, self.factor[1:])
         lengths = np.linalg.norm(deviations, axis=1, keepdims=True)
         deviations = np.nan_to_num(ratio(deviations, lengths)).astype(np.float32)
         normals = random.standard_normal((deviations.shape[1], SIMULTANEOUS_DRAWS), np.float32)
@@ -67,23 +77,17 @@ class CoefficientSurface:
             return -ndtri(alpha / 2 / len(deviations))
         return max(float(np.quantile(largest, 1 - alpha)), -ndtri(alpha / 2))
 
-    def _deviations(self, basis: Array) -> Array:
-        """Return the matrix that turns standard normal values into the surface's deviations at these places."""
-        return self.factor[0] + product(basis[:, : len(self.mean) - 1], self.factor[1:])
 
+def coefficients_at(
+    surfaces: Sequence[CoefficientSurface], critical_values: Array, basis: Array, ticker: Ticker
+) -> tuple[Array, Array, Array]:
+    """Return the coefficients, their standard errors and the signs of their departures, each as (place, surface).
 
-def coefficients_at(surfaces: Sequence[CoefficientSurface], basis: Array, ticker: Ticker) -> Array:
-    """Return the coefficients, then their standard errors, each as (place, surface)."""
+    A sign is 1 where a coefficient is clearly above its mean over the map, -1 where it is below, and otherwise 0.
+    """
 
     def work(rows: slice) -> Array:
-        return np.array([surface.at(basis[rows]) for surface in surfaces]).transpose(1, 2, 0)
+        return np.array([surface.with_departure(basis[rows]) for surface in surfaces]).transpose(1, 2, 3, 0)
 
-    return np.concatenate(list(ticker.map(work, spans(len(basis), BASIS_ROWS_AT_ONCE))), axis=1)
-
-
-def departure_signs(
-    surfaces: Sequence[CoefficientSurface], critical_values: Array, basis: Array, ticker: Ticker
-) -> Array:
-    """Return 1 where a coefficient is clearly above its mean over the map, -1 where it is below, and otherwise 0."""
-    departures = [surface.centred for surface in surfaces]
-    return np.nan_to_num(signs(ratio(*coefficients_at(departures, basis, ticker)), critical_values))
+    whole, departures = np.concatenate(list(ticker.map(work, spans(len(basis), BASIS_ROWS_AT_ONCE))), axis=2)
+    return whole[0], whole[1], np.nan_to_num(signs(ratio(*departures), critical_values))

@@ -38,7 +38,7 @@ from ..local_fit import explain_diagnostics
 from ..ordinary.global_model import GlobalFit, fit_global
 from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Places, Trial
 from .at_rows import SmoothAtRows
-from .coefficient_surface import coefficients_at, departure_signs
+from .coefficient_surface import coefficients_at
 from .fit import SmoothFit
 from .fitting import Fitter
 from .hyperparameters import Hyperparameters
@@ -207,12 +207,11 @@ class SmoothCoefficients(Estimator):
             diagnostics = replace(diagnostics, r2=r2, score=replace(diagnostics.score, interpolates=True))
 
         surfaces = reported_surfaces(posterior)
-        coefficients, errors = coefficients_at(surfaces, basis, ticker)
         critical = [
             np.array([surface.simultaneous_critical_value(basis, alpha, random) for surface in group])
             for group in (surfaces, [surface.centred for surface in surfaces])
         ]
-        differs = departure_signs(surfaces, critical[1], basis, ticker)
+        coefficients, errors, differs = coefficients_at(surfaces, critical[1], basis, ticker)
 
         def average_effect(column: int) -> AverageEffect:
             return AverageEffect.of(posterior, Comparison.of_step(design, column))

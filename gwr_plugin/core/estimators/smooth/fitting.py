@@ -6,7 +6,7 @@ covariance. It then updates the terms' variance components, and the errors' para
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,6 +26,7 @@ from .hyperparameters import Hyperparameters
 from .model import Model, ModelMatrix
 from .normal import Normal, mean_and_deviations
 from .ordering import FIXED_SEED, ordered_rows
+from .partial_likelihoods import FromColumns, FromRows, PartialLikelihoods
 from .terms.group import GroupLevels
 from .terms.term import Covariates, Standardisation
 from .variance_components import HALF_CAUCHY_SCALE, PenalisedColumns, VarianceComponent, update_variance_components
@@ -36,6 +37,7 @@ FIT_TOLERANCE, ROWS_PER_TOLERANCE = 0.5, 1000  # a gain in -2 ln L, for so many 
 NEARLY_CONVERGED = 10  # times that, which needs no warning
 EM_DRAWS = 12  # from the coefficients' posterior, for the expected products of the errors
 WHITENED_ROWS_AT_ONCE = 2048
+COLUMNS_PER_ROW = 1.5  # beyond which it is quicker to work in the space of the rows
 NUGGET_COVARIATE_LIMIT = 3.0  # standard deviations, beyond which a field makes the nugget no larger
 CAVITY_DRAWS, MOST_ROWS_FOR_CAVITY_DRAWS = 40, 50_000  # each row's leverage needs more, unless all are small
 
@@ -123,14 +125,18 @@ class Fitter:
             for term in model.terms
             if (spectra := term.prior_spectra) is not None
         }
-        variances = self._starting_variances(model, penalised)
+        terms, variances = list(penalised.values()), self._starting_variances(model, penalised)
         level_variances = self._starting_level_variances(len(model.absorbed))
         approximation.restart()
         for iteration in ticker.each(range(MOST_ITERATIONS)):
             working = self._working_model(model, rows, whole, variances, level_variances)
             errors = working.errors
             variances, components = update_variance_components(
-                working.xtwx, working.xtwz, variances, list(penalised.values()), errors.total_sd, ticker
+                _partial_likelihoods(working, [term.columns for term in terms]),
+                variances,
+                terms,
+                errors.total_sd,
+                ticker,
             )
             working = replace(working, prior_variances=variances, components=dict(zip(penalised, components)))
             mean, deviations, residuals = self._solved(working)
@@ -223,6 +229,13 @@ class Fitter:
         if self._last is not None:
             return self._last.levels.variances
         return np.full(count, (HALF_CAUCHY_SCALE * self._errors.total_sd) ** 2)
+
+
+def _partial_likelihoods(working: WorkingModel, terms: Sequence[Array]) -> PartialLikelihoods:
+    model, whitener, variances = working.model, working.whitener, working.prior_variances
+    if model.width > COLUMNS_PER_ROW * len(working.rows) and not model.absorbed:
+        return FromRows(working.matrix.premultiplied(whitener), whitener @ working.response, variances, terms)
+    return FromColumns(working.xtwx, working.xtwz, variances, terms)
 
 
 def _normal_equations(

@@ -40,6 +40,24 @@ class Normal:
         deviations = means - np.mean(means, axis=0)
         return cls(np.mean(means, axis=0), (total + product(deviations.T, deviations)) / len(means))
 
+    def precision_of(self, columns: Array) -> Array:
+        """Return the inverse of some coefficients' marginal covariance."""
+        return positive_definite_inverse(self.covariance[np.ix_(columns, columns)])
+
+    def likelihood_of(self, columns: Array, prior_variances: Array) -> tuple[Array, Array]:
+        """Return the information and the score of some coefficients, whose prior this posterior was made with."""
+        precision = self.precision_of(columns)
+        return precision - np.diag(1 / prior_variances), precision @ self.mean[columns]
+
+    def with_marginal(self, columns: Array, marginal: Normal) -> Normal:
+        """Return it with a new distribution of some coefficients, and that of the others given these unchanged."""
+        regression = product(self.covariance[:, columns], self.precision_of(columns))
+        change = marginal.covariance - self.covariance[np.ix_(columns, columns)]
+        return Normal(
+            self.mean + regression @ (marginal.mean - self.mean[columns]),
+            self.covariance + product(product(regression, change), regression.T),
+        )
+
 
 def mean_and_deviations(xtwx: Array, xtwz: Array, prior_variances: Array, normals: Array) -> tuple[Array, Array]:
     """Return the posterior mean, and turn standard normal columns into deviations from it, without inverting."""

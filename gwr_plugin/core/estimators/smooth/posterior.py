@@ -96,8 +96,8 @@ class Posterior:
 
     def estimate(self, loadings: Array, *terms: ModelTerm) -> Estimate:
         """Return the linear combinations Lθ of these terms' coefficients, or of all, for each row of L."""
-        columns, loadings = self.model.columns_of(*terms or self.model.terms), self._scale * loadings
-        variances = quadratic_forms(loadings, self._coefficients.covariance[np.ix_(columns, columns)])
+        columns, loadings = self.model.columns_of(*terms) if terms else slice(None), self._scale * loadings
+        variances = quadratic_forms(loadings, self._coefficients.covariance[columns][:, columns])
         return Estimate(loadings @ self._coefficients.mean[columns], root(variances))
 
     def term_values(self, term: ModelTerm, rows: Covariates) -> Array:

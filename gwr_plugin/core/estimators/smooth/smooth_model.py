@@ -18,7 +18,7 @@ from ..local_model import LocalEvaluation, LocalModel
 from ..ordinary.global_model import fit_global
 from ..protocol import HeldOut, Places
 from .at_rows import SmoothAtRows
-from .coefficient_surface import CoefficientSurface, coefficients_at, departure_signs
+from .coefficient_surface import CoefficientSurface, coefficients_at
 from .fitting import Fitter
 from .means import Means
 from .posterior import Posterior
@@ -68,10 +68,10 @@ class SmoothModel(LocalModel):
             covariates = self.posterior.model.covariates(
                 own.x, points.positions[chunk], own.times, ticker, own.named_groups
             )
-            basis = covariates.basis
-            coefficients[rows], errors[rows] = coefficients_at(self.surfaces, basis, ticker)
+            coefficients[rows], errors[rows], differs[rows] = coefficients_at(
+                self.surfaces, self.departure_critical_values, covariates.basis, ticker
+            )
             if diagnosed:
-                differs[rows] = departure_signs(self.surfaces, self.departure_critical_values, basis, ticker)
                 r2[rows] = nearby_r2(design, fitted, covariates.positions, ticker)
             known = np.isfinite(covariates.x).all(axis=1)
             rows, found = rows[known], self.posterior.predict(covariates.at(known), ticker)

@@ -19,8 +19,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.runtime.ticker import Ticker
-from ...linear_algebra import eigh, positive_definite_inverse, product
-from .normal import Normal
+from ...linear_algebra import eigh
+from .partial_likelihoods import PartialLikelihoods
 
 PRIOR_SD_GRID = np.geomspace(1e-4, 10, 64)  # for a standardised column and response; the first stands for zero
 HALF_CAUCHY_SCALE = 0.5  # in standard deviations of the errors
@@ -101,31 +101,25 @@ class ComponentSample(NamedTuple):
 
 
 def update_variance_components(
-    xtwx: Array, xtwz: Array, variances: Array, terms: Sequence[PenalisedColumns], error_sd: float, ticker: Ticker
+    likelihoods: PartialLikelihoods,
+    variances: Array,
+    terms: Sequence[PenalisedColumns],
+    error_sd: float,
+    ticker: Ticker,
 ) -> tuple[Array, list[VarianceComponent]]:
     """Update each term's component in turn, with the other terms at their plug-in prior variances.
 
     Returns the new plug-in variances, and the components.
     """
-    start, variances, components = Normal.posterior(xtwx, xtwz, variances), variances.copy(), []
-    # Only the posterior of the terms that are still to come is carried along, with the next one first.
-    remaining = np.concatenate([np.empty(0, int), *(term.columns for term in terms)])
-    mean, covariance = start.mean[remaining], start.covariance[np.ix_(remaining, remaining)]
+    variances, components = variances.copy(), []
     for term in terms:
         ticker.tick()
-        size, roots = len(term.columns), np.sqrt(variances[term.columns])
-        own_covariance, scaling = covariance[:size, :size], np.outer(roots, roots)
-        precision = positive_definite_inverse(own_covariance / scaling) / scaling
-        information, score = precision - np.diag(roots**-2), precision @ mean[:size]
+        information, score = likelihoods.of_next(term.columns, variances[term.columns])
         components.append(VarianceComponent.of(term, information, score, error_sd, ticker))
         variances[term.columns] = components[-1].plug_in_variances(
             np.maximum(information.diagonal(), LEAST_DATA_SHARE / error_sd**2)
         )
-        # The other coefficients' distribution given these does not change, so their regression carries the update.
-        new = Normal.posterior(information, score, variances[term.columns])
-        regression, covariance = product(covariance[size:, :size], precision), covariance[size:, size:]
-        mean = mean[size:] + regression @ (new.mean - mean[:size])
-        covariance += product(product(regression, new.covariance - own_covariance), regression.T)
+        likelihoods.change_prior(variances[term.columns])
     return variances, components
 
 
