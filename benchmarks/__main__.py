@@ -43,14 +43,17 @@ def ours(name: str, folder: Path, once: bool) -> dict[str, Any]:
     return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
 
 
-def peer(model: str, folder: Path, reuse: bool) -> dict[str, Any]:
-    saved = folder / f"mgwr-{model}.json"
-    if not (reuse and saved.exists()):
-        python = ROOT / ".venv-mgwr" / "bin" / "python"
-        saved.write_text(
-            json.dumps(measure(python, "-I", ROOT / "benchmarks" / "peer.py", folder / "table.npz", model))
-        )
-    return json.loads(saved.read_text())
+def peers(model: str, folder: Path, reuse: bool) -> dict[str, dict[str, Any]]:
+    """Return each peer's figures. GWmodel runs if GWR_GWMODEL_PYTHON names a Python that has pygwmodel."""
+    table, scripts = folder / "table.npz", ROOT / "benchmarks"
+    commands = {"peer": [ROOT / ".venv-mgwr" / "bin" / "python", "-I", scripts / "peer.py", table, model]}
+    if model == "bisquare" and (python := os.environ.get("GWR_GWMODEL_PYTHON")):
+        commands["GWmodel"] = [python, "-I", scripts / "gwmodel_peer.py", table]
+    files = {name: folder / f"{name}-{model}.json" for name in commands}
+    for name, saved in files.items():
+        if not (reuse and saved.exists()):
+            saved.write_text(json.dumps(measure(*commands[name])))
+    return {name: json.loads(saved.read_text()) for name, saved in files.items()}
 
 
 def main() -> None:
@@ -77,13 +80,14 @@ def main() -> None:
         seconds[name] = own["seconds"]
         courses += [own["course"]] * (own["seconds"] >= SHORTEST)
         if case.peer and not arguments.no_mgwr:
-            other = peer(case.peer, folder, arguments.reuse_mgwr or (case.peer, folder) in peers_run)
+            others = peers(case.peer, folder, arguments.reuse_mgwr or (case.peer, folder) in peers_run)
             peers_run.add((case.peer, folder))
-            outcome = f"AICc {other['aicc']:.2f}" if other["aicc"] else "stopped by a singular matrix"
-            notes.append(
-                f"peer: {other['seconds']:.0f} s, {other['megabytes']:,.0f} MB, {outcome}. "
-                f"**{other['seconds'] / own['seconds']:.0f} times faster**"
-            )
+            for peer, other in others.items():
+                outcome = f"AICc {other['aicc']:.2f}" if other["aicc"] else "stopped by a singular matrix"
+                notes.append(
+                    f"{peer}: {other['seconds']:.0f} s, {other['megabytes']:,.0f} MB, {outcome}. "
+                    f"**{other['seconds'] / own['seconds']:.0f} times faster**"
+                )
         if case.beside in seconds:
             notes.append(f"{own['seconds'] / seconds[case.beside]:.2f} times {case.beside}")
         if own["copy"]:

@@ -45,6 +45,34 @@ def three_fields(count: int) -> Table:
     return table
 
 
+def bumpy_slopes(table: Table) -> np.ndarray:
+    """Return the slopes of `bumpy` as (field, point). The first has twelve narrow hills."""
+    places = np.column_stack([table["east"] - 5e5, table["north"] - 4.5e6]) / 1e5
+    hills = np.random.default_rng(3).uniform(0.1, 0.9, (12, 1, 2))
+    bumps = np.exp(-np.square(places - hills).sum(axis=2) / (2 * 0.05**2)).sum(axis=0)
+    return np.array([1 + bumps, *true_slopes(table)[1:3]])
+
+
+def bumpy(count: int) -> Table:
+    """Return even points with a bumpy slope, three fields that are rough over space, and correlated errors."""
+    random = np.random.default_rng(10)
+    places = random.uniform(0, 1, (count, 2))
+
+    def rough() -> np.ndarray:
+        waves = places @ random.normal(0, 25, (2, 100)) + random.uniform(0, 2 * np.pi, 100)
+        return (np.cos(waves).sum(axis=1) / np.sqrt(50) + random.normal(size=count)) / np.sqrt(2)
+
+    table = dict(zip(("east", "north"), (places * 1e5 + [5e5, 4.5e6]).T))
+    x = np.array([rough() for _ in range(3)])
+    return {**table, "y": (x * bumpy_slopes(table)).sum(axis=0) + rough(), **dict(zip(PREDICTORS, x))}
+
+
+def many_fields(fields: int) -> Table:
+    """Return the 400 clustered points with so many fields, of which the first four have an effect."""
+    more = np.random.default_rng(11).normal(size=(fields - len(PREDICTORS), 400))
+    return {**clustered(400), **{f"x{number}": values for number, values in enumerate(more, len(PREDICTORS) + 1)}}
+
+
 def outcomes(count: int) -> Table:
     """The same places and fields, with an outcome for every family, weights, and y with one value in 100 wrong."""
     table, random = clustered(count), np.random.default_rng(8)

@@ -1,6 +1,7 @@
-"""The smooth model's peers, in their own environment: .venv-mgwr/bin/python -m benchmarks.smooth_peers [COUNT ...].
+"""The smooth model's peers: .venv-mgwr/bin/python -m benchmarks.smooth_peers WORLD [COUNT ...].
 
-mgcv runs if GWR_RSCRIPT names an Rscript that has it. Our own times are those of scripts/bench.
+The world is plain or bumpy. GPBoost runs if it is installed. mgcv runs if GWR_RSCRIPT names an Rscript that has it.
+Our own times through Processing are those of scripts/bench.
 """
 
 from __future__ import annotations
@@ -12,12 +13,13 @@ import sys
 import tempfile
 import time
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .data import PREDICTORS, Table, three_fields, true_slopes
+from .data import PREDICTORS, Table, bumpy, bumpy_slopes, three_fields, true_slopes
 
 FIELDS, FUNCTIONS, PATIENCE = PREDICTORS[:3], 160, 180  # as many as our surfaces have here; and seconds for GPBoost
 MGCV = f"""
@@ -63,19 +65,21 @@ def gpboost(table: Table) -> tuple[float, np.ndarray]:
     return time.perf_counter() - start, np.column_stack(raised) - level[:, None]
 
 
-def main(counts: list[int]) -> None:
+def main(world: str, counts: list[int]) -> None:
+    make, truth = (bumpy, bumpy_slopes) if world == "bumpy" else (three_fields, true_slopes)
+    peers = [*[mgcv] * ("GWR_RSCRIPT" in os.environ), *[gpboost] * bool(find_spec("gpboost"))]
     for count in counts:
-        table = three_fields(count)
-        for model in (ours, *[mgcv] * ("GWR_RSCRIPT" in os.environ), gpboost):
+        table = make(count)
+        for model in (ours, *peers):
             with multiprocessing.Pool(1) as pool:
                 try:
                     seconds, slopes = pool.apply_async(model, [table]).get(PATIENCE if model is gpboost else None)
                 except multiprocessing.TimeoutError:
                     print(f"{count:,} points, {model.__name__}: stopped after {PATIENCE} s", flush=True)
                     continue
-            error = np.sqrt(np.mean(np.square(slopes - true_slopes(table)[:3].T)))
+            error = np.sqrt(np.mean(np.square(slopes - truth(table)[:3].T)))
             print(f"{count:,} points, {model.__name__}: {seconds:.1f} s, error {error:.4f}", flush=True)
 
 
 if __name__ == "__main__":
-    main(list(map(int, sys.argv[1:])) or [10_000, 50_000])
+    main(sys.argv[1], list(map(int, sys.argv[2:])) or [10_000, 50_000])
