@@ -68,7 +68,7 @@ def _manual() -> Path:
     for source in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         document, text = QTextDocument(), source.read_text("utf-8")
         document.setMarkdown(text)
-        body = re.sub(r"(?s).*<body[^>]*>|</body>.*", "", document.toHtml())
+        body = document.toHtml().partition("<body")[2].partition(">")[2].partition("</body>")[0]
         body = re.sub(
             r"(<(?:p|h\d|li|ul|ol|pre|table|td)\b[^>]*?) style=\"[^\"]*\"", r"\1", body
         )  # which is Qt's own look

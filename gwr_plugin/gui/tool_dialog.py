@@ -9,7 +9,7 @@ from qgis.PyQt.QtWidgets import QGroupBox, QWidget
 
 from ..layers import compat
 
-WIDTH, HEIGHT, ROW_SPACING = 880, 660, 2  # in pixels, within a screen of 1366 × 768
+WIDTH, HEIGHT, ROW_SPACING = 880, 660, 0  # in pixels, within a screen of 1366 × 768
 _being_made: set[str] = set()  # algorithm ids
 
 

@@ -100,8 +100,8 @@ def test_any_damaged_entry_is_refused_by_name(tmp_path):
         path.write_text(text)
         with pytest.raises(GwrError, match=r"mine\.json"):
             FittedModel.load(path)
-    path.write_text(json.dumps({"format": 4}))
-    with pytest.raises(GwrError, match=r"mine\.json.*format 4.*Upgrade"):
+    path.write_text(json.dumps({"format": 5}))
+    with pytest.raises(GwrError, match=r"mine\.json.*format 5.*Upgrade"):
         FittedModel.load(path)
 
 

@@ -63,7 +63,7 @@ def test_a_field_with_no_local_variation_rests_on_regions():
     result = analyse(Dataset.from_arrays(places, 2 * height + random.normal(size=300), {"height": height}))
     assert result.effects["support"].tolist() == ["regional"]
     assert in_words(result)[0].endswith(
-        "Its effect rests only on differences between regions, and neighbours do not confirm it."
+        "Its effect rests only on differences between regions. Neighbours do not confirm it."
     )
 
 

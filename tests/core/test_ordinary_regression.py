@@ -18,7 +18,7 @@ SAMPLE = simulate()
 def test_the_soil_data_as_published():
     result = global_regression(Dataset.example())
     assert [*result.summary["estimate"], result.r2] == [printed("0.1494"), printed("0.0053"), printed("0.7138")]
-    page = to_html(result)
+    page = to_html(result).replace("&#39;", "")
     for part in ("How the values are spread", "water against clay", "Correlations", "VIF", "Q-Q plot", "The next step"):
         assert part in page
 

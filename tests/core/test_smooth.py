@@ -47,7 +47,7 @@ def test_a_curve_is_followed_and_named_and_a_straight_line_is_left_alone():
     found, bend = result.columns(), x**2 - np.polyval(np.polyfit(x, x**2, 1), x)
     assert np.std(found["curve_x1"] - bend) < 0.2 > 4 * np.std(found["curve_x2"])
     assert ["'x1'" in finding for finding in in_words(result) if "is curved" in finding] == [True]
-    assert "x2&#39;: not clearly curved" in to_html(result)
+    assert "x2&#39;, against its mean: not clearly curved" in to_html(result)
     assert "curve_x1" not in fit(SAMPLE.data, replace(SMOOTH, curves=False)).columns()
 
 

@@ -1,6 +1,7 @@
 """Space-time GWR."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import dense
@@ -153,7 +154,7 @@ def test_a_panel_gets_no_claim(cases):
 def test_the_test_says_in_which_direction_an_effect_varies(trait, where):
     result = fit(world(trait, "shocks", count=1000), Options(time_field="t", bandwidth=300, time_bandwidth=0.5))
     assert result.varying_fields == ["a"]
-    assert f"'a' varies {where}: " in in_words(result)[0]
+    assert re.search(f"This varies {where}[,.]", in_words(result)[0])
     assert result.summary["p_vary"][1] == 2 * min(result.summary["p_space"][1], result.summary["p_time"][1])
 
 

@@ -101,7 +101,7 @@ def test_a_curve_of_five_values_is_told_by_its_shape(truth, sentence, varies):
     y = truth(x) + NOISE / 2 + varies * (x - 3) * (PLACES[:, 0] - PLACES[:, 0].mean()) * 2
     finding = in_words(fit(Dataset.from_arrays(PLACES, y, {"x": x}), Options(**SMOOTH)))[0]
     assert finding.endswith(f"The relation is curved: {sentence}")
-    assert finding.startswith("The effect of 'x' varies") == varies
+    assert ("This varies over space" in finding) == varies
 
 
 def test_a_curve_says_when_its_step_takes_many_features_beyond_the_data():
@@ -110,8 +110,7 @@ def test_a_curve_says_when_its_step_takes_many_features_beyond_the_data():
     result = fit(Dataset.from_arrays(PLACES, y, {"built": built}), Options(**SMOOTH))
     share = np.mean(built + rows_of(result).per["built"] > 2015)
     assert in_words(result)[0].endswith(
-        f"For {share:.0%} of the features that step goes beyond the data, so the average supposes that the curve goes "
-        "straight on."
+        f"For {share:.0%} of the features that step goes beyond the data, where the curve is taken to go straight on."
     )
 
 
@@ -146,7 +145,7 @@ def test_a_fit_without_interactions_is_tested_with_them(options):
 def test_twins_cannot_be_told_apart_and_matter_together(cases):
     result = analyse(case(cases, "twins", "x twin"))
     assert rows_of(result).has_effect.tolist() == ["unclear", "unclear"]
-    assert in_words(result)[0].startswith("'x' and 'twin' cannot be told apart. Together they matter: 1 more 'x', with")
+    assert in_words(result)[0].startswith("'x' and 'twin' cannot be told apart. Together they matter. 1 more 'x', with")
     assert result.variation.joint_effects[0].effect.change.value == pytest.approx(0.2, abs=0.05)
     assert "shows no effect" not in to_html(result).lower()
 
@@ -207,7 +206,7 @@ def test_every_output_shows_the_same_verdict(options, count, answer):
     noise = NOISE[:count] - shapes @ np.linalg.lstsq(shapes, NOISE[:count], rcond=None)[0]
     result = fit(Dataset.from_arrays(PLACES[:count], noise, {"a": A[:count]}), Options(**options))
     style, (table, _) = style_of("b_a", result.columns(), map_notes(result)), effects_sections(result, [])[0].parts
-    assert rows_of(result).has_effect["a"] == table.rows[0][4] == answer
+    assert rows_of(result).has_effect["a"] == table.rows[0][table.header.index("Has an effect")] == answer
     for words, output in zip(EFFECT_WORDS[answer], (in_words(result)[0], paper_paragraph(result, ""), style.note)):
         assert words in output
     assert style.no_effect

@@ -26,7 +26,7 @@ def test_a_share_says_of_how_many():
     count = int(np.isfinite(result.coefficients[:, 2]).sum())
     assert result.summary["n_estimated"].tolist() == [400, 400, count]
     assert f"% of {count}</td>" in to_html(result)
-    assert "Some terms cannot be estimated everywhere" in fit_findings(result, "metres")[-1]
+    assert "No estimate for 'rare' at 300 features" in fit_findings(result, "metres")[-1]
 
 
 @pytest.mark.parametrize("form", ["gwr4", "own_fit"])

@@ -128,6 +128,7 @@ def test_every_one_click_follow_up_runs(menu):
     advice.click()
     assert record_of(finished(menu.dialog)).model.settings.transform == "log"
     menu.explorer.prediction_button.click()
+    menu.follow_ups.raster_dialog.place_alone.click()
     assert finished(menu.dialog).name().startswith("y predicted by")
     in_time = run_and_load("gtwr", model_on(source, TIME_FIELD="year", TIME_BANDWIDTH=3))
     context_menu(in_time)["Play through time"].trigger()

@@ -102,7 +102,7 @@ def test_following_the_first_piece_ends(table, tool, shared, tmp_path):
         assert not parameter_ids() & set(re.findall(r"\w+", said))
         if len(record.model.variables.explanatory + record.model.variables.categorical) <= 3:
             findings = [*record.findings, *(f"Check: {piece.seen} {piece.action}" for piece in record.advice)]
-            assert len(" ".join(findings).split()) <= 150
+            assert len(" ".join(findings).split()) <= 150, findings
         piece = next((piece for piece in record.advice if piece.settings), None)
         if piece is None:
             return

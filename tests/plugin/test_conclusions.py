@@ -34,7 +34,7 @@ def test_the_outputs_the_log_the_report_and_the_maps_agree(cases, tmp_path):
     assert (results["VARYING_FIELDS"], tests["VARYING_FIELDS"], tests["STATIONARY_FIELDS"]) == ("a", "a", "b")
     np.testing.assert_array_equal(columns(results["SUMMARY"])["p_vary"], columns(tests["OUTPUT"])["p_vary"])
     findings = re.findall(r"<li>(.*)</li>", page.partition("</ul>")[0])
-    assert findings[0].startswith("The effect of 'a' varies")
+    assert findings[0].startswith("'a' matters most") and "This varies over space" in findings[0]
     assert [line for line in log.notes if not line.startswith("Results:")][-len(findings) :] == findings
     assert "more 'b'. No evidence that it varies" in page
     assert "There was no evidence that this effect varied" in page

@@ -121,7 +121,7 @@ def test_the_plugin_unloads_and_reloads(plugin):
 
 def test_the_demo(tmp_path):
     said = call(ROOT / "scripts" / "demo", tmp_path)
-    assert "The effect of 'floor_area' varies" in said
+    assert any("more 'floor_area'" in line and "This varies over space" in line for line in said.splitlines())
     assert "5 more 'clay' goes with" in said
     true, estimated = np.array(re.findall(r"([+-][\d.]+)% +([+-][\d.]+)%", said), float).T
     np.testing.assert_allclose(estimated, true, atol=3)

@@ -9,7 +9,7 @@ from ..words import counted
 
 ZERO_ROUNDING = 1e-9  # of the outcome's mean: an exact fit of a zero may fall this far below it
 RAISE_TO_ZERO = 'If it cannot be, turn on "Raise negative predictions to zero"'
-USE_LOG_LINK = 'If it cannot be, use the Poisson family with "Quasi errors", which takes zeros and fractions'
+USE_LOG_LINK = 'If it cannot be, use the Poisson family with "Quasi errors"'
 CLIP_RASTER = "If it cannot be, set those cells to zero in the raster calculator"
 
 

@@ -273,7 +273,11 @@ class FittedModel:
     def document(self) -> dict[str, Any]:
         """Return the model as a JSON object, marked with the lowest format that can hold it."""
         needed = self.settings.lowest_format, self.estimator.stored_format(self.searching)
-        return {"format": WITH_RASTERS if self.rasters else max(needed), **asdict(self)}
+        entries = asdict(self)
+        for owner, name in ((entries, "rasters"), (entries["settings"], "units"), (entries["settings"], "aliases")):
+            if not owner[name]:  # the earlier formats have no such entry
+                del owner[name]
+        return {"format": WITH_RASTERS if self.rasters else max(needed), **entries}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, which the tools take as FITTED_MODEL.

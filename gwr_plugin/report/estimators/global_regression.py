@@ -86,7 +86,7 @@ def _data_sections(fit: GlobalRegression) -> list[Section]:
     outcome, y = wording.outcome_name(design.response), design.y / np.exp(design.offset)
     outcome += f" per unit of {design.data.exposure}" if design.data.exposure else ""
     measured = [(term, x) for term, x in zip(design.terms, design.x.T) if term.field and term.level is None]
-    fields = {term.name: term.mean + term.scale * x for term, x in measured[:MOST_TERMS_DRAWN]}
+    fields = {f"'{term.name}'": term.mean + term.scale * x for term, x in measured[:MOST_TERMS_DRAWN]}
     histograms = [charts.histogram(name, values, "Value") for name, values in [(outcome, y), *fields.items()]]
     sections = [Section("How the values are spread", ["A long tail suggests taking the logarithm.", *histograms])]
     if not fields:

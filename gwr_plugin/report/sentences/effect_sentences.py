@@ -27,7 +27,7 @@ GROUPS = ("varying", "with an effect", "untested", "unclear", "with no effect")
 class Detail(IntEnum):
     FULL = 0
     LESS = 1  # each interaction has its figures once
-    LEAST = 2  # no interaction or bend has figures, which the report gives
+    LEAST = 2  # no interaction or curve has figures, which the report gives
 
 
 def ranked_fields(fit: LocalModel) -> list[list[Effect]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 
 from ...core.cautions import Advice
@@ -16,8 +15,7 @@ from .effect_sentences import Detail, field_sentences
 from .verdicts import sample_sentences
 
 MOST_CHECKS = 3
-MOST_WORDS, WORDS_PER_FIELD = 160, 30  # for up to three fields, and for each further one
-OVER_THE_LIMIT = 1.25  # times that, beyond which the findings leave some figures to the report
+MOST_WORDS, WORDS_PER_FIELD = 150, 40  # for up to three fields, and for each further one
 OUTCOME_WORDS = {
     MEASUREMENT: "as a plain measurement",
     LOG_SCALE: "on the log scale",
@@ -37,9 +35,9 @@ def answer(fit: Fit, unit: str) -> list[str]:
     if fit.diagnostics.score.breakdown:
         return ["This fit gives no answer."]
     goodness = _goodness_of_fit(fit, unit)
-    for detail, allowance in zip(Detail, (1.0, OVER_THE_LIMIT, math.inf)):
+    for detail in Detail:
         sentences = field_sentences(fit, detail)
-        if word_count([*sentences, goodness, *map(_check, fit.advice[:1])]) <= allowance * most_words(fit):
+        if word_count([*sentences, goodness, *map(_check, fit.advice[:1])]) <= most_words(fit):
             break
     return [*sentences, " ".join([goodness, *sample_sentences(fit.variation)])]
 

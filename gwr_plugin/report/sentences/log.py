@@ -9,7 +9,7 @@ from ...core.data.table import Messages
 from ...core.estimators.local_fit import Fit
 from .findings import most_words, word_count
 
-BESIDE_THE_FINDINGS = 85  # words, beyond the findings' own limit
+BESIDE_THE_FINDINGS = 95  # words, beyond the findings' own limit
 CUT_SHORT = "The report explains more."
 
 

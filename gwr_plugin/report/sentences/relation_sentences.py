@@ -27,7 +27,7 @@ def shape_sentences(effect: Effect, brief: bool = False) -> list[str]:
         f"For {effect.share_beyond:.0%} of the features that step goes beyond the data"
         f"{'' if brief else ', where the curve is taken to go straight on'}."
     )
-    is_plain = effect.shape.kind == WAVES or (brief and effect.shape.kind == BENDS)
+    is_plain = brief or effect.shape.kind == WAVES
     course = "The relation is curved." if is_plain else _shape_sentence(effect, effect.shape)
     return [course, *([beyond] if effect.share_beyond > MANY_BEYOND else [])]
 

@@ -8,6 +8,7 @@ TOLERANCE = 1e-5
 GROW_AT_THE_END = ("choices", "fields", "positional")
 # Scripts give a choice by its number, whose meaning the recorded runs pin.
 RELABELLED = {
+    "GWR": "GWR or, given a fitted model, that model",
     "Robust to unequal variance and repeated locations": "Sandwich: for unequal variance and repeated locations",
 }
 
