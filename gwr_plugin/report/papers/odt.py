@@ -16,6 +16,7 @@ from .contents import CaptionedTable, Document
 MEDIA_TYPE = "application/vnd.oasis.opendocument.text"
 TEXT_WIDTH, INCH, PRINT_DPI = 16.0, 2.54, 300  # the first two in centimetres
 LETTER, CELL_PADDING, NARROWEST_TEXT, MOST_SHRINKING = 0.175, 0.35, 2.0, 0.2  # centimetres, but for the last
+HEADING_LINES = 3  # that a column's heading should fit in
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -59,7 +60,8 @@ def write_odt(document: Document, path: str | os.PathLike[str] | BinaryIO, ticke
 def _column_widths(table: Table) -> list[float]:
     """Give each column of figures room for its longest cell, and let the columns of text share the rest."""
     wanted = [
-        CELL_PADDING + LETTER * max(len(str(cell)) for cell in (*heading.split(), *cells))
+        CELL_PADDING
+        + LETTER * max(len(heading) / HEADING_LINES, *(len(str(cell)) for cell in (*heading.split(), *cells)))
         for heading, cells in zip(table.header, zip(*table.rows))
     ]
     of_text = sum(width for column, width in enumerate(wanted) if _is_text(table, column))
