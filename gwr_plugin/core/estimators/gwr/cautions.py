@@ -107,7 +107,8 @@ def gap_cautions(terms: tuple[Term, ...], estimates: Estimates, family: Family, 
         if fields := [term.field for term, _ in lacking if term.field and term.field not in options.global_terms]:
             held = {"global_terms": tuple(dict.fromkeys([*options.global_terms, *fields]))}
             remedies.append(Remedy("Hold those fields constant", held, ["Fields held constant over space"]))
-        seen = f"No estimate for {counts}." if len(lacking) == 1 else "Some terms cannot be estimated everywhere."
+        worst, count = max(lacking, key=lambda pair: pair[1])
+        seen = f"No estimate for '{worst.name}' at {counted(count)}."
         cautions.append(Caution(Harm.MISLEADING_MAP, seen, explanation, remedies))
     return cautions
 
