@@ -291,7 +291,7 @@ class FittedModel:
         --------
         >>> FittedModel.of(fit(Dataset.example())).save("soil.json")
         """
-        with open(path, "w", encoding="utf-8") as file:
+        with open(path, "w", encoding="utf-8", newline="\n") as file:
             file.write(json.dumps(self.document(), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
     @classmethod
