@@ -253,7 +253,8 @@ class Dataset:
         """Return any coordinates in the projection of `map_coordinates`."""
         if not self.geographic:
             return coordinates
-        middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(self.coordinates[:, 0])))))
+        angles = np.radians(self.coordinates[:, 0])
+        middle = np.degrees(np.arctan2(np.nansum(np.sin(angles)), np.nansum(np.cos(angles))))
         east = (coordinates[:, 0] - middle + 180) % 360 - 180
         return np.column_stack([east * np.cos(np.radians(np.nanmedian(self.coordinates[:, 1]))), coordinates[:, 1]])
 
