@@ -47,3 +47,9 @@ def scatter(values: Array, rows: Array, count: int) -> Array:
     full = np.full((count, *values.shape[1:]), np.nan)
     full[rows] = values
     return full
+
+
+def mean_longitude(longitudes: Array) -> float:
+    """Return the circular mean of longitudes in degrees, which holds across the antimeridian too."""
+    angles = np.radians(longitudes)
+    return float(np.degrees(np.arctan2(np.nansum(np.sin(angles)), np.nansum(np.cos(angles)))))

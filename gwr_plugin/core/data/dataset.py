@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, mean_longitude
 from ..errors import Refusal
 from ..limits import require_features
 from ..missing_values import GEOMETRY_AXES, field_and_code
@@ -253,8 +253,7 @@ class Dataset:
         """Return any coordinates in the projection of `map_coordinates`."""
         if not self.geographic:
             return coordinates
-        angles = np.radians(self.coordinates[:, 0])
-        middle = np.degrees(np.arctan2(np.nansum(np.sin(angles)), np.nansum(np.cos(angles))))
+        middle = mean_longitude(self.coordinates[:, 0])
         east = (coordinates[:, 0] - middle + 180) % 360 - 180
         return np.column_stack([east * np.cos(np.radians(np.nanmedian(self.coordinates[:, 1]))), coordinates[:, 1]])
 

@@ -87,7 +87,7 @@ class Table:
 
     @cached_property
     def row_names(self) -> Array | None:
-        """These are the texts of the `name_field`, if there is one. A missing name is empty."""
+        """A row's name is its text in the `name_field`, or empty if it has none. With no such field this is None."""
         return np.array(list(map(cell_text, self._cells[self.name_field])), object) if self.name_field else None
 
     def _codes(self, name: str) -> list[float]:

@@ -38,7 +38,7 @@ class LinearPosterior(Protocol):
 
 
 class Level(Enum):
-    """These are the parts of a prediction that belong to no field."""
+    """A level is a part of a prediction that belongs to no explanatory field."""
 
     PLACE, TIME, GROUP = "place", "time", "group"
 

@@ -75,7 +75,7 @@ class LocalModel(Fitted):
     @property
     @abstractmethod
     def term_effects(self) -> list[Effect]:
-        """These are the effects of all terms but the intercept and the gradients, with their verdicts."""
+        """Every term but the intercept and the gradients has an effect in this list, with its verdicts."""
 
     @abstractmethod
     def evaluate(self, places: Places, ticker: Ticker, diagnosed: bool = False) -> LocalEvaluation: ...

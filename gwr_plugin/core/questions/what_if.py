@@ -40,7 +40,7 @@ UNCHANGED = 1e-6  # of a value: saving it in single precision changes it less
 
 @dataclass(frozen=True)
 class Changes:
-    """These are the predictions before and after, and their difference, for features or for regions."""
+    """A scenario's changes are the predictions before and after it, and their difference, by feature or region."""
 
     baseline: Array
     scenario: Array

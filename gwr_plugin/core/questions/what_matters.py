@@ -38,7 +38,7 @@ FEWER_DRAWS = 2  # than for a total, since each draw has a value for every part
 
 @dataclass(frozen=True, repr=False)
 class Contributions(Tabular):
-    """These are the parts of each prediction, which add up with `base` on the model's scale, and their shares."""
+    """Contributions are each prediction's parts, with their shares. With `base` they add up on the model's scale."""
 
     fit: LocalModel
     data: Dataset  # the features that are explained

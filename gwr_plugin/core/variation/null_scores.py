@@ -20,7 +20,7 @@ from ..estimators.smooth.normal import Normal, covariance_factor
 from ..estimators.smooth.ordering import FIXED_SEED, ordered_rows
 from ..estimators.smooth.partial_likelihoods import FromColumns
 from ..estimators.smooth.variance_components import VarianceComponent, update_variance_components
-from ..linear_algebra import eigh, gram, positive_definite_inverse, product, quadratic_forms, squared_norms
+from ..linear_algebra import eigh, gram, product, quadratic_forms, squared_norms
 
 MOST_BOOTSTRAPPED_ROWS = 3000
 HIGHEST_CORRECTED_LEVERAGE = 0.9
@@ -104,7 +104,7 @@ class NullScores:
         self, tested: Array, kept: Array, variances: Array, whole: Normal, leverage: Array | None
     ) -> Scores | None:
         working, covariance = self._working, whole.covariance[np.ix_(tested, tested)]
-        precision = positive_definite_inverse(covariance)
+        precision = whole.precision_of(tested)
         information = precision - np.diag(1 / variances[tested])
         if np.trace(information) <= LEAST_INFORMATION_SHARE * max(working.xtwx.diagonal()[tested].sum(), 1.0):
             return None

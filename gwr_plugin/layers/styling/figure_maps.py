@@ -19,7 +19,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...core.arrays import Array
+from ...core.arrays import Array, mean_longitude
 from ...core.engine.runtime.monitor import Monitor
 from ...core.errors import Refusal
 from ...core.words import counted
@@ -130,7 +130,7 @@ def projected_crs(crs: QgsCoordinateReferenceSystem, places: Array) -> QgsCoordi
     """
     if not crs.isGeographic():
         return crs
-    longitude = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(places[:, 0])))))
+    longitude = mean_longitude(places[:, 0])
     latitude = (np.nanmin(places[:, 1]) + np.nanmax(places[:, 1])) / 2
     return QgsCoordinateReferenceSystem.fromProj(
         f"+proj=laea +lat_0={latitude:.2f} +lon_0={longitude:.2f} +datum=WGS84"

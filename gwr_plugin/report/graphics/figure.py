@@ -28,7 +28,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class FigureChoices:
-    """These are the panels that a result offers, the most interesting first, and the words that go with any of them."""
+    """A figure's choices are the panels that a result offers, the most interesting first, and their shared words."""
 
     title: str
     caption: str

@@ -32,6 +32,6 @@ class Forest:
 
     @property
     def ends(self) -> tuple[float, float]:
-        """These are the lowest and the highest value to show."""
+        """The ends of the axis are the lowest and the highest value to show."""
         values = [each for row in self.rows for each in (row.value, row.low, row.high) if each is not None]
         return min([self.reference, *values]), max([self.reference, *values])

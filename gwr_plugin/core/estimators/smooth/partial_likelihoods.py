@@ -25,7 +25,7 @@ class PartialLikelihoods(Protocol):
 
 
 class FromColumns:
-    """This way carries the posterior of the terms that are still to come, with the next one first."""
+    """Partial likelihoods from the columns carry the posterior of the terms still to come, the next one first."""
 
     def __init__(self, xtwx: Array, xtwz: Array, variances: Array, terms: Sequence[Array]) -> None:
         start, remaining = Normal.posterior(xtwx, xtwz, variances), np.concatenate([np.empty(0, int), *terms])
@@ -49,7 +49,7 @@ class FromColumns:
 
 
 class FromRows:
-    """This way carries P = (I + ZDZ')⁻¹, the precision of the whitened response z, by Woodbury's identity.
+    """Partial likelihoods from the rows carry P = (I + ZDZ')⁻¹, the whitened response's precision, by Woodbury's rule.
 
     With A = Z'PZ for a term's columns, its information is (I - AD)⁻¹A and its score is (I - AD)⁻¹Z'Pz.
     """

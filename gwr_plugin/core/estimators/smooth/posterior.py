@@ -47,7 +47,7 @@ class LinearPredictor(NamedTuple):
 
 
 class JointDraws(NamedTuple):
-    """These are draws from the posterior, each as (any, draw) and on the scale of the link."""
+    """Joint draws sample a smooth model's posterior. Each array has a column per draw, on the scale of the link."""
 
     coefficients: Array
     levels: Array  # of the absorbed groups
