@@ -23,7 +23,6 @@ LOG_VARIANCE_LIMITS = (-16.0, 4.0)
 # The logarithms have normal priors, which decide only what the data leave open.
 PRIOR_DEVIATIONS = (2.0, 1.0, 2.0, 3.0)
 PRIOR_SHARES = {SILL: 0.1, SITE: 0.05, NUGGET: 0.5}  # of the variance that is to be explained
-NUGGET_SLOPE_DEVIATION = 0.3
 RANGE_IN_SPACINGS = (1.0, 5.0)  # the least, below which the process would be more nugget; and the likeliest
 LONGEST_RANGE = 0.3  # of the data's span: the intercept's surface holds what is broader
 SITES_FOR_SPACING = 4000
@@ -146,18 +145,19 @@ class ErrorPrior:
     is_free: Array
 
     @classmethod
-    def of(cls, points: Points, variance: float, nugget_slopes: int, has_nugget: bool) -> ErrorPrior:
+    def of(cls, points: Points, variance: float, slope_deviations: Array, has_nugget: bool) -> ErrorPrior:
+        """Return the prior for errors of about this variance, given the deviations of the log nugget's slopes."""
         sites = points.distinct
         sample = sites.positions[spread_sample(len(sites), SITES_FOR_SPACING)]
         spacing = float(np.median(sites.tree.query(sample, [2])[0]))
-        count = NUGGET + 1 + nugget_slopes
+        count = NUGGET + 1 + len(slope_deviations)
         longest = LONGEST_RANGE * float(np.linalg.norm(np.ptp(points.positions, axis=0)))
         mean, low, high = np.zeros(count), *(np.full(count, limit) for limit in LOG_VARIANCE_LIMITS)
         mean[list(PRIOR_SHARES)] = np.log(variance * np.array(list(PRIOR_SHARES.values())))
         low[RANGE], mean[RANGE] = np.log(np.minimum(spacing * np.array(RANGE_IN_SPACINGS), longest))
         high[RANGE] = np.log(longest)
-        is_free = np.r_[True, True, points.repeats, [has_nugget] * (1 + nugget_slopes)]
-        deviations = np.r_[PRIOR_DEVIATIONS, [NUGGET_SLOPE_DEVIATION] * nugget_slopes]
+        is_free = np.r_[True, True, points.repeats, [has_nugget] * (1 + len(slope_deviations))]
+        deviations = np.r_[PRIOR_DEVIATIONS, slope_deviations]
         prior = cls(np.clip(mean, low, high), deviations**-2, low, high, is_free)
         return prior if points.times is None else prior._with_times(points.times, variance, points.repeats)
 

@@ -23,6 +23,7 @@ from .absorption import AbsorbedLevels
 from .approximations import Solution, approximation_for
 from .errors import ErrorModel, ErrorPrior
 from .hyperparameters import Hyperparameters
+from .many_fields import nugget_slope_deviations, prior_absence
 from .model import Model, ModelMatrix
 from .normal import Normal, mean_and_deviations
 from .ordering import FIXED_SEED, ordered_rows
@@ -108,8 +109,8 @@ class Fitter:
         self._tolerance = FIT_TOLERANCE * max(1.0, len(design) / ROWS_PER_TOLERANCE)
 
         distinct, covariates = design.points.at(design.distinct_observations), nugget_covariates(design, design.x)
-        has_nugget = approximation.has_nugget
-        self._prior = ErrorPrior.of(distinct, approximation.starting_variance, covariates.shape[1] - 1, has_nugget)
+        has_nugget, slopes = approximation.has_nugget, nugget_slope_deviations(design, overall, covariates[:, 1:])
+        self._prior = ErrorPrior.of(distinct, approximation.starting_variance, slopes, has_nugget)
         self._errors = ErrorModel(
             self._prior.mean, covariates, np.ones(len(design)), np.zeros(len(design)), has_nugget, distinct.repeats,
             copies=np.bincount(design.originals)[design.originals], has_times=design.points.times is not None,
@@ -121,7 +122,7 @@ class Fitter:
         """Estimate the variance components and the errors' parameters, and return the last working model."""
         ticker, whole, approximation = self._ticker, model.matrix(rows), self._approximation
         penalised = {
-            term.name: PenalisedColumns(model.columns_of(term), spectra, term.prior_absence, term.prior_df)
+            term.name: PenalisedColumns(model.columns_of(term), spectra, prior_absence(term, self._design), term.prior_df)
             for term in model.terms
             if (spectra := term.prior_spectra) is not None
         }
