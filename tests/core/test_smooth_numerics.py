@@ -146,13 +146,17 @@ def test_the_errors_likelihood_and_its_gradient(monkeypatch):
     np.testing.assert_allclose(score.gradient, slopes, atol=1e-6)
 
 
+def from_columns(x, y, variances, terms):
+    return FromColumns(Normal.posterior(x.T @ x, x.T @ y, variances).marginal(np.concatenate(terms)))
+
+
 def test_a_terms_variance_components_are_weighed_by_the_marginal_likelihood():
     random = np.random.default_rng(2)
     columns, others = random.normal(size=(2, 40, 6))
     y, both = columns @ random.normal(size=6) / 3 + random.normal(size=40), np.hstack([others, columns])
     block = variance_components.PenalisedColumns(np.arange(6, 12), matern_spectra([(1, 1), (1, 3), (8, 2)], 6), 0.3, 1)
     (judged,) = variance_components.update_variance_components(
-        FromColumns(both.T @ both, both.T @ y, np.ones(12), [block.columns]), np.ones(12), [block], 1.0, Monitor()
+        from_columns(both, y, np.ones(12), [block.columns]), np.ones(12), [block], 1.0, Monitor()
     )[1]
     rest, size = np.eye(40) + others @ others.T, variance_components.PRIOR_SD_GRID[45]
     likelihoods = np.array(
@@ -189,14 +193,15 @@ def test_with_no_data_a_variance_component_keeps_its_spike_and_half_cauchy_prior
 def test_one_sweep_over_the_components_is_an_update_of_each_in_turn():
     random = np.random.default_rng(5)
     x = random.normal(size=(50, 8)) + random.normal(size=(50, 1))
-    xtwx, xtwz = x.T @ x, x.T @ (x[:, 2] + random.normal(size=50))
+    y = x[:, 2] + random.normal(size=50)
+    xtwx, xtwz = x.T @ x, x.T @ y
     terms = [
         variance_components.PenalisedColumns(columns, np.ones((1, 3)), 0.3, 1)
         for columns in np.arange(2, 8).reshape(2, 3)
     ]
 
     def update(variances, some):
-        likelihoods = FromColumns(xtwx, xtwz, variances, [term.columns for term in some])
+        likelihoods = from_columns(x, y, variances, [term.columns for term in some])
         return variance_components.update_variance_components(likelihoods, variances, some, 1.0, Monitor())[0]
 
     in_turn = np.ones(8)
@@ -215,7 +220,7 @@ def test_a_terms_likelihood_is_that_of_the_dense_marginal_model(by_rows, precisi
     random = np.random.default_rng(6)
     z, y = precision * random.normal(size=(20, 42)), precision * random.normal(size=20)
     variances, terms = np.r_[1e6, 1e6, random.uniform(0.01, 1, 40)], list(np.arange(2, 42).reshape(4, 10))
-    likelihoods = FromRows(z, y, variances, terms) if by_rows else FromColumns(z.T @ z, z.T @ y, variances, terms)
+    likelihoods = (FromRows if by_rows else from_columns)(z, y, variances, terms)
     for columns in terms:
         rest, own = np.delete(z * np.sqrt(variances), columns, axis=1), z[:, columns]
         expected = own.T @ np.linalg.solve(np.eye(20) + rest @ rest.T, np.c_[own, y])
@@ -225,14 +230,25 @@ def test_a_terms_likelihood_is_that_of_the_dense_marginal_model(by_rows, precisi
         likelihoods.change_prior(variances[columns])
 
 
-def test_a_new_prior_for_some_coefficients_needs_only_their_marginal():
+@pytest.mark.parametrize("before", [(1, 1, 1), (1e-8, 1e-8, 100)])
+def test_a_new_prior_for_some_coefficients_needs_only_their_marginal(before):
     random = np.random.default_rng(7)
-    z, y, some = random.normal(size=(30, 9)), random.normal(size=30), np.array([7, 2, 3])
-    old, variances = Normal.posterior(z.T @ z, z.T @ y, np.ones(9)), np.ones(9)
-    variances[some] = 0.01, 5, 0.3
-    found = old.with_marginal(some, Normal.posterior(*old.likelihood_of(some, np.ones(3)), variances[some]))
-    covariance = np.linalg.inv(z.T @ z + np.diag(1 / variances))
-    np.testing.assert_allclose(np.c_[found.mean, found.covariance], np.c_[covariance @ z.T @ y, covariance], atol=1e-12)
+    z, some, variances = random.normal(size=(30, 9)), np.array([7, 2, 3]), np.ones(9)
+    variances[some] = before
+    old, new = Normal.posterior(z.T @ z, np.zeros(9), variances), variances.copy()
+    new[some] = 0.01, 5, 1e-7
+    term = old.woodbury_term(some, (1 / new - 1 / variances)[some], old.covariance[some])
+    expected = np.linalg.inv(z.T @ z + np.diag(1 / new))
+    np.testing.assert_allclose(old.covariance - old.covariance[:, some] @ term, expected, atol=1e-9)
+
+
+def test_coefficients_that_are_given_as_zero_leave_the_model():
+    random = np.random.default_rng(8)
+    z, y = random.normal(size=(30, 6)) + random.normal(size=(30, 1)), random.normal(size=30)
+    found = Normal.posterior(z.T @ z, z.T @ y, np.ones(6)).given_zero(np.array([4, 5]), np.array([2, 0]))
+    covariance = np.linalg.inv(z[:, :4].T @ z[:, :4] + np.eye(4))[[2, 0]]
+    np.testing.assert_allclose(found.mean, covariance @ z[:, :4].T @ y)
+    np.testing.assert_allclose(found.covariance, covariance[:, [2, 0]])
 
 
 def test_a_components_plug_in_value_and_its_sample_stand_for_its_whole_posterior():

@@ -8,19 +8,19 @@ normal with the sandwich covariance R'MR, where M = Z' diag(e² / (1 - h)) Z (Ma
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, spans
 from ..engine.runtime.ticker import Ticker
 from ..estimators.smooth.fitting import WHITENED_ROWS_AT_ONCE, WorkingModel
-from ..estimators.smooth.normal import Normal, covariance_factor
+from ..estimators.smooth.normal import covariance_factor
 from ..estimators.smooth.ordering import FIXED_SEED, ordered_rows
 from ..estimators.smooth.partial_likelihoods import FromColumns
 from ..estimators.smooth.variance_components import VarianceComponent, update_variance_components
-from ..linear_algebra import eigh, gram, product, quadratic_forms, squared_norms
+from ..linear_algebra import eigh, gram, positive_definite_inverse, product, quadratic_forms, squared_norms
 
 MOST_BOOTSTRAPPED_ROWS = 3000
 HIGHEST_CORRECTED_LEVERAGE = 0.9
@@ -50,42 +50,58 @@ class Scores:
         return np.hstack(values)
 
 
+class _TestedPosterior(NamedTuple):
+    """The scores need only this much of the whole model's posterior."""
+
+    prior_variances: Array
+    mean: Array
+    covariance: Array  # of every column with the tested ones
+    leverage: Array  # of each row, on a small layer
+
+
 class NullScores:
     def __init__(self, working: WorkingModel, ticker: Ticker) -> None:
         self._working, self._is_large = working, len(working.rows) > MOST_BOOTSTRAPPED_ROWS
         if self._is_large:
             self._meat = _sandwich_meat(working, ticker)
+            self._covariance_with_rows, self._leverage = np.empty((working.model.width, 0)), np.empty(0)
         else:
             order = ordered_rows(working.design)
             self._columns = working.matrix.premultiplied(working.whitener[order])
             self._response = working.whitened_residuals(np.zeros(working.model.width))[order]
-            self._level_leverage = working.levels.leverages(order)
+            self._covariance_with_rows = product(working.plug_in.covariance, self._columns.T)
+            self._leverage = np.einsum("ij,ji->i", self._columns, self._covariance_with_rows)
+            self._leverage += working.levels.leverages(order)
 
     def as_fitted(self, tested: Array, kept: Array) -> Scores | None:
         """Return the scores of the `kept` places among the `tested` columns, or None if the others leave nothing."""
-        return self._scores(tested, kept, self._working.prior_variances, self._working.plug_in, None)
+        whole, variances = self._working.plug_in, self._working.prior_variances
+        return self._scores(
+            tested, kept, _TestedPosterior(variances, whole.mean, whole.covariance[:, tested], self._leverage)
+        )
 
     def refitted(self, tested: Array, kept: Array, ticker: Ticker) -> Scores | None:
         """Return them after refitting the other variance components without the tested terms.
 
         Those components are too small where the tested terms have absorbed some noise.
         """
-        working, variances = self._working, self._working.prior_variances.copy()
-        others = self._most_affected(tested)
-        involved = np.concatenate([tested, *(component.columns for component in others)])
-        information, score = working.plug_in.likelihood_of(involved, variances[involved])
-
-        without = variances[involved]
-        without[: len(tested)] = LEAST_INFORMATION_SHARE / working.xtwx.diagonal().max()
-        ends = len(tested) + np.cumsum([len(component.columns) for component in others])
-        terms = [replace(each, columns=np.arange(end - len(each.columns), end)) for each, end in zip(others, ends)]
-        likelihoods = FromColumns(information, score, without, [term.columns for term in terms])
-        refitted = update_variance_components(likelihoods, without, terms, working.errors.total_sd, ticker)[0]
-        variances[involved[len(tested) :]] = refitted[len(tested) :]
-
-        whole = working.plug_in.with_marginal(involved, Normal.posterior(information, score, variances[involved]))
-        leverage = None if self._is_large else quadratic_forms(self._columns, whole.covariance)
-        return self._scores(tested, kept, variances, whole, leverage)
+        working, whole, others = self._working, self._working.plug_in, self._most_affected(tested)
+        moved = np.concatenate([np.empty(0, int), *(component.columns for component in others)])
+        variances = update_variance_components(
+            FromColumns(whole.given_zero(tested, moved)),
+            working.prior_variances,
+            others,
+            working.errors.total_sd,
+            ticker,
+        )[0]
+        added_precision = 1 / variances[moved] - 1 / working.prior_variances[moved]
+        before, rows = np.column_stack([whole.mean, whole.covariance[:, tested]]), self._covariance_with_rows[moved]
+        of_columns, of_rows = np.hsplit(
+            whole.woodbury_term(moved, added_precision, np.hstack([before[moved], rows])), [before.shape[1]]
+        )
+        after = before - product(whole.covariance[moved].T, of_columns)
+        leverage = self._leverage - np.einsum("ij,ij->j", rows, of_rows)
+        return self._scores(tested, kept, _TestedPosterior(variances, after[:, 0], after[:, 1:], leverage))
 
     def _most_affected(self, tested: Array) -> list[VarianceComponent]:
         """Return the other components whose coefficients move most without the tested ones, in the model's order."""
@@ -96,19 +112,13 @@ class NullScores:
         ranking = np.argsort([-surprise[each.columns].sum() for each in others], kind="stable")
         return [others[place] for place in np.sort(ranking[:MOST_REFITTED_COMPONENTS])]
 
-    @cached_property
-    def _leverage(self) -> Array:
-        return quadratic_forms(self._columns, self._working.plug_in.covariance)
-
-    def _scores(
-        self, tested: Array, kept: Array, variances: Array, whole: Normal, leverage: Array | None
-    ) -> Scores | None:
-        working, covariance = self._working, whole.covariance[np.ix_(tested, tested)]
-        precision = whole.precision_of(tested)
+    def _scores(self, tested: Array, kept: Array, whole: _TestedPosterior) -> Scores | None:
+        working, variances, covariance = self._working, whole.prior_variances, whole.covariance[tested]
+        precision = positive_definite_inverse(covariance)
         information = precision - np.diag(1 / variances[tested])
         if np.trace(information) <= LEAST_INFORMATION_SHARE * max(working.xtwx.diagonal()[tested].sum(), 1.0):
             return None
-        regression, information = product(whole.covariance[:, tested], precision), information[np.ix_(kept, kept)]
+        regression, information = product(whole.covariance, precision), information[np.ix_(kept, kept)]
         observed = product(working.xtwz, regression)[kept]
         normal = gram(np.delete(regression[:, kept] / np.sqrt(variances)[:, None], tested, axis=0))
         normal += gram(working.levels.prior_rows(regression[:, kept]))
@@ -118,8 +128,7 @@ class NullScores:
             normal += np.diag(np.maximum(information.diagonal() - normal.diagonal(), 0))
             return Scores(observed, information, _square_root(normal), *np.empty((2, 0, len(kept))))
         left = product(self._columns, regression)
-        null_leverage = (self._leverage if leverage is None else leverage) - quadratic_forms(left, covariance)
-        null_leverage += self._level_leverage
+        null_leverage = whole.leverage - quadratic_forms(left, covariance)
         residuals = self._response - product(self._columns, whole.mean) + product(left, whole.mean[tested])
         corrected = residuals / np.sqrt(1 - null_leverage.clip(0, HIGHEST_CORRECTED_LEVERAGE))
         contributions = left[:, kept] * corrected[:, None]

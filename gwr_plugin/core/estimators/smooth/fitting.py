@@ -122,7 +122,9 @@ class Fitter:
         """Estimate the variance components and the errors' parameters, and return the last working model."""
         ticker, whole, approximation = self._ticker, model.matrix(rows), self._approximation
         penalised = {
-            term.name: PenalisedColumns(model.columns_of(term), spectra, prior_absence(term, self._design), term.prior_df)
+            term.name: PenalisedColumns(
+                model.columns_of(term), spectra, prior_absence(term, self._design), term.prior_df
+            )
             for term in model.terms
             if (spectra := term.prior_spectra) is not None
         }
@@ -236,7 +238,7 @@ def _partial_likelihoods(working: WorkingModel, terms: Sequence[Array]) -> Parti
     model, whitener, variances = working.model, working.whitener, working.prior_variances
     if model.width > COLUMNS_PER_ROW * len(working.rows) and not model.absorbed:
         return FromRows(working.matrix.premultiplied(whitener), whitener @ working.response, variances, terms)
-    return FromColumns(working.xtwx, working.xtwz, variances, terms)
+    return FromColumns(working.plug_in.marginal(np.concatenate([np.empty(0, int), *terms])))
 
 
 def _normal_equations(

@@ -56,8 +56,14 @@ class Model:
 
     def basis_dimension(self, column: int) -> int:
         """Return the number of eigenfunctions in a design column's surface, which is 0 if it is held global."""
-        surfaces = (term.by_surface(self.columns_of(term)) for term in self.terms_of_kind(VaryingCoefficient))
-        return sum(len(columns.get(column, ())) for columns in surfaces)
+        return self._basis_dimensions.get(column, 0)
+
+    @cached_property
+    def _basis_dimensions(self) -> dict[int, int]:
+        surfaces = self.terms_of_kind(VaryingCoefficient)
+        return {
+            column: size for term in surfaces for column, size in zip(term.standardisation.columns, term.dimensions)
+        }
 
     @cached_property
     def absorbed(self) -> list[int]:

@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 
 from ...arrays import TINY, Array
 from ...engine.runtime.ticker import Ticker
-from ...linear_algebra import cholesky, positive_definite_inverse, product
+from ...linear_algebra import cholesky, positive_definite_inverse, product, solve
 
 CORRELATION_JITTER = 1e-10  # keeps a factorisation from failing on rounding
 
@@ -40,23 +40,28 @@ class Normal:
         deviations = means - np.mean(means, axis=0)
         return cls(np.mean(means, axis=0), (total + product(deviations.T, deviations)) / len(means))
 
+    def marginal(self, columns: Array) -> Normal:
+        return Normal(self.mean[columns], self.covariance[np.ix_(columns, columns)])
+
     def precision_of(self, columns: Array) -> Array:
         """Return the inverse of some coefficients' marginal covariance."""
         return positive_definite_inverse(self.covariance[np.ix_(columns, columns)])
 
-    def likelihood_of(self, columns: Array, prior_variances: Array) -> tuple[Array, Array]:
-        """Return the information and the score of some coefficients, whose prior this posterior was made with."""
-        precision = self.precision_of(columns)
-        return precision - np.diag(1 / prior_variances), precision @ self.mean[columns]
+    def given_zero(self, columns: Array, wanted: Array) -> Normal:
+        """Return the distribution of the `wanted` coefficients, given that those of some other columns are zero."""
+        across, own = self.covariance[np.ix_(wanted, columns)], self.marginal(wanted)
+        regression = product(across, self.precision_of(columns))
+        return Normal(own.mean - regression @ self.mean[columns], own.covariance - product(regression, across.T))
 
-    def with_marginal(self, columns: Array, marginal: Normal) -> Normal:
-        """Return it with a new distribution of some coefficients, and that of the others given these unchanged."""
-        regression = product(self.covariance[:, columns], self.precision_of(columns))
-        change = marginal.covariance - self.covariance[np.ix_(columns, columns)]
-        return Normal(
-            self.mean + regression @ (marginal.mean - self.mean[columns]),
-            self.covariance + product(product(regression, change), regression.T),
-        )
+    def woodbury_term(self, columns: Array, added_precision: Array, known: Array) -> Array:
+        """Return the G for which V'A = VA - V[:, columns] G, given the rows of VA at these columns as `known`.
+
+        V' is the covariance once the priors of the columns have the added precision, which may be negative.
+        """
+        deviations = np.sqrt(self.covariance.diagonal()[columns])[:, None]  # they balance the system
+        weights = added_precision[:, None] * deviations
+        system = np.eye(len(columns)) + weights * self.covariance[np.ix_(columns, columns)] / deviations.T
+        return solve(system, weights * known) / deviations
 
 
 def mean_and_deviations(xtwx: Array, xtwz: Array, prior_variances: Array, normals: Array) -> tuple[Array, Array]:

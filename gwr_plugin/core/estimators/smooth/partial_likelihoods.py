@@ -27,9 +27,9 @@ class PartialLikelihoods(Protocol):
 class FromColumns:
     """Partial likelihoods from the columns carry the posterior of the terms still to come, the next one first."""
 
-    def __init__(self, xtwx: Array, xtwz: Array, variances: Array, terms: Sequence[Array]) -> None:
-        start, remaining = Normal.posterior(xtwx, xtwz, variances), np.concatenate([np.empty(0, int), *terms])
-        self._mean, self._covariance = start.mean[remaining], start.covariance[np.ix_(remaining, remaining)]
+    def __init__(self, posterior: Normal) -> None:
+        """Start from the posterior of the terms' coefficients, in the order of their turns. It is overwritten."""
+        self._mean, self._covariance = posterior.mean, posterior.covariance
 
     def of_next(self, columns: Array, variances: Array) -> tuple[Array, Array]:
         size, scaling = len(columns), np.sqrt(np.outer(variances, variances))
@@ -40,10 +40,8 @@ class FromColumns:
     def change_prior(self, variances: Array) -> None:
         # The other coefficients' distribution given these does not change, so their regression carries the update.
         size, mean, covariance = len(variances), self._mean, self._covariance
-        new, regression = (
-            Normal.posterior(*self._likelihood, variances),
-            product(covariance[size:, :size], self._precision),
-        )
+        new = Normal.posterior(*self._likelihood, variances)
+        regression = product(covariance[size:, :size], self._precision)
         self._mean, self._covariance = mean[size:] + regression @ (new.mean - mean[:size]), covariance[size:, size:]
         self._covariance += product(product(regression, new.covariance - covariance[:size, :size]), regression.T)
 

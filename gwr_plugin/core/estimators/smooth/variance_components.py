@@ -24,6 +24,7 @@ from .partial_likelihoods import PartialLikelihoods
 
 PRIOR_SD_GRID = np.geomspace(1e-4, 10, 64)  # for a standardised column and response; the first stands for zero
 HALF_CAUCHY_SCALE = 0.5  # in standard deviations of the errors
+FEWEST_COLUMNS_FOR_THREADS = 64  # a smaller term is done before they would have started
 LEAST_DATA_SHARE = 1e-7  # keeps the data's information about a term recoverable from the posterior
 
 
@@ -57,7 +58,8 @@ class VarianceComponent(PenalisedColumns):
             explained = PRIOR_SD_GRID[:, None] ** 2 * np.square((roots * score) @ vectors) / (1 + signal)
             return np.array([(explained - np.log1p(signal)).sum(axis=1) / 2, (signal / (1 + signal)).sum(axis=1)])
 
-        log_likelihood, edf = np.stack(list(ticker.map(over_the_grid, np.sqrt(term.spectra))), axis=1)
+        apply = ticker.map if len(score) >= FEWEST_COLUMNS_FOR_THREADS else map
+        log_likelihood, edf = np.stack(list(apply(over_the_grid, np.sqrt(term.spectra))), axis=1)
         relative = PRIOR_SD_GRID / (HALF_CAUCHY_SCALE * error_sd)
         prior = relative * (1 + relative**2 / term.prior_df) ** (-(term.prior_df + 1) / 2)  # per step of the logarithm
         prior *= (1 - term.prior_absence) / prior.sum()
