@@ -79,7 +79,7 @@ def gram(matrix: Array) -> Array:
         ctypes.byref(real(1)), operand.address, operand.leading,
         ctypes.byref(real(0)), result.ctypes.data, n,
     )  # fmt: skip
-    return result + np.triu(result, 1).T
+    return _mirrored(result)
 
 
 def quadratic_forms(rows: Array, matrix: Array) -> Array:
@@ -124,7 +124,7 @@ def inverse(matrix: Array) -> Array:
 
 def cholesky(matrix: Array) -> Array:
     """Return the lower triangular L for which LL' is the given positive definite matrix."""
-    factor, n = _by_columns(np.tril(matrix)), _integer(len(matrix))
+    factor, n = np.triu(matrix.T).astype(float, order="C", copy=False), _integer(len(matrix))
     _lapack("dpotrf", b"L", n, factor.ctypes.data, n, failure="The matrix is not positive definite")
     return factor.T
 
@@ -133,7 +133,7 @@ def positive_definite_inverse(matrix: Array) -> Array:
     """Return the inverse of a symmetric positive definite matrix, from its Cholesky factor."""
     lower, n = cholesky(matrix), _integer(len(matrix))
     _lapack("dpotri", b"L", n, lower.ctypes.data, n, failure="Singular matrix")
-    return lower + np.tril(lower, -1).T
+    return _mirrored(lower.T)
 
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
@@ -181,6 +181,13 @@ class _Operand:
         steps = self.leading, _integer(1)
         self.row_step, self.column_step = steps if self.operation == b"N" else steps[::-1]
         self.step = matrix.strides[0] if matrix.ndim == 3 else 0
+
+
+def _mirrored(upper: Array) -> Array:
+    """Return a symmetric matrix, given its upper triangle and zeros below."""
+    whole = upper + upper.T
+    np.fill_diagonal(whole, upper.diagonal())
+    return whole
 
 
 def _by_columns(matrix: Array) -> Array:

@@ -15,7 +15,7 @@ from ..engine.neighbours.points import Points
 from ..engine.runtime.ticker import Ticker
 from ..estimators.smooth.conditioning import Separations
 from ..estimators.smooth.groupings import group_means
-from ..estimators.smooth.vecchia import Vecchia, add_to_diagonals, whitening_rows
+from ..estimators.smooth.vecchia import Vecchia, whitening_rows
 
 RANGE_SHARES = np.geomspace(0.04, 0.5, 5)  # of the data's span: what is finer is not regional
 NUGGET_RATIOS = (0.003, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)  # to the process's variance
@@ -40,12 +40,12 @@ def broad_parts(points: Points, x: Array, ticker: Ticker) -> Array:
     values -= values.mean(axis=0)
     grid = list(pairs_of(RANGE_SHARES * sites.span, NUGGET_RATIOS))
     sets = vecchia.sets[spread_sample(len(sites), LIKELIHOOD_SITES)]
-    apart, members = Separations.within(sites, sets), values[sets] * (sets >= 0)[..., None]
+    members = values[sets] * (sets >= 0)[..., None]
 
     def deviances(parameters: tuple[float, float]) -> Array:
         """Return -2 ln L of each column, with its variance profiled out."""
-        process = Matern(parameters[0], np.full(sets.shape, parameters[1]))
-        rows = whitening_rows(add_to_diagonals(process.covariance(apart), process.independent_variance))
+        process = Matern(parameters[0], np.broadcast_to(parameters[1], len(sites)))
+        rows = whitening_rows(process, sites, process.independent_variance, sets)
         squares = np.square(rows[:, None] @ members).mean(axis=0)[0]
         return len(sets) * np.log(np.maximum(squares, TINY)) - 2 * np.log(rows[:, -1]).sum()
 

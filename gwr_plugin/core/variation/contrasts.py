@@ -72,7 +72,7 @@ class _WiderModel:
     def __init__(self, posterior: Posterior, added: Array) -> None:
         self._posterior, working, plug_in = posterior, posterior.working, posterior.working.plug_in
         whitened = working.whitener @ added
-        cross = np.array([working.matrix.transposed_times(column) for column in (working.whitener.T @ whitened).T])
+        cross = working.matrix.transposed_times((working.whitener.T @ whitened).T)
         self._regression, by_level = product(cross, plug_in.covariance), working.levels.whitened.T @ whitened
         taken = product(self._regression, cross.T) + product(by_level.T, working.levels.solve(by_level))
         prior = np.eye(len(cross)) / posterior.design.family.flat_prior_variance

@@ -143,10 +143,10 @@ def _sandwich_meat(working: WorkingModel, ticker: Ticker) -> Array:
     factor = covariance_factor(working.plug_in.covariance).astype(np.float32)
 
     def part(rows: slice) -> Array:
-        columns = working.matrix.premultiplied(working.whitener[rows])
-        leverage = squared_norms(columns.astype(np.float32), factor) + working.levels.leverages(rows)
-        columns *= (residuals[rows] / np.sqrt(1 - np.minimum(leverage, HIGHEST_CORRECTED_LEVERAGE)))[:, None]
-        return gram(columns)
+        columns = working.matrix.premultiplied(working.whitener[rows], np.float32)
+        leverage = squared_norms(columns.copy(), factor) + working.levels.leverages(rows)
+        corrected = residuals[rows] / np.sqrt(1 - np.minimum(leverage, HIGHEST_CORRECTED_LEVERAGE))
+        return gram(columns * corrected[:, None].astype(np.float32))
 
     return sum(ticker.map(part, spans(len(residuals), WHITENED_ROWS_AT_ONCE)), np.zeros_like(working.xtwx))
 

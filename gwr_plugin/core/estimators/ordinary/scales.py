@@ -20,7 +20,7 @@ from ...families import AMOUNTS, SHARES, family_named
 from ...families.family import Family
 from ...families.likelihoods import Likelihood
 from ...families.normal_tail import inverse_mills_ratio
-from ...linear_algebra import least_squares, product, svd
+from ...linear_algebra import gram, least_squares, product, svd
 
 LEAST_LOG_GAIN, LEAST_GAIN_PER_FEATURE = 4.0, 0.01  # in 2 ln L. Any trifle passes the first on a large layer
 CLEAR_GAIN = 2.5  # times that, beyond which one kind is clearly better than another
@@ -109,8 +109,8 @@ class Scales:
             deviation = np.exp(by_variance @ slopes / 2) / np.sqrt(self._weights)
             residuals, squares = _completed((z - mean) / deviation, sides)
             weights = (ERROR_DF + 1) / (ERROR_DF + squares) / deviation**2
-            completed, roots = mean + deviation * residuals, np.sqrt(weights)
-            mean = columns @ least_squares(roots[:, None] * columns, roots * completed)
+            completed, information = mean + deviation * residuals, gram(np.sqrt(weights)[:, None] * columns)
+            mean = product(columns, least_squares(information, product(weights * completed, columns)))
             squares = _completed((z - mean) / deviation, sides)[1]
             excess = (ERROR_DF + 1) * squares / (ERROR_DF + squares)
             slopes[0] += np.log(level := max(excess.mean(), np.finfo(float).eps))

@@ -13,9 +13,9 @@ from ...engine.runtime.ticker import Ticker
 from ...estimands.estimate import Estimate
 from ...inference.significance import signs
 from ...linear_algebra import product, squared_norms
-from .spatial_basis import BASIS_ROWS_AT_ONCE
 
 SIMULTANEOUS_DRAWS, SIMULTANEOUS_PLACES, FEWEST_IN_TAIL = 2000, 1500, 10
+PLACES_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
@@ -85,9 +85,12 @@ def coefficients_at(
 
     A sign is 1 where a coefficient is clearly above its mean over the map, -1 where it is below, and otherwise 0.
     """
+    coefficients, errors, departures = np.empty((3, len(basis), len(surfaces)))
 
-    def work(rows: slice) -> Array:
-        return np.array([surface.with_departure(basis[rows]) for surface in surfaces]).transpose(1, 2, 3, 0)
+    def fill(rows: slice) -> None:
+        for column, (surface, critical_value) in enumerate(zip(surfaces, critical_values)):
+            (coefficients[rows, column], errors[rows, column]), departure = surface.with_departure(basis[rows])
+            departures[rows, column] = np.nan_to_num(signs(ratio(*departure), critical_value))
 
-    whole, departures = np.concatenate(list(ticker.map(work, spans(len(basis), BASIS_ROWS_AT_ONCE))), axis=2)
-    return whole[0], whole[1], np.nan_to_num(signs(ratio(*departures), critical_values))
+    list(ticker.map(fill, spans(len(basis), PLACES_AT_ONCE)))
+    return coefficients, errors, departures

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Array
+from ...arrays import Array, spans
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
 from .ordering import coarse_to_fine
@@ -17,6 +17,7 @@ CONDITIONING_NEIGHBOURS = 12
 # With times: the site's own visits that are so many earlier, and then so many visits of each of the nearest sites.
 OWN_LAGS_IN_A_PANEL, VISITS_IN_A_PANEL = (1, 2, 3, 4, 8, 16), (2, 2, 2, 1, 1, 1, 1, 1, 1)
 OWN_LAGS = (1, 2)
+QUERIES_AT_ONCE = 1 << 14
 
 
 class Separations(NamedTuple):
@@ -35,9 +36,6 @@ class Separations(NamedTuple):
         if points.times is None:
             return cls(distances)
         return cls(distances, np.abs(points.times[sets][:, :, None] - points.times[sets][:, None]))
-
-    def at(self, rows: slice) -> Separations:
-        return Separations(self.distances[rows], None if self.lags is None else self.lags[rows])
 
 
 def conditioning_sets(points: Points, rows: Array, ticker: Ticker) -> tuple[Array, Array]:
@@ -58,23 +56,30 @@ def conditioning_sets(points: Points, rows: Array, ticker: Ticker) -> tuple[Arra
     visits = Visits(sites, points.times[order])
     lags, counts = (OWN_LAGS_IN_A_PANEL, VISITS_IN_A_PANEL) if own.is_panel else (OWN_LAGS, [1] * neighbours.shape[1])
     found = np.hstack([visits.earlier(lags), visits.around(neighbours[sites], points.times[order], counts)])
-    sets = np.full((len(points), found.shape[1] + 1), -1)
+    sets = np.full((len(points), found.shape[1] + 1), -1, np.int32)
     sets[:, -1], sets[order, :-1] = np.arange(len(points)), np.where(found < 0, -1, order[found])
     return order, sets
 
 
 def _nearest_earlier(positions: Array, order: Array, ticker: Ticker) -> Array:
-    size = CONDITIONING_NEIGHBOURS
-    sets, start = np.full((len(positions), size + 1), -1), 1
+    """Return each point's nearest earlier neighbours, padded with -1, and last itself."""
+    size, bounds = CONDITIONING_NEIGHBOURS, [1]
+    sets = np.full((len(positions), size + 1), -1, np.int32)
     sets[:, -1] = np.arange(len(positions))
-    while start < len(order):
-        ticker.tick()
-        # Most of the tree is earlier than any of these, so twice the neighbours nearly always hold enough.
-        stop = min(len(order), max(start + start // 4, 2 * size))
-        found = cKDTree(positions[order[:stop]]).query(positions[order[start:stop]], min(stop, 2 * size))[1]
-        earlier = found < np.arange(start, stop)[:, None]
-        nearest = np.argsort(~earlier, axis=1, kind="stable")[:, :size]
-        chosen = np.take_along_axis(np.where(earlier, order[found], -1), nearest, axis=1)
-        sets[order[start:stop], : chosen.shape[1]] = chosen
-        start = stop
+    # Most of a stretch's tree is earlier than any of its points, so twice the neighbours nearly always hold enough.
+    while bounds[-1] < len(order):
+        bounds.append(min(len(order), max(bounds[-1] + bounds[-1] // 4, 2 * size)))
+
+    def fill(stretch: tuple[int, int]) -> None:
+        start, stop = stretch
+        tree, ranks = cKDTree(positions[order[:stop]]), start + np.argsort(order[start:stop])  # neighbours together
+        for some in ticker.each(spans(len(ranks), QUERIES_AT_ONCE)):
+            own = order[ranks[some]]
+            found = tree.query(positions[own], min(stop, 2 * size))[1]
+            earlier = found < ranks[some, None]
+            nearest = np.argsort(~earlier, axis=1, kind="stable")[:, :size]
+            found, earlier = (np.take_along_axis(each, nearest, axis=1) for each in (found, earlier))
+            sets[own, : nearest.shape[1]] = np.where(earlier, order[found], -1)
+
+    list(ticker.map(fill, zip(bounds, bounds[1:])))
     return sets

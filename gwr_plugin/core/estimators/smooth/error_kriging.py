@@ -1,4 +1,4 @@
-"""Simple kriging of the smooth model's correlated errors, from each place's nearest sites (Cressie 1993, chapter 3).
+"""Kriging of the smooth model's correlated errors, from each place's nearest sites.
 
 The observations that share a place, and with times also a time, are one visit.
 """
@@ -14,16 +14,15 @@ from scipy.spatial import cKDTree
 from ...arrays import Array, spans
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
-from ...linear_algebra import solve
-from .conditioning import Separations
 from .errors import ErrorModel
-from .vecchia import Vecchia, add_to_diagonals
+from .simple_kriging import simple_kriging
+from .vecchia import Vecchia
 from .visits import Visits
 
 KRIGING_SITES = 24
 PANEL_VISITS = (5, 5, 4, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1)  # the nearest in time, at each of the nearest sites
 OTHER_VISITS = (3, *[1] * (KRIGING_SITES - 1))
-KRIGED_PLACES_AT_ONCE, MOST_KEPT_PLACES = 1024, 200_000
+KRIGED_PLACES_AT_ONCE, MOST_KEPT_PLACES = 2048, 200_000
 SIMULATION_JITTER = 1e-8  # of the sill: keeps places that nearly coincide from making a singular covariance
 
 
@@ -54,20 +53,13 @@ class ErrorKriging:
 
     def weights(self, places: Points, without_own_site: bool = False) -> tuple[csr_matrix, Array]:
         """Return the kriging weights as (place, visit), and the kriging variances."""
-        errors, visited = self._errors, self.visited
-        ranks = np.arange(1, self._tree.n + 1)[without_own_site:]
+        visited, ranks = self.visited, np.arange(1, self._tree.n + 1)[without_own_site:]
         if places.times is None or visited.times is None:
-            distances, nearest = self._tree.query(places.positions, ranks[:KRIGING_SITES].tolist())
-            towards = errors.covariance(Separations(distances))
+            nearest = self._tree.query(places.positions, ranks[: KRIGING_SITES - without_own_site].tolist())[1]
         else:
             sites = self._tree.query(places.positions, ranks[: len(self._counts)].tolist())[1]
             nearest = self.visits.around(sites, places.times, self._counts)
-            distances = np.linalg.norm(visited.positions[nearest] - places.positions[:, None], axis=2)
-            lags = np.abs(visited.times[nearest] - places.times[:, None])
-            towards = errors.covariance(Separations(np.where(nearest < 0, np.inf, distances), lags))
-        between = errors.covariance(Separations.within(visited, nearest))
-        weights = solve(add_to_diagonals(between, self.visit_variances[nearest]), towards[..., None])[..., 0]
-        variances = np.maximum(errors.correlated_variance - (weights * towards).sum(axis=1), 0.0)
+        weights, variances = simple_kriging(self._errors, visited, self.visit_variances, nearest, places)
         columns = np.where(nearest < 0, nearest[:, :1], nearest).ravel()  # a missing visit has no weight
         bounds = np.arange(len(places) + 1) * nearest.shape[1]
         return csr_matrix((weights.ravel(), columns, bounds), (len(places), len(visited))), variances

@@ -23,7 +23,7 @@ from .terms.term import ColumnBlock, Covariates, ModelTerm
 from .terms.varying_coefficient import VaryingCoefficient
 
 Kind = TypeVar("Kind", bound=ModelTerm)
-DENSE_ROWS_AT_ONCE = 1024
+DENSE_ROWS_AT_ONCE, FACTORED_ROWS_AT_ONCE = 1024, 4096
 
 
 @dataclass(frozen=True)
@@ -134,23 +134,23 @@ class ModelMatrix:
 
     def times(self, coefficients: Array) -> Array:
         """Return X times coefficients of shape (column, any), in their precision."""
-        total = np.empty((len(self), coefficients.shape[1]), coefficients.dtype)
+        total = np.zeros((len(self), coefficients.shape[1]), coefficients.dtype)
         if coefficients.shape[1] * len(self._blocks) > self.width:  # making X then takes less than scaling each product
             for rows in spans(len(self), DENSE_ROWS_AT_ONCE):
                 total[rows] = product(self._factors_multiplied(rows, coefficients.dtype), coefficients)
         else:
-            total[:] = 0
-            for (values, multiplier), columns in zip(self._blocks, self._columns):
-                part = product(values, coefficients[columns])
-                total += part if multiplier is None else multiplier[:, None] * part
+            for rows in spans(len(self), FACTORED_ROWS_AT_ONCE):
+                for (values, multiplier), columns in zip(self._blocks, self._columns):
+                    part = product(values[rows], coefficients[columns])
+                    total[rows] += part if multiplier is None else multiplier[rows, None] * part
         if self._regression is not None:
             total -= self.indicators @ product(self._regression, coefficients)
         return total
 
     def transposed_times(self, values: Array) -> Array:
-        """Return X' times a vector."""
-        total = np.concatenate([product(values if by is None else values * by, block) for block, by in self._blocks])
-        return total if self._regression is None else total - product(self.indicators.T @ values, self._regression)
+        """Return X' times a vector, or times each row of a matrix."""
+        total = np.hstack([product(values if by is None else values * by, block) for block, by in self._blocks])
+        return total if self._regression is None else total - product(values @ self.indicators, self._regression)
 
     def weighted_sums(self, weights: csr_matrix) -> Array:
         """Return `weights` times the factors of X, for weights that touch most rows. Absorption plays no part."""

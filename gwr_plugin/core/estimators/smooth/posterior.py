@@ -72,6 +72,7 @@ class Posterior:
         self.working_residuals = working.residuals(self.coefficients)
         self.kriging = ErrorKriging(self.design.points, working.errors)
         self._centre, self._scale = working.response_centre, working.response_scale
+        self._fitted: LinearPredictor | None = None
 
     @property
     def error_sd(self) -> float:
@@ -210,7 +211,7 @@ class Posterior:
         The variances are those of the plug-in smoother. With doubt about the smoothness in them, an unusual feature's
         leverage would reach 1, and make an outlier of it.
         """
-        found = self._linear_predictor(self.rows, ticker, plug_in=True)
+        found = self._fitted = self._fitted or self._linear_predictor(self.rows, ticker, plug_in=True)
         return found, np.minimum(found.variance / (self._scale**2 * self.errors.independent_variance), 1.0)
 
     def regression_variances(

@@ -22,7 +22,7 @@ PLACES_PER_KNOT = 8  # in the sample that knots and eigenfunctions are found fro
 LLOYD_STEPS = 3  # of k-means: each moves the knots to the centroids of their nearest places
 RANGE_IN_EXTENTS = 1.0  # long, so that the first functions are nearly planes
 LEAST_EIGENVALUE = 1e-12  # of the largest: a smaller one is rounding
-BASIS_ROWS_AT_ONCE = 4096
+CORRELATIONS_AT_ONCE = 1 << 17  # which stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class SpatialBasis:
         extent = float(np.median(cKDTree(knots).query(knots, [2])[0]) * np.sqrt(len(knots)))
         reach = RANGE_IN_EXTENTS * extent
         ticker.tick()
-        rotation = _eigenfunctions(sample / reach, knots / reach)[:, :dimension]
+        rotation = _eigenfunctions(sample / reach, knots / reach, ticker)[:, :dimension]
         uncentred = cls(origin, reach, knots / reach, rotation, np.zeros(rotation.shape[1]), dimension)
         values = uncentred.at(positions, ticker)
         means = values.mean(axis=0)
@@ -62,13 +62,8 @@ class SpatialBasis:
 
     def at(self, positions: Array, ticker: Ticker) -> Array:
         """Return the eigenfunctions' values, as (place, function)."""
-        values = np.empty((len(positions), len(self)))
-
-        def fill(rows: slice) -> None:
-            covariances = matern((positions[rows] - self.origin) / self.range, self.knots)
-            values[rows] = product(covariances, self.rotation) - self.means
-
-        list(ticker.map(fill, spans(len(positions), BASIS_ROWS_AT_ONCE)))
+        values = _correlations_times((positions - self.origin) / self.range, self.knots, self.rotation, ticker)
+        values -= self.means
         return values
 
 
@@ -78,8 +73,19 @@ def matern(places: Array, knots: Array) -> Array:
 
 
 def matern_at(distances: Array) -> Array:
-    scaled = np.sqrt(3) * distances
-    return (1 + scaled) * np.exp(-scaled)
+    scaled = -np.sqrt(3) * distances
+    return (1 - scaled) * np.exp(scaled)
+
+
+def _correlations_times(places: Array, knots: Array, matrix: Array, ticker: Ticker) -> Array:
+    """Return the places' correlations with the knots, times a matrix."""
+    values = np.empty((len(places), matrix.shape[1]))
+
+    def fill(rows: slice) -> None:
+        values[rows] = product(matern(places[rows], knots), matrix)
+
+    list(ticker.map(fill, spans(len(places), CORRELATIONS_AT_ONCE // len(knots))))
+    return values
 
 
 def _space_filling_knots(places: Array, count: int) -> Array:
@@ -95,11 +101,11 @@ def _space_filling_knots(places: Array, count: int) -> Array:
     return knots
 
 
-def _eigenfunctions(places: Array, knots: Array) -> Array:
+def _eigenfunctions(places: Array, knots: Array, ticker: Ticker) -> Array:
     """Return the matrix that turns covariances with the knots into the principal components over the places."""
     values, vectors = _leading_eigenpairs(matern(knots, knots))
     whitening = vectors / np.sqrt(values)
-    features = product(matern(places, knots), whitening)
+    features = _correlations_times(places, knots, whitening, ticker)
     features -= features.mean(axis=0)
     rotation = product(whitening, _leading_eigenpairs(gram(features))[1])
     # An eigenvector's sign is arbitrary, and would make seeded draws depend on rounding.

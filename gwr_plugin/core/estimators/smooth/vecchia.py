@@ -17,24 +17,23 @@ from scipy.sparse.linalg import splu
 from ...arrays import Array, spans, spread_sample
 from ...engine.neighbours.points import Points
 from ...engine.runtime.ticker import Ticker
-from ...linear_algebra import gram, product, solve
+from ...linear_algebra import gram, product
 from .conditioning import Separations, conditioning_sets
 from .errors import ErrorModel, ErrorPrior
 from .ordering import coarse_to_fine
+from .simple_kriging import Process, simple_kriging
 
 LIKELIHOOD_ROWS = 4000  # a few parameters need no more
-SETS_AT_ONCE = 2048
+SETS_AT_ONCE = 4096
 SCORING_STEPS, LARGEST_LOG_STEP, STEP_LENGTHS = 4, 1.5, (1.0, 0.4, 0.1)
 SMALLEST_SCORING_GAIN = 0.1  # in -2 ln L
 
 
-class Covariance(Protocol):
-    """A correlated process, plus independent noise."""
+class Covariance(Process, Protocol):
+    """A covariance is that of a correlated process, plus independent noise."""
 
     @property
     def independent_variance(self) -> Array: ...
-
-    def covariance(self, separations: Separations) -> Array: ...
 
 
 class _Objective(NamedTuple):
@@ -63,17 +62,14 @@ class Vecchia:
         self._likelihood_separations = Separations.within(points, self._likelihood_sets)
 
     def whitener(self, errors: Covariance, ticker: Ticker) -> csr_matrix:
-        count, width = self.sets.shape
-        independent, are_known = errors.independent_variance, len(self._likelihood_sets) == count
+        (count, width), noise, values = self.sets.shape, errors.independent_variance, np.empty(self.sets.shape)
 
-        def entries(rows: slice) -> Array:
-            sets = self.sets[rows]
-            apart = self._likelihood_separations.at(rows) if are_known else Separations.within(self._points, sets)
-            return whitening_rows(add_to_diagonals(errors.covariance(apart), independent[sets]))
+        def fill(rows: slice) -> None:
+            values[rows] = whitening_rows(errors, self._points, noise, self.sets[rows])
 
-        values = np.concatenate(list(ticker.map(entries, spans(count, SETS_AT_ONCE)))).ravel()
+        list(ticker.map(fill, spans(count, SETS_AT_ONCE)))
         columns = np.where(self.sets < 0, self.sets[:, -1:], self.sets).ravel()
-        return csr_matrix((values, columns, np.arange(count + 1) * width), (count, count))
+        return csr_matrix((values.ravel(), columns, np.arange(count + 1) * width), (count, count))
 
     def simulate(self, errors: ErrorModel, normals: Array, ticker: Ticker) -> Array:
         """Return draws of the errors as (row, draw), from as many standard normal values: the solution of U e = z."""
@@ -112,7 +108,8 @@ class Vecchia:
     def objective(self, errors: ErrorModel, prior: ErrorPrior, set_residuals: Array) -> _Objective:
         """Evaluate the objective on the residuals of each conditioning set's members, as (set, member, column)."""
         sets, apart = self._likelihood_sets, self._likelihood_separations
-        inverse = np.linalg.inv(add_to_diagonals(errors.covariance(apart), errors.independent_variance[sets]))
+        noise = errors.independent_variance[sets][..., None] * np.eye(sets.shape[1])
+        inverse = np.linalg.inv(errors.covariance(apart) + noise)
         row = inverse[:, -1] / np.sqrt(inverse[:, -1, -1:])  # of the whitener
         neighbours_inverse = inverse - row[:, :, None] * row[:, None]
         # (set, member, parameter): the derivative of the set's covariance, times the whitener's row.
@@ -138,15 +135,8 @@ def precision_diagonal(whitener: csr_matrix) -> Array:
     return np.asarray(whitener.multiply(whitener).sum(axis=0)).ravel()
 
 
-def whitening_rows(covariances: Array) -> Array:
+def whitening_rows(process: Process, points: Points, noise: Array, sets: Array) -> Array:
     """Return the weights that turn each set's last member into its standardised residual, given the others."""
-    last = np.broadcast_to(np.eye(covariances.shape[1])[:, -1:], (*covariances.shape[:2], 1))
-    solved = solve(covariances, last)[..., 0]
-    return solved / np.sqrt(solved[:, -1:])
-
-
-def add_to_diagonals(covariances: Array, variances: Array) -> Array:
-    """Add variances to the diagonals of a stack of covariance matrices, in place."""
-    diagonal = np.arange(variances.shape[1])
-    covariances[:, diagonal, diagonal] += variances
-    return covariances
+    own = sets[:, -1]
+    weights, variances = simple_kriging(process, points, noise, sets[:, :-1], points.at(own))
+    return np.column_stack([-weights, np.ones(len(sets))]) / np.sqrt(variances + noise[own])[:, None]
