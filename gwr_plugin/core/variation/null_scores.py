@@ -15,8 +15,9 @@ import numpy as np
 
 from ..arrays import Array, spans
 from ..engine.runtime.ticker import Ticker
-from ..estimators.smooth.fitting import WHITENED_ROWS_AT_ONCE, WorkingModel
+from ..estimators.smooth.fitting import WorkingModel
 from ..estimators.smooth.normal import covariance_factor
+from ..estimators.smooth.normal_equations import WHITENED_ROWS_AT_ONCE
 from ..estimators.smooth.ordering import FIXED_SEED, ordered_rows
 from ..estimators.smooth.partial_likelihoods import FromColumns
 from ..estimators.smooth.variance_components import VarianceComponent, update_variance_components

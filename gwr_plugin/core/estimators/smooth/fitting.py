@@ -13,11 +13,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ...arrays import Array, spans
+from ...arrays import Array
 from ...data.design import Design
 from ...engine.runtime.ticker import Ticker
 from ...families.likelihoods import Likelihood
-from ...linear_algebra import gram, product
 from ..ordinary.global_model import GlobalFit
 from .absorption import AbsorbedLevels
 from .approximations import Solution, approximation_for
@@ -26,18 +25,19 @@ from .hyperparameters import Hyperparameters
 from .many_fields import nugget_slope_deviations, prior_absence
 from .model import Model, ModelMatrix
 from .normal import Normal, mean_and_deviations
+from .normal_equations import NormalEquations
 from .ordering import FIXED_SEED, ordered_rows
 from .partial_likelihoods import FromColumns, FromRows, PartialLikelihoods
 from .terms.group import GroupLevels
-from .terms.term import Covariates, Standardisation
+from .terms.term import Covariates, ModelTerm, Standardisation
 from .variance_components import HALF_CAUCHY_SCALE, PenalisedColumns, VarianceComponent, update_variance_components
-from .vecchia import LIKELIHOOD_ROWS, Vecchia
+from .vecchia import LIKELIHOOD_ROWS, SMALLEST_SCORING_GAIN, Vecchia
 
 MOST_ITERATIONS, SETTLING_ITERATIONS = 25, 6
 FIT_TOLERANCE, ROWS_PER_TOLERANCE = 0.5, 1000  # a gain in -2 ln L, for so many rows, that is not worth an iteration
 NEARLY_CONVERGED = 10  # times that, which needs no warning
 EM_DRAWS = 12  # from the coefficients' posterior, for the expected products of the errors
-WHITENED_ROWS_AT_ONCE = 2048
+SAMPLING_GAIN = 2.0  # in -2 ln L on a sample of the rows: less than another sample would change the errors by
 COLUMNS_PER_ROW = 1.5  # beyond which it is quicker to work in the space of the rows
 NUGGET_COVARIATE_LIMIT = 3.0  # standard deviations, beyond which a field makes the nugget no larger
 CAVITY_DRAWS, MOST_ROWS_FOR_CAVITY_DRAWS = 40, 50_000  # each row's leverage needs more, unless all are small
@@ -106,6 +106,10 @@ class Fitter:
         self._approximation = approximation = approximation_for(design, overall)
         self._vecchia = Vecchia(design.points, ordered_rows(design), ticker, design.distinct_observations)
         self._last: WorkingModel | None = None
+        self._equations: NormalEquations | None = None  # while the errors and the response that they are for hold
+        # Errors that stay as they are save a pass over the rows.
+        is_sampled = approximation.is_exact and len(design) > LIKELIHOOD_ROWS
+        self._least_gain = SAMPLING_GAIN if is_sampled else SMALLEST_SCORING_GAIN
         self._tolerance = FIT_TOLERANCE * max(1.0, len(design) / ROWS_PER_TOLERANCE)
 
         distinct, covariates = design.points.at(design.distinct_observations), nugget_covariates(design, design.x)
@@ -118,9 +122,20 @@ class Fitter:
         if design.family.free_dispersion or approximation.uses_cavities:
             self._errors = approximation.working_response(self._errors)[1]  # its weights size the starting priors
 
-    def fit(self, model: Model, rows: Covariates, fewest_iterations: int = 2) -> WorkingModel:
+    def fit(self, model: Model, rows: Covariates) -> WorkingModel:
         """Estimate the variance components and the errors' parameters, and return the last working model."""
-        ticker, whole, approximation = self._ticker, model.matrix(rows), self._approximation
+        self._equations = None
+        return self._iterate(model, rows, model.matrix(rows), fewest_iterations=2)
+
+    def fit_with(self, last: WorkingModel, terms: Sequence[ModelTerm]) -> WorkingModel:
+        """Do the same for the model that was fitted last, with a few more terms."""
+        model = replace(last.model, terms=[*last.model.terms, *terms])
+        whole = last.matrix.followed_by(block for term in terms for block in term.columns(last.rows))
+        self._equations = self._equations and self._equations.widened(whole)
+        return self._iterate(model, last.rows, whole, fewest_iterations=1)
+
+    def _iterate(self, model: Model, rows: Covariates, whole: ModelMatrix, fewest_iterations: int) -> WorkingModel:
+        ticker, approximation = self._ticker, self._approximation
         penalised = {
             term.name: PenalisedColumns(
                 model.columns_of(term), spectra, prior_absence(term, self._design), term.prior_df
@@ -145,7 +160,9 @@ class Fitter:
             mean, deviations, residuals = self._solved(working)
             level_variances, level_gain = working.levels.updated_variances(mean, deviations, errors.total_sd)
             change = self._renew_response(working.response, Solution(residuals, working.whitener, errors))
-            self._errors, gain = self._vecchia.fisher_scoring(errors, self._prior, residuals)
+            self._errors, gain = self._vecchia.fisher_scoring(errors, self._prior, residuals, self._least_gain)
+            if gain or not approximation.is_exact:
+                self._equations = None
             if iteration + 1 >= fewest_iterations and gain + level_gain + change < self._tolerance:
                 break
         self._last = self._finished(working, change)
@@ -161,6 +178,7 @@ class Fitter:
             approximation.hold(found.likelihood)
             self._settle_response(whole.times(found.starting_coefficients[:, None].astype(float)))
         for _ in self._ticker.each(range(MOST_ITERATIONS)):
+            self._equations = None
             working = self._working_model(model, rows, whole, found.prior_variances, found.level_variances)
             if not approximation.is_exact:
                 solution = Solution(self._solved(working)[2], working.whitener, working.errors)
@@ -183,8 +201,10 @@ class Fitter:
     ) -> WorkingModel:
         approximation, ticker = self._approximation, self._ticker
         response, errors = approximation.working_response(self._errors)
-        whitener = self._vecchia.whitener(errors, ticker)
-        xtwx, xtwz, levels = _normal_equations(model, whole, level_variances, whitener, response, ticker)
+        if self._equations is None:
+            self._equations = NormalEquations.of(whole, self._vecchia.whitener(errors, ticker), response, ticker)
+        whitener = self._equations.whitener
+        xtwx, xtwz, levels = self._equations.absorbed(model.absorbed_groupings, level_variances)
         return WorkingModel(
             self._design, model, rows, whole.absorbing(levels.regression), levels, approximation.centre,
             approximation.scale, response, approximation.completed, approximation.likelihood, errors, whitener, xtwx,
@@ -239,25 +259,3 @@ def _partial_likelihoods(working: WorkingModel, terms: Sequence[Array]) -> Parti
     if model.width > COLUMNS_PER_ROW * len(working.rows) and not model.absorbed:
         return FromRows(working.matrix.premultiplied(whitener), whitener @ working.response, variances, terms)
     return FromColumns(working.plug_in.marginal(np.concatenate([np.empty(0, int), *terms])))
-
-
-def _normal_equations(
-    model: Model, matrix: ModelMatrix, level_variances: Array, whitener: csr_matrix, response: Array, ticker: Ticker
-) -> tuple[Array, Array, AbsorbedLevels]:
-    """Return X'WX and X'Wz, where W is the errors' inverse covariance, after absorbing the levels of many groups."""
-    whitened_response, indicators = whitener @ response, whitener @ matrix.indicators
-
-    def part(rows: slice) -> tuple[Array, Array, Array]:
-        whitened = matrix.premultiplied(whitener[rows])
-        return gram(whitened), product(whitened_response[rows], whitened), indicators[rows].T @ whitened
-
-    xtwx, xtwz = np.zeros((matrix.width, matrix.width)), np.zeros(matrix.width)
-    ztwx = np.zeros((indicators.shape[1], matrix.width))
-    for part_xtwx, part_xtwz, part_ztwx in ticker.map(part, spans(len(matrix), WHITENED_ROWS_AT_ONCE)):
-        xtwx += part_xtwx
-        xtwz += part_xtwz
-        ztwx += part_ztwx
-    ztwz = indicators.T @ whitened_response
-    levels = AbsorbedLevels.of(model.absorbed_groupings, level_variances, indicators, ztwx, ztwz)
-    taken = product(ztwx.T, levels.regression)
-    return xtwx - (taken + taken.T) / 2, xtwz - product(levels.mean, ztwx), levels

@@ -156,6 +156,14 @@ class ModelMatrix:
         """Return `weights` times the factors of X, for weights that touch most rows. Absorption plays no part."""
         return np.hstack([(weights if by is None else weights @ diags(by)) @ block for block, by in self._blocks])
 
+    def followed_by(self, blocks: Iterable[ColumnBlock]) -> ModelMatrix:
+        """Return the matrix with more columns at its right, before any absorption."""
+        return ModelMatrix([*self._blocks, *blocks], self.indicators)
+
+    def after(self, first: ModelMatrix) -> ModelMatrix:
+        """Return the columns by which this matrix follows another."""
+        return ModelMatrix(self._blocks[len(first._blocks) :])
+
     def absorbing(self, regression: Array) -> ModelMatrix:
         return ModelMatrix(self._blocks, self.indicators, regression)
 

@@ -139,8 +139,7 @@ class SmoothModels:
             candidates = [
                 candidates[index] for index in np.sort(np.argsort(-scores, kind="stable")[:MOST_INTERACTIONS])
             ]
-        model = replace(working.model, terms=[*working.model.terms, *tails, *candidates])
-        return Posterior(self._fitter.fit(model, working.rows, fewest_iterations=1), self._ticker)
+        return Posterior(self._fitter.fit_with(working, [*tails, *candidates]), self._ticker)
 
     def _standardised_scores(self, candidates: Sequence[ModelTerm]) -> Array:
         """Return the absolute score of each term of one column, over its deviation given the linear terms alone."""

@@ -26,7 +26,7 @@ from .simple_kriging import Process, simple_kriging
 LIKELIHOOD_ROWS = 4000  # a few parameters need no more
 SETS_AT_ONCE = 4096
 SCORING_STEPS, LARGEST_LOG_STEP, STEP_LENGTHS = 4, 1.5, (1.0, 0.4, 0.1)
-SMALLEST_SCORING_GAIN = 0.1  # in -2 ln L
+SMALLEST_SCORING_GAIN = 0.05  # in -2 ln L
 
 
 class Covariance(Process, Protocol):
@@ -78,8 +78,12 @@ class Vecchia:
         drawn[self._order] = splu(triangular, permc_spec="NATURAL", diag_pivot_thresh=0).solve(normals)
         return drawn
 
-    def fisher_scoring(self, errors: ErrorModel, prior: ErrorPrior, residuals: Array) -> tuple[ErrorModel, float]:
+    def fisher_scoring(
+        self, errors: ErrorModel, prior: ErrorPrior, residuals: Array, least_gain: float
+    ) -> tuple[ErrorModel, float]:
         """Return the errors' model after a few steps, and what those gain in -2 ln L.
+
+        It stays as it is unless the first step promises `least_gain`.
 
         This is the M step of an EM algorithm: the outer products of the columns of `residuals` add up to E[ee'].
         """
@@ -90,7 +94,7 @@ class Vecchia:
             at_bound = np.where(best.gradient > 0, parameters <= prior.low, parameters >= prior.high)
             free, step = prior.is_free & ~at_bound, np.zeros(len(parameters))
             step[free] = -np.linalg.solve(best.information[np.ix_(free, free)], best.gradient[free])
-            if -best.gradient @ step < SMALLEST_SCORING_GAIN:
+            if -best.gradient @ step / 2 < (least_gain if best is start else SMALLEST_SCORING_GAIN):
                 break
             step /= max(1.0, np.abs(step).max() / LARGEST_LOG_STEP)
             # Errors with heavy tails curve the likelihood more than expected, so a whole step can overshoot.
