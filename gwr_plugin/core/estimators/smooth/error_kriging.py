@@ -55,7 +55,7 @@ class ErrorKriging:
         """Return the kriging weights as (place, visit), and the kriging variances."""
         visited, ranks = self.visited, np.arange(1, self._tree.n + 1)[without_own_site:]
         if places.times is None or visited.times is None:
-            nearest = self._tree.query(places.positions, ranks[: KRIGING_SITES - without_own_site].tolist())[1]
+            nearest = self._tree.query(places.positions, ranks[:KRIGING_SITES].tolist())[1]
         else:
             sites = self._tree.query(places.positions, ranks[: len(self._counts)].tolist())[1]
             nearest = self.visits.around(sites, places.times, self._counts)

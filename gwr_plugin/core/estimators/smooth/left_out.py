@@ -18,6 +18,7 @@ from .groupings import NO_GROUP, is_constant_within
 from .posterior import Posterior
 
 HIGHEST_DELETION_LEVERAGE = 0.95  # at which a left-out error can still be told from the fit
+MOST_ROWS_KRIGED_AGAIN = 4000  # a larger layer saves the pass, at the price of one neighbour
 LEAST_NOISE_SHARE = 1e-4  # of the correlated errors: with less, 1 - w below would have too few digits
 
 
@@ -36,7 +37,7 @@ def leave_one_site_out(posterior: Posterior, ticker: Ticker) -> tuple[Array, Arr
     site_means = csr_matrix((1 / counts[site_of_visit], np.arange(starts[-1]), starts))
 
     is_known = np.zeros(len(counts), bool)
-    if points.times is None and not is_own.any():
+    if len(points) > MOST_ROWS_KRIGED_AGAIN and points.times is None and not is_own.any():
         has_noise = kriging.visit_variances > LEAST_NOISE_SHARE * errors.correlated_variance
         is_known = has_noise & (np.bincount(points.locations) == 1)
     if len(known := np.flatnonzero(is_known[points.locations])):
@@ -69,7 +70,7 @@ def _without_own_row(posterior: Posterior, rows: Array, ticker: Ticker) -> Array
     """Return the kriged error and the two variances of rows that are alone at their sites, from the fitted values.
 
     There a row has a kriging weight w of its own, which is its kriging variance over its independent variance. All else
-    is as without the row, but times 1 - w.
+    is as kriging from its other neighbours would have it, but times 1 - w.
     """
     fitted, scale = posterior.fitted(ticker)[0], posterior.working.response_scale
     kriging, regression = (each[rows] / scale**2 for each in (fitted.kriging_variance, fitted.regression_variance))

@@ -24,6 +24,7 @@ from .terms.varying_coefficient import VaryingCoefficient
 
 Kind = TypeVar("Kind", bound=ModelTerm)
 DENSE_ROWS_AT_ONCE, FACTORED_ROWS_AT_ONCE = 1024, 4096
+DENSE_SHARE = 0.04  # of a matrix that is not zero, beyond which BLAS is quicker than a sparse product
 
 
 @dataclass(frozen=True)
@@ -171,6 +172,8 @@ class ModelMatrix:
         """Return `weights` times X, for which only the rows that they touch are made."""
         rows, places = np.unique(weights.indices, return_inverse=True)
         touching = csr_matrix((weights.data.astype(precision), places, weights.indptr), (weights.shape[0], len(rows)))
+        if touching.nnz > DENSE_SHARE * weights.shape[0] * len(rows):  # as with the cells of a fine grid
+            return product(touching.toarray(), self.dense(rows, precision))
         return touching @ self.dense(rows, precision)
 
     def _factors_multiplied(self, rows: Array | slice, precision: DTypeLike) -> Array:

@@ -59,15 +59,12 @@ class SmoothModel(LocalModel):
         fitted = self._fitted_means(ticker) if diagnosed else np.empty(0)
         is_timed = True if places.times is None else np.isfinite(places.times)
         located = np.flatnonzero(np.isfinite(places.coordinates).all(axis=1) & is_timed)
-        if len(located):
-            # Neighbours share the observations that they are kriged from.
-            points, order = Points.ordered(places.coordinates[located], design.data.geographic, ticker)
-            located = located[order]
+        if np.isfinite(places.x[located]).all(axis=1).any():
+            # Neighbours share the observations that their predictions are kriged from.
+            located = located[Points.ordered(places.coordinates[located], design.data.geographic, ticker)[1]]
         for chunk in ticker.each(spans(len(located), EVALUATED_PLACES_AT_ONCE)):
             rows, own = located[chunk], places.at(located[chunk])
-            covariates = self.posterior.model.covariates(
-                own.x, points.positions[chunk], own.times, ticker, own.named_groups
-            )
+            covariates = self.at_places(own, ticker).rows
             coefficients[rows], errors[rows], differs[rows] = coefficients_at(
                 self.surfaces, self.departure_critical_values, covariates.basis, ticker
             )
