@@ -233,7 +233,7 @@ class Layer(Parameter["VectorInput"]):
 
 
 class Expression(Parameter[Optional["FeatureExpression"]]):
-    """This is a QGIS expression, to be evaluated at each feature of the input layer."""
+    """An expression parameter holds a QGIS expression, to be evaluated at each feature of the input layer."""
 
     def _define(self) -> Definition:
         return QgsProcessingParameterExpression(self.name, self.label, None, "INPUT", self.optional)

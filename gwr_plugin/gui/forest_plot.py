@@ -17,7 +17,7 @@ COLOURS = {-1: LOCAL, 0: QColor(140, 140, 140), 1: GLOBAL}
 
 
 class ForestPlot(QWidget):
-    """This chart has two lines for each row, since a dock is narrow: its words, and under them its interval."""
+    """The forest plot has two lines for each row, since a dock is narrow: its words, and under them its interval."""
 
     chosen = pyqtSignal(str)  # the term of a row that was clicked
 

@@ -15,7 +15,7 @@ Button = QDialogButtonBox.StandardButton
 
 
 class RasterDialog(QDialog):
-    """This dialog leaves the project in reach, so that the user can add the rasters that it lacks."""
+    """The raster dialog asks for missing rasters. It leaves the project in reach, so that the user can add them."""
 
     def __init__(self, found: Mapping[str, QgsRasterLayer | None], parent: QWidget) -> None:
         super().__init__(parent)

@@ -51,6 +51,7 @@ def test_each_kind_of_breakdown_loses_to_any_sound_fit(fault):
     assert Score(**{**figures, **fault}).badness("aicc") > Score(**{**figures, "deviance": 1e6}).badness("aicc")
 
 
+@pytest.mark.slow
 def test_a_broken_fit_gets_no_verdict(landslides):
     data, options = landslides("Elev Slope"), Options(family="logistic", bandwidth=7)
     result = fit(data, options)

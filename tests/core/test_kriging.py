@@ -79,7 +79,7 @@ def test_the_variogram_has_the_greatest_restricted_likelihood():
 
 
 @pytest.mark.parametrize("method", KRIGING_METHODS[1:])
-@pytest.mark.parametrize("interval", ["pooled", "calibrated"])
+@pytest.mark.parametrize("interval", ["pooled", pytest.param("calibrated", marks=pytest.mark.slow)])
 def test_a_large_layer_finds_its_nugget_and_covers(method, interval, monkeypatch):
     places, y, a = field(1500)
     known, new = (Dataset.from_arrays(places[rows], y[rows], a[rows]) for rows in (slice(900), slice(900, None)))

@@ -48,6 +48,7 @@ def test_against_dense(kernel, kind):
     close(forecast.se, np.sqrt(variance * (1 + (rows**2).sum(axis=1))), 1e-4)
 
 
+@pytest.mark.slow
 def test_three_scales_are_recovered():
     random = np.random.default_rng(2)
     places, x = random.uniform(size=(900, 2)), random.normal(size=(900, 3))

@@ -125,6 +125,7 @@ def test_the_smooth_model_is_not_warned_of_what_it_allows_for():
     assert fit(data, Options(estimator="smooth")).variation.causes == ()
 
 
+@pytest.mark.slow
 def test_the_price_of_a_square_foot_varies_across_king_county(shared):
     assert (shared / "king_county").is_dir()
     assert "sqft_living" in fit(TABLES["king_county"].dataset(slice(2, None, 5)), Options(bandwidth=300)).varying_fields

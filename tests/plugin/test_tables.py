@@ -161,6 +161,7 @@ def test_a_table_gets_points_and_the_summary_has_a_row_per_term():
     assert summary["median"][1] == pytest.approx(np.median(columns(layer)["b_clay"]))
 
 
+@pytest.mark.slow
 def test_king_county_runs_with_default_settings(shared):
     parameters = {
         "INPUT": str(shared / "king_county/kc_house.csv"), "X_FIELD": "long", "Y_FIELD": "lat", "XY_CRS": "EPSG:4326",

@@ -47,11 +47,11 @@ Part = Union[str, Level]  # a text is the name of a field
 
 
 class TermValues(Protocol):
-    """This is what a model's terms add at some rows, as (row, draw). The estimate is one such draw."""
+    """Term values are what a model's terms add at some rows, as (row, draw). The estimate is one such draw."""
 
     @property
     def eta(self) -> Array:
-        """This is the linear predictor."""
+        """The linear predictor is the sum of all the terms."""
 
     def change(self, x: Array) -> Array:
         """Return how much the linear predictor would rise, were the rows' columns `x`."""
@@ -68,7 +68,7 @@ class Expected(NamedTuple):
 
 
 class ModelAtRows(Protocol):
-    """This is a model at rows whose places, times and groups stay as they are while their fields change."""
+    """A model at rows is one whose places, times and groups stay as they are while the fields change."""
 
     @property
     def x(self) -> Array: ...
@@ -81,7 +81,7 @@ class ModelAtRows(Protocol):
 
     @property
     def posterior(self) -> LinearPosterior | None:
-        """This is the model's posterior. Local regressions have none, and so give no intervals."""
+        """The posterior gives the intervals. Local regressions have none."""
 
     def expected(self, x: Array, offset: Array, ticker: Ticker) -> Expected:
         """Return the outcome that the model expects, were the rows' columns `x`."""

@@ -81,7 +81,7 @@ class Variation:
 
     @cached_property
     def varies(self) -> dict[str, str]:
-        """This is the verdict on whether each free field's effect varies: yes, slightly, unclear or no.
+        """The verdict on whether each free field's effect varies is yes, slightly, unclear or no.
 
         Yes and slightly pass Holm's correction. No needs p above α, and enough data to have found a variation.
         """
@@ -93,7 +93,7 @@ class Variation:
 
     @cached_property
     def has_effect(self) -> dict[str, str]:
-        """This is the verdict on whether each field has an effect: yes, unclear or no.
+        """The verdict on whether each field has an effect is yes, unclear or no.
 
         Yes needs a test that passes Holm's correction, and something to tell: a sign, a trend, a shape, a variation or
         an interaction. No needs every test to be quiet, and an interval that rules out any effect that would matter.

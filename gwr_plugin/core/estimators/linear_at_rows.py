@@ -15,7 +15,7 @@ from ..inference.diagnostics import in_users_units
 
 @dataclass(frozen=True)
 class LinearAtRows:
-    """This is both the `ModelAtRows` and its one set of `TermValues`."""
+    """A linear model at some rows is both the `ModelAtRows` and its one set of `TermValues`."""
 
     design: Design
     x: Array

@@ -52,7 +52,7 @@ class LocalEvaluation(Evaluation):
 
 @dataclass(frozen=True, repr=False)
 class LocalModel(Fitted):
-    """This is a model with local coefficients. A `Fit` is one that also has its results at every feature."""
+    """A local model has local coefficients. A `Fit` is one that also has its results at every feature."""
 
     terms: tuple[Term, ...]
     varies: Array  # which terms are local

@@ -43,7 +43,7 @@ class Likelihood(ABC):
     @property
     @abstractmethod
     def parameters(self) -> Array:
-        """These are the likelihood's free parameters, on a scale that suits an optimiser."""
+        """The likelihood's free parameters are given on a scale that suits an optimiser."""
 
     @property
     @abstractmethod
@@ -59,7 +59,7 @@ class Likelihood(ABC):
     @property
     @abstractmethod
     def description(self) -> str:
-        """This is the distribution's name and parameters in words, for a paper."""
+        """The description names the distribution and its parameters in words, for a paper."""
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ class RegionalEffect(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Regions(Tabular):
-    """This is a model's answer for each region. NaN stands where a region has no features, or the model no interval."""
+    """A table by region is a model's answer for each. NaN stands for an empty region, or a lacking interval."""
 
     fit: LocalModel
     membership: Membership  # of every input row

@@ -54,7 +54,7 @@ class Changes:
 
 @dataclass(frozen=True, repr=False)
 class WhatIf(Tabular):
-    """This is the change in a model's predictions under a scenario. `columns()` has a row for every input row."""
+    """A what-if result is the change in the predictions under a scenario. `columns()` has every input row."""
 
     fit: LocalModel
     scenario: Dataset

@@ -63,7 +63,7 @@ class Coordinates:
 
 @dataclass(frozen=True)
 class StoredRaster:
-    """This is a raster whose values at the features are one of the model's fields, of the same name."""
+    """A stored raster is one whose values at the features are the model's field of the same name."""
 
     name: str
     source: str  # as GDAL opens it

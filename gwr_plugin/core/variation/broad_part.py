@@ -54,4 +54,5 @@ def broad_parts(points: Points, x: Array, ticker: Ticker) -> Array:
         reach, nugget = grid[place]
         whitener, own = vecchia.whitener(Matern(reach, np.full(len(sites), nugget)), ticker), best == place
         values[:, own] -= nugget * (whitener.T @ (whitener @ values[:, own]))
+        del whitener  # or a large layer would hold two
     return values[points.locations]

@@ -16,7 +16,7 @@ SINGLE_COLUMN, DOUBLE_COLUMN = 88.0, 180.0  # millimetres, which most journals t
 
 @dataclass(frozen=True)
 class Panel:
-    """This is one part of a figure: a map in some style, or a chart whose caption goes under the title."""
+    """A panel is one part of a figure: a map in some style, or a chart whose caption goes under the title."""
 
     name: str
     title: str

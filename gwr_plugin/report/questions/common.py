@@ -27,7 +27,7 @@ MOST_RANKED, NO_REGION = 40, "(no region)"
 
 @dataclass(frozen=True)
 class Presentation:
-    """This is all that is shown of an answer: its report, its maps, the titles of its fields, and its leading chart."""
+    """A presentation is all that is shown of an answer: its report, maps, field titles and leading chart."""
 
     report: Report
     styles: Sequence[MapStyle]

@@ -15,7 +15,7 @@ from .stored_map import StoredMap
 
 @dataclass(frozen=True)
 class StoredParts:
-    """This is what it takes to tell, from a feature's fields, why its prediction is high or low."""
+    """The stored parts are what it takes to tell, from a feature's fields, why its prediction is high or low."""
 
     labels: dict[str, str]  # by the field of each part
     predicted: str  # the field of the prediction

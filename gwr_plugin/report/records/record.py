@@ -181,7 +181,7 @@ class StoredSection:
 
 @dataclass(frozen=True)
 class StoredPaper:
-    """This is the text of a fit's document, by paragraph, with its tables. A table's title is its caption."""
+    """A stored paper is the text of a fit's document, by paragraph, with its tables, whose titles are captions."""
 
     methods: list[str]
     results: list[str]

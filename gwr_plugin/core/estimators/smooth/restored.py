@@ -21,7 +21,7 @@ from .smooth_model import SmoothModel
 
 @dataclass(frozen=True)
 class SmoothSolution:
-    """This is what a smooth fit found that cannot be worked out again quickly. Nothing in it is by feature."""
+    """A solution is what a smooth fit found that cannot be worked out again quickly. None of it is by feature."""
 
     hyperparameters: Hyperparameters
     means: Mapping[str, float]  # the figures of its `Means`

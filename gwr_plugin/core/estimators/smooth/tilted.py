@@ -38,7 +38,7 @@ class Tilted:
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
-        """These are the mean and the variance of each row's tilted distribution."""
+        """The moments are the mean and the variance of each row's tilted distribution."""
         nodes, log_weights = self._nodes(slice(None))
         weights = softmax(log_weights + self._weights * self._likelihood.kernel(self._y, nodes + self._offset), axis=0)
         first, second = NODES @ weights, NODES**2 @ weights

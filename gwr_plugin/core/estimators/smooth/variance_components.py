@@ -91,7 +91,7 @@ class VarianceComponent(PenalisedColumns):
 
 
 class ComponentSample(NamedTuple):
-    """This is all that the final posterior needs of a variance component, and so all that is stored of it."""
+    """A component's sample is all that the final posterior needs of it, and so all that is stored of it."""
 
     grid_points: Array  # the flat index of a spectrum and a standard deviation, for each draw
     mean_variances: Array
