@@ -171,7 +171,9 @@ def test_the_critical_ratio_holds_the_whole_map():
     random = np.random.default_rng(3)
     functions = SpatialBasis.of(simulate(200).places, 20, Monitor())[1]
     surface = CoefficientSurface(np.zeros(21), np.diag(1 / np.arange(1.0, 22)), 0.0)
-    limit = surface.simultaneous_critical_value(functions, 0.05, random) * surface.at(functions)[1]
+    limit = (
+        surface.simultaneous_critical_value(functions, 0.05, random.normal(size=(21, 2000))) * surface.at(functions)[1]
+    )
     maps = random.normal(size=(4000, 21)) @ surface.factor @ np.column_stack([np.ones(200), functions]).T
     assert np.mean((np.abs(maps) > limit).any(axis=1)) == pytest.approx(0.05, abs=0.015)
 

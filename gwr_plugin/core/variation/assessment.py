@@ -121,7 +121,7 @@ def _by_scores(untested: Variation, posterior: Posterior, ticker: Ticker) -> Var
         effect_p_values=effects,
         detectable=detectable,
         directions=directions,
-        moderations=moderations(posterior, found),
+        moderations=moderations(posterior, found, ticker),
     )
 
 

@@ -83,9 +83,10 @@ def _by_term(design: Design, contrasts: Mapping[int, Contrast]) -> dict[str, Con
     return {design.terms[column].name: contrast for column, contrast in contrasts.items()}
 
 
-def moderations(posterior: Posterior, interactions: Sequence[Interaction]) -> tuple[Moderation, ...]:
+def moderations(posterior: Posterior, interactions: Sequence[Interaction], ticker: Ticker) -> tuple[Moderation, ...]:
     """Return significant interactions as each of their two fields has them, where they change its effect enough."""
-    found = [Moderation.of(posterior, *pair) for term in interactions for pair in (term.pair, term.pair[::-1])]
+    pairs = [pair for term in interactions for pair in (term.pair, term.pair[::-1])]
+    found = ticker.map(lambda pair: Moderation.of(posterior, *pair), pairs)
     return tuple(
         sorted((each for each in found if each.relative_gap > LEAST_MODERATION), key=lambda each: -each.relative_gap)
     )

@@ -13,6 +13,7 @@ from ...engine.runtime.ticker import Ticker
 from ...estimands.estimate import Estimate
 from ...inference.significance import signs
 from ...linear_algebra import product, squared_norms
+from .ordering import FIXED_SEED
 
 SIMULTANEOUS_DRAWS, SIMULTANEOUS_PLACES, FEWEST_IN_TAIL = 2000, 1500, 10
 PLACES_AT_ONCE = 2048
@@ -65,17 +66,29 @@ class CoefficientSurface:
         mean = scale * self.mean + shift * (np.arange(len(self.mean)) == 0)
         return CoefficientSurface(mean, scale * self.factor, scale**2 * self.truncation_variance)
 
-    def simultaneous_critical_value(self, basis: Array, alpha: float, random: np.random.Generator) -> float:
-        """Return the 1 - α quantile of the largest |deviation| / se on the map (Ruppert, Wand and Carroll 2003)."""
+    def simultaneous_critical_value(self, basis: Array, alpha: float, normals: Array) -> float:
+        """Return the 1 - α quantile of the largest |deviation| / se on the map (Ruppert, Wand and Carroll 2003).
+
+        Each column of `normals` gives one map.
+        """
         sample = basis[spread_sample(len(basis), SIMULTANEOUS_PLACES), : len(self.mean) - 1]
         deviations = self.factor[0] + product(sample, self.factor[1:])
         lengths = np.linalg.norm(deviations, axis=1, keepdims=True)
         deviations = np.nan_to_num(ratio(deviations, lengths)).astype(np.float32)
-        normals = random.standard_normal((deviations.shape[1], SIMULTANEOUS_DRAWS), np.float32)
         largest = np.abs(product(deviations, normals)).max(axis=0)
         if alpha * len(largest) < FEWEST_IN_TAIL:  # the draws do not reach that far, so Bonferroni's bound takes over
             return -ndtri(alpha / 2 / len(deviations))
         return max(float(np.quantile(largest, 1 - alpha)), -ndtri(alpha / 2))
+
+
+def simultaneous_critical_values(
+    surfaces: Sequence[CoefficientSurface], basis: Array, alpha: float, ticker: Ticker
+) -> Array:
+    """Return each surface's critical value as a first row, and that of its departure from its mean as a second."""
+    both, random = [*surfaces, *(surface.centred for surface in surfaces)], np.random.default_rng(FIXED_SEED)
+    normals = [random.standard_normal((surface.factor.shape[1], SIMULTANEOUS_DRAWS), np.float32) for surface in both]
+    found = ticker.map(lambda each: each[0].simultaneous_critical_value(basis, alpha, each[1]), zip(both, normals))
+    return np.reshape(list(found), (2, len(surfaces)))
 
 
 def coefficients_at(

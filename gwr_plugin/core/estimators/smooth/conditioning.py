@@ -37,6 +37,9 @@ class Separations(NamedTuple):
             return cls(distances)
         return cls(distances, np.abs(points.times[sets][:, :, None] - points.times[sets][:, None]))
 
+    def at(self, sets: slice) -> Separations:
+        return Separations(self.distances[sets], None if self.lags is None else self.lags[sets])
+
 
 def conditioning_sets(points: Points, rows: Array, ticker: Ticker) -> tuple[Array, Array]:
     """Return an order of `rows`, and for each point its earlier neighbours, padded with -1, and last itself.

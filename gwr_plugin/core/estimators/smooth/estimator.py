@@ -38,14 +38,13 @@ from ..local_fit import explain_diagnostics
 from ..ordinary.global_model import GlobalFit, fit_global
 from ..protocol import FAMILY_OPTIONS, Estimator, HeldOut, InSample, Places, Trial
 from .at_rows import SmoothAtRows
-from .coefficient_surface import coefficients_at
+from .coefficient_surface import coefficients_at, simultaneous_critical_values
 from .fit import SmoothFit
 from .fitting import Fitter
 from .hyperparameters import Hyperparameters
 from .joined_fields import Structure
 from .left_out import HIGHEST_DELETION_LEVERAGE, leave_one_site_out
 from .means import Means
-from .ordering import FIXED_SEED
 from .posterior import Posterior
 from .restored import RestoredSmoothModel, SmoothSolution
 from .smooth_model import nearby_r2, reported_surfaces
@@ -190,8 +189,7 @@ class SmoothCoefficients(Estimator):
         overall: GlobalFit,
         ticker: Ticker,
     ) -> SmoothFit:
-        basis, response = posterior.rows.basis, design.response
-        alpha, random = self.options.alpha, np.random.default_rng(FIXED_SEED)
+        basis, response, alpha = posterior.rows.basis, design.response, self.options.alpha
         found, leverage = posterior.fitted(ticker)
         without_site = leave_one_site_out(posterior, ticker)
         means, full = Means.of(posterior, *without_site), design.in_input_order
@@ -207,10 +205,7 @@ class SmoothCoefficients(Estimator):
             diagnostics = replace(diagnostics, r2=r2, score=replace(diagnostics.score, interpolates=True))
 
         surfaces = reported_surfaces(posterior)
-        critical = [
-            np.array([surface.simultaneous_critical_value(basis, alpha, random) for surface in group])
-            for group in (surfaces, [surface.centred for surface in surfaces])
-        ]
+        critical = simultaneous_critical_values(surfaces, basis, alpha, ticker)
         coefficients, errors, differs = coefficients_at(surfaces, critical[1], basis, ticker)
 
         def average_effect(column: int) -> AverageEffect:

@@ -24,7 +24,7 @@ from .ordering import coarse_to_fine
 from .simple_kriging import Process, simple_kriging
 
 LIKELIHOOD_ROWS = 4000  # a few parameters need no more
-SETS_AT_ONCE = 4096
+SETS_AT_ONCE, SCORED_SETS_AT_ONCE = 4096, 1000
 SCORING_STEPS, LARGEST_LOG_STEP, STEP_LENGTHS = 4, 1.5, (1.0, 0.4, 0.1)
 SMALLEST_SCORING_GAIN = 0.05  # in -2 ln L
 
@@ -52,7 +52,7 @@ class Vecchia:
         Only `distinct` rows enter the likelihood, since copies would show that there is no nugget.
         """
         self._points, (self._order, self.sets) = points, conditioning_sets(points, rows, ticker)
-        sets = self.sets
+        sets, self._ticker = self.sets, ticker
         if distinct is not None and len(distinct) < len(points):
             rows = rows[np.isin(rows, distinct)]
             sets = conditioning_sets(points, rows, ticker)[1]
@@ -111,27 +111,46 @@ class Vecchia:
 
     def objective(self, errors: ErrorModel, prior: ErrorPrior, set_residuals: Array) -> _Objective:
         """Evaluate the objective on the residuals of each conditioning set's members, as (set, member, column)."""
-        sets, apart = self._likelihood_sets, self._likelihood_separations
-        noise = errors.independent_variance[sets][..., None] * np.eye(sets.shape[1])
-        inverse = np.linalg.inv(errors.covariance(apart) + noise)
-        row = inverse[:, -1] / np.sqrt(inverse[:, -1, -1:])  # of the whitener
-        neighbours_inverse = inverse - row[:, :, None] * row[:, None]
-        # (set, member, parameter): the derivative of the set's covariance, times the whitener's row.
-        before, after = ([each @ row[..., None] for each in part] for part in errors.derivatives(apart))
-        nugget = (errors.nugget[sets] * row)[..., None] * errors.nugget_covariates[sets]
-        directional = np.concatenate([*before, nugget, *after], axis=2)
-        # The derivatives of the conditional variance's logarithm, and of the weights in the conditional mean.
-        d_variance, d_mean = (row[:, None] @ directional)[:, 0], product(neighbours_inverse, directional)
-        whitened, departure = row[:, None] @ set_residuals, errors.parameters - prior.mean
-        squares = np.square(whitened).sum(axis=(1, 2))
-        directional, d_mean = directional.reshape(row.size, -1), d_mean.reshape(row.size, -1)
-        cross_products = (set_residuals @ whitened.transpose(0, 2, 1)).ravel()
+        sets, apart, departure = self._likelihood_sets, self._likelihood_separations, errors.parameters - prior.mean
+        noise, nugget = errors.independent_variance[sets], errors.nugget[sets]
+
+        def part(some: slice) -> tuple[float, Array, Array]:
+            by_parameter = nugget[some, :, None] * errors.nugget_covariates[sets[some]]
+            return _likelihood(errors, apart.at(some), noise[some], by_parameter, set_residuals[some])
+
+        values, gradients, informations = zip(*self._ticker.map(part, spans(len(sets), SCORED_SETS_AT_ONCE)))
         return _Objective(
             errors,
-            float(squares.sum() - 2 * np.log(row[:, -1]).sum() + prior.precision @ departure**2),
-            (1 - squares) @ d_variance - 2 * product(cross_products, d_mean) + 2 * prior.precision * departure,
-            gram(d_variance) + 2 * product(directional.T, d_mean) + 2 * np.diag(prior.precision),
+            float(sum(values) + prior.precision @ departure**2),
+            sum(gradients) + 2 * prior.precision * departure,
+            sum(informations) + 2 * np.diag(prior.precision),
         )
+
+
+def _likelihood(
+    errors: ErrorModel, apart: Separations, noise: Array, d_nugget: Array, residuals: Array
+) -> tuple[float, Array, Array]:
+    """Return -2 ln L of some conditioning sets, with its gradient and its expected Hessian.
+
+    `noise` is each member's independent variance, and `d_nugget` its derivatives by the nugget's parameters.
+    """
+    inverse = np.linalg.inv(errors.covariance(apart) + noise[..., None] * np.eye(noise.shape[1]))
+    row = inverse[:, -1] / np.sqrt(inverse[:, -1, -1:])  # of the whitener
+    neighbours_inverse = inverse - row[:, :, None] * row[:, None]
+    # (set, member, parameter): the derivative of the set's covariance, times the whitener's row.
+    before, after = ([each @ row[..., None] for each in part] for part in errors.derivatives(apart))
+    directional = np.concatenate([*before, d_nugget * row[..., None], *after], axis=2)
+    # The derivatives of the conditional variance's logarithm, and of the weights in the conditional mean.
+    d_variance, d_mean = (row[:, None] @ directional)[:, 0], product(neighbours_inverse, directional)
+    whitened = row[:, None] @ residuals
+    squares = np.square(whitened).sum(axis=(1, 2))
+    directional, d_mean = directional.reshape(row.size, -1), d_mean.reshape(row.size, -1)
+    cross_products = (residuals @ whitened.transpose(0, 2, 1)).ravel()
+    return (
+        squares.sum() - 2 * np.log(row[:, -1]).sum(),
+        (1 - squares) @ d_variance - 2 * product(cross_products, d_mean),
+        gram(d_variance) + 2 * product(directional.T, d_mean),
+    )
 
 
 def precision_diagonal(whitener: csr_matrix) -> Array:
