@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from benchmarks.many_fields import wide_world
-from gwr_plugin.core import Monitor, Options, fit, predict
+from gwr_plugin.core import Dataset, Monitor, Options, fit, predict
 from gwr_plugin.core.estimators.catalogue import estimator_for
 from gwr_plugin.core.estimators.ordinary.global_model import fit_global
 from gwr_plugin.core.estimators.smooth.fitting import nugget_covariates
@@ -39,3 +40,17 @@ def test_many_fields_do_not_fit_the_noise():
     found = predict(fitted, world.targets)
     assert fitted.posterior.error_sd == pytest.approx(1, abs=0.12)
     assert found.forecast.holds(found.observed).mean() == pytest.approx(0.95, abs=0.025)
+
+
+@pytest.mark.parametrize("kind", ["exact", "shares", "counts", "censored"])
+def test_other_outcomes_take_many_fields(kind):
+    random = np.random.default_rng(0)
+    places, x, noise = random.uniform(size=(90, 2)), random.normal(size=(90, 18)), random.normal(size=90) / 3
+    y, options = {
+        "exact": (x[:, 0], {}),
+        "shares": (expit(x[:, 0] + noise), {"family": "shares"}),
+        "counts": (random.poisson(np.exp(2 + x[:, 0])), {"family": "poisson"}),
+        "censored": (np.maximum(x[:, 0] + noise, -1), {"lower_limit": -1}),
+    }[kind]
+    fitted = fit(Dataset.from_arrays(places, y, x), Options(estimator="smooth", test_variation=False, **options))
+    np.testing.assert_allclose(fitted.coefficients[:, 1:].mean(axis=0), np.eye(18)[0], atol=0.2)

@@ -18,6 +18,7 @@ from .terms.term import ModelTerm
 
 MOST_FIELDS_WITH_USUAL_PRIORS = 16
 NUGGET_SLOPE_DEVIATION = 0.3  # beforehand, of a slope that is there
+LEAST_NOISE = 1.0  # the variance in the regression below: normal errors give 2.3, and a perfect fit nothing
 
 
 def inclusion_probability(design: Design) -> float:
@@ -42,7 +43,7 @@ def nugget_slope_deviations(design: Design, overall: GlobalFit, covariates: Arra
         return usual
     sizes, centred = np.sqrt(np.abs(design.deviances(overall.fitted))), covariates - covariates.mean(axis=0)
     log_variances = 2 * (sizes / max(sizes.mean(), TINY) - 1)  # to first order, less their mean
-    noise = max(log_variances.var(), np.finfo(float).eps)
+    noise = max(log_variances.var(), LEAST_NOISE)
     slopes = Normal.posterior(gram(centred) / noise, product(log_variances, centred) / noise, usual**2)
     variances = slopes.covariance.diagonal()
     log_bayes_factors = (slopes.mean**2 / variances + np.log(variances / usual**2)) / 2
