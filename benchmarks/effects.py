@@ -8,11 +8,10 @@ from importlib import import_module
 import numpy as np
 
 from .simulation import (
-    arguments,
     core,
     dataset,
     fit,
-    print_part,
+    print_parts,
     with_null_field,
     world_of,
 )
@@ -93,11 +92,5 @@ PARTS = {
 }
 
 
-def main() -> None:
-    given = arguments(__doc__, list(PARTS), draws=60)
-    for part in given.parts:
-        print_part(part, PARTS[part], given.draws)
-
-
 if __name__ == "__main__":
-    main()
+    print_parts(__doc__, PARTS, draws=60)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from .grouped_worlds import REAL_EFFECT, grouped_world
-from .simulation import arguments, core, dataset, print_part
+from .simulation import core, dataset, print_parts
 from .worlds import World
 
 GROUP_WORLDS = (
@@ -88,11 +88,5 @@ PARTS: dict[str, tuple[Any, str, str]] = {
 }
 
 
-def main() -> None:
-    given = arguments(__doc__, list(PARTS), draws=100)
-    for part in given.parts:
-        print_part(part, PARTS[part], given.draws)
-
-
 if __name__ == "__main__":
-    main()
+    print_parts(__doc__, PARTS, draws=100)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .real_tables import TABLES
-from .simulation import arguments, core, print_part
+from .simulation import core, print_parts
 
 FEATURES, TARGETS = 400, 1000
 SALE_FIELDS = (
@@ -47,7 +47,7 @@ def wide_world(name: str, seed: int) -> WideWorld:
 
 def simulated(name: str, seed: int) -> list[float]:
     world = wide_world(name, seed)
-    return _figures(world.data, world.targets, world.means, core.Options(estimator="smooth", interactions=True))
+    return _figures(world.data, world.targets, world.means)
 
 
 def sales(name: str, seed: int) -> list[float]:
@@ -62,12 +62,11 @@ def sales(name: str, seed: int) -> list[float]:
         core.Dataset.from_frame(own, "log_price", fields, x="long", y="lat", geographic=True)
         for own in (frame[:-TARGETS], frame[-TARGETS:])
     )
-    options = core.Options(estimator="smooth", interactions=True)
-    return _figures(data, targets, frame["log_price"].to_numpy()[-TARGETS:], options)
+    return _figures(data, targets, frame["log_price"].to_numpy()[-TARGETS:])
 
 
-def _figures(data: Any, targets: Any, truth: np.ndarray, options: Any) -> list[float]:
-    fit = core.fit(data, options, core.Monitor(threads=1))
+def _figures(data: Any, targets: Any, truth: np.ndarray) -> list[float]:
+    fit = core.fit(data, core.Options(estimator="smooth", interactions=True), core.Monitor(threads=1))
     found, fields = core.predict(fit, targets, core.Monitor(threads=1)), list(fit.design.fields)
     idle = slice(len(fields) // 2, None)
     return [
@@ -90,11 +89,5 @@ PARTS = {
 }
 
 
-def main() -> None:
-    given = arguments(__doc__, list(PARTS), draws=20)
-    for part in given.parts:
-        print_part(part, PARTS[part], given.draws)
-
-
 if __name__ == "__main__":
-    main()
+    print_parts(__doc__, PARTS, draws=20)

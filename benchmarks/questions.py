@@ -12,7 +12,7 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from .simulation import REAL, Part, arguments, core, print_part, real_places_and_fields
+from .simulation import REAL, Part, core, print_parts, real_places_and_fields
 from .worlds import random_field, towns
 
 Array = np.ndarray
@@ -149,11 +149,5 @@ PARTS: dict[str, Part] = {
 }
 
 
-def main() -> None:
-    given = arguments(__doc__, list(PARTS), draws=100)
-    for name in given.parts:
-        print_part(name, PARTS[name], given.draws)
-
-
 if __name__ == "__main__":
-    main()
+    print_parts(__doc__, PARTS, draws=100)

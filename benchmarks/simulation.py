@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, partial
 from importlib import import_module
 from multiprocessing import Pool
@@ -79,6 +79,13 @@ def print_part(title: str, part: Part, draws: int) -> np.ndarray:
         rows.append(over_draws(measure, name, draws).mean(axis=0))
         print_shares(name, rows[-1])
     return np.array(rows)
+
+
+def print_parts(description: str | None, parts: Mapping[str, Part], draws: int) -> None:
+    """Print the parts that the command line names, by default with so many draws."""
+    given = arguments(description, list(parts), draws)
+    for name in given.parts:
+        print_part(name, parts[name], given.draws)
 
 
 def print_header(title: str, *names: str) -> None:
