@@ -20,13 +20,13 @@ class Cholesky:
     """The factors L of `gram` at each location, without the aliased columns.
 
     `sizes` (q, locations) is each column's sum of squares when it varies as it usually does. It makes the decision
-    independent of units. A column left out gets the coefficient 0.
+    independent of units. A column left out gets the coefficient 0. Only the lower triangle is factorised.
     """
 
-    def __init__(self, gram: Array, sizes: Array | float = 0.0) -> None:
+    def __init__(self, gram: Array, sizes: Array | float = 0.0, tolerance: float = PIVOT_TOLERANCE) -> None:
         self.gram, self.sizes, count = gram, np.broadcast_to(sizes, gram.shape[1:]), len(gram)
         diagonal = np.arange(count)
-        self._floor = PIVOT_TOLERANCE * np.maximum(gram[diagonal, diagonal], sizes)
+        self._floor = tolerance * np.maximum(gram[diagonal, diagonal], sizes)
         self._lower = np.empty_like(gram)
         self._scale = np.zeros(gram.shape[1:])
         for j in range(count):

@@ -1,7 +1,7 @@
 """Simple kriging of many places at once, each from a few neighbours of its own (Cressie 1993, chapter 3).
 
-Such a system is too small to be worth a call to LAPACK. So Cholesky's factorisation goes column by column through all
-the systems together, which also needs only half of each covariance matrix.
+Such a system is too small to be worth a call to LAPACK. So all the systems are factorised together, as GWR's local
+ones are, which also needs only half of each covariance matrix.
 """
 
 from __future__ import annotations
@@ -12,9 +12,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.neighbours.points import Points
+from ...engine.solvers.cholesky import Cholesky
 from .conditioning import Separations
 
-LEAST_PIVOT = 1e-14  # of the process's variance: a smaller one is rounding
+LEAST_PIVOT = 1e-14  # of a neighbour's variance: a smaller one is rounding
 
 
 class Process(Protocol):
@@ -31,21 +32,14 @@ def simple_kriging(
     `neighbours` are places among the `observed` points, whose values have the independent variances `noise`. A
     neighbour of -1 is missing, and gets no weight.
     """
-    members, noise = _Members(observed, neighbours.T, targets), noise[neighbours.T]
-    count = neighbours.shape[1]
-    factor = np.empty((count + 1, count + 1, len(targets)))  # (column, row, target), with the target as the last row
+    members, count = _Members(observed, neighbours.T, targets), neighbours.shape[1]
+    covariances = np.empty((count + 1, count + 1, len(targets)))  # lower triangles, with the target last
     for place in range(count + 1):
-        column = process.covariance(members.separations_from(place))
-        least = LEAST_PIVOT * column[0]
-        column -= np.einsum("krt,kt->rt", factor[:place, place:], factor[:place, place])
-        if place < count:
-            column[0] = np.maximum(column[0] + noise[place], least)
-            np.divide(column, np.sqrt(column[0]), out=factor[place, place:])
-    weights = factor[:count, count]
-    for place in reversed(range(count)):
-        weights[place] -= np.einsum("rt,rt->t", factor[place, place + 1 : count], weights[place + 1 :])
-        weights[place] /= factor[place, place]
-    return weights.T.copy(), np.maximum(column[0], 0.0)
+        covariances[place:, place] = process.covariance(members.separations_from(place))
+    between, towards, diagonal = covariances[:count, :count], covariances[count, :count], np.arange(count)
+    between[diagonal, diagonal] += noise[neighbours.T]
+    weights = Cholesky(between, tolerance=LEAST_PIVOT).solve(towards)
+    return weights.T.copy(), np.maximum(covariances[count, count] - np.einsum("nt,nt->t", weights, towards), 0.0)
 
 
 class _Members:
