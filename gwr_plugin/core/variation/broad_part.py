@@ -52,7 +52,7 @@ def broad_parts(points: Points, x: Array, ticker: Ticker) -> Array:
     best = np.argmin(list(ticker.map(deviances, grid)), axis=0)
     for place in np.unique(best):
         reach, nugget = grid[place]
-        whitener, own = vecchia.whitener(Matern(reach, np.full(len(sites), nugget)), ticker), best == place
+        whitener, own = vecchia.whitener(Matern(reach, np.full(len(sites), nugget))), best == place
         values[:, own] -= nugget * (whitener.T @ (whitener @ values[:, own]))
         del whitener  # or a large layer would hold two
     return values[points.locations]

@@ -85,7 +85,7 @@ class ErrorKriging:
         if log_sill_se:
             normals *= np.exp(log_sill_se / 2 * random.standard_normal(residuals.shape[1]))
         at_visits, drawn = np.split(
-            Vecchia(points, random.permutation(len(points)), ticker).simulate(process, normals, ticker)[index.ravel()],
+            Vecchia(points, random.permutation(len(points)), ticker).simulate(process, normals)[index.ravel()],
             [len(self.visited)],
         )
         at_visits += np.sqrt(self.visit_variances)[:, None] * random.standard_normal(at_visits.shape)

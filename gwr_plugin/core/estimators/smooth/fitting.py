@@ -191,7 +191,7 @@ class Fitter:
         """Bring the working response near its end with the coefficients held still, which needs no normal equations."""
         for _ in range(SETTLING_ITERATIONS):
             response, errors = self._approximation.working_response(self._errors)
-            solution = Solution(response[:, None] - regression, self._vecchia.whitener(errors, self._ticker), errors)
+            solution = Solution(response[:, None] - regression, self._vecchia.whitener(errors), errors)
             if self._renew_response(response, solution) < NEARLY_CONVERGED * self._tolerance:
                 break
         self._approximation.restart()
@@ -202,7 +202,7 @@ class Fitter:
         approximation, ticker = self._approximation, self._ticker
         response, errors = approximation.working_response(self._errors)
         if self._equations is None:
-            self._equations = NormalEquations.of(whole, self._vecchia.whitener(errors, ticker), response, ticker)
+            self._equations = NormalEquations.of(whole, self._vecchia.whitener(errors), response, ticker)
         whitener = self._equations.whitener
         xtwx, xtwz, levels = self._equations.absorbed(model.absorbed_groupings, level_variances)
         return WorkingModel(

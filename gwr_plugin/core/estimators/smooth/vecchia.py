@@ -61,19 +61,19 @@ class Vecchia:
         self._likelihood_sets = sets[np.sort(rows[chosen[:LIKELIHOOD_ROWS]])]
         self._likelihood_separations = Separations.within(points, self._likelihood_sets)
 
-    def whitener(self, errors: Covariance, ticker: Ticker) -> csr_matrix:
+    def whitener(self, errors: Covariance) -> csr_matrix:
         (count, width), noise, values = self.sets.shape, errors.independent_variance, np.empty(self.sets.shape)
 
         def fill(rows: slice) -> None:
             values[rows] = whitening_rows(errors, self._points, noise, self.sets[rows])
 
-        list(ticker.map(fill, spans(count, SETS_AT_ONCE)))
+        list(self._ticker.map(fill, spans(count, SETS_AT_ONCE)))
         columns = np.where(self.sets < 0, self.sets[:, -1:], self.sets).ravel()
         return csr_matrix((values.ravel(), columns, np.arange(count + 1) * width), (count, count))
 
-    def simulate(self, errors: ErrorModel, normals: Array, ticker: Ticker) -> Array:
+    def simulate(self, errors: ErrorModel, normals: Array) -> Array:
         """Return draws of the errors as (row, draw), from as many standard normal values: the solution of U e = z."""
-        triangular = self.whitener(errors, ticker)[self._order][:, self._order].tocsc()
+        triangular = self.whitener(errors)[self._order][:, self._order].tocsc()
         drawn = np.empty_like(normals)
         drawn[self._order] = splu(triangular, permc_spec="NATURAL", diag_pivot_thresh=0).solve(normals)
         return drawn
